@@ -1,0 +1,55 @@
+"""Whole-array helpers for rows that come in groups."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.integer[Any]]
+Floats = NDArray[np.floating[Any]]
+Bools = NDArray[np.bool_]
+
+
+def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Spell out ``range(start, start + count)`` for each pair: (which pair, the number)."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (starts - (np.cumsum(counts) - counts))[owner]
+
+
+def opens_group(*keys: NDArray[Any]) -> Bools:
+    """Mark each row whose keys differ from those of the row before."""
+    opens = np.zeros(len(keys[0]), dtype=bool)
+    opens[:1] = True
+    for key in keys:
+        opens[1:] |= key[1:] != key[:-1]
+    return opens
+
+
+def best_in_group(group: Ints, *preferences: NDArray[Any]) -> Ints:
+    """Find each group's row with the lowest preferences, the first preference counting most."""
+    order = np.lexsort((*reversed(preferences), group))
+    return order[opens_group(group[order])]
+
+
+def pack(high: Ints, low: Ints, size: int) -> Ints:
+    """Make one sortable key of two, where ``0 <= low < size``."""
+    return high.astype(np.int64) * size + low
+
+
+def matches(sorted_keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Join on equal keys: (row of ``wanted``, row of ``sorted_keys``) for every match."""
+    return between(sorted_keys, wanted, wanted)
+
+
+def between(sorted_keys: Ints, low: Ints, high: Ints) -> tuple[Ints, Ints]:
+    """Join on ranges: (row of ``low``, row of ``sorted_keys``) where low <= key <= high."""
+    first = np.searchsorted(sorted_keys, low, "left")
+    return ranges(first, np.maximum(np.searchsorted(sorted_keys, high, "right") - first, 0))
+
+
+def find(sorted_keys: Ints, wanted: Ints) -> Ints:
+    """Give the first row that holds each wanted key, or -1."""
+    if not len(sorted_keys):
+        return np.full(len(wanted), -1)
+    at = np.minimum(np.searchsorted(sorted_keys, wanted), len(sorted_keys) - 1)
+    return np.where(sorted_keys[at] == wanted, at, -1)

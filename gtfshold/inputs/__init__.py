@@ -1,0 +1,1 @@
+"""Readers for what users bring: feeds, observed times, ridership and settings."""

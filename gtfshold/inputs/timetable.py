@@ -1,0 +1,63 @@
+"""A feed as arrays: what the feed reader gives and everything else works from."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gtfshold.arrays import Ints
+
+NO_PICKUP = 1
+NO_DROP_OFF = 2
+ESTIMATED = 4  # The feed left the time blank, and it was interpolated.
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A checked feed. A stop, route or trip is known by its *code*: its row in its table.
+
+    The three tables are sorted by id, so nothing depends on the order of the feed's rows.
+    Text is never missing, only empty. An absent code is -1. Times are seconds of the service day.
+
+    Attributes:
+        stops: ``stop_id``, ``stop_code``, ``stop_name``, ``lat`` and ``lon`` (NaN if unknown),
+            ``parent`` (the code of the station above it).
+        routes: ``route_id``, ``name`` (the short name, else the long one, else the id),
+            ``long_name``, ``route_type``, ``color`` (six hex digits, or empty).
+        trips: ``trip_id``, ``route``, ``service_id``, ``direction`` (0, 1 or -1), ``block_id``,
+            ``headsign``. Only trips with two or more fixed, timed stops are here.
+        first: Trip ``t`` owns rows ``first[t]`` up to ``first[t + 1]`` of the five stop time
+            arrays that follow, in the order driven. Its times never run backwards.
+        stop, sequence, arrival, departure: int32, with no gaps.
+        flags: uint8, a sum of ``NO_PICKUP``, ``NO_DROP_OFF`` and ``ESTIMATED``.
+        frequencies: ``trip``, ``start_s``, ``end_s``, ``headway_s``, ``exact`` (bool). The stop
+            times of a trip listed here are a template.
+        transfers: ``from_stop``, ``to_stop``, ``from_route``, ``to_route``, ``from_trip``,
+            ``to_trip``, ``type`` (0 to 5), ``min_s`` (-1 if not given), ``line`` (in the file).
+        calendar, calendar_dates: As gtfs-kit holds them (dates as ``YYYYMMDD`` text), or None.
+        name: The agency or agencies, for titles.
+        timezone: The agency's IANA time zone, or empty.
+        on_demand_trips: How many trips were set aside for having no fixed stops or times.
+        location: The feed's absolute path or URL; empty for a ``gtfs_kit.Feed``.
+        sha256: A hash of the feed's content.
+        warnings: Whole sentences on everything that was set aside or mended.
+    """
+
+    stops: pd.DataFrame
+    routes: pd.DataFrame
+    trips: pd.DataFrame
+    first: Ints
+    stop: Ints
+    sequence: Ints
+    arrival: Ints
+    departure: Ints
+    flags: Ints
+    frequencies: pd.DataFrame
+    transfers: pd.DataFrame
+    calendar: pd.DataFrame | None
+    calendar_dates: pd.DataFrame | None
+    name: str
+    timezone: str
+    on_demand_trips: int
+    location: str
+    sha256: str
+    warnings: tuple[str, ...]

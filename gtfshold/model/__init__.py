@@ -1,0 +1,1 @@
+"""Lateness, waiting time and optimal holds: mathematics only, with no GTFS and no files."""

@@ -1,0 +1,132 @@
+"""How late a bus will be: the paper's Eq. 6 scaled by scheduled time, and the spread's shape.
+
+Times are minutes. Every function takes numbers or arrays.
+"""
+
+from dataclasses import dataclass, fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.special import exprel, ndtr
+
+from gtfshold.arrays import Floats, Ints
+
+Values: TypeAlias = Any  # A float, or an array of floats that broadcasts with the others.
+
+NORMAL_TAIL = 1000.0  # A Johnson SU shape with this tail and no skew is normal to six digits.
+LEAST_SD = 1e-3  # Stands in for certainty, so that nothing divides by zero.
+FASTEST_SHARE = 0.5  # No bus covers a stretch in less than this share of its scheduled time.
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A Johnson SU distribution set to mean 0 and variance 1.
+
+    ``skew`` and ``tail`` are SciPy's ``a`` and ``b``: a negative skew leans toward late, and a
+    smaller tail is a heavier one.
+    """
+
+    skew: Values
+    tail: Values
+    centre: Values
+    spread: Values
+
+    @classmethod
+    def of(cls, skew: Values = 0.0, tail: Values = NORMAL_TAIL) -> "Shape":
+        """Make the shape; with no arguments, the normal one."""
+        excess = np.expm1(1 / np.square(tail))
+        centre = -np.sqrt(1 + excess) * np.sinh(skew / tail)
+        variance = excess * ((1 + excess) * np.cosh(2 * skew / tail) + 1) / 2
+        return cls(skew, tail, centre, np.sqrt(variance))
+
+    def __getitem__(self, rows: Any) -> "Shape":
+        return Shape(self.skew[rows], self.tail[rows], self.centre[rows], self.spread[rows])
+
+    def to_normal(self, z: Values) -> Floats:
+        """Give the standard normal value of the same rank as ``z``."""
+        return np.asarray(self.skew + self.tail * np.arcsinh(self.centre + self.spread * z))
+
+    def from_normal(self, normal: Values) -> Floats:
+        """Give the value of the same rank as a standard normal one."""
+        return np.asarray((np.sinh((normal - self.skew) / self.tail) - self.centre) / self.spread)
+
+    def cdf(self, z: Values) -> Floats:
+        """Give the probability of ``z`` or less."""
+        return np.asarray(ndtr(self.to_normal(z)))
+
+    def pdf(self, z: Values) -> Floats:
+        """Give the density at ``z``."""
+        inner = self.centre + self.spread * z
+        normal = self.skew + self.tail * np.arcsinh(inner)
+        scale = self.tail * self.spread * 0.3989422804014327
+        return np.asarray(scale * np.exp(-0.5 * normal * normal) / np.sqrt(1 + inner * inner))
+
+    def above(self, z: Values) -> tuple[Floats, Floats, Floats]:
+        """Give P(Z > z), E[Z; Z > z] and E[Z²; Z > z], in closed form."""
+        power = np.arange(-2.0, 3.0).reshape(-1, *[1] * np.ndim(z)) / self.tail
+        # With Y the normal variable whose sinh this shape is, these are E[exp(jY); Z > z].
+        e = np.exp(power * (power / 2 - self.skew)) * ndtr(power - self.to_normal(z))
+        sinh, sinh2 = (e[3] - e[1]) / 2, (e[4] + e[0]) / 4 - e[2] / 2
+        first = sinh - self.centre * e[2]
+        second = sinh2 - self.centre * (sinh + first)
+        return e[2], first / self.spread, second / np.square(self.spread)
+
+
+@dataclass(frozen=True)
+class Lateness:
+    """How lateness starts and grows. Each field is one number, or an array with one per trip.
+
+    Attributes:
+        a, b, delta2: Eq. 6 per ``per_min`` scheduled minutes: a bus L minutes late loses
+            a + b·L minutes more, with variance δ².
+        start_mean, start_var: Lateness on leaving the trip's first stop.
+        skew, tail: The :class:`Shape` of lateness along the way.
+        start_skew, start_tail: The shape at the first stop.
+    """
+
+    a: Values
+    b: Values
+    delta2: Values
+    per_min: Values = 5.0
+    start_mean: Values = 0.0
+    start_var: Values = 0.0
+    skew: Values = 0.0
+    tail: Values = NORMAL_TAIL
+    start_skew: Values = 0.0
+    start_tail: Values = NORMAL_TAIL
+
+    def __getitem__(self, rows: Ints) -> "Lateness":
+        values = (getattr(self, field.name) for field in fields(self))
+        return Lateness(*(value[rows] if np.ndim(value) else value for value in values))
+
+    def step(self, minutes: Values) -> tuple[Floats, Floats, Floats]:
+        """Give (kept, drift, noise) over a stretch of scheduled time.
+
+        Lateness L before the stretch becomes kept·L + drift after it, with variance ``noise``.
+        """
+        segments = minutes / self.per_min
+        rate = np.log1p(self.b)
+        drift = self.a * segments * exprel(rate * segments) / exprel(rate)
+        noise = self.delta2 * segments * exprel(2 * rate * segments) / exprel(2 * rate)
+        return np.exp(rate * segments), drift, noise
+
+    def advance(self, mean: Values, var: Values, minutes: Values) -> tuple[Floats, Floats]:
+        """Give the mean and variance of lateness after a stretch, from those before it."""
+        kept, drift, noise = self.step(minutes)
+        return kept * mean + drift, kept * kept * var + noise
+
+
+PRESETS = {
+    "paper": Lateness(a=0.25, b=-0.30, delta2=1.5),
+    "typical": Lateness(
+        a=0.0,
+        b=-0.02,
+        delta2=3.0,
+        start_mean=1.5,
+        start_var=10.0,
+        skew=-0.82,
+        tail=1.74,
+        start_skew=-0.82,
+        start_tail=1.74,
+    ),
+}

@@ -1,0 +1,1 @@
+"""From a timetable to service days, hubs, connections and banks."""

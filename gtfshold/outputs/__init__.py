@@ -1,0 +1,1 @@
+"""The stored analysis, its summaries, the report and the exports."""

@@ -1,0 +1,1 @@
+"""Fitting lateness, choosing holds, and trying them on observed and simulated days."""
