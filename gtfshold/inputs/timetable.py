@@ -6,6 +6,8 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
 NO_PICKUP = 1
 NO_DROP_OFF = 2
 ESTIMATED = 4  # The feed left the time blank, and it was interpolated.
@@ -37,8 +39,6 @@ class Timetable:
         name: The agency or agencies, for titles.
         timezone: The agency's IANA time zone, or empty.
         on_demand_trips: How many trips were set aside for having no fixed stops or times.
-        location: The feed's absolute path or URL; empty for a ``gtfs_kit.Feed``.
-        sha256: A hash of the feed's content.
         warnings: Whole sentences on everything that was set aside or mended.
     """
 
@@ -58,6 +58,4 @@ class Timetable:
     name: str
     timezone: str
     on_demand_trips: int
-    location: str
-    sha256: str
     warnings: tuple[str, ...]

@@ -1,0 +1,241 @@
+"""Every assumption, its default and its limits, and the TOML file that changes them."""
+
+import codecs
+import datetime as dt
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs import values
+from gtfshold.inputs.encoding import decode_document
+from gtfshold.inputs.files import File
+from gtfshold.model.forecast import PRESETS
+from gtfshold.wording import listed, suggestion
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Number:
+    """A numeric setting. A ``local`` one may differ by hub, route and time of day."""
+
+    default: float | None
+    least: float
+    most: float
+    local: bool = True
+    whole: bool = False
+
+
+NUMBERS = {
+    "onboard": Number(15, 0, 5000),
+    "transfers": Number(4, 0, 5000),
+    "downstream_share": Number(0.5, 0, 20),
+    "block_end_riders": Number(2, 0, 5000),
+    "max_hold_min": Number(10, 0, 60, whole=True),
+    "last_trip_max_hold_min": Number(15, 0, 60, whole=True),
+    "last_trip_penalty_min": Number(120, 1, 1440),
+    "longest_wait_min": Number(120, 1, 1440),
+    "min_headway_min": Number(20, 0, 1440),
+    "max_gap_min": Number(10, 0, 29),
+    "walk_min": Number(None, 0, 30),
+    "a": Number(None, -30, 30),
+    "b": Number(None, -0.99, 0.2),
+    "delta2": Number(None, 0, 400),
+    "per_min": Number(None, 0.5, 120),
+    "start_mean_min": Number(None, -30, 60),
+    "start_variance": Number(None, 0, 900),
+    "hub_radius_m": Number(150, 0, 1000, local=False),
+    "walk_speed_m_s": Number(1.2, 0.1, 5, local=False),
+    "pulse_significance": Number(0.01, 0.001, 0.5, local=False),
+    "seed": Number(1, 0, 2**31, local=False, whole=True),
+}
+OTHERS: dict[str, Any] = {
+    "lateness": "typical",
+    "knock_on": True,
+    "ignore_declared": False,
+    "join_stops": [],
+    "exclude_stops": [],
+    "encoding": "",
+    "date_order": "",
+    "observed_columns": {},
+    "ridership_columns": {},
+}
+_SELECTORS = ("hub", "route", "from", "until")
+_LOCAL = (*(key for key, number in NUMBERS.items() if number.local), "lateness")
+
+
+@dataclass(frozen=True)
+class Override:
+    """Values for some hubs, routes and times. An empty selector matches everything."""
+
+    values: dict[str, Any]
+    hubs: list[str]
+    routes: list[str]
+    from_s: int
+    until_s: int | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The assumptions of one analysis.
+
+    Attributes:
+        given: The values that the user set, which have been checked.
+        sources: For each of those, "settings" or "option".
+        name: The file, for messages.
+    """
+
+    given: dict[str, Any] = field(default_factory=dict)
+    sources: dict[str, str] = field(default_factory=dict)
+    overrides: list[Override] = field(default_factory=list)
+    name: str = "The settings"
+
+    def __getitem__(self, key: str) -> Any:
+        return self.given.get(key, NUMBERS[key].default if key in NUMBERS else OTHERS[key])
+
+    def source(self, key: str) -> str:
+        """Say where a value came from: "default", "settings" or "option"."""
+        return self.sources.get(key, "default")
+
+    def with_options(self, **options: Any) -> "Settings":
+        """Apply the options of a call, which replace the file's global values; None is unset."""
+        given = {k: _checked(k, v, "The option") for k, v in options.items() if v is not None}
+        sources = self.sources | dict.fromkeys(given, "option")
+        return replace(self, given=self.given | given, sources=sources)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give every value and override, for storing."""
+        every = {key: self[key] for key in (*NUMBERS, *OTHERS)}
+        return every | {"overrides": [vars(override) for override in self.overrides]}
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any], sources: Mapping[str, str]) -> "Settings":
+        """Undo :meth:`as_dict`."""
+        given = {key: value for key, value in stored.items() if key != "overrides"}
+        return cls(given, dict(sources), [Override(**item) for item in stored["overrides"]])
+
+
+Config = str | os.PathLike[str] | Mapping[str, Any] | None
+
+
+def read_settings(config: Config) -> Settings:
+    """Read a TOML file, or a mapping with the same keys."""
+    if config is None:
+        return Settings()
+    if isinstance(config, Mapping):
+        return _parse(dict(config), "The settings", Path())
+    path = Path(config)
+    text = decode_document(File.at(path, str(path)).read(), str(path))
+    try:
+        return _parse(tomllib.loads(text), str(path), path.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise GtfsholdError(
+            f"{path} is not valid TOML: {error}. Write one key = value a line, with text in "
+            "straight quotes, a point for decimals, and / in paths."
+        ) from None
+
+
+def _parse(raw: dict[str, Any], name: str, folder: Path) -> Settings:
+    version = raw.pop("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise GtfsholdError(
+            f"{name} has format_version {version!r}, and this gtfshold reads {FORMAT_VERSION}; "
+            "upgrade gtfshold."
+        )
+    blocks = raw.pop("override", [])
+    blocks = [blocks] if isinstance(blocks, dict) else blocks
+    if not isinstance(blocks, list) or not all(isinstance(block, dict) for block in blocks):
+        raise GtfsholdError(f"{name}: start each override with a line [[override]].")
+    given = _values(raw, (*NUMBERS, *OTHERS, "override"), name, folder)
+    overrides = [
+        _override(block, f"{name}, override {number}", folder)
+        for number, block in enumerate(blocks, 1)
+    ]
+    return Settings(given, dict.fromkeys(given, "settings"), overrides, name)
+
+
+def _values(
+    raw: Mapping[str, Any], allowed: tuple[str, ...], where: str, folder: Path
+) -> dict[str, Any]:
+    for key, value in raw.items():
+        if key in allowed and (key in OTHERS or not isinstance(value, dict)):
+            continue
+        if key in NUMBERS or key in OTHERS:
+            raise GtfsholdError(
+                f"{where}: {key} is one value for the whole feed; write {key} = ... above the "
+                "first [[override]]."
+            )
+        raise GtfsholdError(
+            f"{where}: there is no setting '{key}'."
+            + (suggestion(key, allowed) or f" The settings are {listed(allowed)}.")
+        )
+    given = {key: _checked(key, value, f"{where}:") for key, value in raw.items()}
+    if given.get("lateness", "typical") not in PRESETS:
+        given["lateness"] = str(folder / given["lateness"])
+    return given
+
+
+def _override(block: dict[str, Any], where: str, folder: Path) -> Override:
+    rest = {key: value for key, value in block.items() if key not in _SELECTORS}
+    given = _values(rest, (*_LOCAL, *_SELECTORS), where, folder)
+    if not given:
+        raise GtfsholdError(f"{where} sets nothing; add a value such as max_hold_min = 5.")
+    start, end = (_time(block.get(key), f"{where}: {key}") for key in ("from", "until"))
+    if start is not None and end is not None and end <= start:
+        end += values.DAY_S
+    hubs, routes = (_ids(block.get(key, []), f"{where}: {key}") for key in ("hub", "route"))
+    return Override(given, hubs, routes, start or 0, end)
+
+
+def _time(value: object, where: str) -> int | None:
+    if value is None:
+        return None
+    if not isinstance(value, str | dt.time) or (s := values.times(pa.array([str(value)]))[0]) < 0:
+        raise GtfsholdError(f'{where} is {value!r}; write a time such as "18:30".')
+    return int(s)
+
+
+def _ids(value: object, where: str) -> list[str]:
+    items = value if isinstance(value, list | tuple) else [value]
+    if not all(type(item) in (str, int) for item in items):
+        raise GtfsholdError(f'{where} is {value!r}; write ids in quotes, such as ["12", "7"].')
+    return [str(item).strip() for item in items]
+
+
+def _checked(key: str, value: Any, where: str) -> Any:
+    def wrong(wanted: str) -> GtfsholdError:
+        return GtfsholdError(f"{where} {key} is {value!r}; it must be {wanted}.")
+
+    if number := NUMBERS.get(key):
+        numeric = hasattr(value, "__float__") and not isinstance(value, bool)
+        if not (numeric and number.least <= value <= number.most) or (number.whole and value % 1):
+            kind = "a whole number" if number.whole else "a number"
+            raise wrong(f"{kind} from {number.least:g} to {number.most:g}")
+        return int(value) if value % 1 == 0 else float(value)
+    if key == "exclude_stops":
+        return _ids(value, f"{where} {key}")
+    if key == "join_stops":
+        if not isinstance(value, list) or not all(isinstance(group, list) for group in value):
+            raise wrong('lists of stop ids, such as [["101", "102"], ["7", "8"]]')
+        return [_ids(group, f"{where} {key}") for group in value]
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if type(value) is not type(OTHERS[key]):
+        kinds = {bool: "true or false", str: "text in quotes", dict: f"a section, [{key}]"}
+        raise wrong(kinds[type(OTHERS[key])])
+    if isinstance(value, dict) and not all(isinstance(item, str) for item in value.values()):
+        raise wrong("a section whose values are column names in quotes")
+    if key == "date_order" and value not in ("", "dmy", "mdy"):
+        raise wrong('"dmy" or "mdy"')
+    if key == "encoding" and value:
+        try:
+            codecs.lookup(str(value))
+            b"a".decode(str(value), "replace")
+        except LookupError:
+            raise wrong('a code page such as "cp1252" or "cp932"') from None
+    return value

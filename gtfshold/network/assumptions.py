@@ -1,0 +1,88 @@
+"""The settings applied to one feed: the value of each at a hub, on a route, at a time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.settings import Override, Settings
+from gtfshold.inputs.timetable import Timetable
+from gtfshold.network.hubs import Hubs
+from gtfshold.wording import suggestion
+
+
+class Assumptions:
+    """Resolves the ids in the overrides once, then answers for whole arrays."""
+
+    def __init__(self, settings: Settings, timetable: Timetable, hubs: Hubs) -> None:
+        self.settings = settings
+        self._overrides: list[tuple[Override, Ints, Ints]] = []
+        routes = timetable.routes
+        for number, override in enumerate(settings.overrides, 1):
+            where = f"{settings.name}, override {number}"
+            every_hub, every_route = np.arange(len(hubs.ids)), np.arange(len(routes))
+            hub_names = [
+                (hubs.ids, every_hub),
+                (timetable.stops["stop_id"].tolist(), hubs.of_stop),
+                (hubs.names, every_hub),
+            ]
+            route_names = [(routes[key].tolist(), every_route) for key in ("route_id", "name")]
+            self._overrides.append(
+                (
+                    override,
+                    _codes(override.hubs, hub_names, f"{where}: the feed has no hub or stop"),
+                    _codes(override.routes, route_names, f"{where}: the feed has no route"),
+                )
+            )
+
+    def overrides(
+        self, keys: set[str], hub: Any, route: Ints, time_s: Ints
+    ) -> Iterator[tuple[dict[str, Any], Bools]]:
+        """Yield, in order, the values of each override that sets a key, and where it applies.
+
+        ``hub`` is an array, or for whole trips a function from hubs to the trips calling there.
+        """
+        for override, hubs, routes in self._overrides:
+            if keys & override.values.keys():
+                applies = time_s >= override.from_s
+                if override.until_s is not None:
+                    applies &= time_s < override.until_s
+                if override.hubs:
+                    applies &= hub(hubs) if callable(hub) else np.isin(hub, hubs)
+                if override.routes:
+                    applies &= np.isin(route, routes)
+                yield override.values, applies
+
+    def lookup(self, key: str, hub: Any, route: Ints, time_s: Ints) -> tuple[Floats, Bools]:
+        """Give a number's value (NaN if unset), and whether an override set it."""
+        found = np.full(len(route), self.settings[key], dtype=float)
+        local = np.zeros(len(route), dtype=bool)
+        for values, applies in self.overrides({key}, hub, route, time_s):
+            found[applies] = values[key]
+            local |= applies
+        return found, local
+
+    def __call__(self, key: str, hub: Any, route: Ints, time_s: Ints) -> Floats:
+        """Give a number's value."""
+        return self.lookup(key, hub, route, time_s)[0]
+
+    def largest(self, key: str) -> float:
+        """Give the most that a number is anywhere."""
+        local = (override.values.get(key, 0) for override in self.settings.overrides)
+        return float(max([self.settings[key], *local]))
+
+
+def _codes(wanted: list[str], namings: list[tuple[list[str], Ints]], problem: str) -> Ints:
+    """Look each name up in the first naming that knows it."""
+    found: list[int] = []
+    for name in wanted:
+        for names, codes in namings:
+            if hits := [int(codes[at]) for at, other in enumerate(names) if other == name]:
+                found += hits
+                break
+        else:
+            choices = [other for names, _ in namings for other in names]
+            raise GtfsholdError(f"{problem} '{name}'.{suggestion(name, choices)}")
+    return np.array(found, dtype=int)

@@ -1,0 +1,115 @@
+"""The connections that transfers.txt declares to be timed."""
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Ints, best_in_group, matches, pack
+from gtfshold.network.changes import changes
+from gtfshold.network.network import Network
+from gtfshold.network.runs import Runs, runs_of
+from gtfshold.network.transfers import TIMED
+from gtfshold.network.visits import Visits
+from gtfshold.wording import count, listed
+
+LONGEST_GAP_S = 45 * 60  # For rows that leave a trip open, so that the clock must pick it.
+_HALF_DAY_S = 12 * 3600
+
+
+def declared_connections(
+    network: Network, runs: Runs, vehicle: Ints
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give a day's declared connections as :func:`changes`, and warnings on those left out.
+
+    A row that names both trips always gives one, whatever the gap. Any other row joins each
+    arrival to the departures within the usual gap, or if there is none, to the first.
+    """
+    rows = network.transfers
+    rows = rows[rows["type"] == TIMED]
+    paired = ((rows["from_trip"] >= 0) & (rows["to_trip"] >= 0)).to_numpy()
+    named, unserved = _named_pairs(network, runs, rows[paired])
+    found = pd.concat([named, _by_clock(network, runs, rows[~paired], vehicle)], ignore_index=True)
+    found = found.drop_duplicates(["from_run", "from_row", "to_run", "to_row"])
+    warnings = []
+    if unserved:
+        warnings.append(
+            f"transfers.txt: {count(len(unserved), 'timed transfer')} set aside: the trips do not "
+            "both call at the stops named, or run only by headway "
+            f"({'row' if len(unserved) == 1 else 'rows'} {listed(map(str, unserved), most=10)})."
+        )
+    return found, warnings
+
+
+def _named_pairs(
+    network: Network, runs: Runs, rows: pd.DataFrame
+) -> tuple[pd.DataFrame, list[int]]:
+    trips = runs.trip[runs.day == 0]
+    today = rows["from_trip"].isin(trips) & rows["to_trip"].isin(trips)
+    arrivals, departures = _both_sides(network, runs, rows)
+    one, other = departures.within(
+        arrivals.place, arrivals.time_s - _HALF_DAY_S, arrivals.time_s + _HALF_DAY_S
+    )
+    found = changes(network, runs, arrivals.take(one), departures.take(other))
+    line = rows["line"].to_numpy()[arrivals.place[one]]
+    unserved = sorted(set(rows.loc[today, "line"].tolist()) - set(line.tolist()))
+    # Loops, repeats and rows without stops leave a choice: take the nearest stops and times.
+    gap = (found["departure_s"] - found["arrival_s"]).to_numpy()
+    apart = network.hubs.of_stop[found["from_stop"]] != found["hub"].to_numpy()
+    misfit = np.where(gap < 0, -4 * gap, gap)
+    best = best_in_group(pack(line, found["to_run"].to_numpy(), len(runs)), apart, misfit)
+    feeder = pack(line, found["from_run"].to_numpy(), len(runs))
+    found = found.take(best[best_in_group(feeder[best], misfit[best])])
+    return found[found["type"] == TIMED], unserved
+
+
+def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -> pd.DataFrame:
+    arrivals, departures = _both_sides(network, runs, rows)
+    minute = arrivals.time_s // 60 * 60
+    one, other = departures.within(arrivals.place, minute, minute + LONGEST_GAP_S)
+    apart = vehicle[arrivals.run[one]] != vehicle[departures.run[other]]
+    one, other = one[apart], other[apart]
+    found = changes(network, runs, arrivals.take(one), departures.take(other))
+    # A more specific row may forbid the change, or speak for it in its own right.
+    applies = found["transfer"].to_numpy() == rows.index.to_numpy()[arrivals.place[one]]
+    found = found.assign(arrival=one, gap=departures.time_s[other] - minute[one])[applies]
+    usual = 60 * network.assumed(
+        "max_gap_min", *(found[c].to_numpy() for c in ("hub", "to_route", "departure_s"))
+    )
+    first = found.groupby("arrival")["gap"].transform("min")
+    found = found[found["gap"] <= np.maximum(usual + 59, first)]
+    found = found.assign(pattern=network.patterns.of_trip[found["to_trip"]])
+    found = found.sort_values("gap", kind="stable").drop_duplicates(["arrival", "pattern"])
+    return found.drop(columns=["arrival", "gap", "pattern"])
+
+
+def _both_sides(network: Network, runs: Runs, rows: pd.DataFrame) -> tuple[Visits, Visits]:
+    """List the arrivals and the day's own departures that each row speaks of."""
+    departures = _side(network, runs, rows, "to")
+    return _side(network, runs, rows, "from"), departures.take(runs.day[departures.run] == 0)
+
+
+def _side(network: Network, runs: Runs, rows: pd.DataFrame, side: str) -> Visits:
+    timetable, patterns = network.timetable, network.patterns
+    stop, route, trip = (rows[f"{side}_{key}"].to_numpy() for key in ("stop", "route", "trip"))
+    times = timetable.arrival if side == "from" else timetable.departure
+    place_stop = timetable.stop[patterns.row]
+    position = np.arange(len(place_stop)) - patterns.first[patterns.pattern]
+    ends = patterns.first[:-1] if side == "from" else patterns.first[1:] - 1
+    usable: Bools = ~np.isin(np.arange(len(place_stop)), ends)
+
+    named, run = runs_of(runs.trip, trip)
+    pair, place = matches(patterns.pattern, patterns.of_trip[trip[named]])
+    named, run = named[pair], run[pair]
+    fits = usable[place] & ((stop[named] < 0) | (place_stop[place] == stop[named]))
+    named, run = named[fits], run[fits]
+    row = timetable.first[runs.trip[run]] + position[place[fits]]
+    by_trip = Visits(named, run, row, times[row] + runs.offset_s[run], runs.headway_s[run])
+
+    open_, place = runs_of(place_stop, np.where(trip < 0, stop, -1))
+    pattern = patterns.pattern[place]
+    call = network.calls.of_place[place]
+    allowed = network.calls.alights if side == "from" else network.calls.boards
+    fits = usable[place] & allowed[call] & ~network.calls.excluded[call]
+    fits &= (route[open_] < 0) | (patterns.route[pattern] == route[open_])
+    by_stop = network.visits(runs, open_[fits], pattern[fits], position[place[fits]], times)
+    both = by_trip.joined(by_stop)
+    return both.take(both.headway_s == 0)

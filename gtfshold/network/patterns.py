@@ -1,0 +1,56 @@
+"""Trips grouped by the stops they make, so that geography is worked out once for each group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Ints, ranges
+from gtfshold.inputs.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
+
+_TRIPS_AT_ONCE = 5000
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """The distinct stop sequences of each route. A *place* is one stop of one pattern.
+
+    Attributes:
+        of_trip: Each trip's pattern.
+        route, trips: Each pattern's route and number of trips.
+        first: Pattern ``p`` owns places ``first[p]`` up to ``first[p + 1]``.
+        pattern: Each place's pattern.
+        row: Each place's stop time row on the pattern's middle trip of the day.
+    """
+
+    of_trip: Ints
+    route: Ints
+    trips: Ints
+    first: Ints
+    pattern: Ints
+    row: Ints
+
+
+def find_patterns(timetable: Timetable) -> Patterns:
+    """Group trips by route, stops, and where riders may board and alight."""
+    first, size = timetable.first, np.diff(timetable.first)
+    route = timetable.trips["route"].to_numpy()
+    random = np.random.default_rng(0)
+    of_stop = random.integers(2**63, size=4 * len(timetable.stops), dtype=np.uint64)
+    of_place = random.integers(2**63, size=size.max(initial=0), dtype=np.uint64) * 2 + 1
+    fingerprint = random.integers(2**63, size=len(timetable.routes), dtype=np.uint64)[route]
+    for start in range(0, len(size), _TRIPS_AT_ONCE):
+        trips = slice(start, min(start + _TRIPS_AT_ONCE, len(size)))
+        rows = slice(first[trips.start], first[trips.stop])
+        opens = first[trips] - rows.start
+        place = np.arange(rows.stop - rows.start) - np.repeat(opens, size[trips])
+        stop = timetable.stop[rows] * 4 + (timetable.flags[rows] & (NO_PICKUP | NO_DROP_OFF))
+        fingerprint[trips] += np.add.reduceat(of_stop[stop] * of_place[place], opens)
+    _, earliest, group = np.unique(fingerprint, return_index=True, return_inverse=True)
+    of_trip = np.argsort(np.argsort(earliest))[group]
+
+    count = np.bincount(of_trip)
+    by_time = np.lexsort((timetable.departure[first[:-1]], of_trip))
+    middle = by_time[np.cumsum(count) - count + count // 2]
+    pattern, row = ranges(first[middle], size[middle])
+    bounds = np.concatenate([[0], np.cumsum(size[middle])])
+    return Patterns(of_trip, route[middle], count, bounds, pattern, row)
