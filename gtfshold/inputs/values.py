@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -28,6 +29,11 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 
 def _mask(array: pa.Array) -> Bools:
     return np.asarray(array.fill_null(False).to_numpy(zero_copy_only=False))
+
+
+def as_text(texts: Any) -> pa.Array:
+    """Hold a list or Series of text as the readers here take it."""
+    return pa.array(list(texts), pa.string())
 
 
 def is_nothing(values: pa.Array) -> Bools:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import exprel, ndtr
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats
 
 Values: TypeAlias = Any  # A float, or an array of floats that broadcasts with the others.
 
@@ -34,12 +34,16 @@ class Shape:
     @classmethod
     def of(cls, skew: Values = 0.0, tail: Values = NORMAL_TAIL) -> "Shape":
         """Make the shape; with no arguments, the normal one."""
+        if np.ndim(skew) and np.size(skew) and not (np.ptp(skew) or np.ptp(tail)):
+            skew, tail = np.ravel(skew)[0], np.ravel(tail)[0]
         excess = np.expm1(1 / np.square(tail))
         centre = -np.sqrt(1 + excess) * np.sinh(skew / tail)
         variance = excess * ((1 + excess) * np.cosh(2 * skew / tail) + 1) / 2
         return cls(skew, tail, centre, np.sqrt(variance))
 
     def __getitem__(self, rows: Any) -> "Shape":
+        if not np.ndim(self.skew):  # One shape for all.
+            return self
         return Shape(self.skew[rows], self.tail[rows], self.centre[rows], self.spread[rows])
 
     def to_normal(self, z: Values) -> Floats:
@@ -73,6 +77,45 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Spread:
+    """Uncertain times: a mean, a standard deviation and a shape for each."""
+
+    mean: Floats
+    sd: Floats
+    shape: Shape
+
+    @classmethod
+    def of(cls, mean: Values, var: Values, shape: Shape) -> "Spread":
+        """Make the spread from a variance, which may be 0."""
+        return cls(mean, np.sqrt(np.maximum(var, LEAST_SD**2)), shape)
+
+    def __getitem__(self, rows: Any) -> "Spread":
+        return Spread(self.mean[rows], self.sd[rows], self.shape[rows])
+
+    def cdf(self, time: Values) -> Floats:
+        """Give the probability of ``time`` or earlier."""
+        shape = self.shape
+        slope = shape.spread / self.sd
+        work = slope * time  # Large, so reused in place.
+        work += shape.centre - slope * self.mean
+        np.arcsinh(work, out=work)
+        work *= shape.tail
+        work += shape.skew
+        return np.asarray(ndtr(work, out=work))
+
+    def quantile(self, normal: Values) -> Floats:
+        """Give the time of the same rank as a standard normal value."""
+        return np.asarray(self.mean + self.sd * self.shape.from_normal(normal))
+
+    def at_least(self, floor: Values) -> tuple[Floats, Floats]:
+        """Give the mean and the mean square of max(time, floor)."""
+        over, first, second = self.shape.above((floor - self.mean) / self.sd)
+        mean, first, under = self.mean, self.sd * first, floor * (1 - over)
+        square = floor * under + mean * (mean * over + 2 * first) + np.square(self.sd) * second
+        return under + mean * over + first, square
+
+
+@dataclass(frozen=True)
 class Lateness:
     """How lateness starts and grows. Each field is one number, or an array with one per trip.
 
@@ -95,7 +138,7 @@ class Lateness:
     start_skew: Values = 0.0
     start_tail: Values = NORMAL_TAIL
 
-    def __getitem__(self, rows: Ints) -> "Lateness":
+    def __getitem__(self, rows: Any) -> "Lateness":
         values = (getattr(self, field.name) for field in fields(self))
         return Lateness(*(value[rows] if np.ndim(value) else value for value in values))
 

@@ -11,6 +11,7 @@ from gtfshold.network.assumptions import Assumptions
 from gtfshold.network.calls import Calls, find_calls
 from gtfshold.network.hubs import Hubs, find_hubs
 from gtfshold.network.patterns import Patterns, find_patterns
+from gtfshold.network.rests import Rests, find_rests
 from gtfshold.network.runs import Runs, runs_of
 from gtfshold.network.transfers import transfer_rows
 from gtfshold.network.visits import Visits
@@ -18,12 +19,13 @@ from gtfshold.network.visits import Visits
 
 @dataclass(frozen=True)
 class Network:
-    """A timetable with its patterns, hubs, calls, transfers and assumptions."""
+    """A timetable with its patterns, hubs, calls, rests, transfers and assumptions."""
 
     timetable: Timetable
     patterns: Patterns
     hubs: Hubs
     calls: Calls
+    rests: Rests
     transfers: pd.DataFrame
     assumed: Assumptions
 
@@ -34,9 +36,9 @@ class Network:
         hubs = find_hubs(timetable, patterns, settings)
         calls = find_calls(timetable, patterns, hubs, settings)
         transfers = transfer_rows(timetable, settings["ignore_declared"])
-        return cls(
-            timetable, patterns, hubs, calls, transfers, Assumptions(settings, timetable, hubs)
-        )
+        assumed = Assumptions(settings, timetable, hubs)
+        rests = find_rests(timetable, hubs.of_stop)
+        return cls(timetable, patterns, hubs, calls, rests, transfers, assumed)
 
     def route(self, trip: Ints) -> Ints:
         """Give each trip's route."""

@@ -1,0 +1,109 @@
+"""The file that ``fit`` writes and ``--lateness`` reads. See docs/files.md for its layout."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pyarrow as pa
+
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs import values
+from gtfshold.inputs.encoding import decode_document
+from gtfshold.inputs.files import File
+from gtfshold.inputs.settings import NUMBERS
+from gtfshold.model.forecast import PRESETS
+from gtfshold.wording import suggestion
+
+FORMAT = "gtfshold lateness"
+FORMAT_VERSION = 1
+Fitted: TypeAlias = dict[str, Any]  # The file's content.
+
+PARAMETERS = ("a", "b", "delta2", "start_mean_min", "start_variance", "padding_min")
+SHAPES = ("skew", "tail", "start_skew", "start_tail")
+_RANGES = {key: (number.least, number.most) for key, number in NUMBERS.items()} | {
+    **dict.fromkeys(("padding_min", "arrival_min", "departure_min"), (-60, 60)),
+    **dict.fromkeys(("skew", "start_skew"), (-20, 20)),
+    **dict.fromkeys(("tail", "start_tail"), (0.5, 1000)),
+}
+
+
+def read_lateness(name: str) -> Fitted:
+    """Read and check a lateness file."""
+    if not Path(name).exists():
+        raise GtfsholdError(
+            f"Lateness '{name}' is neither 'typical', 'paper' nor a file written by gtfshold fit."
+            + suggestion(Path(name).name, list(PRESETS))
+        )
+    text = decode_document(File.at(Path(name), name).read(), name)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise GtfsholdError(
+            f"{name} is not a lateness file ({error}); write one with gtfshold fit, or give "
+            "observed times to --observed."
+        ) from None
+    return checked(content, name)
+
+
+def checked(content: Any, name: str) -> Fitted:
+    """Check everything that the analysis will read, as the file may have been edited."""
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise GtfsholdError(f"{name} is not a lateness file; write one with gtfshold fit.")
+    if content.get("format_version") != FORMAT_VERSION:
+        raise GtfsholdError(
+            f"{name} has format_version {content.get('format_version')!r}, and this gtfshold "
+            f"reads {FORMAT_VERSION}; upgrade gtfshold."
+        )
+    _check(content, name, ("per_min",))
+    _check(content.get("network"), f"{name}, network", (*PARAMETERS, *SHAPES))
+    for section, numbers, ids in (
+        ("groups", PARAMETERS, ("route_id",)),
+        ("stops", ("arrival_min", "departure_min"), ("route_id", "stop_id")),
+    ):
+        if not isinstance(content.setdefault(section, []), list):
+            raise GtfsholdError(f"{name}: {section} must be a list; run gtfshold fit again.")
+        for number, entry in enumerate(content[section], 1):
+            where = f"{name}, {section} entry {number}"
+            _check(entry, where, numbers)
+            if not all(isinstance(entry.get(key), str) for key in ids):
+                raise GtfsholdError(f"{where}: give {' and '.join(ids)} as text in quotes.")
+            if entry.get("direction_id") not in (None, 0, 1):
+                raise GtfsholdError(f"{where}: direction_id must be 0, 1 or null.")
+            if min(band_s(entry)) < 0:
+                raise GtfsholdError(f'{where}: from and until must be times such as "06:00".')
+    if not isinstance(content.setdefault("days", []), list):
+        raise GtfsholdError(f"{name}: days must be a list of dates; run gtfshold fit again.")
+    return content
+
+
+def band_s(entry: dict[str, Any]) -> tuple[int, int]:
+    """Give the times of day from and until which an entry applies."""
+    texts = [str(entry.get("from") or "0:00"), str(entry.get("until") or "999:00")]
+    start, end = values.times(pa.array(texts)).tolist()
+    return start, end
+
+
+def to_text(content: Fitted) -> str:
+    """Write the file with one line to each entry, so that it can be read and compared."""
+
+    def block(value: Any) -> str:
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            lines = ",\n    ".join(json.dumps(item, ensure_ascii=False) for item in value)
+            return f"[\n    {lines}\n  ]"
+        indent = 2 if isinstance(value, dict) else None
+        return json.dumps(value, ensure_ascii=False, indent=indent).replace("\n", "\n  ")
+
+    return "{\n" + ",\n".join(f'  "{key}": {block(v)}' for key, v in content.items()) + "\n}\n"
+
+
+def _check(entry: Any, where: str, keys: tuple[str, ...]) -> None:
+    for key in keys:
+        value = entry.get(key) if isinstance(entry, dict) else None
+        least, most = _RANGES[key]
+        number = value if isinstance(value, int | float) else math.nan
+        if isinstance(value, bool) or not least <= number <= most:
+            raise GtfsholdError(
+                f"{where}: {key} is {'missing' if value is None else repr(value)}; it must be a "
+                f"number from {least:g} to {most:g}."
+            )

@@ -1,0 +1,134 @@
+"""Departures and their feeders, tabulated on a grid of time.
+
+With H(t) = P(D ≤ t) = F_R(t)·Π G_i(t), the expected cost of a departure is a constant plus
+
+    ∫ H(t)·(Σ M_i·gain_i(t) − B − Σ M_i) dt,     gain_i = −d/dt [(τ − t)(1 − F_i(t))],
+
+where the first sum runs over the feeders that the bus is *not* waiting for at t. Each moment
+thus counts on its own, and the cost of every limit is a running sum over the grid's cells.
+
+Times are minutes after the scheduled departure.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gtfshold.arrays import Bools, Floats, Ints, opens_group, ranges
+from gtfshold.model.forecast import Spread
+
+NARROW_SD = 2.0  # Below this, a minute is cut into four cells.
+_BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest limit.
+_SLOTS = np.unique(np.ceil(1.3 ** np.arange(50))).astype(int)
+_CELLS_AT_ONCE = 150_000  # Small enough for the processor's cache.
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Departures:
+    """Buses that may hold, each with one or more feeders.
+
+    Attributes:
+        onboard, tau, cap: B, τ and the longest limit allowed, in whole minutes.
+        ready: The bus's own lateness; it is ready at that or 0, whichever is later.
+        of_feeder: Each feeder's departure, in order.
+        riders, arrival: M_i, and when they reach the door.
+    """
+
+    onboard: Floats
+    tau: Floats
+    cap: Ints
+    ready: Spread
+    of_feeder: Ints
+    riders: Floats
+    arrival: Spread
+
+    @cached_property
+    def first(self) -> Ints:
+        """Departure ``d`` owns feeders ``first[d]`` up to ``first[d + 1]``."""
+        return np.searchsorted(self.of_feeder, np.arange(len(self.tau) + 1))
+
+    def take(self, rows: Ints) -> tuple["Departures", Ints]:
+        """Copy some departures; also give the rows of their feeders."""
+        owner, feeder = ranges(self.first[rows], np.diff(self.first)[rows])
+        own = self.onboard[rows], self.tau[rows], self.cap[rows], self.ready[rows]
+        return Departures(*own, owner, self.riders[feeder], self.arrival[feeder]), feeder
+
+
+class Batch:
+    """Departures with about as many feeders, as arrays of (feeder slot, time, departure).
+
+    Attributes:
+        rows, feeder, real: The departures, the feeder in each slot, and whether there is one.
+        edges: The grid. The first edge is before 0, for slopes; ``cells`` cells follow it in
+            which the bus may be waiting, and then a few wide ones.
+        arrived, ready: F_i and F_R at the edges.
+    """
+
+    def __init__(self, buses: Departures, rows: Ints, slots: int, reach: int, per_min: int) -> None:
+        feeder = buses.first[rows] + np.arange(slots)[:, None]
+        self.rows, self.per_min, self.cells = rows, per_min, reach * per_min
+        self.real = feeder < buses.first[rows + 1]
+        self.feeder = np.where(self.real, feeder, feeder[0])
+        self.onboard, self.tau, self.cap = buses.onboard[rows], buses.tau[rows], buses.cap[rows]
+        self.riders = (buses.riders[self.feeder] * self.real)[:, None]
+        self.edges = np.append(np.arange(-1, self.cells + 1) / per_min, reach + _BEYOND)[:, None]
+        self.middles = middle(self.edges)
+        self.arrived = buses.arrival[self.feeder[:, None]].cdf(self.edges)
+        np.maximum(self.arrived, np.where(self.real, 1e-9, 1)[:, None], out=self.arrived)
+        self.ready = buses.ready[rows].cdf(self.edges)
+
+    def waiting(self, limits: Ints) -> Bools:
+        """Mark the cells in which the bus waits for each slot's feeder."""
+        return np.asarray(self.middles[: self.cells] < limits[:, None])
+
+    def gain(self, stop: int | None = None) -> Floats:
+        """Give, for each cell, what one rider gains if the bus is there through it."""
+        loss = np.maximum(self.tau - self.edges[1:stop], 0) * (1 - self.arrived[:, 1:stop])
+        return np.asarray(loss[:, :-1] - loss[:, 1:])
+
+    def store(self, values: NDArray[Any], into: NDArray[Any]) -> None:
+        """Copy a value per slot to its feeder's place."""
+        into[..., self.feeder[self.real]] = values[..., self.real]
+
+
+def middle(at_edges: Floats) -> Floats:
+    """Average values at the edges into one for each cell from time 0 on."""
+    return np.asarray((at_edges[..., 1:-1, :] + at_edges[..., 2:, :]) * 0.5)
+
+
+class Grid:
+    """All departures in batches, tabulated as far as their caps or ``reach`` minutes."""
+
+    def __init__(self, buses: Departures, reach: Ints | int = 0) -> None:
+        self.buses = buses
+        self.batches = _in_threads(lambda plan: Batch(buses, *plan), list(_plans(buses, reach)))
+
+    def each(self, work: Callable[[Batch], None]) -> None:
+        """Do some work on every batch."""
+        _in_threads(work, self.batches)
+
+
+def _in_threads(work: Callable[[Any], _Result], items: list[Any]) -> list[_Result]:
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(work, items))
+
+
+def _plans(buses: Departures, reach: Ints | int) -> Iterator[tuple[Ints, int, int, int]]:
+    if not len(buses.tau):
+        return
+    slots = _SLOTS[np.searchsorted(_SLOTS, np.diff(buses.first))]
+    reach = np.maximum(-(-np.maximum(buses.cap, reach) // 5) * 5, 5)
+    narrowest = np.minimum.reduceat(buses.arrival.sd, buses.first[:-1])
+    per_min = np.where(narrowest < NARROW_SD, 4, 1)
+    order = np.lexsort((per_min, reach, slots))
+    opens = np.flatnonzero(opens_group(slots[order], reach[order], per_min[order]))
+    for rows in np.split(order, opens[1:]):
+        plan = int(slots[rows[0]]), int(reach[rows[0]]), int(per_min[rows[0]])
+        for some in np.array_split(rows, min(len(rows), 1 + len(rows) * np.prod(plan) // _CELLS_AT_ONCE)):
+            yield some, *plan

@@ -1,0 +1,205 @@
+"""The best limit for each feeder of a departure, and what any limits lead to.
+
+Costs are rider-minutes. See :mod:`gtfshold.model.grid` for the formula.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gtfshold.arrays import Floats, Ints
+from gtfshold.model.forecast import Values
+from gtfshold.model.grid import Batch, Grid, middle
+
+TOLERANCE = 0.01  # Limits whose costs are this close tie, and the shorter one wins.
+_SWEEPS = 6
+
+
+@dataclass(frozen=True)
+class Price:
+    """What one more minute of holding costs later in the day: ``base + growth·t`` at time t."""
+
+    base: Floats
+    growth: Floats
+
+    @classmethod
+    def free(cls, size: int) -> "Price":
+        """Price nothing, as for a bank on its own."""
+        return cls(np.zeros(size), np.zeros(size))
+
+    def __getitem__(self, rows: Any) -> "Price":
+        return Price(self.base[rows], self.growth[rows])
+
+    def at(self, time: Values) -> Floats:
+        """Give the price of the minute around ``time``."""
+        return np.asarray(np.maximum(self.base + self.growth * time, 0))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """For each feeder, with the other feeders' limits as chosen:
+
+    Attributes:
+        limit: Whole minutes.
+        worth: What its limit saves against a limit of 0.
+        break_even: The fewest riders for whom any hold pays; NaN if no number would do.
+    """
+
+    limit: Ints
+    worth: Floats
+    break_even: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What some limits lead to, on average.
+
+    Attributes:
+        held: Minutes that each departure waits after it is ready.
+        later: Each departure's hold at its :class:`Price`.
+        missed: The chance that each feeder's riders are left behind.
+        wait: Their minutes from reaching the door to leaving, on this bus or a later one.
+        cost: W for each departure: its riders' delay and all those waits. Without ``later``.
+    """
+
+    held: Floats
+    later: Floats
+    missed: Floats
+    wait: Floats
+    cost: Floats
+
+
+def choose(grid: Grid, price: Price) -> Choice:
+    """Find the limits by coordinate descent, from the best shared limit and from the cap."""
+    size = len(grid.buses.riders)
+    choice = Choice(np.zeros(size, dtype=int), np.zeros(size), np.zeros(size))
+
+    def work(batch: Batch) -> None:
+        search = _Search(batch, price[batch.rows])
+        limits = search.descend(search.shared_limit())
+        if len(limits) > 1:
+            other = search.descend(batch.cap * batch.real)
+            limits = np.where(search.cost(other) < search.cost(limits) - TOLERANCE, other, limits)
+        worth, break_even = search.margins(limits)
+        batch.store(limits, choice.limit)
+        batch.store(worth, choice.worth)
+        batch.store(break_even, choice.break_even)
+
+    grid.each(work)
+    return choice
+
+
+def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
+    """Work out what whole-minute limits, within the grid's reach, lead to."""
+    buses = grid.buses
+    held, later = np.zeros((2, len(buses.tau)))
+    missed, stranded = np.zeros((2, len(buses.riders)))
+
+    def work(batch: Batch) -> None:
+        cells, arrived = batch.cells, batch.arrived
+        waiting = batch.waiting(limits[batch.feeder])
+        gone = middle(batch.ready)
+        standing = gone[:cells].copy()
+        gone[:cells] *= np.prod(middle(arrived[:, : cells + 2]), axis=0, where=waiting)
+        standing = (standing - gone[:cells]) / batch.per_min
+        held[batch.rows] = standing.sum(axis=0)
+        if price:
+            later[batch.rows] = (standing * price[batch.rows].at(batch.middles[:cells])).sum(axis=0)
+        beyond = (1 - arrived[:, -1]) * (1 + batch.ready[-1]) / 2
+        far = np.maximum(batch.tau - batch.edges[-1], 0) * beyond
+        for each, last, into in (
+            (np.diff(arrived[:, 1:], axis=1), beyond, missed),
+            (batch.gain(), far, stranded),
+        ):
+            each[:, :cells] *= ~waiting
+            batch.store(np.einsum("scd,cd->sd", each, gone) + last, into)
+
+    grid.each(work)
+    of_feeder, tau = buses.of_feeder, buses.tau[buses.of_feeder]
+    leaves = buses.ready.at_least(0.0)[0] + held
+    # Riders who arrive after τ wait for the bus after that.
+    overdue = tau * (2 - buses.arrival.cdf(tau) - buses.arrival.cdf(2 * tau))
+    wait = leaves[of_feeder] - buses.arrival.mean + stranded + overdue
+    cost = buses.onboard * held + np.bincount(of_feeder, buses.riders * wait, len(held))
+    return Outcome(held, later, missed, wait, cost)
+
+
+class _Search:
+    """One batch's tables, cut to the cells in which a bus may wait."""
+
+    def __init__(self, batch: Batch, price: Price) -> None:
+        cells, self.batch = batch.cells, batch
+        self.arrived = middle(batch.arrived[:, : cells + 2])
+        self.ready = middle(batch.ready[: cells + 2])
+        self.each_gain = batch.gain(cells + 2)
+        self.gain = self.each_gain * batch.riders
+        everyone = batch.onboard + batch.riders.sum(axis=0) + price.at(batch.middles[:cells])
+        self.delay = everyone / batch.per_min
+        minutes = np.arange(1, cells // batch.per_min + 1)[:, None]
+        self.barred = np.where(minutes > batch.cap, np.inf, 0)
+
+    def _by_limit(self, change: Floats) -> Floats:
+        """Add the cells up to each limit from 1 minute on."""
+        step = self.batch.per_min
+        return np.cumsum(change, axis=-2)[..., step - 1 :: step, :]
+
+    def _best(self, change: Floats, rows: Ints | slice = slice(None)) -> Ints:
+        costs = self._by_limit(change) + self.barred[:, rows]
+        good_enough = costs.min(axis=0) + TOLERANCE
+        return np.where(good_enough < 0, 1 + np.argmax(costs <= good_enough, axis=0), 0)
+
+    def _state(self, limits: Ints) -> tuple[Floats, Floats, Floats, Floats]:
+        """Give G_i and each forgone gain, then H and the net cost of standing."""
+        waiting = self.batch.waiting(limits)
+        free, forgone = np.where(waiting, self.arrived, 1), self.gain * ~waiting
+        return free, forgone, self.ready * free.prod(axis=0), self.delay - forgone.sum(axis=0)
+
+    def cost(self, limits: Ints) -> Floats:
+        """Give each departure's cost, but for a constant."""
+        _, _, gone, net = self._state(limits)
+        return np.asarray(-(gone * net).sum(axis=0))
+
+    def shared_limit(self) -> Ints:
+        """Find the best limit for all feeders alike: the paper's Eq. 4."""
+        change = self.delay * (1 - self.arrived.prod(axis=0)) - self.gain.sum(axis=0)
+        return np.asarray(self._best(self.ready * change) * self.batch.real)
+
+    def descend(self, limits: Ints) -> Ints:
+        """Improve one feeder's limit at a time until none moves."""
+        middles = self.batch.middles[: self.batch.cells]
+        _, _, gone, net = self._state(limits)
+        rows, arrived, gain = np.arange(limits.shape[1]), self.arrived, self.gain
+        for _ in range(_SWEEPS if len(limits) > 1 else 0):
+            moved = np.zeros(len(rows), dtype=bool)
+            for slot in range(len(limits)):
+                old = limits[slot, rows]
+                waiting = middles < old
+                np.divide(gone, arrived[slot], out=gone, where=waiting)
+                net += gain[slot] * ~waiting
+                limits[slot, rows] = new = self._best(
+                    gone * ((1 - arrived[slot]) * net - gain[slot]), rows
+                )
+                waiting = middles < new
+                np.multiply(gone, arrived[slot], out=gone, where=waiting)
+                net -= gain[slot] * ~waiting
+                moved |= new != old
+            if not moved.any():
+                break
+            rows, arrived, gain, gone, net = (
+                array.compress(moved, axis=-1) for array in (rows, arrived, gain, gone, net)
+            )
+        return limits
+
+    def margins(self, limits: Ints) -> tuple[Floats, Floats]:
+        """Give each feeder's :attr:`Choice.worth` and :attr:`Choice.break_even`."""
+        free, forgone, gone, net = self._state(limits)
+        others, riders, step = gone / free, self.batch.riders, self.batch.per_min
+        missing = 1 - self.arrived
+        harm = self._by_limit(others * missing * (net + forgone - riders / step))
+        good = self._by_limit(others * (self.each_gain - missing / step))
+        at = np.maximum(limits - 1, 0)[:, None]
+        worth = np.take_along_axis(riders * good - harm, at, axis=1)[:, 0] * (limits > 0)
+        even = (harm + TOLERANCE + self.barred) / np.maximum(good, 1e-12)
+        least = np.maximum(even.min(axis=1), 0)
+        return worth, np.where(least < 1e4, least, np.nan)

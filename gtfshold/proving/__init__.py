@@ -1,0 +1,1 @@
+"""Trying the rules on days: simulated ones, and observed ones. No cost formula is shared."""
