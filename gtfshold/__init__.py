@@ -1,3 +1,51 @@
-"""Holding rules for the timed transfers in a GTFS feed."""
+"""Holding rules for the timed transfers in a GTFS feed.
+
+The names in ``__all__`` and in :mod:`gtfshold.paper` are public, and later releases keep them
+working. Every other module may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from gtfshold.errors import GtfsholdError
+
+if TYPE_CHECKING:
+    from gtfshold import paper
+    from gtfshold.outputs.analysis import Analysis, load
+    from gtfshold.tasks.analyze import analyze
+    from gtfshold.tasks.curve import curve
+    from gtfshold.tasks.decide import decide
+    from gtfshold.tasks.evaluate import evaluate
+    from gtfshold.tasks.explain import explain
+    from gtfshold.tasks.export import export
+    from gtfshold.tasks.fit import fit
 
 __version__ = "0.1.0"
+__all__ = [
+    "Analysis",
+    "GtfsholdError",
+    "analyze",
+    "curve",
+    "decide",
+    "evaluate",
+    "explain",
+    "export",
+    "fit",
+    "load",
+    "paper",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import each name on first use, so that ``gtfshold --help`` need not wait for pandas."""
+    if name not in __all__:
+        raise AttributeError(f"module 'gtfshold' has no attribute '{name}'")
+    if name == "paper":
+        return importlib.import_module("gtfshold.paper")
+    home = "outputs.analysis" if name in ("Analysis", "load") else f"tasks.{name}"
+    globals()[name] = found = getattr(importlib.import_module(f"gtfshold.{home}"), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,7 +1,10 @@
 """Numbers, times and lists as a planner would write them."""
 
 import difflib
+import textwrap
 from collections.abc import Iterable, Sequence
+
+WIDTH = 100
 
 
 def count(number: float, noun: str, plural: str = "") -> str:
@@ -40,3 +43,23 @@ def suggestion(wrong: str, choices: Sequence[str]) -> str:
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(wrong.lower(), by_lower, n=1, cutoff=0.5)
     return f" Did you mean '{by_lower[close[0]]}'?" if close else ""
+
+
+def wrapped(text: str) -> str:
+    """Fit a paragraph to the screen, keeping ids whole. An indented one hangs further in."""
+    indent = "    " if text.startswith(" ") else ""
+    return textwrap.fill(
+        text, WIDTH, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
+
+
+def columns(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
+    """Line up a table: the first ``left`` columns to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if at < left else cell.rjust(width)
+            for at, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

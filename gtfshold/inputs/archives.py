@@ -49,7 +49,11 @@ def _unpacked(file: File) -> Iterator[File]:
             for member in archive:
                 check_size(total := total + member.size, file.name)
                 name = member.name.removeprefix("./")
-                if member.isfile() and not is_clutter(name) and (data := archive.extractfile(member)):
+                if (
+                    member.isfile()
+                    and not is_clutter(name)
+                    and (data := archive.extractfile(member))
+                ):
                     yield File(name, partial(io.BytesIO, data.read()))
     else:
         yield file

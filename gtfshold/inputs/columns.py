@@ -32,7 +32,9 @@ def wanted_columns(usual: Mapping[str, str], own: Mapping[str, str], section: st
                 + (suggestion(key, list(usual)) or f" The keys are {listed(usual)}.")
             )
     first = {name: [] if name in names.split() else [name] for name, names in usual.items()}
-    return {name: [own[name]] if name in own else first[name] + usual[name].split() for name in usual}
+    return {
+        name: [own[name]] if name in own else first[name] + usual[name].split() for name in usual
+    }
 
 
 def check_own_columns(table: Table, own: Mapping[str, str], section: str) -> None:
@@ -60,7 +62,9 @@ def match_ids(column: Column, *namings: "pd.Series[str] | Sequence[str]") -> Int
             if plain:
                 ours, theirs = _as_number(ours), _as_number(theirs)
             at = pc.index_in(theirs, ours).fill_null(-1).to_numpy()
-            twice = pd.Series(ours).duplicated(keep=False).to_numpy() | pc.equal(ours, "").to_numpy(False)
+            twice = pd.Series(ours).duplicated(keep=False).to_numpy() | pc.equal(ours, "").to_numpy(
+                False
+            )
             found = np.where((found < 0) & ~np.append(twice, True)[at], at, found)
     return found[column.codes]
 

@@ -7,7 +7,7 @@ import shutil
 import tempfile
 import weakref
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
@@ -59,6 +59,10 @@ class FeedFiles:
                 while block := stream.read(1 << 20):
                     digest.update(block)
         return digest.hexdigest()
+
+    def checksums(self) -> dict[str, str]:
+        """Give a CRC-32 of each table that is read, by which the feed is known however packed."""
+        return {name: f"{file.crc():08x}" for name in _READ if (file := self.table(name))}
 
     def write_zip(self, out: IO[bytes], replacing: File | None = None) -> None:
         """Write the feed as a zip, byte for byte but for one table."""
@@ -114,7 +118,7 @@ def _search(
     if len(homes) == 1:
         home = homes.pop()
         inside = [
-            File(path.name, file.opener)
+            replace(file, name=path.name)
             for path, file in zip(paths, files, strict=True)
             if path.parent == home and path.suffix.lower() != ".zip"
         ]

@@ -38,11 +38,12 @@ class File:
 
     name: str
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    stated_crc: int | None = None
 
     @classmethod
     def at(cls, path: Path, name: str = "") -> "File":
         """Refer to a file on disk."""
-        return cls(name or path.name, partial(path.open, "rb"))
+        return cls(name or path.name, lambda: path.open("rb"))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -61,6 +62,16 @@ class File:
         """Give the stored bytes, or the first ``size`` of them."""
         with self.open() as stream:
             return stream.read(size)
+
+    def crc(self) -> int:
+        """Give the CRC-32 of the stored bytes, which a zip states for its members."""
+        if self.stated_crc is not None:
+            return self.stated_crc
+        crc = 0
+        with self.open() as stream:
+            while block := stream.read(1 << 20):
+                crc = zlib.crc32(block, crc)
+        return crc
 
 
 @contextmanager
@@ -134,7 +145,9 @@ def zip_files(archive: File) -> list[File]:
             yield inner
 
     named = {entry.filename.replace("\\", "/").removeprefix("./"): entry for entry in entries}
-    return [File(name, partial(member, e)) for name, e in named.items() if not is_clutter(name)]
+    return [
+        File(name, partial(member, e), e.CRC) for name, e in named.items() if not is_clutter(name)
+    ]
 
 
 def looks_like_web_page(head: bytes) -> bool:

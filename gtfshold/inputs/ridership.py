@@ -96,7 +96,9 @@ def read_ridership(
         faults.check_shape(table)
         if _has_transfers(table):
             hub = match_ids(table["hub" if "hub" in table else "stop_id"], *hub_names)
-            stop = match_ids(table["hub" if "hub" in table else "stop_id"], timetable.stops["stop_id"])
+            stop = match_ids(
+                table["hub" if "hub" in table else "stop_id"], timetable.stops["stop_id"]
+            )
             hub = np.where(hub >= 0, hub, np.append(hub_of_stop, -1)[stop])
             found.transfers.append(_transfers(table, hub, timetable, faults))
         else:
@@ -111,7 +113,9 @@ def _has_transfers(table: Table) -> bool:
 
 
 def _has_loads(table: Table) -> bool:
-    counted = "load" in table or "riders" in table or {"boardings", "alightings"} <= table.columns.keys()
+    counted = (
+        "load" in table or "riders" in table or {"boardings", "alightings"} <= table.columns.keys()
+    )
     return counted and ("trip_id" in table or "route_id" in table) and "from_route" not in table
 
 
@@ -153,13 +157,20 @@ def _uncounted(riders: Floats) -> Bools:
 
 def _transfers(table: Table, hub: Ints, timetable: Timetable, faults: Faults) -> pd.DataFrame:
     one, other = (_route(table, column, timetable) for column in ("from_route", "to_route"))
-    column, place = ("riders" if "riders" in table else "riders_per_day"), ("hub" if "hub" in table else "stop_id")
+    column, place = (
+        ("riders" if "riders" in table else "riders_per_day"),
+        ("hub" if "hub" in table else "stop_id"),
+    )
     riders = table[column].convert(values.numbers)
     start, end, untimed = _band(table)
     kept = _kept(
         table,
         faults,
-        ((hub < 0) & ~table[place].blank(), "unknown hub, not a hub_id, hub_name or stop_id", place),
+        (
+            (hub < 0) & ~table[place].blank(),
+            "unknown hub, not a hub_id, hub_name or stop_id",
+            place,
+        ),
         (one < 0, "unknown route in from_route", "from_route"),
         (other < 0, "unknown route in to_route", "to_route"),
         (untimed, "the time band is not two times, such as 06:00 and 09:00", ""),

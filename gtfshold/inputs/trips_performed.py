@@ -22,7 +22,9 @@ class TripsPerformed:
 
     def take(self, file: File, decoder: Decoder) -> bool:
         """Keep a file if it is such a table."""
-        marks = dict.fromkeys(["trip_id_performed", "trip_id_scheduled", "stop_id", "trip_stop_sequence"], ())
+        marks = dict.fromkeys(
+            ["trip_id_performed", "trip_id_scheduled", "stop_id", "trip_stop_sequence"], ()
+        )
         if "tripsperformed" not in heading_key(file.name) and not _starts_like_one(file):
             return False
         table = read_table(file, marks | dict.fromkeys([*_KEY, *_TAKEN.values()], ()), decoder)
@@ -46,7 +48,9 @@ class TripsPerformed:
         performed = trip.values.take(pairs & 0xFFFFFFFF).to_pylist()
         days = _days(day.values.to_pylist(), visits.name)[pairs >> 32]
         found = known.reindex(pd.MultiIndex.from_arrays([days, performed])).fillna("")
-        found["trip_id_scheduled"] = np.where(found["trip_id_scheduled"] == "", performed, found["trip_id_scheduled"])
+        found["trip_id_scheduled"] = np.where(
+            found["trip_id_scheduled"] == "", performed, found["trip_id_scheduled"]
+        )
         columns = {
             name: Column(codes, values.as_text(found[source]))
             for name, source in _TAKEN.items()

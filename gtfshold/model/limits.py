@@ -90,6 +90,24 @@ def choose(grid: Grid, price: Price) -> Choice:
     return choice
 
 
+def limit_costs(grid: Grid, limits: Ints, price: Price) -> Floats:
+    """Give (feeder, whole minutes): what that limit costs against 0, the others staying put.
+
+    Past a departure's cap the cost is infinite.
+    """
+    costs = np.full((grid.buses.cap.max(initial=0) + 1, len(limits)), np.inf)
+    costs[0] = 0
+
+    def work(batch: Batch) -> None:
+        search = _Search(batch, price[batch.rows])
+        harm, good = search.harm_and_good(limits[batch.feeder] * batch.real)
+        each = (harm - batch.riders * good + search.barred).transpose(1, 0, 2)[: len(costs) - 1]
+        batch.store(each, costs[1 : len(each) + 1])
+
+    grid.each(work)
+    return costs.T
+
+
 def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
     """Work out what whole-minute limits, within the grid's reach, lead to."""
     buses = grid.buses
@@ -191,13 +209,18 @@ class _Search:
             )
         return limits
 
-    def margins(self, limits: Ints) -> tuple[Floats, Floats]:
-        """Give each feeder's :attr:`Choice.worth` and :attr:`Choice.break_even`."""
+    def harm_and_good(self, limits: Ints) -> tuple[Floats, Floats]:
+        """Give what each limit from 1 minute costs everyone else, and gains each of its riders."""
         free, forgone, gone, net = self._state(limits)
         others, riders, step = gone / free, self.batch.riders, self.batch.per_min
         missing = 1 - self.arrived
         harm = self._by_limit(others * missing * (net + forgone - riders / step))
         good = self._by_limit(others * (self.each_gain - missing / step))
+        return harm, good
+
+    def margins(self, limits: Ints) -> tuple[Floats, Floats]:
+        """Give each feeder's :attr:`Choice.worth` and :attr:`Choice.break_even`."""
+        (harm, good), riders = self.harm_and_good(limits), self.batch.riders
         at = np.maximum(limits - 1, 0)[:, None]
         worth = np.take_along_axis(riders * good - harm, at, axis=1)[:, 0] * (limits > 0)
         even = (harm + TOLERANCE + self.barred) / np.maximum(good, 1e-12)

@@ -62,7 +62,9 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
                 -step * (offset * ready[:cells] + 2 * early),
             ]
         )
-        through_hold = (moves[:, :, :cells] + moves[:, :, 1 : cells + 1]) * (waiting / (2 * arrived))
+        through_hold = (moves[:, :, :cells] + moves[:, :, 1 : cells + 1]) * (
+            waiting / (2 * arrived)
+        )
         found = np.einsum("iscd,ocd->oisd", through_hold, weights)
         moves *= np.maximum(batch.tau - batch.edges[1:], 0)
         through_miss = np.diff(moves, axis=2)

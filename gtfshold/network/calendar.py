@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import gtfs_kit
 import numpy as np
 import pandas as pd
 
@@ -26,11 +25,18 @@ class ServiceDay:
     date: dt.date
     alike: list[dt.date]
 
+    @property
+    def day_type(self) -> str:
+        """One of ``DAY_TYPES``."""
+        return DAY_TYPES[self.date.weekday()]
+
 
 class Calendar:
     """The feed's service calendar, as gtfs-kit reads it."""
 
     def __init__(self, timetable: Timetable) -> None:
+        import gtfs_kit  # Slow, and most commands need no calendar.
+
         self._weekly, self._dated = timetable.calendar, timetable.calendar_dates
         self._feed = gtfs_kit.Feed("km", calendar=self._weekly, calendar_dates=self._dated)
         self._service, self._names = pd.factorize(timetable.trips["service_id"])

@@ -119,7 +119,8 @@ def slug(text: str, most: int = 32) -> str:
     """Reduce text to ASCII letters, digits and hyphens, which survive any spreadsheet."""
     plain = unicodedata.normalize("NFKD", text.replace("ø", "o").replace("ß", "ss"))
     words = re.findall("[A-Za-z0-9]+", plain.encode("ascii", "ignore").decode())
-    return "-".join(words)[:most].rstrip("-")
+    text = "-".join(words)
+    return text if len(text) <= most else text[: most + 1].rpartition("-")[0] or text[:most]
 
 
 def _joined(station: Ints, timetable: Timetable, settings: Settings) -> Ints:

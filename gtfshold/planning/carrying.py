@@ -72,7 +72,9 @@ class Chain:
         """Carry lateness through a day on which buses hold up to these limits."""
         return self._sweep(_Holds(self, limits, self._levels)) if limits.any() else self.unheld
 
-    def arrivals(self, moments: Moments, links: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
+    def arrivals(
+        self, moments: Moments, links: Ints | slice = slice(None)
+    ) -> tuple[Floats, Floats]:
         """Give the mean and variance of the times at which feeders' riders reach the door."""
         feeder, offset = self.plan.link("feeder")[links], self.plan.link("offset")[links]
         kept, drift, noise = (part[links] for part in self.to_hub)
@@ -102,7 +104,9 @@ class Chain:
                 carried = now.carried_mean[points], now.carried_var[points]
                 if not holds:
                     over = Spread.of(*carried, self._shape[points]).at_least(0.0)[0]
-                    self.fresh[points] = np.maximum(1 - over / np.maximum(usual[some], 1e-3), LEAST_FRESH)
+                    self.fresh[points] = np.maximum(
+                        1 - over / np.maximum(usual[some], 1e-3), LEAST_FRESH
+                    )
                 now.mean[points], now.var[points] = self.settle(points, *carried)
             if holds:
                 holds.add(level, now)
@@ -129,19 +133,25 @@ class _Holds:
 
     def add(self, level: int, now: Moments) -> None:
         """Add one level's holds to its vehicles' states."""
-        links, some = (slice(*at[level : level + 2]) for at in (self._link_levels, self._point_levels))
+        links, some = (
+            slice(*at[level : level + 2]) for at in (self._link_levels, self._point_levels)
+        )
         if links.start == links.stop:
             return
         limits, feeder, kept = self._limits[links], self._feeder[links], self._kept[links]
         times = np.arange(0.5, limits.max())[:, None]
         mean, var = kept * now.mean[feeder], kept * kept * now.var[feeder]
-        arrival = Spread.of(mean + self._offset[links], var + self._noise[links], self._shape[links])
+        arrival = Spread.of(
+            mean + self._offset[links], var + self._noise[links], self._shape[links]
+        )
         released = np.where(times < limits, arrival.cdf(times), 1)
         wanted = 1 - np.multiply.reduceat(released, self._opens[some] - links.start, axis=1)
         points = self._points[some]
         own = Spread.of(now.carried_mean[points], now.carried_var[points], self._own_shape[some])
         standing = wanted * own.cdf(times)
         held = standing.sum(axis=0)
-        square = (times * standing).sum(axis=0) + earliness(own.mean, own.sd)[0] * wanted.sum(axis=0)
+        square = (times * standing).sum(axis=0) + earliness(own.mean, own.sd)[0] * wanted.sum(
+            axis=0
+        )
         now.mean[points] += held
         now.var[points] = np.maximum(now.var[points] + 2 * square - held * (2 * own.mean + held), 0)

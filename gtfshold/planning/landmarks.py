@@ -36,7 +36,9 @@ def find_landmarks(
     def search(links: Ints) -> None:
         guess = 8  # Most landmarks are about this near; from here the guess doubles or halves.
         while len(links := links[too_far[links] - found[links] > 1]):
-            k = np.minimum((found[links] + too_far[links]) // 2, np.maximum(2 * found[links], guess))
+            k = np.minimum(
+                (found[links] + too_far[links]) // 2, np.maximum(2 * found[links], guess)
+            )
             passed = row[links] - k
             minutes = (timetable.arrival[row[links]] - timetable.departure[passed]) / 60
             there = shifts(fit[links], trip[links], passed, True)

@@ -79,7 +79,9 @@ def fitted_group(
     found = np.zeros(len(route), dtype=int)
     groups = sorted(
         enumerate(fit["groups"], 1),
-        key=lambda item: sum(item[1].get(key) is not None for key in ("direction_id", "from", "until")),
+        key=lambda item: sum(
+            item[1].get(key) is not None for key in ("direction_id", "from", "until")
+        ),
     )
     for number, group in groups:
         rows = np.asarray(of_route.get(code.get(group["route_id"], -1), []), dtype=int)
@@ -100,7 +102,14 @@ class StopShifts:
         self._keys, self._minutes = np.zeros(0, dtype=np.int64), np.zeros((2, 1))
         if entries:
             table = pd.DataFrame(entries).reindex(
-                columns=["fit", "route_id", "direction_id", "stop_id", "arrival_min", "departure_min"]
+                columns=[
+                    "fit",
+                    "route_id",
+                    "direction_id",
+                    "stop_id",
+                    "arrival_min",
+                    "departure_min",
+                ]
             )
             route = pd.Index(timetable.routes["route_id"]).get_indexer(pd.Index(table["route_id"]))
             stop = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(table["stop_id"]))
@@ -119,6 +128,8 @@ class StopShifts:
         """Give the shift in minutes on arriving at, or on leaving, some stop times."""
         if not len(self._keys):
             return np.zeros(len(row))
-        route, direction = (self._timetable.trips[c].to_numpy()[trip] for c in ("route", "direction"))
+        route, direction = (
+            self._timetable.trips[c].to_numpy()[trip] for c in ("route", "direction")
+        )
         at = find(self._keys, self._key(fit, route, direction, self._timetable.stop[row]))
         return np.asarray(self._minutes[np.asarray(leaving, dtype=int), at])

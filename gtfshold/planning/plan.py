@@ -80,7 +80,9 @@ class Plan:
         point = self.link("point")[self.lead]
         return self.shape(point, self.point("minutes")[point] == 0)
 
-    def departures(self, ready: tuple[Floats, Floats], arrival: tuple[Floats, Floats]) -> Departures:
+    def departures(
+        self, ready: tuple[Floats, Floats], arrival: tuple[Floats, Floats]
+    ) -> Departures:
         """Describe the departures, given means and variances by departure and by link."""
         onboard, tau, cap = (self.link(key)[self.lead] for key in ("onboard", "tau", "cap"))
         own = Spread.of(*ready, self.ready_shape)

@@ -38,7 +38,9 @@ def find_riders(network: Network, service: Service, counts: Ridership) -> Riders
     hub, time_s = service["hub"], service["departure_s"]
     onboard, source = _onboard(network, loads, service["to_trip"], service["to_row"], hub, time_s)
 
-    arrival = pack(service["from_run"], network.call(service["from_trip"], service["from_row"]), 2**31)
+    arrival = pack(
+        service["from_run"], network.call(service["from_trip"], service["from_row"]), 2**31
+    )
     _, arrival, shared_by = np.unique(arrival, return_inverse=True, return_counts=True)
     each_bus, local = network.assumed.lookup("transfers", hub, service["from_route"], time_s)
     changing, changing_source = each_bus / shared_by[arrival], _assumed(network, "transfers", local)

@@ -33,7 +33,9 @@ class Predictor:
         """Give the lateness that some limits lead to, and the departures as it leaves them."""
         chain = self.chain
         moments = chain.forward(limits) if self._knock_on else chain.unheld
-        return moments, Grid(chain.departures(moments), np.maximum.reduceat(limits, chain.plan.lead))
+        return moments, Grid(
+            chain.departures(moments), np.maximum.reduceat(limits, chain.plan.lead)
+        )
 
     def totals(self, moments: Moments, result: Outcome) -> dict[str, Floats]:
         """Add up an outcome, and the delay passed on, by date."""
@@ -41,7 +43,10 @@ class Predictor:
         date = plan.link("date")
         passed_on = plan.point("weight") * (moments.mean - self.chain.unheld.mean)
         parts = {
-            "rider_minutes": (np.append(date[plan.lead], plan.point("date")), np.append(result.cost, passed_on)),
+            "rider_minutes": (
+                np.append(date[plan.lead], plan.point("date")),
+                np.append(result.cost, passed_on),
+            ),
             "missed_riders": (date, plan.link("riders") * result.missed),
             "held_minutes": (date[plan.lead], result.held),
         }
@@ -60,6 +65,7 @@ class Rules:
         missed_unheld, missed: Each link's chance of a miss if its bus waits for nobody, and
             under its rules; the other buses follow theirs.
         saving: Each link's share of its date's predicted saving, in rider-minutes.
+        cost: Each departure's expected cost under its rules, knock-on included.
         predicted: The :class:`Predictor`'s totals for "none", "flat_3" and "recommended".
         chain, moments, costs: The lateness, and its costs, that the limits were chosen for.
     """
@@ -69,6 +75,7 @@ class Rules:
     missed: Floats
     break_even: Floats
     saving: Floats
+    cost: Floats
     predicted: dict[str, dict[str, Floats]]
     chain: Chain
     moments: Moments
@@ -111,9 +118,8 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
         price_base=price.base[departure],
         price_growth=price.growth[departure],
     )
-    return Rules(
-        plan, unheld.missed, held.missed, choice.break_even, saving, predicted, chain, moments, costs
-    )
+    by_link = unheld.missed, held.missed, choice.break_even, saving
+    return Rules(plan, *by_link, held.cost + held.later, predicted, chain, moments, costs)
 
 
 def _shared(totals: Floats, weights: Floats, group: Ints) -> Floats:

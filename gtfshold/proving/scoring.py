@@ -33,7 +33,9 @@ class Meeting:
 
     def leaves(self, limits: Floats) -> Floats:
         """Give when each bus leaves if it waits for each missing feeder up to a limit."""
-        return np.maximum(self.ready, np.maximum.reduceat(np.minimum(self.door, limits), self.opens))
+        return np.maximum(
+            self.ready, np.maximum.reduceat(np.minimum(self.door, limits), self.opens)
+        )
 
     def score(self, leaves: Floats) -> Floats:
         """Give the ``MEASURES`` for each departure."""

@@ -32,7 +32,9 @@ def simulate(
     """
     world = _World(plan)
     by_group = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-    by_date = sparse.csr_array((plan.point("weight"), (plan.point("date"), np.arange(len(plan.points)))))
+    by_date = sparse.csr_array(
+        (plan.point("weight"), (plan.point("date"), np.arange(len(plan.points))))
+    )
     parts: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in policies}
     step = max(_NUMBERS_AT_ONCE // (world.paths.size + 8 * len(plan.points)), 1)
     for first in range(0, days, step):
@@ -41,7 +43,9 @@ def simulate(
         for name, limits in policies.items():
             progress(f"Simulating days {first + 1} to {first + late.shape[1]} of {days}: {name}")
             scores, extra = unheld if name == "none" else world.run(late, limits)
-            parts[name].append((np.array([by_group @ s for s in scores]), by_date @ (extra - unheld[1])))
+            parts[name].append(
+                (np.array([by_group @ s for s in scores]), by_date @ (extra - unheld[1]))
+            )
     return {
         name: (np.concatenate([s for s, _ in found], -1), np.concatenate([p for _, p in found], -1))
         for name, found in parts.items()
@@ -86,7 +90,9 @@ class _World:
         )
         extra = np.zeros((len(before), late.shape[1]))
         scores = np.zeros((len(MEASURES), len(plan.lead), late.shape[1]))
-        for (low, high), some in zip(pairwise(self.levels), pairwise(self.link_levels), strict=True):
+        for (low, high), some in zip(
+            pairwise(self.levels), pairwise(self.link_levels), strict=True
+        ):
             here = low + np.flatnonzero(before[low:high] >= 0)
             passed = self.kept[here, None] * extra[before[here]]
             carried = late[self.came[here]] + passed - slack[here, None]
@@ -113,7 +119,9 @@ class _World:
 
     def _tracked(self, meeting: Meeting, links: Ints, late: Floats, extra: Floats) -> Floats:
         plan, days = self.plan, late.shape[1]
-        state = late[self.reports[links]] + self.to_report[links, :, None] * extra[self.reporter[links]]
+        state = (
+            late[self.reports[links]] + self.to_report[links, :, None] * extra[self.reporter[links]]
+        )
         due = (plan.link("offset") - plan.link("walk") - plan.link("shift"))[links]
         minutes = np.broadcast_to(self.away[links, :, None], state.shape)
         time, state, minutes = (
@@ -123,7 +131,9 @@ class _World:
         bus = (meeting.of[:, None] * days + np.arange(days)).ravel()
         seen = Sightings(time, state, np.zeros_like(state), minutes)
         ready, door = meeting.ready.ravel(), meeting.door.ravel()
-        return tracked_leaves(plan, np.repeat(links, days), bus, ready, door, seen).reshape(-1, days)
+        return tracked_leaves(plan, np.repeat(links, days), bus, ready, door, seen).reshape(
+            -1, days
+        )
 
 
 def _reports(plan: Plan) -> tuple[Ints, Floats, Floats]:

@@ -38,7 +38,9 @@ def tracked_leaves(
     now = ready.copy()
     missing = np.flatnonzero(riders > 0)
     missing = missing[np.argsort(of[missing], kind="stable")]
-    while len(missing := missing[(door[missing] > now[of[missing]]) & (now[of[missing]] < cap[missing])]):
+    while len(
+        missing := missing[(door[missing] > now[of[missing]]) & (now[of[missing]] < cap[missing])]
+    ):
         opens = opens_group(of[missing])
         lead, column = missing[opens], np.cumsum(opens) - 1
         slot = np.arange(len(missing)) - np.flatnonzero(opens)[column]

@@ -1,0 +1,66 @@
+"""What every command does with errors, warnings and progress."""
+
+import io
+import json
+import sys
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from gtfshold.errors import GtfsholdError
+
+_QUIET_S = 2.0  # Work that is over sooner needs no commentary.
+_MOST_WARNINGS = 12
+
+
+class Commands(click.Group):
+    """Commands in the order of use, whose failures are one message and exit status 1."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # A Windows pipe may not take every name.
+                stream.reconfigure(errors="replace")
+        try:
+            return super().invoke(ctx)
+        except GtfsholdError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException(
+                "This computer ran out of memory; try fewer dates or days, or a smaller feed."
+            ) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{place}{error.strerror or error}.") from None
+
+
+class Progress:
+    """Names each step on standard error: at once on a terminal, else when the work is long."""
+
+    def __init__(self) -> None:
+        self._next = time.monotonic() + (0 if sys.stderr.isatty() else _QUIET_S)
+
+    def __call__(self, step: str) -> None:
+        if (now := time.monotonic()) >= self._next:
+            click.echo(f"{step}...", err=True)
+            self._next = now + 0.5
+
+
+def warn(warnings: Sequence[str], rest_in: str = "") -> None:
+    """Print warnings; only the first few if the others can be read somewhere."""
+    shown = warnings[:_MOST_WARNINGS] if rest_in else warnings
+    for warning in shown:
+        click.echo(f"Warning: {warning}", err=True)
+    if more := len(warnings) - len(shown):
+        click.echo(f"Warning: {more} more in {rest_in}.", err=True)
+
+
+def show(result: Any, as_json: bool) -> None:
+    """Print a result in words, or as JSON."""
+    click.echo(json.dumps(result.as_dict(), indent=2, allow_nan=False) if as_json else str(result))

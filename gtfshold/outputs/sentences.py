@@ -1,0 +1,68 @@
+"""Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+from gtfshold.wording import count
+
+Row = Mapping[Any, Any]
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+POLICY_NAMES = {
+    "none": "No holding",
+    "flat_3": "Flat 3 minutes",
+    "flat_5": "Flat 5 minutes",
+    "flat_10": "Flat 10 minutes",
+    "wait_for_all": "Wait for all, up to the cap",
+    "bank_alone": "Limits for each bank alone",
+    "recommended": "Recommended limits",
+    "tracked": "Tracked rules",
+    "hindsight": "Hindsight",
+}
+
+
+def long_date(date: str) -> str:
+    """Write "Thursday 2023-02-09"."""
+    return f"{_DAYS[dt.date.fromisoformat(date).weekday()]} {date}"
+
+
+def hours(minutes: float) -> str:
+    """Write rider-minutes as a number of hours, with no false precision."""
+    return f"{minutes / 60:,.0f}" if abs(minutes) >= 600 else f"{round(minutes / 60, 1) + 0.0:.1f}"
+
+
+def short_time(time: str) -> str:
+    """Leave the seconds off HH:MM:SS."""
+    return time[:-3]
+
+
+def minutes(seconds: float) -> str:
+    """Write "3 minutes"."""
+    return count(round(seconds / 60, 1), "minute")
+
+
+def rule_sentence(rule: Row) -> str:
+    """Say what one row of the rules asks of a driver."""
+    bus = f"Route {rule['to_route_name']} at {short_time(rule['departure_time'])}"
+    bus += " (last trip)" if rule["last_trip"] else ""
+    feeder = f"the {rule['from_route_name']} due at {short_time(rule['arrival_time'])}"
+    landmark = f"it has passed {rule['hold_within_stop_name']}"
+    if rule["max_hold_s"]:
+        tracked = f"; with tracking, only if {landmark}" if rule["hold_within_stops"] else ""
+        return f"{bus}: wait up to {minutes(rule['max_hold_s'])} for {feeder}{tracked}."
+    tracked = f", unless tracking shows that {landmark}" if rule["hold_within_stops"] else ""
+    return f"{bus}: do not wait for {feeder}{tracked}."
+
+
+def advice_sentence(advice: Row) -> str:
+    """Say what one row of the advice asks of a scheduler."""
+    amount = minutes(advice["change_s"])
+    bus = f"the {advice['to_route_name']} leaving at {short_time(advice['departure_time'])}"
+    feeder = f"the {advice['from_route_name']} due at {short_time(advice['arrival_time'])}"
+    return {
+        "feeder earlier": f"Run the whole trip of {feeder} {amount} earlier.",
+        "outgoing later": f"Run the whole trip of {bus} {amount} later.",
+        "slack at the hub": f"Give {bus} {amount} more at the hub.",
+        "none": "No shift of up to 5 minutes both fits the layovers and pays.",
+    }[advice["change"]]
