@@ -1,6 +1,7 @@
 """Finding which of a trip's stop times a record speaks of."""
 
 import numpy as np
+import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, best_in_group, find, matches, pack, ranges
 from gtfshold.inputs.timetable import Timetable
@@ -32,3 +33,10 @@ def find_rows(
         record, row = record[best], row[best]
     found[rest[record]] = row
     return found
+
+
+def rule_rows(timetable: Timetable, rules: pd.DataFrame, side: str) -> tuple[Ints, Ints]:
+    """Give the trip and the stop time row of each rule's "from" or "to" side."""
+    trip = pd.Index(timetable.trips["trip_id"]).get_indexer(pd.Index(rules[f"{side}_trip_id"]))
+    sequence = rules[f"{side}_stop_sequence"].to_numpy()
+    return trip, find_rows(timetable, trip, sequence, np.full(len(trip), -1), None)

@@ -9,6 +9,11 @@ from gtfshold.wording import count
 Row = Mapping[Any, Any]
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
+KIND_WORDS = {
+    "declared": "The feed declares this transfer to be timed.",
+    "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
+    "meet": "This is a candidate: the buses meet, but perhaps by chance.",
+}
 POLICY_NAMES = {
     "none": "No holding",
     "flat_3": "Flat 3 minutes",
