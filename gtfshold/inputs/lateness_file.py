@@ -1,5 +1,6 @@
 """The file that ``fit`` writes and ``--lateness`` reads. See docs/files.md for its layout."""
 
+import hashlib
 import json
 import math
 from pathlib import Path
@@ -84,7 +85,7 @@ def band_s(entry: dict[str, Any]) -> tuple[int, int]:
     return start, end
 
 
-def to_text(content: Fitted) -> str:
+def to_bytes(content: Fitted) -> bytes:
     """Write the file with one line to each entry, so that it can be read and compared."""
 
     def block(value: Any) -> str:
@@ -94,7 +95,22 @@ def to_text(content: Fitted) -> str:
         indent = 2 if isinstance(value, dict) else None
         return json.dumps(value, ensure_ascii=False, indent=indent).replace("\n", "\n  ")
 
-    return "{\n" + ",\n".join(f'  "{key}": {block(v)}' for key, v in content.items()) + "\n}\n"
+    entries = (content | {"checksum": _checksum(content)}).items()
+    lines = ",\n".join(f'  "{key}": {block(value)}' for key, value in entries)
+    return f"{{\n{lines}\n}}\n".encode(errors="backslashreplace")
+
+
+def is_untouched(path: Path) -> bool:
+    """Tell a file that ``fit`` wrote, and that nobody has edited since."""
+    try:
+        content = json.loads(path.read_bytes())
+        return bool(content.pop("checksum") == _checksum(content))
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        return False
+
+
+def _checksum(content: Fitted) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _check(entry: Any, where: str, keys: tuple[str, ...]) -> None:

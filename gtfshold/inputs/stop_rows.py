@@ -5,6 +5,7 @@ import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, best_in_group, find, matches, pack, ranges
 from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.values import DAY_S
 
 
 def find_rows(
@@ -13,7 +14,7 @@ def find_rows(
     """Give each record's stop time row, or -1. Any of its codes may be -1.
 
     The sequence number counts if the stop agrees or is not given. Otherwise the stop does; where
-    a loop calls there twice, the call nearest to ``time_s``, or else the first.
+    a loop calls there twice, the call nearest to the time of day in ``time_s``, or else the first.
     """
     trips = np.unique(trip[trip >= 0])
     which, rows = ranges(timetable.first[trips], np.diff(timetable.first)[trips])
@@ -28,7 +29,8 @@ def find_rows(
     record, at = matches(keys[order], pack(trip[rest], stop[rest], 2**31))
     row = rows[order[at]]
     if len(record) > len(np.unique(record)):
-        away = row if time_s is None else np.abs(timetable.departure[row] - time_s[rest[record]])
+        away = row if time_s is None else timetable.departure[row] - time_s[rest[record]]
+        away = row if time_s is None else np.abs((away + DAY_S / 2) % DAY_S - DAY_S / 2)
         best = best_in_group(record, np.nan_to_num(away), row)
         record, row = record[best], row[best]
     found[rest[record]] = row

@@ -45,7 +45,7 @@ class Runs:
 
 def runs_around(timetable: Timetable, calendar: Calendar, date: dt.date, ahead_s: float) -> Runs:
     """Give a day's runs, and those of other days that overlap them or follow in ``ahead_s``."""
-    every = _every_run(timetable)
+    every = every_run(timetable)
     start, end = every.span_s(timetable)
     own = calendar.running(date)[every.trip]
     earliest, latest = start[own].min() - 3600, end[own].max() + ahead_s
@@ -67,7 +67,8 @@ def runs_of(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     return which, order[at]
 
 
-def _every_run(timetable: Timetable) -> Runs:
+def every_run(timetable: Timetable) -> Runs:
+    """Give every trip and every repeat of one, whatever the date."""
     spells = timetable.frequencies
     trip, start, end, headway = (
         spells[column].to_numpy(dtype=int) for column in ("trip", "start_s", "end_s", "headway_s")

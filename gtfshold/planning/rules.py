@@ -12,14 +12,20 @@ from gtfshold.planning.plan import Plan
 from gtfshold.planning.pricing import hold_prices, lateness_costs
 
 ROUNDS = 2  # Of carrying lateness forward, pricing it backward and choosing again.
-FLAT_MIN = {"flat_3": 3, "flat_5": 5}
+FLAT_MIN = {"flat_3": 3, "flat_5": 5, "flat_10": 10}
 
 
 def policy_limits(plan: Plan, policy: str) -> Ints:
-    """Give each link's limit under "none", "flat_3", "flat_5" or "wait_for_all"."""
+    """Give each link's limit under "none", "wait_for_all" or a flat rule."""
     if policy == "wait_for_all":
         return plan.link("cap")
     return np.full(len(plan.links), FLAT_MIN.get(policy, 0))
+
+
+def bank_alone_limits(plan: Plan) -> Ints:
+    """Give the limits that ``--no-knock-on`` would choose."""
+    chain = Chain(plan, linked=False)
+    return choose(Grid(chain.departures(chain.unheld)), Price.free(len(plan.lead))).limit
 
 
 class Predictor:

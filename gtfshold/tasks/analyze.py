@@ -141,7 +141,7 @@ def analyze(
             page = render(stored, network).encode(errors="replace")
             extras[folder.REPORT] = lambda stream: stream.write(page)
         if seen and folder.LATENESS in fits:
-            text = lateness_file.to_text(fits[folder.LATENESS]).encode(errors="replace")
+            text = lateness_file.to_bytes(fits[folder.LATENESS])
             extras[folder.LATENESS] = lambda stream: stream.write(text)
         if not files.on_disk:
             extras[folder.FEED_COPY] = files.write_zip
@@ -213,8 +213,8 @@ def _find(
     if observed:
         from gtfshold.tasks.fit import fit_to
 
-        fits[folder.LATENESS], notes = fit_to(network, calendar, observed, progress)
-        warnings += notes
+        fits[folder.LATENESS] = fit_to(network, calendar, observed, progress)
+        warnings += fits[folder.LATENESS]["warnings"]
     routes = set(timetable.routes["route_id"].tolist())
     for name, fit in fits.items():
         if fit["groups"] and routes.isdisjoint(group["route_id"] for group in fit["groups"]):

@@ -1,0 +1,1 @@
+"""Observed vehicle times: reading them, and fitting lateness to them."""

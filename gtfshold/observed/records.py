@@ -1,0 +1,287 @@
+"""One table of observed times, matched to the feed and turned into lateness."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Floats, Ints, best_in_group, matches
+from gtfshold.inputs import values
+from gtfshold.inputs.columns import SHARED, match_ids
+from gtfshold.inputs.faults import Faults
+from gtfshold.inputs.stop_rows import find_rows
+from gtfshold.inputs.table import Column, Table
+from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.values import DAY_S, EPOCH
+from gtfshold.network.runs import every_run
+from gtfshold.observed import realtime
+from gtfshold.observed.clock import OF_DAY, Clock, Times
+
+LATEST_S, EARLIEST_S = 90 * 60, -45 * 60  # Beyond these, a record belongs to another trip or day.
+UNDATED = EPOCH + 3  # Stands for the day of a file that names none.
+EVENTS = ("arrival", "departure")
+USUAL = SHARED | {
+    "vehicle": "vehicle_id vehicle vehicle_number bus bus_number block_id block",
+    "actual_arrival": "actual_arrival_time act_arrival_time act_arrival act_arr actual_arr act_arr_time "
+    "observed_arrival observed_arrival_time arrival_actual arrive_time arrived door_open arrival_time arrival",
+    "actual_departure": "actual_departure_time act_departure_time act_departure act_dep actual_dep act_dep_time "
+    "observed_departure observed_departure_time departure_actual depart_time leave_time departed door_close "
+    "departure_time departure",
+    "actual": "actual_time act_time observed_time observed event_time timestamp time",
+    "event": "event_type",
+    "scheduled_arrival": "schedule_arrival_time scheduled_arrival_time sched_arrival sched_arrival_time sched_arr "
+    "sch_arr planned_arrival planned_arrival_time aimed_arrival_time arrival_scheduled",
+    "scheduled_departure": "schedule_departure_time scheduled_departure_time sched_departure sched_departure_time "
+    "sched_dep sch_dep planned_departure planned_departure_time aimed_departure_time departure_scheduled",
+    "scheduled": "scheduled_time schedule_time sched_time sched planned_time planned stop_time",
+    "delay_s": "delay delay_seconds delay_sec lateness_s",
+    "delay_min": "delay_minutes minutes_late lateness_min",
+    "arrival_delay": "arrival_delay_s",
+    "departure_delay": "departure_delay_s",
+    "status": "schedule_relationship",
+}
+_ACTUAL = ("actual_arrival", "actual_departure", "actual")
+_DELAYS = ("arrival_delay", "departure_delay", "delay_s", "delay_min")
+
+
+def has_times(table: Table) -> bool:
+    """Tell a table of observed times from others in a folder."""
+    timed = any(column in table for column in (*_ACTUAL, *_DELAYS))
+    return timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))
+
+
+class Matcher:
+    """Matches tables to one feed, and keeps count of what it sets aside.
+
+    Attributes:
+        routes: The feed's route ids, then any others that were met.
+    """
+
+    def __init__(self, timetable: Timetable, date_order: str, faults: Faults) -> None:
+        self._timetable, self._order, self._faults = timetable, date_order, faults
+        self._clock = Clock(timetable.timezone)
+        self.routes = {
+            name: code for code, name in enumerate(timetable.routes["route_id"].tolist())
+        }
+        self._others: dict[str, int] = {}
+        self.set_aside: Counter[str] = Counter()
+
+    def records(self, table: Table) -> pd.DataFrame:
+        """Give the usable rows.
+
+        The columns are ``day``; ``trip`` (past the feed's trips if it is not one of them) and
+        ``offset_s``, which together tell a run; ``row``, the stop time or -1; ``route``;
+        ``direction``; and, NaN where unknown, ``arrival_due``, ``departure_due``, ``arrival_late``
+        and ``departure_late`` in seconds.
+        """
+        timetable, clock = self._timetable, self._clock
+        planned = self._pair(table, "scheduled")
+        actual = self._pair(table, "actual")
+        shown, hint = clock.wall(actual[1]), clock.wall(planned[1])
+        for fill in (clock.wall(actual[0]), clock.wall(self._times(table, "seen_at"))):
+            shown = np.where(np.isnan(shown), fill, shown)
+        trip = match_ids(table["trip_id"], timetable.trips["trip_id"])
+        stop = match_ids(table["stop_id"], *(timetable.stops[c] for c in ("stop_id", "stop_code")))
+        sequence = table["stop_sequence"].convert(values.whole_numbers)
+        hint = np.where(np.isnan(hint), shown, hint)
+        row = find_rows(timetable, trip, sequence, stop, hint)
+        offset, unsure = self._repeats(table, trip, row, hint)
+        matched = row >= 0
+        in_feed = [
+            np.where(matched, t[row] + offset, np.nan)
+            for t in (timetable.arrival, timetable.departure)
+        ]
+
+        stated = table["service_date"].convert(
+            lambda v: values.dates(v.to_pylist(), table.name, self._order)
+        )
+        day, dated = self._days(stated, hint, in_feed[1])
+        due, late = [], []
+        for event, plan, seen, usual in zip(EVENTS, planned, actual, in_feed, strict=True):
+            near = usual if matched.all() else np.where(matched, usual, _after_midnight(plan))
+            own = clock.on_day(plan, day, near)
+            due.append(np.where(np.isnan(own), usual, own))
+            late.append(clock.on_day(seen, day, due[-1]) - due[-1])
+            if not any(column in table for column in _ACTUAL) or table.name == realtime.NAME:
+                late[-1] = np.where(seen.form == 0, _delay(table, event), late[-1])
+        # Some exports give the calendar date, which after midnight is not the service date.
+        next_day = (in_feed[1] >= DAY_S) & (np.abs(np.fmin(*late) + DAY_S) < LATEST_S) | (
+            due[1] - in_feed[1] < LATEST_S - DAY_S
+        )
+        day = day - next_day
+        for each, lateness, usual in zip(due, late, in_feed, strict=True):
+            each[next_day] = usual[next_day] + _within_day(each[next_day] - usual[next_day])
+            lateness[next_day] = _within_day(lateness[next_day])
+
+        known_by = clock.on_day(self._times(table, "known_by"), day, due[0])
+        predicted = ~np.isnan(late).all(axis=0)
+        for each, lateness in zip(due, late, strict=True):
+            lateness[each + lateness > known_by] = np.nan
+        timed = ~np.isnan(late).all(axis=0)
+        route = self._routes(table, trip)
+        skipped = table["status"].convert(
+            lambda v: np.isin(
+                np.char.lower(np.array(v.to_pylist(), dtype=str)),
+                ("skipped", "missing", "canceled", "cancelled"),
+            )
+        )
+        unscheduled = np.isnan(due[1])
+        kept = self._screen(
+            table,
+            (skipped, "skipped, cancelled or without data", ""),
+            ((trip < 0) & unscheduled, "unknown trip, and no scheduled time given", "trip_id"),
+            (unscheduled, "not a stop of its trip, and no scheduled time given", "stop_id"),
+            (unsure, "a trip in frequencies.txt, with nothing to say which of its runs", "trip_id"),
+            (route < 0, "neither a trip of the feed nor a route", "trip_id"),
+            (~dated, "no readable service date", "service_date"),
+            (predicted & ~timed, "a prediction for a stop not yet reached", ""),
+            (
+                ~timed & (actual[0].bad | actual[1].bad),
+                "the actual time cannot be read",
+                next((c for c in _ACTUAL if c in table), ""),
+            ),
+            (~timed, "no actual time", ""),
+            (
+                (np.fmax(*late) > LATEST_S)
+                | (np.fmin(*late) < EARLIEST_S)
+                | (np.abs(due[1] - in_feed[1]) > DAY_S / 2)
+                | (np.abs(due[1] - DAY_S) > 2 * DAY_S),
+                "over 90 minutes late or 45 early, so of another day or trip",
+                "",
+            ),
+        )
+        direction = table["direction"].convert(values.whole_numbers)
+        direction = np.where(
+            trip >= 0,
+            timetable.trips["direction"].to_numpy()[trip],
+            np.where(direction > 1, -1, direction),
+        )
+        columns = {
+            "day": day,
+            "trip": trip if matched.all() else np.where(matched, trip, self._own_trips(table)),
+            "offset_s": offset,
+            "row": row,
+            "route": route,
+            "direction": np.maximum(direction, -1),
+        }
+        frame = {name: column[kept].astype(np.int32) for name, column in columns.items()}
+        for event, each, lateness in zip(EVENTS, due, late, strict=True):
+            frame |= {
+                f"{event}_due": each[kept].astype(np.float32),
+                f"{event}_late": lateness[kept].astype(np.float32),
+            }
+        return pd.DataFrame(frame)
+
+    def _times(self, table: Table, column: str) -> Times:
+        return Times(table[column], f"{table.name}, {column}", self._order)
+
+    def _pair(self, table: Table, prefix: str) -> list[Times]:
+        """Give arrivals and departures; a lone time stands for both, unless ``event`` says which."""
+        pair, lone = (
+            [self._times(table, f"{prefix}_{event}") for event in EVENTS],
+            self._times(table, prefix),
+        )
+        for event, times in zip(EVENTS, pair, strict=True):
+            times.fill(lone, prefix == "scheduled" or _may_be(table["event"], event))
+            times.bad |= lone.bad
+        if prefix == "scheduled" and not {"scheduled_arrival", "scheduled_departure"}.isdisjoint(
+            table.columns
+        ):
+            pair[0].fill(pair[1])
+            pair[1].fill(pair[0])
+        return pair
+
+    def _days(self, stated: Ints, shown: Floats, due: Floats) -> tuple[Ints, Bools]:
+        """Take the stated service date, or else the one that puts the record nearest its time."""
+        since = np.round((shown - np.where(np.isnan(due), 15 * 3600, due)) / DAY_S)
+        derived = (stated == values.BLANK) & (shown > 3 * DAY_S)
+        day = np.where(derived, EPOCH + np.nan_to_num(since), stated).astype(np.int32)
+        dated = (day > EPOCH) & (day < EPOCH + 60_000)
+        if (stated == values.BLANK).all() and not derived.any():  # One day, which is not named.
+            return np.full(len(day), UNDATED, dtype=np.int32), ~dated
+        return np.where(dated, day, EPOCH), dated
+
+    def _repeats(self, table: Table, trip: Ints, row: Ints, hint: Floats) -> tuple[Ints, Bools]:
+        """Give the offsets of runs in frequencies.txt, and mark those that cannot be told."""
+        timetable, offset = self._timetable, np.zeros(len(trip), dtype=np.int32)
+        unsure = np.isin(trip, timetable.frequencies["trip"].to_numpy(dtype=int)) & (row >= 0)
+        if not unsure.any():
+            return offset, unsure
+        runs, rows = every_run(timetable), np.flatnonzero(unsure)
+        exact = np.flatnonzero(runs.headway_s == 0)
+        exact = exact[np.argsort(runs.trip[exact], kind="stable")]
+        start = table["start_time"].convert(values.times)[rows]
+        template = timetable.departure[np.where(start >= 0, timetable.first[trip[rows]], row[rows])]
+        record, run = matches(runs.trip[exact], trip[rows])
+        away = np.abs(
+            _within_day(
+                (np.where(start >= 0, start, hint[rows]) - template)[record]
+                - runs.offset_s[exact[run]]
+            )
+        )
+        best = best_in_group(record, away)
+        offset[rows[record[best]]], unsure[rows[record[best]]] = (
+            runs.offset_s[exact[run[best]]],
+            False,
+        )
+        return offset, unsure
+
+    def _routes(self, table: Table, trip: Ints) -> Ints:
+        routes, column = self._timetable.routes, table["route_id"]
+        distinct = Column(np.arange(len(column.values)), column.values)
+        found = match_ids(distinct, routes["route_id"], routes["name"])
+        for code in np.unique(column.codes[trip < 0]):
+            if found[code] < 0 and (name := distinct.at(code)):
+                found[code] = self.routes.setdefault(name, len(self.routes))
+        return np.where(
+            trip >= 0, self._timetable.trips["route"].to_numpy()[trip], found[column.codes]
+        )
+
+    def _own_trips(self, table: Table) -> Ints:
+        """Number the trips that the feed lacks; without a trip id, a vehicle's run in one direction."""
+        parts = ["trip_id"] if "trip_id" in table else ["vehicle", "direction"]
+        names = pd.DataFrame({name: table[name].codes for name in ("route_id", *parts)})
+        group = names.groupby(list(names)).ngroup().to_numpy()
+        labels = (
+            "\t".join(table[name].at(at) for name in names)
+            for at in np.unique(group, return_index=True)[1]
+        )
+        codes = np.array([self._others.setdefault(label, len(self._others)) for label in labels])
+        return np.asarray(len(self._timetable.trips) + codes[group])
+
+    def _screen(self, table: Table, *checks: tuple[Bools, str, str]) -> Bools:
+        gone = np.zeros(len(table), dtype=bool)
+        for bad, cause, column in checks:
+            self.set_aside[cause] += int((bad & ~gone).sum())
+            if table.name != realtime.NAME:  # Which has no rows to point to.
+                self._faults.note(
+                    table, bad & ~gone, f"set aside: {cause}", column if column in table else ""
+                )
+            gone |= bad
+        return ~gone
+
+
+def _may_be(column: Column, event: str) -> Bools:
+    other = "d" if event == "arrival" else "a"
+    return column.convert(
+        lambda v: np.array([text[:1].lower() != other for text in v.to_pylist()], dtype=bool)
+    )
+
+
+def _delay(table: Table, event: str) -> Floats:
+    own, seconds, minutes = (
+        table[c].convert(values.numbers) for c in (f"{event}_delay", "delay_s", "delay_min")
+    )
+    either = np.where(np.isnan(seconds), 60 * minutes, seconds)
+    return np.where(np.isnan(own) & _may_be(table["event"], event), either, own)
+
+
+def _within_day(seconds: Floats) -> Floats:
+    return (seconds + DAY_S / 2) % DAY_S - DAY_S / 2
+
+
+def _after_midnight(times: Times) -> Floats:
+    """Read a bare scheduled time before 03:00 as the end of its service day."""
+    return np.where(
+        times.form == OF_DAY, times.seconds + DAY_S * (times.seconds < 3 * 3600), np.nan
+    )
