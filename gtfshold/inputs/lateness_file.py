@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,6 +14,7 @@ from gtfshold.inputs import values
 from gtfshold.inputs.encoding import decode_document
 from gtfshold.inputs.files import File
 from gtfshold.inputs.settings import NUMBERS
+from gtfshold.inputs.timetable import DAY_TYPES
 from gtfshold.model.forecast import PRESETS
 from gtfshold.wording import suggestion
 
@@ -71,6 +73,8 @@ def checked(content: Any, name: str) -> Fitted:
                 raise GtfsholdError(f"{where}: give {' and '.join(ids)} as text in quotes.")
             if entry.get("direction_id") not in (None, 0, 1):
                 raise GtfsholdError(f"{where}: direction_id must be 0, 1 or null.")
+            if entry.get("day_type") not in (None, *DAY_TYPES):
+                raise GtfsholdError(f'{where}: day_type must be "weekday", "Saturday" or "Sunday".')
             if min(band_s(entry)) < 0:
                 raise GtfsholdError(f'{where}: from and until must be times such as "06:00".')
     if not isinstance(content.setdefault("days", []), list):
@@ -80,9 +84,12 @@ def checked(content: Any, name: str) -> Fitted:
 
 def band_s(entry: dict[str, Any]) -> tuple[int, int]:
     """Give the times of day from and until which an entry applies."""
-    texts = [str(entry.get("from") or "0:00"), str(entry.get("until") or "999:00")]
-    start, end = values.times(pa.array(texts)).tolist()
-    return start, end
+    return _seconds(str(entry.get("from") or "0:00")), _seconds(str(entry.get("until") or "999:00"))
+
+
+@lru_cache
+def _seconds(time: str) -> int:
+    return int(values.times(pa.array([time]))[0])
 
 
 def to_bytes(content: Fitted) -> bytes:

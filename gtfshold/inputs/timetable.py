@@ -7,6 +7,7 @@ import pandas as pd
 from gtfshold.arrays import Ints
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+DAY_TYPES = ("weekday",) * 5 + ("Saturday", "Sunday")
 
 NO_PICKUP = 1
 NO_DROP_OFF = 2

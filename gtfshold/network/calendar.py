@@ -11,9 +11,8 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Ints, between, ranges
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.timetable import WEEKDAYS, Timetable
+from gtfshold.inputs.timetable import DAY_TYPES, WEEKDAYS, Timetable
 
-DAY_TYPES = ("weekday",) * 5 + ("Saturday", "Sunday")
 _DAY = dt.timedelta(days=1)
 _SURVEY_DAYS = 371  # How far past each change in calendar.txt dates are looked at.
 

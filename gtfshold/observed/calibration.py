@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, best_in_group, opens_group
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.model.forecast import Shape
 from gtfshold.observed.estimation import (
     PADDING,
@@ -59,7 +59,7 @@ def calibrate(
     shape: Shape,
     progress: Callable[[str], None],
 ) -> dict[str, Any]:
-    """Leave days out in turn (trips, if there is little but one day), and forecast their legs' ends."""
+    """Leave days out in turn (trips, if there is little but one day), and forecast arrivals at hubs."""
     _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
     by_day = sizes.max() < 0.7 * sizes.sum()
     fold = (day if by_day else np.arange(len(day))) % _FOLDS
@@ -71,8 +71,10 @@ def calibrate(
             for name, found in _errors(legs, groups, fitted, fold == number).items():
                 errors.setdefault(name, []).append(found)
     joined = {name: z for name, parts in errors.items() if len(z := np.concatenate(parts))}
-    widening = _widening(
-        np.concatenate([joined.get(name, []) for name in (BEFORE, "10 minutes out")]), shape
+    # Only if the usual fold needs it too, so that one day of snow does not set the spread for all.
+    folds = [_widening(z, shape) for z in errors.get(BEFORE, [])] or [1.0]
+    widening = round(
+        min(float(np.median(folds)), _widening(joined.get(BEFORE, np.zeros(0)), shape)), 2
     )
     return {
         "held_out": "days" if by_day else "trips",
@@ -89,30 +91,41 @@ def _widening(z: Floats, shape: Shape) -> float:
     """
     low, high = shape.from_normal(np.array([-1.645, 1.645]))
     needed = np.sort(np.maximum(z / low, z / high))
-    if len(z) < 100 or (needed <= 1).mean() > 0.9 - max(0.015, 3 * np.sqrt(0.09 * 2 / len(z))):
+    if len(z) < 50 or (needed <= 1).mean() > 0.9 - max(0.015, 3 * np.sqrt(0.09 / len(z))):
         return 1.0
-    return round(float(min(needed[int(0.9 * len(z))], MOST_WIDENING)), 2)
+    return float(min(needed[int(0.9 * len(z))], MOST_WIDENING))
 
 
 def _errors(legs: Legs, groups: Grouping, fitted: Estimate, tried: Bools) -> dict[str, Floats]:
     """Give each forecast's error in standard deviations. No wild leg is left out here."""
-    last = np.flatnonzero(np.roll(opens_group(legs.leg), -1))
-    rows = np.flatnonzero((tried & legs.ends[last])[legs.leg])
-    end, own = last[legs.leg[rows]], fitted.values[-1][:, groups.levels[-1][legs.leg[rows]]]
-    state = legs.late[rows] - fitted.shift[groups.place[rows]]
-    arrived = legs.late[end] - fitted.shift[groups.place[end]] + own[PADDING]
-    to_go = legs.elapsed[end] - legs.elapsed[rows]
-
-    def error(some: Any, mean: Any, var: Any, minutes: Floats) -> Floats:
-        mean, var = law_of(own[:, some]).advance(mean, var, minutes)
-        return np.asarray((arrived[some] - mean) / np.sqrt(var))
-
-    ends = rows == end
-    found = {
-        BEFORE: error(ends, own[START_MEAN, ends], own[START_VAR, ends], legs.elapsed[end[ends]])
-    }
+    rows = np.flatnonzero(tried[legs.leg])
+    at_hub = rows[legs.at_hub[rows]]
+    found = {BEFORE: _error(legs, groups, fitted, None, at_hub)}
+    key = legs.leg[rows] * 1e4 + legs.elapsed[rows]
     for ahead in AHEAD_MIN:
-        some = np.flatnonzero(np.abs(to_go / ahead - 1) <= 0.3)
-        some = some[best_in_group(end[some], np.abs(to_go[some] - ahead))]
-        found[f"{ahead} minutes out"] = error(some, state[some], 0.0, to_go[some])
+        wanted = legs.leg[at_hub] * 1e4 + legs.elapsed[at_hub] - ahead
+        after = np.minimum(np.searchsorted(key, wanted), len(key) - 1)
+        before = np.maximum(after - 1, 0)
+        nearest = np.where(
+            np.abs(key[before] - wanted) < np.abs(key[after] - wanted), before, after
+        )
+        some = np.abs(key[nearest] - wanted) <= 0.3 * ahead
+        found[f"{ahead} minutes out"] = _error(
+            legs, groups, fitted, rows[nearest[some]], at_hub[some]
+        )
     return found
+
+
+def _error(legs: Legs, groups: Grouping, fitted: Estimate, one: Ints | None, other: Ints) -> Floats:
+    """Forecast some passages from earlier ones, or from before the trip."""
+    own, shift = fitted.values[-1][:, groups.levels[-1][legs.leg[other]]], fitted.shift
+    known: tuple[Any, Any, Any] = own[START_MEAN], own[START_VAR], legs.elapsed[other]
+    if one is not None:
+        known = (
+            legs.late[one] - shift[groups.place[one]],
+            0.0,
+            legs.elapsed[other] - legs.elapsed[one],
+        )
+    mean, var = law_of(own).advance(*known)
+    arrived = legs.late[other] - shift[groups.place[other]] + own[PADDING] * legs.ends[other]
+    return np.asarray((arrived - mean) / np.sqrt(var))

@@ -1,4 +1,4 @@
-"""Estimating Eq. 6: for the network, then by route, direction and time of day.
+"""Estimating Eq. 6: for the network, then by route, direction, day type and time of day.
 
 Each level corrects the one above it, by as much as its data can support. Errors count whole
 legs, since the passages of one leg are not independent.
@@ -26,27 +26,33 @@ _PRIOR_SD = np.array([5.0, 1.0, 3.0])  # For a, b and the padding; it matters on
 
 @dataclass(frozen=True)
 class Grouping:
-    """Each leg's group at each level (network, route, direction, time band), and each passage's place.
+    """The groups of the legs, and the places of the passages.
 
-    A place is a stop of a route in one direction; 0 is nowhere.
+    Attributes:
+        levels: Each leg's group by network, route, direction, day type and time band.
+        day_type, band: Each leg's day type (a weekday from 4 to 6) and time band.
+        place: A stop of a route in one direction; 0 is nowhere.
     """
 
     levels: list[Ints]
+    day_type: Ints
+    band: Ints
     place: Ints
 
     @classmethod
     def of(cls, legs: Legs) -> "Grouping":
         """Number the groups and places."""
         line = pack(legs.route, legs.direction + 1, 3)
-        band = pack(line, np.searchsorted(BAND_EDGES_S, legs.start_s, "right"), 8)
-        levels = [
-            np.unique(key, return_inverse=True)[1] for key in (0 * line, legs.route, line, band)
-        ]
+        day_type = np.maximum((legs.day - 1) % 7, 4)
+        band = np.searchsorted(BAND_EDGES_S, legs.start_s, "right")
+        by_day = pack(line, day_type, 7)
+        keys = 0 * line, legs.route, line, by_day, pack(by_day, band, 8)
+        levels = [np.unique(key, return_inverse=True)[1] for key in keys]
         key = np.where(
             (legs.stop < 0) | legs.starts, -1, pack(levels[2][legs.leg], legs.stop, 2**31)
         )
-        keys = np.union1d(key, [-1])
-        return cls(levels, np.searchsorted(keys, key).astype(np.int32))
+        place = np.searchsorted(np.union1d(key, [-1]), key).astype(np.int32)
+        return cls(levels, day_type, band, place)
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,14 @@ def estimate(legs: Legs, groups: Grouping, pairs: Pairs, used: Bools) -> Estimat
     for level, group in enumerate(groups.levels[1:], 1):
         parent = np.zeros(group.max() + 1, dtype=int)
         parent[group] = groups.levels[level - 1]
-        table, own_errors = work.refine(values[-1][:, parent], group, with_stops=level == 2)
+        kind = np.zeros_like(parent)
+        kind[group] = {3: groups.day_type, 4: groups.band}.get(level, 0)
+        if level == 3 and not np.ptp(kind):  # With one day type, there is nothing to add.
+            table, own_errors = values[-1].copy(), 0 * values[-1]
+        else:
+            table, own_errors = work.refine(
+                values[-1][:, parent], group, kind, with_stops=level == 2
+            )
         values.append(table)
         errors.append(np.hypot(errors[-1][:, parent], own_errors))
     return Estimate(
@@ -151,15 +164,24 @@ class _Work:
                 table[row], errors[row] = each.mean(), each.std(ddof=1) / np.sqrt(len(late))
         return np.clip(table, _LIMITS[:, :1], _LIMITS[:, 1:]), errors
 
-    def refine(self, table: Floats, of_leg: Ints, with_stops: bool) -> tuple[Floats, Floats]:
-        """Correct each group's parameters, which start as its parent's, one at a time."""
+    def refine(
+        self, table: Floats, of_leg: Ints, kind: Ints, with_stops: bool
+    ) -> tuple[Floats, Floats]:
+        """Correct each group's parameters, which start as its parent's, one at a time.
+
+        Groups of one ``kind``, such as every route's Sundays, first move together.
+        """
         group, size, ends = of_leg[self.pairs.leg], table.shape[1], self.pairs.ends
-        errors = np.zeros_like(table)
+        errors, used = np.zeros_like(table), np.unique(self.pairs.leg)
 
         def correct(
-            row: int, top: Floats, bottom: Floats, of: Ints = of_leg, ratio: bool = False
+            row: int, top: Floats, bottom: Floats, leg: Ints = used, ratio: bool = False
         ) -> Floats:
-            apart, errors[row], pooled = shrunk(of, top, bottom, size)
+            of, day = of_leg[leg], self.legs.day[leg]
+            top, bottom = (each[leg] if leg is used else each for each in (top, bottom))
+            together = shrunk(kind[of], top, bottom, kind.max() + 1, day)[0][kind]
+            apart, errors[row], pooled = shrunk(of, top - together[of] * bottom, bottom, size, day)
+            apart += together
             old = table[row].copy()
             errors[row] *= old if ratio else 1
             change = old * (np.maximum(pooled + apart, 0.2) - 1) if ratio else pooled + apart
@@ -167,10 +189,11 @@ class _Work:
             return np.asarray(table[row] - old)
 
         if len(self.starts) >= LEAST_STARTS:
-            late, of = self.legs.late[self.starts], of_leg[self.legs.leg[self.starts]]
-            correct(START_MEAN, late - table[START_MEAN, of], np.ones(len(of)), of)
+            late, leg = self.legs.late[self.starts], self.legs.leg[self.starts]
+            of = of_leg[leg]
+            correct(START_MEAN, late - table[START_MEAN, of], np.ones(len(of)), leg)
             squares = np.square(late - table[START_MEAN, of]) + errors[START_MEAN, of] ** 2
-            correct(START_VAR, squares / table[START_VAR, of], np.ones(len(of)), of, ratio=True)
+            correct(START_VAR, squares / table[START_VAR, of], np.ones(len(of)), leg, ratio=True)
 
         error, noise, reach = self.misfit(table, group)
         for row, slope in ((A, reach * ~ends), (PADDING, -ends.astype(np.float32))):

@@ -9,9 +9,9 @@ from gtfshold.arrays import Bools, Floats
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.lateness_file import PARAMETERS, Fitted
-from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.timetable import DAY_TYPES, Timetable
 from gtfshold.model.forecast import Shape
-from gtfshold.network.rests import Rests
+from gtfshold.network.network import Network
 from gtfshold.observed.calibration import calibrate
 from gtfshold.observed.estimation import (
     BAND_EDGES_S,
@@ -32,12 +32,10 @@ LEAST_LEGS = 30
 _FEW_DAYS = 3
 
 
-def fit_events(
-    events: Events, timetable: Timetable, rests: Rests, progress: Callable[[str], None]
-) -> Fitted:
+def fit_events(events: Events, network: Network, progress: Callable[[str], None]) -> Fitted:
     """Fit lateness, or say why the events are too few."""
     progress(f"Fitting lateness to {count(len(events.table), 'stop event')}")
-    legs = find_legs(events, timetable, rests)
+    legs, timetable = find_legs(events, network), network.timetable
     usable = plausible(legs)
     pairs = find_pairs(legs, usable)
     if (followed := len(np.unique(pairs.leg))) < LEAST_LEGS:
@@ -57,9 +55,9 @@ def fit_events(
     for table in (*fitted.values[1:], *fitted.errors[1:]):
         spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
         table[spreads] = np.minimum(table[spreads] * calibration["widened_by"] ** 2, 400)
-    network = _entry(fitted, 0, 0, int(usable.sum()))
+    whole = _entry(fitted, 0, 0, int(usable.sum()))
     for name, (value, error) in fitted.shapes.items():
-        network[name], network["errors"][name] = round(value, 4), round(error, 4)
+        whole[name], whole["errors"][name] = round(value, 4), round(error, 4)
     return {
         "format": lateness_file.FORMAT,
         "format_version": lateness_file.FORMAT_VERSION,
@@ -69,7 +67,7 @@ def fit_events(
         "warnings": events.warnings + _warnings(events, timetable, legs, usable, fitted),
         "calibration": calibration,
         "per_min": PER_MIN,
-        "network": network,
+        "network": whole,
         "groups": _groups(legs, groups, fitted, usable, events.routes),
         "stops": _stops(legs, groups, fitted, usable, events.routes, timetable),
     }
@@ -114,26 +112,26 @@ def _entry(fitted: Estimate, level: int, group: int, trips: int) -> dict[str, An
 def _groups(
     legs: Legs, groups: Grouping, fitted: Estimate, usable: Bools, routes: list[str]
 ) -> list[dict[str, Any]]:
-    """List each route, then its directions, each followed by its time bands."""
+    """List each route, and under it its directions, day types and time bands."""
     directed = set(legs.route[legs.direction >= 0].tolist())
-    edges = [None, *map(clock, BAND_EDGES_S.tolist()), None]
+    edges, by_day = [None, *map(clock, BAND_EDGES_S.tolist()), None], np.ptp(groups.day_type) > 0
     entries = {}
-    for level in (1, 2, 3):
+    for level in range(1, len(groups.levels)):
         trips = np.bincount(groups.levels[level], usable)
         for group, leg in enumerate(np.unique(groups.levels[level], return_index=True)[1]):
             route, direction = int(legs.route[leg]), int(legs.direction[leg]) if level > 1 else -1
             if not trips[group] or (level > 1 and direction < 0 and route in directed):
                 continue
-            band = (
-                int(np.searchsorted(BAND_EDGES_S, legs.start_s[leg], "right")) if level == 3 else -1
-            )
-            where = {
+            day = int(groups.day_type[leg]) if level > 2 and by_day else -1
+            band = int(groups.band[leg]) if level > 3 else -1
+            entry = {
                 "route_id": routes[route],
                 "direction_id": None if direction < 0 else direction,
             }
-            times = {"from": edges[band], "until": edges[band + 1]} if band >= 0 else {}
-            entries[routes[route], direction, band] = (
-                where | times | _entry(fitted, level, group, int(trips[group]))
+            entry |= {"day_type": DAY_TYPES[day]} if day >= 0 else {}
+            entry |= {"from": edges[band], "until": edges[band + 1]} if band >= 0 else {}
+            entries[routes[route], direction, day, band] = entry | _entry(
+                fitted, level, group, int(trips[group])
             )
     return [entries[key] for key in sorted(entries)]
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, find, opens_group
-from gtfshold.inputs.timetable import Timetable
-from gtfshold.network.rests import Rests
+from gtfshold.arrays import Bools, Floats, Ints, find, opens_group, pack
+from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 
 _BREAK_S = 45 * 60  # Records of a trip that the feed lacks, this far apart, are of two trips.
@@ -22,6 +21,7 @@ class Legs:
         leg, event: Each passage's leg, and its row in the events.
         elapsed, late: Its scheduled time since the leg's start, and its lateness.
         starts, ends: Whether it is at the leg's first stop, or at its last.
+        at_hub: Whether it is such an end, or an arrival where another route calls too.
         stop: Its stop, or -1 if its trip is not in the feed.
         dwell: How much later the bus was on leaving than on arriving; NaN if unknown.
         route, direction, start_s, day: Each leg's; ``start_s`` is when its trip sets out.
@@ -33,6 +33,7 @@ class Legs:
     late: Floats
     starts: Bools
     ends: Bools
+    at_hub: Bools
     stop: Ints
     dwell: Floats
     route: Ints
@@ -41,8 +42,11 @@ class Legs:
     day: Ints
 
 
-def find_legs(events: Events, timetable: Timetable, rests: Rests) -> Legs:
+def find_legs(events: Events, network: Network) -> Legs:
     """Cut runs at their rests. A trip that the feed lacks is one leg, first record to last."""
+    timetable, rests, calls = network.timetable, network.rests, network.calls
+    served = np.unique(pack(calls.hub, network.patterns.route[calls.pattern], 2**31)) // 2**31
+    shared = np.append(np.bincount(served) > 1, False)[network.hubs.of_stop]
     row, due = events["row"], events["departure_due"]
     arrived, left = events["arrival_late"], events["departure_late"]
     matched, leg_starts = row >= 0, np.union1d(timetable.first[:-1], rests.row)
@@ -74,6 +78,9 @@ def find_legs(events: Events, timetable: Timetable, rests: Rests) -> Legs:
         late=np.where(leaves, left[event], arrived[event]) / 60,
         starts=leaves & opens[event],
         ends=~leaves & closes[event],
+        at_hub=np.where(
+            leaves, ~opens[event] & matched & shared[timetable.stop[row]], closes[event]
+        ),
         stop=np.where(matched, timetable.stop[row], -1),
         dwell=np.where(opens | closes, np.nan, left - arrived)[event] / 60,
         route=events["route"][lead],

@@ -2,15 +2,25 @@
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats, Ints, pack
 
 
-def shrunk(group: Ints, top: Floats, bottom: Floats, size: int) -> tuple[Floats, Floats, float]:
-    """Estimate Σtop / Σbottom in each group, from independent rows.
+def shrunk(
+    group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None = None
+) -> tuple[Floats, Floats, float]:
+    """Estimate Σtop / Σbottom in each group, from rows that are independent.
+
+    If most groups were seen on several days, give each row's ``day``: weather and events move a
+    whole day's rows together, so each day then counts as one.
 
     Gives each group's departure from the pooled ratio, its standard error, and the pooled ratio.
     The spread of true values between groups is DerSimonian and Laird's estimate.
     """
+    if day is not None:
+        cells, cell = np.unique(pack(group, day, day.max() + 1), return_inverse=True)
+        if len(cells) >= 1.5 * len(np.unique(group)):
+            top, bottom = (np.bincount(cell, each).astype(float) for each in (top, bottom))
+            group = cells // (day.max() + 1)
     weight = np.bincount(group, bottom, size)
     seen, rows = weight > 0, np.count_nonzero(bottom)
     if not rows:

@@ -12,12 +12,15 @@ from gtfshold.planning.riders import Riders
 from gtfshold.planning.service import Service
 
 
-def build_plan(network: Network, service: Service, fits: dict[str, Fitted], riders: Riders) -> Plan:
+def build_plan(
+    network: Network, service: Service, fits: dict[str, Fitted], riders: Riders, weekdays: list[int]
+) -> Plan:
     """Lay each vehicle's points in a chain, and hang the connections on them."""
     timetable, rests, runs = network.timetable, network.rests, service.runs
     first, last = runs.ends(timetable)
     start_s, end_s = runs.span_s(timetable)
-    laws, law = assign_laws(network, fits, runs.trip, start_s)
+    weekday = (np.array(weekdays)[service.date] + runs.day) % 7
+    laws, law = assign_laws(network, fits, runs.trip, weekday, start_s)
     shifts = StopShifts(list(fits.values()), timetable)
 
     def shift(run: Ints, row: Ints, leaving: bool) -> Floats:

@@ -71,7 +71,7 @@ def plan_days(
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
     riders = find_riders(network, service, counts)
-    plan = build_plan(network, service, fits, riders)
+    plan = build_plan(network, service, fits, riders, [day.date.weekday() for day in dates])
     rules = find_rules(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks and timetable advice")
     shifts = StopShifts(list(fits.values()), timetable)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, find, pack
 from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
-from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.timetable import DAY_TYPES, Timetable
 from gtfshold.model.forecast import PRESETS, Lateness
 from gtfshold.network.network import Network
 
@@ -23,7 +23,7 @@ def lateness_of(laws: pd.DataFrame, law: Ints) -> Lateness:
 
 
 def assign_laws(
-    network: Network, fits: dict[str, Fitted], trip: Ints, start_s: Ints
+    network: Network, fits: dict[str, Fitted], trip: Ints, weekday: Ints, start_s: Ints
 ) -> tuple[pd.DataFrame, Ints]:
     """Give a table of laws, and the row that applies to each trip.
 
@@ -46,7 +46,10 @@ def assign_laws(
             source = f"assumed ({name})"
             rows.append(asdict(PRESETS[name]) | {"padding": 0.0, "fit": -1, "source": source})
         elif name:
-            fit, where = fits[name], (route[applies], direction[applies], start_s[applies])
+            fit, where = (
+                fits[name],
+                (route[applies], direction[applies], weekday[applies], start_s[applies]),
+            )
             law[applies] = len(rows) + fitted_group(fit, network.timetable.routes, *where)
             rows += [row | {"fit": list(fits).index(name)} for row in fitted_laws(fit)]
         own = {_RENAMED.get(key, key): values.get(key) for key in OWN_KEYS}
@@ -71,7 +74,7 @@ def fitted_laws(fit: Fitted) -> list[dict[str, Any]]:
 
 
 def fitted_group(
-    fit: Fitted, routes: pd.DataFrame, route: Ints, direction: Ints, start_s: Ints
+    fit: Fitted, routes: pd.DataFrame, route: Ints, direction: Ints, weekday: Ints, start_s: Ints
 ) -> Ints:
     """Give each trip's place in :func:`fitted_laws`: the narrowest group that takes it in."""
     code = {name: n for n, name in enumerate(routes["route_id"].tolist())}
@@ -80,7 +83,7 @@ def fitted_group(
     groups = sorted(
         enumerate(fit["groups"], 1),
         key=lambda item: sum(
-            item[1].get(key) is not None for key in ("direction_id", "from", "until")
+            item[1].get(key) is not None for key in ("direction_id", "day_type", "from", "until")
         ),
     )
     for number, group in groups:
@@ -89,6 +92,8 @@ def fitted_group(
         fits = (start_s[rows] >= start) & (start_s[rows] < end)
         if group.get("direction_id") is not None:
             fits &= direction[rows] == group["direction_id"]
+        if group.get("day_type") is not None:
+            fits &= (np.array(DAY_TYPES) == group["day_type"])[weekday[rows]]
         found[rows[fits]] = number
     return found
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, pack
 from gtfshold.inputs.ridership import Ridership
+from gtfshold.network.connections import KINDS
 from gtfshold.network.network import Network
 from gtfshold.planning.service import Service
 
@@ -38,12 +39,9 @@ def find_riders(network: Network, service: Service, counts: Ridership) -> Riders
     hub, time_s = service["hub"], service["departure_s"]
     onboard, source = _onboard(network, loads, service["to_trip"], service["to_row"], hub, time_s)
 
-    arrival = pack(
-        service["from_run"], network.call(service["from_trip"], service["from_row"]), 2**31
-    )
-    _, arrival, shared_by = np.unique(arrival, return_inverse=True, return_counts=True)
     each_bus, local = network.assumed.lookup("transfers", hub, service["from_route"], time_s)
-    changing, changing_source = each_bus / shared_by[arrival], _assumed(network, "transfers", local)
+    changing = each_bus / _shared_by(network, service, local)
+    changing_source = _assumed(network, "transfers", local)
     if counts.transfers:
         wanted = service.connections[["hub", "from_route", "to_route", "date"]]
         found = _narrowest(pd.concat(counts.transfers), wanted, time_s, ["from_route", "to_route"])
@@ -52,6 +50,21 @@ def find_riders(network: Network, service: Service, counts: Ridership) -> Riders
         found = found[~local[found.index]]
         changing[found.index], changing_source[found.index] = found["riders"], _COUNTED
     return Riders(onboard, source, changing, changing_source, on_run)
+
+
+def _shared_by(network: Network, service: Service, overridden: Bools) -> Ints:
+    """Count the connections among which each one's arriving riders are shared.
+
+    A bus brings the assumed riders to each hub where it ends, lays over or has a timed transfer.
+    The chance meets that it only drives past share one such set for the whole trip: a set at
+    every corner would add up to more riders than the bus carries.
+    """
+    call = network.call(service["from_trip"], service["from_row"])
+    _, arrival = np.unique(pack(service["from_run"], call, 2**31), return_inverse=True)
+    timed = service["kind"] != KINDS.index("meet")
+    own = np.bincount(arrival, timed | overridden | network.calls.waits[call])[arrival] > 0
+    group = np.where(own, len(service.runs) + arrival, service["from_run"])
+    return np.bincount(group)[group]
 
 
 def _assumed(network: Network, key: str, local: Bools) -> Ints:

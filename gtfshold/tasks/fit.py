@@ -45,12 +45,12 @@ class Fit:
             "",
             f"Measured from {count(content['network']['trips'], 'trip')} of {count(routes, 'route')}{span}",
             *columns(fit_table(content)),
-            "The file also has each route, direction and time of day.",
+            "The file also has each route, direction, day type and time of day.",
         ]
         if check["coverage"]:
             lines += [
                 "",
-                f"Forecasts of arrival at the end of a trip, on {check['held_out']} left out of the fit",
+                f"Forecasts of arrival at hubs, on {check['held_out']} left out of the fit",
             ]
             lines += columns(describe_coverage(check["coverage"]))
             lines += [wrapped(note)] if (note := widening_note(check)) else []
@@ -102,4 +102,4 @@ def fit_to(
 ) -> Fitted:
     """Read and fit observed times, for a feed that is already in hand."""
     events = read_events(paths, network.timetable, calendar, network.assumed.settings, progress)
-    return fit_events(events, network.timetable, network.rests, progress)
+    return fit_events(events, network, progress)
