@@ -39,6 +39,11 @@ def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[l
     return best, readings[best]
 
 
+def all_rows(file: File, delimiter: str) -> list[list[str]]:
+    """Give every row as it is; bytes that are not UTF-8 come as surrogate escapes."""
+    return list(_rows(_lines(_blocks(file)), delimiter, file.name))
+
+
 def split(
     file: File, delimiter: str, skip: int, width: int, wanted: Sequence[int]
 ) -> tuple[list[pa.ChunkedArray], list[int]]:

@@ -104,6 +104,7 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
         calendar_dates=calendar_dates,
         name=listed(sorted(set(agency["agency_name"].text()) - {""}), most=2),
         timezone=min(set(agency["agency_timezone"].text()) - {""}, default=""),
+        code_page=decoder.code_page,
         on_demand_trips=int((flexible & (size == 0)).sum()),
         warnings=tuple(faults.warnings),
     )

@@ -118,9 +118,13 @@ def _search(
     if len(homes) == 1:
         home = homes.pop()
         inside = [
-            replace(file, name=path.name)
+            replace(file, name=str(path.relative_to(home)))
             for path, file in zip(paths, files, strict=True)
-            if path.parent == home and path.suffix.lower() != ".zip"
+            if (
+                home in path.parents
+                if archive
+                else path.parent == home and path.suffix.lower() != ".zip"
+            )
         ]
         return FeedFiles(label, location, inside, archive)
     if not homes and len(zips) == 1 and depth < 2:

@@ -39,6 +39,7 @@ class Timetable:
         calendar, calendar_dates: As gtfs-kit holds them (dates as ``YYYYMMDD`` text), or None.
         name: The agency or agencies, for titles.
         timezone: The agency's IANA time zone, or empty.
+        code_page: That of any text that was not UTF-8, or empty.
         on_demand_trips: How many trips were set aside for having no fixed stops or times.
         warnings: Whole sentences on everything that was set aside or mended.
     """
@@ -58,5 +59,6 @@ class Timetable:
     calendar_dates: pd.DataFrame | None
     name: str
     timezone: str
+    code_page: str
     on_demand_trips: int
     warnings: tuple[str, ...]

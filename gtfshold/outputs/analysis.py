@@ -12,7 +12,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed import read_timetable
 from gtfshold.inputs.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.timetable import Timetable
-from gtfshold.outputs.folder import FEED_COPY
+from gtfshold.outputs.folder import FEED_COPY, OWN_FILES
 from gtfshold.outputs.store import Stored, read_store, to_frame
 from gtfshold.outputs.summary import summarise
 from gtfshold.outputs.writing import recover
@@ -64,11 +64,8 @@ class Source:
         """List the files that nothing made from this analysis may replace."""
         location = self.stored.about["feed"]["location"]
         given = [Path(self._feed)] if isinstance(self._feed, str | os.PathLike) else []
-        return [
-            *given,
-            *([Path(location)] if location else []),
-            *(self.folder.iterdir() if self.folder else []),
-        ]
+        own = [self.folder / name for name in OWN_FILES] if self.folder else []
+        return [*given, *([Path(location)] if location else []), *own]
 
 
 class Analysis:

@@ -15,6 +15,7 @@ ABOUT, REPORT = "analysis.json", "report.html"
 FEED_COPY, LATENESS = "feed-copy.zip", "fitted-lateness.json"
 WORKBOOK = "rules.xlsx"  # Never written here, but a planner may save rules.csv as this.
 _ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
+OWN_FILES = (*_ALWAYS, REPORT, FEED_COPY, LATENESS)
 
 Writer = Callable[[IO[bytes]], object]
 
