@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import gtfshold
-from gtfshold.cli.console import Commands, Progress, show, warn
+from gtfshold.cli.console import Commands, Progress, show, tune_interpreter, warn
 
 _folder = click.argument("folder", metavar="DIR")
 _feed = click.option("--feed", metavar="FEED", help="Where the feed is now, if it has moved.")
@@ -27,6 +27,7 @@ def main() -> None:
 
     Start with: gtfshold analyze feed.zip
     """
+    tune_interpreter()
 
 
 @main.command()

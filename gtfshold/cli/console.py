@@ -1,7 +1,10 @@
 """What every command does with errors, warnings and progress."""
 
+import atexit
+import gc
 import io
 import json
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -38,6 +41,19 @@ class Commands(click.Group):
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(f"{place}{error.strerror or error}.") from None
+
+
+def tune_interpreter() -> None:
+    """Suit a process that is all ours, which saves a second of every run.
+
+    Imports make a million objects that never die, and the collector would visit them again and
+    again, and once more on exit. Threads that parse and unpack need the lock back promptly.
+    """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and starve ours.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # So NumPy reuses what it frees.
+    gc.set_threshold(200_000, 50, 50)
+    atexit.register(gc.freeze)
+    sys.setswitchinterval(0.001)
 
 
 class Progress:

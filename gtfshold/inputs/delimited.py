@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
@@ -18,7 +19,7 @@ from gtfshold.inputs.files import File, check_size
 
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())
-_BLOCK_BYTES = 1 << 22
+_BLOCK_BYTES = 1 << 23
 _HEAD_ROWS = 50
 
 
@@ -73,10 +74,10 @@ def _blocks(file: File, size: int = _BLOCK_BYTES) -> Iterator[bytes]:
                 block = block[3:]
             end = (block.rfind(b"\n") + 1) or (block.rfind(b"\r", 0, -1) + 1)
             if end:
-                yield rest + block[:end]
+                yield b"".join([rest, memoryview(block)[:end]])
                 rest = b""
             rest += block[end:]
-            if len(rest) > 4 * _BLOCK_BYTES:
+            if len(rest) > 2 * _BLOCK_BYTES:
                 raise GtfsholdError(f"{file.name} has no line ends, so it is not a table.")
             block = stream.read(size)
         if rest := rest.rstrip(b"\x1a\0"):
@@ -124,7 +125,8 @@ def _split_regular(
             ),
         )
         last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
-        if table.num_rows + skip != block.count(b"\n") or last_line.count(b'"') % 2:
+        lines = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+        if table.num_rows + skip != lines or last_line.count(b'"') % 2:
             raise pa.ArrowInvalid("rows and lines differ")
         return table
 

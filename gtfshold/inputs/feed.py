@@ -1,7 +1,9 @@
 """Reading and checking a feed's tables."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from gtfshold.inputs import stop_times, values
 from gtfshold.inputs.encoding import Decoder
 from gtfshold.inputs.faults import Faults
 from gtfshold.inputs.feed_files import FeedFiles
-from gtfshold.inputs.table import Table, read_table
+from gtfshold.inputs.table import Table, split_table
 from gtfshold.inputs.timetable import WEEKDAYS, Timetable
 from gtfshold.inputs.values import BAD
 from gtfshold.wording import listed
@@ -47,13 +49,19 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
     faults = Faults()
     decoder = Decoder(encoding, faults.warnings)
 
-    def read(name: str) -> Table:
-        required, optional = _COLUMNS[name]
+    def split(name: str) -> Callable[[Decoder], Table]:
         if not (file := feed.table(name)):
-            return Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
-        table = read_table(file, dict.fromkeys([*required, *optional], ()), decoder)
+            return lambda _: Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
+        return split_table(file, dict.fromkeys(chain(*_COLUMNS[name]), ()))
+
+    pool = ThreadPoolExecutor(1)
+    largest = pool.submit(split, "stop_times")  # While this thread reads the other tables.
+    pool.shutdown(wait=False)
+
+    def read(name: str) -> Table:
+        table = (largest.result() if name == "stop_times" else split(name))(decoder)
         if any(table.header) or name in _REQUIRED:
-            table.require(*required)
+            table.require(*_COLUMNS[name][0])
         faults.check_shape(table)
         return table
 

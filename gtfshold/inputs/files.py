@@ -1,6 +1,7 @@
 """Finding the files in a folder, an archive or a download, within stated limits."""
 
 import gzip
+import io
 import lzma
 import tarfile
 import time
@@ -14,6 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.unzipping import Inflater
 
 MAX_UNPACKED_BYTES = 20 * 10**9
 MAX_DOWNLOAD_BYTES = 4 * 10**9
@@ -141,8 +143,15 @@ def zip_files(archive: File) -> list[File]:
 
     @contextmanager
     def member(entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-        with archive.open() as stream, zipfile.ZipFile(stream).open(entry) as inner:
-            yield inner
+        with archive.open() as stream:
+            text = entry.filename.lower().endswith(
+                (".txt", ".csv")
+            )  # Other files may need to seek.
+            if text and entry.compress_type == zipfile.ZIP_DEFLATED:
+                yield io.BufferedReader(Inflater(stream, entry))
+            else:
+                with zipfile.ZipFile(stream).open(entry) as inner:
+                    yield inner
 
     named = {entry.filename.replace("\\", "/").removeprefix("./"): entry for entry in entries}
     return [

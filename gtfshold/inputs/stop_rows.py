@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, best_in_group, find, matches, pack, ranges
+from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack, ranges
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.inputs.values import DAY_S
 
@@ -16,7 +16,7 @@ def find_rows(
     The sequence number counts if the stop agrees or is not given. Otherwise the stop does; where
     a loop calls there twice, the call nearest to the time of day in ``time_s``, or else the first.
     """
-    trips = np.unique(trip[trip >= 0])
+    trips = distinct(trip[trip >= 0])
     which, rows = ranges(timetable.first[trips], np.diff(timetable.first)[trips])
     owner, rows = trips[which], np.append(rows, -1)
     keys = pack(owner, timetable.sequence[rows[:-1]], 2**31)
@@ -28,7 +28,7 @@ def find_rows(
     order = np.argsort(keys, kind="stable")
     record, at = matches(keys[order], pack(trip[rest], stop[rest], 2**31))
     row = rows[order[at]]
-    if len(record) > len(np.unique(record)):
+    if len(record) > len(distinct(record)):
         away = row if time_s is None else timetable.departure[row] - time_s[rest[record]]
         away = row if time_s is None else np.abs((away + DAY_S / 2) % DAY_S - DAY_S / 2)
         best = best_in_group(record, np.nan_to_num(away), row)

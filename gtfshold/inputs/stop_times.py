@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, opens_group, pack
+from gtfshold.arrays import Bools, Ints, distinct, opens_group, pack
 from gtfshold.inputs import values
 from gtfshold.inputs.faults import Faults
 from gtfshold.inputs.table import Table
@@ -60,7 +60,7 @@ def read_stop_times(
         if column in table:
             gone |= ~table[column].blank()
     faults.note(table, gone, "set aside: on-demand service, with no fixed stop or time to hold at")
-    on_demand = np.unique(times.trip[gone & (times.trip >= 0)])
+    on_demand = distinct(times.trip[gone & (times.trip >= 0)])
     gone |= faults.screen(
         table,
         ((times.trip < 0) & ~gone, "unknown trip, not in trips.txt", "trip_id"),
@@ -113,7 +113,7 @@ def _backwards(times: StopTimes) -> tuple[Bools, Ints]:
     wrong[1:] |= (arrival[1:] < departure[:-1]) & (trip[1:] == trip[:-1])
     bad = np.zeros(len(timed), dtype=bool)
     wrapped: list[int] = []
-    for code in np.unique(trip[wrong]):
+    for code in distinct(trip[wrong]):
         rows = np.arange(*np.searchsorted(times.trip, np.array([code, code + 1], trip.dtype)))
         rows = rows[timed[rows]]
         both = np.column_stack([times.arrival[rows], times.departure[rows]]).ravel()

@@ -8,6 +8,7 @@ import io
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -24,6 +25,7 @@ from gtfshold.inputs.encoding import Decoder
 from gtfshold.inputs.files import File, looks_like_web_page, zip_files
 from gtfshold.wording import gtfs_time, listed
 
+_ROWS_AT_ONCE = 1 << 16
 Wanted = Mapping[str, Sequence[str]]  # Each column's name, and other names it may go by.
 
 
@@ -36,7 +38,12 @@ class Column:
 
     def convert(self, converter: Callable[[pa.Array], NDArray[Any]]) -> NDArray[Any]:
         """Convert the distinct values, and give the result for every row."""
-        return converter(self.values)[self.codes]
+        converted = converter(self.values)
+        found = np.empty(len(self.codes), converted.dtype)
+        for start in range(0, len(found), _ROWS_AT_ONCE):  # NumPy widens the codes it is given.
+            rows = slice(start, start + _ROWS_AT_ONCE)
+            converted.take(self.codes[rows], out=found[rows], mode="clip")
+        return found
 
     def text(self) -> NDArray[np.object_]:
         """Give every row's text."""
@@ -108,6 +115,11 @@ def heading_key(heading: str) -> str:
 
 def read_table(file: File, wanted: Wanted, decoder: Decoder | None = None) -> Table:
     """Read the wanted columns of a CSV (also gzipped), Parquet or xlsx file."""
+    return split_table(file, wanted)(decoder or Decoder())
+
+
+def split_table(file: File, wanted: Wanted) -> Callable[[Decoder], Table]:
+    """Do the slow part of :func:`read_table`, in any thread; the function given does the rest."""
     keys = {name: [heading_key(n) for n in (*also, name)] for name, also in wanted.items()}
     known = {key for options in keys.values() for key in options}
 
@@ -134,9 +146,14 @@ def read_table(file: File, wanted: Wanted, decoder: Decoder | None = None) -> Ta
     places = _places(file.name, header, keys)
     distinct = sorted(set(places.values()))
     by_place = dict(zip(distinct, _as_columns(read(distinct) if places else []), strict=True))
-    by_place = _decoded(by_place, decoder or Decoder(), file.name)
-    columns = {name: by_place[place] for name, place in places.items()}
-    return _without_empty_rows(file.name, header, columns, skip, too_long)
+
+    def finish(decoder: Decoder) -> Table:
+        texts = _decoded(by_place, decoder, file.name)
+        by_place.clear()
+        columns = {name: texts[place] for name, place in places.items()}
+        return _without_empty_rows(file.name, header, columns, skip, too_long)
+
+    return finish
 
 
 def _find_header(top: list[list[str]], score: Callable[[list[str]], int]) -> tuple[list[str], int]:
@@ -159,13 +176,17 @@ def _places(name: str, header: list[str], keys: dict[str, list[str]]) -> dict[st
 
 
 def _as_columns(arrays: list[pa.ChunkedArray]) -> list[Column]:
-    columns = []
-    while arrays:  # Let go of each array once it is converted.
-        whole = arrays.pop(0).combine_chunks()
+    def convert(at: int) -> Column:
+        whole, arrays[at] = (
+            arrays[at].combine_chunks(),
+            None,
+        )  # Let go of each once it is converted.
         smallest = np.min_scalar_type(-len(whole.dictionary) - 1)
-        columns.append(Column(whole.indices.to_numpy().astype(smallest), whole.dictionary))
-        del whole
-        pa.default_memory_pool().release_unused()
+        return Column(whole.indices.to_numpy().astype(smallest), whole.dictionary)
+
+    with ThreadPoolExecutor(2) as pool:
+        columns = list(pool.map(convert, range(len(arrays))))
+    pa.default_memory_pool().release_unused()
     return columns
 
 

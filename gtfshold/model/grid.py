@@ -19,13 +19,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, Floats, Ints, opens_group, ranges
+from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, ranges
 from gtfshold.model.forecast import Spread
 
 NARROW_SD = 2.0  # Below this, a minute is cut into four cells.
 _BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest limit.
-_SLOTS = np.unique(np.ceil(1.3 ** np.arange(50))).astype(int)
+_SLOTS = distinct(np.ceil(1.3 ** np.arange(50))).astype(int)
 _CELLS_AT_ONCE = 150_000  # Small enough for the processor's cache.
+_WORTH_THREADS = 30_000  # With fewer feeders, threads only take turns.
 _Result = TypeVar("_Result")
 
 
@@ -94,7 +95,8 @@ class Batch:
 
     def store(self, values: NDArray[Any], into: NDArray[Any]) -> None:
         """Copy a value per slot to its feeder's place."""
-        into[..., self.feeder[self.real]] = values[..., self.real]
+        slots = np.flatnonzero(self.real)
+        into[..., self.feeder.take(slots)] = values.reshape(*values.shape[:-2], -1).take(slots, -1)
 
 
 def middle(at_edges: Floats) -> Floats:
@@ -107,14 +109,18 @@ class Grid:
 
     def __init__(self, buses: Departures, reach: Ints | int = 0) -> None:
         self.buses = buses
-        self.batches = _in_threads(lambda plan: Batch(buses, *plan), list(_plans(buses, reach)))
+        self.batches = _in_threads(
+            lambda plan: Batch(buses, *plan), list(_plans(buses, reach)), len(buses.riders)
+        )
 
     def each(self, work: Callable[[Batch], None]) -> None:
         """Do some work on every batch."""
-        _in_threads(work, self.batches)
+        _in_threads(work, self.batches, len(self.buses.riders))
 
 
-def _in_threads(work: Callable[[Any], _Result], items: list[Any]) -> list[_Result]:
+def _in_threads(work: Callable[[Any], _Result], items: list[Any], feeders: int) -> list[_Result]:
+    if feeders < _WORTH_THREADS:
+        return list(map(work, items))
     with ThreadPoolExecutor(2) as pool:
         return list(pool.map(work, items))
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.hubs import Hubs
 from gtfshold.network.runs import Runs, runs_of
@@ -51,7 +51,7 @@ def stated_blocks(timetable: Timetable, runs: Runs) -> Blocks:
     order = np.lexsort((end, start, runs.day, block))
     one, other = order[:-1], order[1:]
     joined = (block[one] >= 0) & (block[one] == block[other]) & (runs.day[one] == runs.day[other])
-    broken = np.unique(block[one[joined & (start[other] < end[one] - 120)]])
+    broken = distinct(block[one[joined & (start[other] < end[one] - 120)]])
     stated = (block >= 0) & ~np.isin(block, broken)
     following = np.full(len(runs), -1)
     following[one[joined & stated[one]]] = other[joined & stated[one]]

@@ -9,9 +9,10 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, between, ranges
+from gtfshold.arrays import Bools, Ints, between, distinct, ranges
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.timetable import DAY_TYPES, WEEKDAYS, Timetable
+from gtfshold.kit import import_gtfs_kit
 
 _DAY = dt.timedelta(days=1)
 _SURVEY_DAYS = 371  # How far past each change in calendar.txt dates are looked at.
@@ -34,10 +35,8 @@ class Calendar:
     """The feed's service calendar, as gtfs-kit reads it."""
 
     def __init__(self, timetable: Timetable) -> None:
-        import gtfs_kit  # Slow, and most commands need no calendar.
-
         self._weekly, self._dated = timetable.calendar, timetable.calendar_dates
-        self._feed = gtfs_kit.Feed("km", calendar=self._weekly, calendar_dates=self._dated)
+        self._feed = import_gtfs_kit().Feed("km", calendar=self._weekly, calendar_dates=self._dated)
         self._service, self._names = pd.factorize(timetable.trips["service_id"])
         self._trips = np.bincount(self._service, minlength=len(self._names))
         self._known: dict[dt.date, frozenset[int]] = {}
@@ -83,9 +82,9 @@ class Calendar:
         weekly, dated = self._weekly, self._dated
         start, end = (_ordinals(weekly, column) for column in ("start_date", "end_date"))
         changed = _ordinals(dated, "date")
-        marks = np.union1d(start, end)
+        marks = distinct(start, end)
         spans = ranges(marks[:-1], np.minimum(np.diff(marks), _SURVEY_DAYS))[1]
-        days = np.unique(np.concatenate([spans, marks, changed]))
+        days = distinct(np.concatenate([spans, marks, changed]))
         days = days[days < dt.date(9999, 1, 1).toordinal()]
         # The spare last column takes the services that have no trips.
         active = np.zeros((len(days) + 1, len(self._names) + 1), dtype=bool)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Floats, Ints, best_in_group, matches, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, matches, opens_group, pack
 from gtfshold.network import pulses
 from gtfshold.network.banks import find_banks
 from gtfshold.network.blocks import infer_following, layover_s, stated_blocks
@@ -64,8 +64,8 @@ class Connector:
         vehicle = blocks.vehicles()
         declared, warnings = declared_connections(network, runs, vehicle)
         leaving = network.call(declared["to_trip"].to_numpy(), declared["to_row"].to_numpy())
-        alternatives = self._alternatives.of(np.union1d(self._links.departing, leaving))
-        departures = network.departures(runs, np.unique(alternatives[1]))
+        alternatives = self._alternatives.of(distinct(self._links.departing, leaving))
+        departures = network.departures(runs, distinct(alternatives[1]))
 
         def headway(call: Ints, time_s: Ints) -> tuple[Ints, Bools]:
             gap, run = next_departure(call, time_s, alternatives, departures)
@@ -118,7 +118,7 @@ class Connector:
     ) -> tuple[pd.DataFrame, Floats]:
         """Pair departures with the linked arrivals around them, and keep those that connect."""
         network, links, calls = self._network, self._links, self._network.calls
-        arrivals = network.arrivals(runs, np.unique(links.arriving))
+        arrivals = network.arrivals(runs, distinct(links.arriving))
         arrivals = arrivals.take(arrivals.headway_s == 0)
         link, leaving = matches(held.place, links.departing)
         latest = (held.time_s[leaving] // 60 - pulses.EARLIEST_LAG_MIN) * 60 + 59

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import Floats, Ints, best_in_group, pack
+from gtfshold.arrays import Floats, Ints, best_in_group, distinct, pack
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.timetable import Timetable
@@ -24,6 +24,7 @@ from gtfshold.wording import suggestion
 
 ACROSS_STREET_M = 60.0
 LONGEST_TRANSFER_M = 500.0
+_WORD, _WORDY = re.compile("[A-Za-z0-9]+"), re.compile("[a-z]{3}")
 _BAY = re.compile(
     r"[\s,:(–-]+((bay|gate|platform|stand|berth|track|dock|stop)\s*#?\s*\w{1,2}"
     r"|arriv(e|als?)|depart(ures?)?)\)?$",
@@ -78,7 +79,7 @@ def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> H
     reach = unit_weight * 1.5
     reach += np.bincount(one, unit_weight[other], len(stops))
     reach += np.bincount(other, unit_weight[one], len(stops))
-    units = np.unique(unit[served])
+    units = distinct(unit[served])
     seeds = units[np.argsort(-reach[units], kind="stable")]
     centre = _grow(seeds.tolist(), near, close, where, 2 * radius)
 
@@ -117,9 +118,10 @@ def stop_codes(ids: list[str], timetable: Timetable, where: str) -> Ints:
 
 def slug(text: str, most: int = 32) -> str:
     """Reduce text to ASCII letters, digits and hyphens, which survive any spreadsheet."""
-    plain = unicodedata.normalize("NFKD", text.replace("ø", "o").replace("ß", "ss"))
-    words = re.findall("[A-Za-z0-9]+", plain.encode("ascii", "ignore").decode())
-    text = "-".join(words)
+    if not text.isascii():
+        plain = unicodedata.normalize("NFKD", text.replace("ø", "o").replace("ß", "ss"))
+        text = plain.encode("ascii", "ignore").decode()
+    text = "-".join(_WORD.findall(text))
     return text if len(text) <= most else text[: most + 1].rpartition("-")[0] or text[:most]
 
 
@@ -139,9 +141,7 @@ def _weights(timetable: Timetable, patterns: Patterns) -> Floats:
     stop = timetable.stop[patterns.row]
     key = pack(stop, patterns.route[patterns.pattern], routes)
     ends = np.concatenate([patterns.first[:-1], patterns.first[1:] - 1])
-    through, ending = (
-        np.bincount(np.unique(k) // routes, minlength=size) for k in (key, key[ends])
-    )
+    through, ending = (np.bincount(distinct(k) // routes, minlength=size) for k in (key, key[ends]))
     visits = np.bincount(stop, patterns.trips[patterns.pattern], size)
     return np.asarray(through + 3 * ending + np.floor(64 * visits / (visits + 200)) / 64)
 
@@ -178,7 +178,7 @@ def _ids(names: list[str], stop_ids: list[str]) -> list[str]:
     taken: Counter[str] = Counter()
     ids = []
     for name, stop_id in zip(slugs, stop_ids, strict=True):
-        wordy = re.search("[a-z]{3}", name)
+        wordy = _WORDY.search(name)
         text = name if wordy and uses[name] == 1 else f"{name if wordy else 'hub'}-{slug(stop_id)}"
         taken[text] += 1
         ids.append(text if taken[text] == 1 else f"{text}.{taken[text]}")

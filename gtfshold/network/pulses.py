@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, between, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, between, distinct, opens_group, pack
 from gtfshold.inputs.settings import Settings
 
 HOUR_MIN = 60
@@ -104,7 +104,7 @@ def _by_turn(lags: Lags, kernel: Floats, routes: int) -> tuple[Ints, Ints]:
     """Score each pair of routes at each turn, in units of its hub's spread under chance."""
     apart = lags.from_route != lags.to_route
     key = pack(pack(lags.hub, lags.from_route, routes), lags.to_route, routes)[apart]
-    keys = np.unique(key)
+    keys = distinct(key)
     cell = np.searchsorted(keys, key) * HOUR_MIN + lags.lag_min[apart] % HOUR_MIN
     counts = np.bincount(cell, minlength=len(keys) * HOUR_MIN).reshape(-1, HOUR_MIN)
     score = counts @ np.round(1000 * kernel)  # Whole numbers add up exactly, so ties are ties.

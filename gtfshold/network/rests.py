@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Ints, find
+from gtfshold.arrays import Bools, Ints, distinct, find
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.calls import LAYOVER_S
 
@@ -35,10 +35,13 @@ def find_rests(timetable: Timetable, hub_of_stop: Ints) -> Rests:
     """Find long waits at one stop, and between two stops of one hub."""
     arrival, departure, first = timetable.arrival, timetable.departure, timetable.first
     standing = np.flatnonzero(departure - arrival >= LAYOVER_S)
-    crossing = np.flatnonzero(arrival[1:] - departure[:-1] > LAYOVER_S) + 1
+    slow = arrival[1:] - departure[:-1] > LAYOVER_S
+    slow[first[1:-1] - 1] = False
+    crossing = np.flatnonzero(slow) + 1
     hubs = hub_of_stop[timetable.stop[[crossing - 1, crossing]]]
     crossing = crossing[hubs[0] == hubs[1]]
-    row = np.setdiff1d(np.union1d(standing, crossing), np.concatenate([first, first - 1]))
+    row = distinct(standing, crossing)
+    row = row[(find(first, row) < 0) & (find(first, row + 1) < 0)]
     crosses = np.isin(row, crossing)
     reached_s = np.where(crosses, departure[row - 1] + _CROSSING_S, arrival[row])
-    return Rests(row, row - crosses, reached_s, np.union1d(row - crosses, first[1:] - 1))
+    return Rests(row, row - crosses, reached_s, np.sort(np.append(row - crosses, first[1:] - 1)))

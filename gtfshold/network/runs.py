@@ -76,7 +76,7 @@ def every_run(timetable: Timetable) -> Runs:
     spell, repeat = ranges(np.zeros_like(trip), np.maximum(-((start - end) // headway), 1))
     offset = (start - timetable.departure[timetable.first[trip]])[spell] + repeat * headway[spell]
     nominal = np.where(spells["exact"].to_numpy(dtype=bool), 0, headway)[spell]
-    plain = np.setdiff1d(np.arange(len(timetable.trips)), trip, assume_unique=True)
+    plain = np.flatnonzero(np.bincount(trip, minlength=len(timetable.trips)) == 0)
     zeros = np.zeros_like(plain)
     trips = np.concatenate([plain, trip[spell]])
     return Runs(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Ints, best_in_group
+from gtfshold.arrays import Ints, distinct, pack
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.hubs import stations
 
@@ -32,16 +32,16 @@ def transfer_rows(timetable: Timetable, ignore_declared: bool) -> pd.DataFrame:
 
 def applying(rows: pd.DataFrame, changes: pd.DataFrame) -> Ints:
     """Give the position of the row that applies to each change (with ``KEY`` columns), or -1."""
-    found = np.full(len(changes), -1)
-    given = (rows[KEY] >= 0).to_numpy()
-    left = changes[KEY].astype(np.int64).assign(change=np.arange(len(changes)))
-    right = rows[KEY].astype(np.int64).assign(row=np.arange(len(rows)))
-    hits = [
-        left.merge(right[(given == mask).all(axis=1)], on=np.array(KEY)[mask].tolist())
-        for mask in np.unique(given, axis=0)
-    ]
-    if hits:
-        change, row = pd.concat([hit[["change", "row"]] for hit in hits]).to_numpy().T
-        best = best_in_group(change, row)
-        found[change[best]] = row[best]
-    return found
+    found = np.full(len(changes), len(rows))
+    stated, wanted = rows[KEY].to_numpy(dtype=int), changes[KEY].to_numpy(dtype=int)
+    form = (stated >= 0) @ 2 ** np.arange(len(KEY))
+    for each in distinct(form) if len(changes) else ():
+        some = np.flatnonzero(form == each)
+        both = np.concatenate([stated[some], wanted])[:, stated[some[0]] >= 0]
+        key = np.zeros(len(both), dtype=int)
+        for column in both.T:
+            key = pd.factorize(pack(key, column, 2**31))[0]
+        first = np.full(key.max() + 1, len(rows))
+        np.minimum.at(first, key[: len(some)], some)
+        found = np.minimum(found, first[key[len(some) :]])
+    return np.where(found < len(rows), found, -1)

@@ -1,11 +1,10 @@
 """How often forecasts hold on data that their fit never saw."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.model.forecast import Shape
 from gtfshold.observed.estimation import (
     PADDING,
@@ -18,6 +17,7 @@ from gtfshold.observed.estimation import (
 )
 from gtfshold.observed.legs import Legs
 from gtfshold.observed.pairs import Pairs
+from gtfshold.progress import Progress
 
 AHEAD_MIN = (5, 10, 20)
 BEFORE = "before the trip"
@@ -57,14 +57,14 @@ def calibrate(
     pairs: Pairs,
     usable: Bools,
     shape: Shape,
-    progress: Callable[[str], None],
+    progress: Progress,
 ) -> dict[str, Any]:
     """Leave days out in turn (trips, if there is little but one day), and forecast arrivals at hubs."""
     _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
     by_day = sizes.max() < 0.7 * sizes.sum()
     fold = (day if by_day else np.arange(len(day))) % _FOLDS
     errors: dict[str, list[Floats]] = {}
-    for number in np.unique(fold)[: 1 if len(pairs.leg) > _MANY_PAIRS else _FOLDS]:
+    for number in distinct(fold)[: 1 if len(pairs.leg) > _MANY_PAIRS else _FOLDS]:
         progress("Checking the fit on data that it has not seen")
         if (usable & (fold != number))[pairs.leg].sum() >= 30:
             fitted = estimate(legs, groups, pairs, usable & (fold != number))

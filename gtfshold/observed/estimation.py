@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, best_in_group, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, opens_group, pack
 from gtfshold.inputs.lateness_file import PARAMETERS
 from gtfshold.model.forecast import PRESETS, Lateness
 from gtfshold.observed.legs import Legs
@@ -51,7 +51,7 @@ class Grouping:
         key = np.where(
             (legs.stop < 0) | legs.starts, -1, pack(levels[2][legs.leg], legs.stop, 2**31)
         )
-        place = np.searchsorted(np.union1d(key, [-1]), key).astype(np.int32)
+        place = np.searchsorted(distinct(key, [-1]), key).astype(np.int32)
         return cls(levels, day_type, band, place)
 
 
@@ -172,7 +172,7 @@ class _Work:
         Groups of one ``kind``, such as every route's Sundays, first move together.
         """
         group, size, ends = of_leg[self.pairs.leg], table.shape[1], self.pairs.ends
-        errors, used = np.zeros_like(table), np.unique(self.pairs.leg)
+        errors, used = np.zeros_like(table), distinct(self.pairs.leg)
 
         def correct(
             row: int, top: Floats, bottom: Floats, leg: Ints = used, ratio: bool = False

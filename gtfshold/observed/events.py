@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, opens_group
+from gtfshold.arrays import Bools, distinct, opens_group
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.archives import data_files
 from gtfshold.inputs.columns import check_own_columns, wanted_columns
@@ -24,6 +24,7 @@ from gtfshold.inputs.trips_performed import TripsPerformed
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.realtime import NAME, Snapshots
 from gtfshold.observed.records import EVENTS, UNDATED, USUAL, Matcher, has_times
+from gtfshold.progress import Progress
 from gtfshold.wording import count, listed
 
 
@@ -50,7 +51,7 @@ class Events:
         """List the service dates."""
         return [
             str(dt.date.fromordinal(day))
-            for day in np.unique(self["day"]).tolist()
+            for day in distinct(self["day"]).tolist()
             if day != UNDATED
         ]
 
@@ -70,7 +71,7 @@ def read_events(
     timetable: Timetable,
     calendar: Calendar,
     settings: Settings,
-    progress: Callable[[str], None],
+    progress: Progress,
 ) -> Events:
     """Read, match and clean every table and snapshot at some paths."""
     faults = Faults()
@@ -113,7 +114,7 @@ def _tables(
     snapshots: Snapshots,
     settings: Settings,
     faults: Faults,
-    progress: Callable[[str], None],
+    progress: Progress,
 ) -> list[Table]:
     own, decoder = settings["observed_columns"], Decoder(settings["encoding"], faults.warnings)
     wanted, performed = wanted_columns(USUAL, own, "observed_columns"), TripsPerformed()

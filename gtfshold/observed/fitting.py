@@ -1,11 +1,10 @@
 """From stop events to the content of a lateness file."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats
+from gtfshold.arrays import Bools, Floats, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.lateness_file import PARAMETERS, Fitted
@@ -16,9 +15,9 @@ from gtfshold.observed.calibration import calibrate
 from gtfshold.observed.estimation import (
     BAND_EDGES_S,
     DELTA2,
-    START_VAR,
     LEAST_STARTS,
     PER_MIN,
+    START_VAR,
     Estimate,
     Grouping,
     estimate,
@@ -26,19 +25,20 @@ from gtfshold.observed.estimation import (
 from gtfshold.observed.events import Events, describe_rows
 from gtfshold.observed.legs import Legs, find_legs
 from gtfshold.observed.pairs import find_pairs, plausible
+from gtfshold.progress import Progress
 from gtfshold.wording import clock, count, listed
 
 LEAST_LEGS = 30
 _FEW_DAYS = 3
 
 
-def fit_events(events: Events, network: Network, progress: Callable[[str], None]) -> Fitted:
+def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     """Fit lateness, or say why the events are too few."""
     progress(f"Fitting lateness to {count(len(events.table), 'stop event')}")
     legs, timetable = find_legs(events, network), network.timetable
     usable = plausible(legs)
     pairs = find_pairs(legs, usable)
-    if (followed := len(np.unique(pairs.leg))) < LEAST_LEGS:
+    if (followed := len(distinct(pairs.leg))) < LEAST_LEGS:
         raise GtfsholdError(
             f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed for a "
             f"few minutes or more, and it takes {LEAST_LEGS}. Collect a few days' worth, or use "
@@ -77,9 +77,9 @@ def _warnings(
     events: Events, timetable: Timetable, legs: Legs, usable: Bools, fitted: Estimate
 ) -> list[str]:
     strangers = sorted(
-        events.routes[code] for code in np.unique(legs.route) if code >= len(timetable.routes)
+        events.routes[code] for code in distinct(legs.route) if code >= len(timetable.routes)
     )
-    days = len(np.unique(legs.day))
+    days = len(distinct(legs.day))
     notes = [
         (
             not usable.all(),

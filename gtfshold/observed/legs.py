@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, find, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, distinct, find, opens_group, pack
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 
@@ -45,11 +45,11 @@ class Legs:
 def find_legs(events: Events, network: Network) -> Legs:
     """Cut runs at their rests. A trip that the feed lacks is one leg, first record to last."""
     timetable, rests, calls = network.timetable, network.rests, network.calls
-    served = np.unique(pack(calls.hub, network.patterns.route[calls.pattern], 2**31)) // 2**31
+    served = distinct(pack(calls.hub, network.patterns.route[calls.pattern], 2**31)) // 2**31
     shared = np.append(np.bincount(served) > 1, False)[network.hubs.of_stop]
     row, due = events["row"], events["departure_due"]
     arrived, left = events["arrival_late"], events["departure_late"]
-    matched, leg_starts = row >= 0, np.union1d(timetable.first[:-1], rests.row)
+    matched, leg_starts = row >= 0, distinct(timetable.first[:-1], rests.row)
     parts = opens_group(events["run"]) | (~matched & (np.diff(due, prepend=0) > _BREAK_S))
     part = np.cumsum(parts, dtype=np.int32) - 1
     opens = np.where(matched, find(leg_starts, row) >= 0, parts)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints, pack
+from gtfshold.arrays import Floats, Ints, distinct, pack
 
 
 def shrunk(
@@ -18,7 +18,7 @@ def shrunk(
     """
     if day is not None:
         cells, cell = np.unique(pack(group, day, day.max() + 1), return_inverse=True)
-        if len(cells) >= 1.5 * len(np.unique(group)):
+        if len(cells) >= 1.5 * len(distinct(group)):
             top, bottom = (np.bincount(cell, each).astype(float) for each in (top, bottom))
             group = cells // (day.max() + 1)
     weight = np.bincount(group, bottom, size)

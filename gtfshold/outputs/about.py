@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gtfshold.arrays import distinct
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import ServiceDay
@@ -34,8 +35,8 @@ def describe_dates(dates: Sequence[ServiceDay], found: Findings | None) -> list[
             rows = service["date"] == number
             kind = service["kind"][rows]
             entry |= {
-                "hubs": len(np.unique(service["hub"][rows])),
-                "banks": len(np.unique(service["bank"][rows])),
+                "hubs": len(distinct(service["hub"][rows])),
+                "banks": len(distinct(service["bank"][rows])),
                 "connections": len(kind),
                 **dict(zip(KINDS, np.bincount(kind, minlength=3).tolist(), strict=True)),
                 "holds": int(np.count_nonzero(rules.plan.link("limit")[rows])),

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Ints
+from gtfshold.arrays import Ints, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import values
 from gtfshold.inputs.faults import Faults
@@ -105,7 +105,7 @@ def _read(file: File, ids: object, computed: Ints, notes: list[str]) -> Ints:
         "with a hold under 30 seconds; max_hold_s is seconds, not minutes",
         "max_hold_s",
     )
-    if missing := len(computed) - len(np.unique(rule)):
+    if missing := len(computed) - len(distinct(rule)):
         notes.append(
             f"{table.name} lacks {count(missing, 'rule')}, whose computed holds stand; to drop a "
             "hold, set its max_hold_s to 0."

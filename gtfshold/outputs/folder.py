@@ -64,7 +64,7 @@ def write_folder(
                         write_csv(stored.tables[name.removesuffix(".csv")], out)
             return sha256(stage / name)
 
-        names = [STORE, *(name for name in _ALWAYS if name.endswith(".csv")), *extras]
+        names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
         with ThreadPoolExecutor(2) as pool:
             files = dict(zip(names, pool.map(write, names), strict=True))
         text = json.dumps(stored.about | {"files": files | left}, indent=2, ensure_ascii=False)

@@ -63,12 +63,14 @@ def rule_sentence(rule: Row) -> str:
 def advice_sentence(advice: Row) -> str:
     """Say what one row of the advice asks of a scheduler."""
     amount = minutes(advice["change_s"])
-    bus = f"the {advice['to_route_name']} leaving at {short_time(advice['departure_time'])}"
-    feeder = f"the {advice['from_route_name']} due at {short_time(advice['arrival_time'])}"
+    bus = f"the {short_time(advice['departure_time'])} trip of route {advice['to_route_name']}"
+    feeder = (
+        f"the {short_time(advice['arrival_time'])} arrival of route {advice['from_route_name']}"
+    )
     return {
-        "feeder earlier": f"Run the whole trip of {feeder} {amount} earlier.",
-        "outgoing later": f"Run the whole trip of {bus} {amount} later.",
-        "slack at the hub": f"Give {bus} {amount} more at the hub.",
+        "feeder earlier": f"Move {feeder}, and its whole trip, {amount} earlier.",
+        "outgoing later": f"Move {bus} later by {amount}.",
+        "slack at the hub": f"Add {amount} at the hub to {bus}.",
         "none": "No shift of up to 5 minutes both fits the layovers and pays.",
     }[advice["change"]]
 

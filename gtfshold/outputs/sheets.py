@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Floats, Ints, opens_group
+from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group
 from gtfshold.inputs import values
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import limit_costs, outcome
@@ -86,7 +86,7 @@ class Folder:
         )
         sheets = []
         for rows, text in zip(hubs.values(), words, strict=True):
-            first, some = self._rules.iloc[int(rows[0])], np.unique(self._of[rows])
+            first, some = self._rules.iloc[int(rows[0])], distinct(self._of[rows])
             savings = (float((none[some] - cost[some]).sum()) for cost in (full, kept))
             sheets.append(Sheet(first["service_date"], first["hub_id"], *text, *savings))
         return sheets
@@ -123,7 +123,7 @@ class Folder:
                 exceptions[self._of[own[covered][0]]] = text
             else:
                 orders.append(text)
-        for departure in np.unique(self._of[rows[holds[rows] != 60 * self._chosen[rows]]]):
+        for departure in distinct(self._of[rows[holds[rows] != 60 * self._chosen[rows]]]):
             exceptions[departure] = self._edited(rows[self._of[rows] == departure], holds)
         landmarks = [
             (route, unsaid[route].most_common(1)[0][0]) for route in sorted(unsaid, key=natural)
@@ -171,7 +171,7 @@ class Folder:
         names = np.array([f"{self._feeder[row]} due at {self._due[row][:-3]}" for row in rows])
         waits = [
             f"up to {minutes(hold)} for {listed(names[holds[rows] == hold], 'or')}"
-            for hold in np.unique(holds[rows])[::-1]
+            for hold in distinct(holds[rows])[::-1]
             if hold
         ]
         bus = f"Route {self._route[rows[0]]} to {self._toward[rows[0]]} at {clock(60 * self._minute[rows[0]])}"

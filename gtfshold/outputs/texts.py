@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.arrays import Ints, pack
+from gtfshold.arrays import Ints, distinct, pack
 from gtfshold.wording import gtfs_time
 
 
@@ -22,10 +22,8 @@ def coded(values: Any, codes: Ints) -> pa.Array:
 
 def clock_times(seconds: Ints) -> pa.Array:
     """Write seconds as HH:MM:SS; a time before the day's start is on the day before's clock."""
-    distinct, codes = np.unique(
-        np.where(seconds < 0, seconds % 86_400, seconds), return_inverse=True
-    )
-    return coded([gtfs_time(time) for time in distinct.tolist()], codes)
+    times, codes = np.unique(np.where(seconds < 0, seconds % 86_400, seconds), return_inverse=True)
+    return coded([gtfs_time(time) for time in times.tolist()], codes)
 
 
 def joined(*parts: pa.Array | str) -> pa.Array:
@@ -36,7 +34,7 @@ def joined(*parts: pa.Array | str) -> pa.Array:
 
 def lists(values: Any, group: Ints, codes: Ints, separator: str = ", ") -> pa.Array:
     """List each group's distinct values in the order of their codes. No group may be empty."""
-    group, codes = np.divmod(np.unique(pack(group, codes, len(values))), len(values))
+    group, codes = np.divmod(distinct(pack(group, codes, len(values))), len(values))
     offsets = np.searchsorted(group, np.arange(group[-1] + 2)).astype(np.int32)
     items = pa.ListArray.from_arrays(offsets, coded(values, codes).cast(pa.string()))
     return pc.binary_join(items, separator)

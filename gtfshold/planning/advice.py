@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, best_in_group, find, matches, pack
+from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import choose, outcome
@@ -99,7 +99,7 @@ def _try(
         trial, other = runs_of(service[f"{side}_run"], run)
         moves = service[f"{side}_row"][other] >= first_moved[trial]
         touched.append(pack(trial[moves], plan.departure[other[moves]], size))
-    trial, departure = np.divmod(np.unique(np.concatenate(touched)), size)
+    trial, departure = np.divmod(distinct(np.concatenate(touched)), size)
     some, links = buses.take(departure)
     of = trial[some.of_feeder]
     feeds = (service["from_run"][links] == run[of]) & (service["from_row"][links] > row[of])

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, between, matches, opens_group, pack
+from gtfshold.arrays import Floats, Ints, between, distinct, matches, opens_group, pack
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.network.network import Network
-from gtfshold.planning.laws import StopShifts, assign_laws, lateness_of
-from gtfshold.planning.plan import Plan
+from gtfshold.planning.laws import StopShifts, assign_laws
+from gtfshold.planning.plan import Plan, lateness_of
 from gtfshold.planning.riders import Riders
 from gtfshold.planning.service import Service
 
@@ -145,5 +145,5 @@ def _levels(before: Ints, point: Ints, feeder: Ints, time_s: Ints, date: Ints) -
         level[ready], number = number, number + 1
         freed = target[matches(source, ready)[1]]
         np.subtract.at(unmet, freed, 1)
-        ready = np.unique(freed[(unmet[freed] == 0) & (level[freed] < 0)])
+        ready = distinct(freed[(unmet[freed] == 0) & (level[freed] < 0)])
     return level

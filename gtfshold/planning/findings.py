@@ -1,12 +1,11 @@
 """From a network and some dates to everything that an analysis finds."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats, Ints, distinct
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.ridership import Ridership
 from gtfshold.network.calendar import Calendar, ServiceDay
@@ -20,9 +19,8 @@ from gtfshold.planning.laws import StopShifts
 from gtfshold.planning.riders import Riders, find_riders
 from gtfshold.planning.rules import Rules, find_rules
 from gtfshold.planning.service import Service
+from gtfshold.progress import Progress
 from gtfshold.wording import count
-
-Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -90,7 +88,7 @@ def why_no_banks(network: Network, days: list[Day]) -> str:
             "Every trip runs by headway (frequencies.txt without exact_times = 1), so no bus has "
             "a scheduled time to hold past."
         )
-    if len(np.unique(network.route(np.concatenate([runs.trip for runs in own])))) == 1:
+    if len(distinct(network.route(np.concatenate([runs.trip for runs in own])))) == 1:
         return "Only one route runs, and none of its trips connects with another."
     frequent = sum(day.too_frequent for day in days)
     return (

@@ -1,6 +1,6 @@
 """Which lateness each bus follows: a preset, the user's own numbers, or a fit."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,17 +9,12 @@ import pandas as pd
 from gtfshold.arrays import Bools, Floats, Ints, find, pack
 from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
 from gtfshold.inputs.timetable import DAY_TYPES, Timetable
-from gtfshold.model.forecast import PRESETS, Lateness
+from gtfshold.model.forecast import PRESETS
 from gtfshold.network.network import Network
+from gtfshold.planning.plan import FIELDS
 
-FIELDS = [field.name for field in fields(Lateness)]
 OWN_KEYS = ("a", "b", "delta2", "per_min", "start_mean_min", "start_variance")
 _RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padding_min": "padding"}
-
-
-def lateness_of(laws: pd.DataFrame, law: Ints) -> Lateness:
-    """Give the parameters in some rows of a table of laws."""
-    return Lateness(*(laws[name].to_numpy()[law] for name in FIELDS))
 
 
 def assign_laws(

@@ -1,6 +1,6 @@
 """The numbers that rules, explanations and simulations all work from. They are stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,13 @@ from gtfshold.arrays import Floats, Ints, opens_group
 from gtfshold.model.forecast import Lateness, Shape, Spread
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price
-from gtfshold.planning.laws import lateness_of
+
+FIELDS = [field.name for field in fields(Lateness)]
+
+
+def lateness_of(laws: pd.DataFrame, law: Ints) -> Lateness:
+    """Give the parameters in some rows of a table of laws."""
+    return Lateness(*(laws[name].to_numpy()[law] for name in FIELDS))
 
 
 @dataclass(frozen=True)
@@ -70,9 +76,12 @@ class Plan:
 
     def shape(self, points: Ints, at_start: Any = False) -> Shape:
         """Give the shape of lateness at or after some points."""
+        return self._shapes[self.point("law")[points] * 2 + at_start]
+
+    @cached_property
+    def _shapes(self) -> Shape:
         skew, tail = (self.laws[[key, f"start_{key}"]].to_numpy() for key in ("skew", "tail"))
-        at = self.point("law")[points] * 2 + at_start
-        return Shape.of(skew.ravel(), tail.ravel())[at]
+        return Shape.of(skew.ravel(), tail.ravel())
 
     @cached_property
     def ready_shape(self) -> Shape:

@@ -34,12 +34,13 @@ def lateness_costs(chain: Chain, moments: Moments, grid: Grid, limits: Ints) -> 
     source = np.concatenate([chain.before[chained], plan.link("feeder")])
     target = np.concatenate([chained, plan.link("point")])
     kept = np.concatenate([chain.kept[chained], chain.to_hub[0]])
-    effect = np.concatenate([through[:, :, chained], feeders], axis=2) * [kept, kept * kept]
+    effect = np.concatenate([through.take(chained, axis=2), feeders], axis=2)
+    effect *= [kept, kept * kept]
     direct = np.column_stack([np.bincount(source, part, size) for part in effect[0]])
     direct[:, 0] += plan.point("weight")
 
     onward = np.flatnonzero((source < target) & (np.abs(effect[1]).max(axis=0) > 1e-4))
-    values = -effect[1:, :, onward]
+    values = -effect[1:].take(onward, axis=2)
     rows = np.broadcast_to(2 * source[onward] + np.arange(2)[:, None], values.shape)
     columns = np.broadcast_to(2 * target[onward] + np.arange(2)[:, None, None], values.shape)
     system = sparse.csc_array(

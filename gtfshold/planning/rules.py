@@ -1,5 +1,6 @@
 """Choosing the limits for whole days, and predicting what any limits would cost."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,6 +94,9 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
     predict = Predictor(plan, knock_on, dates)
     chain, none = predict.chain, policy_limits(plan, "none")
     limits, price, costs = none, Price.free(len(plan.lead)), np.zeros((2, len(plan.points)))
+    pool = ThreadPoolExecutor(1)
+    flat = pool.submit(predict, policy_limits(plan, "flat_3"))
+    pool.shutdown(wait=False)
     for number in range(ROUNDS if knock_on else 1):
         moments, grid = predict.tabulate(limits)
         unheld = outcome(grid, none)
@@ -105,7 +109,7 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
         limits = choice.limit
     held, buses = outcome(grid, limits, price), grid.buses
     del grid
-    predicted["flat_3"] = predict(policy_limits(plan, "flat_3"))
+    predicted["flat_3"] = flat.result()
     predicted["recommended"] = predict(limits) if knock_on else predict.totals(moments, held)
 
     date, departure = plan.link("date"), plan.departure

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats, Ints, distinct
 from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import choose, outcome
@@ -20,7 +20,7 @@ def cost_by_hold(plan: Plan, links: Ints) -> pd.DataFrame:
     departures, and ``later`` in the day.
     """
     buses, price = plan.as_chosen
-    departures, cap = np.unique(plan.departure[links]), plan.link("cap")
+    departures, cap = distinct(plan.departure[links]), plan.link("cap")
     options = cap[links].max() + 2
     rows, option = np.tile(departures, options), np.repeat(np.arange(options), len(departures))
     some, feeders = buses.take(rows)
@@ -43,7 +43,7 @@ def limits_if(plan: Plan, links: Ints, what: str, factor: float) -> Ints:
     The knock-on price, being other riders' delay, scales with those on board.
     """
     buses, price = plan.as_chosen
-    departures = np.unique(plan.departure[links])
+    departures = distinct(plan.departure[links])
     (some, feeders), price = buses.take(departures), price[departures]
 
     def scaled(spread: Spread, on_time: Floats | float) -> Spread:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Floats, Ints, between, find, matches, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, between, distinct, find, matches, opens_group, pack
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import values
 from gtfshold.inputs.stop_rows import rule_rows
@@ -61,7 +61,7 @@ class Replay:
         events: Events,
     ) -> None:
         self.plan, self.rules, self.timetable, self.shifts = plan, rules, timetable, shifts
-        self.leg_starts = np.union1d(timetable.first[:-1], rests.row)
+        self.leg_starts = distinct(timetable.first[:-1], rests.row)
         self.events = events.table[events["row"] >= 0]
         if self.events.empty:
             raise GtfsholdError(
@@ -94,7 +94,7 @@ class Replay:
             for c in ("service_date", "from_service_date")
         )
         running = {
-            date: calendar.running(dt.date.fromordinal(date)) for date in np.unique(dates).tolist()
+            date: calendar.running(dt.date.fromordinal(date)) for date in distinct(dates).tolist()
         }
         links, days, unlike = [], [], []
         for day, runs in self.runs.groupby(level="day"):

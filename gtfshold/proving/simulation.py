@@ -1,6 +1,6 @@
 """Whole service days, with delay passing along blocks and through holds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gtfshold.arrays import Floats, Ints, opens_group
 from gtfshold.planning.plan import Plan
+from gtfshold.progress import Progress
 from gtfshold.proving.draws import Paths, legs
 from gtfshold.proving.scoring import MEASURES, Meeting
 from gtfshold.proving.tracking import Sightings, tracked_leaves
@@ -22,7 +23,7 @@ def simulate(
     group: Ints,
     days: int,
     seed: int,
-    progress: Callable[[str], None],
+    progress: Progress,
 ) -> dict[str, tuple[Floats, Floats]]:
     """Run each policy (its limits, or None for tracking) on the same random days.
 

@@ -7,29 +7,24 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any
 
-from gtfshold import __version__
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.archives import Paths, as_paths
 from gtfshold.inputs.feed import read_timetable
 from gtfshold.inputs.feed_files import FeedFiles, FeedLike, open_feed
-from gtfshold.inputs.lateness_file import Fitted
-from gtfshold.inputs.ridership import read_ridership
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.inputs.values import one_date
 from gtfshold.model.forecast import PRESETS
-from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.network import Network
-from gtfshold.outputs import folder, store
-from gtfshold.outputs.about import describe_assumptions, describe_dates, describe_settings
+from gtfshold.outputs import folder
 from gtfshold.outputs.analysis import Analysis, Source
-from gtfshold.outputs.columns import COLUMNS, make_table
-from gtfshold.outputs.tables import tabulate
-from gtfshold.planning.findings import Findings, Progress, connect_days, plan_days, why_no_banks
-from gtfshold.wording import count
+from gtfshold.outputs.store import Stored
+from gtfshold.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from gtfshold.network.network import Network
 
 Dates = str | dt.date | Iterable[str | dt.date]
 
@@ -72,7 +67,7 @@ def analyze(
     Raises:
         GtfsholdError: The input cannot be used; the message says why and what to do.
     """
-    progress = progress or (lambda _: None)
+    progress, target = progress or silent, None if out is None else Path(out)
     seen, counted = as_paths(observed), as_paths(ridership)
     if seen and lateness is not None:
         raise GtfsholdError(
@@ -86,82 +81,43 @@ def analyze(
         ignore_declared=ignore_declared,
         knock_on=knock_on,
     )
-    asked = _dates(dates, settings)
-    names = [
-        settings["lateness"],
-        *(o.values.get("lateness", "typical") for o in settings.overrides),
-    ]
-    names = [name for name in dict.fromkeys(names[bool(seen) :]) if name not in PRESETS]
+    given = [dates] if isinstance(dates, str | dt.date | int) else dates
+    asked = [one_date(str(date), settings["date_order"]) for date in given]
+    names = [o.values["lateness"] for o in settings.overrides if "lateness" in o.values]
+    names = [name for name in [*[settings["lateness"]] * (not seen), *names] if name not in PRESETS]
     fits = {name: lateness_file.read_lateness(name) for name in names}
-
-    progress("Reading the feed")
-    files = open_feed(feed)
-    target = None if out is None else Path(out)
     inputs = [
         *seen,
         *counted,
-        *map(Path, names),
-        *(Path(p) for p in (feed, config) if isinstance(p, str | os.PathLike)),
+        *(Path(p) for p in (feed, config, *names) if isinstance(p, str | os.PathLike)),
     ]
-    wanted = {
-        folder.REPORT: report,
-        folder.FEED_COPY: not files.on_disk,
-        folder.LATENESS: bool(seen),
-    }
+
+    progress("Reading the feed")
+    files = open_feed(feed)
     if target:
+        wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
         folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
     timetable, identity = _read(files, settings, target)
-    warnings = list(timetable.warnings)
-    network, days, found, no_banks = _find(
-        timetable, settings, asked, all_dates, seen, counted, fits, warnings, progress
-    )
 
-    tables, plan = (
-        tabulate(found) if found else ({name: make_table(name) for name in COLUMNS}, None)
-    )
-    about = {
-        "format": store.FORMAT,
-        "format_version": store.FORMAT_VERSION,
-        "gtfshold_version": __version__,
-        "feed": identity,
-        "dates": describe_dates(days, found),
-        "no_banks": no_banks,
-        "assumptions": describe_assumptions(settings, tables["rules"]),
-        **describe_settings(settings),
-        "warnings": list(dict.fromkeys(warnings)),
-    }
-    stored = store.Stored(about, tables, plan, list(fits.values()))
-    del found
+    from gtfshold.tasks.survey import Request, survey
+
+    request = Request(settings, asked, all_dates, fits, seen, counted)
+    stored, network = survey(timetable, identity, request, progress)
     if target:
-        extras: dict[str, folder.Writer] = {}
-        if report:
-            from gtfshold.outputs.report.page import render
-
-            progress("Drawing the report")
-            page = render(stored, network).encode(errors="replace")
-            extras[folder.REPORT] = lambda stream: stream.write(page)
-        if seen and folder.LATENESS in fits:
-            text = lateness_file.to_bytes(fits[folder.LATENESS])
-            extras[folder.LATENESS] = lambda stream: stream.write(text)
-        if not files.on_disk:
-            extras[folder.FEED_COPY] = files.write_zip
         progress(f"Writing {target}")
+        extras = _extras(stored, network, files, report, bool(seen))
         folder.write_folder(stored, target, extras, inputs, force)
     return Analysis(Source(stored, target, files))
-
-
-def _dates(dates: Dates, settings: Settings) -> list[dt.date]:
-    given = [dates] if isinstance(dates, str | dt.date | int) else dates
-    return [one_date(str(date), settings["date_order"]) for date in given]
 
 
 def _read(
     files: FeedFiles, settings: Settings, target: Path | None
 ) -> tuple[Timetable, dict[str, Any]]:
     """Read the feed, and note how to find and know it again."""
-    with ThreadPoolExecutor(1) as pool:  # Reading leaves the interpreter mostly idle.
-        pool.submit(importlib.import_module, "gtfs_kit")
-        hashes = pool.submit(lambda: {"sha256": files.sha256(), "checksums": files.checksums()})
+    with ThreadPoolExecutor(1) as pool:
+        # Reading leaves the interpreter mostly idle, so the later steps are imported meanwhile.
+        pool.submit(importlib.import_module, "gtfshold.tasks.survey")
+        hashes = {"sha256": files.sha256(), "checksums": files.checksums()}
         timetable = read_timetable(
             files, encoding=settings["encoding"], date_order=settings["date_order"]
         )
@@ -169,67 +125,28 @@ def _read(
     if target and files.on_disk:
         with suppress(ValueError):  # On another drive.
             relative = Path(os.path.relpath(files.location, target.resolve())).as_posix()
-    place = {"location": files.location, "relative": relative, "copied": not files.on_disk}
     names = {
         "name": timetable.name,
         "label": Path(files.label).name,
         "timezone": timetable.timezone,
     }
-    return timetable, names | place | hashes.result()
+    place = {"location": files.location, "relative": relative, "copied": not files.on_disk}
+    return timetable, names | place | hashes
 
 
-def _find(
-    timetable: Timetable,
-    settings: Settings,
-    asked: list[dt.date],
-    all_dates: bool,
-    observed: list[Path],
-    ridership: list[Path],
-    fits: dict[str, Fitted],
-    warnings: list[str],
-    progress: Progress,
-) -> tuple[Network | None, list[ServiceDay], Findings | None, str]:
-    """Give the findings, or else the reason for none. Adds to ``fits`` and ``warnings``."""
-    if timetable.trips.empty:
-        if not timetable.on_demand_trips:
-            raise GtfsholdError(
-                "The feed has no trip with two or more timed stops; export it again with its "
-                f"stop times. {' '.join(warnings)}".strip()
-            )
-        why = (
-            f"All {count(timetable.on_demand_trips, 'trip')} in the feed run on demand, with no "
-            "fixed stops and times, so there is no scheduled departure to hold."
-        )
-        return None, [], None, why
-    calendar = Calendar(timetable)
-    dates = calendar.choose(asked, all_dates)
-    if not dates:
-        raise GtfsholdError(
-            "No trip runs on any date; check that the service_id values in trips.txt are those "
-            "of calendar.txt or calendar_dates.txt."
-        )
-    progress("Finding hubs")
-    network = Network.of(timetable, settings)
-    if observed:
-        from gtfshold.tasks.fit import fit_to
+def _extras(
+    stored: Stored, network: "Network | None", files: FeedFiles, report: bool, fitted: bool
+) -> dict[str, folder.Writer]:
+    """Give the writers of the files that not every folder has."""
 
-        fits[folder.LATENESS] = fit_to(network, calendar, observed, progress)
-        warnings += fits[folder.LATENESS]["warnings"]
-    routes = set(timetable.routes["route_id"].tolist())
-    for name, fit in fits.items():
-        if fit["groups"] and routes.isdisjoint(group["route_id"] for group in fit["groups"]):
-            warnings.append(
-                f"{name} names none of this feed's routes, so only its network-wide figures are used."
-            )
-    hubs = network.hubs
-    counts = read_ridership(ridership, timetable, (hubs.ids, hubs.names), hubs.of_stop, settings)
-    days = connect_days(network, calendar, dates, progress)
-    warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
-    if by_headway := timetable.frequencies.loc[~timetable.frequencies["exact"], "trip"].nunique():
-        warnings.append(
-            f"frequencies.txt: {count(by_headway, 'trip')} with a headway but no exact times "
-            "can neither hold nor be held for."
-        )
-    if not any(len(day.connections) for day in days):
-        return network, dates, None, why_no_banks(network, days)
-    return network, dates, plan_days(network, dates, days, fits, counts, progress), ""
+    def write_report(out: IO[bytes]) -> None:
+        from gtfshold.outputs.report.page import render
+
+        out.write(render(stored, network).encode(errors="replace"))
+
+    extras: dict[str, folder.Writer] = {folder.REPORT: write_report} if report else {}
+    if fitted and network:
+        extras[folder.LATENESS] = lambda out: out.write(lateness_file.to_bytes(stored.fits[-1]))
+    if not files.on_disk:
+        extras[folder.FEED_COPY] = files.write_zip
+    return extras

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, pack
+from gtfshold.arrays import Floats, Ints, distinct, pack
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.archives import Paths, as_paths
 from gtfshold.inputs.settings import Config, Settings, read_settings
@@ -18,9 +18,9 @@ from gtfshold.outputs.analysis import AnalysisLike, Source, opened, source_of
 from gtfshold.outputs.edits import Edits, edited_holds
 from gtfshold.outputs.evaluation import Evaluation
 from gtfshold.outputs.store import Stored
-from gtfshold.planning.findings import Progress
 from gtfshold.planning.laws import StopShifts
 from gtfshold.planning.rules import bank_alone_limits, policy_limits
+from gtfshold.progress import Progress, silent
 from gtfshold.proving.replay import Replay
 from gtfshold.proving.simulation import simulate as simulate_days
 from gtfshold.proving.totals import totals
@@ -53,7 +53,7 @@ def evaluate(
         config: Settings whose ``observed_columns``, ``date_order`` and ``encoding`` say how to
             read the observed times. The others stay those of the analysis.
     """
-    progress, paths = progress or (lambda _: None), as_paths(observed)
+    progress, paths = progress or silent, as_paths(observed)
     if bool(paths) == (simulate is not None):
         raise GtfsholdError("Give either observed times to replay or a number of days to simulate.")
     if simulate is not None and simulate not in range(1, MOST_DAYS + 1):
@@ -108,7 +108,7 @@ def _simulate(
 
     knock_on = stored.settings["knock_on"]
     comparable = knock_on and np.array_equal(holds, 60 * plan.link("limit"))
-    numbers = np.unique(date).tolist()
+    numbers = distinct(date).tolist()
     by_date = []
     for number in numbers:
         cost = {name: each["rider_minutes"] for name, each in dates[number]["expected"].items()}
@@ -132,7 +132,7 @@ def _simulate(
                 each,
                 {name: scores[:, hub == each].sum(axis=1) for name, (scores, _) in results.items()},
             )
-            for each in np.unique(hub).tolist()
+            for each in distinct(hub).tolist()
         ],
         "warnings": []
         if knock_on
@@ -173,7 +173,7 @@ def _replay(
     }
     hub = _by_hub(stored, lead[first])
     days = [
-        str(dt.date.fromordinal(day)) for day in np.unique(played.day).tolist() if day != UNDATED
+        str(dt.date.fromordinal(day)) for day in distinct(played.day).tolist() if day != UNDATED
     ]
     warnings = events.warnings + played.warnings
     if fitted := sorted(set(days) & {str(day) for fit in stored.fits for day in fit["days"]}):
@@ -199,7 +199,7 @@ def _replay(
         "calibration": replay.calibration(played),
         "hubs": [
             _hub(stored, each, {name: score[:, hub == each] for name, score in scores.items()})
-            for each in np.unique(hub).tolist()
+            for each in distinct(hub).tolist()
         ],
         "warnings": warnings,
     }

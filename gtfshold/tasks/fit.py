@@ -20,7 +20,7 @@ from gtfshold.observed.events import describe_rows, read_events
 from gtfshold.observed.fitting import fit_events
 from gtfshold.outputs.sentences import fit_table, widening_note
 from gtfshold.outputs.writing import check_replaceable, check_writable, staged
-from gtfshold.planning.findings import Progress
+from gtfshold.progress import Progress, silent
 from gtfshold.wording import columns, count, wrapped
 
 
@@ -76,7 +76,7 @@ def fit(
         config: Settings, chiefly for ``[observed_columns]``.
         force: Replace ``out`` even if it was edited or is not gtfshold's.
     """
-    progress = progress or (lambda _: None)
+    progress = progress or silent
     settings, paths = read_settings(config), as_paths(observed)
     inputs = [*paths, *(Path(p) for p in (feed, config) if isinstance(p, str | os.PathLike))]
     if out is not None:

@@ -52,5 +52,5 @@ def draw_map(network: Network | None, hubs: pd.DataFrame) -> dict[str, Any]:
         "routes": [[names[route], "".join(parts)] for route, parts in paths.items()],
         "hubs": [None if np.isnan(x) else [int(x), int(y)] for x, y in places.tolist()],
         # A few far stops must not shrink the town to a dot.
-        "view": np.quantile(points, [0.01, 0.99], axis=0).round().tolist(),
+        "view": np.quantile(points, [0.03, 0.97], axis=0).round().tolist(),
     }
