@@ -11,9 +11,8 @@ def points(lat: Floats, lon: Floats) -> Floats:
     """Place positions in space, in metres, so that straight lines measure short distances."""
     north, east = np.radians(lat), np.radians(lon)
     ring = np.cos(north)
-    return EARTH_RADIUS_M * np.column_stack(
-        [ring * np.cos(east), ring * np.sin(east), np.sin(north)]
-    )
+    on_sphere = np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
+    return np.asarray(EARTH_RADIUS_M * on_sphere)
 
 
 def metres(one: Floats, other: Floats) -> Floats:

@@ -45,7 +45,8 @@ def main() -> None:
     "dates",
     metavar="DATE",
     multiple=True,
-    help="A date such as 2023-02-09; may be repeated. Default: an ordinary weekday, Saturday and Sunday.",
+    help="A date such as 2023-02-09; may be repeated. Default: an ordinary weekday, Saturday and "
+    "Sunday.",
 )
 @click.option("--all-dates", is_flag=True, help="One date of every distinct service pattern.")
 @_config
@@ -134,7 +135,8 @@ def _feeders(ctx: click.Context, given: tuple[str, ...]) -> dict[str, int]:
         trip, _, stops = text.rpartition(":")
         if not (trip and stops.isascii() and stops.isdigit()) or trip in feeders:
             raise click.UsageError(
-                f"'{text}': give each feeder once, as its trip id, a colon and a number of stops, such as 1207:3.",
+                f"'{text}': give each feeder once, as its trip id, a colon and a number of stops, "
+                "such as 1207:3.",
                 ctx,
             )
         feeders[trip] = int(stops)
@@ -151,7 +153,8 @@ def _feeders(ctx: click.Context, given: tuple[str, ...]) -> dict[str, int]:
     required=True,
     multiple=True,
     metavar="TRIP:STOPS_AWAY",
-    help="A feeder that is not in yet, and how many stops before the hub its last stop was; may be repeated.",
+    help="A feeder that is not in yet, and how many stops before the hub its last stop was; may be "
+    "repeated.",
 )
 @click.option(
     "--waited",
@@ -171,6 +174,7 @@ def _feeders(ctx: click.Context, given: tuple[str, ...]) -> dict[str, int]:
 @click.pass_context
 def decide(
     ctx: click.Context,
+    /,
     folder: str,
     trip: str,
     feeders: tuple[str, ...],

@@ -19,7 +19,8 @@ SHARED = {
     "route_id": "route_id route route_short_name route_name route_number route_no line_id line",
     "direction": "direction_id direction direction_name route_direction_name dir",
     "stop_id": "stop_id gtfs_stop_id stop stop_code stop_number stop_no location_id stop_name",
-    "stop_sequence": "scheduled_stop_sequence gtfs_stop_sequence stop_sequence stop_seq sequence seq",
+    "stop_sequence": "scheduled_stop_sequence gtfs_stop_sequence stop_sequence stop_seq sequence "
+    "seq",
 }
 
 

@@ -23,7 +23,7 @@ class Faults:
 
     def note(self, table: Table, rows: Bools | Ints, what: str, column: str = "") -> None:
         """Warn about rows that are still used. ``what`` follows "3 rows"."""
-        at = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows)
+        at = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows).astype(int)
         if len(at):
             example = f", such as '{table[column].at(at[0])[:60]}'" if column else ""
             self._warn(table, table.rows[at], what + example)

@@ -43,8 +43,8 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
         missing.append("calendar.txt or calendar_dates.txt")
     if missing:
         raise GtfsholdError(
-            f"{feed.label} has no {listed(missing, 'and no')}, which every GTFS feed needs; "
-            "export the feed again with all its tables."
+            f"{feed.label} has no {listed(missing, 'and no')}, which every GTFS feed needs; export "
+            "the feed again with all its tables."
         )
     faults = Faults()
     decoder = Decoder(encoding, faults.warnings)
@@ -90,8 +90,8 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
     faults.note(
         stop_table,
         rows,
-        "whose position is blank, 0,0 or impossible and was set aside, so that only "
-        "parent_station and transfers.txt can join the stop to a hub",
+        "whose position is blank, 0,0 or impossible and was set aside, so that only parent_station "
+        "and transfers.txt can join the stop to a hub",
         "stop_id",
     )
     trips = trips[size > 0].reset_index(drop=True)

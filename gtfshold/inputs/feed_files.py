@@ -138,8 +138,8 @@ def _search(
             f"{'unpack it and ' if archive else ''}give the one you mean."
         )
     raise GtfsholdError(
-        f"{label} holds no GTFS feed: stops.txt, trips.txt and stop_times.txt are missing; "
-        "give the feed's zip or the folder with its .txt files."
+        f"{label} holds no GTFS feed: stops.txt, trips.txt and stop_times.txt are missing; give "
+        "the feed's zip or the folder with its .txt files."
     )
 
 

@@ -98,8 +98,8 @@ def check_size(size: int, name: object) -> None:
     """Refuse input that unpacks to more than the limit."""
     if size > MAX_UNPACKED_BYTES:
         raise GtfsholdError(
-            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:g} GB; "
-            "cut it down to your region or period first."
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:g} GB; cut it "
+            "down to your region or period first."
         )
 
 
@@ -144,9 +144,8 @@ def zip_files(archive: File) -> list[File]:
     @contextmanager
     def member(entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
         with archive.open() as stream:
-            text = entry.filename.lower().endswith(
-                (".txt", ".csv")
-            )  # Other files may need to seek.
+            # Other files may need to seek.
+            text = entry.filename.lower().endswith((".txt", ".csv"))
             if text and entry.compress_type == zipfile.ZIP_DEFLATED:
                 yield io.BufferedReader(Inflater(stream, entry))
             else:
@@ -170,8 +169,8 @@ def download(url: str, target: Path) -> None:
     import urllib.request
 
     too_large = GtfsholdError(
-        f"{url} is larger than the download limit of {MAX_DOWNLOAD_BYTES / 1e9:g} GB; "
-        "download it yourself and give the file."
+        f"{url} is larger than the download limit of {MAX_DOWNLOAD_BYTES / 1e9:g} GB; download it "
+        "yourself and give the file."
     )
     deadline = time.monotonic() + DOWNLOAD_SECONDS
     try:

@@ -55,8 +55,8 @@ def checked(content: Any, name: str) -> Fitted:
         raise GtfsholdError(f"{name} is not a lateness file; write one with gtfshold fit.")
     if content.get("format_version") != FORMAT_VERSION:
         raise GtfsholdError(
-            f"{name} has format_version {content.get('format_version')!r}, and this gtfshold "
-            f"reads {FORMAT_VERSION}; upgrade gtfshold."
+            f"{name} has format_version {content.get('format_version')!r}, and this gtfshold reads "
+            f"{FORMAT_VERSION}; upgrade gtfshold."
         )
     _check(content, name, ("per_min",))
     _check(content.get("network"), f"{name}, network", (*PARAMETERS, *SHAPES))

@@ -81,14 +81,15 @@ def read_ridership(
                 passed_over.append(file.name)
             else:
                 raise GtfsholdError(
-                    f"{table.name} has neither loads (trip_id or route_id, and load) nor "
-                    f"transfers (hub, from_route, to_route and riders): {table.headings()}. "
-                    "Rename its columns, or name them under [ridership_columns] in the settings."
+                    f"{table.name} has neither loads (trip_id or route_id, and load) nor transfers "
+                    f"(hub, from_route, to_route and riders): {table.headings()}. Rename its "
+                    "columns, or name them under [ridership_columns] in the settings."
                 )
     if paths and not tables:
         raise GtfsholdError(
-            f"No loads or transfer counts were found in {listed(passed_over, most=8) or 'the path'}"
-            "; give board_alight.txt, stop_visits or a table of loads or transfers."
+            "No loads or transfer counts were found in "
+            f"{listed(passed_over, most=8) or 'the path'}; give board_alight.txt, stop_visits or a "
+            "table of loads or transfers."
         )
     if passed_over:
         found.warnings.append(f"No counts were read from {listed(passed_over, most=8)}.")
@@ -145,8 +146,8 @@ def _kept(table: Table, faults: Faults, *checks: tuple[Bools, str, str]) -> Bool
     if gone.all():
         causes = " ".join(faults.warnings[already:]) or "It has no rows."
         raise GtfsholdError(
-            f"None of the counts in {table.name} can be used; check that they belong to this "
-            f"feed. {causes}"
+            f"None of the counts in {table.name} can be used; check that they belong to this feed. "
+            f"{causes}"
         )
     return ~gone
 

@@ -118,7 +118,7 @@ def _backwards(times: StopTimes) -> tuple[Bools, Ints]:
         rows = rows[timed[rows]]
         both = np.column_stack([times.arrival[rows], times.departure[rows]]).ravel()
         steps = np.diff(both, prepend=both[0])
-        days = np.cumsum(steps < -0.75 * DAY_S) - np.cumsum(steps > 0.75 * DAY_S)
+        days: Ints = np.cumsum(steps < -0.75 * DAY_S) - np.cumsum(steps > 0.75 * DAY_S)
         both += DAY_S * np.maximum(days, 0).astype(both.dtype)
         times.arrival[rows], times.departure[rows] = both[::2], both[1::2]
         wrapped += times.row[rows[days[1::2] > 0]].tolist()

@@ -177,10 +177,8 @@ def _places(name: str, header: list[str], keys: dict[str, list[str]]) -> dict[st
 
 def _as_columns(arrays: list[pa.ChunkedArray]) -> list[Column]:
     def convert(at: int) -> Column:
-        whole, arrays[at] = (
-            arrays[at].combine_chunks(),
-            None,
-        )  # Let go of each once it is converted.
+        whole = arrays[at].combine_chunks()
+        arrays[at] = None  # Let go of each once it is converted.
         smallest = np.min_scalar_type(-len(whole.dictionary) - 1)
         return Column(whole.indices.to_numpy().astype(smallest), whole.dictionary)
 
@@ -264,7 +262,7 @@ def _workbook(file: File, score: Callable[[list[str]], int]) -> tuple[list[str],
             book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
             sheets = []
             for sheet in book.worksheets:
-                sheet.reset_dimensions()  # type: ignore[union-attr]
+                sheet.reset_dimensions()
                 sheets.append([list(map(_cell_text, row)) for row in sheet.values])
     except Exception as error:  # openpyxl raises whatever its XML parser meets.
         raise GtfsholdError(

@@ -34,7 +34,7 @@ class Inflater(io.RawIOBase):
                 self._packed_left -= len(packed)
             try:
                 data = self._inflate.decompress(packed, len(buffer))
-            except isal_zlib.error as error:
+            except isal_zlib.error as error:  # type: ignore[misc]
                 raise zipfile.BadZipFile(str(error)) from None
             if not (packed or data or self._inflate.eof):
                 raise EOFError("a member ends too soon")

@@ -136,7 +136,6 @@ def _plans(buses: Departures, reach: Ints | int) -> Iterator[tuple[Ints, int, in
     opens = np.flatnonzero(opens_group(slots[order], reach[order], per_min[order]))
     for rows in np.split(order, opens[1:]):
         plan = int(slots[rows[0]]), int(reach[rows[0]]), int(per_min[rows[0]])
-        for some in np.array_split(
-            rows, min(len(rows), 1 + len(rows) * np.prod(plan) // _CELLS_AT_ONCE)
-        ):
+        parts = 1 + len(rows) * int(np.prod(plan)) // _CELLS_AT_ONCE
+        for some in np.array_split(rows, min(len(rows), parts)):
             yield some, *plan

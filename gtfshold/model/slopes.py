@@ -47,7 +47,7 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
         moves = _moves(lateness, batch.ready, batch.edges)
         moves = (moves[:, :-1] + moves[:, 1:]) / 2
         own[0][:, batch.rows] = ((released * net + batch.onboard * width) * moves).sum(axis=1)
-        own[1][:, batch.rows] = (standing * moves[:, :cells]).sum(axis=1) + [[1], [0]]
+        own[1][:, batch.rows] = (standing * moves[:, :cells]).sum(axis=1) + np.array([[1], [0]])
         own[2][:, batch.rows] = (
             (standing * offset * moves[:, :cells]).sum(axis=1)
             + 2 * standing.sum(axis=0) * np.array(early_slopes)

@@ -1,6 +1,6 @@
 """The settings applied to one feed: the value of each at a hub, on a route, at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ class Assumptions:
         return float(max([self.settings[key], *local]))
 
 
-def _codes(wanted: list[str], namings: list[tuple[list[str], Ints]], problem: str) -> Ints:
+def _codes(wanted: list[str], namings: Sequence[tuple[list[str], Ints]], problem: str) -> Ints:
     """Look each name up in the first naming that knows it."""
     found: list[int] = []
     for name in wanted:

@@ -48,7 +48,7 @@ def stated_blocks(timetable: Timetable, runs: Runs) -> Blocks:
     block = np.where((names == "").to_numpy(), -1, pd.factorize(names)[0])
     block[timetable.frequencies["trip"].to_numpy(dtype=int)] = -1  # Repeats need many vehicles.
     block = block[runs.trip]
-    order = np.lexsort((end, start, runs.day, block))
+    order: Ints = np.lexsort((end, start, runs.day, block))
     one, other = order[:-1], order[1:]
     joined = (block[one] >= 0) & (block[one] == block[other]) & (runs.day[one] == runs.day[other])
     broken = distinct(block[one[joined & (start[other] < end[one] - 120)]])

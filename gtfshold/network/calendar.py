@@ -91,9 +91,10 @@ class Calendar:
         if weekly is not None:
             row, day = between(days, start, end)
             runs = weekly[list(WEEKDAYS)].to_numpy()[row, (days[day] - 1) % 7] == 1
-            active[day[runs], self._names.get_indexer(weekly["service_id"])[row[runs]]] = True
+            service = self._names.get_indexer(pd.Index(weekly["service_id"]))
+            active[day[runs], service[row[runs]]] = True
         if dated is not None:
-            service = self._names.get_indexer(dated["service_id"])
+            service = self._names.get_indexer(pd.Index(dated["service_id"]))
             for kind in (1, 2):
                 rows = dated["exception_type"].to_numpy() == kind
                 active[np.searchsorted(days, changed[rows]), service[rows]] = kind == 1

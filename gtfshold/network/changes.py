@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold import geometry
+from gtfshold.arrays import Ints
 from gtfshold.network.network import Network
 from gtfshold.network.runs import Runs
 from gtfshold.network.transfers import applying
@@ -21,7 +22,7 @@ def changes(network: Network, runs: Runs, arrivals: Visits, departures: Visits) 
     ``walk_source``: "settings", "feed" or "distance".
     """
     timetable, rows = network.timetable, network.transfers
-    columns = {}
+    columns: dict[str, Ints] = {}
     for side, visits in (("from", arrivals), ("to", departures)):
         run, row = visits.run, visits.row
         trip = runs.trip[run]

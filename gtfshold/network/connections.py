@@ -98,16 +98,16 @@ class Connector:
         # With no blocks, a route's bus that ends where its next trip starts is likely that trip.
         first, last_row = runs.ends(network.timetable)
         one, other = both[pair].to_numpy(dtype=int).T
-        turns = (both["from_row"] == last_row[one]) & (both["to_row"] == first[other])
-        turns = (turns & (both["type"] != TIMED)).to_numpy(dtype=bool)
+        at_ends = (both["from_row"] == last_row[one]) & (both["to_row"] == first[other])
+        turns = (at_ends & (both["type"] != TIMED)).to_numpy(dtype=bool)
         two = ~turns & ~blocks.stated[one] & (both["from_route"] == both["to_route"]).to_numpy()
         apart = set(zip(one[two].tolist(), other[two].tolist(), strict=True))
         following = infer_following(network.timetable, network.hubs, runs, blocks, apart)
         connections = _in_banks(both[~turns | (following[one] != other)])
         if blocks.overlapping:
             warnings.append(
-                f"trips.txt: {count(blocks.overlapping, 'block')} set aside: the trips overlap "
-                "in time, so one vehicle cannot run them; likely blocks were inferred."
+                f"trips.txt: {count(blocks.overlapping, 'block')} set aside: the trips overlap in "
+                "time, so one vehicle cannot run them; likely blocks were inferred."
             )
         slack = layover_s(network.timetable, network.hubs, runs, following)
         frequent = int((~worth).sum())

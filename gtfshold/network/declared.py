@@ -78,7 +78,7 @@ def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -
     found = found[found["gap"] <= np.maximum(usual + 59, first)]
     found = found.assign(pattern=network.patterns.of_trip[found["to_trip"]])
     found = found.sort_values("gap", kind="stable").drop_duplicates(["arrival", "pattern"])
-    return found.drop(columns=["arrival", "gap", "pattern"])
+    return pd.DataFrame(found.drop(columns=["arrival", "gap", "pattern"]))
 
 
 def _both_sides(network: Network, runs: Runs, rows: pd.DataFrame) -> tuple[Visits, Visits]:

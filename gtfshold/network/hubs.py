@@ -92,7 +92,8 @@ def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> H
     )
     names = [_BAY.sub("", name) or name for name in stops["stop_name"].take(station[main]).tolist()]
     ids = _ids(names, stops["stop_id"].take(station[main]).tolist())
-    return Hubs(of_stop, main, np.bincount(of_stop[served], weight[served]), ids, names, where)
+    hub_weight = np.bincount(of_stop[served], weight[served]).astype(float)
+    return Hubs(of_stop, main, hub_weight, ids, names, where)
 
 
 def stations(timetable: Timetable) -> Ints:

@@ -59,7 +59,7 @@ def calibrate(
     shape: Shape,
     progress: Progress,
 ) -> dict[str, Any]:
-    """Leave days out in turn (trips, if there is little but one day), and forecast arrivals at hubs."""
+    """Leave days out in turn (trips, if there is one day), and forecast arrivals at hubs."""
     _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
     by_day = sizes.max() < 0.7 * sizes.sum()
     fold = (day if by_day else np.arange(len(day))) % _FOLDS

@@ -56,7 +56,7 @@ class Clock:
         found, rows = times.seconds.copy(), np.flatnonzero(times.form == ABSOLUTE)
         if len(rows) and self._zone is None:
             raise GtfsholdError(
-                f"The observed times need the feed's time zone, but agency_timezone is "
+                "The observed times need the feed's time zone, but agency_timezone is "
                 f"'{self._name}'; put one such as America/Chicago in agency.txt."
             )
         if len(rows):

@@ -47,11 +47,11 @@ class Grouping:
         band = np.searchsorted(BAND_EDGES_S, legs.start_s, "right")
         by_day = pack(line, day_type, 7)
         keys = 0 * line, legs.route, line, by_day, pack(by_day, band, 8)
-        levels = [np.unique(key, return_inverse=True)[1] for key in keys]
+        levels: list[Ints] = [np.unique(key, return_inverse=True)[1] for key in keys]
         key = np.where(
             (legs.stop < 0) | legs.starts, -1, pack(levels[2][legs.leg], legs.stop, 2**31)
         )
-        place = np.searchsorted(distinct(key, [-1]), key).astype(np.int32)
+        place = np.searchsorted(distinct(key, np.array([-1])), key).astype(np.int32)
         return cls(levels, day_type, band, place)
 
 
@@ -250,7 +250,7 @@ class _Work:
         self.before, self.after = state[self.pairs.one], state[self.pairs.other]
 
     def shapes(self, of_leg: Floats) -> dict[str, tuple[float, float]]:
-        """Fit the shape to two forecasts of each leg's last passage: from afar, and from on the way."""
+        """Fit the shape to two forecasts of each leg's last passage: from afar, and en route."""
         legs, pairs = self.legs, self.pairs
         error, noise, _ = self.misfit(of_leg, pairs.leg)
         last = np.flatnonzero(np.roll(opens_group(legs.leg), -1)[pairs.other])

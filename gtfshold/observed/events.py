@@ -60,8 +60,8 @@ def describe_rows(rows: dict[str, Any]) -> list[str]:
     """Say what became of the rows read."""
     by_route = f", {rows['by_route']:,} used by route alone" if rows["by_route"] else ""
     return [
-        f"{count(rows['read'], 'row')} read: {rows['matched']:,} matched to the feed's trips"
-        f"{by_route}, {sum(rows['set_aside'].values()):,} set aside.",
+        f"{count(rows['read'], 'row')} read: {rows['matched']:,} matched to the feed's "
+        f"trips{by_route}, {sum(rows['set_aside'].values()):,} set aside.",
         *(f"  {number:,}: {cause}" for cause, number in rows["set_aside"].items()),
     ]
 
@@ -91,9 +91,10 @@ def read_events(
     rows: dict[str, Any] = {"read": read, "matched": 0, "by_route": 0, "set_aside": set_aside}
     if not sum(map(len, frames)):
         raise GtfsholdError(
-            f"None of the observed times can be used. {' '.join(map(str.strip, describe_rows(rows)[:1]))} "
-            f"{'; '.join(map(str.strip, describe_rows(rows)[1:]))}. Check that they belong to this feed, "
-            "or include the route and the scheduled times."
+            "None of the observed times can be used. "
+            f"{' '.join(map(str.strip, describe_rows(rows)[:1]))} "
+            f"{'; '.join(map(str.strip, describe_rows(rows)[1:]))}. Check that they belong to this "
+            "feed, or include the route and the scheduled times."
         )
     records = pd.concat(frames, ignore_index=True)
     del frames
@@ -142,14 +143,16 @@ def _tables(
                 passed_over.append(file.name)
             else:
                 raise GtfsholdError(
-                    f"{table.name} needs a column of trips and one of actual times, but {table.headings()}. "
-                    "Rename them trip_id and actual_time, or name them under [observed_columns] in the settings."
+                    f"{table.name} needs a column of trips and one of actual times, but "
+                    f"{table.headings()}. Rename them trip_id and actual_time, or name them under "
+                    "[observed_columns] in the settings."
                 )
     passed_over += snapshots.unread
     if not tables and not snapshots.files:
         raise GtfsholdError(
-            f"No observed times were found in {listed(passed_over or map(str, paths), most=8)}; give "
-            "TIDES stop_visits, an AVL export, or GTFS-Realtime TripUpdates (not VehiclePositions)."
+            f"No observed times were found in {listed(passed_over or map(str, paths), most=8)}; "
+            "give TIDES stop_visits, an AVL export, or GTFS-Realtime TripUpdates (not "
+            "VehiclePositions)."
         )
     if passed_over:
         faults.warnings.append(f"No observed times were read from {listed(passed_over, most=8)}.")
@@ -168,7 +171,7 @@ def _not_running(records: pd.DataFrame, calendar: Calendar) -> Bools:
     for day, at in pd.Series(matched).groupby(records["day"].to_numpy()[matched]).indices.items():
         if calendar.services(date := dt.date.fromordinal(int(str(day)))):
             idle[matched[at]] = ~calendar.running(date)[trip[matched[at]]]
-    return idle & (idle.sum() < 0.4 * len(matched))
+    return idle if idle.sum() < 0.4 * len(matched) else np.zeros_like(idle)
 
 
 def _merged(records: pd.DataFrame) -> tuple[pd.DataFrame, Bools]:

@@ -40,13 +40,15 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     pairs = find_pairs(legs, usable)
     if (followed := len(distinct(pairs.leg))) < LEAST_LEGS:
         raise GtfsholdError(
-            f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed for a "
-            f"few minutes or more, and it takes {LEAST_LEGS}. Collect a few days' worth, or use "
-            f"--lateness typical. {'; '.join(line.strip(' .') for line in describe_rows(events.rows))}."
+            f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed "
+            f"for a few minutes or more, and it takes {LEAST_LEGS}. Collect a few days' worth, or "
+            "use --lateness typical. "
+            f"{'; '.join(line.strip(' .') for line in describe_rows(events.rows))}."
         )
     if np.ptp(legs.late) == 0:
         raise GtfsholdError(
-            "Every observed time is the same distance from its scheduled time; check which column holds the actual times."
+            "Every observed time is the same distance from its scheduled time; check which column "
+            "holds the actual times."
         )
     groups = Grouping.of(legs)
     fitted = estimate(legs, groups, pairs, usable)
@@ -83,19 +85,23 @@ def _warnings(
     notes = [
         (
             not usable.all(),
-            f"{count((~usable).sum(), 'trip')} left out of the fit for a jump in lateness that no bus could make, or a start over 45 minutes off.",
+            f"{count((~usable).sum(), 'trip')} left out of the fit for a jump in lateness that no "
+            "bus could make, or a start over 45 minutes off.",
         ),
         (
             fitted.starts < LEAST_STARTS,
-            f"Only {count(fitted.starts, 'trip')} had a recorded departure from the first stop, so lateness at the start is the typical preset's, not fitted.",
+            f"Only {count(fitted.starts, 'trip')} had a recorded departure from the first stop, so "
+            "lateness at the start is the typical preset's, not fitted.",
         ),
         (
             days < _FEW_DAYS,
-            f"The times cover only {count(days, 'day')}; other days may differ by more than the errors say.",
+            f"The times cover only {count(days, 'day')}; other days may differ by more than the "
+            "errors say.",
         ),
         (
             bool(strangers),
-            f"The feed has no route {listed(strangers, 'or', 8)}; those records count only toward the network's figures. Check that they are this agency's.",
+            f"The feed has no route {listed(strangers, 'or', 8)}; those records count only toward "
+            "the network's figures. Check that they are this agency's.",
         ),
     ]
     return [note for applies, note in notes if applies]

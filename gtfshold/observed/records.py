@@ -22,17 +22,20 @@ UNDATED = EPOCH + 3  # Stands for the day of a file that names none.
 EVENTS = ("arrival", "departure")
 USUAL = SHARED | {
     "vehicle": "vehicle_id vehicle vehicle_number bus bus_number block_id block",
-    "actual_arrival": "actual_arrival_time act_arrival_time act_arrival act_arr actual_arr act_arr_time "
-    "observed_arrival observed_arrival_time arrival_actual arrive_time arrived door_open arrival_time arrival",
-    "actual_departure": "actual_departure_time act_departure_time act_departure act_dep actual_dep act_dep_time "
-    "observed_departure observed_departure_time departure_actual depart_time leave_time departed door_close "
-    "departure_time departure",
+    "actual_arrival": "actual_arrival_time act_arrival_time act_arrival act_arr actual_arr "
+    "act_arr_time observed_arrival observed_arrival_time arrival_actual arrive_time arrived "
+    "door_open arrival_time arrival",
+    "actual_departure": "actual_departure_time act_departure_time act_departure act_dep actual_dep "
+    "act_dep_time observed_departure observed_departure_time departure_actual depart_time "
+    "leave_time departed door_close departure_time departure",
     "actual": "actual_time act_time observed_time observed event_time timestamp time",
     "event": "event_type",
-    "scheduled_arrival": "schedule_arrival_time scheduled_arrival_time sched_arrival sched_arrival_time sched_arr "
-    "sch_arr planned_arrival planned_arrival_time aimed_arrival_time arrival_scheduled",
-    "scheduled_departure": "schedule_departure_time scheduled_departure_time sched_departure sched_departure_time "
-    "sched_dep sch_dep planned_departure planned_departure_time aimed_departure_time departure_scheduled",
+    "scheduled_arrival": "schedule_arrival_time scheduled_arrival_time sched_arrival "
+    "sched_arrival_time sched_arr sch_arr planned_arrival planned_arrival_time aimed_arrival_time "
+    "arrival_scheduled",
+    "scheduled_departure": "schedule_departure_time scheduled_departure_time sched_departure "
+    "sched_departure_time sched_dep sch_dep planned_departure planned_departure_time "
+    "aimed_departure_time departure_scheduled",
     "scheduled": "scheduled_time schedule_time sched_time sched planned_time planned stop_time",
     "delay_s": "delay delay_seconds delay_sec lateness_s",
     "delay_min": "delay_minutes minutes_late lateness_min",
@@ -114,10 +117,10 @@ class Matcher:
             lateness[next_day] = _within_day(lateness[next_day])
 
         known_by = clock.on_day(self._times(table, "known_by"), day, due[0])
-        predicted = ~np.isnan(late).all(axis=0)
+        predicted = np.asarray(~np.isnan(late).all(axis=0))
         for each, lateness in zip(due, late, strict=True):
             lateness[each + lateness > known_by] = np.nan
-        timed = ~np.isnan(late).all(axis=0)
+        timed = np.asarray(~np.isnan(late).all(axis=0))
         route = self._routes(table, trip)
         skipped = table["status"].convert(
             lambda v: np.isin(
@@ -197,7 +200,7 @@ class Matcher:
         derived = (stated == values.BLANK) & (shown > 3 * DAY_S)
         day = np.where(derived, EPOCH + np.nan_to_num(since), stated).astype(np.int32)
         dated = (day > EPOCH) & (day < EPOCH + 60_000)
-        if (stated == values.BLANK).all() and not derived.any():  # One day, which is not named.
+        if (stated == values.BLANK).all() and not derived.any():  # One unnamed day.
             return np.full(len(day), UNDATED, dtype=np.int32), ~dated
         return np.where(dated, day, EPOCH), dated
 
@@ -213,12 +216,8 @@ class Matcher:
         start = table["start_time"].convert(values.times)[rows]
         template = timetable.departure[np.where(start >= 0, timetable.first[trip[rows]], row[rows])]
         record, run = matches(runs.trip[exact], trip[rows])
-        away = np.abs(
-            _within_day(
-                (np.where(start >= 0, start, hint[rows]) - template)[record]
-                - runs.offset_s[exact[run]]
-            )
-        )
+        seen_offset = np.where(start >= 0, start, hint[rows]).astype(float) - template
+        away = np.abs(_within_day(seen_offset[record] - runs.offset_s[exact[run]]))
         best = best_in_group(record, away)
         offset[rows[record[best]]], unsure[rows[record[best]]] = (
             runs.offset_s[exact[run[best]]],
@@ -238,12 +237,12 @@ class Matcher:
         )
 
     def _own_trips(self, table: Table) -> Ints:
-        """Number the trips that the feed lacks; without a trip id, a vehicle's run in one direction."""
+        """Number the trips that the feed lacks: by id, or else by vehicle and direction."""
         parts = ["trip_id"] if "trip_id" in table else ["vehicle", "direction"]
         names = pd.DataFrame({name: table[name].codes for name in ("route_id", *parts)})
         group = names.groupby(list(names)).ngroup().to_numpy()
         labels = (
-            "\t".join(table[name].at(at) for name in names)
+            "\t".join(table[name].at(at) for name in ("route_id", *parts))
             for at in np.unique(group, return_index=True)[1]
         )
         codes = np.array([self._others.setdefault(label, len(self._others)) for label in labels])

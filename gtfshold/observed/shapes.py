@@ -18,11 +18,12 @@ def fit_shape(z: Floats, each_leg: float = 1.0) -> tuple[float, float, float, fl
     z = np.sort(z.astype(float))[:: 1 + len(z) // _MOST]
 
     def log_density(skew: float, thickness: float) -> Floats:
-        return np.log(Shape.of(skew, 1 / thickness).pdf(z) + 1e-7)
+        return np.asarray(np.log(Shape.of(skew, 1 / thickness).pdf(z) + 1e-7))
 
-    best = minimize(
-        lambda p: -log_density(*p).mean(), [-0.8, 0.55], method="L-BFGS-B", bounds=_BOUNDS
-    ).x
+    def misfit(guess: Floats) -> float:
+        return -float(log_density(*guess).mean())
+
+    best = minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_BOUNDS).x
     scores = (
         np.array([log_density(*(best + h)) - log_density(*(best - h)) for h in 1e-3 * np.eye(2)])
         / 2e-3

@@ -60,7 +60,7 @@ def describe_settings(settings: Settings) -> dict[str, Any]:
 
 
 def describe_assumptions(settings: Settings, rules: pa.Table) -> list[dict[str, str]]:
-    """Say in words what the rules rest on. ``source`` is "assumed", "measured" or "partly measured"."""
+    """Say what the rules rest on. ``source`` is "assumed", "measured" or "partly measured"."""
     if not len(rules):
         return []
 

@@ -41,7 +41,8 @@ class Source:
         )
         if not options:
             raise GtfsholdError(
-                f"The feed is no longer at {about['location'] or FEED_COPY}; give its new place with --feed."
+                f"The feed is no longer at {about['location'] or FEED_COPY}; give its new place "
+                "with --feed."
             )
         for option in options:
             files = open_feed(option)

@@ -68,7 +68,8 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         "saving_rider_min": (2, "This rule's share of the day's modelled saving"),
         "slack_s": (
             WHOLE,
-            "The layover that the holding bus has before its next trip; blank if it has no next trip",
+            "The layover that the holding bus has before its next trip; blank if it has no next "
+            "trip",
         ),
         "tracked_hold_s": (
             WHOLE,

@@ -95,12 +95,15 @@ class _Board:
             names.append(self.names[timetable.stop[rows]].tolist())
         figures = np.vstack([self.gap[links], self.each[:, links]])
         return Departure(
-            self.text["bank_id"][lead],
-            int(self.departure_s[lead]),
-            bool(self.last[lead]),
-            float(buses.onboard[at]),
-            float(figures[3].sum()),
-            *(float(column[at]) for column in (buses.tau, buses.cap, price.base, price.growth)),
+            bank_id=self.text["bank_id"][lead],
+            departure_s=int(self.departure_s[lead]),
+            last_trip=bool(self.last[lead]),
+            onboard=float(buses.onboard[at]),
+            changing=float(figures[3].sum()),
+            tau=float(buses.tau[at]),
+            cap=float(buses.cap[at]),
+            price=float(price.base[at]),
+            growth=float(price.growth[at]),
             slot={name: slot for slot, name in enumerate(self.text["from_trip_id"][links])},
             routes=self.text["from_route_name"][links].tolist(),
             figures=figures,
@@ -139,6 +142,7 @@ def find_departure(
     buses: list[Departure] = [bus for day, bus in fitting if day == fitting[0][0]]
     if len(buses) > 1:
         raise GtfsholdError(
-            f"Trip {trip} meets these feeders more than once; choose {listed([bus.bank_id for bus in buses], 'or', 8)} with --bank."
+            f"Trip {trip} meets these feeders more than once; choose "
+            f"{listed([bus.bank_id for bus in buses], 'or', 8)} with --bank."
         )
     return buses[0]

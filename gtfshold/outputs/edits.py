@@ -88,7 +88,8 @@ def _read(file: File, ids: object, computed: Ints, notes: list[str]) -> Ints:
         (
             (hold < 0) | (hold > LONGEST_S),
             "max_hold_s",
-            f"is not whole seconds from 0 to {LONGEST_S}; write 180 for 3 minutes, or 0 for no hold",
+            f"is not whole seconds from 0 to {LONGEST_S}; write 180 for 3 minutes, or 0 for no "
+            "hold",
         ),
         (
             rule >= 0 if not len(holds) else holds[rule] != hold,

@@ -100,8 +100,9 @@ def _observed(content: dict[str, Any]) -> list[str]:
     return [
         describe_rows(content["rows"])[0],
         wrapped(
-            f"Replayed {count(content['connections'], 'connection')} at {count(content['departures'], 'departure')} "
-            f"on {listed(days, most=4) or 'one day'}; {content['unrecorded_connections']:,} more lack a record of one bus."
+            f"Replayed {count(content['connections'], 'connection')} at "
+            f"{count(content['departures'], 'departure')} on {listed(days, most=4) or 'one day'}; "
+            f"{content['unrecorded_connections']:,} more lack a record of one bus."
         ),
         "",
         *_policies(content["policies"], 1),
@@ -111,8 +112,9 @@ def _observed(content: dict[str, Any]) -> list[str]:
         *columns(describe_coverage(content["calibration"])),
         "",
         wrapped(
-            "Totals for all these days; ± is a 95% interval. The vehicle times are observed, but the "
-            f"savings are modelled: riders are {content['riders']}, and no delay is passed to later banks."
+            "Totals for all these days; ± is a 95% interval. The vehicle times are observed, but "
+            f"the savings are modelled: riders are {content['riders']}, and no delay is passed to "
+            "later banks."
         ),
     ]
 
@@ -126,7 +128,8 @@ def _simulated(content: dict[str, Any]) -> list[str]:
         ]
         if date["predicted_saving_rider_minutes"] is not None:
             lines.append(
-                f"For the recommended limits, analyze predicted a saving of {date['predicted_saving_rider_minutes'] / days:,.0f}."
+                "For the recommended limits, analyze predicted a saving of "
+                f"{date['predicted_saving_rider_minutes'] / days:,.0f}."
             )
         lines.append("")
     if len(content["dates"]) > _MOST_DATES:

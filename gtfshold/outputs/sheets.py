@@ -17,9 +17,9 @@ from gtfshold.planning.plan import Plan
 from gtfshold.wording import clock, listed, natural
 
 HOW_TO_READ = (
-    "Wait only for a connecting bus of the routes named that is due and not yet in, and leave "
-    "as soon as its riders are aboard. Minutes count from the scheduled departure. Buses that "
-    "are not listed do not wait."
+    "Wait only for a connecting bus of the routes named that is due and not yet in, and leave as "
+    "soon as its riders are aboard. Minutes count from the scheduled departure. Buses that are not "
+    "listed do not wait."
 )
 _BARRED = 1e7  # The cost of a limit past the cap.
 
@@ -118,7 +118,10 @@ class Folder:
             covered = np.isin(departure, order.departures)
             waits = own[covered & order.feeders[feeder]]
             self.limits[waits] = order.limit
-            text = f"{self._buses(own[covered], lines[order.line], order)}: {self._wait(waits, order.limit, unsaid)}."
+            text = (
+                f"{self._buses(own[covered], lines[order.line], order)}: "
+                f"{self._wait(waits, order.limit, unsaid)}."
+            )
             if order.is_exception or len(order.departures) == 1:
                 exceptions[self._of[own[covered][0]]] = text
             else:
@@ -174,7 +177,10 @@ class Folder:
             for hold in distinct(holds[rows])[::-1]
             if hold
         ]
-        bus = f"Route {self._route[rows[0]]} to {self._toward[rows[0]]} at {clock(60 * self._minute[rows[0]])}"
+        bus = (
+            f"Route {self._route[rows[0]]} to {self._toward[rows[0]]} at "
+            f"{clock(60 * self._minute[rows[0]])}"
+        )
         return f"{bus} (edited): {'wait ' + '; '.join(waits) if waits else 'do not wait'}."
 
 

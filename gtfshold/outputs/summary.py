@@ -20,7 +20,8 @@ def summarise(stored: Stored) -> str:
         return wrapped(f"{title}: no banks{f' on {dates}' if dates else ''}. {about['no_banks']}")
     timed = len(hubs) - hubs["kind"].to_pylist().count("meet")
     heading = (
-        f"{count(timed, 'hub')} with timed transfers, and {len(hubs) - timed:,} more where buses may meet by chance"
+        f"{count(timed, 'hub')} with timed transfers, and {len(hubs) - timed:,} more where buses "
+        "may meet by chance"
         if timed
         else f"no timed transfers; at {count(len(hubs), 'hub')} buses meet, perhaps by chance"
     )
@@ -31,7 +32,8 @@ def summarise(stored: Stored) -> str:
         "Top hubs" if timed else "Top hubs (candidates only)",
         *(
             wrapped(
-                f"  {hub['hub_name']} ({hub['kind']}): {hub['pattern'] or count(hub['banks'], 'bank') + ', at no regular minute'}"
+                f"  {hub['hub_name']} ({hub['kind']}): "
+                f"{hub['pattern'] or count(hub['banks'], 'bank') + ', at no regular minute'}"
             )
             for hub in hubs.slice(0, _MOST_HUBS).to_pylist()
         ),

@@ -56,7 +56,8 @@ def _parameters(stops: int, a: PerSegment, b: PerSegment, delta2: PerSegment) ->
         values = np.ravel(given).tolist() * (1 if np.ndim(given) else stops)
         if len(values) != stops:
             raise GtfsholdError(
-                f"{name} has {len(values)} values; give one, or one for each of the {stops} segments."
+                f"{name} has {len(values)} values; give one, or one for each of the {stops} "
+                "segments."
             )
         found.append(np.array([number(name, value, least) for value in values]))
     return found

@@ -158,7 +158,8 @@ class Bank:
         before = max(float(a.cdf(np.array(-1e-9))) for _, a in self._arrivals)
         after = max(1 - float(a.cdf(np.array(self.tau_min))) for _, a in self._arrivals)
         return [
-            f"A feeder has a {chance:.1%} chance of arriving {when}, which the paper assumes away; {harm}."
+            f"A feeder has a {chance:.1%} chance of arriving {when}, which the paper assumes away; "
+            f"{harm}."
             for chance, when, harm in (
                 (before, "before time 0", "W counts waiting that is already past"),
                 (

@@ -27,9 +27,8 @@ class _Normal:
         return np.asarray(ndtr((time - self.centre) / self.sd))
 
     def pdf(self, time: Floats) -> Floats:
-        return np.exp(-0.5 * np.square((time - self.centre) / self.sd)) / (
-            self.sd * np.sqrt(2 * np.pi)
-        )
+        height = np.exp(-0.5 * np.square((time - self.centre) / self.sd))
+        return np.asarray(height / (self.sd * np.sqrt(2 * np.pi)))
 
     def ppf(self, rank: Floats) -> Floats:
         return self.centre + self.sd * ndtri(rank)

@@ -51,7 +51,8 @@ def find_advice(timetable: Timetable, service: Service, rules: Rules) -> pd.Data
     mends = tried["missed"].to_numpy() < FRAGILE
     best = tried.take(best_in_group(tried.index.to_numpy(), ~mends, -tried["gain"].to_numpy()))
     found = best.reindex(worst).fillna({"change": -1, "minutes": 0, "gain": 0, "others": 0})
-    return found.astype({"change": int, "minutes": int, "others": int}).reset_index(names="link")
+    found = found.astype({"change": int, "minutes": int, "others": int})
+    return pd.DataFrame(found.reset_index(names="link"))
 
 
 def _worst(service: Service, rules: Rules) -> Ints:

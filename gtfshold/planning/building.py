@@ -54,9 +54,8 @@ def build_plan(
     key = pack(run, 2 * row + holds, 2**32)
     order = np.argsort(key)
     point = np.argsort(order)[holds][np.cumsum(opens) - 1]
-    key, run, holds, time_s, reached_s, slack = (
-        column[order] for column in (key, run, holds, time_s, reached_s, slack)
-    )
+    key, run, holds = key[order], run[order], holds[order]
+    time_s, reached_s, slack = time_s[order], reached_s[order], slack[order]
     starts = opens_group(run)
     closes = np.roll(starts, -1)
     before = np.arange(len(run)) - 1

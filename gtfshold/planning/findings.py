@@ -85,15 +85,15 @@ def why_no_banks(network: Network, days: list[Day]) -> str:
     own = [day.runs.take(np.flatnonzero(day.runs.day == 0)) for day in days]
     if all((runs.headway_s > 0).all() for runs in own):
         return (
-            "Every trip runs by headway (frequencies.txt without exact_times = 1), so no bus has "
-            "a scheduled time to hold past."
+            "Every trip runs by headway (frequencies.txt without exact_times = 1), so no bus has a "
+            "scheduled time to hold past."
         )
     if len(distinct(network.route(np.concatenate([runs.trip for runs in own])))) == 1:
         return "Only one route runs, and none of its trips connects with another."
     frequent = sum(day.too_frequent for day in days)
     return (
-        f"No bus leaves within {settings['max_gap_min']:g} minutes of the arrival of another "
-        "that riders would change from (max_gap_min in the settings)"
+        f"No bus leaves within {settings['max_gap_min']:g} minutes of the arrival of another that "
+        "riders would change from (max_gap_min in the settings)"
         + (
             f", apart from buses that come more often than every {settings['min_headway_min']:g} "
             "minutes, which are too frequent to be worth holding (min_headway_min)."

@@ -99,7 +99,8 @@ class StopShifts:
     def __init__(self, fits: list[Fitted], timetable: Timetable) -> None:
         self._timetable, self._fits = timetable, len(fits)
         entries = [stop | {"fit": n} for n, fit in enumerate(fits) for stop in fit["stops"]]
-        self._keys, self._minutes = np.zeros(0, dtype=np.int64), np.zeros((2, 1))
+        self._keys: Ints = np.zeros(0, dtype=np.int64)
+        self._minutes: Floats = np.zeros((2, 1))
         if entries:
             table = pd.DataFrame(entries).reindex(
                 columns=[
@@ -113,7 +114,7 @@ class StopShifts:
             )
             route = pd.Index(timetable.routes["route_id"]).get_indexer(pd.Index(table["route_id"]))
             stop = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(table["stop_id"]))
-            direction = table["direction_id"].astype(float).fillna(-1).to_numpy(dtype=int)
+            direction = table["direction_id"].astype(float).fillna(-1).to_numpy().astype(int)
             keys = self._key(table["fit"].to_numpy(), route, direction, stop)
             known = np.flatnonzero((route >= 0) & (stop >= 0))
             order = known[np.argsort(keys[known])]

@@ -93,7 +93,8 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
     """Choose every limit, with its later effects priced in unless ``knock_on`` is false."""
     predict = Predictor(plan, knock_on, dates)
     chain, none = predict.chain, policy_limits(plan, "none")
-    limits, price, costs = none, Price.free(len(plan.lead)), np.zeros((2, len(plan.points)))
+    limits, price = none, Price.free(len(plan.lead))
+    costs: Floats = np.zeros((2, len(plan.points)))
     pool = ThreadPoolExecutor(1)
     flat = pool.submit(predict, policy_limits(plan, "flat_3"))
     pool.shutdown(wait=False)

@@ -97,13 +97,13 @@ class Replay:
             date: calendar.running(dt.date.fromordinal(date)) for date in distinct(dates).tolist()
         }
         links, days, unlike = [], [], []
-        for day, runs in self.runs.groupby(level="day"):
-            trips, day = runs.index.get_level_values("trip").to_numpy(), int(str(day))
-            best = max(running, key=lambda date: (running[date][trips].sum(), date == day))
+        for label, runs in self.runs.groupby(level="day"):
+            trips, ran = runs.index.get_level_values("trip").to_numpy(), int(str(label))
+            best = max(running, key=lambda date: (running[date][trips].sum(), date == ran))
             if running[best][trips].mean() < 0.9:
-                unlike.append(str(dt.date.fromordinal(day)))
+                unlike.append(str(dt.date.fromordinal(ran)))
             links.append(np.flatnonzero(dates == best))
-            days.append(np.full(len(links[-1]), day))
+            days.append(np.full(len(links[-1]), ran))
         link, day = np.concatenate(links), np.concatenate(days)
         event, late = self._lateness("from", link, day + (from_dates - dates)[link])
         own = self._lateness("to", link, day)[1]
@@ -118,7 +118,7 @@ class Replay:
                     else "they must include the hubs' stops."
                 )
             )
-        link, day, event, late, own = (each[seen] for each in (link, day, event, late, own))
+        link, day, event, late, own = link[seen], day[seen], event[seen], late[seen], own[seen]
         plan, opens = self.plan, opens_group(day, self.plan.departure[link])
         meeting = Meeting(
             *(np.flatnonzero(opens), np.cumsum(opens) - 1),
@@ -127,7 +127,8 @@ class Replay:
             *(plan.link("riders")[link], plan.link("tau")[link]),
         )
         warnings = [
-            f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which are left out; to take them in, {advice}."
+            f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which are "
+            f"left out; to take them in, {advice}."
         ] * bool(unlike)
         return Played(link, day, event, meeting, int((~seen).sum()), warnings)
 

@@ -75,7 +75,8 @@ class _World:
         cuts = np.cumsum([len(points) for points, _ in places])[:-1]
         self.own, self.came, self.arrives, reports = np.split(self.paths.of_place, cuts)
         _, self.kept, self.to_hub, to_report = np.split(plan.law(point).step(after)[0], cuts)
-        self.reports, self.to_report = (a.reshape(since.shape) for a in (reports, to_report))
+        self.reports = reports.reshape(since.shape)
+        self.to_report = to_report.reshape(since.shape)
         level = plan.point("level")
         self.levels = np.searchsorted(level, np.arange(level[-1] + 2))
         self.links = np.argsort(plan.link("point"), kind="stable")
@@ -120,11 +121,11 @@ class _World:
 
     def _tracked(self, meeting: Meeting, links: Ints, late: Floats, extra: Floats) -> Floats:
         plan, days = self.plan, late.shape[1]
-        state = (
+        state: Floats = (
             late[self.reports[links]] + self.to_report[links, :, None] * extra[self.reporter[links]]
         )
         due = (plan.link("offset") - plan.link("walk") - plan.link("shift"))[links]
-        minutes = np.broadcast_to(self.away[links, :, None], state.shape)
+        minutes: Floats = np.broadcast_to(self.away[links, :, None], state.shape)
         time, state, minutes = (
             each.transpose(0, 2, 1).reshape(-1, len(REPORTS_MIN))
             for each in (due[:, None, None] - minutes + state, state, minutes)

@@ -66,7 +66,8 @@ class Curve:
         table = [[f"{time:.1f}", f"{wait:.1f}", f"{slope:z.2f}"] for time, wait, slope in rows]
         return "\n".join(
             [
-                f"The feeders arrive in {self.mean_min:.2f} minutes on average (variance {self.variance_min2:.2f}).",
+                f"The feeders arrive in {self.mean_min:.2f} minutes on average (variance "
+                f"{self.variance_min2:.2f}).",
                 wrapped(advice),
                 f"Case {self.case}: {_CASES[self.case]}.",
                 "",

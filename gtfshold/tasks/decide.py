@@ -52,8 +52,8 @@ class Decision:
                 if f["stops_away"]
                 else "is in"
             )
-            + f", {abs(f['late_min']):.1f} minutes {'early' if f['late_min'] < 0 else 'late'}; its riders "
-            f"should reach the door in {f['expected_in_min']:.1f} minutes."
+            + f", {abs(f['late_min']):.1f} minutes {'early' if f['late_min'] < 0 else 'late'}; its "
+            f"riders should reach the door in {f['expected_in_min']:.1f} minutes."
             for f in self.feeders
         ]
         return "\n".join(map(wrapped, [f"{order} {self.reason}", *places, f"Bank {self.bank_id}"]))
@@ -135,8 +135,9 @@ def decide(
     else:
         later = " and those further on" if bus.price or bus.growth else ""
         reason = (
-            f"About {riders.sum():.1f} riders {miss}, but no hold within the {left:.1f} minutes left "
-            f"under the cap would save them as much as it would cost the {aboard:.0f} on board{later}."
+            f"About {riders.sum():.1f} riders {miss}, but no hold within the {left:.1f} minutes "
+            f"left under the cap would save them as much as it would cost the {aboard:.0f} on "
+            f"board{later}."
         )
     return Decision(
         action="hold" if hold[0] > 0 else "go",

@@ -76,9 +76,8 @@ def evaluate(
 
 
 def _by_hub(stored: Stored, links: Ints) -> Ints:
-    return pd.Index(stored.frame("hubs")["hub_id"]).get_indexer(
-        pd.Index(stored.frame("rules")["hub_id"].take(links))
-    )
+    hubs, wanted = stored.frame("hubs")["hub_id"], stored.frame("rules")["hub_id"].take(links)
+    return np.asarray(pd.Index(hubs).get_indexer(pd.Index(wanted)))
 
 
 def _hub(stored: Stored, hub: int, scores: dict[str, Floats]) -> dict[str, Any]:
@@ -137,7 +136,8 @@ def _simulate(
         "warnings": []
         if knock_on
         else [
-            "These rules were made with --no-knock-on, but the simulated days have knock-on delay, so they save less than analyze predicted."
+            "These rules were made with --no-knock-on, but the simulated days have knock-on delay, "
+            "so they save less than analyze predicted."
         ],
     }
 
@@ -178,11 +178,13 @@ def _replay(
     warnings = events.warnings + played.warnings
     if fitted := sorted(set(days) & {str(day) for fit in stored.fits for day in fit["days"]}):
         warnings.append(
-            f"Lateness was fitted on these same days ({listed(fitted, most=5)}), so the result flatters the rules; replay days that the fit has not seen."
+            f"Lateness was fitted on these same days ({listed(fitted, most=5)}), so the result "
+            "flatters the rules; replay days that the fit has not seen."
         )
     if settings["knock_on"]:
         warnings.append(
-            "The rules allow for knock-on delay, which a replay cannot count, so longer holds look better here than they are; --no-knock-on rules compare like with like."
+            "The rules allow for knock-on delay, which a replay cannot count, so longer holds look "
+            "better here than they are; --no-knock-on rules compare like with like."
         )
     sources = {a["source"] for a in stored.about["assumptions"] if a["name"].startswith("Riders")}
     return {

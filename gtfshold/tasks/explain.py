@@ -68,7 +68,8 @@ def explain(analysis: AnalysisLike, name: str) -> str:
         holds = edited_holds(analysis, None)[0][links]
         lines += [
             wrapped(
-                f"You have edited {rule} to {minutes(hold)}; the figures above are for the computed limit."
+                f"You have edited {rule} to {minutes(hold)}; the figures above are for the "
+                "computed limit."
             )
             for rule, old, hold in zip(some["rule_id"], some["max_hold_s"], holds, strict=True)
             if hold != old
@@ -100,30 +101,37 @@ def _rule(plan: Plan, link: int, rule: Row) -> list[str]:
     if rule["last_trip"]:
         headway = f"This is the last trip, so a miss counts as a wait of {tau:g} minutes (assumed)."
     else:
-        headway = f"The next bus to most of the same stops leaves {minutes(rule['tau_s'])} later (from the timetable)."
+        headway = (
+            f"The next bus to most of the same stops leaves {minutes(rule['tau_s'])} later (from "
+            "the timetable)."
+        )
         headway += (
             f" A miss counts as {counted:g} minutes at most (assumed)." if counted < tau else ""
         )
     even = rule["break_even_riders"]
-    slack = (
+    slack: str = (
         "This is its last trip of the block"
         if pd.isna(rule["slack_s"])
         else f"It has {minutes(rule['slack_s'])} of slack before its next trip"
     )
     facts = [
-        f"Feeder: trip {rule['from_trip_id']} from {rule['from_origin']}, k = {count(rule['k_stops'], 'stop')} "
-        f"from the hub (from its stop sequence). The walk takes {rule['walk_s']} s ({_WALKS[rule['walk_source']]}).",
+        f"Feeder: trip {rule['from_trip_id']} from {rule['from_origin']}, k = "
+        f"{count(rule['k_stops'], 'stop')} from the hub (from its stop sequence). The walk takes "
+        f"{rule['walk_s']} s ({_WALKS[rule['walk_source']]}).",
         f"Headway (tau): {headway}",
-        f"Lateness: {rule['lateness_source']}, with a = {law['a']:.3g}, b = {law['b']:.3g} and delta2 = {law['delta2']:.3g} "
-        f"per {law['per_min']:g} minutes. The feeder arrives {_late(mean)} on average; on 9 days in 10, between {_late(low)} and {_late(high)}.",
-        f"Riders: {rule['onboard_riders']:g} on board, {rule['onboard_source']}; {rule['transfer_riders']:g} changing, {rule['transfer_source']}.",
+        f"Lateness: {rule['lateness_source']}, with a = {law['a']:.3g}, b = {law['b']:.3g} and "
+        f"delta2 = {law['delta2']:.3g} per {law['per_min']:g} minutes. The feeder arrives "
+        f"{_late(mean)} on average; on 9 days in 10, between {_late(low)} and {_late(high)}.",
+        f"Riders: {rule['onboard_riders']:g} on board, {rule['onboard_source']}; "
+        f"{rule['transfer_riders']:g} changing, {rule['transfer_source']}.",
         f"The bus that holds: trip {rule['to_trip_id']} to {rule['to_destination']}. {slack} "
         f"({'blocks from the feed' if rule['block_source'] == 'feed' else 'blocks inferred'}).",
     ]
-    pays = (
+    pays: str = (
         f"No hold of up to {minutes(rule['cap_s'])} would pay, however many riders changed."
         if pd.isna(even)
-        else f"A hold pays if, on average, more than {even:g} riders make this change (the break-even)."
+        else f"A hold pays if, on average, more than {even:g} riders make this change (the "
+        "break-even)."
     )
     chances = (
         f"If this bus waits for nobody, these riders miss it on {rule['miss_prob_no_hold']:.0%} of "
@@ -169,18 +177,23 @@ def _bank(plan: Plan, links: Ints, rules: pd.DataFrame) -> list[str]:
             ]
         )
         parts = [
-            f"up to {minutes(same['max_hold_s'].iloc[0])} for {listed(same['from_route_name'].unique(), 'or')}"
+            f"up to {minutes(same['max_hold_s'].iloc[0])} for "
+            f"{listed(same['from_route_name'].unique(), 'or')}"
             for _, same in waits
         ]
         orders.append(
             wrapped(
-                f"  Route {buses[-1][0]} at {buses[-1][1]}: {'wait ' + '; '.join(parts[::-1]) if parts else 'do not wait'}."
+                f"  Route {buses[-1][0]} at {buses[-1][1]}: "
+                f"{'wait ' + '; '.join(parts[::-1]) if parts else 'do not wait'}."
             )
         )
     onboard, changing = (
         listed(sorted(set(rules[f"{key}_source"]))) for key in ("onboard", "transfer")
     )
-    sources = f"k comes from the stop sequences and tau from the timetable. Riders on board: {onboard}. Riders changing: {changing}."
+    sources = (
+        f"k comes from the stop sequences and tau from the timetable. Riders on board: {onboard}. "
+        f"Riders changing: {changing}."
+    )
     return [*orders, "", *columns(feeders, 3), "", *columns(buses, 2), wrapped(sources), ""]
 
 
@@ -209,7 +222,8 @@ def _costs(plan: Plan, links: Ints, is_rule: bool, knock_on: bool) -> list[str]:
     return [
         *lines,
         wrapped(
-            f"Knock-on is {share:.0%} of the delay that {what}: riders further on, later connections and the bus's next trips."
+            f"Knock-on is {share:.0%} of the delay that {what}: riders further on, later "
+            "connections and the bus's next trips."
         ),
         "",
     ]
@@ -222,7 +236,7 @@ def _sensitivity(plan: Plan, links: Ints) -> list[str]:
         return (
             f"{limits.max()} min"
             if len(limits) == 1
-            else f"{count(np.count_nonzero(limits), 'hold')}, up to {limits.max()} min"
+            else f"{count(int((limits > 0).sum()), 'hold')}, up to {limits.max()} min"
         )
 
     rows = [["If these were...", "half", "as they are", "double"]]

@@ -72,7 +72,8 @@ def export(
     ):
         if name not in choices:
             raise GtfsholdError(
-                f"There is no {what} '{name}'; choose {listed(choices, 'or')}.{suggestion(str(name), choices)}"
+                f"There is no {what} '{name}'; choose "
+                f"{listed(choices, 'or')}.{suggestion(str(name), choices)}"
             )
     if (mapping and format != "vdv452") or (codespace and format != "netex"):
         raise GtfsholdError("A mapping is only for vdv452, and a codespace only for netex.")
@@ -89,7 +90,8 @@ def export(
         )
         also = f", and {count(edited, 'edit')} with them" if edited else ""
         notes.append(
-            f"{count(others, 'hold')} of kind {listed(rest)} left out{also}; --kind chooses the kinds."
+            f"{count(others, 'hold')} of kind {listed(rest)} left out{also}; --kind chooses the "
+            "kinds."
         )
     record = _record(source)
     inputs = [
@@ -128,7 +130,8 @@ def export(
             (source.folder / _RECORD).write_text(json.dumps(sorted(record)), encoding="utf-8")
     if not total:
         notes.append(
-            f"No {listed(kinds, 'or')} connection has a hold above 0, so the export has no holds. {source.stored.about['no_banks']}".strip()
+            f"No {listed(kinds, 'or')} connection has a hold above 0, so the export has no holds. "
+            f"{source.stored.about['no_banks']}".strip()
         )
     return Export(files=[folder / name for name in written], holds=total, warnings=notes)
 
@@ -149,7 +152,7 @@ def _uncovered(source: Source) -> list[str]:
     running = np.any(
         [calendar.running(dt.date.fromisoformat(day["date"])) for day in dates], axis=0
     )
-    return left_out(timetable, pd.Series(running))
+    return left_out(timetable, np.asarray(running))
 
 
 def _one_file(

@@ -43,7 +43,8 @@ class Fit:
         lines = [
             *describe_rows(content["rows"]),
             "",
-            f"Measured from {count(content['network']['trips'], 'trip')} of {count(routes, 'route')}{span}",
+            f"Measured from {count(content['network']['trips'], 'trip')} of "
+            f"{count(routes, 'route')}{span}",
             *columns(fit_table(content)),
             "The file also has each route, direction, day type and time of day.",
         ]

@@ -48,8 +48,8 @@ def survey(
         calendar = Calendar(timetable)
         if not (dates := calendar.choose(request.dates, request.all_dates)):
             raise GtfsholdError(
-                "No trip runs on any date; check that the service_id values in trips.txt are "
-                "those of calendar.txt or calendar_dates.txt."
+                "No trip runs on any date; check that the service_id values in trips.txt are those "
+                "of calendar.txt or calendar_dates.txt."
             )
         progress("Finding hubs")
         network = Network.of(timetable, request.settings)
@@ -108,8 +108,8 @@ def _on_demand(timetable: Timetable) -> str:
             f"times. {' '.join(timetable.warnings)}".strip()
         )
     return (
-        f"The feed has only on-demand service ({count(timetable.on_demand_trips, 'trip')}), with no fixed "
-        "stops and times, so there is no scheduled departure to hold."
+        f"The feed has only on-demand service ({count(timetable.on_demand_trips, 'trip')}), with "
+        "no fixed stops and times, so there is no scheduled departure to hold."
     )
 
 

@@ -63,7 +63,8 @@ def write_gtfs(
             tally["held"] += bool(hold)
     if tally["other type"]:
         notes.append(
-            f"{count(tally['other type'], 'hold')} left out: transfers.txt already has a row of another transfer_type for the same trips and stops. Make it type 1 to take the hold."
+            f"{count(tally['other type'], 'hold')} left out: transfers.txt already has a row of "
+            "another transfer_type for the same trips and stops. Make it type 1 to take the hold."
         )
     if tally["replaced"]:
         notes.append(f"{count(tally['replaced'], 'existing value')} of {HOLD} replaced or cleared.")
@@ -82,7 +83,7 @@ _Known = dict[tuple[str, str], list[tuple[tuple[str, str], int, int]]]
 def _existing(file: File | None, code_page: str) -> tuple[list[str], list[list[str]], _Known]:
     """Give the header and rows as they are, and each trip pair's stops, row and type."""
     known: _Known = defaultdict(list)
-    table = file and read_table(file, dict.fromkeys(_COLUMNS, ()), Decoder(code_page))
+    table = read_table(file, dict.fromkeys(_COLUMNS, ()), Decoder(code_page)) if file else None
     if file is None or table is None or not any(table.header):
         return [], [], known
     wanted = set(map(heading_key, _COLUMNS))

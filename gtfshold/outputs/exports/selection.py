@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gtfshold.arrays import Bools
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.wording import count, listed
 
@@ -21,21 +22,21 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
     if len(varied):
         dropped = int((varied["max_hold_s"] == 0).sum())
         notes.append(
-            f"{count(len(varied), 'connection')} had different holds on different days or runs, and took the "
-            f"shortest (such as {varied['rule_id'].iloc[0]})"
+            f"{count(len(varied), 'connection')} had different holds on different days or runs, "
+            f"and took the shortest (such as {varied['rule_id'].iloc[0]})"
             + (f"; for {dropped:,} of them that is 0, so they are left out." if dropped else ".")
         )
     return rules
 
 
-def left_out(timetable: Timetable, running: "pd.Series[bool]") -> list[str]:
+def left_out(timetable: Timetable, running: Bools) -> list[str]:
     """Say which of the feed's trips run on none of the analysed dates."""
     idle = timetable.trips[~running]
     if idle.empty:
         return []
     services = idle["service_id"].value_counts()
     return [
-        f"{len(idle):,} of the feed's {len(timetable.trips):,} trips run on none of the analysed dates, "
-        f"and so have no holds: those of service_id {listed(services.index, most=6)}, such as trip "
-        f"{idle['trip_id'].iloc[0]}. To cover them, run gtfshold analyze with --all-dates."
+        f"{len(idle):,} of the feed's {len(timetable.trips):,} trips run on none of the analysed "
+        f"dates, and so have no holds: those of service_id {listed(services.index, most=6)}, such "
+        f"as trip {idle['trip_id'].iloc[0]}. To cover them, run gtfshold analyze with --all-dates."
     ]

@@ -1,4 +1,4 @@
-"""VDV 452: the tables EINZELANSCHLUSS and REC_UMS. The layout is not checked against the standard."""
+"""VDV 452: the tables EINZELANSCHLUSS and REC_UMS. Not checked against the standard."""
 
 import datetime as dt
 import unicodedata
@@ -17,11 +17,11 @@ from gtfshold.outputs.exports.vdv_numbers import Numbers
 # A number is that many digits; "c" and a number, that many characters.
 _TABLES = {
     "EINZELANSCHLUSS": "BASIS_VERSION 9 EINAN_NR 5 ANSCHLUSS_NAME c40 ANSCHLUSS_GRUPPE c6 "
-    "LEITSTELLENKENNUNG 3 ZUB_LI_NR 6 ZUB_LI_RI_NR 3 ZUB_ORT_REF_ORT 9 ZUB_ONR_TYP_NR 2 "
-    "ZUB_ORT_NR 9 VON_ORT_REF_ORT 9 LINIENID c6 RICHTUNGSID c6 ASBID c10 ABB_LI_NR 6 "
-    "ABB_LI_RI_NR 3 ABB_ORT_REF_ORT 9 ABB_ONR_TYP_NR 2 ABB_ORT_NR 9 NACH_ORT_REF_ORT 9",
-    "REC_UMS": "BASIS_VERSION 9 EINAN_NR 5 TAGESART_NR 6 UMS_BEGINN 6 UMS_ENDE 6 UMS_MIN 5 "
-    "UMS_MAX 5 MAX_VERZ_MAN 5 MAX_VERZ_AUTO 5",
+    "LEITSTELLENKENNUNG 3 ZUB_LI_NR 6 ZUB_LI_RI_NR 3 ZUB_ORT_REF_ORT 9 ZUB_ONR_TYP_NR 2 ZUB_ORT_NR "
+    "9 VON_ORT_REF_ORT 9 LINIENID c6 RICHTUNGSID c6 ASBID c10 ABB_LI_NR 6 ABB_LI_RI_NR 3 "
+    "ABB_ORT_REF_ORT 9 ABB_ONR_TYP_NR 2 ABB_ORT_NR 9 NACH_ORT_REF_ORT 9",
+    "REC_UMS": "BASIS_VERSION 9 EINAN_NR 5 TAGESART_NR 6 UMS_BEGINN 6 UMS_ENDE 6 UMS_MIN 5 UMS_MAX "
+    "5 MAX_VERZ_MAN 5 MAX_VERZ_AUTO 5",
 }
 _ENDS = [f"{side}_{part}" for side in ("from", "to") for part in ("line", "way", "point")]
 

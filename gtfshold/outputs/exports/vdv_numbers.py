@@ -54,12 +54,14 @@ class Numbers:
             if found[kind][row] < 0:
                 raise table.error(
                     row,
-                    f"there is no {kind} '{table['id'].at(row)}'; use the feed's id, or weekday, Saturday, Sunday or an analysed date.",
+                    f"there is no {kind} '{table['id'].at(row)}'; use the feed's id, or weekday, "
+                    "Saturday, Sunday or an analysed date.",
                 )
             if not 0 < number < 10 ** _DIGITS[kind]:
                 raise table.error(
                     row,
-                    f"number is '{table['number'].at(row)}'; it must be a whole number from 1, of up to {_DIGITS[kind]} digits.",
+                    f"number is '{table['number'].at(row)}'; it must be a whole number from 1, of "
+                    f"up to {_DIGITS[kind]} digits.",
                 )
             if self.given[kind].setdefault(self._ids[kind][found[kind][row]], number) != number:
                 raise table.error(row, f"{kind} '{table['id'].at(row)}' has two numbers; keep one.")
@@ -101,6 +103,7 @@ class Numbers:
             if source == "made up"
         ]
         return [
-            f"{count(len(made_up), 'id')} had no number and got a made-up one ({listed(made_up, most=4)}). "
-            f"Put your system's numbers in {place} and export again before importing."
+            f"{count(len(made_up), 'id')} had no number and got a made-up one "
+            f"({listed(made_up, most=4)}). Put your system's numbers in {place} and export again "
+            "before importing."
         ] * bool(made_up)

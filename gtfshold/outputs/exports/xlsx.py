@@ -94,7 +94,8 @@ def _summary(stored: Stored, rules: pd.DataFrame, kinds: Sequence[str]) -> Itera
     about = stored.about
     yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
     yield [
-        f"This workbook has the {listed(kinds)} connections whose hold is above 0. rules.csv has every connection."
+        f"This workbook has the {listed(kinds)} connections whose hold is above 0. rules.csv has "
+        "every connection."
     ]
     yield [
         "Savings are modelled, not observed, and are for the holds as computed, before any edits."
@@ -136,7 +137,8 @@ def _sheets(stored: Stored, sheets: list[Sheet]) -> Iterable[Sequence[Any]]:
     names = stored.frame("hubs").set_index("hub_id")["hub_name"]
     yield [HOW_TO_READ]
     yield [
-        f"These sentences keep {kept_share(sheets):.0%} of the modelled saving of the rules that they stand for."
+        f"These sentences keep {kept_share(sheets):.0%} of the modelled saving of the rules that "
+        "they stand for."
     ]
     for sheet in sheets:
         if sheet.orders or sheet.exceptions:

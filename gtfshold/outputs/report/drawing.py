@@ -36,7 +36,7 @@ def draw_map(network: Network | None, hubs: pd.DataFrame) -> dict[str, Any]:
 
     def plane(lat: Floats, lon: Floats) -> Floats:
         across = ((lon - east + 180) % 360 - 180) * np.cos(np.radians(north))
-        return np.round(_UNITS_A_DEGREE * np.column_stack([across, north - lat]))
+        return np.asarray(np.round(_UNITS_A_DEGREE * np.column_stack([across, north - lat])))
 
     points, opens = plane(lat, lon).astype(int), opens_group(line)
     moves = np.where(opens[:, None], points, np.diff(points, axis=0, prepend=0))
