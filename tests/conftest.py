@@ -1,7 +1,16 @@
+import functools
 import os
+import shutil
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
+
+import gtfshold
+from tests.towns import QUILLFORD
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +20,33 @@ def real_data():
     if not folder:
         pytest.skip("GTFSHOLD_TEST_DATA is not set, so there are no real feeds to test on")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def real(real_data):
+    """Analyse a real feed's weekday, once."""
+
+    @functools.cache
+    def analysed(name, date, **options):
+        return gtfshold.analyze(real_data / "feeds" / f"{name}.zip", dates=date, **options)
+
+    return analysed
+
+
+@pytest.fixture(scope="session")
+def written(tmp_path_factory):
+    """Quillford's analysis folder, which must not be changed."""
+    folder = tmp_path_factory.mktemp("quillford") / "out"
+    gtfshold.analyze(QUILLFORD, folder)
+    return folder
+
+
+@pytest.fixture
+def folder(written, tmp_path):
+    """A copy of that folder, to change at will."""
+    return Path(shutil.copytree(written, tmp_path / "out"))
+
+
+@pytest.fixture
+def quillford(written):
+    return gtfshold.load(written)

@@ -179,7 +179,7 @@ class Matcher:
         return Times(table[column], f"{table.name}, {column}", self._order)
 
     def _pair(self, table: Table, prefix: str) -> list[Times]:
-        """Give arrivals and departures; a lone time stands for both, unless ``event`` says which."""
+        """Give arrivals and departures; a lone time is both, unless ``event`` says which."""
         pair, lone = (
             [self._times(table, f"{prefix}_{event}") for event in EVENTS],
             self._times(table, prefix),

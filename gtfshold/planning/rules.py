@@ -17,10 +17,13 @@ FLAT_MIN = {"flat_3": 3, "flat_5": 5, "flat_10": 10}
 
 
 def policy_limits(plan: Plan, policy: str) -> Ints:
-    """Give each link's limit under "none", "wait_for_all" or a flat rule."""
+    """Give each link's limit under "none", "wait_for_all" or a flat rule.
+
+    A flat rule may pass the cap, but does not hold a vehicle whose cap is 0.
+    """
     if policy == "wait_for_all":
         return plan.link("cap")
-    return np.full(len(plan.links), FLAT_MIN.get(policy, 0))
+    return np.where(plan.link("cap") > 0, FLAT_MIN.get(policy, 0), 0)
 
 
 def bank_alone_limits(plan: Plan) -> Ints:

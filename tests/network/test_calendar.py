@@ -1,0 +1,47 @@
+import gtfs_kit
+import pytest
+
+import gtfshold
+from gtfshold import GtfsholdError
+from gtfshold.inputs.feed import read_timetable
+from gtfshold.inputs.feed_files import open_feed
+from gtfshold.network.calendar import Calendar
+from tests.towns import QUILLFORD, TARNWICK, crossing
+
+
+def test_the_default_dates_are_ordinary_ones(tmp_path):
+    town = crossing(tmp_path)
+    town.service("extra", ["monday", "tuesday", "wednesday", "thursday", "friday"])
+    town.run("more", "C", "c1@8:00 H@8:28", "extra")
+    for holiday in range(20260105, 20260110):
+        town.add("calendar_dates", service_id="extra", date=holiday, exception_type=2)
+    dates = town.analyze(dates=()).about["dates"]
+    assert [(d["day_type"], d["connections"]) for d in dates] == [
+        ("weekday", 2),
+        ("Saturday", 1),
+        ("Sunday", 1),
+    ]
+    assert len(town.analyze(dates=(), all_dates=True).about["dates"]) == 2
+
+
+@pytest.mark.parametrize("date", ["2026-05-25", "20260525"])
+def test_a_holiday_runs_its_own_service(date):
+    rules = gtfshold.analyze(QUILLFORD, dates=date).rules
+    assert set(rules.to_trip_id.str[:2]) == {"su"}
+
+
+def test_a_date_with_no_service_names_the_nearest():
+    with pytest.raises(GtfsholdError, match=r"no service on 2026-03-08.*nearest .* 2026-03-09"):
+        gtfshold.analyze(TARNWICK, dates="2026-03-08")
+
+
+@pytest.mark.parametrize("name", ["lane-2023", "dubuque-2017", "cairns-2014"])
+def test_service_patterns_agree_with_gtfs_kit(real_data, name):
+    path = real_data / "feeds" / f"{name}.zip"
+    theirs, timetable = gtfs_kit.read_feed(path, dist_units="km"), read_timetable(open_feed(path))
+    calendar = Calendar(timetable)
+    for day in calendar.choose([], every=True):
+        ours = set(timetable.trips.trip_id[calendar.running(day.date)])
+        for date in (day.alike[0], day.alike[-1]):
+            running = set(theirs.get_trips(f"{date:%Y%m%d}").trip_id)
+            assert ours == running & set(timetable.trips.trip_id)

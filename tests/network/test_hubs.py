@@ -1,0 +1,49 @@
+import pytest
+
+from tests.towns import Sketch
+
+
+def bays(folder, apart_km, **more):
+    town = Sketch(folder)
+    town.stop("arrive", "Centre Arrivals", 0, 0, **more)
+    town.stop("depart", "Centre Bay 2", apart_km, 0, **more)
+    return town.run("in", "A", "a1@7:30 arrive@7:54").run("out", "B", "depart@8:00 b1@8:20")
+
+
+def test_stops_within_a_walk_are_one_hub_and_the_walk_comes_from_distance(tmp_path):
+    rule = bays(tmp_path, 0.12).analyze().rules.iloc[0]
+    assert (rule.hub_name, rule.walk_s, rule.walk_source) == ("Centre", 100, "distance")
+
+
+def test_further_stops_are_joined_by_the_settings_or_transfers_txt(tmp_path):
+    town = bays(tmp_path, 0.3)
+    assert town.pairs() == []
+    assert town.pairs(config={"join_stops": [["arrive", "depart"]]}) == [("in", "out")]
+    rule = town.transfer("arrive", "depart", 2, min_transfer_time=200).analyze().rules.iloc[0]
+    assert (rule.walk_s, rule.walk_source) == (200, "feed")
+    assert town.pairs(config={"exclude_stops": ["depart"]}) == []
+
+
+def test_a_parent_station_joins_its_stops_and_stands_for_them_in_transfers(tmp_path):
+    town = bays(tmp_path, 0.3, parent_station="S")
+    town.stop("S", "Union Station", 0.1, 0, location_type=1)
+    rule = town.transfer("S", "S", 1).analyze().rules.iloc[0]
+    assert (rule.hub_name, rule.kind) == ("Union Station", "declared")
+
+
+@pytest.mark.parametrize(("least_s", "connections"), [(360, 1), (361, 0)])
+def test_a_minimum_transfer_time_must_fit_the_gap(tmp_path, least_s, connections):
+    town = bays(tmp_path, 0.05).transfer("arrive", "depart", 2, min_transfer_time=least_s)
+    assert len(town.pairs()) == connections
+
+
+@pytest.mark.parametrize("spacing_km", [0.05, 0.1])
+def test_hubs_do_not_chain_along_a_street(tmp_path, spacing_km):
+    town = Sketch(tmp_path)
+    for number in range(30):
+        town.stop(f"{number:02d}", f"High Street {number}", -number * spacing_km, 0)
+    for number in range(30):
+        town.run(f"t{number}", f"R{number}", f"a{number}@7:40 {number:02d}@8:00 b{number}@8:20")
+    members = [list(map(int, ids.split(", "))) for ids in town.analyze().hubs.stop_ids]
+    assert max(max(each) - min(each) for each in members) * spacing_km <= 0.6
+    assert len(members) >= 3
