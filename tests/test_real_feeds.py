@@ -75,7 +75,7 @@ def test_routes_shifted_at_random_lose_their_pulses(real, real_data, tmp_path):
 def test_metro_norths_declared_pairs_are_all_there(real, real_data):
     files = files_of(real_data / "feeds/metronorth-2026.zip")
     services = frame(files["calendar_dates.txt"]).query("date == '20260903'").service_id
-    trips = frame(files["trips.txt"]).query("service_id in @services").trip_id
+    trips = frame(files["trips.txt"]).merge(services).trip_id
     rows = frame(files["transfers.txt"]).query("transfer_type == '1'")
     rows = rows[rows.from_trip_id.isin(trips) & rows.to_trip_id.isin(trips)]
     ours = real("metronorth-2026", "20260903").rules.query("kind == 'declared'")

@@ -68,9 +68,11 @@ def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -
     apart = vehicle[arrivals.run[one]] != vehicle[departures.run[other]]
     one, other = one[apart], other[apart]
     found = changes(network, runs, arrivals.take(one), departures.take(other))
-    # A more specific row may forbid the change, or speak for it in its own right.
+    # A more specific row may forbid the change. If it declares it, it speaks for it in its own
+    # right, but the bus is still the one that these riders take.
     applies = found["transfer"].to_numpy() == rows.index.to_numpy()[arrivals.place[one]]
-    found = found.assign(arrival=one, gap=departures.time_s[other] - minute[one])[applies]
+    found = found.assign(arrival=one, gap=departures.time_s[other] - minute[one], applies=applies)
+    found = found[found["type"] == TIMED]
     usual = 60 * network.assumed(
         "max_gap_min", *(found[c].to_numpy() for c in ("hub", "to_route", "departure_s"))
     )
@@ -78,7 +80,9 @@ def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -
     found = found[found["gap"] <= np.maximum(usual + 59, first)]
     found = found.assign(pattern=network.patterns.of_trip[found["to_trip"]])
     found = found.sort_values("gap", kind="stable").drop_duplicates(["arrival", "pattern"])
-    return pd.DataFrame(found.drop(columns=["arrival", "gap", "pattern"]))
+    return pd.DataFrame(
+        found[found["applies"]].drop(columns=["arrival", "gap", "applies", "pattern"])
+    )
 
 
 def _both_sides(network: Network, runs: Runs, rows: pd.DataFrame) -> tuple[Visits, Visits]:

@@ -1,0 +1,119 @@
+"""An ordinary file, however it was saved, gives the same result as a clean one."""
+
+import gzip
+
+import gtfs_kit
+import pandas as pd
+import pytest
+
+import gtfshold
+from tests.inputs.forms import FORMS, rows_of, saved
+from tests.towns import QUILLFORD, SIMULATED, TUESDAY, files_of, frame, zipped
+
+CLEAN = {
+    name: data.replace(b"Market", "Märket Café".encode())
+    for name, data in files_of(QUILLFORD).items()
+}
+COUNTS = [SIMULATED / "simulated_loads.csv", SIMULATED / "simulated_transfers.csv"]
+VISITS = gzip.decompress((SIMULATED / "simulated_test_days.csv.gz").read_bytes())
+
+
+def rules(feed, **options):
+    return gtfshold.analyze(feed, dates=TUESDAY, **options).rules
+
+
+def figures(observed):
+    fitted = gtfshold.fit(QUILLFORD, observed).as_dict()
+    return fitted["rows"]["matched"], fitted["days"], fitted["network"]
+
+
+@pytest.fixture(scope="module")
+def clean(tmp_path_factory):
+    return rules(zipped(tmp_path_factory.mktemp("clean") / "feed.zip", CLEAN))
+
+
+@pytest.fixture(scope="module")
+def clean_counts():
+    return rules(QUILLFORD, ridership=COUNTS)
+
+
+@pytest.fixture(scope="module")
+def clean_fit():
+    return figures(SIMULATED / "simulated_test_days.csv.gz")
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_feed(form, clean, tmp_path):
+    files = {name: FORMS[form](rows_of(data)) for name, data in CLEAN.items()}
+    pd.testing.assert_frame_equal(rules(zipped(tmp_path / "feed.zip", files)), clean)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_ridership(form, clean_counts, tmp_path):
+    for path in COUNTS:
+        (tmp_path / path.name).write_bytes(FORMS[form](rows_of(path.read_bytes())))
+    pd.testing.assert_frame_equal(rules(QUILLFORD, ridership=tmp_path), clean_counts)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_observed_times(form, clean_fit, tmp_path):
+    (tmp_path / "visits.csv").write_bytes(FORMS[form](rows_of(VISITS)))
+    assert figures(tmp_path / "visits.csv") == clean_fit
+
+
+@pytest.mark.parametrize("ending", ["parquet", "xlsx"])
+def test_observed_times_in_typed_columns(ending, clean_fit, tmp_path):
+    table, path = frame(VISITS), tmp_path / f"visits.{ending}"
+    for column in ("service_date", "actual_arrival_time", "actual_departure_time"):
+        table[column] = pd.to_datetime(table[column])
+    (table.to_excel if ending == "xlsx" else table.to_parquet)(path, index=False)
+    assert figures(path) == clean_fit
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_edited_rules(form, folder):
+    rows = rows_of((folder / "rules.csv").read_bytes())
+    rows[1][rows[0].index("max_hold_s")] = "1234"
+    (folder / "rules.csv").write_bytes(FORMS[form](rows))
+    result = gtfshold.export(
+        folder, "netex", folder / "holds.xml", kinds=["declared", "pulse", "meet"], rules=None
+    )
+    assert f"{folder / 'rules.csv'}: using 1 edited hold." in result.warnings
+    assert (folder / "holds.xml").read_text().count("PT1234S") == 1
+
+
+@pytest.mark.parametrize(
+    "name", ["gtfs/{}", "a/b/{}", "gtfs\\{}", "./{}", " {} ", "{}.txt", str.upper, str.title]
+)
+def test_file_names_and_sub_folders(name, clean, tmp_path):
+    rename = name if callable(name) else name.format
+    files = {rename(old): data for old, data in CLEAN.items()} | {"__MACOSX/._stops.txt": b"\0\5"}
+    pd.testing.assert_frame_equal(rules(zipped(tmp_path / "feed.zip", files)), clean)
+
+
+def test_a_folder_or_a_zip_that_holds_only_the_zip(clean, tmp_path):
+    (tmp_path / "in").mkdir()
+    inner = zipped(tmp_path / "in/feed.zip", CLEAN).read_bytes()
+    for feed in (tmp_path / "in", zipped(tmp_path / "outer.zip", {"feed.zip": inner})):
+        pd.testing.assert_frame_equal(rules(feed), clean)
+
+
+def test_a_gtfs_kit_feed(clean, tmp_path):
+    feed = gtfs_kit.read_feed(zipped(tmp_path / "feed.zip", CLEAN), dist_units="km")
+    pd.testing.assert_frame_equal(rules(feed), clean)
+
+
+@pytest.mark.parametrize(
+    ("name", "code_page"),
+    [
+        ("甲府駅バスターミナル", "cp932"),
+        ("Trondheim Sør", "cp1252"),
+        ("Центральный вокзал", "cp1251"),
+    ],
+)
+def test_code_pages_are_recognised(name, code_page, tmp_path):
+    stops = rows_of(CLEAN["stops.txt"].replace("Märket Café Square".encode(), name.encode()))
+    feed = zipped(tmp_path / "feed.zip", CLEAN | {"stops.txt": saved(stops, encoding=code_page)})
+    analysis = gtfshold.analyze(feed, dates=TUESDAY)
+    assert name in set(analysis.hubs.hub_name)
+    assert f"read as {code_page}" in analysis.warnings[0]

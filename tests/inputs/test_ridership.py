@@ -1,0 +1,96 @@
+import pandas as pd
+import pytest
+
+import gtfshold
+from gtfshold import GtfsholdError
+from tests.towns import crossing
+
+
+@pytest.fixture
+def counted(tmp_path):
+    """Analyse with some files of counts; the rules are in to out, and in2 to out2."""
+    town = crossing(tmp_path).run("in2", "A", "a1@8:00 a2@8:15 a3@8:25 H@8:27")
+    (tmp_path / "counts").mkdir()
+
+    def analyze(**files):
+        for name, text in files.items():
+            (tmp_path / f"counts/{name}.txt").write_text(text.replace(" / ", "\n"))
+        return town.analyze(ridership=tmp_path / "counts")
+
+    return analyze
+
+
+@pytest.mark.parametrize(
+    ("table", "loads", "source"),
+    [
+        ("trip_id,load / out,20 / out,30", [25, 15], "counted (trip)"),
+        ("Route,Average Load / B,7", [7, 7], "counted (route)"),
+        ("route_id,from,until,load / B,,,7 / B,7:00,8:15,31", [31, 7], "counted (route)"),
+        ("trip_id,stop_id,stop_sequence,record_use,load_count,load_type,current_load / "
+         "out,H,10,0,22,1,55 / out,b1,20,0,5,1,12 / "
+         "out2,H,10,1,,,", [22, 15], "counted (trip and stop)"),
+        ("trip_id,stop_id,stop_sequence,record_use,load_count,load_type / "
+         "out,H,10,0,0,0 / out,b1,20,0,18,0", [18, 15], "counted (trip and stop)"),
+        ("trip_id,stop_id,stop_sequence,record_use,boardings,alightings / "
+         "out,H,10,0,9,0 / out,b1,20,0,1,4", [9, 15], "counted (trip and stop)"),
+    ],
+)  # fmt: skip
+def test_loads_are_used_and_gaps_fall_back(counted, table, loads, source):
+    rules = counted(loads=table).rules
+    assert rules.onboard_riders.tolist() == loads
+    assert rules.onboard_source.tolist() == [
+        source,
+        "assumed (default)" if loads[1] == 15 else source,
+    ]
+
+
+def test_tides_loads_go_through_trips_performed(counted):
+    rules = counted(
+        stop_visits="service_date,trip_id_performed,trip_stop_sequence,stop_id,departure_load / "
+        "2026-03-02,p1,1,H,10 / 2026-03-03,p2,1,H,30",
+        trips_performed="service_date,trip_id_performed,trip_id_scheduled / "
+        "2026-03-02,p1,out2 / 2026-03-03,p2,out2",
+    ).rules
+    assert rules.onboard_riders.tolist() == [15, 20]
+
+
+@pytest.mark.parametrize(
+    ("table", "riders"),
+    [
+        ("hub,from_route,to_route,time_band,riders / H Street,A,B,8:15-9:00,9", [4, 9]),
+        ("Hub,From route,To route,Riders / H,A,B,0", [0, 0]),
+        ("from_route,to_route,riders_per_day / A,B,12", [6, 6]),
+    ],
+)
+def test_transfer_counts(counted, table, riders):
+    rules = counted(transfers=table).rules
+    assert rules.transfer_riders.tolist() == riders
+    assert rules.transfer_source.tolist() == [
+        "assumed (default)" if n == 4 else "counted" for n in riders
+    ]
+
+
+def test_counts_that_match_nothing_are_reported(counted):
+    warnings = counted(loads="trip_id,load / out,20 / ghost,5").warnings
+    assert warnings == [
+        "loads.txt: 1 row set aside: unknown trip, not in the feed, such as 'ghost' (row 3)."
+    ]
+    with pytest.raises(GtfsholdError, match="None of the counts"):
+        counted(loads="trip_id,load / ghost,5")
+
+
+def test_chattanoogas_counts(real_data):
+    home = real_data / "observed/chattanooga"
+    counts = home / "max_occupancy_board_by_trip_day.csv.gz"
+    rules = gtfshold.analyze(home / "gtfs.zip", ridership=counts).rules
+    rules = rules[rules.onboard_source == "counted (trip)"]
+    truth = (
+        pd.read_csv(counts, dtype={"trip_id": str})
+        .query("occupancy >= 0")
+        .groupby("trip_id")
+        .occupancy.mean()
+    )
+    assert len(rules) > 100
+    assert rules.onboard_riders.tolist() == pytest.approx(
+        truth[rules.to_trip_id].tolist(), abs=0.006
+    )
