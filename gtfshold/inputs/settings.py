@@ -37,6 +37,7 @@ NUMBERS = {
     "transfers": Number(4, 0, 5000),
     "downstream_share": Number(0.5, 0, 20),
     "block_end_riders": Number(2, 0, 5000),
+    "turnaround_min": Number(0, 0, 60),
     "max_hold_min": Number(10, 0, 60, whole=True),
     "last_trip_max_hold_min": Number(15, 0, 60, whole=True),
     "last_trip_penalty_min": Number(120, 1, 1440),

@@ -43,9 +43,11 @@ def build_plan(
     time_s = timetable.departure[row] + runs.offset_s[run]
     rest_s = rests.reached_s[rest] + runs.offset_s[resting]
     reached_s = np.concatenate([end_s[previous], rest_s, time_s[holds]])
+    where = network.hubs.of_stop[timetable.stop[first]], network.route(runs.trip), start_s
+    spare = service.layover_s[previous] / 60 - network.assumed("turnaround_min", *where)
     slack = np.concatenate(
         [
-            service.layover_s[previous] / 60 - shift(previous, last[previous], False),
+            np.maximum(spare, 0) - shift(previous, last[previous], False),
             (time_s[len(runs) :][: len(rest)] - rest_s) / 60
             - shift(resting, rests.reached_row[rest], False),
             -shift(holding, hold_row, True) * ~np.isin(hold_row, row[~holds]),
@@ -61,8 +63,6 @@ def build_plan(
     before = np.arange(len(run)) - 1
     before[starts] = np.where(previous < 0, -1, np.flatnonzero(closes)[previous])
 
-    hub = network.hubs.of_stop[timetable.stop[first]]
-    where = hub, network.route(runs.trip), start_s
     ahead = (np.where(closes, end_s[run], np.roll(time_s, -1)) - time_s) / 60
     share = network.assumed("downstream_share", *where) * 60 / np.maximum(end_s - start_s, 1)
     left_over = network.assumed("block_end_riders", *where) * (service.following < 0)

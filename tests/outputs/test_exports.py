@@ -1,0 +1,162 @@
+import csv
+import io
+import tarfile
+from collections import Counter
+
+import gtfs_guru
+import openpyxl
+import pandas as pd
+import pytest
+from lxml import etree
+
+import gtfshold
+from gtfshold import GtfsholdError
+from tests.test_real_feeds import OTHERS, PULSES
+from tests.towns import QUILLFORD, TUESDAY, Sketch, files_of, frame, run, zipped
+
+KEY = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
+ALL = ["declared", "pulse", "meet"]
+NAMES = ["</script><b>", "=1+1"]
+
+
+def timed(analysis):
+    return analysis.rules.query("kind != 'meet' and max_hold_s > 0")
+
+
+def errors(feed, date):
+    notices = gtfs_guru.validate(str(feed), date=date).notices
+    return Counter(notice.code for notice in notices if notice.severity == "ERROR")
+
+
+def odd_town(folder):
+    """A declared transfer whose every name and id is awkward."""
+    town = Sketch(folder)
+    for name, east in zip(NAMES, (0, -1), strict=True):
+        town.stop(name, name, east, 0)
+    town.run("008", NAMES[0], f"a1@7:30 {NAMES[1]}@7:56 {NAMES[0]}@7:58")
+    town.run("é;1", NAMES[1], f"{NAMES[0]}@8:00 b1@8:20", trip_headsign=NAMES[1])
+    return town.transfer(NAMES[0], NAMES[0], 1)
+
+
+def vdv_table(path):
+    data = path.read_bytes()
+    assert data.count(b"\n") == data.count(b"\r\n")
+    lines = list(
+        csv.reader(io.StringIO(data.decode("latin-1")), delimiter=";", skipinitialspace=True)
+    )
+    single = {line[0]: line[1:] for line in lines}
+    table = pd.DataFrame([line[1:] for line in lines if line[0] == "rec"], columns=single["atr"])
+    assert int(single["end"][0]) == len(table)
+    return table
+
+
+def test_gtfs_changes_only_transfers_and_exporting_again_changes_nothing(tmp_path):
+    old = frame(files_of(QUILLFORD)["transfers.txt"]).assign(note="keep, me")
+    feed = zipped(
+        tmp_path / "feed.zip", files_of(QUILLFORD) | {"transfers.txt": old, "LICENSE": b"\xff\r"}
+    )
+    analysis, out = gtfshold.analyze(feed), tmp_path / "holds.zip"
+    gtfshold.export(analysis, "gtfs", out)
+    first, files = out.read_bytes(), files_of(out)
+    rows = frame(files.pop("transfers.txt"))
+    assert files.items() < files_of(feed).items()
+    assert rows[: len(old)][old.columns].equals(old)
+    new = rows[len(old) :].astype({"max_waiting_time": int})
+    assert set(new.transfer_type) == {"1"}
+    assert (
+        new.set_index(KEY).max_waiting_time.to_dict()
+        == timed(analysis).set_index(KEY).max_hold_s.to_dict()
+    )
+    assert not errors(out, TUESDAY)
+
+    gtfshold.export(analysis, "gtfs", out)
+    gtfshold.export(gtfshold.analyze(out), "gtfs", tmp_path / "again.zip")
+    assert first == out.read_bytes() == (tmp_path / "again.zip").read_bytes()
+    with pytest.raises(GtfsholdError, match="one of the inputs"):
+        gtfshold.export(analysis, "gtfs", feed)
+
+
+def test_gtfs_takes_the_shortest_hold_and_names_the_trips_left_out(tmp_path):
+    analysis = gtfshold.analyze(QUILLFORD, dates=[TUESDAY, "2026-03-04"])
+    rule = timed(analysis).iloc[0]
+    analysis.rules.loc[rule.name, "max_hold_s"] = 45
+    notes = " ".join(gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip").warnings)
+    rows = (
+        frame(files_of(tmp_path / "holds.zip")["transfers.txt"])
+        .set_index(KEY)
+        .max_waiting_time.to_dict()
+    )
+    assert rows[tuple(rule[KEY])] == "45"
+    assert all(
+        part in notes for part in ("took the shortest", "service_id sa and su", "--all-dates")
+    )
+
+
+@pytest.mark.parametrize("name", [*PULSES, *OTHERS])
+def test_gtfs_guru_finds_no_new_error_in_a_real_feed(real_data, name, tmp_path):
+    feed = real_data / "feeds" / f"{name}.zip"
+    analysis = gtfshold.analyze(feed)
+    gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip", kinds=ALL)
+    date = [*(day["date"] for day in analysis.about["dates"]), TUESDAY][0]
+    flat = zipped(tmp_path / "flat.zip", files_of(feed))  # The validator reads no sub-folder.
+    assert not errors(tmp_path / "holds.zip", date) - errors(flat, date)
+
+
+def test_netex_passes_the_schema(real_data, real, quillford, tmp_path):
+    with tarfile.open(real_data / "formats/netex-xsd-1.3.1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    schema = etree.XMLSchema(file=str(next(tmp_path.rglob("NeTEx_publication.xsd"))))
+    feeds = (
+        ("atb-nord-2019", "20190130"),
+        ("corvallis", "20080930"),
+        ("ctran-flex-2025", "20251007"),
+    )
+    for analysis in (quillford, odd_town(tmp_path).analyze(), *(real(*feed) for feed in feeds)):
+        result = gtfshold.export(analysis, "netex", tmp_path / "holds.xml", force=True)
+        tree = etree.parse(tmp_path / "holds.xml")
+        schema.assertValid(tree)
+        assert len(tree.findall(".//{*}ServiceJourneyInterchange")) == result.holds
+
+
+def test_netex_tells_a_loops_two_calls_apart(quillford, tmp_path):
+    gtfshold.export(quillford, "netex", tmp_path / "holds.xml")
+    found = etree.parse(tmp_path / "holds.xml").findall(".//{*}ServiceJourneyInterchange")
+    visits = {
+        ("-5-" in each.find("{*}FromJourneyRef").get("ref"), each.findtext("{*}FromVisitNumber"))
+        for each in found
+    }
+    assert visits == {(True, "2"), (False, "1")}
+    waits = sorted(each.findtext("{*}MaximumWaitTime") for each in found)
+    assert waits == sorted(f"PT{hold}S" for hold in timed(quillford).max_hold_s)
+
+
+def test_vdv_reads_back_and_takes_an_edited_mapping(folder, quillford, tmp_path):
+    out = tmp_path / "vdv"
+    assert "made-up" in run("export", folder, "--format", "vdv452", "-o", out).stderr
+    links, windows = (vdv_table(out / f"{name}.x10") for name in ("EINZELANSCHLUSS", "REC_UMS"))
+    assert sorted(windows.MAX_VERZ_AUTO.astype(int)) == sorted(timed(quillford).max_hold_s)
+    assert links.EINAN_NR.is_unique
+    assert set(windows.EINAN_NR) == set(links.EINAN_NR)
+    assert not windows.duplicated(["EINAN_NR", "TAGESART_NR", "UMS_BEGINN"]).any()
+
+    mine = "Kind;ID;Number\nroute;R;900\n".encode("utf-16")
+    (out / "mapping.csv").write_bytes(mine)
+    assert run("export", folder, "--format", "vdv452", "-o", out).exit_code == 0
+    assert "900" in set(vdv_table(out / "EINZELANSCHLUSS.x10").ZUB_LI_NR)
+    assert (out / "mapping.csv").read_bytes() == mine
+
+
+def test_names_and_ids_stay_text_in_every_output(tmp_path):
+    analysis = odd_town(tmp_path).analyze(out=tmp_path / "out")
+    for format in ("xlsx", "netex", "vdv452", "gtfs"):
+        assert gtfshold.export(analysis, format, tmp_path / f"holds.{format}").holds == 1
+    book = openpyxl.load_workbook(tmp_path / "holds.xlsx")
+    cells = [cell for sheet in book for row in sheet for cell in row]
+    assert book.sheetnames == ["Summary", "Dispatcher sheets", "Rules", "Assumptions"]
+    assert {"008", *NAMES} <= {cell.value for cell in cells}
+    assert "f" not in {cell.data_type for cell in cells}
+    for path in [*tmp_path.glob("out/*.csv"), tmp_path / "holds.vdv452/mapping.csv"]:
+        assert not any(cell.startswith("=") for cell in frame(path.read_bytes()).to_numpy().ravel())
+    assert not etree.parse(tmp_path / "holds.netex").findall(".//{*}b")
+    assert NAMES[0] in vdv_table(tmp_path / "holds.vdv452/EINZELANSCHLUSS.x10").ANSCHLUSS_NAME[0]
+    assert NAMES[0] not in (tmp_path / "out/report.html").read_text("utf-8")

@@ -1,0 +1,67 @@
+"""The sheets are read as a dispatcher would, and the holds that they order are simulated."""
+
+import re
+
+import openpyxl
+import pytest
+
+import gtfshold
+from tests.test_real_feeds import PULSES
+from tests.towns import QUILLFORD, TUESDAY
+
+ORDER = re.compile(
+    r"(?P<exception>Exception\. )?Route (?P<route>.+?)(?: to (?P<toward>.+?))?"
+    r"(?: at (?P<only>\d\d:\d\d)(?: \(last trip\))?|(?: at (?P<past>:\d\d(?:(?:,| and) :\d\d)*))?, "
+    r"(?:all day|until (?P<until>\S+)|from (?P<start>\S+)(?: to (?P<end>\S+))?))"
+    r": (?:do not wait|wait up to (?P<limit>\d+) minutes? for (?P<feeders>[^;]+))(?:;.*)?\."
+)
+
+
+def as_ordered(analysis, path):
+    gtfshold.export(analysis, "xlsx", path, kinds=["declared", "pulse", "meet"])
+    lines = [
+        row[0] or ""
+        for row in openpyxl.load_workbook(path, read_only=True)["Dispatcher sheets"].values
+        if row
+    ]
+    rules = analysis.rules.assign(max_hold_s=0, time=analysis.rules.departure_time.str[:5])
+    for line in lines:
+        if ": days like " in line:
+            hub = rules[rules.hub_name == line.partition(": days like ")[0]]
+        elif line.startswith(("Route", "Exception")):
+            order = ORDER.fullmatch(line)
+            first, last = (
+                order["only"] or order["start"] or "00",
+                order["only"] or order["until"] or order["end"] or "99",
+            )
+            buses = hub[(hub.to_route_name == order["route"]) & hub.time.between(first, last)]
+            if order["past"]:
+                buses = buses[buses.time.str[2:].isin(re.findall(r":\d\d", order["past"]))]
+            if order["toward"]:
+                listed = f", {order['toward'].replace(' or ', ', ')}, "
+                buses = buses[[f", {place}, " in listed for place in buses.to_destination]]
+            waits = buses.from_route_name.isin(re.split(", | or ", order["feeders"] or ""))
+            rules.loc[buses.index, "max_hold_s"] = waits * 60 * int(order["limit"] or 0)
+    return rules, int(re.search(r"keep (\d+)%", lines[1])[1]) / 100
+
+
+def check(analysis, path):
+    rules, stated = as_ordered(analysis, path)
+    full, kept = (
+        gtfshold.evaluate(analysis, simulate=100, tracked=False, rules=each).policies[
+            "recommended"
+        ]["saving_rider_minutes"]
+        for each in (None, rules)
+    )
+    print(f"stated {stated:.0%}, simulated {kept / full:.1%}")
+    assert min(stated, kept / full) >= 0.9
+    assert stated == pytest.approx(kept / full, abs=0.05)
+
+
+def test_the_sample_towns_sheets_keep_the_saving(tmp_path):
+    check(gtfshold.analyze(QUILLFORD, dates=TUESDAY), tmp_path / "book.xlsx")
+
+
+@pytest.mark.parametrize("name", ["lane-2023", "madison-2014"])
+def test_real_sheets_keep_the_saving(real, name, tmp_path):
+    check(real(name, PULSES[name][0]), tmp_path / "book.xlsx")

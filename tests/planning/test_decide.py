@@ -1,0 +1,64 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import gtfshold
+from gtfshold import GtfsholdError
+from tests.towns import Sketch, run
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    """A feeder with a stop every minute, due in at 7:58, under the paper's lateness."""
+    home = tmp_path_factory.mktemp("decide")
+    calls = " ".join(f"s{n}@7:{38 + n}" for n in range(20))
+    town = Sketch(home).run("in:1", "A", f"{calls} H@7:58").run("in2", "C", "c1@7:30 H@7:58")
+    town.run("out", "B", "H@8:00 b1@8:20").run("next", "B", "H@8:30 b1@8:50")
+    town.analyze(out=home / "out", lateness="paper", knock_on=False, report=False)
+    return home / "out"
+
+
+def test_the_tracked_rule_is_where_the_decision_turns(out):
+    analysis = gtfshold.load(out)
+    rule = analysis.rules.set_index("from_trip_id").loc["in:1"]
+    actions = [gtfshold.decide(analysis, "out", {"in:1": k}).action for k in range(1, 21)]
+    assert 1 < rule.hold_within_stops < 20
+    assert actions == ["hold"] * rule.hold_within_stops + ["go"] * (20 - rule.hold_within_stops)
+    assert rule.hold_within_stop_name == f"s{20 - rule.hold_within_stops} Street"
+
+
+@pytest.mark.parametrize(("stops", "waited"), [(2, 0), (4, 1), (5, 0)])
+def test_the_saving_agrees_with_monte_carlo(out, stops, waited):
+    decision = gtfshold.decide(out, "out", {"in:1": stops}, waited)
+    late, kept = 2 + stops + waited, 0.7 ** (stops / 5)
+    mean = max(stops + (kept - 1) * late + 0.25 * (1 - kept) / 0.3, stops / 2)
+    door = stats.norm(mean, np.sqrt(1.5 * (1 - kept**2) / 0.51)).rvs(400_000, 1)
+    door = door[door > stops / 2]
+    leaves, stranded = np.minimum(door, decision.hold_min), 4 * (30 - waited - door)
+    saving = stranded - (15 + 4) * leaves - stranded * (door > leaves)
+    assert decision.feeders[0]["late_min"] == late
+    assert decision.saving_rider_min == pytest.approx(saving.mean(), abs=2)
+
+
+def test_the_bus_waits_for_the_near_feeder_only_and_never_past_its_cap(out):
+    options = ["decide", out, "--trip", "out", "--feeder", "in:1:2", "in2:1"]
+    found = json.loads(run(*options, "--json").stdout)
+    assert (found["action"], found["wait_for"]) == ("hold", ["in:1"])
+    assert "08:00:00" < found["hold_until"] <= "08:10:00"
+    assert run(*options, "--waited", 10).stdout.startswith("GO. The bus has reached its cap")
+    assert run(*options, "--onboard", 400).stdout.startswith("GO.")
+
+
+@pytest.mark.parametrize(
+    ("trip", "feeders", "cause"),
+    [
+        ("otu", {"in2": 1}, "Did you mean 'out'"),
+        ("out", {"x": 1}, "its feeders are"),
+        ("out", {"in2": 2}, "from 0 to 1"),
+    ],
+)
+def test_a_wrong_trip_or_place_is_named(out, trip, feeders, cause):
+    with pytest.raises(GtfsholdError, match=cause):
+        gtfshold.decide(out, trip, feeders)
