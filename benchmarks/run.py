@@ -1,0 +1,124 @@
+"""Speed and memory: python benchmarks/run.py [NAME]... See docs/results.md.
+
+GTFSHOLD_TEST_DATA must name the folder of real feeds.
+"""
+
+import compileall
+import json
+import os
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+from measure import GTFSHOLD, once, side_by_side
+
+HERE = Path(__file__).parent
+DATA = Path(os.environ.get("GTFSHOLD_TEST_DATA", ""))
+TAMPA, MADISON = DATA / "feeds/tampa-hart-2021.zip", DATA / "feeds/madison-2014.zip"
+
+
+def analyze(feed: Path, work: Path, *options: str) -> list[object]:
+    return [*GTFSHOLD, "analyze", feed, "-o", work / "out", "--force", *options]
+
+
+def tiled(copies: int, work: Path) -> Path:
+    once([sys.executable, DATA / "tools/tile_feed.py", TAMPA, copies, work / f"{copies}.zip"])
+    return work / f"{copies}.zip"
+
+
+def large(work: Path) -> None:
+    """5.3 million stop times: our whole analysis against gtfs-kit's read alone."""
+    feed, read = tiled(12, work), "import sys, gtfs_kit; gtfs_kit.read_feed(sys.argv[1], 'km')"
+    commands = {
+        "gtfs_kit.read_feed": [sys.executable, "-c", read, feed],
+        "analyze --no-report": analyze(feed, work, "--date", "20210128", "--no-report"),
+        "analyze": analyze(feed, work, "--date", "20210128"),
+    }
+    side_by_side(commands, 7)
+
+
+def scaling(work: Path) -> None:
+    """Ten times the feed."""
+    options = "--date", "20210128", "--no-report"
+    side_by_side({f"{n} copies": analyze(tiled(n, work), work, *options) for n in (3, 30)}, 3)
+
+
+def dates(work: Path) -> None:
+    """Madison: one date, and one of every service pattern."""
+    commands = {
+        "one weekday": analyze(MADISON, work, "--date", "20140904", "--no-report"),
+        "--all-dates": analyze(MADISON, work, "--all-dates", "--no-report"),
+    }
+    side_by_side(commands, 3)
+    days = json.loads((work / "out/analysis.json").read_bytes())["dates"]
+    print(f"  {len(days)} patterns for {sum(day['same_service']['days'] for day in days)} dates")
+
+
+def small(work: Path) -> None:
+    """Whole runs with the report, and --help."""
+    names = "corvallis", "dubuque-2017", "charleston-krt-2023", "whatcom-2026", "lane-2023"
+    commands = {name: analyze(DATA / f"feeds/{name}.zip", work) for name in names}
+    side_by_side(commands | {"--help": [*GTFSHOLD, "--help"]}, 5)
+
+
+def fit(work: Path) -> None:
+    """Five million simulated stop events on Tampa's timetable."""
+    once([sys.executable, HERE / "stop_events.py", TAMPA, 5_000_000, work / "visits.csv"])
+    command = [*GTFSHOLD, "fit", TAMPA, work / "visits.csv", "-o", work / "late.json"]
+    side_by_side({"fit": command}, 3)
+    print(f"  {json.loads((work / 'late.json').read_bytes())['rows']}")
+
+
+def simulate(work: Path) -> None:
+    """200 days of Madison, for the policies that need no tracking."""
+    for name, options in (("a weekday", ["--date", "20140904"]), ("three day types", [])):
+        once(analyze(MADISON, work, "--no-report", *options))
+        command = [*GTFSHOLD, "evaluate", work / "out", "--simulate", 200, "--no-tracked"]
+        side_by_side({name: command}, 3)
+
+
+def report(work: Path) -> None:
+    """Madison's report, from opening the file to a filled table of rules."""
+    from playwright.sync_api import sync_playwright
+
+    once(analyze(MADISON, work))
+    path, seconds = work / "out/report.html", []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=["--disable-background-networking"]
+        )
+        for _ in range(5):
+            page, start = browser.new_page(), time.perf_counter()
+            page.goto(path.as_uri())
+            page.wait_for_selector("#rules td")
+            seconds.append(time.perf_counter() - start)
+    print(f"  {path.stat().st_size / 1e6:.1f} MB, {statistics.median(seconds):.2f} s")
+
+
+def decide(work: Path) -> None:
+    """One live decision with four feeders missing, at Madison's busiest departure."""
+    import gtfshold
+
+    analysis = gtfshold.analyze(MADISON, dates="20140904")
+    _, rules = max(analysis.rules.groupby(["bank_id", "to_trip_id"]), key=lambda each: len(each[1]))
+    trip, bank = rules.iloc[0][["to_trip_id", "bank_id"]]
+    feeders = dict(zip(rules["from_trip_id"], (1, 2, 3, 4), strict=False))
+    times = timeit.repeat(
+        lambda: gtfshold.decide(analysis, trip, feeders, bank=bank), number=1000, repeat=7
+    )
+    print(f"  {statistics.median(times):.2f} ms a call")
+
+
+if __name__ == "__main__":
+    every = {f.__name__: f for f in (large, scaling, dates, small, fit, simulate, report, decide)}
+    if not TAMPA.is_file() or not set(sys.argv[1:]) <= every.keys():
+        raise SystemExit(f"{__doc__}The names are {', '.join(every)}.")
+    compileall.compile_dir(HERE.parent / "gtfshold", quiet=1)  # As an installed package is.
+    for name in sys.argv[1:] or every:
+        print(f"{name}: {every[name].__doc__}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            every[name](Path(folder))
