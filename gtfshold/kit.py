@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import Any
 
 _UNUSED = (
-    *("folium", "folium.plugins", "geopandas", "json2html", "requests"),
+    *("folium", "folium.plugins", "geopandas", "json2html", "pyproj", "requests"),
     *("shapely", "shapely.geometry", "shapely.ops"),
 )
 

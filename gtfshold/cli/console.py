@@ -1,6 +1,7 @@
 """What every command does with errors, warnings and progress."""
 
 import atexit
+import ctypes
 import gc
 import io
 import json
@@ -16,6 +17,7 @@ from gtfshold.errors import GtfsholdError
 
 _QUIET_S = 2.0  # Work that is over sooner needs no commentary.
 _MOST_WARNINGS = 12
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # From glibc's malloc.h.
 
 
 class Commands(click.Group):
@@ -51,6 +53,10 @@ def tune_interpreter() -> None:
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and starve ours.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # So NumPy reuses what it frees.
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        # One heap that is never handed back, so each large array reuses the last one's pages.
+        for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**30)):
+            mallopt(option, value)
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
     sys.setswitchinterval(0.001)

@@ -113,7 +113,7 @@ def _split_regular(
     names = [str(column) for column in range(width)]
     kept = [names[column] for column in wanted]
 
-    def parse(block: bytes, skip: int) -> pa.Table:
+    def parse(block: bytes, skip: int) -> list[pa.ChunkedArray]:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(
@@ -121,17 +121,22 @@ def _split_regular(
             ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
-                include_columns=kept, column_types=dict.fromkeys(kept, CODED)
+                include_columns=kept, column_types=dict.fromkeys(kept, pa.binary())
             ),
         )
         last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
         lines = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
         if table.num_rows + skip != lines or last_line.count(b'"') % 2:
             raise pa.ArrowInvalid("rows and lines differ")
-        return table
+        coded: list[pa.ChunkedArray] = []
+        for at, column in enumerate(table.columns):
+            # A column often repeats the one before, as departure times do arrival times.
+            same = at and column.equals(table.column(at - 1))
+            coded.append(coded[-1] if same else column.dictionary_encode())
+        return coded
 
-    # One thread parses while this one unpacks; a short queue keeps memory flat.
-    waiting: deque[Future[pa.Table]] = deque()
+    # Two threads parse while this one unpacks; a short queue keeps memory flat.
+    waiting: deque[Future[list[pa.ChunkedArray]]] = deque()
     parts = []
     with ThreadPoolExecutor(2) as pool:
         for number, block in enumerate(_blocks(file)):
@@ -139,7 +144,9 @@ def _split_regular(
             if len(waiting) > 2:
                 parts.append(waiting.popleft().result())
         parts += [future.result() for future in waiting]
-    return [pa.chunked_array([c for p in parts for c in p[name].chunks], CODED) for name in kept]
+    return [
+        pa.chunked_array([c for p in parts for c in p[at].chunks], CODED) for at in range(len(kept))
+    ]
 
 
 def _split_irregular(

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 
 import numpy as np
@@ -17,6 +16,7 @@ from gtfshold.inputs.feed_files import FeedFiles
 from gtfshold.inputs.table import Table, split_table
 from gtfshold.inputs.timetable import WEEKDAYS, Timetable
 from gtfshold.inputs.values import BAD
+from gtfshold.threads import meanwhile
 from gtfshold.wording import listed
 
 _ENDS = [(side, kind) for side in ("from", "to") for kind in ("stop", "route", "trip")]
@@ -54,9 +54,7 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
             return lambda _: Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
         return split_table(file, dict.fromkeys(chain(*_COLUMNS[name]), ()))
 
-    pool = ThreadPoolExecutor(1)
-    largest = pool.submit(split, "stop_times")  # While this thread reads the other tables.
-    pool.shutdown(wait=False)
+    largest = meanwhile(split, "stop_times")
 
     def read(name: str) -> Table:
         table = (largest.result() if name == "stop_times" else split(name))(decoder)
@@ -120,7 +118,7 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
 
 def _keyed(table: Table, key: str, columns: dict[str, object], faults: Faults) -> pd.DataFrame:
     """Make a table with one row per id, sorted by it."""
-    frame = pd.DataFrame({key: table[key].text(), **columns, "row": np.arange(len(table))})
+    frame = pd.DataFrame({key: table[key].series(), **columns, "row": np.arange(len(table))})
     blank = table[key].blank()
     twice = frame[key].duplicated().to_numpy() & ~blank
     faults.set_aside(table, blank, f"no {key}")
@@ -165,10 +163,10 @@ def _trips(table: Table, routes: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     direction = table["direction_id"].convert(values.whole_numbers)
     columns: dict[str, object] = {
         "route": route,
-        "service_id": table["service_id"].text(),
+        "service_id": table["service_id"].series(),
         "direction": np.where(np.isin(direction, (0, 1)), direction, -1),
-        "block_id": table["block_id"].text(),
-        "headsign": table["trip_headsign"].text(),
+        "block_id": table["block_id"].series(),
+        "headsign": table["trip_headsign"].series(),
     }
     trips = _keyed(table, "trip_id", columns, faults)
     return trips[trips["route"] >= 0].reset_index(drop=True)

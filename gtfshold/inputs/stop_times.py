@@ -13,6 +13,7 @@ from gtfshold.inputs.faults import Faults
 from gtfshold.inputs.table import Table
 from gtfshold.inputs.timetable import ESTIMATED, NO_DROP_OFF, NO_PICKUP
 from gtfshold.inputs.values import BAD, BLANK, DAY_S
+from gtfshold.threads import meanwhile, two_at_a_time
 
 ON_DEMAND = ("location_id", "location_group_id", "start_pickup_drop_off_window")
 COLUMNS = (
@@ -34,16 +35,21 @@ class StopTimes:
     flags: Ints
 
     def keep(self, rows: Bools | Ints) -> None:
-        """Keep only these rows, one array at a time to spare memory."""
+        """Keep only these rows, two arrays at a time to spare memory."""
         if rows.dtype != bool or not rows.all():
-            for name in list(vars(self)):
-                setattr(self, name, getattr(self, name)[rows])
+            two_at_a_time(
+                lambda name: setattr(self, name, getattr(self, name)[rows]), list(vars(self))
+            )
 
 
 def read_stop_times(
     table: Table, trips: pd.DataFrame, stops: pd.DataFrame, faults: Faults
 ) -> tuple[StopTimes, Ints]:
     """Give the usable stop times in order, and the trips that have on-demand rows."""
+    arrival, departure = (
+        meanwhile(table[column].convert, values.times)
+        for column in ("arrival_time", "departure_time")
+    )
     flags = table["pickup_type"].convert(lambda v: _flag(values.whole_numbers(v), NO_PICKUP))
     flags |= table["drop_off_type"].convert(lambda v: _flag(values.whole_numbers(v), NO_DROP_OFF))
     times = StopTimes(
@@ -51,10 +57,11 @@ def read_stop_times(
         table["trip_id"].lookup(trips["trip_id"]),
         table["stop_id"].lookup(stops["stop_id"]),
         table["stop_sequence"].convert(values.whole_numbers),
-        table["arrival_time"].convert(values.times),
-        table["departure_time"].convert(values.times),
+        arrival.result(),
+        departure.result(),
         flags,
     )
+    del arrival, departure, flags
     gone = np.zeros(len(table), dtype=bool)
     for column in ON_DEMAND:
         if column in table:
@@ -94,12 +101,18 @@ def _flag(kind: Ints, flag: int) -> Ints:
 
 
 def _sort(times: StopTimes) -> None:
-    """Order by trip and sequence. Most feeds are in runs already, which a stable sort exploits."""
-    key = pack(times.trip, times.sequence, 2**31)
-    if (key[1:] < key[:-1]).any():
-        order = np.argsort(key, kind="stable")
-        del key
-        times.keep(order)
+    """Order by trip and sequence. Most feeds list each trip whole, so only trips need sorting."""
+    opens = opens_group(times.trip)
+    opens[1:] |= times.sequence[1:] < times.sequence[:-1]
+    starts = np.flatnonzero(opens)
+    order = np.argsort(times.trip[starts], kind="stable")
+    if not opens_group(times.trip[starts[order]]).all():
+        times.keep(np.argsort(pack(times.trip, times.sequence, 2**31), kind="stable"))
+    elif (order[1:] < order[:-1]).any():
+        sizes = np.diff(starts, append=len(opens))[order]
+        rows = np.repeat(starts[order] - (np.cumsum(sizes) - sizes), sizes)
+        rows += np.arange(len(rows), dtype=np.int32)
+        times.keep(rows)
 
 
 def _backwards(times: StopTimes) -> tuple[Bools, Ints]:

@@ -8,12 +8,12 @@ import io
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import delimited
 from gtfshold.inputs.encoding import Decoder
 from gtfshold.inputs.files import File, looks_like_web_page, zip_files
+from gtfshold.threads import two_at_a_time
 from gtfshold.wording import gtfs_time, listed
 
 _ROWS_AT_ONCE = 1 << 16
@@ -44,6 +45,10 @@ class Column:
             rows = slice(start, start + _ROWS_AT_ONCE)
             converted.take(self.codes[rows], out=found[rows], mode="clip")
         return found
+
+    def series(self) -> "pd.Series[str]":
+        """Give every row's text, without making a Python object of each."""
+        return pd.Series(self.values.take(self.codes).to_pandas(), dtype=str)
 
     def text(self) -> NDArray[np.object_]:
         """Give every row's text."""
@@ -176,16 +181,16 @@ def _places(name: str, header: list[str], keys: dict[str, list[str]]) -> dict[st
 
 
 def _as_columns(arrays: list[pa.ChunkedArray]) -> list[Column]:
+    repeats = [at > 0 and array.equals(arrays[at - 1]) for at, array in enumerate(arrays)]
+
     def convert(at: int) -> Column:
         whole = arrays[at].combine_chunks()
         arrays[at] = None  # Let go of each once it is converted.
         smallest = np.min_scalar_type(-len(whole.dictionary) - 1)
         return Column(whole.indices.to_numpy().astype(smallest), whole.dictionary)
 
-    with ThreadPoolExecutor(2) as pool:
-        columns = list(pool.map(convert, range(len(arrays))))
-    pa.default_memory_pool().release_unused()
-    return columns
+    columns = two_at_a_time(convert, [at for at, repeat in enumerate(repeats) if not repeat])
+    return [columns[at] for at in np.cumsum(np.logical_not(repeats)) - 1]
 
 
 def _decoded(columns: dict[int, Column], decoder: Decoder, name: str) -> dict[int, Column]:

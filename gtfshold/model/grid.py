@@ -11,7 +11,6 @@ Times are minutes after the scheduled departure.
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -21,6 +20,7 @@ from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, ranges
 from gtfshold.model.forecast import Spread
+from gtfshold.threads import two_at_a_time
 
 NARROW_SD = 2.0  # Below this, a minute is cut into four cells.
 _BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest limit.
@@ -119,10 +119,7 @@ class Grid:
 
 
 def _in_threads(work: Callable[[Any], _Result], items: list[Any], feeders: int) -> list[_Result]:
-    if feeders < _WORTH_THREADS:
-        return list(map(work, items))
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(work, items))
+    return list(map(work, items)) if feeders < _WORTH_THREADS else two_at_a_time(work, items)
 
 
 def _plans(buses: Departures, reach: Ints | int) -> Iterator[tuple[Ints, int, int, int]]:

@@ -17,6 +17,7 @@ from gtfshold.network.network import Network
 from gtfshold.network.runs import Runs
 from gtfshold.network.transfers import FORBIDDEN, NEEDS_TIME, TIMED
 from gtfshold.network.visits import Visits
+from gtfshold.threads import meanwhile
 from gtfshold.wording import count
 
 KINDS = ("declared", "pulse", "meet")
@@ -130,7 +131,8 @@ class Connector:
 
         route = network.patterns.route[calls.pattern]
         hub, to_route = calls.hub[held.place], route[held.place]
-        designed, chance = pulses.designed_hubs(
+        timing = meanwhile(
+            pulses.designed_hubs,
             pulses.Lags(hub[leaving], route[links.arriving][link], to_route[leaving], lag),
             pulses.Departures(hub, to_route, held.time_s // 60, calls.waits[held.place]),
             len(network.hubs.ids),
@@ -151,7 +153,7 @@ class Connector:
         trips = pack(arrivals.run[coming], held.run[leaving], len(runs))[keep]
         order = np.lexsort((links.rank[link[keep]], trips, links.corridor[link[keep]]))
         keep = keep[order[opens_group(links.corridor[link[keep]][order], trips[order])]]
-        link, leaving = link[keep], leaving[keep]
+        link, leaving, (designed, chance) = link[keep], leaving[keep], timing.result()
         return found.take(keep).assign(
             tau_s=tau_s[leaving],
             last_trip=last[leaving],

@@ -5,12 +5,14 @@ together. Shifting every route by 0 to 59 minutes turns the lags between two rou
 hour, so one table of score by turn for each pair of routes serves every shift.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, between, distinct, opens_group, pack
 from gtfshold.inputs.settings import Settings
+from gtfshold.threads import two_at_a_time
 
 HOUR_MIN = 60
 EARLIEST_LAG_MIN = -30  # The test sees every departure from here up to an hour later.
@@ -123,12 +125,17 @@ def _chance(hub: Ints, seats: Ints, by_turn: Ints, hubs: int, seed: int) -> Floa
         if not len(rows):
             break
         opens = np.flatnonzero(opens_group(hub[rows]))
-        actual = np.add.reduceat(by_turn[rows, 0], opens)
-        beaten = np.zeros(len(opens), dtype=int)
-        for some in np.array_split(shifts[:, :tried], -(-tried // _FIRST_SHIFTS), axis=1):
-            turn = (some[seats[1, rows]] - some[seats[0, rows]]) % HOUR_MIN
-            score = np.add.reduceat(by_turn[rows[:, None], turn], opens)
-            beaten += (score >= actual[:, None]).sum(axis=1)
+        parts = np.array_split(shifts[:, :tried], max(tried // _FIRST_SHIFTS, 2), axis=1)
+        as_good = partial(_as_good, seats[:, rows], np.tile(by_turn[rows], 2), opens)
+        beaten = np.sum(two_at_a_time(as_good, parts), axis=0)
         chance[hub[rows[opens]]] = (1 + beaten) / (1 + tried)
         rows = rows[np.repeat(beaten < _HOPELESS, np.diff(opens, append=len(rows)))]
     return chance
+
+
+def _as_good(seats: Ints, by_turn: Ints, opens: Ints, shifts: Ints) -> Ints:
+    """Count the shifts that score as well as each hub. ``by_turn`` goes round the hour twice."""
+    unturned = 2 * HOUR_MIN * np.arange(len(by_turn)) + HOUR_MIN
+    turned = unturned + (shifts[seats[1]] - shifts[seats[0]]).T
+    scores = np.add.reduceat(by_turn.take(turned), opens, axis=1)
+    return np.asarray((scores >= np.add.reduceat(by_turn[:, 0], opens)).sum(axis=0))

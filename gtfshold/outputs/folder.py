@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO
 
@@ -10,6 +9,7 @@ from gtfshold.outputs.columns import COLUMNS
 from gtfshold.outputs.csv_text import write_csv
 from gtfshold.outputs.store import FORMAT, STORE, Stored, write_store
 from gtfshold.outputs.writing import check_replaceable, check_writable, recover, sha256, staged
+from gtfshold.threads import two_at_a_time
 
 ABOUT, REPORT = "analysis.json", "report.html"
 FEED_COPY, LATENESS = "feed-copy.zip", "fitted-lateness.json"
@@ -65,8 +65,7 @@ def write_folder(
             return sha256(stage / name)
 
         names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
-        with ThreadPoolExecutor(2) as pool:
-            files = dict(zip(names, pool.map(write, names), strict=True))
+        files = dict(zip(names, two_at_a_time(write, names), strict=True))
         text = json.dumps(stored.about | {"files": files | left}, indent=2, ensure_ascii=False)
         (stage / ABOUT).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
 

@@ -20,6 +20,7 @@ from gtfshold.planning.advice import CHANGES
 from gtfshold.planning.findings import Findings
 from gtfshold.planning.plan import Plan
 from gtfshold.planning.riders import SOURCES
+from gtfshold.threads import meanwhile
 from gtfshold.wording import clock, listed, natural
 
 _MEET = KINDS.index("meet")
@@ -31,11 +32,12 @@ def tabulate(found: Findings) -> tuple[dict[str, pa.Table], Plan]:
     Hubs are ranked, timed ones first and then by saving; each date's rows follow that order.
     """
     maker = _Maker(found)
+    sums = meanwhile(lambda: {"banks": maker.banks(), "hubs": maker.hubs()})
     rules = maker.rules()
     order = np.lexsort((maker.rank[maker.hub], found.service["date"]))
     plan = found.rules.plan
-    tables = {"rules": rules.take(order), "banks": maker.banks(), "hubs": maker.hubs()}
     links = plan.links.take(order).reset_index(drop=True)
+    tables = {"rules": rules.take(order)} | sums.result()
     return tables | {"advice": maker.advice(rules)}, Plan(plan.points, links, plan.laws)
 
 

@@ -1,7 +1,5 @@
 """The tracked rule: the farthest stop from which a feeder is still worth waiting for."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 
 from gtfshold.arrays import Ints
@@ -10,6 +8,7 @@ from gtfshold.model.live import lone_hold, sighted
 from gtfshold.planning.laws import StopShifts
 from gtfshold.planning.plan import Plan
 from gtfshold.planning.service import Service
+from gtfshold.threads import two_at_a_time
 
 _LINKS_AT_ONCE = 8000
 
@@ -53,6 +52,5 @@ def find_landmarks(
             too_far[links[~pays]] = k[~pays]
 
     order = np.argsort(cap, kind="stable")
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(search, np.array_split(order, 1 + len(order) // _LINKS_AT_ONCE)))
+    two_at_a_time(search, np.array_split(order, 1 + len(order) // _LINKS_AT_ONCE))
     return found, hold

@@ -1,6 +1,5 @@
 """Choosing the limits for whole days, and predicting what any limits would cost."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from gtfshold.model.limits import Outcome, Price, choose, outcome
 from gtfshold.planning.carrying import Chain, Moments
 from gtfshold.planning.plan import Plan
 from gtfshold.planning.pricing import hold_prices, lateness_costs
+from gtfshold.threads import meanwhile
 
 ROUNDS = 2  # Of carrying lateness forward, pricing it backward and choosing again.
 FLAT_MIN = {"flat_3": 3, "flat_5": 5, "flat_10": 10}
@@ -98,9 +98,7 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
     chain, none = predict.chain, policy_limits(plan, "none")
     limits, price = none, Price.free(len(plan.lead))
     costs: Floats = np.zeros((2, len(plan.points)))
-    pool = ThreadPoolExecutor(1)
-    flat = pool.submit(predict, policy_limits(plan, "flat_3"))
-    pool.shutdown(wait=False)
+    flat = meanwhile(predict, policy_limits(plan, "flat_3"))
     for number in range(ROUNDS if knock_on else 1):
         moments, grid = predict.tabulate(limits)
         unheld = outcome(grid, none)

@@ -1,0 +1,24 @@
+"""Using a second core. NumPy and Arrow let go of the interpreter while they work."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import ParamSpec, TypeVar
+
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+
+
+def meanwhile(
+    work: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+) -> Future[_Result]:
+    """Start some work in another thread."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work, *args, **kwargs)
+    pool.shutdown(wait=False)
+    return future
+
+
+def two_at_a_time(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
+    """Give the result for each item, in order."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(work, items))
