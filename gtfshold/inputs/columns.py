@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.table import Column, Table, Wanted
+from gtfshold.inputs.values import plain
 from gtfshold.wording import listed, suggestion
 
 SHARED = {
@@ -52,16 +53,16 @@ def match_ids(column: Column, *namings: "pd.Series[str] | Sequence[str]") -> Int
     """Give each row's place in the first naming that has it, or -1.
 
     Spreadsheets turn 008 into 8 and 12 into 12.0, so an id that matches nothing as written may
-    match as a number, provided that only one id does.
+    match as a number or in other letter case, provided that only one id does.
     """
     found = np.full(len(column.values), -1)
-    for plain in (False, True):
+    for loosely in (False, True):
         for naming in namings:
             if (found >= 0).all():
                 break
             ours, theirs = pa.array(naming, pa.string()), column.values
-            if plain:
-                ours, theirs = _as_number(ours), _as_number(theirs)
+            if loosely:
+                ours, theirs = _loose(ours), _loose(theirs)
             at = pc.index_in(theirs, ours).fill_null(-1).to_numpy()
             twice = pd.Series(ours).duplicated(keep=False).to_numpy() | pc.equal(ours, "").to_numpy(
                 False
@@ -70,5 +71,6 @@ def match_ids(column: Column, *namings: "pd.Series[str] | Sequence[str]") -> Int
     return found[column.codes]
 
 
-def _as_number(ids: pa.Array) -> pa.Array:
+def _loose(ids: pa.Array) -> pa.Array:
+    ids = pc.utf8_lower(plain(ids))
     return pc.replace_substring_regex(ids, r"^0*(\d+)(?:[.,]0+)?$", r"\1")

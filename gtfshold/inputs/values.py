@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +18,12 @@ BLANK = -1
 BAD = -2
 EPOCH = dt.date(1970, 1, 1).toordinal()
 DAY_S = 86_400
+_SHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 
 _NOTHING = pa.array(["", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "-", "\\n"])
 _TIME = (
     r"(?P<h>\d{1,3}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]\d+)?)?"
-    r"[\s\x{202f}\x{a0}]*(?P<half>[ap]\.?m\.?)?"
+    r"\s*(?P<half>[ap]\.?m\.?)?"
 )
 _ZONE = r"\s*(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -36,6 +38,13 @@ def as_text(texts: Any) -> pa.Array:
     return pa.array(list(texts), pa.string())
 
 
+def plain(values: pa.Array) -> pa.Array:
+    """Turn full-width digits, no-break spaces and the like into their everyday forms."""
+    if _mask(pc.string_is_ascii(values)).all():
+        return values
+    return as_text(unicodedata.normalize("NFKC", text) for text in values.to_pylist())
+
+
 def is_nothing(values: pa.Array) -> Bools:
     """Mark empty values, and the words that databases write for one. Not for ids."""
     return _mask(pc.is_in(pc.ascii_lower(values), _NOTHING))
@@ -43,7 +52,7 @@ def is_nothing(values: pa.Array) -> Bools:
 
 def numbers(values: pa.Array) -> Floats:
     """Read numbers with a decimal point or comma; anything else is NaN."""
-    text = pc.replace_substring(pc.replace_substring(values, ",", "."), "\u2212", "-")
+    text = pc.replace_substring(pc.replace_substring(plain(values), ",", "."), "\u2212", "-")
     good = pc.match_substring_regex(text, r"^[+-]?(\d{1,18}\.?\d*|\.\d+)([eE][+-]?\d\d?)?$")
     return np.asarray(pc.if_else(good, text, "nan").cast(pa.float64()).to_numpy())
 
@@ -58,7 +67,7 @@ def whole_numbers(values: pa.Array) -> Ints:
 
 def times(values: pa.Array) -> Ints:
     """Read 6:05, 06:05:00, 25:10:00 or 6:05 PM as seconds, or give ``BLANK`` or ``BAD``."""
-    text = pc.replace_substring_regex(pc.ascii_lower(values), r"^(\d+)\.(\d\d)\.", r"\1:\2:")
+    text = pc.replace_substring_regex(pc.ascii_lower(plain(values)), r"^(\d+)\.(\d\d)\.", r"\1:\2:")
     return _seconds(pc.extract_regex(text, f"^{_TIME}$"), values)
 
 
@@ -100,7 +109,8 @@ def dates(texts: Sequence[str], where: str, order: str = "") -> Ints:
 
 def _readings(text: str) -> dict[str, int]:
     """Give the date that a text spells in each order; the order is "" where only one can be."""
-    text = re.sub(r"[t\s,]+\d{1,2}:\d\d.*$|\.0+$", "", text.lower().strip()[:60])
+    text = unicodedata.normalize("NFKC", text).lower().strip()[:60]
+    text = re.sub(r"[t\s,]+\d{1,2}:\d\d.*$|\.0+$", "", text)
     words = re.findall(r"[0-9]+|[a-z]+", text)
     parts = [int(word) for word in words if word.isdigit()]
     month = [_MONTHS.index(word[:3]) + 1 for word in words if word[:3] in _MONTHS]
@@ -108,7 +118,7 @@ def _readings(text: str) -> dict[str, int]:
     if re.fullmatch(r"[0-9]{8}", text):
         options[""] = (parts[0] // 10_000, parts[0] // 100 % 100, parts[0] % 100)
     elif re.fullmatch(r"[3-6][0-9]{4}", text):  # A spreadsheet's count of days.
-        return {"": dt.date(1899, 12, 30).toordinal() + parts[0]}
+        return {"": _SHEET_EPOCH + parts[0]}
     elif len(month) == 1 and len(parts) == 2:
         year, day = parts if parts[0] > 31 else parts[::-1]
         options[""] = (year, month[0], day)
@@ -156,7 +166,7 @@ class Moments:
 def moments(values: pa.Array, where: str, order: str = "") -> Moments:
     """Read times that may carry a date and a zone, POSIX times, or seconds after midnight."""
     pattern = f"^(?:(?P<date>[^:]*?\\d)[t\\s,]+)?{_TIME}{_ZONE}$"
-    parts = pc.extract_regex(pc.ascii_lower(values), pattern)
+    parts = pc.extract_regex(pc.ascii_lower(plain(values)), pattern)
     seconds = _seconds(parts, values)
     day_text = pc.struct_field(parts, "date").fill_null("").dictionary_encode()
     day = dates(day_text.dictionary.to_pylist(), where, order)[day_text.indices.to_numpy()]
@@ -174,6 +184,10 @@ def moments(values: pa.Array, where: str, order: str = "") -> Moments:
 
     rest = np.flatnonzero(seconds == BAD)
     number = numbers(values.take(rest))
+    days = (number > 30_000) & (number < 70_000)  # A spreadsheet's dates, if they are not seconds.
+    if days.any() and np.ptp(number[days]) < 2000 and (number[days] % 1 > 0).mean() > 0.5:
+        local[rest[days]] = np.round((number[days] + _SHEET_EPOCH - EPOCH) * DAY_S)
+        number = np.where(days, np.nan, number)
     number = np.where(number > 1e11, number / 1000, number)  # Milliseconds.
     absolute[rest] = np.where((number > 5e8) & (number < 5e9), number, np.nan)
     fraction = (number > 0) & (number < 2) & (number != 1)  # A spreadsheet's share of a day.

@@ -39,6 +39,7 @@ class Calendar:
         self._feed = import_gtfs_kit().Feed("km", calendar=self._weekly, calendar_dates=self._dated)
         self._service, self._names = pd.factorize(timetable.trips["service_id"])
         self._trips = np.bincount(self._service, minlength=len(self._names))
+        self._warnings = [warning for warning in timetable.warnings if "calendar" in warning]
         self._known: dict[dt.date, frozenset[int]] = {}
 
     def services(self, date: dt.date) -> frozenset[int]:
@@ -60,6 +61,7 @@ class Calendar:
                 raise GtfsholdError(
                     f"The feed has no service on {date}"
                     + (f"; the nearest date that has is {near}." if near else ", or on any date.")
+                    + "".join(f" {warning}" for warning in self._warnings)
                 )
         groups = self._alike()
         if every:

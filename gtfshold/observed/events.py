@@ -66,6 +66,11 @@ def describe_rows(rows: dict[str, Any]) -> list[str]:
     ]
 
 
+def rows_in_a_line(rows: dict[str, Any]) -> str:
+    """Give :func:`describe_rows` as one sentence, for an error."""
+    return "; ".join(line.strip(" .") for line in describe_rows(rows)) + "."
+
+
 def read_events(
     paths: Sequence[Path],
     timetable: Timetable,
@@ -90,11 +95,10 @@ def read_events(
     set_aside += snapshots.set_aside + matcher.set_aside
     rows: dict[str, Any] = {"read": read, "matched": 0, "by_route": 0, "set_aside": set_aside}
     if not sum(map(len, frames)):
+        rows["set_aside"] = dict((+set_aside).most_common())
         raise GtfsholdError(
-            "None of the observed times can be used. "
-            f"{' '.join(map(str.strip, describe_rows(rows)[:1]))} "
-            f"{'; '.join(map(str.strip, describe_rows(rows)[1:]))}. Check that they belong to this "
-            "feed, or include the route and the scheduled times."
+            f"None of the observed times can be used. {rows_in_a_line(rows)} Check that they "
+            "belong to this feed, or include the route and the scheduled times."
         )
     records = pd.concat(frames, ignore_index=True)
     del frames

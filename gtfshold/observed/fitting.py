@@ -22,7 +22,7 @@ from gtfshold.observed.estimation import (
     Grouping,
     estimate,
 )
-from gtfshold.observed.events import Events, describe_rows
+from gtfshold.observed.events import Events, rows_in_a_line
 from gtfshold.observed.legs import Legs, find_legs
 from gtfshold.observed.pairs import find_pairs, plausible
 from gtfshold.progress import Progress
@@ -43,7 +43,7 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
             f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed "
             f"for a few minutes or more, and it takes {LEAST_LEGS}. Collect a few days' worth, or "
             "use --lateness typical. "
-            f"{'; '.join(line.strip(' .') for line in describe_rows(events.rows))}."
+            f"{rows_in_a_line(events.rows)}"
         )
     if np.ptp(legs.late) == 0:
         raise GtfsholdError(

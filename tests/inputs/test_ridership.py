@@ -57,7 +57,7 @@ def test_tides_loads_go_through_trips_performed(counted):
 @pytest.mark.parametrize(
     ("table", "riders"),
     [
-        ("hub,from_route,to_route,time_band,riders / H Street,A,B,8:15-9:00,9", [4, 9]),
+        ("hub,from_route,to_route,time_band,riders / h street,A,B,8:15-9:00,9", [4, 9]),
         ("Hub,From route,To route,Riders / H,A,B,0", [0, 0]),
         ("from_route,to_route,riders_per_day / A,B,12", [6, 6]),
     ],

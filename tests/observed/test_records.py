@@ -36,6 +36,9 @@ def feed(tmp_path):
         ("trip_id,stop_sequence,timestamp / in,20,2026-03-03T13:47:00Z", "2026-03-03"),
         ("trip_id,stop_sequence,timestamp / in,20,2026-07-01 07:47:00-05:00", "2026-07-01"),
         ("trip_id,stop_id,timestamp / in,a2,1772545620", "2026-03-03"),
+        ("trip_id,stop_id,actual_time / in,a2,46084.32430556", "2026-03-03"),
+        ("date,trip_id,stop_id,actual_time / 46084,in,a2,28020", "2026-03-03"),
+        ("date,trip_id,stop_sequence,actual_time / ２０２６/３/３,in,２０,７：４７", "2026-03-03"),
         ("date,trip_id,stop_id,delay / 20260303,in,a2,120", "2026-03-03"),
         ("date,trip_id,stop_id,actual_time / 20260303,in,a2,1900-01-01 07:47:00", "2026-03-03"),
         ("trip_id,stop_id,actual_time / owl,n2,2026-03-04 00:22:00", "2026-03-03"),
@@ -51,7 +54,7 @@ def feed(tmp_path):
     ],
 )
 def test_a_bus_two_minutes_late(feed, tmp_path, table, day):
-    (tmp_path / "avl.csv").write_text(table.replace(" / ", "\n"))
+    (tmp_path / "avl.csv").write_text(table.replace(" / ", "\n"), "utf-8")
     events, _ = events_of(feed, tmp_path / "avl.csv")
     assert (events.days(), events["departure_late"].tolist()) == ([day], [120])
 

@@ -96,8 +96,12 @@ def _days(content: Content) -> list[dict[str, Any]]:
         shown = content.rules[
             (content.rules["service_date"] == day["date"]) & (content.rules["max_hold_s"] > 0)
         ]
-        shown = shown[(shown["kind"] != "meet") == any_timed].sort_values(
-            ["last_trip", "saving_rider_min"], ascending=[True, False], kind="stable"
+        shown = shown[(shown["kind"] != "meet") == any_timed]
+        elsewhere = ~shown["hub_id"].isin(hubs["hub_id"][:1])
+        shown = shown.assign(elsewhere=elsewhere).sort_values(
+            ["elsewhere", "last_trip", "saving_rider_min"],
+            ascending=[True, True, False],
+            kind="stable",
         )
         days.append(
             day

@@ -20,7 +20,7 @@ function drawSheet(root, sheet, hub, day, howToRead) {
   }
   page.append("p").attr("class", "note").text(howToRead);
   list("", sheet.orders.map(split));
-  list(sheet.orders.length ? "Exceptions and single trips, which come before the lines above" : "", sheet.exceptions.map(split));
+  list(sheet.orders.length ? "Exceptions and single trips, which override the lines above" : "", sheet.exceptions.map(split));
   list("With tracking, wait only for a bus that has passed", sheet.landmarks.map(([route, stop]) => [`${route}:`, ` ${stop}`]));
   page.select("ul:last-of-type").attr("class", "landmarks");
   page.append("p").attr("class", "note")

@@ -25,7 +25,7 @@ function ruleFacts(rule) {
     ? "No hold would pay, however many riders changed."
     : `A hold pays if more than ${rule.break_even_riders} riders change, on average.`;
   const miss = rule.last_trip ? "No later bus will do." : `A miss means ${whole(rule.tau_s / 60)} minutes to the next bus.`;
-  const slack = rule.slack_s === null ? "has no next trip" : `has ${whole(rule.slack_s / 60)} minutes of slack before its next trip`;
+  const slack = rule.slack_s === null ? "has no next trip" : `has ${counted(Math.round(rule.slack_s / 60), "minute")} of slack before its next trip`;
   return [
     `Riders miss it on ${percent(rule.miss_prob_no_hold)} of days with no holding, and ${percent(rule.miss_prob_with_hold)} under the rules. ${miss}`,
     `${rule.transfer_riders} changing, ${rule.transfer_source}; ${rule.onboard_riders} on board, ${rule.onboard_source}. ${pays}`,

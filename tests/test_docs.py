@@ -1,0 +1,57 @@
+"""The manual against the product."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+
+from gtfshold.inputs.settings import NUMBERS, OTHERS
+from gtfshold.observed.records import USUAL
+from gtfshold.outputs.columns import COLUMNS
+from tests.towns import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(name):
+    return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["reference", "own-data", "evaluating", "exports", "settings"])
+def test_the_examples_run(name, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
+    monkeypatch.chdir(tmp_path)
+    examples = re.findall(r"```(sh|python|toml)\n(.*?)```", text(name), re.DOTALL)
+    assert examples
+    for language, code in examples:
+        if language == "python":
+            exec(code, {})
+            continue
+        if language == "toml":
+            (tmp_path / "s.toml").write_text(code)
+            code = "gtfshold analyze sample_feeds/quillford --config s.toml --no-report"
+        for line in code.splitlines():
+            result = run(*shlex.split(line)[1:])
+            assert result.exit_code == 0, result.stderr
+
+
+def test_every_column_and_setting_is_described():
+    for name, keys in (
+        ("files", [column for table in COLUMNS.values() for column in table]),
+        ("settings", [*NUMBERS, *OTHERS]),
+        ("own-data", USUAL),
+    ):
+        assert [key for key in keys if f"`{key}`" not in text(name)] == []
+    for key, number in NUMBERS.items():
+        assert number.default is None or f"| `{key}` | {number.default:g} |" in text("settings")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -1,0 +1,32 @@
+"""Files that each format version wrote, from Quillford's Sunday, must open for ever."""
+
+import shutil
+
+import pytest
+
+import gtfshold
+from tests.towns import QUILLFORD, ROOT, frame
+
+VERSIONS = sorted((ROOT / "tests/stored").iterdir())
+pytestmark = pytest.mark.parametrize("home", VERSIONS, ids=lambda home: home.name)
+
+
+def test_a_stored_folder_serves_every_command(home, tmp_path):
+    analysis = gtfshold.load(shutil.copytree(home / "analysis", tmp_path / "out"))
+    saved = frame((home / "analysis/rules.csv").read_bytes())
+    assert set(saved) <= set(analysis.rules)
+    assert analysis.rules.max_hold_s.astype(str).tolist() == saved.max_hold_s.tolist()
+    rule = analysis.rules.nlargest(1, "saving_rider_min").iloc[0]
+    assert "fitted (route)" in gtfshold.explain(analysis, rule.rule_id)
+    assert gtfshold.decide(analysis, rule.to_trip_id, {rule.from_trip_id: 1}).action == "hold"
+    assert (
+        gtfshold.evaluate(analysis, simulate=20).policies["recommended"]["saving_rider_minutes"] > 0
+    )
+    assert gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip").holds > 0
+    gtfshold.analyze(QUILLFORD, tmp_path / "out", report=False)  # It is still known as ours.
+
+
+def test_stored_settings_and_lateness_still_apply(home):
+    files = {"config": home / "settings.toml", "lateness": home / "lateness.json"}
+    rules = gtfshold.analyze(QUILLFORD, dates="2026-03-03", **files).rules
+    assert (set(rules.onboard_riders), set(rules.lateness_source)) == ({12, 25}, {"fitted (route)"})
