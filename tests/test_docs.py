@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from gtfshold.inputs.settings import NUMBERS, OTHERS
-from gtfshold.observed.records import USUAL
+from gtfshold.observed.headings import USUAL
 from gtfshold.outputs.columns import COLUMNS
 from tests.towns import ROOT, run
 

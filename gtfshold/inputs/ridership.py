@@ -1,5 +1,6 @@
 """Reading counted riders: loads (GTFS-ride, TIDES or a plain table) and transfer counts."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,12 +15,13 @@ from gtfshold.inputs.encoding import Decoder
 from gtfshold.inputs.faults import Faults
 from gtfshold.inputs.settings import NUMBERS, Settings
 from gtfshold.inputs.stop_rows import find_rows
-from gtfshold.inputs.table import Table, read_table
+from gtfshold.inputs.table import Table, Wanted, heading_key, read_table
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.inputs.trips_performed import TripsPerformed
 from gtfshold.wording import listed
 
 ALL_DAY_S = 10**7
+_FULL_BUS = 200
 _USUAL = SHARED | {
     "order": "trip_stop_sequence",
     "load": "departure_load load_count load onboard onboard_riders riders_on_board passenger_load "
@@ -69,7 +71,7 @@ def read_ridership(
     faults = Faults(found.warnings)
     decoder = Decoder(settings["encoding"], found.warnings)
     wanted = wanted_columns(_USUAL, settings["ridership_columns"], "ridership_columns")
-    performed, tables, passed_over = TripsPerformed(), [], []
+    performed, tables, passed_over = TripsPerformed(settings["date_order"]), [], []
     for path in as_paths(paths):
         for file, inside in data_files(path):
             if performed.take(file, decoder):
@@ -101,10 +103,22 @@ def read_ridership(
                 table["hub" if "hub" in table else "stop_id"], timetable.stops["stop_id"]
             )
             hub = np.where(hub >= 0, hub, np.append(hub_of_stop, -1)[stop])
-            found.transfers.append(_transfers(table, hub, timetable, faults))
+            found.transfers.append(counts := _transfers(table, hub, timetable, faults))
         else:
-            found.loads.append(_loads(performed.scheduled(table), timetable, faults))
+            found.loads.append(counts := _loads(performed.scheduled(table), timetable, faults))
+        if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
+            found.warnings += _unread(table, wanted)
     return found
+
+
+def _unread(table: Table, wanted: Wanted) -> list[str]:
+    """Warn that a column such as the day type, which is not read, may be all that parts rows."""
+    known = {heading_key(name) for names in wanted.values() for name in names}
+    unread = [name for name in table.header if name and heading_key(name) not in known]
+    return [
+        f"{table.name}: rows that differ only in {listed(unread, 'or', 6)} were averaged, as no "
+        "such column is read. Give times of day as from and until, and one day type at a time."
+    ] * bool(unread)
 
 
 def _has_transfers(table: Table) -> bool:
@@ -126,7 +140,7 @@ def _route(table: Table, column: str, timetable: Timetable) -> Ints:
 
 def _band(table: Table) -> tuple[Ints, Ints, Bools]:
     """Give each row's times of day, and mark those that are unreadable."""
-    if "time_band" in table and "from" not in table:
+    if "time_band" in table and "from" not in table and len(table):
         parts = pd.Series(table["time_band"].text(), dtype=str).str.partition("-")
         start, end = (values.times(values.as_text(parts[n].str.strip())) for n in (0, 2))
     else:
@@ -163,6 +177,11 @@ def _transfers(table: Table, hub: Ints, timetable: Timetable, faults: Faults) ->
         ("hub" if "hub" in table else "stop_id"),
     )
     riders = table[column].convert(values.numbers)
+    for row, text in enumerate(table["riders_per_day"].text()):
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            raise table.error(
+                row, f"'{text}' could be thousands or decimals; write it as 1200 or 1.2."
+            )
     start, end, untimed = _band(table)
     kept = _kept(
         table,
@@ -203,6 +222,15 @@ def _loads(table: Table, timetable: Timetable, faults: Faults) -> pd.DataFrame:
         (~by_trip & untimed, "the time band is not two times, such as 06:00 and 09:00", ""),
         (_uncounted(riders), "the load is not a number from 0 to 5,000", ""),
     )
+    worded = kept & ~by_trip & ~table["direction"].blank() & ~np.isin(direction, (0, 1))
+    faults.note(
+        table, worded, "used for both ways, as the direction is not the feed's 0 or 1", "direction"
+    )
+    faults.note(
+        table,
+        kept & (riders > _FULL_BUS),
+        "with more riders than a bus holds; a load is those on board at once, not a day's total",
+    )
     frame = pd.DataFrame(
         {
             "trip": trip,
@@ -228,7 +256,8 @@ def _departing_load(table: Table, trip: Ints, row: Ints) -> Floats:
     day = table["service_date"].codes
     order = np.lexsort((row, trip, day))
     opens = opens_group(day[order], trip[order])
-    if "load_type" in table:  # In GTFS-ride, a blank type means arriving.
+    # In GTFS-ride, a load with no type is the arriving one.
+    if "load_type" in table or "loadcount" in map(heading_key, table.header):
         arriving = table["load_type"].convert(values.whole_numbers) != 1
         at_next = np.full(len(load), np.nan)
         follows = ~opens[1:] & (np.diff(row[order]) == 1) & arriving[order][1:]

@@ -265,7 +265,7 @@ def _workbook(file: File, score: Callable[[list[str]], int]) -> tuple[list[str],
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
-            sheets = []
+            sheets, titles = [], [sheet.title for sheet in book.worksheets]
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 sheets.append([list(map(_cell_text, row)) for row in sheet.values])
@@ -274,18 +274,21 @@ def _workbook(file: File, score: Callable[[list[str]], int]) -> tuple[list[str],
             f"{file.name} cannot be read as a workbook ({error}); save it as .xlsx or CSV."
         ) from None
     headers = [_find_header(rows[:50], score) for rows in sheets]
-    best = max((score(header) for header, _ in headers), default=0)
-    header, skip = next((found for found in headers if score(found[0]) == best), ([], 0))
-    # Sheets with the same header are one table that was split, say by month.
-    body = [
-        row
-        for rows, (other, start) in zip(sheets, headers, strict=True)
-        if other == header
-        for row in rows[start:]
-    ]
+    header, skip = max(headers, key=lambda found: score(found[0]), default=([], 0))
+    # Sheets with the same known columns are one table that was split, say by month.
+    known, parts = {heading_key(name) for name in header if score([name])}, []
+    for rows, (other, start), title in zip(sheets, headers, titles, strict=True):
+        if known <= set(keys := list(map(heading_key, other))):
+            parts.append((keys, rows[start:]))
+        elif score(other) > len(known) / 2 and score(other) > 1:
+            raise GtfsholdError(
+                f"{file.name}: the sheet '{title}' has other columns than the rest; give it the "
+                "same headings, or save it as a file of its own."
+            )
 
     def column(place: int) -> pa.ChunkedArray:
-        values = [row[place] if place < len(row) else "" for row in body]
+        places = [(keys.index(heading_key(header[place])), rows) for keys, rows in parts]
+        values = [row[at] if at < len(row) else "" for at, rows in places for row in rows]
         return pa.chunked_array([pa.array(values, pa.string()).dictionary_encode()])
 
     return header, skip, lambda places: [column(place) for place in places]

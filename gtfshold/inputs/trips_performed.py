@@ -17,7 +17,8 @@ _KEY = ["service_date", "trip_id_performed"]
 class TripsPerformed:
     """Collects these tables, whichever order files come in, to apply them to stop visits."""
 
-    def __init__(self) -> None:
+    def __init__(self, date_order: str) -> None:
+        self._order = date_order
         self._tables: list[Table] = []
 
     def take(self, file: File, decoder: Decoder) -> bool:
@@ -41,12 +42,14 @@ class TripsPerformed:
             pd.DataFrame({name: table[name].text() for name in (*_KEY, *_TAKEN.values())})
             for table in self._tables
         )
-        known["service_date"] = _days(known["service_date"].tolist(), "trips_performed")
+        known["service_date"] = _days(
+            known["service_date"].tolist(), "trips_performed", self._order
+        )
         known = known.drop_duplicates(_KEY).set_index(_KEY)
         day, trip = visits["service_date"], visits["trip_id"]
         pairs, codes = np.unique(day.codes.astype(np.int64) << 32 | trip.codes, return_inverse=True)
         performed = trip.values.take(pairs & 0xFFFFFFFF).to_pylist()
-        days = _days(day.values.to_pylist(), visits.name)[pairs >> 32]
+        days = _days(day.values.to_pylist(), visits.name, self._order)[pairs >> 32]
         found = known.reindex(pd.MultiIndex.from_arrays([days, performed])).fillna("")
         found["trip_id_scheduled"] = np.where(
             found["trip_id_scheduled"] == "", performed, found["trip_id_scheduled"]
@@ -65,6 +68,6 @@ def _starts_like_one(file: File) -> bool:
     return "tripidscheduled" in top and "tripstopsequence" not in top
 
 
-def _days(texts: list[str], where: str) -> np.ndarray:
+def _days(texts: list[str], where: str, order: str) -> np.ndarray:
     codes, distinct = pd.factorize(pd.Series(texts, dtype=str))
-    return values.dates(distinct.tolist(), where)[codes]
+    return values.dates(distinct.tolist(), where, order)[codes]

@@ -183,7 +183,7 @@ def moments(values: pa.Array, where: str, order: str = "") -> Moments:
     absolute, local = clock - offset, np.where(np.isnan(offset), clock, np.nan)
 
     rest = np.flatnonzero(seconds == BAD)
-    number = numbers(values.take(rest))
+    number = _clock_digits(numbers(values.take(rest)), where)
     days = (number > 30_000) & (number < 70_000)  # A spreadsheet's dates, if they are not seconds.
     if days.any() and np.ptp(number[days]) < 2000 and (number[days] % 1 > 0).mean() > 0.5:
         local[rest[days]] = np.round((number[days] + _SHEET_EPOCH - EPOCH) * DAY_S)
@@ -195,6 +195,23 @@ def moments(values: pa.Array, where: str, order: str = "") -> Moments:
     of_day[rest] = np.where((number >= 0) & (number < 2 * DAY_S), np.round(number), np.nan)
     unread = np.isnan(absolute) & np.isnan(local) & np.isnan(of_day)
     return Moments(absolute, local, of_day, unread & (seconds != BLANK))
+
+
+def _clock_digits(number: Floats, where: str) -> Floats:
+    """Turn 0615 or 061500 into seconds, if many numbers are all such. Others are seconds."""
+    known = number[number >= 2]
+    if len(known) < 30:
+        return number
+    digits = number * (100 if known.max() < 4800 else 1)
+    hour, minute, second = digits // 10_000, digits // 100 % 100, digits % 100
+    if not ((hour >= 48) | (minute >= 60) | (second >= 60) | (number % 1 > 0)).any():
+        return np.asarray(hour * 3600 + minute * 60 + second)
+    if known.max() < 3000:
+        raise GtfsholdError(
+            f"{where}: times such as {known.max():g} are too small to be seconds after midnight; "
+            "write them like 06:15:00."
+        )
+    return number
 
 
 def _offset_s(zone: str) -> float:

@@ -22,8 +22,9 @@ from gtfshold.inputs.table import Table, read_table
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.inputs.trips_performed import TripsPerformed
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.headings import EVENTS, UNCLEAR, USUAL, has_times, settled
 from gtfshold.observed.realtime import NAME, Snapshots
-from gtfshold.observed.records import EVENTS, UNDATED, USUAL, Matcher, has_times
+from gtfshold.observed.records import UNDATED, Matcher
 from gtfshold.progress import Progress
 from gtfshold.wording import count, listed
 
@@ -98,15 +99,21 @@ def read_events(
         rows["set_aside"] = dict((+set_aside).most_common())
         raise GtfsholdError(
             f"None of the observed times can be used. {rows_in_a_line(rows)} Check that they "
-            "belong to this feed, or include the route and the scheduled times."
+            "belong to this feed, or include the route and the scheduled times. "
+            f"{' '.join(faults.warnings[:2])}".strip()
         )
     records = pd.concat(frames, ignore_index=True)
     del frames
+    _check_one_day(records[records["day"] == UNDATED])
     idle = _not_running(records, calendar)
     set_aside["the trip does not run on that day"] += int(idle.sum())
     events, used = _merged(records[~idle] if idle.any() else records)
-    set_aside["a duplicate"] += len(used) - int(used.sum())
-    rows["matched"] = int((used & (records["row"].to_numpy()[~idle] >= 0)).sum())
+    matched = records["row"].to_numpy()[~idle] >= 0
+    set_aside["a duplicate"] += int((~used & matched).sum())
+    set_aside["the same scheduled time as another record of its trip"] += int(
+        (~used & ~matched).sum()
+    )
+    rows["matched"] = int((used & matched).sum())
     rows |= {
         "by_route": int(used.sum()) - rows["matched"],
         "set_aside": dict((+set_aside).most_common()),
@@ -122,7 +129,8 @@ def _tables(
     progress: Progress,
 ) -> list[Table]:
     own, decoder = settings["observed_columns"], Decoder(settings["encoding"], faults.warnings)
-    wanted, performed = wanted_columns(USUAL, own, "observed_columns"), TripsPerformed()
+    wanted = {**wanted_columns(USUAL, own, "observed_columns"), **UNCLEAR}
+    performed = TripsPerformed(settings["date_order"])
     tables, passed_over = [], []
     for path in paths:
         for file, inside in data_files(path):
@@ -136,7 +144,7 @@ def _tables(
             ):
                 passed_over.append(file.name)
                 continue
-            table = read_table(file, wanted, decoder)
+            table = settled(read_table(file, wanted, decoder), set(own))
             if not inside:
                 check_own_columns(table, own, "observed_columns")
             if has_times(table):
@@ -166,6 +174,20 @@ def _tables(
 def _check_not_timetable(table: Table) -> None:
     if Path(table.name).name == "stop_times.txt":
         raise GtfsholdError(f"{table.name} is a timetable; give the times that buses really kept.")
+
+
+def _check_one_day(undated: pd.DataFrame) -> None:
+    records = undated.drop_duplicates()
+    stop = records[["trip", "offset_s", "row", "departure_due"]].assign(
+        left=records["departure_late"].isna()
+    )
+    again = stop.duplicated()
+    if again.sum() > 0.3 * len(records) + 5:
+        raise GtfsholdError(
+            "The observed times have no dates, yet give the same trips and stops several times "
+            "over; add a column service_date, or name yours under [observed_columns] in the "
+            "settings."
+        )
 
 
 def _not_running(records: pd.DataFrame, calendar: Calendar) -> Bools:

@@ -1,13 +1,15 @@
 """One table of observed times, matched to the feed and turned into lateness."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, matches
+from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import values
-from gtfshold.inputs.columns import SHARED, match_ids
+from gtfshold.inputs.columns import match_ids
 from gtfshold.inputs.faults import Faults
 from gtfshold.inputs.stop_rows import find_rows
 from gtfshold.inputs.table import Column, Table
@@ -16,41 +18,11 @@ from gtfshold.inputs.values import DAY_S, EPOCH
 from gtfshold.network.runs import every_run
 from gtfshold.observed import realtime
 from gtfshold.observed.clock import OF_DAY, Clock, Times
+from gtfshold.observed.headings import ACTUAL, DELAYS, EVENTS
 
 LATEST_S, EARLIEST_S = 90 * 60, -45 * 60  # Beyond these, a record belongs to another trip or day.
 UNDATED = EPOCH + 3  # Stands for the day of a file that names none.
-EVENTS = ("arrival", "departure")
-USUAL = SHARED | {
-    "vehicle": "vehicle_id vehicle vehicle_number bus bus_number block_id block",
-    "actual_arrival": "actual_arrival_time act_arrival_time act_arrival act_arr actual_arr "
-    "act_arr_time observed_arrival observed_arrival_time arrival_actual arrive_time arrived "
-    "door_open arrival_time arrival",
-    "actual_departure": "actual_departure_time act_departure_time act_departure act_dep actual_dep "
-    "act_dep_time observed_departure observed_departure_time departure_actual depart_time "
-    "leave_time departed door_close departure_time departure",
-    "actual": "actual_time act_time observed_time observed event_time timestamp time",
-    "event": "event_type",
-    "scheduled_arrival": "schedule_arrival_time scheduled_arrival_time sched_arrival "
-    "sched_arrival_time sched_arr sch_arr planned_arrival planned_arrival_time aimed_arrival_time "
-    "arrival_scheduled",
-    "scheduled_departure": "schedule_departure_time scheduled_departure_time sched_departure "
-    "sched_departure_time sched_dep sch_dep planned_departure planned_departure_time "
-    "aimed_departure_time departure_scheduled",
-    "scheduled": "scheduled_time schedule_time sched_time sched planned_time planned stop_time",
-    "delay_s": "delay delay_seconds delay_sec lateness_s",
-    "delay_min": "delay_minutes minutes_late lateness_min",
-    "arrival_delay": "arrival_delay_s",
-    "departure_delay": "departure_delay_s",
-    "status": "schedule_relationship",
-}
-_ACTUAL = ("actual_arrival", "actual_departure", "actual")
-_DELAYS = ("arrival_delay", "departure_delay", "delay_s", "delay_min")
-
-
-def has_times(table: Table) -> bool:
-    """Tell a table of observed times from others in a folder."""
-    timed = any(column in table for column in (*_ACTUAL, *_DELAYS))
-    return timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))
+_LEAST_ROWS = 30  # To say what is usual in a file.
 
 
 class Matcher:
@@ -84,10 +56,8 @@ class Matcher:
         for fill in (clock.wall(actual[0]), clock.wall(self._times(table, "seen_at"))):
             shown = np.where(np.isnan(shown), fill, shown)
         trip = match_ids(table["trip_id"], timetable.trips["trip_id"])
-        stop = match_ids(table["stop_id"], *(timetable.stops[c] for c in ("stop_id", "stop_code")))
-        sequence = table["stop_sequence"].convert(values.whole_numbers)
         hint = np.where(np.isnan(hint), shown, hint)
-        row = find_rows(timetable, trip, sequence, stop, hint)
+        row = self._rows(table, trip, hint)
         offset, unsure = self._repeats(table, trip, row, hint)
         matched = row >= 0
         in_feed = [
@@ -105,7 +75,9 @@ class Matcher:
             own = clock.on_day(plan, day, near)
             due.append(np.where(np.isnan(own), usual, own))
             late.append(clock.on_day(seen, day, due[-1]) - due[-1])
-            if not any(column in table for column in _ACTUAL) or table.name == realtime.NAME:
+            if any(column in table for column in DELAYS) and _all_punctual(late[-1]):
+                late[-1] = _delay(table, event)  # The times were the timetable's.
+            elif not any(column in table for column in ACTUAL) or table.name == realtime.NAME:
                 late[-1] = np.where(seen.form == 0, _delay(table, event), late[-1])
         # Some exports give the calendar date, which after midnight is not the service date.
         next_day = (in_feed[1] >= DAY_S) & (np.abs(np.fmin(*late) + DAY_S) < LATEST_S) | (
@@ -121,6 +93,7 @@ class Matcher:
         for each, lateness in zip(due, late, strict=True):
             lateness[each + lateness > known_by] = np.nan
         timed = np.asarray(~np.isnan(late).all(axis=0))
+        _check_clock(table.name, np.fmax(*late))
         route = self._routes(table, trip)
         skipped = table["status"].convert(
             lambda v: np.isin(
@@ -141,7 +114,7 @@ class Matcher:
             (
                 ~timed & (actual[0].bad | actual[1].bad),
                 "the actual time cannot be read",
-                next((c for c in _ACTUAL if c in table), ""),
+                next((c for c in ACTUAL if c in table), ""),
             ),
             (~timed, "no actual time", ""),
             (
@@ -174,6 +147,23 @@ class Matcher:
                 f"{event}_late": lateness[kept].astype(np.float32),
             }
         return pd.DataFrame(frame)
+
+    def _rows(self, table: Table, trip: Ints, hint: Floats) -> Ints:
+        """Find each record's stop time by its sequence, or the stop's id, code or name."""
+        timetable = self._timetable
+        scheduled = any(column.startswith("scheduled") for column in table.columns)
+        if not (scheduled or "stop_id" in table or "stop_sequence" in table):
+            raise GtfsholdError(
+                f"{table.name} has no column for the stop ({table.headings()}); add the feed's "
+                "stop_id or stop_sequence, or name yours under [observed_columns] in the settings."
+            )
+        stop = match_ids(table["stop_id"], *(timetable.stops[c] for c in ("stop_id", "stop_code")))
+        if "stop_id" in table and (stop < 0).mean() > 0.5:
+            name, names = pd.factorize(timetable.stops["stop_name"].str.lower())
+            if ((named := match_ids(table["stop_id"], names.tolist())) >= 0).mean() > 0.5:
+                stop, timetable = named, replace(timetable, stop=name[timetable.stop])
+        sequence = table["stop_sequence"].convert(values.whole_numbers)
+        return find_rows(timetable, trip, sequence, stop, hint)
 
     def _times(self, table: Table, column: str) -> Times:
         return Times(table[column], f"{table.name}, {column}", self._order)
@@ -258,6 +248,22 @@ class Matcher:
                 )
             gone |= bad
         return ~gone
+
+
+def _all_punctual(late: Floats) -> bool:
+    known = late[~np.isnan(late)]
+    return len(known) >= _LEAST_ROWS and bool((known == 0).mean() > 0.95)
+
+
+def _check_clock(name: str, late: Floats) -> None:
+    """Stop if a whole file is out by hours. One that is out by a day is only set aside."""
+    known = late[~np.isnan(late)]
+    if len(known) >= _LEAST_ROWS and 50 < abs(usual := np.median(known) / 60) < 14 * 60:
+        raise GtfsholdError(
+            f"{name}: the buses are typically {abs(usual):.0f} minutes "
+            f"{'late' if usual > 0 else 'early'}, so the clock is probably wrong; give times in "
+            "the feed's time zone, or with their own zone, such as 2026-03-03T13:47:00Z."
+        )
 
 
 def _may_be(column: Column, event: str) -> Bools:

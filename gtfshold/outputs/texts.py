@@ -17,7 +17,9 @@ def coded(values: Any, codes: Ints) -> pa.Array:
     used = np.zeros(len(values), dtype=bool)
     used[codes] = True
     renumbered = (np.cumsum(used, dtype=np.int32) - 1)[codes]
-    return pa.DictionaryArray.from_arrays(renumbered, values.filter(pa.array(used)).cast(pa.string()))
+    return pa.DictionaryArray.from_arrays(
+        renumbered, values.filter(pa.array(used)).cast(pa.string())
+    )
 
 
 def clock_times(seconds: Ints) -> pa.Array:

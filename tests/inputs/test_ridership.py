@@ -31,6 +31,8 @@ def counted(tmp_path):
          "out2,H,10,1,,,", [22, 15], "counted (trip and stop)"),
         ("trip_id,stop_id,stop_sequence,record_use,load_count,load_type / "
          "out,H,10,0,0,0 / out,b1,20,0,18,0", [18, 15], "counted (trip and stop)"),
+        ("trip_id,stop_id,stop_sequence,record_use,load_count / "
+         "out,H,10,0,0 / out,b1,20,0,18", [18, 15], "counted (trip and stop)"),
         ("trip_id,stop_id,stop_sequence,record_use,boardings,alightings / "
          "out,H,10,0,9,0 / out,b1,20,0,1,4", [9, 15], "counted (trip and stop)"),
     ],
@@ -77,6 +79,30 @@ def test_counts_that_match_nothing_are_reported(counted):
     ]
     with pytest.raises(GtfsholdError, match="None of the counts"):
         counted(loads="trip_id,load / ghost,5")
+
+
+@pytest.mark.parametrize(
+    ("table", "warning"),
+    [
+        ("route,direction,load / B,Inbound,40 / B,Outbound,2", "used for both ways"),
+        ("route,Day type,load / B,Weekday,40 / B,Sunday,2", "differ only in Day type"),
+        ("route,riders / B,1200", "not a day's total"),
+    ],
+)
+def test_counts_that_may_be_misread_are_warned_of(counted, table, warning):
+    assert warning in counted(counts=table).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "cause"),
+    [
+        ('from_route,to_route,riders_per_day / A,B,"1,200"', "thousands or decimals"),
+        ("hub,from_route,to_route,time_band,riders", "It has no rows"),
+    ],
+)
+def test_unclear_or_empty_counts_are_refused(counted, table, cause):
+    with pytest.raises(GtfsholdError, match=cause):
+        counted(counts=table)
 
 
 def test_chattanoogas_counts(real_data):
