@@ -30,7 +30,7 @@ OTHERS = [
 def test_every_feed_runs_with_no_options(real_data, name, tmp_path):
     result = run("analyze", real_data / "feeds" / f"{name}.zip", "-o", tmp_path)
     assert result.exit_code == 0
-    assert len(result.stdout.splitlines()) <= 32
+    assert len(result.stdout.splitlines()) <= 30
     rules = pd.read_csv(tmp_path / "rules.csv", dtype={"rule_id": str}, low_memory=False)
     assert rules.rule_id.is_unique
     assert rules.max_hold_s.between(0, rules.cap_s).all()

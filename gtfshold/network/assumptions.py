@@ -12,6 +12,8 @@ from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.hubs import Hubs
 from gtfshold.wording import suggestion
 
+_OF_DEPARTURE = {"onboard", "max_hold_min", "last_trip_max_hold_min", "longest_wait_min"}
+
 
 class Assumptions:
     """Resolves the ids in the overrides once, then answers for whole arrays."""
@@ -67,6 +69,22 @@ class Assumptions:
     def __call__(self, key: str, hub: Any, route: Ints, time_s: Ints) -> Floats:
         """Give a number's value."""
         return self.lookup(key, hub, route, time_s)[0]
+
+    def idle(self, hub: Ints, from_route: Ints, to_route: Ints, time_s: Ints) -> list[str]:
+        """Warn of overrides that set only a connection's figures, and match none of these."""
+        used = {
+            id(values)
+            for route, keys in ((from_route, {"transfers"}), (to_route, _OF_DEPARTURE))
+            for values, applies in self.overrides(keys, hub, route, time_s)
+            if applies.any()
+        }
+        return [
+            f"{self.settings.name}, override {number} matches no connection on these dates; check "
+            "its hub, route and times."
+            for number, override in enumerate(self.settings.overrides, 1)
+            if override.values.keys() <= {"transfers", *_OF_DEPARTURE}
+            and id(override.values) not in used
+        ]
 
     def largest(self, key: str) -> float:
         """Give the most that a number is anywhere."""

@@ -31,8 +31,9 @@ class Day:
     Attributes:
         following, layover_s: Each run's next run and the slack before it, or -1.
         inferred: The feed does not give this run's block.
-        connections: :func:`changes`, with ``tau_s``, ``last_trip``, ``bank``, ``bank_s`` (its
-            time) and ``kind`` (a place in ``KINDS``), sorted by departure and then by arrival.
+        connections: :func:`changes`, with ``tau_s``, ``last_trip``, ``back`` (a declared
+            U-turn), ``bank``, ``bank_s`` (its time) and ``kind`` (a place in ``KINDS``), sorted by
+            departure and then by arrival.
         chance: For each hub, how often random timing does as well.
         too_frequent: How many departures were passed over for their short headway.
     """
@@ -157,6 +158,7 @@ class Connector:
         return found.take(keep).assign(
             tau_s=tau_s[leaving],
             last_trip=last[leaving],
+            back=False,
             designed=designed[hub[leaving]],
             by_chance=(by_chance / np.maximum(np.bincount(leaving, None, len(hub)), 1))[leaving],
             waits=calls.waits[links.arriving[link]] | calls.waits[links.departing[link]],

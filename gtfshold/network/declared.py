@@ -21,13 +21,16 @@ def declared_connections(
     """Give a day's declared connections as :func:`changes`, and warnings on those left out.
 
     A row that names both trips always gives one, whatever the gap. Any other row joins each
-    arrival to the departures within the usual gap, or if there is none, to the first.
+    arrival to the departures within the usual gap, or if there is none, to the first; ``back``
+    marks those of them that only lead to where the feeder has been.
     """
     rows = network.transfers
     rows = rows[rows["type"] == TIMED]
     paired = ((rows["from_trip"] >= 0) & (rows["to_trip"] >= 0)).to_numpy()
     named, unserved = _named_pairs(network, runs, rows[paired])
-    found = pd.concat([named, _by_clock(network, runs, rows[~paired], vehicle)], ignore_index=True)
+    others = _by_clock(network, runs, rows[~paired], vehicle)
+    others = others.assign(back=_leads_back(network, others))
+    found = pd.concat([named.assign(back=False), others], ignore_index=True)
     found = found.drop_duplicates(["from_run", "from_row", "to_run", "to_row"])
     warnings = []
     if unserved:
@@ -83,6 +86,24 @@ def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -
     return pd.DataFrame(
         found[found["applies"]].drop(columns=["arrival", "gap", "applies", "pattern"])
     )
+
+
+def _leads_back(network: Network, found: pd.DataFrame) -> Bools:
+    """Mark U-turns. Going on round a loop is not one, though the feeder has been there too."""
+    calls = network.calls
+    one, other = (
+        network.call(
+            found[f"{side}_trip"].to_numpy(dtype=int), found[f"{side}_row"].to_numpy(dtype=int)
+        )
+        for side in ("from", "to")
+    )
+    pairs, which = np.unique(pack(one, other, len(calls.hub)), return_inverse=True)
+    back = []
+    for arriving, leaving in zip(*np.divmod(pairs, len(calls.hub)), strict=True):
+        behind = calls.hub[calls.first[calls.pattern[arriving]] : arriving].tolist()
+        ahead = calls.hub[leaving + 1 : calls.first[calls.pattern[leaving] + 1]].tolist()
+        back.append(set(ahead) <= set(behind) and calls.hub[leaving] not in ahead)
+    return np.array(back, dtype=bool)[which]
 
 
 def _both_sides(network: Network, runs: Runs, rows: pd.DataFrame) -> tuple[Visits, Visits]:

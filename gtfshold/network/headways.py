@@ -19,12 +19,13 @@ class Alternatives:
         self._departing = np.flatnonzero(in_use[calls.pattern] & calls.boards)
         shape = len(in_use), calls.hub.max() + 1
         off = np.flatnonzero(calls.alights & in_use[calls.pattern])
+        at = calls.pattern[off], calls.hub[off]
+        visits = sparse.csr_array((np.ones(len(off), np.int32), at), shape=shape)
         off = off[best_in_group(pack(calls.pattern[off], calls.hub[off], shape[1]), -off)]
         self._last_call = sparse.csr_array(
             (off.astype(np.int32), (calls.pattern[off], calls.hub[off])), shape=shape
         )
-        serves = self._last_call.sign()
-        self._shared = serves @ serves.T
+        self._shared = visits @ visits.sign().T  # One pattern's calls at the other's hubs.
         self._shared.sum_duplicates()
         self._alights = np.concatenate([[0], np.cumsum(calls.alights)])
 
@@ -36,7 +37,7 @@ class Alternatives:
         parts = [(wanted, wanted)]
         for call, other in pairs_at_hubs(calls, wanted, self._departing):
             shared = sample(self._shared, calls.pattern[call], calls.pattern[other])
-            likely = (call != other) & (2 * np.minimum(shared, onward[other]) > onward[call])
+            likely = (call != other) & (2 * shared > onward[call])
             call, other = call[likely], other[likely]
             pair, later = ranges(call + 1, ends[call] - call - 1)
             last = sample(self._last_call, calls.pattern[other][pair], calls.hub[later])

@@ -123,7 +123,11 @@ def find_departure(
     every = options = source.cache["board"].departures(trip)
     if date is not None:
         day = str(date if type(date) is dt.date else values.one_date(str(date)))
-        options = [option for option in options if option[0] == day]
+        if not (options := [option for option in options if option[0] == day]):
+            raise GtfsholdError(
+                f"Trip {trip} was analysed on {listed(dict(every), most=8)}, not on {day}; give "
+                "the one with the same service, or no date."
+            )
     options = [option for option in options if bank in (None, option[1].bank_id)]
     if not options:
         raise GtfsholdError(

@@ -54,8 +54,10 @@ def rule_sentence(rule: Row) -> str:
     feeder = f"the {rule['from_route_name']} due at {short_time(rule['arrival_time'])}"
     landmark = f"it has passed {rule['hold_within_stop_name']}"
     if rule["max_hold_s"]:
-        tracked = f"; with tracking, only if {landmark}" if rule["hold_within_stops"] else ""
-        return f"{bus}: wait up to {minutes(rule['max_hold_s'])} for {feeder}{tracked}."
+        tracked = (
+            f"with tracking, only if {landmark if rule['hold_within_stops'] else 'it is nearly in'}"
+        )
+        return f"{bus}: wait up to {minutes(rule['max_hold_s'])} for {feeder}; {tracked}."
     tracked = f", unless tracking shows that {landmark}" if rule["hold_within_stops"] else ""
     return f"{bus}: do not wait for {feeder}{tracked}."
 

@@ -1,7 +1,7 @@
 """The dispatcher's sheets: each hub's rules for a day, in a few sentences."""
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -118,6 +118,11 @@ class Folder:
             covered = np.isin(departure, order.departures)
             waits = own[covered & order.feeders[feeder]]
             self.limits[waits] = order.limit
+            if order.limit:  # Name only the departures that these feeders do connect with.
+                order = replace(
+                    order, departures=distinct(departure[covered & order.feeders[feeder]])
+                )
+                covered = np.isin(departure, order.departures)
             text = (
                 f"{self._buses(own[covered], lines[order.line], order)}: "
                 f"{self._wait(waits, order.limit, unsaid)}."
@@ -134,7 +139,7 @@ class Folder:
         return orders, [exceptions[key] for key in sorted(exceptions)], landmarks
 
     def _buses(self, rows: Ints, line: Line, order: Order) -> str:
-        """Name an order's departures: "Route 4 to Mill Road at :15 and :45, until 18:15"."""
+        """Name departures: "Route 4 to Mill Road at :15 and :45, from 06:15 to 18:15"."""
         minute, toward = line.minute[order.departures], sorted(set(self._toward[rows]))
         text = f"Route {self._route[rows[0]]}"
         past = sorted(set((minute % 60).tolist()))
@@ -147,10 +152,7 @@ class Folder:
             return f"{text} at {start}{' (last trip)' if self._last[rows].all() else ''}"
         if len(past) <= MOST_MINUTES:
             text += f" {at_minutes(past)}"
-        from_first, to_last = minute[0] == line.minute[0], minute[-1] == line.minute[-1]
-        if from_first:
-            return f"{text}, {'all day' if to_last else f'until {end}'}"
-        return f"{text}, from {start}{'' if to_last else f' to {end}'}"
+        return f"{text}, from {start} to {end}"
 
     def _wait(self, rows: Ints, limit: int, unsaid: dict[str, Counter[str]]) -> str:
         if not limit:

@@ -8,11 +8,19 @@ from gtfshold.outputs.sentences import hours, long_date, rule_sentence
 from gtfshold.outputs.store import Stored, to_frame
 from gtfshold.wording import columns, count, listed, wrapped
 
-_MOST_DATES, _MOST_HUBS, _MOST_RULES = 3, 4, 3
+_MOST_DATES = 3
+_MOST_LINES = 28  # A Windows terminal opens with 30.
 
 
 def summarise(stored: Stored) -> str:
     """Give the dates and savings, the top hubs and rules, and the assumptions."""
+    for hubs, rules in ((4, 3), (4, 2), (3, 2), (2, 2)):
+        if len((text := _summary(stored, hubs, rules)).splitlines()) <= _MOST_LINES:
+            break
+    return text
+
+
+def _summary(stored: Stored, most_hubs: int, most_rules: int) -> str:
     about, hubs = stored.about, stored.tables["hubs"]
     title = about["feed"]["name"] or about["feed"]["label"]
     if stored.plan is None:
@@ -35,10 +43,10 @@ def summarise(stored: Stored) -> str:
                 f"  {hub['hub_name']} ({hub['kind']}): "
                 f"{hub['pattern'] or count(hub['banks'], 'bank') + ', at no regular minute'}"
             )
-            for hub in hubs.slice(0, _MOST_HUBS).to_pylist()
+            for hub in hubs.slice(0, most_hubs).to_pylist()
         ),
         "",
-        *_rules(stored),
+        *_rules(stored, most_rules),
         *(wrapped(f"{a['name']} ({a['source']}): {a['text']}.") for a in about["assumptions"][:4]),
     ]
     return "\n".join(lines)
@@ -71,7 +79,7 @@ def _dates(dates: list[dict[str, Any]]) -> list[str]:
     return lines
 
 
-def _rules(stored: Stored) -> list[str]:
+def _rules(stored: Stored, most: int) -> list[str]:
     """Take the best rule of different departures, timed ones first, and one last trip at most."""
     table = stored.tables["rules"]
     first = table["service_date"][0].as_py()
@@ -85,7 +93,7 @@ def _rules(stored: Stored) -> list[str]:
     rules = rules.assign(meet=rules["kind"] == "meet")
     rules = rules.sort_values(["meet", "saving_rider_min"], ascending=[True, False], kind="stable")
     rules = rules[(rules["last_trip"] == 0) | (rules["last_trip"].cumsum() == 1)]
-    best = rules.drop_duplicates(["hub_id", "to_route_id"]).index[:_MOST_RULES].to_numpy()
+    best = rules.drop_duplicates(["hub_id", "to_route_id"]).index[:most].to_numpy()
     lines = [f"Most valuable rules on {first}"]
     for rule in to_frame(table.take(best)).to_dict("records"):
         candidate = " (candidate)" if rule["kind"] == "meet" else ""

@@ -13,9 +13,9 @@ from gtfshold.planning.service import Service
 
 SOURCES = (
     *("assumed (default)", "assumed (your settings)", "counted (route)", "counted (trip)"),
-    *("counted (trip and stop)", "counted"),
+    *("counted (trip and stop)", "counted", "assumed (none: it leads back)"),
 )
-_SET, _ROUTE, _TRIP, _STOP, _COUNTED = range(1, 6)
+_SET, _ROUTE, _TRIP, _STOP, _COUNTED, _BACK = range(1, 7)
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,9 @@ def find_riders(network: Network, service: Service, counts: Ridership) -> Riders
     onboard, source = _onboard(network, loads, service["to_trip"], service["to_row"], hub, time_s)
 
     each_bus, local = network.assumed.lookup("transfers", hub, service["from_route"], time_s)
-    changing = each_bus / _shared_by(network, service, local)
-    changing_source = _assumed(network, "transfers", local)
+    back = service["back"].astype(bool)
+    changing = each_bus * ~back / _shared_by(network, service, local, back)
+    changing_source = np.where(back, _BACK, _assumed(network, "transfers", local))
     if counts.transfers:
         wanted = service.connections[["hub", "from_route", "to_route", "date"]]
         found = _narrowest(pd.concat(counts.transfers), wanted, time_s, ["from_route", "to_route"])
@@ -52,7 +53,7 @@ def find_riders(network: Network, service: Service, counts: Ridership) -> Riders
     return Riders(onboard, source, changing, changing_source, on_run)
 
 
-def _shared_by(network: Network, service: Service, overridden: Bools) -> Ints:
+def _shared_by(network: Network, service: Service, overridden: Bools, back: Bools) -> Ints:
     """Count the connections among which each one's arriving riders are shared.
 
     A bus brings the assumed riders to each hub where it ends, lays over or has a timed transfer.
@@ -64,7 +65,7 @@ def _shared_by(network: Network, service: Service, overridden: Bools) -> Ints:
     timed = service["kind"] != KINDS.index("meet")
     own = np.bincount(arrival, timed | overridden | network.calls.waits[call])[arrival] > 0
     group = np.where(own, len(service.runs) + arrival, service["from_run"])
-    return np.bincount(group)[group]
+    return np.maximum(np.bincount(group, ~back), 1)[group]
 
 
 def _assumed(network: Network, key: str, local: Bools) -> Ints:

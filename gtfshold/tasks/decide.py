@@ -79,7 +79,7 @@ def decide(
         feeders: Each missing feeder's trip_id, and how many stops before the hub is the stop
             that it has just left; 0 if it has just come in. Feeders not named are aboard.
         waited_min: Minutes since the bus's scheduled departure.
-        onboard: Its riders, not counting those who changed here, if better known than assumed.
+        onboard: Everyone on it now, those who changed here included, if that is known.
         date, bank: Which analysed date or ``bank_id``, where the trips meet more than once.
     """
     for name, value in (("The minutes waited", waited_min), ("The riders on board", onboard or 0)):
@@ -102,7 +102,7 @@ def decide(
     )
     walking = np.array(stops) == 0
     mean, sd = np.where(walking, walk, arrival.mean), np.where(walking, LEAST_SD, arrival.sd)
-    aboard = (bus.onboard if onboard is None else onboard) + bus.changing - riders.sum()
+    aboard = bus.onboard + bus.changing - riders.sum() if onboard is None else onboard
     left, column = bus.cap - waited_min, (slice(None), None)
     saving, hold, awaited = best_hold(
         Waiting(

@@ -82,12 +82,12 @@ def export(
     check_writable(folder)
     holds, notes = edited_holds(analysis, rules)
     table = source.stored.frame("rules")
-    table = table.assign(max_hold_s=holds, chosen=table["kind"].isin(kinds))
+    table = table.assign(
+        max_hold_s=holds, edited=holds != table["max_hold_s"], chosen=table["kind"].isin(kinds)
+    )
     if others := int((~table["chosen"] & (holds > 0)).sum()):
         rest = [kind for kind in KINDS if kind not in kinds and (table["kind"] == kind).any()]
-        edited = int(
-            (~table["chosen"] & (holds != source.stored.frame("rules")["max_hold_s"])).sum()
-        )
+        edited = int((~table["chosen"] & table["edited"]).sum())
         also = f", and {count(edited, 'edit')} with them" if edited else ""
         notes.append(
             f"{count(others, 'hold')} of kind {listed(rest)} left out{also}; --kind chooses the "

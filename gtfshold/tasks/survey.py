@@ -98,7 +98,10 @@ def _find(
     warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
     if not any(len(day.connections) for day in days):
         return None, why_no_banks(network, days)
-    return plan_days(network, dates, days, fits, counts, progress), ""
+    found = plan_days(network, dates, days, fits, counts, progress)
+    where = (found.service[column] for column in ("hub", "from_route", "to_route", "departure_s"))
+    warnings += network.assumed.idle(*where)
+    return found, ""
 
 
 def _on_demand(timetable: Timetable) -> str:

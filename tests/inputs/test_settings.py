@@ -23,6 +23,12 @@ def test_overrides_apply_by_hub_route_and_time(encoding, tmp_path):
     ]
 
 
+def test_an_override_that_matches_nothing_is_warned_of():
+    overrides = [{"hub": hub, "route": "1", "onboard": 30} for hub in ("MS", "QS")]
+    (warning,) = gtfshold.analyze(QUILLFORD, config={"override": overrides}).warnings
+    assert "override 2 matches no connection" in warning
+
+
 def test_lateness_can_be_a_preset_or_your_own(tmp_path):
     town, own = crossing(tmp_path), {"start_mean_min": 0, "start_variance": 0, "a": 0}
     typical, paper, punctual = (

@@ -82,6 +82,23 @@ def test_tau_counts_a_route_that_shares_the_trunk_but_not_a_short_turn(tmp_path)
     assert town.analyze().rules.tau_s.tolist() == [2400]
 
 
+def test_tau_counts_a_later_bus_when_this_one_calls_at_its_stops_twice(tmp_path):
+    town = (
+        Sketch(tmp_path)
+        .run("in", "A", "a1@7:30 H@7:57")
+        .run("one-way", "B", "H@8:30 b1@8:35 b2@8:40")
+    )
+    town.run("out", "B", "H@8:00 b1@8:05 b2@8:10 b3@8:15 b2@8:20 b1@8:25")
+    assert town.analyze().rules.tau_s.tolist() == [1800]
+
+
+def test_a_u_turn_at_a_declared_stop_is_kept_but_has_no_riders(town):
+    town.run("back", "A", "H@8:01 a3@8:03 a1@8:27").transfer("H", "H", 1)
+    rules = town.analyze().rules.set_index("to_trip_id")
+    assert rules.transfer_riders.to_dict() == {"out": 4, "back": 0}
+    assert rules.max_hold_s["back"] == 0
+
+
 def test_a_last_trip_has_its_own_penalty_and_cap(town):
     town.run("late", "A", "a1@8:30 H@8:58")
     for options, tau_s, cap_s in (

@@ -91,6 +91,10 @@ def test_gtfs_takes_the_shortest_hold_and_names_the_trips_left_out(tmp_path):
         part in notes for part in ("took the shortest", "service_id sa and su", "--all-dates")
     )
 
+    analysis.rules.loc[rule.name, "max_hold_s"] = 3000
+    notes = " ".join(gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip").warnings)
+    assert f"{rule.rule_id} by {rule.rule_id.replace('0303', '0304')}" in notes
+
 
 @pytest.mark.parametrize("name", [*PULSES, *OTHERS])
 def test_gtfs_guru_finds_no_new_error_in_a_real_feed(real_data, name, tmp_path):

@@ -12,7 +12,7 @@ from tests.towns import QUILLFORD, TUESDAY
 ORDER = re.compile(
     r"(?P<exception>Exception\. )?Route (?P<route>.+?)(?: to (?P<toward>.+?))?"
     r"(?: at (?P<only>\d\d:\d\d)(?: \(last trip\))?|(?: at (?P<past>:\d\d(?:(?:,| and) :\d\d)*))?, "
-    r"(?:all day|until (?P<until>\S+)|from (?P<start>\S+)(?: to (?P<end>\S+))?))"
+    r"from (?P<start>\S+) to (?P<end>\S+))"
     r": (?:do not wait|wait up to (?P<limit>\d+) minutes? for (?P<feeders>[^;]+))(?:;.*)?\."
 )
 
@@ -31,8 +31,8 @@ def as_ordered(analysis, path):
         elif line.startswith(("Route", "Exception")):
             order = ORDER.fullmatch(line)
             first, last = (
-                order["only"] or order["start"] or "00",
-                order["only"] or order["until"] or order["end"] or "99",
+                order["only"] or order["start"],
+                order["only"] or order["end"],
             )
             buses = hub[(hub.to_route_name == order["route"]) & hub.time.between(first, last)]
             if order["past"]:
@@ -41,6 +41,8 @@ def as_ordered(analysis, path):
                 listed = f", {order['toward'].replace(' or ', ', ')}, "
                 buses = buses[[f", {place}, " in listed for place in buses.to_destination]]
             waits = buses.from_route_name.isin(re.split(", | or ", order["feeders"] or ""))
+            if order["limit"]:  # Its first and last departures are ones that do wait.
+                assert (buses.time[waits].min(), buses.time[waits].max()) == (first, last)
             rules.loc[buses.index, "max_hold_s"] = waits * 60 * int(order["limit"] or 0)
     return rules, int(re.search(r"keep (\d+)%", lines[1])[1]) / 100
 

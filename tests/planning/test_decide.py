@@ -49,6 +49,8 @@ def test_the_bus_waits_for_the_near_feeder_only_and_never_past_its_cap(out):
     assert "08:00:00" < found["hold_until"] <= "08:10:00"
     assert run(*options, "--waited", 10).stdout.startswith("GO. The bus has reached its cap")
     assert run(*options, "--onboard", 400).stdout.startswith("GO.")
+    assert "delays 2 on board" in gtfshold.decide(out, "out", {"in:1": 2}, onboard=2).reason
+    assert "analysed on 2026-03-03, not" in run(*options, "--date", "2026-03-04").stderr
 
 
 @pytest.mark.parametrize(

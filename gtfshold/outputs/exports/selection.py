@@ -16,7 +16,15 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
     The hold may be 0.
     """
     holds = rules.groupby(key, sort=False)["max_hold_s"]
-    rules = rules.assign(max_hold_s=holds.transform("min"), longest=holds.transform("max"))
+    least = holds.transform("min")
+    if (overruled := rules["edited"] & rules["chosen"] & (rules["max_hold_s"] > least)).any():
+        ids, by = rules["rule_id"], holds.transform("idxmin")[overruled]
+        pairs = (f"{ids[edit]} by {ids[other]}" for edit, other in zip(by.index, by, strict=True))
+        notes.append(
+            f"{count(len(by), 'edited hold')} overruled by a shorter hold for the same trips on "
+            f"another day or run, which needs the same edit: {listed(pairs, most=10)}."
+        )
+    rules = rules.assign(max_hold_s=least, longest=holds.transform("max"))
     rules = rules[rules["chosen"]].drop_duplicates(key)
     varied = rules[rules["longest"] > rules["max_hold_s"]]
     if len(varied):

@@ -15,7 +15,7 @@ function ruleSentence(rule) {
   const feeder = `the ${rule.from_route_name} due at ${hhmm(rule.arrival_time)}`;
   const passed = rule.hold_within_stop_name && `it has passed ${rule.hold_within_stop_name}`;
   const order = rule.max_hold_s
-    ? `wait up to ${counted(rule.max_hold_s / 60, "minute")} for ${feeder}${passed && `; with tracking, only if ${passed}`}`
+    ? `wait up to ${counted(rule.max_hold_s / 60, "minute")} for ${feeder}; with tracking, only if ${passed || "it is nearly in"}`
     : `do not wait for ${feeder}${passed && `, unless tracking shows that ${passed}`}`;
   return `${bus}${rule.last_trip ? " (last trip)" : ""}: ${order}.`;
 }
