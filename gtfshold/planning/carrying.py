@@ -15,6 +15,7 @@ from gtfshold.model.slopes import earliness
 from gtfshold.planning.plan import Plan
 
 LEAST_FRESH = 0.25  # However late buses come in, some lateness still arises at the terminus.
+_VERY_LATE_SD = 4.0  # About one bus in 200, under the typical shape.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _WEIGHTS /= _WEIGHTS.sum()
 
@@ -154,4 +155,9 @@ class _Holds:
             axis=0
         )
         now.mean[points] += held
-        now.var[points] = np.maximum(now.var[points] + 2 * square - held * (2 * own.mean + held), 0)
+        # A hold takes variance from the early side only. As the shape stays the same, it is not
+        # allowed to take so much that very late buses would become rarer.
+        least = np.square(np.maximum(own.sd - held / _VERY_LATE_SD, 0))
+        now.var[points] = np.maximum(
+            now.var[points] + 2 * square - held * (2 * own.mean + held), least
+        )

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, opens_group, pack
 from gtfshold.model.forecast import LEAST_SD
@@ -36,6 +37,8 @@ class Paths:
         order = np.argsort(position, kind="stable")
         place = np.argsort(order)
         self.of_place, self.size = place[row[: len(key)]], len(keys)
+        date = plan.point("date")[leg[order]]
+        self._in_date = pd.Series(date).groupby(date).cumcount().to_numpy()
         self._steps = np.searchsorted(position[order], np.arange(1, position.max() + 2))
         self._last, self._kept = place[order - 1], kept[order, None]
         self._noise = np.sqrt(np.where(opens, start_var, noise))[order, None]
@@ -43,10 +46,13 @@ class Paths:
         self._shape = plan.shape(leg[order, None], opens[order, None])
 
     def draw(self, seed: int, days: range) -> Floats:
-        """Give lateness as (row, day). A day's numbers depend only on the seed and the day."""
-        normal = np.column_stack(
-            [np.random.default_rng([seed, day]).standard_normal(self.size) for day in days]
-        )
+        """Give lateness as (row, day). A day's numbers depend only on the seed and the day.
+
+        Each date takes them from the start, so its days are the same whatever else was analysed.
+        """
+        most = self._in_date.max() + 1
+        drawn = [np.random.default_rng([seed, day]).standard_normal(most) for day in days]
+        normal = np.column_stack(drawn)[self._in_date]
         normal *= self._noise
         for low, high in pairwise(self._steps.tolist()):
             normal[low:high] += self._kept[low:high] * normal[self._last[low:high]]

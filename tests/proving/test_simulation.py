@@ -4,7 +4,7 @@ import pytest
 
 import gtfshold
 from tests.test_real_feeds import PULSES
-from tests.towns import crossing, run
+from tests.towns import QUILLFORD, crossing, run
 
 
 def check(analysis):
@@ -38,6 +38,12 @@ def test_a_seed_gives_the_same_days_to_every_policy_and_run(written):
     first = simulated()
     assert first == simulated() != simulated("--seed", 2)
     assert {name: first[name] for name in first if name != "tracked"} == simulated("--no-tracked")
+
+
+def test_a_dates_days_do_not_depend_on_the_other_dates(quillford):
+    alone = gtfshold.analyze(QUILLFORD, dates=quillford.about["dates"][1]["date"])
+    among = gtfshold.evaluate(quillford, simulate=3).as_dict()["dates"][1]["policies"]
+    assert gtfshold.evaluate(alone, simulate=3).policies == among
 
 
 def test_edits_are_simulated_and_tracking_beats_limits(quillford):
