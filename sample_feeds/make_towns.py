@@ -73,22 +73,22 @@ class Town:
 
 # Each route's name, colour, bay, minutes one way and stops.
 QUILLFORD = {
-    "1": ("Hospital", "0072B2", "MS-A", 12, "Court House -0.5 0.4; Elm & 3rd -0.9 1.0; "
-          "Elm & 7th -1.2 1.6; High School -1.9 1.9; Ridge Road -2.4 2.5; Hospital -2.6 3.2"),
-    "2": ("Mill Road", "D55E00", "MS-B", 13, "Library -0.6 -0.2; Ford Bridge -1.3 -0.5; "
-          "Mill & Tanner -2.0 -0.5; Old Mill -2.6 -0.9; Weir Lane -3.2 -1.4; Millside -3.9 -1.5"),
-    "3": ("College", "009E73", "MS-C", 25, "Chapel Street 0.1 -0.6; Fairground 0.3 -1.3; "
-          "South Park 0.1 -2.0; Quarry Turn 0.6 -2.6; Heath Farm 1.3 -3.0; Water Tower 2.0 -3.2; "
-          "Halls 2.6 -3.6; College 3.3 -3.7"),
-    "4": ("Station Link", "CC79A7", "MS-D", 11, "Main & 2nd 0.6 0.1; Main & 5th 1.3 0.2; "
-          "Foundry 2.0 0.5; Canal Basin 2.7 0.7; Goods Yard 3.4 1.1"),
-    "5": ("Lakeside Loop", "E69F00", "MS-E", 25, "Bell Street 0.4 0.6; Boathouse 0.9 1.2; "
-          "East Shore 1.5 1.8; Heron Point 1.6 2.6; North Shore 1.0 3.2; Campground 0.2 3.0; "
-          "West Shore -0.2 2.3; Lido -0.2 1.5"),
-    "6": ("Orchards", "56B4E9", "QS-1", 12, "Cider Works 4.1 2.2; Pippin Way 4.5 2.8; "
-          "Russet Close 5.1 3.2; Orchard Green 5.8 3.4"),
-    "7": ("Business Park", "7F7F7F", "QS-2", 12, "Depot 4.4 0.9; Retail Park 4.8 0.2; "
-          "Unit Road 5.4 -0.3; Business Park 6.1 -0.6"),
+    "1": ("Hospital", "0072B2", "MS-A", 12, "Court House -0.5 0.4; Elm & 3rd -0.9 1.0; Elm & 7th "
+          "-1.2 1.6; High School -1.9 1.9; Ridge Road -2.4 2.5; Hospital -2.6 3.2"),
+    "2": ("Mill Road", "D55E00", "MS-B", 13, "Library -0.6 -0.2; Ford Bridge -1.3 -0.5; Mill & "
+          "Tanner -2.0 -0.5; Old Mill -2.6 -0.9; Weir Lane -3.2 -1.4; Millside -3.9 -1.5"),
+    "3": ("College", "009E73", "MS-C", 25, "Chapel Street 0.1 -0.6; Fairground 0.3 -1.3; South "
+          "Park 0.1 -2.0; Quarry Turn 0.6 -2.6; Heath Farm 1.3 -3.0; Water Tower 2.0 -3.2; Halls "
+          "2.6 -3.6; College 3.3 -3.7"),
+    "4": ("Station Link", "CC79A7", "MS-D", 11, "Main & 2nd 0.6 0.1; Main & 5th 1.3 0.2; Foundry "
+          "2.0 0.5; Canal Basin 2.7 0.7; Goods Yard 3.4 1.1"),
+    "5": ("Lakeside Loop", "E69F00", "MS-E", 25, "Bell Street 0.4 0.6; Boathouse 0.9 1.2; East "
+          "Shore 1.5 1.8; Heron Point 1.6 2.6; North Shore 1.0 3.2; Campground 0.2 3.0; West Shore "
+          "-0.2 2.3; Lido -0.2 1.5"),
+    "6": ("Orchards", "56B4E9", "QS-1", 12, "Cider Works 4.1 2.2; Pippin Way 4.5 2.8; Russet Close "
+          "5.1 3.2; Orchard Green 5.8 3.4"),
+    "7": ("Business Park", "7F7F7F", "QS-2", 12, "Depot 4.4 0.9; Retail Park 4.8 0.2; Unit Road "
+          "5.4 -0.3; Business Park 6.1 -0.6"),
 }  # fmt: skip
 
 

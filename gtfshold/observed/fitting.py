@@ -42,8 +42,7 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         raise GtfsholdError(
             f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed "
             f"for a few minutes or more, and it takes {LEAST_LEGS}. Collect a few days' worth, or "
-            "use --lateness typical. "
-            f"{rows_in_a_line(events.rows)}"
+            f"use --lateness typical. {rows_in_a_line(events.rows)}"
         )
     if np.ptp(legs.late) == 0:
         raise GtfsholdError(

@@ -56,8 +56,8 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         ),
         "hold_within_stops": (
             WHOLE,
-            "With tracking, hold only if the feeder is this near; at 0, even its last stop "
-            "is too far",
+            "With tracking, hold only if the feeder is this near; at 0, even its last stop is too "
+            "far",
         ),
         "hold_within_stop_name": (TEXT, "The stop that it must have passed"),
         "miss_prob_no_hold": (3, "The chance of a miss if this bus waits for nobody"),

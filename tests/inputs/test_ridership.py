@@ -29,12 +29,12 @@ def counted(tmp_path):
         ("trip_id,stop_id,stop_sequence,record_use,load_count,load_type,current_load / "
          "out,H,10,0,22,1,55 / out,b1,20,0,5,1,12 / "
          "out2,H,10,1,,,", [22, 15], "counted (trip and stop)"),
-        ("trip_id,stop_id,stop_sequence,record_use,load_count,load_type / "
-         "out,H,10,0,0,0 / out,b1,20,0,18,0", [18, 15], "counted (trip and stop)"),
-        ("trip_id,stop_id,stop_sequence,record_use,load_count / "
-         "out,H,10,0,0 / out,b1,20,0,18", [18, 15], "counted (trip and stop)"),
-        ("trip_id,stop_id,stop_sequence,record_use,boardings,alightings / "
-         "out,H,10,0,9,0 / out,b1,20,0,1,4", [9, 15], "counted (trip and stop)"),
+        ("trip_id,stop_id,stop_sequence,record_use,load_count,load_type / out,H,10,0,0,0 / "
+         "out,b1,20,0,18,0", [18, 15], "counted (trip and stop)"),
+        ("trip_id,stop_id,stop_sequence,record_use,load_count / out,H,10,0,0 / "
+         "out,b1,20,0,18", [18, 15], "counted (trip and stop)"),
+        ("trip_id,stop_id,stop_sequence,record_use,boardings,alightings / out,H,10,0,9,0 / "
+         "out,b1,20,0,1,4", [9, 15], "counted (trip and stop)"),
     ],
 )  # fmt: skip
 def test_loads_are_used_and_gaps_fall_back(counted, table, loads, source):
@@ -50,8 +50,8 @@ def test_tides_loads_go_through_trips_performed(counted):
     rules = counted(
         stop_visits="service_date,trip_id_performed,trip_stop_sequence,stop_id,departure_load / "
         "2026-03-02,p1,1,H,10 / 2026-03-03,p2,1,H,30",
-        trips_performed="service_date,trip_id_performed,trip_id_scheduled / "
-        "2026-03-02,p1,out2 / 2026-03-03,p2,out2",
+        trips_performed="service_date,trip_id_performed,trip_id_scheduled / 2026-03-02,p1,out2 / "
+        "2026-03-03,p2,out2",
     ).rules
     assert rules.onboard_riders.tolist() == [15, 20]
 
