@@ -15,7 +15,7 @@ from gtfshold.model.slopes import earliness
 from gtfshold.planning.plan import Plan
 
 LEAST_FRESH = 0.25  # However late buses come in, some lateness still arises at the terminus.
-_VERY_LATE_SD = 4.0  # About one bus in 200, under the typical shape.
+_VERY_LATE_SD = 2.0  # About one bus in 25. Set so that predictions match simulated days.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _WEIGHTS /= _WEIGHTS.sum()
 

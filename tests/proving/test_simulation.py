@@ -18,6 +18,16 @@ def check(analysis):
     assert cost["recommended"] < min(cost[n] for n in ("none", "flat_3", "flat_5", "wait_for_all"))
     saving = cost["none"] - cost["recommended"]
     assert day["predicted_saving_rider_minutes"] == pytest.approx(saving, rel=0.15)
+    expected = {
+        name: each["rider_minutes"] for name, each in analysis.about["dates"][0]["expected"].items()
+    }
+    against_flat = (
+        200
+        * (expected["flat_3"] - expected["recommended"])
+        / (cost["flat_3"] - cost["recommended"])
+    )
+    print(f"against a flat 3 minutes, predicted over simulated: {against_flat:.2f}")
+    assert against_flat == pytest.approx(1, abs=0.15)
 
 
 def test_the_rules_win_as_predicted_in_the_sample_town(quillford):
