@@ -32,6 +32,11 @@ def gtfs_time(seconds: float) -> str:
     return f"{whole // 3600:02d}:{whole // 60 % 60:02d}:{whole % 60:02d}"
 
 
+def how_late(minutes: float) -> str:
+    """Write "2.5 minutes late" or "0.5 minutes early"."""
+    return f"{abs(minutes):.1f} minutes {'early' if minutes < 0 else 'late'}"
+
+
 def natural(text: str) -> tuple[int, int, str]:
     """A sort key that puts route 2 before route 10."""
     digits = text[: len(text) - len(text.lstrip("0123456789"))]

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import pyarrow as pa
 
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs import values
 from gtfshold.inputs.encoding import decode_document
 from gtfshold.inputs.files import File
@@ -53,11 +53,7 @@ def checked(content: Any, name: str) -> Fitted:
     """Check everything that the analysis will read, as the file may have been edited."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise GtfsholdError(f"{name} is not a lateness file; write one with gtfshold fit.")
-    if content.get("format_version") != FORMAT_VERSION:
-        raise GtfsholdError(
-            f"{name} has format_version {content.get('format_version')!r}, and this gtfshold reads "
-            f"{FORMAT_VERSION}; upgrade gtfshold."
-        )
+    check_format(name, content.get("format_version"), FORMAT_VERSION)
     _check(content, name, ("per_min",))
     _check(content.get("network"), f"{name}, network", (*PARAMETERS, *SHAPES))
     for section, numbers, ids in (

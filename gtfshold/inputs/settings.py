@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs import values
 from gtfshold.inputs.encoding import decode_document
 from gtfshold.inputs.files import File
@@ -143,12 +143,7 @@ def read_settings(config: Config) -> Settings:
 
 
 def _parse(raw: dict[str, Any], name: str, folder: Path) -> Settings:
-    version = raw.pop("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise GtfsholdError(
-            f"{name} has format_version {version!r}, and this gtfshold reads {FORMAT_VERSION}; "
-            "upgrade gtfshold."
-        )
+    check_format(name, raw.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
     blocks = raw.pop("override", [])
     blocks = [blocks] if isinstance(blocks, dict) else blocks
     if not isinstance(blocks, list) or not all(isinstance(block, dict) for block in blocks):

@@ -5,7 +5,7 @@ import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack, ranges
 from gtfshold.inputs.timetable import Timetable
-from gtfshold.inputs.values import DAY_S
+from gtfshold.inputs.values import within_day
 
 
 def find_rows(
@@ -29,8 +29,8 @@ def find_rows(
     record, at = matches(keys[order], pack(trip[rest], stop[rest], 2**31))
     row = rows[order[at]]
     if len(record) > len(distinct(record)):
-        away = row if time_s is None else timetable.departure[row] - time_s[rest[record]]
-        away = row if time_s is None else np.abs((away + DAY_S / 2) % DAY_S - DAY_S / 2)
+        due = timetable.departure[row]
+        away = row if time_s is None else np.abs(within_day(due - time_s[rest[record]]))
         best = best_in_group(record, np.nan_to_num(away), row)
         record, row = record[best], row[best]
     found[rest[record]] = row

@@ -219,3 +219,8 @@ def _offset_s(zone: str) -> float:
         return 0.0 if zone else np.nan
     digits = zone[1:].replace(":", "")
     return (-1 if zone[0] == "-" else 1) * (int(digits[:2]) * 3600 + int(digits[2:] or 0) * 60)
+
+
+def within_day(seconds: Floats) -> Floats:
+    """Take whole days off a difference of times, leaving at most twelve hours either way."""
+    return (seconds + DAY_S / 2) % DAY_S - DAY_S / 2

@@ -18,12 +18,14 @@ class Rests:
     Attributes:
         row: The stop time at which the bus sets off again, in order.
         reached_row, reached_s: The stop time and the time at which its rest can begin.
+        leg_starts: The stop times, in order, at which a leg starts, first stops included.
         leg_ends: The stop times, in order, at which a leg ends, last stops included.
     """
 
     row: Ints
     reached_row: Ints
     reached_s: Ints
+    leg_starts: Ints
     leg_ends: Ints
 
     def ends_leg(self, row: Ints) -> Bools:
@@ -44,4 +46,5 @@ def find_rests(timetable: Timetable, hub_of_stop: Ints) -> Rests:
     row = row[(find(first, row) < 0) & (find(first, row + 1) < 0)]
     crosses = np.isin(row, crossing)
     reached_s = np.where(crosses, departure[row - 1] + _CROSSING_S, arrival[row])
-    return Rests(row, row - crosses, reached_s, np.sort(np.append(row - crosses, first[1:] - 1)))
+    leg_ends = np.sort(np.append(row - crosses, first[1:] - 1))
+    return Rests(row, row - crosses, reached_s, distinct(first[:-1], row), leg_ends)

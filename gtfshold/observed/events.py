@@ -50,11 +50,12 @@ class Events:
 
     def days(self) -> list[str]:
         """List the service dates."""
-        return [
-            str(dt.date.fromordinal(day))
-            for day in distinct(self["day"]).tolist()
-            if day != UNDATED
-        ]
+        return service_dates(self["day"])
+
+
+def service_dates(days: NDArray[Any]) -> list[str]:
+    """List the distinct dates among some ordinals, leaving out undated records."""
+    return [str(dt.date.fromordinal(day)) for day in distinct(days).tolist() if day != UNDATED]
 
 
 def describe_rows(rows: dict[str, Any]) -> list[str]:

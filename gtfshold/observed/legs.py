@@ -18,7 +18,7 @@ class Legs:
     A passage is a departure where one was recorded, and an arrival at the end of a leg.
 
     Attributes:
-        leg, event: Each passage's leg, and its row in the events.
+        leg: Each passage's leg.
         elapsed, late: Its scheduled time since the leg's start, and its lateness.
         starts, ends: Whether it is at the leg's first stop, or at its last.
         at_hub: Whether it is such an end, or an arrival where another route calls too.
@@ -28,7 +28,6 @@ class Legs:
     """
 
     leg: Ints
-    event: Ints
     elapsed: Floats
     late: Floats
     starts: Bools
@@ -49,7 +48,7 @@ def find_legs(events: Events, network: Network) -> Legs:
     shared = np.append(np.bincount(served) > 1, False)[network.hubs.of_stop]
     row, due = events["row"], events["departure_due"]
     arrived, left = events["arrival_late"], events["departure_late"]
-    matched, leg_starts = row >= 0, distinct(timetable.first[:-1], rests.row)
+    matched, leg_starts = row >= 0, rests.leg_starts
     parts = opens_group(events["run"]) | (~matched & (np.diff(due, prepend=0) > _BREAK_S))
     part = np.cumsum(parts, dtype=np.int32) - 1
     opens = np.where(matched, find(leg_starts, row) >= 0, parts)
@@ -73,7 +72,6 @@ def find_legs(events: Events, network: Network) -> Legs:
     first = timetable.first[np.where(matched[new], events["trip"][lead], 0)]
     return Legs(
         leg=np.cumsum(new, dtype=np.int32) - 1,
-        event=event.astype(np.int32),
         elapsed=(np.maximum(np.where(matched, in_feed, own), 0) / 60).astype(np.float32),
         late=np.where(leaves, left[event], arrived[event]) / 60,
         starts=leaves & opens[event],

@@ -14,7 +14,7 @@ from gtfshold.inputs.faults import Faults
 from gtfshold.inputs.stop_rows import find_rows
 from gtfshold.inputs.table import Column, Table
 from gtfshold.inputs.timetable import Timetable
-from gtfshold.inputs.values import DAY_S, EPOCH
+from gtfshold.inputs.values import DAY_S, EPOCH, within_day
 from gtfshold.network.runs import every_run
 from gtfshold.observed import realtime
 from gtfshold.observed.clock import OF_DAY, Clock, Times
@@ -85,8 +85,8 @@ class Matcher:
         )
         day = day - next_day
         for each, lateness, usual in zip(due, late, in_feed, strict=True):
-            each[next_day] = usual[next_day] + _within_day(each[next_day] - usual[next_day])
-            lateness[next_day] = _within_day(lateness[next_day])
+            each[next_day] = usual[next_day] + within_day(each[next_day] - usual[next_day])
+            lateness[next_day] = within_day(lateness[next_day])
 
         known_by = clock.on_day(self._times(table, "known_by"), day, due[0])
         predicted = np.asarray(~np.isnan(late).all(axis=0))
@@ -207,7 +207,7 @@ class Matcher:
         template = timetable.departure[np.where(start >= 0, timetable.first[trip[rows]], row[rows])]
         record, run = matches(runs.trip[exact], trip[rows])
         seen_offset = np.where(start >= 0, start, hint[rows]).astype(float) - template
-        away = np.abs(_within_day(seen_offset[record] - runs.offset_s[exact[run]]))
+        away = np.abs(within_day(seen_offset[record] - runs.offset_s[exact[run]]))
         best = best_in_group(record, away)
         offset[rows[record[best]]], unsure[rows[record[best]]] = (
             runs.offset_s[exact[run[best]]],
@@ -279,10 +279,6 @@ def _delay(table: Table, event: str) -> Floats:
     )
     either = np.where(np.isnan(seconds), 60 * minutes, seconds)
     return np.where(np.isnan(own) & _may_be(table["event"], event), either, own)
-
-
-def _within_day(seconds: Floats) -> Floats:
-    return (seconds + DAY_S / 2) % DAY_S - DAY_S / 2
 
 
 def _after_midnight(times: Times) -> Floats:

@@ -61,9 +61,6 @@ class _Board:
         self.names = self.timetable.stops["stop_name"].to_numpy(dtype=object)
         self.shifts = StopShifts(stored.fits, self.timetable)
         self.law = self.plan.law(self.plan.link("feeder"))
-        self.fit = self.plan.laws["fit"].to_numpy()[
-            self.plan.point("law")[self.plan.link("feeder")]
-        ]
         self.each = np.array([self.plan.link(key) for key in ("walk", "shift", "riders")])
         self.known: dict[str, list[tuple[str, Departure]]] = {}
 
@@ -90,7 +87,9 @@ class _Board:
             minutes = np.maximum(timetable.arrival[rows[0]] - timetable.departure[rows], 0) / 60
             same = np.full(len(rows), link)
             approach.append(
-                np.column_stack([minutes, self.shifts(self.fit[same], self.trip[same], rows, True)])
+                np.column_stack(
+                    [minutes, self.shifts(self.plan.feeder_fit[same], self.trip[same], rows, True)]
+                )
             )
             names.append(self.names[timetable.stop[rows]].tolist())
         figures = np.vstack([self.gap[links], self.each[:, links]])

@@ -11,7 +11,7 @@ from gtfshold.inputs import values
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import limit_costs, outcome
 from gtfshold.network.recurrence import at_minutes
-from gtfshold.outputs.sentences import minutes
+from gtfshold.outputs.sentences import minutes, short_time
 from gtfshold.planning.folding import MOST_MINUTES, Line, Order, fold
 from gtfshold.planning.plan import Plan
 from gtfshold.wording import clock, listed, natural
@@ -173,7 +173,9 @@ class Folder:
         return f"{text}; with tracking, only if {listed(passed, 'or')}"
 
     def _edited(self, rows: Ints, holds: Ints) -> str:
-        names = np.array([f"{self._feeder[row]} due at {self._due[row][:-3]}" for row in rows])
+        names = np.array(
+            [f"{self._feeder[row]} due at {short_time(self._due[row])}" for row in rows]
+        )
         waits = [
             f"up to {minutes(hold)} for {listed(names[holds[rows] == hold], 'or')}"
             for hold in distinct(holds[rows])[::-1]

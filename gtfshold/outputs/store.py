@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.files import DAMAGE
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
@@ -95,7 +95,7 @@ def read_store(folder: Path) -> Stored:
     try:
         with zipfile.ZipFile(path) as archive:
             about = json.loads(archive.read("about.json"))
-            check_version(about["format_version"], folder)
+            check_format(folder, about["format_version"], FORMAT_VERSION)
 
             def table(name: str) -> pa.Table:
                 data = io.BytesIO(archive.read(f"{name}.parquet"))
@@ -113,12 +113,3 @@ def read_store(folder: Path) -> Stored:
             f"{path} is damaged or cannot be read ({error}); run gtfshold analyze again, with "
             "another -o if rules.csv has edits to keep."
         ) from None
-
-
-def check_version(version: object, folder: Path) -> None:
-    """Stop at a folder from a later gtfshold."""
-    if version != FORMAT_VERSION:
-        raise GtfsholdError(
-            f"{folder} has format_version {version!r}, and this gtfshold reads {FORMAT_VERSION}; "
-            "upgrade gtfshold."
-        )

@@ -34,9 +34,9 @@ def joined(*parts: pa.Array | str) -> pa.Array:
     return pc.binary_join_element_wise(*plain, "")
 
 
-def lists(values: Any, group: Ints, codes: Ints, separator: str = ", ") -> pa.Array:
+def lists(values: Any, group: Ints, codes: Ints) -> pa.Array:
     """List each group's distinct values in the order of their codes. No group may be empty."""
     group, codes = np.divmod(distinct(pack(group, codes, len(values))), len(values))
     offsets = np.searchsorted(group, np.arange(group[-1] + 2)).astype(np.int32)
     items = pa.ListArray.from_arrays(offsets, coded(values, codes).cast(pa.string()))
-    return pc.binary_join(items, separator)
+    return pc.binary_join(items, ", ")

@@ -13,7 +13,12 @@ from gtfshold.planning.service import Service
 
 
 def build_plan(
-    network: Network, service: Service, fits: dict[str, Fitted], riders: Riders, weekdays: list[int]
+    network: Network,
+    service: Service,
+    fits: dict[str, Fitted],
+    shifts: StopShifts,
+    riders: Riders,
+    weekdays: list[int],
 ) -> Plan:
     """Lay each vehicle's points in a chain, and hang the connections on them."""
     timetable, rests, runs = network.timetable, network.rests, service.runs
@@ -21,7 +26,6 @@ def build_plan(
     start_s, end_s = runs.span_s(timetable)
     weekday = (np.array(weekdays)[service.date] + runs.day) % 7
     laws, law = assign_laws(network, fits, runs.trip, weekday, start_s)
-    shifts = StopShifts(list(fits.values()), timetable)
 
     def shift(run: Ints, row: Ints, leaving: bool) -> Floats:
         usual = shifts(laws["fit"].to_numpy()[law[run]], runs.trip[run], row, leaving)

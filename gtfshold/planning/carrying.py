@@ -50,7 +50,6 @@ class Chain:
         self._shape = plan.shape(self.before)
         law = plan.law(every)
         self._start = Spread.of(law.start_mean, law.start_var, plan.shape(every, True))
-        self._levels = np.searchsorted(plan.point("level"), np.arange(plan.point("level")[-1] + 2))
         self._resting = np.flatnonzero(~self.holds & (self.before >= 0))
         self._draws = self._start_draws()
         self.unheld = self._sweep(None)
@@ -71,14 +70,12 @@ class Chain:
 
     def forward(self, limits: Ints) -> Moments:
         """Carry lateness through a day on which buses hold up to these limits."""
-        return self._sweep(_Holds(self, limits, self._levels)) if limits.any() else self.unheld
+        return self._sweep(_Holds(self, limits, self.plan.levels)) if limits.any() else self.unheld
 
-    def arrivals(
-        self, moments: Moments, links: Ints | slice = slice(None)
-    ) -> tuple[Floats, Floats]:
+    def arrivals(self, moments: Moments) -> tuple[Floats, Floats]:
         """Give the mean and variance of the times at which feeders' riders reach the door."""
-        feeder, offset = self.plan.link("feeder")[links], self.plan.link("offset")[links]
-        kept, drift, noise = (part[links] for part in self.to_hub)
+        feeder, offset = self.plan.link("feeder"), self.plan.link("offset")
+        kept, drift, noise = self.to_hub
         return kept * moments.mean[feeder] + drift + offset, kept**2 * moments.var[feeder] + noise
 
     def departures(self, moments: Moments) -> Departures:
@@ -93,8 +90,8 @@ class Chain:
         seen = self.unheld if holds else Moments(start.mean, start.mean, start.mean, start.sd**2)
         now = Moments(*(np.array(column) for column in vars(seen).values()))
         usual = start[self._resting].at_least(0.0)[0] if not holds else start.mean
-        rests = np.searchsorted(self._resting, self._levels)
-        for level, (low, high) in enumerate(pairwise(self._levels.tolist())):
+        rests = np.searchsorted(self._resting, self.plan.levels)
+        for level, (low, high) in enumerate(pairwise(self.plan.levels.tolist())):
             here = low + np.flatnonzero(self.before[low:high] >= 0)
             before, kept = self.before[here], self.kept[here]
             now.mean[here] = mean = kept * now.mean[before] + self.drift[here]

@@ -69,10 +69,11 @@ def plan_days(
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
     riders = find_riders(network, service, counts)
-    plan = build_plan(network, service, fits, riders, [day.date.weekday() for day in dates])
+    shifts = StopShifts(list(fits.values()), timetable)
+    weekdays = [day.date.weekday() for day in dates]
+    plan = build_plan(network, service, fits, shifts, riders, weekdays)
     rules = find_rules(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks and timetable advice")
-    shifts = StopShifts(list(fits.values()), timetable)
     landmarks = find_landmarks(timetable, service, rules.plan, shifts)
     advice = find_advice(timetable, service, rules)
     chance = np.min([day.chance for day in days], axis=0)

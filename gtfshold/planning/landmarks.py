@@ -28,7 +28,7 @@ def find_landmarks(
     tau, cap, walk, usual = (plan.link(key) for key in ("tau", "cap", "walk", "shift"))
     trip, row = service["from_trip"], service["from_row"]
     gap = (service["departure_s"] - service["arrival_s"]) / 60
-    fit = plan.laws["fit"].to_numpy()[plan.point("law")[feeder]]
+    fit = plan.feeder_fit
     found, hold = np.zeros((2, len(row)), dtype=int)
     too_far = row - timetable.first[trip] + 1
 

@@ -56,9 +56,21 @@ class Plan:
         """Give a column of the links."""
         return self.links[column].to_numpy()
 
-    def with_links(self, **columns: NDArray[Any]) -> "Plan":
-        """Add or replace columns of the links."""
-        return Plan(self.points, self.links.assign(**columns), self.laws)
+    @cached_property
+    def levels(self) -> Ints:
+        """Each level's first point, and then the number of points."""
+        level = self.point("level")
+        return np.searchsorted(level, np.arange(level[-1] + 2))
+
+    @cached_property
+    def due(self) -> Floats:
+        """When each link's riders reach the door by the timetable, in minutes past departure."""
+        return np.asarray(self.link("offset") - self.link("shift"))
+
+    @cached_property
+    def feeder_fit(self) -> Ints:
+        """The ``fit`` of the law that each link's feeder follows."""
+        return np.asarray(self.laws["fit"].to_numpy()[self.point("law")[self.link("feeder")]])
 
     @cached_property
     def departure(self) -> Ints:

@@ -121,7 +121,7 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
     saving = _shared(total, saving, date)
 
     fresh = (chain if knock_on else Chain(plan)).fresh
-    plan = Plan(plan.points.assign(fresh=fresh), plan.links, plan.laws).with_links(
+    links = plan.links.assign(
         limit=limits,
         ready_mean=buses.ready.mean[departure],
         ready_var=np.square(buses.ready.sd)[departure],
@@ -130,6 +130,7 @@ def find_rules(plan: Plan, knock_on: bool, dates: int) -> Rules:
         price_base=price.base[departure],
         price_growth=price.growth[departure],
     )
+    plan = Plan(plan.points.assign(fresh=fresh), links, plan.laws)
     by_link = unheld.missed, held.missed, choice.break_even, saving
     return Rules(plan, *by_link, held.cost + held.later, predicted, chain, moments, costs)
 

@@ -55,6 +55,6 @@ def limits_if(plan: Plan, links: Ints, what: str, factor: float) -> Ints:
         some = replace(some, onboard=factor * some.onboard)
         price = replace(price, base=factor * price.base, growth=factor * price.growth)
     else:
-        due = (plan.link("offset") - plan.link("shift"))[feeders]
+        due = plan.due[feeders]
         some = replace(some, ready=scaled(some.ready, 0.0), arrival=scaled(some.arrival, due))
     return choose(Grid(some), price).limit[np.isin(feeders, links)]

@@ -61,7 +61,7 @@ class Replay:
         events: Events,
     ) -> None:
         self.plan, self.rules, self.timetable, self.shifts = plan, rules, timetable, shifts
-        self.leg_starts = distinct(timetable.first[:-1], rests.row)
+        self.leg_starts = rests.leg_starts
         self.events = events.table[events["row"] >= 0]
         if self.events.empty:
             raise GtfsholdError(
@@ -123,7 +123,7 @@ class Replay:
         meeting = Meeting(
             *(np.flatnonzero(opens), np.cumsum(opens) - 1),
             *(np.maximum(own[opens], 0), plan.link("onboard")[link[opens]]),
-            late + (plan.link("offset") - plan.link("shift"))[link],
+            late + plan.due[link],
             *(plan.link("riders")[link], plan.link("tau")[link]),
         )
         warnings = [
@@ -180,8 +180,7 @@ class Replay:
         late = np.where(np.isnan(left) & (find(self.leg_starts, self.row[at]) < 0), arrived, left)
         feeder, passed, late = (each[~np.isnan(late)] for each in (feeder, self.row[at], late))
         minutes = (timetable.arrival[row[feeder]] - timetable.departure[passed]) / 60
-        fit = plan.laws["fit"].to_numpy()[plan.point("law")[plan.link("feeder")[link[feeder]]]]
-        shift = self.shifts(fit, trip[feeder], passed, True)
+        shift = self.shifts(plan.feeder_fit[link[feeder]], trip[feeder], passed, True)
         due = -self.rules["gap_s"].to_numpy()[link[feeder]] / 60
         column = np.arange(len(feeder)) - np.searchsorted(feeder, feeder)
         tables = np.zeros((4, len(link), column.max(initial=0) + 1))

@@ -77,10 +77,8 @@ class _World:
         _, self.kept, self.to_hub, to_report = np.split(plan.law(point).step(after)[0], cuts)
         self.reports = reports.reshape(since.shape)
         self.to_report = to_report.reshape(since.shape)
-        level = plan.point("level")
-        self.levels = np.searchsorted(level, np.arange(level[-1] + 2))
         self.links = np.argsort(plan.link("point"), kind="stable")
-        self.link_levels = np.searchsorted(plan.link("point")[self.links], self.levels)
+        self.link_levels = np.searchsorted(plan.link("point")[self.links], plan.levels)
 
     def run(self, late: Floats, limits: Floats | None) -> tuple[Floats, Floats]:
         """Give the measures as (measure, departure, day), and the extra as (point, day)."""
@@ -93,7 +91,7 @@ class _World:
         extra = np.zeros((len(before), late.shape[1]))
         scores = np.zeros((len(MEASURES), len(plan.lead), late.shape[1]))
         for (low, high), some in zip(
-            pairwise(self.levels), pairwise(self.link_levels), strict=True
+            pairwise(plan.levels), pairwise(self.link_levels), strict=True
         ):
             here = low + np.flatnonzero(before[low:high] >= 0)
             passed = self.kept[here, None] * extra[before[here]]

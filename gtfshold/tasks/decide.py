@@ -14,7 +14,7 @@ from gtfshold.model.limits import Price
 from gtfshold.model.live import Waiting, best_hold, sighted
 from gtfshold.outputs.analysis import AnalysisLike, source_of
 from gtfshold.outputs.dispatch import Departure, find_departure
-from gtfshold.wording import count, gtfs_time, listed, wrapped
+from gtfshold.wording import count, gtfs_time, how_late, listed, wrapped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +52,7 @@ class Decision:
                 if f["stops_away"]
                 else "is in"
             )
-            + f", {abs(f['late_min']):.1f} minutes {'early' if f['late_min'] < 0 else 'late'}; its "
+            + f", {how_late(f['late_min'])}; its "
             f"riders should reach the door in {f['expected_in_min']:.1f} minutes."
             for f in self.feeders
         ]

@@ -1,6 +1,5 @@
 """Trying the rules against other policies, on observed or on simulated days."""
 
-import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from gtfshold.inputs.archives import Paths, as_paths
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
-from gtfshold.observed.events import read_events
-from gtfshold.observed.records import UNDATED
+from gtfshold.observed.events import read_events, service_dates
 from gtfshold.outputs.analysis import AnalysisLike, Source, opened, source_of
 from gtfshold.outputs.edits import Edits, edited_holds
 from gtfshold.outputs.evaluation import Evaluation
@@ -172,9 +170,7 @@ def _replay(
         for name, score in scores.items()
     }
     hub = _by_hub(stored, lead[first])
-    days = [
-        str(dt.date.fromordinal(day)) for day in distinct(played.day).tolist() if day != UNDATED
-    ]
+    days = service_dates(played.day)
     warnings = events.warnings + played.warnings
     if fitted := sorted(set(days) & {str(day) for fit in stored.fits for day in fit["days"]}):
         warnings.append(

@@ -17,7 +17,7 @@ from gtfshold.outputs.sentences import (
 )
 from gtfshold.planning.plan import Plan
 from gtfshold.planning.what_if import cost_by_hold, limits_if
-from gtfshold.wording import columns, count, listed, suggestion, wrapped
+from gtfshold.wording import columns, count, how_late, listed, suggestion, wrapped
 
 _NINE_IN_TEN = 1.6449
 _WALKS = {
@@ -81,17 +81,10 @@ def explain(analysis: AnalysisLike, name: str) -> str:
 
 def _lateness(plan: Plan, links: Ints) -> list[list[float]]:
     """Give each feeder's mean lateness at the hub, and the range of nine days in ten."""
-    arrival, due = (
-        plan.as_chosen[0].arrival[links],
-        (plan.link("offset") - plan.link("shift"))[links],
-    )
+    arrival, due = plan.as_chosen[0].arrival[links], plan.due[links]
     spans = [arrival.mean, arrival.quantile(-_NINE_IN_TEN), arrival.quantile(_NINE_IN_TEN)]
     found: list[list[float]] = (np.array(spans) - due).T.tolist()
     return found
-
-
-def _late(amount: float) -> str:
-    return f"{abs(amount):.1f} minutes {'early' if amount < 0 else 'late'}"
 
 
 def _rule(plan: Plan, link: int, rule: Row) -> list[str]:
@@ -121,7 +114,8 @@ def _rule(plan: Plan, link: int, rule: Row) -> list[str]:
         f"Headway (tau): {headway}",
         f"Lateness: {rule['lateness_source']}, with a = {law['a']:.3g}, b = {law['b']:.3g} and "
         f"delta2 = {law['delta2']:.3g} per {law['per_min']:g} minutes. The feeder arrives "
-        f"{_late(mean)} on average; on 9 days in 10, between {_late(low)} and {_late(high)}.",
+        f"{how_late(mean)} on average; on 9 days in 10, between {how_late(low)} and "
+        f"{how_late(high)}.",
         f"Riders: {rule['onboard_riders']:g} on board, {rule['onboard_source']}; "
         f"{rule['transfer_riders']:g} changing, {rule['transfer_source']}.",
         f"The bus that holds: trip {rule['to_trip_id']} to {rule['to_destination']}. {slack} "

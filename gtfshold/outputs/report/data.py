@@ -13,7 +13,7 @@ MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed 
 MOST_DATES = 7
 _RULES = [
     *("bank_id", "kind", "from_trip_id", "from_route_name", "arrival_time", "to_trip_id"),
-    *("to_route_name", "to_destination", "departure_time", "gap_s", "walk_s", "tau_s", "last_trip"),
+    *("to_route_name", "to_destination", "departure_time", "gap_s", "tau_s", "last_trip"),
     *("k_stops", "onboard_riders", "transfer_riders", "max_hold_s", "hold_within_stop_name"),
     *(
         "miss_prob_no_hold",
@@ -108,7 +108,6 @@ class Content:
         )
         sentences = [advice_sentence(row) for row in advice.to_dict("records")]
         return {
-            "dates": [day["date"] for day in self.dates],
             "hubs": _by_column(self.hub_days),
             "banks": _by_column(
                 self.banks[["bank_id", "service_date", "hub", "hub_name", "kind", "time", *_TOTALS]]
