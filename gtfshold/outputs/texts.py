@@ -16,10 +16,9 @@ def coded(values: Any, codes: Ints) -> pa.Array:
     values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     used = np.zeros(len(values), dtype=bool)
     used[codes] = True
-    renumbered = (np.cumsum(used, dtype=np.int32) - 1)[codes]
-    return pa.DictionaryArray.from_arrays(
-        renumbered, values.filter(pa.array(used)).cast(pa.string())
-    )
+    # With a value twice in a dictionary, Parquet's bytes differ from one run to the next.
+    kept = values.filter(pa.array(used)).cast(pa.string()).dictionary_encode()
+    return kept.take((np.cumsum(used, dtype=np.int32) - 1)[codes])
 
 
 def clock_times(seconds: Ints) -> pa.Array:

@@ -5,11 +5,13 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
+from gtfshold.outputs.texts import coded
 from tests.towns import QUILLFORD, TARNWICK, files_of, frame, run, zipped
 
 PROMISED = """rule_id service_date bank_id hub_id hub_name kind from_trip_id from_route_id
@@ -46,6 +48,11 @@ def test_another_process_writes_the_same_bytes(folder):
     )
     assert before.items() < files_of(folder).items()
     assert not (folder / "report.html").exists()  # It would be out of date.
+
+
+def test_a_name_that_two_routes_share_is_stored_once():
+    names = coded(["1", "2", "1", "3"], np.array([2, 0, 1]))
+    assert (names.to_pylist(), names.dictionary.to_pylist()) == (["1", "1", "2"], ["1", "2"])
 
 
 def test_edits_and_strangers_files_are_replaced_only_by_force(folder, tmp_path):
