@@ -18,7 +18,7 @@ from gtfshold.inputs.stop_rows import find_rows
 from gtfshold.inputs.table import Table, Wanted, heading_key, read_table
 from gtfshold.inputs.timetable import Timetable
 from gtfshold.inputs.trips_performed import TripsPerformed
-from gtfshold.wording import listed
+from gtfshold.wording import listed, suggestion
 
 ALL_DAY_S = 10**7
 _FULL_BUS = 200
@@ -95,6 +95,7 @@ def read_ridership(
         )
     if passed_over:
         found.warnings.append(f"No counts were read from {listed(passed_over, most=8)}.")
+    found.warnings += _absent(tables, settings["ridership_columns"])
     for table in tables:
         faults.check_shape(table)
         if _has_transfers(table):
@@ -109,6 +110,17 @@ def read_ridership(
         if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
             found.warnings += _unread(table, wanted)
     return found
+
+
+def _absent(tables: list[Table], own: dict[str, str]) -> list[str]:
+    """Warn of the settings' headings that no file has. They may be meant for another run's."""
+    headings = [heading for table in tables for heading in table.header]
+    return [
+        f"No file of counts has the column '{heading}', which the settings' [ridership_columns] "
+        f"gives for {key}.{suggestion(heading, headings)}"
+        for key, heading in own.items()
+        if tables and not any(key in table for table in tables)
+    ]
 
 
 def _unread(table: Table, wanted: Wanted) -> list[str]:

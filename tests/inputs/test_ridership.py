@@ -93,6 +93,22 @@ def test_counts_that_may_be_misread_are_warned_of(counted, table, warning):
     assert warning in counted(counts=table).warnings[0]
 
 
+def test_a_heading_from_the_settings_that_no_file_has_is_warned_of(tmp_path):
+    (loads := tmp_path / "loads.csv").write_text("trip_id,Halt,Pax\nout,H,20\n")
+    (changes := tmp_path / "changes.csv").write_text("from_route,to_route,riders\nA,B,3\n")
+
+    def warnings(stop):
+        (settings := tmp_path / "settings.toml").write_text(
+            f'[ridership_columns]\nload = "Pax"\nstop_id = "{stop}"\n'
+        )
+        return crossing(tmp_path).analyze(ridership=[loads, changes], config=settings).warnings
+
+    assert warnings("Halt") == []
+    (warning,) = warnings("Hallt")
+    assert "column 'Hallt'" in warning
+    assert "Did you mean 'Halt'?" in warning
+
+
 @pytest.mark.parametrize(
     ("table", "cause"),
     [
