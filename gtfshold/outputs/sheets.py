@@ -163,12 +163,13 @@ class Folder:
             if stop:
                 marks[route][stop] += 1
         text = f"wait up to {minutes(60 * limit)} for {listed(routes, 'or')}"
-        if marks is unsaid or not marks:
+        if marks is unsaid:
             return text
         passed = (
             f"the {route} has passed {marks[route].most_common(1)[0][0]}"
-            for route in routes
             if route in marks
+            else f"the {route} is nearly in"
+            for route in routes
         )
         return f"{text}; with tracking, only if {listed(passed, 'or')}"
 

@@ -7,7 +7,7 @@ import pytest
 
 import gtfshold
 from tests.test_real_feeds import PULSES
-from tests.towns import QUILLFORD, TUESDAY
+from tests.towns import QUILLFORD, TUESDAY, crossing
 
 ORDER = re.compile(
     r"(?P<exception>Exception\. )?Route (?P<route>.+?)(?: to (?P<toward>.+?))?"
@@ -67,3 +67,14 @@ def test_the_sample_towns_sheets_keep_the_saving(tmp_path):
 @pytest.mark.parametrize("name", ["lane-2023", "madison-2014"])
 def test_real_sheets_keep_the_saving(real, name, tmp_path):
     check(real(name, PULSES[name][0]), tmp_path / "book.xlsx")
+
+
+def test_a_feeder_with_no_landmark_is_not_left_out_of_the_tracked_order(tmp_path):
+    analysis = crossing(tmp_path).run("far", "C", "c1@7:30 H@7:57").analyze()
+    rules = analysis.rules.set_index("from_trip_id")
+    assert rules.hold_within_stops["far"] == 0 < rules.hold_within_stops["in"]
+    gtfshold.export(analysis, "xlsx", tmp_path / "book.xlsx", kinds=["pulse", "meet"])
+    sheet = openpyxl.load_workbook(tmp_path / "book.xlsx")["Dispatcher sheets"]
+    (order,) = [row[0] for row in sheet.values if "wait up to" in (row[0] or "")]
+    landmark = rules.hold_within_stop_name["in"]
+    assert order.endswith(f"only if the A has passed {landmark} or the C is nearly in.")
