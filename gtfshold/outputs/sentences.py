@@ -49,9 +49,12 @@ def minutes(seconds: float) -> str:
 
 def rule_sentence(rule: Row) -> str:
     """Say what one row of the rules asks of a driver."""
-    bus = f"Route {rule['to_route_name']} at {short_time(rule['departure_time'])}"
+    route, other = rule["to_route_name"], rule["from_route_name"]
+    if route == other:
+        route, other = f"{route} to {rule['to_destination']}", f"{other} from {rule['from_origin']}"
+    bus = f"Route {route} at {short_time(rule['departure_time'])}"
     bus += " (last trip)" if rule["last_trip"] else ""
-    feeder = f"the {rule['from_route_name']} due at {short_time(rule['arrival_time'])}"
+    feeder = f"the {other} due at {short_time(rule['arrival_time'])}"
     landmark = f"it has passed {rule['hold_within_stop_name']}"
     if rule["max_hold_s"]:
         tracked = (

@@ -72,9 +72,12 @@ def _dates(dates: list[dict[str, Any]]) -> list[str]:
     if more := len(dates) - len(shown):
         lines.append(f"and {count(more, 'more date')}, listed in analysis.json")
     if 0 < first["meet"] < first["connections"]:
+        timed = hours(first["timed_saving_rider_minutes"])
         lines.append(
-            f"Of the saving on {first['date']}, {hours(first['timed_saving_rider_minutes'])} hours "
-            "is at timed transfers; the rest needs riders at the chance meets."
+            wrapped(
+                f"Of the saving on {first['date']}, {timed} hours is at timed transfers; the rest "
+                "is at chance meets."
+            )
         )
     return lines
 

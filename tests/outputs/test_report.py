@@ -98,6 +98,19 @@ def test_odd_names_are_plain_text(visit, tmp_path):
     assert f"for {NAMES[0]}" in page.inner_text("#sheet-view")
 
 
+def test_two_buses_of_one_route_are_told_apart_in_the_same_words_everywhere(visit, tmp_path):
+    town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:45 a3@7:55 H@7:57", block_id="1")
+    town.run("out", "A", "H@8:00 b1@8:10", block_id="2").run("out2", "A", "H@9:00 b1@9:10")
+    town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out")
+    summary = town.analyze(out=tmp_path / "out").summary()
+    page = visit(tmp_path / "out")
+    sentence = page.inner_text(".answers q")
+    assert sentence.startswith("Route A to b1 Street at 08:00: wait up to")
+    assert "for the A from a1 Street due at 07:57" in sentence
+    assert sentence in page.inner_text("#rule")
+    assert sentence in " ".join(summary.split())
+
+
 def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
     Sketch(tmp_path).run("only", "A", "a@8:00 b@8:20").analyze(out=tmp_path / "none")
     assert "Only one route runs" in visit(tmp_path / "none").inner_text("main")

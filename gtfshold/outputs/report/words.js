@@ -12,7 +12,8 @@ const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 
 
 function ruleSentence(rule) {
   const bus = `Route ${rule.to_route_name} to ${rule.to_destination} at ${hhmm(rule.departure_time)}`;
-  const feeder = `the ${rule.from_route_name} due at ${hhmm(rule.arrival_time)}`;
+  const origin = rule.from_route_name === rule.to_route_name ? ` from ${rule.from_origin}` : "";
+  const feeder = `the ${rule.from_route_name}${origin} due at ${hhmm(rule.arrival_time)}`;
   const passed = rule.hold_within_stop_name && `it has passed ${rule.hold_within_stop_name}`;
   const order = rule.max_hold_s
     ? `wait up to ${counted(rule.max_hold_s / 60, "minute")} for ${feeder}; with tracking, only if ${passed || "it is nearly in"}`
