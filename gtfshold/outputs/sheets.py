@@ -165,6 +165,8 @@ class Folder:
         text = f"wait up to {minutes(60 * limit)} for {listed(routes, 'or')}"
         if marks is unsaid:
             return text
+        if not marks:
+            return f"{text}; with tracking, only if it is nearly in"
         passed = (
             f"the {route} has passed {marks[route].most_common(1)[0][0]}"
             if route in marks

@@ -118,7 +118,9 @@ def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
     assert "Inside the 90% range" in visit(tmp_path / "fit").inner_text("#fit")
 
 
-@pytest.mark.parametrize("name", ["lane-2023", "madison-2014", "yamanashi-2019"])
+@pytest.mark.parametrize(
+    "name", ["lane-2023", "madison-2014", "yamanashi-2019", "charleston-krt-2023"]
+)
 def test_real_reports_work_and_their_sheets_fit_two_pages(visit, real_data, name, tmp_path):
     gtfshold.analyze(real_data / "feeds" / f"{name}.zip", tmp_path)
     page = visit(tmp_path)

@@ -1,7 +1,17 @@
 // The dispatcher's sheets, on the page and on paper.
 
+/** Give the largest type, in points, in which a sheet should fit two pages of A4 or Letter. */
+function printSize({ orders, exceptions, landmarks }) {
+  const WIDTH = 490, HEIGHT = 1220; // In points: a line, and two pages less the headings and notes.
+  const ems = (text) => d3.sum(text, (letter) => (letter < "\u2e80" ? 0.55 : 1)); // East Asian letters are square.
+  const height = (texts, width, size) => d3.sum(texts, (text) => Math.ceil((ems(text) * size) / width) * 1.3 * size + 2.25);
+  const marks = landmarks.map((pair) => pair.join(": "));
+  const fits = (size) => height([...orders, ...exceptions], WIDTH, size) + height(marks, WIDTH / 2 - 20, size) / 2 <= HEIGHT;
+  return [9.5, 9, 8.5, 8, 7.5].find(fits) ?? 7;
+}
+
 function drawSheet(root, sheet, hub, day, howToRead) {
-  const page = root.append("div").attr("class", "sheet");
+  const page = root.append("div").attr("class", "sheet").style("--print-size", `${printSize(sheet)}pt`);
   const list = (title, items) => {
     if (title && items.length) page.append("h4").text(title);
     const lines = page.append("ul").selectAll("li").data(items).enter().append("li");
