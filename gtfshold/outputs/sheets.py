@@ -31,7 +31,8 @@ class Sheet:
     Attributes:
         landmarks: For each feeder route, the stop that it must have passed where there is
             tracking, for the orders that have too many feeders to say so themselves.
-        full, kept: The modelled rider-minutes saved by the rules, and by these sentences.
+        full, kept: The modelled rider-minutes saved by the rules, and by these sentences, at the
+            prices for which the limits were chosen. Only their ratio is for showing.
     """
 
     date: str

@@ -69,6 +69,14 @@ def test_tables_sort_and_filter(visit, written, quillford):
     assert f"of {(rules.to_route_id == '5').sum()} rules" in page.inner_text("#rules [role=status]")
 
 
+def test_a_sheet_quotes_the_saving_that_its_hubs_rules_add_up_to(visit, written, quillford):
+    page = visit(written)
+    for name, rules in quillford.rules.query("day_type == 'weekday'").groupby("hub_name"):
+        page.locator("#hubs").get_by_role("button", name=name).click()
+        quoted = re.search(r"of the (\d+) rider-minutes", page.inner_text("#sheet-view"))[1]
+        assert int(quoted) == pytest.approx(rules.saving_rider_min.sum(), abs=1)
+
+
 def test_the_keyboard_reaches_a_rule_and_its_curve(visit, written, quillford):
     page = visit(written)
     page.locator("#hubs").get_by_role("button", name="Market Square").press("Enter")

@@ -24,6 +24,7 @@ _RULES = [
     ),
     *("lateness_source", "onboard_source", "transfer_source", "from_origin"),
 ]
+_SHEET = ("date", "hub_id", "orders", "exceptions", "landmarks")
 _TOTALS = [
     "connections",
     "holds",
@@ -115,7 +116,7 @@ class Content:
             "rules": _by_column(rules[_RULES].assign(ending=endings)) | {"curve": self._curves},
             "advice": _by_column(advice.assign(sentence=sentences)),
             "sheets": [
-                vars(sheet) | {"full": round(sheet.full, 1), "kept": kept_share([sheet])}
+                {key: getattr(sheet, key) for key in _SHEET} | {"kept": kept_share([sheet])}
                 for sheet in self.sheets
             ],
         }

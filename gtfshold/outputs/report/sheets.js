@@ -34,7 +34,7 @@ function drawSheet(root, sheet, hub, day, howToRead) {
   list("With tracking, wait only for a bus that has passed", sheet.landmarks.map(([route, stop]) => [`${route}:`, ` ${stop}`]));
   page.select("ul:last-of-type").attr("class", "landmarks");
   page.append("p").attr("class", "note")
-    .text(`This sheet keeps ${percent(sheet.kept)} of the ${whole(sheet.full)} rider-minutes a day that the full rules are modelled to save here.`);
+    .text(`This sheet keeps ${percent(sheet.kept)} of the ${whole(hub.saving_rider_min)} rider-minutes a day that the full rules are modelled to save here.`);
 }
 
 /** Print only what `fill` draws. */
