@@ -86,7 +86,7 @@ class Calendar:
         changed = _ordinals(dated, "date")
         marks = distinct(start, end)
         spans = ranges(marks[:-1], np.minimum(np.diff(marks), _SURVEY_DAYS))[1]
-        days = distinct(np.concatenate([spans, marks, changed]))
+        days = distinct(spans, marks, changed)
         days = days[days < dt.date(9999, 1, 1).toordinal()]
         # The spare last column takes the services that have no trips.
         active = np.zeros((len(days) + 1, len(self._names) + 1), dtype=bool)

@@ -117,12 +117,11 @@ class Folder:
         for order in folded:
             own, departure, feeder = members[order.line]
             covered = np.isin(departure, order.departures)
-            waits = own[covered & order.feeders[feeder]]
+            waiting = covered & order.feeders[feeder]
+            waits = own[waiting]
             self.limits[waits] = order.limit
             if order.limit:  # Name only the departures that these feeders do connect with.
-                order = replace(
-                    order, departures=distinct(departure[covered & order.feeders[feeder]])
-                )
+                order = replace(order, departures=distinct(departure[waiting]))
                 covered = np.isin(departure, order.departures)
             text = (
                 f"{self._buses(own[covered], lines[order.line], order)}: "
@@ -159,12 +158,14 @@ class Folder:
         if not limit:
             return "do not wait"
         routes = sorted(set(self._feeder[rows]), key=natural)
-        marks: dict[str, Counter[str]] = defaultdict(Counter) if len(routes) <= 2 else unsaid
+        marks: dict[str, Counter[str]] = defaultdict(Counter)
         for route, stop in zip(self._feeder[rows], self._landmark[rows], strict=True):
             if stop:
                 marks[route][stop] += 1
         text = f"wait up to {minutes(60 * limit)} for {listed(routes, 'or')}"
-        if marks is unsaid:
+        if len(routes) > 2:
+            for route, stops in marks.items():
+                unsaid[route].update(stops)
             return text
         if not marks:
             return f"{text}; with tracking, only if it is nearly in"

@@ -8,19 +8,12 @@ from gtfshold.outputs.sentences import hours, long_date, rule_sentence
 from gtfshold.outputs.store import Stored, to_frame
 from gtfshold.wording import columns, count, listed, wrapped
 
-_MOST_DATES = 3
+_MOST_DATES, _MOST_HUBS, _MOST_RULES = 3, 4, 3
 _MOST_LINES = 28  # A Windows terminal opens with 30.
 
 
 def summarise(stored: Stored) -> str:
     """Give the dates and savings, the top hubs and rules, and the assumptions."""
-    for hubs, rules in ((4, 3), (4, 2), (3, 2), (2, 2)):
-        if len((text := _summary(stored, hubs, rules)).splitlines()) <= _MOST_LINES:
-            break
-    return text
-
-
-def _summary(stored: Stored, most_hubs: int, most_rules: int) -> str:
     about, hubs = stored.about, stored.tables["hubs"]
     title = about["feed"]["name"] or about["feed"]["label"]
     if stored.plan is None:
@@ -33,23 +26,26 @@ def _summary(stored: Stored, most_hubs: int, most_rules: int) -> str:
         if timed
         else f"no timed transfers; at {count(len(hubs), 'hub')} buses meet, perhaps by chance"
     )
-    lines = [
+    top = [
         wrapped(f"{title}: {heading if timed < len(hubs) else heading.partition(', and')[0]}."),
         *_dates(about["dates"]),
         "",
         "Top hubs" if timed else "Top hubs (candidates only)",
-        *(
-            wrapped(
-                f"  {hub['hub_name']} ({hub['kind']}): "
-                f"{hub['pattern'] or count(hub['banks'], 'bank') + ', at no regular minute'}"
-            )
-            for hub in hubs.slice(0, most_hubs).to_pylist()
-        ),
-        "",
-        *_rules(stored, most_rules),
-        *(wrapped(f"{a['name']} ({a['source']}): {a['text']}.") for a in about["assumptions"][:4]),
     ]
-    return "\n".join(lines)
+    places = [
+        wrapped(
+            f"  {hub['hub_name']} ({hub['kind']}): "
+            f"{hub['pattern'] or count(hub['banks'], 'bank') + ', at no regular minute'}"
+        )
+        for hub in hubs.slice(0, _MOST_HUBS).to_pylist()
+    ]
+    lead, *rules = _rules(stored)
+    end = [wrapped(f"{a['name']} ({a['source']}): {a['text']}.") for a in about["assumptions"][:4]]
+    for most_hubs, most_rules in ((_MOST_HUBS, _MOST_RULES), (_MOST_HUBS, 2), (3, 2), (2, 2)):
+        text = "\n".join([*top, *places[:most_hubs], "", lead, *rules[:most_rules], "", *end])
+        if len(text.splitlines()) <= _MOST_LINES:
+            break
+    return text
 
 
 def _dates(dates: list[dict[str, Any]]) -> list[str]:
@@ -82,7 +78,7 @@ def _dates(dates: list[dict[str, Any]]) -> list[str]:
     return lines
 
 
-def _rules(stored: Stored, most: int) -> list[str]:
+def _rules(stored: Stored) -> list[str]:
     """Take the best rule of different departures, timed ones first, and one last trip at most."""
     table = stored.tables["rules"]
     first = table["service_date"][0].as_py()
@@ -92,15 +88,15 @@ def _rules(stored: Stored, most: int) -> list[str]:
     rules = light.to_pandas()[pc.greater(table["max_hold_s"], 0).to_numpy()]
     rules = rules[rules["service_date"] == first]
     if rules.empty:
-        return ["No hold pays with these riders and this lateness.", ""]
+        return ["No hold pays with these riders and this lateness."]
     rules = rules.assign(meet=rules["kind"] == "meet")
     rules = rules.sort_values(["meet", "saving_rider_min"], ascending=[True, False], kind="stable")
     rules = rules[(rules["last_trip"] == 0) | (rules["last_trip"].cumsum() == 1)]
-    best = rules.drop_duplicates(["hub_id", "to_route_id"]).index[:most].to_numpy()
+    best = rules.drop_duplicates(["hub_id", "to_route_id"]).index[:_MOST_RULES].to_numpy()
     lines = [f"Most valuable rules on {first}"]
     for rule in to_frame(table.take(best)).to_dict("records"):
         candidate = " (candidate)" if rule["kind"] == "meet" else ""
         lines.append(
             wrapped(f"  {rule['hub_name']}{candidate}. {rule_sentence(rule)} [{rule['rule_id']}]")
         )
-    return [*lines, ""]
+    return lines

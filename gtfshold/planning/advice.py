@@ -100,7 +100,7 @@ def _try(
         trial, other = runs_of(service[f"{side}_run"], run)
         moves = service[f"{side}_row"][other] >= first_moved[trial]
         touched.append(pack(trial[moves], plan.departure[other[moves]], size))
-    trial, departure = np.divmod(distinct(np.concatenate(touched)), size)
+    trial, departure = np.divmod(distinct(*touched), size)
     some, links = buses.take(departure)
     of = trial[some.of_feeder]
     feeds = (service["from_run"][links] == run[of]) & (service["from_row"][links] > row[of])

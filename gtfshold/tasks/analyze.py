@@ -83,13 +83,17 @@ def analyze(
     )
     given = [dates] if isinstance(dates, str | dt.date | int) else dates
     asked = [one_date(str(date), settings["date_order"]) for date in given]
-    names = [o.values["lateness"] for o in settings.overrides if "lateness" in o.values]
-    names = [name for name in [*[settings["lateness"]] * (not seen), *names] if name not in PRESETS]
-    fits = {name: lateness_file.read_lateness(name) for name in names}
+    names = [] if seen else [settings["lateness"]]
+    names += [o.values["lateness"] for o in settings.overrides if "lateness" in o.values]
+    fits = {
+        name: lateness_file.read_lateness(name)
+        for name in dict.fromkeys(names)
+        if name not in PRESETS
+    }
     inputs = [
         *seen,
         *counted,
-        *(Path(p) for p in (feed, config, *names) if isinstance(p, str | os.PathLike)),
+        *(Path(p) for p in (feed, config, *fits) if isinstance(p, str | os.PathLike)),
     ]
 
     progress("Reading the feed")
