@@ -11,14 +11,14 @@ from gtfshold.errors import GtfsholdError
 
 if TYPE_CHECKING:
     from gtfshold import paper
-    from gtfshold.outputs.analysis import Analysis, load
-    from gtfshold.tasks.analyze import analyze
-    from gtfshold.tasks.curve import curve
-    from gtfshold.tasks.decide import decide
-    from gtfshold.tasks.evaluate import evaluate
-    from gtfshold.tasks.explain import explain
-    from gtfshold.tasks.export import export
-    from gtfshold.tasks.fit import fit
+    from gtfshold.analysis.analysis import Analysis, load
+    from gtfshold.api.analyze import analyze
+    from gtfshold.api.curve import curve
+    from gtfshold.api.decide import decide
+    from gtfshold.api.evaluate import evaluate
+    from gtfshold.api.explain import explain
+    from gtfshold.api.export import export
+    from gtfshold.api.fit import fit
 
 __version__ = "0.1.0"
 __all__ = [
@@ -42,7 +42,7 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module 'gtfshold' has no attribute '{name}'")
     if name == "paper":
         return importlib.import_module("gtfshold.paper")
-    home = "outputs.analysis" if name in ("Analysis", "load") else f"tasks.{name}"
+    home = "analysis.analysis" if name in ("Analysis", "load") else f"api.{name}"
     globals()[name] = found = getattr(importlib.import_module(f"gtfshold.{home}"), name)
     return found
 

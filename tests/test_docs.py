@@ -6,9 +6,9 @@ import shutil
 
 import pytest
 
+from gtfshold.analysis.columns import COLUMNS
 from gtfshold.inputs.settings import NUMBERS, OTHERS
-from gtfshold.observed.headings import USUAL
-from gtfshold.outputs.columns import COLUMNS
+from gtfshold.lateness.headings import USUAL
 from tests.towns import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

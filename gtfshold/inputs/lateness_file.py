@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from gtfshold.errors import GtfsholdError, check_format
-from gtfshold.inputs import values
-from gtfshold.inputs.encoding import decode_document
-from gtfshold.inputs.files import File
+from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.inputs.settings import NUMBERS
-from gtfshold.inputs.timetable import DAY_TYPES
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.encoding import decode_document
+from gtfshold.inputs.tables.files import File
 from gtfshold.model.forecast import PRESETS
 from gtfshold.wording import suggestion
 

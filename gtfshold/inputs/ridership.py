@@ -8,15 +8,15 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs import values
-from gtfshold.inputs.archives import Paths, as_paths, data_files
-from gtfshold.inputs.columns import SHARED, match_ids, wanted_columns
-from gtfshold.inputs.encoding import Decoder
-from gtfshold.inputs.faults import Faults
+from gtfshold.inputs.feed.stop_rows import find_rows
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import NUMBERS, Settings
-from gtfshold.inputs.stop_rows import find_rows
-from gtfshold.inputs.table import Table, Wanted, heading_key, read_table
-from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.archives import Paths, as_paths, data_files
+from gtfshold.inputs.tables.columns import SHARED, match_ids, wanted_columns
+from gtfshold.inputs.tables.encoding import Decoder
+from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.table import Table, Wanted, heading_key, read_table
 from gtfshold.inputs.trips_performed import TripsPerformed
 from gtfshold.wording import listed, suggestion
 

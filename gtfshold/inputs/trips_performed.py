@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.inputs import values
-from gtfshold.inputs.encoding import Decoder
-from gtfshold.inputs.files import File
-from gtfshold.inputs.table import Column, Table, heading_key, read_table
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.encoding import Decoder
+from gtfshold.inputs.tables.files import File
+from gtfshold.inputs.tables.table import Column, Table, heading_key, read_table
 
 _TAKEN = {"trip_id": "trip_id_scheduled", "route_id": "route_id", "direction": "direction_id"}
 _KEY = ["service_date", "trip_id_performed"]

@@ -7,8 +7,8 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Override, Settings
-from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.hubs import Hubs
 from gtfshold.wording import suggestion
 

@@ -10,9 +10,9 @@ from scipy.sparse.csgraph import connected_components
 
 from gtfshold import geometry
 from gtfshold.arrays import Bools, Ints, best_in_group, distinct
-from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.network.day_trips import Runs, runs_of
 from gtfshold.network.hubs import Hubs
-from gtfshold.network.runs import Runs, runs_of
 from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED
 
 LONGEST_INFERRED_LAYOVER_S = 45 * 60

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Ints, between, distinct, ranges
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.timetable import DAY_TYPES, WEEKDAYS, Timetable
+from gtfshold.inputs.feed.timetable import DAY_TYPES, WEEKDAYS, Timetable
 from gtfshold.kit import import_gtfs_kit
 
 _DAY = dt.timedelta(days=1)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from gtfshold import geometry
 from gtfshold.arrays import Ints
+from gtfshold.network.day_trips import Runs
 from gtfshold.network.network import Network
-from gtfshold.network.runs import Runs
+from gtfshold.network.passing_times import Visits
 from gtfshold.network.transfers import applying
-from gtfshold.network.visits import Visits
 
 UNKNOWN_WALK_S = 60  # Between two stops of a hub, one of which has no position.
 

@@ -10,13 +10,13 @@ from gtfshold.network import pulses
 from gtfshold.network.banks import find_banks
 from gtfshold.network.blocks import infer_following, layover_s, stated_blocks
 from gtfshold.network.changes import changes
+from gtfshold.network.day_trips import Runs
 from gtfshold.network.declared import declared_connections
-from gtfshold.network.headways import NEVER, Alternatives, next_departure
-from gtfshold.network.links import find_links
+from gtfshold.network.interchanges import find_links
 from gtfshold.network.network import Network
-from gtfshold.network.runs import Runs
+from gtfshold.network.passing_times import Visits
+from gtfshold.network.tau import NEVER, Alternatives, next_departure
 from gtfshold.network.transfers import FORBIDDEN, NEEDS_TIME, TIMED
-from gtfshold.network.visits import Visits
 from gtfshold.threads import meanwhile
 from gtfshold.wording import count
 

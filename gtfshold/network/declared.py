@@ -5,10 +5,10 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Ints, best_in_group, matches, pack
 from gtfshold.network.changes import changes
+from gtfshold.network.day_trips import Runs, runs_of
 from gtfshold.network.network import Network
-from gtfshold.network.runs import Runs, runs_of
+from gtfshold.network.passing_times import Visits
 from gtfshold.network.transfers import TIMED
-from gtfshold.network.visits import Visits
 from gtfshold.wording import count, listed
 
 LONGEST_GAP_S = 45 * 60  # For rows that leave a trip open, so that the clock must pick it.

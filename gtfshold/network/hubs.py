@@ -17,8 +17,8 @@ from scipy.spatial import KDTree
 from gtfshold import geometry
 from gtfshold.arrays import Floats, Ints, best_in_group, distinct, pack
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
-from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.patterns import Patterns
 from gtfshold.wording import suggestion
 

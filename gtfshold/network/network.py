@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import pandas as pd
 
 from gtfshold.arrays import Ints
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
-from gtfshold.inputs.timetable import Timetable
 from gtfshold.network.assumptions import Assumptions
-from gtfshold.network.calls import Calls, find_calls
+from gtfshold.network.day_trips import Runs, runs_of
+from gtfshold.network.hub_stops import Calls, find_calls
 from gtfshold.network.hubs import Hubs, find_hubs
+from gtfshold.network.layovers import Rests, find_rests
+from gtfshold.network.passing_times import Visits
 from gtfshold.network.patterns import Patterns, find_patterns
-from gtfshold.network.rests import Rests, find_rests
-from gtfshold.network.runs import Runs, runs_of
 from gtfshold.network.transfers import transfer_rows
-from gtfshold.network.visits import Visits
 
 
 @dataclass(frozen=True)

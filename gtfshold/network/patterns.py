@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Ints, ranges
-from gtfshold.inputs.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
+from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
 
 _TRIPS_AT_ONCE = 5000
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Ints, distinct, pack
-from gtfshold.inputs.timetable import Timetable
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.hubs import stations
 
 TIMED, NEEDS_TIME, FORBIDDEN, STAY_SEATED, SAME_VEHICLE = 1, 2, 3, 4, 5

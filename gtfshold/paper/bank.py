@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from gtfshold.arrays import Floats
 from gtfshold.errors import GtfsholdError
 from gtfshold.model.limits import TOLERANCE
+from gtfshold.model.scoring import Meeting
 from gtfshold.paper.checks import number
 from gtfshold.paper.feeder import Arrival, Feeder
-from gtfshold.proving.scoring import Meeting
 
 Policy = Literal["fixed", "early"]
 NEGLIGIBLE = 0.01  # The paper assumes less probability than this before 0 and after τ.

@@ -5,7 +5,7 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.inputs import files
+from gtfshold.inputs.tables import files
 from tests.towns import TARNWICK, files_of, zipped
 
 

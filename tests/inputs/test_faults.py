@@ -7,7 +7,7 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.inputs import encoding, files
+from gtfshold.inputs.tables import encoding, files
 from tests.towns import QUILLFORD, TUESDAY, Sketch, crossing, files_of, run, zipped
 
 GOOD = files_of(QUILLFORD)

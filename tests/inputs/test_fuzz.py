@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.inputs import values
-from gtfshold.inputs.files import File
-from gtfshold.inputs.table import read_table
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.files import File
+from gtfshold.inputs.tables.table import read_table
 from tests.inputs.forms import rows_of, saved
 from tests.towns import QUILLFORD, SIMULATED, TUESDAY, files_of, zipped
 

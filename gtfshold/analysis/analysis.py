@@ -1,0 +1,143 @@
+"""The object that :func:`gtfshold.analyze` and :func:`gtfshold.load` give."""
+
+import copy
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from gtfshold.analysis.folder import FEED_COPY, OWN_FILES
+from gtfshold.analysis.store import Stored, read_store, to_frame
+from gtfshold.analysis.summary import summarise
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.writing.safely import recover
+
+
+class Source:
+    """An analysis's stored results, and the way back to its feed."""
+
+    def __init__(self, stored: Stored, folder: Path | None, feed: FeedLike | None = None) -> None:
+        self.stored, self.folder, self._feed = stored, folder, feed
+        self.cache: dict[str, Any] = {}
+
+    @cached_property
+    def files(self) -> FeedFiles:
+        """The feed that was analysed, wherever it now is."""
+        if isinstance(self._feed, FeedFiles):
+            if not self._feed.on_disk:
+                return self._feed
+            self._feed = None
+        about = self.stored.about["feed"]
+        places = [Path(about["location"])] if about["location"] and not about["copied"] else []
+        if self.folder:
+            places.append(self.folder / (FEED_COPY if about["copied"] else about["relative"]))
+        options = (
+            [place for place in places if place.exists()] if self._feed is None else [self._feed]
+        )
+        if not options:
+            raise GtfsholdError(
+                f"The feed is no longer at {about['location'] or FEED_COPY}; give its new place "
+                "with --feed."
+            )
+        for option in options:
+            files = open_feed(option)
+            if files.checksums() == about["checksums"]:
+                return files
+        raise GtfsholdError(
+            f"{files.label} is not the feed that was analysed: it has changed since. Give the "
+            "original with --feed, or run gtfshold analyze on this one."
+        )
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        """The feed, read as it was for the analysis."""
+        settings = self.stored.settings
+        return read_timetable(
+            self.files, encoding=settings["encoding"], date_order=settings["date_order"]
+        )
+
+    def inputs(self) -> list[Path]:
+        """List the files that nothing made from this analysis may replace."""
+        location = self.stored.about["feed"]["location"]
+        given = [Path(self._feed)] if isinstance(self._feed, str | os.PathLike) else []
+        own = [self.folder / name for name in OWN_FILES] if self.folder else []
+        return [*given, *([Path(location)] if location else []), *own]
+
+
+class Analysis:
+    """The banks of a feed and their holding rules. docs/files.md describes every column.
+
+    Attributes:
+        rules: One row per connection, as in rules.csv.
+        banks: One row per wave of connections at a hub, as in banks.csv.
+        hubs: One row per hub, most at stake first, as in hubs.csv.
+        advice: The most fragile connections and what would mend them, as in advice.csv.
+        about: The dates, settings, assumptions and expected totals, as in analysis.json.
+        warnings: What was set aside or mended in the inputs.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    @cached_property
+    def rules(self) -> pd.DataFrame:
+        return to_frame(self._source.stored.tables["rules"])
+
+    @cached_property
+    def banks(self) -> pd.DataFrame:
+        return to_frame(self._source.stored.tables["banks"])
+
+    @cached_property
+    def hubs(self) -> pd.DataFrame:
+        return to_frame(self._source.stored.tables["hubs"])
+
+    @cached_property
+    def advice(self) -> pd.DataFrame:
+        return to_frame(self._source.stored.tables["advice"])
+
+    @cached_property
+    def about(self) -> dict[str, Any]:
+        return copy.deepcopy(self._source.stored.about)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._source.stored.about["warnings"])
+
+    def summary(self) -> str:
+        """Give the one-screen summary that ``gtfshold analyze`` prints."""
+        return summarise(self._source.stored)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(
+            f"{len(self._source.stored.tables[n]):,} {n}" for n in ("hubs", "banks", "rules")
+        )
+        return f"<Analysis: {sizes}>"
+
+
+AnalysisLike: TypeAlias = Analysis | str | os.PathLike[str]
+
+
+def load(folder: str | os.PathLike[str], *, feed: FeedLike | None = None) -> Analysis:
+    """Open a folder that :func:`gtfshold.analyze` wrote. Give ``feed`` if the feed has moved.
+
+    The tables are as they were computed. Edits to rules.csv are taken up by
+    :func:`gtfshold.evaluate` and :func:`gtfshold.export`.
+    """
+    path = Path(folder)
+    recover(path)
+    return Analysis(Source(read_store(path), path, feed))
+
+
+def opened(analysis: AnalysisLike) -> Analysis:
+    """Take an analysis, or the folder of one."""
+    return analysis if isinstance(analysis, Analysis) else load(analysis)
+
+
+def source_of(analysis: AnalysisLike) -> Source:
+    """Give what lies behind an analysis."""
+    return opened(analysis)._source

@@ -1,0 +1,79 @@
+"""The analysis folder: which files it has, and when they may be replaced."""
+
+import json
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO
+
+from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
+from gtfshold.threads import two_at_a_time
+from gtfshold.writing.csv_text import write_csv
+from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
+
+ABOUT, REPORT = "analysis.json", "report.html"
+FEED_COPY, LATENESS = "feed-copy.zip", "fitted-lateness.json"
+WORKBOOK = "rules.xlsx"  # Never written here, but a planner may save rules.csv as this.
+_ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
+OWN_FILES = (*_ALWAYS, REPORT, FEED_COPY, LATENESS)
+
+Writer = Callable[[IO[bytes]], object]
+
+
+def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
+    """Stop unless the usual files, and some others, can be written with nothing lost."""
+    check_writable(folder)
+    recover(folder)
+    written = _written(folder)
+
+    def is_ours(path: Path) -> bool:
+        return bool(written) if path.name == ABOUT else written.get(path.name) == sha256(path)
+
+    for name in (*_ALWAYS, *extras):
+        check_replaceable(folder / name, inputs, is_ours, force)
+
+
+def write_folder(
+    stored: Stored, folder: Path, extras: dict[str, Writer], inputs: Sequence[Path], force: bool
+) -> None:
+    """Write the folder, and take away gtfshold's own files that would now be out of date."""
+    check_folder(folder, list(extras), inputs, force)  # Again, as edits may be minutes old.
+    recover(folder, tidy=True)
+    written = _written(folder)
+    left = {
+        name: digest
+        for name in (REPORT, FEED_COPY, LATENESS)
+        if name not in extras
+        and (folder / name).is_file()
+        and written.get(name) == (digest := sha256(folder / name))
+    }
+    stale = [REPORT] if left.pop(REPORT, None) else []
+    if (folder / WORKBOOK).is_file():
+        stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
+
+    with staged(folder, stale) as stage:
+
+        def write(name: str) -> str:
+            if name == STORE:
+                write_store(stored, stage / name)
+            else:
+                with (stage / name).open("wb") as out:
+                    if name in extras:
+                        extras[name](out)
+                    else:
+                        write_csv(stored.tables[name.removesuffix(".csv")], out)
+            return sha256(stage / name)
+
+        names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
+        files = dict(zip(names, two_at_a_time(write, names), strict=True))
+        text = json.dumps(stored.about | {"files": files | left}, indent=2, ensure_ascii=False)
+        (stage / ABOUT).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
+
+
+def _written(folder: Path) -> dict[str, str]:
+    """Give the hashes of the files that gtfshold last wrote here."""
+    try:
+        about = json.loads((folder / ABOUT).read_bytes())
+        return dict(about["files"]) if about["format"] == FORMAT else {}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}

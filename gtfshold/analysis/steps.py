@@ -1,0 +1,131 @@
+"""The steps of an analysis between reading the feed and writing the folder."""
+
+import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from gtfshold import __version__
+from gtfshold.analysis import store
+from gtfshold.analysis.about import describe_assumptions, describe_dates, describe_settings
+from gtfshold.analysis.columns import COLUMNS, make_table
+from gtfshold.analysis.folder import LATENESS
+from gtfshold.analysis.tables import tabulate
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.inputs.ridership import read_ridership
+from gtfshold.inputs.settings import Settings
+from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.network import Network
+from gtfshold.progress import Progress
+from gtfshold.rules.days import Findings, connect_days, plan_days, why_no_banks
+from gtfshold.wording import count
+
+
+@dataclass(frozen=True)
+class Request:
+    """What was asked for, checked as far as can be without the feed."""
+
+    settings: Settings
+    dates: list[dt.date]
+    all_dates: bool
+    fits: dict[str, Fitted]
+    observed: list[Path]
+    ridership: list[Path]
+
+
+def survey(
+    timetable: Timetable, identity: dict[str, Any], request: Request, progress: Progress
+) -> tuple[store.Stored, Network | None]:
+    """Give the results, and the network for drawing. A fit to observed times comes last in them."""
+    fits, warnings = dict(request.fits), list(timetable.warnings)
+    network, found = None, None
+    dates: list[ServiceDay] = []
+    if timetable.trips.empty:
+        no_banks = _on_demand(timetable)
+    else:
+        calendar = Calendar(timetable)
+        if not (dates := calendar.choose(request.dates, request.all_dates)):
+            raise GtfsholdError(
+                "No trip runs on any date; check that the service_id values in trips.txt are those "
+                "of calendar.txt or calendar_dates.txt."
+            )
+        progress("Finding hubs")
+        network = Network.of(timetable, request.settings)
+        if request.observed:
+            from gtfshold.api.fit import fit_to
+
+            fits[LATENESS] = fit_to(network, calendar, request.observed, progress)
+            warnings += fits[LATENESS]["warnings"]
+        warnings += _cautions(timetable, fits)
+        found, no_banks = _find(
+            network, calendar, dates, fits, request.ridership, warnings, progress
+        )
+
+    tables, plan = (
+        tabulate(found) if found else ({name: make_table(name) for name in COLUMNS}, None)
+    )
+    about = {
+        "format": store.FORMAT,
+        "format_version": store.FORMAT_VERSION,
+        "gtfshold_version": __version__,
+        "feed": identity,
+        "dates": describe_dates(dates, found),
+        "no_banks": no_banks,
+        "assumptions": describe_assumptions(request.settings, tables["rules"]),
+        **describe_settings(request.settings),
+        "warnings": list(dict.fromkeys(warnings)),
+    }
+    return store.Stored(about, tables, plan, list(fits.values())), network
+
+
+def _find(
+    network: Network,
+    calendar: Calendar,
+    dates: list[ServiceDay],
+    fits: dict[str, Fitted],
+    ridership: list[Path],
+    warnings: list[str],
+    progress: Progress,
+) -> tuple[Findings | None, str]:
+    """Give the findings, or else the reason for none. Adds to ``warnings``."""
+    hubs, settings = network.hubs, network.assumed.settings
+    counts = read_ridership(
+        ridership, network.timetable, (hubs.ids, hubs.names), hubs.of_stop, settings
+    )
+    days = connect_days(network, calendar, dates, progress)
+    warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
+    if not any(len(day.connections) for day in days):
+        return None, why_no_banks(network, days)
+    found = plan_days(network, dates, days, fits, counts, progress)
+    where = (found.service[column] for column in ("hub", "from_route", "to_route", "departure_s"))
+    warnings += network.assumed.idle(*where)
+    return found, ""
+
+
+def _on_demand(timetable: Timetable) -> str:
+    if not timetable.on_demand_trips:
+        raise GtfsholdError(
+            "The feed has no trip with two or more timed stops; export it again with its stop "
+            f"times. {' '.join(timetable.warnings)}".strip()
+        )
+    return (
+        f"The feed has only on-demand service ({count(timetable.on_demand_trips, 'trip')}), with "
+        "no fixed stops and times, so there is no scheduled departure to hold."
+    )
+
+
+def _cautions(timetable: Timetable, fits: dict[str, Fitted]) -> list[str]:
+    routes, spells = set(timetable.routes["route_id"].tolist()), timetable.frequencies
+    cautions = [
+        f"{name} names none of this feed's routes, so only its network-wide figures are used."
+        for name, fit in fits.items()
+        if fit["groups"] and routes.isdisjoint(group["route_id"] for group in fit["groups"])
+    ]
+    if by_headway := spells.loc[~spells["exact"], "trip"].nunique():
+        cautions.append(
+            f"frequencies.txt: {count(by_headway, 'trip')} with a headway but no exact times can "
+            "neither hold nor be held for."
+        )
+    return cautions

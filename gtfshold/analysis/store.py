@@ -1,0 +1,115 @@
+"""analysis.store: the results in full precision, where no spreadsheet will touch them.
+
+It is a zip of Parquet tables and two JSON files. See docs/files.md.
+"""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from gtfshold.analysis.columns import COLUMNS
+from gtfshold.errors import GtfsholdError, check_format
+from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.tables.files import DAMAGE
+from gtfshold.rules.plan import Plan
+
+FORMAT = "gtfshold analysis"
+FORMAT_VERSION = 1
+STORE = "analysis.store"
+_PLAN = ("points", "links", "laws")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """Everything that later commands work from.
+
+    Attributes:
+        about: The content of analysis.json.
+        tables: "rules", "banks", "hubs" and "advice".
+        plan: Its links are the rules, row for row. None if there are no rules.
+        fits: The lateness files that were used, in the order that the plan's laws count them.
+    """
+
+    about: dict[str, Any]
+    tables: dict[str, pa.Table]
+    plan: Plan | None
+    fits: list[Fitted]
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that the analysis was made with."""
+        return Settings.from_stored(self.about["settings"], self.about["sources"])
+
+    def frame(self, name: str) -> pd.DataFrame:
+        """Give a table as a DataFrame, which is shared and must not be changed."""
+        if name not in self._frames:
+            self._frames[name] = to_frame(self.tables[name])
+        return self._frames[name]
+
+    def need_plan(self) -> Plan:
+        """Give the plan, or say why there is none."""
+        if self.plan is None:
+            raise GtfsholdError(f"This analysis has no rules. {self.about['no_banks']}")
+        return self.plan
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    """Convert a table, with its text as plain text."""
+    plain = [c.cast(pa.string()) if pa.types.is_dictionary(c.type) else c for c in table.columns]
+    frame: pd.DataFrame = pa.table(plain, names=table.column_names).to_pandas()
+    return frame
+
+
+def write_store(stored: Stored, path: Path) -> None:
+    """Write the file. The same analysis gives the same bytes."""
+    tables = dict(stored.tables)
+    if stored.plan:
+        for name in _PLAN:
+            frame = getattr(stored.plan, name)
+            tables[name] = pa.table({column: pa.array(frame[column]) for column in frame})
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in (("about", stored.about), ("fits", stored.fits)):
+            archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
+        for name, table in tables.items():
+            coded = [f.name for f in table.schema if pa.types.is_dictionary(f.type)]
+            sink = pa.BufferOutputStream()
+            pyarrow.parquet.write_table(table, sink, use_dictionary=coded, write_statistics=False)
+            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), memoryview(sink.getvalue()))
+
+
+def read_store(folder: Path) -> Stored:
+    """Read the file from an analysis folder."""
+    path = folder / STORE
+    if not path.is_file():
+        lack = f"{folder} has no {STORE}" if folder.is_dir() else f"There is no folder {folder}"
+        raise GtfsholdError(f"{lack}; give the folder that gtfshold analyze wrote.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            about = json.loads(archive.read("about.json"))
+            check_format(folder, about["format_version"], FORMAT_VERSION)
+
+            def table(name: str) -> pa.Table:
+                data = io.BytesIO(archive.read(f"{name}.parquet"))
+                return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
+
+            tables = {name: table(name) for name in COLUMNS}
+            plan = (
+                Plan(*(to_frame(table(name)) for name in _PLAN)) if len(tables["rules"]) else None
+            )
+            return Stored(about, tables, plan, json.loads(archive.read("fits.json")))
+    except GtfsholdError:
+        raise
+    except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:
+        raise GtfsholdError(
+            f"{path} is damaged or cannot be read ({error}); run gtfshold analyze again, with "
+            "another -o if rules.csv has edits to keep."
+        ) from None

@@ -1,0 +1,156 @@
+"""The main job: from a feed to holding rules."""
+
+import datetime as dt
+import importlib
+import os
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from gtfshold.analysis import folder
+from gtfshold.analysis.analysis import Analysis, Source
+from gtfshold.analysis.store import Stored
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs import lateness_file
+from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.settings import Config, Settings, read_settings
+from gtfshold.inputs.tables.archives import Paths, as_paths
+from gtfshold.inputs.tables.values import one_date
+from gtfshold.model.forecast import PRESETS
+from gtfshold.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from gtfshold.network.network import Network
+
+Dates = str | dt.date | Iterable[str | dt.date]
+
+
+def analyze(
+    feed: FeedLike,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    dates: Dates = (),
+    all_dates: bool = False,
+    config: Config = None,
+    lateness: str | os.PathLike[str] | None = None,
+    observed: Paths | None = None,
+    ridership: Paths | None = None,
+    onboard: float | None = None,
+    transfers: float | None = None,
+    max_hold_min: int | None = None,
+    ignore_declared: bool | None = None,
+    knock_on: bool | None = None,
+    report: bool = True,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Analysis:
+    """Find a feed's banks and work out a holding rule for every connection.
+
+    Args:
+        feed: A zip, a folder, an http(s) URL or a ``gtfs_kit.Feed``.
+        out: The folder to write the results to. Without one, nothing is written.
+        dates: Service dates. Without any: an ordinary weekday, Saturday and Sunday.
+        all_dates: Analyse one date of every distinct service pattern.
+        config: A TOML settings file, or a mapping with the same keys.
+        lateness: "typical", "paper" or a file from :func:`gtfshold.fit`.
+        observed: Observed vehicle times to fit lateness to.
+        ridership: Counted loads and transfers.
+        onboard, transfers, max_hold_min, ignore_declared, knock_on: Replace those settings.
+        report: Write report.html too.
+        force: Replace files in ``out`` even if they were edited or are not gtfshold's.
+        progress: Called with a few words as each step begins.
+
+    Raises:
+        GtfsholdError: The input cannot be used; the message says why and what to do.
+    """
+    progress, target = progress or silent, None if out is None else Path(out)
+    seen, counted = as_paths(observed), as_paths(ridership)
+    if seen and lateness is not None:
+        raise GtfsholdError(
+            "Give either observed times to fit lateness to, or --lateness, not both."
+        )
+    settings = read_settings(config).with_options(
+        lateness=folder.LATENESS if seen else lateness,
+        onboard=onboard,
+        transfers=transfers,
+        max_hold_min=max_hold_min,
+        ignore_declared=ignore_declared,
+        knock_on=knock_on,
+    )
+    given = [dates] if isinstance(dates, str | dt.date | int) else dates
+    asked = [one_date(str(date), settings["date_order"]) for date in given]
+    names = [] if seen else [settings["lateness"]]
+    names += [o.values["lateness"] for o in settings.overrides if "lateness" in o.values]
+    fits = {
+        name: lateness_file.read_lateness(name)
+        for name in dict.fromkeys(names)
+        if name not in PRESETS
+    }
+    inputs = [
+        *seen,
+        *counted,
+        *(Path(p) for p in (feed, config, *fits) if isinstance(p, str | os.PathLike)),
+    ]
+
+    progress("Reading the feed")
+    files = open_feed(feed)
+    if target:
+        wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
+        folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
+    timetable, identity = _read(files, settings, target)
+
+    from gtfshold.analysis.steps import Request, survey
+
+    request = Request(settings, asked, all_dates, fits, seen, counted)
+    stored, network = survey(timetable, identity, request, progress)
+    if target:
+        progress(f"Writing {target}")
+        extras = _extras(stored, network, files, report, bool(seen))
+        folder.write_folder(stored, target, extras, inputs, force)
+    return Analysis(Source(stored, target, files))
+
+
+def _read(
+    files: FeedFiles, settings: Settings, target: Path | None
+) -> tuple[Timetable, dict[str, Any]]:
+    """Read the feed, and note how to find and know it again."""
+    with ThreadPoolExecutor(1) as pool:
+        # Reading leaves the interpreter mostly idle, so the later steps are imported meanwhile.
+        pool.submit(importlib.import_module, "gtfshold.analysis.steps")
+        hashes = {"sha256": files.sha256(), "checksums": files.checksums()}
+        timetable = read_timetable(
+            files, encoding=settings["encoding"], date_order=settings["date_order"]
+        )
+    relative = files.location
+    if target and files.on_disk:
+        with suppress(ValueError):  # On another drive.
+            relative = Path(os.path.relpath(files.location, target.resolve())).as_posix()
+    names = {
+        "name": timetable.name,
+        "label": Path(files.label).name,
+        "timezone": timetable.timezone,
+    }
+    place = {"location": files.location, "relative": relative, "copied": not files.on_disk}
+    return timetable, names | place | hashes
+
+
+def _extras(
+    stored: Stored, network: "Network | None", files: FeedFiles, report: bool, fitted: bool
+) -> dict[str, folder.Writer]:
+    """Give the writers of the files that not every folder has."""
+
+    def write_report(out: IO[bytes]) -> None:
+        from gtfshold.report.page import render
+
+        out.write(render(stored, network).encode(errors="replace"))
+
+    extras: dict[str, folder.Writer] = {folder.REPORT: write_report} if report else {}
+    if fitted and network:
+        extras[folder.LATENESS] = lambda out: out.write(lateness_file.to_bytes(stored.fits[-1]))
+    if not files.on_disk:
+        extras[folder.FEED_COPY] = files.write_zip
+    return extras

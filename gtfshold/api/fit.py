@@ -1,0 +1,106 @@
+"""Fitting lateness to an agency's own observed times."""
+
+import copy
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from gtfshold.analysis.sentences import fit_table, widening_note
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs import lateness_file
+from gtfshold.inputs.feed.files import FeedLike, open_feed
+from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.inputs.settings import Config, read_settings
+from gtfshold.inputs.tables.archives import Paths, as_paths
+from gtfshold.lateness.calibration import describe_coverage
+from gtfshold.lateness.events import describe_rows, read_events
+from gtfshold.lateness.fitting import fit_events
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.network import Network
+from gtfshold.progress import Progress, silent
+from gtfshold.wording import columns, count, wrapped
+from gtfshold.writing.safely import check_replaceable, check_writable, staged
+
+
+class Fit:
+    """Fitted lateness. ``str()`` gives it in words, and ``warnings`` what was set aside."""
+
+    def __init__(self, content: Fitted) -> None:
+        self._content = content
+        self.warnings: list[str] = list(content["warnings"])
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give the content of the lateness file; see docs/files.md."""
+        return copy.deepcopy(self._content)
+
+    def __str__(self) -> str:
+        content = self._content
+        days, check = content["days"], content["calibration"]
+        span = f" on {count(len(days), 'day')}, {days[0]} to {days[-1]}" if days else ""
+        routes = len({group["route_id"] for group in content["groups"]})
+        lines = [
+            *describe_rows(content["rows"]),
+            "",
+            f"Measured from {count(content['network']['trips'], 'trip')} of "
+            f"{count(routes, 'route')}{span}",
+            *columns(fit_table(content)),
+            "The file also has each route, direction, day type and time of day.",
+        ]
+        if check["coverage"]:
+            lines += [
+                "",
+                f"Forecasts of arrival at hubs, on {check['held_out']} left out of the fit",
+            ]
+            lines += columns(describe_coverage(check["coverage"]))
+            lines += [wrapped(note)] if (note := widening_note(check)) else []
+        return "\n".join(lines)
+
+
+def fit(
+    feed: FeedLike,
+    observed: Paths,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    config: Config = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Fit:
+    """Estimate how lateness starts and grows, for the network and by route, direction and time.
+
+    Args:
+        feed: As for :func:`gtfshold.analyze`.
+        observed: TIDES stop_visits, AVL exports or GTFS-Realtime TripUpdates: files, folders or
+            archives.
+        out: The lateness file to write. Without one, nothing is written.
+        config: Settings, chiefly for ``[observed_columns]``.
+        force: Replace ``out`` even if it was edited or is not gtfshold's.
+    """
+    progress = progress or silent
+    settings, paths = read_settings(config), as_paths(observed)
+    inputs = [*paths, *(Path(p) for p in (feed, config) if isinstance(p, str | os.PathLike))]
+    if out is not None:
+        check_writable(Path(out).parent)
+        check_replaceable(Path(out), inputs, lateness_file.is_untouched, force)
+    progress("Reading the feed")
+    timetable = read_timetable(
+        open_feed(feed), encoding=settings["encoding"], date_order=settings["date_order"]
+    )
+    if timetable.trips.empty:
+        raise GtfsholdError(
+            "The feed has no trips with fixed stops and times to match observations to."
+        )
+    content = fit_to(Network.of(timetable, settings), Calendar(timetable), paths, progress)
+    if out is not None:
+        with staged(Path(out).parent) as stage:
+            (stage / Path(out).name).write_bytes(lateness_file.to_bytes(content))
+    return Fit(content)
+
+
+def fit_to(
+    network: Network, calendar: Calendar, paths: Sequence[Path], progress: Progress
+) -> Fitted:
+    """Read and fit observed times, for a feed that is already in hand."""
+    events = read_events(paths, network.timetable, calendar, network.assumed.settings, progress)
+    return fit_events(events, network, progress)

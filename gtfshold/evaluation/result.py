@@ -1,0 +1,145 @@
+"""The object that :func:`gtfshold.evaluate` gives."""
+
+import copy
+from typing import Any
+
+from gtfshold.analysis.sentences import POLICY_NAMES, long_date
+from gtfshold.lateness.calibration import describe_coverage
+from gtfshold.lateness.events import describe_rows
+from gtfshold.wording import columns, count, listed, wrapped
+
+_MOST_HUBS, _MOST_DATES = 8, 7
+
+
+class Evaluation:
+    """Policies compared. ``str()`` gives the comparison in words.
+
+    Attributes:
+        policies: Each policy's totals, as in ``--json``; see docs/evaluating.md.
+        warnings: What to keep in mind on reading them.
+    """
+
+    def __init__(self, content: dict[str, Any]) -> None:
+        self._content = content
+        self.policies: dict[str, dict[str, Any]] = copy.deepcopy(content["policies"])
+        self.warnings: list[str] = list(content["warnings"])
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give what ``--json`` prints."""
+        return copy.deepcopy(self._content)
+
+    def __str__(self) -> str:
+        content = self._content
+        body = _observed(content) if content["mode"] == "observed" else _simulated(content)
+        return "\n".join(body)
+
+
+def _saving(entry: dict[str, Any], days: int) -> str:
+    span = entry["intervals"]["saving_rider_minutes"]
+    return f"{entry['saving_rider_minutes'] / days:z,.0f}" + (
+        f" ± {(span[1] - span[0]) / 2 / days:,.0f}" if span else ""
+    )
+
+
+def _policies(policies: dict[str, Any], days: int) -> list[str]:
+    observed = "hindsight" in policies
+    rows = [
+        [
+            "Policy",
+            "Rider-min",
+            "Saving",
+            "Missed riders",
+            "Missed links",
+            "Held min",
+            *["Of hindsight"] * observed,
+        ]
+    ]
+    for name, entry in policies.items():
+        cost, *others = (
+            f"{entry[key] / days:,.0f}"
+            for key in ("rider_minutes", "missed_riders", "missed_connections", "held_minutes")
+        )
+        share = (
+            [
+                "a loss"
+                if entry["saving_rider_minutes"] < 0
+                else f"{entry['share_of_hindsight']:.0%}"
+            ]
+            if observed
+            else []
+        )
+        rows.append(
+            [
+                POLICY_NAMES[name],
+                cost,
+                "" if name == "none" else _saving(entry, days),
+                *others,
+                *share,
+            ]
+        )
+    return columns(rows)
+
+
+def _hubs(hubs: list[dict[str, Any]], days: int, title: str) -> list[str]:
+    shown = [
+        name
+        for name in ("flat_3", "recommended", "tracked", "hindsight")
+        if name in hubs[0]["policies"]
+    ]
+    rows = [[title, *(name.replace("_", " ").capitalize() for name in shown)]]
+    rows += [
+        [hub["hub_name"][:34], *(_saving(hub["policies"][name], days) for name in shown)]
+        for hub in hubs[:_MOST_HUBS]
+    ]
+    more = [f"--json has all {len(hubs):,} hubs."] * (len(hubs) > _MOST_HUBS)
+    return [*columns(rows), *more]
+
+
+def _observed(content: dict[str, Any]) -> list[str]:
+    days = content["days"]
+    return [
+        describe_rows(content["rows"])[0],
+        wrapped(
+            f"Replayed {count(content['connections'], 'connection')} at "
+            f"{count(content['departures'], 'departure')} on {listed(days, most=4) or 'one day'}; "
+            f"{content['unrecorded_connections']:,} more lack a record of one bus."
+        ),
+        "",
+        *_policies(content["policies"], 1),
+        "",
+        *_hubs(content["hubs"], 1, "Saving by hub"),
+        "",
+        *columns(describe_coverage(content["calibration"])),
+        "",
+        wrapped(
+            "Totals for all these days; ± is a 95% interval. The vehicle times are observed, but "
+            f"the savings are modelled: riders are {content['riders']}, and no delay is passed to "
+            "later banks."
+        ),
+    ]
+
+
+def _simulated(content: dict[str, Any]) -> list[str]:
+    days, lines = content["days"], []
+    for date in content["dates"][:_MOST_DATES]:
+        lines += [
+            f"{long_date(date['date'])}: the average of {count(days, 'simulated day')}",
+            *_policies(date["policies"], days),
+        ]
+        if date["predicted_saving_rider_minutes"] is not None:
+            lines.append(
+                "For the recommended limits, analyze predicted a saving of "
+                f"{date['predicted_saving_rider_minutes'] / days:,.0f}."
+            )
+        lines.append("")
+    if len(content["dates"]) > _MOST_DATES:
+        lines += [f"--json has all {len(content['dates'])} dates.", ""]
+    return [
+        *lines,
+        *_hubs(content["hubs"], days, "Saving by hub, one day of each date"),
+        "",
+        wrapped(
+            "These days are simulated, not observed; ± is a 95% interval. The totals include delay "
+            "passed on to later stops and trips; the hubs' figures are of waiting at the hub alone."
+        ),
+    ]

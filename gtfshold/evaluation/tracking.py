@@ -1,0 +1,92 @@
+"""Playing the tracked policy: hold or go, decided afresh each minute on what is known by then."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.model.forecast import LEAST_SD, Spread
+from gtfshold.model.limits import Price
+from gtfshold.model.live import Waiting, best_hold, sighted
+from gtfshold.rules.plan import Plan
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """Each feeder's passages on its way in: (feeder, passage), in the order driven.
+
+    Attributes:
+        time: When it passed, in minutes from the scheduled departure; infinite for padding.
+        state, shift: Its lateness less the stop's usual shift, and that shift.
+        minutes: Its scheduled time from there to the hub.
+    """
+
+    time: Floats
+    state: Floats
+    shift: Floats
+    minutes: Floats
+
+
+def tracked_leaves(
+    plan: Plan, link: Ints, of: Ints, ready: Floats, door: Floats, seen: Sightings
+) -> Floats:
+    """Give when each bus leaves. Each feeder has a ``link``, a bus ``of`` and a time ``door``."""
+    riders, cap = plan.link("riders")[link], plan.link("cap")[link]
+    buses, price = plan.as_chosen
+    departure = plan.departure[link]
+    everyone = buses.onboard[departure] + np.bincount(of, riders)[of]
+    now = ready.copy()
+    missing = np.flatnonzero(riders > 0)
+    missing = missing[np.argsort(of[missing], kind="stable")]
+    while len(
+        missing := missing[(door[missing] > now[of[missing]]) & (now[of[missing]] < cap[missing])]
+    ):
+        opens = opens_group(of[missing])
+        lead, column = missing[opens], np.cumsum(opens) - 1
+        slot = np.arange(len(missing)) - np.flatnonzero(opens)[column]
+        table = np.tile(np.flatnonzero(opens), (slot.max() + 1, 1))
+        table[slot, column] = np.arange(len(missing))
+        waiting = np.zeros(table.shape)
+        waiting[slot, column] = riders[missing]
+
+        time, own = now[of[lead]], price[departure[lead]]
+        arrival, earliest = _forecast(plan, link, missing, time[column], door, seen)
+        _, hold, awaited = best_hold(
+            Waiting(
+                aboard=everyone[lead] - waiting.sum(axis=0),
+                tau=buses.tau[departure[lead]] - time,
+                left=cap[lead] - time,
+                price=Price(own.base + own.growth * time, own.growth),
+                riders=waiting,
+                arrival=arrival[table],
+                earliest=earliest[table],
+            )
+        )
+        all_in = np.where(awaited, door[missing][table], time).max(axis=0)
+        now[of[lead]] = np.minimum(time + np.minimum(hold, 1), all_in)
+        missing = missing[hold[column] > 1e-6]
+    return now
+
+
+def _forecast(
+    plan: Plan, links: Ints, feeders: Ints, now: Floats, door: Floats, seen: Sightings
+) -> tuple[Spread, Floats]:
+    """Forecast from each feeder's latest passage; one not yet seen keeps its usual forecast."""
+    link = links[feeders]
+    usual, walk = plan.as_chosen[0].arrival[link], plan.link("walk")[link]
+    passed = seen.time[feeders] <= now[:, None]
+    at = feeders, passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1)
+    known = passed.any(axis=1)
+    arrival, earliest = sighted(
+        plan.law(plan.link("feeder")[link]),
+        usual.shape,
+        seen.state[at],
+        seen.minutes[at],
+        plan.link("shift")[link] - seen.shift[at],
+        np.where(known, seen.time[at], 0) + walk - now,
+    )
+    walking = door[feeders] - walk <= now  # The bus is in, and its riders are on their way.
+    mean = np.where(walking, door[feeders] - now, np.where(known, arrival.mean, usual.mean - now))
+    sd = np.where(walking, LEAST_SD, np.where(known, arrival.sd, usual.sd))
+    earliest = np.where(walking, -1.0, np.where(known, np.maximum(earliest, walk), walk))
+    return Spread(mean, sd, usual.shape), earliest

@@ -1,0 +1,167 @@
+"""A workbook: summary, dispatcher's sheets, rules and assumptions."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import IO, Any
+
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.sentences import POLICY_NAMES, long_date
+from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share
+from gtfshold.analysis.store import Stored
+from gtfshold.errors import GtfsholdError
+from gtfshold.wording import listed
+
+_MOST_ROWS = 1_048_575
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_BOLD, _WRAP = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+
+
+class _Heading(tuple[Any, ...]):
+    """A row in bold."""
+
+
+def write_xlsx(
+    stored: Stored, rules: pd.DataFrame, sheets: list[Sheet], kinds: Sequence[str], out: IO[bytes]
+) -> None:
+    """Write the workbook for the rules that were chosen."""
+    if len(rules) > _MOST_ROWS:
+        raise GtfsholdError(
+            f"{len(rules):,} rules do not fit on a worksheet; export fewer kinds or dates."
+        )
+    book, columns = Workbook(write_only=True), list(COLUMNS["rules"])
+    book.properties.creator = "gtfshold"
+    _add(book, "Summary", _summary(stored, rules, kinds), [42, 30, 20, 20, 20])
+    _add(book, "Dispatcher sheets", _sheets(stored, sheets), [125], wrap=True)
+    rows = [_Heading(columns), *rules[columns].itertuples(index=False)]
+    _add(
+        book,
+        "Rules",
+        rows,
+        [
+            48,
+            *(max(len(name) + 3, 30 * name.endswith(("name", "bank_id"))) for name in columns[1:]),
+        ],
+        filtered=len(rows),
+    )
+    _add(book, "Assumptions", _assumptions(stored), [28, 18, 95], wrap=True)
+    book.save(out)
+
+
+def _add(
+    book: Workbook,
+    title: str,
+    rows: Iterable[Sequence[Any]],
+    widths: list[int],
+    wrap: bool = False,
+    filtered: int = 0,
+) -> None:
+    sheet = book.create_sheet(title)
+    for number, width in enumerate(widths, 1):
+        sheet.column_dimensions[get_column_letter(number)].width = width
+    if filtered:
+        sheet.freeze_panes, sheet.auto_filter.ref = (
+            "B2",
+            f"A1:{get_column_letter(len(widths))}{filtered}",
+        )
+    else:
+        sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
+
+    def cell(value: Any, bold: bool) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        made = WriteOnlyCell(sheet, _UNWRITABLE.sub("\ufffd", value))
+        made.data_type = "s"  # Never a formula,
+        made.quotePrefix = value.startswith(("=", "+", "-", "@"))  # even once it is edited.
+        if wrap:
+            made.alignment = _WRAP
+        else:
+            made.number_format = "@"
+        if bold:
+            made.font = _BOLD
+        return made
+
+    for row in rows:
+        sheet.append([cell(value, isinstance(row, _Heading)) for value in row])
+
+
+def _summary(stored: Stored, rules: pd.DataFrame, kinds: Sequence[str]) -> Iterable[Sequence[Any]]:
+    about = stored.about
+    yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
+    yield [
+        f"This workbook has the {listed(kinds)} connections whose hold is above 0. rules.csv has "
+        "every connection."
+    ]
+    yield [
+        "Savings are modelled, not observed, and are for the holds as computed, before any edits."
+    ]
+    if about["no_banks"]:
+        yield [about["no_banks"]]
+        return
+    yield []
+    yield _Heading(
+        [
+            "A day, with all connections",
+            "Policy",
+            "Rider-hours waited",
+            "Riders missing a bus",
+            "Minutes held",
+        ]
+    )
+    for day in about["dates"]:
+        for policy, each in day["expected"].items():
+            yield [
+                long_date(day["date"]),
+                POLICY_NAMES[policy],
+                round(each["rider_minutes"] / 60, 1),
+                each["missed_riders"],
+                each["held_minutes"],
+            ]
+    yield []
+    yield _Heading(["Hub", "Date", "Holds", "Rider-minutes saved"])
+    for _, some in rules.groupby(["service_date", "hub_id"], sort=False):
+        yield [
+            some["hub_name"].iloc[0],
+            some["service_date"].iloc[0],
+            len(some),
+            round(some["saving_rider_min"].sum(), 1),
+        ]
+
+
+def _sheets(stored: Stored, sheets: list[Sheet]) -> Iterable[Sequence[Any]]:
+    names = stored.frame("hubs").set_index("hub_id")["hub_name"]
+    yield [HOW_TO_READ]
+    yield [
+        f"These sentences keep {kept_share(sheets):.0%} of the modelled saving of the rules that "
+        "they stand for."
+    ]
+    for sheet in sheets:
+        if sheet.orders or sheet.exceptions:
+            yield []
+            yield _Heading([f"{names[sheet.hub_id]}: days like {long_date(sheet.date)}"])
+            yield from ([order] for order in sheet.orders)
+            yield from (
+                [f"Exception. {order}" if sheet.orders else order] for order in sheet.exceptions
+            )
+            yield from (
+                [f"With tracking, wait for the {route} only if it has passed {stop}."]
+                for route, stop in sheet.landmarks
+            )
+
+
+def _assumptions(stored: Stored) -> Iterable[Sequence[Any]]:
+    about = stored.about
+    yield _Heading(["Assumption", "Source", "Value"])
+    yield from ([each["name"], each["source"], each["text"]] for each in about["assumptions"])
+    yield from ([], _Heading(["Setting", "Source", "Value"]))
+    for key, value in about["settings"].items():
+        if value not in (None, "", [], {}):
+            yield [key, about["sources"].get(key, "settings"), str(value)]
+    yield from ([], _Heading(["Column of the rules", "", "Meaning"]))
+    yield from ([name, "", meaning] for name, (_, meaning) in COLUMNS["rules"].items())
+    yield from (["Warning", "", warning] for warning in about["warnings"])

@@ -1,0 +1,1 @@
+"""A GTFS feed, from wherever it is, as a :class:`Timetable`."""

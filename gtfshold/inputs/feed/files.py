@@ -1,0 +1,163 @@
+"""Finding a feed's tables in a zip, a folder, a download or a ``gtfs_kit.Feed``."""
+
+import hashlib
+import io
+import os
+import shutil
+import tempfile
+import weakref
+import zipfile
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeAlias
+
+import pandas as pd
+
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.tables.files import File, download, folder_files, zip_files
+from gtfshold.wording import listed
+
+FeedLike: TypeAlias = Any  # A path, an http(s) URL or a gtfs_kit.Feed.
+
+_READ = (
+    *("agency", "calendar", "calendar_dates", "frequencies", "routes"),
+    *("stop_times", "stops", "transfers", "trips"),
+)
+
+
+@dataclass(frozen=True)
+class FeedFiles:
+    """A feed's files, named without the folders above them.
+
+    Attributes:
+        label: What to call the feed in messages.
+        location: Its absolute path or URL; empty for a ``gtfs_kit.Feed``.
+        archive: The zip that holds the files, if one does.
+    """
+
+    label: str
+    location: str
+    files: list[File]
+    archive: File | None = None
+
+    @property
+    def on_disk(self) -> bool:
+        """Whether the feed can be found again at its location."""
+        return bool(self.location) and not _is_url(self.location)
+
+    def table(self, name: str) -> File | None:
+        """Find a table, whatever the letter case of its file."""
+        found = [file for file in self.files if _table_name(file.name) == name]
+        return min(found, key=lambda file: file.name != f"{name}.txt", default=None)
+
+    def sha256(self) -> str:
+        """Hash the zip, or else the tables that are read."""
+        digest = hashlib.sha256()
+        for file in [self.archive] if self.archive else filter(None, map(self.table, _READ)):
+            with file.open() as stream:
+                while block := stream.read(1 << 20):
+                    digest.update(block)
+        return digest.hexdigest()
+
+    def checksums(self) -> dict[str, str]:
+        """Give a CRC-32 of each table that is read, by which the feed is known however packed."""
+        return {name: f"{file.crc():08x}" for name in _READ if (file := self.table(name))}
+
+    def write_zip(self, out: IO[bytes], replacing: File | None = None) -> None:
+        """Write the feed as a zip, byte for byte but for one table."""
+        files = self.files
+        if replacing:
+            old = self.table(_table_name(replacing.name))
+            files = [*(file for file in files if file is not old), replacing]
+        with zipfile.ZipFile(out, "w") as archive:
+            for file in sorted(files, key=lambda file: file.name):
+                entry = zipfile.ZipInfo(file.name)  # With no date, so the bytes repeat.
+                entry.compress_type = zipfile.ZIP_DEFLATED
+                entry.external_attr = 0o644 << 16
+                with file.open() as source:
+                    entry.file_size = sum(map(len, iter(partial(source.read, 1 << 20), b"")))
+                with file.open() as source, archive.open(entry, "w") as target:
+                    shutil.copyfileobj(source, target)
+
+
+def open_feed(feed: FeedLike) -> FeedFiles:
+    """Find the files of a feed."""
+    if not isinstance(feed, str | os.PathLike):
+        return _from_gtfs_kit(feed)
+    if isinstance(feed, str) and _is_url(feed):
+        folder = Path(tempfile.mkdtemp(prefix="gtfshold-"))
+        archive = File.at(folder / "feed.zip", feed)
+        weakref.finalize(archive, shutil.rmtree, folder, ignore_errors=True)
+        download(feed, folder / "feed.zip")
+        return _search(feed, feed, zip_files(archive), archive)
+    path = Path(feed)
+    if path.is_dir():
+        return _search(str(path), str(path.resolve()), folder_files(path), None)
+    archive = File.at(path, str(path))
+    return _search(str(path), str(path.resolve()), zip_files(archive), archive)
+
+
+def _is_url(text: str) -> bool:
+    return text.lower().startswith(("http://", "https://"))
+
+
+def _table_name(name: str) -> str:
+    stem, *endings = (part.strip() for part in name.lower().split("."))
+    return stem.replace(" ", "_") if endings and set(endings) <= {"txt", "csv"} else ""
+
+
+def _search(
+    label: str, location: str, files: list[File], archive: File | None, depth: int = 0
+) -> FeedFiles:
+    """Find the one folder that holds a feed, or else the one zip that might."""
+    paths = [PurePosixPath(file.name) for file in files]
+    homes = {p.parent for p in paths if _table_name(p.name) in ("stop_times", "stops", "trips")}
+    homes = {home for home in homes if not homes.intersection(home.parents)}
+    zips = [file for file in files if file.name.lower().endswith(".zip")]
+    if len(homes) == 1:
+        home = homes.pop()
+        inside = [
+            replace(file, name=str(path.relative_to(home)))
+            for path, file in zip(paths, files, strict=True)
+            if (
+                home in path.parents
+                if archive
+                else path.parent == home and path.suffix.lower() != ".zip"
+            )
+        ]
+        return FeedFiles(label, location, inside, archive)
+    if not homes and len(zips) == 1 and depth < 2:
+        inner = zips[0]
+        if archive:  # Seeking in a packed stream is slow, so unpack the inner zip once.
+            inner = File(inner.name, partial(io.BytesIO, inner.read()))
+        return _search(label, location, zip_files(inner), archive or inner, depth + 1)
+    if len(choices := sorted(map(str, homes)) or [file.name for file in zips]) > 1:
+        raise GtfsholdError(
+            f"{label} holds more than one feed ({listed(choices, most=5)}); "
+            f"{'unpack it and ' if archive else ''}give the one you mean."
+        )
+    raise GtfsholdError(
+        f"{label} holds no GTFS feed: stops.txt, trips.txt and stop_times.txt are missing; give "
+        "the feed's zip or the folder with its .txt files."
+    )
+
+
+def _from_gtfs_kit(feed: FeedLike) -> FeedFiles:
+    import gtfs_kit
+
+    if not isinstance(feed, gtfs_kit.Feed):
+        raise GtfsholdError(
+            f"A feed is a path, a URL or a gtfs_kit.Feed, not a {type(feed).__name__}."
+        )
+
+    def as_csv(table: pd.DataFrame) -> IO[bytes]:
+        return io.BytesIO(table.to_csv(index=False, lineterminator="\n").encode())
+
+    tables = {name: getattr(feed, name, None) for name in gtfs_kit.constants.FEED_ATTRS}
+    files = [
+        File(f"{name}.txt", partial(as_csv, table))
+        for name, table in tables.items()
+        if isinstance(table, pd.DataFrame)
+    ]
+    return FeedFiles("The gtfs_kit.Feed", "", files)

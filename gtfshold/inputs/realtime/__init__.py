@@ -1,0 +1,1 @@
+"""GTFS-Realtime snapshots as tables."""

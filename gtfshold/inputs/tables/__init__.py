@@ -1,0 +1,1 @@
+"""Any file of rows, however it was saved, as a checked table."""

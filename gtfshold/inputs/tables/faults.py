@@ -1,0 +1,64 @@
+"""Counting bad rows, so that none is dropped without a word and too many stop the run."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.tables.table import Table
+from gtfshold.wording import count, listed
+
+TRUSTED_SHARE = 0.1  # More bad rows than this in one table stop the run,
+FEW_ROWS = 5  # unless they are no more than this many, and under half of it.
+
+
+@dataclass
+class Faults:
+    """The warnings about one input."""
+
+    warnings: list[str] = field(default_factory=list)
+    _lost: Counter[str] = field(default_factory=Counter)
+
+    def note(self, table: Table, rows: Bools | Ints, what: str, column: str = "") -> None:
+        """Warn about rows that are still used. ``what`` follows "3 rows"."""
+        at = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows).astype(int)
+        if len(at):
+            example = f", such as '{table[column].at(at[0])[:60]}'" if column else ""
+            self._warn(table, table.rows[at], what + example)
+
+    def set_aside(self, table: Table, rows: Bools | Ints, cause: str, column: str = "") -> None:
+        """Warn about rows that are left out, and stop if the table has too many."""
+        self.note(table, rows, f"set aside: {cause}", column)
+        self._count(table, int(rows.sum()) if rows.dtype == bool else len(rows))
+
+    def screen(self, table: Table, *checks: tuple[Bools, str, str]) -> Bools:
+        """Set aside by checks of (bad rows, cause, column to quote), counting each row once."""
+        gone = np.zeros(len(table), dtype=bool)
+        for bad, cause, column in checks:
+            self.set_aside(table, bad & ~gone, cause, column)
+            gone |= bad
+        return gone
+
+    def check_shape(self, table: Table) -> None:
+        """Account for the rows that the table reader could not split."""
+        if table.too_long:
+            cause = "set aside: more values than the header has columns"
+            self._warn(table, np.array(table.too_long), cause)
+            self._count(table, len(table.too_long))
+
+    def _warn(self, table: Table, numbers: Ints, what: str) -> None:
+        where = listed(map(str, numbers[:5])) + (", among others" if len(numbers) > 5 else "")
+        rows = "row" if len(numbers) == 1 else "rows"
+        self.warnings.append(f"{table.name}: {count(len(numbers), 'row')} {what} ({rows} {where}).")
+
+    def _count(self, table: Table, more: int) -> None:
+        self._lost[table.name] += more
+        lost, size = self._lost[table.name], len(table) + len(table.too_long)
+        if more and lost > min(max(FEW_ROWS, TRUSTED_SHARE * size), max(size / 2, 2)):
+            causes = " ".join(w for w in self.warnings if w.startswith(f"{table.name}: "))
+            raise GtfsholdError(
+                f"{lost:,} of the {size:,} rows in {table.name} cannot be used, too many to trust "
+                f"the result; mend them and run again. {causes}"
+            )

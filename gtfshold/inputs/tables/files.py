@@ -1,0 +1,199 @@
+"""Finding the files in a folder, an archive or a download, within stated limits."""
+
+import gzip
+import io
+import lzma
+import tarfile
+import time
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.tables.unzipping import Inflater
+
+MAX_UNPACKED_BYTES = 20 * 10**9
+MAX_DOWNLOAD_BYTES = 4 * 10**9
+STALL_SECONDS = 30
+DOWNLOAD_SECONDS = 1800
+
+DAMAGE = (
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    zlib.error,
+    lzma.LZMAError,
+    gzip.BadGzipFile,
+    EOFError,
+    UnicodeError,
+    NotImplementedError,
+)
+
+
+@dataclass(frozen=True)
+class File:
+    """A file on disk, in an archive or in memory, which can be opened any number of times."""
+
+    name: str
+    opener: Callable[[], AbstractContextManager[IO[bytes]]]
+    stated_crc: int | None = None
+
+    @classmethod
+    def at(cls, path: Path, name: str = "") -> "File":
+        """Refer to a file on disk."""
+        return cls(name or path.name, lambda: path.open("rb"))
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        """Open the bytes as they are stored."""
+        with reading(self.name), self.opener() as stream:
+            yield stream
+
+    @contextmanager
+    def unpacked(self) -> Iterator[IO[bytes]]:
+        """Open the bytes, undoing gzip if it was used."""
+        packed = self.read(2) == b"\x1f\x8b"
+        with self.open() as stream:
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if packed else stream
+
+    def read(self, size: int = -1) -> bytes:
+        """Give the stored bytes, or the first ``size`` of them."""
+        with self.open() as stream:
+            return stream.read(size)
+
+    def crc(self) -> int:
+        """Give the CRC-32 of the stored bytes, which a zip states for its members."""
+        if self.stated_crc is not None:
+            return self.stated_crc
+        crc = 0
+        with self.open() as stream:
+            while block := stream.read(1 << 20):
+                crc = zlib.crc32(block, crc)
+        return crc
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn a failure to read ``name`` into one clear sentence."""
+    try:
+        yield
+    except DAMAGE as error:
+        raise GtfsholdError(
+            f"{name} is damaged or cut short ({error}); download or save it again."
+        ) from None
+    except FileNotFoundError:
+        raise GtfsholdError(f"There is no file or folder {name}; check the path.") from None
+    except OSError as error:
+        raise GtfsholdError(
+            f"{name} cannot be read ({error.strerror or error}); check that it is a whole file "
+            "that you may open, and that no other program has it locked."
+        ) from None
+
+
+def check_size(size: int, name: object) -> None:
+    """Refuse input that unpacks to more than the limit."""
+    if size > MAX_UNPACKED_BYTES:
+        raise GtfsholdError(
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:g} GB; cut it "
+            "down to your region or period first."
+        )
+
+
+def is_clutter(name: str) -> bool:
+    """Tell the hidden files that macOS, Windows and Office leave behind."""
+    return any(
+        part.startswith((".", "~$")) or part.lower() in ("__macosx", "desktop.ini", "thumbs.db")
+        for part in PurePosixPath(name).parts
+    )
+
+
+def folder_files(folder: Path) -> list[File]:
+    """List the files in and below a folder, named from it."""
+    with reading(folder):
+        named = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*")}
+        return [
+            File.at(path, name)
+            for name, path in sorted(named.items())
+            if not is_clutter(name) and path.is_file()
+        ]
+
+
+def zip_files(archive: File) -> list[File]:
+    """List the files in a zip."""
+    head = archive.read(1024)
+    if looks_like_web_page(head):
+        raise GtfsholdError(
+            f"{archive.name} is a web page, not a zip; open the link in a browser and save the "
+            "file that it offers."
+        )
+    with archive.open() as stream:
+        if not zipfile.is_zipfile(stream):
+            fault = "is cut short; download it again" if head.startswith(b"PK") else (
+                "is not a zip; give a zip or a folder"
+            )  # fmt: skip
+            raise GtfsholdError(f"{archive.name} {fault if head else 'is empty; get it again'}.")
+        entries = [entry for entry in zipfile.ZipFile(stream).infolist() if not entry.is_dir()]
+    check_size(sum(entry.file_size for entry in entries), archive.name)
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise GtfsholdError(f"{archive.name} has a password; unpack it and give the folder.")
+
+    @contextmanager
+    def member(entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+        with archive.open() as stream:
+            # Other files may need to seek.
+            text = entry.filename.lower().endswith((".txt", ".csv"))
+            if text and entry.compress_type == zipfile.ZIP_DEFLATED:
+                yield io.BufferedReader(Inflater(stream, entry))
+            else:
+                with zipfile.ZipFile(stream).open(entry) as inner:
+                    yield inner
+
+    named = {entry.filename.replace("\\", "/").removeprefix("./"): entry for entry in entries}
+    return [
+        File(name, partial(member, e), e.CRC) for name, e in named.items() if not is_clutter(name)
+    ]
+
+
+def looks_like_web_page(head: bytes) -> bool:
+    """Tell an error or sign-in page that was saved in place of the file."""
+    return head.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<") and b"html" in head[:1024].lower()
+
+
+def download(url: str, target: Path) -> None:
+    """Fetch ``url`` into ``target``, giving up if it is too large or too slow."""
+    import http.client
+    import urllib.request
+
+    too_large = GtfsholdError(
+        f"{url} is larger than the download limit of {MAX_DOWNLOAD_BYTES / 1e9:g} GB; download it "
+        "yourself and give the file."
+    )
+    deadline = time.monotonic() + DOWNLOAD_SECONDS
+    try:
+        request = urllib.request.Request(url, headers={"User-Agent": "gtfshold"})
+        with (
+            urllib.request.urlopen(request, timeout=STALL_SECONDS) as reply,
+            target.open("wb") as out,
+        ):
+            promised = int(reply.headers.get("Content-Length") or 0)
+            if promised > MAX_DOWNLOAD_BYTES:
+                raise too_large
+            while block := reply.read1(1 << 20):
+                out.write(block)
+                if out.tell() > MAX_DOWNLOAD_BYTES:
+                    raise too_large
+                if time.monotonic() > deadline:
+                    raise TimeoutError("timed out")
+            if out.tell() < promised:
+                raise ConnectionError("the connection broke off")
+    except GtfsholdError:
+        raise
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        raise GtfsholdError(
+            f"{url} could not be downloaded ({error}); check the address, or download it in a "
+            "browser and give the file."
+        ) from None

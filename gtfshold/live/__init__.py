@@ -1,0 +1,1 @@
+"""Hold or go, for buses that are on the road now."""

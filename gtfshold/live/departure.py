@@ -1,0 +1,151 @@
+"""One departure of a stored analysis, laid out so that a live decision needs no table."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.analysis.analysis import Source
+from gtfshold.arrays import Floats, Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.stop_rows import rule_rows
+from gtfshold.inputs.tables import values
+from gtfshold.model.forecast import Lateness, Shape
+from gtfshold.rules.profiles import StopShifts
+from gtfshold.wording import listed, suggestion
+
+
+@dataclass(frozen=True)
+class Departure:
+    """A bus and its feeders, each in a *slot*. Durations are minutes.
+
+    Attributes:
+        slot: Each feeder trip's slot.
+        figures: The scheduled gap, the walk, the usual shift and the riders, by slot.
+        approach: For each slot and each number of stops away, the scheduled minutes to go and
+            that stop's usual shift.
+    """
+
+    bank_id: str
+    departure_s: int
+    last_trip: bool
+    onboard: float
+    changing: float
+    tau: float
+    cap: float
+    price: float
+    growth: float
+    slot: dict[str, int]
+    routes: list[str]
+    figures: Floats
+    law: Lateness
+    shape: Shape
+    approach: list[Floats]
+    stop_names: list[list[str]]
+
+
+class _Board:
+    """Every rule's feeder as arrays, and the departures asked for so far."""
+
+    def __init__(self, source: Source) -> None:
+        stored, self.timetable = source.stored, source.timetable
+        self.plan, rules = stored.need_plan(), stored.frame("rules")
+        self.of_trip = rules.groupby("to_trip_id").indices
+        self.text = {
+            c: rules[c].to_numpy(dtype=object)
+            for c in ("from_trip_id", "from_route_name", "bank_id", "service_date")
+        }
+        self.gap, self.last = rules["gap_s"].to_numpy() / 60, rules["last_trip"].to_numpy()
+        self.departure_s = values.times(values.as_text(rules["departure_time"]))
+        self.trip, self.row = rule_rows(self.timetable, rules, "from")
+        self.names = self.timetable.stops["stop_name"].to_numpy(dtype=object)
+        self.shifts = StopShifts(stored.fits, self.timetable)
+        self.law = self.plan.law(self.plan.link("feeder"))
+        self.each = np.array([self.plan.link(key) for key in ("walk", "shift", "riders")])
+        self.known: dict[str, list[tuple[str, Departure]]] = {}
+
+    def departures(self, trip: str) -> list[tuple[str, Departure]]:
+        """Give a trip's departures that have feeders, with their dates."""
+        if trip not in self.known:
+            if trip not in self.of_trip:
+                raise GtfsholdError(
+                    f"Trip '{trip}' has no connections to wait for on the analysed dates; give a "
+                    "to_trip_id from rules.csv, or analyse its date."
+                    + suggestion(trip, list(map(str, self.of_trip))[:5000])
+                )
+            links = np.asarray(self.of_trip[trip])
+            groups = np.split(links, np.flatnonzero(np.diff(self.plan.departure[links])) + 1)
+            self.known[trip] = [(self.text["service_date"][g[0]], self._lay_out(g)) for g in groups]
+        return self.known[trip]
+
+    def _lay_out(self, links: Ints) -> Departure:
+        timetable, (buses, price) = self.timetable, self.plan.as_chosen
+        lead, at = links[0], self.plan.departure[links[0]]
+        approach, names = [], []
+        for link in links:
+            rows = np.arange(self.row[link], timetable.first[self.trip[link]] - 1, -1)
+            minutes = np.maximum(timetable.arrival[rows[0]] - timetable.departure[rows], 0) / 60
+            same = np.full(len(rows), link)
+            approach.append(
+                np.column_stack(
+                    [minutes, self.shifts(self.plan.feeder_fit[same], self.trip[same], rows, True)]
+                )
+            )
+            names.append(self.names[timetable.stop[rows]].tolist())
+        figures = np.vstack([self.gap[links], self.each[:, links]])
+        return Departure(
+            bank_id=self.text["bank_id"][lead],
+            departure_s=int(self.departure_s[lead]),
+            last_trip=bool(self.last[lead]),
+            onboard=float(buses.onboard[at]),
+            changing=float(figures[3].sum()),
+            tau=float(buses.tau[at]),
+            cap=float(buses.cap[at]),
+            price=float(price.base[at]),
+            growth=float(price.growth[at]),
+            slot={name: slot for slot, name in enumerate(self.text["from_trip_id"][links])},
+            routes=self.text["from_route_name"][links].tolist(),
+            figures=figures,
+            law=self.law[links],
+            shape=buses.arrival.shape[links],
+            approach=approach,
+            stop_names=names,
+        )
+
+
+def find_departure(
+    source: Source, trip: str, feeders: list[str], date: str | dt.date | None, bank: str | None
+) -> Departure:
+    """Find where a trip waits for all these feeders; by default, on its first analysed date."""
+    if "board" not in source.cache:
+        source.cache["board"] = _Board(source)
+    every = options = source.cache["board"].departures(trip)
+    if date is not None:
+        day = str(date if type(date) is dt.date else values.one_date(str(date)))
+        if not (options := [option for option in options if option[0] == day]):
+            raise GtfsholdError(
+                f"Trip {trip} was analysed on {listed(dict(every), most=8)}, not on {day}; give "
+                "the one with the same service, or no date."
+            )
+    options = [option for option in options if bank in (None, option[1].bank_id)]
+    if not options:
+        raise GtfsholdError(
+            f"Trip {trip} waits only in {listed([bus.bank_id for _, bus in every], most=8)}."
+        )
+    fitting = [(day, bus) for day, bus in options if all(name in bus.slot for name in feeders)]
+    if not fitting:
+        known = dict.fromkeys(name for _, bus in options for name in bus.slot)
+        strangers = [name for name in feeders if name not in known]
+        problem = (
+            f"has no connection from {listed(strangers, 'or')}"
+            if strangers
+            else "meets these feeders at different hubs"
+        )
+        raise GtfsholdError(f"Trip {trip} {problem}; its feeders are {listed(known, most=30)}.")
+    buses: list[Departure] = [bus for day, bus in fitting if day == fitting[0][0]]
+    if len(buses) > 1:
+        raise GtfsholdError(
+            f"Trip {trip} meets these feeders more than once; choose "
+            f"{listed([bus.bank_id for bus in buses], 'or', 8)} with --bank."
+        )
+    return buses[0]

@@ -1,1 +1,0 @@
-"""The stored analysis, its summaries, the report and the exports."""

@@ -1,1 +1,0 @@
-"""Fitting lateness, choosing holds, and trying them on observed and simulated days."""

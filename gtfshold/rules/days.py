@@ -1,0 +1,104 @@
+"""From a network and some dates to everything that an analysis finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Floats, Ints, distinct
+from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.inputs.ridership import Ridership
+from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.connections import Connector, Day
+from gtfshold.network.day_trips import runs_around
+from gtfshold.network.network import Network
+from gtfshold.progress import Progress
+from gtfshold.rules.advice import find_advice
+from gtfshold.rules.checkpoints import build_plan
+from gtfshold.rules.landmarks import find_landmarks
+from gtfshold.rules.limits import Rules, find_rules
+from gtfshold.rules.profiles import StopShifts
+from gtfshold.rules.riders import Riders, find_riders
+from gtfshold.rules.service import Service
+from gtfshold.wording import count
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The results as arrays, for a feed that has connections.
+
+    Attributes:
+        chance: For each hub, the least over the dates of how often random timing does as well.
+        landmark, landmark_hold: See :func:`find_landmarks`.
+        advice: See :func:`find_advice`.
+    """
+
+    network: Network
+    dates: list[ServiceDay]
+    service: Service
+    chance: Floats
+    riders: Riders
+    rules: Rules
+    landmark: Ints
+    landmark_hold: Ints
+    advice: pd.DataFrame
+
+
+def connect_days(
+    network: Network, calendar: Calendar, dates: list[ServiceDay], progress: Progress
+) -> list[Day]:
+    """Find each date's connections."""
+    ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
+    runs = [runs_around(network.timetable, calendar, day.date, ahead_s) for day in dates]
+    connector, days = Connector(network, runs), []
+    for day, each in zip(dates, runs, strict=True):
+        progress(f"Finding the banks of {day.date}")
+        days.append(connector.day(each))
+    return days
+
+
+def plan_days(
+    network: Network,
+    dates: list[ServiceDay],
+    days: list[Day],
+    fits: dict[str, Fitted],
+    counts: Ridership,
+    progress: Progress,
+) -> Findings:
+    """Work out the rules and the timetable advice for days that have some connections."""
+    service, timetable = Service.of(days), network.timetable
+    progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
+    riders = find_riders(network, service, counts)
+    shifts = StopShifts(list(fits.values()), timetable)
+    weekdays = [day.date.weekday() for day in dates]
+    plan = build_plan(network, service, fits, shifts, riders, weekdays)
+    rules = find_rules(plan, network.assumed.settings["knock_on"], len(dates))
+    progress("Finding landmarks and timetable advice")
+    landmarks = find_landmarks(timetable, service, rules.plan, shifts)
+    advice = find_advice(timetable, service, rules)
+    chance = np.min([day.chance for day in days], axis=0)
+    return Findings(network, dates, service, chance, riders, rules, *landmarks, advice)
+
+
+def why_no_banks(network: Network, days: list[Day]) -> str:
+    """Say why some days have no connections at all."""
+    settings = network.assumed.settings
+    own = [day.runs.take(np.flatnonzero(day.runs.day == 0)) for day in days]
+    if all((runs.headway_s > 0).all() for runs in own):
+        return (
+            "Every trip runs by headway (frequencies.txt without exact_times = 1), so no bus has a "
+            "scheduled time to hold past."
+        )
+    if len(distinct(network.route(np.concatenate([runs.trip for runs in own])))) == 1:
+        return "Only one route runs, and none of its trips connects with another."
+    frequent = sum(day.too_frequent for day in days)
+    return (
+        f"No bus leaves within {settings['max_gap_min']:g} minutes of the arrival of another that "
+        "riders would change from (max_gap_min in the settings)"
+        + (
+            f", apart from buses that come more often than every {settings['min_headway_min']:g} "
+            "minutes, which are too frequent to be worth holding (min_headway_min)."
+            if frequent
+            else ". If stops that belong together were missed, name them in join_stops."
+        )
+    )

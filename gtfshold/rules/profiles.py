@@ -1,0 +1,136 @@
+"""Which lateness each bus follows: a preset, the user's own numbers, or a fit."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Floats, Ints, find, pack
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
+from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
+from gtfshold.model.forecast import PRESETS
+from gtfshold.network.network import Network
+from gtfshold.rules.plan import FIELDS
+
+OWN_KEYS = ("a", "b", "delta2", "per_min", "start_mean_min", "start_variance")
+_RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padding_min": "padding"}
+
+
+def assign_laws(
+    network: Network, fits: dict[str, Fitted], trip: Ints, weekday: Ints, start_s: Ints
+) -> tuple[pd.DataFrame, Ints]:
+    """Give a table of laws, and the row that applies to each trip.
+
+    The columns are those of :class:`Lateness`; ``padding``, the minutes that a bus gains on the
+    last stretch of a leg; ``fit``, a place in ``fits`` or -1; and ``source``, in words.
+    """
+    settings, calls = network.assumed.settings, network.calls
+    route, direction = network.route(trip), network.timetable.trips["direction"].to_numpy()[trip]
+    rows: list[dict[str, Any]] = []
+    law = np.zeros(len(trip), dtype=int)
+
+    def calling_at(hubs: Ints) -> Bools:
+        return np.isin(network.patterns.of_trip[trip], calls.pattern[np.isin(calls.hub, hubs)])
+
+    everywhere = ({key: settings[key] for key in ("lateness", *OWN_KEYS)}, law == 0)
+    local = network.assumed.overrides({"lateness", *OWN_KEYS}, calling_at, route, start_s)
+    for values, applies in (everywhere, *local):
+        if (name := values.get("lateness")) in PRESETS:
+            law[applies] = len(rows)
+            source = f"assumed ({name})"
+            rows.append(asdict(PRESETS[name]) | {"padding": 0.0, "fit": -1, "source": source})
+        elif name:
+            fit, where = (
+                fits[name],
+                (route[applies], direction[applies], weekday[applies], start_s[applies]),
+            )
+            law[applies] = len(rows) + fitted_group(fit, network.timetable.routes, *where)
+            rows += [row | {"fit": list(fits).index(name)} for row in fitted_laws(fit)]
+        own = {_RENAMED.get(key, key): values.get(key) for key in OWN_KEYS}
+        if own := {key: value for key, value in own.items() if value is not None}:
+            old, which = np.unique(law[applies], return_inverse=True)
+            law[applies] = len(rows) + which
+            rows += [rows[n] | own | {"source": "assumed (your settings)"} for n in old]
+    used, law = np.unique(law, return_inverse=True)
+    table = pd.DataFrame(rows).astype(dict.fromkeys([*FIELDS, "padding"], float))
+    return table.take(used).reset_index(drop=True), law
+
+
+def fitted_laws(fit: Fitted) -> list[dict[str, Any]]:
+    """List a fit's laws: the network's, and then each group's."""
+    shared = {key: fit["network"][key] for key in SHAPES} | {"per_min": fit["per_min"]}
+    return [
+        {_RENAMED.get(key, key): entry[key] for key in PARAMETERS}
+        | shared
+        | {"source": f"fitted ({'route' if 'route_id' in entry else 'network'})"}
+        for entry in (fit["network"], *fit["groups"])
+    ]
+
+
+def fitted_group(
+    fit: Fitted, routes: pd.DataFrame, route: Ints, direction: Ints, weekday: Ints, start_s: Ints
+) -> Ints:
+    """Give each trip's place in :func:`fitted_laws`: the narrowest group that takes it in."""
+    code = {name: n for n, name in enumerate(routes["route_id"].tolist())}
+    of_route = pd.Series(route).groupby(route).indices
+    found = np.zeros(len(route), dtype=int)
+    groups = sorted(
+        enumerate(fit["groups"], 1),
+        key=lambda item: sum(
+            item[1].get(key) is not None for key in ("direction_id", "day_type", "from", "until")
+        ),
+    )
+    for number, group in groups:
+        rows = np.asarray(of_route.get(code.get(group["route_id"], -1), []), dtype=int)
+        start, end = band_s(group)
+        fits = (start_s[rows] >= start) & (start_s[rows] < end)
+        if group.get("direction_id") is not None:
+            fits &= direction[rows] == group["direction_id"]
+        if group.get("day_type") is not None:
+            fits &= (np.array(DAY_TYPES) == group["day_type"])[weekday[rows]]
+        found[rows[fits]] = number
+    return found
+
+
+class StopShifts:
+    """How much later than its law a route usually is at each stop, as fits have measured."""
+
+    def __init__(self, fits: list[Fitted], timetable: Timetable) -> None:
+        self._timetable, self._fits = timetable, len(fits)
+        entries = [stop | {"fit": n} for n, fit in enumerate(fits) for stop in fit["stops"]]
+        self._keys: Ints = np.zeros(0, dtype=np.int64)
+        self._minutes: Floats = np.zeros((2, 1))
+        if entries:
+            table = pd.DataFrame(entries).reindex(
+                columns=[
+                    "fit",
+                    "route_id",
+                    "direction_id",
+                    "stop_id",
+                    "arrival_min",
+                    "departure_min",
+                ]
+            )
+            route = pd.Index(timetable.routes["route_id"]).get_indexer(pd.Index(table["route_id"]))
+            stop = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(table["stop_id"]))
+            direction = table["direction_id"].astype(float).fillna(-1).to_numpy().astype(int)
+            keys = self._key(table["fit"].to_numpy(), route, direction, stop)
+            known = np.flatnonzero((route >= 0) & (stop >= 0))
+            order = known[np.argsort(keys[known])]
+            minutes = table[["arrival_min", "departure_min"]].to_numpy(dtype=float)[order]
+            self._keys, self._minutes = keys[order], np.vstack([minutes, [0, 0]]).T
+
+    def _key(self, fit: Ints, route: Ints, direction: Ints, stop: Ints) -> Ints:
+        line = pack(pack(route, direction + 1, 3), fit + 1, self._fits + 1)
+        return pack(line, stop, len(self._timetable.stops))
+
+    def __call__(self, fit: Ints, trip: Ints, row: Ints, leaving: Bools | bool) -> Floats:
+        """Give the shift in minutes on arriving at, or on leaving, some stop times."""
+        if not len(self._keys):
+            return np.zeros(len(row))
+        route, direction = (
+            self._timetable.trips[c].to_numpy()[trip] for c in ("route", "direction")
+        )
+        at = find(self._keys, self._key(fit, route, direction, self._timetable.stop[row]))
+        return np.asarray(self._minutes[np.asarray(leaving, dtype=int), at])

@@ -1,0 +1,1 @@
+"""Writing files that open correctly, with nothing lost on the way."""

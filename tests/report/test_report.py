@@ -1,0 +1,140 @@
+"""The report in headless Chromium."""
+
+import re
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import gtfshold
+from tests.exports.test_exports import NAMES, odd_town
+from tests.towns import QUILLFORD, SIMULATED, Sketch
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--disable-background-networking"]
+        )
+
+
+@pytest.fixture
+def visit(browser):
+    """Open a folder's report; afterwards, fail on any console error or request."""
+    page, trouble = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on("request", lambda r: r.url.endswith("report.html") or trouble.append(r.url))
+
+    def opened(folder):
+        page.goto((folder / "report.html").as_uri())
+        return page
+
+    yield opened
+    page.close()
+    assert trouble == []
+
+
+def pages(page):
+    return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter")))
+
+
+def test_the_first_screen_has_five_answers_for_each_day(visit, written, quillford):
+    page = visit(written)
+    for day in quillford.about["dates"]:
+        page.get_by_label(day["date"]).check()
+        cards = page.locator(".answers:visible .card")
+        assert cards.count() == 5
+        assert cards.last.bounding_box()["y"] + cards.last.bounding_box()["height"] < 800
+        timed = quillford.rules.query("service_date == @day['date'] and kind != 'meet'")
+        assert (
+            f"Hold for {(timed.max_hold_s > 0).sum()} of {len(timed)}" in cards.nth(2).inner_text()
+        )
+        assert day["date"] in page.inner_text("#sheet-view h3")
+
+
+def test_tables_sort_and_filter(visit, written, quillford):
+    page = visit(written)
+    page.locator("#hubs").get_by_role("button", name="Market Square").click()
+    page.locator("#rules").get_by_role("button", name="Break-even riders").click()
+    rules = quillford.rules.query("hub_name == 'Market Square' and day_type == 'weekday'")
+    shown = page.locator("#rules td:nth-child(10)").all_inner_texts()
+    assert list(map(float, shown)) == pytest.approx(
+        rules.break_even_riders.nlargest(10).tolist(), abs=0.051
+    )
+    page.fill("#rules input", "lakeside")
+    assert f"of {(rules.to_route_id == '5').sum()} rules" in page.inner_text("#rules [role=status]")
+
+
+def test_a_sheet_quotes_the_saving_that_its_hubs_rules_add_up_to(visit, written, quillford):
+    page = visit(written)
+    for name, rules in quillford.rules.query("day_type == 'weekday'").groupby("hub_name"):
+        page.locator("#hubs").get_by_role("button", name=name).click()
+        quoted = re.search(r"of the (\d+) rider-minutes", page.inner_text("#sheet-view"))[1]
+        assert int(quoted) == pytest.approx(rules.saving_rider_min.sum(), abs=1)
+
+
+def test_the_keyboard_reaches_a_rule_and_its_curve(visit, written, quillford):
+    page = visit(written)
+    page.locator("#hubs").get_by_role("button", name="Market Square").press("Enter")
+    seen = set()
+    for key in ("ArrowUp", "ArrowLeft", "ArrowDown", "ArrowRight"):
+        page.locator("#matrix [aria-pressed=true]").press(key)
+        page.keyboard.press("Enter")
+        seen.add(rule := page.inner_text("#rule code").split()[-1])
+        hold_s = quillford.rules.set_index("rule_id").max_hold_s[rule]
+        assert page.inner_text("#matrix [aria-pressed=true]") == str(hold_s // 60)
+        assert page.locator("#rule path.curve").count() == 1
+    assert len(seen) > 1
+
+
+def test_it_fits_a_phone(visit, written):
+    page = visit(written)
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.reload()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_odd_names_are_plain_text(visit, tmp_path):
+    odd_town(tmp_path).analyze(out=tmp_path / "out")
+    page = visit(tmp_path / "out")
+    assert page.inner_text("#hub-title") == NAMES[0]
+    assert f"Route {NAMES[1]} at 08:00" in page.inner_text("#sheet-view")
+    assert f"for {NAMES[0]}" in page.inner_text("#sheet-view")
+
+
+def test_two_buses_of_one_route_are_told_apart_in_the_same_words_everywhere(visit, tmp_path):
+    town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:45 a3@7:55 H@7:57", block_id="1")
+    town.run("out", "A", "H@8:00 b1@8:10", block_id="2").run("out2", "A", "H@9:00 b1@9:10")
+    town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out")
+    summary = town.analyze(out=tmp_path / "out").summary()
+    page = visit(tmp_path / "out")
+    sentence = page.inner_text(".answers q")
+    assert sentence.startswith("Route A to b1 Street at 08:00: wait up to")
+    assert "for the A from a1 Street due at 07:57" in sentence
+    assert sentence in page.inner_text("#rule")
+    assert sentence in " ".join(summary.split())
+
+
+def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
+    Sketch(tmp_path).run("only", "A", "a@8:00 b@8:20").analyze(out=tmp_path / "none")
+    assert "Only one route runs" in visit(tmp_path / "none").inner_text("main")
+    gtfshold.analyze(QUILLFORD, tmp_path / "fit", observed=SIMULATED / "simulated_test_days.csv.gz")
+    assert "Inside the 90% range" in visit(tmp_path / "fit").inner_text("#fit")
+
+
+@pytest.mark.parametrize(
+    "name", ["lane-2023", "madison-2014", "yamanashi-2019", "charleston-krt-2023"]
+)
+def test_real_reports_work_and_their_sheets_fit_two_pages(visit, real_data, name, tmp_path):
+    gtfshold.analyze(real_data / "feeds" / f"{name}.zip", tmp_path)
+    page = visit(tmp_path)
+    page.evaluate("window.print = () => {}; null")
+    for hub in range(4):
+        page.select_option("#hub-choice", index=hub)
+        assert page.locator("#matrix button").count() > 0
+        page.evaluate("document.getElementById('print-one').click()")
+        assert pages(page) in (1, 2)
