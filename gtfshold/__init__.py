@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gtfshold.errors import GtfsholdError
+from gtfshold.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gtfshold import paper
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from gtfshold.api.export import export
     from gtfshold.api.fit import fit
 
-__version__ = "0.1.0"
 __all__ = [
     "Analysis",
     "GtfsholdError",

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from gtfshold import __version__
 from gtfshold.analysis import store
 from gtfshold.analysis.about import describe_assumptions, describe_dates, describe_settings
 from gtfshold.analysis.columns import COLUMNS, make_table
@@ -20,6 +19,7 @@ from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.days import Findings, connect_days, plan_days, why_no_banks
+from gtfshold.version import __version__
 from gtfshold.wording import count
 
 

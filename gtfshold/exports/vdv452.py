@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from gtfshold import __version__
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.selection import shortest
 from gtfshold.exports.vdv_numbers import Numbers
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
+from gtfshold.version import __version__
 
 # A number is that many digits; "c" and a number, that many characters.
 _TABLES = {

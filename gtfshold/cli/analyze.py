@@ -1,0 +1,103 @@
+"""``gtfshold analyze``."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gtfshold
+from gtfshold.cli.console import Progress, warn
+from gtfshold.cli.options import (
+    config_option,
+    force_option,
+)
+
+
+@click.command()
+@click.argument("feed")
+@click.option(
+    "-o",
+    "--out",
+    metavar="DIR",
+    default="gtfshold-out",
+    show_default=True,
+    help="The folder for the results.",
+)
+@click.option(
+    "--date",
+    "dates",
+    metavar="DATE",
+    multiple=True,
+    help="A date such as 2023-02-09; may be repeated. Default: an ordinary weekday, Saturday and "
+    "Sunday.",
+)
+@click.option("--all-dates", is_flag=True, help="One date of every distinct service pattern.")
+@config_option
+@click.option(
+    "--lateness",
+    metavar="typical|paper|FILE",
+    help="A preset, or a file from gtfshold fit. Default: typical.",
+)
+@click.option(
+    "--observed",
+    metavar="PATH",
+    multiple=True,
+    help="Observed times to fit lateness to; may be repeated.",
+)
+@click.option(
+    "--ridership",
+    metavar="PATH",
+    multiple=True,
+    help="Counted loads or transfers; may be repeated.",
+)
+@click.option(
+    "--onboard",
+    metavar="N",
+    type=click.FloatRange(0),
+    help="Riders on a bus that holds. Default: 15.",
+)
+@click.option(
+    "--transfers",
+    metavar="N",
+    type=click.FloatRange(0),
+    help="Riders changing from each arriving bus. Default: 4.",
+)
+@click.option(
+    "--max-hold",
+    "max_hold_min",
+    metavar="MIN",
+    type=click.FloatRange(0),
+    help="The longest hold, in whole minutes. Default: 10, and 15 on last trips.",
+)
+@click.option(
+    "--ignore-declared",
+    is_flag=True,
+    help="Find banks as if transfers.txt declared no timed transfers.",
+)
+@click.option(
+    "--no-knock-on", is_flag=True, help="Treat each bank alone, leaving out what a hold does later."
+)
+@click.option("--no-report", is_flag=True, help="Do not write report.html.")
+@force_option
+def analyze(
+    feed: str, out: str, ignore_declared: bool, no_knock_on: bool, no_report: bool, **options: Any
+) -> None:
+    """Find the banks in a feed and write holding rules.
+
+    FEED is a GTFS zip, a folder or an http(s) address.
+    """
+    if options["observed"] and options["lateness"]:
+        raise click.UsageError("Give --observed or --lateness, not both.")
+    analysis = gtfshold.analyze(
+        feed,
+        out,
+        ignore_declared=ignore_declared or None,
+        knock_on=False if no_knock_on else None,
+        report=not no_report,
+        progress=Progress(),
+        **options,
+    )
+    warn(analysis.warnings, str(Path(out, "analysis.json")))
+    click.echo(analysis.summary())
+    report = "" if no_report else f"; open {Path(out, 'report.html')} for the report"
+    click.echo(f"The rules are in {Path(out, 'rules.csv')}{report}.")

@@ -1,0 +1,41 @@
+"""``gtfshold export``."""
+
+from typing import Any
+
+import click
+
+import gtfshold
+from gtfshold.cli.console import warn
+from gtfshold.cli.options import feed_option, folder_argument, force_option, rules_option
+
+
+@click.command()
+@folder_argument
+@click.option(
+    "--format",
+    "format_",
+    required=True,
+    type=click.Choice(["gtfs", "netex", "vdv452", "xlsx"], case_sensitive=False),
+)
+@click.option(
+    "-o", "--out", metavar="PATH", required=True, help="The file to write; for vdv452, a folder."
+)
+@click.option(
+    "--kind",
+    "kinds",
+    multiple=True,
+    type=click.Choice(["declared", "pulse", "meet"], case_sensitive=False),
+    help="The connections to cover; may be repeated. Default: declared and pulse.",
+)
+@click.option(
+    "--mapping", metavar="FILE", help="For vdv452: the numbers of lines, stops and day types."
+)
+@click.option("--codespace", metavar="ABC", help="For netex: your three capital letters.")
+@rules_option
+@feed_option
+@force_option
+def export(folder: str, format_: str, out: str, feed: str | None, **options: Any) -> None:
+    """Write the rules, with your edits, for another system."""
+    result = gtfshold.export(gtfshold.load(folder, feed=feed), format_, out, **options)
+    warn(result.warnings)
+    click.echo(str(result))

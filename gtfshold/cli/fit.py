@@ -1,0 +1,32 @@
+"""``gtfshold fit``."""
+
+from typing import Any
+
+import click
+
+import gtfshold
+from gtfshold.cli.console import Progress, warn
+from gtfshold.cli.options import config_option, force_option
+
+
+@click.command()
+@click.argument("feed")
+@click.argument("observed", nargs=-1, required=True)
+@click.option(
+    "-o",
+    "--out",
+    metavar="FILE",
+    required=True,
+    help="The lateness file to write, for analyze --lateness.",
+)
+@config_option
+@force_option
+def fit(feed: str, observed: tuple[str, ...], out: str, **options: Any) -> None:
+    """Fit lateness to your own buses' observed times.
+
+    OBSERVED is TIDES stop_visits, an AVL export (CSV, gzip, Parquet or xlsx), or a folder or
+    archive of GTFS-Realtime TripUpdates.
+    """
+    result = gtfshold.fit(feed, observed, out, progress=Progress(), **options)
+    warn(result.warnings, out)
+    click.echo(f"{result}\nWrote {out}; give it to gtfshold analyze with --lateness.")

@@ -1,0 +1,12 @@
+"""The arguments and options that several commands share."""
+
+import click
+
+folder_argument = click.argument("folder", metavar="DIR")
+feed_option = click.option("--feed", metavar="FEED", help="Where the feed is now, if it has moved.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+config_option = click.option("--config", metavar="FILE", help="A TOML settings file.")
+force_option = click.option(
+    "--force", is_flag=True, help="Replace files that were edited or are not gtfshold's."
+)
+rules_option = click.option("--rules", metavar="FILE", help="Edited rules, if not DIR/rules.csv.")
