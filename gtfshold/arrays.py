@@ -47,6 +47,13 @@ def matches(sorted_keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     return between(sorted_keys, wanted, wanted)
 
 
+def join(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Join on equal keys in any order: (row of ``wanted``, row of ``keys``) for every match."""
+    order = np.argsort(keys, kind="stable")
+    which, at = matches(keys[order], wanted)
+    return which, order[at]
+
+
 def between(sorted_keys: Ints, low: Ints, high: Ints) -> tuple[Ints, Ints]:
     """Join on ranges: (row of ``low``, row of ``sorted_keys``) where low <= key <= high."""
     first = np.searchsorted(sorted_keys, low, "left")

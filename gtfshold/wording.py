@@ -1,10 +1,12 @@
 """Numbers, times and lists as a planner would write them."""
 
+import datetime as dt
 import difflib
 import textwrap
 from collections.abc import Iterable, Sequence
 
 WIDTH = 100
+_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 def count(number: float, noun: str, plural: str = "") -> str:
@@ -30,6 +32,11 @@ def gtfs_time(seconds: float) -> str:
     """Write seconds of the service day as HH:MM:SS."""
     whole = int(seconds)
     return f"{whole // 3600:02d}:{whole // 60 % 60:02d}:{whole % 60:02d}"
+
+
+def long_date(date: str) -> str:
+    """Write "Thursday 2023-02-09"."""
+    return f"{_DAYS[dt.date.fromisoformat(date).weekday()]} {date}"
 
 
 def how_late(minutes: float) -> str:

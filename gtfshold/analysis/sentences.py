@@ -1,35 +1,17 @@
 """Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
 
-import datetime as dt
 from collections.abc import Mapping
 from typing import Any
 
 from gtfshold.wording import count
 
 Row = Mapping[Any, Any]
-_DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 KIND_WORDS = {
     "declared": "The feed declares this transfer to be timed.",
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
     "meet": "This is a candidate: the buses meet, but perhaps by chance.",
 }
-POLICY_NAMES = {
-    "none": "No holding",
-    "flat_3": "Flat 3 minutes",
-    "flat_5": "Flat 5 minutes",
-    "flat_10": "Flat 10 minutes",
-    "wait_for_all": "Wait for all, up to the cap",
-    "bank_alone": "Limits for each bank alone",
-    "recommended": "Recommended limits",
-    "tracked": "Tracked rules",
-    "hindsight": "Hindsight",
-}
-
-
-def long_date(date: str) -> str:
-    """Write "Thursday 2023-02-09"."""
-    return f"{_DAYS[dt.date.fromisoformat(date).weekday()]} {date}"
 
 
 def hours(minutes: float) -> str:

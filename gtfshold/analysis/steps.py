@@ -54,7 +54,7 @@ def survey(
         progress("Finding hubs")
         network = Network.of(timetable, request.settings)
         if request.observed:
-            from gtfshold.api.fit import fit_to
+            from gtfshold.lateness.fitting import fit_to
 
             fits[LATENESS] = fit_to(network, calendar, request.observed, progress)
             warnings += fits[LATENESS]["warnings"]

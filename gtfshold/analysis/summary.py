@@ -4,9 +4,9 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from gtfshold.analysis.sentences import hours, long_date, rule_sentence
+from gtfshold.analysis.sentences import hours, rule_sentence
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.wording import columns, count, listed, wrapped
+from gtfshold.wording import columns, count, listed, long_date, wrapped
 
 _MOST_DATES, _MOST_HUBS, _MOST_RULES = 3, 4, 3
 _MOST_LINES = 28  # A Windows terminal opens with 30.

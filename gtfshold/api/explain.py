@@ -8,7 +8,6 @@ from gtfshold.analysis.edits import edited_holds
 from gtfshold.analysis.sentences import (
     KIND_WORDS,
     Row,
-    long_date,
     minutes,
     rule_sentence,
     short_time,
@@ -17,7 +16,7 @@ from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.what_if import cost_by_hold, limits_if
-from gtfshold.wording import columns, count, how_late, listed, suggestion, wrapped
+from gtfshold.wording import columns, count, how_late, listed, long_date, suggestion, wrapped
 
 _NINE_IN_TEN = 1.6449
 _WALKS = {

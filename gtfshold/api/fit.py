@@ -2,7 +2,6 @@
 
 import copy
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +14,8 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.archives import Paths, as_paths
 from gtfshold.lateness.calibration import describe_coverage
-from gtfshold.lateness.events import describe_rows, read_events
-from gtfshold.lateness.fitting import fit_events
+from gtfshold.lateness.events import describe_rows
+from gtfshold.lateness.fitting import fit_to
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress, silent
@@ -96,11 +95,3 @@ def fit(
         with staged(Path(out).parent) as stage:
             (stage / Path(out).name).write_bytes(lateness_file.to_bytes(content))
     return Fit(content)
-
-
-def fit_to(
-    network: Network, calendar: Calendar, paths: Sequence[Path], progress: Progress
-) -> Fitted:
-    """Read and fit observed times, for a feed that is already in hand."""
-    events = read_events(paths, network.timetable, calendar, network.assumed.settings, progress)
-    return fit_events(events, network, progress)

@@ -3,10 +3,10 @@
 import copy
 from typing import Any
 
-from gtfshold.analysis.sentences import POLICY_NAMES, long_date
+from gtfshold.evaluation.policies import POLICY_NAMES
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.events import describe_rows
-from gtfshold.wording import columns, count, listed, wrapped
+from gtfshold.wording import columns, count, listed, long_date, wrapped
 
 _MOST_HUBS, _MOST_DATES = 8, 7
 

@@ -11,11 +11,11 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from gtfshold.analysis.columns import COLUMNS
-from gtfshold.analysis.sentences import POLICY_NAMES, long_date
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
-from gtfshold.wording import listed
+from gtfshold.evaluation.policies import POLICY_NAMES
+from gtfshold.wording import listed, long_date
 
 _MOST_ROWS = 1_048_575
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

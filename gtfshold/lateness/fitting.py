@@ -1,5 +1,7 @@
 """From stop events to the content of a lateness file."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,11 @@ from gtfshold.lateness.estimation import (
     Grouping,
     estimate,
 )
-from gtfshold.lateness.events import Events, rows_in_a_line
+from gtfshold.lateness.events import Events, read_events, rows_in_a_line
 from gtfshold.lateness.legs import Legs, find_legs
 from gtfshold.lateness.pairs import find_pairs, plausible
 from gtfshold.model.forecast import Shape
+from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.wording import clock, count, listed
@@ -171,3 +174,11 @@ def _stops(
             }
         )
     return entries
+
+
+def fit_to(
+    network: Network, calendar: Calendar, paths: Sequence[Path], progress: Progress
+) -> Fitted:
+    """Read and fit observed times, for a feed that is already in hand."""
+    events = read_events(paths, network.timetable, calendar, network.assumed.settings, progress)
+    return fit_events(events, network, progress)

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.network.day_trips import Runs, runs_of
+from gtfshold.network.day_trips import Runs
 from gtfshold.network.hubs import Hubs
 from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED
 
@@ -58,8 +58,8 @@ def stated_blocks(timetable: Timetable, runs: Runs) -> Blocks:
 
     rows = timetable.transfers
     rows = rows[rows["type"].isin((STAY_SEATED, SAME_VEHICLE))]
-    row, one = runs_of(runs.trip, rows["from_trip"].to_numpy())
-    pair, other = runs_of(runs.trip, rows["to_trip"].to_numpy()[row])
+    row, one = join(runs.trip, rows["from_trip"].to_numpy())
+    pair, other = join(runs.trip, rows["to_trip"].to_numpy()[row])
     one = one[pair]
     gap = start[other] - end[one]
     fits = np.flatnonzero((gap >= -120) & (gap < 6 * 3600) & (start[other] > start[one]))

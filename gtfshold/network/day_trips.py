@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Ints, matches, ranges
+from gtfshold.arrays import Ints, ranges
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.calendar import Calendar
@@ -58,13 +58,6 @@ def runs_around(timetable: Timetable, calendar: Calendar, date: dt.date, ahead_s
             some = every.take(np.flatnonzero(overlaps & running))
             parts.append((some.trip, some.offset_s + shift, some.day + day, some.headway_s))
     return Runs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
-
-def runs_of(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
-    """Join wanted trips or patterns to the runs that have them as keys: (wanted, run)."""
-    order = np.argsort(keys, kind="stable")
-    which, at = matches(keys[order], wanted)
-    return which, order[at]
 
 
 def every_run(timetable: Timetable) -> Runs:

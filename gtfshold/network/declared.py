@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, best_in_group, matches, pack
+from gtfshold.arrays import Bools, Ints, best_in_group, join, matches, pack
 from gtfshold.network.changes import changes
-from gtfshold.network.day_trips import Runs, runs_of
+from gtfshold.network.day_trips import Runs
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import Visits
 from gtfshold.network.transfers import TIMED
@@ -121,7 +121,7 @@ def _side(network: Network, runs: Runs, rows: pd.DataFrame, side: str) -> Visits
     ends = patterns.first[:-1] if side == "from" else patterns.first[1:] - 1
     usable: Bools = ~np.isin(np.arange(len(place_stop)), ends)
 
-    named, run = runs_of(runs.trip, trip)
+    named, run = join(runs.trip, trip)
     pair, place = matches(patterns.pattern, patterns.of_trip[trip[named]])
     named, run = named[pair], run[pair]
     fits = usable[place] & ((stop[named] < 0) | (place_stop[place] == stop[named]))
@@ -129,7 +129,7 @@ def _side(network: Network, runs: Runs, rows: pd.DataFrame, side: str) -> Visits
     row = timetable.first[runs.trip[run]] + position[place[fits]]
     by_trip = Visits(named, run, row, times[row] + runs.offset_s[run], runs.headway_s[run])
 
-    open_, place = runs_of(place_stop, np.where(trip < 0, stop, -1))
+    open_, place = join(place_stop, np.where(trip < 0, stop, -1))
     pattern = patterns.pattern[place]
     call = network.calls.of_place[place]
     allowed = network.calls.alights if side == "from" else network.calls.boards

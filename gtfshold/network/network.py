@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from gtfshold.arrays import Ints
+from gtfshold.arrays import Ints, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.assumptions import Assumptions
-from gtfshold.network.day_trips import Runs, runs_of
+from gtfshold.network.day_trips import Runs
 from gtfshold.network.hub_stops import Calls, find_calls
 from gtfshold.network.hubs import Hubs, find_hubs
 from gtfshold.network.layovers import Rests, find_rests
@@ -51,7 +51,7 @@ class Network:
 
     def visits(self, runs: Runs, place: Ints, pattern: Ints, position: Ints, times: Ints) -> Visits:
         """List every run's visit to the given stops of patterns, labelled by ``place``."""
-        which, run = runs_of(self.patterns.of_trip[runs.trip], pattern)
+        which, run = join(self.patterns.of_trip[runs.trip], pattern)
         row = self.timetable.first[runs.trip[run]] + position[which]
         time_s = times[row] + runs.offset_s[run]
         return Visits(place[which], run, row, time_s, runs.headway_s[run]).sorted()

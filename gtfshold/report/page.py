@@ -13,13 +13,14 @@ from gtfshold.analysis import sentences
 from gtfshold.analysis.sheets import HOW_TO_READ
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
+from gtfshold.evaluation.policies import POLICY_NAMES
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.events import describe_rows
 from gtfshold.network.network import Network
 from gtfshold.report.data import Content
 from gtfshold.report.drawing import draw_map
 from gtfshold.rules.limits import Predictor, policy_limits
-from gtfshold.wording import count, listed
+from gtfshold.wording import count, listed, long_date
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("words.js", "tables.js", "map.js", "charts.js", "sheets.js", "page.js")
@@ -40,7 +41,13 @@ def render(stored: Stored, network: Network | None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"count": count, "listed": listed, "words": sentences}
+    environment.globals |= {
+        "count": count,
+        "listed": listed,
+        "words": sentences,
+        "long_date": long_date,
+        "policy_names": POLICY_NAMES,
+    }
     text = json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
     own = "\n".join((_HERE / name).read_text(encoding="utf-8") for name in _SCRIPTS)
     return environment.get_template("report.html.jinja").render(

@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack
+from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, join, matches, pack
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import choose, outcome
-from gtfshold.network.day_trips import runs_of
 from gtfshold.rules.limits import Rules
 from gtfshold.rules.service import Service
 
@@ -97,7 +96,7 @@ def _try(
     buses, price = plan.as_chosen
     touched = []
     for side, first_moved in (("from", row + 1), ("to", row)):
-        trial, other = runs_of(service[f"{side}_run"], run)
+        trial, other = join(service[f"{side}_run"], run)
         moves = service[f"{side}_row"][other] >= first_moved[trial]
         touched.append(pack(trial[moves], plan.departure[other[moves]], size))
     trial, departure = np.divmod(distinct(*touched), size)
