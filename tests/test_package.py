@@ -26,15 +26,6 @@ def test_the_wheel_analyses_a_feed_outside_the_checkout(tmp_path):
     assert "Market Square" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
-def test_gtfs_kit_is_whole_after_an_analysis():
-    code = (
-        "import sys, gtfshold; gtfshold.analyze(sys.argv[1]); import gtfs_kit, shapely.geometry; "
-        "point = gtfs_kit.read_feed(sys.argv[1], 'km').get_stops(as_gdf=True).geometry[0]; "
-        "sys.exit(not isinstance(point, shapely.geometry.Point))"
-    )
-    assert subprocess.run([sys.executable, "-c", code, QUILLFORD]).returncode == 0
-
-
 @pytest.mark.parametrize("feed", [QUILLFORD, TARNWICK])
 def test_a_sample_feed_is_valid_and_is_what_its_script_makes(feed, tmp_path):
     getattr(make_towns, feed.name)().write(tmp_path)

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import gtfs_kit
 import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Ints, between, distinct, ranges
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES, WEEKDAYS, Timetable
-from gtfshold.kit import import_gtfs_kit
 
 _DAY = dt.timedelta(days=1)
 _SURVEY_DAYS = 371  # How far past each change in calendar.txt dates are looked at.
@@ -36,7 +36,7 @@ class Calendar:
 
     def __init__(self, timetable: Timetable) -> None:
         self._weekly, self._dated = timetable.calendar, timetable.calendar_dates
-        self._feed = import_gtfs_kit().Feed("km", calendar=self._weekly, calendar_dates=self._dated)
+        self._feed = gtfs_kit.Feed("km", calendar=self._weekly, calendar_dates=self._dated)
         self._service, self._names = pd.factorize(timetable.trips["service_id"])
         self._trips = np.bincount(self._service, minlength=len(self._names))
         self._warnings = [warning for warning in timetable.warnings if "calendar" in warning]
