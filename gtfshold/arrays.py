@@ -1,6 +1,8 @@
 """Whole-array helpers for rows that come in groups."""
 
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +10,28 @@ from numpy.typing import NDArray
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A typed table: a record whose fields are all arrays of one length."""
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """Give the fields by name."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """Keep some rows."""
+        return type(self)(*(column[rows] for column in self.columns().values()))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Self:
+        """Put the rows of several tables one after another."""
+        columns = zip(*(part.columns().values() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
 
 
 def ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:

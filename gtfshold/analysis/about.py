@@ -12,11 +12,11 @@ from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import ServiceDay
 from gtfshold.network.connections import KINDS
-from gtfshold.rules.days import Findings
+from gtfshold.rules.days import PlannedDays
 from gtfshold.wording import count, listed
 
 
-def describe_dates(dates: Sequence[ServiceDay], found: Findings | None) -> list[dict[str, Any]]:
+def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> list[dict[str, Any]]:
     """Give each date's counts, and the modelled totals of a day under three policies."""
     entries = []
     for number, day in enumerate(dates):
@@ -39,7 +39,7 @@ def describe_dates(dates: Sequence[ServiceDay], found: Findings | None) -> list[
                 "banks": len(distinct(service["bank"][rows])),
                 "connections": len(kind),
                 **dict(zip(KINDS, np.bincount(kind, minlength=3).tolist(), strict=True)),
-                "holds": int(np.count_nonzero(rules.plan.link("limit")[rows])),
+                "holds": int(np.count_nonzero(rules.plan.chosen.limit_min[rows])),
                 "transfer_riders": round(float(found.riders.changing[rows].sum()), 1),
                 "timed_saving_rider_minutes": round(float(rules.saving[rows][kind < 2].sum()), 1),
                 "expected": {

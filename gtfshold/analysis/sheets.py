@@ -44,7 +44,7 @@ class Sheet:
     kept: float
 
 
-class Folder:
+class SheetMaker:
     """Folds some rules, which are whole departures and keep their rows' numbers as index.
 
     Those that are not ``covered`` get no hold.
@@ -55,13 +55,16 @@ class Folder:
     """
 
     def __init__(self, plan: Plan, rules: pd.DataFrame, covered: Bools | bool = True) -> None:
-        links, (buses, price) = rules.index.to_numpy(), plan.as_chosen
-        departures = plan.departure[links][opens_group(plan.departure[links])]
+        connections, (buses, price) = rules.index.to_numpy(), plan.as_chosen
+        departures = plan.departure[connections][opens_group(plan.departure[connections])]
         self._grid, self._price = Grid(buses.take(departures)[0]), price[departures]
-        self._covered = np.broadcast_to(covered, len(links))
-        self._chosen, self._of = plan.link("limit")[links] * covered, self._grid.buses.of_feeder
+        self._covered = np.broadcast_to(covered, len(connections))
+        self._chosen, self._of = (
+            plan.chosen.limit_min[connections] * covered,
+            self._grid.buses.of_feeder,
+        )
         self.costs = limit_costs(self._grid, self._chosen, self._price)
-        self.limits = np.zeros(len(links), dtype=int)
+        self.limits = np.zeros(len(connections), dtype=int)
         self._rules = rules
         codes, texts = pd.factorize(rules["departure_time"])
         self._minute = values.times(values.as_text(texts))[codes] // 60

@@ -18,7 +18,7 @@ from gtfshold.inputs.settings import Settings
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
-from gtfshold.rules.days import Findings, connect_days, plan_days, why_no_banks
+from gtfshold.rules.days import PlannedDays, connect_days, plan_days, why_no_banks
 from gtfshold.version import __version__
 from gtfshold.wording import count
 
@@ -88,7 +88,7 @@ def _find(
     ridership: list[Path],
     warnings: list[str],
     progress: Progress,
-) -> tuple[Findings | None, str]:
+) -> tuple[PlannedDays | None, str]:
     """Give the findings, or else the reason for none. Adds to ``warnings``."""
     hubs, settings = network.hubs, network.assumed.settings
     counts = read_ridership(

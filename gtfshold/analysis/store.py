@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.stored_plan import plan_tables, read_plan
 from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
@@ -24,7 +25,6 @@ from gtfshold.rules.plan import Plan
 FORMAT = "gtfshold analysis"
 FORMAT_VERSION = 1
 STORE = "analysis.store"
-_PLAN = ("points", "links", "laws")
 
 
 @dataclass(frozen=True)
@@ -34,8 +34,8 @@ class Stored:
     Attributes:
         about: The content of analysis.json.
         tables: "rules", "banks", "hubs" and "advice".
-        plan: Its links are the rules, row for row. None if there are no rules.
-        fits: The lateness files that were used, in the order that the plan's laws count them.
+        plan: Its connections are the rules, row for row. None if there are no rules.
+        fits: The lateness files that were used, in the order that the plan's profiles count them.
     """
 
     about: dict[str, Any]
@@ -71,11 +71,7 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 
 def write_store(stored: Stored, path: Path) -> None:
     """Write the file. The same analysis gives the same bytes."""
-    tables = dict(stored.tables)
-    if stored.plan:
-        for name in _PLAN:
-            frame = getattr(stored.plan, name)
-            tables[name] = pa.table({column: pa.array(frame[column]) for column in frame})
+    tables = stored.tables | (plan_tables(stored.plan) if stored.plan else {})
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in (("about", stored.about), ("fits", stored.fits)):
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
@@ -102,9 +98,7 @@ def read_store(folder: Path) -> Stored:
                 return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
 
             tables = {name: table(name) for name in COLUMNS}
-            plan = (
-                Plan(*(to_frame(table(name)) for name in _PLAN)) if len(tables["rules"]) else None
-            )
+            plan = read_plan(lambda name: to_frame(table(name))) if len(tables["rules"]) else None
             return Stored(about, tables, plan, json.loads(archive.read("fits.json")))
     except GtfsholdError:
         raise

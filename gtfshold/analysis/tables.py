@@ -17,7 +17,7 @@ from gtfshold.network.connections import KINDS
 from gtfshold.network.hubs import slug
 from gtfshold.network.recurrence import recurring
 from gtfshold.rules.advice import CHANGES
-from gtfshold.rules.days import Findings
+from gtfshold.rules.days import PlannedDays
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.riders import SOURCES
 from gtfshold.threads import meanwhile
@@ -26,8 +26,8 @@ from gtfshold.wording import clock, listed, natural
 _MEET = KINDS.index("meet")
 
 
-def tabulate(found: Findings) -> tuple[dict[str, pa.Table], Plan]:
-    """Give the tables, and the plan with its links in the order of the rules.
+def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
+    """Give the tables, and the plan with its connections in the order of the rules.
 
     Hubs are ranked, timed ones first and then by saving; each date's rows follow that order.
     """
@@ -35,16 +35,14 @@ def tabulate(found: Findings) -> tuple[dict[str, pa.Table], Plan]:
     sums = meanwhile(lambda: {"banks": maker.banks(), "hubs": maker.hubs()})
     rules = maker.rules()
     order = np.lexsort((maker.rank[maker.hub], found.service["date"]))
-    plan = found.rules.plan
-    links = plan.links.take(order).reset_index(drop=True)
     tables = {"rules": rules.take(order)} | sums.result()
-    return tables | {"advice": maker.advice(rules)}, Plan(plan.points, links, plan.laws)
+    return tables | {"advice": maker.advice(rules)}, found.rules.plan.reordered(order)
 
 
 class _Maker:
     """Here ``hub`` numbers only the hubs that have connections."""
 
-    def __init__(self, found: Findings) -> None:
+    def __init__(self, found: PlannedDays) -> None:
         self.found, self.service, self.timetable = found, found.service, found.network.timetable
         service, rules, riders = found.service, found.rules, found.riders.changing
         self.used, self.hub = np.unique(service["hub"], return_inverse=True)
@@ -52,7 +50,7 @@ class _Maker:
         self.dates = [day.date.isoformat() for day in found.dates]
         self.figures = {
             "connections": np.ones(len(riders)),
-            "holds": rules.plan.link("limit") > 0,
+            "holds": rules.plan.chosen.limit_min > 0,
             "transfer_riders": riders,
             "missed_no_hold": riders * rules.missed_unheld,
             "missed_with_hold": riders * rules.missed,
@@ -98,7 +96,9 @@ class _Maker:
             service["date"]
         )
         for side, event in (("from", "arrival"), ("to", "departure")):
-            own_clock = service[f"{event}_s"] - DAY_S * service.runs.day[service[f"{side}_run"]]
+            own_clock = (
+                service[f"{event}_s"] - DAY_S * service.day_trips.day[service[f"{side}_day_trip"]]
+            )
             columns |= {
                 f"{side}_trip_id": coded(timetable.trips["trip_id"], service[f"{side}_trip"]),
                 f"{side}_route_id": coded(timetable.routes["route_id"], service[f"{side}_route"]),
@@ -107,9 +107,11 @@ class _Maker:
                 f"{side}_stop_sequence": timetable.sequence[service[f"{side}_row"]],
                 f"{event}_time": clock_times(own_clock),
             }
-        origin, run = timetable.first[service["from_trip"]], service["to_run"]
+        origin, day_trip = timetable.first[service["from_trip"]], service["to_day_trip"]
         days = np.array([day.date.toordinal() for day in found.dates])[service["date"]]
-        days, day = np.unique(days + service.runs.day[service["from_run"]], return_inverse=True)
+        days, day = np.unique(
+            days + service.day_trips.day[service["from_day_trip"]], return_inverse=True
+        )
         headsign = pa.array(timetable.trips["headsign"], pa.string())
         last_stop = stop_names.take(timetable.stop[timetable.first[1:] - 1])
         toward = pc.if_else(pc.equal(headsign, ""), last_stop, headsign).dictionary_encode()
@@ -127,27 +129,32 @@ class _Maker:
             "k_stops": service["from_row"] - origin,
             "onboard_riders": riders.onboard,
             "transfer_riders": riders.changing,
-            "max_hold_s": 60 * plan.link("limit"),
+            "max_hold_s": 60 * plan.chosen.limit_min,
             "hold_within_stops": found.landmark,
             "hold_within_stop_name": coded([*stop_names.to_pylist(), ""], landmark),
             "miss_prob_no_hold": rules.missed_unheld,
             "miss_prob_with_hold": rules.missed,
             "break_even_riders": rules.break_even,
             "saving_rider_min": rules.saving,
-            "slack_s": np.where(service.following[run] < 0, np.nan, service.layover_s[run]),
+            "slack_s": np.where(
+                service.following[day_trip] < 0, np.nan, service.layover_s[day_trip]
+            ),
             "tracked_hold_s": 60 * found.landmark_hold,
-            "cap_s": 60 * plan.link("cap"),
+            "cap_s": 60 * plan.connections.cap_min,
             "gap_s": service["departure_s"] - service["arrival_s"],
             "from_service_date": coded([str(dt.date.fromordinal(d)) for d in days.tolist()], day),
             "from_origin": coded(stop_names, timetable.stop[origin]),
             "to_destination": coded(
                 toward.dictionary, toward.indices.to_numpy()[service["to_trip"]]
             ),
-            "lateness_source": coded(plan.laws["source"], plan.point("law")[plan.link("feeder")]),
+            "lateness_source": coded(
+                plan.profiles["source"],
+                plan.checkpoints.profile[plan.connections.feeder_checkpoint],
+            ),
             "onboard_source": coded(SOURCES, riders.onboard_source),
             "transfer_source": coded(SOURCES, riders.changing_source),
             "walk_source": coded(walk_source.categories.tolist(), walk_source.codes.to_numpy()),
-            "block_source": coded(["feed", "inferred"], service.inferred[run].astype(int)),
+            "block_source": coded(["feed", "inferred"], service.inferred[day_trip].astype(int)),
         }
         return make_table("rules", columns)
 
@@ -231,7 +238,7 @@ class _Maker:
         advice = self.found.advice
         if advice.empty:
             return make_table("advice")
-        some = rules.take(advice["link"].to_numpy())
+        some = rules.take(advice["connection"].to_numpy())
         return make_table(
             "advice",
             {name: some[name] for name in some.column_names}

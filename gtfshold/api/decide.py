@@ -98,7 +98,7 @@ def decide(
     gap, walk, usual, riders = bus.figures[:, slots]
     late = waited_min + gap + minutes
     arrival, earliest = sighted(
-        bus.law[slots], bus.shape[slots], late - there, minutes, usual - there, walk
+        bus.profile[slots], bus.shape[slots], late - there, minutes, usual - there, walk
     )
     walking = np.array(stops) == 0
     mean, sd = np.where(walking, walk, arrival.mean), np.where(walking, LEAST_SD, arrival.sd)

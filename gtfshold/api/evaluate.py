@@ -73,8 +73,8 @@ def evaluate(
     return Evaluation(content | {"warnings": notes + content["warnings"]})
 
 
-def _by_hub(stored: Stored, links: Ints) -> Ints:
-    hubs, wanted = stored.frame("hubs")["hub_id"], stored.frame("rules")["hub_id"].take(links)
+def _by_hub(stored: Stored, connections: Ints) -> Ints:
+    hubs, wanted = stored.frame("hubs")["hub_id"], stored.frame("rules")["hub_id"].take(connections)
     return np.asarray(pd.Index(hubs).get_indexer(pd.Index(wanted)))
 
 
@@ -88,7 +88,7 @@ def _simulate(
 ) -> dict[str, Any]:
     plan, dates = stored.need_plan(), stored.about["dates"]
     keys, group = np.unique(
-        pack(_by_hub(stored, plan.lead), plan.link("date")[plan.lead], len(dates)),
+        pack(_by_hub(stored, plan.lead), plan.connections.date[plan.lead], len(dates)),
         return_inverse=True,
     )
     hub, date = np.divmod(keys, len(dates))
@@ -104,7 +104,7 @@ def _simulate(
         return found
 
     knock_on = stored.settings["knock_on"]
-    comparable = knock_on and np.array_equal(holds, 60 * plan.link("limit"))
+    comparable = knock_on and np.array_equal(holds, 60 * plan.chosen.limit_min)
     numbers = distinct(date).tolist()
     by_date = []
     for number in numbers:
@@ -152,15 +152,15 @@ def _replay(
     plan, rules = stored.need_plan(), stored.frame("rules")
     progress("Reading the feed")
     timetable = source.timetable
-    calendar, rests = Calendar(timetable), Network.of(timetable, settings).rests
+    calendar, layovers = Calendar(timetable), Network.of(timetable, settings).layovers
     own = {key: reading.given.get(key) for key in ("observed_columns", "date_order", "encoding")}
     events = read_events(paths, timetable, calendar, settings.with_options(**own), progress)
     progress("Replaying the days")
-    replay = Replay(plan, rules, timetable, rests, StopShifts(stored.fits, timetable), events)
+    replay = Replay(plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events)
     played = replay.played(calendar)
-    scores = replay.scores(played, policies, np.maximum(plan.link("cap"), holds / 60))
+    scores = replay.scores(played, policies, np.maximum(plan.connections.cap_min, holds / 60))
 
-    lead = played.link[played.meeting.opens]
+    lead = played.connection[played.meeting.opens]
     bank = pack(
         played.day[played.meeting.opens], pd.factorize(rules["bank_id"])[0][lead], len(rules)
     )
@@ -188,7 +188,7 @@ def _replay(
         "days": days,
         "rows": events.rows,
         "departures": len(lead),
-        "connections": len(played.link),
+        "connections": len(played.connection),
         "unrecorded_connections": played.unrecorded,
         "riders": {"assumed": "assumed", "measured": "counted averages"}.get(
             "".join(sources), "partly assumed"

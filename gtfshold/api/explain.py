@@ -37,8 +37,8 @@ def explain(analysis: AnalysisLike, name: str) -> str:
     stored = source_of(analysis).stored
     plan, rules, name = stored.need_plan(), stored.frame("rules"), name.strip().strip("[]")
     is_rule = rules["rule_id"] == name
-    links = np.flatnonzero(is_rule | (rules["bank_id"] == name))
-    if not len(links):
+    connections = np.flatnonzero(is_rule | (rules["bank_id"] == name))
+    if not len(connections):
         ids = pd.concat([rules["bank_id"].drop_duplicates(), rules["rule_id"]])
         near = next(
             (
@@ -52,7 +52,7 @@ def explain(analysis: AnalysisLike, name: str) -> str:
             f"There is no rule or bank '{name}'; copy a rule_id or bank_id from rules.csv."
             + suggestion(name, near[:3000].tolist())
         )
-    some = rules.take(links)
+    some = rules.take(connections)
     first = some.iloc[0].to_dict()
     kind = next(kind for kind in KIND_WORDS if (some["kind"] == kind).any())
     lines = [
@@ -60,11 +60,13 @@ def explain(analysis: AnalysisLike, name: str) -> str:
         wrapped(f"{first['hub_name']}, {long_date(first['service_date'])}. {KIND_WORDS[kind]}"),
         "",
     ]
-    lines += _rule(plan, int(links[0]), first) if is_rule.any() else _bank(plan, links, some)
-    lines += _costs(plan, links, bool(is_rule.any()), stored.settings["knock_on"])
-    lines += _sensitivity(plan, links)
+    lines += (
+        _rule(plan, int(connections[0]), first) if is_rule.any() else _bank(plan, connections, some)
+    )
+    lines += _costs(plan, connections, bool(is_rule.any()), stored.settings["knock_on"])
+    lines += _sensitivity(plan, connections)
     try:
-        holds = edited_holds(analysis, None)[0][links]
+        holds = edited_holds(analysis, None)[0][connections]
         lines += [
             wrapped(
                 f"You have edited {rule} to {minutes(hold)}; the figures above are for the "
@@ -78,18 +80,20 @@ def explain(analysis: AnalysisLike, name: str) -> str:
     return "\n".join([*lines, "All costs and chances here are modelled, not observed."])
 
 
-def _lateness(plan: Plan, links: Ints) -> list[list[float]]:
+def _lateness(plan: Plan, connections: Ints) -> list[list[float]]:
     """Give each feeder's mean lateness at the hub, and the range of nine days in ten."""
-    arrival, due = plan.as_chosen[0].arrival[links], plan.due[links]
+    arrival, due = plan.as_chosen[0].arrival[connections], plan.due[connections]
     spans = [arrival.mean, arrival.quantile(-_NINE_IN_TEN), arrival.quantile(_NINE_IN_TEN)]
     found: list[list[float]] = (np.array(spans) - due).T.tolist()
     return found
 
 
-def _rule(plan: Plan, link: int, rule: Row) -> list[str]:
-    mean, low, high = _lateness(plan, np.array([link]))[0]
-    law = plan.laws.iloc[plan.point("law")[plan.link("feeder")[link]]]
-    tau, counted = rule["tau_s"] / 60, plan.link("tau")[link]
+def _rule(plan: Plan, connection: int, rule: Row) -> list[str]:
+    mean, low, high = _lateness(plan, np.array([connection]))[0]
+    profile = plan.profiles.iloc[
+        plan.checkpoints.profile[plan.connections.feeder_checkpoint[connection]]
+    ]
+    tau, counted = rule["tau_s"] / 60, plan.connections.tau_min[connection]
     if rule["last_trip"]:
         headway = f"This is the last trip, so a miss counts as a wait of {tau:g} minutes (assumed)."
     else:
@@ -111,8 +115,9 @@ def _rule(plan: Plan, link: int, rule: Row) -> list[str]:
         f"{count(rule['k_stops'], 'stop')} from the hub (from its stop sequence). The walk takes "
         f"{rule['walk_s']} s ({_WALKS[rule['walk_source']]}).",
         f"Headway (tau): {headway}",
-        f"Lateness: {rule['lateness_source']}, with a = {law['a']:.3g}, b = {law['b']:.3g} and "
-        f"delta2 = {law['delta2']:.3g} per {law['per_min']:g} minutes. The feeder arrives "
+        f"Lateness: {rule['lateness_source']}, with a = {profile['a']:.3g}, "
+        f"b = {profile['b']:.3g} and "
+        f"delta2 = {profile['delta2']:.3g} per {profile['per_min']:g} minutes. The feeder arrives "
         f"{how_late(mean)} on average; on 9 days in 10, between {how_late(low)} and "
         f"{how_late(high)}.",
         f"Riders: {rule['onboard_riders']:g} on board, {rule['onboard_source']}; "
@@ -140,8 +145,8 @@ def _rule(plan: Plan, link: int, rule: Row) -> list[str]:
     ]
 
 
-def _bank(plan: Plan, links: Ints, rules: pd.DataFrame) -> list[str]:
-    rules = rules.assign(late=[mean for mean, _, _ in _lateness(plan, links)])
+def _bank(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
+    rules = rules.assign(late=[mean for mean, _, _ in _lateness(plan, connections)])
     feeders = [["Feeder", "Due", "Lateness", "Stops (k)", "Minutes late", "Riders changing"]]
     for _, group in rules.groupby(["arrival_time", "from_trip_id"]):
         one = group.iloc[0]
@@ -190,10 +195,10 @@ def _bank(plan: Plan, links: Ints, rules: pd.DataFrame) -> list[str]:
     return [*orders, "", *columns(feeders, 3), "", *columns(buses, 2), wrapped(sources), ""]
 
 
-def _costs(plan: Plan, links: Ints, is_rule: bool, knock_on: bool) -> list[str]:
-    costs = cost_by_hold(plan, links)
+def _costs(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> list[str]:
+    costs = cost_by_hold(plan, connections)
     costs["total"] = costs["onboard"] + costs["changing"] + costs["later"]
-    chosen = str(plan.link("limit")[links[0]]) if is_rule else "rules"
+    chosen = str(plan.chosen.limit_min[connections[0]]) if is_rule else "rules"
     rows = [["Hold (min)", "Miss", "On board", "Changing", "Knock-on", "Total", ""]]
     for hold, cost in (costs[:-1] if is_rule else costs).iterrows():
         figures = (f"{cost[key]:.1f}" for key in ("onboard", "changing", "later", "total"))
@@ -208,7 +213,7 @@ def _costs(plan: Plan, links: Ints, is_rule: bool, knock_on: bool) -> list[str]:
     lines = [f"The cost of each possible hold, in rider-minutes ({scope})", *columns(rows, 0)]
     if not knock_on:
         return [*lines, "Knock-on delay was left out of this analysis.", ""]
-    held = bool(plan.link("limit")[links].any())
+    held = bool(plan.chosen.limit_min[connections].any())
     more = (costs.loc["rules"] if held else costs.iloc[min(3, len(costs) - 2)]) - costs.iloc[0]
     share = more["later"] / max(more["later"] + more["onboard"], 1e-9)
     what = "the advised holding causes" if held else "a short hold would cause"
@@ -222,7 +227,7 @@ def _costs(plan: Plan, links: Ints, is_rule: bool, knock_on: bool) -> list[str]:
     ]
 
 
-def _sensitivity(plan: Plan, links: Ints) -> list[str]:
+def _sensitivity(plan: Plan, connections: Ints) -> list[str]:
     def advice(limits: Ints) -> str:
         if not limits.any():
             return "no hold"
@@ -238,6 +243,6 @@ def _sensitivity(plan: Plan, links: Ints) -> list[str]:
         ("onboard", "Riders on board"),
         ("lateness", "Lateness"),
     ):
-        half, double = (advice(limits_if(plan, links, what, factor)) for factor in (0.5, 2.0))
-        rows.append([label, half, advice(plan.link("limit")[links]), double])
+        half, double = (advice(limits_if(plan, connections, what, factor)) for factor in (0.5, 2.0))
+        rows.append([label, half, advice(plan.chosen.limit_min[connections]), double])
     return [*columns(rows), ""]

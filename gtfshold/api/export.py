@@ -13,7 +13,7 @@ import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, Source, opened, source_of
 from gtfshold.analysis.edits import Edits, edited_holds
-from gtfshold.analysis.sheets import Folder
+from gtfshold.analysis.sheets import SheetMaker
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports import gtfs, netex, vdv452
 from gtfshold.exports.selection import PAIR, left_out, shortest
@@ -172,7 +172,7 @@ def _one_file(
             sheets, held = [], table[table["chosen"] & (table["max_hold_s"] > 0)]
             if stored.plan and table["chosen"].any():
                 some = table[table["chosen"].groupby(stored.plan.departure).transform("any")]
-                sheets = Folder(stored.plan, some, some["chosen"].to_numpy()).sheets(
+                sheets = SheetMaker(stored.plan, some, some["chosen"].to_numpy()).sheets(
                     some["max_hold_s"].to_numpy()
                 )
             write_xlsx(stored, held, sheets, kinds, out)

@@ -21,23 +21,25 @@ class Paths:
         of_place: Each place's row in a draw.
     """
 
-    def __init__(self, plan: Plan, point: Ints, minutes: Floats) -> None:
+    def __init__(self, plan: Plan, checkpoint: Ints, minutes: Floats) -> None:
         leg, elapsed = legs(plan)
-        key = pack(leg[point], np.round(60 * (elapsed[point] + minutes)).astype(int), 2**24)
+        key = pack(
+            leg[checkpoint], np.round(60 * (elapsed[checkpoint] + minutes)).astype(int), 2**24
+        )
         starts = pack(leg, np.zeros_like(leg), 2**24)
         keys, row = np.unique(np.concatenate([key, starts]), return_inverse=True)
         leg, elapsed = keys // 2**24, keys % 2**24 / 60
         opens = opens_group(leg)
         position = np.arange(len(leg)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
-        law, fresh = plan.law(leg), plan.point("fresh")[leg]
-        start_var = fresh * fresh * law.start_var
-        mean, var = law.advance(fresh * law.start_mean, start_var, elapsed)
-        kept, _, noise = law.step(np.where(opens, 0, np.diff(elapsed, prepend=0)))
+        profile, fresh = plan.profile(leg), plan.checkpoints.fresh_share[leg]
+        start_var = fresh * fresh * profile.start_var
+        mean, var = profile.advance(fresh * profile.start_mean, start_var, elapsed)
+        kept, _, noise = profile.step(np.where(opens, 0, np.diff(elapsed, prepend=0)))
 
         order = np.argsort(position, kind="stable")
         place = np.argsort(order)
         self.of_place, self.size = place[row[: len(key)]], len(keys)
-        date = plan.point("date")[leg[order]]
+        date = plan.checkpoints.date[leg[order]]
         self._in_date = pd.Series(date).groupby(date).cumcount().to_numpy()
         self._steps = np.searchsorted(position[order], np.arange(1, position.max() + 2))
         self._last, self._kept = place[order - 1], kept[order, None]
@@ -62,8 +64,8 @@ class Paths:
 
 def legs(plan: Plan) -> tuple[Ints, Floats]:
     """Give the start or rest that each point follows, and the minutes since it."""
-    holds = plan.point("holds")
-    leg = np.where(holds, plan.point("before"), np.arange(len(holds)))
+    holds = plan.checkpoints.may_hold
+    leg = np.where(holds, plan.checkpoints.previous, np.arange(len(holds)))
     while holds[leg].any():
         leg = leg[leg]
-    return leg, (plan.point("time_s") - plan.point("time_s")[leg]) / 60
+    return leg, (plan.checkpoints.time_s - plan.checkpoints.time_s[leg]) / 60

@@ -19,7 +19,7 @@ from gtfshold.lateness.events import Events
 from gtfshold.model.live import sighted
 from gtfshold.model.scoring import Meeting
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.layovers import Rests
+from gtfshold.network.layovers import Layovers
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import count, listed
@@ -40,7 +40,7 @@ class Played:
         unrecorded: How many connections ran on these days but lack a record.
     """
 
-    link: Ints
+    connection: Ints
     day: Ints
     event: Ints
     meeting: Meeting
@@ -56,12 +56,12 @@ class Replay:
         plan: Plan,
         rules: pd.DataFrame,
         timetable: Timetable,
-        rests: Rests,
+        layovers: Layovers,
         shifts: StopShifts,
         events: Events,
     ) -> None:
         self.plan, self.rules, self.timetable, self.shifts = plan, rules, timetable, shifts
-        self.leg_starts = rests.leg_starts
+        self.leg_starts = layovers.leg_starts
         self.events = events.table[events["row"] >= 0]
         if self.events.empty:
             raise GtfsholdError(
@@ -72,9 +72,11 @@ class Replay:
             side: self._side(side, event)
             for side, event in (("from", "arrival"), ("to", "departure"))
         }
-        run, self.row = (self.events[c].to_numpy() for c in ("run", "row"))
-        self.keys = pack(run, self.row, 2**31)
-        self.runs = self.events.drop_duplicates("run").set_index(["day", "trip", "offset_s"])["run"]
+        day_trip, self.row = (self.events[c].to_numpy() for c in ("day_trip", "row"))
+        self.keys = pack(day_trip, self.row, 2**31)
+        self.day_trips = self.events.drop_duplicates("day_trip").set_index(
+            ["day", "trip", "offset_s"]
+        )["day_trip"]
 
     def _side(self, side: str, event: str) -> tuple[Ints, Ints, Ints]:
         """Give each rule's trip, stop time row, and offset as a repeat in frequencies.txt."""
@@ -96,17 +98,17 @@ class Replay:
         running = {
             date: calendar.running(dt.date.fromordinal(date)) for date in distinct(dates).tolist()
         }
-        links, days, unlike = [], [], []
-        for label, runs in self.runs.groupby(level="day"):
-            trips, ran = runs.index.get_level_values("trip").to_numpy(), int(str(label))
+        connections, days, unlike = [], [], []
+        for label, day_trips in self.day_trips.groupby(level="day"):
+            trips, ran = day_trips.index.get_level_values("trip").to_numpy(), int(str(label))
             best = max(running, key=lambda date: (running[date][trips].sum(), date == ran))
             if running[best][trips].mean() < 0.9:
                 unlike.append(str(dt.date.fromordinal(ran)))
-            links.append(np.flatnonzero(dates == best))
-            days.append(np.full(len(links[-1]), ran))
-        link, day = np.concatenate(links), np.concatenate(days)
-        event, late = self._lateness("from", link, day + (from_dates - dates)[link])
-        own = self._lateness("to", link, day)[1]
+            connections.append(np.flatnonzero(dates == best))
+            days.append(np.full(len(connections[-1]), ran))
+        connection, day = np.concatenate(connections), np.concatenate(days)
+        event, late = self._lateness("from", connection, day + (from_dates - dates)[connection])
+        own = self._lateness("to", connection, day)[1]
         seen = ~np.isnan(late + own)
         advice = f"analyse {listed(unlike, most=5)} with --date, or use --all-dates"
         if not seen.any():
@@ -118,25 +120,31 @@ class Replay:
                     else "they must include the hubs' stops."
                 )
             )
-        link, day, event, late, own = link[seen], day[seen], event[seen], late[seen], own[seen]
-        plan, opens = self.plan, opens_group(day, self.plan.departure[link])
+        connection, day, event, late, own = (
+            connection[seen],
+            day[seen],
+            event[seen],
+            late[seen],
+            own[seen],
+        )
+        plan, opens = self.plan, opens_group(day, self.plan.departure[connection])
         meeting = Meeting(
             *(np.flatnonzero(opens), np.cumsum(opens) - 1),
-            *(np.maximum(own[opens], 0), plan.link("onboard")[link[opens]]),
-            late + plan.due[link],
-            *(plan.link("riders")[link], plan.link("tau")[link]),
+            *(np.maximum(own[opens], 0), plan.connections.onboard[connection[opens]]),
+            late + plan.due[connection],
+            *(plan.connections.riders[connection], plan.connections.tau_min[connection]),
         )
         warnings = [
             f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which are "
             f"left out; to take them in, {advice}."
         ] * bool(unlike)
-        return Played(link, day, event, meeting, int((~seen).sum()), warnings)
+        return Played(connection, day, event, meeting, int((~seen).sum()), warnings)
 
-    def _lateness(self, side: str, link: Ints, day: Ints) -> tuple[Ints, Floats]:
+    def _lateness(self, side: str, connection: Ints, day: Ints) -> tuple[Ints, Floats]:
         """Give the record of each bus at the hub, and its minutes late on arriving or leaving."""
-        trip, row, offset = (each[link] for each in self.sides[side])
-        run = (
-            self.runs.reindex(pd.MultiIndex.from_arrays([day, trip, offset]))
+        trip, row, offset = (each[connection] for each in self.sides[side])
+        day_trip = (
+            self.day_trips.reindex(pd.MultiIndex.from_arrays([day, trip, offset]))
             .fillna(-1)
             .to_numpy(dtype=int)
         )
@@ -150,7 +158,7 @@ class Replay:
             timetable.departure[self.row] - timetable.arrival[self.row] < 60
         )
         late = np.append(np.where(np.isnan(own) & passes, other, own), np.nan)
-        event = np.full(len(link), -1)
+        event = np.full(len(connection), -1)
         for step in (0, -1, 1, -2, 2):
             beside = np.clip(row + step, 0, len(timetable.stop) - 1)
             near = np.abs(timetable.departure[beside] - timetable.departure[row]) <= NEARBY_S
@@ -160,19 +168,21 @@ class Replay:
                 )[0]
                 == 0
             )
-            found = find(self.keys, pack(run, beside, 2**31))
+            found = find(self.keys, pack(day_trip, beside, 2**31))
             event = np.where((event < 0) & near & ~np.isnan(late[found]), found, event)
         return event, late[event]
 
-    def sightings(self, link: Ints, event: Ints) -> Sightings:
+    def sightings(self, connection: Ints, event: Ints) -> Sightings:
         """List where and when each feeder was recorded on its last leg."""
         timetable, plan = self.timetable, self.plan
-        trip, row, _ = (each[link] for each in self.sides["from"])
-        run = self.keys[event] // 2**31
+        trip, row, _ = (each[connection] for each in self.sides["from"])
+        day_trip = self.keys[event] // 2**31
         start = np.maximum(
             self.leg_starts[np.searchsorted(self.leg_starts, row) - 1], row - _MOST_SIGHTINGS
         )
-        feeder, at = between(self.keys, pack(run, start, 2**31), pack(run, row - 1, 2**31))
+        feeder, at = between(
+            self.keys, pack(day_trip, start, 2**31), pack(day_trip, row - 1, 2**31)
+        )
         left, arrived = (
             self.events[f"{e}_late"].to_numpy(dtype=float)[at] / 60
             for e in ("departure", "arrival")
@@ -180,10 +190,10 @@ class Replay:
         late = np.where(np.isnan(left) & (find(self.leg_starts, self.row[at]) < 0), arrived, left)
         feeder, passed, late = (each[~np.isnan(late)] for each in (feeder, self.row[at], late))
         minutes = (timetable.arrival[row[feeder]] - timetable.departure[passed]) / 60
-        shift = self.shifts(plan.feeder_fit[link[feeder]], trip[feeder], passed, True)
-        due = -self.rules["gap_s"].to_numpy()[link[feeder]] / 60
+        shift = self.shifts(plan.feeder_fit[connection[feeder]], trip[feeder], passed, True)
+        due = -self.rules["gap_s"].to_numpy()[connection[feeder]] / 60
         column = np.arange(len(feeder)) - np.searchsorted(feeder, feeder)
-        tables = np.zeros((4, len(link), column.max(initial=0) + 1))
+        tables = np.zeros((4, len(connection), column.max(initial=0) + 1))
         tables[0] = np.inf
         tables[:, feeder, column] = due - minutes + late, late - shift, shift, minutes
         return Sightings(*tables)
@@ -192,24 +202,29 @@ class Replay:
         self, played: Played, policies: Mapping[str, Floats | None], cap: Floats
     ) -> dict[str, Floats]:
         """Give each policy's measures by departure, and those of hindsight up to ``cap``."""
-        meeting, link = played.meeting, played.link
+        meeting, connection = played.meeting, played.connection
         leaves = {
-            name: self._tracked(played) if limits is None else meeting.leaves(limits[link])
+            name: self._tracked(played) if limits is None else meeting.leaves(limits[connection])
             for name, limits in policies.items()
         }
-        leaves["hindsight"] = meeting.hindsight(cap[link])
+        leaves["hindsight"] = meeting.hindsight(cap[connection])
         return {name: meeting.score(times) for name, times in leaves.items()}
 
     def _tracked(self, played: Played) -> Floats:
         meeting, parts = played.meeting, []
         for buses in np.array_split(
-            np.arange(len(meeting.ready)), 1 + len(played.link) // _FEEDERS_AT_ONCE
+            np.arange(len(meeting.ready)), 1 + len(played.connection) // _FEEDERS_AT_ONCE
         ):
             of, some = matches(meeting.of, buses)
-            seen = self.sightings(played.link[some], played.event[some])
+            seen = self.sightings(played.connection[some], played.event[some])
             parts.append(
                 tracked_leaves(
-                    self.plan, played.link[some], of, meeting.ready[buses], meeting.door[some], seen
+                    self.plan,
+                    played.connection[some],
+                    of,
+                    meeting.ready[buses],
+                    meeting.door[some],
+                    seen,
                 )
             )
         return np.concatenate(parts)
@@ -217,17 +232,26 @@ class Replay:
     def calibration(self, played: Played) -> list[dict[str, Any]]:
         """Say how often each arrival at a hub fell inside the ranges that the rules assumed."""
         plan, once = self.plan, np.unique(played.event, return_index=True)[1]
-        link, door = played.link[once], played.meeting.door[once]
-        usual, seen = plan.as_chosen[0].arrival[link], self.sightings(link, played.event[once])
+        connection, door = played.connection[once], played.meeting.door[once]
+        usual, seen = (
+            plan.as_chosen[0].arrival[connection],
+            self.sightings(connection, played.event[once]),
+        )
         entries = [coverage(BEFORE, usual.cdf(door))]
         for ahead in AHEAD_MIN:
             column = np.argmin(np.abs(seen.minutes - ahead), axis=1)
-            some: Bools = np.abs(seen.minutes[np.arange(len(link)), column] / ahead - 1) <= 0.3
-            at, own = (np.flatnonzero(some), column[some]), link[some]
-            stretch = seen.state[at], seen.minutes[at], plan.link("shift")[own] - seen.shift[at]
-            law = plan.law(plan.link("feeder")[own])
+            some: Bools = (
+                np.abs(seen.minutes[np.arange(len(connection)), column] / ahead - 1) <= 0.3
+            )
+            at, own = (np.flatnonzero(some), column[some]), connection[some]
+            stretch = (
+                seen.state[at],
+                seen.minutes[at],
+                plan.connections.usual_shift_min[own] - seen.shift[at],
+            )
+            profile = plan.profile(plan.connections.feeder_checkpoint[own])
             forecast, _ = sighted(
-                law, usual.shape[some], *stretch, seen.time[at] + plan.link("walk")[own]
+                profile, usual.shape[some], *stretch, seen.time[at] + plan.connections.walk_min[own]
             )
             entries += (
                 [coverage(f"{ahead} minutes out", forecast.cdf(door[some]))] if some.any() else []

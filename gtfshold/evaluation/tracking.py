@@ -28,12 +28,12 @@ class Sightings:
 
 
 def tracked_leaves(
-    plan: Plan, link: Ints, of: Ints, ready: Floats, door: Floats, seen: Sightings
+    plan: Plan, connection: Ints, of: Ints, ready: Floats, door: Floats, seen: Sightings
 ) -> Floats:
     """Give when each bus leaves. Each feeder has a ``link``, a bus ``of`` and a time ``door``."""
-    riders, cap = plan.link("riders")[link], plan.link("cap")[link]
+    riders, cap = plan.connections.riders[connection], plan.connections.cap_min[connection]
     buses, price = plan.as_chosen
-    departure = plan.departure[link]
+    departure = plan.departure[connection]
     everyone = buses.onboard[departure] + np.bincount(of, riders)[of]
     now = ready.copy()
     missing = np.flatnonzero(riders > 0)
@@ -50,7 +50,7 @@ def tracked_leaves(
         waiting[slot, column] = riders[missing]
 
         time, own = now[of[lead]], price[departure[lead]]
-        arrival, earliest = _forecast(plan, link, missing, time[column], door, seen)
+        arrival, earliest = _forecast(plan, connection, missing, time[column], door, seen)
         _, hold, awaited = best_hold(
             Waiting(
                 aboard=everyone[lead] - waiting.sum(axis=0),
@@ -69,20 +69,20 @@ def tracked_leaves(
 
 
 def _forecast(
-    plan: Plan, links: Ints, feeders: Ints, now: Floats, door: Floats, seen: Sightings
+    plan: Plan, connections: Ints, feeders: Ints, now: Floats, door: Floats, seen: Sightings
 ) -> tuple[Spread, Floats]:
     """Forecast from each feeder's latest passage; one not yet seen keeps its usual forecast."""
-    link = links[feeders]
-    usual, walk = plan.as_chosen[0].arrival[link], plan.link("walk")[link]
+    connection = connections[feeders]
+    usual, walk = plan.as_chosen[0].arrival[connection], plan.connections.walk_min[connection]
     passed = seen.time[feeders] <= now[:, None]
     at = feeders, passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1)
     known = passed.any(axis=1)
     arrival, earliest = sighted(
-        plan.law(plan.link("feeder")[link]),
+        plan.profile(plan.connections.feeder_checkpoint[connection]),
         usual.shape,
         seen.state[at],
         seen.minutes[at],
-        plan.link("shift")[link] - seen.shift[at],
+        plan.connections.usual_shift_min[connection] - seen.shift[at],
         np.where(known, seen.time[at], 0) + walk - now,
     )
     walking = door[feeders] - walk <= now  # The bus is in, and its riders are on their way.

@@ -12,7 +12,7 @@ from gtfshold.lateness.estimation import (
     Estimate,
     Grouping,
     estimate,
-    law_of,
+    profile_of,
 )
 from gtfshold.lateness.legs import Legs
 from gtfshold.lateness.pairs import Pairs
@@ -126,6 +126,6 @@ def _error(legs: Legs, groups: Grouping, fitted: Estimate, one: Ints | None, oth
             0.0,
             legs.elapsed[other] - legs.elapsed[one],
         )
-    mean, var = law_of(own).advance(*known)
+    mean, var = profile_of(own).advance(*known)
     arrived = legs.late[other] - shift[groups.place[other]] + own[PADDING] * legs.ends[other]
     return np.asarray((arrived - mean) / np.sqrt(var))

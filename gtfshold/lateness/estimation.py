@@ -72,7 +72,7 @@ class Estimate:
     starts: int
 
 
-def law_of(values: Floats) -> Lateness:
+def profile_of(values: Floats) -> Lateness:
     """Make a law of a table's rows, leaving out the padding."""
     return Lateness(
         values[A], values[B], values[DELTA2], PER_MIN, values[START_MEAN], values[START_VAR]
@@ -256,7 +256,7 @@ class _Work:
         last = np.flatnonzero(np.roll(opens_group(legs.leg), -1)[pairs.other])
         near = last[best_in_group(pairs.leg[last], np.abs(pairs.minutes[last] - 10))]
         own = of_leg[:, pairs.leg[near]]
-        mean, var = law_of(own).advance(
+        mean, var = profile_of(own).advance(
             own[START_MEAN], own[START_VAR], legs.elapsed[pairs.other[near]]
         )
         afar = (self.after[near] + own[PADDING] * pairs.ends[near] - mean) / np.sqrt(var)

@@ -34,7 +34,7 @@ class Events:
     """One row for each stop of each observed run, in the order scheduled.
 
     Attributes:
-        table: As :meth:`Matcher.records`, with ``run``, which counts from 0.
+        table: As :meth:`Matcher.records`, with ``day_trip``, which counts from 0.
         routes: The ids behind its route codes.
         rows: How many were ``read``, ``matched`` to the feed's trips, used ``by_route`` only, and
             ``set_aside`` for each cause.
@@ -213,11 +213,11 @@ def _merged(records: pd.DataFrame) -> tuple[pd.DataFrame, Bools]:
         else keys[3]
     )
     order = np.lexsort((place, *keys[2::-1]))
-    run = np.cumsum(opens_group(*(key[order] for key in keys[:3])), dtype=np.int32) - 1
-    opens = opens_group(run, place[order])
+    day_trip = np.cumsum(opens_group(*(key[order] for key in keys[:3])), dtype=np.int32) - 1
+    opens = opens_group(day_trip, place[order])
     stop = np.cumsum(opens, dtype=np.int32) - 1
     events, used = (
-        records.take(order[opens]).assign(run=run[opens]),
+        records.take(order[opens]).assign(day_trip=day_trip[opens]),
         np.zeros(len(order), dtype=bool),
     )
     for event in EVENTS:
@@ -230,7 +230,7 @@ def _merged(records: pd.DataFrame) -> tuple[pd.DataFrame, Bools]:
             at = np.searchsorted(chosen, rivals)
             beside = [
                 np.where(
-                    (side >= 0) & (side < len(chosen)) & (run[sure[side]] == run[rivals]),
+                    (side >= 0) & (side < len(chosen)) & (day_trip[sure[side]] == day_trip[rivals]),
                     late[sure[side]],
                     np.nan,
                 )

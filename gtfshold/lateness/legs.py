@@ -43,16 +43,18 @@ class Legs:
 
 def find_legs(events: Events, network: Network) -> Legs:
     """Cut runs at their rests. A trip that the feed lacks is one leg, first record to last."""
-    timetable, rests, calls = network.timetable, network.rests, network.calls
-    served = distinct(pack(calls.hub, network.patterns.route[calls.pattern], 2**31)) // 2**31
+    timetable, layovers, hub_stops = network.timetable, network.layovers, network.hub_stops
+    served = (
+        distinct(pack(hub_stops.hub, network.patterns.route[hub_stops.pattern], 2**31)) // 2**31
+    )
     shared = np.append(np.bincount(served) > 1, False)[network.hubs.of_stop]
     row, due = events["row"], events["departure_due"]
     arrived, left = events["arrival_late"], events["departure_late"]
-    matched, leg_starts = row >= 0, rests.leg_starts
-    parts = opens_group(events["run"]) | (~matched & (np.diff(due, prepend=0) > _BREAK_S))
+    matched, leg_starts = row >= 0, layovers.leg_starts
+    parts = opens_group(events["day_trip"]) | (~matched & (np.diff(due, prepend=0) > _BREAK_S))
     part = np.cumsum(parts, dtype=np.int32) - 1
     opens = np.where(matched, find(leg_starts, row) >= 0, parts)
-    closes = np.where(matched, rests.ends_leg(row), np.roll(parts, -1))
+    closes = np.where(matched, layovers.ends_leg(row), np.roll(parts, -1))
     leaving = ~np.isnan(left) & (opens | ~closes)
     arriving = ~np.isnan(arrived) & (closes | ~(opens | leaving)) & (matched | ~opens)
     # One time for a stop with a layover is the departure, and says nothing of the arrival.

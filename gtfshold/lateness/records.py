@@ -18,7 +18,7 @@ from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import DAY_S, EPOCH, within_day
 from gtfshold.lateness.clock import OF_DAY, Clock, Times
 from gtfshold.lateness.headings import ACTUAL, DELAYS, EVENTS
-from gtfshold.network.day_trips import every_run
+from gtfshold.network.day_trips import every_day_trip
 
 LATEST_S, EARLIEST_S = 90 * 60, -45 * 60  # Beyond these, a record belongs to another trip or day.
 UNDATED = EPOCH + 3  # Stands for the day of a file that names none.
@@ -200,17 +200,17 @@ class Matcher:
         unsure = np.isin(trip, timetable.frequencies["trip"].to_numpy(dtype=int)) & (row >= 0)
         if not unsure.any():
             return offset, unsure
-        runs, rows = every_run(timetable), np.flatnonzero(unsure)
-        exact = np.flatnonzero(runs.headway_s == 0)
-        exact = exact[np.argsort(runs.trip[exact], kind="stable")]
+        day_trips, rows = every_day_trip(timetable), np.flatnonzero(unsure)
+        exact = np.flatnonzero(day_trips.headway_s == 0)
+        exact = exact[np.argsort(day_trips.trip[exact], kind="stable")]
         start = table["start_time"].convert(values.times)[rows]
         template = timetable.departure[np.where(start >= 0, timetable.first[trip[rows]], row[rows])]
-        record, run = matches(runs.trip[exact], trip[rows])
+        record, day_trip = matches(day_trips.trip[exact], trip[rows])
         seen_offset = np.where(start >= 0, start, hint[rows]).astype(float) - template
-        away = np.abs(within_day(seen_offset[record] - runs.offset_s[exact[run]]))
+        away = np.abs(within_day(seen_offset[record] - day_trips.offset_s[exact[day_trip]]))
         best = best_in_group(record, away)
         offset[rows[record[best]]], unsure[rows[record[best]]] = (
-            runs.offset_s[exact[run[best]]],
+            day_trips.offset_s[exact[day_trip[best]]],
             False,
         )
         return offset, unsure

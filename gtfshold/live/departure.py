@@ -38,7 +38,7 @@ class Departure:
     slot: dict[str, int]
     routes: list[str]
     figures: Floats
-    law: Lateness
+    profile: Lateness
     shape: Shape
     approach: list[Floats]
     stop_names: list[list[str]]
@@ -60,8 +60,9 @@ class _Board:
         self.trip, self.row = rule_rows(self.timetable, rules, "from")
         self.names = self.timetable.stops["stop_name"].to_numpy(dtype=object)
         self.shifts = StopShifts(stored.fits, self.timetable)
-        self.law = self.plan.law(self.plan.link("feeder"))
-        self.each = np.array([self.plan.link(key) for key in ("walk", "shift", "riders")])
+        self.profile = self.plan.profile(self.plan.connections.feeder_checkpoint)
+        each = self.plan.connections
+        self.each = np.array([each.walk_min, each.usual_shift_min, each.riders])
         self.known: dict[str, list[tuple[str, Departure]]] = {}
 
     def departures(self, trip: str) -> list[tuple[str, Departure]]:
@@ -73,26 +74,28 @@ class _Board:
                     "to_trip_id from rules.csv, or analyse its date."
                     + suggestion(trip, list(map(str, self.of_trip))[:5000])
                 )
-            links = np.asarray(self.of_trip[trip])
-            groups = np.split(links, np.flatnonzero(np.diff(self.plan.departure[links])) + 1)
+            connections = np.asarray(self.of_trip[trip])
+            groups = np.split(
+                connections, np.flatnonzero(np.diff(self.plan.departure[connections])) + 1
+            )
             self.known[trip] = [(self.text["service_date"][g[0]], self._lay_out(g)) for g in groups]
         return self.known[trip]
 
-    def _lay_out(self, links: Ints) -> Departure:
+    def _lay_out(self, connections: Ints) -> Departure:
         timetable, (buses, price) = self.timetable, self.plan.as_chosen
-        lead, at = links[0], self.plan.departure[links[0]]
+        lead, at = connections[0], self.plan.departure[connections[0]]
         approach, names = [], []
-        for link in links:
-            rows = np.arange(self.row[link], timetable.first[self.trip[link]] - 1, -1)
+        for connection in connections:
+            rows = np.arange(self.row[connection], timetable.first[self.trip[connection]] - 1, -1)
             minutes = np.maximum(timetable.arrival[rows[0]] - timetable.departure[rows], 0) / 60
-            same = np.full(len(rows), link)
+            same = np.full(len(rows), connection)
             approach.append(
                 np.column_stack(
                     [minutes, self.shifts(self.plan.feeder_fit[same], self.trip[same], rows, True)]
                 )
             )
             names.append(self.names[timetable.stop[rows]].tolist())
-        figures = np.vstack([self.gap[links], self.each[:, links]])
+        figures = np.vstack([self.gap[connections], self.each[:, connections]])
         return Departure(
             bank_id=self.text["bank_id"][lead],
             departure_s=int(self.departure_s[lead]),
@@ -103,11 +106,11 @@ class _Board:
             cap=float(buses.cap[at]),
             price=float(price.base[at]),
             growth=float(price.growth[at]),
-            slot={name: slot for slot, name in enumerate(self.text["from_trip_id"][links])},
-            routes=self.text["from_route_name"][links].tolist(),
+            slot={name: slot for slot, name in enumerate(self.text["from_trip_id"][connections])},
+            routes=self.text["from_route_name"][connections].tolist(),
             figures=figures,
-            law=self.law[links],
-            shape=buses.arrival.shape[links],
+            profile=self.profile[connections],
+            shape=buses.arrival.shape[connections],
             approach=approach,
             stop_names=names,
         )

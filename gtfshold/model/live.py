@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.model.forecast import FASTEST_SHARE, Lateness, Shape, Spread, Values
 from gtfshold.model.limits import TOLERANCE, Price
 
 
 def sighted(
-    law: Lateness, shape: Shape, late: Values, minutes: Values, usual: Values, start: Values
+    profile: Lateness, shape: Shape, late: Values, minutes: Values, usual: Values, start: Values
 ) -> tuple[Spread, Floats]:
     """Forecast the arrival of a bus that was ``late`` at a stop; also give the earliest possible.
 
     It set off from there at time ``start``, with ``minutes`` to go by the timetable, on a
     stretch that takes ``usual`` minutes more than the law alone would say.
     """
-    mean, var = law.advance(late, 0.0, minutes)
+    mean, var = profile.advance(late, 0.0, minutes)
     running = np.maximum(minutes + usual, 0)
     earliest = start + FASTEST_SHARE * running
     return Spread.of(np.maximum(start + running + mean - late, earliest), var, shape), earliest
@@ -81,7 +81,7 @@ def best_hold(bus: Waiting, step: float = 0.5) -> tuple[Floats, Floats, Bools]:
 def lone_hold(
     aboard: Floats,
     tau: Floats,
-    cap: Floats,
+    cap: Ints,
     price: Price,
     riders: Floats,
     arrival: Spread,

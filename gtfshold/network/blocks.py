@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from gtfshold import geometry
 from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.network.day_trips import Runs
+from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.hubs import Hubs
 from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED
 
@@ -41,25 +41,29 @@ class Blocks:
         return np.asarray(connected_components(links, directed=False)[1])
 
 
-def stated_blocks(timetable: Timetable, runs: Runs) -> Blocks:
+def stated_blocks(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     """Follow block_id, and transfers of types 4 and 5."""
-    start, end = runs.span_s(timetable)
+    start, end = day_trips.span_s(timetable)
     names = timetable.trips["block_id"]
     block = np.where((names == "").to_numpy(), -1, pd.factorize(names)[0])
     block[timetable.frequencies["trip"].to_numpy(dtype=int)] = -1  # Repeats need many vehicles.
-    block = block[runs.trip]
-    order: Ints = np.lexsort((end, start, runs.day, block))
+    block = block[day_trips.trip]
+    order: Ints = np.lexsort((end, start, day_trips.day, block))
     one, other = order[:-1], order[1:]
-    joined = (block[one] >= 0) & (block[one] == block[other]) & (runs.day[one] == runs.day[other])
+    joined = (
+        (block[one] >= 0)
+        & (block[one] == block[other])
+        & (day_trips.day[one] == day_trips.day[other])
+    )
     broken = distinct(block[one[joined & (start[other] < end[one] - 120)]])
     stated = (block >= 0) & ~np.isin(block, broken)
-    following = np.full(len(runs), -1)
+    following = np.full(len(day_trips), -1)
     following[one[joined & stated[one]]] = other[joined & stated[one]]
 
     rows = timetable.transfers
     rows = rows[rows["type"].isin((STAY_SEATED, SAME_VEHICLE))]
-    row, one = join(runs.trip, rows["from_trip"].to_numpy())
-    pair, other = join(runs.trip, rows["to_trip"].to_numpy()[row])
+    row, one = join(day_trips.trip, rows["from_trip"].to_numpy())
+    pair, other = join(day_trips.trip, rows["to_trip"].to_numpy()[row])
     one = one[pair]
     gap = start[other] - end[one]
     fits = np.flatnonzero((gap >= -120) & (gap < 6 * 3600) & (start[other] > start[one]))
@@ -71,7 +75,11 @@ def stated_blocks(timetable: Timetable, runs: Runs) -> Blocks:
 
 
 def infer_following(
-    timetable: Timetable, hubs: Hubs, runs: Runs, blocks: Blocks, apart: set[tuple[int, int]]
+    timetable: Timetable,
+    hubs: Hubs,
+    day_trips: DayTrips,
+    blocks: Blocks,
+    apart: set[tuple[int, int]],
 ) -> Ints:
     """Complete ``blocks.following``: a bus with no block turns round on its own route.
 
@@ -79,35 +87,41 @@ def infer_following(
     Pairs in ``apart`` are known to be two vehicles.
     """
     following = blocks.following.copy()
-    free = np.flatnonzero(~blocks.stated & (runs.day == 0) & (runs.headway_s == 0)).tolist()
-    start, end = (times.tolist() for times in runs.span_s(timetable))
-    origin, goal = (hubs.of_stop[timetable.stop[rows]].tolist() for rows in runs.ends(timetable))
-    route = timetable.trips["route"].to_numpy()[runs.trip].tolist()
+    free = np.flatnonzero(
+        ~blocks.stated & (day_trips.day == 0) & (day_trips.headway_s == 0)
+    ).tolist()
+    start, end = (times.tolist() for times in day_trips.span_s(timetable))
+    origin, goal = (
+        hubs.of_stop[timetable.stop[rows]].tolist() for rows in day_trips.ends(timetable)
+    )
+    route = timetable.trips["route"].to_numpy()[day_trips.trip].tolist()
     for back_again in (True, False):
         taken = set(following.tolist())
-        events = [(end[run], 0, run) for run in free if following[run] < 0]
-        events += [(start[run], 1, run) for run in free if run not in taken]
+        events = [(end[day_trip], 0, day_trip) for day_trip in free if following[day_trip] < 0]
+        events += [(start[day_trip], 1, day_trip) for day_trip in free if day_trip not in taken]
         standing: dict[tuple[int, ...], list[int]] = defaultdict(list)
-        for time, leaves, run in sorted(events):
-            here, there = (origin[run], goal[run]) if leaves else (goal[run], origin[run])
-            queue = standing[route[run], here, there if back_again else -1]
+        for time, leaves, day_trip in sorted(events):
+            here, there = (
+                (origin[day_trip], goal[day_trip]) if leaves else (goal[day_trip], origin[day_trip])
+            )
+            queue = standing[route[day_trip], here, there if back_again else -1]
             if not leaves:
-                queue.append(run)
+                queue.append(day_trip)
                 continue
             for bus in reversed(queue):
                 if time - end[bus] > LONGEST_INFERRED_LAYOVER_S:
                     break
-                if start[bus] < time and (bus, run) not in apart:
-                    following[bus] = run
+                if start[bus] < time and (bus, day_trip) not in apart:
+                    following[bus] = day_trip
                     queue.remove(bus)
                     break
     return following
 
 
-def layover_s(timetable: Timetable, hubs: Hubs, runs: Runs, following: Ints) -> Ints:
+def layover_s(timetable: Timetable, hubs: Hubs, day_trips: DayTrips, following: Ints) -> Ints:
     """Give the slack between each run and the next, less any empty run; -1 at a block's end."""
-    start, end = runs.span_s(timetable)
-    origin, goal = (timetable.stop[rows] for rows in runs.ends(timetable))
+    start, end = day_trips.span_s(timetable)
+    origin, goal = (timetable.stop[rows] for rows in day_trips.ends(timetable))
     apart = np.nan_to_num(geometry.metres(hubs.where[goal], hubs.where[origin[following]]))
     empty = np.where(hubs.of_stop[goal] == hubs.of_stop[origin[following]], 0, apart / DEADHEAD_M_S)
     slack = np.maximum(start[following] - end - empty.astype(int), 0)

@@ -5,28 +5,30 @@ import pandas as pd
 
 from gtfshold import geometry
 from gtfshold.arrays import Ints
-from gtfshold.network.day_trips import Runs
+from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
-from gtfshold.network.passing_times import Visits
+from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.transfers import applying
 
 UNKNOWN_WALK_S = 60  # Between two stops of a hub, one of which has no position.
 
 
-def changes(network: Network, runs: Runs, arrivals: Visits, departures: Visits) -> pd.DataFrame:
+def changes(
+    network: Network, day_trips: DayTrips, arrivals: PassingTimes, departures: PassingTimes
+) -> pd.DataFrame:
     """Describe the change from each arrival to the departure beside it.
 
-    The columns are ``from_`` and ``to_`` ``run``, ``row``, ``trip``, ``route`` and ``stop``;
+    The columns are ``from_`` and ``to_`` ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``;
     ``hub``; ``arrival_s`` and ``departure_s`` on the day's clock; ``transfer`` and ``type``, the
     row of ``network.transfers`` that applies and its type (both -1 if none); ``walk_s``; and
     ``walk_source``: "settings", "feed" or "distance".
     """
     timetable, rows = network.timetable, network.transfers
     columns: dict[str, Ints] = {}
-    for side, visits in (("from", arrivals), ("to", departures)):
-        run, row = visits.run, visits.row
-        trip = runs.trip[run]
-        columns |= {f"{side}_run": run, f"{side}_row": row, f"{side}_trip": trip}
+    for side, passings in (("from", arrivals), ("to", departures)):
+        day_trip, row = passings.day_trip, passings.row
+        trip = day_trips.trip[day_trip]
+        columns |= {f"{side}_day_trip": day_trip, f"{side}_row": row, f"{side}_trip": trip}
         columns |= {f"{side}_route": network.route(trip), f"{side}_stop": timetable.stop[row]}
     columns["hub"] = hub = network.hubs.of_stop[columns["to_stop"]]
     columns["arrival_s"] = arrivals.time_s

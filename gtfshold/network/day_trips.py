@@ -12,7 +12,7 @@ from gtfshold.network.calendar import Calendar
 
 
 @dataclass(frozen=True)
-class Runs:
+class DayTrips:
     """A *run* is a trip on a date, or one repeat of a trip in frequencies.txt.
 
     Attributes:
@@ -38,14 +38,16 @@ class Runs:
         first, last = self.ends(timetable)
         return timetable.departure[first] + self.offset_s, timetable.arrival[last] + self.offset_s
 
-    def take(self, rows: Ints) -> "Runs":
+    def take(self, rows: Ints) -> "DayTrips":
         """Keep some runs."""
-        return Runs(*(column[rows] for column in vars(self).values()))
+        return DayTrips(*(column[rows] for column in vars(self).values()))
 
 
-def runs_around(timetable: Timetable, calendar: Calendar, date: dt.date, ahead_s: float) -> Runs:
+def day_trips_around(
+    timetable: Timetable, calendar: Calendar, date: dt.date, ahead_s: float
+) -> DayTrips:
     """Give a day's runs, and those of other days that overlap them or follow in ``ahead_s``."""
-    every = every_run(timetable)
+    every = every_day_trip(timetable)
     start, end = every.span_s(timetable)
     own = calendar.running(date)[every.trip]
     earliest, latest = start[own].min() - 3600, end[own].max() + ahead_s
@@ -57,10 +59,10 @@ def runs_around(timetable: Timetable, calendar: Calendar, date: dt.date, ahead_s
             running = calendar.running(date + dt.timedelta(days=day))[every.trip]
             some = every.take(np.flatnonzero(overlaps & running))
             parts.append((some.trip, some.offset_s + shift, some.day + day, some.headway_s))
-    return Runs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return DayTrips(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def every_run(timetable: Timetable) -> Runs:
+def every_day_trip(timetable: Timetable) -> DayTrips:
     """Give every trip and every repeat of one, whatever the date."""
     spells = timetable.frequencies
     trip, start, end, headway = (
@@ -72,7 +74,7 @@ def every_run(timetable: Timetable) -> Runs:
     plain = np.flatnonzero(np.bincount(trip, minlength=len(timetable.trips)) == 0)
     zeros = np.zeros_like(plain)
     trips = np.concatenate([plain, trip[spell]])
-    return Runs(
+    return DayTrips(
         trips,
         np.concatenate([zeros, offset]),
         np.zeros_like(trips),

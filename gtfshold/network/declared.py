@@ -5,9 +5,9 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Ints, best_in_group, join, matches, pack
 from gtfshold.network.changes import changes
-from gtfshold.network.day_trips import Runs
+from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
-from gtfshold.network.passing_times import Visits
+from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.transfers import TIMED
 from gtfshold.wording import count, listed
 
@@ -16,7 +16,7 @@ _HALF_DAY_S = 12 * 3600
 
 
 def declared_connections(
-    network: Network, runs: Runs, vehicle: Ints
+    network: Network, day_trips: DayTrips, vehicle: Ints
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give a day's declared connections as :func:`changes`, and warnings on those left out.
 
@@ -27,11 +27,11 @@ def declared_connections(
     rows = network.transfers
     rows = rows[rows["type"] == TIMED]
     paired = ((rows["from_trip"] >= 0) & (rows["to_trip"] >= 0)).to_numpy()
-    named, unserved = _named_pairs(network, runs, rows[paired])
-    others = _by_clock(network, runs, rows[~paired], vehicle)
+    named, unserved = _named_pairs(network, day_trips, rows[paired])
+    others = _by_clock(network, day_trips, rows[~paired], vehicle)
     others = others.assign(back=_leads_back(network, others))
     found = pd.concat([named.assign(back=False), others], ignore_index=True)
-    found = found.drop_duplicates(["from_run", "from_row", "to_run", "to_row"])
+    found = found.drop_duplicates(["from_day_trip", "from_row", "to_day_trip", "to_row"])
     warnings = []
     if unserved:
         warnings.append(
@@ -43,34 +43,36 @@ def declared_connections(
 
 
 def _named_pairs(
-    network: Network, runs: Runs, rows: pd.DataFrame
+    network: Network, day_trips: DayTrips, rows: pd.DataFrame
 ) -> tuple[pd.DataFrame, list[int]]:
-    trips = runs.trip[runs.day == 0]
+    trips = day_trips.trip[day_trips.day == 0]
     today = rows["from_trip"].isin(trips) & rows["to_trip"].isin(trips)
-    arrivals, departures = _both_sides(network, runs, rows)
+    arrivals, departures = _both_sides(network, day_trips, rows)
     one, other = departures.within(
         arrivals.place, arrivals.time_s - _HALF_DAY_S, arrivals.time_s + _HALF_DAY_S
     )
-    found = changes(network, runs, arrivals.take(one), departures.take(other))
+    found = changes(network, day_trips, arrivals.take(one), departures.take(other))
     line = rows["line"].to_numpy()[arrivals.place[one]]
     unserved = sorted(set(rows.loc[today, "line"].tolist()) - set(line.tolist()))
     # Loops, repeats and rows without stops leave a choice: take the nearest stops and times.
     gap = (found["departure_s"] - found["arrival_s"]).to_numpy()
     apart = network.hubs.of_stop[found["from_stop"]] != found["hub"].to_numpy()
     misfit = np.where(gap < 0, -4 * gap, gap)
-    best = best_in_group(pack(line, found["to_run"].to_numpy(), len(runs)), apart, misfit)
-    feeder = pack(line, found["from_run"].to_numpy(), len(runs))
+    best = best_in_group(pack(line, found["to_day_trip"].to_numpy(), len(day_trips)), apart, misfit)
+    feeder = pack(line, found["from_day_trip"].to_numpy(), len(day_trips))
     found = found.take(best[best_in_group(feeder[best], misfit[best])])
     return found[found["type"] == TIMED], unserved
 
 
-def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -> pd.DataFrame:
-    arrivals, departures = _both_sides(network, runs, rows)
+def _by_clock(
+    network: Network, day_trips: DayTrips, rows: pd.DataFrame, vehicle: Ints
+) -> pd.DataFrame:
+    arrivals, departures = _both_sides(network, day_trips, rows)
     minute = arrivals.time_s // 60 * 60
     one, other = departures.within(arrivals.place, minute, minute + LONGEST_GAP_S)
-    apart = vehicle[arrivals.run[one]] != vehicle[departures.run[other]]
+    apart = vehicle[arrivals.day_trip[one]] != vehicle[departures.day_trip[other]]
     one, other = one[apart], other[apart]
-    found = changes(network, runs, arrivals.take(one), departures.take(other))
+    found = changes(network, day_trips, arrivals.take(one), departures.take(other))
     # A more specific row may forbid the change. If it declares it, it speaks for it in its own
     # right, but the bus is still the one that these riders take.
     applies = found["transfer"].to_numpy() == rows.index.to_numpy()[arrivals.place[one]]
@@ -90,29 +92,35 @@ def _by_clock(network: Network, runs: Runs, rows: pd.DataFrame, vehicle: Ints) -
 
 def _leads_back(network: Network, found: pd.DataFrame) -> Bools:
     """Mark U-turns. Going on round a loop is not one, though the feeder has been there too."""
-    calls = network.calls
+    hub_stops = network.hub_stops
     one, other = (
-        network.call(
+        network.hub_stop(
             found[f"{side}_trip"].to_numpy(dtype=int), found[f"{side}_row"].to_numpy(dtype=int)
         )
         for side in ("from", "to")
     )
-    pairs, which = np.unique(pack(one, other, len(calls.hub)), return_inverse=True)
+    pairs, which = np.unique(pack(one, other, len(hub_stops.hub)), return_inverse=True)
     back = []
-    for arriving, leaving in zip(*np.divmod(pairs, len(calls.hub)), strict=True):
-        behind = calls.hub[calls.first[calls.pattern[arriving]] : arriving].tolist()
-        ahead = calls.hub[leaving + 1 : calls.first[calls.pattern[leaving] + 1]].tolist()
-        back.append(set(ahead) <= set(behind) and calls.hub[leaving] not in ahead)
+    for arriving, leaving in zip(*np.divmod(pairs, len(hub_stops.hub)), strict=True):
+        behind = hub_stops.hub[hub_stops.first[hub_stops.pattern[arriving]] : arriving].tolist()
+        ahead = hub_stops.hub[
+            leaving + 1 : hub_stops.first[hub_stops.pattern[leaving] + 1]
+        ].tolist()
+        back.append(set(ahead) <= set(behind) and hub_stops.hub[leaving] not in ahead)
     return np.array(back, dtype=bool)[which]
 
 
-def _both_sides(network: Network, runs: Runs, rows: pd.DataFrame) -> tuple[Visits, Visits]:
+def _both_sides(
+    network: Network, day_trips: DayTrips, rows: pd.DataFrame
+) -> tuple[PassingTimes, PassingTimes]:
     """List the arrivals and the day's own departures that each row speaks of."""
-    departures = _side(network, runs, rows, "to")
-    return _side(network, runs, rows, "from"), departures.take(runs.day[departures.run] == 0)
+    departures = _side(network, day_trips, rows, "to")
+    return _side(network, day_trips, rows, "from"), departures.take(
+        day_trips.day[departures.day_trip] == 0
+    )
 
 
-def _side(network: Network, runs: Runs, rows: pd.DataFrame, side: str) -> Visits:
+def _side(network: Network, day_trips: DayTrips, rows: pd.DataFrame, side: str) -> PassingTimes:
     timetable, patterns = network.timetable, network.patterns
     stop, route, trip = (rows[f"{side}_{key}"].to_numpy() for key in ("stop", "route", "trip"))
     times = timetable.arrival if side == "from" else timetable.departure
@@ -121,20 +129,26 @@ def _side(network: Network, runs: Runs, rows: pd.DataFrame, side: str) -> Visits
     ends = patterns.first[:-1] if side == "from" else patterns.first[1:] - 1
     usable: Bools = ~np.isin(np.arange(len(place_stop)), ends)
 
-    named, run = join(runs.trip, trip)
+    named, day_trip = join(day_trips.trip, trip)
     pair, place = matches(patterns.pattern, patterns.of_trip[trip[named]])
-    named, run = named[pair], run[pair]
+    named, day_trip = named[pair], day_trip[pair]
     fits = usable[place] & ((stop[named] < 0) | (place_stop[place] == stop[named]))
-    named, run = named[fits], run[fits]
-    row = timetable.first[runs.trip[run]] + position[place[fits]]
-    by_trip = Visits(named, run, row, times[row] + runs.offset_s[run], runs.headway_s[run])
+    named, day_trip = named[fits], day_trip[fits]
+    row = timetable.first[day_trips.trip[day_trip]] + position[place[fits]]
+    by_trip = PassingTimes(
+        named,
+        day_trip,
+        row,
+        times[row] + day_trips.offset_s[day_trip],
+        day_trips.headway_s[day_trip],
+    )
 
     open_, place = join(place_stop, np.where(trip < 0, stop, -1))
     pattern = patterns.pattern[place]
-    call = network.calls.of_place[place]
-    allowed = network.calls.alights if side == "from" else network.calls.boards
-    fits = usable[place] & allowed[call] & ~network.calls.excluded[call]
+    hub_stop = network.hub_stops.of_place[place]
+    allowed = network.hub_stops.alights if side == "from" else network.hub_stops.boards
+    fits = usable[place] & allowed[hub_stop] & ~network.hub_stops.excluded[hub_stop]
     fits &= (route[open_] < 0) | (patterns.route[pattern] == route[open_])
-    by_stop = network.visits(runs, open_[fits], pattern[fits], position[place[fits]], times)
+    by_stop = network.passings(day_trips, open_[fits], pattern[fits], position[place[fits]], times)
     both = by_trip.joined(by_stop)
     return both.take(both.headway_s == 0)

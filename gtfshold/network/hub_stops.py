@@ -15,7 +15,7 @@ LAYOVER_S = 120  # A bus that stands this long is waiting, not just serving the 
 
 
 @dataclass(frozen=True)
-class Calls:
+class HubStops:
     """Stops in a row at one hub are one call. Calls are in pattern order, then as driven.
 
     Attributes:
@@ -41,13 +41,15 @@ class Calls:
     timed: Bools
 
 
-def find_calls(timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings) -> Calls:
+def find_hub_stops(
+    timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
+) -> HubStops:
     """Find every call, with the one stop that stands for its arrival and for its departure."""
     row, pattern = patterns.row, patterns.pattern
     stop, flags = timetable.stop[row], timetable.flags[row]
     hub = hubs.of_stop[stop]
     opens = opens_group(pattern, hub)
-    call = np.cumsum(opens) - 1
+    hub_stop = np.cumsum(opens) - 1
     position = np.arange(len(row)) - patterns.first[pattern]
     starts = position == 0
     ends = np.roll(starts, -1)
@@ -64,13 +66,13 @@ def find_calls(timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: S
     no_on = (flags & NO_PICKUP > 0) | ends
     estimated = flags & ESTIMATED > 0
     away = np.nan_to_num(geometry.metres(hubs.where[stop], hubs.where[hubs.main_stop[hub]]))
-    arrive = best_in_group(call, excluded, no_off, -standing, ~ends, -onward, estimated, away)
+    arrive = best_in_group(hub_stop, excluded, no_off, -standing, ~ends, -onward, estimated, away)
     inward = np.roll(onward, 1)
-    depart = best_in_group(call, excluded, no_on, -standing, ~starts, -inward, estimated, away)
+    depart = best_in_group(hub_stop, excluded, no_on, -standing, ~starts, -inward, estimated, away)
     opens_at = np.flatnonzero(opens)
     opening, closing = starts[opens], np.logical_or.reduceat(ends, opens_at)
-    return Calls(
-        of_place=call,
+    return HubStops(
+        of_place=hub_stop,
         first=np.searchsorted(pattern[opens], np.arange(len(patterns.route) + 1)),
         pattern=pattern[opens],
         hub=hub[opens],

@@ -143,8 +143,8 @@ def _weights(timetable: Timetable, patterns: Patterns) -> Floats:
     key = pack(stop, patterns.route[patterns.pattern], routes)
     ends = np.concatenate([patterns.first[:-1], patterns.first[1:] - 1])
     through, ending = (np.bincount(distinct(k) // routes, minlength=size) for k in (key, key[ends]))
-    visits = np.bincount(stop, patterns.trips[patterns.pattern], size)
-    return np.asarray(through + 3 * ending + np.floor(64 * visits / (visits + 200)) / 64)
+    passings = np.bincount(stop, patterns.trips[patterns.pattern], size)
+    return np.asarray(through + 3 * ending + np.floor(64 * passings / (passings + 200)) / 64)
 
 
 def _listed_links(timetable: Timetable, where: Floats, settings: Settings) -> Ints:

@@ -12,7 +12,7 @@ _CROSSING_S = 60  # To drive from one stop of a hub to the next.
 
 
 @dataclass(frozen=True)
-class Rests:
+class Layovers:
     """Rests cut a trip into *legs*. Lateness starts afresh on each, unless it is carried over.
 
     Attributes:
@@ -33,7 +33,7 @@ class Rests:
         return find(self.leg_ends, row) >= 0
 
 
-def find_rests(timetable: Timetable, hub_of_stop: Ints) -> Rests:
+def find_layovers(timetable: Timetable, hub_of_stop: Ints) -> Layovers:
     """Find long waits at one stop, and between two stops of one hub."""
     arrival, departure, first = timetable.arrival, timetable.departure, timetable.first
     standing = np.flatnonzero(departure - arrival >= LAYOVER_S)
@@ -47,4 +47,4 @@ def find_rests(timetable: Timetable, hub_of_stop: Ints) -> Rests:
     crosses = np.isin(row, crossing)
     reached_s = np.where(crosses, departure[row - 1] + _CROSSING_S, arrival[row])
     leg_ends = np.sort(np.append(row - crosses, first[1:] - 1))
-    return Rests(row, row - crosses, reached_s, distinct(first[:-1], row), leg_ends)
+    return Layovers(row, row - crosses, reached_s, distinct(first[:-1], row), leg_ends)

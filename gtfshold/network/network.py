@@ -8,11 +8,11 @@ from gtfshold.arrays import Ints, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.assumptions import Assumptions
-from gtfshold.network.day_trips import Runs
-from gtfshold.network.hub_stops import Calls, find_calls
+from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.hub_stops import HubStops, find_hub_stops
 from gtfshold.network.hubs import Hubs, find_hubs
-from gtfshold.network.layovers import Rests, find_rests
-from gtfshold.network.passing_times import Visits
+from gtfshold.network.layovers import Layovers, find_layovers
+from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.patterns import Patterns, find_patterns
 from gtfshold.network.transfers import transfer_rows
 
@@ -24,8 +24,8 @@ class Network:
     timetable: Timetable
     patterns: Patterns
     hubs: Hubs
-    calls: Calls
-    rests: Rests
+    hub_stops: HubStops
+    layovers: Layovers
     transfers: pd.DataFrame
     assumed: Assumptions
 
@@ -34,34 +34,38 @@ class Network:
         """Build the network of a feed that has trips."""
         patterns = find_patterns(timetable)
         hubs = find_hubs(timetable, patterns, settings)
-        calls = find_calls(timetable, patterns, hubs, settings)
+        hub_stops = find_hub_stops(timetable, patterns, hubs, settings)
         transfers = transfer_rows(timetable, settings["ignore_declared"])
         assumed = Assumptions(settings, timetable, hubs)
-        rests = find_rests(timetable, hubs.of_stop)
-        return cls(timetable, patterns, hubs, calls, rests, transfers, assumed)
+        layovers = find_layovers(timetable, hubs.of_stop)
+        return cls(timetable, patterns, hubs, hub_stops, layovers, transfers, assumed)
 
     def route(self, trip: Ints) -> Ints:
         """Give each trip's route."""
         return self.patterns.route[self.patterns.of_trip[trip]]
 
-    def call(self, trip: Ints, row: Ints) -> Ints:
+    def hub_stop(self, trip: Ints, row: Ints) -> Ints:
         """Give the call that each stop time belongs to."""
         place = self.patterns.first[self.patterns.of_trip[trip]] + row - self.timetable.first[trip]
-        return self.calls.of_place[place]
+        return self.hub_stops.of_place[place]
 
-    def visits(self, runs: Runs, place: Ints, pattern: Ints, position: Ints, times: Ints) -> Visits:
+    def passings(
+        self, day_trips: DayTrips, place: Ints, pattern: Ints, position: Ints, times: Ints
+    ) -> PassingTimes:
         """List every run's visit to the given stops of patterns, labelled by ``place``."""
-        which, run = join(self.patterns.of_trip[runs.trip], pattern)
-        row = self.timetable.first[runs.trip[run]] + position[which]
-        time_s = times[row] + runs.offset_s[run]
-        return Visits(place[which], run, row, time_s, runs.headway_s[run]).sorted()
+        which, day_trip = join(self.patterns.of_trip[day_trips.trip], pattern)
+        row = self.timetable.first[day_trips.trip[day_trip]] + position[which]
+        time_s = times[row] + day_trips.offset_s[day_trip]
+        return PassingTimes(
+            place[which], day_trip, row, time_s, day_trips.headway_s[day_trip]
+        ).sorted()
 
-    def arrivals(self, runs: Runs, call: Ints) -> Visits:
+    def arrivals(self, day_trips: DayTrips, hub_stop: Ints) -> PassingTimes:
         """List the arrivals at some calls."""
-        pattern, position = self.calls.pattern[call], self.calls.arrive[call]
-        return self.visits(runs, call, pattern, position, self.timetable.arrival)
+        pattern, position = self.hub_stops.pattern[hub_stop], self.hub_stops.arrive[hub_stop]
+        return self.passings(day_trips, hub_stop, pattern, position, self.timetable.arrival)
 
-    def departures(self, runs: Runs, call: Ints) -> Visits:
+    def departures(self, day_trips: DayTrips, hub_stop: Ints) -> PassingTimes:
         """List the departures from some calls."""
-        pattern, position = self.calls.pattern[call], self.calls.depart[call]
-        return self.visits(runs, call, pattern, position, self.timetable.departure)
+        pattern, position = self.hub_stops.pattern[hub_stop], self.hub_stops.depart[hub_stop]
+        return self.passings(day_trips, hub_stop, pattern, position, self.timetable.departure)

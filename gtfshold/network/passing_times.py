@@ -15,16 +15,16 @@ def _key(place: Ints, time_s: Ints) -> Ints:
 
 
 @dataclass(frozen=True)
-class Visits:
+class PassingTimes:
     """Stop times of runs, sorted by ``place`` (a call, or any other number) and then by time."""
 
     place: Ints
-    run: Ints
+    day_trip: Ints
     row: Ints
     time_s: Ints
     headway_s: Ints
 
-    def sorted(self) -> "Visits":
+    def sorted(self) -> "PassingTimes":
         """Put the visits in the order that searching needs."""
         return self.take(np.argsort(self._keys, kind="stable"))
 
@@ -32,17 +32,17 @@ class Visits:
     def _keys(self) -> Ints:
         return _key(self.place, self.time_s)
 
-    def take(self, rows: Ints | Bools) -> "Visits":
+    def take(self, rows: Ints | Bools) -> "PassingTimes":
         """Keep some visits."""
-        return Visits(*(column[rows] for column in self._columns()))
+        return PassingTimes(*(column[rows] for column in self._columns()))
 
-    def joined(self, other: "Visits") -> "Visits":
+    def joined(self, other: "PassingTimes") -> "PassingTimes":
         """Merge with other visits."""
         pairs = zip(self._columns(), other._columns(), strict=True)
-        return Visits(*map(np.concatenate, pairs)).sorted()
+        return PassingTimes(*map(np.concatenate, pairs)).sorted()
 
     def _columns(self) -> tuple[Ints, ...]:
-        return self.place, self.run, self.row, self.time_s, self.headway_s
+        return self.place, self.day_trip, self.row, self.time_s, self.headway_s
 
     def first_from(self, place: Ints, time_s: Ints) -> Ints:
         """Find the first visit to each place at or after a time, or -1."""

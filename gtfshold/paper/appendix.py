@@ -44,9 +44,9 @@ def lateness_in_closed_form(
     each_a, each_b, noise = _parameters(
         stops, *(number(*p) for p in (("a", a), ("b", b), ("delta2", delta2)))
     )
-    law = Lateness(each_a[0], max(each_b[0], -1 + 1e-12), noise[0], per_min=1.0)
+    profile = Lateness(each_a[0], max(each_b[0], -1 + 1e-12), noise[0], per_min=1.0)
     with np.errstate(all="ignore"):
-        mean, var = law.advance(number("late_min", late_min), 0.0, np.arange(len(noise) + 1.0))
+        mean, var = profile.advance(number("late_min", late_min), 0.0, np.arange(len(noise) + 1.0))
     return _table(each_b, noise, mean, var)
 
 

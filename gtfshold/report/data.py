@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.sentences import advice_sentence
-from gtfshold.analysis.sheets import Folder, Sheet, kept_share
+from gtfshold.analysis.sheets import Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored, to_frame
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
@@ -68,13 +68,13 @@ class Content:
         self.sheets: list[Sheet] = []
         self._curves: list[list[float]] = []
         if stored.plan and len(rows):
-            folder = Folder(stored.plan, self.rules)
+            folder = SheetMaker(stored.plan, self.rules)
             self.sheets = folder.sheets()
             hundredths = np.round(100 * np.minimum(folder.costs[:, 1:], 1e9)).astype(int).tolist()
             self._curves = [
                 each[:cap]
                 for each, cap in zip(
-                    hundredths, stored.plan.link("cap")[rows].tolist(), strict=True
+                    hundredths, stored.plan.connections.cap_min[rows].tolist(), strict=True
                 )
             ]
 

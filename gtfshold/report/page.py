@@ -97,7 +97,7 @@ def _days(content: Content) -> list[dict[str, Any]]:
             for name, totals in more.items()
         }
         any_timed = day["meet"] < day["connections"]
-        some = light[(plan.link("date") == number) & (timed == any_timed)]
+        some = light[(plan.connections.date == number) & (timed == any_timed)]
         riders = some["transfer_riders"].to_numpy() + 1e-9
         hubs = content.hub_days[content.hub_days["service_date"] == day["date"]]
         shown = content.rules[

@@ -1,152 +1,266 @@
-"""Turning runs and connections into a :class:`Plan`."""
+"""Laying each vehicle's day out as a chain of checkpoints, with the connections between them."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, between, distinct, matches, opens_group, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, between, opens_group, pack
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.network.network import Network
-from gtfshold.rules.plan import Plan, lateness_of
-from gtfshold.rules.profiles import StopShifts, assign_laws
+from gtfshold.rules.caps import tau_and_cap
+from gtfshold.rules.levels import dependency_levels
+from gtfshold.rules.plan import Checkpoints, Connections, DayPlan, lateness_of
+from gtfshold.rules.profiles import StopShifts, assign_profiles
 from gtfshold.rules.riders import Riders
 from gtfshold.rules.service import Service
 
 
-def build_plan(
+def lay_out_days(
     network: Network,
     service: Service,
     fits: dict[str, Fitted],
     shifts: StopShifts,
     riders: Riders,
     weekdays: list[int],
-) -> Plan:
-    """Lay each vehicle's points in a chain, and hang the connections on them."""
-    timetable, rests, runs = network.timetable, network.rests, service.runs
-    first, last = runs.ends(timetable)
-    start_s, end_s = runs.span_s(timetable)
-    weekday = (np.array(weekdays)[service.date] + runs.day) % 7
-    laws, law = assign_laws(network, fits, runs.trip, weekday, start_s)
-
-    def shift(run: Ints, row: Ints, leaving: bool) -> Floats:
-        usual = shifts(laws["fit"].to_numpy()[law[run]], runs.trip[run], row, leaving)
-        if leaving:
-            return usual
-        return np.asarray(usual - laws["padding"].to_numpy()[law[run]] * rests.ends_leg(row))
-
-    every = np.arange(len(runs))
-    previous = np.full(len(runs) + 1, -1)
-    previous[service.following] = every
-    previous = previous[:-1]
-    resting, rest = between(rests.row, first, last)
-    opens = opens_group(service["to_run"], service["to_row"])
-    holding, hold_row = service["to_run"][opens], service["to_row"][opens]
-
-    run = np.concatenate([every, resting, holding])
-    row = np.concatenate([first, rests.row[rest], hold_row])
-    holds = np.arange(len(run)) >= len(runs) + len(rest)
-    time_s = timetable.departure[row] + runs.offset_s[run]
-    rest_s = rests.reached_s[rest] + runs.offset_s[resting]
-    reached_s = np.concatenate([end_s[previous], rest_s, time_s[holds]])
-    where = network.hubs.of_stop[timetable.stop[first]], network.route(runs.trip), start_s
-    spare = service.layover_s[previous] / 60 - network.assumed("turnaround_min", *where)
-    slack = np.concatenate(
-        [
-            np.maximum(spare, 0) - shift(previous, last[previous], False),
-            (time_s[len(runs) :][: len(rest)] - rest_s) / 60
-            - shift(resting, rests.reached_row[rest], False),
-            -shift(holding, hold_row, True) * ~np.isin(hold_row, row[~holds]),
-        ]
-    )
-    key = pack(run, 2 * row + holds, 2**32)
-    order = np.argsort(key)
-    point = np.argsort(order)[holds][np.cumsum(opens) - 1]
-    key, run, holds = key[order], run[order], holds[order]
-    time_s, reached_s, slack = time_s[order], reached_s[order], slack[order]
-    starts = opens_group(run)
-    closes = np.roll(starts, -1)
-    before = np.arange(len(run)) - 1
-    before[starts] = np.where(previous < 0, -1, np.flatnonzero(closes)[previous])
-
-    ahead = (np.where(closes, end_s[run], np.roll(time_s, -1)) - time_s) / 60
-    share = network.assumed("downstream_share", *where) * 60 / np.maximum(end_s - start_s, 1)
-    left_over = network.assumed("block_end_riders", *where) * (service.following < 0)
-    weight = riders.on_run[run] * (starts + share[run] * ahead)
-    weight[closes] += left_over * lateness_of(laws, law).step(ahead[closes])[0]
-
-    from_run, from_row = service["from_run"], service["from_row"]
-    feeder = np.searchsorted(key, pack(from_run, 2 * from_row, 2**32)) - 1
-    usual = shift(from_run, from_row, False)
-    tau, cap = _tau_and_cap(network, service)
-    level = _levels(before, point, feeder, time_s, service.date[run])
-    order = np.lexsort((holds, level))
-    place = np.append(np.argsort(order), -1)
-    points = {
-        "level": level,
-        "date": service.date[run],
-        "run": run,
-        "time_s": time_s,
-        "starts": starts,
-        "holds": holds,
-        "law": law[run],
-        "before": place[before],
-        "minutes": np.where(before < 0, 0, np.maximum(reached_s - time_s[before], 0) / 60),
-        "slack": slack,
-        "fresh": np.ones(len(run)),
-        "weight": weight,
-    }
-    links = {
-        "date": service["date"],
-        "point": place[point],
-        "feeder": place[feeder],
-        "minutes": (service["arrival_s"] - time_s[feeder]) / 60,
-        "offset": (service["arrival_s"] + service["walk_s"] - service["departure_s"]) / 60 + usual,
-        "shift": usual,
-        "walk": service["walk_s"] / 60,
-        "riders": riders.changing,
-        "onboard": riders.onboard,
-        "tau": tau,
-        "cap": cap,
-    }
-    sorted_points = pd.DataFrame({name: column[order] for name, column in points.items()})
-    return Plan(sorted_points, pd.DataFrame(links), laws)
+) -> DayPlan:
+    """Find every vehicle's checkpoints, and hang the connections on them."""
+    trips = _Trips.of(network, service, fits, shifts, weekdays)
+    sites = _in_driving_order(_trip_starts(trips), _layover_ends(trips), _departures(trips))
+    checkpoints = _along_blocks(trips, sites, _riders_delayed(trips, sites, riders))
+    connections = _attach_connections(trips, sites, riders)
+    return DayPlan(*_in_dependency_order(checkpoints, connections), trips.profiles)
 
 
-def _tau_and_cap(network: Network, service: Service) -> tuple[Floats, Ints]:
-    """Give the cost of a miss and the longest hold; no bus waits until the next one is due."""
-    assumed, last = network.assumed, service["last_trip"].astype(bool)
-    where = service["hub"], service["to_route"], service["departure_s"]
-    tau = service["tau_s"] / 60
-    longest = np.maximum(assumed("longest_wait_min", *where), np.where(last, tau, 0))
-    cap, cap_set = assumed.lookup("max_hold_min", *where)
-    last_cap, last_cap_set = assumed.lookup("last_trip_max_hold_min", *where)
-    # Someone who sets a cap means it for last trips too, unless those are given their own.
-    cap_set |= assumed.settings.source("max_hold_min") != "default"
-    last_cap_set |= assumed.settings.source("last_trip_max_hold_min") != "default"
-    cap = np.where(last & (last_cap_set | ~cap_set), last_cap, cap)
-    tau = np.maximum(np.minimum(tau, longest), 1)
-    return tau, np.minimum(cap, np.ceil(tau) - 1).astype(int)
+@dataclass(frozen=True)
+class _Trips:
+    """The day trips of a :class:`Service`, with what is known of each as a whole.
 
-
-def _levels(before: Ints, point: Ints, feeder: Ints, time_s: Ints, date: Ints) -> Ints:
-    """Put each point one level above all that it depends on.
-
-    Buses that reach each other's hubs within a minute can depend on each other. The earliest
-    such point of a day then goes ahead without its feeders.
+    Attributes:
+        first_row, last_row: Its first and last stop time.
+        preceding: The day trip that its vehicle made before, or -1.
+        profile: Its row of ``profiles``.
     """
-    source = np.concatenate([before[before >= 0], feeder])
-    target = np.concatenate([np.flatnonzero(before >= 0), point])
-    order = np.argsort(source, kind="stable")
-    source, target = source[order], target[order]
-    unmet = np.bincount(target, minlength=len(before))
-    level = np.full(len(before), -1)
-    ready, number = np.flatnonzero(unmet == 0), 0
-    while len(ready) or (level < 0).any():
-        if not len(ready):
-            free = np.flatnonzero((level < 0) & (level[before] >= 0))
-            free = free[np.lexsort((time_s[free], date[free]))]
-            ready = free[opens_group(date[free])]
-        level[ready], number = number, number + 1
-        freed = target[matches(source, ready)[1]]
-        np.subtract.at(unmet, freed, 1)
-        ready = distinct(freed[(unmet[freed] == 0) & (level[freed] < 0)])
-    return level
+
+    network: Network
+    service: Service
+    shifts: StopShifts
+    profiles: pd.DataFrame
+    first_row: Ints
+    last_row: Ints
+    start_s: Ints
+    end_s: Ints
+    preceding: Ints
+    profile: Ints
+
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        service: Service,
+        fits: dict[str, Fitted],
+        shifts: StopShifts,
+        weekdays: list[int],
+    ) -> "_Trips":
+        day_trips = service.day_trips
+        first_row, last_row = day_trips.ends(network.timetable)
+        start_s, end_s = day_trips.span_s(network.timetable)
+        weekday = (np.array(weekdays)[service.date] + day_trips.day) % 7
+        profiles, profile = assign_profiles(network, fits, day_trips.trip, weekday, start_s)
+        preceding = np.full(len(day_trips), -1)
+        goes_on = np.flatnonzero(service.following >= 0)
+        preceding[service.following[goes_on]] = goes_on
+        spans = first_row, last_row, start_s, end_s
+        return cls(network, service, shifts, profiles, *spans, preceding, profile)
+
+    def setting(self, key: str) -> Floats:
+        """Give a setting as it stands for each trip, at its first stop."""
+        network = self.network
+        origin = network.hubs.of_stop[network.timetable.stop[self.first_row]]
+        route = network.route(self.service.day_trips.trip)
+        return network.assumed(key, origin, route, self.start_s)
+
+    def leaves_s(self, day_trip: Ints, row: Ints) -> Ints:
+        """Give when some trips are due to leave some of their stops."""
+        return self.network.timetable.departure[row] + self.service.day_trips.offset_s[day_trip]
+
+    def shift_leaving(self, day_trip: Ints, row: Ints) -> Floats:
+        """Give how many minutes later than its profile a bus usually leaves a stop."""
+        return self._shift(day_trip, row, leaving=True)
+
+    def shift_arriving(self, day_trip: Ints, row: Ints) -> Floats:
+        """Give the same on arriving, less the padding won back just before a layover."""
+        padding = self.profiles["padding"].to_numpy()[self.profile[day_trip]]
+        usual = self._shift(day_trip, row, leaving=False)
+        return np.asarray(usual - padding * self.network.layovers.ends_leg(row))
+
+    def _shift(self, day_trip: Ints, row: Ints, leaving: bool) -> Floats:
+        fit = self.profiles["fit"].to_numpy()[self.profile[day_trip]]
+        return self.shifts(fit, self.service.day_trips.trip[day_trip], row, leaving)
+
+
+@dataclass(frozen=True)
+class _Sites(Columns):
+    """Where and when checkpoints are, before they are chained.
+
+    Attributes:
+        row: The stop time.
+        reached_s, time_s: When the bus is due to get there, and to leave.
+    """
+
+    day_trip: Ints
+    row: Ints
+    may_hold: Bools
+    reached_s: Ints
+    time_s: Ints
+    slack_min: Floats
+
+    @property
+    def keys(self) -> Ints:
+        """Numbers that rise in driving order."""
+        return _driving_key(self.day_trip, self.row, self.may_hold)
+
+    @property
+    def starts_trip(self) -> Bools:
+        return opens_group(self.day_trip)
+
+    @property
+    def last_of_trip(self) -> Bools:
+        return np.roll(self.starts_trip, -1)
+
+
+def _driving_key(day_trip: Ints, row: Ints, may_hold: Bools | bool) -> Ints:
+    """At one stop, a bus first ends its layover and then may hold."""
+    return pack(day_trip, 2 * row + may_hold, 2**32)
+
+
+def _trip_starts(trips: _Trips) -> _Sites:
+    """A trip starts with the layover after the vehicle's last trip as its slack."""
+    every, before = np.arange(len(trips.profile)), trips.preceding
+    spare_min = trips.service.layover_s[before] / 60 - trips.setting("turnaround_min")
+    return _Sites(
+        day_trip=every,
+        row=trips.first_row,
+        may_hold=np.zeros(len(every), dtype=bool),
+        reached_s=trips.end_s[before],
+        time_s=trips.start_s,
+        slack_min=np.maximum(spare_min, 0) - trips.shift_arriving(before, trips.last_row[before]),
+    )
+
+
+def _layover_ends(trips: _Trips) -> _Sites:
+    """A layover along a trip is slack too."""
+    layovers = trips.network.layovers
+    day_trip, layover = between(layovers.row, trips.first_row, trips.last_row)
+    reached_s = layovers.reached_s[layover] + trips.service.day_trips.offset_s[day_trip]
+    time_s = trips.leaves_s(day_trip, layovers.row[layover])
+    usual_min = trips.shift_arriving(day_trip, layovers.reached_row[layover])
+    return _Sites(
+        day_trip=day_trip,
+        row=layovers.row[layover],
+        may_hold=np.zeros(len(day_trip), dtype=bool),
+        reached_s=reached_s,
+        time_s=time_s,
+        slack_min=(time_s - reached_s) / 60 - usual_min,
+    )
+
+
+def _departures(trips: _Trips) -> _Sites:
+    """A departure that may hold has no slack, and a bus that drives through has its usual shift."""
+    day_trip, row = trips.service["to_day_trip"], trips.service["to_row"]
+    once = opens_group(day_trip, row)
+    day_trip, row = day_trip[once], row[once]
+    drives_through = ~np.isin(row, trips.network.layovers.leg_starts)
+    time_s = trips.leaves_s(day_trip, row)
+    return _Sites(
+        day_trip=day_trip,
+        row=row,
+        may_hold=np.ones(len(row), dtype=bool),
+        reached_s=time_s,
+        time_s=time_s,
+        slack_min=-trips.shift_leaving(day_trip, row) * drives_through,
+    )
+
+
+def _in_driving_order(*kinds: _Sites) -> _Sites:
+    sites = _Sites.stacked(kinds)
+    return sites.take(np.argsort(sites.keys))
+
+
+def _riders_delayed(trips: _Trips, sites: _Sites, riders: Riders) -> Floats:
+    """Count those who bear a minute's delay at each checkpoint.
+
+    They are the trip's load where it starts, those who board before the next checkpoint, and a
+    few more at a block's end, for lateness that is never won back.
+    """
+    trip, last = sites.day_trip, sites.last_of_trip
+    next_s = np.where(last, trips.end_s[trip], np.roll(sites.time_s, -1))
+    ahead_min = (next_s - sites.time_s) / 60
+    trip_s = np.maximum(trips.end_s - trips.start_s, 1)
+    boarding_per_min = trips.setting("downstream_share") * 60 / trip_s
+    delayed = riders.on_trip[trip] * (sites.starts_trip + boarding_per_min[trip] * ahead_min)
+    at_block_end = trips.setting("block_end_riders") * (trips.service.following < 0)
+    still_late, _, _ = lateness_of(trips.profiles, trips.profile).step(ahead_min[last])
+    delayed[last] += at_block_end * still_late
+    return np.asarray(delayed)
+
+
+def _along_blocks(trips: _Trips, sites: _Sites, riders_delayed: Floats) -> Checkpoints:
+    """Chain each checkpoint to its vehicle's last one, which may be on the trip before."""
+    previous = np.arange(len(sites)) - 1
+    end_of_trip = np.flatnonzero(sites.last_of_trip)
+    previous[sites.starts_trip] = np.where(trips.preceding < 0, -1, end_of_trip[trips.preceding])
+    running_min = np.maximum(sites.reached_s - sites.time_s[previous], 0) / 60
+    return Checkpoints(
+        level=np.zeros(len(sites), dtype=int),
+        date=trips.service.date[sites.day_trip],
+        day_trip=sites.day_trip,
+        time_s=sites.time_s,
+        starts_trip=sites.starts_trip,
+        may_hold=sites.may_hold,
+        profile=trips.profile[sites.day_trip],
+        previous=previous,
+        running_min=np.where(previous < 0, 0, running_min),
+        slack_min=sites.slack_min,
+        fresh_share=np.ones(len(sites)),
+        riders_delayed=riders_delayed,
+    )
+
+
+def _attach_connections(trips: _Trips, sites: _Sites, riders: Riders) -> Connections:
+    """Join each feeder's last checkpoint before the hub to the departure that may wait for it."""
+    service, keys = trips.service, sites.keys
+    feeder_trip, feeder_row = service["from_day_trip"], service["from_row"]
+    departure = np.searchsorted(keys, _driving_key(service["to_day_trip"], service["to_row"], True))
+    feeder = np.searchsorted(keys, _driving_key(feeder_trip, feeder_row, False)) - 1
+    usual_min = trips.shift_arriving(feeder_trip, feeder_row)
+    due_min = (service["arrival_s"] + service["walk_s"] - service["departure_s"]) / 60
+    tau_min, cap_min = tau_and_cap(trips.network.assumed, service)
+    return Connections(
+        date=service["date"],
+        checkpoint=departure,
+        feeder_checkpoint=feeder,
+        to_hub_min=(service["arrival_s"] - sites.time_s[feeder]) / 60,
+        door_offset_min=due_min + usual_min,
+        usual_shift_min=usual_min,
+        walk_min=service["walk_s"] / 60,
+        riders=riders.changing,
+        onboard=riders.onboard,
+        tau_min=tau_min,
+        cap_min=cap_min,
+    )
+
+
+def _in_dependency_order(
+    checkpoints: Checkpoints, connections: Connections
+) -> tuple[Checkpoints, Connections]:
+    """Sort the checkpoints by level, and renumber everything that refers to one."""
+    level = dependency_levels(checkpoints, connections)
+    order = np.lexsort((checkpoints.may_hold, level))
+    new_number = np.append(np.argsort(order), -1)  # So that -1 stays -1.
+    checkpoints = replace(checkpoints, level=level, previous=new_number[checkpoints.previous])
+    return checkpoints.take(order), replace(
+        connections,
+        checkpoint=new_number[connections.checkpoint],
+        feeder_checkpoint=new_number[connections.feeder_checkpoint],
+    )

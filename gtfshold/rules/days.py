@@ -10,11 +10,11 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.ridership import Ridership
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections import Connector, Day
-from gtfshold.network.day_trips import runs_around
+from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.advice import find_advice
-from gtfshold.rules.checkpoints import build_plan
+from gtfshold.rules.checkpoints import lay_out_days
 from gtfshold.rules.landmarks import find_landmarks
 from gtfshold.rules.limits import Rules, find_rules
 from gtfshold.rules.profiles import StopShifts
@@ -24,7 +24,7 @@ from gtfshold.wording import count
 
 
 @dataclass(frozen=True)
-class Findings:
+class PlannedDays:
     """The results as arrays, for a feed that has connections.
 
     Attributes:
@@ -49,9 +49,9 @@ def connect_days(
 ) -> list[Day]:
     """Find each date's connections."""
     ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
-    runs = [runs_around(network.timetable, calendar, day.date, ahead_s) for day in dates]
-    connector, days = Connector(network, runs), []
-    for day, each in zip(dates, runs, strict=True):
+    day_trips = [day_trips_around(network.timetable, calendar, day.date, ahead_s) for day in dates]
+    connector, days = Connector(network, day_trips), []
+    for day, each in zip(dates, day_trips, strict=True):
         progress(f"Finding the banks of {day.date}")
         days.append(connector.day(each))
     return days
@@ -64,32 +64,32 @@ def plan_days(
     fits: dict[str, Fitted],
     counts: Ridership,
     progress: Progress,
-) -> Findings:
+) -> PlannedDays:
     """Work out the rules and the timetable advice for days that have some connections."""
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
     riders = find_riders(network, service, counts)
     shifts = StopShifts(list(fits.values()), timetable)
     weekdays = [day.date.weekday() for day in dates]
-    plan = build_plan(network, service, fits, shifts, riders, weekdays)
+    plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
     rules = find_rules(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks and timetable advice")
     landmarks = find_landmarks(timetable, service, rules.plan, shifts)
     advice = find_advice(timetable, service, rules)
     chance = np.min([day.chance for day in days], axis=0)
-    return Findings(network, dates, service, chance, riders, rules, *landmarks, advice)
+    return PlannedDays(network, dates, service, chance, riders, rules, *landmarks, advice)
 
 
 def why_no_banks(network: Network, days: list[Day]) -> str:
     """Say why some days have no connections at all."""
     settings = network.assumed.settings
-    own = [day.runs.take(np.flatnonzero(day.runs.day == 0)) for day in days]
-    if all((runs.headway_s > 0).all() for runs in own):
+    own = [day.day_trips.take(np.flatnonzero(day.day_trips.day == 0)) for day in days]
+    if all((day_trips.headway_s > 0).all() for day_trips in own):
         return (
             "Every trip runs by headway (frequencies.txt without exact_times = 1), so no bus has a "
             "scheduled time to hold past."
         )
-    if len(distinct(network.route(np.concatenate([runs.trip for runs in own])))) == 1:
+    if len(distinct(network.route(np.concatenate([day_trips.trip for day_trips in own])))) == 1:
         return "Only one route runs, and none of its trips connects with another."
     frequent = sum(day.too_frequent for day in days)
     return (

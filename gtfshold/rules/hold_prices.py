@@ -23,21 +23,21 @@ def lateness_costs(chain: Chain, moments: Moments, grid: Grid, limits: Ints) -> 
     plan, size = chain.plan, len(chain.before)
     own, feeders = slopes(grid, limits)
     through = np.zeros((3, 2, size))
-    through[:, :, plan.link("point")[plan.lead]] = own
-    rests = np.flatnonzero(~chain.holds & (chain.before >= 0))
-    mean, var = moments.carried_mean[rests], moments.carried_var[rests]
-    settled = np.array([moments.mean[rests], moments.var[rests]])
+    through[:, :, plan.connections.checkpoint[plan.lead]] = own
+    layovers = np.flatnonzero(~chain.holds & (chain.before >= 0))
+    mean, var = moments.carried_mean[layovers], moments.carried_var[layovers]
+    settled = np.array([moments.mean[layovers], moments.var[layovers]])
     for at, nudged in enumerate([(mean + _NUDGE, var), (mean, var + _NUDGE)]):
-        through[1:, at, rests] = (chain.settle(rests, *nudged) - settled) / _NUDGE
+        through[1:, at, layovers] = (chain.settle(layovers, *nudged) - settled) / _NUDGE
 
     chained = np.flatnonzero(chain.before >= 0)
-    source = np.concatenate([chain.before[chained], plan.link("feeder")])
-    target = np.concatenate([chained, plan.link("point")])
+    source = np.concatenate([chain.before[chained], plan.connections.feeder_checkpoint])
+    target = np.concatenate([chained, plan.connections.checkpoint])
     kept = np.concatenate([chain.kept[chained], chain.to_hub[0]])
     effect = np.concatenate([through.take(chained, axis=2), feeders], axis=2)
     effect *= [kept, kept * kept]
-    direct = np.column_stack([np.bincount(source, part, size) for part in effect[0]])
-    direct[:, 0] += plan.point("weight")
+    direct = np.column_stack([np.bincount(source, part, size) for part in effect[0]]).astype(float)
+    direct[:, 0] += plan.checkpoints.riders_delayed
 
     onward = np.flatnonzero((source < target) & (np.abs(effect[1]).max(axis=0) > 1e-4))
     values = -effect[1:].take(onward, axis=2)
@@ -53,8 +53,8 @@ def lateness_costs(chain: Chain, moments: Moments, grid: Grid, limits: Ints) -> 
 
 def hold_prices(chain: Chain, moments: Moments, grid: Grid, costs: Floats) -> Price:
     """Turn the costs at each departure into a price for each minute of its hold."""
-    point, ready = chain.plan.link("point")[chain.plan.lead], grid.buses.ready
-    growth = 2 * np.maximum(costs[1, point], 0)
+    checkpoint, ready = chain.plan.connections.checkpoint[chain.plan.lead], grid.buses.ready
+    growth = 2 * np.maximum(costs[1, checkpoint], 0)
     early = earliness(ready.mean, ready.sd)[0] / np.maximum(ready.cdf(_USUAL_HOLD), 0.05)
-    leaves = moments.mean[point] - chain.slack[point]
-    return Price(costs[0, point] + growth * (early - leaves), growth)
+    leaves = moments.mean[checkpoint] - chain.slack[checkpoint]
+    return Price(costs[0, checkpoint] + growth * (early - leaves), growth)

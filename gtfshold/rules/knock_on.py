@@ -12,7 +12,7 @@ from gtfshold.arrays import Floats, Ints, opens_group
 from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Departures
 from gtfshold.model.slopes import earliness
-from gtfshold.rules.plan import Plan
+from gtfshold.rules.plan import DayPlan
 
 LEAST_FRESH = 0.25  # However late buses come in, some lateness still arises at the terminus.
 _VERY_LATE_SD = 2.0  # About one bus in 25. Set so that predictions match simulated days.
@@ -39,17 +39,23 @@ class Chain:
     nothing passes from one trip to the next.
     """
 
-    def __init__(self, plan: Plan, linked: bool = True) -> None:
+    def __init__(self, plan: DayPlan, linked: bool = True) -> None:
         self.plan = plan
-        every = np.arange(len(plan.points))
-        self.holds, self.slack = plan.point("holds"), plan.point("slack")
-        self.before = np.where(linked | ~plan.point("starts"), plan.point("before"), -1)
-        self.kept, self.drift, self.noise = plan.law(self.before).step(plan.point("minutes"))
-        self.to_hub = plan.law(plan.link("feeder")).step(plan.link("minutes"))
+        every = np.arange(len(plan.checkpoints))
+        self.holds, self.slack = plan.checkpoints.may_hold, plan.checkpoints.slack_min
+        self.before = np.where(
+            linked | ~plan.checkpoints.starts_trip, plan.checkpoints.previous, -1
+        )
+        self.kept, self.drift, self.noise = plan.profile(self.before).step(
+            plan.checkpoints.running_min
+        )
+        self.to_hub = plan.profile(plan.connections.feeder_checkpoint).step(
+            plan.connections.to_hub_min
+        )
         self.fresh = np.ones(len(every))
         self._shape = plan.shape(self.before)
-        law = plan.law(every)
-        self._start = Spread.of(law.start_mean, law.start_var, plan.shape(every, True))
+        profile = plan.profile(every)
+        self._start = Spread.of(profile.start_mean, profile.start_var, plan.shape(every, True))
         self._resting = np.flatnonzero(~self.holds & (self.before >= 0))
         self._draws = self._start_draws()
         self.unheld = self._sweep(None)
@@ -61,10 +67,12 @@ class Chain:
         z -= _WEIGHTS @ z
         return np.asarray(start.mean + start.sd * z / np.sqrt(_WEIGHTS @ np.square(z)))
 
-    def settle(self, points: Ints, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
+    def settle(self, checkpoints: Ints, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
         """Give the state on leaving rests, from the lateness carried to them."""
-        draws = self._draws[:, np.searchsorted(self._resting, points)] * self.fresh[points]
-        first, second = Spread.of(mean, var, self._shape[points]).at_least(draws)
+        draws = (
+            self._draws[:, np.searchsorted(self._resting, checkpoints)] * self.fresh[checkpoints]
+        )
+        first, second = Spread.of(mean, var, self._shape[checkpoints]).at_least(draws)
         first = _WEIGHTS @ first
         return first, np.maximum(_WEIGHTS @ second - first * first, 0)
 
@@ -74,14 +82,17 @@ class Chain:
 
     def arrivals(self, moments: Moments) -> tuple[Floats, Floats]:
         """Give the mean and variance of the times at which feeders' riders reach the door."""
-        feeder, offset = self.plan.link("feeder"), self.plan.link("offset")
+        feeder, offset = (
+            self.plan.connections.feeder_checkpoint,
+            self.plan.connections.door_offset_min,
+        )
         kept, drift, noise = self.to_hub
         return kept * moments.mean[feeder] + drift + offset, kept**2 * moments.var[feeder] + noise
 
     def departures(self, moments: Moments) -> Departures:
         """Describe the departures as these moments leave them."""
-        point = self.plan.link("point")[self.plan.lead]
-        ready = moments.carried_mean[point], moments.carried_var[point]
+        checkpoint = self.plan.connections.checkpoint[self.plan.lead]
+        ready = moments.carried_mean[checkpoint], moments.carried_var[checkpoint]
         return self.plan.departures(ready, self.arrivals(moments))
 
     def _sweep(self, holds: "_Holds | None") -> Moments:
@@ -90,22 +101,22 @@ class Chain:
         seen = self.unheld if holds else Moments(start.mean, start.mean, start.mean, start.sd**2)
         now = Moments(*(np.array(column) for column in vars(seen).values()))
         usual = start[self._resting].at_least(0.0)[0] if not holds else start.mean
-        rests = np.searchsorted(self._resting, self.plan.levels)
+        layovers = np.searchsorted(self._resting, self.plan.levels)
         for level, (low, high) in enumerate(pairwise(self.plan.levels.tolist())):
             here = low + np.flatnonzero(self.before[low:high] >= 0)
             before, kept = self.before[here], self.kept[here]
             now.mean[here] = mean = kept * now.mean[before] + self.drift[here]
             now.var[here] = now.carried_var[here] = kept * kept * now.var[before] + self.noise[here]
             now.carried_mean[here] = mean - self.slack[here]
-            some = slice(rests[level], rests[level + 1])
-            if len(points := self._resting[some]):
-                carried = now.carried_mean[points], now.carried_var[points]
+            some = slice(layovers[level], layovers[level + 1])
+            if len(checkpoints := self._resting[some]):
+                carried = now.carried_mean[checkpoints], now.carried_var[checkpoints]
                 if not holds:
-                    over = Spread.of(*carried, self._shape[points]).at_least(0.0)[0]
-                    self.fresh[points] = np.maximum(
+                    over = Spread.of(*carried, self._shape[checkpoints]).at_least(0.0)[0]
+                    self.fresh[checkpoints] = np.maximum(
                         1 - over / np.maximum(usual[some], 1e-3), LEAST_FRESH
                     )
-                now.mean[points], now.var[points] = self.settle(points, *carried)
+                now.mean[checkpoints], now.var[checkpoints] = self.settle(checkpoints, *carried)
             if holds:
                 holds.add(level, now)
         return now
@@ -116,45 +127,55 @@ class _Holds:
 
     def __init__(self, chain: Chain, limits: Ints, levels: Ints) -> None:
         plan = chain.plan
-        links = np.flatnonzero(limits)
-        links = links[np.argsort(plan.link("point")[links], kind="stable")]
-        point = plan.link("point")[links]
-        self._opens = np.flatnonzero(opens_group(point))
-        self._points, self._limits = point[self._opens], limits[links]
-        self._feeder = plan.link("feeder")[links]
-        self._kept, drift, self._noise = (part[links] for part in chain.to_hub)
-        self._offset = drift + plan.link("offset")[links]
+        connections = np.flatnonzero(limits)
+        connections = connections[
+            np.argsort(plan.connections.checkpoint[connections], kind="stable")
+        ]
+        checkpoint = plan.connections.checkpoint[connections]
+        self._opens = np.flatnonzero(opens_group(checkpoint))
+        self._points, self._limits = checkpoint[self._opens], limits[connections]
+        self._feeder = plan.connections.feeder_checkpoint[connections]
+        self._kept, drift, self._noise = (part[connections] for part in chain.to_hub)
+        self._offset = drift + plan.connections.door_offset_min[connections]
         self._shape = plan.shape(self._feeder)
-        self._own_shape = plan.ready_shape[plan.departure[links[self._opens]]]
-        self._link_levels = np.searchsorted(point, levels).tolist()
+        self._own_shape = plan.ready_shape[plan.departure[connections[self._opens]]]
+        self._link_levels = np.searchsorted(checkpoint, levels).tolist()
         self._point_levels = np.searchsorted(self._points, levels).tolist()
 
     def add(self, level: int, now: Moments) -> None:
         """Add one level's holds to its vehicles' states."""
-        links, some = (
+        connections, some = (
             slice(*at[level : level + 2]) for at in (self._link_levels, self._point_levels)
         )
-        if links.start == links.stop:
+        if connections.start == connections.stop:
             return
-        limits, feeder, kept = self._limits[links], self._feeder[links], self._kept[links]
+        limits, feeder, kept = (
+            self._limits[connections],
+            self._feeder[connections],
+            self._kept[connections],
+        )
         times = np.arange(0.5, limits.max())[:, None]
         mean, var = kept * now.mean[feeder], kept * kept * now.var[feeder]
         arrival = Spread.of(
-            mean + self._offset[links], var + self._noise[links], self._shape[links]
+            mean + self._offset[connections],
+            var + self._noise[connections],
+            self._shape[connections],
         )
         released = np.where(times < limits, arrival.cdf(times), 1)
-        wanted = 1 - np.multiply.reduceat(released, self._opens[some] - links.start, axis=1)
-        points = self._points[some]
-        own = Spread.of(now.carried_mean[points], now.carried_var[points], self._own_shape[some])
+        wanted = 1 - np.multiply.reduceat(released, self._opens[some] - connections.start, axis=1)
+        checkpoints = self._points[some]
+        own = Spread.of(
+            now.carried_mean[checkpoints], now.carried_var[checkpoints], self._own_shape[some]
+        )
         standing = wanted * own.cdf(times)
         held = standing.sum(axis=0)
         square = (times * standing).sum(axis=0) + earliness(own.mean, own.sd)[0] * wanted.sum(
             axis=0
         )
-        now.mean[points] += held
+        now.mean[checkpoints] += held
         # A hold takes variance from the early side only. As the shape stays the same, it is not
         # allowed to take so much that very late buses would become rarer.
         least = np.square(np.maximum(own.sd - held / _VERY_LATE_SD, 0))
-        now.var[points] = np.maximum(
-            now.var[points] + 2 * square - held * (2 * own.mean + held), least
+        now.var[checkpoints] = np.maximum(
+            now.var[checkpoints] + 2 * square - held * (2 * own.mean + held), least
         )

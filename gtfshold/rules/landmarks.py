@@ -10,7 +10,7 @@ from gtfshold.rules.profiles import StopShifts
 from gtfshold.rules.service import Service
 from gtfshold.threads import two_at_a_time
 
-_LINKS_AT_ONCE = 8000
+_CONNECTIONS_AT_ONCE = 8000
 
 
 def find_landmarks(
@@ -23,34 +23,48 @@ def find_landmarks(
     for, so the largest k is found by halving.
     """
     buses, price = plan.as_chosen
-    departure, feeder, riders = plan.departure, plan.link("feeder"), plan.link("riders")
+    departure, feeder, riders = (
+        plan.departure,
+        plan.connections.feeder_checkpoint,
+        plan.connections.riders,
+    )
     aboard = (buses.onboard + np.bincount(departure, riders))[departure] - riders
-    tau, cap, walk, usual = (plan.link(key) for key in ("tau", "cap", "walk", "shift"))
+    tau, cap = plan.connections.tau_min, plan.connections.cap_min
+    walk, usual = plan.connections.walk_min, plan.connections.usual_shift_min
     trip, row = service["from_trip"], service["from_row"]
     gap = (service["departure_s"] - service["arrival_s"]) / 60
     fit = plan.feeder_fit
     found, hold = np.zeros((2, len(row)), dtype=int)
     too_far = row - timetable.first[trip] + 1
 
-    def search(links: Ints) -> None:
+    def search(connections: Ints) -> None:
         guess = 8  # Most landmarks are about this near; from here the guess doubles or halves.
-        while len(links := links[too_far[links] - found[links] > 1]):
+        while len(connections := connections[too_far[connections] - found[connections] > 1]):
             k = np.minimum(
-                (found[links] + too_far[links]) // 2, np.maximum(2 * found[links], guess)
+                (found[connections] + too_far[connections]) // 2,
+                np.maximum(2 * found[connections], guess),
             )
-            passed = row[links] - k
-            minutes = (timetable.arrival[row[links]] - timetable.departure[passed]) / 60
-            there = shifts(fit[links], trip[links], passed, True)
-            late = gap[links] + minutes - there
-            law, shape = plan.law(feeder[links]), buses.arrival.shape[links]
+            passed = row[connections] - k
+            minutes = (timetable.arrival[row[connections]] - timetable.departure[passed]) / 60
+            there = shifts(fit[connections], trip[connections], passed, True)
+            late = gap[connections] + minutes - there
+            profile, shape = plan.profile(feeder[connections]), buses.arrival.shape[connections]
             best = lone_hold(
-                *(aboard[links], tau[links], cap[links], price[departure[links]], riders[links]),
-                *sighted(law, shape, late, minutes, usual[links] - there, walk[links]),
+                *(
+                    aboard[connections],
+                    tau[connections],
+                    cap[connections],
+                    price[departure[connections]],
+                    riders[connections],
+                ),
+                *sighted(
+                    profile, shape, late, minutes, usual[connections] - there, walk[connections]
+                ),
             )
             pays = best > 0
-            found[links[pays]], hold[links[pays]] = k[pays], best[pays]
-            too_far[links[~pays]] = k[~pays]
+            found[connections[pays]], hold[connections[pays]] = k[pays], best[pays]
+            too_far[connections[~pays]] = k[~pays]
 
     order = np.argsort(cap, kind="stable")
-    two_at_a_time(search, np.array_split(order, 1 + len(order) // _LINKS_AT_ONCE))
+    two_at_a_time(search, np.array_split(order, 1 + len(order) // _CONNECTIONS_AT_ONCE))
     return found, hold

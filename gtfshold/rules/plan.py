@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.arrays import Bools, Columns, Floats, Ints, opens_group
 from gtfshold.model.forecast import Lateness, Shape, Spread
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price
@@ -16,106 +14,184 @@ from gtfshold.model.limits import Price
 FIELDS = [field.name for field in fields(Lateness)]
 
 
-def lateness_of(laws: pd.DataFrame, law: Ints) -> Lateness:
-    """Give the parameters in some rows of a table of laws."""
-    return Lateness(*(laws[name].to_numpy()[law] for name in FIELDS))
+def lateness_of(profiles: pd.DataFrame, profile: Ints) -> Lateness:
+    """Give the parameters in some rows of a table of lateness profiles."""
+    return Lateness(*(profiles[name].to_numpy()[profile] for name in FIELDS))
 
 
 @dataclass(frozen=True)
-class Plan:
-    """Vehicles as chains of *points*, joined by connections. Durations are minutes.
-
-    A point is the start of a trip, the end of a rest, or a departure that may hold. A vehicle's
-    *state* there is its lateness, less any usual shift at that stop.
+class Checkpoints(Columns):
+    """Where a bus's lateness is worked out: trip starts, ends of layovers, and departures that
+    may hold. Lateness here leaves out any usual shift at the stop.
 
     Attributes:
-        points: In order of ``level``: a point depends only on lower levels. ``date``; ``run``;
-            ``time_s``; ``starts`` and ``holds``, its kind; ``law``; ``before``, the vehicle's
-            last point or -1; ``minutes`` of running since then; ``slack``, taken off the state
-            to give the lateness carried to the point; ``fresh``, the share of the law's start
-            lateness that arises anew there; ``weight``, the riders who bear each minute added
-            to the state.
-        links: One row per rule. ``date``; ``point``, the departure; ``feeder``, the feeder's
-            last point, ``minutes`` before it arrives; ``offset``, added to its state to give the
-            time at the door; ``shift``, the part of that which is usual lateness; ``walk``;
-            ``riders``; the departure's ``onboard``, ``tau`` and ``cap``. Once rules are found:
-            ``limit``; the means and variances ``ready_`` and ``arrival_`` ``mean`` and ``var``,
-            and the prices ``price_base`` and ``price_growth``, that it was chosen for.
-        laws: See :func:`gtfshold.rules.profiles.assign_laws`.
+        level: Checkpoints are in order of this, and each depends only on lower levels.
+        date: Its place among the analysed dates.
+        day_trip, time_s: The trip, and when it is due to leave the checkpoint.
+        starts_trip, may_hold: Its kind. One that is neither ends a layover along the trip.
+        profile: The row of the lateness profile that the bus follows from here.
+        previous: The same vehicle's checkpoint before this one, or -1.
+        running_min: Scheduled driving since then.
+        slack_min: Recovery time, which is taken off the lateness that the bus comes in with.
+        fresh_share: The share of the profile's starting lateness that arises anew here.
+        riders_delayed: The riders who bear each minute of lateness added here.
     """
 
-    points: pd.DataFrame
-    links: pd.DataFrame
-    laws: pd.DataFrame
+    level: Ints
+    date: Ints
+    day_trip: Ints
+    time_s: Ints
+    starts_trip: Bools
+    may_hold: Bools
+    profile: Ints
+    previous: Ints
+    running_min: Floats
+    slack_min: Floats
+    fresh_share: Floats
+    riders_delayed: Floats
 
-    def point(self, column: str) -> NDArray[Any]:
-        """Give a column of the points."""
-        return self.points[column].to_numpy()
 
-    def link(self, column: str) -> NDArray[Any]:
-        """Give a column of the links."""
-        return self.links[column].to_numpy()
+@dataclass(frozen=True)
+class Connections(Columns):
+    """One row for each rule. Those of one departure are together.
+
+    Attributes:
+        date: Its place among the analysed dates.
+        checkpoint: The departure that may hold.
+        feeder_checkpoint, to_hub_min: The feeder's last checkpoint, and its driving from there.
+        door_offset_min: Added to the feeder's lateness, gives when its riders reach the door.
+        usual_shift_min, walk_min: The parts of that which are usual lateness and the walk.
+        riders: How many change, on average.
+        onboard, tau_min, cap_min: The departure's riders, cost of a miss and longest hold.
+    """
+
+    date: Ints
+    checkpoint: Ints
+    feeder_checkpoint: Ints
+    to_hub_min: Floats
+    door_offset_min: Floats
+    usual_shift_min: Floats
+    walk_min: Floats
+    riders: Floats
+    onboard: Floats
+    tau_min: Floats
+    cap_min: Ints
+
+
+@dataclass(frozen=True)
+class Chosen(Columns):
+    """Each connection's limit, with the lateness and the price that it was chosen for.
+
+    Attributes:
+        ready_mean, ready_var: The lateness of the bus that holds.
+        arrival_mean, arrival_var: When the feeder's riders reach its door.
+        price_base, price_growth: See :class:`Price`.
+    """
+
+    limit_min: Ints
+    ready_mean: Floats
+    ready_var: Floats
+    arrival_mean: Floats
+    arrival_var: Floats
+    price_base: Floats
+    price_growth: Floats
+
+
+@dataclass(frozen=True)
+class DayPlan:
+    """Each vehicle's day as a chain of checkpoints, and the connections between the chains.
+
+    Attributes:
+        profiles: See :func:`gtfshold.rules.profiles.assign_profiles`.
+    """
+
+    checkpoints: Checkpoints
+    connections: Connections
+    profiles: pd.DataFrame
 
     @cached_property
     def levels(self) -> Ints:
-        """Each level's first point, and then the number of points."""
-        level = self.point("level")
+        """Each level's first checkpoint, and then the number of checkpoints."""
+        level = self.checkpoints.level
         return np.searchsorted(level, np.arange(level[-1] + 2))
 
     @cached_property
     def due(self) -> Floats:
-        """When each link's riders reach the door by the timetable, in minutes past departure."""
-        return np.asarray(self.link("offset") - self.link("shift"))
+        """When each connection's riders are due at the door, in minutes past the departure."""
+        return np.asarray(self.connections.door_offset_min - self.connections.usual_shift_min)
 
     @cached_property
     def feeder_fit(self) -> Ints:
-        """The ``fit`` of the law that each link's feeder follows."""
-        return np.asarray(self.laws["fit"].to_numpy()[self.point("law")[self.link("feeder")]])
+        """The ``fit`` of the profile that each connection's feeder follows."""
+        profile = self.checkpoints.profile[self.connections.feeder_checkpoint]
+        return np.asarray(self.profiles["fit"].to_numpy()[profile])
 
     @cached_property
     def departure(self) -> Ints:
-        """Each link's departure, numbered in order."""
-        return np.cumsum(opens_group(self.link("point"))) - 1
+        """Each connection's departure, numbered in order."""
+        return np.cumsum(opens_group(self.connections.checkpoint)) - 1
 
     @cached_property
     def lead(self) -> Ints:
-        """Each departure's first link."""
-        return np.flatnonzero(opens_group(self.link("point")))
+        """Each departure's first connection."""
+        return np.flatnonzero(opens_group(self.connections.checkpoint))
 
-    def law(self, points: Ints) -> Lateness:
-        """Give the lateness law in force after some points."""
-        return lateness_of(self.laws, self.point("law")[points])
+    @cached_property
+    def departure_checkpoint(self) -> Ints:
+        """Each departure's checkpoint."""
+        return self.connections.checkpoint[self.lead]
 
-    def shape(self, points: Ints, at_start: Any = False) -> Shape:
-        """Give the shape of lateness at or after some points."""
-        return self._shapes[self.point("law")[points] * 2 + at_start]
+    def profile(self, checkpoints: Ints) -> Lateness:
+        """Give the lateness profile in force after some checkpoints."""
+        return lateness_of(self.profiles, self.checkpoints.profile[checkpoints])
+
+    def shape(self, checkpoints: Ints, at_start: Bools | bool = False) -> Shape:
+        """Give the shape of lateness on setting off from some checkpoints, or else after them."""
+        return self._shapes[self.checkpoints.profile[checkpoints] * 2 + at_start]
 
     @cached_property
     def _shapes(self) -> Shape:
-        skew, tail = (self.laws[[key, f"start_{key}"]].to_numpy() for key in ("skew", "tail"))
+        skew, tail = (self.profiles[[key, f"start_{key}"]].to_numpy() for key in ("skew", "tail"))
         return Shape.of(skew.ravel(), tail.ravel())
 
     @cached_property
     def ready_shape(self) -> Shape:
         """The shape of each departing bus's own lateness."""
-        point = self.link("point")[self.lead]
-        return self.shape(point, self.point("minutes")[point] == 0)
+        at = self.departure_checkpoint
+        return self.shape(at, self.checkpoints.running_min[at] == 0)
 
     def departures(
         self, ready: tuple[Floats, Floats], arrival: tuple[Floats, Floats]
     ) -> Departures:
-        """Describe the departures, given means and variances by departure and by link."""
-        onboard, tau, cap = (self.link(key)[self.lead] for key in ("onboard", "tau", "cap"))
-        own = Spread.of(*ready, self.ready_shape)
-        feeders = Spread.of(*arrival, self.shape(self.link("feeder")))
-        return Departures(onboard, tau, cap, own, self.departure, self.link("riders"), feeders)
+        """Describe the departures, given means and variances by departure and by connection."""
+        connections, lead = self.connections, self.lead
+        return Departures(
+            onboard=connections.onboard[lead],
+            tau=connections.tau_min[lead],
+            cap=connections.cap_min[lead],
+            ready=Spread.of(*ready, self.ready_shape),
+            of_feeder=self.departure,
+            riders=connections.riders,
+            arrival=Spread.of(*arrival, self.shape(connections.feeder_checkpoint)),
+        )
+
+
+@dataclass(frozen=True)
+class Plan(DayPlan):
+    """A day plan whose limits have been chosen."""
+
+    chosen: Chosen
 
     @cached_property
     def as_chosen(self) -> tuple[Departures, Price]:
         """The departures and prices for which the limits were chosen."""
-        mean, var, base, growth = (
-            self.link(key)[self.lead]
-            for key in ("ready_mean", "ready_var", "price_base", "price_growth")
+        each, own = self.chosen, self.chosen.take(self.lead)
+        buses = self.departures(
+            (own.ready_mean, own.ready_var), (each.arrival_mean, each.arrival_var)
         )
-        arrival = self.link("arrival_mean"), self.link("arrival_var")
-        return self.departures((mean, var), arrival), Price(base, growth)
+        return buses, Price(own.price_base, own.price_growth)
+
+    def reordered(self, order: Ints) -> "Plan":
+        """Put the connections in another order, which keeps each departure's together."""
+        connections, chosen = self.connections.take(order), self.chosen.take(order)
+        return Plan(self.checkpoints, connections, self.profiles, chosen)

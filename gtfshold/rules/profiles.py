@@ -17,7 +17,7 @@ OWN_KEYS = ("a", "b", "delta2", "per_min", "start_mean_min", "start_variance")
 _RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padding_min": "padding"}
 
 
-def assign_laws(
+def assign_profiles(
     network: Network, fits: dict[str, Fitted], trip: Ints, weekday: Ints, start_s: Ints
 ) -> tuple[pd.DataFrame, Ints]:
     """Give a table of laws, and the row that applies to each trip.
@@ -25,19 +25,21 @@ def assign_laws(
     The columns are those of :class:`Lateness`; ``padding``, the minutes that a bus gains on the
     last stretch of a leg; ``fit``, a place in ``fits`` or -1; and ``source``, in words.
     """
-    settings, calls = network.assumed.settings, network.calls
+    settings, hub_stops = network.assumed.settings, network.hub_stops
     route, direction = network.route(trip), network.timetable.trips["direction"].to_numpy()[trip]
     rows: list[dict[str, Any]] = []
-    law = np.zeros(len(trip), dtype=int)
+    profile = np.zeros(len(trip), dtype=int)
 
     def calling_at(hubs: Ints) -> Bools:
-        return np.isin(network.patterns.of_trip[trip], calls.pattern[np.isin(calls.hub, hubs)])
+        return np.isin(
+            network.patterns.of_trip[trip], hub_stops.pattern[np.isin(hub_stops.hub, hubs)]
+        )
 
-    everywhere = ({key: settings[key] for key in ("lateness", *OWN_KEYS)}, law == 0)
+    everywhere = ({key: settings[key] for key in ("lateness", *OWN_KEYS)}, profile == 0)
     local = network.assumed.overrides({"lateness", *OWN_KEYS}, calling_at, route, start_s)
     for values, applies in (everywhere, *local):
         if (name := values.get("lateness")) in PRESETS:
-            law[applies] = len(rows)
+            profile[applies] = len(rows)
             source = f"assumed ({name})"
             rows.append(asdict(PRESETS[name]) | {"padding": 0.0, "fit": -1, "source": source})
         elif name:
@@ -45,19 +47,19 @@ def assign_laws(
                 fits[name],
                 (route[applies], direction[applies], weekday[applies], start_s[applies]),
             )
-            law[applies] = len(rows) + fitted_group(fit, network.timetable.routes, *where)
-            rows += [row | {"fit": list(fits).index(name)} for row in fitted_laws(fit)]
+            profile[applies] = len(rows) + fitted_group(fit, network.timetable.routes, *where)
+            rows += [row | {"fit": list(fits).index(name)} for row in fitted_profiles(fit)]
         own = {_RENAMED.get(key, key): values.get(key) for key in OWN_KEYS}
         if own := {key: value for key, value in own.items() if value is not None}:
-            old, which = np.unique(law[applies], return_inverse=True)
-            law[applies] = len(rows) + which
+            old, which = np.unique(profile[applies], return_inverse=True)
+            profile[applies] = len(rows) + which
             rows += [rows[n] | own | {"source": "assumed (your settings)"} for n in old]
-    used, law = np.unique(law, return_inverse=True)
+    used, profile = np.unique(profile, return_inverse=True)
     table = pd.DataFrame(rows).astype(dict.fromkeys([*FIELDS, "padding"], float))
-    return table.take(used).reset_index(drop=True), law
+    return table.take(used).reset_index(drop=True), profile
 
 
-def fitted_laws(fit: Fitted) -> list[dict[str, Any]]:
+def fitted_profiles(fit: Fitted) -> list[dict[str, Any]]:
     """List a fit's laws: the network's, and then each group's."""
     shared = {key: fit["network"][key] for key in SHAPES} | {"per_min": fit["per_min"]}
     return [

@@ -26,16 +26,18 @@ class Riders:
     onboard_source: Ints
     changing: Floats
     changing_source: Ints
-    on_run: Floats
+    on_trip: Floats
 
 
 def find_riders(network: Network, service: Service, counts: Ridership) -> Riders:
     """Give every connection its riders."""
-    timetable, runs = network.timetable, service.runs
-    first, start_s = runs.ends(timetable)[0], runs.span_s(timetable)[0]
+    timetable, day_trips = network.timetable, service.day_trips
+    first, start_s = day_trips.ends(timetable)[0], day_trips.span_s(timetable)[0]
     origin = network.hubs.of_stop[timetable.stop[first]]
     loads = pd.concat(counts.loads) if counts.loads else None
-    on_run, _ = _onboard(network, loads, runs.trip, np.full(len(runs), -1), origin, start_s)
+    on_trip, _ = _onboard(
+        network, loads, day_trips.trip, np.full(len(day_trips), -1), origin, start_s
+    )
     hub, time_s = service["hub"], service["departure_s"]
     onboard, source = _onboard(network, loads, service["to_trip"], service["to_row"], hub, time_s)
 
@@ -50,7 +52,7 @@ def find_riders(network: Network, service: Service, counts: Ridership) -> Riders
         found["riders"] /= among.where(found["per_day"], 1)
         found = found[~local[found.index]]
         changing[found.index], changing_source[found.index] = found["riders"], _COUNTED
-    return Riders(onboard, source, changing, changing_source, on_run)
+    return Riders(onboard, source, changing, changing_source, on_trip)
 
 
 def _shared_by(network: Network, service: Service, overridden: Bools, back: Bools) -> Ints:
@@ -60,11 +62,11 @@ def _shared_by(network: Network, service: Service, overridden: Bools, back: Bool
     The chance meets that it only drives past share one such set for the whole trip: a set at
     every corner would add up to more riders than the bus carries.
     """
-    call = network.call(service["from_trip"], service["from_row"])
-    _, arrival = np.unique(pack(service["from_run"], call, 2**31), return_inverse=True)
+    hub_stop = network.hub_stop(service["from_trip"], service["from_row"])
+    _, arrival = np.unique(pack(service["from_day_trip"], hub_stop, 2**31), return_inverse=True)
     timed = service["kind"] != KINDS.index("meet")
-    own = np.bincount(arrival, timed | overridden | network.calls.waits[call])[arrival] > 0
-    group = np.where(own, len(service.runs) + arrival, service["from_run"])
+    own = np.bincount(arrival, timed | overridden | network.hub_stops.waits[hub_stop])[arrival] > 0
+    group = np.where(own, len(service.day_trips) + arrival, service["from_day_trip"])
     return np.maximum(np.bincount(group, ~back), 1)[group]
 
 

@@ -12,7 +12,7 @@ from gtfshold.model.limits import choose, outcome
 from gtfshold.rules.plan import Plan
 
 
-def cost_by_hold(plan: Plan, links: Ints) -> pd.DataFrame:
+def cost_by_hold(plan: Plan, connections: Ints) -> pd.DataFrame:
     """Give some links each limit from 0 to their cap in turn, the others keeping their own.
 
     The last row, "rules", has the limits as chosen. The columns are ``missed``, their riders'
@@ -20,13 +20,13 @@ def cost_by_hold(plan: Plan, links: Ints) -> pd.DataFrame:
     departures, and ``later`` in the day.
     """
     buses, price = plan.as_chosen
-    departures, cap = distinct(plan.departure[links]), plan.link("cap")
-    options = cap[links].max() + 2
+    departures, cap = distinct(plan.departure[connections]), plan.connections.cap_min
+    options = cap[connections].max() + 2
     rows, option = np.tile(departures, options), np.repeat(np.arange(options), len(departures))
     some, feeders = buses.take(rows)
-    own, tried = np.isin(feeders, links), option[some.of_feeder]
+    own, tried = np.isin(feeders, connections), option[some.of_feeder]
     changed = own & (tried < options - 1)
-    limits = np.where(changed, np.minimum(tried, cap[feeders]), plan.link("limit")[feeders])
+    limits = np.where(changed, np.minimum(tried, cap[feeders]), plan.chosen.limit_min[feeders])
     result, weight = outcome(Grid(some), limits, price[rows]), own * (some.riders + 1e-9)
     columns = {
         "missed": np.bincount(tried, weight * result.missed) / np.bincount(tried, weight),
@@ -37,13 +37,13 @@ def cost_by_hold(plan: Plan, links: Ints) -> pd.DataFrame:
     return pd.DataFrame(columns, index=[*map(str, range(options - 1)), "rules"])
 
 
-def limits_if(plan: Plan, links: Ints, what: str, factor: float) -> Ints:
+def limits_if(plan: Plan, connections: Ints, what: str, factor: float) -> Ints:
     """Choose sorted links' limits again, with "changing", "onboard" or "lateness" scaled.
 
     The knock-on price, being other riders' delay, scales with those on board.
     """
     buses, price = plan.as_chosen
-    departures = distinct(plan.departure[links])
+    departures = distinct(plan.departure[connections])
     (some, feeders), price = buses.take(departures), price[departures]
 
     def scaled(spread: Spread, on_time: Floats | float) -> Spread:
@@ -57,4 +57,4 @@ def limits_if(plan: Plan, links: Ints, what: str, factor: float) -> Ints:
     else:
         due = plan.due[feeders]
         some = replace(some, ready=scaled(some.ready, 0.0), arrival=scaled(some.arrival, due))
-    return choose(Grid(some), price).limit[np.isin(feeders, links)]
+    return choose(Grid(some), price).limit[np.isin(feeders, connections)]

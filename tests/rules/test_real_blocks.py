@@ -13,7 +13,7 @@ def modelled(folder, carried, turnaround):
     town.tables["trips"][1]["block_id"] = "1"
     sure = {"route": "Z", "b": 0, "delta2": 0, "start_variance": 0, "start_mean_min": carried + 15}
     analysis = town.analyze(config={"turnaround_min": turnaround, "override": [sure]})
-    return source_of(analysis).stored.plan.link("ready_mean")[0]
+    return source_of(analysis).stored.plan.chosen.ready_mean[0]
 
 
 def test_lateness_passes_through_a_layover_less_the_slack(real_data, tmp_path):
