@@ -13,7 +13,8 @@ from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.inputs.tables import delimited, values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.table import heading_key, read_table
+from gtfshold.inputs.tables.headings import heading_key
+from gtfshold.inputs.tables.table import read_table
 from gtfshold.wording import count
 
 HOLD = "max_waiting_time"

@@ -11,7 +11,8 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.table import Column, heading_key, read_table
+from gtfshold.inputs.tables.headings import heading_key
+from gtfshold.inputs.tables.table import Column, read_table
 from gtfshold.wording import count, listed
 
 MAPPING = "mapping.csv"

@@ -8,14 +8,15 @@ import pandas as pd
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.table import Column, Table, heading_key, read_table
+from gtfshold.inputs.tables.headings import heading_key
+from gtfshold.inputs.tables.table import Column, Table, read_table
 
 _TAKEN = {"trip_id": "trip_id_scheduled", "route_id": "route_id", "direction": "direction_id"}
 _KEY = ["service_date", "trip_id_performed"]
 
 
 class TripsPerformed:
-    """Collects these tables, whichever order files come in, to apply them to stop visits."""
+    """Collects these tables, whichever order files come in, to apply them to stop events."""
 
     def __init__(self, date_order: str) -> None:
         self._order = date_order
@@ -34,10 +35,10 @@ class TripsPerformed:
         self._tables.append(table)
         return True
 
-    def scheduled(self, visits: Table) -> Table:
-        """Put the GTFS trip, route and direction in a table of stop visits, where known."""
-        if not self._tables or "tripidperformed" not in map(heading_key, visits.header):
-            return visits
+    def scheduled(self, events: Table) -> Table:
+        """Put the GTFS trip, route and direction in a table of stop events, where known."""
+        if not self._tables or "tripidperformed" not in map(heading_key, events.header):
+            return events
         known = pd.concat(
             pd.DataFrame({name: table[name].text() for name in (*_KEY, *_TAKEN.values())})
             for table in self._tables
@@ -46,10 +47,10 @@ class TripsPerformed:
             known["service_date"].tolist(), "trips_performed", self._order
         )
         known = known.drop_duplicates(_KEY).set_index(_KEY)
-        day, trip = visits["service_date"], visits["trip_id"]
+        day, trip = events["service_date"], events["trip_id"]
         pairs, codes = np.unique(day.codes.astype(np.int64) << 32 | trip.codes, return_inverse=True)
         performed = trip.values.take(pairs & 0xFFFFFFFF).to_pylist()
-        days = _days(day.values.to_pylist(), visits.name, self._order)[pairs >> 32]
+        days = _days(day.values.to_pylist(), events.name, self._order)[pairs >> 32]
         found = known.reindex(pd.MultiIndex.from_arrays([days, performed])).fillna("")
         found["trip_id_scheduled"] = np.where(
             found["trip_id_scheduled"] == "", performed, found["trip_id_scheduled"]
@@ -57,9 +58,9 @@ class TripsPerformed:
         columns = {
             name: Column(codes, values.as_text(found[source]))
             for name, source in _TAKEN.items()
-            if name == "trip_id" or name not in visits
+            if name == "trip_id" or name not in events
         }
-        return replace(visits, columns=visits.columns | columns)
+        return replace(events, columns=events.columns | columns)
 
 
 def _starts_like_one(file: File) -> bool:

@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.tables.table import Column, Table, Wanted
+from gtfshold.inputs.tables.headings import Wanted
+from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import plain
 from gtfshold.wording import listed, suggestion
 

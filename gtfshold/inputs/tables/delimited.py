@@ -16,11 +16,35 @@ import pyarrow.csv
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.encoding import wide_encoding
 from gtfshold.inputs.tables.files import File, check_size
+from gtfshold.inputs.tables.headings import TOP_ROWS, Headings
 
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())
 _BLOCK_BYTES = 1 << 23
-_HEAD_ROWS = 50
+
+
+class Delimited:
+    """A file of comma-separated values or the like, perhaps gzipped.
+
+    Attributes:
+        too_long: Once it is read, the numbers of the rows that had more values than the header.
+            These come back empty.
+    """
+
+    def __init__(self, file: File, headings: Headings) -> None:
+        self._file = file
+        self._delimiter, top = top_rows(file, headings.score)
+        self.header = headings.find_header(top)
+        self.too_long: list[int] = []
+
+    def read(self, places: list[int]) -> list[pa.ChunkedArray]:
+        """Give some columns as dictionary-coded bytes, a value for each row below the header."""
+        layout = self._file, self._delimiter, self.header.rows_above, len(self.header.names)
+        try:
+            return _split_regular(*layout, places)
+        except pa.ArrowInvalid:
+            arrays, self.too_long = _split_irregular(*layout, places)
+            return arrays
 
 
 def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[list[str]]]:
@@ -33,7 +57,7 @@ def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[l
         )
     lines = _lines([head], errors="replace")
     readings = {
-        delimiter: list(itertools.islice(_rows(copy, delimiter, file.name), _HEAD_ROWS))
+        delimiter: list(itertools.islice(_rows(copy, delimiter, file.name), TOP_ROWS))
         for delimiter, copy in zip(DELIMITERS, itertools.tee(lines, len(DELIMITERS)), strict=True)
     }
     best = max(readings, key=lambda d: max(((score(r), len(r)) for r in readings[d]), default=()))
@@ -43,19 +67,6 @@ def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[l
 def all_rows(file: File, delimiter: str) -> list[list[str]]:
     """Give every row as it is; bytes that are not UTF-8 come as surrogate escapes."""
     return list(_rows(_lines(_blocks(file)), delimiter, file.name))
-
-
-def split(
-    file: File, delimiter: str, skip: int, width: int, wanted: Sequence[int]
-) -> tuple[list[pa.ChunkedArray], list[int]]:
-    """Read the ``wanted`` columns below the first ``skip`` rows, one value for every row.
-
-    Also gives the rows (from 0) that had more values than the header; these come back empty.
-    """
-    try:
-        return _split_regular(file, delimiter, skip, width, wanted), []
-    except pa.ArrowInvalid:
-        return _split_irregular(file, delimiter, skip, width, wanted)
 
 
 def _blocks(file: File, size: int = _BLOCK_BYTES) -> Iterator[bytes]:
@@ -162,7 +173,7 @@ def _split_irregular(
             if ("\n" in whole or "\r" in whole) and _swallows_rows(row, delimiter, width):
                 raise _open_quote(file.name, skip + number + 1)
             if len(row) > width and "".join(row[width:]).strip():
-                too_long.append(number)
+                too_long.append(skip + number + 1)
                 row.clear()
             row += [""] * (width - len(row))
         for column, chunk in zip(wanted, chunks, strict=True):

@@ -13,6 +13,8 @@ from gtfshold.wording import count, listed
 TRUSTED_SHARE = 0.1  # More bad rows than this in one table stop the run,
 FEW_ROWS = 5  # unless they are no more than this many, and under half of it.
 
+Check = tuple[Bools, str, str]  # The bad rows, the cause, and the column to quote, if any.
+
 
 @dataclass
 class Faults:
@@ -33,11 +35,19 @@ class Faults:
         self.note(table, rows, f"set aside: {cause}", column)
         self._count(table, int(rows.sum()) if rows.dtype == bool else len(rows))
 
-    def screen(self, table: Table, *checks: tuple[Bools, str, str]) -> Bools:
-        """Set aside by checks of (bad rows, cause, column to quote), counting each row once."""
+    def screen(self, table: Table, *checks: Check) -> Bools:
+        """Set aside and mark the rows that fail any check, counting each row once."""
         gone = np.zeros(len(table), dtype=bool)
         for bad, cause, column in checks:
             self.set_aside(table, bad & ~gone, cause, column)
+            gone |= bad
+        return gone
+
+    def screen_leniently(self, table: Table, *checks: Check) -> Bools:
+        """Do as :meth:`screen` does, but never stop, however many rows are lost."""
+        gone = np.zeros(len(table), dtype=bool)
+        for bad, cause, column in checks:
+            self.note(table, bad & ~gone, f"set aside: {cause}", column)
             gone |= bad
         return gone
 

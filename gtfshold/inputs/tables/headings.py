@@ -1,0 +1,64 @@
+"""Finding a table's header row, and the wanted columns in it, however they are spelt."""
+
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from gtfshold.errors import GtfsholdError
+
+Wanted = Mapping[str, Sequence[str]]  # Each column's name, and other names it may go by.
+TOP_ROWS = 50  # The header is looked for among so many rows.
+
+
+def heading_key(heading: str) -> str:
+    """Reduce a heading to its letters and digits, so that "Stop ID" is ``stop_id``."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).lower()))
+
+
+@dataclass(frozen=True)
+class Header:
+    """A file's headings as written, and how many rows lie above its first row of values."""
+
+    names: list[str]
+    rows_above: int
+
+    @property
+    def keys(self) -> list[str]:
+        """The headings, reduced for comparing."""
+        return [heading_key(name) for name in self.names]
+
+
+class Headings:
+    """The headings that a reader is looking for."""
+
+    def __init__(self, wanted: Wanted) -> None:
+        self._options = {
+            name: [heading_key(option) for option in (*also, name)] for name, also in wanted.items()
+        }
+        self._known = {key for options in self._options.values() for key in options}
+
+    def known_in(self, row: list[str]) -> set[str]:
+        """Give the keys of the wanted headings that a row has."""
+        return self._known.intersection(map(heading_key, row))
+
+    def score(self, row: list[str]) -> int:
+        """Count the wanted headings in a row."""
+        return len(self.known_in(row))
+
+    def find_header(self, rows: list[list[str]]) -> Header:
+        """Take the first row with most wanted headings; titles may stand above it."""
+        top = rows[:TOP_ROWS]
+        if not top:
+            return Header([], 0)
+        at = max(range(len(top)), key=lambda n: (self.score(top[n]), any(top[n]), -n))
+        return Header([heading.strip() for heading in top[at]], at + 1)
+
+    def places(self, header: Header, file: str) -> dict[str, int]:
+        """Give the place of each wanted column that the header has."""
+        present, places = header.keys, {}
+        for column, options in self._options.items():
+            if key := next((key for key in options if key in present), None):
+                if present.count(key) > 1:
+                    raise GtfsholdError(f"{file} has two columns named {column}; remove one.")
+                places[column] = present.index(key)
+        return places

@@ -1,0 +1,83 @@
+"""Reading the columns of an xlsx workbook as text."""
+
+import datetime as dt
+import io
+import warnings
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.tables.files import File, zip_files
+from gtfshold.inputs.tables.headings import Header, Headings
+from gtfshold.wording import gtfs_time
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    title: str
+    header: Header
+    rows: list[list[str]]
+
+    def column(self, key: str) -> list[str]:
+        at = self.header.keys.index(key)
+        return [row[at] if at < len(row) else "" for row in self.rows[self.header.rows_above :]]
+
+
+class Workbook:
+    """Sheets with the same wanted columns are one table that was split, say by month."""
+
+    def __init__(self, file: File, headings: Headings) -> None:
+        sheets = [_Sheet(title, headings.find_header(rows), rows) for title, rows in _cells(file)]
+        self.too_long: list[int] = []
+        self.header = max(
+            (sheet.header for sheet in sheets),
+            key=lambda header: headings.score(header.names),
+            default=Header([], 0),
+        )
+        known = headings.known_in(self.header.names)
+        self._sheets = []
+        for sheet in sheets:
+            if known <= set(sheet.header.keys):
+                self._sheets.append(sheet)
+            elif headings.score(sheet.header.names) > max(len(known) / 2, 1):
+                raise GtfsholdError(
+                    f"{file.name}: the sheet '{sheet.title}' has other columns than the rest; give "
+                    "it the same headings, or save it as a file of its own."
+                )
+
+    def read(self, places: list[int]) -> list[pa.ChunkedArray]:
+        """Give some columns as dictionary-coded text."""
+        return [self._column(self.header.keys[place]) for place in places]
+
+    def _column(self, key: str) -> pa.ChunkedArray:
+        values = [value for sheet in self._sheets for value in sheet.column(key)]
+        return pa.chunked_array([pa.array(values, pa.string()).dictionary_encode()])
+
+
+def _cells(file: File) -> list[tuple[str, list[list[str]]]]:
+    """Give each sheet's title and rows."""
+    import openpyxl
+
+    zip_files(file)  # Refuses a damaged or oversized one.
+    sheets = []
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # They concern styles, which are not read.
+            book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                sheets.append((sheet.title, [list(map(_cell_text, row)) for row in sheet.values]))
+    except Exception as error:  # openpyxl raises whatever its XML parser meets.
+        raise GtfsholdError(
+            f"{file.name} cannot be read as a workbook ({error}); save it as .xlsx or CSV."
+        ) from None
+    return sheets
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, dt.timedelta):
+        return gtfs_time(round(value.total_seconds()))
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return "" if value is None else str(value)
