@@ -14,7 +14,7 @@ def find_rows(
     """Give each record's stop time row, or -1. Any of its codes may be -1.
 
     The sequence number counts if the stop agrees or is not given. Otherwise the stop does; where
-    a loop calls there twice, the call nearest to the time of day in ``time_s``, or else the first.
+    a loop stops there twice, the row nearest to the time of day in ``time_s``, or else the first.
     """
     trips = distinct(trip[trip >= 0])
     which, rows = ranges(timetable.first[trips], np.diff(timetable.first)[trips])

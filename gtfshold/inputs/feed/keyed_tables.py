@@ -1,0 +1,67 @@
+"""Checking the tables that have a row for each id: stops, routes and trips."""
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.table import Table
+
+
+def read_stops(table: Table, faults: Faults) -> pd.DataFrame:
+    """Give ``Timetable.stops``, with each one's ``row`` in the table."""
+    lat, lon = (table[column].convert(values.numbers) for column in ("stop_lat", "stop_lon"))
+    placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
+    names = np.where(table["stop_name"].blank(), table["stop_id"].text(), table["stop_name"].text())
+    columns: dict[str, object] = {
+        "stop_code": table["stop_code"].text(),
+        "stop_name": [" ".join(name.split()) for name in names],
+        "lat": np.where(placed, lat, np.nan),
+        "lon": np.where(placed, lon, np.nan),
+    }
+    stops = _keyed(table, "stop_id", columns, faults)
+    parent = table["parent_station"].lookup(stops["stop_id"])
+    orphan = (parent < 0) & ~table["parent_station"].blank()
+    faults.note(table, orphan, "whose parent_station is not in stops.txt", "parent_station")
+    return stops.assign(parent=parent[stops["row"]])
+
+
+def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
+    """Give ``Timetable.routes``."""
+    name = table["route_id"].text()
+    for column in (table["route_long_name"], table["route_short_name"]):
+        name = np.where(column.blank(), name, column.text())
+    color = pd.Series(table["route_color"].text(), dtype=str)
+    columns: dict[str, object] = {
+        "name": [" ".join(text.split()) for text in name],
+        "long_name": table["route_long_name"].text(),
+        "route_type": table["route_type"].convert(values.whole_numbers),
+        "color": color.where(color.str.fullmatch("[0-9A-Fa-f]{6}"), ""),
+    }
+    return _keyed(table, "route_id", columns, faults).drop(columns="row")
+
+
+def read_trips(table: Table, routes: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """Give the trips of known routes, as in ``Timetable.trips``, with each one's ``row``."""
+    route = table["route_id"].lookup(routes["route_id"])
+    faults.set_aside(table, route < 0, "unknown route, not in routes.txt", "route_id")
+    direction = table["direction_id"].convert(values.whole_numbers)
+    columns: dict[str, object] = {
+        "route": route,
+        "service_id": table["service_id"].series(),
+        "direction": np.where(np.isin(direction, (0, 1)), direction, -1),
+        "block_id": table["block_id"].series(),
+        "headsign": table["trip_headsign"].series(),
+    }
+    trips = _keyed(table, "trip_id", columns, faults)
+    return trips[trips["route"] >= 0].reset_index(drop=True)
+
+
+def _keyed(table: Table, key: str, columns: dict[str, object], faults: Faults) -> pd.DataFrame:
+    """Make a table with one row per id, sorted by it."""
+    frame = pd.DataFrame({key: table[key].series(), **columns, "row": np.arange(len(table))})
+    blank = table[key].blank()
+    twice = frame[key].duplicated().to_numpy() & ~blank
+    faults.set_aside(table, blank, f"no {key}")
+    faults.set_aside(table, twice, f"duplicate {key}", key)
+    return frame[~blank & ~twice].sort_values(key, ignore_index=True)
