@@ -11,9 +11,9 @@ from gtfshold.analysis.columns import COLUMNS, make_table
 from gtfshold.analysis.folder import LATENESS
 from gtfshold.analysis.tables import tabulate
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.counts.reading import read_ridership
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted
-from gtfshold.inputs.ridership import read_ridership
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.network import Network

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, distinct
+from gtfshold.inputs.counts.ridership import Ridership
 from gtfshold.inputs.lateness_file import Fitted
-from gtfshold.inputs.ridership import Ridership
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections import Connector, Day
 from gtfshold.network.day_trips import day_trips_around

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, pack
-from gtfshold.inputs.ridership import Ridership
+from gtfshold.inputs.counts.ridership import Ridership
 from gtfshold.network.connections import KINDS
 from gtfshold.network.network import Network
 from gtfshold.rules.service import Service
