@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gtfshold.arrays import Bools
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import SHARED
@@ -87,3 +88,11 @@ def has_times(table: Table) -> bool:
     """Tell a table of observed times from others in a folder."""
     timed = any(column in table for column in (*ACTUAL, *DELAYS))
     return timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))
+
+
+def may_be(table: Table, event: str) -> Bools:
+    """Mark the rows that the ``event`` column does not give to the other event."""
+    other = "d" if event == "arrival" else "a"
+    return table["event"].convert(
+        lambda texts: np.array([text[:1].lower() != other for text in texts.to_pylist()], bool)
+    )

@@ -1,0 +1,160 @@
+"""From one table of observed times to records, with a count of the rows that are set aside."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Ints
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.realtime import trip_updates as realtime
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.columns import match_ids
+from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.table import Column, Table
+from gtfshold.inputs.tables.values import DAY_S
+from gtfshold.lateness.clock import Clock
+from gtfshold.lateness.headings import ACTUAL
+from gtfshold.lateness.placing import Places, find_places
+from gtfshold.lateness.records import TOO_FAR_OFF, Records, check_clock, too_far_off
+from gtfshold.lateness.timing import StatedTimes, Timing, find_timing, read_times
+
+_NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
+
+
+class _Check(NamedTuple):
+    """Rows that cannot be used, why not, and a column to quote from."""
+
+    bad: Bools
+    cause: str
+    column: str = ""
+
+
+class Matcher:
+    """Matches tables to one feed.
+
+    Attributes:
+        routes: The code of each of the feed's route ids, then of any others that were met.
+        set_aside: How many rows could not be used, by cause.
+    """
+
+    def __init__(self, timetable: Timetable, date_order: str, faults: Faults) -> None:
+        self._timetable, self._date_order, self._faults = timetable, date_order, faults
+        self._clock = Clock(timetable.timezone)
+        route_ids = timetable.routes["route_id"].tolist()
+        self.routes = {name: code for code, name in enumerate(route_ids)}
+        self._unknown_trips: dict[str, int] = {}
+        self.set_aside: Counter[str] = Counter()
+
+    def records(self, table: Table) -> Records:
+        """Give the usable rows."""
+        times = StatedTimes.of(table, self._date_order)
+        about_s = times.about_s(self._clock)
+        places = find_places(table, self._timetable, about_s)
+        timing = find_timing(table, times, places, about_s, self._clock, self._date_order)
+        only_predicted = self._forget_predictions(table, timing)
+        check_clock(table.name, np.fmax(timing.arrival.late_s, timing.departure.late_s))
+        route = self._routes(table, places.trip)
+        kept = self._screen(table, _checks(table, times, places, timing, route, only_predicted))
+        return Records.narrowed(
+            kept,
+            day=timing.day,
+            trip=self._trips(table, places),
+            offset_s=places.offset_s,
+            row=places.row,
+            route=route,
+            direction=self._directions(table, places.trip),
+            arrival_due=timing.arrival.due_s,
+            arrival_late=timing.arrival.late_s,
+            departure_due=timing.departure.due_s,
+            departure_late=timing.departure.late_s,
+        )
+
+    def _forget_predictions(self, table: Table, timing: Timing) -> Bools:
+        """Blank the times that had not yet come, and mark the rows that are left with none."""
+        limit = read_times(table, "known_by", self._date_order)
+        known_by_s, timed = (
+            self._clock.on_day(limit, timing.day, timing.arrival.due_s),
+            timing.timed,
+        )
+        for event in (timing.arrival, timing.departure):
+            event.late_s[event.due_s + event.late_s > known_by_s] = np.nan
+        return timed & ~timing.timed
+
+    def _routes(self, table: Table, trip: Ints) -> Ints:
+        """Take the trip's route, or else the one named, which need not be the feed's."""
+        routes, column = self._timetable.routes, table["route_id"]
+        each_once = Column(np.arange(len(column.values)), column.values)
+        named = match_ids(each_once, routes["route_id"], routes["name"])
+        for code in np.unique(column.codes[trip < 0]):
+            if named[code] < 0 and (name := each_once.at(code)):
+                named[code] = self.routes.setdefault(name, len(self.routes))
+        of_trip = self._timetable.trips["route"].to_numpy()[trip]
+        return np.where(trip >= 0, of_trip, named[column.codes])
+
+    def _directions(self, table: Table, trip: Ints) -> Ints:
+        stated = table["direction"].convert(values.whole_numbers)
+        of_trip = self._timetable.trips["direction"].to_numpy()[trip]
+        return np.where(trip >= 0, of_trip, np.where((stated == 0) | (stated == 1), stated, -1))
+
+    def _trips(self, table: Table, places: Places) -> Ints:
+        """Number the trips that the feed lacks too: by id, or else by vehicle and direction."""
+        if places.matched.all():
+            return places.trip
+        names = ["route_id", *(["trip_id"] if "trip_id" in table else ["vehicle", "direction"])]
+        codes = pd.DataFrame({name: table[name].codes for name in names})
+        group = codes.groupby(names).ngroup().to_numpy()
+        first_rows = np.unique(group, return_index=True)[1]
+        labels = ("\t".join(table[name].at(at) for name in names) for at in first_rows)
+        known = self._unknown_trips
+        number = np.array([known.setdefault(label, len(known)) for label in labels])
+        return np.where(places.matched, places.trip, len(self._timetable.trips) + number[group])
+
+    def _screen(self, table: Table, checks: list[_Check]) -> Bools:
+        """Mark the rows that pass, and count each other row under its first fault."""
+        gone = np.zeros(len(table), dtype=bool)
+        for bad, cause, column in checks:
+            self.set_aside[cause] += int((bad & ~gone).sum())
+            if table.name != realtime.NAME:  # Which has no rows to point to.
+                quoted = column if column in table else ""
+                self._faults.note(table, bad & ~gone, f"set aside: {cause}", quoted)
+            gone |= bad
+        return ~gone
+
+
+def _checks(
+    table: Table,
+    times: StatedTimes,
+    places: Places,
+    timing: Timing,
+    route: Ints,
+    only_predicted: Bools,
+) -> list[_Check]:
+    not_served = table["status"].convert(
+        lambda texts: np.isin(np.char.lower(np.array(texts.to_pylist(), dtype=str)), _NOT_SERVED)
+    )
+    due_s, untimed = timing.departure.due_s, ~timing.timed
+    unscheduled, unknown = np.isnan(due_s), places.trip < 0
+    other_day = (np.abs(due_s - places.departure_s) > DAY_S / 2) | (
+        np.abs(due_s - DAY_S) > 2 * DAY_S
+    )
+    actual = next((column for column in ACTUAL if column in table), "")
+    return [
+        _Check(not_served, "skipped, cancelled or without data"),
+        _Check(unknown & unscheduled, "unknown trip, and no scheduled time given", "trip_id"),
+        _Check(unscheduled, "not a stop of its trip, and no scheduled time given", "stop_id"),
+        _Check(
+            places.repeat_unknown,
+            "a trip in frequencies.txt, with nothing to say which of its repeats",
+            "trip_id",
+        ),
+        _Check(route < 0, "neither a trip of the feed nor a route", "trip_id"),
+        _Check(~timing.dated, "no readable service date", "service_date"),
+        _Check(only_predicted, "a prediction for a stop not yet reached"),
+        _Check(untimed & times.unreadable, "the actual time cannot be read", actual),
+        _Check(untimed, "no actual time"),
+        _Check(
+            too_far_off(timing.arrival.late_s, timing.departure.late_s) | other_day, TOO_FAR_OFF
+        ),
+    ]
