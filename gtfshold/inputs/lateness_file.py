@@ -54,8 +54,8 @@ def checked(content: Any, name: str) -> Fitted:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise GtfsholdError(f"{name} is not a lateness file; write one with gtfshold fit.")
     check_format(name, content.get("format_version"), FORMAT_VERSION)
-    _check(content, name, ("per_min",))
-    _check(content.get("network"), f"{name}, network", (*PARAMETERS, *SHAPES))
+    _check_numbers(content, name, ("per_min",))
+    _check_numbers(content.get("network"), f"{name}, network", (*PARAMETERS, *SHAPES))
     for section, numbers, ids in (
         ("groups", PARAMETERS, ("route_id",)),
         ("stops", ("arrival_min", "departure_min"), ("route_id", "stop_id")),
@@ -64,15 +64,8 @@ def checked(content: Any, name: str) -> Fitted:
             raise GtfsholdError(f"{name}: {section} must be a list; run gtfshold fit again.")
         for number, entry in enumerate(content[section], 1):
             where = f"{name}, {section} entry {number}"
-            _check(entry, where, numbers)
-            if not all(isinstance(entry.get(key), str) for key in ids):
-                raise GtfsholdError(f"{where}: give {' and '.join(ids)} as text in quotes.")
-            if entry.get("direction_id") not in (None, 0, 1):
-                raise GtfsholdError(f"{where}: direction_id must be 0, 1 or null.")
-            if entry.get("day_type") not in (None, *DAY_TYPES):
-                raise GtfsholdError(f'{where}: day_type must be "weekday", "Saturday" or "Sunday".')
-            if min(band_s(entry)) < 0:
-                raise GtfsholdError(f'{where}: from and until must be times such as "06:00".')
+            _check_numbers(entry, where, numbers)
+            _check_scope(entry, where, ids)
     if not isinstance(content.setdefault("days", []), list):
         raise GtfsholdError(f"{name}: days must be a list of dates; run gtfshold fit again.")
     return content
@@ -116,7 +109,7 @@ def _checksum(content: Fitted) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _check(entry: Any, where: str, keys: tuple[str, ...]) -> None:
+def _check_numbers(entry: Any, where: str, keys: tuple[str, ...]) -> None:
     for key in keys:
         value = entry.get(key) if isinstance(entry, dict) else None
         least, most = _RANGES[key]
@@ -126,3 +119,15 @@ def _check(entry: Any, where: str, keys: tuple[str, ...]) -> None:
                 f"{where}: {key} is {'missing' if value is None else repr(value)}; it must be a "
                 f"number from {least:g} to {most:g}."
             )
+
+
+def _check_scope(entry: dict[str, Any], where: str, ids: tuple[str, ...]) -> None:
+    """Check the keys that say which trips an entry is for."""
+    if not all(isinstance(entry.get(key), str) for key in ids):
+        raise GtfsholdError(f"{where}: give {' and '.join(ids)} as text in quotes.")
+    if entry.get("direction_id") not in (None, 0, 1):
+        raise GtfsholdError(f"{where}: direction_id must be 0, 1 or null.")
+    if entry.get("day_type") not in (None, *DAY_TYPES):
+        raise GtfsholdError(f'{where}: day_type must be "weekday", "Saturday" or "Sunday".')
+    if min(band_s(entry)) < 0:
+        raise GtfsholdError(f'{where}: from and until must be times such as "06:00".')

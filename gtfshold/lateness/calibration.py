@@ -5,17 +5,11 @@ from typing import Any
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct
-from gtfshold.lateness.estimation import (
-    PADDING,
-    START_MEAN,
-    START_VAR,
-    Estimate,
-    Grouping,
-    estimate,
-    profile_of,
-)
+from gtfshold.lateness.estimation import Estimate, estimate
+from gtfshold.lateness.grouping import Grouping
 from gtfshold.lateness.legs import Legs
 from gtfshold.lateness.pairs import Pairs
+from gtfshold.lateness.sample import PADDING, START_MEAN, START_VAR, profile_of
 from gtfshold.model.forecast import Shape
 from gtfshold.progress import Progress
 
@@ -23,6 +17,7 @@ AHEAD_MIN = (5, 10, 20)
 BEFORE = "before the trip"
 MOST_WIDENING = 1.4
 _FOLDS = 5
+_LEAST_PAIRS = 30
 _MANY_PAIRS = 300_000  # With more, holding out one fold is check enough.
 
 
@@ -60,28 +55,32 @@ def calibrate(
     progress: Progress,
 ) -> dict[str, Any]:
     """Leave days out in turn (trips, if there is one day), and forecast arrivals at hubs."""
-    _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
-    by_day = sizes.max() < 0.7 * sizes.sum()
-    fold = (day if by_day else np.arange(len(day))) % _FOLDS
-    errors: dict[str, list[Floats]] = {}
-    for number in distinct(fold)[: 1 if len(pairs.leg) > _MANY_PAIRS else _FOLDS]:
+    held_out, fold = _folds(legs)
+    by_fold: dict[str, list[Floats]] = {}
+    for number in distinct(fold)[: 1 if len(pairs) > _MANY_PAIRS else _FOLDS]:
         progress("Checking the fit on data that it has not seen")
-        if (usable & (fold != number))[pairs.leg].sum() >= 30:
-            fitted = estimate(legs, groups, pairs, usable & (fold != number))
+        if (others := usable & (fold != number))[pairs.leg].sum() >= _LEAST_PAIRS:
+            fitted = estimate(legs, groups, pairs, others)
             for name, found in _errors(legs, groups, fitted, fold == number).items():
-                errors.setdefault(name, []).append(found)
-    joined = {name: z for name, parts in errors.items() if len(z := np.concatenate(parts))}
+                by_fold.setdefault(name, []).append(found)
+    errors = {name: z for name, parts in by_fold.items() if len(z := np.concatenate(parts))}
     # Only if the usual fold needs it too, so that one day of snow does not set the spread for all.
-    folds = [_widening(z, shape) for z in errors.get(BEFORE, [])] or [1.0]
-    widening = round(
-        min(float(np.median(folds)), _widening(joined.get(BEFORE, np.zeros(0)), shape)), 2
-    )
+    usual = float(np.median([_widening(z, shape) for z in by_fold.get(BEFORE, [])] or [1.0]))
+    widening = round(min(usual, _widening(errors.get(BEFORE, np.zeros(0)), shape)), 2)
     return {
-        "held_out": "days" if by_day else "trips",
-        "coverage": [coverage(name, shape.cdf(z)) for name, z in joined.items()],
+        "held_out": held_out,
+        "coverage": [coverage(name, shape.cdf(z)) for name, z in errors.items()],
         "widened_by": widening,
-        "coverage_widened": [coverage(name, shape.cdf(z / widening)) for name, z in joined.items()],
+        "coverage_widened": [coverage(name, shape.cdf(z / widening)) for name, z in errors.items()],
     }
+
+
+def _folds(legs: Legs) -> tuple[str, Ints]:
+    """Deal the legs out by day, unless one day has most of them; say which way it was."""
+    _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
+    if sizes.max() < 0.7 * sizes.sum():
+        return "days", day % _FOLDS
+    return "trips", np.arange(len(day)) % _FOLDS
 
 
 def _widening(z: Floats, shape: Shape) -> float:
@@ -101,31 +100,38 @@ def _errors(legs: Legs, groups: Grouping, fitted: Estimate, tried: Bools) -> dic
     rows = np.flatnonzero(tried[legs.leg])
     at_hub = rows[legs.at_hub[rows]]
     found = {BEFORE: _error(legs, groups, fitted, None, at_hub)}
-    key = legs.leg[rows] * 1e4 + legs.elapsed[rows]
-    for ahead in AHEAD_MIN:
-        wanted = legs.leg[at_hub] * 1e4 + legs.elapsed[at_hub] - ahead
-        after = np.minimum(np.searchsorted(key, wanted), len(key) - 1)
-        before = np.maximum(after - 1, 0)
-        nearest = np.where(
-            np.abs(key[before] - wanted) < np.abs(key[after] - wanted), before, after
-        )
-        some = np.abs(key[nearest] - wanted) <= 0.3 * ahead
-        found[f"{ahead} minutes out"] = _error(
-            legs, groups, fitted, rows[nearest[some]], at_hub[some]
-        )
+    for ahead_min in AHEAD_MIN:
+        earlier, later = _seen_ahead(legs, rows, at_hub, ahead_min)
+        found[f"{ahead_min} minutes out"] = _error(legs, groups, fitted, earlier, later)
     return found
 
 
-def _error(legs: Legs, groups: Grouping, fitted: Estimate, one: Ints | None, other: Ints) -> Floats:
-    """Forecast some passages from earlier ones, or from before the trip."""
-    own, shift = fitted.values[-1][:, groups.levels[-1][legs.leg[other]]], fitted.shift
-    known: tuple[Any, Any, Any] = own[START_MEAN], own[START_VAR], legs.elapsed[other]
-    if one is not None:
-        known = (
-            legs.late[one] - shift[groups.place[one]],
-            0.0,
-            legs.elapsed[other] - legs.elapsed[one],
-        )
-    mean, var = profile_of(own).advance(*known)
-    arrived = legs.late[other] - shift[groups.place[other]] + own[PADDING] * legs.ends[other]
-    return np.asarray((arrived - mean) / np.sqrt(var))
+def _seen_ahead(legs: Legs, rows: Ints, at_hub: Ints, ahead_min: float) -> tuple[Ints, Ints]:
+    """Pair arrivals at hubs with a passing time of their leg about so long before, if any."""
+    along = legs.leg[rows] * 1e4 + legs.elapsed_min[rows]  # Rises through all the legs.
+    wanted = legs.leg[at_hub] * 1e4 + legs.elapsed_min[at_hub] - ahead_min
+    after = np.minimum(np.searchsorted(along, wanted), len(along) - 1)
+    before = np.maximum(after - 1, 0)
+    before_is_nearer = np.abs(along[before] - wanted) < np.abs(along[after] - wanted)
+    nearest = np.where(before_is_nearer, before, after)
+    near_enough = np.abs(along[nearest] - wanted) <= 0.3 * ahead_min
+    return rows[nearest[near_enough]], at_hub[near_enough]
+
+
+def _error(
+    legs: Legs, groups: Grouping, fitted: Estimate, earlier: Ints | None, later: Ints
+) -> Floats:
+    """Forecast some passing times from earlier ones, or from before the trip."""
+
+    def beyond_usual_min(rows: Ints) -> Floats:
+        return legs.late_min[rows] - fitted.shift_min[groups.place[rows]]
+
+    own = fitted.values[-1][:, groups.levels[-1][legs.leg[later]]]
+    profile, elapsed_min = profile_of(own), legs.elapsed_min[later]
+    if earlier is None:
+        mean, var = profile.advance(own[START_MEAN], own[START_VAR], elapsed_min)
+    else:
+        between_min = elapsed_min - legs.elapsed_min[earlier]
+        mean, var = profile.advance(beyond_usual_min(earlier), 0.0, between_min)
+    arrived_min = beyond_usual_min(later) + own[PADDING] * legs.ends[later]
+    return np.asarray((arrived_min - mean) / np.sqrt(var))

@@ -1,4 +1,4 @@
-"""Observed runs cut into legs, along each of which lateness follows one law."""
+"""Observed day trips cut into legs, along each of which lateness follows one profile."""
 
 from dataclasses import dataclass
 
@@ -13,28 +13,28 @@ _BREAK_S = 45 * 60  # Records of a trip that the feed lacks, this far apart, are
 
 @dataclass(frozen=True)
 class Legs:
-    """Passages in the order driven, and the legs that they belong to. Durations are minutes.
+    """Passing times in the order driven, and the legs that they belong to.
 
-    A passage is a departure where one was recorded, and an arrival at the end of a leg.
+    A passing time is a departure where one was recorded, and an arrival at the end of a leg.
 
     Attributes:
-        leg: Each passage's leg.
-        elapsed, late: Its scheduled time since the leg's start, and its lateness.
+        leg: Each passing time's leg.
+        elapsed_min, late_min: Its scheduled time since the leg's start, and its lateness.
         starts, ends: Whether it is at the leg's first stop, or at its last.
-        at_hub: Whether it is such an end, or an arrival where another route calls too.
+        at_hub: Whether it is such an end, or an arrival where another route stops too.
         stop: Its stop, or -1 if its trip is not in the feed.
-        dwell: How much later the bus was on leaving than on arriving; NaN if unknown.
+        dwell_min: How much later the bus was on leaving than on arriving; NaN if unknown.
         route, direction, start_s, day: Each leg's; ``start_s`` is when its trip sets out.
     """
 
     leg: Ints
-    elapsed: Floats
-    late: Floats
+    elapsed_min: Floats
+    late_min: Floats
     starts: Bools
     ends: Bools
     at_hub: Bools
     stop: Ints
-    dwell: Floats
+    dwell_min: Floats
     route: Ints
     direction: Ints
     start_s: Ints
@@ -42,51 +42,91 @@ class Legs:
 
 
 def find_legs(events: Events, network: Network) -> Legs:
-    """Cut runs at their rests. A trip that the feed lacks is one leg, first record to last."""
-    timetable, layovers, hub_stops = network.timetable, network.layovers, network.hub_stops
-    served = (
-        distinct(pack(hub_stops.hub, network.patterns.route[hub_stops.pattern], 2**31)) // 2**31
-    )
-    shared = np.append(np.bincount(served) > 1, False)[network.hubs.of_stop]
-    row, due = events["row"], events["departure_due"]
-    arrived, left = events["arrival_late"], events["departure_late"]
-    matched, leg_starts = row >= 0, layovers.leg_starts
-    parts = opens_group(events["day_trip"]) | (~matched & (np.diff(due, prepend=0) > _BREAK_S))
-    part = np.cumsum(parts, dtype=np.int32) - 1
-    opens = np.where(matched, find(leg_starts, row) >= 0, parts)
-    closes = np.where(matched, layovers.ends_leg(row), np.roll(parts, -1))
-    leaving = ~np.isnan(left) & (opens | ~closes)
-    arriving = ~np.isnan(arrived) & (closes | ~(opens | leaving)) & (matched | ~opens)
-    # One time for a stop with a layover is the departure, and says nothing of the arrival.
-    arriving &= ~(opens & (np.abs(events["arrival_due"] + arrived - due - left) < 1))
-    event, leaves = np.divmod(np.flatnonzero(np.column_stack([arriving, leaving])), 2)
-    row, matched, part, leaves = row[event], matched[event], part[event], leaves > 0
+    """Cut day trips at their layovers. A trip that the feed lacks is one leg."""
+    timetable, bounds = network.timetable, _Bounds.of(events, network)
+    event, leaves = _passing_times(events, bounds)
+    row, part = events["row"][event], bounds.part[event]
+    opens, closes, in_feed = bounds.opens[event], bounds.closes[event], row >= 0
+    arrived_s, left_s = events["arrival_late"][event], events["departure_late"][event]
 
-    start = leg_starts[np.maximum(np.searchsorted(leg_starts, row + leaves) - 1, 0)] * matched
-    in_feed = (
-        np.where(leaves, timetable.departure[row], timetable.arrival[row])
-        - timetable.departure[start]
-    )
-    set_out = due[parts][part]
-    own = np.where(leaves, due[event], events["arrival_due"][event]) - set_out
-    new = opens_group(part, start)
-    lead = event[new]
-    first = timetable.first[np.where(matched[new], events["trip"][lead], 0)]
+    start_row = _leg_start_rows(network, row, leaves)
+    new_leg = opens_group(part, start_row)
+    lead = event[new_leg]
+    set_out_s = bounds.set_out_s[part]
+    feed_s = np.where(leaves, timetable.departure[row], timetable.arrival[row])
+    own_s = np.where(leaves, events["departure_due"][event], events["arrival_due"][event])
+    elapsed_s = np.where(in_feed, feed_s - timetable.departure[start_row], own_s - set_out_s)
+    first_row = timetable.first[np.where(in_feed[new_leg], events["trip"][lead], 0)]
+    trip_start_s = timetable.departure[first_row] + events["offset_s"][lead]
+    meets_others = in_feed & _served_by_several_routes(network)[timetable.stop[row]]
     return Legs(
-        leg=np.cumsum(new, dtype=np.int32) - 1,
-        elapsed=(np.maximum(np.where(matched, in_feed, own), 0) / 60).astype(np.float32),
-        late=np.where(leaves, left[event], arrived[event]) / 60,
-        starts=leaves & opens[event],
-        ends=~leaves & closes[event],
-        at_hub=np.where(
-            leaves, ~opens[event] & matched & shared[timetable.stop[row]], closes[event]
-        ),
-        stop=np.where(matched, timetable.stop[row], -1),
-        dwell=np.where(opens | closes, np.nan, left - arrived)[event] / 60,
+        leg=np.cumsum(new_leg, dtype=np.int32) - 1,
+        elapsed_min=(np.maximum(elapsed_s, 0) / 60).astype(np.float32),
+        late_min=np.where(leaves, left_s, arrived_s) / 60,
+        starts=leaves & opens,
+        ends=~leaves & closes,
+        at_hub=np.where(leaves, ~opens & meets_others, closes),
+        stop=np.where(in_feed, timetable.stop[row], -1),
+        dwell_min=np.where(opens | closes, np.nan, left_s - arrived_s) / 60,
         route=events["route"][lead],
         direction=events["direction"][lead],
-        start_s=np.where(
-            matched[new], timetable.departure[first] + events["offset_s"][lead], set_out[new]
-        ).astype(int),
+        start_s=np.where(in_feed[new_leg], trip_start_s, set_out_s[new_leg]).astype(int),
         day=events["day"][lead],
     )
+
+
+@dataclass(frozen=True)
+class _Bounds:
+    """Where legs begin and end among the stop events.
+
+    Attributes:
+        part: Each event's day trip, where one that the feed lacks is parted at long breaks.
+        set_out_s: When each part's first event was due.
+        opens, closes: Whether a leg begins at the event, and whether one ends there.
+    """
+
+    part: Ints
+    set_out_s: Floats
+    opens: Bools
+    closes: Bools
+
+    @classmethod
+    def of(cls, events: Events, network: Network) -> "_Bounds":
+        row, due_s, layovers = events["row"], events["departure_due"], network.layovers
+        long_break = (row < 0) & (np.diff(due_s, prepend=0) > _BREAK_S)
+        new_part = opens_group(events["day_trip"]) | long_break
+        return cls(
+            part=np.cumsum(new_part, dtype=np.int32) - 1,
+            set_out_s=due_s[new_part],
+            opens=np.where(row >= 0, find(layovers.leg_starts, row) >= 0, new_part),
+            closes=np.where(row >= 0, layovers.ends_leg(row), np.roll(new_part, -1)),
+        )
+
+
+def _passing_times(events: Events, bounds: _Bounds) -> tuple[Ints, Bools]:
+    """Give each passing time's event, and whether it is the departure. A layover has two."""
+    arrived_s, left_s = events["arrival_late"], events["departure_late"]
+    opens, closes = bounds.opens, bounds.closes
+    leaving = ~np.isnan(left_s) & (opens | ~closes)
+    arriving = ~np.isnan(arrived_s) & (closes | ~(opens | leaving))
+    arriving &= (events["row"] >= 0) | ~opens
+    # One time for a stop with a layover is the departure, and says nothing of the arrival.
+    one_time = np.abs(events["arrival_due"] + arrived_s - events["departure_due"] - left_s) < 1
+    arriving &= ~(opens & one_time)
+    event, side = np.divmod(np.flatnonzero(np.column_stack([arriving, leaving])), 2)
+    return event, side > 0
+
+
+def _leg_start_rows(network: Network, row: Ints, leaves: Bools) -> Ints:
+    """Give the stop time at which each passing time's leg began; 0 if it is not in the feed."""
+    leg_starts = network.layovers.leg_starts
+    latest = np.maximum(np.searchsorted(leg_starts, row + leaves) - 1, 0)
+    return np.asarray(leg_starts[latest] * (row >= 0))
+
+
+def _served_by_several_routes(network: Network) -> Bools:
+    """Mark the stops whose hub has more than one route."""
+    hub_stops = network.hub_stops
+    hub_and_route = pack(hub_stops.hub, network.patterns.route[hub_stops.pattern], 2**31)
+    routes_at_hub = np.bincount(distinct(hub_and_route) // 2**31)
+    return np.append(routes_at_hub > 1, False)[network.hubs.of_stop]
