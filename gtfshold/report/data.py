@@ -1,133 +1,161 @@
-"""What the report's scripts work from: tables by column, with each distinct text once."""
+"""Choosing the part of an analysis that the report shows, and handing it to the scripts."""
 
+import re
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import advice_sentence
-from gtfshold.analysis.sheets import Sheet, SheetMaker, kept_share
+from gtfshold.analysis.sentences import advice_sentence, rule_sentence
+from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored, to_frame
+from gtfshold.report.packing import by_column, by_phrase
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
-_RULES = [
-    *("bank_id", "kind", "from_trip_id", "from_route_name", "arrival_time", "to_trip_id"),
-    *("to_route_name", "to_destination", "departure_time", "gap_s", "tau_s", "last_trip"),
-    *("k_stops", "onboard_riders", "transfer_riders", "max_hold_s", "hold_within_stop_name"),
-    *(
-        "miss_prob_no_hold",
-        "miss_prob_with_hold",
-        "break_even_riders",
-        "saving_rider_min",
-        "slack_s",
-    ),
-    *("lateness_source", "onboard_source", "transfer_source", "from_origin"),
+_RULE_COLUMNS = [
+    *("bank_id", "kind", "from_trip_id", "from_route_name", "from_origin", "arrival_time"),
+    *("to_trip_id", "to_route_name", "to_destination", "departure_time", "gap_s", "tau_s"),
+    *("last_trip", "k_stops", "onboard_riders", "transfer_riders", "max_hold_s", "slack_s"),
+    *("miss_prob_no_hold", "miss_prob_with_hold", "break_even_riders", "saving_rider_min"),
+    *("lateness_source", "onboard_source", "transfer_source"),
 ]
-_SHEET = ("date", "hub_id", "orders", "exceptions", "landmarks")
 _TOTALS = [
-    "connections",
-    "holds",
-    "transfer_riders",
-    "missed_no_hold",
-    "missed_with_hold",
-    "saving_rider_min",
+    *("connections", "holds", "transfer_riders"),
+    *("missed_no_hold", "missed_with_hold", "saving_rider_min"),
 ]
+_BANK_COLUMNS = ["bank_id", "service_date", "hub", "hub_name", "kind", "time", *_TOTALS]
+_ORDER_START = re.compile(r".*?\d\d:\d\d[^:]*:(?= )")  # Up to the colon after its times.
 
 
+@dataclass(frozen=True)
 class Content:
-    """The part of an analysis that the report shows.
+    """The part of an analysis that the report shows. A column ``hub`` is a row of ``hubs``.
 
     Attributes:
         dates: Entries of analysis.json: all, or of many, the commonest of each day type.
-        hub_days: A row for each date and hub, in rank order; ``hub`` is its row in the hubs.
+        hub_days: A row for each date and hub, in rank order.
         detailed: How many hubs, from the top, have their banks and rules in the report.
+        banks, rules, sheets: Those of the detailed hubs.
+        curves: Each rule's cost at limits from 1 minute to its cap, in hundredths of a
+            rider-minute.
     """
 
-    def __init__(self, stored: Stored) -> None:
-        self.stored, self.dates = stored, stored.about["dates"]
-        if len(self.dates) > MOST_DATES:
-            commonest = {
-                d["day_type"]: d
-                for d in sorted(self.dates, key=lambda d: d["same_service"]["days"])
-            }
-            self.dates = [day for day in self.dates if commonest[day["day_type"]] is day]
-        self.hubs, banks = stored.frame("hubs"), stored.frame("banks")
-        banks = banks[banks["service_date"].isin([day["date"] for day in self.dates])]
-        self.banks = banks.assign(
-            hub=pd.Index(self.hubs["hub_id"]).get_indexer(pd.Index(banks["hub_id"]))
-        )
-        self.hub_days = self._hub_days()
-        size = np.bincount(self.banks["hub"], self.banks["connections"], len(self.hubs))
-        self.detailed = min(max(int((np.cumsum(size) <= MOST_RULES).sum()), 1), len(self.hubs))
-        self.banks = self.banks[self.banks["hub"] < self.detailed]
+    stored: Stored
+    dates: list[dict[str, Any]]
+    hubs: pd.DataFrame
+    hub_days: pd.DataFrame
+    detailed: int
+    banks: pd.DataFrame
+    rules: pd.DataFrame
+    sheets: list[Sheet]
+    curves: list[list[int]]
 
-        every = stored.tables["rules"]
-        rows = np.flatnonzero(every["bank_id"].to_pandas().isin(self.banks["bank_id"]))
-        self.rules = to_frame(every.take(rows)).set_axis(rows)
-        self.sheets: list[Sheet] = []
-        self._curves: list[list[float]] = []
-        if stored.plan and len(rows):
-            folder = SheetMaker(stored.plan, self.rules)
-            self.sheets = folder.sheets()
-            hundredths = np.round(100 * np.minimum(folder.costs[:, 1:], 1e9)).astype(int).tolist()
-            self._curves = [
-                each[:cap]
-                for each, cap in zip(
-                    hundredths, stored.plan.connections.cap_min[rows].tolist(), strict=True
-                )
-            ]
-
-    def _hub_days(self) -> pd.DataFrame:
-        key, banks = ["service_date", "hub"], self.banks
-        table = banks.groupby(key)[_TOTALS].sum().round(1).assign(banks=banks.groupby(key).size())
-        ranked = banks.assign(meet=banks["kind"] == "meet", irregular=banks["pattern"] == "")
-        best = (
-            ranked.sort_values(["meet", "irregular", "kind"], kind="stable")
-            .drop_duplicates(key)
-            .set_index(key)
-        )
-        table = table.join(best[["hub_name", "hub_id", "kind", "meet"]]).assign(
-            pattern=best["pattern"].str.replace(r"^\w+ ", "", regex=True)
-        )
-        return (
-            table.reset_index()
-            .sort_values(["meet", "missed_no_hold"], ascending=[True, False], kind="stable")
-            .drop(columns="meet")
-        )
-
-    def kept(self, date: str) -> float:
-        """Give the share of a date's saving that its sheets keep."""
-        return kept_share([sheet for sheet in self.sheets if sheet.date == date])
+    @classmethod
+    def of(cls, stored: Stored) -> "Content":
+        """Choose what to show."""
+        dates, hubs = _dates_shown(stored.about["dates"]), stored.frame("hubs")
+        every_bank = _banks_on(stored, dates)
+        detailed = _hubs_that_fit(every_bank, len(hubs))
+        banks = every_bank[every_bank["hub"] < detailed]
+        rules = _rules_of(stored, banks)
+        sheets, curves = _sheets_and_curves(stored, rules)
+        hub_days = _hub_days(every_bank)
+        return cls(stored, dates, hubs, hub_days, detailed, banks, rules, sheets, curves)
 
     def for_scripts(self) -> dict[str, Any]:
         """Give everything but the map."""
-        rules, advice = self.rules, self.stored.frame("advice")
-        pairs = zip(rules["rule_id"].tolist(), rules["bank_id"].tolist(), strict=True)
-        endings = pd.Series(
-            [rule[len(bank) :] for rule, bank in pairs], index=rules.index, dtype=str
-        )
-        sentences = [advice_sentence(row) for row in advice.to_dict("records")]
+        rules = self.rules[_RULE_COLUMNS].assign(ending=_id_endings(self.rules))
+        phrases, sentences = by_phrase(self.rules, rule_sentence)
+        advice = self.stored.frame("advice")
+        advised = [advice_sentence(row) for row in advice.to_dict("records")]
         return {
-            "hubs": _by_column(self.hub_days),
-            "banks": _by_column(
-                self.banks[["bank_id", "service_date", "hub", "hub_name", "kind", "time", *_TOTALS]]
-            ),
-            "rules": _by_column(rules[_RULES].assign(ending=endings)) | {"curve": self._curves},
-            "advice": _by_column(advice.assign(sentence=sentences)),
-            "sheets": [
-                {key: getattr(sheet, key) for key in _SHEET} | {"kept": kept_share([sheet])}
-                for sheet in self.sheets
-            ],
+            "hubs": by_column(self.hub_days),
+            "banks": by_column(self.banks[_BANK_COLUMNS]),
+            "rules": by_column(rules) | {"curve": self.curves, "sentence": sentences},
+            "phrases": phrases,
+            "advice": by_column(advice.assign(sentence=advised)),
+            "sheets": [_sheet_for_scripts(sheet) for sheet in self.sheets],
+            "howToRead": HOW_TO_READ,
         }
 
 
-def _by_column(table: pd.DataFrame) -> dict[str, Any]:
-    columns: dict[str, Any] = {}
-    for name, column in table.items():
-        codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        columns[str(name)] = {
-            "values": [None if pd.isna(value) else value for value in distinct.tolist()],
-            "codes": codes.tolist(),
-        }
-    return columns
+def _dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    if len(dates) <= MOST_DATES:
+        return dates
+    rarest_first = sorted(dates, key=lambda day: day["same_service"]["days"])
+    commonest = {day["day_type"]: day for day in rarest_first}
+    return [day for day in dates if commonest[day["day_type"]] is day]
+
+
+def _banks_on(stored: Stored, dates: list[dict[str, Any]]) -> pd.DataFrame:
+    banks, hub_ids = stored.frame("banks"), pd.Index(stored.frame("hubs")["hub_id"])
+    banks = banks[banks["service_date"].isin([day["date"] for day in dates])]
+    return banks.assign(hub=hub_ids.get_indexer(pd.Index(banks["hub_id"])))
+
+
+def _hubs_that_fit(banks: pd.DataFrame, hub_count: int) -> int:
+    """Count the top hubs whose rules stay within ``MOST_RULES``. The first always does."""
+    rules_so_far = np.cumsum(np.bincount(banks["hub"], banks["connections"], hub_count))
+    return min(max(int((rules_so_far <= MOST_RULES).sum()), 1), hub_count)
+
+
+def _rules_of(stored: Stored, banks: pd.DataFrame) -> pd.DataFrame:
+    """Give some banks' rules, with their rows' numbers as index."""
+    every = stored.tables["rules"]
+    rows = np.flatnonzero(every["bank_id"].to_pandas().isin(banks["bank_id"]))
+    return to_frame(every.take(rows)).set_axis(rows)
+
+
+def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet], list[list[int]]]:
+    if not stored.plan or rules.empty:
+        return [], []
+    maker = SheetMaker(stored.plan, rules)
+    hundredths = np.round(100 * np.minimum(maker.costs[:, 1:], 1e9)).astype(int).tolist()
+    caps_min = stored.plan.connections.cap_min[rules.index.to_numpy()].tolist()
+    return maker.sheets(), [costs[:cap] for costs, cap in zip(hundredths, caps_min, strict=True)]
+
+
+def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
+    """Add up each hub's banks by date. Its most clearly timed bank gives its kind and pattern."""
+    key = ["service_date", "hub"]
+    totals = banks.groupby(key)[_TOTALS].sum().round(1).assign(banks=banks.groupby(key).size())
+    clearest = (
+        banks.assign(meet=banks["kind"] == "meet", irregular=banks["pattern"] == "")
+        .sort_values(["meet", "irregular", "kind"], kind="stable")
+        .drop_duplicates(key)
+        .set_index(key)
+    )
+    without_day_type = clearest["pattern"].str.replace(r"^\w+ ", "", regex=True)
+    return (
+        totals.join(clearest[["hub_name", "hub_id", "kind", "meet"]])
+        .assign(pattern=without_day_type)
+        .reset_index()
+        .sort_values(["meet", "missed_no_hold"], ascending=[True, False], kind="stable")
+        .drop(columns="meet")
+    )
+
+
+def _id_endings(rules: pd.DataFrame) -> "pd.Series[str]":
+    """Give what each rule's id adds to its bank's."""
+    ids = zip(rules["rule_id"].tolist(), rules["bank_id"].tolist(), strict=True)
+    return pd.Series([rule.removeprefix(bank) for rule, bank in ids], rules.index, dtype=str)
+
+
+def _sheet_for_scripts(sheet: Sheet) -> dict[str, Any]:
+    return {
+        "date": sheet.date,
+        "hub_id": sheet.hub_id,
+        "orders": [_start_and_rest(order) for order in sheet.orders],
+        "exceptions": [_start_and_rest(order) for order in sheet.exceptions],
+        "landmarks": [(f"{route}:", f" {stop}") for route, stop in sheet.landmarks],
+        "kept": kept_share([sheet]),
+    }
+
+
+def _start_and_rest(order: str) -> tuple[str, str]:
+    """Part the buses that an order names, which are printed in bold, from what they should do."""
+    start = _ORDER_START.match(order)
+    cut = start.end() if start else 0
+    return order[:cut], order[cut:]

@@ -2,55 +2,59 @@
 
 /** Draw the routes, and give the function that draws a day's hubs on them. */
 function makeMap(map, choose) {
-  const figure = d3.select("#map");
+  const figure = byId("map");
   if (!map.view) {
-    figure.text("The feed has no fixed routes with positions, so there is no map.");
+    refill(figure, "The feed has no fixed routes with positions, so there is no map.");
     return () => {};
   }
-  const width = figure.node().clientWidth, height = Math.min(width, 520);
-  const svg = figure.insert("svg", ":first-child").attr("viewBox", [0, 0, width, height])
-    .attr("role", "img").attr("aria-label", "Map of the routes and hubs");
-  const plane = svg.append("g"), marks = svg.append("g"), names = svg.append("g");
-  const lines = plane.selectAll("path").data(map.routes).enter().append("path").attr("d", (route) => route[1]);
-  lines.append("title").text((route) => `Route ${route[0]}`);
-  const [[left, top], [right, bottom]] = map.view;
-  const scale = 0.86 * Math.min(width / Math.max(right - left, 50), height / Math.max(bottom - top, 50));
-  const home = d3.zoomIdentity.translate(width / 2, height / 2).scale(scale).translate(-(left + right) / 2, -(top + bottom) / 2);
-  let labelled = [];
+  const width = widthIn(figure), height = Math.min(width, 520);
+  const lines = map.routes.map(([name, d]) => ({ name, path: svg("path", { d }, tooltip(`Route ${name}`)) }));
+  const routeLayer = svg("g", {}, lines.map((line) => line.path)), hubLayer = svg("g"), nameLayer = svg("g");
+  const picture = frame(width, height, "Map of the routes and hubs", routeLayer, hubLayer, nameLayer);
+  figure.prepend(picture);
+  let marks = [], named = [];
 
-  function place() {
-    const view = d3.zoomTransform(svg.node()), at = (hub) => view.apply(map.hubs[hub.hub]);
-    plane.attr("transform", view);
-    marks.selectAll("circle").attr("cx", (hub) => at(hub)[0]).attr("cy", (hub) => at(hub)[1]);
-    names.selectAll("text").remove();
-    const taken = [];
-    for (const hub of labelled) {
-      const [x, y] = at(hub), name = shortened(hub.hub_name, 26), flip = x > 0.6 * width;
-      if (taken.some(([u, v]) => Math.abs(v - y) < 16 && Math.abs(u - x) < 190)) continue;
-      taken.push([x, y]);
-      names.append("text").attr("class", "label").attr("text-anchor", flip ? "end" : "start")
-        .attr("x", x + (flip ? -15 : 15)).attr("y", y + 4).text(name);
+  const opening = viewOf(map.view, width, height);
+  const panner = makePannable(picture, [opening.zoom / 20, opening.zoom * 400], (view) => {
+    const pixelOf = (hub) => toPixel(view, map.hubs[hub.hub]);
+    routeLayer.setAttribute("transform", `translate(${view.shift}) scale(${view.zoom})`);
+    for (const { hub, circle } of marks) circle.setAttribute("transform", `translate(${pixelOf(hub)})`);
+    refill(nameLayer, hubNames(named, pixelOf, width));
+  });
+  panner.show(opening);
+  byId("zoom-in").onclick = () => panner.zoomBy(1.7);
+  byId("zoom-out").onclick = () => panner.zoomBy(1 / 1.7);
+  byId("zoom-all").onclick = () => panner.show(opening);
+
+  return (hubs, chosen, chosenRoutes) => {
+    for (const { name, path } of lines) {
+      if (path.classList.toggle("serves", chosenRoutes.has(name))) routeLayer.append(path); // On top.
     }
-  }
-
-  // The wheel and a finger scroll the page, as the reader expects; Ctrl and two fingers zoom.
-  const zoom = d3.zoom().extent([[0, 0], [width, height]]).scaleExtent([scale / 20, scale * 400]).on("zoom", place)
-    .filter(() => (d3.event.touches ? d3.event.touches.length > 1 : d3.event.type !== "wheel" || d3.event.ctrlKey));
-  svg.call(zoom).call(zoom.transform, home).style("touch-action", "pan-y");
-  d3.select("#zoom-in").on("click", () => svg.call(zoom.scaleBy, 1.7));
-  d3.select("#zoom-out").on("click", () => svg.call(zoom.scaleBy, 1 / 1.7));
-  d3.select("#zoom-all").on("click", () => svg.call(zoom.transform, home));
-
-  return (hubs, chosen, routes) => {
     const placed = hubs.filter((hub) => map.hubs[hub.hub]);
-    const radius = d3.scaleSqrt().domain([0, d3.max(placed, (hub) => hub.missed_no_hold) || 1]).range([2, 13]);
-    lines.classed("serves", (route) => routes.has(route[0])).filter(".serves").raise();
-    marks.selectAll("circle").remove();
-    marks.selectAll("circle").data([...placed].reverse()).enter().append("circle")
-      .attr("class", (hub) => `clickable ${hub.kind === "meet" ? "meet" : "timed"}${hub === chosen ? " chosen" : ""}`)
-      .attr("r", (hub) => Math.max(radius(hub.missed_no_hold), hub.kind === "meet" ? 0 : 5))
-      .on("click", choose).append("title").text((hub) => hub.hub_name);
-    labelled = [...placed.filter((hub) => hub === chosen), ...placed.slice(0, 6)];
-    place();
+    const mostMissed = Math.max(...placed.map((hub) => hub.missed_no_hold), 0.1);
+    marks = placed.map((hub) => ({ hub, circle: hubMark(hub, hub === chosen, mostMissed, choose) }));
+    refill(hubLayer, marks.map((mark) => mark.circle).reverse());
+    named = [...placed.filter((hub) => hub === chosen), ...placed.slice(0, 6)];
+    panner.redraw();
   };
+}
+
+function hubMark(hub, isChosen, mostMissed, choose) {
+  const radius = 2 + 11 * Math.sqrt(hub.missed_no_hold / mostMissed);
+  return svg("circle", {
+    class: `clickable ${kindClass(hub)}${isChosen ? " chosen" : ""}`,
+    r: hub.kind === "meet" ? radius : Math.max(radius, 5),
+    onclick: () => choose(hub),
+  }, tooltip(hub.hub_name));
+}
+
+/** Label hubs in order of importance, leaving out any that would run into an earlier one. */
+function hubNames(hubs, pixelOf, width) {
+  const taken = [];
+  return hubs.map((hub) => {
+    const [x, y] = pixelOf(hub), toLeft = x > 0.6 * width;
+    if (taken.some(([u, v]) => Math.abs(v - y) < 16 && Math.abs(u - x) < 190)) return null;
+    taken.push([x, y]);
+    return svg("text", { class: "label", "text-anchor": toLeft ? "end" : "start", x: x + (toLeft ? -15 : 15), y: y + 4 }, shortened(hub.hub_name, 26));
+  });
 }

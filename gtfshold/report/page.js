@@ -1,8 +1,7 @@
 // What is chosen (a day, a hub, a bank, a rule), and what each choice redraws.
 
-const data = JSON.parse(document.getElementById("data").textContent);
 const showHubsOnMap = makeMap(data.map, (hub) => page.openHub(hub));
-const page = document.getElementById("days") && makePage();
+const page = byId("days") && makePage();
 
 function makePage() {
   const hubsOf = groupedBy(unpack(data.hubs), (hub) => hub.service_date);
@@ -11,8 +10,8 @@ function makePage() {
   const bankById = new Map(allBanks.map((bank) => [bank.bank_id, bank]));
   const rulesOf = groupedBy(allRules, (rule) => rule.bank_id);
   const sheetOf = new Map(data.sheets.map((sheet) => [`${sheet.date} ${sheet.hub_id}`, sheet]));
-  const greatest = (rows, value) => rows.reduce((best, row) => (value(row) > value(best) ? row : best));
   const now = { date: null, hubs: [], hub: null, banks: [], bank: null, rule: null };
+  let markInMatrix = null;
 
   const column = (title, key, show) => ({ title, value: (row) => row[key], show });
   const time = (title, key) => ({ title, value: (row) => hhmm(row[key]) });
@@ -23,31 +22,34 @@ function makePage() {
     column("Miss, no hold", "miss_prob_no_hold", percent), column("Miss, with rules", "miss_prob_with_hold", percent),
     column("Break-even riders", "break_even_riders", tenths), column("Saves (rider-min)", "saving_rider_min", tenths),
   ];
-  const fillHubs = makeTable("#hubs", "hubs", [
+  const fillHubs = makeTable("hubs", "hubs", [
     { ...column("Hub", "hub_name"), open: openHub }, column("Kind", "kind"), column("Banks recur", "pattern"),
     column("Banks", "banks", whole), column("Holds", "holds", whole), column("Riders missing", "missed_no_hold", tenths),
     column("Saves (rider-min)", "saving_rider_min", whole),
   ], 10);
-  const fillRules = makeTable("#rules", "rules", ruleColumns, 10);
-  const fillLast = makeTable("#last-trips", "connections to last trips", [
+  const fillRules = makeTable("rules", "rules", ruleColumns, 10);
+  const fillLast = makeTable("last-trips", "connections to last trips", [
     { title: "Hub", value: (rule) => bankById.get(rule.bank_id).hub_name }, ...ruleColumns.filter((each) => each.title !== "To"),
   ], 8);
-  const fillAdvice = makeTable("#advice", "fragile connections", [
+  const fillAdvice = makeTable("advice", "fragile connections", [
     column("Hub", "hub_name"), column("Feeder", "from_route_name"), time("Due", "arrival_time"), column("Route", "to_route_name"),
     time("Leaves", "departure_time"), column("Miss now", "miss_prob_no_hold", percent), column("Advice", "sentence"),
     column("Miss after", "miss_prob_after", percent), column("Gain (rider-min a day)", "gain_rider_min", whole),
   ], 12);
   const byWorth = (one, other) => (one.kind === "meet") - (other.kind === "meet") || other.saving_rider_min - one.saving_rider_min;
+  // A hub opens on a timed bank: the largest, favouring those with holds, and then the one that saves most.
+  const bankInterest = (bank) => (bank.kind !== "meet") * 1e6 + bank.connections * (bank.holds ? 4 : 1) + bank.saving_rider_min / 1e4;
 
-  function fillChoice(selector, rows, chosen, label, choose) {
-    const select = d3.select(selector).text("").on("change", () => choose(rows[select.property("selectedIndex")]));
-    select.selectAll("option").data(rows).enter().append("option").text(label).property("selected", (row) => row === chosen);
+  function fillChoice(id, rows, chosen, label, choose) {
+    const select = refill(byId(id), rows.map((row) => html("option", {}, label(row))));
+    select.selectedIndex = rows.indexOf(chosen);
+    select.onchange = () => choose(rows[select.selectedIndex]);
   }
 
   function showDay(date) {
     Object.assign(now, { date, hubs: hubsOf.get(date) || [] });
-    d3.selectAll("[data-date]").property("hidden", function () { return this.dataset.date !== date; });
-    d3.selectAll("#hub, #sheet").property("hidden", !now.hubs.length);
+    for (const part of every("[data-date]")) part.hidden = part.dataset.date !== date;
+    for (const part of every("#hub, #sheet")) part.hidden = !now.hubs.length;
     fillHubs(now.hubs);
     fillLast(allRules.filter((rule) => rule.last_trip && bankById.get(rule.bank_id).service_date === date).sort(byWorth));
     fillAdvice(advice.filter((row) => row.service_date === date));
@@ -59,40 +61,37 @@ function makePage() {
     Object.assign(now, { hub, banks: banksOf.get(`${now.date} ${hub.hub}`) || [] });
     const rules = now.banks.flatMap((bank) => rulesOf.get(bank.bank_id));
     showHubsOnMap(now.hubs, hub, new Set(rules.flatMap((rule) => [rule.from_route_name, rule.to_route_name])));
-    fillChoice("#hub-choice", now.hubs, hub, (each) => `${shortened(each.hub_name, 45)} (${each.kind})`, showHub);
-    d3.select("#hub-title").text(hub.hub_name);
-    d3.select("#hub-facts").text(
-      `${counted(hub.banks, "bank")}${hub.pattern && `, recurring ${hub.pattern}`}; a hold is advised for ${whole(hub.holds)} of ` +
-      `${counted(hub.connections, "connection")}. Of ${whole(hub.transfer_riders)} riders changing, ${tenths(hub.missed_no_hold)} are ` +
-      `expected to miss their bus with no holding, and ${tenths(hub.missed_with_hold)} with the rules.` +
-      (rules.length ? "" : ` This hub's rules are in rules.csv, under hub_id ${hub.hub_id}.`));
-    d3.select("#hub-detail").property("hidden", !rules.length);
-    sheets(d3.select("#sheet-view").text(""), [hub]);
+    fillChoice("hub-choice", now.hubs, hub, (each) => `${shortened(each.hub_name, 45)} (${each.kind})`, showHub);
+    refill(byId("hub-title"), hub.hub_name);
+    refill(byId("hub-facts"), hubFacts(hub), rules.length ? null : ` This hub's rules are in rules.csv, under hub_id ${hub.hub_id}.`);
+    refill(byId("sheet-view"), sheetFor(hub));
+    byId("hub-detail").hidden = !rules.length;
     if (!rules.length) return;
     fillRules(rules.sort(byWorth));
-    showBank(greatest(now.banks, (bank) => (bank.kind !== "meet") * 1e6 + bank.connections * (bank.holds ? 4 : 1) + bank.saving_rider_min / 1e4));
+    showBank(greatest(now.banks, bankInterest));
   }
 
   function showBank(bank, rule) {
     const rules = rulesOf.get(bank.bank_id);
     now.bank = bank;
-    fillChoice("#bank-choice", now.banks, bank, (each) => `${hhmm(each.time)}: ${counted(each.connections, "connection")}, ${counted(each.holds, "hold")}`, showBank);
-    d3.select("#bank-title").text(`The ${hhmm(bank.time)} bank (${bank.kind})`);
-    drawDay(now.banks, bank, (other) => showBank(other));
+    fillChoice("bank-choice", now.banks, bank, (each) => `${hhmm(each.time)}: ${counted(each.connections, "connection")}, ${counted(each.holds, "hold")}`, showBank);
+    refill(byId("bank-title"), `The ${hhmm(bank.time)} bank (${bank.kind})`);
+    drawDay(now.banks, bank, showBank);
     drawBank(rules);
-    drawMatrix(rules, showRule);
+    markInMatrix = drawMatrix(rules, showRule);
     showRule(rule || greatest(rules, (each) => each.saving_rider_min + each.miss_prob_no_hold / 1e3));
   }
 
   function showRule(rule) {
     now.rule = rule;
+    markInMatrix(rule);
     drawRule(rule);
   }
 
   function openHub(hub) {
     showHub(hub);
-    document.getElementById("hub").scrollIntoView();
-    document.getElementById("hub-title").focus({ preventScroll: true });
+    byId("hub").scrollIntoView();
+    byId("hub-title").focus({ preventScroll: true });
   }
 
   function openRule(rule) {
@@ -100,25 +99,22 @@ function makePage() {
     if (bank.hub !== now.hub.hub) showHub(now.hubs.find((hub) => hub.hub === bank.hub));
     showBank(bank, rule);
     document.querySelector('#matrix [aria-pressed="true"]').focus({ preventScroll: true });
-    document.getElementById("rule").scrollIntoView({ block: "center" });
+    byId("rule").scrollIntoView({ block: "center" });
   }
 
-  function sheets(root, hubs) {
-    const day = document.querySelector("#days :checked").parentNode.textContent.trim().replace(" ", "s like ");
-    for (const hub of hubs) {
-      const sheet = sheetOf.get(`${now.date} ${hub.hub_id}`);
-      if (sheet) drawSheet(root, sheet, hub, day, data.howToRead);
-      else root.append("p").text(`The sheet for ${hub.hub_name} is in the workbook from gtfshold export --format xlsx.`);
-    }
+  function sheetFor(hub) {
+    const sheet = sheetOf.get(`${now.date} ${hub.hub_id}`);
+    if (!sheet) return html("p", {}, `The sheet for ${hub.hub_name} is in the workbook from gtfshold export --format xlsx.`);
+    return sheetPage(sheet, hub, document.querySelector("#days :checked").dataset.days);
   }
 
-  d3.selectAll("#days input").on("change", function () { showDay(this.value); });
-  d3.selectAll("[data-hub]").on("click", function () { showHub(now.hubs.find((hub) => hub.hub === Number(this.dataset.hub))); });
-  d3.select("#print-one").on("click", () => printAlone((root) => sheets(root, [now.hub])));
-  d3.select("#print-all").on("click", () => {
+  for (const input of every("#days input")) input.onchange = () => showDay(input.value);
+  for (const link of every("[data-hub]")) link.onclick = () => showHub(now.hubs.find((hub) => hub.hub === Number(link.dataset.hub)));
+  byId("print-one").onclick = () => printAlone(sheetFor(now.hub));
+  byId("print-all").onclick = () => {
     const timed = now.hubs.filter((hub) => hub.kind !== "meet");
-    printAlone((root) => sheets(root, timed.length ? timed : [now.hub]));
-  });
+    printAlone((timed.length ? timed : [now.hub]).map(sheetFor));
+  };
   let width = window.innerWidth;
   window.addEventListener("resize", () => {
     if (width !== window.innerWidth && now.hubs.length && now.banks.length) showBank(now.bank, now.rule);

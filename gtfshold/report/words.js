@@ -1,24 +1,22 @@
-"use strict";
-// Numbers and rules in words. Names reach the page only through d3's text(), never as markup.
+// Numbers and times in words, and the sentences that only this page has.
+// Any sentence that gtfshold also prints elsewhere is written in Python and comes here finished.
 
-const whole = d3.format(",.0f");
-const tenths = d3.format(",.1f");
-const percent = d3.format(".0%");
+const decimals = (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }).format;
+const whole = decimals(0);
+const tenths = decimals(1);
+const percent = (share) => `${whole(100 * share)}%`;
 const hhmm = (time) => time.slice(0, -3);
 const minuteOf = (time) => time.split(":").reduce((sum, part) => 60 * sum + Number(part), 0) / 60;
-const clock = (minute) => [Math.floor(minute / 60), Math.floor(minute % 60)].map(d3.format("02d")).join(":");
+const clock = (minute) => [minute / 60, minute % 60].map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
-function ruleSentence(rule) {
-  const bus = `Route ${rule.to_route_name} to ${rule.to_destination} at ${hhmm(rule.departure_time)}`;
-  const origin = rule.from_route_name === rule.to_route_name ? ` from ${rule.from_origin}` : "";
-  const feeder = `the ${rule.from_route_name}${origin} due at ${hhmm(rule.arrival_time)}`;
-  const passed = rule.hold_within_stop_name && `it has passed ${rule.hold_within_stop_name}`;
-  const order = rule.max_hold_s
-    ? `wait up to ${counted(rule.max_hold_s / 60, "minute")} for ${feeder}; with tracking, only if ${passed || "it is nearly in"}`
-    : `do not wait for ${feeder}${passed && `, unless tracking shows that ${passed}`}`;
-  return `${bus}${rule.last_trip ? " (last trip)" : ""}: ${order}.`;
+const sentenceOf = (rule) => sentenceFrom(data.phrases, rule.sentence);
+
+function hubFacts(hub) {
+  return `${counted(hub.banks, "bank")}${hub.pattern && `, recurring ${hub.pattern}`}; a hold is advised for ${whole(hub.holds)} of ` +
+    `${counted(hub.connections, "connection")}. Of ${whole(hub.transfer_riders)} riders changing, ${tenths(hub.missed_no_hold)} are ` +
+    `expected to miss their bus with no holding, and ${tenths(hub.missed_with_hold)} with the rules.`;
 }
 
 function ruleFacts(rule) {
