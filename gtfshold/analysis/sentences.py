@@ -12,6 +12,18 @@ KIND_WORDS = {
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
     "meet": "This is a candidate: the buses meet, but perhaps by chance.",
 }
+# Facts about a rule, whose blanks both `gtfshold explain` and the report's scripts fill in.
+RULE_FACTS = {
+    "chances": "If this bus waits for nobody, these riders miss it on {no_hold} of days; under its "
+    "rules, on {with_hold}.",
+    "pays": "A hold pays if, on average, more than {riders} riders make this change (the "
+    "break-even).",
+    "never_pays": "No hold of up to {cap} would pay, however many riders changed.",
+    "riders": "Riders: {onboard} on board, {onboard_source}; {changing} changing, "
+    "{changing_source}.",
+    "slack": "It has {slack} of slack before its next trip",
+    "no_next_trip": "This is its last trip of the block",
+}
 
 
 def hours(minutes: float) -> str:

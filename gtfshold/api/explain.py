@@ -7,6 +7,7 @@ from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import edited_holds
 from gtfshold.analysis.sentences import (
     KIND_WORDS,
+    RULE_FACTS,
     Row,
     minutes,
     rule_sentence,
@@ -106,9 +107,9 @@ def _rule(plan: Plan, connection: int, rule: Row) -> list[str]:
         )
     even = rule["break_even_riders"]
     slack: str = (
-        "This is its last trip of the block"
+        RULE_FACTS["no_next_trip"]
         if pd.isna(rule["slack_s"])
-        else f"It has {minutes(rule['slack_s'])} of slack before its next trip"
+        else RULE_FACTS["slack"].format(slack=minutes(rule["slack_s"]))
     )
     facts = [
         f"Feeder: trip {rule['from_trip_id']} from {rule['from_origin']}, k = "
@@ -120,20 +121,22 @@ def _rule(plan: Plan, connection: int, rule: Row) -> list[str]:
         f"delta2 = {profile['delta2']:.3g} per {profile['per_min']:g} minutes. The feeder arrives "
         f"{how_late(mean)} on average; on 9 days in 10, between {how_late(low)} and "
         f"{how_late(high)}.",
-        f"Riders: {rule['onboard_riders']:g} on board, {rule['onboard_source']}; "
-        f"{rule['transfer_riders']:g} changing, {rule['transfer_source']}.",
+        RULE_FACTS["riders"].format(
+            onboard=f"{rule['onboard_riders']:g}",
+            onboard_source=rule["onboard_source"],
+            changing=f"{rule['transfer_riders']:g}",
+            changing_source=rule["transfer_source"],
+        ),
         f"The bus that holds: trip {rule['to_trip_id']} to {rule['to_destination']}. {slack} "
         f"({'blocks from the feed' if rule['block_source'] == 'feed' else 'blocks inferred'}).",
     ]
     pays: str = (
-        f"No hold of up to {minutes(rule['cap_s'])} would pay, however many riders changed."
+        RULE_FACTS["never_pays"].format(cap=minutes(rule["cap_s"]))
         if pd.isna(even)
-        else f"A hold pays if, on average, more than {even:g} riders make this change (the "
-        "break-even)."
+        else RULE_FACTS["pays"].format(riders=f"{even:g}")
     )
-    chances = (
-        f"If this bus waits for nobody, these riders miss it on {rule['miss_prob_no_hold']:.0%} of "
-        f"days; under its rules, on {rule['miss_prob_with_hold']:.0%}."
+    chances = RULE_FACTS["chances"].format(
+        no_hold=f"{rule['miss_prob_no_hold']:.0%}", with_hold=f"{rule['miss_prob_with_hold']:.0%}"
     )
     return [
         wrapped(rule_sentence(rule)),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import advice_sentence, rule_sentence
+from gtfshold.analysis.sentences import RULE_FACTS, advice_sentence, rule_sentence
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.report.packing import by_column, by_phrase
@@ -77,6 +77,7 @@ class Content:
             "phrases": phrases,
             "advice": by_column(advice.assign(sentence=advised)),
             "sheets": [_sheet_for_scripts(sheet) for sheet in self.sheets],
+            "ruleFacts": RULE_FACTS,
             "howToRead": HOW_TO_READ,
         }
 

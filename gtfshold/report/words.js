@@ -1,5 +1,6 @@
 // Numbers and times in words, and the sentences that only this page has.
-// Any sentence that gtfshold also prints elsewhere is written in Python and comes here finished.
+// Any sentence that gtfshold also prints elsewhere is written in Python and comes here
+// finished, or with blanks to fill.
 
 const decimals = (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }).format;
 const whole = decimals(0);
@@ -20,14 +21,22 @@ function hubFacts(hub) {
 }
 
 function ruleFacts(rule) {
+  const fact = (name, blanks) => data.ruleFacts[name].replace(/\{(\w+)\}/g, (_, blank) => blanks[blank]);
+  const minutes = (seconds) => counted(Math.round(seconds / 6) / 10, "minute");
+  const chances = fact("chances", { no_hold: percent(rule.miss_prob_no_hold), with_hold: percent(rule.miss_prob_with_hold) });
+  const miss = rule.last_trip ? "No later bus will do." : `A miss means ${minutes(rule.tau_s)} to the next bus.`;
+  const riders = fact("riders", {
+    onboard: rule.onboard_riders, onboard_source: rule.onboard_source,
+    changing: rule.transfer_riders, changing_source: rule.transfer_source,
+  });
   const pays = rule.break_even_riders === null
-    ? "No hold would pay, however many riders changed."
-    : `A hold pays if more than ${rule.break_even_riders} riders change, on average.`;
-  const miss = rule.last_trip ? "No later bus will do." : `A miss means ${whole(rule.tau_s / 60)} minutes to the next bus.`;
-  const slack = rule.slack_s === null ? "has no next trip" : `has ${counted(Math.round(rule.slack_s / 60), "minute")} of slack before its next trip`;
+    ? fact("never_pays", { cap: minutes(60 * rule.curve.length) })
+    : fact("pays", { riders: rule.break_even_riders });
+  const slack = rule.slack_s === null ? fact("no_next_trip") : fact("slack", { slack: minutes(rule.slack_s) });
   return [
-    `Riders miss it on ${percent(rule.miss_prob_no_hold)} of days with no holding, and ${percent(rule.miss_prob_with_hold)} under the rules. ${miss}`,
-    `${rule.transfer_riders} changing, ${rule.transfer_source}; ${rule.onboard_riders} on board, ${rule.onboard_source}. ${pays}`,
-    `The feeder runs ${counted(rule.k_stops, "stop")} from ${rule.from_origin}; its lateness is ${rule.lateness_source}. The holding bus ${slack}.`,
+    `${chances} ${miss}`,
+    `${riders} ${pays}`,
+    `The feeder runs ${counted(rule.k_stops, "stop")} from ${rule.from_origin}; its lateness is ${rule.lateness_source}.`,
+    `The bus that holds goes to ${rule.to_destination}. ${slack}.`,
   ];
 }

@@ -3,12 +3,13 @@
 import re
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
 import gtfshold
 from tests.exports.test_exports import NAMES, odd_town
-from tests.towns import QUILLFORD, SIMULATED, Sketch
+from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +118,41 @@ def test_two_buses_of_one_route_are_told_apart_in_the_same_words_everywhere(visi
     assert "for the A from a1 Street due at 07:57" in sentence
     assert sentence in page.inner_text("#rule")
     assert sentence in " ".join(summary.split())
+
+
+def test_a_rule_is_worded_in_python_alone(visit, tmp_path, monkeypatch):
+    def reworded(rule):
+        return f"{rule['rule_id']} leaves {rule['departure_time']}, cap {rule['cap_s']}"
+
+    monkeypatch.setattr("gtfshold.report.data.rule_sentence", reworded)
+    analysis = gtfshold.analyze(QUILLFORD, tmp_path, dates=TUESDAY)
+    page = visit(tmp_path)
+    rule_id = page.inner_text("#rule code").split()[-1]
+    assert page.inner_text("#rule h4") == reworded(
+        analysis.rules.query("rule_id == @rule_id").iloc[0]
+    )
+    chances = page.inner_text("#rule li").partition(". ")[0]
+    assert chances in " ".join(gtfshold.explain(analysis, rule_id).split())
+    assert "undefined" not in page.inner_text("#rule")
+
+
+def test_the_map_pans_and_zooms_about_the_pointer(visit, written):
+    page = visit(written)
+    page.locator("#map svg").scroll_into_view_if_needed()
+
+    def centres():
+        boxes = [circle.bounding_box() for circle in page.locator("#map circle").all()]
+        return np.array([[b["x"] + b["width"] / 2, b["y"] + b["height"] / 2] for b in boxes])
+
+    start = centres()
+    page.mouse.move(*start[0] + 30)
+    page.mouse.down()
+    page.mouse.move(*start[0] + (50, 20))
+    page.mouse.up()
+    dragged = centres()
+    assert dragged == pytest.approx(start + np.array([20, -10]), abs=1.5)
+    page.mouse.dblclick(*dragged[0] + 30)
+    assert centres() == pytest.approx(2 * dragged - (dragged[0] + 30), abs=2.5)
 
 
 def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
