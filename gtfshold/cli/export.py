@@ -7,6 +7,7 @@ import click
 import gtfshold
 from gtfshold.cli.console import warn
 from gtfshold.cli.options import feed_option, folder_argument, force_option, rules_option
+from gtfshold.exports.formats import FORMATS
 
 
 @click.command()
@@ -15,7 +16,7 @@ from gtfshold.cli.options import feed_option, folder_argument, force_option, rul
     "--format",
     "format_",
     required=True,
-    type=click.Choice(["gtfs", "netex", "vdv452", "xlsx"], case_sensitive=False),
+    type=click.Choice(list(FORMATS), case_sensitive=False),
 )
 @click.option(
     "-o", "--out", metavar="PATH", required=True, help="The file to write; for vdv452, a folder."

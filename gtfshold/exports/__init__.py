@@ -1,1 +1,1 @@
-"""One module for each export format."""
+"""The rules in the forms that other systems take. formats.py says how to add one."""

@@ -4,11 +4,9 @@ import csv
 import io
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from typing import IO
 
-import pandas as pd
-
-from gtfshold.exports.selection import PAIR
+from gtfshold.exports.job import Job
+from gtfshold.exports.selection import PAIR, shortest, unanalysed_trips
 from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.inputs.tables import delimited, values
 from gtfshold.inputs.tables.encoding import Decoder
@@ -21,10 +19,11 @@ HOLD = "max_waiting_time"
 _COLUMNS = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type", HOLD]
 
 
-def write_gtfs(
-    files: FeedFiles, pairs: pd.DataFrame, code_page: str, out: IO[bytes], notes: list[str]
-) -> int:
-    """Write the zip, and give how many holds it carries. A hold of 0 only clears an old one."""
+def write(job: Job) -> int:
+    """Write the zip. A hold of 0 only clears an old one."""
+    files, code_page, notes = job.source.files, job.source.timetable.code_page, job.notes
+    notes += unanalysed_trips(job.source)
+    pairs = shortest(job.rules, PAIR, notes)
     header, rows, known = _existing(files.table("transfers"), code_page)
     keys = [heading_key(heading) for heading in header]
     width = max([len(header), *map(len, rows)])
@@ -74,7 +73,8 @@ def write_gtfs(
     csv.writer(text, lineterminator="\r\n").writerows([header, *(row for row in rows if any(row))])
     data = text.getvalue().encode(errors="surrogateescape")
     changed = tally["held"] or tally["replaced"]
-    files.write_zip(out, File("transfers.txt", lambda: io.BytesIO(data)) if changed else None)
+    with job.open() as out:
+        files.write_zip(out, File("transfers.txt", lambda: io.BytesIO(data)) if changed else None)
     return tally["held"]
 
 

@@ -4,96 +4,110 @@ import datetime as dt
 import hashlib
 import re
 from collections import Counter
-from typing import IO
+from dataclasses import dataclass
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 
+from gtfshold.analysis.sentences import Row
 from gtfshold.arrays import Ints, ranges
 from gtfshold.errors import GtfsholdError
+from gtfshold.exports.job import Job
+from gtfshold.exports.selection import PAIR, shortest, unanalysed_trips
 from gtfshold.inputs.feed.stop_rows import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
 
 _NETEX_ID = re.compile(r"([A-Za-z][\w-]*):[A-Z][A-Za-z]+:[\w:.-]+")
 
 
-def with_visits(rules: pd.DataFrame, timetable: Timetable) -> pd.DataFrame:
-    """Add ``from_visit`` and ``to_visit``, which tell a loop's calls at one stop apart."""
-
-    def visits(side: str) -> Ints:
-        trip, row = rule_rows(timetable, rules, side)
-        rows, at, which = np.unique(row, return_index=True, return_inverse=True)
-        first = timetable.first[trip[at]]
-        owner, earlier = ranges(first, rows - first)
-        return (
-            1
-            + np.bincount(
-                owner[timetable.stop[earlier] == timetable.stop[rows[owner]]], minlength=len(rows)
-            )[which]
-        )
-
-    return rules.assign(from_visit=visits("from"), to_visit=visits("to"))
+def write(job: Job) -> int:
+    """Write the delivery."""
+    job.notes.extend(unanalysed_trips(job.source))
+    rules = job.rules.assign(
+        from_visit_number=_visit_numbers(job.rules, job.source.timetable, "from"),
+        to_visit_number=_visit_numbers(job.rules, job.source.timetable, "to"),
+    )
+    rules = shortest(rules, [*PAIR, "from_visit_number", "to_visit_number"], job.notes)
+    rules = rules[rules["max_hold_s"] > 0]
+    delivery = _delivery(rules, _Ids(_codespace(job.codespace, rules)))
+    ElementTree.indent(delivery)
+    with job.open() as out:
+        ElementTree.ElementTree(delivery).write(out, "UTF-8", xml_declaration=True)
+    return len(rules)
 
 
-def write_netex(pairs: pd.DataFrame, codespace: str | None, out: IO[bytes]) -> None:
-    """Write the delivery. Ids that are NeTEx ids already are kept; others get the codespace."""
-    if codespace is None:
-        found = (re.fullmatch(r"([A-Z]{3}):[A-Za-z]+:.*", trip) for trip in pairs["to_trip_id"])
+def _visit_numbers(rules: pd.DataFrame, timetable: Timetable, side: str) -> Ints:
+    """Count which time this is that the trip is at the stop: 2 at the end of a loop."""
+    trip, row = rule_rows(timetable, rules, side)
+    rows, example, of_rule = np.unique(row, return_index=True, return_inverse=True)
+    first = timetable.first[trip[example]]
+    owner, earlier = ranges(first, rows - first)
+    same_stop = timetable.stop[earlier] == timetable.stop[rows[owner]]
+    return 1 + np.bincount(owner[same_stop], minlength=len(rows))[of_rule]
+
+
+def _codespace(given: str | None, rules: pd.DataFrame) -> str:
+    """Take the one given, or else the commonest among the trips' ids."""
+    if given is None:
+        found = (re.fullmatch(r"([A-Z]{3}):[A-Za-z]+:.*", trip) for trip in rules["to_trip_id"])
         spaces = Counter(match[1] for match in found if match)
-        codespace = spaces.most_common(1)[0][0] if spaces else "GTH"
-    if not re.fullmatch("[A-Z]{3}", codespace):
-        raise GtfsholdError(f"The codespace is '{codespace}'; it must be three capital letters.")
+        return spaces.most_common(1)[0][0] if spaces else "GTH"
+    if not re.fullmatch("[A-Z]{3}", given):
+        raise GtfsholdError(f"The codespace is '{given}'; it must be three capital letters.")
+    return given
 
-    def ref(kind: str, name: str) -> str:
+
+@dataclass(frozen=True)
+class _Ids:
+    """Makes NeTEx ids. Those that are NeTEx ids already are kept; others get the codespace."""
+
+    codespace: str
+
+    def of(self, kind: str, name: str) -> str:
         if _NETEX_ID.fullmatch(name):
             return name
-        return f"{codespace}:{kind}:" + re.sub(
-            "[^0-9A-Za-z_-]", lambda odd: f"_x{ord(odd[0]):04X}_", name
-        )
+        plain = re.sub("[^0-9A-Za-z_-]", lambda odd: f"_x{ord(odd[0]):04X}_", name)
+        return f"{self.codespace}:{kind}:{plain}"
 
-    def add(
-        parent: ElementTree.Element, tag: str, text: object = None, **attributes: str
-    ) -> ElementTree.Element:
-        element = ElementTree.SubElement(parent, tag, attributes)
-        element.text = None if text is None else str(text)
-        return element
 
+def _delivery(rules: pd.DataFrame, ids: _Ids) -> ElementTree.Element:
     root = ElementTree.Element(
         "PublicationDelivery", xmlns="http://www.netex.org.uk/netex", version="1.3.1"
     )
-    add(root, "PublicationTimestamp", f"{dt.datetime.now(dt.UTC):%Y-%m-%d}T00:00:00Z")
-    add(root, "ParticipantRef", codespace)
-    frame = add(
-        add(root, "dataObjects"), "TimetableFrame", id=ref("TimetableFrame", "holds"), version="1"
-    )
-    interchanges = add(frame, "journeyInterchanges") if len(pairs) else frame
-    for rule in pairs.to_dict("records"):
-        ends = [
-            rule[f"{side}_{key}"]
-            for side in ("from", "to")
-            for key in ("trip_id", "stop_id", "visit")
-        ]
-        name = ref(
-            "ServiceJourneyInterchange", hashlib.sha256(repr(ends).encode()).hexdigest()[:20]
-        )
-        each = add(interchanges, "ServiceJourneyInterchange", id=name, version="1")
-        add(each, "StaySeated", "false")
-        add(each, "Guaranteed", "true")
-        add(each, "MaximumWaitTime", f"PT{rule['max_hold_s']}S")
-        add(each, "MinimumTransferTime", f"PT{rule['walk_s']}S")
-        for side in ("From", "To"):
-            add(
-                each,
-                f"{side}PointRef",
-                ref=ref("ScheduledStopPoint", rule[f"{side.lower()}_stop_id"]),
-            )
-            add(each, f"{side}VisitNumber", rule[f"{side.lower()}_visit"])
-        for side in ("From", "To"):
-            add(
-                each,
-                f"{side}JourneyRef",
-                ref=ref("ServiceJourney", rule[f"{side.lower()}_trip_id"]),
-            )
-    ElementTree.indent(root)
-    ElementTree.ElementTree(root).write(out, "UTF-8", xml_declaration=True)
+    _add(root, "PublicationTimestamp", f"{dt.datetime.now(dt.UTC):%Y-%m-%d}T00:00:00Z")
+    _add(root, "ParticipantRef", ids.codespace)
+    objects = _add(root, "dataObjects")
+    frame = _add(objects, "TimetableFrame", id=ids.of("TimetableFrame", "holds"), version="1")
+    if len(rules):  # The schema allows no empty list.
+        interchanges = _add(frame, "journeyInterchanges")
+        for rule in rules.to_dict("records"):
+            _add_interchange(interchanges, rule, ids)
+    return root
+
+
+def _add_interchange(parent: ElementTree.Element, rule: Row, ids: _Ids) -> None:
+    """Add one hold, with its parts in the schema's order."""
+    kind, sides = "ServiceJourneyInterchange", {"from": "From", "to": "To"}
+    ends = [
+        rule[f"{side}_{key}"] for side in sides for key in ("trip_id", "stop_id", "visit_number")
+    ]
+    lasting_name = hashlib.sha256(repr(ends).encode()).hexdigest()[:20]
+    each = _add(parent, kind, id=ids.of(kind, lasting_name), version="1")
+    _add(each, "StaySeated", "false")
+    _add(each, "Guaranteed", "true")
+    _add(each, "MaximumWaitTime", f"PT{rule['max_hold_s']}S")
+    _add(each, "MinimumTransferTime", f"PT{rule['walk_s']}S")
+    for side, tag in sides.items():
+        _add(each, f"{tag}PointRef", ref=ids.of("ScheduledStopPoint", rule[f"{side}_stop_id"]))
+        _add(each, f"{tag}VisitNumber", rule[f"{side}_visit_number"])
+    for side, tag in sides.items():
+        _add(each, f"{tag}JourneyRef", ref=ids.of("ServiceJourney", rule[f"{side}_trip_id"]))
+
+
+def _add(
+    parent: ElementTree.Element, tag: str, text: object = None, **attributes: str
+) -> ElementTree.Element:
+    element = ElementTree.SubElement(parent, tag, attributes)
+    element.text = None if text is None else str(text)
+    return element

@@ -1,12 +1,41 @@
 """Which rules an export covers."""
 
+import datetime as dt
+
+import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.analysis.analysis import Analysis, Source, source_of
+from gtfshold.analysis.edits import Edits, edited_holds
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.connections import KINDS
 from gtfshold.wording import count, listed
 
+TIMED_KINDS = ("declared", "pulse")
 PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
+
+
+def rules_to_export(
+    analysis: Analysis, edits: Edits, kinds: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give the rules as ``Job.rules`` has them, and notes on the edits and on other kinds."""
+    holds, notes = edited_holds(analysis, edits)
+    rules = source_of(analysis).stored.frame("rules")
+    rules = rules.assign(
+        max_hold_s=holds, edited=holds != rules["max_hold_s"], chosen=rules["kind"].isin(kinds)
+    )
+    return rules, notes + _other_kinds(rules[~rules["chosen"]])
+
+
+def _other_kinds(others: pd.DataFrame) -> list[str]:
+    holds, edits = int((others["max_hold_s"] > 0).sum()), int(others["edited"].sum())
+    if not holds:
+        return []
+    kinds = [kind for kind in KINDS if (others["kind"] == kind).any()]
+    also = f", and {count(edits, 'edit')} with them" if edits else ""
+    return [
+        f"{count(holds, 'hold')} of kind {listed(kinds)} left out{also}; --kind chooses the kinds."
+    ]
 
 
 def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFrame:
@@ -17,28 +46,43 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
     """
     holds = rules.groupby(key, sort=False)["max_hold_s"]
     least = holds.transform("min")
-    if (overruled := rules["edited"] & rules["chosen"] & (rules["max_hold_s"] > least)).any():
-        ids, by = rules["rule_id"], holds.transform("idxmin")[overruled]
-        pairs = (f"{ids[edit]} by {ids[other]}" for edit, other in zip(by.index, by, strict=True))
-        notes.append(
-            f"{count(len(by), 'edited hold')} overruled by a shorter hold for the same trips on "
-            f"another day or run, which needs the same edit: {listed(pairs, most=10)}."
-        )
-    rules = rules.assign(max_hold_s=least, longest=holds.transform("max"))
+    overruled = rules["edited"] & rules["chosen"] & (rules["max_hold_s"] > least)
+    if overruled.any():
+        notes.append(_overruled_edits(rules["rule_id"], holds.transform("idxmin")[overruled]))
+    rules = rules.assign(max_hold_s=least, longest_s=holds.transform("max"))
     rules = rules[rules["chosen"]].drop_duplicates(key)
-    varied = rules[rules["longest"] > rules["max_hold_s"]]
+    varied = rules[rules["longest_s"] > rules["max_hold_s"]]
     if len(varied):
-        dropped = int((varied["max_hold_s"] == 0).sum())
-        notes.append(
-            f"{count(len(varied), 'connection')} had different holds on different days or runs, "
-            f"and took the shortest (such as {varied['rule_id'].iloc[0]})"
-            + (f"; for {dropped:,} of them that is 0, so they are left out." if dropped else ".")
-        )
+        notes.append(_shortened(varied))
     return rules
 
 
-def left_out(timetable: Timetable, running: Bools) -> list[str]:
+def _overruled_edits(ids: "pd.Series[str]", winner: "pd.Series[int]") -> str:
+    pairs = (
+        f"{ids[edit]} by {ids[other]}" for edit, other in zip(winner.index, winner, strict=True)
+    )
+    return (
+        f"{count(len(winner), 'edited hold')} overruled by a shorter hold for the same trips on "
+        f"another day or repeat, which needs the same edit: {listed(pairs, most=10)}."
+    )
+
+
+def _shortened(varied: pd.DataFrame) -> str:
+    dropped = int((varied["max_hold_s"] == 0).sum())
+    return (
+        f"{count(len(varied), 'connection')} had different holds on different days or repeats, "
+        f"and took the shortest (such as {varied['rule_id'].iloc[0]})"
+        + (f"; for {dropped:,} of them that is 0, so they are left out." if dropped else ".")
+    )
+
+
+def unanalysed_trips(source: Source) -> list[str]:
     """Say which of the feed's trips run on none of the analysed dates."""
+    timetable = source.timetable
+    dates = [dt.date.fromisoformat(day["date"]) for day in source.stored.about["dates"]]
+    if not dates:
+        return []
+    running = np.logical_or.reduce(list(map(Calendar(timetable).running, dates)))
     idle = timetable.trips[~running]
     if idle.empty:
         return []

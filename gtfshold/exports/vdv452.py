@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.errors import GtfsholdError
-from gtfshold.exports.selection import shortest
-from gtfshold.exports.vdv_numbers import Numbers
+from gtfshold.exports.job import Job
+from gtfshold.exports.selection import shortest, unanalysed_trips
+from gtfshold.exports.vdv_numbers import MAPPING, Numbers
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.version import __version__
+from gtfshold.writing.csv_text import write_csv
 
 # A number is that many digits; "c" and a number, that many characters.
 _TABLES = {
@@ -26,7 +28,25 @@ _TABLES = {
 _ENDS = [f"{side}_{part}" for side in ("from", "to") for part in ("line", "way", "point")]
 
 
-def vdv_files(
+def write(job: Job) -> int:
+    """Write the two tables, and the mapping unless the planner has edited the one there."""
+    timetable, own = job.source.timetable, job.out / MAPPING
+    edited_in_place = (
+        own.is_file() and not job.is_ours(own) and (not job.mapping or own.samefile(job.mapping))
+    )
+    dates = [day["date"] for day in job.source.stored.about["dates"]]
+    numbers = Numbers(timetable, dates, own if edited_in_place else job.mapping)
+    files, holds = _files(job.rules, timetable, numbers, job.notes)
+    for name, data in files.items():
+        (job.stage / name).write_bytes(data)
+    if not edited_in_place:
+        with job.open(MAPPING) as out:
+            write_csv(numbers.table(), out)
+    job.notes.extend([*numbers.notes(job.mapping or own), *unanalysed_trips(job.source)])
+    return holds
+
+
+def _files(
     rules: pd.DataFrame, timetable: Timetable, numbers: Numbers, notes: list[str]
 ) -> tuple[dict[str, bytes], int]:
     """Give the two files by name, and how many holds they carry."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from typing import IO, Any
+from typing import Any
 
 import pandas as pd
 from openpyxl import Workbook
@@ -11,10 +11,11 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from gtfshold.analysis.columns import COLUMNS
-from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share
+from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.policies import POLICY_NAMES
+from gtfshold.exports.job import Job
 from gtfshold.wording import listed, long_date
 
 _MOST_ROWS = 1_048_575
@@ -26,31 +27,46 @@ class _Heading(tuple[Any, ...]):
     """A row in bold."""
 
 
-def write_xlsx(
-    stored: Stored, rules: pd.DataFrame, sheets: list[Sheet], kinds: Sequence[str], out: IO[bytes]
-) -> None:
-    """Write the workbook for the rules that were chosen."""
+def write(job: Job) -> int:
+    """Write the workbook for the chosen rules that have a hold."""
+    stored, rules = (
+        job.source.stored,
+        job.rules[job.rules["chosen"] & (job.rules["max_hold_s"] > 0)],
+    )
     if len(rules) > _MOST_ROWS:
         raise GtfsholdError(
             f"{len(rules):,} rules do not fit on a worksheet; export fewer kinds or dates."
         )
-    book, columns = Workbook(write_only=True), list(COLUMNS["rules"])
+    book = Workbook(write_only=True)
     book.properties.creator = "gtfshold"
-    _add(book, "Summary", _summary(stored, rules, kinds), [42, 30, 20, 20, 20])
-    _add(book, "Dispatcher sheets", _sheets(stored, sheets), [125], wrap=True)
-    rows = [_Heading(columns), *rules[columns].itertuples(index=False)]
-    _add(
-        book,
-        "Rules",
-        rows,
-        [
-            48,
-            *(max(len(name) + 3, 30 * name.endswith(("name", "bank_id"))) for name in columns[1:]),
-        ],
-        filtered=len(rows),
-    )
+    _add(book, "Summary", _summary(stored, rules, job.kinds), [42, 30, 20, 20, 20])
+    _add(book, "Dispatcher sheets", _sheets(stored, _edited_sheets(job)), [125], wrap=True)
+    _add_rules(book, rules)
     _add(book, "Assumptions", _assumptions(stored), [28, 18, 95], wrap=True)
-    book.save(out)
+    with job.open() as out:
+        book.save(out)
+    return len(rules)
+
+
+def _edited_sheets(job: Job) -> list[Sheet]:
+    """Make the sheets of every departure that has a chosen rule."""
+    plan, chosen = job.source.stored.plan, job.rules["chosen"]
+    if not plan or not chosen.any():
+        return []
+    rules = job.rules[chosen.groupby(plan.departure).transform("any")]
+    maker = SheetMaker(plan, rules, rules["chosen"].to_numpy())
+    return maker.sheets(rules["max_hold_s"].to_numpy())
+
+
+def _add_rules(book: Workbook, rules: pd.DataFrame) -> None:
+    def width(column: str) -> int:
+        if column == "rule_id":
+            return 48
+        return max(len(column) + 3, 30 if column.endswith(("name", "bank_id")) else 0)
+
+    columns = [column for column in COLUMNS["rules"] if column in rules]
+    rows = [_Heading(columns), *rules[columns].itertuples(index=False)]
+    _add(book, "Rules", rows, list(map(width, columns)), filtered=len(rows))
 
 
 def _add(

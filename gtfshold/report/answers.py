@@ -57,7 +57,7 @@ def answers_by_day(content: Content) -> list[DayAnswers]:
 def _answers(
     content: Content, day: dict[str, Any], every_rule: pd.DataFrame, policies: Policies
 ) -> DayAnswers:
-    date, any_timed = day["date"], day["meet"] < day["connections"]
+    date, any_timed = str(day["date"]), bool(day["meet"] < day["connections"])
 
     def headline(table: pd.DataFrame) -> pd.DataFrame:
         return table[(table["service_date"] == date) & ((table["kind"] != "meet") == any_timed)]

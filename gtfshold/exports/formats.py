@@ -1,0 +1,44 @@
+"""The export formats. ``gtfshold --help`` reads this, so it imports nothing slow.
+
+To add a format, give it a line in ``FORMATS``, and a module of its name in this package with
+
+    def write(job: Job) -> int
+
+which writes its files in ``job.stage`` and gives how many holds they carry. The command, the
+planner's edits, ``--kind`` and the care not to overwrite anything come with that.
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gtfshold.exports.job import Job
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a format is asked for.
+
+    Attributes:
+        is_folder: Whether ``-o`` names a folder of files, and not one file.
+        options: The options of :func:`gtfshold.export` that are for this format alone.
+    """
+
+    is_folder: bool = False
+    options: tuple[str, ...] = ()
+
+
+FORMATS = {
+    "gtfs": Format(),
+    "netex": Format(options=("codespace",)),
+    "vdv452": Format(is_folder=True, options=("mapping",)),
+    "xlsx": Format(),
+}
+
+
+def writer(name: str) -> "Callable[[Job], int]":
+    """Import a format's ``write``."""
+    write: Callable[[Job], int] = importlib.import_module(f"gtfshold.exports.{name}").write
+    return write
