@@ -7,8 +7,8 @@ from gtfshold.arrays import Floats
 EARTH_RADIUS_M = 6_371_000.0
 
 
-def points(lat: Floats, lon: Floats) -> Floats:
-    """Place positions in space, in metres, so that straight lines measure short distances."""
+def positions(lat: Floats, lon: Floats) -> Floats:
+    """Place stops in space, in metres, so that straight lines measure short distances."""
     north, east = np.radians(lat), np.radians(lon)
     ring = np.cos(north)
     on_sphere = np.column_stack([ring * np.cos(east), ring * np.sin(east), np.sin(north)])
@@ -16,5 +16,5 @@ def points(lat: Floats, lon: Floats) -> Floats:
 
 
 def metres(one: Floats, other: Floats) -> Floats:
-    """Measure between :func:`points`, row by row; NaN where a position is unknown."""
+    """Measure between :func:`positions`, row by row; NaN where a position is unknown."""
     return np.asarray(np.sqrt(np.square(one - other).sum(axis=-1)))

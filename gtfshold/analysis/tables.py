@@ -14,7 +14,7 @@ from gtfshold.analysis.texts import clock_times, coded, joined, lists
 from gtfshold.arrays import Ints, pack
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.connections import KINDS
-from gtfshold.network.hubs import slug
+from gtfshold.network.hub_names import slug
 from gtfshold.network.recurrence import recurring
 from gtfshold.rules.advice import CHANGES
 from gtfshold.rules.days import PlannedDays

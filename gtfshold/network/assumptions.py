@@ -44,7 +44,7 @@ class Assumptions:
     ) -> Iterator[tuple[dict[str, Any], Bools]]:
         """Yield, in order, the values of each override that sets a key, and where it applies.
 
-        ``hub`` is an array, or for whole trips a function from hubs to the trips calling there.
+        ``hub`` is an array, or for whole trips a function from hubs to the trips that stop there.
         """
         for override, hubs, routes in self._overrides:
             if keys & override.values.keys():

@@ -54,7 +54,7 @@ class Calendar:
         return np.isin(self._service, list(self.services(date)))
 
     def choose(self, dates: Sequence[dt.date], every: bool) -> list[ServiceDay]:
-        """Take the dates asked for, one of every pattern, or an ordinary day of each type."""
+        """Take the dates asked for, one of every timetable, or an ordinary day of each type."""
         for date in dates:
             if not self.services(date):
                 near = min(self._survey, key=lambda other: abs(other - date), default=None)
@@ -92,9 +92,9 @@ class Calendar:
         active = np.zeros((len(days) + 1, len(self._names) + 1), dtype=bool)
         if weekly is not None:
             row, day = between(days, start, end)
-            runs = weekly[list(WEEKDAYS)].to_numpy()[row, (days[day] - 1) % 7] == 1
+            on = weekly[list(WEEKDAYS)].to_numpy()[row, (days[day] - 1) % 7] == 1
             service = self._names.get_indexer(pd.Index(weekly["service_id"]))
-            active[day[runs], service[row[runs]]] = True
+            active[day[on], service[row[on]]] = True
         if dated is not None:
             service = self._names.get_indexer(pd.Index(dated["service_id"]))
             for kind in (1, 2):

@@ -1,52 +1,103 @@
-"""The table of possible changes from an arrival to a departure, and what each involves."""
+"""Possible changes from an arrival to a departure, and what each involves."""
+
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from gtfshold import geometry
-from gtfshold.arrays import Ints
+from gtfshold.arrays import Bools, Ints, opens_group, pack
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import PassingTimes
-from gtfshold.network.transfers import applying
+from gtfshold.network.transfers import Ends
 
 UNKNOWN_WALK_S = 60  # Between two stops of a hub, one of which has no position.
+WALK_SOURCES = ("distance", "feed", "settings")
+FROM_DISTANCE, FROM_FEED, FROM_SETTINGS = range(3)
 
 
-def changes(
-    network: Network, day_trips: DayTrips, arrivals: PassingTimes, departures: PassingTimes
-) -> pd.DataFrame:
-    """Describe the change from each arrival to the departure beside it.
+@dataclass(frozen=True)
+class Changes(Ends):
+    """Each from one arrival to one departure.
 
-    The columns are ``from_`` and ``to_`` ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``;
-    ``hub``; ``arrival_s`` and ``departure_s`` on the day's clock; ``transfer`` and ``type``, the
-    row of ``network.transfers`` that applies and its type (both -1 if none); ``walk_s``; and
-    ``walk_source``: "settings", "feed" or "distance".
+    Attributes:
+        from_row, to_row: The two stop times.
+        hub: That of the departure.
+        arrival_s, departure_s: On the day's clock.
+        transfer, type: The row of ``network.transfers`` that applies, and its type; or both -1.
+        walk_source: A place in ``WALK_SOURCES``.
     """
-    timetable, rows = network.timetable, network.transfers
-    columns: dict[str, Ints] = {}
-    for side, passings in (("from", arrivals), ("to", departures)):
-        day_trip, row = passings.day_trip, passings.row
-        trip = day_trips.trip[day_trip]
-        columns |= {f"{side}_day_trip": day_trip, f"{side}_row": row, f"{side}_trip": trip}
-        columns |= {f"{side}_route": network.route(trip), f"{side}_stop": timetable.stop[row]}
-    columns["hub"] = hub = network.hubs.of_stop[columns["to_stop"]]
-    columns["arrival_s"] = arrivals.time_s
-    columns["departure_s"] = departure = departures.time_s
-    table = pd.DataFrame(columns)
 
-    transfer = applying(rows, table)
-    with_time = rows[rows["min_s"] >= 0]
-    stated = np.append(with_time["min_s"], -1)[applying(with_time, table)]
-    one, other = columns["from_stop"], columns["to_stop"]
-    metres = geometry.metres(network.hubs.where[one], network.hubs.where[other])
-    walk = np.nan_to_num(metres / network.assumed.settings["walk_speed_m_s"], nan=UNKNOWN_WALK_S)
-    walk = np.where(stated >= 0, stated, np.where(one == other, 0, walk))
-    own = 60 * network.assumed("walk_min", hub, columns["to_route"], departure)
-    source = np.where(np.isnan(own), stated >= 0, 2)
-    return table.assign(
-        transfer=transfer,
-        type=np.append(rows["type"], -1)[transfer],
-        walk_s=np.round(np.where(np.isnan(own), walk, own)).astype(int),
-        walk_source=pd.Categorical.from_codes(source, pd.Index(["distance", "feed", "settings"])),
+    from_day_trip: Ints
+    to_day_trip: Ints
+    from_row: Ints
+    to_row: Ints
+    hub: Ints
+    arrival_s: Ints
+    departure_s: Ints
+    transfer: Ints
+    type: Ints
+    walk_s: Ints
+    walk_source: Ints
+
+    @property
+    def gap_s(self) -> Ints:
+        return self.departure_s - self.arrival_s
+
+    @property
+    def day_trip_pair(self) -> Ints:
+        """A number that changes between the same two day trips share."""
+        return pack(self.from_day_trip, self.to_day_trip, 2**31)
+
+
+def describe_changes(
+    network: Network, day_trips: DayTrips, arrivals: PassingTimes, departures: PassingTimes
+) -> Changes:
+    """Describe the change from each arrival to the departure beside it."""
+    from_trip, to_trip = day_trips.trip[arrivals.day_trip], day_trips.trip[departures.day_trip]
+    ends = Ends(
+        from_stop=network.timetable.stop[arrivals.row],
+        to_stop=network.timetable.stop[departures.row],
+        from_route=network.route(from_trip),
+        to_route=network.route(to_trip),
+        from_trip=from_trip,
+        to_trip=to_trip,
     )
+    transfer = network.transfers.applying(ends)
+    walk_s, walk_source = _walk(network, ends, departures.time_s)
+    return Changes(
+        **ends.columns(),
+        from_day_trip=arrivals.day_trip,
+        to_day_trip=departures.day_trip,
+        from_row=arrivals.row,
+        to_row=departures.row,
+        hub=network.hubs.of_stop[ends.to_stop],
+        arrival_s=arrivals.time_s,
+        departure_s=departures.time_s,
+        transfer=transfer,
+        type=np.append(network.transfers.type, -1)[transfer],
+        walk_s=walk_s,
+        walk_source=walk_source,
+    )
+
+
+def first_of_each(*keys: Ints) -> Bools:
+    """Mark the first row with each combination of keys."""
+    order = np.lexsort(keys)
+    first = np.zeros(len(order), dtype=bool)
+    first[order[opens_group(*(key[order] for key in keys))]] = True
+    return first
+
+
+def _walk(network: Network, ends: Ends, departure_s: Ints) -> tuple[Ints, Ints]:
+    """Give each walk and its source: the settings, else transfers.txt, else the distance."""
+    hubs, assumed = network.hubs, network.assumed
+    set_s = 60 * assumed("walk_min", hubs.of_stop[ends.to_stop], ends.to_route, departure_s)
+    with_time = network.transfers.take(network.transfers.min_s >= 0)
+    stated_s = np.append(with_time.min_s, -1)[with_time.applying(ends)]
+    metres = geometry.metres(hubs.where[ends.from_stop], hubs.where[ends.to_stop])
+    measured_s = np.nan_to_num(metres / assumed.settings["walk_speed_m_s"], nan=UNKNOWN_WALK_S)
+    measured_s[ends.from_stop == ends.to_stop] = 0
+    known = [~np.isnan(set_s), stated_s >= 0]
+    walk_s = np.round(np.select(known, [set_s, stated_s], measured_s)).astype(int)
+    return walk_s, np.select(known, [FROM_SETTINGS, FROM_FEED], FROM_DISTANCE)

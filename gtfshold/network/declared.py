@@ -1,154 +1,125 @@
 """The connections that transfers.txt declares to be timed."""
 
-import numpy as np
-import pandas as pd
+from dataclasses import dataclass
 
-from gtfshold.arrays import Bools, Ints, best_in_group, join, matches, pack
-from gtfshold.network.changes import changes
+import numpy as np
+
+from gtfshold.arrays import Bools, Ints, best_in_group, pack
+from gtfshold.network.changes import Changes, describe_changes, first_of_each
 from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.declared_times import declared_arrivals, declared_departures
 from gtfshold.network.network import Network
-from gtfshold.network.passing_times import PassingTimes
-from gtfshold.network.transfers import TIMED
+from gtfshold.network.transfers import TIMED, Transfers
 from gtfshold.wording import count, listed
 
 LONGEST_GAP_S = 45 * 60  # For rows that leave a trip open, so that the clock must pick it.
 _HALF_DAY_S = 12 * 3600
+_BACKWARDS_MISFIT = 4  # Leaving a minute before the arrival fits as badly as this many after.
 
 
-def declared_connections(
-    network: Network, day_trips: DayTrips, vehicle: Ints
-) -> tuple[pd.DataFrame, list[str]]:
-    """Give a day's declared connections as :func:`changes`, and warnings on those left out.
+@dataclass(frozen=True)
+class Declared:
+    """A day's declared connections.
 
-    A row that names both trips always gives one, whatever the gap. Any other row joins each
-    arrival to the departures within the usual gap, or if there is none, to the first; ``back``
-    marks those of them that only lead to where the feeder has been.
+    Attributes:
+        back: The change only leads to where the feeder has been, and its row names no two trips.
+        warnings: On the rows that were set aside.
     """
+
+    changes: Changes
+    back: Bools
+    warnings: list[str]
+
+
+def find_declared(network: Network, day_trips: DayTrips, vehicle: Ints) -> Declared:
+    """Turn the rows of type 1 into a day's connections."""
     rows = network.transfers
-    rows = rows[rows["type"] == TIMED]
-    paired = ((rows["from_trip"] >= 0) & (rows["to_trip"] >= 0)).to_numpy()
-    named, unserved = _named_pairs(network, day_trips, rows[paired])
-    others = _by_clock(network, day_trips, rows[~paired], vehicle)
-    others = others.assign(back=_leads_back(network, others))
-    found = pd.concat([named.assign(back=False), others], ignore_index=True)
-    found = found.drop_duplicates(["from_day_trip", "from_row", "to_day_trip", "to_row"])
-    warnings = []
-    if unserved:
-        warnings.append(
-            f"transfers.txt: {count(len(unserved), 'timed transfer')} set aside: the trips do not "
-            "both call at the stops named, or run only by headway "
-            f"({'row' if len(unserved) == 1 else 'rows'} {listed(map(str, unserved), most=10)})."
-        )
-    return found, warnings
+    timed, paired = rows.type == TIMED, rows.names_both_trips
+    by_trips, unserved = _by_named_trips(network, day_trips, rows.take(timed & paired))
+    by_clock = _by_clock(network, day_trips, np.flatnonzero(timed & ~paired), vehicle)
+    both = Changes.stacked([by_trips, by_clock])
+    back = np.concatenate([np.zeros(len(by_trips), dtype=bool), _leads_back(network, by_clock)])
+    once = first_of_each(both.day_trip_pair, both.from_row, both.to_row)
+    why = "the trips do not both call at the stops named, or run only by headway"
+    return Declared(both.take(once), back[once], set_aside(unserved, why))
 
 
-def _named_pairs(
-    network: Network, day_trips: DayTrips, rows: pd.DataFrame
-) -> tuple[pd.DataFrame, list[int]]:
-    trips = day_trips.trip[day_trips.day == 0]
-    today = rows["from_trip"].isin(trips) & rows["to_trip"].isin(trips)
-    arrivals, departures = _both_sides(network, day_trips, rows)
-    one, other = departures.within(
+def set_aside(lines: list[int], why: str) -> list[str]:
+    """Warn, if there are any, of timed rows of transfers.txt that give no connection."""
+    if not lines:
+        return []
+    rows = f"{'row' if len(lines) == 1 else 'rows'} {listed(map(str, lines), most=10)}"
+    return [f"transfers.txt: {count(len(lines), 'timed transfer')} set aside: {why} ({rows})."]
+
+
+def _by_named_trips(
+    network: Network, day_trips: DayTrips, rows: Transfers
+) -> tuple[Changes, list[int]]:
+    """A row that names both trips gives a connection whatever the gap.
+
+    Also give the lines of those that cannot, though both their trips run.
+    """
+    arrivals = declared_arrivals(network, day_trips, rows)
+    departures = declared_departures(network, day_trips, rows)
+    arrival, departure = departures.within(
         arrivals.place, arrivals.time_s - _HALF_DAY_S, arrivals.time_s + _HALF_DAY_S
     )
-    found = changes(network, day_trips, arrivals.take(one), departures.take(other))
-    line = rows["line"].to_numpy()[arrivals.place[one]]
-    unserved = sorted(set(rows.loc[today, "line"].tolist()) - set(line.tolist()))
-    # Loops, repeats and rows without stops leave a choice: take the nearest stops and times.
-    gap = (found["departure_s"] - found["arrival_s"]).to_numpy()
-    apart = network.hubs.of_stop[found["from_stop"]] != found["hub"].to_numpy()
-    misfit = np.where(gap < 0, -4 * gap, gap)
-    best = best_in_group(pack(line, found["to_day_trip"].to_numpy(), len(day_trips)), apart, misfit)
-    feeder = pack(line, found["from_day_trip"].to_numpy(), len(day_trips))
-    found = found.take(best[best_in_group(feeder[best], misfit[best])])
-    return found[found["type"] == TIMED], unserved
+    found = describe_changes(network, day_trips, arrivals.take(arrival), departures.take(departure))
+    line = rows.line[arrivals.place[arrival]]
+    found = found.take(_closest_fits(network, found, line))
+    running = day_trips.trip[day_trips.day == 0]
+    both_run = np.isin(rows.from_trip, running) & np.isin(rows.to_trip, running)
+    return found.take(found.type == TIMED), np.setdiff1d(rows.line[both_run], line).tolist()
 
 
-def _by_clock(
-    network: Network, day_trips: DayTrips, rows: pd.DataFrame, vehicle: Ints
-) -> pd.DataFrame:
-    arrivals, departures = _both_sides(network, day_trips, rows)
-    minute = arrivals.time_s // 60 * 60
-    one, other = departures.within(arrivals.place, minute, minute + LONGEST_GAP_S)
-    apart = vehicle[arrivals.day_trip[one]] != vehicle[departures.day_trip[other]]
-    one, other = one[apart], other[apart]
-    found = changes(network, day_trips, arrivals.take(one), departures.take(other))
+def _closest_fits(network: Network, found: Changes, line: Ints) -> Ints:
+    """Loops, repeats and rows without stops leave a choice: take the nearest stops and times."""
+    other_hub = network.hubs.of_stop[found.from_stop] != found.hub
+    misfit = np.where(found.gap_s < 0, -_BACKWARDS_MISFIT * found.gap_s, found.gap_s)
+    for_departure = best_in_group(pack(line, found.to_day_trip, 2**31), other_hub, misfit)
+    feeder = pack(line, found.from_day_trip, 2**31)
+    return for_departure[best_in_group(feeder[for_departure], misfit[for_departure])]
+
+
+def _by_clock(network: Network, day_trips: DayTrips, transfer: Ints, vehicle: Ints) -> Changes:
+    """Any other row joins each arrival to the departures that follow it soon."""
+    rows = network.transfers.take(transfer)
+    arrivals = declared_arrivals(network, day_trips, rows)
+    departures = declared_departures(network, day_trips, rows)
+    minute_s = arrivals.time_s // 60 * 60
+    arrival, departure = departures.within(arrivals.place, minute_s, minute_s + LONGEST_GAP_S)
+    two_buses = vehicle[arrivals.day_trip[arrival]] != vehicle[departures.day_trip[departure]]
+    arrival, departure = arrival[two_buses], departure[two_buses]
+    found = describe_changes(network, day_trips, arrivals.take(arrival), departures.take(departure))
     # A more specific row may forbid the change. If it declares it, it speaks for it in its own
     # right, but the bus is still the one that these riders take.
-    applies = found["transfer"].to_numpy() == rows.index.to_numpy()[arrivals.place[one]]
-    found = found.assign(arrival=one, gap=departures.time_s[other] - minute[one], applies=applies)
-    found = found[found["type"] == TIMED]
-    usual = 60 * network.assumed(
-        "max_gap_min", *(found[c].to_numpy() for c in ("hub", "to_route", "departure_s"))
-    )
-    first = found.groupby("arrival")["gap"].transform("min")
-    found = found[found["gap"] <= np.maximum(usual + 59, first)]
-    found = found.assign(pattern=network.patterns.of_trip[found["to_trip"]])
-    found = found.sort_values("gap", kind="stable").drop_duplicates(["arrival", "pattern"])
-    return pd.DataFrame(
-        found[found["applies"]].drop(columns=["arrival", "gap", "applies", "pattern"])
-    )
+    timed = found.type == TIMED
+    found, arrival = found.take(timed), arrival[timed]
+    taken = _buses_taken(network, found, arrival)
+    speaks_for = found.transfer == transfer[arrivals.place[arrival]]
+    return found.take(taken[speaks_for[taken]])
 
 
-def _leads_back(network: Network, found: pd.DataFrame) -> Bools:
+def _buses_taken(network: Network, found: Changes, arrival: Ints) -> Ints:
+    """Pick each pattern's first bus within the usual gap; if there is none, the first of all."""
+    gap_s = found.departure_s - found.arrival_s // 60 * 60
+    usual_s = 60 * network.assumed("max_gap_min", found.hub, found.to_route, found.departure_s) + 59
+    shortest_s = np.full(arrival.max(initial=0) + 1, LONGEST_GAP_S)
+    np.minimum.at(shortest_s, arrival, gap_s)
+    soon = np.flatnonzero(gap_s <= np.maximum(usual_s, shortest_s[arrival]))
+    soon = soon[np.argsort(gap_s[soon], kind="stable")]
+    return soon[first_of_each(arrival[soon], network.patterns.of_trip[found.to_trip[soon]])]
+
+
+def _leads_back(network: Network, found: Changes) -> Bools:
     """Mark U-turns. Going on round a loop is not one, though the feeder has been there too."""
     hub_stops = network.hub_stops
-    one, other = (
-        network.hub_stop(
-            found[f"{side}_trip"].to_numpy(dtype=int), found[f"{side}_row"].to_numpy(dtype=int)
-        )
-        for side in ("from", "to")
-    )
-    pairs, which = np.unique(pack(one, other, len(hub_stops.hub)), return_inverse=True)
+    arriving = network.hub_stop(found.from_trip, found.from_row)
+    departing = network.hub_stop(found.to_trip, found.to_row)
+    pairs, pair = np.unique(pack(arriving, departing, 2**31), return_inverse=True)
     back = []
-    for arriving, leaving in zip(*np.divmod(pairs, len(hub_stops.hub)), strict=True):
-        behind = hub_stops.hub[hub_stops.first[hub_stops.pattern[arriving]] : arriving].tolist()
-        ahead = hub_stops.hub[
-            leaving + 1 : hub_stops.first[hub_stops.pattern[leaving] + 1]
-        ].tolist()
-        back.append(set(ahead) <= set(behind) and hub_stops.hub[leaving] not in ahead)
-    return np.array(back, dtype=bool)[which]
-
-
-def _both_sides(
-    network: Network, day_trips: DayTrips, rows: pd.DataFrame
-) -> tuple[PassingTimes, PassingTimes]:
-    """List the arrivals and the day's own departures that each row speaks of."""
-    departures = _side(network, day_trips, rows, "to")
-    return _side(network, day_trips, rows, "from"), departures.take(
-        day_trips.day[departures.day_trip] == 0
-    )
-
-
-def _side(network: Network, day_trips: DayTrips, rows: pd.DataFrame, side: str) -> PassingTimes:
-    timetable, patterns = network.timetable, network.patterns
-    stop, route, trip = (rows[f"{side}_{key}"].to_numpy() for key in ("stop", "route", "trip"))
-    times = timetable.arrival if side == "from" else timetable.departure
-    place_stop = timetable.stop[patterns.row]
-    position = np.arange(len(place_stop)) - patterns.first[patterns.pattern]
-    ends = patterns.first[:-1] if side == "from" else patterns.first[1:] - 1
-    usable: Bools = ~np.isin(np.arange(len(place_stop)), ends)
-
-    named, day_trip = join(day_trips.trip, trip)
-    pair, place = matches(patterns.pattern, patterns.of_trip[trip[named]])
-    named, day_trip = named[pair], day_trip[pair]
-    fits = usable[place] & ((stop[named] < 0) | (place_stop[place] == stop[named]))
-    named, day_trip = named[fits], day_trip[fits]
-    row = timetable.first[day_trips.trip[day_trip]] + position[place[fits]]
-    by_trip = PassingTimes(
-        named,
-        day_trip,
-        row,
-        times[row] + day_trips.offset_s[day_trip],
-        day_trips.headway_s[day_trip],
-    )
-
-    open_, place = join(place_stop, np.where(trip < 0, stop, -1))
-    pattern = patterns.pattern[place]
-    hub_stop = network.hub_stops.of_place[place]
-    allowed = network.hub_stops.alights if side == "from" else network.hub_stops.boards
-    fits = usable[place] & allowed[hub_stop] & ~network.hub_stops.excluded[hub_stop]
-    fits &= (route[open_] < 0) | (patterns.route[pattern] == route[open_])
-    by_stop = network.passings(day_trips, open_[fits], pattern[fits], position[place[fits]], times)
-    both = by_trip.joined(by_stop)
-    return both.take(both.headway_s == 0)
+    for one, other in zip(*np.divmod(pairs, 2**31), strict=True):
+        behind = set(hub_stops.hub[slice(*hub_stops.behind(one))].tolist())
+        ahead = set(hub_stops.hub[slice(*hub_stops.ahead(other))].tolist())
+        back.append(ahead <= behind and hub_stops.hub[other] not in ahead)
+    return np.array(back, dtype=bool)[pair]

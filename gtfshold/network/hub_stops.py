@@ -1,31 +1,34 @@
-"""A pattern's calls at hubs: where riders get off, and where the bus would hold."""
+"""A pattern's stops at hubs: where riders get off, and where the bus would hold."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group, opens_group
+from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, matches, opens_group
 from gtfshold.inputs.feed.timetable import ESTIMATED, NO_DROP_OFF, NO_PICKUP, Timetable
 from gtfshold.inputs.settings import Settings
-from gtfshold.network.hubs import Hubs, stations, stop_codes
+from gtfshold.network.hubs import Hubs
+from gtfshold.network.layovers import LAYOVER_S
 from gtfshold.network.patterns import Patterns
+from gtfshold.network.stops import stations, stop_codes
 
-LAYOVER_S = 120  # A bus that stands this long is waiting, not just serving the stop.
+_PAIRS_AT_ONCE = 60_000
 
 
 @dataclass(frozen=True)
 class HubStops:
-    """Stops in a row at one hub are one call. Calls are in pattern order, then as driven.
+    """A pattern's stops in a row at one hub are one hub stop. They are by pattern, then as driven.
 
     Attributes:
-        of_place: Each place's call.
-        first: Pattern ``p`` owns calls ``first[p]`` up to ``first[p + 1]``.
+        of_place: Each place's hub stop.
+        first: Pattern ``p`` owns hub stops ``first[p]`` up to ``first[p + 1]``.
         arrive, depart: The stops, counted from the trip's start, where riders get off and on.
         alights, boards: Whether they may.
         excluded: The settings rule out connections here.
         waits: The trip starts, ends or lays over here.
-        timed: The feed gives the call's times, and they were not interpolated.
+        timed: The feed gives the times here, and they were not interpolated.
     """
 
     of_place: Ints
@@ -40,47 +43,122 @@ class HubStops:
     waits: Bools
     timed: Bools
 
+    def behind(self, hub_stop: Ints) -> tuple[Ints, Ints]:
+        """Give the range of the hub stops that come before each one on its pattern."""
+        return self.first[self.pattern[hub_stop]], hub_stop
+
+    def ahead(self, hub_stop: Ints) -> tuple[Ints, Ints]:
+        """Give the range of those that come after it."""
+        return hub_stop + 1, self.first[self.pattern[hub_stop] + 1]
+
+    def pairs_at_hubs(self, left: Ints, right: Ints) -> Iterator[tuple[Ints, Ints]]:
+        """Pair sorted hub stops with others at their hub, in batches that never split a pattern."""
+        right = right[np.argsort(self.hub[right], kind="stable")]
+        partners = np.bincount(self.hub[right], minlength=self.hub.max() + 1)[self.hub[left]]
+        opens = np.flatnonzero(opens_group(self.pattern[left]))
+        batch = (np.cumsum(partners) - partners)[opens] // _PAIRS_AT_ONCE
+        for some in np.split(left, opens[opens_group(batch)][1:]):
+            one, other = matches(self.hub[right], self.hub[some])
+            yield some[one], right[other]
+
 
 def find_hub_stops(
     timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
 ) -> HubStops:
-    """Find every call, with the one stop that stands for its arrival and for its departure."""
-    row, pattern = patterns.row, patterns.pattern
-    stop, flags = timetable.stop[row], timetable.flags[row]
-    hub = hubs.of_stop[stop]
-    opens = opens_group(pattern, hub)
-    hub_stop = np.cumsum(opens) - 1
-    position = np.arange(len(row)) - patterns.first[pattern]
-    starts = position == 0
-    ends = np.roll(starts, -1)
-
-    # A layover is a wait at one stop, or between an arrival stop and a departure stop. The
-    # second may be mere driving, so it has to be longer to count.
-    arrival, departure = timetable.arrival[row], timetable.departure[row]
-    standing = np.where(departure - arrival >= LAYOVER_S, departure - arrival, 0)
-    onward = np.where(np.roll(opens, -1), 0, np.roll(arrival, -1) - departure)
-    onward[onward <= LAYOVER_S] = 0
-    named = stop_codes(settings["exclude_stops"], timetable, f"{settings.name}, exclude_stops")
-    excluded = np.isin(stop, named) | np.isin(stations(timetable)[stop], named)
-    no_off = (flags & NO_DROP_OFF > 0) | starts
-    no_on = (flags & NO_PICKUP > 0) | ends
-    estimated = flags & ESTIMATED > 0
-    away = np.nan_to_num(geometry.metres(hubs.where[stop], hubs.where[hubs.main_stop[hub]]))
-    arrive = best_in_group(hub_stop, excluded, no_off, -standing, ~ends, -onward, estimated, away)
-    inward = np.roll(onward, 1)
-    depart = best_in_group(hub_stop, excluded, no_on, -standing, ~starts, -inward, estimated, away)
-    opens_at = np.flatnonzero(opens)
-    opening, closing = starts[opens], np.logical_or.reduceat(ends, opens_at)
+    """Find every hub stop, with the one stop that stands for its arrival and for its departure."""
+    places = _Places.of(timetable, patterns, hubs, settings)
+    arrive, depart = _where_riders_get_off(places), _where_riders_get_on(places)
+    opens = np.flatnonzero(opens_group(places.hub_stop))
+    starts_trip, ends_trip = places.starts[opens], np.logical_or.reduceat(places.ends, opens)
+    lays_over = depart.departure_s - arrive.arrival_s >= LAYOVER_S
     return HubStops(
-        of_place=hub_stop,
-        first=np.searchsorted(pattern[opens], np.arange(len(patterns.route) + 1)),
-        pattern=pattern[opens],
-        hub=hub[opens],
-        arrive=position[arrive],
-        depart=position[depart],
-        alights=~no_off[arrive] & ~opening,
-        boards=~no_on[depart] & ~closing,
-        excluded=excluded[arrive] | excluded[depart],
-        waits=opening | closing | (departure[depart] - arrival[arrive] >= LAYOVER_S),
-        timed=~estimated[arrive] & ~estimated[depart],
+        of_place=places.hub_stop,
+        first=np.searchsorted(patterns.pattern[opens], np.arange(len(patterns.route) + 1)),
+        pattern=patterns.pattern[opens],
+        hub=places.hub[opens],
+        arrive=arrive.position,
+        depart=depart.position,
+        alights=~arrive.no_drop_off & ~starts_trip,
+        boards=~depart.no_pickup & ~ends_trip,
+        excluded=arrive.excluded | depart.excluded,
+        waits=starts_trip | ends_trip | lays_over,
+        timed=~arrive.estimated & ~depart.estimated,
     )
+
+
+@dataclass(frozen=True)
+class _Places(Columns):
+    """Every stop of every pattern, with the times of the pattern's middle trip.
+
+    Attributes:
+        position: How many stops it is from the trip's start.
+        starts, ends: It is the trip's first stop, or its last.
+        off_centre_m: How far it is from its hub's main stop.
+    """
+
+    hub: Ints
+    hub_stop: Ints
+    position: Ints
+    starts: Bools
+    ends: Bools
+    arrival_s: Ints
+    departure_s: Ints
+    no_drop_off: Bools
+    no_pickup: Bools
+    excluded: Bools
+    estimated: Bools
+    off_centre_m: Floats
+
+    @classmethod
+    def of(
+        cls, timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
+    ) -> "_Places":
+        stop, flags = timetable.stop[patterns.row], timetable.flags[patterns.row]
+        hub, position = hubs.of_stop[stop], patterns.positions()
+        starts = position == 0
+        ends = np.roll(starts, -1)
+        named = stop_codes(settings["exclude_stops"], timetable, f"{settings.name}, exclude_stops")
+        centre = hubs.where[hubs.main_stop[hub]]
+        return cls(
+            hub=hub,
+            hub_stop=np.cumsum(opens_group(patterns.pattern, hub)) - 1,
+            position=position,
+            starts=starts,
+            ends=ends,
+            arrival_s=timetable.arrival[patterns.row],
+            departure_s=timetable.departure[patterns.row],
+            no_drop_off=(flags & NO_DROP_OFF > 0) | starts,
+            no_pickup=(flags & NO_PICKUP > 0) | ends,
+            excluded=np.isin(stop, named) | np.isin(stations(timetable)[stop], named),
+            estimated=flags & ESTIMATED > 0,
+            off_centre_m=np.nan_to_num(geometry.metres(hubs.where[stop], centre)),
+        )
+
+    @property
+    def layover_here_s(self) -> Ints:
+        """The layover at this stop, or 0."""
+        standing_s = self.departure_s - self.arrival_s
+        return np.where(standing_s >= LAYOVER_S, standing_s, 0)
+
+    @property
+    def layover_after_s(self) -> Ints:
+        """The layover between this stop and the hub's next, or 0. A short one is mere driving."""
+        between_s = np.roll(self.arrival_s, -1) - self.departure_s
+        same_hub_stop = ~np.roll(opens_group(self.hub_stop), -1)
+        return np.where(same_hub_stop & (between_s > LAYOVER_S), between_s, 0)
+
+
+def _where_riders_get_off(places: _Places) -> _Places:
+    """Of each hub stop's usable stops, prefer where the bus lays over or ends, then a timed one."""
+    usable = places.excluded, places.no_drop_off
+    waits = -places.layover_here_s, ~places.ends, -places.layover_after_s
+    best = best_in_group(places.hub_stop, *usable, *waits, places.estimated, places.off_centre_m)
+    return places.take(best)
+
+
+def _where_riders_get_on(places: _Places) -> _Places:
+    """Likewise, prefer where the bus sets off after a layover, or starts."""
+    usable = places.excluded, places.no_pickup
+    waits = -places.layover_here_s, ~places.starts, -np.roll(places.layover_after_s, 1)
+    best = best_in_group(places.hub_stop, *usable, *waits, places.estimated, places.off_centre_m)
+    return places.take(best)

@@ -1,35 +1,26 @@
 """Joining stops into hubs.
 
-A hub grows from one central stop and reaches two links out at most, so it cannot creep along a
-street. Hubs come from the whole feed, and so are the same whichever dates are analysed.
+Stops that can never be parted, such as those of one station, form a *cluster*. A hub grows from
+one central cluster and reaches two short walks out at most, so it cannot creep along a street.
+Hubs come from the whole feed, and so are the same whichever dates are analysed.
 """
 
-import re
-import unicodedata
-from collections import Counter
 from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import Floats, Ints, best_in_group, distinct, pack
-from gtfshold.errors import GtfsholdError
+from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, distinct, pack
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
+from gtfshold.network.hub_names import hub_ids, hub_name
 from gtfshold.network.patterns import Patterns
-from gtfshold.wording import suggestion
+from gtfshold.network.stops import stations, stop_codes
 
 ACROSS_STREET_M = 60.0
-LONGEST_TRANSFER_M = 500.0
-_WORD, _WORDY = re.compile("[A-Za-z0-9]+"), re.compile("[a-z]{3}")
-_BAY = re.compile(
-    r"[\s,:(–-]+((bay|gate|platform|stand|berth|track|dock|stop)\s*#?\s*\w{1,2}"
-    r"|arriv(e|als?)|depart(ures?)?)\)?$",
-    re.IGNORECASE,
-)
+LONGEST_TRANSFER_M = 500.0  # A row of transfers.txt joins stops no further apart than this.
 
 
 @dataclass(frozen=True)
@@ -39,8 +30,8 @@ class Hubs:
     Attributes:
         of_stop: Each stop's hub, or -1 if nothing serves it.
         main_stop: Each hub's busiest stop.
-        weight: How much of an interchange it is: its routes, and thrice those that end there.
-        where: Each stop's position, as :func:`geometry.points`.
+        weight: How much of a hub it is: its routes, and thrice those that end there.
+        where: Each stop's position, as :func:`geometry.positions`.
     """
 
     of_stop: Ints
@@ -53,81 +44,50 @@ class Hubs:
 
 def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> Hubs:
     """Join stops by parent station, the settings, transfers.txt and walking distance."""
-    stops = timetable.stops
-    where = geometry.points(stops["lat"].to_numpy(), stops["lon"].to_numpy())
-    station = stations(timetable)
-    where = np.where(np.isnan(where), where[station], where)
-    unit = _joined(station, timetable, settings)
-    weight = _weights(timetable, patterns)
-    served = np.flatnonzero(weight)
-    unit_weight = np.bincount(unit, weight, len(stops))
-    radius = settings["hub_radius_m"]
-
-    placed = served[~np.isnan(where[served, 0])]
-    one, other = placed[KDTree(where[placed]).query_pairs(radius, output_type="ndarray").T]
-    tight = geometry.metres(where[one], where[other]) <= ACROSS_STREET_M
-    listed = _listed_links(timetable, where, settings)
-    one, other = unit[np.concatenate([[one, other], listed], axis=1)]
-    tight = np.concatenate([tight, np.ones(listed.shape[1], dtype=bool)])
-    one, other = np.minimum(one, other), np.maximum(one, other)
-    links = best_in_group(pack(one, other, len(stops)), ~tight)
-    links = links[(one != other)[links] & (unit_weight[one] * unit_weight[other] > 0)[links]]
-    one, other, tight = one[links], other[links], tight[links]
-
-    near: nx.Graph[int] = nx.Graph(zip(one.tolist(), other.tolist(), strict=True))
-    close: nx.Graph[int] = nx.Graph(zip(one[tight].tolist(), other[tight].tolist(), strict=True))
-    reach = unit_weight * 1.5
-    reach += np.bincount(one, unit_weight[other], len(stops))
-    reach += np.bincount(other, unit_weight[one], len(stops))
-    units = distinct(unit[served])
-    seeds = units[np.argsort(-reach[units], kind="stable")]
-    centre = _grow(seeds.tolist(), near, close, where, 2 * radius)
-
-    centre_of_stop = np.array([centre.get(code, -1) for code in unit.tolist()], dtype=int)
-    main = served[
-        best_in_group(centre_of_stop[served], -unit_weight[unit[served]], -weight[served])
-    ]
-    of_stop = np.where(
-        centre_of_stop < 0, -1, np.searchsorted(centre_of_stop[main], centre_of_stop)
-    )
-    names = [_BAY.sub("", name) or name for name in stops["stop_name"].take(station[main]).tolist()]
-    ids = _ids(names, stops["stop_id"].take(station[main]).tolist())
-    hub_weight = np.bincount(of_stop[served], weight[served]).astype(float)
-    return Hubs(of_stop, main, hub_weight, ids, names, where)
+    stops, radius_m = _Stops.of(timetable, patterns, settings), settings["hub_radius_m"]
+    walks = _Walks.stacked([_within(radius_m, stops), _listed(timetable, stops, settings)])
+    walks = _between_clusters(walks, stops)
+    centre = _grow(_most_central_first(stops, walks), walks, stops, limit_m=2 * radius_m)
+    return _numbered_and_named(timetable, stops, centre)
 
 
-def stations(timetable: Timetable) -> Ints:
-    """Give each stop's topmost station, or the stop itself."""
-    parent = timetable.stops["parent"].to_numpy()
-    up = np.where(parent < 0, np.arange(len(parent)), parent)
-    return np.asarray(up[up])
+@dataclass(frozen=True)
+class _Stops(Columns):
+    """What is known of each stop before it has a hub.
+
+    Attributes:
+        where: Its position, or failing that its station's.
+        cluster: The stop that stands for its cluster.
+        weight: As in :class:`Hubs`, with a fraction for its trips to break ties; 0 if unserved.
+    """
+
+    where: Floats
+    station: Ints
+    cluster: Ints
+    weight: Floats
+
+    @classmethod
+    def of(cls, timetable: Timetable, patterns: Patterns, settings: Settings) -> "_Stops":
+        table, station = timetable.stops, stations(timetable)
+        where = geometry.positions(table["lat"].to_numpy(), table["lon"].to_numpy())
+        return cls(
+            where=np.where(np.isnan(where), where[station], where),
+            station=station,
+            cluster=_clusters(station, timetable, settings),
+            weight=_weights(timetable, patterns),
+        )
+
+    @property
+    def served(self) -> Ints:
+        return np.flatnonzero(self.weight)
+
+    @property
+    def cluster_weight(self) -> Floats:
+        return np.asarray(np.bincount(self.cluster, self.weight, len(self)), dtype=float)
 
 
-def stop_codes(ids: list[str], timetable: Timetable, where: str) -> Ints:
-    """Look up the stops that the settings name."""
-    codes = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(ids)) if ids else []
-    for name, code in zip(ids, codes, strict=True):
-        if code < 0:
-            by_name = timetable.stops.loc[timetable.stops["stop_name"] == name, "stop_id"]
-            hint = f" Did you mean its stop_id, '{by_name.iloc[0]}'?" if len(by_name) else ""
-            raise GtfsholdError(
-                f"{where}: the feed has no stop_id '{name}'."
-                + (hint or suggestion(name, timetable.stops["stop_id"].tolist()))
-            )
-    return np.asarray(codes, dtype=int)
-
-
-def slug(text: str, most: int = 32) -> str:
-    """Reduce text to ASCII letters, digits and hyphens, which survive any spreadsheet."""
-    if not text.isascii():
-        plain = unicodedata.normalize("NFKD", text.replace("ø", "o").replace("ß", "ss"))
-        text = plain.encode("ascii", "ignore").decode()
-    text = "-".join(_WORD.findall(text))
-    return text if len(text) <= most else text[: most + 1].rpartition("-")[0] or text[:most]
-
-
-def _joined(station: Ints, timetable: Timetable, settings: Settings) -> Ints:
-    """Give the unit that each stop moves with: its station, and what the settings join to it."""
+def _clusters(station: Ints, timetable: Timetable, settings: Settings) -> Ints:
+    """A cluster is a station or a lone stop, with whatever the settings join to it."""
     joins: nx.Graph[int] = nx.Graph()
     for group in settings["join_stops"]:
         nx.add_path(joins, station[stop_codes(group, timetable, f"{settings.name}, join_stops")])
@@ -138,49 +98,90 @@ def _joined(station: Ints, timetable: Timetable, settings: Settings) -> Ints:
 
 
 def _weights(timetable: Timetable, patterns: Patterns) -> Floats:
-    size, routes = len(timetable.stops), len(timetable.routes)
+    stops, routes = len(timetable.stops), len(timetable.routes)
     stop = timetable.stop[patterns.row]
-    key = pack(stop, patterns.route[patterns.pattern], routes)
-    ends = np.concatenate([patterns.first[:-1], patterns.first[1:] - 1])
-    through, ending = (np.bincount(distinct(k) // routes, minlength=size) for k in (key, key[ends]))
-    passings = np.bincount(stop, patterns.trips[patterns.pattern], size)
-    return np.asarray(through + 3 * ending + np.floor(64 * passings / (passings + 200)) / 64)
+    stop_and_route = pack(stop, patterns.route[patterns.pattern], routes)
+    termini = np.concatenate([patterns.first[:-1], patterns.first[1:] - 1])
+    serving = np.bincount(distinct(stop_and_route) // routes, minlength=stops)
+    ending = np.bincount(distinct(stop_and_route[termini]) // routes, minlength=stops)
+    trips = np.bincount(stop, patterns.trips[patterns.pattern], stops)
+    tie_break = np.floor(64 * trips / (trips + 200)) / 64  # Sixty-fourths add up exactly.
+    return np.asarray(serving + 3 * ending + tie_break)
 
 
-def _listed_links(timetable: Timetable, where: Floats, settings: Settings) -> Ints:
+@dataclass(frozen=True)
+class _Walks(Columns):
+    """Pairs of stops or clusters; ``beside`` if across the street, or listed in transfers.txt."""
+
+    one: Ints
+    other: Ints
+    beside: Bools
+
+    def graph(self) -> "nx.Graph[int]":
+        return nx.Graph(zip(self.one.tolist(), self.other.tolist(), strict=True))
+
+
+def _within(radius_m: float, stops: _Stops) -> _Walks:
+    placed = stops.served[~np.isnan(stops.where[stops.served, 0])]
+    one, other = placed[KDTree(stops.where[placed]).query_pairs(radius_m, output_type="ndarray").T]
+    apart_m = geometry.metres(stops.where[one], stops.where[other])
+    return _Walks(one, other, apart_m <= ACROSS_STREET_M)
+
+
+def _listed(timetable: Timetable, stops: _Stops, settings: Settings) -> _Walks:
     rows = timetable.transfers
     types = (0, 2) if settings["ignore_declared"] else (0, 1, 2)
     rows = rows[rows["type"].isin(types) & (rows["from_stop"] >= 0) & (rows["to_stop"] >= 0)]
-    one, other = rows["from_stop"].to_numpy(), rows["to_stop"].to_numpy()
-    far = geometry.metres(where[one], where[other]) > LONGEST_TRANSFER_M
-    return np.array([one[~far], other[~far]], dtype=int)
+    one, other = rows["from_stop"].to_numpy(dtype=int), rows["to_stop"].to_numpy(dtype=int)
+    far = geometry.metres(stops.where[one], stops.where[other]) > LONGEST_TRANSFER_M
+    return _Walks(one, other, np.ones(len(one), dtype=bool)).take(~far)
 
 
-def _grow(
-    seeds: list[int], near: "nx.Graph[int]", close: "nx.Graph[int]", where: Floats, limit_m: float
-) -> dict[int, int]:
-    """Let each free seed take its free neighbours, and the stops right beside those."""
+def _between_clusters(walks: _Walks, stops: _Stops) -> _Walks:
+    """Keep the shortest kind of walk between each two clusters that are served."""
+    one, other = np.sort([stops.cluster[walks.one], stops.cluster[walks.other]], axis=0)
+    walks = _Walks(one, other, walks.beside)
+    walks = walks.take(best_in_group(pack(one, other, len(stops)), ~walks.beside))
+    served = stops.cluster_weight > 0
+    return walks.take((walks.one != walks.other) & served[walks.one] & served[walks.other])
+
+
+def _most_central_first(stops: _Stops, walks: _Walks) -> list[int]:
+    """Order the clusters by their own weight, counted half as much again, and their neighbours'."""
+    weight = stops.cluster_weight
+    reach = weight * 1.5
+    reach += np.bincount(walks.one, weight[walks.other], len(stops))
+    reach += np.bincount(walks.other, weight[walks.one], len(stops))
+    clusters = distinct(stops.cluster[stops.served])
+    return list(clusters[np.argsort(-reach[clusters], kind="stable")].tolist())
+
+
+def _grow(seeds: list[int], walks: _Walks, stops: _Stops, limit_m: float) -> Ints:
+    """Give each stop's central cluster, or -1.
+
+    Each seed that is still free takes its free neighbours, and the clusters right beside those.
+    """
+    near, beside, where = walks.graph(), walks.take(walks.beside).graph(), stops.where
     centre: dict[int, int] = {}
     for seed in seeds:
         if seed in centre:
             continue
-        ring = [unit for unit in near[seed] if unit not in centre] if seed in near else []
+        ring = [cluster for cluster in near[seed] if cluster not in centre] if seed in near else []
         centre.update(dict.fromkeys([seed, *ring], seed))
-        for unit in (beside for member in ring if member in close for beside in close[member]):
-            if unit not in centre and not geometry.metres(where[seed], where[unit]) > limit_m:
-                centre[unit] = seed
-    return centre
+        for cluster in (each for member in ring if member in beside for each in beside[member]):
+            if cluster not in centre and not geometry.metres(where[seed], where[cluster]) > limit_m:
+                centre[cluster] = seed
+    return np.array([centre.get(cluster, -1) for cluster in stops.cluster.tolist()], dtype=int)
 
 
-def _ids(names: list[str], stop_ids: list[str]) -> list[str]:
-    """Name hubs after themselves; add the stop's id where names clash or are not Latin."""
-    slugs = [slug(name).lower() for name in names]
-    uses = Counter(slugs)
-    taken: Counter[str] = Counter()
-    ids = []
-    for name, stop_id in zip(slugs, stop_ids, strict=True):
-        wordy = _WORDY.search(name)
-        text = name if wordy and uses[name] == 1 else f"{name if wordy else 'hub'}-{slug(stop_id)}"
-        taken[text] += 1
-        ids.append(text if taken[text] == 1 else f"{text}.{taken[text]}")
-    return ids
+def _numbered_and_named(timetable: Timetable, stops: _Stops, centre: Ints) -> Hubs:
+    """A hub is known by the busiest stop of its busiest cluster."""
+    served = stops.served
+    busiest = -stops.cluster_weight[stops.cluster[served]], -stops.weight[served]
+    main_stop = served[best_in_group(centre[served], *busiest)]
+    of_stop = np.where(centre < 0, -1, np.searchsorted(centre[main_stop], centre))
+    namesakes = timetable.stops[["stop_id", "stop_name"]].take(stops.station[main_stop])
+    names = [hub_name(name) for name in namesakes["stop_name"].tolist()]
+    ids = hub_ids(names, namesakes["stop_id"].tolist())
+    weight = np.bincount(of_stop[served], stops.weight[served]).astype(float)
+    return Hubs(of_stop, main_stop, weight, ids, names, stops.where)

@@ -6,18 +6,18 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Ints, distinct, find
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.network.hub_stops import LAYOVER_S
 
+LAYOVER_S = 120  # A bus that stands this long is waiting, not just serving the stop.
 _CROSSING_S = 60  # To drive from one stop of a hub to the next.
 
 
 @dataclass(frozen=True)
 class Layovers:
-    """Rests cut a trip into *legs*. Lateness starts afresh on each, unless it is carried over.
+    """Layovers cut a trip into *legs*. Lateness starts afresh on each, unless it is carried over.
 
     Attributes:
         row: The stop time at which the bus sets off again, in order.
-        reached_row, reached_s: The stop time and the time at which its rest can begin.
+        reached_row, reached_s: The stop time and the time at which its layover can begin.
         leg_starts: The stop times, in order, at which a leg starts, first stops included.
         leg_ends: The stop times, in order, at which a leg ends, last stops included.
     """
@@ -29,22 +29,31 @@ class Layovers:
     leg_ends: Ints
 
     def ends_leg(self, row: Ints) -> Bools:
-        """Mark the stop times where a bus arrives to rest or to end its trip."""
+        """Mark the stop times where a bus arrives to lay over or to end its trip."""
         return find(self.leg_ends, row) >= 0
 
 
 def find_layovers(timetable: Timetable, hub_of_stop: Ints) -> Layovers:
     """Find long waits at one stop, and between two stops of one hub."""
     arrival, departure, first = timetable.arrival, timetable.departure, timetable.first
-    standing = np.flatnonzero(departure - arrival >= LAYOVER_S)
-    slow = arrival[1:] - departure[:-1] > LAYOVER_S
-    slow[first[1:-1] - 1] = False
-    crossing = np.flatnonzero(slow) + 1
-    hubs = hub_of_stop[timetable.stop[[crossing - 1, crossing]]]
-    crossing = crossing[hubs[0] == hubs[1]]
-    row = distinct(standing, crossing)
-    row = row[(find(first, row) < 0) & (find(first, row + 1) < 0)]
-    crosses = np.isin(row, crossing)
-    reached_s = np.where(crosses, departure[row - 1] + _CROSSING_S, arrival[row])
-    leg_ends = np.sort(np.append(row - crosses, first[1:] - 1))
-    return Layovers(row, row - crosses, reached_s, distinct(first[:-1], row), leg_ends)
+    after_standing = np.flatnonzero(departure - arrival >= LAYOVER_S)
+    after_crossing = _slow_crossings(timetable, hub_of_stop)
+    row = distinct(after_standing, after_crossing)
+    row = row[(find(first, row) < 0) & (find(first, row + 1) < 0)]  # Not at a trip's ends.
+    crosses = np.isin(row, after_crossing)
+    return Layovers(
+        row=row,
+        reached_row=row - crosses,
+        reached_s=np.where(crosses, departure[row - 1] + _CROSSING_S, arrival[row]),
+        leg_starts=distinct(first[:-1], row),
+        leg_ends=np.sort(np.append(row - crosses, first[1:] - 1)),
+    )
+
+
+def _slow_crossings(timetable: Timetable, hub_of_stop: Ints) -> Ints:
+    """Find the stop times that come long after the trip's stop before, at the same hub."""
+    slow = timetable.arrival[1:] - timetable.departure[:-1] > LAYOVER_S
+    slow[timetable.first[1:-1] - 1] = False
+    row = np.flatnonzero(slow) + 1
+    same_hub: Bools = hub_of_stop[timetable.stop[row - 1]] == hub_of_stop[timetable.stop[row]]
+    return row[same_hub]

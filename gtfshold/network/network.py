@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import pandas as pd
-
-from gtfshold.arrays import Ints, join
+from gtfshold.arrays import Floats, Ints, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.assumptions import Assumptions
@@ -14,19 +12,19 @@ from gtfshold.network.hubs import Hubs, find_hubs
 from gtfshold.network.layovers import Layovers, find_layovers
 from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.patterns import Patterns, find_patterns
-from gtfshold.network.transfers import transfer_rows
+from gtfshold.network.transfers import Transfers, find_transfers
 
 
 @dataclass(frozen=True)
 class Network:
-    """A timetable with its patterns, hubs, calls, rests, transfers and assumptions."""
+    """A timetable with its patterns, hubs, hub stops, layovers, transfers and assumptions."""
 
     timetable: Timetable
     patterns: Patterns
     hubs: Hubs
     hub_stops: HubStops
     layovers: Layovers
-    transfers: pd.DataFrame
+    transfers: Transfers
     assumed: Assumptions
 
     @classmethod
@@ -35,7 +33,7 @@ class Network:
         patterns = find_patterns(timetable)
         hubs = find_hubs(timetable, patterns, settings)
         hub_stops = find_hub_stops(timetable, patterns, hubs, settings)
-        transfers = transfer_rows(timetable, settings["ignore_declared"])
+        transfers = find_transfers(timetable, settings["ignore_declared"])
         assumed = Assumptions(settings, timetable, hubs)
         layovers = find_layovers(timetable, hubs.of_stop)
         return cls(timetable, patterns, hubs, hub_stops, layovers, transfers, assumed)
@@ -44,15 +42,23 @@ class Network:
         """Give each trip's route."""
         return self.patterns.route[self.patterns.of_trip[trip]]
 
+    def route_at(self, hub_stop: Ints) -> Ints:
+        """Give each hub stop's route."""
+        return self.patterns.route[self.hub_stops.pattern[hub_stop]]
+
+    def setting_at(self, key: str, hub_stop: Ints, time_s: Ints) -> Floats:
+        """Give a setting as it stands at some hub stops and times."""
+        return self.assumed(key, self.hub_stops.hub[hub_stop], self.route_at(hub_stop), time_s)
+
     def hub_stop(self, trip: Ints, row: Ints) -> Ints:
-        """Give the call that each stop time belongs to."""
+        """Give the hub stop that each stop time belongs to."""
         place = self.patterns.first[self.patterns.of_trip[trip]] + row - self.timetable.first[trip]
         return self.hub_stops.of_place[place]
 
-    def passings(
+    def passing_times(
         self, day_trips: DayTrips, place: Ints, pattern: Ints, position: Ints, times: Ints
     ) -> PassingTimes:
-        """List every run's visit to the given stops of patterns, labelled by ``place``."""
+        """List when every day trip passes some stops of patterns, labelled by ``place``."""
         which, day_trip = join(self.patterns.of_trip[day_trips.trip], pattern)
         row = self.timetable.first[day_trips.trip[day_trip]] + position[which]
         time_s = times[row] + day_trips.offset_s[day_trip]
@@ -61,11 +67,11 @@ class Network:
         ).sorted()
 
     def arrivals(self, day_trips: DayTrips, hub_stop: Ints) -> PassingTimes:
-        """List the arrivals at some calls."""
+        """List the arrivals at some hub stops."""
         pattern, position = self.hub_stops.pattern[hub_stop], self.hub_stops.arrive[hub_stop]
-        return self.passings(day_trips, hub_stop, pattern, position, self.timetable.arrival)
+        return self.passing_times(day_trips, hub_stop, pattern, position, self.timetable.arrival)
 
     def departures(self, day_trips: DayTrips, hub_stop: Ints) -> PassingTimes:
-        """List the departures from some calls."""
+        """List the departures from some hub stops."""
         pattern, position = self.hub_stops.pattern[hub_stop], self.hub_stops.depart[hub_stop]
-        return self.passings(day_trips, hub_stop, pattern, position, self.timetable.departure)
+        return self.passing_times(day_trips, hub_stop, pattern, position, self.timetable.departure)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gtfshold.arrays import Ints, ranges
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
@@ -29,9 +30,26 @@ class Patterns:
     pattern: Ints
     row: Ints
 
+    def positions(self) -> Ints:
+        """Give how many stops each place is from its pattern's start."""
+        return np.arange(len(self.pattern)) - self.first[self.pattern]
+
 
 def find_patterns(timetable: Timetable) -> Patterns:
     """Group trips by route, stops, and where riders may board and alight."""
+    _, earliest, group = np.unique(_fingerprints(timetable), return_index=True, return_inverse=True)
+    of_trip = np.argsort(np.argsort(earliest))[group]  # Numbered in the order of their first trips.
+    trips = np.bincount(of_trip)
+    by_time = np.lexsort((timetable.departure[timetable.first[:-1]], of_trip))
+    middle_trip = by_time[np.cumsum(trips) - trips + trips // 2]
+    stops = np.diff(timetable.first)[middle_trip]
+    pattern, row = ranges(timetable.first[middle_trip], stops)
+    route = timetable.trips["route"].to_numpy()[middle_trip]
+    return Patterns(of_trip, route, trips, np.concatenate([[0], np.cumsum(stops)]), pattern, row)
+
+
+def _fingerprints(timetable: Timetable) -> NDArray[np.uint64]:
+    """Hash each trip's route and stops to 64 bits, a batch at a time to spare memory."""
     first, size = timetable.first, np.diff(timetable.first)
     route = timetable.trips["route"].to_numpy()
     random = np.random.default_rng(0)
@@ -45,12 +63,4 @@ def find_patterns(timetable: Timetable) -> Patterns:
         place = np.arange(rows.stop - rows.start) - np.repeat(opens, size[trips])
         stop = timetable.stop[rows] * 4 + (timetable.flags[rows] & (NO_PICKUP | NO_DROP_OFF))
         fingerprint[trips] += np.add.reduceat(of_stop[stop] * of_place[place], opens)
-    _, earliest, group = np.unique(fingerprint, return_index=True, return_inverse=True)
-    of_trip = np.argsort(np.argsort(earliest))[group]
-
-    count = np.bincount(of_trip)
-    by_time = np.lexsort((timetable.departure[first[:-1]], of_trip))
-    middle = by_time[np.cumsum(count) - count + count // 2]
-    pattern, row = ranges(first[middle], size[middle])
-    bounds = np.concatenate([[0], np.cumsum(size[middle])])
-    return Patterns(of_trip, route[middle], count, bounds, pattern, row)
+    return np.asarray(fingerprint)

@@ -1,47 +1,98 @@
 """What transfers.txt says about a change, by the specification's order of specificity."""
 
+from dataclasses import dataclass, fields, replace
+
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Ints, distinct, pack
+from gtfshold.arrays import Bools, Columns, Ints, distinct, join, pack
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.network.hubs import stations
+from gtfshold.network.stops import stations
 
 TIMED, NEEDS_TIME, FORBIDDEN, STAY_SEATED, SAME_VEHICLE = 1, 2, 3, 4, 5
-KEY = ["from_stop", "to_stop", "from_route", "to_route", "from_trip", "to_trip"]
+_SPECIFICITY = np.array([1, 1, 10, 10, 100, 100])  # Of naming each field of :class:`Ends`.
 
 
-def transfer_rows(timetable: Timetable, ignore_declared: bool) -> pd.DataFrame:
-    """Give the feed's rows with stations spelt out as their stops, the most specific first."""
-    rows = timetable.transfers
-    rows = rows[rows["type"] != TIMED].copy() if ignore_declared else rows.copy()
-    station = stations(timetable)
+@dataclass(frozen=True)
+class Ends(Columns):
+    """The two ends of some changes, as codes. A row of transfers.txt leaves some open, as -1."""
+
+    from_stop: Ints
+    to_stop: Ints
+    from_route: Ints
+    to_route: Ints
+    from_trip: Ints
+    to_trip: Ints
+
+    def codes(self) -> Ints:
+        """Give the six codes side by side."""
+        return np.column_stack([getattr(self, field.name) for field in fields(Ends)]).astype(int)
+
+
+@dataclass(frozen=True)
+class Transfers(Ends):
+    """The rows of transfers.txt, with stations spelt out as their stops, the most specific first.
+
+    Attributes:
+        type: The transfer_type.
+        min_s: The min_transfer_time, or -1.
+        line: Where the row is in the file.
+        stations: How many of its two stops it named only through their station.
+    """
+
+    type: Ints
+    min_s: Ints
+    line: Ints
+    stations: Ints
+
+    @property
+    def names_both_trips(self) -> Bools:
+        return (self.from_trip >= 0) & (self.to_trip >= 0)
+
+    def applying(self, changes: Ends) -> Ints:
+        """Give the first row that fits each change, or -1."""
+        found = np.full(len(changes), len(self))
+        stated, wanted = self.codes(), changes.codes()
+        form = (stated >= 0) @ 2 ** np.arange(stated.shape[1])  # Which fields a row fills in.
+        for each in distinct(form) if len(changes) else ():
+            rows = np.flatnonzero(form == each)
+            filled = stated[rows[0]] >= 0
+            key = _number_alike(np.concatenate([stated[rows], wanted])[:, filled])
+            first = np.full(key.max() + 1, len(self))
+            np.minimum.at(first, key[: len(rows)], rows)
+            found = np.minimum(found, first[key[len(rows) :]])
+        return np.where(found < len(self), found, -1)
+
+
+def find_transfers(timetable: Timetable, ignore_declared: bool) -> Transfers:
+    """Put the feed's rows in the order in which they apply."""
+    table = timetable.transfers.assign(stations=0)
+    rows = Transfers(*(table[field.name].to_numpy(dtype=int) for field in fields(Transfers)))
+    if ignore_declared:
+        rows = rows.take(rows.type != TIMED)
+    rows = replace(  # A trip implies its route.
+        rows,
+        from_route=np.where(rows.from_trip >= 0, -1, rows.from_route),
+        to_route=np.where(rows.to_trip >= 0, -1, rows.to_route),
+    )
+    rows = _with_stops_of_stations(rows, stations(timetable))
+    specificity = (rows.codes() >= 0) @ _SPECIFICITY
+    return rows.take(np.lexsort((-rows.type, rows.stations, -specificity)))
+
+
+def _with_stops_of_stations(rows: Transfers, station: Ints) -> Transfers:
+    """Add a copy of each row that names a station for every stop of that station."""
     child = np.flatnonzero(station != np.arange(len(station)))
-    rows["stations"] = 0
-    for side in ("from", "to"):
-        rows.loc[rows[f"{side}_trip"] >= 0, f"{side}_route"] = -1  # A trip implies its route.
-        stop = f"{side}_stop"
-        below = rows.merge(pd.DataFrame({stop: station[child], "child": child}), on=stop)
-        below = below.assign(**{stop: below["child"]}, stations=below["stations"] + 1)
-        rows = pd.concat([rows, below.drop(columns="child")], ignore_index=True)
-    given = (rows[KEY] >= 0).to_numpy()
-    specificity = given @ np.array([1, 1, 10, 10, 100, 100])
-    order = np.lexsort((-rows["type"].to_numpy(), rows["stations"].to_numpy(), -specificity))
-    return rows.take(order).reset_index(drop=True)
+    for side in ("from_stop", "to_stop"):
+        row, stop = join(station[child], getattr(rows, side))
+        copies = replace(rows.take(row), stations=rows.stations[row] + 1, **{side: child[stop]})
+        rows = Transfers.stacked([rows, copies])
+    return rows
 
 
-def applying(rows: pd.DataFrame, changes: pd.DataFrame) -> Ints:
-    """Give the position of the row that applies to each change (with ``KEY`` columns), or -1."""
-    found = np.full(len(changes), len(rows))
-    stated, wanted = rows[KEY].to_numpy(dtype=int), changes[KEY].to_numpy(dtype=int)
-    form = (stated >= 0) @ 2 ** np.arange(len(KEY))
-    for each in distinct(form) if len(changes) else ():
-        some = np.flatnonzero(form == each)
-        both = np.concatenate([stated[some], wanted])[:, stated[some[0]] >= 0]
-        key = np.zeros(len(both), dtype=int)
-        for column in both.T:
-            key = pd.factorize(pack(key, column, 2**31))[0]
-        first = np.full(key.max() + 1, len(rows))
-        np.minimum.at(first, key[: len(some)], some)
-        found = np.minimum(found, first[key[len(some) :]])
-    return np.where(found < len(rows), found, -1)
+def _number_alike(codes: Ints) -> Ints:
+    """Number the rows of a matrix so that equal rows share a number."""
+    key = np.zeros(len(codes), dtype=int)
+    for column in codes.T:
+        key = pd.factorize(pack(key, column, 2**31))[0]
+    return key

@@ -41,7 +41,7 @@ def _distance_along_m(stop: Ints, stops: pd.DataFrame, is_blank: Bools) -> Ints:
     """Add up the hops to and from blank rows. Whole metres keep the running sum exact."""
     hop_m = np.zeros(len(stop), dtype=np.int64)
     ends = np.flatnonzero(is_blank[1:] | is_blank[:-1]) + 1
-    where = geometry.points(stops["lat"].to_numpy(), stops["lon"].to_numpy())
+    where = geometry.positions(stops["lat"].to_numpy(), stops["lon"].to_numpy())
     length_m = geometry.metres(where[stop[ends]], where[stop[ends - 1]])
     hop_m[ends] = np.maximum(np.nan_to_num(length_m, nan=_USUAL_SPACING_M), 1)
     return np.cumsum(hop_m)

@@ -1,0 +1,30 @@
+"""Looking stops up: their stations, and those that the settings name."""
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.wording import suggestion
+
+
+def stations(timetable: Timetable) -> Ints:
+    """Give each stop's topmost station, or the stop itself."""
+    parent = timetable.stops["parent"].to_numpy()
+    up = np.where(parent < 0, np.arange(len(parent)), parent)
+    return np.asarray(up[up])
+
+
+def stop_codes(ids: list[str], timetable: Timetable, where: str) -> Ints:
+    """Look up the stops that the settings name."""
+    codes = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(ids)) if ids else []
+    for name, code in zip(ids, codes, strict=True):
+        if code < 0:
+            by_name = timetable.stops.loc[timetable.stops["stop_name"] == name, "stop_id"]
+            hint = f" Did you mean its stop_id, '{by_name.iloc[0]}'?" if len(by_name) else ""
+            raise GtfsholdError(
+                f"{where}: the feed has no stop_id '{name}'."
+                + (hint or suggestion(name, timetable.stops["stop_id"].tolist()))
+            )
+    return np.asarray(codes, dtype=int)
