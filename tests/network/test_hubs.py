@@ -1,5 +1,6 @@
 import pytest
 
+from tests.network.sketches import network_of
 from tests.towns import Sketch
 
 
@@ -47,3 +48,19 @@ def test_hubs_do_not_chain_along_a_street(tmp_path, spacing_km):
     members = [list(map(int, ids.split(", "))) for ids in town.analyze().hubs.stop_ids]
     assert max(max(each) - min(each) for each in members) * spacing_km <= 0.6
     assert len(members) >= 3
+
+
+def test_a_hub_takes_its_neighbours_and_the_stops_across_the_street_from_those(tmp_path):
+    town = Sketch(tmp_path)
+    places_km = {"main": 0, "near": 0.14, "across": 0.19, "beyond": 0.32, "west": -0.1}
+    for stop, east_km in places_km.items():
+        town.stop(stop, f"{stop} Street", east_km, 0)
+        town.run(stop, stop, f"{stop}@8:00 to-{stop}@8:20")
+    for route in "XYZ":
+        town.run(route, route, f"main@9:00 to-{route}@9:20").run(
+            f"w{route}", route, "west@9:00 w@9:20"
+        )
+    network = network_of(town)
+    hubs = dict(zip(network.timetable.stops.stop_id, network.hubs.of_stop, strict=True))
+    assert [s for s in places_km if hubs[s] == hubs["main"]] == ["main", "near", "across", "west"]
+    assert network.hubs.weight[hubs["beyond"]] == 1 + 3  # One route, which ends there.

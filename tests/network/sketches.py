@@ -1,0 +1,36 @@
+"""A sketched town's network, for testing one step at a time."""
+
+import datetime as dt
+
+from gtfshold.inputs.feed.files import open_feed
+from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.settings import read_settings
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.day_trips import day_trips_around
+from gtfshold.network.network import Network
+from tests.towns import TUESDAY
+
+
+def network_of(town, **settings):
+    return Network.of(read_timetable(open_feed(town.path())), read_settings(settings))
+
+
+def tuesday(network, ahead_s=0):
+    timetable = network.timetable
+    return day_trips_around(timetable, Calendar(timetable), dt.date.fromisoformat(TUESDAY), ahead_s)
+
+
+def trip_ids(network, trips):
+    return network.timetable.trips.trip_id.to_numpy()[trips].tolist()
+
+
+def stop_ids(network, rows):
+    timetable = network.timetable
+    return timetable.stops.stop_id.to_numpy()[timetable.stop[rows]].tolist()
+
+
+def hub_stop_names(network, hub_stops):
+    """Name each as "route@hub"."""
+    routes = network.timetable.routes.route_id.to_numpy()[network.route_at(hub_stops)]
+    hubs = [network.hubs.names[hub].split()[0] for hub in network.hub_stops.hub[hub_stops]]
+    return [f"{route}@{hub}" for route, hub in zip(routes, hubs, strict=True)]
