@@ -31,7 +31,7 @@ def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> li
             **dict.fromkeys(("hubs", "banks", "connections", *KINDS, "holds"), 0),
         }
         if found:
-            service, rules = found.service, found.rules
+            service, rules = found.service, found.limits
             rows = service["date"] == number
             kind = service["kind"][rows]
             entry |= {

@@ -36,7 +36,7 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
     rules = maker.rules()
     order = np.lexsort((maker.rank[maker.hub], found.service["date"]))
     tables = {"rules": rules.take(order)} | sums.result()
-    return tables | {"advice": maker.advice(rules)}, found.rules.plan.reordered(order)
+    return tables | {"advice": maker.advice(rules)}, found.limits.plan.reordered(order)
 
 
 class _Maker:
@@ -44,7 +44,7 @@ class _Maker:
 
     def __init__(self, found: PlannedDays) -> None:
         self.found, self.service, self.timetable = found, found.service, found.network.timetable
-        service, rules, riders = found.service, found.rules, found.riders.changing
+        service, rules, riders = found.service, found.limits, found.riders.changing
         self.used, self.hub = np.unique(service["hub"], return_inverse=True)
         self.bank, self.lead = service["bank"], np.unique(service["bank"], return_index=True)[1]
         self.dates = [day.date.isoformat() for day in found.dates]
@@ -90,7 +90,7 @@ class _Maker:
 
     def rules(self) -> pa.Table:
         found, service, timetable = self.found, self.service, self.timetable
-        rules, plan, riders = found.rules, found.rules.plan, found.riders
+        rules, plan, riders = found.limits, found.limits.plan, found.riders
         stop_names = pa.array(timetable.stops["stop_name"], pa.string())
         columns: dict[str, Any] = self._place(service["hub"], service["kind"]) | self._day(
             service["date"]
@@ -117,7 +117,9 @@ class _Maker:
         toward = pc.if_else(pc.equal(headsign, ""), last_stop, headsign).dictionary_encode()
         toward = toward.combine_chunks() if isinstance(toward, pa.ChunkedArray) else toward
         landmark = np.where(
-            found.landmark > 0, timetable.stop[service["from_row"] - found.landmark], -1
+            found.landmarks.stops > 0,
+            timetable.stop[service["from_row"] - found.landmarks.stops],
+            -1,
         )
         walk_source = service.connections["walk_source"].astype("category").cat
         columns |= {
@@ -130,7 +132,7 @@ class _Maker:
             "onboard_riders": riders.onboard,
             "transfer_riders": riders.changing,
             "max_hold_s": 60 * plan.chosen.limit_min,
-            "hold_within_stops": found.landmark,
+            "hold_within_stops": found.landmarks.stops,
             "hold_within_stop_name": coded([*stop_names.to_pylist(), ""], landmark),
             "miss_prob_no_hold": rules.missed_unheld,
             "miss_prob_with_hold": rules.missed,
@@ -139,7 +141,7 @@ class _Maker:
             "slack_s": np.where(
                 service.following[day_trip] < 0, np.nan, service.layover_s[day_trip]
             ),
-            "tracked_hold_s": 60 * found.landmark_hold,
+            "tracked_hold_s": 60 * found.landmarks.hold_min,
             "cap_s": 60 * plan.connections.cap_min,
             "gap_s": service["departure_s"] - service["arrival_s"],
             "from_service_date": coded([str(dt.date.fromordinal(d)) for d in days.tolist()], day),

@@ -11,11 +11,11 @@ from gtfshold.rules.plan import Plan
 
 
 class Paths:
-    """Lateness along each leg, at chosen places, each being some minutes after a point.
+    """Lateness along each leg, at chosen places, each being some minutes after a checkpoint.
 
-    A normal process with the law's drift, memory and noise sets each bus's rank at each place,
-    and the law's shape turns the rank into minutes. So every place has just the distribution
-    that the law states, however closely the places lie.
+    A normal process with the profile's drift, memory and noise sets each bus's rank at each place,
+    and the profile's shape turns the rank into minutes. So every place has just the distribution
+    that the profile states, however closely the places lie.
 
     Attributes:
         of_place: Each place's row in a draw.
@@ -63,7 +63,7 @@ class Paths:
 
 
 def legs(plan: Plan) -> tuple[Ints, Floats]:
-    """Give the start or rest that each point follows, and the minutes since it."""
+    """Give the start or layover that each checkpoint follows, and the minutes since it."""
     holds = plan.checkpoints.may_hold
     leg = np.where(holds, plan.checkpoints.previous, np.arange(len(holds)))
     while holds[leg].any():

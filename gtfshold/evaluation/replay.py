@@ -34,7 +34,7 @@ class Played:
     """The connections whose two buses were both recorded, in order of departure.
 
     Attributes:
-        link, day: Each one's rule, and the observed date as an ordinal.
+        connection, day: Each one's rule, and the observed date as an ordinal.
         event: The feeder's record at the hub.
         meeting: The times as they turned out.
         unrecorded: How many connections ran on these days but lack a record.

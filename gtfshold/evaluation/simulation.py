@@ -59,7 +59,7 @@ def simulate(
 class _World:
     """A bus is as late as its drawn path, plus what it has picked up from layovers and holds.
 
-    That extra fades as the law's b says.
+    That extra fades as the profile's b says.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -88,7 +88,7 @@ class _World:
         )
 
     def play(self, late: Floats, limits: Floats | None) -> tuple[Floats, Floats]:
-        """Give the measures as (measure, departure, day), and the extra as (point, day)."""
+        """Give the measures as (measure, departure, day), and the extra as (checkpoint, day)."""
         plan = self.plan
         before, slack, holds = (
             plan.checkpoints.previous,
@@ -162,7 +162,7 @@ class _World:
 
 
 def _reports(plan: Plan) -> tuple[Ints, Floats, Floats]:
-    """Place each link's reports on its feeder's last leg: (point, minutes since, minutes to go)."""
+    """Place reports on each feeder's last leg: (checkpoint, minutes since, minutes to go)."""
     _, elapsed = legs(plan)
     checkpoint = np.repeat(plan.connections.feeder_checkpoint[:, None], len(REPORTS_MIN), axis=1)
     arrives = elapsed[checkpoint] + plan.connections.to_hub_min[:, None]

@@ -30,7 +30,7 @@ class Sightings:
 def tracked_leaves(
     plan: Plan, connection: Ints, of: Ints, ready: Floats, door: Floats, seen: Sightings
 ) -> Floats:
-    """Give when each bus leaves. Each feeder has a ``link``, a bus ``of`` and a time ``door``."""
+    """Give when each bus leaves. Each feeder has a connection, a bus ``of`` and a ``door`` time."""
     riders, cap = plan.connections.riders[connection], plan.connections.cap_min[connection]
     buses, price = plan.as_chosen
     departure = plan.departure[connection]

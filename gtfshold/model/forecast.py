@@ -5,7 +5,7 @@ Times are minutes. Every function takes numbers or arrays.
 
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import exprel, ndtr
@@ -142,6 +142,14 @@ class Spread:
         return under + mean * over + first, square
 
 
+class Stretch(NamedTuple):
+    """Lateness L before some driving becomes kept·L + drift after it, with variance ``noise``."""
+
+    kept: Floats
+    drift: Floats
+    noise: Floats
+
+
 @dataclass(frozen=True)
 class Lateness:
     """How lateness starts and grows. Each field is one number, or an array with one per trip.
@@ -169,16 +177,13 @@ class Lateness:
         values = (getattr(self, field.name) for field in fields(self))
         return Lateness(*(value[rows] if np.ndim(value) else value for value in values))
 
-    def step(self, minutes: Values) -> tuple[Floats, Floats, Floats]:
-        """Give (kept, drift, noise) over a stretch of scheduled time.
-
-        Lateness L before the stretch becomes kept·L + drift after it, with variance ``noise``.
-        """
+    def step(self, minutes: Values) -> Stretch:
+        """Give what becomes of lateness over some scheduled minutes."""
         segments = minutes / self.per_min
         rate = np.log1p(self.b)
         drift = self.a * segments * exprel(rate * segments) / exprel(rate)
         noise = self.delta2 * segments * exprel(2 * rate * segments) / exprel(2 * rate)
-        return np.exp(rate * segments), drift, noise
+        return Stretch(np.exp(rate * segments), drift, noise)
 
     def advance(self, mean: Values, var: Values, minutes: Values) -> tuple[Floats, Floats]:
         """Give the mean and variance of lateness after a stretch, from those before it."""

@@ -18,7 +18,7 @@ def sighted(
     """Forecast the arrival of a bus that was ``late`` at a stop; also give the earliest possible.
 
     It set off from there at time ``start``, with ``minutes`` to go by the timetable, on a
-    stretch that takes ``usual`` minutes more than the law alone would say.
+    stretch that takes ``usual`` minutes more than the profile alone would say.
     """
     mean, var = profile.advance(late, 0.0, minutes)
     running = np.maximum(minutes + usual, 0)

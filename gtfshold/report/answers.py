@@ -10,7 +10,8 @@ from gtfshold.analysis.sentences import Row
 from gtfshold.analysis.sheets import kept_share
 from gtfshold.analysis.store import Stored
 from gtfshold.report.data import Content
-from gtfshold.rules.limits import Predictor, policy_limits
+from gtfshold.rules.limits import policy_limits
+from gtfshold.rules.prediction import Predictor
 
 _POLICIES = ("none", "flat_3", "flat_5", "wait_for_all", "recommended")
 _HEADLINE_COLUMNS = [

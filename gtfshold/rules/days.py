@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, distinct
+from gtfshold.arrays import Floats, distinct
 from gtfshold.inputs.counts.ridership import Ridership
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.network.calendar import Calendar, ServiceDay
@@ -15,8 +15,8 @@ from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.advice import find_advice
 from gtfshold.rules.checkpoints import lay_out_days
-from gtfshold.rules.landmarks import find_landmarks
-from gtfshold.rules.limits import Rules, find_rules
+from gtfshold.rules.landmarks import Landmarks, find_landmarks
+from gtfshold.rules.limits import Limits, find_limits
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.rules.riders import Riders, find_riders
 from gtfshold.rules.service import Service
@@ -29,7 +29,6 @@ class PlannedDays:
 
     Attributes:
         chance: For each hub, the least over the dates of how often random timing does as well.
-        landmark, landmark_hold: See :func:`find_landmarks`.
         advice: See :func:`find_advice`.
     """
 
@@ -38,9 +37,8 @@ class PlannedDays:
     service: Service
     chance: Floats
     riders: Riders
-    rules: Rules
-    landmark: Ints
-    landmark_hold: Ints
+    limits: Limits
+    landmarks: Landmarks
     advice: pd.DataFrame
 
 
@@ -72,12 +70,12 @@ def plan_days(
     shifts = StopShifts(list(fits.values()), timetable)
     weekdays = [day.date.weekday() for day in dates]
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
-    rules = find_rules(plan, network.assumed.settings["knock_on"], len(dates))
+    limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks and timetable advice")
-    landmarks = find_landmarks(timetable, service, rules.plan, shifts)
-    advice = find_advice(timetable, service, rules)
+    landmarks = find_landmarks(timetable, service, limits.plan, shifts)
+    advice = find_advice(timetable, service, limits)
     chance = np.min([day.chance for day in days], axis=0)
-    return PlannedDays(network, dates, service, chance, riders, rules, *landmarks, advice)
+    return PlannedDays(network, dates, service, chance, riders, limits, landmarks, advice)
 
 
 def why_no_banks(network: Network, days: list[Day]) -> str:

@@ -1,8 +1,11 @@
-"""What a minute of lateness costs for the rest of the day, worked backward from its end.
+"""The backward half of the knock-on pass: what a minute's hold costs for the rest of the day.
 
-The cost at a point is its own riders', plus the slopes of everything that depends on it times
-the costs there. Points are in time order, so this is one triangular system of equations.
+Lateness at a checkpoint costs its own riders' delay, plus what it does at the checkpoints that
+depend on it: the vehicle's next one, and the departures that it feeds. Checkpoints are in
+dependency order, so this is one triangular system of equations, solved from the day's end.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -12,49 +15,99 @@ from gtfshold.arrays import Floats, Ints
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import Price
 from gtfshold.model.slopes import earliness, slopes
-from gtfshold.rules.knock_on import Chain, Moments
+from gtfshold.rules.knock_on import DayLateness, KnockOn
 
 _NUDGE = 0.25  # In minutes or minutes², for slopes by difference.
-_USUAL_HOLD = 3.0
+_NEGLIGIBLE = 1e-4  # Less lateness than this passed on, per minute, is left out.
+_USUAL_HOLD_MIN = 3.0
 
 
-def lateness_costs(chain: Chain, moments: Moments, grid: Grid, limits: Ints) -> Floats:
-    """Give the cost of one more unit of mean, and of variance, in each point's state."""
-    plan, size = chain.plan, len(chain.before)
-    own, feeders = slopes(grid, limits)
-    through = np.zeros((3, 2, size))
-    through[:, :, plan.connections.checkpoint[plan.lead]] = own
-    layovers = np.flatnonzero(~chain.holds & (chain.before >= 0))
-    mean, var = moments.carried_mean[layovers], moments.carried_var[layovers]
-    settled = np.array([moments.mean[layovers], moments.var[layovers]])
-    for at, nudged in enumerate([(mean + _NUDGE, var), (mean, var + _NUDGE)]):
-        through[1:, at, layovers] = (chain.settle(layovers, *nudged) - settled) / _NUDGE
+@dataclass(frozen=True)
+class LatenessCosts:
+    """Rider-minutes lost to one more unit of mean, and of variance, on leaving each checkpoint."""
 
-    chained = np.flatnonzero(chain.before >= 0)
-    source = np.concatenate([chain.before[chained], plan.connections.feeder_checkpoint])
-    target = np.concatenate([chained, plan.connections.checkpoint])
-    kept = np.concatenate([chain.kept[chained], chain.to_hub[0]])
-    effect = np.concatenate([through.take(chained, axis=2), feeders], axis=2)
-    effect *= [kept, kept * kept]
-    direct = np.column_stack([np.bincount(source, part, size) for part in effect[0]]).astype(float)
-    direct[:, 0] += plan.checkpoints.riders_delayed
+    of_mean: Floats
+    of_var: Floats
 
-    onward = np.flatnonzero((source < target) & (np.abs(effect[1]).max(axis=0) > 1e-4))
-    values = -effect[1:].take(onward, axis=2)
-    rows = np.broadcast_to(2 * source[onward] + np.arange(2)[:, None], values.shape)
-    columns = np.broadcast_to(2 * target[onward] + np.arange(2)[:, None, None], values.shape)
-    system = sparse.csc_array(
-        (values.ravel(), (rows.ravel().astype(np.int32), columns.ravel().astype(np.int32))),
-        shape=(2 * size, 2 * size),
-    ) + sparse.eye_array(2 * size, format="csc")
+
+@dataclass(frozen=True)
+class _Effects:
+    """What lateness at each ``cause`` does at a checkpoint, the ``effect``, that depends on it.
+
+    Attributes:
+        on_waiting: (the cause's mean or variance, pair): slopes of the waiting there.
+        on_lateness: (the effect's mean or variance, the cause's, pair): slopes of its lateness.
+    """
+
+    cause: Ints
+    effect: Ints
+    on_waiting: Floats
+    on_lateness: Floats
+
+
+def lateness_costs(knock_on: KnockOn, late: DayLateness, grid: Grid, limits: Ints) -> LatenessCosts:
+    """Cost lateness at every checkpoint, on a day that runs this late under these limits."""
+    checkpoints = knock_on.plan.checkpoints
+    effects = _effects(knock_on, late, grid, limits)
+    direct = np.zeros((len(checkpoints), 2))
+    for moment, on_waiting in enumerate(effects.on_waiting):
+        direct[:, moment] = np.bincount(effects.cause, on_waiting, len(checkpoints))
+    direct[:, 0] += checkpoints.riders_delayed
+    return LatenessCosts(*_add_onward_costs(direct, effects).T)
+
+
+def hold_prices(knock_on: KnockOn, late: DayLateness, grid: Grid, costs: LatenessCosts) -> Price:
+    """Turn the costs at each departure into a price for each minute of its hold.
+
+    Every minute adds to the bus's mean lateness. The first ones make it more regular, and later
+    ones less, so the price grows along the hold.
+    """
+    at, ready = knock_on.plan.departure_checkpoint, grid.buses.ready
+    growth = 2 * np.maximum(costs.of_var[at], 0)
+    early_min = earliness(ready.mean, ready.sd)[0] / np.maximum(ready.cdf(_USUAL_HOLD_MIN), 0.05)
+    leaves_min = late.mean[at] - knock_on.plan.checkpoints.slack_min[at]
+    return Price(costs.of_mean[at] + growth * (early_min - leaves_min), growth)
+
+
+def _effects(knock_on: KnockOn, late: DayLateness, grid: Grid, limits: Ints) -> _Effects:
+    """Pair each checkpoint with its vehicle's previous one, and each departure with its feeders."""
+    plan = knock_on.plan
+    at_departures, of_feeders = slopes(grid, limits)
+    of_own_bus = np.zeros((3, 2, len(plan.checkpoints)))
+    of_own_bus[:, :, plan.departure_checkpoint] = at_departures
+    of_own_bus[1:, :, knock_on.layovers] = _layover_slopes(knock_on, late)
+
+    chained = np.flatnonzero(knock_on.previous >= 0)
+    kept = np.concatenate([knock_on.driving.kept[chained], knock_on.to_hub.kept])
+    each = np.concatenate([of_own_bus.take(chained, axis=2), of_feeders], axis=2)
+    each *= [kept, kept * kept]
+    return _Effects(
+        cause=np.concatenate([knock_on.previous[chained], plan.connections.feeder_checkpoint]),
+        effect=np.concatenate([chained, plan.connections.checkpoint]),
+        on_waiting=each[0],
+        on_lateness=each[1:],
+    )
+
+
+def _layover_slopes(knock_on: KnockOn, late: DayLateness) -> Floats:
+    """Find how much lateness gets through each layover, by nudging what is carried into it."""
+    at = knock_on.layovers
+    mean, var = late.carried_mean[at], late.carried_var[at]
+    leaving = np.array([late.mean[at], late.var[at]])
+    nudged = (mean + _NUDGE, var), (mean, var + _NUDGE)
+    return np.stack([(knock_on.after_layover(at, *n) - leaving) / _NUDGE for n in nudged], axis=1)
+
+
+def _add_onward_costs(direct: Floats, effects: _Effects) -> Floats:
+    """Solve cost = direct + slopes × cost, for (checkpoint, mean or variance)."""
+    passes_on = np.abs(effects.on_lateness[0]).max(axis=0) > _NEGLIGIBLE
+    pairs = np.flatnonzero((effects.cause < effects.effect) & passes_on)
+    values = -effects.on_lateness.take(pairs, axis=2)
+    moment = np.arange(2)
+    rows = np.broadcast_to(2 * effects.cause[pairs] + moment[:, None], values.shape)
+    columns = np.broadcast_to(2 * effects.effect[pairs] + moment[:, None, None], values.shape)
+    places = rows.ravel().astype(np.int32), columns.ravel().astype(np.int32)
+    system = sparse.csc_array((values.ravel(), places), shape=(direct.size, direct.size))
+    system += sparse.eye_array(direct.size, format="csc")
     costs = spsolve_triangular(system, direct.ravel(), lower=False, unit_diagonal=True)
-    return np.asarray(costs.reshape(-1, 2).T)
-
-
-def hold_prices(chain: Chain, moments: Moments, grid: Grid, costs: Floats) -> Price:
-    """Turn the costs at each departure into a price for each minute of its hold."""
-    checkpoint, ready = chain.plan.connections.checkpoint[chain.plan.lead], grid.buses.ready
-    growth = 2 * np.maximum(costs[1, checkpoint], 0)
-    early = earliness(ready.mean, ready.sd)[0] / np.maximum(ready.cdf(_USUAL_HOLD), 0.05)
-    leaves = moments.mean[checkpoint] - chain.slack[checkpoint]
-    return Price(costs[0, checkpoint] + growth * (early - leaves), growth)
+    return np.asarray(costs.reshape(-1, 2))

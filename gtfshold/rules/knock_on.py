@@ -1,14 +1,14 @@
-"""Lateness carried forward through the day: along each vehicle, and across each hold.
+"""The forward half of the knock-on pass: lateness carried along each vehicle, and across holds.
 
-Only means and variances are carried; the shape stays that of each bus's law.
+Only means and variances are carried; the shape stays that of each bus's lateness profile.
+:mod:`gtfshold.rules.hold_prices` is the backward half.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.arrays import Columns, Floats, Ints, opens_group
 from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Departures
 from gtfshold.model.slopes import earliness
@@ -21,161 +21,184 @@ _WEIGHTS /= _WEIGHTS.sum()
 
 
 @dataclass(frozen=True)
-class Moments:
-    """For each point, the lateness carried to it, and the vehicle's state on leaving it."""
+class DayLateness(Columns):
+    """Minutes late at each checkpoint.
+
+    Attributes:
+        carried_mean, carried_var: What the bus brings there, less its slack.
+        mean, var: On leaving, after any layover or hold.
+    """
 
     carried_mean: Floats
     carried_var: Floats
     mean: Floats
     var: Floats
 
+    def copy(self) -> "DayLateness":
+        """Give a copy that may be changed."""
+        return DayLateness(*map(np.array, self.columns().values()))
 
-class Chain:
-    """A plan's points, ready to be swept level by level.
 
-    At a start or a rest, a bus leaves as late as it came in less its slack, or as late as it
-    would freshly start, whichever is more. The law's start lateness already includes what buses
-    usually carry over, so the fresh part is scaled down by that much. With ``linked`` false,
-    nothing passes from one trip to the next.
+class KnockOn:
+    """Works out how late buses are all day, under any limits.
+
+    After a layover, a bus leaves as late as it came in less its slack, or as late as it would
+    freshly start, whichever is more. A profile's starting lateness already includes what buses
+    usually carry over, so the fresh part is scaled down by that much. With ``along_blocks``
+    false, nothing passes from one trip to the next.
+
+    Attributes:
+        previous: Each checkpoint's previous one, or -1 where nothing is carried to it.
+        driving, to_hub: What happens to lateness on the way to each checkpoint, and on each
+            connection's way from its feeder's last checkpoint to the hub.
+        layovers: The checkpoints that end a layover, between trips or along one.
+        fresh_share: As in :class:`Checkpoints`.
+        unheld: The lateness of a day on which nobody holds.
     """
 
-    def __init__(self, plan: DayPlan, linked: bool = True) -> None:
+    def __init__(self, plan: DayPlan, along_blocks: bool = True) -> None:
         self.plan = plan
-        every = np.arange(len(plan.checkpoints))
-        self.holds, self.slack = plan.checkpoints.may_hold, plan.checkpoints.slack_min
-        self.before = np.where(
-            linked | ~plan.checkpoints.starts_trip, plan.checkpoints.previous, -1
-        )
-        self.kept, self.drift, self.noise = plan.profile(self.before).step(
-            plan.checkpoints.running_min
-        )
-        self.to_hub = plan.profile(plan.connections.feeder_checkpoint).step(
-            plan.connections.to_hub_min
-        )
-        self.fresh = np.ones(len(every))
-        self._shape = plan.shape(self.before)
+        checkpoints, connections = plan.checkpoints, plan.connections
+        every = np.arange(len(checkpoints))
+        self.previous = np.where(along_blocks | ~checkpoints.starts_trip, checkpoints.previous, -1)
+        self.driving = plan.profile(self.previous).step(checkpoints.running_min)
+        self.to_hub = plan.profile(connections.feeder_checkpoint).step(connections.to_hub_min)
+        self.layovers = np.flatnonzero(~checkpoints.may_hold & (self.previous >= 0))
+        self.fresh_share = np.ones(len(every))
+
         profile = plan.profile(every)
         self._start = Spread.of(profile.start_mean, profile.start_var, plan.shape(every, True))
-        self._resting = np.flatnonzero(~self.holds & (self.before >= 0))
-        self._draws = self._start_draws()
-        self.unheld = self._sweep(None)
+        self._carried_shape = plan.shape(self.previous)
+        self._fresh_samples = _samples(self._start[self.layovers])
+        self._layover_levels = np.searchsorted(self.layovers, plan.levels)
+        self.unheld = self._day_without_holds()
 
-    def _start_draws(self) -> Floats:
-        """Stand in for each rest's fresh lateness with a few values of its mean and variance."""
-        start = self._start[self._resting]
-        z = start.shape.from_normal(_NODES[:, None])
-        z -= _WEIGHTS @ z
-        return np.asarray(start.mean + start.sd * z / np.sqrt(_WEIGHTS @ np.square(z)))
-
-    def settle(self, checkpoints: Ints, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
-        """Give the state on leaving rests, from the lateness carried to them."""
-        draws = (
-            self._draws[:, np.searchsorted(self._resting, checkpoints)] * self.fresh[checkpoints]
-        )
-        first, second = Spread.of(mean, var, self._shape[checkpoints]).at_least(draws)
-        first = _WEIGHTS @ first
-        return first, np.maximum(_WEIGHTS @ second - first * first, 0)
-
-    def forward(self, limits: Ints) -> Moments:
+    def day_with(self, limits: Ints) -> DayLateness:
         """Carry lateness through a day on which buses hold up to these limits."""
-        return self._sweep(_Holds(self, limits, self.plan.levels)) if limits.any() else self.unheld
+        if not limits.any():
+            return self.unheld
+        late, holds = self.unheld.copy(), _Holds(self, limits)
+        for level in range(len(self.plan.levels) - 1):
+            self._drive(level, late)
+            self._lay_over(self.layovers[self._layovers_at(level)], late)
+            holds.add(level, late)
+        return late
 
-    def arrivals(self, moments: Moments) -> tuple[Floats, Floats]:
-        """Give the mean and variance of the times at which feeders' riders reach the door."""
-        feeder, offset = (
-            self.plan.connections.feeder_checkpoint,
-            self.plan.connections.door_offset_min,
-        )
-        kept, drift, noise = self.to_hub
-        return kept * moments.mean[feeder] + drift + offset, kept**2 * moments.var[feeder] + noise
-
-    def departures(self, moments: Moments) -> Departures:
-        """Describe the departures as these moments leave them."""
-        checkpoint = self.plan.connections.checkpoint[self.plan.lead]
-        ready = moments.carried_mean[checkpoint], moments.carried_var[checkpoint]
-        return self.plan.departures(ready, self.arrivals(moments))
-
-    def _sweep(self, holds: "_Holds | None") -> Moments:
-        """Sweep with these holds; or, the first time, with none, setting the fresh shares."""
+    def _day_without_holds(self) -> DayLateness:
+        """Carry lateness through a day with no holds, setting each fresh share on the way."""
         start = self._start
-        seen = self.unheld if holds else Moments(start.mean, start.mean, start.mean, start.sd**2)
-        now = Moments(*(np.array(column) for column in vars(seen).values()))
-        usual = start[self._resting].at_least(0.0)[0] if not holds else start.mean
-        layovers = np.searchsorted(self._resting, self.plan.levels)
-        for level, (low, high) in enumerate(pairwise(self.plan.levels.tolist())):
-            here = low + np.flatnonzero(self.before[low:high] >= 0)
-            before, kept = self.before[here], self.kept[here]
-            now.mean[here] = mean = kept * now.mean[before] + self.drift[here]
-            now.var[here] = now.carried_var[here] = kept * kept * now.var[before] + self.noise[here]
-            now.carried_mean[here] = mean - self.slack[here]
-            some = slice(layovers[level], layovers[level + 1])
-            if len(checkpoints := self._resting[some]):
-                carried = now.carried_mean[checkpoints], now.carried_var[checkpoints]
-                if not holds:
-                    over = Spread.of(*carried, self._shape[checkpoints]).at_least(0.0)[0]
-                    self.fresh[checkpoints] = np.maximum(
-                        1 - over / np.maximum(usual[some], 1e-3), LEAST_FRESH
-                    )
-                now.mean[checkpoints], now.var[checkpoints] = self.settle(checkpoints, *carried)
-            if holds:
-                holds.add(level, now)
-        return now
+        late = DayLateness(start.mean, start.mean, start.mean, start.sd**2).copy()
+        usual_min = np.maximum(start[self.layovers].at_least(0.0)[0], 1e-3)
+        for level in range(len(self.plan.levels) - 1):
+            self._drive(level, late)
+            some = self._layovers_at(level)
+            if len(here := self.layovers[some]):
+                carried = self._carried(here, late.carried_mean[here], late.carried_var[here])
+                explained = carried.at_least(0.0)[0] / usual_min[some]
+                self.fresh_share[here] = np.maximum(1 - explained, LEAST_FRESH)
+                self._lay_over(here, late)
+        return late
+
+    def _layovers_at(self, level: int) -> slice:
+        return slice(self._layover_levels[level], self._layover_levels[level + 1])
+
+    def _carried(self, checkpoints: Ints, mean: Floats, var: Floats) -> Spread:
+        return Spread.of(mean, var, self._carried_shape[checkpoints])
+
+    def _drive(self, level: int, late: DayLateness) -> None:
+        """Bring each of a level's buses from its previous checkpoint."""
+        first, end = self.plan.levels[level : level + 2]
+        here = first + np.flatnonzero(self.previous[first:end] >= 0)
+        before, kept = self.previous[here], self.driving.kept[here]
+        late.mean[here] = kept * late.mean[before] + self.driving.drift[here]
+        late.var[here] = kept * kept * late.var[before] + self.driving.noise[here]
+        late.carried_mean[here] = late.mean[here] - self.plan.checkpoints.slack_min[here]
+        late.carried_var[here] = late.var[here]
+
+    def _lay_over(self, here: Ints, late: DayLateness) -> None:
+        if len(here):
+            carried = late.carried_mean[here], late.carried_var[here]
+            late.mean[here], late.var[here] = self.after_layover(here, *carried)
+
+    def after_layover(self, checkpoints: Ints, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
+        """Give the mean and variance of lateness on leaving layovers, from what is carried in."""
+        layover = np.searchsorted(self.layovers, checkpoints)
+        fresh = self._fresh_samples[:, layover] * self.fresh_share[checkpoints]
+        means, squares = self._carried(checkpoints, mean, var).at_least(fresh)
+        leaving = _WEIGHTS @ means
+        return leaving, np.maximum(_WEIGHTS @ squares - leaving * leaving, 0)
+
+    def departures(self, late: DayLateness) -> Departures:
+        """Describe the departures and their feeders on a day that runs this late."""
+        own, connections = self.plan.departure_checkpoint, self.plan.connections
+        feeder, (kept, drift, noise) = connections.feeder_checkpoint, self.to_hub
+        return self.plan.departures(
+            ready=(late.carried_mean[own], late.carried_var[own]),
+            arrival=(
+                kept * late.mean[feeder] + drift + connections.door_offset_min,
+                kept**2 * late.var[feeder] + noise,
+            ),
+        )
+
+
+def _samples(spread: Spread) -> Floats:
+    """Stand in for each spread with a few values whose mean and variance, by weight, are its."""
+    z = spread.shape.from_normal(_NODES[:, None])
+    z -= _WEIGHTS @ z
+    return np.asarray(spread.mean + spread.sd * z / np.sqrt(_WEIGHTS @ np.square(z)))
 
 
 class _Holds:
-    """The connections with a limit above 0, in the order of their points."""
+    """The connections with a limit above 0, in order of the checkpoints at which buses hold."""
 
-    def __init__(self, chain: Chain, limits: Ints, levels: Ints) -> None:
-        plan = chain.plan
-        connections = np.flatnonzero(limits)
-        connections = connections[
-            np.argsort(plan.connections.checkpoint[connections], kind="stable")
-        ]
-        checkpoint = plan.connections.checkpoint[connections]
-        self._opens = np.flatnonzero(opens_group(checkpoint))
-        self._points, self._limits = checkpoint[self._opens], limits[connections]
-        self._feeder = plan.connections.feeder_checkpoint[connections]
-        self._kept, drift, self._noise = (part[connections] for part in chain.to_hub)
-        self._offset = drift + plan.connections.door_offset_min[connections]
+    def __init__(self, knock_on: KnockOn, limits: Ints) -> None:
+        plan, connections = knock_on.plan, knock_on.plan.connections
+        held = np.flatnonzero(limits)
+        held = held[np.argsort(connections.checkpoint[held], kind="stable")]
+        checkpoint = connections.checkpoint[held]
+        self._limits, self._feeder = limits[held], connections.feeder_checkpoint[held]
+        self._kept, drift, self._noise = (part[held] for part in knock_on.to_hub)
+        self._offset = drift + connections.door_offset_min[held]
         self._shape = plan.shape(self._feeder)
-        self._own_shape = plan.ready_shape[plan.departure[connections[self._opens]]]
-        self._link_levels = np.searchsorted(checkpoint, levels).tolist()
-        self._point_levels = np.searchsorted(self._points, levels).tolist()
+        self._feeder_levels = np.searchsorted(checkpoint, plan.levels).tolist()
 
-    def add(self, level: int, now: Moments) -> None:
-        """Add one level's holds to its vehicles' states."""
-        connections, some = (
-            slice(*at[level : level + 2]) for at in (self._link_levels, self._point_levels)
-        )
-        if connections.start == connections.stop:
+        self._first_feeder = np.flatnonzero(opens_group(checkpoint))
+        self._checkpoints = checkpoint[self._first_feeder]
+        self._own_shape = plan.ready_shape[plan.departure[held[self._first_feeder]]]
+        self._bus_levels = np.searchsorted(self._checkpoints, plan.levels).tolist()
+
+    def add(self, level: int, late: DayLateness) -> None:
+        """Make one level's buses later by their holds."""
+        feeders = slice(*self._feeder_levels[level : level + 2])
+        buses = slice(*self._bus_levels[level : level + 2])
+        if feeders.start == feeders.stop:
             return
-        limits, feeder, kept = (
-            self._limits[connections],
-            self._feeder[connections],
-            self._kept[connections],
-        )
-        times = np.arange(0.5, limits.max())[:, None]
-        mean, var = kept * now.mean[feeder], kept * kept * now.var[feeder]
-        arrival = Spread.of(
-            mean + self._offset[connections],
-            var + self._noise[connections],
-            self._shape[connections],
-        )
-        released = np.where(times < limits, arrival.cdf(times), 1)
-        wanted = 1 - np.multiply.reduceat(released, self._opens[some] - connections.start, axis=1)
-        checkpoints = self._points[some]
-        own = Spread.of(
-            now.carried_mean[checkpoints], now.carried_var[checkpoints], self._own_shape[some]
-        )
-        standing = wanted * own.cdf(times)
-        held = standing.sum(axis=0)
-        square = (times * standing).sum(axis=0) + earliness(own.mean, own.sd)[0] * wanted.sum(
-            axis=0
-        )
-        now.mean[checkpoints] += held
+        minutes = np.arange(0.5, self._limits[feeders].max())[:, None]
+        awaiting = self._chance_of_awaiting(feeders, buses, minutes, late)
+        here = self._checkpoints[buses]
+        own = Spread.of(late.carried_mean[here], late.carried_var[here], self._own_shape[buses])
+        standing = awaiting * own.cdf(minutes)
+        held_min = standing.sum(axis=0)
+
+        early_min = earliness(own.mean, own.sd)[0]
+        half_square = (minutes * standing).sum(axis=0) + early_min * awaiting.sum(axis=0)
+        var = late.var[here] + 2 * half_square - held_min * (2 * own.mean + held_min)
         # A hold takes variance from the early side only. As the shape stays the same, it is not
         # allowed to take so much that very late buses would become rarer.
-        least = np.square(np.maximum(own.sd - held / _VERY_LATE_SD, 0))
-        now.var[checkpoints] = np.maximum(
-            now.var[checkpoints] + 2 * square - held * (2 * own.mean + held), least
+        least_var = np.square(np.maximum(own.sd - held_min / _VERY_LATE_SD, 0))
+        late.mean[here] += held_min
+        late.var[here] = np.maximum(var, least_var)
+
+    def _chance_of_awaiting(
+        self, feeders: slice, buses: slice, minutes: Floats, late: DayLateness
+    ) -> Floats:
+        """Give (minute, bus): the chance that some feeder is missing and within its limit."""
+        feeder, kept = self._feeder[feeders], self._kept[feeders]
+        arrival = Spread.of(
+            kept * late.mean[feeder] + self._offset[feeders],
+            kept * kept * late.var[feeder] + self._noise[feeders],
+            self._shape[feeders],
         )
+        released = np.where(minutes < self._limits[feeders], arrival.cdf(minutes), 1)
+        first = self._first_feeder[buses] - feeders.start
+        return np.asarray(1 - np.multiply.reduceat(released, first, axis=1))

@@ -1,8 +1,10 @@
 """The tracked rule: the farthest stop from which a feeder is still worth waiting for."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from gtfshold.arrays import Ints
+from gtfshold.arrays import Floats, Ints
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.live import lone_hold, sighted
 from gtfshold.rules.plan import Plan
@@ -11,60 +13,74 @@ from gtfshold.rules.service import Service
 from gtfshold.threads import two_at_a_time
 
 _CONNECTIONS_AT_ONCE = 8000
+_FIRST_GUESS = 8  # Most landmarks are about this many stops out; the guess then doubles or halves.
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Each connection's landmark in ``stops`` from the hub (0 for none), and the hold from it."""
+
+    stops: Ints
+    hold_min: Ints
 
 
 def find_landmarks(
     timetable: Timetable, service: Service, plan: Plan, shifts: StopShifts
-) -> tuple[Ints, Ints]:
-    """Give each link's landmark in stops from the hub (0 for none), and the hold from there.
+) -> Landmarks:
+    """Search by halving, as a nearer feeder is always more worth waiting for."""
+    best_hold = _BestHold(timetable, service, plan, shifts)
+    found = Landmarks(*np.zeros((2, len(plan.connections)), dtype=int))
+    too_far = service["from_row"] - timetable.first[service["from_trip"]] + 1
 
-    This is the paper's setting: at departure time the bus is ready, its other feeders are in,
-    and this one has just left the stop k away. A nearer feeder is always more worth waiting
-    for, so the largest k is found by halving.
-    """
-    buses, price = plan.as_chosen
-    departure, feeder, riders = (
-        plan.departure,
-        plan.connections.feeder_checkpoint,
-        plan.connections.riders,
-    )
-    aboard = (buses.onboard + np.bincount(departure, riders))[departure] - riders
-    tau, cap = plan.connections.tau_min, plan.connections.cap_min
-    walk, usual = plan.connections.walk_min, plan.connections.usual_shift_min
-    trip, row = service["from_trip"], service["from_row"]
-    gap = (service["departure_s"] - service["arrival_s"]) / 60
-    fit = plan.feeder_fit
-    found, hold = np.zeros((2, len(row)), dtype=int)
-    too_far = row - timetable.first[trip] + 1
+    def search(unsettled: Ints) -> None:
+        while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
+            near = found.stops[unsettled]
+            stops = np.minimum((near + too_far[unsettled]) // 2, np.maximum(2 * near, _FIRST_GUESS))
+            hold_min = best_hold(unsettled, stops)
+            pays = hold_min > 0
+            found.stops[unsettled[pays]] = stops[pays]
+            found.hold_min[unsettled[pays]] = hold_min[pays]
+            too_far[unsettled[~pays]] = stops[~pays]
 
-    def search(connections: Ints) -> None:
-        guess = 8  # Most landmarks are about this near; from here the guess doubles or halves.
-        while len(connections := connections[too_far[connections] - found[connections] > 1]):
-            k = np.minimum(
-                (found[connections] + too_far[connections]) // 2,
-                np.maximum(2 * found[connections], guess),
-            )
-            passed = row[connections] - k
-            minutes = (timetable.arrival[row[connections]] - timetable.departure[passed]) / 60
-            there = shifts(fit[connections], trip[connections], passed, True)
-            late = gap[connections] + minutes - there
-            profile, shape = plan.profile(feeder[connections]), buses.arrival.shape[connections]
-            best = lone_hold(
-                *(
-                    aboard[connections],
-                    tau[connections],
-                    cap[connections],
-                    price[departure[connections]],
-                    riders[connections],
-                ),
-                *sighted(
-                    profile, shape, late, minutes, usual[connections] - there, walk[connections]
-                ),
-            )
-            pays = best > 0
-            found[connections[pays]], hold[connections[pays]] = k[pays], best[pays]
-            too_far[connections[~pays]] = k[~pays]
+    by_cap = np.argsort(plan.connections.cap_min, kind="stable")
+    two_at_a_time(search, np.array_split(by_cap, 1 + len(by_cap) // _CONNECTIONS_AT_ONCE))
+    return found
 
-    order = np.argsort(cap, kind="stable")
-    two_at_a_time(search, np.array_split(order, 1 + len(order) // _CONNECTIONS_AT_ONCE))
-    return found, hold
+
+class _BestHold:
+    """The paper's own setting: at departure time the bus is ready, its other feeders are in, and
+    this one has just left a stop some way out."""
+
+    def __init__(
+        self, timetable: Timetable, service: Service, plan: Plan, shifts: StopShifts
+    ) -> None:
+        self._timetable, self._plan, self._shifts = timetable, plan, shifts
+        self._trip, self._row = service["from_trip"], service["from_row"]
+        self._gap_min = (service["departure_s"] - service["arrival_s"]) / 60
+        self._buses, self._price = plan.as_chosen
+        riders = plan.connections.riders
+        everyone = self._buses.onboard + np.bincount(plan.departure, riders)
+        self._aboard = everyone[plan.departure] - riders
+
+    def __call__(self, rows: Ints, stops_away: Ints) -> Floats:
+        plan, timetable, connections = self._plan, self._timetable, self._plan.connections
+        passed = self._row[rows] - stops_away
+        to_go_min = (timetable.arrival[self._row[rows]] - timetable.departure[passed]) / 60
+        usual_there = self._shifts(plan.feeder_fit[rows], self._trip[rows], passed, True)
+        arrival, earliest = sighted(
+            plan.profile(connections.feeder_checkpoint[rows]),
+            self._buses.arrival.shape[rows],
+            late=self._gap_min[rows] + to_go_min - usual_there,
+            minutes=to_go_min,
+            usual=connections.usual_shift_min[rows] - usual_there,
+            start=connections.walk_min[rows],
+        )
+        return lone_hold(
+            aboard=self._aboard[rows],
+            tau=connections.tau_min[rows],
+            cap=connections.cap_min[rows],
+            price=self._price[plan.departure[rows]],
+            riders=connections.riders[rows],
+            arrival=arrival,
+            earliest=earliest,
+        )

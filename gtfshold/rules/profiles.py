@@ -20,7 +20,7 @@ _RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padd
 def assign_profiles(
     network: Network, fits: dict[str, Fitted], trip: Ints, weekday: Ints, start_s: Ints
 ) -> tuple[pd.DataFrame, Ints]:
-    """Give a table of laws, and the row that applies to each trip.
+    """Give a table of profiles, and the row that applies to each trip.
 
     The columns are those of :class:`Lateness`; ``padding``, the minutes that a bus gains on the
     last stretch of a leg; ``fit``, a place in ``fits`` or -1; and ``source``, in words.
@@ -60,7 +60,7 @@ def assign_profiles(
 
 
 def fitted_profiles(fit: Fitted) -> list[dict[str, Any]]:
-    """List a fit's laws: the network's, and then each group's."""
+    """List a fit's profiles: the network's, and then each group's."""
     shared = {key: fit["network"][key] for key in SHAPES} | {"per_min": fit["per_min"]}
     return [
         {_RENAMED.get(key, key): entry[key] for key in PARAMETERS}
@@ -96,7 +96,7 @@ def fitted_group(
 
 
 class StopShifts:
-    """How much later than its law a route usually is at each stop, as fits have measured."""
+    """How much later than its profile a route usually is at each stop, as fits have measured."""
 
     def __init__(self, fits: list[Fitted], timetable: Timetable) -> None:
         self._timetable, self._fits = timetable, len(fits)

@@ -20,7 +20,7 @@ _SET, _ROUTE, _TRIP, _STOP, _COUNTED, _BACK = range(1, 7)
 
 @dataclass(frozen=True)
 class Riders:
-    """B and M_i for each connection, with places in ``SOURCES``, and each run's usual load."""
+    """B and M_i for each connection, with places in ``SOURCES``, and each day trip's usual load."""
 
     onboard: Floats
     onboard_source: Ints

@@ -7,18 +7,18 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Ints, pack
 from gtfshold.network.blocks import Blocks
-from gtfshold.network.connections import Day
+from gtfshold.network.connections import KINDS, Day
 from gtfshold.network.day_trips import DayTrips
 
 
 @dataclass(frozen=True)
 class Service:
-    """The connections of all days, and the runs of the vehicles that take part in them.
+    """The connections of all days, and the day trips of the vehicles that take part in them.
 
     Attributes:
-        date: Each run's place among the analysed dates.
+        date: Each day trip's place among the analysed dates.
         following, layover_s, inferred: As in :class:`Day`.
-        connections: As in :class:`Day`, with ``date``, and with runs and banks renumbered.
+        connections: As in :class:`Day`, with ``date``, and with day trips and banks renumbered.
     """
 
     day_trips: DayTrips
@@ -32,30 +32,45 @@ class Service:
         """Give a column of the connections."""
         return self.connections[column].to_numpy()
 
+    @property
+    def timed(self) -> Bools:
+        """Mark the connections that are declared or part of a pulse."""
+        return np.asarray(self["kind"] != KINDS.index("meet"))
+
     @classmethod
     def of(cls, days: list[Day]) -> "Service":
         """Join days."""
-        columns, tables, total = [], [], 0
+        parts: list[Service] = []
         for date, day in enumerate(days):
-            table = day.connections
-            vehicle = Blocks(day.following, ~day.inferred, 0).vehicles()
-            involved = vehicle[table[["from_day_trip", "to_day_trip"]].to_numpy(dtype=int)]
-            kept = np.flatnonzero(np.isin(vehicle, involved))
-            number = np.full(len(vehicle) + 1, -1)
-            number[kept] = total + np.arange(len(kept))
-            total += len(kept)
-            own = number[day.following[kept]], day.layover_s[kept], day.inferred[kept]
-            columns.append(
-                (*vars(day.day_trips.take(kept)).values(), np.full(len(kept), date), *own)
-            )
-            renumbered = {
-                c: number[table[c].to_numpy(dtype=int)] for c in ("from_day_trip", "to_day_trip")
-            }
-            tables.append(table.assign(date=date, **renumbered))
-        trip, offset_s, own_day, headway_s, *rest = map(np.concatenate, zip(*columns, strict=True))
+            parts.append(_of_one_day(day, date, sum(len(part.date) for part in parts)))
+        tables = [part.connections for part in parts]
         table = pd.concat([t for t in tables if len(t)] or tables[:1], ignore_index=True)
-        key = pack(table["date"].to_numpy(), table["bank"].to_numpy(), len(table) + 1)
-        table["bank"] = np.unique(key, return_inverse=True)[1]
-        dates, following, layover_s, inferred = rest
-        day_trips = DayTrips(trip, offset_s, own_day, headway_s)
-        return cls(day_trips, dates, following, layover_s, inferred, table)
+        bank = pack(table["date"].to_numpy(), table["bank"].to_numpy(), len(table) + 1)
+        table["bank"] = np.unique(bank, return_inverse=True)[1]
+        return cls(
+            day_trips=DayTrips.stacked([part.day_trips for part in parts]),
+            date=np.concatenate([part.date for part in parts]),
+            following=np.concatenate([part.following for part in parts]),
+            layover_s=np.concatenate([part.layover_s for part in parts]),
+            inferred=np.concatenate([part.inferred for part in parts]),
+            connections=table,
+        )
+
+
+def _of_one_day(day: Day, date: int, first_number: int) -> Service:
+    """Keep the vehicles that have a connection, and number their trips from ``first_number``."""
+    feeder, holder = (day.connections[f"{s}_day_trip"].to_numpy(dtype=int) for s in ("from", "to"))
+    vehicle = Blocks(day.following, ~day.inferred, 0).vehicles()
+    kept = np.flatnonzero(np.isin(vehicle, vehicle[np.append(feeder, holder)]))
+    number = np.full(len(vehicle) + 1, -1)  # So that -1 stays -1.
+    number[kept] = first_number + np.arange(len(kept))
+    return Service(
+        day_trips=day.day_trips.take(kept),
+        date=np.full(len(kept), date),
+        following=number[day.following[kept]],
+        layover_s=day.layover_s[kept],
+        inferred=day.inferred[kept],
+        connections=day.connections.assign(
+            date=date, from_day_trip=number[feeder], to_day_trip=number[holder]
+        ),
+    )

@@ -13,7 +13,7 @@ from gtfshold.rules.plan import Plan
 
 
 def cost_by_hold(plan: Plan, connections: Ints) -> pd.DataFrame:
-    """Give some links each limit from 0 to their cap in turn, the others keeping their own.
+    """Give some connections each limit from 0 to their cap in turn, the others keeping their own.
 
     The last row, "rules", has the limits as chosen. The columns are ``missed``, their riders'
     chance of a miss, and the rider-minutes of those ``onboard``, of all ``changing`` to these
@@ -38,7 +38,7 @@ def cost_by_hold(plan: Plan, connections: Ints) -> pd.DataFrame:
 
 
 def limits_if(plan: Plan, connections: Ints, what: str, factor: float) -> Ints:
-    """Choose sorted links' limits again, with "changing", "onboard" or "lateness" scaled.
+    """Choose sorted connections' limits again, with "changing", "onboard" or "lateness" scaled.
 
     The knock-on price, being other riders' delay, scales with those on board.
     """
