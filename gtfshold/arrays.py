@@ -49,6 +49,15 @@ def opens_group(*keys: NDArray[Any]) -> Bools:
     return opens
 
 
+def place_in_group(group: Ints) -> Ints:
+    """Number each group's rows from 0, in the order in which they come."""
+    order = np.argsort(group, kind="stable")
+    opens = opens_group(group[order])
+    place = np.empty(len(group), dtype=int)
+    place[order] = np.arange(len(group)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
+    return place
+
+
 def distinct(*values: NDArray[Any]) -> NDArray[Any]:
     """Give the distinct values of some arrays, sorted. ``np.unique`` hashes, fifty times slower."""
     found = np.sort(np.concatenate([np.ravel(each) for each in values]))

@@ -96,11 +96,11 @@ def _simulate(
 
     def of_dates(numbers: list[int]) -> dict[str, Floats]:
         found = {
-            name: scores[:, np.isin(date, numbers)].sum(axis=1)
-            for name, (scores, _) in results.items()
+            name: each.scores[:, np.isin(date, numbers)].sum(axis=1)
+            for name, each in results.items()
         }
-        for name, (_, passed_on) in results.items():
-            found[name][0] += passed_on[numbers].sum(axis=0)
+        for name, each in results.items():
+            found[name][0] += each.passed_on[numbers].sum(axis=0)
         return found
 
     knock_on = stored.settings["knock_on"]
@@ -127,7 +127,7 @@ def _simulate(
             _hub(
                 stored,
                 each,
-                {name: scores[:, hub == each].sum(axis=1) for name, (scores, _) in results.items()},
+                {name: days.scores[:, hub == each].sum(axis=1) for name, days in results.items()},
             )
             for each in distinct(hub).tolist()
         ],

@@ -3,11 +3,12 @@
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, opens_group, pack
+from gtfshold.arrays import Floats, Ints, pack, place_in_group
 from gtfshold.model.forecast import LEAST_SD
-from gtfshold.rules.plan import Plan
+from gtfshold.rules.plan import DayPlan
+
+_LONGEST_LEG_S = 2**24
 
 
 class Paths:
@@ -18,34 +19,27 @@ class Paths:
     that the profile states, however closely the places lie.
 
     Attributes:
-        of_place: Each place's row in a draw.
+        of_place: Each place's row in a draw. Rows hold every leg's start, then every leg's second
+            place, and so on, so that all legs take each step together.
     """
 
-    def __init__(self, plan: Plan, checkpoint: Ints, minutes: Floats) -> None:
-        leg, elapsed = legs(plan)
-        key = pack(
-            leg[checkpoint], np.round(60 * (elapsed[checkpoint] + minutes)).astype(int), 2**24
-        )
-        starts = pack(leg, np.zeros_like(leg), 2**24)
-        keys, row = np.unique(np.concatenate([key, starts]), return_inverse=True)
-        leg, elapsed = keys // 2**24, keys % 2**24 / 60
-        opens = opens_group(leg)
-        position = np.arange(len(leg)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
+    def __init__(self, plan: DayPlan, checkpoint: Ints, minutes: Floats) -> None:
+        leg, into_leg_min, of_place = _distinct_places(plan, checkpoint, minutes)
+        step = place_in_group(leg)
         profile, fresh = plan.profile(leg), plan.checkpoints.fresh_share[leg]
         start_var = fresh * fresh * profile.start_var
-        mean, var = profile.advance(fresh * profile.start_mean, start_var, elapsed)
-        kept, _, noise = profile.step(np.where(opens, 0, np.diff(elapsed, prepend=0)))
+        mean, var = profile.advance(fresh * profile.start_mean, start_var, into_leg_min)
+        since_last = profile.step(np.where(step == 0, 0, np.diff(into_leg_min, prepend=0)))
 
-        order = np.argsort(position, kind="stable")
-        place = np.argsort(order)
-        self.of_place, self.size = place[row[: len(key)]], len(keys)
-        date = plan.checkpoints.date[leg[order]]
-        self._in_date = pd.Series(date).groupby(date).cumcount().to_numpy()
-        self._steps = np.searchsorted(position[order], np.arange(1, position.max() + 2))
-        self._last, self._kept = place[order - 1], kept[order, None]
-        self._noise = np.sqrt(np.where(opens, start_var, noise))[order, None]
+        order = np.argsort(step, kind="stable")
+        row = np.argsort(order)
+        self.of_place, self.size = row[of_place], len(leg)
+        self._in_date = place_in_group(plan.checkpoints.date[leg[order]])
+        self._steps = np.searchsorted(step[order], np.arange(1, step.max() + 2))
+        self._last, self._kept = row[order - 1], since_last.kept[order, None]
+        self._noise = np.sqrt(np.where(step == 0, start_var, since_last.noise))[order, None]
         self._mean, self._sd = mean[order, None], np.sqrt(var)[order, None]
-        self._shape = plan.shape(leg[order, None], opens[order, None])
+        self._shape = plan.shape(leg[order, None], step[order, None] == 0)
 
     def draw(self, seed: int, days: range) -> Floats:
         """Give lateness as (row, day). A day's numbers depend only on the seed and the day.
@@ -62,10 +56,23 @@ class Paths:
         return self._mean + self._sd * self._shape.from_normal(normal)
 
 
-def legs(plan: Plan) -> tuple[Ints, Floats]:
+def _distinct_places(plan: DayPlan, checkpoint: Ints, minutes: Floats) -> tuple[Ints, Floats, Ints]:
+    """List the places, and every leg's start, once each in driving order.
+
+    Give their legs, their minutes into those legs, and which of them each given place is.
+    """
+    leg, into_leg_min = legs(plan)
+    into_leg_s = np.round(60 * (into_leg_min[checkpoint] + minutes)).astype(int)
+    wanted = pack(leg[checkpoint], into_leg_s, _LONGEST_LEG_S)
+    starts = pack(leg, np.zeros_like(leg), _LONGEST_LEG_S)
+    keys, which = np.unique(np.concatenate([wanted, starts]), return_inverse=True)
+    return keys // _LONGEST_LEG_S, keys % _LONGEST_LEG_S / 60, which[: len(wanted)]
+
+
+def legs(plan: DayPlan) -> tuple[Ints, Floats]:
     """Give the start or layover that each checkpoint follows, and the minutes since it."""
-    holds = plan.checkpoints.may_hold
-    leg = np.where(holds, plan.checkpoints.previous, np.arange(len(holds)))
-    while holds[leg].any():
+    may_hold, time_s = plan.checkpoints.may_hold, plan.checkpoints.time_s
+    leg = np.where(may_hold, plan.checkpoints.previous, np.arange(len(may_hold)))
+    while may_hold[leg].any():
         leg = leg[leg]
-    return leg, (plan.checkpoints.time_s - plan.checkpoints.time_s[leg]) / 60
+    return leg, (time_s - time_s[leg]) / 60

@@ -1,7 +1,11 @@
-"""Whole service days, with delay passing along blocks and through holds."""
+"""Whole service days, with delay passing along blocks and through holds.
+
+A bus is as late as its drawn path, plus the *extra* that it has picked up from layovers and
+holds. That extra fades as it drives, as its lateness profile says.
+"""
 
 from collections.abc import Mapping
-from itertools import pairwise
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +21,19 @@ REPORTS_MIN = np.array([18.0, 13, 10, 8, 6, 4, 3, 2, 1])  # How far out feeders 
 _NUMBERS_AT_ONCE = 12_000_000
 
 
+@dataclass(frozen=True)
+class Simulated:
+    """One policy's days.
+
+    Attributes:
+        scores: The ``MEASURES``, as (measure, group of departures, day).
+        passed_on: Rider-minutes that its holds passed on to later stops and trips, as (date, day).
+    """
+
+    scores: Floats
+    passed_on: Floats
+
+
 def simulate(
     plan: Plan,
     policies: Mapping[str, Floats | None],
@@ -24,149 +41,168 @@ def simulate(
     days: int,
     seed: int,
     progress: Progress,
-) -> dict[str, tuple[Floats, Floats]]:
-    """Run each policy (its limits, or None for tracking) on the same random days.
+) -> dict[str, Simulated]:
+    """Play each policy (its limits, or None for tracking) on the same random days.
 
-    ``group`` numbers the departures, say by date and hub. Each policy's result is its
-    ``MEASURES`` as (measure, group, day), and the rider-minutes that its holds passed on to
-    later stops and trips, as (date, day).
+    ``group`` numbers the departures, say by date and hub.
     """
-    world = _World(plan)
+    world, checkpoints = _World(plan), plan.checkpoints
     by_group = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     by_date = sparse.csr_array(
-        (plan.checkpoints.riders_delayed, (plan.checkpoints.date, np.arange(len(plan.checkpoints))))
+        (checkpoints.riders_delayed, (checkpoints.date, np.arange(len(checkpoints))))
     )
-    parts: dict[str, list[tuple[Floats, Floats]]] = {name: [] for name in policies}
-    step = max(_NUMBERS_AT_ONCE // (world.paths.size + 8 * len(plan.checkpoints)), 1)
+    parts: dict[str, list[Simulated]] = {name: [] for name in policies}
+    step = max(_NUMBERS_AT_ONCE // (world.paths.size + 8 * len(checkpoints)), 1)
     for first in range(0, days, step):
-        late = world.paths.draw(seed, range(first, min(first + step, days)))
+        some = range(first, min(first + step, days))
+        late = world.paths.draw(seed, some)
         unheld = world.play(late, np.zeros(len(plan.connections)))
-        for name, limits in policies.items():
-            progress(f"Simulating days {first + 1} to {first + late.shape[1]} of {days}: {name}")
-            scores, extra = unheld if name == "none" else world.play(late, limits)
-            parts[name].append(
-                (
-                    np.array([by_group @ s for s in scores]),
-                    np.asarray(by_date @ (extra - unheld[1])),
-                )
-            )
+        for name, policy in policies.items():
+            progress(f"Simulating days {first + 1} to {some.stop} of {days}: {name}")
+            day = unheld if name == "none" else world.play(late, policy)
+            scores = np.array([by_group @ score for score in day.scores])
+            parts[name].append(Simulated(scores, np.asarray(by_date @ (day.extra - unheld.extra))))
     return {
-        name: (np.concatenate([s for s, _ in found], -1), np.concatenate([p for _, p in found], -1))
-        for name, found in parts.items()
+        name: Simulated(
+            np.concatenate([part.scores for part in each], axis=-1),
+            np.concatenate([part.passed_on for part in each], axis=-1),
+        )
+        for name, each in parts.items()
     }
 
 
-class _World:
-    """A bus is as late as its drawn path, plus what it has picked up from layovers and holds.
+@dataclass(frozen=True)
+class _Places:
+    """Places on the road, each some way after a ``checkpoint``.
 
-    That extra fades as the profile's b says.
+    Attributes:
+        path_row: The place's row in a draw of lateness.
+        kept: The share of the extra at the checkpoint that is left there.
     """
+
+    checkpoint: Ints
+    path_row: Ints
+    kept: Floats
+
+    def extra(self, rows: Ints, extra: Floats) -> Floats:
+        """Give the extra lateness at some of the places, with days as the last axis."""
+        return self.kept[rows][..., None] * extra[self.checkpoint[rows]]
+
+
+@dataclass(frozen=True)
+class _Days:
+    """Some days being played: drawn lateness by path row, ``extra`` by checkpoint, and ``scores``
+    by measure and departure. Days are the last axis."""
+
+    late: Floats
+    extra: Floats
+    scores: Floats
+
+
+class _World:
+    """A plan, with every place where a bus's lateness matters."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        every, before = np.arange(len(plan.checkpoints)), plan.checkpoints.previous
-        feeder, minutes = plan.connections.feeder_checkpoint, plan.connections.to_hub_min
-        self.reporter, since, self.away = _reports(plan)
-        places = [
+        checkpoints, connections = plan.checkpoints, plan.connections
+        every, previous = np.arange(len(checkpoints)), checkpoints.previous
+        reporter, since_min, self._report_to_go_min = _reports(plan)
+        self.paths, places = _on_the_road(
+            plan,
             (every, np.zeros(len(every))),
-            (np.where(before < 0, every, before), plan.checkpoints.running_min),
-            (feeder, minutes),
-            (self.reporter.ravel(), since.ravel()),
-        ]
-        checkpoint, after = map(np.concatenate, zip(*places, strict=True))
-        self.paths = Paths(plan, checkpoint, after)
-        cuts = np.cumsum([len(checkpoints) for checkpoints, _ in places])[:-1]
-        self.own, self.came, self.arrives, reports = np.split(self.paths.of_place, cuts)
-        _, self.kept, self.to_hub, to_report = np.split(
-            plan.profile(checkpoint).step(after)[0], cuts
+            (np.where(previous < 0, every, previous), checkpoints.running_min),
+            (connections.feeder_checkpoint, connections.to_hub_min),
+            (reporter, since_min),
         )
-        self.reports = reports.reshape(since.shape)
-        self.to_report = to_report.reshape(since.shape)
-        self.connections = np.argsort(plan.connections.checkpoint, kind="stable")
-        self.connection_levels = np.searchsorted(
-            plan.connections.checkpoint[self.connections], plan.levels
-        )
+        self._leaving, self._coming, self._feeding, self._reporting = places
+        by_checkpoint = np.argsort(connections.checkpoint, kind="stable")
+        cuts = np.searchsorted(connections.checkpoint[by_checkpoint], plan.levels[1:-1])
+        self._connections_by_level = np.split(by_checkpoint, cuts)
 
-    def play(self, late: Floats, limits: Floats | None) -> tuple[Floats, Floats]:
-        """Give the measures as (measure, departure, day), and the extra as (checkpoint, day)."""
-        plan = self.plan
-        before, slack, holds = (
-            plan.checkpoints.previous,
-            plan.checkpoints.slack_min,
-            plan.checkpoints.may_hold,
-        )
-        checkpoint, feeder = plan.connections.checkpoint, plan.connections.feeder_checkpoint
-        offset, onboard, riders, tau = (
-            each[:, None]
-            for each in (
-                plan.connections.door_offset_min,
-                plan.connections.onboard,
-                plan.connections.riders,
-                plan.connections.tau_min,
-            )
-        )
-        extra = np.zeros((len(before), late.shape[1]))
-        scores = np.zeros((len(MEASURES), len(plan.lead), late.shape[1]))
-        for (low, high), some in zip(
-            pairwise(plan.levels), pairwise(self.connection_levels), strict=True
-        ):
-            here = low + np.flatnonzero(before[low:high] >= 0)
-            passed = self.kept[here, None] * extra[before[here]]
-            carried = late[self.came[here]] + passed - slack[here, None]
-            layovers = ~holds[here]
-            passed[layovers] = np.maximum(carried[layovers] - late[self.own[here[layovers]]], 0)
-            extra[here] = passed
-            if not len(connections := self.connections[slice(*some)]):
+    def play(self, late: Floats, limits: Floats | None) -> _Days:
+        """Play drawn days under one policy, a level of checkpoints at a time."""
+        plan, count = self.plan, late.shape[1]
+        scores = np.zeros((len(MEASURES), len(plan.lead), count))
+        days = _Days(late, np.zeros((len(plan.checkpoints), count)), scores)
+        for level, rows in enumerate(self._connections_by_level):
+            own_late = self._drive(level, days)
+            if not len(rows):
                 continue
-            opens = opens_group(checkpoint[connections])
-            lead = connections[opens]
-            door = (
-                late[self.arrives[connections]]
-                + self.to_hub[connections, None] * extra[feeder[connections]]
-            )
-            meeting = Meeting(
-                *(np.flatnonzero(opens), np.cumsum(opens) - 1),
-                *(np.maximum(carried[~layovers], 0), onboard[lead]),
-                *(door + offset[connections], riders[connections], tau[connections]),
-            )
+            meeting = self._meeting(rows, own_late, days)
             if limits is None:
-                leaves = self._tracked(meeting, connections, late, extra)
+                leaves = self._tracked(meeting, rows, days)
             else:
-                leaves = meeting.leaves(limits[connections, None])
-            extra[checkpoint[lead]] += leaves - meeting.ready
-            scores[:, plan.departure[lead]] = meeting.score(leaves)
-        return scores, extra
+                leaves = meeting.leaves(limits[rows, None])
+            lead = rows[meeting.opens]
+            days.extra[plan.connections.checkpoint[lead]] += leaves - meeting.ready
+            days.scores[:, plan.departure[lead]] = meeting.score(leaves)
+        return days
 
-    def _tracked(self, meeting: Meeting, connections: Ints, late: Floats, extra: Floats) -> Floats:
-        plan, days = self.plan, late.shape[1]
-        state: Floats = (
-            late[self.reports[connections]]
-            + self.to_report[connections, :, None] * extra[self.reporter[connections]]
+    def _drive(self, level: int, days: _Days) -> Floats:
+        """Bring a level's buses to their checkpoints; give the lateness of those that may hold."""
+        checkpoints, (first, end) = self.plan.checkpoints, self.plan.levels[level : level + 2]
+        here = first + np.flatnonzero(checkpoints.previous[first:end] >= 0)
+        extra = self._coming.extra(here, days.extra)
+        carried = days.late[self._coming.path_row[here]] + extra - checkpoints.slack_min[here, None]
+        lays_over = ~checkpoints.may_hold[here]
+        fresh = days.late[self._leaving.path_row[here[lays_over]]]
+        extra[lays_over] = np.maximum(carried[lays_over] - fresh, 0)
+        days.extra[here] = extra
+        return np.asarray(carried[~lays_over])
+
+    def _meeting(self, rows: Ints, own_late: Floats, days: _Days) -> Meeting:
+        connections = self.plan.connections
+        opens = opens_group(connections.checkpoint[rows])
+        late = days.late[self._feeding.path_row[rows]] + self._feeding.extra(rows, days.extra)
+        return Meeting(
+            opens=np.flatnonzero(opens),
+            of=np.cumsum(opens) - 1,
+            ready=np.maximum(own_late, 0),
+            onboard=connections.onboard[rows[opens], None],
+            door=late + connections.door_offset_min[rows, None],
+            riders=connections.riders[rows, None],
+            tau=connections.tau_min[rows, None],
         )
-        due = (
-            plan.connections.door_offset_min
-            - plan.connections.walk_min
-            - plan.connections.usual_shift_min
-        )[connections]
-        minutes: Floats = np.broadcast_to(self.away[connections, :, None], state.shape)
-        time, state, minutes = (
+
+    def _sightings(self, rows: Ints, days: _Days) -> Sightings:
+        """List each feeder's reports on each day, the days of one feeder together."""
+        plan, reports = self.plan, self._reporting
+        late: Floats = days.late[reports.path_row[rows]] + reports.extra(rows, days.extra)
+        to_go_min: Floats = np.broadcast_to(self._report_to_go_min[rows, :, None], late.shape)
+        due = plan.due[rows] - plan.connections.walk_min[rows]
+        time, late, to_go_min = (
             each.transpose(0, 2, 1).reshape(-1, len(REPORTS_MIN))
-            for each in (due[:, None, None] - minutes + state, state, minutes)
+            for each in (due[:, None, None] - to_go_min + late, late, to_go_min)
         )
-        bus = (meeting.of[:, None] * days + np.arange(days)).ravel()
-        seen = Sightings(time, state, np.zeros_like(state), minutes)
-        ready, door = meeting.ready.ravel(), meeting.door.ravel()
-        return tracked_leaves(plan, np.repeat(connections, days), bus, ready, door, seen).reshape(
-            -1, days
-        )
+        return Sightings(time, late, np.zeros_like(late), to_go_min)
+
+    def _tracked(self, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
+        count = days.late.shape[1]
+        bus = (meeting.of[:, None] * count + np.arange(count)).ravel()
+        ready, door, seen = meeting.ready.ravel(), meeting.door.ravel(), self._sightings(rows, days)
+        leaves = tracked_leaves(self.plan, np.repeat(rows, count), bus, ready, door, seen)
+        return leaves.reshape(-1, count)
+
+
+def _on_the_road(plan: Plan, *wanted: tuple[Ints, Floats]) -> tuple[Paths, list[_Places]]:
+    """Set up draws for several sets of places, each given as (checkpoint, minutes after it)."""
+    checkpoint = np.concatenate([at.ravel() for at, _ in wanted])
+    after_min = np.concatenate([minutes.ravel() for _, minutes in wanted])
+    paths, cuts = Paths(plan, checkpoint, after_min), np.cumsum([at.size for at, _ in wanted])[:-1]
+    path_rows = np.split(paths.of_place, cuts)
+    kept = np.split(plan.profile(checkpoint).step(after_min).kept, cuts)
+    return paths, [
+        _Places(at, rows.reshape(at.shape), share.reshape(at.shape))
+        for (at, _), rows, share in zip(wanted, path_rows, kept, strict=True)
+    ]
 
 
 def _reports(plan: Plan) -> tuple[Ints, Floats, Floats]:
     """Place reports on each feeder's last leg: (checkpoint, minutes since, minutes to go)."""
-    _, elapsed = legs(plan)
+    _, into_leg_min = legs(plan)
     checkpoint = np.repeat(plan.connections.feeder_checkpoint[:, None], len(REPORTS_MIN), axis=1)
-    arrives = elapsed[checkpoint] + plan.connections.to_hub_min[:, None]
-    at = np.maximum(arrives - REPORTS_MIN, 0)
-    while (past := elapsed[checkpoint] > at).any():
-        checkpoint[past] = plan.checkpoints.previous[checkpoint[past]]
-    return checkpoint, at - elapsed[checkpoint], arrives - at
+    arrives_min = into_leg_min[checkpoint] + plan.connections.to_hub_min[:, None]
+    report_min = np.maximum(arrives_min - REPORTS_MIN, 0)
+    while (too_far := into_leg_min[checkpoint] > report_min).any():
+        checkpoint[too_far] = plan.checkpoints.previous[checkpoint[too_far]]
+    return checkpoint, report_min - into_leg_min[checkpoint], arrives_min - report_min

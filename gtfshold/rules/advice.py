@@ -174,7 +174,7 @@ def _missed_unheld(buses: Departures, feeder: Ints) -> Floats:
     alone, feeders = buses.take(buses.of_feeder[feeder])
     missed = outcome(Grid(alone), np.zeros(len(feeders), dtype=int)).missed
     which, at = matches(alone.of_feeder, np.arange(len(feeder)))
-    return missed[at[feeders[at] == feeder[which]]]
+    return np.asarray(missed[at[feeders[at] == feeder[which]]])
 
 
 def _best_of_each(worst: Ints, tried: pd.DataFrame) -> pd.DataFrame:
