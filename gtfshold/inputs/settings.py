@@ -62,6 +62,7 @@ OTHERS: dict[str, Any] = {
     "ignore_declared": False,
     "join_stops": [],
     "exclude_stops": [],
+    "timed_hubs": [],
     "encoding": "",
     "date_order": "",
     "observed_columns": {},
@@ -214,7 +215,7 @@ def _checked(key: str, value: Any, where: str) -> Any:
             kind = "a whole number" if number.whole else "a number"
             raise wrong(f"{kind} from {number.least:g} to {number.most:g}")
         return int(value) if value % 1 == 0 else float(value)
-    if key == "exclude_stops":
+    if key in ("exclude_stops", "timed_hubs"):
         return _ids(value, f"{where} {key}")
     if key == "join_stops":
         if not isinstance(value, list) or not all(isinstance(group, list) for group in value):
