@@ -2,6 +2,7 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
+from gtfshold.inputs.settings import read_settings
 from tests.towns import QUILLFORD, ROOT, TUESDAY, crossing
 
 EXAMPLE = ROOT / "sample_feeds/quillford.toml"
@@ -66,3 +67,14 @@ def test_a_mistake_is_named_with_the_way_out(text, message, tmp_path):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(GtfsholdError, match=message):
         gtfshold.analyze(QUILLFORD, config=tmp_path / "s.toml")
+
+
+@pytest.mark.parametrize("version", [1, "1", " 1 ", 1.0])
+def test_the_format_version_may_be_typed_as_text(version):
+    assert read_settings({"format_version": version, "onboard": 9})["onboard"] == 9
+
+
+@pytest.mark.parametrize(("version", "advice"), [("one", "write 1"), ("2", "upgrade gtfshold")])
+def test_only_a_later_format_version_asks_for_an_upgrade(version, advice):
+    with pytest.raises(gtfshold.GtfsholdError, match=advice):
+        read_settings({"format_version": version})
