@@ -7,7 +7,7 @@ from gtfshold.arrays import Bools, Ints, distinct, opens_group
 from gtfshold.inputs.feed.blank_times import fill_blank_times
 from gtfshold.inputs.feed.stop_time_arrays import StopTimes
 from gtfshold.inputs.feed.time_order import put_in_time_order
-from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP
+from gtfshold.inputs.feed.timetable import APPROXIMATE, NO_DROP_OFF, NO_PICKUP
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Column, Table
@@ -17,7 +17,7 @@ from gtfshold.threads import meanwhile
 ON_DEMAND = ("location_id", "location_group_id", "start_pickup_drop_off_window")
 COLUMNS = (
     *("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"),
-    *("pickup_type", "drop_off_type", *ON_DEMAND),
+    *("pickup_type", "drop_off_type", "timepoint", *ON_DEMAND),
 )
 
 
@@ -57,6 +57,8 @@ def _converted(table: Table, trips: pd.DataFrame, stops: pd.DataFrame) -> StopTi
     departure = meanwhile(table["departure_time"].convert, values.times)
     flags = _flag(table["pickup_type"], 1, NO_PICKUP)
     flags |= _flag(table["drop_off_type"], 1, NO_DROP_OFF)
+    if "timepoint" in table:
+        flags |= _flag(table["timepoint"], 0, APPROXIMATE)
     return StopTimes(
         row=np.arange(len(table), dtype=np.int32),
         trip=table["trip_id"].lookup(trips["trip_id"]),

@@ -12,6 +12,7 @@ DAY_TYPES = ("weekday",) * 5 + ("Saturday", "Sunday")
 NO_PICKUP = 1
 NO_DROP_OFF = 2
 ESTIMATED = 4  # The feed left the time blank, and it was interpolated.
+APPROXIMATE = 8  # The feed says timepoint = 0: drivers do not keep to this time.
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class Timetable:
         first: Trip ``t`` owns rows ``first[t]`` up to ``first[t + 1]`` of the five stop time
             arrays that follow, in the order driven. Its times never run backwards.
         stop, sequence, arrival, departure: int32, with no gaps.
-        flags: uint8, a sum of ``NO_PICKUP``, ``NO_DROP_OFF`` and ``ESTIMATED``.
+        flags: uint8, a sum of ``NO_PICKUP``, ``NO_DROP_OFF``, ``ESTIMATED`` and ``APPROXIMATE``.
         frequencies: ``trip``, ``start_s``, ``end_s``, ``headway_s``, ``exact`` (bool). The stop
             times of a trip listed here are a template.
         transfers: ``from_stop``, ``to_stop``, ``from_route``, ``to_route``, ``from_trip``,
