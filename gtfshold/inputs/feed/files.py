@@ -15,7 +15,9 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.tables.files import File, download, folder_files, zip_files
+from gtfshold.inputs.addresses import is_url, public_address, refuse_address
+from gtfshold.inputs.tables.files import File, folder_files, zip_files
+from gtfshold.inputs.web import download
 from gtfshold.wording import listed
 
 FeedLike: TypeAlias = Any  # A path, an http(s) URL or a gtfs_kit.Feed.
@@ -32,7 +34,7 @@ class FeedFiles:
 
     Attributes:
         label: What to call the feed in messages.
-        location: Its absolute path or URL; empty for a ``gtfs_kit.Feed``.
+        location: Its absolute path or public address; empty for a ``gtfs_kit.Feed``.
         archive: The zip that holds the files, if one does.
     """
 
@@ -44,7 +46,7 @@ class FeedFiles:
     @property
     def on_disk(self) -> bool:
         """Whether the feed can be found again at its location."""
-        return bool(self.location) and not _is_url(self.location)
+        return bool(self.location) and not is_url(self.location)
 
     def table(self, name: str) -> File | None:
         """Find a table, whatever the letter case of its file."""
@@ -85,12 +87,9 @@ def open_feed(feed: FeedLike) -> FeedFiles:
     """Find the files of a feed."""
     if not isinstance(feed, str | os.PathLike):
         return _from_gtfs_kit(feed)
-    if isinstance(feed, str) and _is_url(feed):
-        folder = Path(tempfile.mkdtemp(prefix="gtfshold-"))
-        archive = File.at(folder / "feed.zip", feed)
-        weakref.finalize(archive, shutil.rmtree, folder, ignore_errors=True)
-        download(feed, folder / "feed.zip")
-        return _search(feed, feed, zip_files(archive), archive)
+    if isinstance(feed, str) and is_url(feed):
+        return _downloaded(feed)
+    refuse_address(feed)
     path = Path(feed)
     if path.is_dir():
         return _search(str(path), str(path.resolve()), folder_files(path), None)
@@ -98,8 +97,13 @@ def open_feed(feed: FeedLike) -> FeedFiles:
     return _search(str(path), str(path.resolve()), zip_files(archive), archive)
 
 
-def _is_url(text: str) -> bool:
-    return text.lower().startswith(("http://", "https://"))
+def _downloaded(url: str) -> FeedFiles:
+    """From here on the feed is known by its public address, so nothing can show its key."""
+    folder, address = Path(tempfile.mkdtemp(prefix="gtfshold-")), public_address(url)
+    archive = File.at(folder / "feed.zip", address)
+    weakref.finalize(archive, shutil.rmtree, folder, ignore_errors=True)
+    download(url, folder / "feed.zip")
+    return _search(address, address, zip_files(archive), archive)
 
 
 def _table_name(name: str) -> str:

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.addresses import refuse_address
 from gtfshold.inputs.tables.files import File, check_size, folder_files, is_clutter, zip_files
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -19,6 +20,7 @@ def as_paths(paths: Paths | None) -> list[Path]:
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths or []
     found: dict[Path, Path] = {}
     for path in map(Path, listed):
+        refuse_address(path)
         starred = sorted(path.parent.glob(path.name)) if "*" in path.name else []
         for each in starred or [path]:
             found.setdefault(each.resolve(), each)

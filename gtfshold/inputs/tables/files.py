@@ -1,10 +1,9 @@
-"""Finding the files in a folder, an archive or a download, within stated limits."""
+"""Finding the files in a folder or an archive, within stated limits."""
 
 import gzip
 import io
 import lzma
 import tarfile
-import time
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -15,12 +14,10 @@ from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.addresses import refuse_address
 from gtfshold.inputs.tables.unzipping import Inflater
 
 MAX_UNPACKED_BYTES = 20 * 10**9
-MAX_DOWNLOAD_BYTES = 4 * 10**9
-STALL_SECONDS = 30
-DOWNLOAD_SECONDS = 1800
 
 DAMAGE = (
     zipfile.BadZipFile,
@@ -45,6 +42,7 @@ class File:
     @classmethod
     def at(cls, path: Path, name: str = "") -> "File":
         """Refer to a file on disk."""
+        refuse_address(path)
         return cls(name or path.name, lambda: path.open("rb"))
 
     @contextmanager
@@ -161,39 +159,3 @@ def zip_files(archive: File) -> list[File]:
 def looks_like_web_page(head: bytes) -> bool:
     """Tell an error or sign-in page that was saved in place of the file."""
     return head.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"<") and b"html" in head[:1024].lower()
-
-
-def download(url: str, target: Path) -> None:
-    """Fetch ``url`` into ``target``, giving up if it is too large or too slow."""
-    import http.client
-    import urllib.request
-
-    too_large = GtfsholdError(
-        f"{url} is larger than the download limit of {MAX_DOWNLOAD_BYTES / 1e9:g} GB; download it "
-        "yourself and give the file."
-    )
-    deadline = time.monotonic() + DOWNLOAD_SECONDS
-    try:
-        request = urllib.request.Request(url, headers={"User-Agent": "gtfshold"})
-        with (
-            urllib.request.urlopen(request, timeout=STALL_SECONDS) as reply,
-            target.open("wb") as out,
-        ):
-            promised = int(reply.headers.get("Content-Length") or 0)
-            if promised > MAX_DOWNLOAD_BYTES:
-                raise too_large
-            while block := reply.read1(1 << 20):
-                out.write(block)
-                if out.tell() > MAX_DOWNLOAD_BYTES:
-                    raise too_large
-                if time.monotonic() > deadline:
-                    raise TimeoutError("timed out")
-            if out.tell() < promised:
-                raise ConnectionError("the connection broke off")
-    except GtfsholdError:
-        raise
-    except (OSError, ValueError, http.client.HTTPException) as error:
-        raise GtfsholdError(
-            f"{url} could not be downloaded ({error}); check the address, or download it in a "
-            "browser and give the file."
-        ) from None
