@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import WEEKDAYS
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
@@ -23,6 +24,9 @@ def read_calendars(
     start, end, date = _gtfs_dates(columns, where, date_order)
     calendar = _weekly_services(weekly, start, end, faults)
     exceptions = _exceptions(dated, date, faults)
+    lost = f"{faults.about(weekly)} {faults.about(dated)}".strip()
+    if lost and calendar.empty and exceptions.empty:
+        raise GtfsholdError(f"No row of the calendar can be used; mend it and run again. {lost}")
     return calendar if len(calendar) else None, exceptions if len(exceptions) else None
 
 

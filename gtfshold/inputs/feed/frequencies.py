@@ -4,6 +4,7 @@ import pandas as pd
 
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.repeats import displaced
 from gtfshold.inputs.tables.table import Table
 
 
@@ -21,6 +22,7 @@ def read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.Da
         table,
         ((start < 0) | (end < start), "start_time and end_time are not times in order", ""),
         (headway < 10, "headway_secs is not a whole number from 10 up", "headway_secs"),
-        (frame.duplicated(["trip", "start_s"]).to_numpy() & (trip >= 0), "duplicate key", ""),
     )
-    return frame[~gone & (trip >= 0)].sort_values(["trip", "start_s"], ignore_index=True)
+    gone |= trip < 0
+    gone |= faults.screen(table, (displaced(frame[["trip", "start_s"]], gone), "duplicate key", ""))
+    return frame[~gone].sort_values(["trip", "start_s"], ignore_index=True)

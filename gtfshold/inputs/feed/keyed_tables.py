@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from gtfshold.arrays import Bools
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.repeats import displaced
 from gtfshold.inputs.tables.table import Table
 
 
@@ -12,14 +14,16 @@ def read_stops(table: Table, faults: Faults) -> pd.DataFrame:
     """Give ``Timetable.stops``, with each one's ``row`` in the table."""
     lat, lon = (table[column].convert(values.numbers) for column in ("stop_lat", "stop_lon"))
     placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
-    names = np.where(table["stop_name"].blank(), table["stop_id"].text(), table["stop_name"].text())
+    names = np.where(
+        table["stop_name"].blank(), table["stop_id"].text(), table["stop_name"].names().text()
+    )
     columns: dict[str, object] = {
         "stop_code": table["stop_code"].text(),
-        "stop_name": [" ".join(name.split()) for name in names],
+        "stop_name": names,
         "lat": np.where(placed, lat, np.nan),
         "lon": np.where(placed, lon, np.nan),
     }
-    stops = _keyed(table, "stop_id", columns, faults)
+    stops = _keyed(table, "stop_id", columns, faults, stale=~placed)
     parent = table["parent_station"].lookup(stops["stop_id"])
     orphan = (parent < 0) & ~table["parent_station"].blank()
     faults.note(table, orphan, "whose parent_station is not in stops.txt", "parent_station")
@@ -30,18 +34,20 @@ def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
     """Give ``Timetable.routes``."""
     name = table["route_id"].text()
     for column in (table["route_long_name"], table["route_short_name"]):
-        name = np.where(column.blank(), name, column.text())
+        name = np.where(column.blank(), name, column.names().text())
     color = pd.Series(table["route_color"].text(), dtype=str)
     columns: dict[str, object] = {
-        "name": [" ".join(text.split()) for text in name],
-        "long_name": table["route_long_name"].text(),
+        "name": name,
+        "long_name": table["route_long_name"].names().text(),
         "route_type": table["route_type"].convert(values.whole_numbers),
         "color": color.where(color.str.fullmatch("[0-9A-Fa-f]{6}"), ""),
     }
     return _keyed(table, "route_id", columns, faults).drop(columns="row")
 
 
-def read_trips(table: Table, routes: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+def read_trips(
+    table: Table, routes: pd.DataFrame, services: list[str], faults: Faults
+) -> pd.DataFrame:
     """Give the trips of known routes, as in ``Timetable.trips``, with each one's ``row``."""
     route = table["route_id"].lookup(routes["route_id"])
     faults.set_aside(table, route < 0, "unknown route, not in routes.txt", "route_id")
@@ -51,17 +57,28 @@ def read_trips(table: Table, routes: pd.DataFrame, faults: Faults) -> pd.DataFra
         "service_id": table["service_id"].series(),
         "direction": np.where(np.isin(direction, (0, 1)), direction, -1),
         "block_id": table["block_id"].series(),
-        "headsign": table["trip_headsign"].series(),
+        "headsign": table["trip_headsign"].names().series(),
     }
-    trips = _keyed(table, "trip_id", columns, faults)
-    return trips[trips["route"] >= 0].reset_index(drop=True)
+    undated = table["service_id"].lookup(services) < 0
+    return _keyed(table, "trip_id", columns, faults, gone=route < 0, stale=undated)
 
 
-def _keyed(table: Table, key: str, columns: dict[str, object], faults: Faults) -> pd.DataFrame:
-    """Make a table with one row per id, sorted by it."""
+def _keyed(
+    table: Table,
+    key: str,
+    columns: dict[str, object],
+    faults: Faults,
+    *,
+    gone: Bools | bool = False,
+    stale: Bools | None = None,
+) -> pd.DataFrame:
+    """Make a table with one row per id, sorted by it.
+
+    Rows that are ``gone`` were set aside already. A ``stale`` one yields to another with its id.
+    """
     frame = pd.DataFrame({key: table[key].series(), **columns, "row": np.arange(len(table))})
-    blank = table[key].blank()
-    twice = frame[key].duplicated().to_numpy() & ~blank
+    blank = table[key].blank() & np.logical_not(gone)
+    twice = displaced(frame[[key]], blank | gone, [] if stale is None else [stale])
     faults.set_aside(table, blank, f"no {key}")
     faults.set_aside(table, twice, f"duplicate {key}", key)
-    return frame[~blank & ~twice].sort_values(key, ignore_index=True)
+    return frame[~(blank | gone | twice)].sort_values(key, ignore_index=True)

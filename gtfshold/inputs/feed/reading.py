@@ -44,13 +44,16 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
     calendars = read_calendars(
         tables.read("calendar"), tables.read("calendar_dates"), date_order, faults
     )
+    services = [
+        id_ for each in calendars if each is not None for id_ in each["service_id"].unique()
+    ]
     trip_table = tables.read("trips")
-    trips = read_trips(trip_table, routes, faults)
+    trips = read_trips(trip_table, routes, services, faults)
     times, on_demand = stop_times.read_stop_times(tables.read("stop_times"), trips, stops, faults)
 
     stop_count = np.bincount(times.trip, minlength=len(trips))
     timed = stop_count > 0
-    _warn_of_idle_trips(trip_table, trips, timed | on_demand, calendars, faults)
+    _warn_of_idle_trips(trip_table, trips, timed | on_demand, services, faults)
     _warn_of_unplaced_stops(stop_table, stops, times.stop, faults)
     trips = trips[timed].drop(columns="row").reset_index(drop=True)
     agency = tables.read("agency")
@@ -68,8 +71,8 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
         transfers=transfers.read_transfers(tables.read("transfers"), stops, routes, trips, faults),
         calendar=calendars[0],
         calendar_dates=calendars[1],
-        name=listed(sorted(set(agency["agency_name"].text()) - {""}), most=2),
-        timezone=min(set(agency["agency_timezone"].text()) - {""}, default=""),
+        name=listed(sorted(set(agency["agency_name"].names().text()) - {""}), most=2),
+        timezone=_timezone(agency, faults),
         code_page=tables.decoder.code_page,
         on_demand_trips=int((on_demand & ~timed).sum()),
         warnings=tuple(faults.warnings),
@@ -88,7 +91,8 @@ class _Tables:
         """Give a table, once. One that the feed lacks is empty."""
         finish = self._stop_times.result() if name == "stop_times" else self._split(name)
         table = finish(self.decoder)
-        if any(table.header) or name in _REQUIRED:
+        only_a_header = bool(table.columns) and not len(table)
+        if name in _REQUIRED or (any(table.header) and not only_a_header):
             table.require(*_COLUMNS[name][0])
         self._faults.check_shape(table)
         return table
@@ -110,17 +114,27 @@ def _require_tables(feed: FeedFiles) -> None:
         )
 
 
+def _timezone(agency: Table, faults: Faults) -> str:
+    zones = sorted(set(agency["agency_timezone"].text()) - {""})
+    if len(zones) > 1:
+        faults.warnings.append(
+            f"{agency.name} gives more than one time zone ({listed(zones, most=5)}), which GTFS "
+            f"does not allow. All times were read on one clock, that of {zones[0]}; if the "
+            "agencies' clocks differ, connections between them are wrong."
+        )
+    return zones[0] if zones else ""
+
+
 def _warn_of_idle_trips(
     table: Table,
     trips: pd.DataFrame,
     has_stop_times: Bools,
-    calendars: Sequence[pd.DataFrame | None],
+    services: list[str],
     faults: Faults,
 ) -> None:
     rows = trips["row"].to_numpy()
     faults.note(table, rows[~has_stop_times], "set aside: no stop times", "trip_id")
-    services = [calendar["service_id"] for calendar in calendars if calendar is not None]
-    dated = trips["service_id"].isin(pd.concat(services).unique() if services else []).to_numpy()
+    dated = trips["service_id"].isin(services).to_numpy()
     faults.note(table, rows[~dated], "with a service in neither calendar file", "service_id")
 
 

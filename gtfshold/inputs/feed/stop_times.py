@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, distinct, opens_group
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, opens_group
 from gtfshold.inputs.feed.blank_times import fill_blank_times
 from gtfshold.inputs.feed.stop_time_arrays import StopTimes
 from gtfshold.inputs.feed.time_order import put_in_time_order
@@ -19,6 +19,7 @@ COLUMNS = (
     *("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"),
     *("pickup_type", "drop_off_type", "timepoint", *ON_DEMAND),
 )
+_OVERLAP = "with an arrival that overlaps a departure by a little, moved to that departure's time"
 
 
 def read_stop_times(
@@ -37,13 +38,14 @@ def read_stop_times(
         faults.set_aside(table, times.row[bad], cause)
         times.keep(~bad)
 
-    drop(~opens_group(times.trip, times.sequence), "duplicate trip_id and stop_sequence")
     np.copyto(times.arrival, times.departure, where=times.arrival == BLANK)
     np.copyto(times.departure, times.arrival, where=times.departure == BLANK)
+    drop(_repeated_rows(times), "duplicate trip_id and stop_sequence")
     order = put_in_time_order(times)
     faults.note(
         table, order.wrapped, "with a time after midnight written as 00:00 on, read as 24:00 on"
     )
+    faults.note(table, order.overlapping, _OVERLAP)
     drop(order.backwards, "time running backwards")
     drop(fill_blank_times(times, stops), "a blank time at the start or end of a trip")
     alone = np.bincount(times.trip, minlength=len(trips))[times.trip] < 2
@@ -93,3 +95,21 @@ def _unreadable_rows(table: Table, times: StopTimes, fixed: Bools, faults: Fault
         (times.arrival == BAD, "arrival_time is not a time", "arrival_time"),
         (times.departure == BAD, "departure_time is not a time", "departure_time"),
     )
+
+
+def _repeated_rows(times: StopTimes) -> Bools:
+    """Of rows with one trip and sequence, keep the first that fits between its neighbours."""
+    repeated = ~opens_group(times.trip, times.sequence)
+    if not repeated.any():
+        return repeated
+    firsts = np.flatnonzero(~repeated)
+    rows = np.flatnonzero(repeated | np.roll(repeated, -1))
+    key = np.searchsorted(firsts, rows, "right") - 1
+    before, after = firsts[np.maximum(key - 1, 0)], firsts[np.minimum(key + 1, len(firsts) - 1)]
+    has_before = (key > 0) & (times.trip[before] == times.trip[rows])
+    has_after = (after > rows) & (times.trip[after] == times.trip[rows])
+    early = has_before & (times.arrival[rows] < times.departure[before])
+    late = has_after & (times.arrival[after] >= 0) & (times.departure[rows] > times.arrival[after])
+    repeated[rows] = True
+    repeated[rows[best_in_group(key, times.arrival[rows] == BLANK, early | late, rows)]] = False
+    return repeated

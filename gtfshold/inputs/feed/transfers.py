@@ -6,6 +6,7 @@ import pandas as pd
 from gtfshold.arrays import Ints
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Check, Faults
+from gtfshold.inputs.tables.repeats import displaced
 from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import BAD
 
@@ -19,9 +20,13 @@ def read_transfers(
     """Give the usable rows, with the columns of ``Timetable.transfers``.
 
     Bad rows here only warn: extracts of larger feeds often keep rows for trips that they cut.
+    Of two rows with one key the stricter is kept, so that a forbidden change stays forbidden.
     """
-    if any(table.header):
-        table.require("transfer_type")
+    if any(table.header) and "transfer_type" not in table:
+        faults.warnings.append(
+            f"{table.name} has no column transfer_type, so it declares no timed or forbidden "
+            f"transfers: every row was read as type 0 ({table.headings()})."
+        )
     known = {"stop": stops["stop_id"], "route": routes["route_id"], "trip": trips["trip_id"]}
     ends = {end: table[f"{end}_id"].lookup(known[kind]) for end, kind in _ENDS.items()}
     kind = table["transfer_type"].convert(values.whole_numbers)
@@ -37,8 +42,10 @@ def read_transfers(
         ((kind == BAD) | (kind > 5), "transfer_type is not 0 to 5", ""),
         (least_s == BAD, "min_transfer_time is not whole seconds", ""),
         (~both_stops & ~both_trips, "a stop is missing", ""),
-        (frame.duplicated(list(ends)).to_numpy(), "duplicate key", ""),
     )
+    strictness = np.isin(kind, (1, 4, 5)) + 2 * (kind == 3)
+    twice = displaced(frame[list(ends)], gone, worse=[-strictness, -kind, -least_s])
+    gone |= faults.screen_leniently(table, (twice, "duplicate key", ""))
     return frame[~gone].sort_values(list(ends), ignore_index=True)
 
 

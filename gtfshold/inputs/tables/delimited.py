@@ -21,6 +21,7 @@ from gtfshold.inputs.tables.headings import TOP_ROWS, Headings
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())
 _BLOCK_BYTES = 1 << 23
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # How an .xls file starts.
 
 
 class Delimited:
@@ -51,16 +52,17 @@ def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[l
     """Give the delimiter that yields the best-scoring row, and the file's first rows."""
     with closing(_blocks(file, 1 << 16)) as blocks:  # type: ignore[type-var]
         head = next(blocks, b"")
-    if b"\0" in head[:2000].rstrip(b"\0"):
-        raise GtfsholdError(
-            f"{file.name} is not a table of text; save it as CSV or as an .xlsx workbook."
-        )
     lines = _lines([head], errors="replace")
     readings = {
         delimiter: list(itertools.islice(_rows(copy, delimiter, file.name), TOP_ROWS))
         for delimiter, copy in zip(DELIMITERS, itertools.tee(lines, len(DELIMITERS)), strict=True)
     }
     best = max(readings, key=lambda d: max(((score(r), len(r)) for r in readings[d]), default=()))
+    has_header = any(map(score, readings[best])) and not head.startswith(_OLD_OFFICE)
+    if b"\0" in head.rstrip(b"\0") and not has_header:
+        raise GtfsholdError(
+            f"{file.name} is not a table of text; save it as CSV or as an .xlsx workbook."
+        )
     return best, readings[best]
 
 

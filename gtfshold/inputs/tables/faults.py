@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from gtfshold.wording import count, listed
 
 TRUSTED_SHARE = 0.1  # More bad rows than this in one table stop the run,
 FEW_ROWS = 5  # unless they are no more than this many, and under half of it.
+
+_TOO_LONG = (
+    "set aside: more values than the header has columns; put quotation marks round a value that "
+    "has a comma in it"
+)
 
 Check = tuple[Bools, str, str]  # The bad rows, the cause, and the column to quote, if any.
 
@@ -54,9 +60,12 @@ class Faults:
     def check_shape(self, table: Table) -> None:
         """Account for the rows that the table reader could not split."""
         if table.too_long:
-            cause = "set aside: more values than the header has columns"
-            self._warn(table, np.array(table.too_long), cause)
+            self._warn(table, np.array(table.too_long), _TOO_LONG)
             self._count(table, len(table.too_long))
+
+    def about(self, table: Table) -> str:
+        """Give the warnings so far on one table."""
+        return " ".join(w for w in self.warnings if w.startswith(f"{table.name}: "))
 
     def _warn(self, table: Table, numbers: Ints, what: str) -> None:
         where = listed(map(str, numbers[:5])) + (", among others" if len(numbers) > 5 else "")
@@ -67,8 +76,19 @@ class Faults:
         self._lost[table.name] += more
         lost, size = self._lost[table.name], len(table) + len(table.too_long)
         if more and lost > min(max(FEW_ROWS, TRUSTED_SHARE * size), max(size / 2, 2)):
-            causes = " ".join(w for w in self.warnings if w.startswith(f"{table.name}: "))
             raise GtfsholdError(
-                f"{lost:,} of the {size:,} rows in {table.name} cannot be used, too many to trust "
-                f"the result; mend them and run again. {causes}"
+                f"{self._root_cause(table)}{lost:,} of the {size:,} rows in {table.name} cannot be "
+                f"used, too many to trust the result; mend them and run again. {self.about(table)}"
             )
+
+    def _root_cause(self, table: Table) -> str:
+        """Rows are unknown to one table when another lost them, and that is the one to mend."""
+        ours = self.about(table)
+        roots = [
+            warning
+            for name, lost in self._lost.items()
+            if lost and f"not in {PurePath(name).stem.lower()}.txt" in ours
+            for warning in self.warnings
+            if warning.startswith(f"{name}: ") and " set aside: " in warning
+        ]
+        return f"{' '.join(roots)} Mend that first, as other rows refer to it. " if roots else ""

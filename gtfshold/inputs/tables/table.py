@@ -25,6 +25,7 @@ from gtfshold.threads import two_at_a_time
 from gtfshold.wording import listed
 
 _ROWS_AT_ONCE = 1 << 16
+_SPACES = r"[\s\v\x1c-\x1f\x{85}\pZ]+"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ class Column:
     def text(self) -> NDArray[np.object_]:
         """Give every row's text."""
         return self.convert(lambda values: values.to_numpy(zero_copy_only=False))
+
+    def names(self) -> "Column":
+        """Make each run of spaces or line breaks, of any kind, one plain space."""
+        return Column(self.codes, pc.replace_substring_regex(self.values, _SPACES, " "))
 
     def blank(self) -> Bools:
         """Mark the empty rows."""
@@ -176,9 +181,10 @@ def _decoded(columns: dict[int, Column], decoder: Decoder, name: str) -> dict[in
 
 
 def _trimmed(text: pa.Array) -> pa.Array:
+    text = pc.replace_substring(text, "\0", "")  # Databases pad fixed-width fields with it.
     # Quotes survive parsing after a space, and in ="008", which keeps an id safe in Excel.
     text = pc.replace_substring_regex(text, r'^(?:\s+|=)"([^"]*)"\s*$', r"\1")
-    return pc.utf8_trim(text, " \t\r\n\u00a0\u3000\u200b\ufeff")
+    return pc.utf8_trim(text, " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff")
 
 
 def _without_empty_rows(
