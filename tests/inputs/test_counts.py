@@ -85,8 +85,9 @@ def test_counts_that_match_nothing_are_reported(counted):
     ("table", "warning"),
     [
         ("route,direction,load / B,Inbound,40 / B,Outbound,2", "used for both ways"),
-        ("route,Day type,load / B,Weekday,40 / B,Sunday,2", "differ only in Day type"),
+        ("route,Season,load / B,Summer,40 / B,Winter,2", "differ only in Season"),
         ("route,riders / B,1200", "not a day's total"),
+        ("from_route,to_route,riders_per_day / A,B,12", "add a column day_type"),
     ],
 )
 def test_counts_that_may_be_misread_are_warned_of(counted, table, warning):

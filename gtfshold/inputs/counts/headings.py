@@ -6,6 +6,8 @@ from gtfshold.inputs.tables.table import Table
 from gtfshold.wording import listed, suggestion
 
 USUAL = SHARED | {
+    "day_type": "day_of_week dow day days weekday service_day service_type schedule_type",
+    "trip_id_performed": "",
     "order": "trip_stop_sequence",
     "load": "departure_load load_count load onboard onboard_riders riders_on_board passenger_load "
     "average_load avg_load mean_load max_load peak_load occupancy",
@@ -34,8 +36,7 @@ def has_transfers(table: Table) -> bool:
 
 def has_loads(table: Table) -> bool:
     """Tell a table of riders on board, or getting on and off."""
-    on_and_off = "boardings" in table and "alightings" in table
-    counted = "load" in table or "riders" in table or on_and_off
+    counted = "load" in table or "riders" in table or "boardings" in table
     return counted and ("trip_id" in table or "route_id" in table) and "from_route" not in table
 
 
@@ -58,5 +59,5 @@ def warn_of_unread(table: Table, wanted: Wanted) -> list[str]:
         return []
     return [
         f"{table.name}: rows that differ only in {listed(unread, 'or', 6)} were averaged, as no "
-        "such column is read. Give times of day as from and until, and one day type at a time."
+        "such column is read. Give times of day as from and until, and days as day_type."
     ]

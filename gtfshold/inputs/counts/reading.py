@@ -1,5 +1,7 @@
 """Finding the tables of counts at some paths, and reading each as loads or as transfers."""
 
+import pandas as pd
+
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts import headings
@@ -34,14 +36,25 @@ def read_ridership(
     for table in tables:
         faults.check_shape(table)
         if headings.has_transfers(table):
-            counts = read_transfers(table, timetable, hubs, faults)
+            counts = read_transfers(table, timetable, hubs, settings["date_order"], faults)
             found.transfers.append(counts)
         else:
-            counts = read_loads(table, timetable, faults)
+            counts = read_loads(table, timetable, settings["date_order"], faults)
             found.loads.append(counts)
         if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
             found.warnings += headings.warn_of_unread(table, wanted)
-    return found
+    return Ridership(_once_each(found.loads), _once_each(found.transfers), found.warnings)
+
+
+def _once_each(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Average what was counted on one date, so that exports that overlap give it no more weight."""
+    if not sum(map(len, frames)):
+        return []
+    counts = pd.concat(frames, ignore_index=True)
+    dated = counts["occasion"] != 0
+    keys = [column for column in counts if column != "riders"]
+    once = counts[dated].groupby(keys, as_index=False).mean()
+    return [pd.concat([counts[~dated], once], ignore_index=True).drop(columns="occasion")]
 
 
 def _tables_of_counts(

@@ -7,12 +7,18 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Ints
+from gtfshold.inputs.counts.days import day_types, same_day
 from gtfshold.inputs.counts.rows import NO_BAND, is_no_count, match_routes, time_bands, usable_rows
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Column, Table
+
+_NO_DAY_TYPE = (
+    "with a day's total but no day type, used for weekdays, Saturdays and Sundays alike; add a "
+    "column day_type that says weekday, Saturday or Sunday"
+)
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,9 @@ class HubNames:
 
 
 def read_transfers(
-    table: Table, timetable: Timetable, hubs: HubNames, faults: Faults
+    table: Table, timetable: Timetable, hubs: HubNames, date_order: str, faults: Faults
 ) -> pd.DataFrame:
-    """Give the usable rows, with the columns of ``Ridership.transfers``."""
+    """Give the usable rows, with the columns of ``Ridership.transfers`` and ``occasion``."""
     _refuse_unclear_thousands(table)
     place = "hub" if "hub" in table else "stop_id"
     per_day = "riders" not in table
@@ -43,6 +49,7 @@ def read_transfers(
     to_route = match_routes(table["to_route"], timetable)
     riders = table[counted].convert(values.numbers)
     bands = time_bands(table)
+    days = day_types(table, np.ones(len(table), dtype=bool), date_order)
     unknown_hub = (hub < 0) & ~table[place].blank()
     usable = usable_rows(
         table,
@@ -51,9 +58,10 @@ def read_transfers(
         (from_route < 0, "unknown route in from_route", "from_route"),
         (to_route < 0, "unknown route in to_route", "to_route"),
         (bands.unreadable, NO_BAND, ""),
+        days.check,
         (is_no_count(riders), "the count is not a number from 0 to 5,000", counted),
     )
-    return pd.DataFrame(
+    counts = pd.DataFrame(
         {
             "hub": hub,
             "from_route": from_route,
@@ -62,8 +70,12 @@ def read_transfers(
             "until_s": bands.until_s,
             "per_day": per_day,
             "riders": riders,
+            "occasion": same_day(table["service_date"], date_order),
         }
-    )[usable]
+    )
+    if per_day:
+        faults.note(table, usable & days.unsaid, _NO_DAY_TYPE)
+    return days.spread(counts[usable])
 
 
 def _refuse_unclear_thousands(table: Table) -> None:
