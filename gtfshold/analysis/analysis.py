@@ -1,10 +1,11 @@
 """The object that :func:`gtfshold.analyze` and :func:`gtfshold.load` give."""
 
 import copy
+import datetime as dt
 import os
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
@@ -16,6 +17,9 @@ from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.writing.safely import recover
+
+if TYPE_CHECKING:
+    from gtfshold.analysis.graph import Graph
 
 
 class Source:
@@ -111,6 +115,22 @@ class Analysis:
     def summary(self) -> str:
         """Give the one-screen summary that ``gtfshold analyze`` prints."""
         return summarise(self._source.stored)
+
+    def graph(self, date: str | dt.date | None = None) -> "Graph":
+        """Give one date's connections, as computed, as a ``networkx.MultiDiGraph`` of trips.
+
+        Each rule is an edge from the feeder to the bus that holds. Its key is the ``rule_id``, and
+        it has every column of the rules but for blank numbers. A node is a ``trip_id``; a trip that
+        runs more than once is told apart as in "X at 08:30:00" or "X on 2026-03-02". It has
+        ``trip_id``, ``service_date``, ``start_time``, ``route_id``, ``route_name`` and ``label``,
+        with ``origin`` if it feeds and ``destination`` if it is fed.
+
+        Args:
+            date: One of the analysed dates; by default, the first.
+        """
+        from gtfshold.analysis.graph import day_graph
+
+        return day_graph(self._source.stored, date)
 
     def __repr__(self) -> str:
         sizes = ", ".join(
