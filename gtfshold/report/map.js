@@ -3,7 +3,7 @@
 /** Draw the routes, and give the function that draws a day's hubs on them. */
 function makeMap(map, choose) {
   const figure = byId("map");
-  if (!map.view) {
+  if (!map.whole) {
     refill(figure, "The feed has no fixed routes with positions, so there is no map.");
     return () => {};
   }
@@ -14,8 +14,8 @@ function makeMap(map, choose) {
   figure.prepend(picture);
   let marks = [], named = [];
 
-  const opening = viewOf(map.view, width, height);
-  const panner = makePannable(picture, [opening.zoom / 20, opening.zoom * 400], (view) => {
+  const opening = viewOf(map.opening, width, height), everything = viewOf(map.whole, width, height);
+  const panner = makePannable(picture, [Math.min(opening.zoom, everything.zoom) / 4, opening.zoom * 400], (view) => {
     const pixelOf = (hub) => toPixel(view, map.hubs[hub.hub]);
     routeLayer.setAttribute("transform", `translate(${view.shift}) scale(${view.zoom})`);
     for (const { hub, circle } of marks) circle.setAttribute("transform", `translate(${pixelOf(hub)})`);
@@ -24,7 +24,8 @@ function makeMap(map, choose) {
   panner.show(opening);
   byId("zoom-in").onclick = () => panner.zoomBy(1.7);
   byId("zoom-out").onclick = () => panner.zoomBy(1 / 1.7);
-  byId("zoom-all").onclick = () => panner.show(opening);
+  byId("zoom-hubs").onclick = () => panner.show(opening);
+  byId("zoom-all").onclick = () => panner.show(everything);
 
   return (hubs, chosen, chosenRoutes) => {
     for (const { name, path } of lines) {
@@ -35,7 +36,7 @@ function makeMap(map, choose) {
     marks = placed.map((hub) => ({ hub, circle: hubMark(hub, hub === chosen, mostMissed, choose) }));
     refill(hubLayer, marks.map((mark) => mark.circle).reverse());
     named = [...placed.filter((hub) => hub === chosen), ...placed.slice(0, 6)];
-    panner.redraw();
+    panner.reveal(chosen && map.hubs[chosen.hub]);
   };
 }
 

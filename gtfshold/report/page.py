@@ -10,6 +10,7 @@ from markupsafe import Markup
 from gtfshold.analysis import sentences
 from gtfshold.analysis.store import Stored
 from gtfshold.evaluation.policies import POLICY_NAMES
+from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.events import describe_rows
 from gtfshold.network.network import Network
@@ -25,13 +26,15 @@ _SCRIPTS = (  # Each may use those before it.
 )
 
 
-def render(stored: Stored, network: Network | None) -> str:
+def render(stored: Stored, feed: FeedFiles, network: Network | None) -> str:
     """Give the whole page."""
     content = Content.of(stored)
-    data = content.for_scripts() | {"map": draw_map(network, content.hubs)}
+    drawing = draw_map(feed, network, content.hubs)
+    data = content.for_scripts() | {"map": vars(drawing)}
     return _template().render(
         about=stored.about,
         content=content,
+        drawing=drawing,
         days=answers_by_day(content) if stored.plan else [],
         fits=[_fit(fit) for fit in stored.fits],
         style=_inlined("report.css"),

@@ -27,6 +27,13 @@ function makePannable(picture, [leastZoom, mostZoom], draw) {
     show({ zoom, shift: view.shift.map((shift, axis) => to[axis] - ((from[axis] - shift) * zoom) / view.zoom) });
   }
 
+  /** Draw again, first bringing a place to the middle if one is given and it is out of sight. */
+  function reveal(place) {
+    const [x, y] = place ? toPixel(view, place) : middle;
+    if (x < 0 || x > width || y < 0 || y > height) move(1, [x, y], middle);
+    else draw(view);
+  }
+
   function pixelOf({ clientX, clientY }) {
     const box = picture.getBoundingClientRect();
     return [((clientX - box.left) * width) / box.width, ((clientY - box.top) * height) / box.height];
@@ -62,5 +69,5 @@ function makePannable(picture, [leastZoom, mostZoom], draw) {
   for (const [type, listener] of Object.entries(listeners)) picture.addEventListener(type, listener, { passive: false });
   window.addEventListener("mousemove", drag);
   for (const type of ["mouseup", "touchend"]) window.addEventListener(type, () => { grip = null; });
-  return { show, zoomBy: (factor) => move(factor), redraw: () => draw(view) };
+  return { show, zoomBy: (factor) => move(factor), reveal };
 }

@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import gtfshold
 from tests.exports.test_exports import NAMES, odd_town
-from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch
+from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch, crossing
 
 
 @pytest.fixture(scope="module")
@@ -153,6 +153,24 @@ def test_the_map_pans_and_zooms_about_the_pointer(visit, written):
     assert dragged == pytest.approx(start + np.array([20, -10]), abs=1.5)
     page.mouse.dblclick(*dragged[0] + 30)
     assert centres() == pytest.approx(2 * dragged - (dragged[0] + 30), abs=2.5)
+
+
+def test_the_map_opens_on_the_timed_hubs_and_can_show_everything(visit, tmp_path):
+    town = crossing(tmp_path).transfer("H", "H", 1)
+    town.stop("far", "Far Falls", 200, 0)
+    town.run("coach", "C", "b2@12:00 far@15:00").analyze(out=tmp_path / "out")
+    page = visit(tmp_path / "out")
+
+    def spans(selector):
+        box = page.locator(selector).bounding_box()
+        return box["x"], box["x"] + box["width"]
+
+    left, right = spans("#map svg")
+    assert np.mean(spans("#map circle.timed")) == pytest.approx((left + right) / 2, abs=2)
+    assert spans("#map svg > g:first-child")[1] > 10 * right
+    page.get_by_role("button", name="Whole network").click()
+    start, end = spans("#map svg > g:first-child")
+    assert left < start < end < right
 
 
 def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
