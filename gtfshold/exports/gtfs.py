@@ -1,115 +1,155 @@
-"""A copy of the feed, with the holds merged into transfers.txt as ``max_waiting_time``."""
+"""A copy of the feed, with the holds merged into transfers.txt as ``max_waiting_time``.
 
-import csv
+Only the most specific row applies to a change. So a hold goes into the row that applies now if
+that names both trips, and otherwise into a new row, which overrides it.
+"""
+
 import io
-from collections import Counter, defaultdict
-from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
+
+from gtfshold.analysis.analysis import Source
+from gtfshold.arrays import Ints
 from gtfshold.exports.job import Job
 from gtfshold.exports.selection import PAIR, shortest, unanalysed_trips
-from gtfshold.inputs.feed.files import FeedFiles
-from gtfshold.inputs.tables import delimited, values
+from gtfshold.exports.transfers_text import TransfersText
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import read_table
-from gtfshold.wording import count
+from gtfshold.network.transfers import FORBIDDEN, TIMED, Ends, find_transfers
+from gtfshold.wording import count, listed
 
 HOLD = "max_waiting_time"
 _COLUMNS = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type", HOLD]
+_NO_ROW = -1
 
 
 def write(job: Job) -> int:
     """Write the zip. A hold of 0 only clears an old one."""
-    files, code_page, notes = job.source.files, job.source.timetable.code_page, job.notes
-    notes += unanalysed_trips(job.source)
-    pairs = shortest(job.rules, PAIR, notes)
-    header, rows, known = _existing(files.table("transfers"), code_page)
-    keys = [heading_key(heading) for heading in header]
-    width = max([len(header), *map(len, rows)])
-    header += [""] * (width - len(header))
-    place = {}
-    for column in _COLUMNS:
-        if heading_key(column) not in keys:
-            header.append(column)
-        place[column] = (
-            keys.index(heading_key(column)) if heading_key(column) in keys else len(header) - 1
-        )
-    for row in rows:
-        row += [""] * (len(header) - len(row))
+    source, notes = job.source, job.notes
+    notes += unanalysed_trips(source)
+    pairs = shortest(_with_applying_rows(job.rules, source), ["target"], notes)
+    pairs = _without_barred(pairs, notes)
+    text = TransfersText.of(source.files, source.timetable.code_page, _COLUMNS)
+    own_row, held = pairs["row_is_own"], pairs["max_hold_s"] > 0
+    replaced = _update_rows(text, pairs[own_row], notes)
+    _add_rows(text, pairs[~own_row & held])
+    notes += _inherited_holds(text, pairs[~own_row & ~held])
 
-    spelt, tally = _spelling(files, code_page), Counter[str]()
-    for one, origin, other, goal, hold in pairs[[*PAIR, "max_hold_s"]].itertuples(index=False):
-        same = [
-            (at, kind)
-            for stops, at, kind in known[one, other]
-            if stops in ((origin, goal), ("", ""))
-        ]
-        if not same and hold:
-            cells = dict(
-                zip(
-                    _COLUMNS, [*map(spelt, (origin, goal, one, other)), "1", str(hold)], strict=True
-                )
-            )
-            by_place = {place[column]: cell for column, cell in cells.items()}
-            rows.append([by_place.get(at, "") for at in range(len(header))])
-            tally["held"] += 1
-        elif same and same[0][1] != 1:
-            tally["other type"] += bool(hold)
-        elif same:
-            row, new = rows[same[0][0]], str(hold or "")
-            tally["replaced"] += row[place[HOLD]].strip() not in ("", new)
-            row[place[HOLD]] = new
-            tally["held"] += bool(hold)
-    if tally["other type"]:
-        notes.append(
-            f"{count(tally['other type'], 'hold')} left out: transfers.txt already has a row of "
-            "another transfer_type for the same trips and stops. Make it type 1 to take the hold."
-        )
-    if tally["replaced"]:
-        notes.append(f"{count(tally['replaced'], 'existing value')} of {HOLD} replaced or cleared.")
-
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\r\n").writerows([header, *(row for row in rows if any(row))])
-    data = text.getvalue().encode(errors="surrogateescape")
-    changed = tally["held"] or tally["replaced"]
+    changed = File("transfers.txt", lambda: io.BytesIO(text.to_bytes()))
     with job.open() as out:
-        files.write_zip(out, File("transfers.txt", lambda: io.BytesIO(data)) if changed else None)
-    return tally["held"]
+        source.files.write_zip(out, changed if held.any() or replaced else None)
+    return int(held.sum())
 
 
-_Known = dict[tuple[str, str], list[tuple[tuple[str, str], int, int]]]
+def _with_applying_rows(rules: pd.DataFrame, source: Source) -> pd.DataFrame:
+    """Add to each rule the row of transfers.txt that applies to it now.
+
+    The columns are its ``row`` in the file, ``row_type`` and ``row_min_s`` (all -1 if there is
+    none); ``row_is_own``, if it names both trips; and ``target``, which is the same for rules
+    whose holds must go into one row.
+    """
+    transfers = find_transfers(source.timetable, ignore_declared=False)
+    applying = transfers.applying(_ends(rules, source.timetable))
+    row, row_type, min_s = (
+        np.append(column, _NO_ROW)[applying]
+        for column in (transfers.line, transfers.type, transfers.min_s)
+    )
+    is_own = np.append(transfers.names_both_trips, False)[applying]
+
+    # A row that the reader set aside still has its key, which no second row may repeat.
+    faulty = rules[PAIR].merge(_rows_by_pair(source), on=PAIR, how="left")
+    taken = faulty["row"].notna().to_numpy() & ~is_own & (row_type != FORBIDDEN)
+    row[taken], row_type[taken] = faulty["row"][taken], faulty["type"][taken]
+    is_own |= taken
+    target = np.where(is_own, -row, rules.groupby(PAIR).ngroup())
+    return rules.assign(
+        row=row, row_type=row_type, row_min_s=min_s, row_is_own=is_own, target=target
+    )
 
 
-def _existing(file: File | None, code_page: str) -> tuple[list[str], list[list[str]], _Known]:
-    """Give the header and rows as they are, and each trip pair's stops, row and type."""
-    known: _Known = defaultdict(list)
-    table = read_table(file, dict.fromkeys(_COLUMNS, ()), Decoder(code_page)) if file else None
-    if file is None or table is None or not any(table.header):
-        return [], [], known
-    wanted = set(map(heading_key, _COLUMNS))
+def _ends(rules: pd.DataFrame, timetable: Timetable) -> Ends:
+    tables = {"stop": timetable.stops, "route": timetable.routes, "trip": timetable.trips}
 
-    def score(row: list[str]) -> int:
-        return len(wanted.intersection(map(heading_key, row)))
+    def codes(side: str, kind: str) -> Ints:
+        known = pd.Index(tables[kind][f"{kind}_id"])
+        return np.asarray(known.get_indexer(pd.Index(rules[f"{side}_{kind}_id"])))
 
-    rows = delimited.all_rows(file, delimited.top_rows(file, score)[0])
-    top = max(range(min(len(rows), 50)), key=lambda at: (score(rows[at]), -at))
-    kinds = table["transfer_type"].convert(values.whole_numbers).tolist()
-    for one, origin, other, goal, number, kind in zip(
-        *(table[c].text() for c in PAIR), table.rows.tolist(), kinds, strict=True
+    return Ends(**{f"{s}_{kind}": codes(s, kind) for kind in tables for s in ("from", "to")})
+
+
+def _rows_by_pair(source: Source) -> pd.DataFrame:
+    """Give the ``row`` and ``type`` of every row that has the key which a new row would have."""
+    file, routes = source.files.table("transfers"), ("from_route_id", "to_route_id")
+    if file is None:
+        return pd.DataFrame(columns=[*PAIR, "row", "type"]).astype(dict.fromkeys(PAIR, str))
+    wanted = dict.fromkeys((*_COLUMNS, *routes), ())
+    table = read_table(file, wanted, Decoder(source.timetable.code_page))
+    rows = pd.DataFrame({column: table[column].series() for column in PAIR}).assign(
+        row=table.rows, type=table["transfer_type"].convert(values.whole_numbers)
+    )
+    return rows[table[routes[0]].blank() & table[routes[1]].blank()].drop_duplicates(PAIR)
+
+
+def _without_barred(pairs: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Leave out the pairs that the feed forbids, or for which it has said something else."""
+    forbidden = pairs["row_type"] == FORBIDDEN
+    other_type = pairs["row_is_own"] & (pairs["row_type"] != TIMED) & ~forbidden
+    for barred, cause in (
+        (forbidden, "forbids the change"),
+        (other_type, "already has a row of another transfer_type for the same trips and stops"),
     ):
-        known[one, other].append(((origin, goal), number - top - 2, kind))
-    return rows[top], rows[top + 1 :], known
+        if len(lost := pairs[barred & (pairs["max_hold_s"] > 0)]):
+            notes.append(
+                f"{count(len(lost), 'hold')} left out: transfers.txt {cause} ({_rows(lost)}). "
+                "Make it type 1 to take the hold."
+            )
+    return pairs[~forbidden & ~other_type]
 
 
-def _spelling(files: FeedFiles, code_page: str) -> Callable[[str], str]:
-    """Spell ids in the bytes that the feed's other files have, which may not be UTF-8."""
-    tables = filter(None, map(files.table, ("stops", "trips"))) if code_page else []
-    originals = b"".join(file.read() for file in tables)
+def _update_rows(text: TransfersText, pairs: pd.DataFrame, notes: list[str]) -> int:
+    """Put holds into their pairs' own rows, and count the old values that were lost."""
+    place, replaced = text.place(HOLD), 0
+    for number, hold_s in zip(pairs["row"], pairs["max_hold_s"], strict=True):
+        row, new = text.rows[number], str(hold_s or "")
+        replaced += row[place].strip() not in ("", new)
+        row[place] = new
+    if replaced:
+        notes.append(f"{count(replaced, 'existing value')} of {HOLD} replaced or cleared.")
+    return replaced
 
-    def spelt(text: str) -> str:
-        if not code_page or text.isascii() or text.encode() in originals:
-            return text
-        return text.encode(code_page, "replace").decode(errors="surrogateescape")
 
-    return spelt
+def _add_rows(text: TransfersText, pairs: pd.DataFrame) -> None:
+    """Add a row for each pair. It keeps the min_transfer_time of the row that it overrides."""
+    text.add(
+        [
+            {column: pair[column] for column in PAIR}
+            | {
+                "transfer_type": str(TIMED),
+                "min_transfer_time": str(pair["row_min_s"]) if pair["row_min_s"] >= 0 else "",
+                HOLD: str(pair["max_hold_s"]),
+            }
+            for pair in pairs[[*PAIR, "row_min_s", "max_hold_s"]].to_dict("records")
+        ]
+    )
+
+
+def _inherited_holds(text: TransfersText, unheld: pd.DataFrame) -> list[str]:
+    """Say where a wider row goes on promising a hold that the rules advise against."""
+    place = text.place(HOLD)
+    promising = [n for n, row in text.rows.items() if row[place].strip() not in ("", "0")]
+    pairs = unheld[unheld["row"].isin(promising)]
+    if pairs.empty:
+        return []
+    return [
+        f"{count(len(pairs), 'connection')} with no hold will still take the {HOLD} of a row for "
+        f"whole stops or routes (transfers.txt, {_rows(pairs)}); clear it there if it should go."
+    ]
+
+
+def _rows(pairs: pd.DataFrame) -> str:
+    numbers = sorted(set(pairs["row"]))
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(map(str, numbers), most=5)}"
