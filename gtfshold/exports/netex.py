@@ -17,8 +17,12 @@ from gtfshold.exports.job import Job
 from gtfshold.exports.selection import PAIR, shortest, unanalysed_trips
 from gtfshold.inputs.feed.stop_rows import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.wording import count, listed
 
-_NETEX_ID = re.compile(r"([A-Za-z][\w-]*):[A-Z][A-Za-z]+:[\w:.-]+")
+# Such as NSR:Quay:71184 or IT:ITC1:ScheduledStopPoint:5. The group is what kind of thing it names.
+_NETEX_ID = re.compile(r"[A-Za-z][\w-]*:(?:[\w-]*:){0,2}?([A-Z][a-z]+[A-Za-z]*):[\w:.-]+")
+_STOP, _JOURNEY = "ScheduledStopPoint", "ServiceJourney"
+_PLACE_REFS = {"Quay": "QuayRef", "StopPlace": "StopPlaceRef"}
 
 
 def write(job: Job) -> int:
@@ -31,6 +35,7 @@ def write(job: Job) -> int:
     rules = shortest(rules, [*PAIR, "from_visit_number", "to_visit_number"], job.notes)
     rules = rules[rules["max_hold_s"] > 0]
     delivery = _delivery(rules, _Ids(_codespace(job.codespace, rules)))
+    job.notes.extend(_underived(rules))
     ElementTree.indent(delivery)
     with job.open() as out:
         ElementTree.ElementTree(delivery).write(out, "UTF-8", xml_declaration=True)
@@ -60,15 +65,55 @@ def _codespace(given: str | None, rules: pd.DataFrame) -> str:
 
 @dataclass(frozen=True)
 class _Ids:
-    """Makes NeTEx ids. Those that are NeTEx ids already are kept; others get the codespace."""
+    """Makes NeTEx ids. One that already names the right kind is kept; others get the codespace."""
 
     codespace: str
 
     def of(self, kind: str, name: str) -> str:
-        if _NETEX_ID.fullmatch(name):
+        if _kind_named(name) == kind:
             return name
         plain = re.sub("[^0-9A-Za-z_-]", lambda odd: f"_x{ord(odd[0]):04X}_", name)
         return f"{self.codespace}:{kind}:{plain}"
+
+
+def _kind_named(name: str) -> str:
+    """Give the kind of thing that a NeTEx id names, or "" for any other id."""
+    found = _NETEX_ID.fullmatch(name)
+    return found[1] if found else ""
+
+
+def _of_other_kinds(rules: pd.DataFrame, column: str, kind: str) -> list[str]:
+    """List the stop or trip ids that are NeTEx ids, but not of the kind that is needed."""
+    names = {*rules[f"from_{column}"], *rules[f"to_{column}"]}
+    return sorted(name for name in names if _kind_named(name) not in ("", kind))
+
+
+def _underived(rules: pd.DataFrame) -> list[str]:
+    notes = []
+    for column, kind in (("stop_id", _STOP), ("trip_id", _JOURNEY)):
+        if names := _of_other_kinds(rules, column, kind):
+            others = listed(sorted(set(map(_kind_named, names))), "or")
+            notes.append(
+                f"{count(len(names), column)} with the NeTEx id of a {others} "
+                f"({listed(names, most=3)}), from which your {kind} ids cannot be derived. The "
+                "file has stand-in ids; match them to yours before importing."
+            )
+    return notes
+
+
+def _add_stop_assignments(parent: ElementTree.Element, rules: pd.DataFrame, ids: _Ids) -> None:
+    """Define a stand-in stop point for each Quay or StopPlace, and say which place it is at."""
+    places = [p for p in _of_other_kinds(rules, "stop_id", _STOP) if _kind_named(p) in _PLACE_REFS]
+    if not places:
+        return
+    frame = _add(parent, "ServiceFrame", id=ids.of("ServiceFrame", "holds"), version="1")
+    stop_points, assignments = _add(frame, "scheduledStopPoints"), _add(frame, "stopAssignments")
+    for order, place in enumerate(places, 1):
+        kind, stand_in = "PassengerStopAssignment", ids.of(_STOP, place)
+        _add(stop_points, _STOP, id=stand_in, version="1")
+        each = _add(assignments, kind, id=ids.of(kind, place), version="1", order=str(order))
+        _add(each, f"{_STOP}Ref", ref=stand_in, version="1")
+        _add(each, _PLACE_REFS[_kind_named(place)], ref=place)
 
 
 def _delivery(rules: pd.DataFrame, ids: _Ids) -> ElementTree.Element:
@@ -78,6 +123,7 @@ def _delivery(rules: pd.DataFrame, ids: _Ids) -> ElementTree.Element:
     _add(root, "PublicationTimestamp", f"{dt.datetime.now(dt.UTC):%Y-%m-%d}T00:00:00Z")
     _add(root, "ParticipantRef", ids.codespace)
     objects = _add(root, "dataObjects")
+    _add_stop_assignments(objects, rules, ids)
     frame = _add(objects, "TimetableFrame", id=ids.of("TimetableFrame", "holds"), version="1")
     if len(rules):  # The schema allows no empty list.
         interchanges = _add(frame, "journeyInterchanges")
@@ -99,10 +145,10 @@ def _add_interchange(parent: ElementTree.Element, rule: Row, ids: _Ids) -> None:
     _add(each, "MaximumWaitTime", f"PT{rule['max_hold_s']}S")
     _add(each, "MinimumTransferTime", f"PT{rule['walk_s']}S")
     for side, tag in sides.items():
-        _add(each, f"{tag}PointRef", ref=ids.of("ScheduledStopPoint", rule[f"{side}_stop_id"]))
+        _add(each, f"{tag}PointRef", ref=ids.of(_STOP, rule[f"{side}_stop_id"]))
         _add(each, f"{tag}VisitNumber", rule[f"{side}_visit_number"])
     for side, tag in sides.items():
-        _add(each, f"{tag}JourneyRef", ref=ids.of("ServiceJourney", rule[f"{side}_trip_id"]))
+        _add(each, f"{tag}JourneyRef", ref=ids.of(_JOURNEY, rule[f"{side}_trip_id"]))
 
 
 def _add(
