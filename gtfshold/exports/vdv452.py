@@ -1,133 +1,174 @@
-"""VDV 452: the tables EINZELANSCHLUSS and REC_UMS. Not checked against the standard."""
+"""VDV 452: the tables EINZELANSCHLUSS and REC_UMS, with the ranges in GDAL's vdv452.xml.
 
-import datetime as dt
-import unicodedata
-from collections.abc import Iterable, Sequence
+A row of the first joins two lines at two stop points. A row of the second gives it a hold, for
+one day type and a window of time.
+"""
 
 import numpy as np
 import pandas as pd
 
+from gtfshold.analysis.sentences import Row
 from gtfshold.errors import GtfsholdError
+from gtfshold.exports.day_types import day_types
 from gtfshold.exports.job import Job
 from gtfshold.exports.selection import shortest, unanalysed_trips
 from gtfshold.exports.vdv_numbers import MAPPING, Numbers
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.exports.vdv_tables import Record, table_bytes
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
-from gtfshold.version import __version__
+from gtfshold.wording import count, listed
 from gtfshold.writing.csv_text import write_csv
 
-# A number is that many digits; "c" and a number, that many characters.
-_TABLES = {
-    "EINZELANSCHLUSS": "BASIS_VERSION 9 EINAN_NR 5 ANSCHLUSS_NAME c40 ANSCHLUSS_GRUPPE c6 "
-    "LEITSTELLENKENNUNG 3 ZUB_LI_NR 6 ZUB_LI_RI_NR 3 ZUB_ORT_REF_ORT 9 ZUB_ONR_TYP_NR 2 ZUB_ORT_NR "
-    "9 VON_ORT_REF_ORT 9 LINIENID c6 RICHTUNGSID c6 ASBID c10 ABB_LI_NR 6 ABB_LI_RI_NR 3 "
-    "ABB_ORT_REF_ORT 9 ABB_ONR_TYP_NR 2 ABB_ORT_NR 9 NACH_ORT_REF_ORT 9",
-    "REC_UMS": "BASIS_VERSION 9 EINAN_NR 5 TAGESART_NR 6 UMS_BEGINN 6 UMS_ENDE 6 UMS_MIN 5 UMS_MAX "
-    "5 MAX_VERZ_MAN 5 MAX_VERZ_AUTO 5",
-}
-_ENDS = [f"{side}_{part}" for side in ("from", "to") for part in ("line", "way", "point")]
+_MOST_CONNECTIONS = 32_764
+_LATEST_S = 129_599
+_LONGEST_S = 65_532
+_STOP_POINT_TYPE = 1
+_SIDES = {"from": "ZUB", "to": "ABB"}  # Zubringer, the feeder; Abbringer, the bus that holds.
+_FEED_ENDS = [f"{side}_{part}" for side in _SIDES for part in ("route_id", "direction", "stop_id")]
+_ENDS = [f"{side}_{part}" for side in _SIDES for part in ("route", "direction", "station", "stop")]
+_WINDOW = ["day", "start_s", "end_s"]
 
 
 def write(job: Job) -> int:
     """Write the two tables, and the mapping unless the planner has edited the one there."""
-    timetable, own = job.source.timetable, job.out / MAPPING
+    source, notes, own = job.source, job.notes, job.out / MAPPING
     edited_in_place = (
         own.is_file() and not job.is_ours(own) and (not job.mapping or own.samefile(job.mapping))
     )
-    dates = [day["date"] for day in job.source.stored.about["dates"]]
-    numbers = Numbers(timetable, dates, own if edited_in_place else job.mapping)
-    files, holds = _files(job.rules, timetable, numbers, job.notes)
-    for name, data in files.items():
-        (job.stage / name).write_bytes(data)
+    types = day_types(source, notes)
+    numbers = Numbers(source.timetable, list(types), own if edited_in_place else job.mapping)
+
+    rules = _by_day(_with_windows(job.rules, source.timetable), types, numbers)
+    rules = shortest(rules, [*_FEED_ENDS, *_WINDOW], notes)
+    rules = _within_the_day(rules[rules["max_hold_s"] > 0], notes)
+    # A mapping may give several ids one number.
+    rules = shortest(_in_numbers(rules, numbers), [*_ENDS, *_WINDOW], notes)
+    _write_tables(job, _with_connection_numbers(rules), numbers.control_centre())
+
     if not edited_in_place:
         with job.open(MAPPING) as out:
             write_csv(numbers.table(), out)
-    job.notes.extend([*numbers.notes(job.mapping or own), *unanalysed_trips(job.source)])
-    return holds
+    notes += [*numbers.notes(job.mapping or own), *_days_left_out(types), *unanalysed_trips(source)]
+    return len(rules)
 
 
-def _files(
-    rules: pd.DataFrame, timetable: Timetable, numbers: Numbers, notes: list[str]
-) -> tuple[dict[str, bytes], int]:
-    """Give the two files by name, and how many holds they carry."""
-    way = pd.Series(np.maximum(timetable.trips["direction"], 0) + 1).set_axis(
-        timetable.trips["trip_id"]
+def _with_windows(rules: pd.DataFrame, timetable: Timetable) -> pd.DataFrame:
+    """Add each side's direction, 1 or 2, and the window between the arrival and the departure."""
+    trips = timetable.trips.set_index("trip_id")
+    direction = trips["direction"].clip(lower=0) + 1
+    leaves_s = values.times(values.as_text(rules["departure_time"]))
+    comes_s = np.maximum(leaves_s - rules["gap_s"].to_numpy(), 0)
+    return rules.assign(
+        from_direction=rules["from_trip_id"].map(direction),
+        to_direction=rules["to_trip_id"].map(direction),
+        start_s=np.minimum(comes_s, leaves_s),
+        end_s=np.maximum(comes_s, leaves_s),
     )
-    leaves = values.times(values.as_text(rules["departure_time"]))
-    comes = np.maximum(leaves - rules["gap_s"].to_numpy(), 0)
-    own_day = rules["service_date"].isin(list(numbers.given["day_type"]))
-    rules = rules.assign(
-        from_way=rules["from_trip_id"].map(way),
-        to_way=rules["to_trip_id"].map(way),
-        day=rules["service_date"].where(own_day, rules["day_type"]),
-        start=np.minimum(comes, leaves),
-        end=np.maximum(comes, leaves),
+
+
+def _by_day(rules: pd.DataFrame, types: dict[str, list[str]], numbers: Numbers) -> pd.DataFrame:
+    """Repeat each rule for every ``day`` that it stands for.
+
+    That is a day type, or in place of the date's own type, the date if the mapping numbers it.
+    """
+    days = {
+        date: [date if date in numbers.given["day_type"] else own, *others]
+        for date, (own, *others) in types.items()
+    }
+    days_of_rule = [days[date] for date in rules["service_date"].tolist()]
+    return rules.assign(day=pd.Series(days_of_rule, rules.index, dtype=object)).explode(
+        "day", ignore_index=True
     )
-    key = [f"{side}_{part}" for side in ("from", "to") for part in ("route_id", "way", "stop_id")]
-    rules = shortest(rules, [*key, "day", "start", "end"], notes)
-    rules = rules[rules["max_hold_s"] > 0]
-    for kind, part in (("route", "line"), ("stop", "point")):
-        number = numbers.of(kind, pd.concat([rules[f"from_{kind}_id"], rules[f"to_{kind}_id"]]))
-        rules = rules.assign(
-            **{f"{side}_{part}": rules[f"{side}_{kind}_id"].map(number) for side in ("from", "to")}
+
+
+def _within_the_day(rules: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    late = rules["end_s"] > _LATEST_S
+    if late.any():
+        notes.append(
+            f"{count(late.sum(), 'hold')} left out: VDV 452 has no times past 35:59:59 (such as "
+            f"{rules.loc[late, 'rule_id'].iloc[0]})."
         )
-    rules = rules.assign(day=rules["day"].map(numbers.of("day_type", rules["day"])))
-    # A mapping may give several ids one number.
-    rules = shortest(rules, [*_ENDS, "day", "start", "end"], notes)
-    rules = rules.assign(number=rules.groupby(_ENDS).ngroup() + 1).sort_values(
-        ["number", "day", "start", "end"]
+    return rules[~late]
+
+
+def _in_numbers(rules: pd.DataFrame, numbers: Numbers) -> pd.DataFrame:
+    """Add the receiving system's numbers: each side's route, stop and station, and the day."""
+    routes, stops = (
+        {*rules[f"from_{kind}_id"], *rules[f"to_{kind}_id"]} for kind in ("route", "stop")
     )
-    if len(rules) and rules["number"].max() > 99_999:
+    route, stop, station = (
+        numbers.of("route", routes),
+        numbers.of("stop", stops),
+        numbers.of_stations(stops),
+    )
+    columns = {"day": rules["day"].map(numbers.of("day_type", set(rules["day"])))}
+    for side in _SIDES:
+        columns[f"{side}_route"] = rules[f"{side}_route_id"].map(route)
+        columns[f"{side}_stop"] = rules[f"{side}_stop_id"].map(stop)
+        columns[f"{side}_station"] = rules[f"{side}_stop_id"].map(station)
+    return rules.assign(**columns)
+
+
+def _with_connection_numbers(rules: pd.DataFrame) -> pd.DataFrame:
+    number = rules.groupby(_ENDS).ngroup() + 1
+    if (number > _MOST_CONNECTIONS).any():
         raise GtfsholdError(
-            "VDV 452 numbers at most 99,999 connections; export fewer kinds or dates."
+            f"VDV 452 numbers at most {_MOST_CONNECTIONS:,} connections; export fewer kinds or "
+            "dates."
         )
-    connections = (
-        (1, r["number"], f"{r['from_route_name']}>{r['to_route_name']} {r['hub_name']}", "", 0,
-         r["from_line"], r["from_way"], r["from_point"], 1, r["from_point"], 0, "", "", "",
-         r["to_line"], r["to_way"], r["to_point"], 1, r["to_point"], 0)
-        for r in rules.drop_duplicates("number").to_dict("records")
-    )  # fmt: skip
-    windows = (
-        (1, r["number"], r["day"], r["start"], r["end"], r["walk_s"],
-         max(r["gap_s"] + r["max_hold_s"], r["walk_s"]), r["max_hold_s"], r["max_hold_s"])
-        for r in rules.to_dict("records")
-    )  # fmt: skip
-    tables = zip(_TABLES, (connections, windows), strict=True)
-    return {f"{name}.x10": _table(name, rows) for name, rows in tables}, len(rules)
+    return rules.assign(number=number).sort_values(["number", *_WINDOW])
 
 
-def _table(name: str, rows: Iterable[Sequence[object]]) -> bytes:
-    columns, sizes = _TABLES[name].split()[::2], _TABLES[name].split()[1::2]
-    records = [
-        "rec; "
-        + "; ".join(
-            _text(str(cell), int(size[1:])) if size[0] == "c" else str(cell)
-            for cell, size in zip(row, sizes, strict=True)
-        )
-        for row in rows
+def _write_tables(job: Job, rules: pd.DataFrame, control_centre: int) -> None:
+    firsts = rules.drop_duplicates("number").to_dict("records")
+    tables = {
+        "EINZELANSCHLUSS": [_joined_lines(rule, control_centre) for rule in firsts],
+        "REC_UMS": [_hold(rule) for rule in rules.to_dict("records")],
+    }
+    for name, records in tables.items():
+        with job.open(f"{name}.x10") as out:
+            out.write(table_bytes(name, records))
+
+
+def _joined_lines(rule: Row, control_centre: int) -> Record:
+    record = {
+        "BASIS_VERSION": 1,
+        "EINAN_NR": rule["number"],
+        "ANSCHLUSS_NAME": f"{rule['from_route_name']}>{rule['to_route_name']} {rule['hub_name']}",
+        "LEITSTELLENKENNUNG": control_centre,
+    }
+    for side, prefix in _SIDES.items():
+        record |= {
+            f"{prefix}_LI_NR": rule[f"{side}_route"],
+            f"{prefix}_LI_RI_NR": rule[f"{side}_direction"],
+            f"{prefix}_ORT_REF_ORT": rule[f"{side}_station"],
+            f"{prefix}_ONR_TYP_NR": _STOP_POINT_TYPE,
+            f"{prefix}_ORT_NR": rule[f"{side}_stop"],
+        }
+    return record
+
+
+def _hold(rule: Row) -> Record:
+    longest_s = max(rule["gap_s"] + rule["max_hold_s"], rule["walk_s"])
+    return {
+        "BASIS_VERSION": 1,
+        "EINAN_NR": rule["number"],
+        "TAGESART_NR": rule["day"],
+        "UMS_BEGINN": rule["start_s"],
+        "UMS_ENDE": rule["end_s"],
+        "UMS_MIN": min(rule["walk_s"], _LONGEST_S),
+        "UMS_MAX": min(longest_s, _LONGEST_S),
+        "MAX_VERZ_MAN": rule["max_hold_s"],
+        "MAX_VERZ_AUTO": rule["max_hold_s"],
+    }
+
+
+def _days_left_out(types: dict[str, list[str]]) -> list[str]:
+    covered = {day_type for each in types.values() for day_type in each}
+    missing = [day_type for day_type in dict.fromkeys(DAY_TYPES) if day_type not in covered]
+    if not covered or not missing:
+        return []
+    return [
+        f"No analysed date stands for a {listed(missing, 'or')}, so REC_UMS has no rows for one. "
+        "If buses run then, run gtfshold analyze without --date."
     ]
-    lines = [
-        "mod; DD.MM.YYYY; HH:MM:SS; free",
-        f'src; "gtfshold"; "{dt.date.today():%d.%m.%Y}"; "00:00:00"',
-        'chs; "ISO8859-1"',
-        f'ver; "{__version__}"',
-        'ifv; "1.10"',
-        'dve; "1"',
-        'fft; ""',
-        f"tbl; {name}",
-        f"atr; {'; '.join(columns)}",
-        "frm; "
-        + "; ".join(f"char[{size[1:]}]" if size[0] == "c" else f"num[{size}.0]" for size in sizes),
-        *records,
-        f"end; {len(records)}",
-        "eof; 1",
-    ]
-    return "".join(f"{line}\r\n" for line in lines).encode("latin-1", "replace")
-
-
-def _text(text: str, most: int) -> str:
-    """Quote a name. Readers split on semicolons and quotes in several ways, so it has neither."""
-    plain = (
-        c if c <= "\xff" else unicodedata.normalize("NFKD", c)[0] for c in text if c.isprintable()
-    )
-    return '"' + "".join(plain).replace('"', "'").replace(";", ",")[:most] + '"'

@@ -1,110 +1,188 @@
-"""The receiving system's numbers for routes, stops and day types, and the file that maps them."""
+"""The receiving system's numbers for the feed's ids, and the file that maps them.
 
-import itertools
+GTFS's stop is VDV's stop point (ORT_NR), and its station is VDV's stop (ORT_REF_ORT). A stop with
+no parent_station is its own station.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Column, read_table
+from gtfshold.network.stops import stations
 from gtfshold.wording import count, listed
 
 MAPPING = "mapping.csv"
-_DIGITS = {"route": 6, "stop": 9, "day_type": 6}
+_OWN_CENTRE = "own"
+_GIVEN, _MADE_UP = "your mapping", "made up"
+
+
+@dataclass(frozen=True)
+class _Range:
+    """Numbers run from 1 to ``most``. Some systems take more, so a mapping may go to ``widest``."""
+
+    most: int
+    widest: int
+
+
+_RANGES = {
+    "route": _Range(999, 999_999),
+    "stop": _Range(999_999, 999_999_999),
+    "station": _Range(999_999, 999_999_999),
+    "day_type": _Range(999, 999_999),
+    "control_centre": _Range(255, 255),
+}
+_ID_HINTS = {
+    "route": "the feed's route_id",
+    "stop": "the feed's stop_id",
+    "station": "the feed's stop_id",
+    "day_type": "weekday, Saturday, Sunday or an analysed date",
+    "control_centre": f"'{_OWN_CENTRE}'",
+}
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A row of the mapping file."""
+
+    kind: str
+    id: str
+    number: int
+    name: str
+    source: str
 
 
 class Numbers:
     """Takes a number from the mapping file, else from the id itself, else makes one up."""
 
     def __init__(self, timetable: Timetable, dates: list[str], mapping: Path | None) -> None:
-        self._ids = {
-            "route": timetable.routes["route_id"].tolist(),
-            "stop": timetable.stops["stop_id"].tolist(),
-            "day_type": ["weekday", "Saturday", "Sunday", *dates],
+        routes, stops = timetable.routes, timetable.stops
+        stop_ids = stops["stop_id"].to_numpy(dtype=object)
+        stop_names = dict(zip(stop_ids, stops["stop_name"].tolist(), strict=True))
+        self._station_of = dict(zip(stop_ids, stop_ids[stations(timetable)], strict=True))
+        self._names: dict[str, dict[str, str]] = {
+            "route": dict(zip(routes["route_id"].tolist(), routes["name"].tolist(), strict=True)),
+            "stop": stop_names,
+            "station": stop_names,
+            "day_type": {day: day for day in (*DAY_TYPES, *dates)},
+            "control_centre": {_OWN_CENTRE: "Your control centre"},
         }
-        self._names = {
-            "route": timetable.routes["name"].tolist(),
-            "stop": timetable.stops["stop_name"].tolist(),
-        }
-        self.given: dict[str, dict[str, int]] = {kind: {} for kind in _DIGITS}
-        self._rows: list[tuple[str, str, int, str, str]] = []
-        if mapping:
-            self._read(mapping)
+        self.given = _read(mapping, self._names) if mapping else {kind: {} for kind in _RANGES}
+        self._entries: list[_Entry] = []
 
-    def _read(self, path: Path) -> None:
-        table = read_table(File.at(path, str(path)), dict.fromkeys(("kind", "id", "number"), ()))
-        table.require("kind", "id", "number")
-        plain = [text.removeprefix("'") for text in table["id"].values.to_pylist()]
-        ids = [table["id"], Column(table["id"].codes, values.as_text(plain))]
-        found = {
-            kind: np.maximum(*(match_ids(each, known) for each in ids))
-            for kind, known in self._ids.items()
-        }
-        kinds = {heading_key(kind): kind for kind in _DIGITS} | {"line": "route"}
-        for row, number in enumerate(table["number"].convert(values.whole_numbers).tolist()):
-            if not (kind := kinds.get(heading_key(table["kind"].at(row)))):
-                raise table.error(
-                    row, f"kind is '{table['kind'].at(row)}'; write route, stop or day_type."
+    def of(
+        self, kind: str, wanted: Collection[str], implied: Mapping[str, int] | None = None
+    ) -> dict[str, int]:
+        """Number the ids that an export uses. ``implied`` numbers yield only to the mapping's."""
+        names, given, most = self._names[kind], self.given[kind], _RANGES[kind].most
+        found = {name: (number, "its stop's") for name, number in (implied or {}).items()}
+        found |= {name: (number, _GIVEN) for name, number in given.items()}
+        taken = {number for number, _ in found.values()}
+        for name in sorted(names, key=len):  # So that 8 keeps its number, and 008 does not.
+            number = int(name[:20]) if name.isascii() and name.isdigit() else 0
+            if name not in found and 0 < number <= most and number not in taken:
+                found[name] = number, "its id"
+                taken.add(number)
+        if kind == "station":  # A made-up number should not pass for a stop point's.
+            taken |= {entry.number for entry in self._entries if entry.kind == "stop"}
+        free = (number for number in range(1, most + 1) if number not in taken)
+        for name in (name for name in names if name in wanted or name in given):
+            if name not in found:
+                found[name] = next(free, 0), _MADE_UP
+            number, source = found[name]
+            if not number:
+                raise GtfsholdError(
+                    f"VDV 452 numbers a {kind} from 1 to {most:,}, and none is left for '{name}'; "
+                    "give your system's numbers with --mapping."
                 )
-            if found[kind][row] < 0:
-                raise table.error(
-                    row,
-                    f"there is no {kind} '{table['id'].at(row)}'; use the feed's id, or weekday, "
-                    "Saturday, Sunday or an analysed date.",
-                )
-            if not 0 < number < 10 ** _DIGITS[kind]:
-                raise table.error(
-                    row,
-                    f"number is '{table['number'].at(row)}'; it must be a whole number from 1, of "
-                    f"up to {_DIGITS[kind]} digits.",
-                )
-            if self.given[kind].setdefault(self._ids[kind][found[kind][row]], number) != number:
-                raise table.error(row, f"{kind} '{table['id'].at(row)}' has two numbers; keep one.")
+            self._entries.append(_Entry(kind, name, number, names[name], source))
+        return {name: number for name, (number, _) in found.items()}
 
-    def of(self, kind: str, ids: "pd.Series[str]") -> dict[str, int]:
-        """Number the ids that an export uses."""
-        given, wanted = self.given[kind], set(ids)
-        numbers = {name: (number, "your mapping") for name, number in given.items()}
-        taken = set(given.values())
-        for name in sorted(self._ids[kind], key=len):
-            if (
-                name not in numbers
-                and name.isascii()
-                and name.isdigit()
-                and 0 < int(name[:20]) < 10 ** _DIGITS[kind]
-                and int(name) not in taken
-            ):
-                numbers[name] = int(name), "its id"
-                taken.add(int(name))
-        free = (number for number in itertools.count(1) if number not in taken)
-        for name, label in zip(
-            self._ids[kind], self._names.get(kind, self._ids[kind]), strict=True
-        ):
-            if name in wanted or name in given:
-                numbers[name] = numbers.get(name) or (next(free), "made up")
-                self._rows.append((kind, name, numbers[name][0], label, numbers[name][1]))
-        return {name: number for name, (number, _) in numbers.items()}
+    def of_stations(self, stops: Collection[str]) -> dict[str, int]:
+        """Give the number of each stop's station.
+
+        A mapping need not list stations: one whose stops all have the same number takes that.
+        """
+        within = defaultdict(set)
+        for stop, number in self.given["stop"].items():
+            within[self._station_of[stop]].add(number)
+        implied = {station: min(each) for station, each in within.items() if len(each) == 1}
+        numbers = self.of("station", {self._station_of[stop] for stop in stops}, implied)
+        return {stop: numbers[self._station_of[stop]] for stop in stops}
+
+    def control_centre(self) -> int:
+        """Give the code of the control centre that runs the feeders."""
+        kind = "control_centre"
+        number = self.given[kind].get(_OWN_CENTRE, 1)
+        source = _GIVEN if self.given[kind] else "assumed"
+        self._entries.append(
+            _Entry(kind, _OWN_CENTRE, number, self._names[kind][_OWN_CENTRE], source)
+        )
+        return number
 
     def table(self) -> pa.Table:
         """Give the mapping that was used, ready to be edited and read again."""
-        names = ("kind", "id", "number", "name", "source")
-        return pa.table({name: [row[at] for row in self._rows] for at, name in enumerate(names)})
+        return pa.Table.from_pylist(list(map(asdict, self._entries)))
 
     def notes(self, place: Path) -> list[str]:
-        """Say which numbers were made up."""
-        made_up = [
-            f"{kind} {name} = {number}"
-            for kind, name, number, _, source in self._rows
-            if source == "made up"
-        ]
-        return [
-            f"{count(len(made_up), 'id')} had no number and got a made-up one "
-            f"({listed(made_up, most=4)}). Put your system's numbers in {place} and export again "
-            "before importing."
-        ] * bool(made_up)
+        """Say which numbers were made up, and which of the planner's are out of range."""
+
+        def some(entries: list[_Entry]) -> str:
+            return listed((f"{each.kind} {each.id} = {each.number}" for each in entries), most=4)
+
+        notes = []
+        if made_up := [each for each in self._entries if each.source == _MADE_UP]:
+            notes.append(
+                f"{count(len(made_up), 'id')} had no number and got a made-up one "
+                f"({some(made_up)}). Put your system's numbers in {place} and export again "
+                "before importing."
+            )
+        if wide := [each for each in self._entries if each.number > _RANGES[each.kind].most]:
+            notes.append(
+                f"{place}: {count(len(wide), 'number')} above the range of VDV 452, which is 999 "
+                f"for routes and day types and 999,999 for stops, but used as given ({some(wide)})."
+            )
+        return notes
+
+
+def _read(path: Path, names: dict[str, dict[str, str]]) -> dict[str, dict[str, int]]:
+    """Give the mapping file's numbers, by kind and id."""
+    table = read_table(File.at(path, str(path)), dict.fromkeys(("kind", "id", "number"), ()))
+    table.require("kind", "id", "number")
+    ids = {kind: _known_ids(table["id"], list(known)) for kind, known in names.items()}
+    kinds = {heading_key(kind): kind for kind in _RANGES} | {"line": "route"}
+    given: dict[str, dict[str, int]] = {kind: {} for kind in _RANGES}
+    for row, number in enumerate(table["number"].convert(values.whole_numbers).tolist()):
+        typed = {column: table[column].at(row) for column in ("kind", "id", "number")}
+        if not (kind := kinds.get(heading_key(typed["kind"]))):
+            raise table.error(row, f"kind is '{typed['kind']}'; write {listed(_RANGES, 'or')}.")
+        if not (name := ids[kind][row]):
+            raise table.error(row, f"there is no {kind} '{typed['id']}'; use {_ID_HINTS[kind]}.")
+        if not 0 < number <= _RANGES[kind].widest:
+            raise table.error(
+                row,
+                f"number is '{typed['number']}'; it must be a whole number from 1 to "
+                f"{_RANGES[kind].most:,}.",
+            )
+        if given[kind].setdefault(name, number) != number:
+            raise table.error(row, f"{kind} '{typed['id']}' has two numbers; keep one.")
+    return given
+
+
+def _known_ids(typed: Column, known: list[str]) -> list[str]:
+    """Give the id that each row means, or "". It may have a spreadsheet's leading apostrophe."""
+    bare = Column(
+        typed.codes, values.as_text(t.removeprefix("'") for t in typed.values.to_pylist())
+    )
+    found = np.maximum(match_ids(typed, known), match_ids(bare, known))
+    return [known[at] if at >= 0 else "" for at in found.tolist()]

@@ -1,6 +1,5 @@
 """A workbook: summary, dispatcher's sheets, rules and assumptions."""
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,11 +14,12 @@ from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.policies import POLICY_NAMES
+from gtfshold.exports.day_types import day_types
 from gtfshold.exports.job import Job
+from gtfshold.exports.xml_text import writable
 from gtfshold.wording import listed, long_date
 
 _MOST_ROWS = 1_048_575
-_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _BOLD, _WRAP = Font(bold=True), Alignment(wrap_text=True, vertical="top")
 
 
@@ -37,15 +37,21 @@ def write(job: Job) -> int:
         raise GtfsholdError(
             f"{len(rules):,} rules do not fit on a worksheet; export fewer kinds or dates."
         )
+    days = {date: _days_like(date, each) for date, each in day_types(job.source, job.notes).items()}
     book = Workbook(write_only=True)
     book.properties.creator = "gtfshold"
-    _add(book, "Summary", _summary(stored, rules, job.kinds), [42, 30, 20, 20, 20])
-    _add(book, "Dispatcher sheets", _sheets(stored, _edited_sheets(job)), [125], wrap=True)
+    _add(book, "Summary", _summary(stored, rules, job.kinds, days), [42, 30, 20, 20, 20])
+    _add(book, "Dispatcher sheets", _sheets(stored, _edited_sheets(job), days), [125], wrap=True)
     _add_rules(book, rules)
     _add(book, "Assumptions", _assumptions(stored), [28, 18, 95], wrap=True)
     with job.open() as out:
         book.save(out)
     return len(rules)
+
+
+def _days_like(date: str, types: list[str]) -> str:
+    """Write "weekdays and Saturdays like Tuesday 2026-01-06"."""
+    return f"{listed(f'{day_type}s' for day_type in types)} like {long_date(date)}"
 
 
 def _edited_sheets(job: Job) -> list[Sheet]:
@@ -91,7 +97,7 @@ def _add(
     def cell(value: Any, bold: bool) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) else value
-        made = WriteOnlyCell(sheet, _UNWRITABLE.sub("\ufffd", value))
+        made = WriteOnlyCell(sheet, writable(value))
         made.data_type = "s"  # Never a formula,
         made.quotePrefix = value.startswith(("=", "+", "-", "@"))  # even once it is edited.
         if wrap:
@@ -106,7 +112,9 @@ def _add(
         sheet.append([cell(value, isinstance(row, _Heading)) for value in row])
 
 
-def _summary(stored: Stored, rules: pd.DataFrame, kinds: Sequence[str]) -> Iterable[Sequence[Any]]:
+def _summary(
+    stored: Stored, rules: pd.DataFrame, kinds: Sequence[str], days: dict[str, str]
+) -> Iterable[Sequence[Any]]:
     about = stored.about
     yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
     yield [
@@ -119,6 +127,7 @@ def _summary(stored: Stored, rules: pd.DataFrame, kinds: Sequence[str]) -> Itera
     if about["no_banks"]:
         yield [about["no_banks"]]
         return
+    yield [f"It covers {'; '.join(days.values())}."]
     yield []
     yield _Heading(
         [
@@ -149,7 +158,7 @@ def _summary(stored: Stored, rules: pd.DataFrame, kinds: Sequence[str]) -> Itera
         ]
 
 
-def _sheets(stored: Stored, sheets: list[Sheet]) -> Iterable[Sequence[Any]]:
+def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterable[Sequence[Any]]:
     names = stored.frame("hubs").set_index("hub_id")["hub_name"]
     yield [HOW_TO_READ]
     yield [
@@ -159,7 +168,7 @@ def _sheets(stored: Stored, sheets: list[Sheet]) -> Iterable[Sequence[Any]]:
     for sheet in sheets:
         if sheet.orders or sheet.exceptions:
             yield []
-            yield _Heading([f"{names[sheet.hub_id]}: days like {long_date(sheet.date)}"])
+            yield _Heading([f"{names[sheet.hub_id]}: {days[sheet.date]}"])
             yield from ([order] for order in sheet.orders)
             yield from (
                 [f"Exception. {order}" if sheet.orders else order] for order in sheet.exceptions
