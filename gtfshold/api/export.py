@@ -40,10 +40,11 @@ def export(
     codespace: str | None = None,
     force: bool = False,
 ) -> Export:
-    """Write the holds above 0 as "gtfs", "netex", "vdv452" or "xlsx". See docs/exports.md.
+    """Write the rules, with the planner's edits, for another system. See docs/exports.md.
 
     Args:
         analysis: An :class:`Analysis`, or the folder of one.
+        format: "gtfs", "netex", "vdv452", "xlsx", "geojson" or "graphml".
         out: The file to write; for "vdv452", a folder.
         kinds: The connections to cover; by default, "declared" and "pulse".
         rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.

@@ -35,6 +35,8 @@ FORMATS = {
     "netex": Format(options=("codespace",)),
     "vdv452": Format(is_folder=True, options=("mapping",)),
     "xlsx": Format(),
+    "geojson": Format(),
+    "graphml": Format(),
 }
 
 

@@ -76,6 +76,13 @@ def _shortened(varied: pd.DataFrame) -> str:
     )
 
 
+def figures_predate_edits(rules: pd.DataFrame) -> list[str]:
+    """Say, if there are edits, that the modelled figures beside them have not changed."""
+    if not rules["edited"].any():
+        return []
+    return ["Chances of a miss and savings are for the holds as computed, before your edits."]
+
+
 def unanalysed_trips(source: Source) -> list[str]:
     """Say which of the feed's trips run on none of the analysed dates."""
     timetable = source.timetable

@@ -1,9 +1,13 @@
 import csv
 import io
+import subprocess
+import sys
 import tarfile
 from collections import Counter
 
+import geopandas
 import gtfs_guru
+import networkx as nx
 import openpyxl
 import pandas as pd
 import pytest
@@ -11,8 +15,9 @@ from lxml import etree
 
 import gtfshold
 from gtfshold import GtfsholdError
+from gtfshold.exports.formats import FORMATS
 from tests.test_real_feeds import OTHERS, PULSES
-from tests.towns import QUILLFORD, TUESDAY, Sketch, files_of, frame, run, zipped
+from tests.towns import QUILLFORD, ROOT, TUESDAY, Sketch, files_of, frame, run, zipped
 
 KEY = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
 ALL = ["declared", "pulse", "meet"]
@@ -36,6 +41,12 @@ def odd_town(folder):
     town.run("008", NAMES[0], f"a1@7:30 {NAMES[1]}@7:56 {NAMES[0]}@7:58")
     town.run("é;1", NAMES[1], f"{NAMES[0]}@8:00 b1@8:20", trip_headsign=NAMES[1])
     return town.transfer(NAMES[0], NAMES[0], 1)
+
+
+def netex_town(folder, stop):
+    town = Sketch(folder).run("ATB:DatedServiceJourney:1", "A", f"a1@7:30 a2@7:55 {stop}@7:58")
+    town.run("ATB:ServiceJourney:2", "B", f"{stop}@8:00 b1@8:20")
+    return town.transfer(stop, stop, 1)
 
 
 def vdv_table(path):
@@ -115,14 +126,19 @@ def test_netex_passes_the_schema(real_data, real, quillford, tmp_path):
         ("corvallis", "20080930"),
         ("ctran-flex-2025", "20251007"),
     )
-    for analysis in (quillford, odd_town(tmp_path).analyze(), *(real(*feed) for feed in feeds)):
+    towns = odd_town(tmp_path), netex_town(tmp_path / "quay", "NSR:Quay:1")
+    for analysis in (
+        quillford,
+        *(town.analyze() for town in towns),
+        *(real(*feed) for feed in feeds),
+    ):
         result = gtfshold.export(analysis, "netex", tmp_path / "holds.xml", force=True)
         tree = etree.parse(tmp_path / "holds.xml")
         schema.assertValid(tree)
         assert len(tree.findall(".//{*}ServiceJourneyInterchange")) == result.holds
 
 
-def test_netex_tells_a_loops_two_calls_apart(quillford, tmp_path):
+def test_netex_tells_a_loops_two_passes_apart(quillford, tmp_path):
     gtfshold.export(quillford, "netex", tmp_path / "holds.xml")
     found = etree.parse(tmp_path / "holds.xml").findall(".//{*}ServiceJourneyInterchange")
     visits = {
@@ -137,10 +153,10 @@ def test_netex_tells_a_loops_two_calls_apart(quillford, tmp_path):
 def test_vdv_reads_back_and_takes_an_edited_mapping(folder, quillford, tmp_path):
     out = tmp_path / "vdv"
     assert "made-up" in run("export", folder, "--format", "vdv452", "-o", out).stderr
-    links, windows = (vdv_table(out / f"{name}.x10") for name in ("EINZELANSCHLUSS", "REC_UMS"))
+    lines, windows = (vdv_table(out / f"{name}.x10") for name in ("EINZELANSCHLUSS", "REC_UMS"))
     assert sorted(windows.MAX_VERZ_AUTO.astype(int)) == sorted(timed(quillford).max_hold_s)
-    assert links.EINAN_NR.is_unique
-    assert set(windows.EINAN_NR) == set(links.EINAN_NR)
+    assert lines.EINAN_NR.is_unique
+    assert set(windows.EINAN_NR) == set(lines.EINAN_NR)
     assert not windows.duplicated(["EINAN_NR", "TAGESART_NR", "UMS_BEGINN"]).any()
 
     mine = "Kind;ID;Number\nroute;R;900\n".encode("utf-16")
@@ -152,7 +168,7 @@ def test_vdv_reads_back_and_takes_an_edited_mapping(folder, quillford, tmp_path)
 
 def test_names_and_ids_stay_text_in_every_output(tmp_path):
     analysis = odd_town(tmp_path).analyze(out=tmp_path / "out")
-    for format in ("xlsx", "netex", "vdv452", "gtfs"):
+    for format in FORMATS:
         assert gtfshold.export(analysis, format, tmp_path / f"holds.{format}").holds == 1
     book = openpyxl.load_workbook(tmp_path / "holds.xlsx")
     cells = [cell for sheet in book for row in sheet for cell in row]
@@ -163,4 +179,43 @@ def test_names_and_ids_stay_text_in_every_output(tmp_path):
         assert not any(cell.startswith("=") for cell in frame(path.read_bytes()).to_numpy().ravel())
     assert not etree.parse(tmp_path / "holds.netex").findall(".//{*}b")
     assert NAMES[0] in vdv_table(tmp_path / "holds.vdv452/EINZELANSCHLUSS.x10").ANSCHLUSS_NAME[0]
+    assert set(nx.read_graphml(tmp_path / "holds.graphml")) == {"008", "é;1"}
+    assert set(NAMES) <= set(geopandas.read_file(tmp_path / "holds.geojson").name)
     assert NAMES[0] not in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+def test_every_format_takes_a_feed_with_no_banks(tmp_path):
+    analysis = Sketch(tmp_path).run("only", "A", "a@8:00 b@8:20").analyze()
+    for format in FORMATS:
+        result = gtfshold.export(analysis, format, tmp_path / f"holds.{format}")
+        assert result.holds == 0
+        assert "the export has no holds" in result.warnings[-1]
+
+
+def test_help_lists_every_format_without_importing_pandas():
+    command = [sys.executable, "-X", "importtime", "-m", "gtfshold", "export", "--help"]
+    shown = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, check=True)
+    assert "|".join(FORMATS) in shown.stdout
+    assert "click" in shown.stderr and "pandas" not in shown.stderr
+
+
+@pytest.mark.parametrize(
+    ("stop", "kept", "place"),
+    [
+        ("NSR:Quay:71184", False, "QuayRef"),
+        ("FR::StopPlace:4:FR1", False, "StopPlaceRef"),
+        ("IT:ITC1:ScheduledStopPoint:5", True, None),
+    ],
+)
+def test_netex_passes_no_other_id_off_as_a_stop_point_or_a_journey(stop, kept, place, tmp_path):
+    result = gtfshold.export(netex_town(tmp_path, stop).analyze(), "netex", tmp_path / "n.xml")
+    tree, notes = etree.parse(tmp_path / "n.xml"), " ".join(result.warnings)
+    ref = tree.find(".//{*}FromPointRef").get("ref")
+    assert ":ScheduledStopPoint:" in ref
+    assert (ref == stop) == kept == (stop not in notes)
+    if place:
+        assert tree.find(".//{*}ScheduledStopPointRef").get("ref") == ref
+        assert tree.find(f".//{{*}}{place}").get("ref") == stop
+    assert tree.find(".//{*}ToJourneyRef").get("ref") == "ATB:ServiceJourney:2"
+    assert tree.find(".//{*}FromJourneyRef").get("ref").startswith("ATB:ServiceJourney:")
+    assert "ATB:DatedServiceJourney:1" in notes
