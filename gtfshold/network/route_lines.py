@@ -15,7 +15,7 @@ from gtfshold.network.patterns import Patterns
 from gtfshold.wording import count, listed
 
 _NEAR_DEGREES = 0.01  # About a kilometre: most of a pattern's stops are this near its shape.
-_DETOUR_DEGREES = 0.2  # How far past its stops a shape may stray, besides their own extent.
+_DETOUR_DEGREES = 0.2  # How far past the network's farthest stops a shape may go.
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,13 @@ def route_lines(
     drawn = _busiest(patterns, most_a_route or len(patterns.route))
     shape_of, shapes, notes = _shapes(feed, timetable, patterns, drawn)
     positions = timetable.stops[["lon", "lat"]].to_numpy()[timetable.stop[patterns.row]]
+    area = _service_area(positions)
     lines: dict[tuple[int, str | int], RouteLine] = {}  # Patterns may share a shape.
     unusable = []
     for pattern, route in zip(drawn.tolist(), patterns.route[drawn].tolist(), strict=True):
         stops = positions[patterns.first[pattern] : patterns.first[pattern + 1]]
         stops, shape_id = stops[~np.isnan(stops[:, 0])], shape_of.get(pattern, "")
-        if shape_id in shapes and _serves(shapes[shape_id], stops):
+        if shape_id in shapes and _serves(shapes[shape_id], stops, area):
             lines[route, shape_id] = RouteLine(route, shapes[shape_id], follows_shape=True)
             continue
         if shape_id:
@@ -70,18 +71,22 @@ def _shapes(
     return dict(zip(usual["pattern"].tolist(), usual["shape"], strict=True)), shapes, []
 
 
-def _serves(shape: shapely.LineString, stops: Floats) -> bool:
-    """Tell a true shape from another route's, or from one with a position far astray."""
+def _service_area(positions: Floats) -> shapely.Polygon:
+    known = positions[~np.isnan(positions[:, 0])]
+    if not len(known):
+        return shapely.Polygon()
+    return shapely.box(*known.min(axis=0) - _DETOUR_DEGREES, *known.max(axis=0) + _DETOUR_DEGREES)
+
+
+def _serves(shape: shapely.LineString, stops: Floats, area: shapely.Polygon) -> bool:
+    """Tell a true shape from another route's, or from one with a position far astray.
+
+    It may go well past the pattern's own stops: short trips often have their whole line's shape.
+    """
     if not len(stops):
         return True
     some = shapely.points(stops[:: 1 + len(stops) // 8])
-    low, high = stops.min(axis=0), stops.max(axis=0)
-    west, south, east, north = shape.bounds
-    stray = max(*(low - (west, south)), *((east, north) - high))
-    return bool(
-        np.median(shapely.distance(shape, some)) <= _NEAR_DEGREES
-        and stray <= _DETOUR_DEGREES + (high - low).max()
-    )
+    return bool(np.median(shapely.distance(shape, some)) <= _NEAR_DEGREES and area.covers(shape))
 
 
 def _unusable_note(ids: list[str]) -> list[str]:

@@ -99,6 +99,18 @@ def test_a_broken_shape_gives_way_to_the_stops(shapes, tmp_path):
     assert "shapes.txt" in notes and "from stop to stop" in notes
 
 
+def test_a_short_trip_may_have_its_whole_lines_shape(tmp_path):
+    town = Sketch(tmp_path)
+    for stop, lon in (("a", -100), ("b", -99.9), ("c", -99)):
+        town.add("stops", stop_id=stop, stop_name=stop, stop_lat=45, stop_lon=lon)
+    town.run("short", "A", "a@8:00 b@8:20", shape_id="s").run(
+        "long", "A", "a@9:00 c@10:30", shape_id="s"
+    )
+    (town.path() / "shapes.txt").write_text(f"{HEADER}s,45,-100,1\ns,45,-99,2\n")
+    gtfshold.export(gtfshold.analyze(town.folder), "geojson", tmp_path / "g.geojson")
+    assert geopandas.read_file(tmp_path / "g.geojson").follows_shapes.tolist() == [True]
+
+
 def test_a_line_is_cut_at_the_antimeridian(tmp_path):
     line, _ = route_line(tmp_path, None, [[179.9, -16.8], [-179.7, -16.4]])
     assert line == [[[179.9, -16.8], [180, -16.7]], [[-180, -16.7], [-179.7, -16.4]]]
