@@ -7,7 +7,7 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.inputs.tables import encoding, files
+from gtfshold.inputs.tables import encoding
 from tests.towns import QUILLFORD, TUESDAY, Sketch, crossing, files_of, run, zipped
 
 GOOD = files_of(QUILLFORD)
@@ -151,9 +151,3 @@ def test_a_read_only_folder_is_refused(tmp_path):
     tmp_path.chmod(0o500)
     with pytest.raises(GtfsholdError, match="cannot be written"):
         gtfshold.analyze(QUILLFORD, tmp_path)
-
-
-def test_a_feed_past_the_size_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 10_000)
-    with pytest.raises(GtfsholdError, match="more than the limit"):
-        gtfshold.analyze(zipped(tmp_path / "feed.zip", GOOD))

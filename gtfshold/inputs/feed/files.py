@@ -134,7 +134,7 @@ def _search(
     if not homes and len(zips) == 1 and depth < 2:
         inner = zips[0]
         if archive:  # Seeking in a packed stream is slow, so unpack the inner zip once.
-            inner = File(inner.name, partial(io.BytesIO, inner.read()))
+            inner = File.holding(inner.read(), inner.name)
         return _search(label, location, zip_files(inner), archive or inner, depth + 1)
     if len(choices := sorted(map(str, homes)) or [file.name for file in zips]) > 1:
         raise GtfsholdError(

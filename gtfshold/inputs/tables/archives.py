@@ -1,15 +1,14 @@
 """Listing the data files at a path: one file, or all those in a folder, a zip or a tar."""
 
-import io
 import os
 import tarfile
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import refuse_address
-from gtfshold.inputs.tables.files import File, check_size, folder_files, is_clutter, zip_files
+from gtfshold.inputs.tables.files import File, folder_files, is_clutter, zip_files
+from gtfshold.inputs.tables.limits import check_room, check_size
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _NOT_DATA = (".md", ".pdf", ".doc", ".docx", ".html", ".json", ".toml", ".log", ".png", ".jpg")
@@ -45,20 +44,22 @@ def _unpacked(file: File) -> Iterator[File]:
         inside = zip_files(file)
         is_workbook = any(member.name == "[Content_Types].xml" for member in inside)
         yield from [file] if is_workbook else inside
-    elif head.startswith((b"\xfd7zXZ", b"BZh")) or _is_tar(file):
-        total = 0
-        with file.open() as stream, tarfile.open(fileobj=stream, mode="r|*") as archive:
-            for member in archive:
-                check_size(total := total + member.size, file.name)
-                name = member.name.removeprefix("./")
-                if (
-                    member.isfile()
-                    and not is_clutter(name)
-                    and (data := archive.extractfile(member))
-                ):
-                    yield File(name, partial(io.BytesIO, data.read()))
+    elif _is_tar(file):
+        yield from _tar_files(file)
     else:
         yield file
+
+
+def _tar_files(file: File) -> Iterator[File]:
+    """A packed tar can only be read from start to end, so each file is held in memory in turn."""
+    total = 0
+    with file.unpacked() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
+        for member in archive:
+            check_size(total := total + member.size, file.name)
+            name = member.name.removeprefix("./")
+            if member.isfile() and not is_clutter(name) and (data := archive.extractfile(member)):
+                check_room(3 * member.size, file.name)
+                yield File.holding(data.read(), name)
 
 
 def _is_tar(file: File) -> bool:

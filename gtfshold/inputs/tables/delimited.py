@@ -15,12 +15,14 @@ import pyarrow.csv
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.encoding import wide_encoding
-from gtfshold.inputs.tables.files import File, check_size
+from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import TOP_ROWS, Headings
+from gtfshold.inputs.tables.limits import check_room, check_size
 
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())
 _BLOCK_BYTES = 1 << 23
+_BYTES_TO_PARSE_A_VALUE = 16
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # How an .xls file starts.
 
 
@@ -127,6 +129,8 @@ def _split_regular(
     kept = [names[column] for column in wanted]
 
     def parse(block: bytes, skip: int) -> list[pa.ChunkedArray]:
+        lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        check_room(_BYTES_TO_PARSE_A_VALUE * lines * len(kept), file.name)
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(
@@ -138,7 +142,6 @@ def _split_regular(
             ),
         )
         last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
-        lines = np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
         if table.num_rows + skip != lines or last_line.count(b'"') % 2:
             raise pa.ArrowInvalid("rows and lines differ")
         coded: list[pa.ChunkedArray] = []
@@ -150,12 +153,14 @@ def _split_regular(
 
     # Two threads parse while this one unpacks; a short queue keeps memory flat.
     waiting: deque[Future[list[pa.ChunkedArray]]] = deque()
-    parts = []
+    parts, held = [], 0
     with ThreadPoolExecutor(2) as pool:
         for number, block in enumerate(_blocks(file)):
             waiting.append(pool.submit(parse, block, 0 if number else skip))
             if len(waiting) > 2:
                 parts.append(waiting.popleft().result())
+                held += sum(column.nbytes for column in parts[-1])
+                check_room(2 * held, file.name)  # For joining the parts.
         parts += [future.result() for future in waiting]
     return [
         pa.chunked_array([c for p in parts for c in p[at].chunks], CODED) for at in range(len(kept))
@@ -168,7 +173,7 @@ def _split_irregular(
     rows = itertools.islice(_rows(_lines(_blocks(file)), delimiter, file.name), skip, None)
     chunks: list[list[pa.Array]] = [[] for _ in wanted]
     too_long: list[int] = []
-    numbered = enumerate(rows)
+    numbered, held = enumerate(rows), 0
     while batch := list(itertools.islice(numbered, 50_000)):
         for number, row in batch:
             whole = "".join(row)
@@ -181,6 +186,8 @@ def _split_irregular(
         for column, chunk in zip(wanted, chunks, strict=True):
             values = [row[column].encode("utf-8", "surrogateescape") for _, row in batch]
             chunk.append(pa.array(values, pa.binary()).dictionary_encode())
+            held += chunk[-1].nbytes
+        check_room(2 * held, file.name)
     return [pa.chunked_array(chunk, CODED) for chunk in chunks], too_long
 
 

@@ -7,17 +7,17 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import refuse_address
-from gtfshold.inputs.tables.unzipping import Inflater
-
-MAX_UNPACKED_BYTES = 20 * 10**9
+from gtfshold.inputs.tables import unpacking
+from gtfshold.inputs.tables.limits import check_room, check_size
+from gtfshold.inputs.tables.unzipping import open_member
 
 DAMAGE = (
     zipfile.BadZipFile,
@@ -33,17 +33,30 @@ DAMAGE = (
 
 @dataclass(frozen=True)
 class File:
-    """A file on disk, in an archive or in memory, which can be opened any number of times."""
+    """A file on disk, in an archive or in memory, which can be opened any number of times.
+
+    Attributes:
+        size: How many bytes are stored, or 0 if that is not known.
+    """
 
     name: str
     opener: Callable[[], AbstractContextManager[IO[bytes]]]
     stated_crc: int | None = None
+    size: int = 0
 
     @classmethod
     def at(cls, path: Path, name: str = "") -> "File":
         """Refer to a file on disk."""
         refuse_address(path)
-        return cls(name or path.name, lambda: path.open("rb"))
+        size = 0
+        with suppress(OSError):  # Opening it will say why.
+            size = path.stat().st_size
+        return cls(name or path.name, lambda: path.open("rb"), size=size)
+
+    @classmethod
+    def holding(cls, data: bytes, name: str) -> "File":
+        """Refer to some bytes in memory."""
+        return cls(name, partial(io.BytesIO, data), size=len(data))
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -53,13 +66,15 @@ class File:
 
     @contextmanager
     def unpacked(self) -> Iterator[IO[bytes]]:
-        """Open the bytes, undoing gzip if it was used."""
-        packed = self.read(2) == b"\x1f\x8b"
+        """Open the bytes, undoing gzip, bzip2 or xz if it was used."""
+        head = self.read(unpacking.HEAD_BYTES)
         with self.open() as stream:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if packed else stream
+            yield unpacking.unpacked(stream, head, self.name, self.size)
 
     def read(self, size: int = -1) -> bytes:
         """Give the stored bytes, or the first ``size`` of them."""
+        if size < 0:
+            check_room(2 * self.size, self.name)
         with self.open() as stream:
             return stream.read(size)
 
@@ -90,15 +105,6 @@ def reading(name: object) -> Iterator[None]:
             f"{name} cannot be read ({error.strerror or error}); check that it is a whole file "
             "that you may open, and that no other program has it locked."
         ) from None
-
-
-def check_size(size: int, name: object) -> None:
-    """Refuse input that unpacks to more than the limit."""
-    if size > MAX_UNPACKED_BYTES:
-        raise GtfsholdError(
-            f"{name} unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e9:g} GB; cut it "
-            "down to your region or period first."
-        )
 
 
 def is_clutter(name: str) -> bool:
@@ -141,18 +147,14 @@ def zip_files(archive: File) -> list[File]:
 
     @contextmanager
     def member(entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-        with archive.open() as stream:
-            # Other files may need to seek.
-            text = entry.filename.lower().endswith((".txt", ".csv"))
-            if text and entry.compress_type == zipfile.ZIP_DEFLATED:
-                yield io.BufferedReader(Inflater(stream, entry))
-            else:
-                with zipfile.ZipFile(stream).open(entry) as inner:
-                    yield inner
+        with archive.open() as stream, open_member(stream, entry, archive.name) as inner:
+            yield inner
 
     named = {entry.filename.replace("\\", "/").removeprefix("./"): entry for entry in entries}
     return [
-        File(name, partial(member, e), e.CRC) for name, e in named.items() if not is_clutter(name)
+        File(name, partial(member, e), e.CRC, e.file_size)
+        for name, e in named.items()
+        if not is_clutter(name)
     ]
 
 

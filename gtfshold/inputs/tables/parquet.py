@@ -9,6 +9,9 @@ import pyarrow as pa
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import Header
+from gtfshold.inputs.tables.limits import check_room
+
+_BYTES_A_ROW = 64  # While one column is turned into text.
 
 
 class Parquet:
@@ -23,6 +26,9 @@ class Parquet:
     def read(self, places: list[int]) -> list[pa.ChunkedArray]:
         """Give some columns as dictionary-coded text."""
         with self._opened() as parquet:
+            check_room(
+                parquet.metadata.num_rows * (_BYTES_A_ROW + 8 * len(places)), self._file.name
+            )
             names = [self.header.names[place] for place in places]
             return [_as_text(parquet.read([name], use_threads=False).column(0)) for name in names]
 
@@ -33,6 +39,8 @@ class Parquet:
         with self._file.open() as stream:
             try:
                 yield pyarrow.parquet.ParquetFile(stream)
+            except MemoryError:
+                raise
             except pa.ArrowException as error:
                 raise GtfsholdError(
                     f"{self._file.name} cannot be read as Parquet ({error}); save it again."

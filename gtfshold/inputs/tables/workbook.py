@@ -10,7 +10,12 @@ import pyarrow as pa
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.files import File, zip_files
 from gtfshold.inputs.tables.headings import Header, Headings
+from gtfshold.inputs.tables.limits import check_room
 from gtfshold.wording import gtfs_time
+
+# A full sheet of twenty columns is within both.
+_MOST_BYTES = 10**9
+_MOST_CELLS = 25 * 10**6
 
 
 @dataclass(frozen=True)
@@ -59,20 +64,37 @@ def _cells(file: File) -> list[tuple[str, list[list[str]]]]:
     """Give each sheet's title and rows."""
     import openpyxl
 
-    zip_files(file)  # Refuses a damaged or oversized one.
-    sheets = []
+    size = sum(member.size for member in zip_files(file))
+    if size > _MOST_BYTES:
+        raise _too_large(file)
+    check_room(3 * size, file.name)
+    sheets, cells = [], 0
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles, which are not read.
             book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
-                sheets.append((sheet.title, [list(map(_cell_text, row)) for row in sheet.values]))
+                rows: list[list[str]] = []
+                sheets.append((sheet.title, rows))
+                for row in sheet.values:  # Gaps take no room in the file, but do here.
+                    if (cells := cells + max(len(row), 10)) > _MOST_CELLS:
+                        raise _too_large(file)
+                    rows.append(list(map(_cell_text, row)))
+    except (GtfsholdError, MemoryError):
+        raise
     except Exception as error:  # openpyxl raises whatever its XML parser meets.
         raise GtfsholdError(
             f"{file.name} cannot be read as a workbook ({error}); save it as .xlsx or CSV."
         ) from None
     return sheets
+
+
+def _too_large(file: File) -> GtfsholdError:
+    return GtfsholdError(
+        f"{file.name} is over the limit for a workbook, of {_MOST_CELLS:,} cells and "
+        f"{_MOST_BYTES / 1e9:g} GB unpacked; save it as CSV."
+    )
 
 
 def _cell_text(value: object) -> str:
