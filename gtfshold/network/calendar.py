@@ -16,6 +16,9 @@ from gtfshold.inputs.feed.timetable import DAY_TYPES, WEEKDAYS, Timetable
 
 _DAY = dt.timedelta(days=1)
 _SURVEY_DAYS = 371  # How far past each change in calendar.txt dates are looked at.
+_STRAY_SHARE = 1 / 3  # Of a busy day's trips: less is a service that outlasts the rest of its feed.
+_AS_COMMON = 0.9  # Holidays alone make one day of the week this much rarer than another.
+_FILES = ("calendar.txt", "calendar_dates.txt")
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class Calendar:
         self._feed = gtfs_kit.Feed("km", calendar=self._weekly, calendar_dates=self._dated)
         self._service, self._names = pd.factorize(timetable.trips["service_id"])
         self._trips = np.bincount(self._service, minlength=len(self._names))
-        self._warnings = [warning for warning in timetable.warnings if "calendar" in warning]
+        self._warnings = [
+            text for text in timetable.warnings if text.split(":")[0].endswith(_FILES)
+        ]
         self._known: dict[dt.date, frozenset[int]] = {}
 
     def services(self, date: dt.date) -> frozenset[int]:
@@ -113,28 +118,33 @@ class Calendar:
         return groups
 
     def _ordinary(self, day_type: str) -> dt.date | None:
-        """Pick the commonest service of a day type, passing over holidays and thin spells."""
-        size = {
+        """Pick the timetable that runs on most days of a type.
+
+        Some feeds give each weekday, or each date, its own service_id for the same trips, so days
+        are first compared by their number of trips. Of numbers that are about as common, the one
+        nearest the median is taken.
+        """
+        trips = self._trips_by_date(day_type)
+        if not trips:
+            return None
+        days, median = Counter(trips.values()), np.median(list(trips.values()))
+        common = [size for size in days if days[size] >= _AS_COMMON * max(days.values())]
+        usual = min(common, key=lambda size: (abs(size - median), -days[size]))
+        dates = [date for date in trips if trips[date] == usual]
+        services = Counter(self._survey[date] for date in dates).most_common(1)[0][0]
+        return self._typical([date for date in dates if self._survey[date] == services])
+
+    def _trips_by_date(self, day_type: str) -> dict[dt.date, int]:
+        """Count each date's trips, passing over those on which only a stray service runs."""
+        trips = {
             date: int(self._trips[list(services)].sum())
             for date, services in self._survey.items()
             if DAY_TYPES[date.weekday()] == day_type
         }
-        if not size:
-            return None
-        busy = sorted(size.values(), reverse=True)[min(2, len(size) // 3)]
-        dates = [date for date in size if size[date] >= 0.85 * busy]
-        same_services = Counter(self._survey[date] for date in dates)
-        same_size = Counter(size[date] for date in dates)
-        middle = np.median([size[date] for date in dates])
-        best = max(
-            dates,
-            key=lambda d: (
-                same_services[self._survey[d]],
-                same_size[size[d]],
-                -abs(size[d] - middle),
-            ),
-        )
-        return self._typical([date for date in dates if self._survey[date] == self._survey[best]])
+        if not trips:
+            return {}
+        busy = sorted(trips.values(), reverse=True)[min(2, len(trips) // 3)]
+        return {date: size for date, size in trips.items() if size >= _STRAY_SHARE * busy}
 
     def _typical(self, dates: list[dt.date]) -> dt.date:
         """Of dates with the same services, pick the first with the usual days around it."""

@@ -5,8 +5,9 @@ import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.inputs.feed.files import open_feed
 from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.timetable import WEEKDAYS
 from gtfshold.network.calendar import Calendar
-from tests.towns import QUILLFORD, TARNWICK, crossing
+from tests.towns import QUILLFORD, TARNWICK, Sketch, crossing
 
 
 def test_the_default_dates_are_ordinary_ones(tmp_path):
@@ -45,3 +46,35 @@ def test_service_patterns_agree_with_gtfs_kit(real_data, name):
         for date in (day.alike[0], day.alike[-1]):
             running = set(theirs.get_trips(f"{date:%Y%m%d}").trip_id)
             assert ours == running & set(timetable.trips.trip_id)
+
+
+def weekday_of(town):
+    return Calendar(read_timetable(open_feed(town.path()))).choose([], every=False)[0].date
+
+
+def more_trips(town, service, trips, days=WEEKDAYS[:5], **span):
+    town.service(service, days)
+    town.tables["calendar"][-1] |= span
+    for number in range(trips):
+        town.run(f"{service}{number}", "C", f"c@{10 + number}:00 H@{10 + number}:20", service)
+    return town
+
+
+@pytest.mark.parametrize("trips", [1, 4, 8])
+def test_a_busier_friday_or_a_busier_month_is_not_the_ordinary_weekday(tmp_path, trips):
+    friday = more_trips(crossing(tmp_path), "friday", trips, ["friday"])
+    assert weekday_of(friday).weekday() < 4
+    january = more_trips(crossing(tmp_path), "january", trips, end_date=20260131)
+    assert weekday_of(january).month > 1
+
+
+def test_four_days_with_their_own_service_ids_outnumber_a_friday(tmp_path):
+    town = Sketch(tmp_path)
+    for day in WEEKDAYS[:4]:
+        more_trips(town, day, 3, [day], end_date=20261130)
+    assert weekday_of(more_trips(town, "friday", 4, ["friday"])).weekday() < 4
+
+
+def test_a_stray_service_that_outlasts_the_feed_is_not_the_ordinary_weekday(tmp_path):
+    town = more_trips(more_trips(Sketch(tmp_path), "stray", 1), "main", 9, end_date=20260131)
+    assert weekday_of(town).month == 1
