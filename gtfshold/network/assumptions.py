@@ -9,6 +9,7 @@ from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Override, Settings
+from gtfshold.network.hub_names import as_typed
 from gtfshold.network.hubs import Hubs
 from gtfshold.wording import suggestion
 
@@ -16,28 +17,23 @@ _OF_DEPARTURE = {"onboard", "max_hold_min", "last_trip_max_hold_min", "longest_w
 
 
 class Assumptions:
-    """Resolves the ids in the overrides once, then answers for whole arrays."""
+    """Resolves the ids in the overrides once, then answers for whole arrays.
+
+    Attributes:
+        timed_hubs: The hubs that the planner says are timed.
+    """
 
     def __init__(self, settings: Settings, timetable: Timetable, hubs: Hubs) -> None:
         self.settings = settings
         self._overrides: list[tuple[Override, Ints, Ints]] = []
-        routes = timetable.routes
+        self.timed_hubs = _hubs_named(
+            settings["timed_hubs"], timetable, hubs, f"{settings.name}, timed_hubs"
+        )
         for number, override in enumerate(settings.overrides, 1):
             where = f"{settings.name}, override {number}"
-            every_hub, every_route = np.arange(len(hubs.ids)), np.arange(len(routes))
-            hub_names = [
-                (hubs.ids, every_hub),
-                (timetable.stops["stop_id"].tolist(), hubs.of_stop),
-                (hubs.names, every_hub),
-            ]
-            route_names = [(routes[key].tolist(), every_route) for key in ("route_id", "name")]
-            self._overrides.append(
-                (
-                    override,
-                    _codes(override.hubs, hub_names, f"{where}: the feed has no hub or stop"),
-                    _codes(override.routes, route_names, f"{where}: the feed has no route"),
-                )
-            )
+            its_hubs = _hubs_named(override.hubs, timetable, hubs, where)
+            its_routes = _routes_named(override.routes, timetable, where)
+            self._overrides.append((override, its_hubs, its_routes))
 
     def overrides(
         self, keys: set[str], hub: Any, route: Ints, time_s: Ints
@@ -92,13 +88,26 @@ class Assumptions:
         return float(max([self.settings[key], *local]))
 
 
+def _hubs_named(wanted: list[str], timetable: Timetable, hubs: Hubs, where: str) -> Ints:
+    every = np.arange(len(hubs.ids))
+    by_stop = timetable.stops["stop_id"].tolist() if wanted else [], hubs.of_stop
+    namings = [(hubs.ids, every), by_stop, (hubs.names, every)]
+    return _codes(wanted, namings, f"{where}: the feed has no hub or stop")
+
+
+def _routes_named(wanted: list[str], timetable: Timetable, where: str) -> Ints:
+    routes = timetable.routes
+    namings = [(routes[key].tolist(), np.arange(len(routes))) for key in ("route_id", "name")]
+    return _codes(wanted, namings, f"{where}: the feed has no route")
+
+
 def _codes(wanted: list[str], namings: Sequence[tuple[list[str], Ints]], problem: str) -> Ints:
     """Look each name up in the first naming that knows it."""
     found: list[int] = []
-    for name in wanted:
+    for name in map(as_typed, wanted):
         for names, codes in namings:
-            if hits := [int(codes[at]) for at, other in enumerate(names) if other == name]:
-                found += hits
+            if hits := [at for at, other in enumerate(names) if as_typed(other) == name]:
+                found += codes[hits].tolist()
                 break
         else:
             choices = [other for names, _ in namings for other in names]

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 
 _WORD, _WORDY = re.compile("[A-Za-z0-9]+"), re.compile("[a-z]{3}")
+_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
 _BAY = re.compile(
     r"[\s,:(–-]+((bay|gate|platform|stand|berth|track|dock|stop)\s*#?\s*\w{1,2}"
     r"|arriv(e|als?)|depart(ures?)?)\)?$",
@@ -14,7 +15,15 @@ _BAY = re.compile(
 
 def hub_name(stop_name: str) -> str:
     """Name a hub after its main stop, less any "Bay 2" or "Arrivals"."""
-    return _BAY.sub("", stop_name) or stop_name
+    name = as_typed(stop_name)
+    return _BAY.sub("", name) or name
+
+
+def as_typed(name: str) -> str:
+    """Give a name as someone would type it: plain single spaces, and nothing invisible."""
+    if not name.isascii():
+        name = unicodedata.normalize("NFC", _INVISIBLE.sub("", name))
+    return " ".join(name.split())
 
 
 def hub_ids(names: list[str], stop_ids: list[str]) -> list[str]:

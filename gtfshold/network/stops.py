@@ -6,6 +6,7 @@ import pandas as pd
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.network.hub_names import as_typed
 from gtfshold.wording import suggestion
 
 
@@ -21,7 +22,9 @@ def stop_codes(ids: list[str], timetable: Timetable, where: str) -> Ints:
     codes = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(ids)) if ids else []
     for name, code in zip(ids, codes, strict=True):
         if code < 0:
-            by_name = timetable.stops.loc[timetable.stops["stop_name"] == name, "stop_id"]
+            by_name = timetable.stops.loc[
+                timetable.stops["stop_name"].map(as_typed) == as_typed(name), "stop_id"
+            ]
             hint = f" Did you mean its stop_id, '{by_name.iloc[0]}'?" if len(by_name) else ""
             raise GtfsholdError(
                 f"{where}: the feed has no stop_id '{name}'."

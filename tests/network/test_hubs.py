@@ -64,3 +64,17 @@ def test_a_hub_takes_its_neighbours_and_the_stops_across_the_street_from_those(t
     hubs = dict(zip(network.timetable.stops.stop_id, network.hubs.of_stop, strict=True))
     assert [s for s in places_km if hubs[s] == hubs["main"]] == ["main", "near", "across", "west"]
     assert network.hubs.weight[hubs["beyond"]] == 1 + 3  # One route, which ends there.
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "  ", " \u200b"])
+def test_an_odd_space_in_a_hubs_name_reads_and_matches_as_a_plain_one(tmp_path, space):
+    town = bays(tmp_path, 0.01)
+    for stop in town.tables["stops"][:2]:
+        stop["stop_name"] = f"Town{space}Centre{space}Bay{space}2"
+    for typed in ("Town Centre", f"Town{space}Centre"):
+        rule = town.analyze(config={"override": [{"hub": typed, "onboard": 7}]}).rules.iloc[0]
+        assert (rule.hub_name, rule.hub_id, rule.onboard_riders) == (
+            "Town Centre",
+            "town-centre",
+            7,
+        )
