@@ -64,7 +64,7 @@ def describe_changes(
         to_trip=to_trip,
     )
     transfer = network.transfers.applying(ends)
-    walk_s, walk_source = _walk(network, ends, departures.time_s)
+    walk_s, walk_source = _walk(network, ends, transfer, departures.time_s)
     return Changes(
         **ends.columns(),
         from_day_trip=arrivals.day_trip,
@@ -89,12 +89,11 @@ def first_of_each(*keys: Ints) -> Bools:
     return first
 
 
-def _walk(network: Network, ends: Ends, departure_s: Ints) -> tuple[Ints, Ints]:
-    """Give each walk and its source: the settings, else transfers.txt, else the distance."""
+def _walk(network: Network, ends: Ends, transfer: Ints, departure_s: Ints) -> tuple[Ints, Ints]:
+    """Give each walk and its source: the settings, else the row that applies, else the distance."""
     hubs, assumed = network.hubs, network.assumed
     set_s = 60 * assumed("walk_min", hubs.of_stop[ends.to_stop], ends.to_route, departure_s)
-    with_time = network.transfers.take(network.transfers.min_s >= 0)
-    stated_s = np.append(with_time.min_s, -1)[with_time.applying(ends)]
+    stated_s = np.append(network.transfers.min_s, -1)[transfer]
     metres = geometry.metres(hubs.where[ends.from_stop], hubs.where[ends.to_stop])
     measured_s = np.nan_to_num(metres / assumed.settings["walk_speed_m_s"], nan=UNKNOWN_WALK_S)
     measured_s[ends.from_stop == ends.to_stop] = 0

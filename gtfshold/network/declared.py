@@ -39,9 +39,28 @@ def find_declared(network: Network, day_trips: DayTrips, vehicle: Ints) -> Decla
     by_clock = _by_clock(network, day_trips, np.flatnonzero(timed & ~paired), vehicle)
     both = Changes.stacked([by_trips, by_clock])
     back = np.concatenate([np.zeros(len(by_trips), dtype=bool), _leads_back(network, by_clock)])
-    once = first_of_each(both.day_trip_pair, both.from_row, both.to_row)
-    why = "the trips do not both call at the stops named, or run only by headway"
+    once = _once_at_each_hub(network, both)
+    why = "the trips do not let riders off and on at the stops named, or run only by headway"
     return Declared(both.take(once), back[once], set_aside(unserved, why))
+
+
+def _once_at_each_hub(network: Network, found: Changes) -> Ints:
+    """Where a bus makes several stops at a station, keep those at which it would wait."""
+    arriving = network.hub_stop(found.from_trip, found.from_row)
+    departing = network.hub_stop(found.to_trip, found.to_row)
+    order = np.argsort(_unusual_stops(network, found), kind="stable")
+    keys = found.day_trip_pair, arriving, departing
+    return np.sort(order[first_of_each(*(key[order] for key in keys))])
+
+
+def _unusual_stops(network: Network, found: Changes) -> Ints:
+    """Give 0 for the stops that stand for the two hub stops, and more for others there."""
+    first, hub_stops = network.timetable.first, network.hub_stops
+    arrive = hub_stops.arrive[network.hub_stop(found.from_trip, found.from_row)]
+    depart = hub_stops.depart[network.hub_stop(found.to_trip, found.to_row)]
+    other_arrival = found.from_row != first[found.from_trip] + arrive
+    other_departure = found.to_row != first[found.to_trip] + depart
+    return np.asarray(2 * other_departure + other_arrival)
 
 
 def set_aside(lines: list[int], why: str) -> list[str]:
@@ -66,10 +85,12 @@ def _by_named_trips(
     )
     found = describe_changes(network, day_trips, arrivals.take(arrival), departures.take(departure))
     line = rows.line[arrivals.place[arrival]]
-    found = found.take(_closest_fits(network, found, line))
+    fitting = np.flatnonzero(found.type == TIMED)  # A more specific row may say otherwise.
+    fitting = fitting[_once_at_each_hub(network, found.take(fitting))]
+    found = found.take(fitting[_closest_fits(network, found.take(fitting), line[fitting])])
     running = day_trips.trip[day_trips.day == 0]
     both_run = np.isin(rows.from_trip, running) & np.isin(rows.to_trip, running)
-    return found.take(found.type == TIMED), np.setdiff1d(rows.line[both_run], line).tolist()
+    return found, np.setdiff1d(rows.line[both_run], line).tolist()
 
 
 def _closest_fits(network: Network, found: Changes, line: Ints) -> Ints:

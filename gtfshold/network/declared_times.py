@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Bools, Ints, join, matches
+from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import PassingTimes
@@ -18,7 +19,7 @@ def declared_arrivals(network: Network, day_trips: DayTrips, rows: Transfers) ->
         route=rows.from_route,
         trip=rows.from_trip,
         times=network.timetable.arrival,
-        possible=network.patterns.positions() > 0,
+        possible=(network.patterns.positions() > 0) & _allows(network, NO_DROP_OFF),
         allowed=network.hub_stops.alights,
     )
     return _passing_times(network, day_trips, side)
@@ -31,11 +32,15 @@ def declared_departures(network: Network, day_trips: DayTrips, rows: Transfers) 
         route=rows.to_route,
         trip=rows.to_trip,
         times=network.timetable.departure,
-        possible=np.roll(network.patterns.positions() > 0, -1),
+        possible=np.roll(network.patterns.positions() > 0, -1) & _allows(network, NO_PICKUP),
         allowed=network.hub_stops.boards,
     )
     departures = _passing_times(network, day_trips, side)
     return departures.take(day_trips.day[departures.day_trip] == 0)
+
+
+def _allows(network: Network, ban: int) -> Bools:
+    return network.timetable.flags[network.patterns.row] & ban == 0
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,8 @@ class _Side:
     Attributes:
         stop, route, trip: What each row names, or -1.
         times: The arrival or departure of every stop time.
-        possible: For each place of a pattern, whether a bus arrives there (or departs).
-        allowed: For each hub stop, whether riders may get off (or on).
+        possible: For each place of a pattern, whether riders can get off there (or on).
+        allowed: For each hub stop, the same.
     """
 
     stop: Ints
