@@ -14,6 +14,7 @@ from gtfshold.network.chance import Timing
 from gtfshold.network.changes import WALK_SOURCES, first_of_each
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.declared import Declared, find_declared
+from gtfshold.network.hub_stops import NO_TIMEPOINT
 from gtfshold.network.inferred_blocks import infer_blocks
 from gtfshold.network.interchanges import find_interchanges
 from gtfshold.network.network import Network
@@ -39,7 +40,7 @@ class Day:
             ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``; ``hub``, ``arrival_s``,
             ``departure_s``, ``walk_s``, ``walk_source`` (as text), ``tau_s``, ``last_trip`` and
             ``back``, all as in :class:`Candidates`; ``bank``, ``bank_s`` (its time) and ``kind``
-            (a place in ``KINDS``).
+            (a place in ``KINDS``); and ``approximate``, true if the departure is at no timepoint.
         chance: For each hub, how often random timing does as well.
         too_frequent: How many departures were passed over for their short headway.
     """
@@ -83,7 +84,7 @@ class Connector:
             following=blocks.following,
             layover_s=layover_s(network.timetable, network.hubs, day_trips, blocks.following),
             inferred=~blocks.stated,
-            connections=_in_banks(found, timing.result()),
+            connections=_in_banks(network, found, timing.result()),
             chance=timing.result().chance,
             too_frequent=too_frequent,
             warnings=declared.warnings + blocks.warnings(),
@@ -146,7 +147,7 @@ def _without_turning_round(
     return blocks, found.take(~may_turn | (blocks.following[feeder] != onward))
 
 
-def _in_banks(found: Candidates, timing: Timing) -> pd.DataFrame:
+def _in_banks(network: Network, found: Candidates, timing: Timing) -> pd.DataFrame:
     """Give :attr:`Day.connections`."""
     by_arrival = found.from_row, found.from_day_trip, found.arrival_s
     found = found.take(
@@ -158,6 +159,7 @@ def _in_banks(found: Candidates, timing: Timing) -> pd.DataFrame:
     table = pd.DataFrame(found.columns()).drop(columns=["by_chance", "waits", "transfer", "type"])
     return table.assign(
         walk_source=pd.Categorical.from_codes(found.walk_source, pd.Index(WALK_SOURCES)),
+        approximate=network.timetable.flags[found.to_row] & NO_TIMEPOINT > 0,
         bank=bank,
         bank_s=banks.time_s[bank],
         kind=np.select([found.type == TIMED, pulse[bank]], [_DECLARED, _PULSE], _MEET),

@@ -7,13 +7,14 @@ import numpy as np
 
 from gtfshold import geometry
 from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, matches, opens_group
-from gtfshold.inputs.feed.timetable import ESTIMATED, NO_DROP_OFF, NO_PICKUP, Timetable
+from gtfshold.inputs.feed.timetable import APPROXIMATE, ESTIMATED, NO_DROP_OFF, NO_PICKUP, Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.hubs import Hubs
 from gtfshold.network.layovers import LAYOVER_S
 from gtfshold.network.patterns import Patterns
 from gtfshold.network.stops import stations, stop_codes
 
+NO_TIMEPOINT = ESTIMATED | APPROXIMATE
 _PAIRS_AT_ONCE = 60_000
 
 
@@ -28,7 +29,7 @@ class HubStops:
         alights, boards: Whether they may.
         excluded: The settings rule out connections here.
         waits: The trip starts, ends or lays over here.
-        timed: The feed gives the times here, and they were not interpolated.
+        timed_arrival, timed_departure: The stop is a timepoint: its time is given, and exact.
     """
 
     of_place: Ints
@@ -41,7 +42,8 @@ class HubStops:
     boards: Bools
     excluded: Bools
     waits: Bools
-    timed: Bools
+    timed_arrival: Bools
+    timed_departure: Bools
 
     def behind(self, hub_stop: Ints) -> tuple[Ints, Ints]:
         """Give the range of the hub stops that come before each one on its pattern."""
@@ -82,7 +84,8 @@ def find_hub_stops(
         boards=~depart.no_pickup & ~ends_trip,
         excluded=arrive.excluded | depart.excluded,
         waits=starts_trip | ends_trip | lays_over,
-        timed=~arrive.estimated & ~depart.estimated,
+        timed_arrival=~arrive.approximate,
+        timed_departure=~depart.approximate,
     )
 
 
@@ -106,7 +109,7 @@ class _Places(Columns):
     no_drop_off: Bools
     no_pickup: Bools
     excluded: Bools
-    estimated: Bools
+    approximate: Bools
     off_centre_m: Floats
 
     @classmethod
@@ -130,7 +133,7 @@ class _Places(Columns):
             no_drop_off=(flags & NO_DROP_OFF > 0) | starts,
             no_pickup=(flags & NO_PICKUP > 0) | ends,
             excluded=np.isin(stop, named) | np.isin(stations(timetable)[stop], named),
-            estimated=flags & ESTIMATED > 0,
+            approximate=flags & NO_TIMEPOINT > 0,
             off_centre_m=np.nan_to_num(geometry.metres(hubs.where[stop], centre)),
         )
 
@@ -149,10 +152,10 @@ class _Places(Columns):
 
 
 def _where_riders_get_off(places: _Places) -> _Places:
-    """Of each hub stop's usable stops, prefer where the bus lays over or ends, then a timed one."""
+    """Of each hub stop's usable stops, prefer where the bus lays over or ends, then a timepoint."""
     usable = places.excluded, places.no_drop_off
     waits = -places.layover_here_s, ~places.ends, -places.layover_after_s
-    best = best_in_group(places.hub_stop, *usable, *waits, places.estimated, places.off_centre_m)
+    best = best_in_group(places.hub_stop, *usable, *waits, places.approximate, places.off_centre_m)
     return places.take(best)
 
 
@@ -160,5 +163,5 @@ def _where_riders_get_on(places: _Places) -> _Places:
     """Likewise, prefer where the bus sets off after a layover, or starts."""
     usable = places.excluded, places.no_pickup
     waits = -places.layover_here_s, ~places.starts, -np.roll(places.layover_after_s, 1)
-    best = best_in_group(places.hub_stop, *usable, *waits, places.estimated, places.off_centre_m)
+    best = best_in_group(places.hub_stop, *usable, *waits, places.approximate, places.off_centre_m)
     return places.take(best)

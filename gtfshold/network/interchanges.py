@@ -119,11 +119,11 @@ def _count(marks: Bools, start: Ints, end: Ints) -> Ints:
 
 
 def _likeliest_of_corridors(hub_stops: HubStops, hubs: Hubs, pairs: Interchanges) -> Interchanges:
-    """Keep the places where a bus waits and each corridor's main timed hub, and rank them."""
+    """Keep the places where a bus waits and each corridor's main timepoint, and rank them."""
     waiting = hub_stops.waits[pairs.arriving].astype(int) + hub_stops.waits[pairs.departing]
-    timed = hub_stops.timed[pairs.arriving] & hub_stops.timed[pairs.departing]
+    timed = 2 * hub_stops.timed_departure[pairs.departing] + hub_stops.timed_arrival[pairs.arriving]
     weight = hubs.weight[hub_stops.hub[pairs.arriving]]
     keep = waiting > 0
-    keep[best_in_group(pairs.corridor, ~timed, -weight)] = True
-    likeliest_first = np.lexsort((-weight[keep], ~timed[keep], -waiting[keep]))
+    keep[best_in_group(pairs.corridor, -timed, -weight)] = True
+    likeliest_first = np.lexsort((-weight[keep], -timed[keep], -waiting[keep]))
     return replace(pairs.take(keep), rank=np.argsort(likeliest_first))

@@ -6,6 +6,7 @@ from gtfshold.inputs.feed.files import open_feed
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.settings import read_settings
 from gtfshold.network.calendar import Calendar
+from gtfshold.network.connections import Connector
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
 from tests.towns import TUESDAY
@@ -18,6 +19,11 @@ def network_of(town, **settings):
 def tuesday(network, ahead_s=0):
     timetable = network.timetable
     return day_trips_around(timetable, Calendar(timetable), dt.date.fromisoformat(TUESDAY), ahead_s)
+
+
+def day_of(network):
+    day_trips = tuesday(network)
+    return Connector(network, [day_trips]).day(day_trips)
 
 
 def trip_ids(network, trips):

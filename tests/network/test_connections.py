@@ -1,5 +1,6 @@
 import pytest
 
+from tests.network.sketches import day_of, network_of, stop_ids
 from tests.towns import Sketch, crossing
 
 ONE = [("in", "out")]
@@ -181,3 +182,18 @@ def test_the_sample_towns_pulses_and_patterns(quillford):
     assert hubs.kind.to_dict() == {"Quillford Station": "declared", "Market Square": "pulse"}
     assert hubs.pattern["Market Square"] == "weekdays and Saturdays at :00 and :30; Sundays at :00"
     assert quillford.rules.rule_id.is_unique
+
+
+@pytest.mark.parametrize(
+    ("loose", "stop", "approximate"), [("", "X", 0), ("X", "T", 0), ("TX", "X", 1)]
+)
+def test_a_hold_is_at_a_timepoint_if_there_is_one_and_else_is_approximate(
+    tmp_path, loose, stop, approximate
+):
+    town = Sketch(tmp_path).run("a", "A", "a1@8:00 T@8:10 X@8:12 a2@8:20")
+    town.run("b", "B", "b1@8:00 T@8:11 X@8:13 b2@8:20").run("c", "C", "c1@12:00 X@12:10 c2@12:20")
+    for row in town.tables["stop_times"]:
+        row["timepoint"] = int(row["stop_id"] not in list(loose))
+    network = network_of(town)
+    found = day_of(network).connections
+    assert (stop_ids(network, found.to_row), found.approximate.tolist()) == ([stop], [approximate])
