@@ -18,6 +18,7 @@ _DAY = dt.timedelta(days=1)
 _SURVEY_DAYS = 371  # How far past each change in calendar.txt dates are looked at.
 _STRAY_SHARE = 1 / 3  # Of a busy day's trips: less is a service that outlasts the rest of its feed.
 _AS_COMMON = 0.9  # Holidays alone make one day of the week this much rarer than another.
+_COMPLETE_SHARE = 0.9  # Of the busiest year's trips, for the other years to count as well.
 _FILES = ("calendar.txt", "calendar_dates.txt")
 
 
@@ -143,6 +144,7 @@ class Calendar:
         }
         if not trips:
             return {}
+        trips = _busiest_year(trips)
         busy = sorted(trips.values(), reverse=True)[min(2, len(trips) // 3)]
         return {date: size for date, size in trips.items() if size >= _STRAY_SHARE * busy}
 
@@ -154,6 +156,19 @@ class Calendar:
         usual = Counter(around.values())
         types = Counter(DAY_TYPES[date.weekday()] for date in dates)
         return max(dates, key=lambda d: (types[DAY_TYPES[d.weekday()]], usual[around[d]]))
+
+
+def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:
+    """Keep to one year if the others are incomplete, as when operators start and stop apart."""
+    day = np.array([date.toordinal() for date in trips])
+    if day[-1] - day[0] <= 2 * _SURVEY_DAYS:
+        return trips
+    before = np.concatenate([[0], np.cumsum(list(trips.values()))])
+    year_end = np.searchsorted(day, day + 364)
+    start = np.argmax(before[year_end] - before[:-1])
+    year = dict(list(trips.items())[start : year_end[start]])
+    alike = np.median(list(trips.values())) >= _COMPLETE_SHARE * np.median(list(year.values()))
+    return trips if alike else year
 
 
 def _ordinals(table: pd.DataFrame | None, column: str) -> Ints:

@@ -78,3 +78,9 @@ def test_four_days_with_their_own_service_ids_outnumber_a_friday(tmp_path):
 def test_a_stray_service_that_outlasts_the_feed_is_not_the_ordinary_weekday(tmp_path):
     town = more_trips(more_trips(Sketch(tmp_path), "stray", 1), "main", 9, end_date=20260131)
     assert weekday_of(town).month == 1
+
+
+def test_years_in_which_only_some_operators_run_are_not_the_ordinary_ones(tmp_path):
+    town = more_trips(Sketch(tmp_path), "old", 6, start_date=20200106)
+    more_trips(town, "older", 1, start_date=20220103)
+    assert weekday_of(more_trips(town, "new", 4)).year == 2026
