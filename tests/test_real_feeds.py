@@ -1,12 +1,20 @@
 """The known banks here are model-labelled from the timetables."""
 
+import datetime as dt
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-import gtfshold
-from gtfshold.wording import gtfs_time
-from tests.towns import files_of, frame, run, seconds, zipped
+from gtfshold.inputs.feed.files import open_feed
+from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.settings import read_settings
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.connections import KINDS, Connector
+from gtfshold.network.day_trips import day_trips_around
+from gtfshold.network.network import Network
+from tests.towns import files_of, frame, run, seconds
 
 # Each feed's weekday, and for each hub a part of its name or a stop id, and its minutes.
 PULSES = {
@@ -19,11 +27,25 @@ PULSES = {
     "corvallis": ("20080930", {"Downtown Transit": [15, 45]}),
     "charleston-krt-2023": ("20230216", {"K1424": [0, 30]}),
     "dubuque-2017": ("20170912", {"Intermodal": [15, 45], "Delhi": [0, 30], "JFK Circle": [0, 30]}),
+    "amarillo-2024": ("20241105", {"Transfer Station": [0]}),
+    "lodi-2016": ("20160802", {"Lodi Transit Station": [30]}),
+    "kuopio-2017": ("20161102", {"Tullinkulma": [5, 15, 35, 45]}),
+    "tampa-hart-2021": ("20210128", {"6497": [0, 30], "7587": [0, 30], "6968": [0, 30]}),
 }
 OTHERS = [
-    *("kuopio-2017", "cairns-2014", "tampa-hart-2021", "metronorth-2026", "bart-2018", "zug-2021"),
+    *("cairns-2014", "metronorth-2026", "bart-2018", "zug-2021"),
     *("nyc-subway-2018", "yamanashi-2019", "cdmx-2018", "atb-nord-2019", "ctran-flex-2025"),
 ]
+
+
+def timetable_of(real_data, name):
+    return read_timetable(open_feed(real_data / "feeds" / f"{name}.zip"))
+
+
+def day_of(timetable, date):
+    network = Network.of(timetable, read_settings({"ignore_declared": True}))
+    day_trips = day_trips_around(timetable, Calendar(timetable), dt.date.fromisoformat(date), 7200)
+    return network, Connector(network, [day_trips]).day(day_trips)
 
 
 @pytest.mark.parametrize("name", [*PULSES, *OTHERS])
@@ -41,33 +63,62 @@ def test_every_feed_runs_with_no_options(real_data, name, tmp_path):
 @pytest.mark.parametrize("name", PULSES)
 def test_known_pulses_are_found(real, name):
     date, known = PULSES[name]
-    analysis, found = real(name, date, ignore_declared=True), []
+    analysis = real(name, date, ignore_declared=True)
     hubs, rules, banks = analysis.hubs, analysis.rules, analysis.banks
     for hub, minutes in known.items():
         named = hubs.hub_name.str.contains(hub) | hubs.stop_ids.str.contains(rf"\b{hub}\b")
         own = rules[rules.hub_id.isin(hubs.hub_id[named]) & (rules.kind == "pulse")]
         leaves = seconds(own.departure_time) / 60
-        found += [(abs(leaves - 60 * h - m) <= 2).any() for h in range(8, 18) for m in minutes]
-    print(f"{name}: {sum(found)} of {len(found)} known pulses")
-    assert np.mean(found) >= 0.9
+        found = [(abs(leaves - 60 * h - m) <= 2).any() for h in range(8, 18) for m in minutes]
+        print(f"{name}, {hub}: {sum(found)} of {len(found)} known pulses")
+        assert np.mean(found) >= 0.9
     assert (seconds(banks.last_departure) - seconds(banks.first_departure)).max() <= 20 * 60
 
 
-def test_routes_shifted_at_random_lose_their_pulses(real, real_data, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "date", "hub"),
+    [("cairns-2014", "20140529", "The Pier"), ("lane-2023", "20230209", "Springfield")],
+)
+def test_a_known_hub_that_the_test_misses_is_the_one_near_miss(real_data, name, date, hub):
+    network, day = day_of(timetable_of(real_data, name), date)
+    (near_miss,) = np.flatnonzero(day.nearly_timed)
+    print(f"{name}, {hub}: no pulse found, with a chance of {day.chance[near_miss]:.2f}")
+    assert network.hubs.names[near_miss].startswith(hub)
+
+
+@pytest.mark.parametrize("name", ["lane-2023", "whatcom-2026", "charleston-krt-2023"])
+def test_a_town_with_one_pulse_has_no_echoes_of_it(real, name):
+    hubs = real(name, PULSES[name][0], ignore_declared=True).hubs
+    assert (hubs.kind == "pulse").sum() == 1
+
+
+def test_no_bus_in_amarillo_waits_for_its_own_route_or_block(real, real_data):
+    trips = frame(files_of(real_data / "feeds/amarillo-2024.zip")["trips.txt"])
+    block = trips.set_index("trip_id").block_id.replace("", np.nan)
+    rules = real("amarillo-2024", "20241105").rules
+    assert (rules.kind == "declared").any()
+    assert (rules.from_route_id != rules.to_route_id).all()
+    assert not (rules.from_trip_id.map(block) == rules.to_trip_id.map(block)).any()
+
+
+def test_all_five_of_lodis_loops_feed_one_another(real):
+    rules = real("lodi-2016", "20160802", ignore_declared=True).rules
+    bank = rules[(rules.hub_name == "Lodi Transit Station") & (rules.departure_time == "10:30:00")]
+    assert (len(bank), set(bank.kind)) == (5 * 4, {"pulse"})
+    assert bank.k_stops.min() >= 30
+
+
+def test_routes_shifted_at_random_lose_their_pulses(real_data):
     random, before, after = np.random.default_rng(5), 0, 0
     for name, (date, _) in PULSES.items():
-        files = files_of(real_data / "feeds" / f"{name}.zip")
-        trips, times = frame(files["trips.txt"]), frame(files["stop_times.txt"])
-        shift = {route: 60 * random.integers(60) for route in trips.route_id.unique()}
-        shift = times.trip_id.map(trips.set_index("trip_id").route_id.map(shift))
-        for column in ("arrival_time", "departure_time"):
-            moved = seconds(times[column].str.strip()) + shift
-            times[column] = moved.map(gtfs_time, na_action="ignore")
-        feed = zipped(tmp_path / "shifted.zip", files | {"stop_times.txt": times})
-        before += (real(name, date, ignore_declared=True).rules.kind == "pulse").sum()
-        after += (
-            gtfshold.analyze(feed, dates=date, ignore_declared=True).rules.kind == "pulse"
-        ).sum()
+        timetable = timetable_of(real_data, name)
+        shift_s = 60 * random.integers(60, size=len(timetable.routes), dtype=np.int32)
+        shift_s = np.repeat(shift_s[timetable.trips.route], np.diff(timetable.first))
+        shifted = replace(
+            timetable, arrival=timetable.arrival + shift_s, departure=timetable.departure + shift_s
+        )
+        before += (day_of(timetable, date)[1].connections.kind == KINDS.index("pulse")).sum()
+        after += (day_of(shifted, date)[1].connections.kind == KINDS.index("pulse")).sum()
     print(f"{after} of {before} pulse connections are left")
     assert after <= 0.15 * before
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join, pack
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.hubs import Hubs
@@ -17,6 +17,8 @@ from gtfshold.wording import count
 
 OVERLAP_S = 120  # A vehicle's next trip may be due out this long before its last is due in.
 LONGEST_STATED_LAYOVER_S = 6 * 3600  # For transfers of types 4 and 5, which give no date.
+LONGEST_LIKELY_LAYOVER_S = 45 * 60  # Where the feed does not join two trips itself.
+SLIPS_SHARE = 0.25  # A block that overlaps at one join, or this share of them, is still one bus.
 DEADHEAD_M_S = 10.0  # In a straight line, for driving empty between two hubs.
 
 
@@ -27,7 +29,7 @@ class Blocks:
     Attributes:
         following: The day trip that the vehicle makes next, or -1.
         stated: The feed gives this day trip's block.
-        overlapping: How many of the feed's blocks were unusable, their trips overlapping in time.
+        overlapping: How many of the feed's blocks have trips that overlap in time.
     """
 
     following: Ints
@@ -46,8 +48,8 @@ class Blocks:
         if not self.overlapping:
             return []
         return [
-            f"trips.txt: {count(self.overlapping, 'block')} set aside: the trips overlap in "
-            "time, so one vehicle cannot run them; likely blocks were inferred."
+            f"trips.txt: {count(self.overlapping, 'block')} set aside, wholly or in part: the "
+            "trips overlap in time, so one vehicle cannot run them; likely blocks were inferred."
         ]
 
 
@@ -61,17 +63,33 @@ def stated_blocks(timetable: Timetable, day_trips: DayTrips) -> Blocks:
 
 
 def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
+    """Join a block's trips in time order, also over midnight into the day's own."""
     start_s, end_s = day_trips.span_s(timetable)
-    block = _block_codes(timetable)[day_trips.trip]
-    order = np.lexsort((end_s, start_s, day_trips.day, block))
-    before, after = order[:-1], order[1:]
-    same = (block[before] == block[after]) & (day_trips.day[before] == day_trips.day[after])
-    same &= block[before] >= 0
-    overlapping = distinct(block[before[same & (start_s[after] < end_s[before] - OVERLAP_S)]])
-    stated = (block >= 0) & ~np.isin(block, overlapping)
+    block, day = _block_codes(timetable)[day_trips.trip], day_trips.day
+    order = np.lexsort((end_s, start_s, day, block))
+    order = order[block[order] >= 0]
+    same_block = block[order[:-1]] == block[order[1:]]
+    before, after = order[:-1][same_block], order[1:][same_block]
+    gap_s, same_day = start_s[after] - end_s[before], day[before] == day[after]
+    overlaps = gap_s < -OVERLAP_S
+    shared = _shared_by_buses(
+        pack(block, day - day.min(), 2**16), before[same_day], overlaps[same_day]
+    )
+    stated = (block >= 0) & ~np.isin(block, block[shared])
+    overnight = (day[after] == 0) & (gap_s >= 0) & (gap_s <= LONGEST_LIKELY_LAYOVER_S)
+    joins = stated[before] & ~overlaps & (same_day | overnight)
     following = np.full(len(day_trips), -1)
-    following[before[same & stated[before]]] = after[same & stated[before]]
-    return Blocks(following, stated, len(overlapping))
+    following[before[joins]] = after[joins]
+    slips = before[overlaps & same_day]
+    stated[slips] = stated[after[overlaps & same_day]] = False
+    return Blocks(following, stated, len(distinct(block[slips])))
+
+
+def _shared_by_buses(block_and_day: Ints, before: Ints, overlaps: Bools) -> Ints:
+    """Find the day trips of blocks that overlap too often for it to be a slip."""
+    group = np.unique(block_and_day[before], return_inverse=True)[1]
+    too_often = np.bincount(group, overlaps) > np.maximum(SLIPS_SHARE * np.bincount(group), 1)
+    return before[np.flatnonzero(too_often[group])]
 
 
 def _block_codes(timetable: Timetable) -> Ints:

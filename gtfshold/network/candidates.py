@@ -14,6 +14,7 @@ class Candidates(Changes):
         tau_s, last_trip: See :func:`tau.find_tau`.
         back: A declared change that only leads to where the feeder has been.
         waits: One of the two buses starts, ends or lays over here, or the change is declared.
+        stretched: The gap is over ``max_gap_min``, which only a pulse allows.
         by_chance: Its share of the connections that random timing would give its departure.
     """
 
@@ -21,4 +22,5 @@ class Candidates(Changes):
     last_trip: Bools
     back: Bools
     waits: Bools
+    stretched: Bools
     by_chance: Floats

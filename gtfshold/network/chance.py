@@ -47,10 +47,16 @@ class Leaving(Columns):
 
 @dataclass(frozen=True)
 class Timing(Columns):
-    """For each hub, the share of random shifts that do as well, and the most that a pulse has."""
+    """How well each hub is timed.
+
+    Attributes:
+        chance, needed: The share of random shifts that do as well, and the most that a pulse has.
+        buses_wait: Over a third of its departures start or lay over there: it is no street corner.
+    """
 
     chance: Floats
     needed: Floats
+    buses_wait: Bools
 
     @property
     def designed(self) -> Bools:
@@ -64,7 +70,9 @@ def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Setti
     scores = connecting.plus(together)
     seats, routes_at_hub = _seats(scores, hubs)
     chance = _share_as_good(scores, seats, hubs, settings["seed"])
-    return Timing(chance, settings["pulse_significance"] * _lenience(departures, routes_at_hub))
+    buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
+    needed = settings["pulse_significance"] * _lenience(buses_wait, routes_at_hub)
+    return Timing(chance, needed, buses_wait)
 
 
 def _worth_of_connecting(max_gap_min: float) -> Floats:
@@ -135,10 +143,10 @@ def _seats(scores: _Scores, hubs: int) -> tuple[Ints, Ints]:
     return seat[which.reshape(2, -1)], np.bincount(hub, minlength=hubs)
 
 
-def _lenience(departures: Leaving, routes_at_hub: Ints) -> Floats:
-    """Ease the odds for two routes, and stiffen them unless over a third of the buses wait."""
-    waiting = np.bincount(departures.hub, np.where(departures.waits, 2, -1), len(routes_at_hub)) > 0
-    return np.where(waiting, np.where(routes_at_hub == 2, PAIR_LENIENCE, 1), 1 / STREET_STRICTNESS)
+def _lenience(buses_wait: Bools, routes_at_hub: Ints) -> Floats:
+    """Ease the odds for two routes, and stiffen them at a street corner."""
+    for_routes = np.where(routes_at_hub == 2, PAIR_LENIENCE, 1)
+    return np.where(buses_wait, for_routes, 1 / STREET_STRICTNESS)
 
 
 def _share_as_good(scores: _Scores, seats: Ints, hubs: int, seed: int) -> Floats:

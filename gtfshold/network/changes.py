@@ -21,7 +21,8 @@ class Changes(Ends):
     """Each from one arrival to one departure.
 
     Attributes:
-        from_row, to_row: The two stop times.
+        from_row, to_row: The two stop times. After a ride in, the first is the feeder's last,
+            though ``from_stop`` and ``arrival_s`` are those at the hub.
         hub: That of the departure.
         arrival_s, departure_s: On the day's clock.
         transfer, type: The row of ``network.transfers`` that applies, and its type; or both -1.
@@ -63,13 +64,15 @@ def describe_changes(
         from_trip=from_trip,
         to_trip=to_trip,
     )
+    first = network.timetable.first
+    rode_in = (arrivals.row <= first[from_trip]) | (arrivals.row >= first[from_trip + 1])
     transfer = network.transfers.applying(ends)
     walk_s, walk_source = _walk(network, ends, transfer, departures.time_s)
     return Changes(
         **ends.columns(),
         from_day_trip=arrivals.day_trip,
         to_day_trip=departures.day_trip,
-        from_row=arrivals.row,
+        from_row=np.where(rode_in, first[from_trip + 1] - 1, arrivals.row),
         to_row=departures.row,
         hub=network.hubs.of_stop[ends.to_stop],
         arrival_s=arrivals.time_s,

@@ -8,25 +8,26 @@ import pandas as pd
 from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.network.alternatives import Destinations
 from gtfshold.network.banks import find_banks
-from gtfshold.network.blocks import Blocks, layover_s, stated_blocks
+from gtfshold.network.blocks import layover_s
+from gtfshold.network.buses import Buses
 from gtfshold.network.candidates import Candidates
-from gtfshold.network.chance import Timing
 from gtfshold.network.changes import WALK_SOURCES, first_of_each
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.declared import Declared, find_declared
+from gtfshold.network.duplicates import without_duplicates
 from gtfshold.network.hub_stops import NO_TIMEPOINT
-from gtfshold.network.inferred_blocks import infer_blocks
-from gtfshold.network.interchanges import find_interchanges
+from gtfshold.network.hubs import wide_stations
+from gtfshold.network.interchanges import InterchangeFinder, Interchanges
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import PassingTimes
-from gtfshold.network.pulses import main_waves
+from gtfshold.network.pulses import find_pulses
 from gtfshold.network.tau import Departures, Tau, find_tau
 from gtfshold.network.transfers import TIMED
 from gtfshold.network.undeclared import Encounters, find_undeclared
-from gtfshold.threads import meanwhile
 
 KINDS = ("declared", "pulse", "meet")
 _DECLARED, _PULSE, _MEET = range(3)
+_WORKINGS = ["by_chance", "waits", "stretched", "transfer", "type"]
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,18 @@ class Day:
     """One service day's network.
 
     Attributes:
+        day_trips: Those asked for, less any duplicates.
         following, layover_s: Each day trip's next one and the slack before it, or -1.
         inferred: The feed does not give this day trip's block.
         connections: Sorted by departure and then by arrival. The columns are ``from_`` and ``to_``
             ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``; ``hub``, ``arrival_s``,
             ``departure_s``, ``walk_s``, ``walk_source`` (as text), ``tau_s``, ``last_trip`` and
             ``back``, all as in :class:`Candidates`; ``bank``, ``bank_s`` (its time) and ``kind``
-            (a place in ``KINDS``); and ``approximate``, true if the departure is at no timepoint.
+            (a place in ``KINDS``); ``approximate``, true if the departure is at no timepoint; and
+            ``ride_in_s``. That is above 0 if the feeder's trip ends short of the hub: the stop
+            and the arrival are then the trip's last, and ``walk_s`` includes the ride in.
         chance: For each hub, how often random timing does as well.
+        nearly_timed: For each hub, whether it is a near miss that a planner may know to be timed.
         too_frequent: How many departures were passed over for their short headway.
     """
 
@@ -51,6 +56,7 @@ class Day:
     inferred: Bools
     connections: pd.DataFrame
     chance: Floats
+    nearly_timed: Bools
     too_frequent: int
     warnings: list[str]
 
@@ -63,53 +69,62 @@ class Connector:
         for day_trips in days:
             in_use[network.patterns.of_trip[day_trips.trip]] = True
         self._network = network
-        self._interchanges = find_interchanges(network.hub_stops, network.hubs, in_use)
+        self._interchanges = InterchangeFinder(network.hub_stops, network.hubs, in_use)
         self._destinations = Destinations(network.hub_stops, in_use)
+        self._wide_stations = wide_stations(network.timetable, network.hubs, network.patterns)
 
     def day(self, day_trips: DayTrips) -> Day:
         """Find the connections to the day's own departures."""
         network = self._network
-        blocks = stated_blocks(network.timetable, day_trips)
-        vehicle = blocks.vehicles()
-        declared = find_declared(network, day_trips, vehicle)
-        departures = self._departures(day_trips, declared)
-        holding, tau, too_frequent = self._worth_holding(departures)
-        encounters = Encounters.of(network, day_trips, self._interchanges, holding, vehicle)
-        timing = meanwhile(encounters.timing)
-        undeclared = find_undeclared(encounters, tau)
+        day_trips, duplicates = without_duplicates(network, day_trips)
+        buses = Buses.of(network, day_trips)
+        rides_in = buses.rides_in()
+        interchanges = self._interchanges.with_rides_in(rides_in.hub_stop, rides_in.hub)
+        declared = find_declared(buses, rides_in)
+        departures = self._departures(day_trips, interchanges, declared)
+        holding, tau, too_frequent = _worth_holding(network, departures, interchanges)
+        encounters = Encounters.of(buses, rides_in, interchanges, holding)
+        timing = encounters.timing()
+        undeclared = find_undeclared(encounters, tau, timing)
         found = _once_each(_with_tau(network, departures, declared), undeclared)
-        blocks, found = _without_turning_round(network, day_trips, blocks, found)
+        pulses = find_pulses(network, found, timing)
+        kept = pulses.in_pulse | ~found.stretched
+        blocks = buses.blocks
         return Day(
             day_trips=day_trips,
             following=blocks.following,
             layover_s=layover_s(network.timetable, network.hubs, day_trips, blocks.following),
             inferred=~blocks.stated,
-            connections=_in_banks(network, found, timing.result()),
-            chance=timing.result().chance,
+            connections=_in_banks(buses, found.take(kept), pulses.in_pulse[kept]),
+            chance=timing.chance,
+            nearly_timed=pulses.nearly_timed,
             too_frequent=too_frequent,
-            warnings=declared.warnings + blocks.warnings(),
+            warnings=[*self._wide_stations, *duplicates, *declared.warnings, *blocks.warnings()],
         )
 
-    def _departures(self, day_trips: DayTrips, declared: Declared) -> Departures:
+    def _departures(
+        self, day_trips: DayTrips, interchanges: Interchanges, declared: Declared
+    ) -> Departures:
         """List the buses that might hold, and those that riders could take instead."""
         named = self._network.hub_stop(declared.changes.to_trip, declared.changes.to_row)
-        alternatives = self._destinations.alternatives(
-            distinct(self._interchanges.departing, named)
-        )
+        alternatives = self._destinations.alternatives(distinct(interchanges.departing, named))
         return Departures.of(self._network, day_trips, alternatives)
 
-    def _worth_holding(self, departures: Departures) -> tuple[PassingTimes, Tau, int]:
-        """Give the day's timetabled departures from interchanges, with τ, less the frequent ones.
 
-        Also count those.
-        """
-        network, times = self._network, departures.times
-        own = (departures.day_trips.day[times.day_trip] == 0) & (times.headway_s == 0)
-        times = times.take(own & np.isin(times.place, self._interchanges.departing))
-        tau = find_tau(network, departures, times.place, times.time_s)
-        least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
-        worth = tau.last_trip | (tau.tau_s >= least_s)
-        return times.take(worth), tau.take(worth), int((~worth).sum())
+def _worth_holding(
+    network: Network, departures: Departures, interchanges: Interchanges
+) -> tuple[PassingTimes, Tau, int]:
+    """Give the day's timetabled departures from interchanges, with τ, less the frequent ones.
+
+    Also count those.
+    """
+    times = departures.times
+    own = (departures.day_trips.day[times.day_trip] == 0) & (times.headway_s == 0)
+    times = times.take(own & np.isin(times.place, interchanges.departing))
+    tau = find_tau(network, departures, times.place, times.time_s)
+    least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
+    worth = tau.last_trip | (tau.tau_s >= least_s)
+    return times.take(worth), tau.take(worth), int((~worth).sum())
 
 
 def _with_tau(network: Network, departures: Departures, declared: Declared) -> Candidates:
@@ -120,6 +135,7 @@ def _with_tau(network: Network, departures: Departures, declared: Declared) -> C
         **find_tau(network, departures, hub_stop, changes.departure_s).columns(),
         back=declared.back,
         waits=np.ones(len(changes), dtype=bool),
+        stretched=np.zeros(len(changes), dtype=bool),
         by_chance=np.zeros(len(changes)),
     )
 
@@ -128,39 +144,28 @@ def _once_each(declared: Candidates, undeclared: Candidates) -> Candidates:
     """Two trips connect once at a hub. If declared, they connect elsewhere only at a layover."""
     both = Candidates.stacked([declared, undeclared])
     covered = np.isin(both.day_trip_pair, declared.day_trip_pair) & ~both.waits
-    return both.take(
-        (both.type == TIMED) | (first_of_each(both.day_trip_pair, both.hub) & ~covered)
-    )
+    first = first_of_each(both.day_trip_pair, both.hub)
+    return both.take((both.type == TIMED) | (first & ~covered))
 
 
-def _without_turning_round(
-    network: Network, day_trips: DayTrips, blocks: Blocks, found: Candidates
-) -> tuple[Blocks, Candidates]:
-    """With no blocks, a route's bus that ends where its next trip starts is likely that trip."""
-    first_row, last_row = day_trips.ends(network.timetable)
-    feeder, onward = found.from_day_trip, found.to_day_trip
-    at_termini = (found.from_row == last_row[feeder]) & (found.to_row == first_row[onward])
-    may_turn = at_termini & (found.type != TIMED)
-    two_buses = ~may_turn & ~blocks.stated[feeder] & (found.from_route == found.to_route)
-    apart = set(zip(feeder[two_buses].tolist(), onward[two_buses].tolist(), strict=True))
-    blocks = infer_blocks(network, day_trips, blocks, apart)
-    return blocks, found.take(~may_turn | (blocks.following[feeder] != onward))
-
-
-def _in_banks(network: Network, found: Candidates, timing: Timing) -> pd.DataFrame:
+def _in_banks(buses: Buses, found: Candidates, in_pulse: Bools) -> pd.DataFrame:
     """Give :attr:`Day.connections`."""
-    by_arrival = found.from_row, found.from_day_trip, found.arrival_s
-    found = found.take(
-        np.lexsort((*by_arrival, found.to_row, found.to_day_trip, found.departure_s))
+    timetable, banks = buses.network.timetable, find_banks(found.hub, found.departure_s)
+    own_arrival_s = (
+        timetable.arrival[found.from_row] + buses.day_trips.offset_s[found.from_day_trip]
     )
-    banks = find_banks(found.hub, found.departure_s)
-    pulse = main_waves(banks, found.by_chance) & timing.designed[banks.hub]
-    bank = banks.of_connection
-    table = pd.DataFrame(found.columns()).drop(columns=["by_chance", "waits", "transfer", "type"])
-    return table.assign(
-        walk_source=pd.Categorical.from_codes(found.walk_source, pd.Index(WALK_SOURCES)),
-        approximate=network.timetable.flags[found.to_row] & NO_TIMEPOINT > 0,
-        bank=bank,
-        bank_s=banks.time_s[bank],
-        kind=np.select([found.type == TIMED, pulse[bank]], [_DECLARED, _PULSE], _MEET),
-    )
+    ride_in_s = found.arrival_s - own_arrival_s
+    columns = found.columns() | {
+        "from_stop": timetable.stop[found.from_row],
+        "arrival_s": own_arrival_s,
+        "ride_in_s": ride_in_s,
+        "walk_s": found.walk_s + ride_in_s,
+        "walk_source": pd.Categorical.from_codes(found.walk_source, pd.Index(WALK_SOURCES)),
+        "approximate": timetable.flags[found.to_row] & NO_TIMEPOINT > 0,
+        "bank": banks.of_connection,
+        "bank_s": banks.time_s[banks.of_connection],
+        "kind": np.select([found.type == TIMED, in_pulse], [_DECLARED, _PULSE], _MEET),
+    }
+    by_arrival = found.from_row, found.from_day_trip, own_arrival_s
+    order = np.lexsort((*by_arrival, found.to_row, found.to_day_trip, found.departure_s))
+    return pd.DataFrame(columns).drop(columns=_WORKINGS).take(order).reset_index(drop=True)

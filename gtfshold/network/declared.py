@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Bools, Ints, best_in_group, pack
+from gtfshold.network.buses import Buses, RidesIn
 from gtfshold.network.changes import Changes, describe_changes, first_of_each
-from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.declared_times import declared_arrivals, declared_departures
+from gtfshold.network.layover_gaps import gap_may_stretch, lays_over_for
 from gtfshold.network.network import Network
 from gtfshold.network.transfers import TIMED, Transfers
 from gtfshold.wording import count, listed
@@ -15,6 +16,8 @@ from gtfshold.wording import count, listed
 LONGEST_GAP_S = 45 * 60  # For rows that leave a trip open, so that the clock must pick it.
 _HALF_DAY_S = 12 * 3600
 _BACKWARDS_MISFIT = 4  # Leaving a minute before the arrival fits as badly as this many after.
+_UNSERVED = "the trips do not let riders off and on at the stops named, or run only by headway"
+_ONE_BUS = "both trips are the same vehicle's, and a bus cannot wait for itself"
 
 
 @dataclass(frozen=True)
@@ -31,25 +34,32 @@ class Declared:
     warnings: list[str]
 
 
-def find_declared(network: Network, day_trips: DayTrips, vehicle: Ints) -> Declared:
-    """Turn the rows of type 1 into a day's connections."""
-    rows = network.transfers
+def find_declared(buses: Buses, rides_in: RidesIn) -> Declared:
+    """Turn the rows of type 1 into connections. They cannot make a bus wait for itself."""
+    network, rows = buses.network, buses.network.transfers
     timed, paired = rows.type == TIMED, rows.names_both_trips
-    by_trips, unserved = _by_named_trips(network, day_trips, rows.take(timed & paired))
-    by_clock = _by_clock(network, day_trips, np.flatnonzero(timed & ~paired), vehicle)
+    by_trips, unserved = _by_named_trips(buses, rides_in, rows.take(timed & paired))
+    by_clock = _by_clock(buses, rides_in, np.flatnonzero(timed & ~paired))
     both = Changes.stacked([by_trips, by_clock])
-    back = np.concatenate([np.zeros(len(by_trips), dtype=bool), _leads_back(network, by_clock)])
-    once = _once_at_each_hub(network, both)
-    why = "the trips do not let riders off and on at the stops named, or run only by headway"
-    return Declared(both.take(once), back[once], set_aside(unserved, why))
+    by_name = np.arange(len(both)) < len(by_trips)
+    trips = both.from_day_trip, both.to_day_trip
+    one_bus = np.where(by_name, buses.are_one_though_declared(*trips), buses.may_be_one(*trips))
+    line = rows.line[both.transfer]
+    kept = np.flatnonzero(~one_bus)
+    kept = kept[_once_at_each_hub(network, both.take(kept))]
+    back = _leads_back(network, both.take(kept)) & ~by_name[kept]
+    warnings = _set_aside(unserved, _UNSERVED) + _set_aside(
+        np.setdiff1d(line[one_bus], line[~one_bus]).tolist(), _ONE_BUS
+    )
+    return Declared(both.take(kept), back, warnings)
 
 
-def _once_at_each_hub(network: Network, found: Changes) -> Ints:
+def _once_at_each_hub(network: Network, found: Changes, *more_keys: Ints) -> Ints:
     """Where a bus makes several stops at a station, keep those at which it would wait."""
     arriving = network.hub_stop(found.from_trip, found.from_row)
     departing = network.hub_stop(found.to_trip, found.to_row)
     order = np.argsort(_unusual_stops(network, found), kind="stable")
-    keys = found.day_trip_pair, arriving, departing
+    keys = found.day_trip_pair, arriving, departing, *more_keys
     return np.sort(order[first_of_each(*(key[order] for key in keys))])
 
 
@@ -63,7 +73,7 @@ def _unusual_stops(network: Network, found: Changes) -> Ints:
     return np.asarray(2 * other_departure + other_arrival)
 
 
-def set_aside(lines: list[int], why: str) -> list[str]:
+def _set_aside(lines: list[int], why: str) -> list[str]:
     """Warn, if there are any, of timed rows of transfers.txt that give no connection."""
     if not lines:
         return []
@@ -71,14 +81,13 @@ def set_aside(lines: list[int], why: str) -> list[str]:
     return [f"transfers.txt: {count(len(lines), 'timed transfer')} set aside: {why} ({rows})."]
 
 
-def _by_named_trips(
-    network: Network, day_trips: DayTrips, rows: Transfers
-) -> tuple[Changes, list[int]]:
+def _by_named_trips(buses: Buses, rides_in: RidesIn, rows: Transfers) -> tuple[Changes, list[int]]:
     """A row that names both trips gives a connection whatever the gap.
 
     Also give the lines of those that cannot, though both their trips run.
     """
-    arrivals = declared_arrivals(network, day_trips, rows)
+    network, day_trips = buses.network, buses.day_trips
+    arrivals = declared_arrivals(network, day_trips, rides_in, rows)
     departures = declared_departures(network, day_trips, rows)
     arrival, departure = departures.within(
         arrivals.place, arrivals.time_s - _HALF_DAY_S, arrivals.time_s + _HALF_DAY_S
@@ -102,33 +111,45 @@ def _closest_fits(network: Network, found: Changes, line: Ints) -> Ints:
     return for_departure[best_in_group(feeder[for_departure], misfit[for_departure])]
 
 
-def _by_clock(network: Network, day_trips: DayTrips, transfer: Ints, vehicle: Ints) -> Changes:
+def _by_clock(buses: Buses, rides_in: RidesIn, transfer: Ints) -> Changes:
     """Any other row joins each arrival to the departures that follow it soon."""
+    network, day_trips = buses.network, buses.day_trips
     rows = network.transfers.take(transfer)
-    arrivals = declared_arrivals(network, day_trips, rows)
+    arrivals = declared_arrivals(network, day_trips, rides_in, rows)
     departures = declared_departures(network, day_trips, rows)
     minute_s = arrivals.time_s // 60 * 60
     arrival, departure = departures.within(arrivals.place, minute_s, minute_s + LONGEST_GAP_S)
-    two_buses = vehicle[arrivals.day_trip[arrival]] != vehicle[departures.day_trip[departure]]
-    arrival, departure = arrival[two_buses], departure[two_buses]
     found = describe_changes(network, day_trips, arrivals.take(arrival), departures.take(departure))
+    line = rows.line[arrivals.place[arrival]]
     # A more specific row may forbid the change. If it declares it, it speaks for it in its own
     # right, but the bus is still the one that these riders take.
-    timed = found.type == TIMED
-    found, arrival = found.take(timed), arrival[timed]
-    taken = _buses_taken(network, found, arrival)
-    speaks_for = found.transfer == transfer[arrivals.place[arrival]]
-    return found.take(taken[speaks_for[taken]])
+    taken = np.flatnonzero(found.type == TIMED)
+    taken = taken[_once_at_each_hub(network, found.take(taken), line[taken])]
+    taken = taken[_buses_taken(buses, found.take(taken), line[taken])]
+    return found.take(taken[network.transfers.line[found.transfer[taken]] == line[taken]])
 
 
-def _buses_taken(network: Network, found: Changes, arrival: Ints) -> Ints:
-    """Pick each pattern's first bus within the usual gap; if there is none, the first of all."""
+def _buses_taken(buses: Buses, found: Changes, line: Ints) -> Ints:
+    """For each row and arrival, pick the first bus of each pattern that leaves soon enough.
+
+    That is within the usual gap, or while the feeder lays over for it, or else the first of all.
+    The feeder's own bus is picked too, since riders who can stay on it need no later one.
+    """
+    network, arriving = buses.network, buses.network.hub_stop(found.from_trip, found.from_row)
+    feeder = pack(found.from_day_trip, arriving, 2**31)
+    feeder = np.unique(feeder, return_inverse=True)[1]
+    arrival = np.unique(pack(line, feeder, 2**31), return_inverse=True)[1]
     gap_s = found.departure_s - found.arrival_s // 60 * 60
-    usual_s = 60 * network.assumed("max_gap_min", found.hub, found.to_route, found.departure_s) + 59
-    shortest_s = np.full(arrival.max(initial=0) + 1, LONGEST_GAP_S)
-    np.minimum.at(shortest_s, arrival, gap_s)
-    soon = np.flatnonzero(gap_s <= np.maximum(usual_s, shortest_s[arrival]))
-    soon = soon[np.argsort(gap_s[soon], kind="stable")]
+    where = found.hub, found.to_route, found.departure_s
+    usual = gap_s <= 60 * network.assumed("max_gap_min", *where) + 59
+    leaves_s = buses.leaves_s(found.from_day_trip, arriving, found.hub)
+    laid_over = lays_over_for(found.arrival_s, leaves_s, found.departure_s)
+    another = ~buses.may_be_one(found.from_day_trip, found.to_day_trip)
+    shortest_s = np.full(len(found), LONGEST_GAP_S)
+    np.minimum.at(shortest_s, arrival[another], gap_s[another])
+    first_of_all = gap_s <= shortest_s[arrival]
+    soon = np.flatnonzero(usual | (laid_over & gap_may_stretch(network, *where)) | first_of_all)
+    soon = soon[np.lexsort((another[soon], gap_s[soon]))]
     return soon[first_of_each(arrival[soon], network.patterns.of_trip[found.to_trip[soon]])]
 
 

@@ -6,13 +6,16 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Ints, join, matches
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP
+from gtfshold.network.buses import RidesIn
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.transfers import Transfers
 
 
-def declared_arrivals(network: Network, day_trips: DayTrips, rows: Transfers) -> PassingTimes:
+def declared_arrivals(
+    network: Network, day_trips: DayTrips, rides_in: RidesIn, rows: Transfers
+) -> PassingTimes:
     """List each row's arrivals, with the row as their ``place``."""
     side = _Side(
         stop=rows.from_stop,
@@ -22,7 +25,8 @@ def declared_arrivals(network: Network, day_trips: DayTrips, rows: Transfers) ->
         possible=(network.patterns.positions() > 0) & _allows(network, NO_DROP_OFF),
         allowed=network.hub_stops.alights,
     )
-    return _passing_times(network, day_trips, side)
+    ridden = _after_riding_in(network, day_trips, rides_in, side)
+    return PassingTimes.stacked([_passing_times(network, day_trips, side), ridden]).sorted()
 
 
 def declared_departures(network: Network, day_trips: DayTrips, rows: Transfers) -> PassingTimes:
@@ -96,3 +100,14 @@ def _of_any_trip(network: Network, day_trips: DayTrips, side: _Side) -> PassingT
     fits &= (named < 0) | (named == patterns.route[pattern])
     position = patterns.positions()[place[fits]]
     return network.passing_times(day_trips, transfer[fits], pattern[fits], position, side.times)
+
+
+def _after_riding_in(
+    network: Network, day_trips: DayTrips, rides_in: RidesIn, side: _Side
+) -> PassingTimes:
+    """A row also means the trips whose riders stay on board to its stop."""
+    transfer, ride = join(network.timetable.stop[rides_in.row], side.stop)
+    trip = day_trips.trip[rides_in.day_trip[ride]]
+    fits = (side.trip[transfer] < 0) | (side.trip[transfer] == trip)
+    fits &= (side.route[transfer] < 0) | (side.route[transfer] == network.route(trip))
+    return rides_in.take(ride[fits]).arrivals(transfer[fits])

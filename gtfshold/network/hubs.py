@@ -18,8 +18,10 @@ from gtfshold.inputs.settings import Settings
 from gtfshold.network.hub_names import hub_ids, hub_name
 from gtfshold.network.patterns import Patterns
 from gtfshold.network.stops import stations, stop_codes
+from gtfshold.wording import count, listed
 
 ACROSS_STREET_M = 60.0
+WIDE_STATION_M = 750.0
 LONGEST_TRANSFER_M = 500.0  # A row of transfers.txt joins stops no further apart than this.
 
 
@@ -49,6 +51,29 @@ def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> H
     walks = _between_clusters(walks, stops)
     centre = _grow(_most_central_first(stops, walks), walks, stops, limit_m=2 * radius_m)
     return _numbered_and_named(timetable, stops, centre)
+
+
+def wide_stations(timetable: Timetable, hubs: Hubs, patterns: Patterns) -> list[str]:
+    """Warn of the hubs that parent_station stretches far beyond a walk."""
+    served = distinct(timetable.stop[patterns.row])
+    served = served[~np.isnan(hubs.where[served, 0])]
+    station, of_stop = np.unique(stations(timetable)[served], return_inverse=True)
+    far_stop, width_m = served[best_in_group(of_stop, served)], np.zeros(len(station))
+    for _ in range(2):  # The stop furthest from any one, and then the stop furthest from that.
+        apart_m = geometry.metres(hubs.where[served], hubs.where[far_stop[of_stop]])
+        furthest = best_in_group(of_stop, -apart_m)
+        far_stop, width_m = served[furthest], apart_m[furthest]
+    wide = [at for at in np.argsort(-width_m, kind="stable") if width_m[at] > WIDE_STATION_M]
+    if not wide:
+        return []
+    names = (
+        f"{hubs.names[hubs.of_stop[far_stop[at]]]} ({width_m[at] / 1000:.1f} km)" for at in wide
+    )
+    return [
+        f"stops.txt: parent_station makes {count(len(wide), 'hub')} too wide to walk across: "
+        f"{listed(names, most=5)}. A connection there needs time for its walk; if the stops are "
+        "not one place, mend their parent_station or their positions."
+    ]
 
 
 @dataclass(frozen=True)

@@ -1,81 +1,151 @@
 """Which trip a vehicle is likely to make next, where the feed does not say."""
 
+import math
 from collections import defaultdict
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtfshold.network.blocks import Blocks
+from gtfshold import geometry
+from gtfshold.arrays import Bools, Ints
+from gtfshold.network.blocks import DEADHEAD_M_S, LONGEST_LIKELY_LAYOVER_S, OVERLAP_S, Blocks
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
+from gtfshold.network.transfers import TIMED
 
-LONGEST_INFERRED_LAYOVER_S = 45 * 60
+NEARBY_M = 5000.0  # As far as a bus is thought to drive empty, where its route has several.
 
 
-def infer_blocks(
-    network: Network, day_trips: DayTrips, blocks: Blocks, apart: set[tuple[int, int]]
-) -> Blocks:
-    """Complete the blocks: a bus that has none turns round on its own route.
+def infer_blocks(network: Network, day_trips: DayTrips, blocks: Blocks) -> Blocks:
+    """Complete the blocks: a bus that has none stays on its own route.
 
-    Each departure takes the bus that came in last, by preference from where it is going.
-    Pairs of day trips in ``apart`` are known to be two vehicles.
+    A route whose timetable needs only one bus has one. On any other, a departure takes the bus
+    that came in last: from where it is going, or else at the same hub, or else nearby.
     """
     following = blocks.following.copy()
+    free = ~blocks.stated & (day_trips.day <= 0) & (day_trips.headway_s == 0)
+    if not free.any():
+        return blocks
+    before, after = _on_routes_of_one_bus(network, day_trips)
+    joins = (free[before] | free[after]) & (following[before] < 0) & ~np.isin(after, following)
+    following[before[joins]] = after[joins]
     trips = _Trips.of(network, day_trips)
-    free = np.flatnonzero(~blocks.stated & (day_trips.day == 0) & (day_trips.headway_s == 0))
-    for back_again in (True, False):
-        ending, starting = free[following[free] < 0], np.setdiff1d(free, following)
-        for before, after in _turn_round(
-            trips, ending.tolist(), starting.tolist(), back_again, apart
-        ):
-            following[before] = after
+    for stand, fits in (
+        (trips.stand_for_the_way_back, trips.any_bus),
+        (trips.stand_at_the_hub, trips.not_declared_apart),
+        (trips.stand_of_the_route, trips.can_drive_over),
+    ):
+        ending = np.flatnonzero(free & (following < 0)).tolist()
+        starting = np.setdiff1d(np.flatnonzero(free), following).tolist()
+        for bus, trip in _turn_round(trips, ending, starting, stand, fits):
+            following[bus] = trip
     return replace(blocks, following=following)
+
+
+def _on_routes_of_one_bus(network: Network, day_trips: DayTrips) -> tuple[Ints, Ints]:
+    """Pair each day trip with its route's next, if none of the route's overlap that day."""
+    timetable, hubs = network.timetable, network.hubs
+    start_s, end_s = day_trips.span_s(timetable)
+    route = network.route(day_trips.trip)
+    own = np.flatnonzero(day_trips.day == 0)
+    order = own[np.lexsort((end_s[own], start_s[own], route[own]))]
+    same_route = route[order[:-1]] == route[order[1:]]
+    before, after = order[:-1][same_route], order[1:][same_route]
+    gap_s = start_s[after] - end_s[before] // 60 * 60
+    needs_more = np.append(route[before[gap_s < 0]], route[day_trips.headway_s > 0])
+    first_stop, last_stop = (timetable.stop[rows] for rows in day_trips.ends(timetable))
+    apart_m = geometry.metres(hubs.where[last_stop[before]], hubs.where[first_stop[after]])
+    out_of_reach: Bools = apart_m > DEADHEAD_M_S * (gap_s + OVERLAP_S)
+    joins = ~np.isin(route[before], needs_more) & ~out_of_reach & (start_s[after] > start_s[before])
+    return before[joins], after[joins]
 
 
 @dataclass(frozen=True)
 class _Trips:
-    """The day trips as lists, which are quicker than arrays to read one at a time."""
+    """The day trips as lists, which are quicker than arrays to read one at a time.
 
+    A *stand* is a key under which buses wait for a trip, and a trip looks for a bus.
+
+    Attributes:
+        end_s: Rounded down to the minute, as a bus may be due out seconds before it is due in.
+        apart: The pairs of trips that have a timed transfer, and so are likely two vehicles.
+    """
+
+    trip: list[int]
     route: list[int]
+    pattern: list[int]
     first_hub: list[int]
     last_hub: list[int]
     start_s: list[int]
     end_s: list[int]
+    hub_position: list[list[float]]
+    apart: set[tuple[int, int]]
 
     @classmethod
     def of(cls, network: Network, day_trips: DayTrips) -> "_Trips":
-        timetable = network.timetable
-        hubs = (network.hubs.of_stop[timetable.stop[rows]] for rows in day_trips.ends(timetable))
-        columns = network.route(day_trips.trip), *hubs, *day_trips.span_s(timetable)
-        return cls(*(column.tolist() for column in columns))
+        timetable, hubs, trip = network.timetable, network.hubs, day_trips.trip
+        first_hub, last_hub = (hubs.of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
+        start_s, end_s = day_trips.span_s(timetable)
+        timed = network.transfers.take(network.transfers.type == TIMED)
+        return cls(
+            trip=trip.tolist(),
+            route=network.route(trip).tolist(),
+            pattern=network.patterns.of_trip[trip].tolist(),
+            first_hub=first_hub.tolist(),
+            last_hub=last_hub.tolist(),
+            start_s=start_s.tolist(),
+            end_s=(end_s // 60 * 60).tolist(),
+            hub_position=hubs.where[hubs.main_stop].tolist(),
+            apart=set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True)),
+        )
+
+    def stand_for_the_way_back(self, trip: int, starts: bool) -> Hashable:
+        """A loop's way back is the same loop again."""
+        first, last = self.first_hub[trip], self.last_hub[trip]
+        if first == last:
+            return self.pattern[trip]
+        return (self.route[trip], first, last) if starts else (self.route[trip], last, first)
+
+    def stand_at_the_hub(self, trip: int, starts: bool) -> Hashable:
+        return self.route[trip], self.first_hub[trip] if starts else self.last_hub[trip]
+
+    def stand_of_the_route(self, trip: int, starts: bool) -> Hashable:
+        return self.route[trip]
+
+    def any_bus(self, bus: int, trip: int) -> bool:
+        return True
+
+    def not_declared_apart(self, bus: int, trip: int) -> bool:
+        return (self.trip[bus], self.trip[trip]) not in self.apart
+
+    def can_drive_over(self, bus: int, trip: int) -> bool:
+        ends = self.hub_position[self.last_hub[bus]], self.hub_position[self.first_hub[trip]]
+        reach_m = DEADHEAD_M_S * (self.start_s[trip] - self.end_s[bus] + OVERLAP_S)
+        return math.dist(*ends) <= min(reach_m, NEARBY_M) and self.not_declared_apart(bus, trip)
 
 
 def _turn_round(
     trips: _Trips,
     ending: list[int],
     starting: list[int],
-    back_again: bool,
-    apart: set[tuple[int, int]],
+    stand: Callable[[int, bool], Hashable],
+    fits: Callable[[int, int], bool],
 ) -> list[tuple[int, int]]:
-    """Go through the day, parking each bus that ends a trip and finding one for each that starts.
-
-    With ``back_again``, a bus takes only a trip to where it has just come from.
-    """
+    """Go through the day, parking each bus that ends a trip and finding one for each start."""
     events = [(trips.end_s[trip], False, trip) for trip in ending]
     events += [(trips.start_s[trip], True, trip) for trip in starting]
-    parked: dict[tuple[int, int, int], list[int]] = defaultdict(list)
+    parked: dict[Hashable, list[int]] = defaultdict(list)
     turns = []
     for time_s, starts, trip in sorted(events):
-        first, last = trips.first_hub[trip], trips.last_hub[trip]
-        here, far_end = (first, last) if starts else (last, first)
-        buses = parked[trips.route[trip], here, far_end if back_again else -1]
+        buses = parked[stand(trip, starts)]
         if not starts:
             buses.append(trip)
             continue
         for bus in reversed(buses):
-            if time_s - trips.end_s[bus] > LONGEST_INFERRED_LAYOVER_S:
+            if time_s - trips.end_s[bus] > LONGEST_LIKELY_LAYOVER_S:
                 break
-            if trips.start_s[bus] < time_s and (bus, trip) not in apart:
+            if trips.start_s[bus] < time_s and fits(bus, trip):
                 turns.append((bus, trip))
                 buses.remove(bus)
                 break

@@ -5,7 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from gtfshold.arrays import Bools, Columns, Ints, best_in_group, opens_group, pack, ranges
+from gtfshold.arrays import (
+    Bools,
+    Columns,
+    Ints,
+    best_in_group,
+    distinct,
+    join,
+    opens_group,
+    pack,
+    ranges,
+)
 from gtfshold.network.hub_stops import HubStops
 from gtfshold.network.hubs import Hubs
 from gtfshold.network.pattern_tables import Table, cells, table
@@ -29,23 +39,44 @@ class Interchanges(Columns):
     rank: Ints
 
 
-def find_interchanges(hub_stops: HubStops, hubs: Hubs, in_use: Bools) -> Interchanges:
-    """Pair the hub stops of the patterns in use.
+class InterchangeFinder:
+    """Pairs the hub stops of the patterns in use.
 
     A change must bring riders from where the second route does not go, and take them where the
     first does not. That rules out going back, and changes that staying on board would match.
     Along a shared stretch, only its main hub and the places where a bus waits are kept.
+
+    Attributes:
+        at_hubs: The interchanges that hold for every day.
     """
-    live = np.flatnonzero(in_use[hub_stops.pattern] & ~hub_stops.excluded)
-    alighting, boarding = live[hub_stops.alights[live]], live[hub_stops.boards[live]]
-    near = _hubs_near_patterns(hub_stops, hubs)
-    batches, corridors = [], 0
-    for arriving, departing in hub_stops.pairs_at_hubs(alighting, boarding):
-        useful = _leading_somewhere_new(hub_stops, near, arriving, departing)
-        batch = _likeliest_of_corridors(hub_stops, hubs, useful)
-        batches.append(replace(batch, corridor=corridors + batch.corridor))
-        corridors += len(arriving)
-    return Interchanges.stacked(batches)
+
+    def __init__(self, hub_stops: HubStops, hubs: Hubs, in_use: Bools) -> None:
+        live = np.flatnonzero(in_use[hub_stops.pattern] & ~hub_stops.excluded)
+        alighting, self._boarding = live[hub_stops.alights[live]], live[hub_stops.boards[live]]
+        self._hub_stops, self._hubs = hub_stops, hubs
+        self._near = _hubs_near_patterns(hub_stops, hubs)
+        pairs = hub_stops.pairs_at_hubs(alighting, self._boarding)
+        self.at_hubs = _joined([self._worth_changing(*batch) for batch in pairs])
+
+    def with_rides_in(self, last_hub_stop: Ints, hub: Ints) -> Interchanges:
+        """Add those from the ends of patterns whose buses drive on in to a hub."""
+        if not len(hub):
+            return self.at_hubs
+        last_hub_stop, hub = np.divmod(distinct(pack(last_hub_stop, hub, 2**31)), 2**31)
+        ride, boarding = join(self._hub_stops.hub[self._boarding], hub)
+        more = self._worth_changing(last_hub_stop[ride], self._boarding[boarding])
+        return _joined([self.at_hubs, more])
+
+    def _worth_changing(self, arriving: Ints, departing: Ints) -> Interchanges:
+        useful = _leading_somewhere_new(self._hub_stops, self._near, arriving, departing)
+        return _likeliest_of_corridors(self._hub_stops, self._hubs, useful)
+
+
+def _joined(batches: list[Interchanges]) -> Interchanges:
+    """Stack batches, keeping their corridors apart."""
+    before = np.cumsum([0, *(batch.corridor.max(initial=0) for batch in batches[:-1])])
+    renumbered = zip(batches, before, strict=True)
+    return Interchanges.stacked([replace(b, corridor=b.corridor + n) for b, n in renumbered])
 
 
 def _hubs_near_patterns(hub_stops: HubStops, hubs: Hubs) -> Table:
@@ -122,7 +153,7 @@ def _likeliest_of_corridors(hub_stops: HubStops, hubs: Hubs, pairs: Interchanges
     """Keep the places where a bus waits and each corridor's main timepoint, and rank them."""
     waiting = hub_stops.waits[pairs.arriving].astype(int) + hub_stops.waits[pairs.departing]
     timed = 2 * hub_stops.timed_departure[pairs.departing] + hub_stops.timed_arrival[pairs.arriving]
-    weight = hubs.weight[hub_stops.hub[pairs.arriving]]
+    weight = hubs.weight[hub_stops.hub[pairs.departing]]
     keep = waiting > 0
     keep[best_in_group(pairs.corridor, -timed, -weight)] = True
     likeliest_first = np.lexsort((-weight[keep], -timed[keep], -waiting[keep]))

@@ -1,16 +1,16 @@
 """The connections that the timetable shows, though transfers.txt does not declare them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, distinct, matches, pack
 from gtfshold.network import chance
+from gtfshold.network.buses import Buses, RidesIn
 from gtfshold.network.candidates import Candidates
 from gtfshold.network.changes import FROM_FEED, Changes, describe_changes, first_of_each
-from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.interchanges import Interchanges
-from gtfshold.network.network import Network
+from gtfshold.network.layover_gaps import gap_may_stretch, lays_over_for, needlessly_early_min
 from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.tau import Tau
 from gtfshold.network.transfers import FORBIDDEN, NEEDS_TIME, TIMED
@@ -33,75 +33,116 @@ class Encounters:
     """The departures that could hold, each paired with other buses' arrivals in the hour around it.
 
     Most pairs are too far apart to connect, but they show what random timing would give.
+
+    Attributes:
+        leaves_s: When the bus of each arrival leaves the hub again.
     """
 
-    network: Network
-    day_trips: DayTrips
+    buses: Buses
     interchanges: Interchanges
     arrivals: PassingTimes
+    leaves_s: Ints
     departures: PassingTimes
     pairs: Pairs
 
     @classmethod
     def of(
-        cls,
-        network: Network,
-        day_trips: DayTrips,
-        interchanges: Interchanges,
-        departures: PassingTimes,
-        vehicle: Ints,
+        cls, buses: Buses, rides_in: RidesIn, interchanges: Interchanges, departures: PassingTimes
     ) -> "Encounters":
-        arrivals = network.arrivals(day_trips, distinct(interchanges.arriving))
-        arrivals = arrivals.take(arrivals.headway_s == 0)
+        hub_stops, hubs = buses.network.hub_stops, len(buses.network.hubs.ids)
+        arrivals = _arrivals(buses, rides_in, interchanges)
+        leaves_s = buses.leaves_s(arrivals.day_trip, *np.divmod(arrivals.place, hubs))
+        place = pack(interchanges.arriving, hub_stops.hub[interchanges.departing], hubs)
         interchange, departure = matches(departures.place, interchanges.departing)
         latest_s = (departures.time_s[departure] // 60 - chance.EARLIEST_LAG_MIN) * 60 + 59
-        which, arrival = arrivals.within(
-            interchanges.arriving[interchange], latest_s - 3599, latest_s
-        )
+        which, arrival = arrivals.within(place[interchange], latest_s - 3599, latest_s)
         interchange, departure = interchange[which], departure[which]
         lag_min = departures.time_s[departure] // 60 - arrivals.time_s[arrival] // 60
-        two_buses = vehicle[arrivals.day_trip[arrival]] != vehicle[departures.day_trip[departure]]
-        pairs = Pairs(interchange, arrival, departure, lag_min).take(two_buses)
-        return cls(network, day_trips, interchanges, arrivals, departures, pairs)
+        one_bus = buses.are_one(arrivals.day_trip[arrival], departures.day_trip[departure])
+        pairs = Pairs(interchange, arrival, departure, lag_min).take(~one_bus)
+        return cls(buses, interchanges, arrivals, leaves_s, departures, pairs)
 
     def timing(self) -> chance.Timing:
         """Judge each hub's timing against chance."""
-        network, pairs, leaving = self.network, self.pairs, self.departures.place
-        hub, to_route = network.hub_stops.hub[leaving], network.route_at(leaving)
-        from_route = network.route_at(self.interchanges.arriving)[pairs.interchange]
+        network, leaving = self.buses.network, self.departures.place
+        departures = chance.Leaving(
+            hub=network.hub_stops.hub[leaving],
+            route=network.route_at(leaving),
+            minute=self.departures.time_s // 60,
+            waits=network.hub_stops.waits[leaving],
+        )
+        hubs, settings = len(network.hubs.ids), network.assumed.settings
+        return chance.judge_timing(self._lags(departures), departures, hubs, settings)
+
+    def _lags(self, departures: chance.Leaving) -> chance.Lags:
+        """A bus with a long layover counts twice: as it comes in, and as if just in good time.
+
+        Otherwise a pulse with ample slack would look worse than chance.
+        """
+        network, pairs = self.buses.network, self.pairs
         lags = chance.Lags(
-            hub[pairs.departure], from_route, to_route[pairs.departure], pairs.lag_min
+            hub=departures.hub[pairs.departure],
+            from_route=network.route_at(self.interchanges.arriving)[pairs.interchange],
+            to_route=departures.route[pairs.departure],
+            lag_min=pairs.lag_min,
         )
-        minute, waits = self.departures.time_s // 60, network.hub_stops.waits[leaving]
-        departures = chance.Leaving(hub, to_route, minute, waits)
-        return chance.judge_timing(
-            lags, departures, len(network.hubs.ids), network.assumed.settings
-        )
+        max_gap_min = network.assumed.settings["max_gap_min"]
+        early_min = needlessly_early_min(self.arrivals.time_s, self.leaves_s, max_gap_min)
+        early_min = early_min[pairs.arrival]
+        in_good_time = replace(lags, lag_min=lags.lag_min - early_min).take(early_min > 0)
+        return chance.Lags.stacked([lags, in_good_time])
 
     def changes(self, pairs: Pairs) -> Changes:
         """Describe some of the pairs."""
         both = self.arrivals.take(pairs.arrival), self.departures.take(pairs.departure)
-        return describe_changes(self.network, self.day_trips, *both)
+        return describe_changes(self.buses.network, self.buses.day_trips, *both)
 
 
-def find_undeclared(encounters: Encounters, tau: Tau) -> Candidates:
+def _arrivals(buses: Buses, rides_in: RidesIn, interchanges: Interchanges) -> PassingTimes:
+    """List the timetabled arrivals. Their ``place`` packs the hub stop with the hub reached."""
+    network, day_trips = buses.network, buses.day_trips
+    hubs = len(network.hubs.ids)
+    usual = network.arrivals(day_trips, distinct(interchanges.arriving))
+    usual = replace(usual, place=pack(usual.place, network.hub_stops.hub[usual.place], hubs))
+    ridden = rides_in.arrivals(pack(rides_in.hub_stop, rides_in.hub, hubs))
+    both = PassingTimes.stacked([usual, ridden]).sorted()
+    return both.take(both.headway_s == 0)
+
+
+def find_undeclared(encounters: Encounters, tau: Tau, timing: chance.Timing) -> Candidates:
     """Keep the pairs that connect. ``tau`` is that of the encounters' departures."""
-    network, departures, pairs = encounters.network, encounters.departures, encounters.pairs
-    max_gap_min = network.setting_at("max_gap_min", departures.place, departures.time_s)
-    pairs = pairs.take((pairs.lag_min >= 0) & (pairs.lag_min <= max_gap_min[pairs.departure]))
+    buses, departures = encounters.buses, encounters.departures
+    max_gap_min = buses.network.setting_at("max_gap_min", departures.place, departures.time_s)
+    pairs = _within_the_gap(encounters, max_gap_min, timing)
     changes = encounters.changes(pairs)
-    kept = np.flatnonzero(_can_be_made(changes) & (changes.type != TIMED))
+    two_buses = ~buses.may_be_one(changes.from_day_trip, changes.to_day_trip)
+    kept = np.flatnonzero(two_buses & _can_be_made(changes) & (changes.type != TIMED))
     kept = kept[_first_bus_of_each_pattern(pairs.take(kept))]
     kept = kept[_once_along_corridors(encounters, pairs.take(kept), changes.day_trip_pair[kept])]
     pairs = pairs.take(kept)
-    waits, at = network.hub_stops.waits, encounters.interchanges.take(pairs.interchange)
+    waits, at = buses.network.hub_stops.waits, encounters.interchanges.take(pairs.interchange)
     return Candidates(
         **changes.take(kept).columns(),
         **tau.take(pairs.departure).columns(),
         back=np.zeros(len(pairs), dtype=bool),
         waits=waits[at.arriving] | waits[at.departing],
+        stretched=pairs.lag_min > max_gap_min[pairs.departure],
         by_chance=_by_chance(encounters, pairs, max_gap_min),
     )
+
+
+def _within_the_gap(encounters: Encounters, max_gap_min: Floats, timing: chance.Timing) -> Pairs:
+    """At a timed hub, the gap stretches to take in a bus that lays over for the departure."""
+    network, departures = encounters.buses.network, encounters.departures
+    hub, route = network.hub_stops.hub[departures.place], network.route_at(departures.place)
+    timed = timing.designed[hub] | np.isin(hub, network.assumed.timed_hubs)
+    stretches = timed & gap_may_stretch(network, hub, route, departures.time_s)
+    pairs = encounters.pairs
+    longest_min = np.where(stretches, chance.HOUR_MIN, max_gap_min)
+    pairs = pairs.take((pairs.lag_min >= 0) & (pairs.lag_min <= longest_min[pairs.departure]))
+    feeder = encounters.arrivals.time_s[pairs.arrival], encounters.leaves_s[pairs.arrival]
+    laid_over = lays_over_for(*feeder, departures.time_s[pairs.departure])
+    return pairs.take(laid_over | (pairs.lag_min <= max_gap_min[pairs.departure]))
 
 
 def _can_be_made(changes: Changes) -> Bools:

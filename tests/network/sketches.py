@@ -6,7 +6,7 @@ from gtfshold.inputs.feed.files import open_feed
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.settings import read_settings
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.connections import Connector
+from gtfshold.network.connections import KINDS, Connector
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
 from tests.towns import TUESDAY
@@ -24,6 +24,30 @@ def tuesday(network, ahead_s=0):
 def day_of(network):
     day_trips = tuesday(network)
     return Connector(network, [day_trips]).day(day_trips)
+
+
+def connections(town, **settings):
+    """Give Tuesday's connections, with their trips, hub and kind as text."""
+    network = network_of(town, **settings)
+    day = day_of(network)
+    table = day.connections
+    table = table.assign(
+        feeder=trip_ids(network, table.from_trip),
+        onward=trip_ids(network, table.to_trip),
+        hub_name=[network.hubs.names[hub].split()[0] for hub in table.hub],
+        kind=[KINDS[kind] for kind in table.kind],
+    )
+    table.attrs["warnings"] = " ".join(day.warnings)
+    return table
+
+
+def pairs(town, **settings):
+    table = connections(town, **settings)
+    return sorted(zip(table.feeder, table.onward, strict=True))
+
+
+def at(minutes):
+    return f"{minutes // 60}:{minutes % 60:02d}"
 
 
 def trip_ids(network, trips):

@@ -8,7 +8,7 @@ def next_trips(town):
     """Give each trip's next one and the minutes between, and the warnings."""
     network = network_of(town)
     day_trips = tuesday(network)
-    blocks = infer_blocks(network, day_trips, stated_blocks(network.timetable, day_trips), set())
+    blocks = infer_blocks(network, day_trips, stated_blocks(network.timetable, day_trips))
     slack_s = layover_s(network.timetable, network.hubs, day_trips, blocks.following)
     ids = trip_ids(network, day_trips.trip)
     joins = [(one, other) for one, other in enumerate(blocks.following) if other >= 0]
@@ -26,11 +26,13 @@ def test_a_block_runs_in_time_order_and_empty_driving_is_no_layover(tmp_path):
     assert next_trips(town) == ({"z": ("y", 6), "y": ("x", 10)}, [])
 
 
-def test_a_block_whose_trips_overlap_is_set_aside(tmp_path):
+def test_a_block_is_cut_at_one_overlap_and_set_aside_at_more(tmp_path):
     town = Sketch(tmp_path).run("a", "A", "a@7:00 H@7:30", block_id="1")
-    joins, warnings = next_trips(town.run("b", "B", "H@7:27 b@8:00", block_id="1"))
-    assert joins == {}
+    town.run("b", "B", "H@7:35 b@8:00", block_id="1").run("c", "C", "b@7:57 c@8:30", block_id="1")
+    joins, warnings = next_trips(town)
+    assert joins == {"a": ("b", 5)}
     assert "1 block set aside" in warnings[0]
+    assert next_trips(town.run("d", "D", "c@8:10 d@8:40", block_id="1"))[0] == {}
 
 
 def test_with_no_blocks_a_departure_takes_the_last_bus_in_from_where_it_is_going(tmp_path):

@@ -94,7 +94,7 @@ def test_tau_counts_a_later_bus_when_this_one_calls_at_its_stops_twice(tmp_path)
 
 
 def test_a_u_turn_at_a_declared_stop_is_kept_but_has_no_riders(town):
-    town.run("back", "A", "H@8:01 a3@8:03 a1@8:27").transfer("H", "H", 1)
+    town.run("back", "Z", "H@8:01 a3@8:03 a1@8:27").transfer("H", "H", 1)
     rules = town.analyze().rules.set_index("to_trip_id")
     assert rules.transfer_riders.to_dict() == {"out": 4, "back": 0}
     assert rules.max_hold_s["back"] == 0

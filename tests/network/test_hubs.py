@@ -1,6 +1,6 @@
 import pytest
 
-from tests.network.sketches import network_of
+from tests.network.sketches import connections, network_of
 from tests.towns import Sketch
 
 
@@ -78,3 +78,10 @@ def test_an_odd_space_in_a_hubs_name_reads_and_matches_as_a_plain_one(tmp_path, 
             "town-centre",
             7,
         )
+
+
+@pytest.mark.parametrize(("apart_km", "warned"), [(0.3, False), (1.0, True)])
+def test_a_station_too_wide_to_walk_across_is_warned_of(tmp_path, apart_km, warned):
+    town = bays(tmp_path, apart_km, parent_station="S")
+    town.stop("S", "Union Station", 0.1, 0, location_type=1)
+    assert ("Union Station (1.0 km)" in connections(town).attrs["warnings"]) == warned

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gtfshold.network.interchanges import find_interchanges
+from gtfshold.network.interchanges import InterchangeFinder
 from tests.network.sketches import hub_stop_names, network_of
 from tests.towns import Sketch
 
@@ -8,7 +8,7 @@ from tests.towns import Sketch
 def interchanges(town):
     network = network_of(town)
     in_use = np.ones(len(network.patterns.route), dtype=bool)
-    found = find_interchanges(network.hub_stops, network.hubs, in_use)
+    found = InterchangeFinder(network.hub_stops, network.hubs, in_use).at_hubs
     sides = (hub_stop_names(network, side) for side in (found.arriving, found.departing))
     return sorted(zip(*sides, strict=True))
 

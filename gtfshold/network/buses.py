@@ -1,0 +1,151 @@
+"""A day's trips with their vehicles: which are one bus, and what a bus does between two trips."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Columns, Ints
+from gtfshold.inputs.feed.timetable import NO_DROP_OFF
+from gtfshold.network.blocks import Blocks, stated_blocks
+from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.inferred_blocks import infer_blocks
+from gtfshold.network.network import Network
+from gtfshold.network.passing_times import PassingTimes
+
+LONGEST_RIDE_IN_S = 10 * 60  # To an arrival time of its own on the next trip's first row,
+LONGEST_UNTIMED_RIDE_IN_S = 5 * 60  # and to one that only repeats the departure time.
+
+
+@dataclass(frozen=True)
+class RidesIn(Columns):
+    """Trips that end short of a hub, whose riders stay on board into it.
+
+    Some feeds write a loop so: its arrival at the hub is on the first row of the bus's next trip.
+
+    Attributes:
+        hub_stop: The trip's last.
+        hub, row, time_s: The hub, that first row, and its arrival time on the day's clock.
+    """
+
+    day_trip: Ints
+    hub_stop: Ints
+    hub: Ints
+    row: Ints
+    time_s: Ints
+
+    def arrivals(self, place: Ints) -> PassingTimes:
+        """Give the arrivals at the hubs, not yet sorted."""
+        return PassingTimes(place, self.day_trip, self.row, self.time_s, np.zeros_like(self.row))
+
+
+@dataclass(frozen=True)
+class Buses:
+    """The day trips with their blocks, stated or inferred.
+
+    Attributes:
+        vehicle: The same number for the day trips of one vehicle.
+        first_hub, last_hub, start_s, end_s: Where and when each day trip starts and ends.
+    """
+
+    network: Network
+    day_trips: DayTrips
+    blocks: Blocks
+    vehicle: Ints
+    first_hub: Ints
+    last_hub: Ints
+    start_s: Ints
+    end_s: Ints
+
+    @classmethod
+    def of(cls, network: Network, day_trips: DayTrips) -> "Buses":
+        timetable, hub_of_stop = network.timetable, network.hubs.of_stop
+        blocks = infer_blocks(network, day_trips, stated_blocks(timetable, day_trips))
+        first_hub, last_hub = (hub_of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
+        start_s, end_s = day_trips.span_s(timetable)
+        return cls(
+            network, day_trips, blocks, blocks.vehicles(), first_hub, last_hub, start_s, end_s
+        )
+
+    def are_one(self, feeder: Ints, onward: Ints) -> Bools:
+        """Mark the pairs of day trips that one vehicle makes."""
+        return np.asarray(self.vehicle[feeder] == self.vehicle[onward])
+
+    def may_be_one(self, feeder: Ints, onward: Ints) -> Bools:
+        """Also mark two trips of a route, one after the other, that cannot be told from one bus.
+
+        Those are a trip and its return, whatever the blocks say, and any other two unless the feed
+        gives both their blocks, or each has been matched with another trip.
+        """
+        following = self.blocks.following
+        both_matched = (following[feeder] >= 0) & np.isin(onward, following)
+        told_apart = self._both_stated(feeder, onward) | both_matched
+        is_loop = self.first_hub[feeder] == self.last_hub[feeder]
+        doubtful = ~told_apart | (self._returns(feeder, onward) & ~is_loop)
+        return self.are_one(feeder, onward) | (self._in_turn(feeder, onward) & doubtful)
+
+    def are_one_though_declared(self, feeder: Ints, onward: Ints) -> Bools:
+        """For a pair that transfers.txt names, doubt only a return trip that has no block."""
+        turns_round = self._in_turn(feeder, onward) & self._returns(feeder, onward)
+        return self.are_one(feeder, onward) | (turns_round & ~self._both_stated(feeder, onward))
+
+    def _both_stated(self, feeder: Ints, onward: Ints) -> Bools:
+        return self.blocks.stated[feeder] & self.blocks.stated[onward]
+
+    def _in_turn(self, feeder: Ints, onward: Ints) -> Bools:
+        route = self.network.route(self.day_trips.trip)
+        after = self.end_s[feeder] // 60 * 60 <= self.start_s[onward]
+        return np.asarray((route[feeder] == route[onward]) & after)
+
+    def _returns(self, feeder: Ints, onward: Ints) -> Bools:
+        from_there = self.first_hub[onward] == self.last_hub[feeder]
+        return np.asarray(from_there & (self.last_hub[onward] == self.first_hub[feeder]))
+
+    def leaves_s(self, day_trip: Ints, hub_stop: Ints, hub: Ints) -> Ints:
+        """Give when a bus that is in at a hub is due to leave it, on this trip or its next."""
+        timetable, hub_stops = self.network.timetable, self.network.hub_stops
+        row = timetable.first[self.day_trips.trip[day_trip]] + hub_stops.depart[hub_stop]
+        next_trip = self.blocks.following[day_trip]
+        ends_here = np.equal(*hub_stops.ahead(hub_stop))
+        goes_on = ends_here & (next_trip >= 0) & (self.first_hub[next_trip] == hub)
+        on_this_trip_s = timetable.departure[row] + self.day_trips.offset_s[day_trip]
+        return np.where(goes_on, self.start_s[next_trip], on_this_trip_s)
+
+    def rides_in(self) -> RidesIn:
+        """Find the trips that end short of the hub where the bus's next trip starts."""
+        network, day_trips, following = self.network, self.day_trips, self.blocks.following
+        timetable, hub_stops = network.timetable, network.hub_stops
+        before = np.flatnonzero((following >= 0) & (self.last_hub != self.first_hub[following]))
+        after = following[before]
+        pattern = network.patterns.of_trip[day_trips.trip[before]]
+        row = timetable.first[day_trips.trip[after]]
+        rides = RidesIn(
+            day_trip=before,
+            hub_stop=hub_stops.first[pattern + 1] - 1,
+            hub=self.first_hub[after],
+            row=row,
+            time_s=timetable.arrival[row] + day_trips.offset_s[after],
+        )
+        return rides.take(self._riders_stay_on(rides))
+
+    def _riders_stay_on(self, rides: RidesIn) -> Bools:
+        """Tell a ride in from empty driving.
+
+        The hub must be close, with an arrival time on the same route, or else close a loop. A trip
+        that has only just passed the hub has set its riders down already.
+        """
+        network, trip, before = self.network, self.day_trips.trip, rides.day_trip
+        after, hub_stops = self.blocks.following[before], network.hub_stops
+        ride_s = rides.time_s - self.end_s[before]
+        has_arrival = rides.time_s < self.start_s[after]
+        closes_loop = self.first_hub[before] == rides.hub
+        same_route = network.route(trip[before]) == network.route(trip[after])
+        longest_s = np.where(has_arrival, LONGEST_RIDE_IN_S, LONGEST_UNTIMED_RIDE_IN_S)
+        close = (ride_s >= 0) & (ride_s <= longest_s)
+        second = hub_stops.behind(rides.hub_stop)[0] + 1
+        recent = np.minimum(
+            np.maximum(rides.hub_stop - np.array([[1], [2]]), second), rides.hub_stop
+        )
+        just_passed = (hub_stops.hub[recent] == rides.hub).any(axis=0)
+        may_get_off = network.timetable.flags[rides.row] & NO_DROP_OFF == 0
+        in_service = closes_loop | (has_arrival & same_route)
+        return np.asarray(close & in_service & may_get_off & ~just_passed)

@@ -1,0 +1,109 @@
+"""Pulses in whole towns: layovers, loops that end short, echoes and the planner's own word."""
+
+import pytest
+
+import gtfshold
+from gtfshold import GtfsholdError
+from tests.network.sketches import at, connections, pairs
+from tests.towns import TUESDAY, Sketch, files_of, frame
+
+HOURS = range(7 * 60, 11 * 60, 60)
+
+
+def loops(folder, early_min, leaves_min=(0, 0, 0), short=False, blocks=False):
+    """Hourly loops from H. If ``short``, the arrival is only on the next trip's first row."""
+    town = Sketch(folder)
+    town.stop("H", "H Street", 0, 0)
+    for number, (route, minute) in enumerate(zip("ABC", leaves_min, strict=False)):
+        town.stop(f"{route}3", f"{route}3 Street", 0.5 * (number + 1), 0)
+        for start in (hour + minute for hour in HOURS):
+            back = start + 60 - early_min
+            way = f"{route}1@{at(start + 10)} {route}2@{at(start + 20)} {route}3@{at(back - 3)}"
+            stops = f"H@{at(start - early_min)}-{at(start)} {way}" + f" H@{at(back)}" * (not short)
+            town.run(f"{route}{start // 60}", route, stops, block_id=route * blocks)
+    return town
+
+
+def each_to_the_others(routes):
+    changes = [(one, other) for one in routes for other in routes if one != other]
+    return sorted((f"{a}{hour}", f"{b}{hour + 1}") for a, b in changes for hour in (7, 8, 9))
+
+
+@pytest.mark.parametrize("routes", ["AB", "ABC"])
+@pytest.mark.parametrize("early_min", [11, 25])
+def test_a_pulse_takes_in_the_buses_that_lay_over_for_it(tmp_path, early_min, routes):
+    found = connections(loops(tmp_path, early_min, [0] * len(routes)))
+    assert sorted(zip(found.feeder, found.onward, strict=True)) == each_to_the_others(routes)
+    assert set(found.kind) == {"pulse"}
+
+
+def test_a_declared_stop_takes_them_in_too(tmp_path):
+    town = loops(tmp_path, 14).run("stray", "S", "H@7:50 s@8:10").transfer("H", "H", 1)
+    assert {("A7", "stray"), *each_to_the_others("ABC")} <= set(pairs(town))
+
+
+def test_the_gap_stretches_neither_past_a_planners_limit_nor_where_there_is_no_pulse(tmp_path):
+    assert pairs(loops(tmp_path, 14), max_gap_min=10) == []
+    loose = loops(tmp_path, 16, (0, 30, 34))  # B and C would meet, 12 and 20 minutes apart.
+    assert pairs(loose) == []
+    assert pairs(loose, timed_hubs=["H"]) == each_to_the_others("BC")
+
+
+@pytest.mark.parametrize("declared", [False, True])
+@pytest.mark.parametrize("blocks", [False, True])
+@pytest.mark.parametrize("early_min", [0, 5, 13])
+def test_a_loop_that_ends_a_stop_short_feeds_the_hub(tmp_path, early_min, blocks, declared):
+    town = loops(tmp_path, early_min, short=True, blocks=blocks)
+    found = connections(town.transfer("H", "H", 1) if declared else town)
+    assert sorted(zip(found.feeder, found.onward, strict=True)) == each_to_the_others("ABC")
+    assert set(found.kind) == {"declared" if declared else "pulse"}
+    assert set(found.ride_in_s) == {180}
+    assert set(found.departure_s - found.arrival_s - found.walk_s) == {60 * early_min}
+
+
+def test_such_a_loop_gets_the_rules_of_a_whole_one_and_exports_its_own_stops(tmp_path):
+    whole = loops(tmp_path, 4).analyze().rules
+    feed, out = loops(tmp_path, 4, short=True).path(), tmp_path / "out"
+    short = gtfshold.analyze(feed, out, dates=TUESDAY, report=False).rules
+    assert short.miss_prob_no_hold.tolist() == pytest.approx(whole.miss_prob_no_hold, abs=0.08)
+    rule = short.iloc[0]
+    assert (rule.from_trip_id[1:], rule.from_stop_id[1:], rule.k_stops) == ("7", "3", 3)
+    gtfshold.export(out, "gtfs", tmp_path / "held.zip")
+    files = files_of(tmp_path / "held.zip")
+    rows, times = frame(files["transfers.txt"]), frame(files["stop_times.txt"])
+    assert len(rows) == (short.max_hold_s > 0).sum() > 0
+    served = set(times.trip_id + times.stop_id)
+    assert set(rows.from_trip_id + rows.from_stop_id) <= served
+
+
+def test_driving_empty_to_the_hub_is_no_ride_in(tmp_path):
+    town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:52", block_id="1")
+    town.run("next", "C", "H@7:55-8:00 c@8:20", block_id="1").run("out", "B", "H@8:00 b@8:20")
+    assert pairs(town) == []
+
+
+def shared_street(folder, hub="H"):
+    """Four routes leave in step, part, and later cross one corner together."""
+    town = Sketch(folder)
+    for route in "ABCD":
+        for start in HOURS:
+            inward = f"{route}0@{at(start - 20)} {hub}@{at(start - 4)}-{at(start)}"
+            onward = f"{route}1@{at(start + 8)} X@{at(start + 17)} {route}2@{at(start + 30)}"
+            town.run(f"{route}{start}", route, f"{inward.replace('own', route)} {onward}")
+    return town
+
+
+def test_a_pulses_echo_down_the_street_is_a_meet_but_the_same_timing_alone_is_a_pulse(tmp_path):
+    kinds = connections(shared_street(tmp_path)).groupby("hub_name").kind.agg(set)
+    assert kinds.to_dict() == {"H": {"pulse"}, "X": {"meet"}}
+    assert set(connections(shared_street(tmp_path, "own")).kind) == {"pulse"}
+
+
+@pytest.mark.parametrize("name", ["X", "X Street", "x-street"])
+def test_the_planner_can_say_that_a_hub_is_timed(tmp_path, name):
+    assert set(connections(shared_street(tmp_path), timed_hubs=[name]).kind) == {"pulse"}
+
+
+def test_an_unknown_timed_hub_is_refused(tmp_path):
+    with pytest.raises(GtfsholdError, match=r"timed_hubs: .* no hub or stop 'X Stret'.*X Street"):
+        connections(shared_street(tmp_path), timed_hubs=["X Stret"])
