@@ -81,7 +81,7 @@ class Buses:
         told_apart = self._both_stated(feeder, onward) | both_matched
         is_loop = self.first_hub[feeder] == self.last_hub[feeder]
         doubtful = ~told_apart | (self._returns(feeder, onward) & ~is_loop)
-        return self.are_one(feeder, onward) | (self._in_turn(feeder, onward) & doubtful)
+        return np.asarray(self.are_one(feeder, onward) | (self._in_turn(feeder, onward) & doubtful))
 
     def are_one_though_declared(self, feeder: Ints, onward: Ints) -> Bools:
         """For a pair that transfers.txt names, doubt only a return trip that has no block."""

@@ -44,7 +44,7 @@ def declared_departures(network: Network, day_trips: DayTrips, rows: Transfers) 
 
 
 def _allows(network: Network, ban: int) -> Bools:
-    return network.timetable.flags[network.patterns.row] & ban == 0
+    return np.asarray(network.timetable.flags[network.patterns.row] & ban == 0)
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,8 @@ def wide_stations(timetable: Timetable, hubs: Hubs, patterns: Patterns) -> list[
     """Warn of the hubs that parent_station stretches far beyond a walk."""
     served = distinct(timetable.stop[patterns.row])
     served = served[~np.isnan(hubs.where[served, 0])]
-    station, of_stop = np.unique(stations(timetable)[served], return_inverse=True)
-    far_stop, width_m = served[best_in_group(of_stop, served)], np.zeros(len(station))
+    of_stop = np.unique(stations(timetable)[served], return_inverse=True)[1]
+    far_stop = served[best_in_group(of_stop, served)]
     for _ in range(2):  # The stop furthest from any one, and then the stop furthest from that.
         apart_m = geometry.metres(hubs.where[served], hubs.where[far_stop[of_stop]])
         furthest = best_in_group(of_stop, -apart_m)

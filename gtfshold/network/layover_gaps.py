@@ -13,7 +13,7 @@ def lays_over_for(arrival_s: Ints, leaves_s: Ints, departure_s: Ints) -> Bools:
     """Mark the departures that leave together with a feeder that has laid over."""
     layover_s = leaves_s - arrival_s
     waited = (layover_s > TOGETHER_S) & (layover_s <= LONGEST_LAYOVER_S)
-    return waited & (np.abs(departure_s - leaves_s) <= TOGETHER_S)
+    return np.asarray(waited & (np.abs(departure_s - leaves_s) <= TOGETHER_S))
 
 
 def needlessly_early_min(arrival_s: Ints, leaves_s: Ints, max_gap_min: float) -> Ints:
