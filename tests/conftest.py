@@ -2,11 +2,13 @@ import functools
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
 
 import gtfshold
+from tests.realtime import events_of, timetable_of
 from tests.towns import QUILLFORD
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -31,6 +33,15 @@ def real(real_data):
         return gtfshold.analyze(real_data / "feeds" / f"{name}.zip", dates=date, **options)
 
     return analysed
+
+
+@pytest.fixture(scope="session")
+def kingston(real_data):
+    """Kingston's folder and timetable, and the stop events in its TripUpdates."""
+    home = real_data / "observed/kingston"
+    timetable = timetable_of(home / "gtfs.zip")
+    events = events_of(timetable, home / "tripupdates_snapshots.tar.xz")
+    return SimpleNamespace(home=home, timetable=timetable, from_updates=events.table)
 
 
 @pytest.fixture(scope="session")

@@ -70,8 +70,8 @@ def fit(
 
     Args:
         feed: As for :func:`gtfshold.analyze`.
-        observed: TIDES stop_visits, AVL exports or GTFS-Realtime TripUpdates: files, folders or
-            archives.
+        observed: TIDES stop_visits, AVL exports, recordings, GTFS-Realtime snapshots or logs of
+            positions: files, folders or archives.
         out: The lateness file to write. Without one, nothing is written.
         config: Settings, chiefly for ``[observed_columns]``.
         force: Replace ``out`` even if it was edited or is not gtfshold's.

@@ -24,8 +24,9 @@ from gtfshold.cli.options import config_option, force_option
 def fit(feed: str, observed: tuple[str, ...], out: str, **options: Any) -> None:
     """Fit lateness to your own buses' observed times.
 
-    OBSERVED is TIDES stop_visits, an AVL export (CSV, gzip, Parquet or xlsx), or a folder or
-    archive of GTFS-Realtime TripUpdates.
+    OBSERVED is TIDES stop_visits, an AVL export (CSV, gzip, Parquet or xlsx), a folder that
+    gtfshold record wrote, or other GTFS-Realtime: TripUpdates or VehiclePositions as snapshots, or
+    a log of positions.
     """
     result = gtfshold.fit(feed, observed, out, progress=Progress(), **options)
     warn(result.warnings, out)

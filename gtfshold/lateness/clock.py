@@ -1,5 +1,6 @@
 """Putting times of any form on a service day's clock, which starts 12 hours before its noon."""
 
+import datetime as dt
 import zoneinfo
 from functools import cached_property
 from typing import Any
@@ -51,17 +52,25 @@ class Clock:
         except (KeyError, ValueError, OSError):
             return None
 
-    def wall(self, times: Times) -> Floats:
-        """Give times as the local clock shows them; those with a date count from 1970."""
-        found, rows = times.seconds.copy(), np.flatnonzero(times.form == ABSOLUTE)
-        if len(rows) and self._zone is None:
+    def _known_zone(self) -> zoneinfo.ZoneInfo:
+        if self._zone is None:
             raise GtfsholdError(
                 "The observed times need the feed's time zone, but agency_timezone is "
                 f"'{self._name}'; put one such as America/Chicago in agency.txt."
             )
+        return self._zone
+
+    def day_start_s(self, day: int) -> int:
+        """Give the POSIX time at which the clock of a service day, an ordinal, reads 0."""
+        noon = dt.datetime.fromordinal(day).replace(hour=12, tzinfo=self._known_zone())
+        return int(noon.timestamp()) - DAY_S // 2
+
+    def wall(self, times: Times) -> Floats:
+        """Give times as the local clock shows them; those with a date count from 1970."""
+        found, rows = times.seconds.copy(), np.flatnonzero(times.form == ABSOLUTE)
         if len(rows):
             utc = _stamps(found[rows]).tz_localize("UTC")
-            found[rows] = _seconds(utc.tz_convert(self._zone).tz_localize(None))
+            found[rows] = _seconds(utc.tz_convert(self._known_zone()).tz_localize(None))
         return found
 
     def on_day(self, times: Times, day: Ints, near_s: Floats) -> Floats:

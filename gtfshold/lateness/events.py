@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from gtfshold.arrays import Bools, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.inputs.realtime.trip_updates import NAME, Snapshots
+from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.table import Table
 from gtfshold.lateness.matching import Matcher
 from gtfshold.lateness.merging import merge
-from gtfshold.lateness.records import UNDATED, Records
-from gtfshold.lateness.sources import read_tables
+from gtfshold.lateness.realtime.stop_events import observe
+from gtfshold.lateness.records import UNDATED, Records, runs_on_day
+from gtfshold.lateness.sources import Sources
 from gtfshold.network.calendar import Calendar
 from gtfshold.progress import Progress
 from gtfshold.wording import count
@@ -78,9 +80,18 @@ def read_events(
     progress: Progress,
 ) -> Events:
     """Read, match and clean every table and snapshot at some paths."""
-    faults = Faults()
-    matcher = Matcher(timetable, settings["date_order"], faults)
-    records, tally = _read_records(paths, matcher, settings, faults, progress)
+    faults, tally = Faults(), _Tally(0, Counter())
+    matcher = Matcher(timetable, calendar, settings["date_order"], faults)
+    with Playback() as playback:
+        sources = Sources(playback, settings, timetable.timezone, faults)
+        parts = _match_tables(sources.read(paths, progress), matcher, tally, progress)
+        if playback:
+            observed = observe(playback, timetable, calendar, progress)
+            parts.append(observed.records)
+            tally.read += observed.read + sources.unusable.total()
+            tally.set_aside += observed.set_aside + sources.unusable
+            faults.warnings += observed.warnings
+    records = _all_records(parts, tally, faults)
     _check_one_day(records.take(records.day == UNDATED))
     idle = _not_running(records, calendar)
     tally.set_aside["the trip does not run on that day"] += int(idle.sum())
@@ -111,28 +122,32 @@ class _Tally:
         return counts | {"set_aside": dict((+self.set_aside).most_common())}
 
 
-def _read_records(
-    paths: Sequence[Path], matcher: Matcher, settings: Settings, faults: Faults, progress: Progress
-) -> tuple[Records, _Tally]:
-    snapshots = Snapshots()
-    tables = read_tables(paths, snapshots, settings, faults, progress)
-    too_long = sum(len(table.too_long) for table in tables)
-    read = snapshots.updates + too_long + sum(len(t) for t in tables if t.name != NAME)
-    tally = _Tally(read, Counter({"more values than the header has columns": too_long}))
+def _match_tables(
+    tables: list[Table], matcher: Matcher, tally: _Tally, progress: Progress
+) -> list[Records]:
+    """Turn tables into records, emptying the list so that each is let go once it is matched."""
     parts = []
-    while tables:  # Each is let go once it is matched.
+    while tables:
         progress(f"Matching {tables[0].name} to the feed")
-        if len(table := tables.pop(0)):
+        table = tables.pop(0)
+        tally.read += len(table) + len(table.too_long)
+        tally.set_aside["more values than the header has columns"] += len(table.too_long)
+        if len(table):
             parts.append(matcher.records(table))
-        del table
-    tally.set_aside += snapshots.set_aside + matcher.set_aside
+    tally.set_aside += matcher.set_aside
+    return parts
+
+
+def _all_records(parts: list[Records], tally: _Tally, faults: Faults) -> Records:
     if not sum(map(len, parts)):
         raise GtfsholdError(
             f"None of the observed times can be used. {rows_in_a_line(tally.as_dict())} Check that "
             "they belong to this feed, or include the route and the scheduled times. "
             f"{' '.join(faults.warnings[:2])}".strip()
         )
-    return Records.stacked(parts), tally
+    records = Records.stacked(parts)
+    parts.clear()
+    return records
 
 
 def _check_one_day(undated: Records) -> None:
@@ -151,7 +166,6 @@ def _check_one_day(undated: Records) -> None:
 def _not_running(records: Records, calendar: Calendar) -> Bools:
     """Mark trips on days when they do not run, unless the calendar is not that of these days."""
     idle, in_feed = np.zeros(len(records), dtype=bool), np.flatnonzero(records.row >= 0)
-    for day, at in pd.Series(in_feed).groupby(records.day[in_feed]).indices.items():
-        if calendar.services(date := dt.date.fromordinal(int(str(day)))):
-            idle[in_feed[at]] = ~calendar.running(date)[records.trip[in_feed[at]]]
+    trip, day = records.trip[in_feed], records.day[in_feed]
+    idle[in_feed] = ~runs_on_day(trip, day, calendar, if_no_service=True)
     return idle if idle.sum() < 0.4 * len(in_feed) else np.zeros_like(idle)

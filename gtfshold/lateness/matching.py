@@ -8,7 +8,6 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Ints
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.inputs.realtime import trip_updates as realtime
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.faults import Faults
@@ -18,9 +17,18 @@ from gtfshold.lateness.clock import Clock
 from gtfshold.lateness.headings import ACTUAL
 from gtfshold.lateness.placing import Places, find_places
 from gtfshold.lateness.records import TOO_FAR_OFF, Records, check_clock, too_far_off
-from gtfshold.lateness.timing import StatedTimes, Timing, find_timing, read_times
+from gtfshold.lateness.timing import StatedTimes, Timing, find_timing
+from gtfshold.network.calendar import Calendar
 
 _NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
+
+
+class _Reading(NamedTuple):
+    """A table's times and stops, with its dates read in one order."""
+
+    times: StatedTimes
+    places: Places
+    timing: Timing
 
 
 class _Check(NamedTuple):
@@ -39,7 +47,10 @@ class Matcher:
         set_aside: How many rows could not be used, by cause.
     """
 
-    def __init__(self, timetable: Timetable, date_order: str, faults: Faults) -> None:
+    def __init__(
+        self, timetable: Timetable, calendar: Calendar, date_order: str, faults: Faults
+    ) -> None:
+        self._calendar = calendar
         self._timetable, self._date_order, self._faults = timetable, date_order, faults
         self._clock = Clock(timetable.timezone)
         route_ids = timetable.routes["route_id"].tolist()
@@ -49,14 +60,10 @@ class Matcher:
 
     def records(self, table: Table) -> Records:
         """Give the usable rows."""
-        times = StatedTimes.of(table, self._date_order)
-        about_s = times.about_s(self._clock)
-        places = find_places(table, self._timetable, about_s)
-        timing = find_timing(table, times, places, about_s, self._clock, self._date_order)
-        only_predicted = self._forget_predictions(table, timing)
+        times, places, timing = self._read(table, self._date_order)
         check_clock(table.name, np.fmax(timing.arrival.late_s, timing.departure.late_s))
         route = self._routes(table, places.trip)
-        kept = self._screen(table, _checks(table, times, places, timing, route, only_predicted))
+        kept = self._screen(table, _checks(table, times, places, timing, route))
         return Records.narrowed(
             kept,
             day=timing.day,
@@ -71,16 +78,10 @@ class Matcher:
             departure_late=timing.departure.late_s,
         )
 
-    def _forget_predictions(self, table: Table, timing: Timing) -> Bools:
-        """Blank the times that had not yet come, and mark the rows that are left with none."""
-        limit = read_times(table, "known_by", self._date_order)
-        known_by_s, timed = (
-            self._clock.on_day(limit, timing.day, timing.arrival.due_s),
-            timing.timed,
-        )
-        for event in (timing.arrival, timing.departure):
-            event.late_s[event.due_s + event.late_s > known_by_s] = np.nan
-        return timed & ~timing.timed
+    def _read(self, table: Table, date_order: str) -> _Reading:
+        times = StatedTimes.of(table, date_order)
+        places = find_places(table, self._timetable, times.about_s(self._clock))
+        return _Reading(times, places, find_timing(table, times, places, self._clock, date_order))
 
     def _routes(self, table: Table, trip: Ints) -> Ints:
         """Take the trip's route, or else the one named, which need not be the feed's."""
@@ -116,9 +117,8 @@ class Matcher:
         gone = np.zeros(len(table), dtype=bool)
         for bad, cause, column in checks:
             self.set_aside[cause] += int((bad & ~gone).sum())
-            if table.name != realtime.NAME:  # Which has no rows to point to.
-                quoted = column if column in table else ""
-                self._faults.note(table, bad & ~gone, f"set aside: {cause}", quoted)
+            quoted = column if column in table else ""
+            self._faults.note(table, bad & ~gone, f"set aside: {cause}", quoted)
             gone |= bad
         return ~gone
 
@@ -129,7 +129,6 @@ def _checks(
     places: Places,
     timing: Timing,
     route: Ints,
-    only_predicted: Bools,
 ) -> list[_Check]:
     not_served = table["status"].convert(
         lambda texts: np.isin(np.char.lower(np.array(texts.to_pylist(), dtype=str)), _NOT_SERVED)
@@ -151,7 +150,6 @@ def _checks(
         ),
         _Check(route < 0, "neither a trip of the feed nor a route", "trip_id"),
         _Check(~timing.dated, "no readable service date", "service_date"),
-        _Check(only_predicted, "a prediction for a stop not yet reached"),
         _Check(untimed & times.unreadable, "the actual time cannot be read", actual),
         _Check(untimed, "no actual time"),
         _Check(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints
-from gtfshold.inputs.realtime import trip_updates as realtime
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import DAY_S, EPOCH, within_day
@@ -23,7 +22,6 @@ class StatedTimes:
 
     scheduled: list[Times]
     actual: list[Times]
-    seen_at: Times
 
     @classmethod
     def of(cls, table: Table, date_order: str) -> "StatedTimes":
@@ -33,7 +31,7 @@ class StatedTimes:
             scheduled[0].fill(scheduled[1])
             scheduled[1].fill(scheduled[0])
         actual = _both_events(table, "actual", date_order)
-        return cls(scheduled, actual, read_times(table, "seen_at", date_order))
+        return cls(scheduled, actual)
 
     @property
     def unreadable(self) -> Bools:
@@ -43,8 +41,16 @@ class StatedTimes:
     def about_s(self, clock: Clock) -> Floats:
         """Give a rough time on the local clock for each row: the scheduled one, if it has one."""
         found = clock.wall(self.scheduled[1])
-        for times in (self.actual[1], self.actual[0], self.seen_at):
+        for times in (self.actual[1], self.actual[0]):
             found = np.where(np.isnan(found), clock.wall(times), found)
+        return found
+
+    def dated_s(self, clock: Clock) -> Floats:
+        """Give the same, but only of times that have a date."""
+        found = np.full(len(self.actual[0].form), np.nan)
+        for times in (self.scheduled[1], self.actual[1], self.actual[0]):
+            if (wanted := np.isnan(found) & (times.form != OF_DAY)).any():
+                found = np.where(wanted, clock.wall(times), found)
         return found
 
 
@@ -71,19 +77,13 @@ class Timing:
         return ~(np.isnan(self.arrival.late_s) & np.isnan(self.departure.late_s))
 
 
-def read_times(table: Table, column: str, date_order: str) -> Times:
-    """Read one column of times."""
-    return Times(table[column], f"{table.name}, {column}", date_order)
-
-
 def find_timing(
-    table: Table, times: StatedTimes, places: Places, about_s: Floats, clock: Clock, date_order: str
+    table: Table, times: StatedTimes, places: Places, clock: Clock, date_order: str
 ) -> Timing:
     """Put a table's times on the clocks of their service days."""
-    stated = table["service_date"].convert(
-        lambda texts: values.dates(texts.to_pylist(), table.name, date_order)
-    )
-    day, dated = _service_days(stated, about_s, places.departure_s)
+    stated = _dates(table, "service_date", date_order)
+    dated_s = times.dated_s(clock) if (stated == values.BLANK).any() else np.full(1, np.nan)
+    day, dated = _service_days(stated, dated_s, places.departure_s)
     events = []
     in_feed = places.arrival_s, places.departure_s
     for event, scheduled, actual, feed_s in zip(
@@ -95,20 +95,30 @@ def find_timing(
     return _back_from_calendar_dates(Timing(day, dated, *events), places)
 
 
+def _times(table: Table, column: str, date_order: str) -> Times:
+    return Times(table[column], f"{table.name}, {column}", date_order)
+
+
+def _dates(table: Table, column: str, date_order: str) -> Ints:
+    return table[column].convert(
+        lambda texts: values.dates(texts.to_pylist(), table.name, date_order)
+    )
+
+
 def _both_events(table: Table, kind: str, date_order: str) -> list[Times]:
     """Give arrivals and departures; a lone time is both, unless ``event`` says which."""
-    pair = [read_times(table, f"{kind}_{event}", date_order) for event in EVENTS]
-    lone = read_times(table, kind, date_order)
+    pair = [_times(table, f"{kind}_{event}", date_order) for event in EVENTS]
+    lone = _times(table, kind, date_order)
     for event, times in zip(EVENTS, pair, strict=True):
         times.fill(lone, kind == "scheduled" or may_be(table, event))
         times.bad |= lone.bad
     return pair
 
 
-def _service_days(stated: Ints, about_s: Floats, due_s: Floats) -> tuple[Ints, Bools]:
+def _service_days(stated: Ints, dated_s: Floats, due_s: Floats) -> tuple[Ints, Bools]:
     """Take the stated service date, or else the one that puts the row nearest its time."""
-    since_1970 = np.round((about_s - np.where(np.isnan(due_s), _MID_SERVICE_S, due_s)) / DAY_S)
-    derived = (stated == values.BLANK) & (about_s > 3 * DAY_S)
+    since_1970 = np.round((dated_s - np.where(np.isnan(due_s), _MID_SERVICE_S, due_s)) / DAY_S)
+    derived = (stated == values.BLANK) & ~np.isnan(dated_s)
     day = np.where(derived, EPOCH + np.nan_to_num(since_1970), stated).astype(np.int32)
     dated = (day > EPOCH) & (day < EPOCH + 60_000)
     if (stated == values.BLANK).all() and not derived.any():  # One unnamed day.
@@ -134,7 +144,7 @@ def _or_stated_delay(table: Table, event: str, actual: Times, late_s: Floats) ->
     """Use a column of delays if there are no actual times, or they are only the timetable's."""
     if any(column in table for column in DELAYS) and _all_punctual(late_s):
         return _stated_delay_s(table, event)
-    if not any(column in table for column in ACTUAL) or table.name == realtime.NAME:
+    if not any(column in table for column in ACTUAL):
         return np.where(actual.form == 0, _stated_delay_s(table, event), late_s)
     return late_s
 

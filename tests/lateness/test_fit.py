@@ -130,7 +130,6 @@ def test_the_file_gives_the_rules_of_observed_and_keeps_its_edits(tmp_path):
 @pytest.mark.parametrize(
     ("feed", "observed", "delta2"),
     [
-        ("kingston", "kingston/tripupdates_snapshots.tar.xz", 2.1),
         ("auckland", "auckland/stop_events.csv.gz", 3.9),
         ("boston", "boston/agency_export_2022-01-02.csv.gz", 3.3),
         ("boston", "boston-2014/one_day_sample.csv.gz", 3.2),

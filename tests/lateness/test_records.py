@@ -1,25 +1,10 @@
 """Reading observed times: each test knows how late the bus really was."""
 
-import datetime as dt
-import tarfile
-
 import pytest
-from google.transit import gtfs_realtime_pb2
 
 from gtfshold import GtfsholdError
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
-from gtfshold.inputs.settings import read_settings
-from gtfshold.lateness.events import read_events
-from gtfshold.network.calendar import Calendar
-from gtfshold.progress import silent
+from tests.realtime import events_of
 from tests.towns import crossing
-
-
-def events_of(feed, path, config=None):
-    timetable = read_timetable(open_feed(feed))
-    events = read_events([path], timetable, Calendar(timetable), read_settings(config), silent)
-    return events, timetable
 
 
 @pytest.fixture
@@ -45,6 +30,7 @@ def feed(tmp_path):
         ("date,trip_id,stop_id,actual_time / 2026-03-03,owl,n2,0:22:00", "2026-03-03"),
         ("date,trip_id,stop_id,actual_time / 2026-03-04,owl,n2,2026-03-04 00:22:00", "2026-03-03"),
         ("trip_id,stop_id,actual_time / loop,H,2026-03-03 10:27:00", "2026-03-03"),
+        ("trip_id,stop_id,scheduled,actual_time / in,a2,7:45,2026-03-03 07:47", "2026-03-03"),
         # The clocks go forward on 8 March and back on 1 November, at 02:00.
         ("trip_id,stop_id,actual_time / in,a2,2026-03-08 07:47:00", "2026-03-08"),
         ("trip_id,stop_id,actual_time / in,a2,2026-11-01T13:47:00Z", "2026-11-01"),
@@ -55,7 +41,7 @@ def feed(tmp_path):
 )
 def test_a_bus_two_minutes_late(feed, tmp_path, table, day):
     (tmp_path / "avl.csv").write_text(table.replace(" / ", "\n"), "utf-8")
-    events, _ = events_of(feed, tmp_path / "avl.csv")
+    events = events_of(feed, tmp_path / "avl.csv")
     assert (events.days(), events["departure_late"].tolist()) == ([day], [120])
 
 
@@ -64,7 +50,7 @@ def test_unusual_columns_are_named_in_the_settings(feed, tmp_path):
     with pytest.raises(GtfsholdError, match=r"it has Fahrt, Halt and Ist.*observed_columns"):
         events_of(feed, tmp_path / "avl.csv")
     own = {"observed_columns": {"trip_id": "Fahrt", "stop_id": "Halt", "actual": "Ist"}}
-    assert events_of(feed, tmp_path / "avl.csv", own)[0]["departure_late"].tolist() == [120]
+    assert events_of(feed, tmp_path / "avl.csv", own)["departure_late"].tolist() == [120]
 
 
 def test_trips_performed_gives_the_gtfs_trip(feed, tmp_path):
@@ -76,39 +62,4 @@ def test_trips_performed_gives_the_gtfs_trip(feed, tmp_path):
     (home / "trips_performed.csv").write_text(
         "service_date,trip_id_performed,trip_id_scheduled\n2026-03-03,out,in"
     )
-    assert events_of(feed, home)[0]["arrival_late"].tolist() == [180]
-
-
-@pytest.mark.parametrize("packed", [False, True])
-def test_predictions_for_stops_not_yet_reached_are_not_observations(feed, tmp_path, packed):
-    def posix(minute):
-        return int(dt.datetime(2026, 3, 3, 13, tzinfo=dt.UTC).timestamp()) + 60 * minute
-
-    (home := tmp_path / "snapshots").mkdir()
-    for now in range(40, 52):  # Due at 7:45, 7:55 and 7:57; the forecast drifts to 3 minutes late.
-        message = gtfs_realtime_pb2.FeedMessage()
-        message.header.gtfs_realtime_version, message.header.timestamp = "2.0", posix(now)
-        update = message.entity.add(id="1").trip_update
-        update.trip.trip_id, late = "in", 1 if now < 45 else 3
-        for sequence, due in ((20, 45), (30, 55), (40, 57)):
-            if due + late >= now:
-                update.stop_time_update.add(stop_sequence=sequence).arrival.time = posix(due + late)
-        (home / f"{now % 7}-{now}.pb").write_bytes(message.SerializeToString())
-    with tarfile.open(tmp_path / "all.tar.gz", "w:gz") as archive:
-        archive.add(home, "snapshots")
-    events, _ = events_of(feed, tmp_path / "all.tar.gz" if packed else home)
-    assert events["arrival_late"].tolist() == [180]
-    assert events.rows["set_aside"]["a prediction for a stop not yet reached"] == 2
-    assert events.rows["read"] == 1 + sum(events.rows["set_aside"].values())
-
-
-def test_kingstons_snapshots_agree_with_the_derived_file(real_data):
-    home = real_data / "observed/kingston"
-    ours, _ = events_of(home / "gtfs.zip", home / "tripupdates_snapshots.tar.xz")
-    theirs, _ = events_of(home / "gtfs.zip", home / "derived_stop_events.csv.gz")
-    both = ours.table.merge(theirs.table, on=["day", "row"], how="left")
-    close = (both.arrival_late_x - both.arrival_late_y).abs() <= 60
-    close |= (both.departure_late_x - both.departure_late_y).abs() <= 60
-    print(f"{close.sum()} of {len(both)} events agree; the derived file has {len(theirs.table)}")
-    assert close.mean() >= 0.9
-    assert close.sum() >= 0.9 * len(theirs.table)
+    assert events_of(feed, home)["arrival_late"].tolist() == [180]

@@ -1,0 +1,197 @@
+"""VehiclePositions that someone has flattened into a table, a row to each position."""
+
+import datetime as dt
+import zoneinfo
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from gtfshold.arrays import Floats, Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.realtime.messages import (
+    Approach,
+    Position,
+    Snapshot,
+    TripDescriptor,
+    TripStatus,
+    coordinates,
+)
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.headings import heading_key
+from gtfshold.inputs.tables.table import Table
+from gtfshold.wording import gtfs_time
+
+_HEADINGS = {
+    "time": "vehicle_timestamp position_timestamp location_timestamp gps_time timestamp "
+    "event_timestamp recorded_at event_time datetime date_time time",
+    "polled": "feed_timestamp header_timestamp snapshot_timestamp poll_time fetched_at",
+    "trip_id": "trip_id_scheduled gtfs_trip_id trip_id trip_id_performed trip",
+    "route_id": "route_id route route_short_name",
+    "direction": "direction_id direction",
+    "start_date": "start_date service_date operating_date",
+    "start_time": "start_time",
+    "date": "date",
+    "trip_status": "trip_schedule_relationship",
+    "vehicle": "vehicle_id vehicle_label vehicle bus_id bus",
+    "lat": "latitude lat",
+    "lon": "longitude lon lng long",
+    "sequence": "current_stop_sequence scheduled_stop_sequence stop_sequence",
+    "stop_id": "stop_id next_stop_id",
+    "approach": "current_status vehicle_stop_status stop_status",
+}
+# Flattening often keeps the path to a field, as in vehicle.position.latitude.
+_PATHS = ("", "vehicle_", "trip_", "position_", "vehicle_trip_", "vehicle_position_")
+LOG_COLUMNS = {
+    column: [path + name for name in names.split() for path in _PATHS]
+    for column, names in _HEADINGS.items()
+}
+_APPROACHES = {key: way for way in Approach for key in (str(way.value), heading_key(way.name))}
+_TRIP_STATUS = {
+    **dict.fromkeys(("3", "7", "canceled", "cancelled", "deleted"), TripStatus.CANCELLED),
+    **dict.fromkeys(("1", "5", "6", "8", "added", "duplicated", "new"), TripStatus.EXTRA),
+}
+_ROWS_AT_ONCE = 20_000
+
+
+def has_position_headings(header: list[str]) -> bool:
+    """Tell whether a table with these headings may be a log of positions."""
+    present = set(map(heading_key, header))
+    has = {name for name, also in LOG_COLUMNS.items() if present & set(map(heading_key, also))}
+    located = {"lat", "lon"} <= has or "approach" in has or _names_current_stop(header)
+    return located and bool({"time", "polled"} & has) and bool({"trip_id", "start_time"} & has)
+
+
+def is_position_log(table: Table) -> bool:
+    """Tell a log, read with ``LOG_COLUMNS``, from an export of stop events that has coordinates.
+
+    Such an export names a new stop in nearly every row of a trip.
+    """
+    if not has_position_headings(table.header):
+        return False
+    stop = next((name for name in ("sequence", "stop_id") if name in table), None)
+    if stop is None or "approach" in table or _names_current_stop(table.header):
+        return True
+    stops = pd.Series(table[stop].codes)
+    again = stops.groupby(table["trip_id"].codes).shift() == stops
+    return bool(again.mean() > 0.55 or table[stop].blank().mean() > 0.5)
+
+
+def _names_current_stop(header: list[str]) -> bool:
+    return any(heading_key(heading).endswith("currentstopsequence") for heading in header)
+
+
+class PositionLog:
+    """A log as snapshots: one to each poll, or if it does not say, to each second with a position.
+
+    Attributes:
+        untimed: The rows with no readable time, which are in no snapshot.
+        times_s: The snapshot time of each of the others, in order.
+    """
+
+    def __init__(self, table: Table, timezone: str, date_order: str) -> None:
+        self._table, self._date_order = table, date_order
+        fixed_s, polled_s = (self._posix_s(column, timezone) for column in ("time", "polled"))
+        polled_s = np.where(np.isnan(polled_s), fixed_s, polled_s)
+        self.untimed: Ints = np.flatnonzero(np.isnan(polled_s))
+        self._order = np.argsort(polled_s, kind="stable")[: len(table) - len(self.untimed)]
+        self.times_s: Ints = polled_s[self._order].astype(np.int64)
+        self._fixed_s = np.where(np.isnan(fixed_s), polled_s, fixed_s)
+
+    def snapshots(self, from_s: float, until_s: float) -> Iterator[Snapshot]:
+        """Give the snapshots between two moments, both included."""
+        first = int(np.searchsorted(self.times_s, from_s, "left"))
+        end = int(np.searchsorted(self.times_s, until_s, "right"))
+        for time_s, polled in groupby(self._positions(first, end), key=lambda each: each[0]):
+            yield Snapshot(time_s, [], [position for _, position in polled])
+
+    def _positions(self, first: int, end: int) -> Iterator[tuple[int, Position]]:
+        columns = self._columns()
+        for start in range(first, end, _ROWS_AT_ONCE):
+            part = slice(start, min(start + _ROWS_AT_ONCE, end))
+            rows = self._order[part]
+            cells = zip(*(each[codes[rows]].tolist() for codes, each in columns), strict=True)
+            times = self.times_s[part].tolist(), self._fixed_s[rows].astype(np.int64).tolist()
+            for polled_s, fixed_s, row in zip(*times, cells, strict=True):
+                trip = TripDescriptor(*row[:6])
+                vehicle, lat, lon, *stop = row[6:]
+                in_service = trip if trip.trip_id or trip.route_id else None
+                yield (
+                    polled_s,
+                    Position(in_service, vehicle, fixed_s, *coordinates(lat, lon), *stop),
+                )
+
+    def _columns(self) -> list[tuple[Ints, NDArray[Any]]]:
+        """Give each column's codes and converted values, in the order of the records' fields."""
+        converters: dict[str, Callable[[pa.Array], NDArray[Any]]] = {
+            "trip_id": _ids,
+            "route_id": _ids,
+            "direction": _whole_or_none,
+            "start_date": self._start_dates,
+            "start_time": _start_times,
+            "trip_status": lambda texts: _looked_up(texts, _TRIP_STATUS, TripStatus.SCHEDULED),
+            "vehicle": _ids,
+            "lat": values.numbers,
+            "lon": values.numbers,
+            "sequence": _whole_or_none,
+            "stop_id": _ids,
+            "approach": lambda texts: _looked_up(texts, _APPROACHES, None),
+        }
+        return [
+            (self._table[name].codes, convert(self._table[name].values))
+            for name, convert in converters.items()
+        ]
+
+    def _days(self, texts: pa.Array) -> Ints:
+        return values.dates(texts.to_pylist(), self._table.name, self._date_order)
+
+    def _start_dates(self, texts: pa.Array) -> NDArray[Any]:
+        days = self._days(texts).tolist()
+        return np.array([f"{dt.date.fromordinal(d):%Y%m%d}" if d > 0 else "" for d in days], object)
+
+    def _posix_s(self, column: str, timezone: str) -> Floats:
+        """Read times. One with no zone is in the feed's, and one with no date on the row's."""
+        table, codes = self._table, self._table[column].codes
+        read = values.moments(table[column].values, f"{table.name}, {column}", self._date_order)
+        day = table["date" if "date" in table else "start_date"].convert(self._days)
+        midnight_s = np.where(day > 0, (day.astype(float) - values.EPOCH) * values.DAY_S, np.nan)
+        local_s = np.fmax(read.local[codes], midnight_s + read.of_day[codes])
+        found, rows = read.absolute[codes], np.flatnonzero((local_s > 0) & (local_s < 2**32))
+        if len(rows):
+            found[rows] = _from_local_s(local_s[rows], timezone, table.name)
+        return found
+
+
+def _from_local_s(local_s: Floats, timezone: str, name: str) -> Floats:
+    """In the hour that comes twice, a time could be either, and is NaN."""
+    try:
+        zone = zoneinfo.ZoneInfo(timezone)
+    except (KeyError, ValueError, OSError):
+        raise GtfsholdError(
+            f"The times in {name} need the feed's time zone, but agency_timezone is '{timezone}'; "
+            "put one such as America/Chicago in agency.txt."
+        ) from None
+    stamps = pd.DatetimeIndex(local_s.astype(np.int64).astype("datetime64[s]"))
+    placed = stamps.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    return np.asarray((placed - pd.Timestamp(0, tz="UTC")).total_seconds())
+
+
+def _ids(texts: pa.Array) -> NDArray[Any]:
+    return np.where(values.is_nothing(texts), "", texts.to_numpy(zero_copy_only=False))
+
+
+def _whole_or_none(texts: pa.Array) -> NDArray[Any]:
+    return np.array([n if n >= 0 else None for n in values.whole_numbers(texts).tolist()], object)
+
+
+def _start_times(texts: pa.Array) -> NDArray[Any]:
+    return np.array([gtfs_time(s) if s >= 0 else "" for s in values.times(texts).tolist()], object)
+
+
+def _looked_up(texts: pa.Array, meanings: dict[str, Any], otherwise: Any) -> NDArray[Any]:
+    keys = (heading_key(text.removesuffix(".0")) for text in texts.to_pylist())
+    return np.array([meanings.get(key, otherwise) for key in keys], object)

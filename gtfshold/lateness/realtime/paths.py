@@ -1,0 +1,181 @@
+"""Placing a bus along its trip, from the stop that it names, from its coordinates, or both.
+
+A trip's path is the straight lines between its stops, which every feed has.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfshold.arrays import Floats
+from gtfshold.geometry import EARTH_RADIUS_M
+from gtfshold.inputs.realtime.messages import Approach, Position
+from gtfshold.lateness.realtime.trips import MatchedTrip, TripMatcher, TripStops
+
+_AT_STOP_M, _AT_END_M = 30, 100  # A bus this near is there. At a trip's ends, it may park nearby.
+_OFF_PATH_M = 300  # Or half the way between two stops if that is more, as streets bend.
+_EARLIEST_S = 15 * 60  # A bus further ahead of its trip is still finishing the one before.
+# How many metres off the path a second of each kind of surprise is as bad as.
+_PER_SECOND_LATE, _PER_SECOND_EARLY, _PER_SECOND_OF_JUMP = 0.05, 0.3, 0.5
+_NOT_AS_NAMED_M = 60
+_METRES_PER_DEGREE = EARTH_RADIUS_M * math.pi / 180
+
+
+class Placed(NamedTuple):
+    """Where a bus was along its trip at the POSIX time ``time_s``.
+
+    Attributes:
+        progress: In stop indexes: 2.0 is at the third stop, and 2.25 a quarter of the way on.
+        scheduled_s: When the timetable has it there, as a POSIX time; at a stop, the moment of its
+            stay that is nearest to ``time_s``.
+        measured: False if only the stops on either side are known, and it is put half way.
+    """
+
+    time_s: int
+    progress: float
+    scheduled_s: float
+    measured: bool
+
+
+class TripPath:
+    """One trip's stops on a flat map, in metres.
+
+    Attributes:
+        along_m: How far each stop is from the first. Without coordinates, a metre is a second.
+    """
+
+    def __init__(self, stops: TripStops, lat: Floats, lon: Floats) -> None:
+        self.stops, self.last = stops, len(lat) - 1
+        self._mapped = not (np.isnan(lat).any() or np.isnan(lon).any())
+        self._origin = complex(lon[0], lat[0])
+        self._east_share = math.cos(math.radians(lat[0])) if self._mapped else 1.0
+        self._at = np.array([self._on_map(*each) for each in zip(lat, lon, strict=True)])
+        self._step = np.diff(self._at)
+        self._leaves_s = np.array(stops.departure_s[:-1], dtype=float)
+        self._takes_s = np.array(stops.arrival_s[1:]) - self._leaves_s
+        self._length_m = np.maximum(np.abs(self._step) if self._mapped else self._takes_s, 1)
+        self.along_m: Floats = np.append(0, np.cumsum(self._length_m))
+
+    def place(
+        self, position: Position, time_s: int, trip: MatchedTrip, before: Placed | None = None
+    ) -> Placed | None:
+        """Place a bus; None if it is not on this trip's path, or nothing says where it is.
+
+        Give where it was ``before`` on this trip, if known: that tells the ways of a loop apart.
+        """
+        spot = None
+        if self._mapped and position.lat is not None and position.lon is not None:
+            spot = self._on_map(position.lat, position.lon)
+        clock_s = time_s - trip.zero_s
+        reach_s = None
+        if before is not None:
+            was_s = self._due_s(before.progress, before.time_s - trip.zero_s)
+            reach_s = was_s, was_s + 2 * (time_s - before.time_s) + 60
+        named = self._named_stop(position, clock_s, reach_s)
+        if spot is not None and (named is None or position.approach is None):
+            progress = self._nearest_on_path(spot, clock_s, reach_s, named)
+        elif named is not None:
+            progress = self._beside_named_stop(named, position.approach, spot)
+        else:
+            return None
+        if progress is None:
+            return None
+        scheduled_s = self._due_s(progress, clock_s) + trip.zero_s
+        if progress > 0 and scheduled_s - time_s > _EARLIEST_S:
+            return None
+        return Placed(time_s, progress, scheduled_s, spot is not None or progress % 1 == 0)
+
+    def is_at_last_stop(self, position: Position) -> bool:
+        """Tell whether a bus, whatever trip it now names, stands where this one ends."""
+        if self._mapped and position.lat is not None and position.lon is not None:
+            return bool(abs(self._on_map(position.lat, position.lon) - self._at[-1]) <= _AT_END_M)
+        stopped = position.approach is Approach.STOPPED_AT
+        return stopped and position.stop_id == self.stops.stop_ids[-1]
+
+    def _on_map(self, lat: float, lon: float) -> complex:
+        east = ((lon - self._origin.real + 180) % 360 - 180) * self._east_share
+        return complex(east, lat - self._origin.imag) * _METRES_PER_DEGREE
+
+    def _due_s(self, progress: float, clock_s: float) -> float:
+        index, stops = int(progress), self.stops
+        if progress == index:
+            return min(max(clock_s, stops.arrival_s[index]), stops.departure_s[index])
+        return float(self._leaves_s[index] + (progress - index) * self._takes_s[index])
+
+    def _named_stop(
+        self, position: Position, clock_s: float, reach_s: tuple[float, float] | None
+    ) -> int | None:
+        indexes = self.stops.indexes(position.sequence, position.stop_id)
+        if len(indexes) < 2:
+            return indexes[0] if indexes else None
+        due_s = np.array([self._due_s(index, clock_s) for index in indexes])
+        return indexes[int(np.argmin(_surprise_m(due_s, clock_s, reach_s)))]
+
+    def _beside_named_stop(
+        self, index: int, approach: Approach | None, spot: complex | None
+    ) -> float | None:
+        """Take the bus at its word, unless its coordinates show that to be false."""
+        if approach is Approach.STOPPED_AT or index == 0:
+            far = spot is not None and abs(spot - self._at[index]) > _OFF_PATH_M
+            return None if far and index > 0 else index
+        if spot is None:
+            return index - 0.5
+        behind_m, ahead_m = abs(spot - self._at[index - 1]), abs(spot - self._at[index])
+        length_m = self._length_m[index - 1]
+        if min(behind_m, ahead_m) > length_m + 3 * _OFF_PATH_M:
+            return None
+        return self._snapped(index - 1, behind_m / max(behind_m + ahead_m, 1), spot)
+
+    def _nearest_on_path(
+        self, spot: complex, clock_s: float, reach_s: tuple[float, float] | None, named: int | None
+    ) -> float | None:
+        """Choose the stretch that is near, and that the bus could well have reached by now."""
+        from_stop = spot - self._at[:-1]
+        share = np.clip((from_stop * self._step.conj()).real / self._length_m**2, 0, 1)
+        off_m = np.abs(from_stop - share * self._step)
+        cost_m = off_m + _surprise_m(self._leaves_s + share * self._takes_s, clock_s, reach_s)
+        cost_m[off_m > np.maximum(_OFF_PATH_M, self._length_m / 2)] = np.inf
+        if named is not None:  # With no status, that may be the next stop or the last one.
+            cost_m[: max(named - 1, 0)] = cost_m[named + 1 :] = np.inf
+            cost_m[named:] += _NOT_AS_NAMED_M
+        best = int(np.argmin(cost_m))
+        if cost_m[best] < np.inf:
+            return self._snapped(best, float(share[best]), spot)
+        return None if named is None else self._beside_named_stop(named, None, spot)
+
+    def _snapped(self, index: int, share: float, spot: complex) -> float:
+        """Give the progress a share of the way on from a stop, or at either stop if it is near."""
+        nearer = index + (share > 0.5)
+        near_m = _AT_END_M if nearer in (0, self.last) else _AT_STOP_M
+        if abs(spot - self._at[nearer]) <= min(near_m, 0.4 * self._length_m[index]):
+            return nearer
+        return float(index + share)
+
+
+def _surprise_m(due_s: Floats, clock_s: float, reach_s: tuple[float, float] | None) -> Floats:
+    """Weigh places on a path by how unlikely it is that the bus is there now."""
+    late_s = clock_s - due_s
+    surprise_m = np.maximum(_PER_SECOND_LATE * late_s, -_PER_SECOND_EARLY * late_s)
+    if reach_s is not None:
+        jump_s = np.maximum(np.maximum(reach_s[0] - due_s, due_s - reach_s[1]), 0)
+        surprise_m += _PER_SECOND_OF_JUMP * jump_s
+    return np.asarray(surprise_m)
+
+
+class TripPaths:
+    """The paths of a feed's trips, made when asked for and kept in bounded memory."""
+
+    def __init__(self, matcher: TripMatcher) -> None:
+        self._matcher, stops = matcher, matcher.timetable.stops
+        self._lat, self._lon = stops["lat"].to_numpy(float), stops["lon"].to_numpy(float)
+        self._cached = lru_cache(5000)(self._make)
+
+    def __getitem__(self, trip: int) -> TripPath:
+        return self._cached(trip)
+
+    def _make(self, trip: int) -> TripPath:
+        timetable = self._matcher.timetable
+        stop = timetable.stop[timetable.first[trip] : timetable.first[trip + 1]]
+        return TripPath(self._matcher.stops(trip), self._lat[stop], self._lon[stop])

@@ -1,0 +1,216 @@
+"""Matching a snapshot's trip descriptor to a trip of the feed on a service date."""
+
+import datetime as dt
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from enum import Enum
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.realtime.messages import TripDescriptor, TripStatus
+from gtfshold.inputs.tables.values import DAY_S, EPOCH
+from gtfshold.lateness.clock import Clock
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.day_trips import every_day_trip
+
+_CACHED = 20_000  # Descriptors and trips; more than any one snapshot has.
+_SAME_START_S = 60  # Some systems drop the seconds from a start time.
+
+
+class MatchedTrip(NamedTuple):
+    """A day trip.
+
+    Attributes:
+        day: The service date, as an ordinal.
+        offset_s: Which repeat of a trip in frequencies.txt; otherwise 0.
+        zero_s: What to add to the trip's stop times to get POSIX times.
+    """
+
+    trip: int
+    day: int
+    offset_s: int
+    zero_s: int
+
+
+class Unmatched(Enum):
+    """Why a descriptor names no day trip, in words that can follow a count."""
+
+    EXTRA = "an extra trip, which is not in the timetable"
+    UNKNOWN = "a trip that is not in the feed, by its id or by its route and start time"
+    SEVERAL = "no known trip_id, and several trips have that route and start time"
+    NO_TIMES = "a trip in frequencies.txt that has no exact times, or no start time to tell which"
+
+
+@dataclass(frozen=True)
+class TripStops:
+    """One trip's stop times as plain lists. A stop's *index* is its place in them.
+
+    Attributes:
+        first_row: The timetable's row for index 0.
+        by_sequence, by_id: The index of each stop_sequence, and the indexes of each stop_id.
+    """
+
+    first_row: int
+    stop_ids: list[str]
+    arrival_s: list[int]
+    departure_s: list[int]
+    by_sequence: dict[int, int]
+    by_id: dict[str, list[int]]
+
+    def indexes(self, sequence: int | None, stop_id: str) -> list[int]:
+        """Give the indexes that a sequence and an id may mean: several only on a loop.
+
+        The sequence counts, unless the id is that of another of the trip's stops.
+        """
+        named = self.by_id.get(stop_id, [])
+        index = None if sequence is None else self.by_sequence.get(sequence)
+        return [index] if index is not None and (not named or index in named) else named
+
+
+class _Start(NamedTuple):
+    """A trip, or one exact repeat of it, and when it starts."""
+
+    trip: int
+    offset_s: int
+    start_s: int
+
+
+class TripMatcher:
+    """Matches descriptors to one feed. It remembers recent answers, in bounded memory."""
+
+    def __init__(self, timetable: Timetable, calendar: Calendar) -> None:
+        self.timetable = timetable
+        trips, routes = timetable.trips, timetable.routes
+        self._trips = _codes(trips["trip_id"].tolist())
+        self._routes = _codes(routes["name"].tolist()) | _codes(routes["route_id"].tolist())
+        self._direction: list[int] = trips["direction"].tolist()
+        self._stop_ids: list[str] = timetable.stops["stop_id"].tolist()
+        self._repeated = set(timetable.frequencies["trip"].tolist())
+        self._starts, self._route_starts = _index_starts(timetable)
+        self._day_start_s = lru_cache(64)(Clock(timetable.timezone).day_start_s)
+        self._running = lru_cache(16)(lambda day: calendar.running(dt.date.fromordinal(day)))
+        self._match = lru_cache(_CACHED)(self._find)
+        self._stops = lru_cache(_CACHED // 4)(self._list_stops)
+
+    def match(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | Unmatched:
+        """Find the day trip that is meant at a POSIX time, cancelled or not.
+
+        The trip_id counts if that trip runs then and starts when the descriptor says. Otherwise
+        route, direction and start time do, and failing those, the id all the same.
+        """
+        return self._match(descriptor, time_s // 900 * 900)
+
+    def stops(self, trip: int) -> TripStops:
+        """Give a trip's stop times."""
+        return self._stops(trip)
+
+    def _find(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | Unmatched:
+        if descriptor.status is TripStatus.EXTRA:
+            return Unmatched.EXTRA
+        trip, start_s = _code(self._trips, descriptor.trip_id), _seconds(descriptor.start_time)
+        own = self._starts.get(trip, [])
+        agreeing = own if start_s is None else _starting_at(own, start_s)
+        if trip in self._repeated:
+            known = start_s is not None and agreeing
+            return self._dated(agreeing[0], descriptor, time_s) if known else Unmatched.NO_TIMES
+        by_id = self._dated(own[0], descriptor, time_s) if own else None
+        if by_id and agreeing and self._runs(by_id):
+            return by_id
+        alike = [] if start_s is None else self._by_start(descriptor, start_s, time_s)
+        if len(alike) == 1:
+            return alike[0]
+        return by_id or (Unmatched.SEVERAL if alike else Unmatched.UNKNOWN)
+
+    def _by_start(self, descriptor: TripDescriptor, start_s: int, time_s: int) -> list[MatchedTrip]:
+        """List the running trips with the descriptor's route, direction and start time."""
+        of_route = self._route_starts.get(_code(self._routes, descriptor.route_id), [])
+        found = (
+            self._dated(start, descriptor, time_s)
+            for start in _starting_at(of_route, start_s)
+            if descriptor.direction is None
+            or self._direction[start.trip] in (descriptor.direction, -1)
+        )
+        return [each for each in found if self._runs(each)]
+
+    def _dated(self, start: _Start, descriptor: TripDescriptor, time_s: int) -> MatchedTrip:
+        """Take the stated date, or else the one that puts the trip nearest to the time.
+
+        After midnight, some systems state the calendar date, which is a day too late.
+        """
+        stops = self.stops(start.trip)
+        middle_s = (stops.departure_s[0] + stops.arrival_s[-1]) / 2 + start.offset_s
+        about = EPOCH + int((time_s - middle_s) // DAY_S)
+        nearest = min(
+            range(about - 1, about + 3),
+            key=lambda day: abs(self._day_start_s(day) + middle_s - time_s),
+        )
+        stated = _ordinal(descriptor.start_date)
+        past_midnight = time_s - self._day_start_s(nearest) >= DAY_S or start.start_s >= DAY_S
+        day = nearest if stated is None or (past_midnight and stated == nearest + 1) else stated
+        return MatchedTrip(start.trip, day, start.offset_s, self._day_start_s(day) + start.offset_s)
+
+    def _runs(self, matched: MatchedTrip) -> bool:
+        return bool(self._running(matched.day)[matched.trip])
+
+    def _list_stops(self, trip: int) -> TripStops:
+        timetable = self.timetable
+        rows = slice(*timetable.first[trip : trip + 2].tolist())
+        stop_ids = [self._stop_ids[stop] for stop in timetable.stop[rows].tolist()]
+        by_id = defaultdict(list)
+        for index, stop_id in enumerate(stop_ids):
+            by_id[stop_id].append(index)
+        by_sequence = {number: at for at, number in enumerate(timetable.sequence[rows].tolist())}
+        times = timetable.arrival[rows].tolist(), timetable.departure[rows].tolist()
+        return TripStops(rows.start, stop_ids, *times, by_sequence, dict(by_id))
+
+
+def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[int, list[_Start]]]:
+    """List every exact start by its trip, and by its route."""
+    every = every_day_trip(timetable)
+    exact = every.take(np.flatnonzero(every.headway_s == 0))
+    route = timetable.trips["route"].to_numpy()[exact.trip]
+    columns = route, exact.trip, exact.offset_s, exact.span_s(timetable)[0]
+    by_trip, by_route = defaultdict(list), defaultdict(list)
+    for code, *fields in zip(*(column.tolist() for column in columns), strict=True):
+        by_route[code].append(start := _Start(*fields))
+        by_trip[start.trip].append(start)
+    return dict(by_trip), dict(by_route)
+
+
+def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
+    """Keep the starts at a time of day, taking 00:10 and 24:10 as the same."""
+    return [start for start in starts if (start.start_s - start_s) % DAY_S < _SAME_START_S]
+
+
+def _codes(ids: list[str]) -> dict[str, int]:
+    """Number some ids, and also each as a spreadsheet would leave it, if no other becomes that."""
+    damaged = defaultdict(list)
+    for code, name in enumerate(ids):
+        damaged[_as_number(name)].append(code)
+    unmistakable = {name: codes[0] for name, codes in damaged.items() if len(codes) == 1}
+    return unmistakable | {name: code for code, name in enumerate(ids)}
+
+
+def _code(codes: dict[str, int], name: str) -> int:
+    return codes.get(name, codes.get(_as_number(name), -1)) if name else -1
+
+
+def _as_number(name: str) -> str:
+    return found[1] if (found := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)) else name
+
+
+def _seconds(time: str) -> int | None:
+    found = re.fullmatch(r"(\d{1,3}):(\d\d)(?::(\d\d))?", time)
+    return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0) if found else None
+
+
+def _ordinal(date: str) -> int | None:
+    try:
+        day = dt.date.fromisoformat(date)
+    except ValueError:
+        return None
+    return day.toordinal() if 2000 <= day.year <= 2100 else None
