@@ -38,6 +38,12 @@ class Times:
         self.seconds[rows], self.form[rows] = other.seconds[rows], other.form[rows]
         return self
 
+    def date_with(self, day: Ints) -> None:
+        """Put the times that have no date on some calendar dates, where those are known."""
+        rows = (self.form == OF_DAY) & (day > EPOCH)
+        self.seconds[rows] += (day[rows].astype(float) - EPOCH) * DAY_S
+        self.form[rows] = LOCAL
+
 
 class Clock:
     """The agency's time zone."""

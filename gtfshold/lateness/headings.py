@@ -14,6 +14,9 @@ EVENTS = ("arrival", "departure")
 ACTUAL = ("actual_arrival", "actual_departure", "actual")
 DELAYS = ("arrival_delay", "departure_delay", "delay_s", "delay_min")
 _ARRIVAL, _DEPARTURE = "arrival arrive arr", "departure depart dep leave"
+# As databases write them, and Excel in some of its languages.
+_YES = {"true", "t", "yes", "y", "1", "1.0", "-1", "vrai", "wahr", "verdadero", "vero", "waar"}
+_NO = {"false", "f", "no", "n", "0", "0.0", "faux", "falsch", "falso", "onwaar"}
 _ACTUAL, _SCHEDULED = "actual act observed", "schedule scheduled sched sch planned aimed"
 
 
@@ -37,11 +40,14 @@ USUAL = SHARED | {
     "actual_departure": f"{_spellings(_ACTUAL, _DEPARTURE)} depart_time leave_time departed "
     "door_close",
     "actual": "actual_time act_time observed_time observed",
+    "actual_date": "observed_date",
     "event": "event_type",
+    "is_arrival": "",
     "scheduled_arrival": _spellings(_SCHEDULED, _ARRIVAL),
     "scheduled_departure": _spellings(_SCHEDULED, _DEPARTURE),
     "scheduled": "scheduled_time schedule_time sched_time sched planned_time planned stop_time",
-    "delay_s": "delay_seconds delay_sec lateness_s",
+    "scheduled_date": "schedule_date sched_date",
+    "delay_s": "delay_seconds delay_sec lateness_s sched_adherence_secs",
     "delay_min": "delay_minutes minutes_late lateness_min",
     "arrival_delay": "arrival_delay_s",
     "departure_delay": "departure_delay_s",
@@ -91,8 +97,12 @@ def has_times(table: Table) -> bool:
 
 
 def may_be(table: Table, event: str) -> Bools:
-    """Mark the rows that the ``event`` column does not give to the other event."""
-    other = "d" if event == "arrival" else "a"
-    return table["event"].convert(
-        lambda texts: np.array([text[:1].lower() != other for text in texts.to_pylist()], bool)
+    """Mark the rows that neither ``event`` nor ``is_arrival`` gives to the other event."""
+    other, flags = ("d", _NO) if event == "arrival" else ("a", _YES)
+    named = table["event"].convert(
+        lambda texts: np.array([text[:1].lower() == other for text in texts.to_pylist()], bool)
     )
+    flagged = table["is_arrival"].convert(
+        lambda texts: np.array([text.lower() in flags for text in texts.to_pylist()], bool)
+    )
+    return np.asarray(~(named | flagged))

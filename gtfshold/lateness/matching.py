@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Ints
+from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
@@ -16,11 +17,12 @@ from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.lateness.clock import Clock
 from gtfshold.lateness.headings import ACTUAL
 from gtfshold.lateness.placing import Places, find_places
-from gtfshold.lateness.records import TOO_FAR_OFF, Records, check_clock, too_far_off
+from gtfshold.lateness.records import TOO_FAR_OFF, Records, check_clock, runs_on_day, too_far_off
 from gtfshold.lateness.timing import StatedTimes, Timing, find_timing
 from gtfshold.network.calendar import Calendar
 
 _NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
+_DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year"}
 
 
 class _Reading(NamedTuple):
@@ -60,7 +62,12 @@ class Matcher:
 
     def records(self, table: Table) -> Records:
         """Give the usable rows."""
-        times, places, timing = self._read(table, self._date_order)
+        try:
+            times, places, timing = self._read(table, self._date_order)
+        except GtfsholdError:
+            if self._date_order or not (reading := self._read_by_calendar(table)):
+                raise
+            times, places, timing = reading
         check_clock(table.name, np.fmax(timing.arrival.late_s, timing.departure.late_s))
         route = self._routes(table, places.trip)
         kept = self._screen(table, _checks(table, times, places, timing, route))
@@ -82,6 +89,23 @@ class Matcher:
         times = StatedTimes.of(table, date_order)
         places = find_places(table, self._timetable, times.about_s(self._clock))
         return _Reading(times, places, find_timing(table, times, places, self._clock, date_order))
+
+    def _read_by_calendar(self, table: Table) -> _Reading | None:
+        """Read dates such as 2/1/2019 in the order in which the trips run on them, if only one."""
+        shares = {}
+        for order in _DATE_ORDERS:
+            _, places, timing = self._read(table, order)
+            known = places.matched & timing.dated
+            running = runs_on_day(places.trip[known], timing.day[known], self._calendar)
+            shares[order] = running.sum() / max(places.matched.sum(), 1)
+        worse, better = sorted(shares, key=shares.__getitem__)
+        if shares[better] < max(0.8, shares[worse] + 0.05):
+            return None
+        self._faults.warnings.append(
+            f"{table.name}: dates were read as {_DATE_ORDERS[better]}, as the feed's calendar then "
+            f"has {shares[better]:.0%} of the trips running, against {shares[worse]:.0%}."
+        )
+        return self._read(table, better)
 
     def _routes(self, table: Table, trip: Ints) -> Ints:
         """Take the trip's route, or else the one named, which need not be the feed's."""

@@ -53,7 +53,9 @@ def find_places(table: Table, timetable: Timetable, about_s: Floats) -> Places:
 
 def _stop_time_rows(table: Table, timetable: Timetable, trip: Ints, about_s: Floats) -> Ints:
     """Find each row's stop time by its sequence, or the stop's id, code or name."""
-    scheduled = any(column.startswith("scheduled") for column in table.columns)
+    scheduled = any(
+        name in table for name in ("scheduled", "scheduled_arrival", "scheduled_departure")
+    )
     if not (scheduled or "stop_id" in table or "stop_sequence" in table):
         raise GtfsholdError(
             f"{table.name} has no column for the stop ({table.headings()}); add the feed's "

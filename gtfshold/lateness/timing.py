@@ -83,6 +83,8 @@ def find_timing(
     """Put a table's times on the clocks of their service days."""
     stated = _dates(table, "service_date", date_order)
     dated_s = times.dated_s(clock) if (stated == values.BLANK).any() else np.full(1, np.nan)
+    if "service_date" not in table:  # With no time to go with it, this can only be that.
+        stated = np.where(np.isnan(dated_s), _dates(table, "scheduled_date", date_order), stated)
     day, dated = _service_days(stated, dated_s, places.departure_s)
     events = []
     in_feed = places.arrival_s, places.departure_s
@@ -112,6 +114,8 @@ def _both_events(table: Table, kind: str, date_order: str) -> list[Times]:
     for event, times in zip(EVENTS, pair, strict=True):
         times.fill(lone, kind == "scheduled" or may_be(table, event))
         times.bad |= lone.bad
+        if f"{kind}_date" in table:
+            times.date_with(_dates(table, f"{kind}_date", date_order))
     return pair
 
 

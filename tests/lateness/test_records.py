@@ -30,6 +30,8 @@ def feed(tmp_path):
         ("date,trip_id,stop_id,actual_time / 2026-03-03,owl,n2,0:22:00", "2026-03-03"),
         ("date,trip_id,stop_id,actual_time / 2026-03-04,owl,n2,2026-03-04 00:22:00", "2026-03-03"),
         ("trip_id,stop_id,actual_time / loop,H,2026-03-03 10:27:00", "2026-03-03"),
+        ("actual_date,trip_id,stop_id,actual_time / 2026-03-04,owl,n2,0:22:00", "2026-03-03"),
+        ("scheduled_date,trip_id,stop_id,actual_time / 2026-03-03,in,a2,7:47", "2026-03-03"),
         ("trip_id,stop_id,scheduled,actual_time / in,a2,7:45,2026-03-03 07:47", "2026-03-03"),
         # The clocks go forward on 8 March and back on 1 November, at 02:00.
         ("trip_id,stop_id,actual_time / in,a2,2026-03-08 07:47:00", "2026-03-08"),
