@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats
-from gtfshold.lateness.grouping import DAY_TYPE, DIRECTION, ROUTE, Grouping
+from gtfshold.lateness.grouping import DAY_TYPE, DIRECTION, NETWORK, ROUTE, Grouping
 from gtfshold.lateness.legs import Legs
 from gtfshold.lateness.pairs import Pairs
 from gtfshold.lateness.refining import Level, usual_shifts_min
-from gtfshold.lateness.sample import Sample
+from gtfshold.lateness.sample import TYPICAL, Sample
 from gtfshold.lateness.shapes import FittedShape, fit_shapes
 from gtfshold.lateness.whole_network import fit_network
 
@@ -27,6 +27,7 @@ class Estimate:
         shift_min: How much later than its profile a bus usually is at each place.
         shape, start_shape: The shape of lateness along the way, and at the start.
         starts: How many legs were seen to start; with too few, the start is the preset's.
+        fits_a: False if a is the preset's too; see :class:`Sample`.
     """
 
     values: list[Floats]
@@ -35,11 +36,14 @@ class Estimate:
     shape: FittedShape
     start_shape: FittedShape
     starts: int
+    fits_a: bool
 
 
 def estimate(legs: Legs, groups: Grouping, pairs: Pairs, used: Bools) -> Estimate:
     """Fit the legs that are marked as ``used``."""
     sample = Sample(legs, groups.place, pairs, used)
+    if not sample.fits_a:  # So that one stop's habits are not taken for the network's.
+        sample.take_off_shifts(usual_shifts_min(sample, TYPICAL[:, groups.levels[NETWORK]]))
     values, errors = ([table] for table in fit_network(sample))
     for number in range(ROUTE, len(groups.levels)):
         parent = groups.parents(number)
@@ -47,7 +51,7 @@ def estimate(legs: Legs, groups: Grouping, pairs: Pairs, used: Bools) -> Estimat
         values.append(level.table)
         errors.append(np.hypot(errors[-1][:, parent], level.errors))
     shapes = fit_shapes(sample, values[-1][:, groups.levels[-1]])
-    return Estimate(values, errors, sample.shift_min, *shapes, len(sample.starts))
+    return Estimate(values, errors, sample.shift_min, *shapes, len(sample.starts), sample.fits_a)
 
 
 def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -> Level:

@@ -18,11 +18,12 @@ from gtfshold.lateness.grouping import ROUTE, Grouping
 from gtfshold.lateness.legs import Legs, find_legs
 from gtfshold.lateness.pairs import Pairs, find_pairs, plausible
 from gtfshold.lateness.sample import DELTA2, LEAST_STARTS, PER_MIN, START_VAR
+from gtfshold.lateness.thin_data import Support, toward_preset
 from gtfshold.model.forecast import Shape
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
-from gtfshold.wording import count, listed
+from gtfshold.wording import count, listed, natural
 
 LEAST_LEGS = 30
 _FEW_DAYS = 3
@@ -45,7 +46,8 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     pairs = find_pairs(legs, usable)
     _check_enough(events, legs, pairs)
     groups = Grouping.of(legs)
-    fitted = estimate(legs, groups, pairs, usable)
+    support = Support.of(legs, pairs, timetable, len(events.routes))
+    fitted = toward_preset(estimate(legs, groups, pairs, usable), support, legs, groups)
     shape = Shape.of(fitted.shape.skew, fitted.shape.tail)
     calibration = calibrate(legs, groups, pairs, usable, shape, progress)
     _widen(fitted, calibration["widened_by"])
@@ -56,7 +58,11 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         "feed": timetable.name,
         "days": events.days(),
         "rows": events.rows,
-        "warnings": events.warnings + _warnings(events, timetable, legs, usable, fitted),
+        "warnings": [
+            *_thin_data_warnings(fitted, support, timetable),
+            *events.warnings,
+            *_warnings(events, timetable, legs, usable, fitted),
+        ],
         "calibration": calibration,
         "per_min": PER_MIN,
         "network": network_entry(fitted, usable),
@@ -84,6 +90,26 @@ def _widen(fitted: Estimate, factor: float) -> None:
     spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
     for table in (*fitted.values[ROUTE:], *fitted.errors[ROUTE:]):
         table[spreads] = np.minimum(table[spreads] * factor**2, _LARGEST_VARIANCE)
+
+
+def _thin_data_warnings(fitted: Estimate, support: Support, timetable: Timetable) -> list[str]:
+    warnings = []
+    if not support.ample:
+        in_service = distinct(timetable.trips["route"].to_numpy())
+        names = timetable.routes["name"].to_numpy()[in_service[support.followed[in_service] > 0]]
+        which = f" ({listed(sorted(names, key=natural), most=8)})" if len(names) else ""
+        warnings.append(
+            f"Only {count(support.followed.sum(), 'trip')}, on {len(names)} of the feed's "
+            f"{count(len(in_service), 'route')}{which}, were timed beyond their first stop. So the "
+            f"network's running is {support.of_network:.0%} measured and the rest the typical "
+            "preset's, and routes with few such trips or none stay nearer still to the preset."
+        )
+    if not fitted.fits_a:
+        warnings.append(
+            "Hardly any trips were timed at three stops or more, so the minutes that a bus loses "
+            "along the way (a) are the typical preset's. Times at every timepoint would show them."
+        )
+    return warnings
 
 
 def _warnings(

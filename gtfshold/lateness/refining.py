@@ -53,7 +53,7 @@ class Level:
         misfit = self.misfit()
         in_a, in_padding = misfit.slope_in_a, self._sample.slope_in_padding
         for row, learn_from, slope in (
-            (A, in_a * ~self._sample.pairs.ends, in_a),
+            (A, in_a * ~self._sample.pairs.ends * self._sample.fits_a, in_a),
             (PADDING, in_padding, in_padding),
         ):
             change = self._regress(row, learn_from, misfit).astype(np.float32)
@@ -66,6 +66,7 @@ class Level:
         slope = self._sample.slope_in_b(self.table, group, misfit)
         weight = np.bincount(group, in_a * in_a / misfit.variance, size)
         centre = np.bincount(group, slope * in_a / misfit.variance, size) / np.maximum(weight, 1e-9)
+        centre *= self._sample.fits_a
         slope -= centre.astype(np.float32)[group] * in_a
         change = self._regress(B, slope, misfit)
         self.table[A] = np.clip(self.table[A] - centre * change, *LIMITS[A])
@@ -123,5 +124,7 @@ def usual_shifts_min(sample: Sample, of_leg: Floats) -> Floats:
     total_weight = np.maximum(np.bincount(place, weight, size), 1e-9)
     spread = np.sqrt(np.bincount(place, minlength=size) / total_weight)
     own = spread[place]
-    shift_min = spread * shrunk(place, error * weight * own, weight * own * own, size).apart
+    found = shrunk(place, error * weight * own, weight * own * own, size)
+    # What all places share belongs in a, if that is fitted.
+    shift_min = spread * (found.apart + (0 if sample.fits_a else found.pooled))
     return np.asarray(np.clip(shift_min, -_LARGEST_SHIFT_MIN, _LARGEST_SHIFT_MIN))

@@ -7,16 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.inputs.lateness_file import PARAMETERS
 from gtfshold.lateness.legs import Legs
 from gtfshold.lateness.pairs import Pairs
-from gtfshold.model.forecast import Lateness
+from gtfshold.model.forecast import PRESETS, Lateness
 
 PER_MIN = 5.0
 LEAST_STARTS = 20
+_LEAST_TIMED_ON_THE_WAY = 10
 A, B, DELTA2, START_MEAN, START_VAR, PADDING = range(len(PARAMETERS))
 LIMITS = np.array([(-10, 10), (-0.9, 0.1), (0.01, 400), (-30, 60), (0.01, 900), (-30, 30)])
+_PRESET = PRESETS["typical"]
+TYPICAL = np.array(  # As a table with one group.
+    [[_PRESET.a], [_PRESET.b], [_PRESET.delta2], [_PRESET.start_mean], [_PRESET.start_var], [0.0]]
+)
 B_NUDGE = 0.002  # Slopes in b are found by trying a b this much higher.
 
 
@@ -49,6 +54,8 @@ class Sample:
 
     Attributes:
         starts: The passing times at which those legs set out.
+        fits_a: Whether enough were timed at three stops or more. Otherwise what a bus loses as it
+            goes cannot be told from what is peculiar to the one stop where it was timed again.
         place, shift_min: Each passing time's place, and each place's usual shift once it is known.
         before_min, after_min: Lateness at either end of each pair, less that shift.
     """
@@ -57,6 +64,8 @@ class Sample:
         self.legs, self.place, self.used = legs, place, used
         self.pairs = pairs.take(used[pairs.leg])
         self.starts = np.flatnonzero(legs.starts & used[legs.leg])
+        timed = np.bincount(legs.leg)[distinct(self.pairs.leg)]
+        self.fits_a = bool((timed >= 3).sum() >= _LEAST_TIMED_ON_THE_WAY)
         self.take_off_shifts(np.zeros(place.max() + 1))
 
     @property

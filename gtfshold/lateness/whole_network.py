@@ -10,12 +10,12 @@ from gtfshold.lateness.sample import (
     PADDING,
     START_MEAN,
     START_VAR,
+    TYPICAL,
     A,
     B,
     Sample,
     with_higher_b,
 )
-from gtfshold.model.forecast import PRESETS
 
 _MEANS = [A, B, PADDING]  # The parameters that move a forecast, and do not only spread it.
 _PRIOR_SD = np.array([5.0, 1.0, 3.0])  # For those three; it matters only with no data.
@@ -25,9 +25,7 @@ _MOST_STEPS, _LARGEST_STEP_IN_B, _SETTLED = 20, 0.1, 2e-3
 
 def fit_network(sample: Sample) -> tuple[Floats, Floats]:
     """Give a table with one group, and its standard errors: NaN for what stays the preset's."""
-    typical = PRESETS["typical"]
-    start = [typical.a, typical.b, typical.delta2, typical.start_mean, typical.start_var, 0.0]
-    table = np.array(start)[:, None]
+    table = TYPICAL
     for _ in range(_MOST_STEPS):
         before = table
         table, errors = _step(sample, table)
@@ -38,6 +36,8 @@ def fit_network(sample: Sample) -> tuple[Floats, Floats]:
         squares = np.square(late_min - late_min.mean())
         for row, each in ((START_MEAN, late_min), (START_VAR, squares)):
             table[row], errors[row] = each.mean(), each.std(ddof=1) / np.sqrt(len(each))
+    if not sample.fits_a:
+        errors[A] = np.nan
     return _within_limits(table), errors
 
 
@@ -49,7 +49,7 @@ def _step(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
     misfit = sample.misfit(table, _ONE_GROUP)
     error, variance = misfit.error_min, misfit.variance
     slope_in_b = sample.slope_in_b(table, _ONE_GROUP, misfit)
-    slopes = [misfit.slope_in_a, slope_in_b, sample.slope_in_padding]
+    slopes = [misfit.slope_in_a * sample.fits_a, slope_in_b, sample.slope_in_padding]
     scores = np.array([sample.by_leg(slope * error / variance) for slope in slopes])
     information = [
         [(one * other / variance).sum(dtype=float) for one in slopes] for other in slopes
