@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from gtfshold.api.explain import explain
     from gtfshold.api.export import export
     from gtfshold.api.fit import fit
+    from gtfshold.api.record import record
 
 __all__ = [
     "Analysis",
@@ -33,6 +34,7 @@ __all__ = [
     "fit",
     "load",
     "paper",
+    "record",
 ]
 
 

@@ -7,7 +7,7 @@ import pytest
 import gtfshold
 from tests.towns import QUILLFORD, ROOT, frame
 
-VERSIONS = sorted((ROOT / "tests/stored").iterdir())
+VERSIONS = sorted((ROOT / "tests/stored").glob("v*"))
 pytestmark = pytest.mark.parametrize("home", VERSIONS, ids=lambda home: home.name)
 
 

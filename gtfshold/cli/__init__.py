@@ -2,7 +2,7 @@
 
 import click
 
-from gtfshold.cli import analyze, curve, decide, evaluate, explain, export, fit
+from gtfshold.cli import analyze, curve, decide, evaluate, explain, export, fit, record
 from gtfshold.cli.console import Commands, tune_interpreter
 from gtfshold.version import __version__
 
@@ -14,6 +14,7 @@ from gtfshold.version import __version__
         explain.explain,
         decide.decide,
         curve.curve,
+        record.record,
         fit.fit,
         evaluate.evaluate,
         export.export,
