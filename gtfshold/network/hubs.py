@@ -205,7 +205,9 @@ def _numbered_and_named(timetable: Timetable, stops: _Stops, centre: Ints) -> Hu
     busiest = -stops.cluster_weight[stops.cluster[served]], -stops.weight[served]
     main_stop = served[best_in_group(centre[served], *busiest)]
     of_stop = np.where(centre < 0, -1, np.searchsorted(centre[main_stop], centre))
-    namesakes = timetable.stops[["stop_id", "stop_name"]].take(stops.station[main_stop])
+    by_id = timetable.stops["stop_id"].rank().to_numpy()[served]  # As released hub ids were.
+    namesake = served[best_in_group(centre[served], *busiest, by_id)]
+    namesakes = timetable.stops[["stop_id", "stop_name"]].take(stops.station[namesake])
     names = [hub_name(name) for name in namesakes["stop_name"].tolist()]
     ids = hub_ids(names, namesakes["stop_id"].tolist())
     weight = np.bincount(of_stop[served], stops.weight[served]).astype(float)

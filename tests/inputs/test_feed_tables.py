@@ -98,4 +98,4 @@ def test_odd_spaces_in_names_become_plain_ones(tmp_path):
     town.tables["routes"][0] |= {"route_short_name": odd, "route_long_name": odd}
     found = read(town)
     names = [found.stops.stop_name, found.trips.headsign, found.routes.name, found.routes.long_name]
-    assert [column[0] for column in names] == ["Market Square"] * 4
+    assert ["Market Square" in column.tolist() for column in names] == [True] * 4

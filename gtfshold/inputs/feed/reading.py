@@ -13,6 +13,7 @@ from gtfshold.inputs.feed.calendars import read_calendars
 from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.inputs.feed.frequencies import read_frequencies
 from gtfshold.inputs.feed.keyed_tables import read_routes, read_stops, read_trips
+from gtfshold.inputs.feed.ordering import in_own_order
 from gtfshold.inputs.feed.timetable import WEEKDAYS, Timetable
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
@@ -57,7 +58,7 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
     _warn_of_unplaced_stops(stop_table, stops, times.stop, faults)
     trips = trips[timed].drop(columns="row").reset_index(drop=True)
     agency = tables.read("agency")
-    return Timetable(
+    timetable = Timetable(
         stops=stops.drop(columns="row"),
         routes=routes,
         trips=trips,
@@ -77,6 +78,7 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
         on_demand_trips=int((on_demand & ~timed).sum()),
         warnings=tuple(faults.warnings),
     )
+    return in_own_order(timetable)
 
 
 class _Tables:

@@ -19,7 +19,7 @@ APPROXIMATE = 8  # The feed says timepoint = 0: drivers do not keep to this time
 class Timetable:
     """A checked feed. A stop, route or trip is known by its *code*: its row in its table.
 
-    The three tables are sorted by id, so nothing depends on the order of the feed's rows.
+    The three tables are in an order of their own, so nothing depends on the feed's ids or rows.
     Text is never missing, only empty. An absent code is -1. Times are seconds of the service day.
 
     Attributes:
