@@ -29,14 +29,14 @@ def _stop_order(timetable: Timetable) -> Ints:
         uses=np.bincount(timetable.stop, minlength=len(timetable.stops)),
         ends=np.bincount(timetable.stop[timetable.first[1:] - 1], minlength=len(timetable.stops)),
     )
-    return keys.sort_values(list(keys), kind="stable").index.to_numpy()
+    return keys.sort_values(keys.columns.tolist(), kind="stable").index.to_numpy()
 
 
 def _route_order(timetable: Timetable, path: Ints) -> Ints:
     """``path`` is the sum of each trip's stops, which neither a new time nor a new name changes."""
     paths = pd.Series(path).groupby(timetable.trips["route"].to_numpy()).agg(["min", "max"])
     keys = paths.reindex(timetable.routes.index).join(timetable.routes[["name", "long_name"]])
-    return keys.sort_values(list(keys), kind="stable").index.to_numpy()
+    return keys.sort_values(keys.columns.tolist(), kind="stable").index.to_numpy()
 
 
 def _trip_order(timetable: Timetable, path: Ints) -> Ints:
@@ -81,7 +81,7 @@ def _with_trips(timetable: Timetable, order: Ints) -> Timetable:
         departure=timetable.departure[rows],
         flags=timetable.flags[rows],
         frequencies=spells.sort_values(["trip", "start_s"], ignore_index=True),
-        transfers=transfers.sort_values(list(transfers), ignore_index=True),
+        transfers=transfers.sort_values(transfers.columns.tolist(), ignore_index=True),
     )
 
 
