@@ -44,6 +44,12 @@ def how_late(minutes: float) -> str:
     return f"{abs(minutes):.1f} minutes {'early' if minutes < 0 else 'late'}"
 
 
+def weight_note(wait_weight: float) -> str:
+    """Say how rider-minutes are counted."""
+    times = {1.0: "once", 2.0: "twice"}.get(wait_weight, f"{wait_weight:g} times")
+    return f"In riders' minutes and hours, time spent waiting for a later bus counts {times}."
+
+
 def natural(text: str) -> tuple[int, int, str]:
     """A sort key that puts route 2 before route 10."""
     digits = text[: len(text) - len(text.lstrip("0123456789"))]

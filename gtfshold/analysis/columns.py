@@ -48,16 +48,20 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         "tau_s": (WHOLE, "The wait for the next bus that will do; on a last trip, the penalty"),
         "last_trip": (WHOLE, "1 if no later bus will do"),
         "k_stops": (WHOLE, "The feeder's stops from its start to the hub"),
-        "onboard_riders": (2, "Riders on the bus that holds"),
+        "onboard_riders": (
+            2,
+            "Riders on the bus that holds; from --boardings, with those who change",
+        ),
         "transfer_riders": (2, "Riders changing from this feeder to this bus"),
         "max_hold_s": (
             WHOLE,
-            "The limit after scheduled departure; 0 means do not hold. Yours to edit",
+            "The limit after scheduled departure when nobody can call; 0 means do not hold. "
+            "Yours to edit",
         ),
         "hold_within_stops": (
             WHOLE,
-            "With tracking, hold only if the feeder is this near; at 0, even its last stop is too "
-            "far",
+            "With tracking, hold only if the feeder is this near; at 0, only if it has left its "
+            "last stop and is due within a minute",
         ),
         "hold_within_stop_name": (TEXT, "The stop that it must have passed"),
         "miss_prob_no_hold": (3, "The chance of a miss if this bus waits for nobody"),
@@ -89,6 +93,19 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         "transfer_source": (TEXT, "Whether transfer_riders was counted or assumed"),
         "walk_source": (TEXT, "feed, distance or settings"),
         "block_source": (TEXT, "Whether the holding bus's block is the feed's, or inferred"),
+        "call_1_s": (
+            WHOLE,
+            "With 1 rider called in, wait if they are expected at the door this soon after the "
+            "scheduled departure; 0 means do not wait. Yours to edit",
+        ),
+        "call_2_s": (WHOLE, "The same with 2 riders. Yours to edit"),
+        "call_3_s": (WHOLE, "The same with 3 or more. Yours to edit"),
+        "call_grace_s": (
+            WHOLE,
+            "How long past that limit to go on waiting, if they prove later. Yours to edit",
+        ),
+        "from_feed": (TEXT, "The other operator whose feed the feeder is in; blank for your own"),
+        "approximate_time": (WHOLE, "1 if the feed gives the departure's time only roughly"),
     },
     "banks": {
         "bank_id": (TEXT, "Hub, date and time"),
@@ -115,6 +132,8 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         "chance": (4, "The share of random timetables that connect as well; small means designed"),
         "banks": (WHOLE, "How many banks. This and the figures after it add up all analysed dates"),
         **_TOTALS,
+        "timed_transfer_riders": (1, "Riders changing at its timed connections, which rank hubs"),
+        "nearly_timed": (WHOLE, "1 if its banks only just failed the test of chance"),
     },
     "advice": {
         "rule_id": (TEXT, "The fragile connection"),

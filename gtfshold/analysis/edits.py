@@ -1,114 +1,174 @@
-"""A planner's changes to ``max_hold_s``, taken by ``rule_id`` from however they were saved."""
+"""A planner's changes to the holds, taken by ``rule_id`` from however they were saved."""
 
 import io
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.analysis import Analysis, source_of
+from gtfshold.analysis.analysis import Analysis, Source, source_of
+from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
 from gtfshold.analysis.folder import WORKBOOK
-from gtfshold.arrays import Ints, distinct
+from gtfshold.arrays import Bools, Ints, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.table import read_table
-from gtfshold.wording import count
+from gtfshold.inputs.tables.table import Table, read_table
+from gtfshold.wording import count, listed
 from gtfshold.writing.safely import sha256
 
 Edits: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
+EDITABLE = ("max_hold_s", *CALL_COLUMNS)
 LONGEST_S = 3600
-_COLUMNS = ["rule_id", "max_hold_s"]
 
 
-def edited_holds(analysis: Analysis, edits: Edits) -> tuple[Ints, list[str]]:
-    """Give every rule's hold in seconds, and notes on the edits.
+@dataclass(frozen=True)
+class Edited:
+    """The ``EDITABLE`` columns of every rule.
+
+    Attributes:
+        columns, computed: As the planner has them, and as the analysis does.
+        notes: What the planner should be told of the edits.
+    """
+
+    columns: dict[str, Ints]
+    computed: dict[str, Ints]
+    notes: list[str]
+
+    def changed(self, *names: str) -> Bools:
+        """Mark the rules with an edit in any of some columns; by default, in any at all."""
+        return np.asarray(
+            np.any(
+                [self.columns[name] != self.computed[name] for name in names or EDITABLE], axis=0
+            )
+        )
+
+
+def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
+    """Take up the planner's edits.
 
     Unless ``edits`` names them, they are looked for in the folder's rules.csv and rules.xlsx, and
     in ``analysis.rules``.
     """
-    source, notes = source_of(analysis), []
-    computed = source.stored.tables["rules"]["max_hold_s"].to_numpy()
-    places: list[Path | pd.DataFrame] = []
-    if edits is not None:
-        places.append(edits if isinstance(edits, pd.DataFrame) else Path(edits))
-    else:
-        places += [analysis.rules] if "rules" in vars(analysis) else []
-        if source.folder:
-            text, book = source.folder / "rules.csv", source.folder / WORKBOOK
-            if book.is_file() and sha256(book) == source.stored.about.get("earlier_workbook"):
-                notes.append(
-                    f"{book} is older than this analysis, and was not read; --rules reads it."
-                )
-            elif book.is_file():
-                places.append(book)
-            if text.is_file():
-                places.append(text)
-            elif not places:
-                notes.append(f"{text} is missing, so the holds are as computed, with no edits.")
-    holds, ids = computed, source.stored.tables["rules"]["rule_id"].combine_chunks()
-    for place in places:
+    rules = source_of(analysis).stored.tables["rules"]
+    ids, computed = rules["rule_id"].combine_chunks(), {c: rules[c].to_numpy() for c in EDITABLE}
+    so_far = Edited(dict(computed), computed, [])
+    for place in _places(analysis, edits, so_far.notes):
         file = _as_file(place)
-        found = _read(file, ids, computed, notes)
-        changed = found != computed
-        if (clash := changed & (holds != computed) & (holds != found)).any():
-            raise GtfsholdError(
-                f"{file.name} and another copy of the rules give different holds for "
-                f"{ids[int(np.argmax(clash))]}; say which to use with --rules."
-            )
-        if changed.any():
-            notes.append(f"{file.name}: using {count(changed.sum(), 'edited hold')}.")
-            holds = np.where(changed, found, holds)
-    return holds, notes
+        found = Edited(_read(file, ids, computed, so_far.notes), computed, [])
+        for name, holds in found.columns.items():
+            clash = found.changed(name) & so_far.changed(name) & (holds != so_far.columns[name])
+            if clash.any():
+                raise GtfsholdError(
+                    f"{file.name} and another copy of the rules give different holds for "
+                    f"{ids[int(np.argmax(clash))]}; say which to use with --rules."
+                )
+            so_far.columns[name] = np.where(found.changed(name), holds, so_far.columns[name])
+        if edited := found.changed().sum():
+            so_far.notes.append(f"{file.name}: using {count(edited, 'edited hold')}.")
+    so_far.notes.extend(_odd_call_rules(so_far, ids, rules["cap_s"].to_numpy()))
+    return so_far
+
+
+def latest_edits(analysis: Analysis) -> Edited:
+    """Give :func:`edited_rules`, reading again only if the edits have changed since last time."""
+    source = source_of(analysis)
+    stamp: list[object] = [_file_stamp(source, name) for name in ("rules.csv", WORKBOOK)]
+    if "rules" in vars(analysis):
+        table = analysis.rules
+        stamp += [table[name].to_numpy().tobytes() for name in EDITABLE if name in table]
+    if source.cache.get("edits", (None,))[0] != stamp:
+        source.cache["edits"] = stamp, edited_rules(analysis)
+    edited: Edited = source.cache["edits"][1]
+    return edited
+
+
+def _file_stamp(source: Source, name: str) -> tuple[int, int] | None:
+    try:
+        status = (source.folder / name).stat() if source.folder else None
+    except OSError:
+        return None
+    return status and (status.st_mtime_ns, status.st_size)
+
+
+def _places(analysis: Analysis, edits: Edits, notes: list[str]) -> list[Path | pd.DataFrame]:
+    if edits is not None:
+        return [edits if isinstance(edits, pd.DataFrame) else Path(edits)]
+    source = source_of(analysis)
+    places: list[Path | pd.DataFrame] = [analysis.rules] if "rules" in vars(analysis) else []
+    if source.folder:
+        text, book = source.folder / "rules.csv", source.folder / WORKBOOK
+        if book.is_file() and sha256(book) == source.stored.about.get("earlier_workbook"):
+            notes.append(f"{book} is older than this analysis, and was not read; --rules reads it.")
+        elif book.is_file():
+            places.append(book)
+        if text.is_file():
+            places.append(text)
+        elif not places:
+            notes.append(f"{text} is missing, so the holds are as computed, with no edits.")
+    return places
 
 
 def _as_file(place: Path | pd.DataFrame) -> File:
     if isinstance(place, Path):
         return File.at(place, str(place))
-    text = place[[c for c in _COLUMNS if c in place]].to_csv(index=False).encode()
+    text = place[[c for c in ("rule_id", *EDITABLE) if c in place]].to_csv(index=False).encode()
     return File("The rules table", lambda: io.BytesIO(text))
 
 
-def _read(file: File, ids: object, computed: Ints, notes: list[str]) -> Ints:
-    table = read_table(file, dict.fromkeys(_COLUMNS, ()))
-    table.require(*_COLUMNS)
+def _read(file: File, ids: object, computed: dict[str, Ints], notes: list[str]) -> dict[str, Ints]:
+    """Give every editable column. Rules and columns that the file lacks stay as computed."""
+    table = read_table(file, dict.fromkeys(("rule_id", *EDITABLE), ()))
+    given = [name for name in EDITABLE if name in table]
+    table.require("rule_id", *(given or ["max_hold_s"]))
     if table.too_long:
         raise GtfsholdError(
             f"{table.name}, row {table.too_long[0]}: more values than the header has columns, so "
             "its hold cannot be trusted; mend the row."
         )
-    rule, hold = table["rule_id"].lookup(ids), table["max_hold_s"].convert(values.whole_numbers)
-    holds = computed.copy()
-    holds[rule[rule >= 0]] = hold[rule >= 0]
-    for bad, column, problem in (
-        (rule < 0, "rule_id", "is not in this analysis; restore it, or delete the row"),
-        (
-            (hold < 0) | (hold > LONGEST_S),
-            "max_hold_s",
-            f"is not whole seconds from 0 to {LONGEST_S}; write 180 for 3 minutes, or 0 for no "
-            "hold",
-        ),
-        (
-            rule >= 0 if not len(holds) else holds[rule] != hold,
-            "rule_id",
-            "appears again with another hold; keep one row",
-        ),
-    ):
-        if bad.any():
-            row = int(np.argmax(bad))
-            raise table.error(row, f"{column} '{table[column].at(row)[:120]}' {problem}.")
-    Faults(notes).note(
-        table,
-        (hold > 0) & (hold < 30),
-        "with a hold under 30 seconds; max_hold_s is seconds, not minutes",
-        "max_hold_s",
-    )
-    if missing := len(computed) - len(distinct(rule)):
+    rule = table["rule_id"].lookup(ids)
+    _refuse(table, rule < 0, "rule_id", "is not in this analysis; restore it, or delete the row")
+    columns = computed | {name: _column(table, name, rule, computed[name], notes) for name in given}
+    if missing := len(computed["max_hold_s"]) - len(distinct(rule)):
         notes.append(
             f"{table.name} lacks {count(missing, 'rule')}, whose computed holds stand; to drop a "
             "hold, set its max_hold_s to 0."
         )
+    return columns
+
+
+def _column(table: Table, name: str, rule: Ints, computed: Ints, notes: list[str]) -> Ints:
+    hold, holds = table[name].convert(values.whole_numbers), computed.copy()
+    holds[rule] = hold
+    wanted = f"whole seconds from 0 to {LONGEST_S}; write 180 for 3 minutes, or 0 for no hold"
+    _refuse(table, (hold < 0) | (hold > LONGEST_S), name, f"is not {wanted}")
+    _refuse(table, holds[rule] != hold, "rule_id", "appears again with another hold; keep one row")
+    short = f"with a hold under 30 seconds; {name} is seconds, not minutes"
+    Faults(notes).note(table, (hold > 0) & (hold < 30), short, name)
     return holds
+
+
+def _refuse(table: Table, bad: Bools, column: str, problem: str) -> None:
+    if bad.any():
+        row = int(np.argmax(bad))
+        raise table.error(row, f"{column} '{table[column].at(row)[:120]}' {problem}.")
+
+
+def _odd_call_rules(edited: Edited, ids: "pd.Series[str]", cap_s: Ints) -> list[str]:
+    """An edit is the planner's word, and stands. These are likely to be slips, though."""
+    limits = np.array([edited.columns[name] for name in LIMIT_COLUMNS])
+    longest_s = (limits.max(axis=0) + edited.columns["call_grace_s"]) * limits.any(axis=0)
+    oddities = {
+        "can hold past the cap, with the grace": longest_s > cap_s,
+        "can wait less for more riders": (np.diff(limits, axis=0) < 0).any(axis=0),
+    }
+    return [
+        f"{count(len(rows), 'edited call rule')} {what}: "
+        f"{listed((str(ids[row]) for row in rows.tolist()), most=3)}."
+        for what, odd in oddities.items()
+        if len(rows := np.flatnonzero(odd & edited.changed(*CALL_COLUMNS)))
+    ]

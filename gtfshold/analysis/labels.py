@@ -21,7 +21,8 @@ class Labels:
         hub, bank: Each connection's place in ``listed_hubs``, and its bank.
         bank_lead: Each bank's first connection.
         hub_kind, bank_kind: The surest kind among their connections.
-        hub_rank: Each hub's place in the tables: timed ones first, and then by saving.
+        hub_rank: Each hub's place in the tables: timed ones first, by their ``timed_riders``, and
+            then the others by saving.
     """
 
     def __init__(self, found: PlannedDays) -> None:
@@ -32,7 +33,9 @@ class Labels:
         self.hub_kind = least_in_group(service["kind"], self.hub)
         self.bank_kind = least_in_group(service["kind"], self.bank)
         saving = np.round(np.bincount(self.hub, found.limits.saving), 3)
-        self.hub_rank = np.argsort(np.lexsort((-saving, self.hub_kind == MEET)))
+        self.timed_riders = np.bincount(self.hub, found.riders.changing * service.timed)
+        ranks = -saving, -np.round(self.timed_riders, 3), self.hub_kind == MEET
+        self.hub_rank = np.argsort(np.lexsort(ranks))
         self.bank_ids = self._bank_ids()
 
         names = found.network.timetable.routes["name"].tolist()

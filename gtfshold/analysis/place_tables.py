@@ -59,6 +59,8 @@ def hubs_table(labels: Labels) -> pa.Table:
         "chance": found.chance[listed_hubs],
         "banks": np.bincount(labels.hub[labels.bank_lead]),
         **_totals(found, labels.hub),
+        "timed_transfer_riders": labels.timed_riders,
+        "nearly_timed": found.nearly_timed[listed_hubs] & (labels.hub_kind == MEET),
     }
     return make_table("hubs", columns).take(np.argsort(labels.hub_rank))
 

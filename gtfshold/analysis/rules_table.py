@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gtfshold.analysis.call_columns import call_columns
 from gtfshold.analysis.columns import make_table
 from gtfshold.analysis.labels import Labels
 from gtfshold.analysis.texts import clock_times, coded, joined
@@ -14,7 +15,7 @@ from gtfshold.arrays import pack, place_in_group
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.hub_names import slug
 from gtfshold.rules.days import PlannedDays
-from gtfshold.rules.riders import SOURCES
+from gtfshold.rules.rider_sources import SOURCES
 
 
 def rules_table(labels: Labels) -> pa.Table:
@@ -31,7 +32,7 @@ def rules_table(labels: Labels) -> pa.Table:
         **_holds(found),
         **_sources(found),
     }
-    return make_table("rules", columns)
+    return make_table("rules", columns | call_columns(found.limits.plan, columns))
 
 
 def _rule_ids(labels: Labels) -> pa.Array:
@@ -74,6 +75,8 @@ def _journeys(found: PlannedDays) -> dict[str, Any]:
     destination = pc.if_else(pc.equal(headsign, ""), last_stop, headsign)
     return {
         "from_service_date": _feeder_dates(found),
+        "from_feed": coded([""], np.zeros(len(origin), dtype=int)),
+        "approximate_time": service["approximate"].astype(int),
         "from_origin": coded(stop_names, timetable.stop[origin]),
         "k_stops": service["from_row"] - origin,
         "to_destination": coded(destination, service["to_trip"]),

@@ -1,12 +1,14 @@
 """Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from gtfshold.wording import count
+from gtfshold.wording import count, long_date
 
 Row = Mapping[Any, Any]
 
+# Where even a feeder's last stop is too far out to be its landmark.
+PAST_LAST_STOP = "has left its last stop and is due within a minute"
 KIND_WORDS = {
     "declared": "The feed declares this transfer to be timed.",
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
@@ -41,22 +43,114 @@ def minutes(seconds: float) -> str:
     return count(round(seconds / 60, 1), "minute")
 
 
-def rule_sentence(rule: Row) -> str:
-    """Say what one row of the rules asks of a driver."""
+class Rule(NamedTuple):
+    """A call rule, as the four call columns hold it."""
+
+    one_s: int
+    two_s: int
+    more_s: int
+    grace_s: int
+
+    @classmethod
+    def of(cls, row: Row) -> "Rule":
+        """Read a row of the rules."""
+        return cls(row["call_1_s"], row["call_2_s"], row["call_3_s"], row["call_grace_s"])
+
+    @property
+    def waits(self) -> bool:
+        """Whether it waits for anybody."""
+        return any(self[:3])
+
+    def limit_s(self, riders: int) -> int:
+        """Give the limit for a number of riders."""
+        return (0, *self[:3])[min(riders, 3)]
+
+
+def duration(seconds: int, unit: bool = True) -> str:
+    """Write "3 minutes", "3" or, exactly, "2 min 10 s"."""
+    if seconds % 30:
+        return f"{seconds // 60} min {seconds % 60} s".removeprefix("0 min ")
+    return minutes(seconds) if unit else f"{seconds / 60:g}"
+
+
+def call_sentence(rule: Rule, with_grace: bool = True) -> str:
+    """Write "2 minutes for one rider, 4 for two, 6 for more"."""
+    if not rule.waits:
+        return "do not wait"
+    one, two, more, grace = rule
+    if one == two == more:
+        parties = [(one, "any rider")]
+    elif two == more:
+        parties = [(one, "one rider"), (two, "two or more")]
+    elif one == two:
+        parties = [(one, "one or two riders"), (more, "more")]
+    else:
+        parties = [(one, "one rider"), (two, "two"), (more, "more")]
+    first = next(at for at, (limit, _) in enumerate(parties) if limit)
+    text = ", ".join(
+        f"{duration(limit, unit=at == first) if limit else 'no wait'} for {who}"
+        for at, (limit, who) in enumerate(parties)
+    )
+    later = f"{duration(grace)} more if they prove late" if grace else "and no longer"
+    return f"{text} ({later})" if with_grace else text
+
+
+def grace_sentence(grace_s: int) -> str:
+    """Say when to give up."""
+    when = f"{duration(grace_s)} past the limit" if grace_s else "at the limit"
+    return f"If you are waiting and they prove later than expected, give up {when}."
+
+
+def _bus_and_feeder(rule: Row) -> tuple[str, str]:
     route, other = rule["to_route_name"], rule["from_route_name"]
     if route == other:
         route, other = f"{route} to {rule['to_destination']}", f"{other} from {rule['from_origin']}"
     bus = f"Route {route} at {short_time(rule['departure_time'])}"
     bus += " (last trip)" if rule["last_trip"] else ""
-    feeder = f"the {other} due at {short_time(rule['arrival_time'])}"
+    return bus, f"the {other} due at {short_time(rule['arrival_time'])}"
+
+
+def on_call_sentence(rule: Row) -> str:
+    """Say what one row of the rules asks of a driver, when the feeder's driver calls."""
+    bus, feeder = _bus_and_feeder(rule)
+    return f"{bus}, if {feeder} calls in riders: {call_sentence(Rule.of(rule))}."
+
+
+def rule_sentence(rule: Row) -> str:
+    """Say what it asks when nobody can call."""
+    bus, feeder = _bus_and_feeder(rule)
     landmark = f"it has passed {rule['hold_within_stop_name']}"
     if rule["max_hold_s"]:
-        tracked = (
-            f"with tracking, only if {landmark if rule['hold_within_stops'] else 'it is nearly in'}"
-        )
-        return f"{bus}: wait up to {minutes(rule['max_hold_s'])} for {feeder}; {tracked}."
+        tracked = landmark if rule["hold_within_stops"] else f"it {PAST_LAST_STOP}"
+        wait = f"wait up to {minutes(rule['max_hold_s'])} for {feeder}"
+        return f"{bus}: {wait}; with tracking, only if {tracked}."
     tracked = f", unless tracking shows that {landmark}" if rule["hold_within_stops"] else ""
     return f"{bus}: do not wait for {feeder}{tracked}."
+
+
+def riders_a_day(riders: float) -> str:
+    """Write an average number of riders, with no false precision."""
+    return f"{riders:,.0f}" if riders >= 9.95 else f"{riders:.1f}"
+
+
+def headline_table(days: list[Row]) -> list[list[str]]:
+    """Lay out the headlines of some dates of analysis.json, with a heading row."""
+
+    def row(date: str, headline: Row) -> list[str]:
+        before, cards = headline["before"], headline["cards"]
+        return [
+            long_date(date),
+            *(
+                f"{riders_a_day(before[key])} to {riders_a_day(cards[key])}"
+                for key in ("missed_riders", "stranded_riders")
+            ),
+            f"{before['held_minutes']:,.0f} to {cards['held_minutes']:,.0f}",
+            f"{before['on_time_share']:.0%} to {cards['on_time_share']:.0%}",
+            hours(headline["saving_rider_minutes"]),
+        ]
+
+    heading = ["", "Left behind", "Stranded", "Minutes held", "Leave on time", "Rider-hours saved"]
+    return [heading, *(row(day["date"], day["headline"]) for day in days)]
 
 
 def advice_sentence(advice: Row) -> str:

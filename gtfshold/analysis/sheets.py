@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import minutes, short_time
+from gtfshold.analysis.sentences import PAST_LAST_STOP, minutes, short_time
 from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group
 from gtfshold.inputs.tables import values
 from gtfshold.model.grid import Grid
@@ -171,11 +171,11 @@ class SheetMaker:
                 unsaid[route].update(stops)
             return text
         if not marks:
-            return f"{text}; with tracking, only if it is nearly in"
+            return f"{text}; with tracking, only if it {PAST_LAST_STOP}"
         passed = (
             f"the {route} has passed {marks[route].most_common(1)[0][0]}"
             if route in marks
-            else f"the {route} is nearly in"
+            else f"the {route} {PAST_LAST_STOP}"
             for route in routes
         )
         return f"{text}; with tracking, only if {listed(passed, 'or')}"

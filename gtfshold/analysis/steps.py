@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from gtfshold.analysis import store
-from gtfshold.analysis.about import describe_assumptions, describe_dates, describe_settings
+from gtfshold.analysis.about import describe_dates, describe_settings
+from gtfshold.analysis.assumptions import describe_assumptions
+from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.columns import COLUMNS, make_table
 from gtfshold.analysis.folder import LATENESS
+from gtfshold.analysis.headline import with_headlines
 from gtfshold.analysis.tables import tabulate
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts.reading import read_ridership
@@ -19,6 +22,7 @@ from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.days import PlannedDays, connect_days, plan_days, why_no_banks
+from gtfshold.rules.demand import find_demand
 from gtfshold.version import __version__
 from gtfshold.wording import count
 
@@ -58,7 +62,7 @@ def survey(
 
             fits[LATENESS] = fit_to(network, calendar, request.observed, progress)
             warnings += fits[LATENESS]["warnings"]
-        warnings += _cautions(timetable, fits)
+        warnings += _cautions(timetable, fits, request.settings)
         found, no_banks = _find(
             network, calendar, dates, fits, request.ridership, warnings, progress
         )
@@ -73,10 +77,13 @@ def survey(
         "feed": identity,
         "dates": describe_dates(dates, found),
         "no_banks": no_banks,
-        "assumptions": describe_assumptions(request.settings, tables["rules"]),
+        "assumptions": describe_assumptions(request.settings, tables["rules"], found.demand)
+        if found
+        else [],
         **describe_settings(request.settings),
         "warnings": list(dict.fromkeys(warnings)),
     }
+    about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
     return store.Stored(about, tables, plan, list(fits.values())), network
 
 
@@ -89,7 +96,7 @@ def _find(
     warnings: list[str],
     progress: Progress,
 ) -> tuple[PlannedDays | None, str]:
-    """Give the findings, or else the reason for none. Adds to ``warnings``."""
+    """Give the planned days, or else the reason for none. Adds to ``warnings``."""
     hubs, settings = network.hubs, network.assumed.settings
     counts = read_ridership(
         ridership, network.timetable, (hubs.ids, hubs.names), hubs.of_stop, settings
@@ -98,7 +105,9 @@ def _find(
     warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
     if not any(len(day.connections) for day in days):
         return None, why_no_banks(network, days)
-    found = plan_days(network, dates, days, fits, counts, progress)
+    demand = find_demand(network.timetable, calendar, dates, settings)
+    found = plan_days(network, dates, days, fits, counts, demand, progress)
+    warnings += found.riders.warnings
     where = (found.service[column] for column in ("hub", "from_route", "to_route", "departure_s"))
     warnings += network.assumed.idle(*where)
     return found, ""
@@ -116,13 +125,15 @@ def _on_demand(timetable: Timetable) -> str:
     )
 
 
-def _cautions(timetable: Timetable, fits: dict[str, Fitted]) -> list[str]:
+def _cautions(timetable: Timetable, fits: dict[str, Fitted], settings: Settings) -> list[str]:
     routes, spells = set(timetable.routes["route_id"].tolist()), timetable.frequencies
     cautions = [
         f"{name} names none of this feed's routes, so only its network-wide figures are used."
         for name, fit in fits.items()
         if fit["groups"] and routes.isdisjoint(group["route_id"] for group in fit["groups"])
     ]
+    if settings["on_time"] is not None and settings["lateness"] in fits:
+        cautions.append("Lateness comes from the fit to observed times, which wins over on_time.")
     if by_headway := spells.loc[~spells["exact"], "trip"].nunique():
         cautions.append(
             f"frequencies.txt: {count(by_headway, 'trip')} with a headway but no exact times can "

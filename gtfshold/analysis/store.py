@@ -14,8 +14,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.headline import with_headlines
 from gtfshold.analysis.stored_plan import plan_tables, read_plan
+from gtfshold.analysis.upgrade import about_from_format_1, tables_from_format_1
 from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
@@ -23,7 +26,7 @@ from gtfshold.inputs.tables.files import DAMAGE
 from gtfshold.rules.plan import Plan
 
 FORMAT = "gtfshold analysis"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE = "analysis.store"
 
 
@@ -91,14 +94,22 @@ def read_store(folder: Path) -> Stored:
     try:
         with zipfile.ZipFile(path) as archive:
             about = json.loads(archive.read("about.json"))
-            check_format(folder, about["format_version"], FORMAT_VERSION)
+            version = check_format(folder, about["format_version"], FORMAT_VERSION)
 
             def table(name: str) -> pa.Table:
                 data = io.BytesIO(archive.read(f"{name}.parquet"))
                 return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
 
+            about = about_from_format_1(about) if version == 1 else about
             tables = {name: table(name) for name in COLUMNS}
-            plan = read_plan(lambda name: to_frame(table(name))) if len(tables["rules"]) else None
+            plan = None
+            if len(tables["rules"]):
+                last_trip = tables["rules"]["last_trip"].to_numpy() > 0
+                wait_weight = about["settings"]["wait_weight"]
+                plan = read_plan(lambda name: to_frame(table(name)), last_trip, wait_weight)
+            if version == 1:
+                tables = tables_from_format_1(tables, plan)
+                about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
             return Stored(about, tables, plan, json.loads(archive.read("fits.json")))
     except GtfsholdError:
         raise

@@ -7,7 +7,7 @@ from typing import TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from gtfshold.arrays import Columns
+from gtfshold.arrays import Bools, Columns
 from gtfshold.rules.plan import Checkpoints, Chosen, Connections, Plan
 
 _Record = TypeVar("_Record", bound=Columns)
@@ -34,21 +34,22 @@ _STORED_NAMES = {
 
 
 def plan_tables(plan: Plan) -> dict[str, pa.Table]:
-    """Give the tables by name."""
+    """Give the tables by name. The rules say which are last trips, and the settings the weight."""
     return {
         "points": _table(plan.checkpoints),
-        "links": _table(plan.connections, plan.chosen),
+        "links": _table(plan.connections, plan.chosen).drop_columns("last_trip"),
         "laws": pa.table({name: pa.array(plan.profiles[name]) for name in plan.profiles}),
     }
 
 
-def read_plan(table: Callable[[str], pd.DataFrame]) -> Plan:
+def read_plan(table: Callable[[str], pd.DataFrame], last_trip: Bools, wait_weight: float) -> Plan:
     """Undo :func:`plan_tables`, given a reader of tables by name."""
-    by_rule = table("links")
+    by_rule = table("links").assign(last_trip=last_trip)
     return Plan(
         checkpoints=_record(Checkpoints, table("points")),
         connections=_record(Connections, by_rule),
         profiles=table("laws"),
+        wait_weight=wait_weight,
         chosen=_record(Chosen, by_rule),
     )
 

@@ -1,102 +1,108 @@
 """The one-screen summary of an analysis."""
 
+import textwrap
 from typing import Any
 
 import pyarrow.compute as pc
 
-from gtfshold.analysis.sentences import hours, rule_sentence
+from gtfshold.analysis.cards import Card, make_cards
+from gtfshold.analysis.sentences import call_sentence, grace_sentence, headline_table
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.wording import columns, count, listed, long_date, wrapped
+from gtfshold.inputs.current_rule import CurrentRule
+from gtfshold.wording import WIDTH, columns, count, listed, long_date, weight_note, wrapped
 
-_MOST_DATES, _MOST_HUBS, _MOST_RULES = 3, 4, 3
+_MOST_DATES, _MOST_HUBS = 3, 3
 _MOST_LINES = 28  # A Windows terminal opens with 30.
 
 
 def summarise(stored: Stored) -> str:
-    """Give the dates and savings, the top hubs and rules, and the assumptions."""
-    about, hubs = stored.about, stored.tables["hubs"]
+    """Give the main hub's card, what the cards would do, the other hubs, and the assumptions."""
+    about, hubs = (
+        stored.about,
+        stored.tables["hubs"].select(["hub_id", "hub_name", "kind", "pattern"]),
+    )
     title = about["feed"]["name"] or about["feed"]["label"]
     if stored.plan is None:
         dates = listed((long_date(day["date"]) for day in about["dates"]), most=_MOST_DATES)
         return wrapped(f"{title}: no banks{f' on {dates}' if dates else ''}. {about['no_banks']}")
-    timed = len(hubs) - hubs["kind"].to_pylist().count("meet")
-    heading = (
-        f"{count(timed, 'hub')} with timed transfers, and {len(hubs) - timed:,} more where buses "
-        "may meet by chance"
-        if timed
-        else f"no timed transfers; at {count(len(hubs), 'hub')} buses meet, perhaps by chance"
-    )
-    top = [
-        wrapped(f"{title}: {heading if timed < len(hubs) else heading.partition(', and')[0]}."),
-        *_dates(about["dates"]),
+    timed = [hub for hub in hubs.to_pylist() if hub["kind"] != "meet"]
+    main = hubs.slice(0, 1).to_pylist()[0]
+    top = f"{count(len(timed), 'hub')} with timed transfers" if timed else "no timed transfers"
+    card = _main_card(stored, main["hub_id"])
+    rest = [
         "",
-        "Top hubs" if timed else "Top hubs (candidates only)",
+        *_headline(about),
+        *_other_hubs(stored, timed),
+        wrapped(" ".join(_assumed(each) for each in about["assumptions"][:3])),
     ]
-    places = [
-        wrapped(
-            f"  {hub['hub_name']} ({hub['kind']}): "
-            f"{hub['pattern'] or count(hub['banks'], 'bank') + ', at no regular minute'}"
-        )
-        for hub in hubs.slice(0, _MOST_HUBS).to_pylist()
-    ]
-    lead, *rules = _rules(stored)
-    end = [wrapped(f"{a['name']} ({a['source']}): {a['text']}.") for a in about["assumptions"][:4]]
-    for most_hubs, most_rules in ((_MOST_HUBS, _MOST_RULES), (_MOST_HUBS, 2), (3, 2), (2, 2)):
-        text = "\n".join([*top, *places[:most_hubs], "", lead, *rules[:most_rules], "", *end])
+    # The report has the whole card, so long lists of routes give way here until the screen fits.
+    for width in (3 * WIDTH, WIDTH, WIDTH // 2, WIDTH // 3):
+        text = "\n".join([wrapped(f"{title}: {top}."), "", *_card(card, width), *rest])
         if len(text.splitlines()) <= _MOST_LINES:
             break
     return text
 
 
-def _dates(dates: list[dict[str, Any]]) -> list[str]:
-    rows = [
-        ["", "", "", "", "Modelled rider-hours", "saved a day against"],
-        ["Date", "Banks", "Connections", "Holds", "no holding", "a flat 3 minutes"],
-    ]
-    shown = sorted(dates, key=lambda day: -day["same_service"]["days"])[: _MOST_DATES + 1]
-    for day in (day for day in dates if day in shown):
-        cost = {policy: totals["rider_minutes"] for policy, totals in day["expected"].items()}
-        savings = (hours(cost[other] - cost["recommended"]) for other in ("none", "flat_3"))
-        rows.append(
-            [
-                long_date(day["date"]),
-                *(f"{day[key]:,}" for key in ("banks", "connections", "holds")),
-                *savings,
-            ]
-        )
-    lines, first = columns(rows), max(dates, key=lambda day: day["connections"] > 0)
-    if more := len(dates) - len(shown):
-        lines.append(f"and {count(more, 'more date')}, listed in analysis.json")
-    if 0 < first["meet"] < first["connections"]:
-        timed = hours(first["timed_saving_rider_minutes"])
-        lines.append(
-            wrapped(
-                f"Of the saving on {first['date']}, {timed} hours is at timed transfers; the rest "
-                "is at chance meets."
-            )
-        )
-    return lines
+def _main_card(stored: Stored, hub_id: str) -> Card:
+    rules = stored.tables["rules"]
+    rules = rules.filter(pc.equal(rules["hub_id"], hub_id))
+    first_date = pc.equal(rules["service_date"], rules["service_date"][0].as_py())
+    return make_cards(to_frame(rules.filter(first_date)))[0]
 
 
-def _rules(stored: Stored) -> list[str]:
-    """Take the best rule of different departures, timed ones first, and one last trip at most."""
-    table = stored.tables["rules"]
-    first = table["service_date"][0].as_py()
-    light = table.select(
-        ["service_date", "kind", "hub_id", "to_route_id", "last_trip", "saving_rider_min"]
-    )
-    rules = light.to_pandas()[pc.greater(table["max_hold_s"], 0).to_numpy()]
-    rules = rules[rules["service_date"] == first]
-    if rules.empty:
-        return ["No hold pays with these riders and this lateness."]
-    rules = rules.assign(meet=rules["kind"] == "meet")
-    rules = rules.sort_values(["meet", "saving_rider_min"], ascending=[True, False], kind="stable")
-    rules = rules[(rules["last_trip"] == 0) | (rules["last_trip"].cumsum() == 1)]
-    best = rules.drop_duplicates(["hub_id", "to_route_id"]).index[:_MOST_RULES].to_numpy()
-    lines = [f"Most valuable rules on {first}"]
-    for rule in to_frame(table.take(best)).to_dict("records"):
-        candidate = " (candidate)" if rule["kind"] == "meet" else ""
-        lines.append(
-            wrapped(f"  {rule['hub_name']}{candidate}. {rule_sentence(rule)} [{rule['rule_id']}]")
+def _card(card: Card, most_letters: int) -> list[str]:
+    name = card.hub_name if card.timed else f"{card.hub_name} (a candidate only)"
+    lines = [f"The card for {name}, {card.day_type}s. When a late bus calls in riders, wait up to:"]
+    one_for_last_trips = sum("Last trips" in each.covers[-1] for each in card.rules) == 1
+    for each in card.rules:
+        covers = "Last trips" if each.last_trips and one_for_last_trips else "; ".join(each.covers)
+        covers = textwrap.shorten(covers, most_letters, placeholder=" ...")
+        lines.append(f"  {covers}: {call_sentence(each.rule, with_grace=card.grace_s is None)}.")
+    if card.grace_s is not None:
+        lines.append(f"  {grace_sentence(card.grace_s)}")
+    return list(map(wrapped, lines))
+
+
+def _headline(about: dict[str, Any]) -> list[str]:
+    commonest = sorted(about["dates"], key=lambda day: -day["same_service"]["days"])[:_MOST_DATES]
+    shown = [day for day in about["dates"] if day in commonest]
+    days = [day for day in shown if day["headline"]]
+    without = [long_date(day["date"]) for day in shown if not day["headline"]]
+    lines = []
+    if days:
+        against = CurrentRule.read(days[0]["headline"]["against"])
+        before = (
+            against.in_words() if against.kind == "none" else f"your rule ({against.in_words()})"
         )
-    return lines
+        lines = [wrapped(f"A simulated day at timed transfers, from {before} to the cards:")]
+        lines += columns(headline_table(days))
+        lines += [wrapped(weight_note(about["settings"]["wait_weight"]))]
+    notes = [f"No timed transfers on {listed(without)}."] if without else []
+    if more := len(about["dates"]) - len(shown):
+        notes.append(f"{count(more, 'more date')} in analysis.json.")
+    return lines + [wrapped(" ".join(notes))] * bool(notes) + [""]
+
+
+def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
+    hubs = stored.tables["hubs"].select(["hub_name", "kind", "nearly_timed"]).to_pylist()
+    candidates = [hub for hub in hubs if hub["kind"] == "meet"]
+    near = [hub["hub_name"] for hub in candidates if hub["nearly_timed"]]
+    lines = []
+    if timed:
+        pattern = f" ({timed[0]['pattern']})" if timed[0]["pattern"] else ""
+        names = [timed[0]["hub_name"] + pattern, *(hub["hub_name"] for hub in timed[1:])]
+        lines.append(f"Timed hubs: {listed(names, most=_MOST_HUBS + 1)}.")
+    if candidates:
+        advice = (
+            f" Nearly timed: {listed(near, most=_MOST_HUBS)}; if you time one, name it in the "
+            "timed_hubs setting."
+        )
+        lines.append(
+            f"Candidates, not counted above: {count(len(candidates), 'place')} where buses meet, "
+            f"perhaps by chance.{advice * bool(near)}"
+        )
+    return list(map(wrapped, lines))
+
+
+def _assumed(assumption: dict[str, str]) -> str:
+    return f"{assumption['name']} ({assumption['source']}): {assumption['text']}."

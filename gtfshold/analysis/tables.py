@@ -24,7 +24,7 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
     rules = rules_table(labels)
     order = np.lexsort((labels.hub_rank[labels.hub], found.service["date"]))
     tables = {"rules": rules.take(order)} | places.result() | {"advice": _advice(found, rules)}
-    return tables, found.limits.plan.reordered(order)
+    return tables, found.limits.plan.with_connections(order)
 
 
 def _advice(found: PlannedDays, rules: pa.Table) -> pa.Table:

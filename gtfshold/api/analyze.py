@@ -44,6 +44,11 @@ def analyze(
     max_hold_min: int | None = None,
     ignore_declared: bool | None = None,
     knock_on: bool | None = None,
+    wait_weight: float | None = None,
+    boardings: float | str | None = None,
+    transfer_share: float | str | None = None,
+    on_time: float | str | None = None,
+    current: str | None = None,
     report: bool = True,
     force: bool = False,
     progress: Progress | None = None,
@@ -60,6 +65,12 @@ def analyze(
         observed: Observed vehicle times to fit lateness to.
         ridership: Counted loads and transfers.
         onboard, transfers, max_hold_min, ignore_declared, knock_on: Replace those settings.
+        wait_weight: How many times a minute spent waiting for a later bus counts; 2 by default.
+        boardings: An average weekday's boardings on the whole network.
+        transfer_share, on_time: The percentage of those that are transfers, and the percentage
+            of buses that are on time, each as 30 or "30%".
+        current: The agency's present rule, to compare with: "none", or one such as "flat:3",
+            "call:5" or "eta:3".
         report: Write report.html too.
         force: Replace files in ``out`` even if they were edited or are not gtfshold's.
         progress: Called with a few words as each step begins.
@@ -80,6 +91,11 @@ def analyze(
         max_hold_min=max_hold_min,
         ignore_declared=ignore_declared,
         knock_on=knock_on,
+        wait_weight=wait_weight,
+        boardings=boardings,
+        transfer_share=transfer_share,
+        on_time=on_time,
+        current=current,
     )
     given = [dates] if isinstance(dates, str | dt.date | int) else dates
     asked = [one_date(str(date), settings["date_order"]) for date in given]

@@ -113,6 +113,7 @@ def decide(
             riders=riders[column],
             arrival=Spread(np.maximum(mean, 0.01), sd, arrival.shape)[column],
             earliest=np.where(walking, -1.0, earliest)[column],
+            wait_weight=source_of(analysis).stored.need_plan().wait_weight,
         )
     )
     waits = awaited[:, 0].tolist()

@@ -1,31 +1,43 @@
 """Trying the rules against other policies, on observed or on simulated days."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, Source, opened, source_of
-from gtfshold.analysis.edits import Edits, edited_holds
+from gtfshold.analysis.call_columns import call_rules_in
+from gtfshold.analysis.edits import Edited, Edits, edited_rules
+from gtfshold.analysis.lookup import find_hub
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Floats, Ints, distinct, pack
+from gtfshold.arrays import Bools
 from gtfshold.errors import GtfsholdError
+from gtfshold.evaluation.comparing import Contest, on_observed_days, on_simulated_days
+from gtfshold.evaluation.policies import (
+    Blind,
+    OnCall,
+    Policy,
+    Tracked,
+    blind_rivals,
+    call_rivals,
+    stated_policy,
+)
+from gtfshold.evaluation.recorded import Recorded
 from gtfshold.evaluation.replay import Replay
 from gtfshold.evaluation.result import Evaluation
-from gtfshold.evaluation.simulation import simulate as simulate_days
-from gtfshold.evaluation.totals import totals
+from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.archives import Paths, as_paths
 from gtfshold.lateness.events import read_events, service_dates
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress, silent
-from gtfshold.rules.limits import bank_alone_limits, policy_limits
+from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import listed
 
 MOST_DAYS = 10_000
-_Policies = dict[str, Floats | None]
 
 
 def evaluate(
@@ -37,19 +49,24 @@ def evaluate(
     tracked: bool = True,
     rules: Edits = None,
     config: Config = None,
+    timed_only: bool = False,
+    hub: str | None = None,
+    current: str | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Score the rules, with the planner's edits, beside flat rules and no holding.
+    """Score the cards and limits, with the planner's edits, beside simple rules and no holding.
 
     Args:
         analysis: An :class:`Analysis`, or the folder of one.
         observed: Observed times, as for :func:`gtfshold.fit`, whose days are replayed.
         simulate: Or else, how many days of each analysed date to simulate.
-        seed: For the simulation, in place of the analysis's own.
+        seed: For random days and riders, in place of the analysis's own.
         tracked: Include the tracked rules, which take longest.
         rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.
         config: Settings whose ``observed_columns``, ``date_order`` and ``encoding`` say how to
             read the observed times. The others stay those of the analysis.
+        timed_only, hub: Keep to timed connections, or to one hub by its id or name.
+        current: The agency's present rule, in place of the one given to :func:`gtfshold.analyze`.
     """
     progress, paths = progress or silent, as_paths(observed)
     if bool(paths) == (simulate is not None):
@@ -58,146 +75,124 @@ def evaluate(
         raise GtfsholdError(f"The days to simulate must be a whole number from 1 to {MOST_DAYS:,}.")
     analysis = opened(analysis)
     source = source_of(analysis)
-    plan = source.stored.need_plan()
-    holds, notes = edited_holds(analysis, rules)
-    names = ("none", "flat_3", "flat_5", *["flat_10"] * bool(paths), "wait_for_all")
-    policies: _Policies = {name: policy_limits(plan, name).astype(float) for name in names}
-    if not paths and source.stored.settings["knock_on"]:
-        policies["bank_alone"] = bank_alone_limits(plan).astype(float)
-    policies |= {"recommended": holds / 60} | ({"tracked": None} if tracked else {})
+    stored, plan = source.stored, source.stored.need_plan()
+    settings = stored.settings.with_options(seed=seed, current=current)
+    edited, hubs = edited_rules(analysis, rules), stored.frame("hubs")
+    contest = Contest(
+        plan=plan,
+        policies=_policies(plan, edited, settings, bool(paths), tracked),
+        in_scope=_scope(stored, timed_only, hub),
+        hub=pd.Index(hubs["hub_id"]).get_indexer(pd.Index(stored.frame("rules")["hub_id"])),
+        hubs=hubs,
+        seed=settings["seed"],
+        late_after_min=settings["on_time_late_min"],
+    )
     if simulate is None:
-        content = _replay(source, policies, holds, paths, read_settings(config), progress)
+        content = _replay(source, contest, edited, paths, read_settings(config), progress)
     else:
-        seed = source.stored.settings.with_options(seed=seed)["seed"]
-        content = _simulate(source.stored, policies, holds, int(simulate), seed, progress)
-    return Evaluation(content | {"warnings": notes + content["warnings"]})
+        content = _simulate(stored, contest, edited, int(simulate), progress)
+    about = {
+        "wait_weight": plan.wait_weight,
+        "current": settings["current"],
+        "timed_only": timed_only,
+        "hub": hub and find_hub(stored, hub),
+    }
+    return Evaluation(content | about | {"warnings": edited.notes + content["warnings"]})
 
 
-def _by_hub(stored: Stored, connections: Ints) -> Ints:
-    hubs, wanted = stored.frame("hubs")["hub_id"], stored.frame("rules")["hub_id"].take(connections)
-    return np.asarray(pd.Index(hubs).get_indexer(pd.Index(wanted)))
+def _policies(
+    plan: Plan, edited: Edited, settings: Settings, observed: bool, tracked: bool
+) -> dict[str, Policy]:
+    policies: dict[str, Policy] = {"none": Blind(np.zeros(len(plan.connections)))}
+    if settings.source("current") != "default":
+        policies["current"] = stated_policy(CurrentRule.read(settings["current"]), plan.connections)
+    policies |= blind_rivals(plan, observed, settings["knock_on"])
+    policies["recommended"] = Blind(edited.columns["max_hold_s"] / 60)
+    if tracked:
+        policies["tracked"] = Tracked()
+    return (
+        policies | call_rivals(plan.connections) | {"call": OnCall(call_rules_in(edited.columns))}
+    )
 
 
-def _hub(stored: Stored, hub: int, scores: dict[str, Floats]) -> dict[str, Any]:
-    row = stored.frame("hubs").iloc[hub]
-    return {key: row[key] for key in ("hub_id", "hub_name", "kind")} | {"policies": totals(scores)}
+def _scope(stored: Stored, timed_only: bool, hub: str | None) -> Bools:
+    rules = stored.frame("rules")
+    wanted = (rules["kind"] != "meet").to_numpy() | (not timed_only)
+    if hub is not None:
+        wanted &= (rules["hub_id"] == find_hub(stored, hub)).to_numpy()
+    if not wanted.any():
+        raise GtfsholdError(
+            f"There is no timed connection{f' at {hub}' if hub else ''}, only chance meets; leave "
+            "out --timed-only, or name the hub in the timed_hubs setting and analyse again."
+        )
+    return np.asarray(wanted)
 
 
 def _simulate(
-    stored: Stored, policies: _Policies, holds: Ints, days: int, seed: int, progress: Progress
+    stored: Stored, contest: Contest, edited: Edited, days: int, progress: Progress
 ) -> dict[str, Any]:
-    plan, dates = stored.need_plan(), stored.about["dates"]
-    keys, group = np.unique(
-        pack(_by_hub(stored, plan.lead), plan.connections.date[plan.lead], len(dates)),
-        return_inverse=True,
-    )
-    hub, date = np.divmod(keys, len(dates))
-    results = simulate_days(plan, policies, group, days, seed, progress)
-
-    def of_dates(numbers: list[int]) -> dict[str, Floats]:
-        found = {
-            name: each.scores[:, np.isin(date, numbers)].sum(axis=1)
-            for name, each in results.items()
-        }
-        for name, each in results.items():
-            found[name][0] += each.passed_on[numbers].sum(axis=0)
-        return found
-
+    expected = {day["date"]: day.get("expected") for day in stored.about["dates"]}
+    content = on_simulated_days(contest, list(expected), days, progress)
     knock_on = stored.settings["knock_on"]
-    comparable = knock_on and np.array_equal(holds, 60 * plan.chosen.limit_min)
-    numbers = distinct(date).tolist()
-    by_date = []
-    for number in numbers:
-        cost = {name: each["rider_minutes"] for name, each in dates[number]["expected"].items()}
-        predicted = round(days * (cost["none"] - cost["recommended"]), 1) if comparable else None
-        by_date.append(
-            {
-                "date": dates[number]["date"],
-                "predicted_saving_rider_minutes": predicted,
-                "policies": totals(of_dates([number])),
-            }
-        )
-    return {
-        "mode": "simulated",
-        "days": days,
-        "seed": seed,
-        "policies": totals(of_dates(numbers)),
-        "dates": by_date,
-        "hubs": [
-            _hub(
-                stored,
-                each,
-                {name: days.scores[:, hub == each].sum(axis=1) for name, days in results.items()},
-            )
-            for each in distinct(hub).tolist()
-        ],
-        "warnings": []
-        if knock_on
-        else [
-            "These rules were made with --no-knock-on, but the simulated days have knock-on delay, "
-            "so they save less than analyze predicted."
-        ],
-    }
+    as_predicted = knock_on and contest.in_scope.all() and not edited.changed("max_hold_s").any()
+    for day in content["dates"]:
+        cost = {name: each["rider_minutes"] for name, each in expected[day["date"]].items()}
+        saving = round(days * (cost["none"] - cost["recommended"]), 1)
+        day["predicted_saving_rider_minutes"] = saving if as_predicted else None
+    unlike = (
+        "These rules were made with --no-knock-on, but the simulated days have knock-on delay, so "
+        "they save less than analyze predicted."
+    )
+    return content | {"warnings": [] if knock_on else [unlike]}
 
 
 def _replay(
     source: Source,
-    policies: _Policies,
-    holds: Ints,
-    paths: Any,
+    contest: Contest,
+    edited: Edited,
+    paths: list[Path],
     reading: Settings,
     progress: Progress,
 ) -> dict[str, Any]:
-    stored, settings = source.stored, source.stored.settings
-    plan, rules = stored.need_plan(), stored.frame("rules")
+    stored, plan, rules = source.stored, contest.plan, source.stored.frame("rules")
     progress("Reading the feed")
-    timetable = source.timetable
+    timetable, settings = source.timetable, stored.settings
     calendar, layovers = Calendar(timetable), Network.of(timetable, settings).layovers
     own = {key: reading.given.get(key) for key in ("observed_columns", "date_order", "encoding")}
     events = read_events(paths, timetable, calendar, settings.with_options(**own), progress)
-    progress("Replaying the days")
-    replay = Replay(plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events)
-    played = replay.played(calendar)
-    scores = replay.scores(played, policies, np.maximum(plan.connections.cap_min, holds / 60))
 
-    lead = played.connection[played.meeting.opens]
-    bank = pack(
-        played.day[played.meeting.opens], pd.factorize(rules["bank_id"])[0][lead], len(rules)
+    progress("Replaying the days")
+    recorded = Recorded(
+        plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events
     )
-    _, first, unit = np.unique(bank, return_index=True, return_inverse=True)
-    scores = {
-        name: np.array([np.bincount(unit, each) for each in score])
-        for name, score in scores.items()
+    observed, unrecorded, warnings = recorded.connections(calendar, contest.in_scope)
+    replay = Replay(plan, recorded, observed, contest.seed, contest.late_after_min)
+    cap_min = np.maximum(plan.connections.cap_min, edited.columns["max_hold_s"] / 60)
+    content = on_observed_days(
+        contest, replay, observed, pd.factorize(rules["bank_id"])[0], cap_min
+    )
+    days = service_dates(observed.day)
+    sources = {a["source"] for a in stored.about["assumptions"] if a["name"].startswith("Riders")}
+    riders = {"assumed": "assumed", "measured": "counted averages"}
+    return content | {
+        "days": days,
+        "rows": events.rows,
+        "unrecorded_connections": unrecorded,
+        "riders": riders.get("".join(sources), "partly assumed"),
+        "warnings": events.warnings + warnings + _replay_cautions(stored, days),
     }
-    hub = _by_hub(stored, lead[first])
-    days = service_dates(played.day)
-    warnings = events.warnings + played.warnings
+
+
+def _replay_cautions(stored: Stored, days: list[str]) -> list[str]:
+    cautions = []
     if fitted := sorted(set(days) & {str(day) for fit in stored.fits for day in fit["days"]}):
-        warnings.append(
+        cautions.append(
             f"Lateness was fitted on these same days ({listed(fitted, most=5)}), so the result "
             "flatters the rules; replay days that the fit has not seen."
         )
-    if settings["knock_on"]:
-        warnings.append(
+    if stored.settings["knock_on"]:
+        cautions.append(
             "The rules allow for knock-on delay, which a replay cannot count, so longer holds look "
             "better here than they are; --no-knock-on rules compare like with like."
         )
-    sources = {a["source"] for a in stored.about["assumptions"] if a["name"].startswith("Riders")}
-    return {
-        "mode": "observed",
-        "days": days,
-        "rows": events.rows,
-        "departures": len(lead),
-        "connections": len(played.connection),
-        "unrecorded_connections": played.unrecorded,
-        "riders": {"assumed": "assumed", "measured": "counted averages"}.get(
-            "".join(sources), "partly assumed"
-        ),
-        "policies": totals(scores),
-        "calibration": replay.calibration(played),
-        "hubs": [
-            _hub(stored, each, {name: score[:, hub == each] for name, score in scores.items()})
-            for each in distinct(hub).tolist()
-        ],
-        "warnings": warnings,
-    }
+    return cautions

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
-from gtfshold.analysis.edits import edited_holds
+from gtfshold.analysis.edits import edited_rules
 from gtfshold.analysis.sentences import (
     KIND_WORDS,
     RULE_FACTS,
@@ -67,7 +67,7 @@ def explain(analysis: AnalysisLike, name: str) -> str:
     lines += _costs(plan, connections, bool(is_rule.any()), stored.settings["knock_on"])
     lines += _sensitivity(plan, connections)
     try:
-        holds = edited_holds(analysis, None)[0][connections]
+        holds = edited_rules(analysis).columns["max_hold_s"][connections]
         lines += [
             wrapped(
                 f"You have edited {rule} to {minutes(hold)}; the figures above are for the "

@@ -9,6 +9,7 @@ import gtfshold
 from gtfshold.cli.console import Progress, warn
 from gtfshold.cli.options import (
     config_option,
+    current_option,
     force_option,
 )
 
@@ -33,6 +34,21 @@ from gtfshold.cli.options import (
 )
 @click.option("--all-dates", is_flag=True, help="One date of every distinct service pattern.")
 @config_option
+@click.option(
+    "--boardings", metavar="N", help="An average weekday's boardings on the whole network."
+)
+@click.option(
+    "--transfer-share", metavar="PCT", help="The percentage of boardings that are transfers."
+)
+@click.option("--on-time", metavar="PCT", help="The percentage of buses that you report on time.")
+@current_option
+@click.option(
+    "--wait-weight",
+    metavar="X",
+    type=float,
+    help="How many times a minute spent waiting for a later bus counts. Default: 2; the paper's "
+    "measure is 1.",
+)
 @click.option(
     "--lateness",
     metavar="typical|paper|FILE",
@@ -60,7 +76,7 @@ from gtfshold.cli.options import (
     "--transfers",
     metavar="N",
     type=click.FloatRange(0),
-    help="Riders changing from each arriving bus. Default: 4.",
+    help="Riders changing from each arriving bus. Default: 4 at the main hub, fewer elsewhere.",
 )
 @click.option(
     "--max-hold",

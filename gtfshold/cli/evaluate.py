@@ -6,7 +6,13 @@ import click
 
 import gtfshold
 from gtfshold.cli.console import Progress, show, warn
-from gtfshold.cli.options import feed_option, folder_argument, json_option, rules_option
+from gtfshold.cli.options import (
+    current_option,
+    feed_option,
+    folder_argument,
+    json_option,
+    rules_option,
+)
 
 
 @click.command()
@@ -24,6 +30,9 @@ from gtfshold.cli.options import feed_option, folder_argument, json_option, rule
     type=click.IntRange(1),
     help="Simulate this many days of each analysed date.",
 )
+@click.option("--timed-only", is_flag=True, help="Keep to timed transfers, without chance meets.")
+@click.option("--hub", metavar="HUB", help="Keep to one hub, by its id or name.")
+@current_option
 @click.option("--seed", type=click.IntRange(0), help="Another seed gives other random days.")
 @click.option("--no-tracked", is_flag=True, help="Leave out the tracked rules, which take longest.")
 @rules_option

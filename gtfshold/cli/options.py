@@ -10,3 +10,9 @@ force_option = click.option(
     "--force", is_flag=True, help="Replace files that were edited or are not gtfshold's."
 )
 rules_option = click.option("--rules", metavar="FILE", help="Edited rules, if not DIR/rules.csv.")
+current_option = click.option(
+    "--current",
+    metavar="none|flat:MIN|call:MIN|eta:MIN",
+    help="Your present rule, to compare with: wait MIN minutes for any late bus (flat), for one "
+    "with a rider (call), or for one with a rider that is due by then (eta).",
+)

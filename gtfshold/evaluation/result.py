@@ -3,12 +3,14 @@
 import copy
 from typing import Any
 
-from gtfshold.evaluation.policies import POLICY_NAMES
+from gtfshold.evaluation.policies import ON_CALL, POLICY_NAMES
+from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.events import describe_rows
-from gtfshold.wording import columns, count, listed, long_date, wrapped
+from gtfshold.wording import columns, count, listed, long_date, weight_note, wrapped
 
 _MOST_HUBS, _MOST_DATES = 8, 7
+_SHOWN = ("rider_minutes", "missed_riders", "stranded_riders", "held_minutes", "late_departures")
 
 
 class Evaluation:
@@ -42,49 +44,38 @@ def _saving(entry: dict[str, Any], days: int) -> str:
 
 
 def _policies(policies: dict[str, Any], days: int) -> list[str]:
+    """Tabulate the policies that need no call, and under them those that do."""
     observed = "hindsight" in policies
-    rows = [
-        [
-            "Policy",
-            "Rider-min",
-            "Saving",
-            "Missed riders",
-            "Missed links",
-            "Held min",
-            *["Of hindsight"] * observed,
-        ]
-    ]
-    for name, entry in policies.items():
-        cost, *others = (
-            f"{entry[key] / days:,.0f}"
-            for key in ("rider_minutes", "missed_riders", "missed_connections", "held_minutes")
-        )
-        share = (
-            [
-                "a loss"
-                if entry["saving_rider_minutes"] < 0
-                else f"{entry['share_of_hindsight']:.0%}"
-            ]
-            if observed
-            else []
-        )
-        rows.append(
-            [
-                POLICY_NAMES[name],
-                cost,
-                "" if name == "none" else _saving(entry, days),
-                *others,
-                *share,
-            ]
-        )
+    heading = ["Policy", "Rider-min", "Saving", "Left behind", "Stranded", "Held min", "Late out"]
+    rows = [heading + ["Of hindsight"] * observed]
+    for name in [*(name for name in policies if name not in ON_CALL), *ON_CALL]:
+        if (entry := policies.get(name)) is None:
+            continue
+        if name == ON_CALL[0]:
+            rows.append(["When drivers call ahead:", *[""] * (len(rows[0]) - 1)])
+        cost, *others = (f"{entry[key] / days:,.0f}" for key in _SHOWN)
+        saving = "" if name == "none" else _saving(entry, days)
+        rows.append([POLICY_NAMES[name], cost, saving, *others])
+        if observed:
+            share = entry["share_of_call_hindsight" if name in ON_CALL else "share_of_hindsight"]
+            rows[-1].append("a loss" if entry["saving_rider_minutes"] < 0 else f"{share:.0%}")
     return columns(rows)
+
+
+def _notes(content: dict[str, Any]) -> str:
+    current = CurrentRule.read(content["current"]).in_words()
+    return (
+        f"{weight_note(content['wait_weight'])} 'Late out' counts departures that are not on time. "
+        f"The best one-number rule was {count(content['one_number_min'], 'minute')} a rider."
+        + f" Your present rule: {current}." * ("current" in content["policies"])
+        + " Chance meets are left out." * bool(content["timed_only"])
+        + f" Only {content['hub']} holds, and is counted." * bool(content["hub"])
+    )
 
 
 def _hubs(hubs: list[dict[str, Any]], days: int, title: str) -> list[str]:
     shown = [
-        name
-        for name in ("flat_3", "recommended", "tracked", "hindsight")
-        if name in hubs[0]["policies"]
+        n for n in ("current", "recommended", "one_number", "call") if n in hubs[0]["policies"]
     ]
     rows = [[title, *(name.replace("_", " ").capitalize() for name in shown)]]
     rows += [
@@ -114,7 +105,7 @@ def _observed(content: dict[str, Any]) -> list[str]:
         wrapped(
             "Totals for all these days; ± is a 95% interval. The vehicle times are observed, but "
             f"the savings are modelled: riders are {content['riders']}, and no delay is passed to "
-            "later banks."
+            f"later banks. {_notes(content)}"
         ),
     ]
 
@@ -140,6 +131,7 @@ def _simulated(content: dict[str, Any]) -> list[str]:
         "",
         wrapped(
             "These days are simulated, not observed; ± is a 95% interval. The totals include delay "
-            "passed on to later stops and trips; the hubs' figures are of waiting at the hub alone."
+            "passed on to later stops and trips; a hub's figures are of waiting there alone. "
+            + _notes(content)
         ),
     ]

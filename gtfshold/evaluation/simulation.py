@@ -11,7 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.evaluation.calls import expected_at_door, score_whole_riders, whole_riders
 from gtfshold.evaluation.draws import Paths, legs
+from gtfshold.evaluation.policies import Blind, OnCall, Policy
 from gtfshold.evaluation.tracking import Sightings, tracked_leaves
 from gtfshold.model.scoring import MEASURES, Meeting
 from gtfshold.progress import Progress
@@ -36,17 +38,18 @@ class Simulated:
 
 def simulate(
     plan: Plan,
-    policies: Mapping[str, Floats | None],
+    policies: Mapping[str, Policy],
     group: Ints,
     days: int,
     seed: int,
+    late_after_min: float,
     progress: Progress,
 ) -> dict[str, Simulated]:
-    """Play each policy (its limits, or None for tracking) on the same random days.
+    """Play each policy on the same random days.
 
     ``group`` numbers the departures, say by date and hub.
     """
-    world, checkpoints = _World(plan), plan.checkpoints
+    world, checkpoints = _World(plan, late_after_min), plan.checkpoints
     by_group = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
     by_date = sparse.csr_array(
         (checkpoints.riders_delayed, (checkpoints.date, np.arange(len(checkpoints))))
@@ -56,10 +59,11 @@ def simulate(
     for first in range(0, days, step):
         some = range(first, min(first + step, days))
         late = world.paths.draw(seed, some)
-        unheld = world.play(late, np.zeros(len(plan.connections)))
+        riders = whole_riders(plan.connections.riders, plan.connections.date, seed, some)
+        unheld = world.play(late, riders, Blind(np.zeros(len(plan.connections))))
         for name, policy in policies.items():
             progress(f"Simulating days {first + 1} to {some.stop} of {days}: {name}")
-            day = unheld if name == "none" else world.play(late, policy)
+            day = unheld if name == "none" else world.play(late, riders, policy)
             scores = np.array([by_group @ score for score in day.scores])
             parts[name].append(Simulated(scores, np.asarray(by_date @ (day.extra - unheld.extra))))
     return {
@@ -91,10 +95,11 @@ class _Places:
 
 @dataclass(frozen=True)
 class _Days:
-    """Some days being played: drawn lateness by path row, ``extra`` by checkpoint, and ``scores``
-    by measure and departure. Days are the last axis."""
+    """Some days being played: drawn lateness by path row, whole ``riders`` by connection,
+    ``extra`` by checkpoint, and ``scores`` by measure and departure. Days are the last axis."""
 
     late: Floats
+    riders: Ints
     extra: Floats
     scores: Floats
 
@@ -102,8 +107,8 @@ class _Days:
 class _World:
     """A plan, with every place where a bus's lateness matters."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, late_after_min: float) -> None:
+        self.plan, self._late_after_min = plan, late_after_min
         checkpoints, connections = plan.checkpoints, plan.connections
         every, previous = np.arange(len(checkpoints)), checkpoints.previous
         reporter, since_min, self._report_to_go_min = _reports(plan)
@@ -119,69 +124,95 @@ class _World:
         cuts = np.searchsorted(connections.checkpoint[by_checkpoint], plan.levels[1:-1])
         self._connections_by_level = np.split(by_checkpoint, cuts)
 
-    def play(self, late: Floats, limits: Floats | None) -> _Days:
+    def play(self, late: Floats, riders: Ints, policy: Policy) -> _Days:
         """Play drawn days under one policy, a level of checkpoints at a time."""
         plan, count = self.plan, late.shape[1]
         scores = np.zeros((len(MEASURES), len(plan.lead), count))
-        days = _Days(late, np.zeros((len(plan.checkpoints), count)), scores)
+        days = _Days(late, riders, np.zeros((len(plan.checkpoints), count)), scores)
         for level, rows in enumerate(self._connections_by_level):
-            own_late = self._drive(level, days)
+            self._drive(level, days)
             if not len(rows):
                 continue
-            meeting = self._meeting(rows, own_late, days)
-            if limits is None:
-                leaves = self._tracked(meeting, rows, days)
-            else:
-                leaves = meeting.leaves(limits[rows, None])
+            meeting = self._meeting(rows, days)
+            leaves = self._leaves(policy, meeting, rows, days)
             lead = rows[meeting.opens]
             days.extra[plan.connections.checkpoint[lead]] += leaves - meeting.ready
-            days.scores[:, plan.departure[lead]] = meeting.score(leaves)
+            days.scores[:, plan.departure[lead]] = (
+                score_whole_riders(meeting, riders[rows], leaves)
+                if isinstance(policy, OnCall)
+                else meeting.score(leaves)
+            )
         return days
 
-    def _drive(self, level: int, days: _Days) -> Floats:
-        """Bring a level's buses to their checkpoints; give the lateness of those that may hold."""
+    def _leaves(self, policy: Policy, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
+        if isinstance(policy, Blind):
+            return meeting.leaves(policy.limit_min[rows, None])
+        if isinstance(policy, OnCall):
+            expected = self._estimates(meeting, rows, days)
+            return meeting.leaves(policy.limits(rows, days.riders[rows], expected))
+        return self._tracked(meeting, rows, days)
+
+    def _drive(self, level: int, days: _Days) -> None:
+        """Bring a level's buses to their checkpoints, and through any layover there."""
         checkpoints, (first, end) = self.plan.checkpoints, self.plan.levels[level : level + 2]
         here = first + np.flatnonzero(checkpoints.previous[first:end] >= 0)
-        extra = self._coming.extra(here, days.extra)
-        carried = days.late[self._coming.path_row[here]] + extra - checkpoints.slack_min[here, None]
-        lays_over = ~checkpoints.may_hold[here]
-        fresh = days.late[self._leaving.path_row[here[lays_over]]]
-        extra[lays_over] = np.maximum(carried[lays_over] - fresh, 0)
-        days.extra[here] = extra
-        return np.asarray(carried[~lays_over])
+        days.extra[here] = self._coming.extra(here, days.extra)
+        lays_over = here[~checkpoints.may_hold[here]]
+        fresh = days.late[self._leaving.path_row[lays_over]]
+        days.extra[lays_over] = np.maximum(self._carried(lays_over, days) - fresh, 0)
 
-    def _meeting(self, rows: Ints, own_late: Floats, days: _Days) -> Meeting:
+    def _carried(self, here: Ints, days: _Days) -> Floats:
+        """Give the lateness that buses have just brought to some checkpoints, less their slack."""
+        slack_min = self.plan.checkpoints.slack_min[here, None]
+        return np.asarray(days.late[self._coming.path_row[here]] + days.extra[here] - slack_min)
+
+    def _meeting(self, rows: Ints, days: _Days) -> Meeting:
         connections = self.plan.connections
         opens = opens_group(connections.checkpoint[rows])
         late = days.late[self._feeding.path_row[rows]] + self._feeding.extra(rows, days.extra)
         return Meeting(
             opens=np.flatnonzero(opens),
             of=np.cumsum(opens) - 1,
-            ready=np.maximum(own_late, 0),
+            ready=np.maximum(self._carried(connections.checkpoint[rows[opens]], days), 0),
             onboard=connections.onboard[rows[opens], None],
             door=late + connections.door_offset_min[rows, None],
             riders=connections.riders[rows, None],
             tau=connections.tau_min[rows, None],
+            last_trip=connections.last_trip[rows, None],
+            wait_weight=self.plan.wait_weight,
+            late_after=self._late_after_min,
         )
 
-    def _sightings(self, rows: Ints, days: _Days) -> Sightings:
-        """List each feeder's reports on each day, the days of one feeder together."""
-        plan, reports = self.plan, self._reporting
-        late: Floats = days.late[reports.path_row[rows]] + reports.extra(rows, days.extra)
-        to_go_min: Floats = np.broadcast_to(self._report_to_go_min[rows, :, None], late.shape)
-        due = plan.due[rows] - plan.connections.walk_min[rows]
-        time, late, to_go_min = (
-            each.transpose(0, 2, 1).reshape(-1, len(REPORTS_MIN))
-            for each in (due[:, None, None] - to_go_min + late, late, to_go_min)
+    def _sightings(self, rows: Ints, day: Ints, days: _Days) -> Sightings:
+        """List the reports of some feeders, each on one day."""
+        plan, reports, day = self.plan, self._reporting, day[:, None]
+        extra = reports.kept[rows] * days.extra[reports.checkpoint[rows], day]
+        late, to_go_min = (
+            days.late[reports.path_row[rows], day] + extra,
+            self._report_to_go_min[rows],
         )
-        return Sightings(time, late, np.zeros_like(late), to_go_min)
+        due = plan.due[rows] - plan.connections.walk_min[rows]
+        return Sightings(due[:, None] - to_go_min + late, late, np.zeros_like(late), to_go_min)
+
+    def _estimates(self, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
+        """Estimate, as each bus is ready, when the riders who have been called in will come."""
+        expected = meeting.door.copy()
+        feeder, day = np.nonzero((days.riders[rows] > 0) & (expected > meeting.ready[meeting.of]))
+        seen, now = self._sightings(rows[feeder], day, days), meeting.ready[meeting.of[feeder], day]
+        not_yet_reported = now + seen.minutes[:, 0]
+        walk = self.plan.connections.walk_min[rows[feeder]]
+        expected[feeder, day] = expected_at_door(
+            seen, now, not_yet_reported, walk, expected[feeder, day]
+        )
+        return expected
 
     def _tracked(self, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
         count = days.late.shape[1]
         bus = (meeting.of[:, None] * count + np.arange(count)).ravel()
-        ready, door, seen = meeting.ready.ravel(), meeting.door.ravel(), self._sightings(rows, days)
-        leaves = tracked_leaves(self.plan, np.repeat(rows, count), bus, ready, door, seen)
-        return leaves.reshape(-1, count)
+        feeders = np.repeat(rows, count)
+        seen = self._sightings(feeders, np.tile(np.arange(count), len(rows)), days)
+        ready, door = meeting.ready.ravel(), meeting.door.ravel()
+        return tracked_leaves(self.plan, feeders, bus, ready, door, seen).reshape(-1, count)
 
 
 def _on_the_road(plan: Plan, *wanted: tuple[Ints, Floats]) -> tuple[Paths, list[_Places]]:

@@ -22,15 +22,20 @@ def totals(scores: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
         each["saving_rider_minutes"] = saving = scores["none"][0] - score[0]
         entry: dict[str, Any] = {name: round(float(v.sum()), 2) + 0.0 for name, v in each.items()}
         intervals = {name: _interval(v.sum(), v) for name, v in each.items()}
-        if "hindsight" in scores:
-            most = scores["none"][0] - scores["hindsight"][0]
-            possible = max(most.sum(), 1e-9)
-            share = saving.sum() / possible if most.sum() > 1e-9 else float(saving.sum() > -1e-9)
-            entry["share_of_hindsight"] = round(float(np.clip(share, 0, 1)), 4) + 0.0
-            span = _interval(share, (saving - share * most) / possible, 4)
-            intervals["share_of_hindsight"] = span and np.clip(span, 0, 1).tolist()
+        for best in ("hindsight", "call_hindsight"):
+            if best in scores:
+                name, most = f"share_of_{best}", scores["none"][0] - scores[best][0]
+                entry[name], intervals[name] = _share(saving, most)
         found[policy] = entry | {"intervals": intervals}
     return found
+
+
+def _share(saving: Floats, most: Floats) -> tuple[float, list[float] | None]:
+    """Give a saving as a share of the most that could be saved, kept from 0 to 1."""
+    possible = max(most.sum(), 1e-9)
+    share = saving.sum() / possible if most.sum() > 1e-9 else float(saving.sum() > -1e-9)
+    span = _interval(share, (saving - share * most) / possible, 4)
+    return round(float(np.clip(share, 0, 1)), 4) + 0.0, span and np.clip(span, 0, 1).tolist()
 
 
 def _interval(centre: float, parts: Floats, digits: int = 2) -> list[float] | None:

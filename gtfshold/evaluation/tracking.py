@@ -60,6 +60,7 @@ def tracked_leaves(
                 riders=waiting,
                 arrival=arrival[table],
                 earliest=earliest[table],
+                wait_weight=plan.wait_weight,
             )
         )
         all_in = np.where(awaited, door[missing][table], time).max(axis=0)

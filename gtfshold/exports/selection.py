@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
-from gtfshold.analysis.edits import Edits, edited_holds
+from gtfshold.analysis.edits import Edits, edited_rules
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.connections import KINDS
 from gtfshold.wording import count, listed
@@ -19,12 +19,12 @@ def rules_to_export(
     analysis: Analysis, edits: Edits, kinds: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give the rules as ``Job.rules`` has them, and notes on the edits and on other kinds."""
-    holds, notes = edited_holds(analysis, edits)
+    edited = edited_rules(analysis, edits)
     rules = source_of(analysis).stored.frame("rules")
     rules = rules.assign(
-        max_hold_s=holds, edited=holds != rules["max_hold_s"], chosen=rules["kind"].isin(kinds)
+        **edited.columns, edited=edited.changed("max_hold_s"), chosen=rules["kind"].isin(kinds)
     )
-    return rules, notes + _other_kinds(rules[~rules["chosen"]])
+    return rules, edited.notes + _other_kinds(rules[~rules["chosen"]])
 
 
 def _other_kinds(others: pd.DataFrame) -> list[str]:

@@ -3,6 +3,7 @@
 import codecs
 import datetime as dt
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from gtfshold.errors import GtfsholdError, check_format
+from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import decode_document
 from gtfshold.inputs.tables.files import File
@@ -30,6 +32,7 @@ class Number:
     most: float
     local: bool = True
     whole: bool = False
+    percent: bool = False
 
 
 NUMBERS = {
@@ -51,6 +54,13 @@ NUMBERS = {
     "per_min": Number(None, 0.5, 120),
     "start_mean_min": Number(None, -30, 60),
     "start_variance": Number(None, 0, 900),
+    "wait_weight": Number(2, 0.1, 10, local=False),
+    "boardings": Number(None, 1, 50_000_000, local=False),
+    "transfer_share": Number(None, 0, 100, local=False, percent=True),
+    "on_time": Number(None, 10, 100, local=False, percent=True),
+    "on_time_early_min": Number(0, 0, 10, local=False),
+    "on_time_late_min": Number(5, 1, 30, local=False),
+    "early_share": Number(None, 0, 60, local=False, percent=True),
     "hub_radius_m": Number(150, 0, 1000, local=False),
     "walk_speed_m_s": Number(1.2, 0.1, 5, local=False),
     "pulse_significance": Number(0.01, 0.001, 0.5, local=False),
@@ -58,6 +68,7 @@ NUMBERS = {
 }
 OTHERS: dict[str, Any] = {
     "lateness": "typical",
+    "current": "none",
     "knock_on": True,
     "ignore_declared": False,
     "join_stops": [],
@@ -68,6 +79,7 @@ OTHERS: dict[str, Any] = {
     "observed_columns": {},
     "ridership_columns": {},
 }
+_THOUSANDS = re.compile(r"[0-9]+|[0-9]{1,3}([,. \u00a0][0-9]{3})+")
 _SELECTORS = ("hub", "route", "from", "until")
 _LOCAL = (*(key for key, number in NUMBERS.items() if number.local), "lateness")
 
@@ -205,15 +217,39 @@ def _ids(value: object, where: str) -> list[str]:
     return [str(item).strip() for item in items]
 
 
+def _percentage(value: Any, where: str) -> Any:
+    """Read 30 or "30%". A bare fraction is asked about, and anything else is given back."""
+    text = str(value).strip()
+    try:
+        percent = float(text.removesuffix("%").replace(",", "."))
+    except ValueError:
+        return value
+    if 0 < percent < 1 and not text.endswith("%"):
+        raise GtfsholdError(
+            f"{where} is {text}. Did you mean {100 * percent:g}%? Write {100 * percent:g}; or, if "
+            f'you do mean under one percent, "{text}%".'
+        )
+    return int(percent) if percent.is_integer() else percent
+
+
 def _checked(key: str, value: Any, where: str) -> Any:
     def wrong(wanted: str) -> GtfsholdError:
         return GtfsholdError(f"{where} {key} is {value!r}; it must be {wanted}.")
 
     if number := NUMBERS.get(key):
+        if key == "boardings" and isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
+            value = int(re.sub(r"\D", "", value))
+        value = _percentage(value, f"{where} {key}") if number.percent else value
         numeric = hasattr(value, "__float__") and not isinstance(value, bool)
         if not (numeric and number.least <= value <= number.most) or (number.whole and value % 1):
-            kind = "a whole number" if number.whole else "a number"
-            raise wrong(f"{kind} from {number.least:g} to {number.most:g}")
+            kind = (
+                "a whole number"
+                if number.whole
+                else "a percentage"
+                if number.percent
+                else "a number"
+            )
+            raise wrong(f"{kind} from {number.least:g} to {number.most:,.10g}")
         return int(value) if value % 1 == 0 else float(value)
     if key in ("exclude_stops", "timed_hubs"):
         return _ids(value, f"{where} {key}")
@@ -227,6 +263,8 @@ def _checked(key: str, value: Any, where: str) -> Any:
         raise wrong(kinds[type(OTHERS[key])])
     if isinstance(value, dict) and not all(isinstance(item, str) for item in value.values()):
         raise wrong("a section whose values are column names in quotes")
+    if key == "current":
+        return str(CurrentRule.read(str(value), f"{where} {key}"))
     if key == "date_order" and value not in ("", "dmy", "mdy"):
         raise wrong('"dmy" or "mdy"')
     if key == "encoding" and value:

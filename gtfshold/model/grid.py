@@ -5,7 +5,8 @@ With H(t) = P(D ≤ t) = F_R(t)·Π G_i(t), the expected cost of a departure is 
     ∫ H(t)·(Σ M_i·gain_i(t) − B − Σ M_i) dt,     gain_i = −d/dt [(τ − t)(1 − F_i(t))],
 
 where the first sum runs over the feeders that the bus is *not* waiting for at t. Each moment
-thus counts on its own, and the cost of every limit is a running sum over the grid's cells.
+thus counts on its own, and the cost of every limit is a running sum over the grid's cells. Where
+waiting for a later bus counts w times, gain_i also has (w − 1)·f_i(t)·(that wait).
 
 Times are minutes after the scheduled departure.
 """
@@ -39,6 +40,7 @@ class Departures:
         ready: The bus's own lateness; it is ready at that or 0, whichever is later.
         of_feeder: Each feeder's departure, in order.
         riders, arrival: M_i, and when they reach the door.
+        wait_weight: How many times a minute counts when it is spent waiting for a later bus.
     """
 
     onboard: Floats
@@ -48,6 +50,7 @@ class Departures:
     of_feeder: Ints
     riders: Floats
     arrival: Spread
+    wait_weight: float = 1.0
 
     @cached_property
     def first(self) -> Ints:
@@ -58,7 +61,8 @@ class Departures:
         """Copy some departures; also give the rows of their feeders."""
         owner, feeder = ranges(self.first[rows], np.diff(self.first)[rows])
         own = self.onboard[rows], self.tau[rows], self.cap[rows], self.ready[rows]
-        return Departures(*own, owner, self.riders[feeder], self.arrival[feeder]), feeder
+        feeders = owner, self.riders[feeder], self.arrival[feeder]
+        return Departures(*own, *feeders, self.wait_weight), feeder
 
 
 class Batch:
@@ -69,6 +73,7 @@ class Batch:
         edges: The grid. The first edge is before 0, for slopes; ``cells`` cells follow it in
             which the bus may be waiting, and then a few wide ones.
         arrived, ready: F_i and F_R at the edges.
+        surcharge: For each cell, what the wait weight adds for a rider who is left behind in it.
     """
 
     def __init__(self, buses: Departures, rows: Ints, slots: int, reach: int, per_min: int) -> None:
@@ -83,6 +88,7 @@ class Batch:
         self.arrived = buses.arrival[self.feeder[:, None]].cdf(self.edges)
         np.maximum(self.arrived, np.where(self.real, 1e-9, 1)[:, None], out=self.arrived)
         self.ready = buses.ready[rows].cdf(self.edges)
+        self.surcharge = (buses.wait_weight - 1) * (-self.middles % self.tau)
 
     def waiting(self, limits: Ints) -> Bools:
         """Mark the cells in which the bus waits for each slot's feeder."""
@@ -90,8 +96,12 @@ class Batch:
 
     def gain(self, stop: int | None = None) -> Floats:
         """Give, for each cell, what one rider gains if the bus is there through it."""
-        loss = np.maximum(self.tau - self.edges[1:stop], 0) * (1 - self.arrived[:, 1:stop])
-        return np.asarray(loss[:, :-1] - loss[:, 1:])
+        arrived = self.arrived[:, 1:stop]
+        loss = np.maximum(self.tau - self.edges[1:stop], 0) * (1 - arrived)
+        gain = np.diff(arrived, axis=1)
+        gain *= self.surcharge[: gain.shape[1]]
+        gain += loss[:, :-1] - loss[:, 1:]
+        return np.asarray(gain)
 
     def store(self, values: NDArray[Any], into: NDArray[Any]) -> None:
         """Copy a value per slot to its feeder's place."""

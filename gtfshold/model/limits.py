@@ -59,7 +59,8 @@ class Outcome:
         held: Minutes that each departure waits after it is ready.
         later: Each departure's hold at its :class:`Price`.
         missed: The chance that each feeder's riders are left behind.
-        wait: Their minutes from reaching the door to leaving, on this bus or a later one.
+        wait: Their minutes from reaching the door to leaving, on this bus or a later one;
+            those for a later one count at the wait weight.
         cost: W for each departure: its riders' delay and all those waits. Without ``later``.
     """
 
@@ -126,6 +127,7 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
             later[batch.rows] = (standing * price[batch.rows].at(batch.middles[:cells])).sum(axis=0)
         beyond = (1 - arrived[:, -1]) * (1 + batch.ready[-1]) / 2
         far = np.maximum(batch.tau - batch.edges[-1], 0) * beyond
+        far += (buses.wait_weight - 1) * (-batch.edges[-1] % batch.tau) * beyond
         for each, last, into in (
             (np.diff(arrived[:, 1:], axis=1), beyond, missed),
             (batch.gain(), far, stranded),

@@ -36,6 +36,7 @@ class Waiting:
         price: The knock-on price, with time counted from now.
         riders: Each missing feeder's riders; 0 in a slot that has none.
         arrival, earliest: When they reach the door, and the time that it is known to be after.
+        wait_weight: As in :class:`Departures`.
     """
 
     aboard: Floats
@@ -45,6 +46,7 @@ class Waiting:
     riders: Floats
     arrival: Spread
     earliest: Floats
+    wait_weight: float
 
 
 def best_hold(bus: Waiting, step: float = 0.5) -> tuple[Floats, Floats, Bools]:
@@ -64,7 +66,8 @@ def best_hold(bus: Waiting, step: float = 0.5) -> tuple[Floats, Floats, Bools]:
     # A bus overdue beyond all forecasts is lost, not about to arrive.
     missing = np.where(missing[:, :1] > 1e-9, missing / np.maximum(missing[:, :1], 1e-9), 1)
     loss = riders * np.maximum(bus.tau - edges, 0) * missing
-    gain = np.cumsum(loss[:, :-1] - loss[:, 1:], axis=0)
+    spared = riders * _surcharge_spared(bus.tau, edges, missing, bus.wait_weight)
+    gain = np.cumsum(loss[:, :-1] - loss[:, 1:] + spared, axis=0)
     all_in = np.cumprod(1 - (missing[:, :-1] + missing[:, 1:]) * (riders > 0) / 2, axis=0)
     price = bus.price.at((edges[:-1] + edges[1:]) / 2)
     delay = (bus.aboard + riders.sum(axis=0) + price) * np.diff(edges, axis=0)
@@ -86,6 +89,7 @@ def lone_hold(
     riders: Floats,
     arrival: Spread,
     earliest: Floats,
+    wait_weight: float,
 ) -> Floats:
     """Give the best whole-minute hold for one missing feeder: :func:`best_hold`, made lean."""
     edges = np.minimum(np.arange(cap.max(initial=0) + 1)[:, None], cap)
@@ -94,4 +98,11 @@ def lone_hold(
     delay = (aboard + riders + price.at(edges[1:] - 0.5)) * np.diff(edges, axis=0)
     cost = riders * np.maximum(tau - edges, 0) * missing
     cost[1:] += np.cumsum(delay * (missing[:-1] + missing[1:]), axis=0) / 2
+    cost[1:] -= riders * np.cumsum(_surcharge_spared(tau, edges, missing, wait_weight), axis=0)
     return np.asarray(np.argmax(cost <= cost.min(axis=0) + TOLERANCE, axis=0))
+
+
+def _surcharge_spared(tau: Floats, edges: Values, missing: Floats, wait_weight: float) -> Floats:
+    """Give, for each cell, what the wait weight adds to a rider's gain if the bus is there."""
+    for_next_bus = np.maximum(tau - (edges[:-1] + edges[1:]) / 2, 0)
+    return np.asarray((wait_weight - 1) * for_next_bus * -np.diff(missing, axis=-2))

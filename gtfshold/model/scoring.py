@@ -3,13 +3,17 @@
 Rows are feeders or departures; any further axis holds separate days.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gtfshold.arrays import Floats, Ints, matches
+from gtfshold.model.forecast import Values
 
-MEASURES = ("rider_minutes", "missed_riders", "held_minutes", "missed_connections")
+MEASURES = (
+    *("rider_minutes", "missed_riders", "held_minutes", "missed_connections"),
+    *("stranded_riders", "late_departures"),
+)
 _HAIR = 1e-9
 
 
@@ -21,6 +25,9 @@ class Meeting:
         opens, of: Each departure's first feeder, and each feeder's departure.
         ready, onboard: When each bus could leave (0 or later), and its riders.
         door, riders, tau: When each feeder's riders reach it, how many, and the next bus's time.
+        last_trip: Whether they are stranded if they miss it.
+        wait_weight: How many times a minute counts when it is spent waiting for a later bus.
+        late_after: A bus that leaves after this is not on time.
     """
 
     opens: Ints
@@ -30,6 +37,9 @@ class Meeting:
     door: Floats
     riders: Floats
     tau: Floats
+    last_trip: Values = False
+    wait_weight: float = 1.0
+    late_after: float = np.inf
 
     def leaves(self, limits: Floats) -> Floats:
         """Give when each bus leaves if it waits for each missing feeder up to a limit."""
@@ -40,22 +50,35 @@ class Meeting:
     def score(self, leaves: Floats) -> Floats:
         """Give the ``MEASURES`` for each departure."""
         missed = self.door > leaves[self.of] + _HAIR
-        boards = np.where(missed, np.ceil(self.door / self.tau) * self.tau, leaves[self.of])
-        waits, lost, count = (
+        for_later_bus = np.ceil(self.door / self.tau) * self.tau - self.door
+        wait = np.where(missed, self.wait_weight * for_later_bus, leaves[self.of] - self.door)
+        lost = self.riders * missed
+        waits, left_behind, misses, stranded = (
             np.add.reduceat(each, self.opens)
-            for each in (self.riders * (boards - self.door), self.riders * missed, 1.0 * missed)
+            for each in (self.riders * wait, lost, 1.0 * missed, lost * self.last_trip)
         )
-        held = leaves - self.ready
-        return np.array([self.onboard * held + waits, lost, held, count])
+        held, late = leaves - self.ready, leaves > self.late_after + _HAIR
+        return np.array([self.onboard * held + waits, left_behind, held, misses, stranded, late])
 
     def hindsight(self, cap: Floats) -> Floats:
         """Give the best time to leave, up to each feeder's cap, by trying them all (Eq. 1)."""
         tried = np.flatnonzero((self.door > self.ready[self.of]) & (self.door <= cap))
         bus = np.concatenate([np.arange(len(self.ready)), self.of[tried]])
         time = np.concatenate([self.ready, self.door[tried]])
-        option, feeder = matches(self.of, bus)
-        opens = np.searchsorted(option, np.arange(len(bus)))
-        feeders = self.door[feeder], self.riders[feeder], self.tau[feeder]
-        cost = Meeting(opens, option, self.ready[bus], self.onboard[bus], *feeders).score(time)[0]
+        cost = self._copies(bus).score(time)[0]
         order = np.lexsort((time, cost, bus))
         return time[order[np.searchsorted(bus[order], np.arange(len(self.ready)))]]
+
+    def _copies(self, bus: Ints) -> "Meeting":
+        of, feeder = matches(self.of, bus)
+        return replace(
+            self,
+            opens=np.searchsorted(of, np.arange(len(bus))),
+            of=of,
+            ready=self.ready[bus],
+            onboard=self.onboard[bus],
+            door=self.door[feeder],
+            riders=self.riders[feeder],
+            tau=self.tau[feeder],
+            last_trip=False,
+        )

@@ -66,8 +66,10 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
             waiting / (2 * arrived)
         )
         found = np.einsum("iscd,ocd->oisd", through_hold, weights)
-        moves *= np.maximum(batch.tau - batch.edges[1:], 0)
         through_miss = np.diff(moves, axis=2)
+        through_miss *= batch.surcharge
+        moves *= np.maximum(batch.tau - batch.edges[1:], 0)
+        through_miss += np.diff(moves, axis=2)
         through_miss[:, :, :cells] *= ~waiting
         found[0] += batch.riders[:, 0] * np.einsum("iscd,cd->isd", through_miss, ready * released)
         found[0, 0] -= batch.riders[:, 0]

@@ -29,7 +29,8 @@ def lay_out_days(
     sites = _in_driving_order(_trip_starts(trips), _layover_ends(trips), _departures(trips))
     checkpoints = _along_blocks(trips, sites, _riders_delayed(trips, sites, riders))
     connections = _attach_connections(trips, sites, riders)
-    return DayPlan(*_in_dependency_order(checkpoints, connections), trips.profiles)
+    wait_weight = network.assumed.settings["wait_weight"]
+    return DayPlan(*_in_dependency_order(checkpoints, connections), trips.profiles, wait_weight)
 
 
 @dataclass(frozen=True)
@@ -245,9 +246,10 @@ def _attach_connections(trips: _Trips, sites: _Sites, riders: Riders) -> Connect
         usual_shift_min=usual_min,
         walk_min=service["walk_s"] / 60,
         riders=riders.changing,
-        onboard=riders.onboard,
+        onboard=riders.through,
         tau_min=tau_min,
         cap_min=cap_min,
+        last_trip=service["last_trip"].astype(bool),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, distinct
+from gtfshold.arrays import Bools, Floats, distinct
 from gtfshold.inputs.counts.ridership import Ridership
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.network.calendar import Calendar, ServiceDay
@@ -15,6 +15,7 @@ from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.advice import find_advice
 from gtfshold.rules.checkpoints import lay_out_days
+from gtfshold.rules.demand import Demand
 from gtfshold.rules.landmarks import Landmarks, find_landmarks
 from gtfshold.rules.limits import Limits, find_limits
 from gtfshold.rules.profiles import StopShifts
@@ -29,6 +30,7 @@ class PlannedDays:
 
     Attributes:
         chance: For each hub, the least over the dates of how often random timing does as well.
+        nearly_timed: For each hub, whether it was a near miss on any of them.
         advice: See :func:`find_advice`.
     """
 
@@ -36,6 +38,8 @@ class PlannedDays:
     dates: list[ServiceDay]
     service: Service
     chance: Floats
+    nearly_timed: Bools
+    demand: Demand
     riders: Riders
     limits: Limits
     landmarks: Landmarks
@@ -61,12 +65,13 @@ def plan_days(
     days: list[Day],
     fits: dict[str, Fitted],
     counts: Ridership,
+    demand: Demand,
     progress: Progress,
 ) -> PlannedDays:
     """Work out the rules and the timetable advice for days that have some connections."""
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
-    riders = find_riders(network, service, counts)
+    riders = find_riders(network, service, counts, demand)
     shifts = StopShifts(list(fits.values()), timetable)
     weekdays = [day.date.weekday() for day in dates]
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
@@ -75,7 +80,10 @@ def plan_days(
     landmarks = find_landmarks(timetable, service, limits.plan, shifts)
     advice = find_advice(timetable, service, limits)
     chance = np.min([day.chance for day in days], axis=0)
-    return PlannedDays(network, dates, service, chance, riders, limits, landmarks, advice)
+    nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
+    return PlannedDays(
+        network, dates, service, chance, nearly_timed, demand, riders, limits, landmarks, advice
+    )
 
 
 def why_no_banks(network: Network, days: list[Day]) -> str:

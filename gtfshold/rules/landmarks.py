@@ -83,4 +83,5 @@ class _BestHold:
             riders=connections.riders[rows],
             arrival=arrival,
             earliest=earliest,
+            wait_weight=plan.wait_weight,
         )

@@ -9,7 +9,7 @@ from gtfshold.model.grid import Departures, Grid
 from gtfshold.model.limits import Choice, Outcome, Price, choose, outcome
 from gtfshold.rules.hold_prices import LatenessCosts, hold_prices, lateness_costs
 from gtfshold.rules.knock_on import DayLateness, KnockOn
-from gtfshold.rules.plan import Chosen, DayPlan, Plan
+from gtfshold.rules.plan import Chosen, Connections, DayPlan, Plan
 from gtfshold.rules.prediction import Predictor, Totals
 from gtfshold.threads import meanwhile
 
@@ -18,13 +18,15 @@ FLAT_MIN = {"flat_3": 3, "flat_5": 5, "flat_10": 10}
 
 
 def policy_limits(plan: DayPlan, policy: str) -> Ints:
-    """Give each connection's limit under "none", "wait_for_all" or a flat rule.
-
-    A flat rule may pass the cap, but does not hold a vehicle whose cap is 0.
-    """
+    """Give each connection's limit under "none", "wait_for_all" or one of ``FLAT_MIN``."""
     if policy == "wait_for_all":
         return plan.connections.cap_min
-    return np.where(plan.connections.cap_min > 0, FLAT_MIN.get(policy, 0), 0)
+    return flat_limits(plan.connections, FLAT_MIN.get(policy, 0)).astype(int)
+
+
+def flat_limits(connections: Connections, minutes: float) -> Floats:
+    """A flat rule may pass the cap, but does not hold a vehicle whose cap is 0."""
+    return np.where(connections.cap_min > 0, float(minutes), 0.0)
 
 
 def bank_alone_limits(plan: DayPlan) -> Ints:
@@ -85,7 +87,13 @@ def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
     fresh_share = (predict.knock_on if knock_on else KnockOn(plan)).fresh_share
     checkpoints = replace(plan.checkpoints, fresh_share=fresh_share)
     return Limits(
-        plan=Plan(checkpoints, plan.connections, plan.profiles, _chosen(limits, buses, price)),
+        plan=Plan(
+            checkpoints,
+            plan.connections,
+            plan.profiles,
+            plan.wait_weight,
+            _chosen(limits, buses, price),
+        ),
         missed_unheld=unheld.missed,
         missed=held.missed,
         break_even=choice.break_even,

@@ -1,6 +1,6 @@
 """The numbers that rules, explanations and simulations all work from. They are stored."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,6 +63,7 @@ class Connections(Columns):
         usual_shift_min, walk_min: The parts of that which are usual lateness and the walk.
         riders: How many change, on average.
         onboard, tau_min, cap_min: The departure's riders, cost of a miss and longest hold.
+        last_trip: No later bus will do, so a rider who misses it is stranded.
     """
 
     date: Ints
@@ -76,6 +77,7 @@ class Connections(Columns):
     onboard: Floats
     tau_min: Floats
     cap_min: Ints
+    last_trip: Bools
 
 
 @dataclass(frozen=True)
@@ -103,11 +105,13 @@ class DayPlan:
 
     Attributes:
         profiles: See :func:`gtfshold.rules.profiles.assign_profiles`.
+        wait_weight: As in :class:`Departures`.
     """
 
     checkpoints: Checkpoints
     connections: Connections
     profiles: pd.DataFrame
+    wait_weight: float
 
     @cached_property
     def levels(self) -> Ints:
@@ -173,6 +177,7 @@ class DayPlan:
             of_feeder=self.departure,
             riders=connections.riders,
             arrival=Spread.of(*arrival, self.shape(connections.feeder_checkpoint)),
+            wait_weight=self.wait_weight,
         )
 
 
@@ -191,7 +196,34 @@ class Plan(DayPlan):
         )
         return buses, Price(own.price_base, own.price_growth)
 
-    def reordered(self, order: Ints) -> "Plan":
-        """Put the connections in another order, which keeps each departure's together."""
-        connections, chosen = self.connections.take(order), self.chosen.take(order)
-        return Plan(self.checkpoints, connections, self.profiles, chosen)
+    def only(self, rows: Ints) -> "Plan":
+        """Keep some connections, in order, and only the vehicles that they join."""
+        some, checkpoints = self.with_connections(rows), self.checkpoints
+        connections, vehicle = some.connections, _first_of_chain(checkpoints.previous)
+        kept = np.isin(vehicle, vehicle[[connections.checkpoint, connections.feeder_checkpoint]])
+        number = np.append(np.cumsum(kept) - 1, -1)  # So that -1 stays -1.
+        checkpoints = checkpoints.take(kept)
+        return replace(
+            some,
+            checkpoints=replace(
+                checkpoints,
+                level=np.cumsum(opens_group(checkpoints.level)) - 1,
+                previous=number[checkpoints.previous],
+            ),
+            connections=replace(
+                connections,
+                checkpoint=number[connections.checkpoint],
+                feeder_checkpoint=number[connections.feeder_checkpoint],
+            ),
+        )
+
+    def with_connections(self, rows: Ints) -> "Plan":
+        """Keep some connections, in an order that has each departure's together."""
+        return replace(self, connections=self.connections.take(rows), chosen=self.chosen.take(rows))
+
+
+def _first_of_chain(previous: Ints) -> Ints:
+    first = np.where(previous < 0, np.arange(len(previous)), previous)
+    while (previous[first] >= 0).any():
+        first = first[first]
+    return first

@@ -11,6 +11,7 @@ from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.network import Network
+from gtfshold.rules.on_time import matching_on_time
 from gtfshold.rules.plan import FIELDS
 
 OWN_KEYS = ("a", "b", "delta2", "per_min", "start_mean_min", "start_variance")
@@ -30,18 +31,17 @@ def assign_profiles(
     rows: list[dict[str, Any]] = []
     profile = np.zeros(len(trip), dtype=int)
 
-    def calling_at(hubs: Ints) -> Bools:
+    def stopping_at(hubs: Ints) -> Bools:
         return np.isin(
             network.patterns.of_trip[trip], hub_stops.pattern[np.isin(hub_stops.hub, hubs)]
         )
 
     everywhere = ({key: settings[key] for key in ("lateness", *OWN_KEYS)}, profile == 0)
-    local = network.assumed.overrides({"lateness", *OWN_KEYS}, calling_at, route, start_s)
+    local = network.assumed.overrides({"lateness", *OWN_KEYS}, stopping_at, route, start_s)
     for values, applies in (everywhere, *local):
         if (name := values.get("lateness")) in PRESETS:
             profile[applies] = len(rows)
-            source = f"assumed ({name})"
-            rows.append(asdict(PRESETS[name]) | {"padding": 0.0, "fit": -1, "source": source})
+            rows.append(_preset_profile(name, network))
         elif name:
             fit, where = (
                 fits[name],
@@ -57,6 +57,14 @@ def assign_profiles(
     used, profile = np.unique(profile, return_inverse=True)
     table = pd.DataFrame(rows).astype(dict.fromkeys([*FIELDS, "padding"], float))
     return table.take(used).reset_index(drop=True), profile
+
+
+def _preset_profile(name: str, network: Network) -> dict[str, Any]:
+    settings, preset, source = network.assumed.settings, PRESETS[name], f"assumed ({name})"
+    if settings["on_time"] is not None:
+        preset = matching_on_time(preset, network.timetable, settings)
+        source = "assumed (from your on-time share)"
+    return asdict(preset) | {"padding": 0.0, "fit": -1, "source": source}
 
 
 def fitted_profiles(fit: Fitted) -> list[dict[str, Any]]:

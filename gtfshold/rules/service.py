@@ -1,11 +1,12 @@
 """The analysed days side by side, so that each later step handles all of them at once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, pack
+from gtfshold.arrays import Bools, Floats, Ints, opens_group, pack
 from gtfshold.network.blocks import Blocks
 from gtfshold.network.connections import KINDS, Day
 from gtfshold.network.day_trips import DayTrips
@@ -36,6 +37,15 @@ class Service:
     def timed(self) -> Bools:
         """Mark the connections that are declared or part of a pulse."""
         return np.asarray(self["kind"] != KINDS.index("meet"))
+
+    @cached_property
+    def departure(self) -> Ints:
+        """Each connection's departure, numbered in order."""
+        return np.cumsum(opens_group(self["to_day_trip"], self["to_row"])) - 1
+
+    def by_date(self, amounts: Floats, dates: int) -> Floats:
+        """Add up a figure of the connections for each analysed date."""
+        return np.bincount(self["date"], amounts, dates).astype(float)
 
     @classmethod
     def of(cls, days: list[Day]) -> "Service":

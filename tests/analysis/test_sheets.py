@@ -6,6 +6,7 @@ import openpyxl
 import pytest
 
 import gtfshold
+from gtfshold.analysis.sentences import PAST_LAST_STOP
 from tests.test_real_feeds import PULSES
 from tests.towns import QUILLFORD, TUESDAY, crossing
 
@@ -26,8 +27,8 @@ def as_ordered(analysis, path):
     ]
     rules = analysis.rules.assign(max_hold_s=0, time=analysis.rules.departure_time.str[:5])
     for line in lines:
-        if ": days like " in line:
-            hub = rules[rules.hub_name == line.partition(": days like ")[0]]
+        if ": weekdays like " in line:
+            hub = rules[rules.hub_name == line.partition(": weekdays like ")[0]]
         elif line.startswith(("Route", "Exception")):
             order = ORDER.fullmatch(line)
             first, last = (
@@ -77,4 +78,4 @@ def test_a_feeder_with_no_landmark_is_not_left_out_of_the_tracked_order(tmp_path
     sheet = openpyxl.load_workbook(tmp_path / "book.xlsx")["Dispatcher sheets"]
     (order,) = [row[0] for row in sheet.values if "wait up to" in (row[0] or "")]
     landmark = rules.hold_within_stop_name["in"]
-    assert order.endswith(f"only if the A has passed {landmark} or the C is nearly in.")
+    assert order.endswith(f"only if the A has passed {landmark} or the C {PAST_LAST_STOP}.")

@@ -36,10 +36,10 @@ def test_the_saving_agrees_with_monte_carlo(out, stops, waited):
     mean = max(stops + (kept - 1) * late + 0.25 * (1 - kept) / 0.3, stops / 2)
     door = stats.norm(mean, np.sqrt(1.5 * (1 - kept**2) / 0.51)).rvs(400_000, 1)
     door = door[door > stops / 2]
-    leaves, stranded = np.minimum(door, decision.hold_min), 4 * (30 - waited - door)
+    leaves, stranded = np.minimum(door, decision.hold_min), 2 * 4 * (30 - waited - door)
     saving = stranded - (15 + 4) * leaves - stranded * (door > leaves)
     assert decision.feeders[0]["late_min"] == late
-    assert decision.saving_rider_min == pytest.approx(saving.mean(), abs=2)
+    assert decision.saving_rider_min == pytest.approx(saving.mean(), rel=0.025)
 
 
 def test_the_bus_waits_for_the_near_feeder_only_and_never_past_its_cap(out):

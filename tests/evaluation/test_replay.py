@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import gtfshold
+from gtfshold.evaluation.policies import ON_CALL
 from tests.towns import QUILLFORD, SIMULATED, crossing, run
 
 TEST_DAYS = SIMULATED / "simulated_test_days.csv.gz"
@@ -15,17 +16,19 @@ def one_day(tmp_path, records):
     return tmp_path / "day.csv"
 
 
-def test_one_departure_scored_by_hand(tmp_path):
+@pytest.mark.parametrize("weight", [1, 2])
+def test_one_departure_scored_by_hand(tmp_path, weight):
     # The bus is ready 1 minute late with 15 aboard; 4 riders come at 4; the next bus is at 30.
-    analysis = crossing(tmp_path).analyze(knock_on=False)
+    analysis = crossing(tmp_path).analyze(knock_on=False, wait_weight=weight)
+    missed = 4 * 26 * weight
     day = one_day(tmp_path, "in,a3,8:02 in,H,8:04 out,H,8:01")
-    for hold_s, cost in ((240, 15 * 3), (120, 15 * 1 + 4 * 26)):
+    for hold_s, cost in ((240, 15 * 3), (120, 15 * 1 + missed)):
         edits = analysis.rules.assign(max_hold_s=hold_s)
         found = gtfshold.evaluate(analysis, observed=day, rules=edits).policies
         assert found["recommended"]["rider_minutes"] == cost
     keys = ("rider_minutes", "missed_riders", "held_minutes", "share_of_hindsight")
-    assert [found["none"][key] for key in keys] == [4 * 26, 4, 0, 0]
-    assert [found["flat_3"][key] for key in keys] == [15 * 2 + 4 * 26, 4, 2, 0]
+    assert [found["none"][key] for key in keys] == [missed, 4, 0, 0]
+    assert [found["flat_3"][key] for key in keys] == [15 * 2 + missed, 4, 2, 0]
     for policy in ("flat_5", "wait_for_all", "hindsight"):
         assert [found[policy][key] for key in keys] == [15 * 3, 0, 3, 1]
 
@@ -48,7 +51,8 @@ def test_json_has_every_policy_and_hubs_add_up(written):
     assert names <= found["policies"].keys()
     for name, policy in found["policies"].items():
         low, high = policy["intervals"]["rider_minutes"]
-        assert found["policies"]["hindsight"]["rider_minutes"] <= policy["rider_minutes"]
+        best = found["policies"]["call_hindsight" if name in ON_CALL else "hindsight"]
+        assert best["rider_minutes"] <= policy["rider_minutes"]
         assert low < policy["rider_minutes"] < high
         by_hub = [hub["policies"][name]["rider_minutes"] for hub in found["hubs"]]
         assert sum(by_hub) == pytest.approx(policy["rider_minutes"], abs=0.1)

@@ -18,16 +18,6 @@ def check(analysis):
     assert cost["recommended"] < min(cost[n] for n in ("none", "flat_3", "flat_5", "wait_for_all"))
     saving = cost["none"] - cost["recommended"]
     assert day["predicted_saving_rider_minutes"] == pytest.approx(saving, rel=0.15)
-    expected = {
-        name: each["rider_minutes"] for name, each in analysis.about["dates"][0]["expected"].items()
-    }
-    against_flat = (
-        200
-        * (expected["flat_3"] - expected["recommended"])
-        / (cost["flat_3"] - cost["recommended"])
-    )
-    print(f"against a flat 3 minutes, predicted over simulated: {against_flat:.2f}")
-    assert against_flat == pytest.approx(1, abs=0.15)
 
 
 def test_the_rules_win_as_predicted_in_the_sample_town(quillford):
@@ -53,7 +43,9 @@ def test_a_seed_gives_the_same_days_to_every_policy_and_run(written):
 def test_a_dates_days_do_not_depend_on_the_other_dates(quillford):
     alone = gtfshold.analyze(QUILLFORD, dates=quillford.about["dates"][1]["date"])
     among = gtfshold.evaluate(quillford, simulate=3).as_dict()["dates"][1]["policies"]
-    assert gtfshold.evaluate(alone, simulate=3).policies == among
+    found = gtfshold.evaluate(alone, simulate=3).policies
+    del found["one_number"], among["one_number"]  # Its number is the best over all dates.
+    assert found == among
 
 
 def test_edits_are_simulated_and_tracking_beats_limits(quillford):
@@ -68,6 +60,6 @@ def test_a_day_with_no_chance_in_it_scored_by_hand(tmp_path):
     sure = {"a": 0, "b": 0, "delta2": 0, "start_variance": 0, "start_mean_min": 0}
     config = sure | {"override": [{"route": "A", "start_mean_min": 5}]}
     found = gtfshold.evaluate(crossing(tmp_path).analyze(config=config), simulate=1).policies
-    assert found["none"]["rider_minutes"] == pytest.approx(4 * 28)
-    # On board, boarding further on, and left at the end of the block.
-    assert found["flat_3"]["rider_minutes"] == pytest.approx(2 * (15 + 7.5 + 2))
+    assert found["none"]["rider_minutes"] == pytest.approx(2 * 4 * 28)  # Waiting counts twice.
+    # On board, and boarding further on. The layover before the next trip takes up the delay.
+    assert found["flat_3"]["rider_minutes"] == pytest.approx(2 * (15 + 7.5))

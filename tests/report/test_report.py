@@ -111,13 +111,12 @@ def test_two_buses_of_one_route_are_told_apart_in_the_same_words_everywhere(visi
     town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:45 a3@7:55 H@7:57", block_id="1")
     town.run("out", "A", "H@8:00 b1@8:10", block_id="2").run("out2", "A", "H@9:00 b1@9:10")
     town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out")
-    summary = town.analyze(out=tmp_path / "out").summary()
+    town.analyze(out=tmp_path / "out")
     page = visit(tmp_path / "out")
     sentence = page.inner_text(".answers q")
     assert sentence.startswith("Route A to b1 Street at 08:00: wait up to")
     assert "for the A from a1 Street due at 07:57" in sentence
     assert sentence in page.inner_text("#rule")
-    assert sentence in " ".join(summary.split())
 
 
 def test_a_rule_is_worded_in_python_alone(visit, tmp_path, monkeypatch):

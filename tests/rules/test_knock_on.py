@@ -15,7 +15,7 @@ def loop(folder, layover, **options):
         ]
         town.run(f"in{wave}", "A", f"a1@{at[0]} H@{at[1]}", block_id=f"a{wave}")
         town.run(f"loop{wave}", "L", f"H@{at[2]} l1@{at[3]} H@{at[4]}", block_id="L")
-    return town.analyze(transfers=5, **options).rules.query("last_trip == 0")
+    return town.analyze(transfers=5, wait_weight=1, **options).rules.query("last_trip == 0")
 
 
 def test_holds_shorten_as_the_layover_shrinks(tmp_path):

@@ -1,0 +1,129 @@
+"""Each hub's card in words. It is read off the call columns, so it says just what they hold."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+import pandas as pd
+
+from gtfshold.analysis.call_columns import CALL_COLUMNS
+from gtfshold.analysis.coverage import Bus, coverage
+from gtfshold.analysis.sentences import Rule, call_sentence, grace_sentence, short_time
+from gtfshold.wording import listed
+
+HOW_TO_USE = (
+    "A driver who is running late calls in: how many riders, and for which bus.",
+    "Find that bus below. Wait if the riders should be at its door within the minutes shown, "
+    "counted from its scheduled departure. If not, or if nobody has called, leave on time.",
+    "Leave as soon as they are aboard. Wait only for buses that were due in before you leave.",
+)
+_COLUMNS = [
+    *("to_trip_id", "to_route_name", "to_destination", "departure_time", "last_trip"),
+    *("from_route_name", "arrival_time", *CALL_COLUMNS),
+]
+
+
+@dataclass(frozen=True)
+class CardRule:
+    """One rule of a card.
+
+    Attributes:
+        covers: Its departures, in phrases such as "Routes 1 and 4, before 19:00". A departure
+            that a phrase names by its time is not covered by a wider phrase of another rule.
+        departures: How many those are.
+        last_trips: They are all last trips.
+    """
+
+    rule: Rule
+    covers: list[str]
+    departures: int
+    last_trips: bool
+
+
+@dataclass(frozen=True)
+class Card:
+    """The call rules of one hub on one date.
+
+    Attributes:
+        timed: The hub has timed connections that day, and not only chance meets.
+        rules: From the shortest wait to the longest, with last trips at the end.
+        exceptions: Whole sentences, for edits that give a feeder a rule of its own.
+    """
+
+    date: str
+    day_type: str
+    hub_id: str
+    hub_name: str
+    timed: bool
+    rules: list[CardRule]
+    exceptions: list[str]
+
+    @property
+    def grace_s(self) -> int | None:
+        """The grace, if every rule that waits has the same."""
+        graces = {each.rule.grace_s for each in self.rules if each.rule.waits}
+        return graces.pop() if len(graces) == 1 else None
+
+    def lines(self) -> list[str]:
+        """Give the card as sentences."""
+        shared = self.grace_s is not None
+        rules = [
+            f"{'; '.join(each.covers)}: {call_sentence(each.rule, with_grace=not shared)}."
+            for each in self.rules
+        ]
+        grace = [] if self.grace_s is None else [grace_sentence(self.grace_s)]
+        return [*rules, *self.exceptions, *grace]
+
+
+def make_cards(rules: pd.DataFrame) -> list[Card]:
+    """Give the card of each date and hub in some rows of rules.csv, which are whole hubs."""
+    rows = rules[_COLUMNS].to_numpy(dtype=object)
+    heading = rules[["service_date", "day_type", "hub_id", "hub_name"]].to_numpy(dtype=object)
+    timed = (rules["kind"] != "meet").to_numpy()
+    cards = []
+    for some in rules.groupby(["service_date", "hub_id"], sort=False).indices.values():
+        date, day_type, hub_id, hub_name = heading[some[0]]
+        own, exceptions = _rules_and_exceptions(rows[some].tolist())
+        is_timed = bool(timed[some].any())
+        cards.append(Card(date, day_type, hub_id, hub_name, is_timed, own, exceptions))
+    return cards
+
+
+@dataclass(frozen=True)
+class _Feeder:
+    route: str
+    due: str
+    rule: Rule
+
+
+def _rules_and_exceptions(rows: list[list[object]]) -> tuple[list[CardRule], list[str]]:
+    feeders: dict[Bus, list[_Feeder]] = defaultdict(list)
+    for trip, route, destination, time, last_trip, feeder, due, *call_s in rows:
+        bus = Bus(short_time(str(time)), str(route), str(destination), bool(last_trip), str(trip))
+        feeders[bus].append(_Feeder(str(feeder), short_time(str(due)), Rule._make(call_s)))
+    usual = {bus: Counter(f.rule for f in own).most_common(1)[0][0] for bus, own in feeders.items()}
+
+    buses: dict[Rule, list[Bus]] = defaultdict(list)
+    for bus, rule in usual.items():
+        buses[rule].append(bus)
+    rules = [
+        CardRule(rule, phrases, len(buses[rule]), all(bus.last_trip for bus in buses[rule]))
+        for rule, phrases in coverage(usual).items()
+    ]
+    return sorted(rules, key=lambda each: (each.last_trips, each.rule)), _exceptions(feeders, usual)
+
+
+def _exceptions(feeders: dict[Bus, list[_Feeder]], usual: dict[Bus, Rule]) -> list[str]:
+    """Word the feeders whose rule is not their departure's: a whole route at once if it can be."""
+    of_route: dict[str, list[Rule]] = defaultdict(list)
+    odd: dict[tuple[str, Rule], list[str]] = defaultdict(list)
+    for bus, own in feeders.items():
+        for feeder in own:
+            of_route[feeder.route].append(feeder.rule)
+            if feeder.rule != usual[bus]:
+                odd[feeder.route, feeder.rule].append(f"{bus.named()} (feeder due {feeder.due})")
+    sentences = []
+    for (route, rule), buses in odd.items():
+        always = len(buses) > 1 and set(of_route[route]) == {rule}
+        to = "any bus" if always else f"route {listed(buses)}"
+        sentences.append(f"Except riders from route {route} for {to}: {call_sentence(rule)}.")
+    return sentences

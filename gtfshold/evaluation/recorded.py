@@ -1,0 +1,181 @@
+"""Finding each connection's two buses in the observed times."""
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Columns, Floats, Ints, between, distinct, find, pack
+from gtfshold.errors import GtfsholdError
+from gtfshold.evaluation.tracking import Sightings
+from gtfshold.inputs.feed.stop_rows import rule_rows
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.tables import values
+from gtfshold.lateness.events import Events
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.layovers import Layovers
+from gtfshold.rules.plan import Plan
+from gtfshold.rules.profiles import StopShifts
+from gtfshold.wording import count, listed
+
+NEARBY_S = 120  # Where a hub's stop was not recorded, one this near on the trip stands in.
+_MOST_SIGHTINGS = 40
+_ALIKE = 0.9  # An observed day is like an analysed date if that has this share of its trips.
+
+
+@dataclass(frozen=True)
+class Observed(Columns):
+    """Connections on observed days, in order of departure.
+
+    Attributes:
+        day: The observed date, as an ordinal.
+        record: The feeder's record at the hub.
+        feeder_late_min, own_late_min: On arriving, and on leaving; NaN if there is no record.
+    """
+
+    connection: Ints
+    day: Ints
+    record: Ints
+    feeder_late_min: Floats
+    own_late_min: Floats
+
+
+@dataclass(frozen=True)
+class _Buses(Columns):
+    """One side of each rule: its trip, stop time, and offset as a repeat in frequencies.txt."""
+
+    trip: Ints
+    row: Ints
+    offset_s: Ints
+
+    @classmethod
+    def of(cls, timetable: Timetable, rules: pd.DataFrame, side: str, event: str) -> "_Buses":
+        trip, row = rule_rows(timetable, rules, side)
+        codes, texts = pd.factorize(rules[f"{event}_time"])
+        time_s = values.times(values.as_text(texts))[codes]
+        return cls(trip, row, time_s - getattr(timetable, event)[row])
+
+
+class Recorded:
+    """An analysis's rules laid over observed stop events."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        rules: pd.DataFrame,
+        timetable: Timetable,
+        layovers: Layovers,
+        shifts: StopShifts,
+        events: Events,
+    ) -> None:
+        self._plan, self._rules, self._timetable, self._shifts = plan, rules, timetable, shifts
+        self._leg_starts = layovers.leg_starts
+        records = events.table[events["row"] >= 0]
+        if records.empty:
+            raise GtfsholdError(
+                "None of the observed trips is in the analysed feed, so no connection can be "
+                "replayed; analyse the feed that was in use on those days."
+            )
+        self._feeders = _Buses.of(timetable, rules, "from", "arrival")
+        self._holders = _Buses.of(timetable, rules, "to", "departure")
+        self._row = records["row"].to_numpy()
+        self._keys = pack(records["day_trip"].to_numpy(), self._row, 2**31)
+        self._arrived = records["arrival_late"].to_numpy(dtype=float) / 60
+        self._left = records["departure_late"].to_numpy(dtype=float) / 60
+        once = records.drop_duplicates("day_trip")
+        self._day_trips = once.set_index(["day", "trip", "offset_s"])["day_trip"]
+
+    def connections(self, calendar: Calendar, wanted: Bools) -> tuple[Observed, int, list[str]]:
+        """Give the wanted connections with both buses recorded, how many lack one, and warnings."""
+        date, feeder_date = (self._ordinals(c) for c in ("service_date", "from_service_date"))
+        like, unlike = self._dates_alike(calendar, distinct(date).tolist())
+        of_day = [np.flatnonzero(wanted & (date == each)) for each in like.values()]
+        connection, day = np.concatenate(of_day), np.repeat(list(like), list(map(len, of_day)))
+        feeder_day = day + (feeder_date - date)[connection]
+        record, feeder_late = self._at_hub(
+            self._feeders.take(connection), feeder_day, leaving=False
+        )
+        _, own_late = self._at_hub(self._holders.take(connection), day, leaving=True)
+        seen = ~np.isnan(feeder_late + own_late)
+
+        advice = f"analyse {listed(unlike, most=5)} with --date, or use --all-dates"
+        if not seen.any():
+            why = (
+                f"those days ran other trips, so {advice}"
+                if unlike
+                else "they must include the hubs' stops"
+            )
+            raise GtfsholdError(
+                f"No connection has both of its buses in the observed times; {why}."
+            )
+        warnings = [
+            f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which are "
+            f"left out; to take them in, {advice}."
+        ] * bool(unlike)
+        found = Observed(connection, day, record, feeder_late, own_late)
+        return found.take(seen), int((~seen).sum()), warnings
+
+    def _ordinals(self, column: str) -> Ints:
+        days = pd.to_datetime(self._rules[column]).to_numpy().astype("datetime64[D]")
+        return np.asarray(days.astype(int) + values.EPOCH)
+
+    def _dates_alike(
+        self, calendar: Calendar, dates: list[int]
+    ) -> tuple[dict[int, int], list[str]]:
+        """Give each observed day the analysed date most like it, and list the poor likenesses."""
+        running = {date: calendar.running(dt.date.fromordinal(date)) for date in dates}
+        like, unlike = {}, []
+        for label, day_trips in self._day_trips.groupby(level="day"):
+            trips, day = day_trips.index.get_level_values("trip").to_numpy(), int(str(label))
+            like[day] = max(running, key=lambda date: (running[date][trips].sum(), date == day))
+            if running[like[day]][trips].mean() < _ALIKE:
+                unlike.append(str(dt.date.fromordinal(day)))
+        return like, unlike
+
+    def _at_hub(self, buses: _Buses, day: Ints, leaving: bool) -> tuple[Ints, Floats]:
+        """Give the record of each bus at the hub, and its minutes late on arriving or leaving."""
+        wanted = pd.MultiIndex.from_arrays([day, buses.trip, buses.offset_s])
+        day_trip = self._day_trips.reindex(wanted).fillna(-1).to_numpy(dtype=int)
+        late = np.append(self._lateness(leaving), np.nan)
+        record = np.full(len(buses), -1)
+        for step in (0, -1, 1, -2, 2):
+            beside = np.clip(buses.row + step, 0, len(self._timetable.stop) - 1)
+            found = find(self._keys, pack(day_trip, beside, 2**31))
+            usable = self._stands_in(beside, buses.row, leaving) & ~np.isnan(late[found])
+            record = np.where((record < 0) & usable, found, record)
+        return record, late[record]
+
+    def _lateness(self, leaving: bool) -> Floats:
+        """Where a bus only passes, its arrival says how late it left, and the other way round."""
+        own, other = (self._left, self._arrived) if leaving else (self._arrived, self._left)
+        stands_s = self._timetable.departure[self._row] - self._timetable.arrival[self._row]
+        passes = (find(self._leg_starts, self._row) < 0) & (stands_s < 60)
+        return np.asarray(np.where(np.isnan(own) & passes, other, own))
+
+    def _stands_in(self, beside: Ints, row: Ints, leaving: bool) -> Bools:
+        """Mark the stops that are near the hub's, on the same leg."""
+        time_s = self._timetable.departure
+        leg, other_leg = (np.searchsorted(self._leg_starts, at + leaving) for at in (row, beside))
+        return np.asarray((np.abs(time_s[beside] - time_s[row]) <= NEARBY_S) & (leg == other_leg))
+
+    def sightings(self, observed: Observed) -> Sightings:
+        """List where and when each feeder was recorded on its last leg."""
+        connection, timetable = observed.connection, self._timetable
+        buses, day_trip = self._feeders.take(connection), self._keys[observed.record] // 2**31
+        leg_start = self._leg_starts[np.searchsorted(self._leg_starts, buses.row) - 1]
+        first = pack(day_trip, np.maximum(leg_start, buses.row - _MOST_SIGHTINGS), 2**31)
+        feeder, at = between(self._keys, first, pack(day_trip, buses.row - 1, 2**31))
+        only_arrival = np.isnan(self._left[at]) & (find(self._leg_starts, self._row[at]) < 0)
+        late = np.where(only_arrival, self._arrived[at], self._left[at])
+        feeder, passed, late = (each[~np.isnan(late)] for each in (feeder, self._row[at], late))
+
+        to_go_min = (timetable.arrival[buses.row[feeder]] - timetable.departure[passed]) / 60
+        fit = self._plan.feeder_fit[connection[feeder]]
+        shift = self._shifts(fit, buses.trip[feeder], passed, True)
+        due = -self._rules["gap_s"].to_numpy()[connection[feeder]] / 60
+        column = np.arange(len(feeder)) - np.searchsorted(feeder, feeder)
+        tables = np.zeros((4, len(connection), column.max(initial=0) + 1))
+        tables[0] = np.inf
+        tables[:, feeder, column] = due - to_go_min + late, late - shift, shift, to_go_min
+        return Sightings(*tables)
