@@ -93,13 +93,14 @@ def test_a_town_with_one_pulse_has_no_echoes_of_it(real, name):
     assert (hubs.kind == "pulse").sum() == 1
 
 
-def test_no_bus_in_amarillo_waits_for_itself(real, real_data):
+@pytest.mark.parametrize("date", ["20241105", "20241102"])
+def test_no_bus_in_amarillo_waits_for_itself(real, real_data, date):
     """Two trips of one route are surely two buses only if both are on the road at once."""
     files = files_of(real_data / "feeds/amarillo-2024.zip")
     block = frame(files["trips.txt"]).set_index("trip_id").block_id.replace("", np.nan)
     times = frame(files["stop_times.txt"])
     span = seconds(times.departure_time).groupby(times.trip_id).agg(["min", "max"])
-    rules = real("amarillo-2024", "20241105").rules
+    rules = real("amarillo-2024", date).rules
     at_once = rules.from_trip_id.map(span["max"]) > rules.to_trip_id.map(span["min"])
     assert (rules.kind == "declared").any()
     assert ((rules.from_route_id != rules.to_route_id) | at_once).all()

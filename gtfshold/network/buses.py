@@ -73,12 +73,15 @@ class Buses:
     def may_be_one(self, feeder: Ints, onward: Ints) -> Bools:
         """Also mark two trips of a route, one after the other, that cannot be told from one bus.
 
-        Those are a trip and its return, whatever the blocks say, and any other two unless the feed
-        gives both their blocks, or each has been matched with another trip.
+        Those are a trip and its return, whatever the blocks say, and any other two unless the
+        feed's blocks give one of their buses other work, or each has been matched with another
+        trip. A block that ends where another begins tells nothing: many are one round trip long.
         """
         following = self.blocks.following
-        both_matched = (following[feeder] >= 0) & np.isin(onward, following)
-        told_apart = self._both_stated(feeder, onward) | both_matched
+        goes_on, came_in = following[feeder] >= 0, np.isin(onward, following)
+        told_apart = np.where(
+            self._both_stated(feeder, onward), goes_on | came_in, goes_on & came_in
+        )
         is_loop = self.first_hub[feeder] == self.last_hub[feeder]
         doubtful = ~told_apart | (self._returns(feeder, onward) & ~is_loop)
         return np.asarray(self.are_one(feeder, onward) | (self._in_turn(feeder, onward) & doubtful))

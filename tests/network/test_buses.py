@@ -31,6 +31,16 @@ def test_a_route_that_needs_only_one_bus_is_one_bus(tmp_path, trips, onward):
     assert pairs(town) == []
 
 
+@pytest.mark.parametrize("declared", [False, True])
+def test_a_block_that_ends_where_the_routes_next_begins_may_be_the_same_bus(tmp_path, declared):
+    town = Sketch(tmp_path).run("in", "A", "a@7:30 H@7:57", block_id="1")
+    town.run("out", "A", "H@8:00 b@8:20", block_id="2")
+    if declared:
+        town.transfer("H", "H", 1)
+    assert pairs(town) == []
+    assert pairs(town.run("on", "C", "H@8:20 c@8:40", block_id="1")) == [("in", "out")]
+
+
 def test_a_declared_pair_is_two_buses_if_the_blocks_or_the_timetable_say_so(tmp_path):
     town = Sketch(tmp_path).run("in", "A", "a@7:30 H@7:57").run("out", "A", "H@8:00 b@8:20")
     town.transfer("H", "H", 1, **PAIR)
