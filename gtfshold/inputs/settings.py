@@ -80,6 +80,8 @@ OTHERS: dict[str, Any] = {
     "ridership_columns": {},
 }
 _THOUSANDS = re.compile(r"[0-9]+|[0-9]{1,3}([,. \u00a0][0-9]{3})+")
+_QUOTED_NUMBER = re.compile(r"\s*-?[0-9]+(\.[0-9]+)?\s*")
+_PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # Outside quotes.
 _SELECTORS = ("hub", "route", "from", "until")
 _LOCAL = (*(key for key, number in NUMBERS.items() if number.local), "lateness")
 
@@ -146,6 +148,7 @@ def read_settings(config: Config) -> Settings:
         return _parse(dict(config), "The settings", Path())
     path = Path(config)
     text = decode_document(File.at(path, str(path)).read(), str(path))
+    text = _PASTED_SPACE.sub(lambda found: found[1] or " ", text)
     try:
         return _parse(tomllib.loads(text), str(path), path.parent)
     except tomllib.TOMLDecodeError as error:
@@ -240,6 +243,8 @@ def _checked(key: str, value: Any, where: str) -> Any:
         if key == "boardings" and isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
             value = int(re.sub(r"\D", "", value))
         value = _percentage(value, f"{where} {key}") if number.percent else value
+        if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value):
+            value = float(value)
         numeric = hasattr(value, "__float__") and not isinstance(value, bool)
         if not (numeric and number.least <= value <= number.most) or (number.whole and value % 1):
             kind = (

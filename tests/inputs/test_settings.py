@@ -78,3 +78,10 @@ def test_the_format_version_may_be_typed_as_text(version):
 def test_only_a_later_format_version_asks_for_an_upgrade(version, advice):
     with pytest.raises(gtfshold.GtfsholdError, match=advice):
         read_settings({"format_version": version})
+
+
+def test_numbers_in_quotes_and_spaces_pasted_from_a_web_page_are_read(tmp_path):
+    text = 'onboard\u00a0=\u00a0"12"\ntransfers = "2.5"\nexclude_stops = ["a\u00a0b"]'
+    (tmp_path / "s.toml").write_text(text, "utf-8")
+    given = read_settings(tmp_path / "s.toml").given
+    assert given == {"onboard": 12, "transfers": 2.5, "exclude_stops": ["a\u00a0b"]}
