@@ -145,8 +145,8 @@ AnalysisLike: TypeAlias = Analysis | str | os.PathLike[str]
 def load(folder: str | os.PathLike[str], *, feed: FeedLike | None = None) -> Analysis:
     """Open a folder that :func:`gtfshold.analyze` wrote. Give ``feed`` if the feed has moved.
 
-    The tables are as they were computed. Edits to rules.csv are taken up by
-    :func:`gtfshold.evaluate` and :func:`gtfshold.export`.
+    The tables are as they were computed. The functions that take an analysis take up any edits
+    to its rules.csv.
     """
     path = Path(folder)
     recover(path)

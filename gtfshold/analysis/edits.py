@@ -47,6 +47,10 @@ class Edited:
             )
         )
 
+    def changed_at(self, row: int, *names: str) -> bool:
+        """Say whether one rule has an edit in any of some columns."""
+        return any(self.columns[name][row] != self.computed[name][row] for name in names)
+
 
 def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
     """Take up the planner's edits.

@@ -1,26 +1,30 @@
 """``gtfshold decide``."""
 
+import re
 from typing import Any
 
 import click
 
 import gtfshold
-from gtfshold.cli.console import show
+from gtfshold.cli.console import show, warn
 from gtfshold.cli.options import feed_option, folder_argument, json_option
 
+_WHOLE, _DECIMAL = re.compile(r"[0-9]+"), re.compile(r"[0-9]*[.,]?[0-9]+")
 
-def _feeders(ctx: click.Context, given: tuple[str, ...]) -> dict[str, int]:
-    feeders: dict[str, int] = {}
+
+def _by_trip(given: tuple[str, ...], number: re.Pattern[str], what: str) -> dict[str, Any]:
+    """Read TRIP:NUMBER. A trip's id may have colons of its own."""
+    found: dict[str, Any] = {}
     for text in given:
-        trip, _, stops = text.rpartition(":")
-        if not (trip and stops.isascii() and stops.isdigit()) or trip in feeders:
+        trip, _, value = text.rpartition(":")
+        if not (trip and number.fullmatch(value)) or trip in found:
             raise click.UsageError(
-                f"'{text}': give each feeder once, as its trip id, a colon and a number of stops, "
+                f"'{text}': give each feeder once, as its trip id, a colon and a number of {what}, "
                 "such as 1207:3.",
-                ctx,
+                click.get_current_context(),
             )
-        feeders[trip] = int(stops)
-    return feeders
+        found[trip] = int(value) if number is _WHOLE else float(value.replace(",", "."))
+    return found
 
 
 @click.command()
@@ -30,11 +34,22 @@ def _feeders(ctx: click.Context, given: tuple[str, ...]) -> dict[str, int]:
 @click.option(
     "--feeder",
     "feeders",
-    required=True,
     multiple=True,
     metavar="TRIP:STOPS_AWAY",
     help="A feeder that is not in yet, and how many stops before the hub its last stop was; may be "
     "repeated.",
+)
+@click.option(
+    "--eta",
+    multiple=True,
+    metavar="TRIP:MIN",
+    help="Or a feeder and the minutes from now until it is in; may be repeated.",
+)
+@click.option(
+    "--riders",
+    multiple=True,
+    metavar="TRIP:N",
+    help="The riders for this bus that a feeder has called in. The card then decides.",
 )
 @click.option(
     "--waited",
@@ -59,10 +74,20 @@ def decide(
     trip: str,
     feeders: tuple[str, ...],
     more: tuple[str, ...],
+    eta: tuple[str, ...],
+    riders: tuple[str, ...],
     feed: str | None,
     as_json: bool,
     **options: Any,
 ) -> None:
     """Hold or go, now, given where the missing feeders are."""
-    missing = _feeders(ctx, feeders + more)
-    show(gtfshold.decide(gtfshold.load(folder, feed=feed), trip, missing, **options), as_json)
+    if not feeders and not eta:
+        raise click.UsageError("Name a missing feeder with --eta or --feeder.", ctx)
+    if more and (eta or riders):
+        raise click.UsageError(f"'{more[0]}': put --eta, --feeder or --riders before it.", ctx)
+    stops_away = _by_trip(feeders + more, _WHOLE, "stops")
+    options["eta"] = _by_trip(eta, _DECIMAL, "minutes")
+    options["riders"] = _by_trip(riders, _WHOLE, "riders")
+    decision = gtfshold.decide(gtfshold.load(folder, feed=feed), trip, stops_away, **options)
+    warn(decision.warnings)
+    show(decision, as_json)

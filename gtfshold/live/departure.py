@@ -17,34 +17,40 @@ from gtfshold.wording import listed, suggestion
 
 @dataclass(frozen=True)
 class Departure:
-    """A bus and its feeders, each in a *slot*. Durations are minutes.
+    """A bus and its feeders. Each feeder has a *slot*, by which the lists and arrays go.
 
     Attributes:
+        price, price_growth: The knock-on price of a minute's hold, and how it grows each minute.
         slot: Each feeder trip's slot.
-        figures: The scheduled gap, the walk, the usual shift and the riders, by slot.
-        approach: For each slot and each number of stops away, the scheduled minutes to go and
-            that stop's usual shift.
+        rule_rows: Each feeder's row of the rules.
+        approach: For each number of stops away, the scheduled minutes to go and that stop's usual
+            shift in minutes.
+        stop_names: For each number of stops away.
     """
 
     bank_id: str
     departure_s: int
     last_trip: bool
     onboard: float
-    changing: float
-    tau: float
-    cap: float
+    tau_min: float
+    cap_min: float
     price: float
-    growth: float
+    price_growth: float
+    wait_weight: float
     slot: dict[str, int]
+    rule_rows: Ints
     routes: list[str]
-    figures: Floats
+    gap_min: Floats
+    walk_min: Floats
+    usual_shift_min: Floats
+    riders: Floats
     profile: Lateness
     shape: Shape
     approach: list[Floats]
     stop_names: list[list[str]]
 
 
-class _Board:
+class _Departures:
     """Every rule's feeder as arrays, and the departures asked for so far."""
 
     def __init__(self, source: Source) -> None:
@@ -61,8 +67,6 @@ class _Board:
         self.names = self.timetable.stops["stop_name"].to_numpy(dtype=object)
         self.shifts = StopShifts(stored.fits, self.timetable)
         self.profile = self.plan.profile(self.plan.connections.feeder_checkpoint)
-        each = self.plan.connections
-        self.each = np.array([each.walk_min, each.usual_shift_min, each.riders])
         self.known: dict[str, list[tuple[str, Departure]]] = {}
 
     def departures(self, trip: str) -> list[tuple[str, Departure]]:
@@ -95,20 +99,24 @@ class _Board:
                 )
             )
             names.append(self.names[timetable.stop[rows]].tolist())
-        figures = np.vstack([self.gap[connections], self.each[:, connections]])
+        own = self.plan.connections.take(connections)
         return Departure(
             bank_id=self.text["bank_id"][lead],
             departure_s=int(self.departure_s[lead]),
             last_trip=bool(self.last[lead]),
             onboard=float(buses.onboard[at]),
-            changing=float(figures[3].sum()),
-            tau=float(buses.tau[at]),
-            cap=float(buses.cap[at]),
+            tau_min=float(buses.tau[at]),
+            cap_min=float(buses.cap[at]),
             price=float(price.base[at]),
-            growth=float(price.growth[at]),
+            price_growth=float(price.growth[at]),
+            wait_weight=self.plan.wait_weight,
             slot={name: slot for slot, name in enumerate(self.text["from_trip_id"][connections])},
             routes=self.text["from_route_name"][connections].tolist(),
-            figures=figures,
+            rule_rows=connections,
+            gap_min=self.gap[connections],
+            walk_min=own.walk_min,
+            usual_shift_min=own.usual_shift_min,
+            riders=own.riders,
             profile=self.profile[connections],
             shape=buses.arrival.shape[connections],
             approach=approach,
@@ -120,9 +128,9 @@ def find_departure(
     source: Source, trip: str, feeders: list[str], date: str | dt.date | None, bank: str | None
 ) -> Departure:
     """Find where a trip waits for all these feeders; by default, on its first analysed date."""
-    if "board" not in source.cache:
-        source.cache["board"] = _Board(source)
-    every = options = source.cache["board"].departures(trip)
+    if "departures" not in source.cache:
+        source.cache["departures"] = _Departures(source)
+    every = options = source.cache["departures"].departures(trip)
     if date is not None:
         day = str(date if type(date) is dt.date else values.one_date(str(date)))
         if not (options := [option for option in options if option[0] == day]):

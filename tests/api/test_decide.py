@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -64,3 +65,66 @@ def test_the_bus_waits_for_the_near_feeder_only_and_never_past_its_cap(out):
 def test_a_wrong_trip_or_place_is_named(out, trip, feeders, cause):
     with pytest.raises(GtfsholdError, match=cause):
         gtfshold.decide(out, trip, feeders)
+
+
+@pytest.mark.parametrize("riders", [1, 2, 3, 7])
+def test_called_riders_are_waited_for_just_as_the_card_says(out, riders):
+    rule = gtfshold.load(out).rules.set_index("from_trip_id").loc["in2"]
+    limit_s = rule[f"call_{min(riders, 3)}_s"]
+
+    def answer(eta_s, waited_s=0):
+        call = [
+            "--eta",
+            f"in2:{eta_s / 60}",
+            "--riders",
+            f"in2:{riders}",
+            "--waited",
+            waited_s / 60,
+        ]
+        found = json.loads(run("decide", out, "--trip", "out", *call, "--json").stdout)
+        return found["action"], 60 * found["hold_min"]
+
+    assert limit_s > 0
+    assert answer(limit_s) == ("hold", limit_s + rule.call_grace_s)
+    assert answer(limit_s + 6) == ("go", 0)
+    assert answer(30, waited_s=limit_s) == ("hold", rule.call_grace_s)
+    assert answer(30, waited_s=limit_s + rule.call_grace_s) == ("go", 0)
+
+
+def test_nobody_is_waited_for_without_riders_and_a_time_alone_will_do(out):
+    assert gtfshold.decide(out, "out", {"in:1": 1}, riders={"in:1": 0}).action == "go"
+    near, far = (gtfshold.decide(out, "out", eta={"in2": eta}) for eta in (1, 25))
+    assert (near.action, far.action, near.feeders[0]["expected_in_min"]) == ("hold", "go", 1)
+    full = gtfshold.decide(out, "out", eta={"in2": 1}, onboard=900)
+    assert "Ask the C: the card waits if it has 1 or more." in full.reason
+
+
+def test_edits_win_and_are_read_again_when_saved(out, tmp_path):
+    folder = shutil.copytree(out, tmp_path / "out")
+    analysis, computed = gtfshold.load(folder), gtfshold.load(out).rules
+
+    def until(eta, riders=None, **edits):
+        computed.assign(**edits).to_csv(folder / "rules.csv", index=False)
+        called = riders and {"in2": riders}
+        return gtfshold.decide(analysis, "out", eta={"in2": eta}, riders=called).hold_until
+
+    assert until(1, max_hold_s=0) is None
+    assert until(18, max_hold_s=1200) == "08:20:00"
+    assert until(1, riders=1, call_1_s=0) is None
+    assert until(1, call_1_s=0, call_2_s=0, call_3_s=0) is None
+    assert until(11, riders=2, call_2_s=720, call_grace_s=60) == "08:13:00"
+
+
+@pytest.mark.parametrize(
+    ("call", "code", "cause"),
+    [
+        ([], 2, "--eta or --feeder"),
+        (["--eta", "in2:soon"], 2, "number of minutes"),
+        (["--eta", "in2:1", "--riders", "in2:1.5"], 2, "number of riders"),
+        (["--eta", "in2:1", "--riders", "in:1:2"], 1, "not where it is"),
+        (["--eta", "in2:1", "--feeder", "in2:1"], 1, "only one"),
+    ],
+)
+def test_a_wrong_call_is_named(out, call, code, cause):
+    result = run("decide", out, "--trip", "out", *call)
+    assert (result.exit_code, cause in result.stderr) == (code, True)
