@@ -9,6 +9,7 @@ Row = Mapping[Any, Any]
 
 # Where even a feeder's last stop is too far out to be its landmark.
 PAST_LAST_STOP = "has left its last stop and is due within a minute"
+APPROXIMATE = "Some departures here are not at timepoints, so their times are only approximate."
 KIND_WORDS = {
     "declared": "The feed declares this transfer to be timed.",
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",

@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
+from gtfshold.analysis.analysis import Analysis, AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import edited_rules
+from gtfshold.analysis.explaining.calls import bank_call_rules, call_rule, edits_made
 from gtfshold.analysis.explaining.costs import cost_table, sensitivity_table
 from gtfshold.analysis.explaining.facts import bank_facts, rule_facts
 from gtfshold.analysis.sentences import (
+    APPROXIMATE,
     KIND_WORDS,
-    minutes,
 )
+from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.wording import long_date, suggestion, wrapped
+from gtfshold.wording import long_date, suggestion, weight_note, wrapped
 
 
 def explain(analysis: AnalysisLike, name: str) -> str:
@@ -23,49 +25,62 @@ def explain(analysis: AnalysisLike, name: str) -> str:
         name: A ``rule_id`` or a ``bank_id``.
     """
     analysis = opened(analysis)
-    stored = source_of(analysis).stored
-    plan, rules, name = stored.need_plan(), stored.frame("rules"), name.strip().strip("[]")
-    is_rule = rules["rule_id"] == name
-    connections = np.flatnonzero(is_rule | (rules["bank_id"] == name))
-    if not len(connections):
-        ids = pd.concat([rules["bank_id"].drop_duplicates(), rules["rule_id"]])
-        near = next(
-            (
-                some
-                for size in (len(name) - 4, 20, 10, 4)
-                if len(some := ids[ids.str.startswith(name[:size])])
-            ),
-            ids,
-        )
-        raise GtfsholdError(
-            f"There is no rule or bank '{name}'; copy a rule_id or bank_id from rules.csv."
-            + suggestion(name, near[:3000].tolist())
-        )
-    some = rules.take(connections)
-    first = some.iloc[0].to_dict()
-    kind = next(kind for kind in KIND_WORDS if (some["kind"] == kind).any())
-    lines = [
-        name,
-        wrapped(f"{first['hub_name']}, {long_date(first['service_date'])}. {KIND_WORDS[kind]}"),
-        "",
-    ]
-    lines += (
-        rule_facts(plan, int(connections[0]), first)
-        if is_rule.any()
-        else bank_facts(plan, connections, some)
-    )
-    lines += cost_table(plan, connections, bool(is_rule.any()), stored.settings["knock_on"])
-    lines += sensitivity_table(plan, connections)
-    try:
-        holds = edited_rules(analysis).columns["max_hold_s"][connections]
-        lines += [
-            wrapped(
-                f"You have edited {rule} to {minutes(hold)}; the figures above are for the "
-                "computed limit."
-            )
-            for rule, old, hold in zip(some["rule_id"], some["max_hold_s"], holds, strict=True)
-            if hold != old
+    stored, name = source_of(analysis).stored, name.strip().strip("[]")
+    plan, every = stored.need_plan(), stored.frame("rules")
+    connections = _named(every, name)
+    rules = every.take(connections)
+    edited, trouble = _with_edits(analysis, rules, connections)
+    if is_rule := rules["rule_id"].iloc[0] == name:
+        on_call = call_rule(plan, int(connections[0]), edited.iloc[0].to_dict())
+        facts = rule_facts(plan, int(connections[0]), rules.iloc[0].to_dict())
+    else:
+        on_call, facts = bank_call_rules(edited), bank_facts(plan, connections, rules)
+    return "\n".join(
+        [
+            name,
+            _place(rules),
+            *("", "When a driver calls ahead (the card)", *on_call),
+            *("", "When nobody can call", *facts),
+            *cost_table(plan, connections, is_rule, stored.settings["knock_on"]),
+            *sensitivity_table(plan, connections),
+            *edits_made(rules, edited),
+            *trouble,
+            weight_note(plan.wait_weight),
+            "All costs and chances here are modelled, not observed.",
         ]
+    )
+
+
+def _named(rules: pd.DataFrame, name: str) -> Ints:
+    """Give the rows of the rule or bank with this id."""
+    rows = np.flatnonzero((rules["rule_id"] == name) | (rules["bank_id"] == name))
+    if len(rows):
+        return rows
+    ids = pd.concat([rules["bank_id"].drop_duplicates(), rules["rule_id"]])
+    # Comparing with every id of a large feed is slow, so those that start alike are tried first.
+    alike = (ids[ids.str.startswith(name[:letters])] for letters in (len(name) - 4, 20, 10, 4))
+    near = next((some for some in alike if len(some)), ids)
+    raise GtfsholdError(
+        f"There is no rule or bank '{name}'; copy a rule_id or bank_id from rules.csv."
+        + suggestion(name, near[:3000].tolist())
+    )
+
+
+def _with_edits(
+    analysis: Analysis, rules: pd.DataFrame, rows: Ints
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give some rules as edited; or as they are, with the reason that the edits are unreadable."""
+    try:
+        columns = edited_rules(analysis).columns
     except GtfsholdError as error:
-        lines.append(wrapped(f"Your edits could not be read: {error}"))
-    return "\n".join([*lines, "All costs and chances here are modelled, not observed."])
+        return rules, [wrapped(f"Your edits could not be read: {error}")]
+    return rules.assign(**{name: column[rows] for name, column in columns.items()}), []
+
+
+def _place(rules: pd.DataFrame) -> str:
+    first = rules.iloc[0]
+    kind = next(kind for kind in KIND_WORDS if (rules["kind"] == kind).any())
+    rough = f" {APPROXIMATE}" if (rules["approximate_time"] == 1).any() else ""
+    return wrapped(
+        f"{first['hub_name']}, {long_date(first['service_date'])}. {KIND_WORDS[kind]}{rough}"
+    )

@@ -42,3 +42,17 @@ def test_a_bank_gives_an_order_to_each_bus(written, quillford):
     assert all(f"  Route {route} at " in text for route in bank.to_routes.split(", "))
     wrong = run("explain", written, bank.bank_id[1:])
     assert (wrong.exit_code, f"Did you mean '{bank.bank_id}'" in wrong.stderr) == (1, True)
+
+
+def test_a_call_rule_is_weighed_as_on_paper_and_its_edit_is_shown(tmp_path):
+    analysis = crossing(tmp_path).analyze(knock_on=False)
+    rule = analysis.rules.iloc[0]
+    text = gtfshold.explain(analysis, rule.rule_id)
+    limit = rule.call_2_s // 60
+    assert re.search(rf"\n +2 +{limit} +{2 * 2 * (30 - limit)} +{15 * limit}\n", text)
+    assert "counts twice" in text
+    analysis.rules["call_1_s"] = 30
+    for name in (rule.rule_id, rule.bank_id):
+        words = " ".join(gtfshold.explain(analysis, name).split())
+        assert "0.5 minutes for one rider" in words
+        assert "You have edited the call rule" in words

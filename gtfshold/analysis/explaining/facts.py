@@ -83,7 +83,7 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
         wrapped(rule_sentence(rule)),
         wrapped(f"{chances} {pays}"),
         "",
-        "What it rests on",
+        "What both rest on",
         *(wrapped(f"  {fact}") for fact in facts),
         "",
     ]
