@@ -35,6 +35,7 @@ def export(
     out: str | os.PathLike[str],
     *,
     kinds: str | Iterable[str] = (),
+    on_call: int | None = None,
     rules: Edits = None,
     mapping: str | os.PathLike[str] | None = None,
     codespace: str | None = None,
@@ -47,6 +48,7 @@ def export(
         format: "gtfs", "netex", "vdv452", "xlsx", "geojson" or "graphml".
         out: The file to write; for "vdv452", a folder.
         kinds: The connections to cover; by default, "declared" and "pulse".
+        on_call: Write the card's limit for this many riders, in place of ``max_hold_s``.
         rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.
         mapping: For "vdv452", a table of ``kind``, ``id`` and ``number``.
         codespace: For "netex", three capital letters to start ids with.
@@ -54,6 +56,7 @@ def export(
     """
     kinds = list(dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)) or [*TIMED_KINDS]
     _check_request(format, kinds, {"mapping": mapping, "codespace": codespace})
+    _check_on_call(format, on_call)
     analysis, path = opened(analysis), Path(out)
     source, folder = source_of(analysis), path if FORMATS[format].is_folder else path.parent
     given = [Path(place) for place in (rules, mapping) if isinstance(place, str | os.PathLike)]
@@ -61,7 +64,7 @@ def export(
     check_writable(folder)
     if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
-    table, notes = rules_to_export(analysis, rules, kinds)
+    table, notes = rules_to_export(analysis, rules, kinds, on_call)
 
     with staged(folder) as stage:
         job = Job(
@@ -97,6 +100,18 @@ def _check_request(format: str, kinds: list[str], options: dict[str, object]) ->
         if value and option not in FORMATS[format].options:
             takers = [name for name, each in FORMATS.items() if option in each.options]
             raise GtfsholdError(f"A {option} is only for {listed(takers)}; leave it out.")
+
+
+def _check_on_call(format: str, riders: int | None) -> None:
+    if riders is None:
+        return
+    if riders not in range(1, 1000):
+        raise GtfsholdError(f"--on-call is {riders!r}; give a whole number of riders from 1 up.")
+    if "on_call" not in FORMATS[format].options:
+        takers = [name for name, each in FORMATS.items() if "on_call" in each.options]
+        raise GtfsholdError(
+            f"--on-call is only for {listed(takers)}, which have room for one limit; leave it out."
+        )
 
 
 def _check_choice(what: str, name: str, choices: Sequence[str]) -> None:

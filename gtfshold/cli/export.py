@@ -29,6 +29,12 @@ from gtfshold.exports.formats import FORMATS
     help="The connections to cover; may be repeated. Default: declared and pulse.",
 )
 @click.option(
+    "--on-call",
+    metavar="RIDERS",
+    type=click.IntRange(1),
+    help="Write the card's limit for this many riders, for a system that holds only on request.",
+)
+@click.option(
     "--mapping", metavar="FILE", help="For vdv452: the numbers of lines, stops and day types."
 )
 @click.option("--codespace", metavar="ABC", help="For netex: your three capital letters.")

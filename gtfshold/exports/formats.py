@@ -23,7 +23,7 @@ class Format:
 
     Attributes:
         is_folder: Whether ``-o`` names a folder of files, and not one file.
-        options: The options of :func:`gtfshold.export` that are for this format alone.
+        options: The options of :func:`gtfshold.export` that not every format takes.
     """
 
     is_folder: bool = False
@@ -31,9 +31,9 @@ class Format:
 
 
 FORMATS = {
-    "gtfs": Format(),
-    "netex": Format(options=("codespace",)),
-    "vdv452": Format(is_folder=True, options=("mapping",)),
+    "gtfs": Format(options=("on_call",)),
+    "netex": Format(options=("on_call", "codespace")),
+    "vdv452": Format(is_folder=True, options=("on_call", "mapping")),
     "xlsx": Format(),
     "geojson": Format(),
     "graphml": Format(),

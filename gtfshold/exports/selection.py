@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
+from gtfshold.analysis.call_columns import LIMIT_COLUMNS
 from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.model.calls import PARTIES
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.connections import KINDS
 from gtfshold.wording import count, listed
@@ -16,15 +18,27 @@ PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
 
 
 def rules_to_export(
-    analysis: Analysis, edits: Edits, kinds: list[str]
+    analysis: Analysis, edits: Edits, kinds: list[str], on_call: int | None
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give the rules as ``Job.rules`` has them, and notes on the edits and on other kinds."""
     edited = edited_rules(analysis, edits)
     rules = source_of(analysis).stored.frame("rules")
+    hold = "max_hold_s" if on_call is None else LIMIT_COLUMNS[min(on_call, PARTIES) - 1]
     rules = rules.assign(
-        **edited.columns, edited=edited.changed("max_hold_s"), chosen=rules["kind"].isin(kinds)
+        **edited.columns | {"max_hold_s": edited.columns[hold]},
+        edited=edited.changed(hold),
+        chosen=rules["kind"].isin(kinds),
     )
-    return rules, edited.notes + _other_kinds(rules[~rules["chosen"]])
+    notes = edited.notes + _other_kinds(rules[~rules["chosen"]])
+    return rules, notes if on_call is None else [_only_on_request(on_call), *notes]
+
+
+def _only_on_request(riders: int) -> str:
+    return (
+        f"These are the limits for {count(riders, 'rider')} called in, for a dispatch system that "
+        "holds only on request. Do not publish them: a journey planner will take each as a promise "
+        "that the bus always waits."
+    )
 
 
 def _other_kinds(others: pd.DataFrame) -> list[str]:

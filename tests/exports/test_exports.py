@@ -219,3 +219,15 @@ def test_netex_passes_no_other_id_off_as_a_stop_point_or_a_journey(stop, kept, p
     assert tree.find(".//{*}ToJourneyRef").get("ref") == "ATB:ServiceJourney:2"
     assert tree.find(".//{*}FromJourneyRef").get("ref").startswith("ATB:ServiceJourney:")
     assert "ATB:DatedServiceJourney:1" in notes
+
+
+@pytest.mark.parametrize(("riders", "column"), [(1, "call_1_s"), (2, "call_2_s"), (8, "call_3_s")])
+def test_on_call_exports_the_cards_limit_with_a_warning(riders, column, tmp_path):
+    analysis = odd_town(tmp_path).analyze(out=tmp_path / "out")
+    edited = analysis.rules.assign(call_1_s=70, call_2_s=130, call_3_s=190)
+    edited.to_csv(tmp_path / "out/rules.csv", index=False)
+    export = ["export", tmp_path / "out", "--on-call", riders, "-o", tmp_path / "calls.zip"]
+    assert "as a promise" in run(*export, "--format", "gtfs").stderr
+    rows = frame(files_of(tmp_path / "calls.zip")["transfers.txt"])
+    assert rows.max_waiting_time.tolist() == ["", str(edited[column][0])]
+    assert "only for gtfs, netex and vdv452" in run(*export, "--format", "xlsx").stderr
