@@ -3,19 +3,32 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.coverage import Bus, coverage
-from gtfshold.analysis.sentences import Rule, call_sentence, grace_sentence, short_time
+from gtfshold.analysis.sentences import (
+    APPROXIMATE,
+    Rule,
+    call_sentence,
+    duration,
+    grace_sentence,
+    short_time,
+)
+from gtfshold.arrays import Ints
 from gtfshold.wording import listed
 
 HOW_TO_USE = (
     "A driver who is running late calls in: how many riders, and for which bus.",
-    "Find that bus below. Wait if the riders should be at its door within the minutes shown, "
-    "counted from its scheduled departure. If not, or if nobody has called, leave on time.",
-    "Leave as soon as they are aboard. Wait only for buses that were due in before you leave.",
+    "Find that bus below. A line that names its time wins over one for its whole route.",
+    "Wait if the riders should be at its door within the minutes shown, counted from its scheduled "
+    "departure. Leave as soon as they are aboard.",
+    "Otherwise leave on time: also if nobody has called, if the bus is not listed, or if the late "
+    "bus was not due in before it leaves.",
 )
+CANDIDATE = "Buses meet here, but perhaps by chance. Check that riders change before using this."
+_LONG_HEADWAY_MIN = 30
 _COLUMNS = [
     *("to_trip_id", "to_route_name", "to_destination", "departure_time", "last_trip"),
     *("from_route_name", "arrival_time", *CALL_COLUMNS),
@@ -45,6 +58,9 @@ class Card:
 
     Attributes:
         timed: The hub has timed connections that day, and not only chance meets.
+        approximate: The feed gives some of its departures' times only roughly.
+        shortest_headway_min: No bus with a shorter one has a rule, even where a phrase covers its
+            route all day. 0 if there is no need to say so.
         rules: From the shortest wait to the longest, with last trips at the end.
         exceptions: Whole sentences, for edits that give a feeder a rule of its own.
     """
@@ -54,6 +70,8 @@ class Card:
     hub_id: str
     hub_name: str
     timed: bool
+    approximate: bool
+    shortest_headway_min: int
     rules: list[CardRule]
     exceptions: list[str]
 
@@ -63,29 +81,69 @@ class Card:
         graces = {each.rule.grace_s for each in self.rules if each.rule.waits}
         return graces.pop() if len(graces) == 1 else None
 
+    def headings(self) -> list[str]:
+        """Give the headings of the card's table."""
+        return ["The bus that waits", "1 rider", "2 riders", "3 or more"] + [
+            "Give up after another"
+        ] * self._graces_differ
+
+    def rows(self) -> list[tuple[list[str], list[str]]]:
+        """Give each rule's departures, and its cells under the other headings."""
+        shown = len(self.headings()) - 1
+        return [(each.covers, list(map(_cell, each.rule[:shown]))) for each in self.rules]
+
+    def notes(self) -> list[str]:
+        """Give the sentences that go under the table."""
+        grace = [] if self.grace_s is None else [grace_sentence(self.grace_s)]
+        candidate = [] if self.timed else [CANDIDATE]
+        headway = self.shortest_headway_min
+        frequent = [f"Do not hold a bus whose next is under {headway} minutes behind."] * (
+            headway > 0
+        )
+        return [*grace, *frequent, *self.exceptions, *[APPROXIMATE] * self.approximate, *candidate]
+
     def lines(self) -> list[str]:
-        """Give the card as sentences."""
-        shared = self.grace_s is not None
+        """Give the whole card as sentences."""
         rules = [
-            f"{'; '.join(each.covers)}: {call_sentence(each.rule, with_grace=not shared)}."
+            f"{'; '.join(each.covers)}: {call_sentence(each.rule, self._graces_differ)}."
             for each in self.rules
         ]
-        grace = [] if self.grace_s is None else [grace_sentence(self.grace_s)]
-        return [*rules, *self.exceptions, *grace]
+        return rules + self.notes()
+
+    @property
+    def _graces_differ(self) -> bool:
+        return self.grace_s is None and any(each.rule.waits for each in self.rules)
+
+
+def _cell(seconds: int) -> str:
+    return duration(seconds).replace("minutes", "min").replace("minute", "min") if seconds else "go"
 
 
 def make_cards(rules: pd.DataFrame) -> list[Card]:
     """Give the card of each date and hub in some rows of rules.csv, which are whole hubs."""
     rows = rules[_COLUMNS].to_numpy(dtype=object)
     heading = rules[["service_date", "day_type", "hub_id", "hub_name"]].to_numpy(dtype=object)
-    timed = (rules["kind"] != "meet").to_numpy()
-    cards = []
-    for some in rules.groupby(["service_date", "hub_id"], sort=False).indices.values():
+    timed, rough = (rules["kind"] != "meet").to_numpy(), (rules["approximate_time"] == 1).to_numpy()
+    headway_min = np.minimum(rules["tau_s"].to_numpy() // 300 * 5, _LONG_HEADWAY_MIN)
+    last_trip = rules["last_trip"].to_numpy() > 0
+
+    def card(some: Ints) -> Card:
         date, day_type, hub_id, hub_name = heading[some[0]]
         own, exceptions = _rules_and_exceptions(rows[some].tolist())
-        is_timed = bool(timed[some].any())
-        cards.append(Card(date, day_type, hub_id, hub_name, is_timed, own, exceptions))
-    return cards
+        return Card(
+            date=date,
+            day_type=day_type,
+            hub_id=hub_id,
+            hub_name=hub_name,
+            timed=bool(timed[some].any()),
+            approximate=bool(rough[some].any()),
+            shortest_headway_min=min(headway_min[some][~last_trip[some]].tolist(), default=0),
+            rules=own,
+            exceptions=exceptions,
+        )
+
+    hubs = rules.groupby(["service_date", "hub_id"], sort=False).indices
+    return [card(np.asarray(some)) for some in hubs.values()]
 
 
 @dataclass(frozen=True)

@@ -46,6 +46,8 @@ def coverage(rule_of: dict[Bus, Rule]) -> dict[Rule, list[str]]:
     covers: dict[Rule, list[str]] = defaultdict(list)
     for (rule, when), names in sorted(lines.items()):
         routes = f"Route{'s' * (len(names) > 1)} {listed(names)}"
+        beside_others = any(other == rule and at for other, at in lines)
+        when = when or "all day" * beside_others
         covers[rule].append(f"{routes}, {when}" if when else routes)
     for rule, words in _last_trips(rule_of).items():
         covers[rule].append(words)

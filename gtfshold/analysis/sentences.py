@@ -1,8 +1,9 @@
 """Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.wording import count, long_date
 
 Row = Mapping[Any, Any]
@@ -10,6 +11,9 @@ Row = Mapping[Any, Any]
 # Where even a feeder's last stop is too far out to be its landmark.
 PAST_LAST_STOP = "has left its last stop and is due within a minute"
 APPROXIMATE = "Some departures here are not at timepoints, so their times are only approximate."
+HEADLINE_WORDS = (
+    "Left behind: riders who miss their bus. Stranded: those of them who have no later one."
+)
 KIND_WORDS = {
     "declared": "The feed declares this transfer to be timed.",
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
@@ -134,24 +138,38 @@ def riders_a_day(riders: float) -> str:
     return f"{riders:,.0f}" if riders >= 9.95 else f"{riders:.1f}"
 
 
+def baseline(headline: Row) -> str:
+    """Name what a headline compares the cards with."""
+    rule = CurrentRule.read(headline["against"])
+    return rule.in_words() if rule.kind == "none" else f"your rule ({rule.in_words()})"
+
+
+def headline_figures(headline: Row) -> list[tuple[str, str, str]]:
+    """Give each figure of a headline, or of one of its hubs: its name, before, and with cards."""
+    shown: list[tuple[str, str, Callable[[float], str]]] = [
+        ("Left behind", "missed_riders", riders_a_day),
+        ("Stranded", "stranded_riders", riders_a_day),
+        ("Minutes held", "held_minutes", "{:,.0f}".format),
+        ("Leave on time", "on_time_share", "{:.0%}".format),
+    ]
+    return [
+        (name, show(headline["before"][key]), show(headline["cards"][key]))
+        for name, key, show in shown
+    ]
+
+
 def headline_table(days: list[Row]) -> list[list[str]]:
     """Lay out the headlines of some dates of analysis.json, with a heading row."""
-
-    def row(date: str, headline: Row) -> list[str]:
-        before, cards = headline["before"], headline["cards"]
-        return [
-            long_date(date),
-            *(
-                f"{riders_a_day(before[key])} to {riders_a_day(cards[key])}"
-                for key in ("missed_riders", "stranded_riders")
-            ),
-            f"{before['held_minutes']:,.0f} to {cards['held_minutes']:,.0f}",
-            f"{before['on_time_share']:.0%} to {cards['on_time_share']:.0%}",
-            hours(headline["saving_rider_minutes"]),
+    names = [name for name, _, _ in headline_figures(days[0]["headline"])]
+    rows = [
+        [
+            long_date(day["date"]),
+            *(f"{before} to {after}" for _, before, after in headline_figures(day["headline"])),
+            hours(day["headline"]["saving_rider_minutes"]),
         ]
-
-    heading = ["", "Left behind", "Stranded", "Minutes held", "Leave on time", "Rider-hours saved"]
-    return [heading, *(row(day["date"], day["headline"]) for day in days)]
+        for day in days
+    ]
+    return [["", *names, "Rider-hours saved"], *rows]
 
 
 def advice_sentence(advice: Row) -> str:

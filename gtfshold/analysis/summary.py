@@ -6,9 +6,8 @@ from typing import Any
 import pyarrow.compute as pc
 
 from gtfshold.analysis.cards import Card, make_cards
-from gtfshold.analysis.sentences import call_sentence, grace_sentence, headline_table
+from gtfshold.analysis.sentences import baseline, call_sentence, headline_table
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.wording import WIDTH, columns, count, listed, long_date, weight_note, wrapped
 
 _MOST_DATES, _MOST_HUBS = 3, 3
@@ -51,16 +50,14 @@ def _main_card(stored: Stored, hub_id: str) -> Card:
 
 
 def _card(card: Card, most_letters: int) -> list[str]:
-    name = card.hub_name if card.timed else f"{card.hub_name} (a candidate only)"
-    lines = [f"The card for {name}, {card.day_type}s. When a late bus calls in riders, wait up to:"]
+    title = f"The card for {card.hub_name}, {card.day_type}s."
+    lines = [f"{title} When a late bus calls in riders, wait up to:"]
     one_for_last_trips = sum("Last trips" in each.covers[-1] for each in card.rules) == 1
     for each in card.rules:
         covers = "Last trips" if each.last_trips and one_for_last_trips else "; ".join(each.covers)
         covers = textwrap.shorten(covers, most_letters, placeholder=" ...")
         lines.append(f"  {covers}: {call_sentence(each.rule, with_grace=card.grace_s is None)}.")
-    if card.grace_s is not None:
-        lines.append(f"  {grace_sentence(card.grace_s)}")
-    return list(map(wrapped, lines))
+    return [wrapped(line) for line in [*lines, f"  {' '.join(card.notes())}"] if line.strip()]
 
 
 def _headline(about: dict[str, Any]) -> list[str]:
@@ -70,10 +67,7 @@ def _headline(about: dict[str, Any]) -> list[str]:
     without = [long_date(day["date"]) for day in shown if not day["headline"]]
     lines = []
     if days:
-        against = CurrentRule.read(days[0]["headline"]["against"])
-        before = (
-            against.in_words() if against.kind == "none" else f"your rule ({against.in_words()})"
-        )
+        before = baseline(days[0]["headline"])
         lines = [wrapped(f"A simulated day at timed transfers, from {before} to the cards:")]
         lines += columns(headline_table(days))
         lines += [wrapped(weight_note(about["settings"]["wait_weight"]))]
