@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -10,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
-from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
+from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS, call_rules_in
 from gtfshold.analysis.folder import WORKBOOK
+from gtfshold.analysis.headline import with_headlines
+from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
@@ -76,6 +79,16 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
             so_far.notes.append(f"{file.name}: using {count(edited, 'edited hold')}.")
     so_far.notes.extend(_odd_call_rules(so_far, ids, rules["cap_s"].to_numpy()))
     return so_far
+
+
+def as_edited(stored: Stored, columns: Mapping[str, Ints]) -> Stored:
+    """Put the ``EDITABLE`` columns into the rules, and work the headlines out for those cards."""
+    rules, about = stored.tables["rules"], stored.about
+    if any((columns[name] != rules[name].to_numpy()).any() for name in CALL_COLUMNS):
+        about = with_headlines(about, stored.plan, rules, call_rules_in(columns))
+    for name in EDITABLE:
+        rules = rules.set_column(rules.column_names.index(name), name, [columns[name]])
+    return Stored(about, stored.tables | {"rules": rules}, stored.plan, stored.fits)
 
 
 def latest_edits(analysis: Analysis) -> Edited:

@@ -1,4 +1,4 @@
-"""A workbook: summary, dispatcher's sheets, rules and assumptions."""
+"""A workbook: the cards, a summary, the rules for when nobody can call, and the assumptions."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -8,18 +8,27 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.pagebreak import Break
 
+from gtfshold.analysis.cards import HOW_TO_USE, Card, make_cards
 from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.edits import EDITABLE, as_edited
+from gtfshold.analysis.sentences import (
+    HEADLINE_WORDS,
+    Row,
+    baseline,
+    headline_figures,
+    headline_table,
+)
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
-from gtfshold.evaluation.policies import POLICY_NAMES
 from gtfshold.exports.day_types import day_types
 from gtfshold.exports.job import Job
 from gtfshold.exports.xml_text import writable
-from gtfshold.wording import listed, long_date
+from gtfshold.wording import listed, long_date, weight_note
 
-_MOST_ROWS = 1_048_575
+_MOST_ROWS, _MOST_PAGE_BREAKS = 1_048_575, 1023
 _BOLD, _WRAP = Font(bold=True), Alignment(wrap_text=True, vertical="top")
 
 
@@ -27,12 +36,14 @@ class _Heading(tuple[Any, ...]):
     """A row in bold."""
 
 
+class _NewPage(tuple[Any, ...]):
+    """An empty row, after which a printed page ends."""
+
+
 def write(job: Job) -> int:
-    """Write the workbook for the chosen rules that have a hold."""
-    stored, rules = (
-        job.source.stored,
-        job.rules[job.rules["chosen"] & (job.rules["max_hold_s"] > 0)],
-    )
+    """Write the workbook for the chosen rules."""
+    stored = as_edited(job.source.stored, {name: job.rules[name].to_numpy() for name in EDITABLE})
+    rules = job.rules[job.rules["chosen"] & (job.rules["max_hold_s"] > 0)]
     if len(rules) > _MOST_ROWS:
         raise GtfsholdError(
             f"{len(rules):,} rules do not fit on a worksheet; export fewer kinds or dates."
@@ -40,7 +51,8 @@ def write(job: Job) -> int:
     days = {date: _days_like(date, each) for date, each in day_types(job.source, job.notes).items()}
     book = Workbook(write_only=True)
     book.properties.creator = "gtfshold"
-    _add(book, "Summary", _summary(stored, rules, job.kinds, days), [42, 30, 20, 20, 20])
+    _add(book, "Cards", _cards(_chosen_cards(job), days), [80, 11, 11, 11, 11], wrap=True)
+    _add(book, "Summary", _summary(stored, job.kinds, days), [42, 16, 16, 16, 16, 18])
     _add(book, "Dispatcher sheets", _sheets(stored, _edited_sheets(job), days), [125], wrap=True)
     _add_rules(book, rules)
     _add(book, "Assumptions", _assumptions(stored), [28, 18, 95], wrap=True)
@@ -108,59 +120,62 @@ def _add(
             made.font = _BOLD
         return made
 
-    for row in rows:
+    page_ends = []
+    for number, row in enumerate(rows, 1):
+        page_ends += [number] * isinstance(row, _NewPage)
         sheet.append([cell(value, isinstance(row, _Heading)) for value in row])
+    for number in page_ends[1 : _MOST_PAGE_BREAKS + 1]:  # The instructions share the first page.
+        sheet.row_breaks.append(Break(number))
 
 
-def _summary(
-    stored: Stored, rules: pd.DataFrame, kinds: Sequence[str], days: dict[str, str]
-) -> Iterable[Sequence[Any]]:
+def _cards(cards: list[Card], days: dict[str, str]) -> Iterable[Sequence[Any]]:
+    yield from ([f"{number}. {step}"] for number, step in enumerate(HOW_TO_USE, 1))
+    for card in cards:
+        yield _NewPage()
+        yield _Heading([f"{card.hub_name}: {days[card.date]}"])
+        yield _Heading(card.headings())
+        yield from (["\n".join(covers), *limits] for covers, limits in card.rows())
+        yield from ([note] for note in card.notes())
+
+
+def _chosen_cards(job: Job) -> list[Card]:
+    """Make the whole card of every hub and date that has a chosen rule, the main hub's first."""
+    rules, hub_ids = job.rules, job.source.stored.frame("hubs")["hub_id"]
+    rank = {hub_id: at for at, hub_id in enumerate(hub_ids)}
+    has_chosen = rules.groupby(["service_date", "hub_id"])["chosen"].transform("any")
+    return sorted(make_cards(rules[has_chosen]), key=lambda card: rank[card.hub_id])
+
+
+def _summary(stored: Stored, kinds: Sequence[str], days: dict[str, str]) -> Iterable[Sequence[Any]]:
     about = stored.about
     yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
-    yield [
-        f"This workbook has the {listed(kinds)} connections whose hold is above 0. rules.csv has "
-        "every connection."
-    ]
-    yield [
-        "Savings are modelled, not observed, and are for the holds as computed, before any edits."
-    ]
     if about["no_banks"]:
         yield [about["no_banks"]]
         return
-    yield [f"It covers {'; '.join(days.values())}."]
-    yield []
-    yield _Heading(
-        [
-            "A day, with all connections",
-            "Policy",
-            "Rider-hours waited",
-            "Riders missing a bus",
-            "Minutes held",
-        ]
-    )
-    for day in about["dates"]:
-        for policy, each in day["expected"].items():
-            yield [
-                long_date(day["date"]),
-                POLICY_NAMES[policy],
-                round(each["rider_minutes"] / 60, 1),
-                each["missed_riders"],
-                each["held_minutes"],
-            ]
-    yield []
-    yield _Heading(["Hub", "Date", "Holds", "Rider-minutes saved"])
-    for _, some in rules.groupby(["service_date", "hub_id"], sort=False):
-        yield [
-            some["hub_name"].iloc[0],
-            some["service_date"].iloc[0],
-            len(some),
-            round(some["saving_rider_min"].sum(), 1),
-        ]
+    yield [f"This workbook covers the {listed(kinds)} connections of {'; '.join(days.values())}."]
+    yield ["Cards: the rules for when a driver calls ahead."]
+    yield ["Dispatcher sheets and Rules: the holds above 0 for when nobody can call."]
+    yield [weight_note(stored.settings["wait_weight"])]
+    if timed := [day for day in about["dates"] if day["headline"]]:
+        before = baseline(timed[0]["headline"])
+        heading, *rows = headline_table(timed)
+        yield from ([], [f"A simulated day at timed transfers, from {before} to the cards."])
+        yield from ([HEADLINE_WORDS], _Heading(heading), *rows)
+        yield from ([], _Heading(["Hub", *heading[1:-1], "Date"]))
+        yield from _hub_headlines(stored, timed)
+
+
+def _hub_headlines(stored: Stored, days: list[Row]) -> Iterable[Sequence[Any]]:
+    for hub_id, name in stored.frame("hubs")[["hub_id", "hub_name"]].itertuples(index=False):
+        for day in days:
+            if hub := day["headline"]["hubs"].get(hub_id):
+                figures = (f"{before} to {after}" for _, before, after in headline_figures(hub))
+                yield [name, *figures, day["date"]]
 
 
 def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterable[Sequence[Any]]:
     names = stored.frame("hubs").set_index("hub_id")["hub_name"]
-    yield [HOW_TO_READ]
+    yield [f"For when nobody can call. {HOW_TO_READ}"]
     yield [
         f"These sentences keep {kept_share(sheets):.0%} of the modelled saving of the rules that "
         "they stand for."

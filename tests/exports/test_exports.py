@@ -172,7 +172,7 @@ def test_names_and_ids_stay_text_in_every_output(tmp_path):
         assert gtfshold.export(analysis, format, tmp_path / f"holds.{format}").holds == 1
     book = openpyxl.load_workbook(tmp_path / "holds.xlsx")
     cells = [cell for sheet in book for row in sheet for cell in row]
-    assert book.sheetnames == ["Summary", "Dispatcher sheets", "Rules", "Assumptions"]
+    assert book.sheetnames == ["Cards", "Summary", "Dispatcher sheets", "Rules", "Assumptions"]
     assert {"008", *NAMES} <= {cell.value for cell in cells}
     assert "f" not in {cell.data_type for cell in cells}
     for path in [*tmp_path.glob("out/*.csv"), tmp_path / "holds.vdv452/mapping.csv"]:
@@ -231,3 +231,15 @@ def test_on_call_exports_the_cards_limit_with_a_warning(riders, column, tmp_path
     rows = frame(files_of(tmp_path / "calls.zip")["transfers.txt"])
     assert rows.max_waiting_time.tolist() == ["", str(edited[column][0])]
     assert "only for gtfs, netex and vdv452" in run(*export, "--format", "xlsx").stderr
+
+
+def test_the_workbook_leads_with_the_main_hubs_card_as_edited(quillford, tmp_path):
+    edited = quillford.rules.assign(call_1_s=0, call_2_s=90, call_3_s=420, call_grace_s=60)
+    gtfshold.export(quillford, "xlsx", tmp_path / "book.xlsx", rules=edited)
+    book = openpyxl.load_workbook(tmp_path / "book.xlsx")
+    rows = [row for row in book.worksheets[0].values if row[0]]
+    title = next(at for at, row in enumerate(rows) if "weekdays like" in row[0])
+    assert rows[title][0].startswith(quillford.hubs.hub_name[0])
+    assert rows[title + 2][1:4] == ("go", "1.5 min", "7 min")
+    assert "give up 1 minute past the limit" in rows[title + 3][0]
+    assert "counts twice" in str(list(book["Summary"].values))
