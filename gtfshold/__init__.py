@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gtfshold.api.export import export
     from gtfshold.api.fit import fit
     from gtfshold.api.record import record
+    from gtfshold.api.write_report import write_report
 
 __all__ = [
     "Analysis",
@@ -35,6 +36,7 @@ __all__ = [
     "load",
     "paper",
     "record",
+    "write_report",
 ]
 
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from gtfshold.analysis.columns import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
@@ -66,8 +66,25 @@ def write_folder(
 
         names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
         files = dict(zip(names, two_at_a_time(write, names), strict=True))
-        text = json.dumps(stored.about | {"files": files | left}, indent=2, ensure_ascii=False)
-        (stage / ABOUT).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
+        _write_about(stored.about, files | left, stage)
+
+
+def replace_report(folder: Path, page: bytes, force: bool) -> Path:
+    """Write the report alone, and note its hash so that a later run may replace it in turn."""
+    check_writable(folder)
+    written = _written(folder)
+    check_replaceable(folder / REPORT, [], lambda path: written.get(REPORT) == sha256(path), force)
+    with staged(folder) as stage:
+        (stage / REPORT).write_bytes(page)
+        if written:
+            about = json.loads((folder / ABOUT).read_bytes())
+            _write_about(about, written | {REPORT: sha256(stage / REPORT)}, stage)
+    return folder / REPORT
+
+
+def _write_about(about: dict[str, Any], files: dict[str, str], stage: Path) -> None:
+    text = json.dumps(about | {"files": files}, indent=2, ensure_ascii=False)
+    (stage / ABOUT).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
 
 
 def _written(folder: Path) -> dict[str, str]:

@@ -162,7 +162,7 @@ def _extras(
     def write_report(out: IO[bytes]) -> None:
         from gtfshold.report.page import render
 
-        out.write(render(stored, files, network).encode(errors="replace"))
+        out.write(render(stored, files, network))
 
     extras: dict[str, folder.Writer] = {folder.REPORT: write_report} if report else {}
     if fitted and network:

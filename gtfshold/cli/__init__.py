@@ -2,7 +2,7 @@
 
 import click
 
-from gtfshold.cli import analyze, curve, decide, evaluate, explain, export, fit, record
+from gtfshold.cli import analyze, curve, decide, evaluate, explain, export, fit, record, report
 from gtfshold.cli.console import Commands, tune_interpreter
 from gtfshold.version import __version__
 
@@ -11,6 +11,7 @@ from gtfshold.version import __version__
     cls=Commands,
     commands=[
         analyze.analyze,
+        report.report,
         explain.explain,
         decide.decide,
         curve.curve,

@@ -71,10 +71,11 @@ function drawRule(rule) {
   const root = byId("rule"), chart = html("div");
   refill(root,
     html("h4", {}, sentenceOf(rule)),
+    html("p", {}, html("b", {}, "On a call: "), `${rule.on_call}.`),
     html("ul", {}, ruleFacts(rule).map((fact) => html("li", {}, fact))),
     chart,
     html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`)));
-  chart.append(costCurve([0, ...rule.curve.map((hundredths) => hundredths / 100)], rule.max_hold_s / 60, widthIn(chart)));
+  chart.append(costCurve([0, ...rule.curve.map((hundredths) => hundredths / 100)], rule.advised_min, widthIn(chart)));
 }
 
 /** Draw the cost of each limit from 0 minutes on, and mark the one advised. */

@@ -7,10 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import RULE_FACTS, advice_sentence, rule_sentence
+from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
+from gtfshold.analysis.cards import Card, make_cards
+from gtfshold.analysis.sentences import (
+    RULE_FACTS,
+    Rule,
+    advice_sentence,
+    call_sentence,
+    headline_figures,
+    rule_sentence,
+)
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.report.packing import by_column, by_phrase
+from gtfshold.wording import weight_note
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
@@ -19,7 +29,7 @@ _RULE_COLUMNS = [
     *("to_trip_id", "to_route_name", "to_destination", "departure_time", "gap_s", "tau_s"),
     *("last_trip", "k_stops", "onboard_riders", "transfer_riders", "max_hold_s", "slack_s"),
     *("miss_prob_no_hold", "miss_prob_with_hold", "break_even_riders", "saving_rider_min"),
-    *("lateness_source", "onboard_source", "transfer_source"),
+    *("lateness_source", "onboard_source", "transfer_source", *LIMIT_COLUMNS),
 ]
 _TOTALS = [
     *("connections", "holds", "transfer_riders"),
@@ -37,7 +47,7 @@ class Content:
         dates: Entries of analysis.json: all, or of many, the commonest of each day type.
         hub_days: A row for each date and hub, in rank order.
         detailed: How many hubs, from the top, have their banks and rules in the report.
-        banks, rules, sheets: Those of the detailed hubs.
+        banks, rules, cards, sheets: Those of the detailed hubs.
         curves: Each rule's cost at limits from 1 minute to its cap, in hundredths of a
             rider-minute.
     """
@@ -49,6 +59,7 @@ class Content:
     detailed: int
     banks: pd.DataFrame
     rules: pd.DataFrame
+    cards: list[Card]
     sheets: list[Sheet]
     curves: list[list[int]]
 
@@ -61,12 +72,17 @@ class Content:
         banks = every_bank[every_bank["hub"] < detailed]
         rules = _rules_of(stored, banks)
         sheets, curves = _sheets_and_curves(stored, rules)
-        hub_days = _hub_days(every_bank)
-        return cls(stored, dates, hubs, hub_days, detailed, banks, rules, sheets, curves)
+        hub_days, cards = _with_headlines(_hub_days(every_bank), dates), make_cards(rules)
+        return cls(stored, dates, hubs, hub_days, detailed, banks, rules, cards, sheets, curves)
 
     def for_scripts(self) -> dict[str, Any]:
         """Give everything but the map."""
-        rules = self.rules[_RULE_COLUMNS].assign(ending=_id_endings(self.rules))
+        plan = self.stored.plan
+        rules = self.rules[_RULE_COLUMNS].assign(
+            ending=_id_endings(self.rules),
+            on_call=_call_sentences(self.rules),
+            advised_min=plan.chosen.limit_min[self.rules.index] if plan else 0,
+        )
         phrases, sentences = by_phrase(self.rules, rule_sentence)
         advice = self.stored.frame("advice")
         advised = [advice_sentence(row) for row in advice.to_dict("records")]
@@ -79,6 +95,7 @@ class Content:
             "sheets": [_sheet_for_scripts(sheet) for sheet in self.sheets],
             "ruleFacts": RULE_FACTS,
             "howToRead": HOW_TO_READ,
+            "weightNote": weight_note(self.stored.settings["wait_weight"]),
         }
 
 
@@ -115,7 +132,8 @@ def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet]
     maker = SheetMaker(stored.plan, rules)
     hundredths = np.round(100 * np.minimum(maker.costs[:, 1:], 1e9)).astype(int).tolist()
     caps_min = stored.plan.connections.cap_min[rules.index.to_numpy()].tolist()
-    return maker.sheets(), [costs[:cap] for costs, cap in zip(hundredths, caps_min, strict=True)]
+    sheets = maker.sheets(rules["max_hold_s"].to_numpy())
+    return sheets, [costs[:cap] for costs, cap in zip(hundredths, caps_min, strict=True)]
 
 
 def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
@@ -133,9 +151,30 @@ def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
         totals.join(clearest[["hub_name", "hub_id", "kind", "meet"]])
         .assign(pattern=without_day_type)
         .reset_index()
-        .sort_values(["meet", "missed_no_hold"], ascending=[True, False], kind="stable")
+        .sort_values(["meet", "hub"], kind="stable")
         .drop(columns="meet")
     )
+
+
+def _with_headlines(hub_days: pd.DataFrame, dates: list[dict[str, Any]]) -> pd.DataFrame:
+    """Add what the card would do at each timed hub, such as "left_behind": "215 to 115"."""
+    figures = {
+        (day["date"], hub_id): {
+            name.lower().replace(" ", "_"): f"{before} to {after}"
+            for name, before, after in headline_figures(hub)
+        }
+        for day in dates
+        if day["headline"]
+        for hub_id, hub in day["headline"]["hubs"].items()
+    }
+    keys = zip(hub_days["service_date"], hub_days["hub_id"], strict=True)
+    return hub_days.join(pd.DataFrame([figures.get(key, {}) for key in keys], hub_days.index))
+
+
+def _call_sentences(rules: pd.DataFrame) -> list[str]:
+    rows = list(map(Rule._make, rules[list(CALL_COLUMNS)].to_numpy().tolist()))
+    sentence = {rule: call_sentence(rule) for rule in set(rows)}
+    return [sentence[rule] for rule in rows]
 
 
 def _id_endings(rules: pd.DataFrame) -> "pd.Series[str]":

@@ -21,7 +21,7 @@ function drawMatrix(rules, choose) {
     buttons.set(rule, button({
       class: rule.max_hold_s ? "held" : null, "aria-label": sentenceOf(rule),
       onclick: () => choose(rule), onkeydown: (event) => move(event, row, column),
-    }, rule.max_hold_s / 60));
+    }, inMinutes(rule.max_hold_s)));
     return html("td", {}, buttons.get(rule));
   }
 

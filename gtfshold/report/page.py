@@ -8,8 +8,8 @@ import jinja2
 from markupsafe import Markup
 
 from gtfshold.analysis import sentences
+from gtfshold.analysis.cards import HOW_TO_USE
 from gtfshold.analysis.store import Stored
-from gtfshold.evaluation.policies import POLICY_NAMES
 from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.events import describe_rows
@@ -17,7 +17,7 @@ from gtfshold.network.network import Network
 from gtfshold.report.answers import answers_by_day
 from gtfshold.report.data import Content
 from gtfshold.report.drawing import draw_map
-from gtfshold.wording import count, listed, long_date
+from gtfshold.wording import count, listed, long_date, weight_note
 
 _HERE = Path(__file__).parent
 _SCRIPTS = (  # Each may use those before it.
@@ -26,12 +26,14 @@ _SCRIPTS = (  # Each may use those before it.
 )
 
 
-def render(stored: Stored, feed: FeedFiles, network: Network | None) -> str:
-    """Give the whole page."""
+def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int = 0) -> bytes:
+    """Give the whole page. ``edits`` is how many of the rules the planner has changed."""
     content = Content.of(stored)
     drawing = draw_map(feed, network, content.hubs)
     data = content.for_scripts() | {"map": vars(drawing)}
-    return _template().render(
+    page = _template().render(
+        edits=edits,
+        weight_note=weight_note(stored.settings["wait_weight"]),
         about=stored.about,
         content=content,
         drawing=drawing,
@@ -41,6 +43,7 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None) -> str:
         data=_as_json(data),
         script=_inlined(*_SCRIPTS),
     )
+    return page.encode(errors="replace")
 
 
 def _template() -> jinja2.Template:
@@ -56,7 +59,7 @@ def _template() -> jinja2.Template:
         "listed": listed,
         "words": sentences,
         "long_date": long_date,
-        "policy_names": POLICY_NAMES,
+        "how_to_use": HOW_TO_USE,
     }
     return environment.get_template("report.html.jinja")
 

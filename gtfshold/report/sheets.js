@@ -1,4 +1,15 @@
-// The dispatcher's sheets, on the page and on paper. A line is a pair: its bold start, and the rest.
+// What a dispatcher is handed, on the page and on paper: a hub's card, and its sheet for when
+// nobody can call. A sheet's line is a pair: its bold start, and the rest.
+
+/** Put together a card, whose parts card.html.jinja has written. Long ones get smaller type. */
+function cardPage(template, hub, day) {
+  const letters = template.content.textContent.length + 40 * template.content.querySelectorAll("div").length;
+  const size = letters < 1500 ? 12 : letters < 2600 ? 10 : letters < 4500 ? 8 : 6.5;
+  return html("div", { class: "sheet", style: `--print-size: ${size}pt` },
+    html("h3", {}, `${hub.hub_name}: ${day}`), byId("how-to-use").content.cloneNode(true), template.content.cloneNode(true));
+}
+
+const inWorkbook = (hub) => html("p", {}, `For ${hub.hub_name}, see the workbook from gtfshold export --format xlsx.`);
 
 /** Give the largest type, in points, in which a sheet should fit two pages of A4 or Letter. */
 function printSize({ orders, exceptions, landmarks }) {
@@ -13,7 +24,7 @@ function sheetPage(sheet, hub, day) {
   const candidate = html("p", {}, "Candidate: buses meet here, but perhaps by chance. Check that riders change before using this sheet.");
   const noHolds = html("p", {}, "No bus should wait here: with these riders, every hold would cause more waiting than it saves.");
   return html("div", { class: "sheet", style: `--print-size: ${printSize(sheet)}pt` },
-    html("h3", {}, `${hub.hub_name}: ${day}`),
+    html("h3", {}, `${hub.hub_name}, when nobody can call: ${day}`),
     hub.kind === "meet" ? candidate : null,
     sheet.orders.length || sheet.exceptions.length ? sheetBody(sheet, hub) : noHolds);
 }
@@ -29,7 +40,7 @@ function sheetBody({ orders, exceptions, landmarks, kept }, hub) {
     list(orders.length ? "Exceptions and single trips, which override the lines above" : null, exceptions),
     list("With tracking, wait only for a bus that has passed", landmarks, "landmarks"),
     html("p", { class: "note" },
-      `This sheet keeps ${percent(kept)} of the ${whole(hub.saving_rider_min)} rider-minutes a day that the full rules are modelled to save here.`),
+      `This sheet keeps ${percent(kept)} of the ${whole(hub.saving_rider_min)} rider-minutes a day that the full rules are modelled to save here. ${data.weightNote}`),
   ];
 }
 

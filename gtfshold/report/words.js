@@ -6,6 +6,7 @@ const decimals = (digits) => new Intl.NumberFormat("en", { minimumFractionDigits
 const whole = decimals(0);
 const tenths = decimals(1);
 const percent = (share) => `${whole(100 * share)}%`;
+const inMinutes = (seconds) => String(Math.round(seconds / 6) / 10);
 const hhmm = (time) => time.slice(0, -3);
 const minuteOf = (time) => time.split(":").reduce((sum, part) => 60 * sum + Number(part), 0) / 60;
 const clock = (minute) => [minute / 60, minute % 60].map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
@@ -15,9 +16,9 @@ const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 
 const sentenceOf = (rule) => sentenceFrom(data.phrases, rule.sentence);
 
 function hubFacts(hub) {
-  return `${counted(hub.banks, "bank")}${hub.pattern && `, recurring ${hub.pattern}`}; a hold is advised for ${whole(hub.holds)} of ` +
+  return `${counted(hub.banks, "bank")}${hub.pattern && `, recurring ${hub.pattern}`}, with ` +
     `${counted(hub.connections, "connection")}. Of ${whole(hub.transfer_riders)} riders changing, ${tenths(hub.missed_no_hold)} are ` +
-    `expected to miss their bus with no holding, and ${tenths(hub.missed_with_hold)} with the rules.`;
+    "expected to miss their bus with no holding.";
 }
 
 function ruleFacts(rule) {

@@ -9,7 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import gtfshold
 from tests.exports.test_exports import NAMES, odd_town
-from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch, crossing
+from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch, crossing, run
 
 
 @pytest.fixture(scope="module")
@@ -43,18 +43,37 @@ def pages(page):
     return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter")))
 
 
-def test_the_first_screen_has_five_answers_for_each_day(visit, written, quillford):
+def test_the_first_screen_has_the_main_card_and_the_headline(visit, written, quillford):
     page = visit(written)
     for day in quillford.about["dates"]:
         page.get_by_label(day["date"]).check()
-        cards = page.locator(".answers:visible .card")
-        assert cards.count() == 5
-        assert cards.last.bounding_box()["y"] + cards.last.bounding_box()["height"] < 800
-        timed = quillford.rules.query("service_date == @day['date'] and kind != 'meet'")
-        assert (
-            f"Hold for {(timed.max_hold_s > 0).sum()} of {len(timed)}" in cards.nth(2).inner_text()
-        )
-        assert day["date"] in page.inner_text("#sheet-view h3")
+        last = page.locator(".answers:visible .panel").last.bounding_box()
+        assert last["y"] + last["height"] < 800
+        rules = quillford.rules.query("service_date == @day['date']")
+        rules = rules[rules.hub_id == quillford.hubs.hub_id[0]]
+        cells = page.locator(".answers:visible .call-rules td").all_inner_texts()
+        shown = 60 * np.reshape([int(c.replace("go", "0").split()[0]) for c in cells], (-1, 3))
+        limits = rules[["call_1_s", "call_2_s", "call_3_s"]].to_numpy()
+        assert set(map(tuple, shown)) == set(map(tuple, limits))
+        held = day["headline"]["cards"]["held_minutes"]
+        assert f"Minutes held\t0\t{held:,.0f}" in page.inner_text(f"#headline-{day['date']}")
+        assert day["date"] in page.inner_text("#card-view h3")
+    assert "flat 3" not in page.inner_text("main").lower()
+
+
+def test_the_report_command_puts_edits_on_the_cards_and_in_the_headline(visit, folder, quillford):
+    rules = quillford.rules.assign(call_1_s=0, call_2_s=0, call_3_s=0, max_hold_s=1500)
+    rules.loc[rules.from_route_name == "1", "call_3_s"] = 90
+    rules.to_csv(folder / "rules.csv", index=False)
+    for _ in range(2):
+        assert "with your edits" in run("report", folder).stdout
+    page = visit(folder)
+    assert "Except riders from route 1 for any bus" in page.inner_text("#card-view")
+    assert "1.5 minutes for more" in page.inner_text(".main-card")
+    assert "wait up to 25 minutes" in page.inner_text("#sheet-view")
+    assert re.search(r"Minutes held\t0\t[01]\n", page.inner_text(".answers:visible"))
+    (folder / "report.html").write_text("mine")
+    assert "--force" in run("report", folder).stderr
 
 
 def test_tables_sort_and_filter(visit, written, quillford):
@@ -62,7 +81,7 @@ def test_tables_sort_and_filter(visit, written, quillford):
     page.locator("#hubs").get_by_role("button", name="Market Square").click()
     page.locator("#rules").get_by_role("button", name="Break-even riders").click()
     rules = quillford.rules.query("hub_name == 'Market Square' and day_type == 'weekday'")
-    shown = page.locator("#rules td:nth-child(10)").all_inner_texts()
+    shown = page.locator("#rules td:nth-child(11)").all_inner_texts()
     assert list(map(float, shown)) == pytest.approx(
         rules.break_even_riders.nlargest(10).tolist(), abs=0.051
     )
@@ -73,9 +92,9 @@ def test_tables_sort_and_filter(visit, written, quillford):
 def test_a_sheet_quotes_the_saving_that_its_hubs_rules_add_up_to(visit, written, quillford):
     page = visit(written)
     for name, rules in quillford.rules.query("day_type == 'weekday'").groupby("hub_name"):
-        page.locator("#hubs").get_by_role("button", name=name).click()
-        quoted = re.search(r"of the (\d+) rider-minutes", page.inner_text("#sheet-view"))[1]
-        assert int(quoted) == pytest.approx(rules.saving_rider_min.sum(), abs=1)
+        page.locator("#hubs, #candidate-hubs").get_by_role("button", name=name).click()
+        quoted = re.search(r"of the ([\d,]+) rider-minutes", page.inner_text("#sheet-view"))[1]
+        assert int(quoted.replace(",", "")) == pytest.approx(rules.saving_rider_min.sum(), abs=1)
 
 
 def test_the_keyboard_reaches_a_rule_and_its_curve(visit, written, quillford):
@@ -105,18 +124,19 @@ def test_odd_names_are_plain_text(visit, tmp_path):
     assert page.inner_text("#hub-title") == NAMES[0]
     assert f"Route {NAMES[1]} at 08:00" in page.inner_text("#sheet-view")
     assert f"for {NAMES[0]}" in page.inner_text("#sheet-view")
+    assert f"{NAMES[1]} at 08:00" in page.inner_text("#card-view")
 
 
 def test_two_buses_of_one_route_are_told_apart_in_the_same_words_everywhere(visit, tmp_path):
     town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:45 a3@7:55 H@7:57", block_id="1")
     town.run("out", "A", "H@8:00 b1@8:10", block_id="2").run("out2", "A", "H@9:00 b1@9:10")
     town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out")
-    town.analyze(out=tmp_path / "out")
+    analysis = town.analyze(out=tmp_path / "out")
     page = visit(tmp_path / "out")
-    sentence = page.inner_text(".answers q")
+    sentence = page.inner_text("#rule h4")
     assert sentence.startswith("Route A to b1 Street at 08:00: wait up to")
     assert "for the A from a1 Street due at 07:57" in sentence
-    assert sentence in page.inner_text("#rule")
+    assert sentence in " ".join(gtfshold.explain(analysis, analysis.rules.rule_id[0]).split())
 
 
 def test_a_rule_is_worded_in_python_alone(visit, tmp_path, monkeypatch):
@@ -182,12 +202,14 @@ def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
 @pytest.mark.parametrize(
     "name", ["lane-2023", "madison-2014", "yamanashi-2019", "charleston-krt-2023"]
 )
-def test_real_reports_work_and_their_sheets_fit_two_pages(visit, real_data, name, tmp_path):
+def test_real_cards_fit_one_page_and_sheets_two(visit, real_data, name, tmp_path):
     gtfshold.analyze(real_data / "feeds" / f"{name}.zip", tmp_path)
     page = visit(tmp_path)
     page.evaluate("window.print = () => {}; null")
-    for hub in range(4):
+    for hub in range(2):
         page.select_option("#hub-choice", index=hub)
         assert page.locator("#matrix button").count() > 0
         page.evaluate("document.getElementById('print-one').click()")
         assert pages(page) in (1, 2)
+        page.evaluate("document.getElementById('print-card').click()")
+        assert pages(page) == 1

@@ -1,0 +1,43 @@
+"""The report again, with the planner's edits on its cards."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
+from gtfshold.analysis.edits import Edits, as_edited, edited_rules
+from gtfshold.analysis.folder import replace_report
+from gtfshold.errors import GtfsholdError
+from gtfshold.network.network import Network
+from gtfshold.report.page import render
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """The ``file`` that was written, how many ``edits`` it shows, and any ``warnings``."""
+
+    file: Path
+    edits: int
+    warnings: list[str]
+
+    def __str__(self) -> str:
+        return f"Wrote {self.file}{', with your edits' if self.edits else ''}."
+
+
+def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = False) -> Report:
+    """Write the folder's report.html again, with the planner's edits on its cards.
+
+    Args:
+        analysis: The folder of an analysis, or an :class:`Analysis` that has one.
+        rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.
+        force: Replace the report even if it was edited or is not gtfshold's.
+    """
+    analysis = opened(analysis)
+    source = source_of(analysis)
+    if source.folder is None:
+        raise GtfsholdError("This analysis has no folder; give analyze one to write to.")
+    edited, timetable = edited_rules(analysis, rules), source.timetable
+    network = None if timetable.trips.empty else Network.of(timetable, source.stored.settings)
+    edits = int(edited.changed().sum())
+    page = render(as_edited(source.stored, edited.columns), source.files, network, edits)
+    file = replace_report(source.folder, page, force)
+    return Report(file=file, edits=edits, warnings=edited.notes)
