@@ -16,3 +16,10 @@ current_option = click.option(
     help="Your present rule, to compare with: wait MIN minutes for any late bus (flat), for one "
     "with a rider (call), or for one with a rider that is due by then (eta).",
 )
+header_option = click.option(
+    "--header",
+    "headers",
+    metavar="NAME:VALUE",
+    multiple=True,
+    help="Send a header, such as a key, to every address. It is never stored or shown.",
+)
