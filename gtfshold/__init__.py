@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from gtfshold.api.export import export
     from gtfshold.api.fit import fit
     from gtfshold.api.record import record
+    from gtfshold.api.watch import watch
     from gtfshold.api.write_report import write_report
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "load",
     "paper",
     "record",
+    "watch",
     "write_report",
 ]
 

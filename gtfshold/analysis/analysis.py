@@ -22,6 +22,17 @@ if TYPE_CHECKING:
     from gtfshold.analysis.graph import Graph
 
 
+class FeedChanged(GtfsholdError):
+    """The feed that was analysed has given way to these ``files``."""
+
+    def __init__(self, files: FeedFiles) -> None:
+        super().__init__(
+            f"{files.label} is not the feed that was analysed: it has changed since. Give the "
+            "original with --feed, or run gtfshold analyze on this one."
+        )
+        self.files = files
+
+
 class Source:
     """An analysis's stored results, and the way back to its feed."""
 
@@ -52,10 +63,7 @@ class Source:
             files = open_feed(option)
             if files.checksums() == about["checksums"]:
                 return files
-        raise GtfsholdError(
-            f"{files.label} is not the feed that was analysed: it has changed since. Give the "
-            "original with --feed, or run gtfshold analyze on this one."
-        )
+        raise FeedChanged(files)
 
     @cached_property
     def timetable(self) -> Timetable:

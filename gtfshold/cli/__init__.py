@@ -2,7 +2,18 @@
 
 import click
 
-from gtfshold.cli import analyze, curve, decide, evaluate, explain, export, fit, record, report
+from gtfshold.cli import (
+    analyze,
+    curve,
+    decide,
+    evaluate,
+    explain,
+    export,
+    fit,
+    record,
+    report,
+    watch,
+)
 from gtfshold.cli.console import Commands, tune_interpreter
 from gtfshold.version import __version__
 
@@ -14,6 +25,7 @@ from gtfshold.version import __version__
         report.report,
         explain.explain,
         decide.decide,
+        watch.watch,
         curve.curve,
         record.record,
         fit.fit,

@@ -71,6 +71,14 @@ class Clock:
         noon = dt.datetime.fromordinal(day).replace(hour=12, tzinfo=self._known_zone())
         return int(noon.timestamp()) - DAY_S // 2
 
+    def local(self, time_s: float) -> dt.datetime:
+        """Give a POSIX time as the local clock shows it."""
+        return dt.datetime.fromtimestamp(time_s, self._known_zone()).replace(tzinfo=None)
+
+    def posix_s(self, moment: dt.datetime) -> int:
+        """Give the POSIX time of a moment, which is local unless it has a zone of its own."""
+        return int(moment.replace(tzinfo=moment.tzinfo or self._known_zone()).timestamp())
+
     def wall(self, times: Times) -> Floats:
         """Give times as the local clock shows them; those with a date count from 1970."""
         found, rows = times.seconds.copy(), np.flatnonzero(times.form == ABSOLUTE)

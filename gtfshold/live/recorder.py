@@ -11,14 +11,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from gtfshold.inputs.realtime.messages import Snapshot
-from gtfshold.inputs.realtime.polling import poll
+from gtfshold.inputs.realtime.polling import LONGEST_RETRY_S, poll
 from gtfshold.inputs.web import WebError, public_address
 from gtfshold.live.recording_writer import AddressFolder, Holdings, start_recording
 from gtfshold.progress import Progress
 from gtfshold.wording import count
 
 _REPORT_EVERY_S = 600
-_LONGEST_RETRY_S = 24 * 3600
 
 
 @dataclass
@@ -119,7 +118,7 @@ class Recorder:
         try:
             snapshot, data = poll(address.url, self._headers)
         except WebError as error:
-            wait_s = min(error.retry_after_s or 0, _LONGEST_RETRY_S)
+            wait_s = min(error.retry_after_s or 0, LONGEST_RETRY_S)
             with self._writing:
                 self._failed(address, error.cause, wait_s)
             return wait_s

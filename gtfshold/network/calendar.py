@@ -59,6 +59,10 @@ class Calendar:
         """Mark the trips of a service date."""
         return np.isin(self._service, list(self.services(date)))
 
+    def covers(self, date: dt.date) -> bool:
+        """Tell whether a date is between the feed's first and last days of service."""
+        return bool(self._survey) and min(self._survey) <= date <= max(self._survey)
+
     def choose(self, dates: Sequence[dt.date], every: bool) -> list[ServiceDay]:
         """Take the dates asked for, one of every timetable, or an ordinary day of each type."""
         for date in dates:

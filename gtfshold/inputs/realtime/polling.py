@@ -11,6 +11,7 @@ from gtfshold.inputs.realtime.messages import Snapshot, parse_snapshot
 from gtfshold.inputs.tables.files import looks_like_web_page
 from gtfshold.inputs.web import WebError, fetch, is_url
 
+LONGEST_RETRY_S = 24 * 3600  # The most that a Retry-After is obeyed.
 _MOST_BYTES = 100 * 10**6
 _HEADER_NAME, _HEADER_VALUE = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII), re.compile(r"[ -~]*")
 

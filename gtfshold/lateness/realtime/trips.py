@@ -104,6 +104,12 @@ class TripMatcher:
         """
         return self._match(descriptor, time_s // 900 * 900)
 
+    def starts_as_stated(self, matched: MatchedTrip, descriptor: TripDescriptor) -> bool:
+        """Tell whether a match starts when its descriptor says, if that gives a time."""
+        stated_s = _seconds(descriptor.start_time)
+        start_s = self.stops(matched.trip).departure_s[0] + matched.offset_s
+        return stated_s is None or (start_s - stated_s + _SAME_START_S) % DAY_S < 2 * _SAME_START_S
+
     def stops(self, trip: int) -> TripStops:
         """Give a trip's stop times."""
         return self._stops(trip)

@@ -1,0 +1,98 @@
+"""Hold or go on a dispatcher's screen, from GTFS-Realtime."""
+
+import copy
+import datetime as dt
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from typing import Any, TypeAlias
+
+from gtfshold.analysis.analysis import AnalysisLike, opened
+from gtfshold.analysis.edits import Edits
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.realtime.polling import read_headers
+from gtfshold.live.board.opening import open_desk
+from gtfshold.progress import Progress, silent
+from gtfshold.wording import wrapped
+
+Place: TypeAlias = str | os.PathLike[str]
+_FASTEST, _LONGEST_EVERY_S = 1000, 120
+
+
+class Watched:
+    """The board at one moment. ``str()`` gives it in words, and ``warnings`` what is amiss."""
+
+    def __init__(self, board: dict[str, Any], notes: list[str]) -> None:
+        self._board = board
+        self.warnings: list[str] = [*notes, *board["notices"]]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give what ``--json`` prints; see docs/board.md."""
+        return copy.deepcopy(self._board)
+
+    def __str__(self) -> str:
+        board = self._board
+        names = {hub["hub_id"]: hub["hub_name"] for hub in board["hubs"]}
+        buses = [
+            f"  {names[bus['hub_id']]}, route {bus['route']} at {bus['due'][11:16]}: "
+            f"{bus['headline']}. {bus['reason']}"
+            for bus in board["departures"] + board["cancelled"]
+        ]
+        heading = f"The board at {board['time'].replace('T', ' ')}:"
+        return "\n".join([heading, *map(wrapped, buses or ["  No bus is about to leave."])])
+
+
+def watch(
+    analysis: AnalysisLike,
+    sources: Place | Sequence[Place],
+    *,
+    hub: str | None = None,
+    at: str | dt.datetime | None = None,
+    headers: Mapping[str, str] | Sequence[str] | None = None,
+    rules: Edits = None,
+    serve: bool = False,
+    host: str = "127.0.0.1",
+    port: int = 8047,
+    every: float = 15,
+    speed: float = 1,
+    progress: Progress | None = None,
+) -> Watched:
+    """Give the dispatcher's board at one moment, or serve it until Ctrl+C and give its last.
+
+    Args:
+        analysis: An :class:`Analysis`, or the folder of one.
+        sources: GTFS-Realtime addresses, or else recordings. No key in an address is shown.
+        hub: One hub's id, name or stop; by default, every hub.
+        at: The time, in the feed's zone. By default it is the present, but a finished recording
+            gives the board at its end, and is served from its start.
+        headers: Sent to every address: by name, or each as NAME:VALUE.
+        rules: Edited rules, if not those of the analysis and its folder.
+        host, port: Where to serve. Port 0 takes any that is free.
+        every: Seconds between polls of each address.
+        speed: How many times faster than life a recording is played.
+        progress: Is told the board's address, and when a source fails or recovers.
+    """
+    progress = progress or silent
+    places = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+    if not (0 < every <= _LONGEST_EVERY_S and 0 <= speed <= _FASTEST):
+        raise GtfsholdError(
+            f"Give every as seconds above 0, up to {_LONGEST_EVERY_S}, and speed from 0 to "
+            f"{_FASTEST}."
+        )
+    with ExitStack() as stack:
+        if serve:
+            from gtfshold.live.board import server
+
+            listening = stack.enter_context(server.listen(host, port))
+        desk = open_desk(
+            opened(analysis), places, hub, at, read_headers(headers), rules, every, serving=serve
+        )
+        stack.enter_context(closing(desk.source))
+        notes = desk.board.cards.notes
+        if serve:
+            for note in (*notes, *desk.notices):
+                progress(note)
+            desk.catch_up()
+            desk.pace.run(speed)
+            server.serve(desk, listening, progress)
+        return Watched(desk.view(None if hub is None else next(iter(desk.hubs))), notes)

@@ -1,0 +1,67 @@
+"""The cards as the planner now has them, edits included."""
+
+from gtfshold.analysis.analysis import Analysis, source_of
+from gtfshold.analysis.call_columns import CALL_COLUMNS
+from gtfshold.analysis.cards import make_cards
+from gtfshold.analysis.edits import Edited, Edits, edited_rules, latest_edits
+from gtfshold.analysis.sentences import Rule
+from gtfshold.analysis.store import STORE
+from gtfshold.errors import GtfsholdError
+
+
+class PostedCards:
+    """Each connection's call rule, and each hub's card in words.
+
+    Attributes:
+        notes: What the planner should be told of the edits, as they were at the start.
+        trouble: Why later edits could not be taken up, or blank.
+    """
+
+    def __init__(self, analysis: Analysis, edits: Edits) -> None:
+        self._analysis, self._edits, self._source = analysis, edits, source_of(analysis)
+        self._analysed = self._store_stamp()
+        self._post(self._read())
+        self.notes, self.trouble = self._edited.notes, ""
+
+    def refresh(self) -> None:
+        """Take up any new edits. If they cannot be read, the cards stay as they were."""
+        if self._store_stamp() != self._analysed:
+            self.trouble = "The analysis has been replaced; start the board again to follow it."
+            return
+        try:
+            edited, self.trouble = self._read(), ""
+        except (GtfsholdError, OSError) as error:
+            self.trouble = f"The latest edits cannot be used, so the card is as it was. {error}"
+        else:
+            if any((edited.columns[c] != self._edited.columns[c]).any() for c in CALL_COLUMNS):
+                self._post(edited)
+
+    def rule(self, row: int) -> Rule:
+        """Give the call rule of a row of the rules."""
+        return Rule._make(column[row] for column in self._columns)
+
+    def lines(self, analysed: str, hub_id: str) -> list[str]:
+        """Give a hub's card for an analysed date, as its sheet prints it."""
+        if (analysed, hub_id) not in self._lines:
+            rules = self._source.stored.frame("rules")
+            own = ((rules["service_date"] == analysed) & (rules["hub_id"] == hub_id)).to_numpy()
+            edited = {name: self._edited.columns[name][own] for name in CALL_COLUMNS}
+            cards = make_cards(rules[own].assign(**edited))
+            self._lines[analysed, hub_id] = [line for card in cards for line in card.lines()]
+        return self._lines[analysed, hub_id]
+
+    def _read(self) -> Edited:
+        if self._edits is None:
+            return latest_edits(self._analysis)
+        return edited_rules(self._analysis, self._edits)
+
+    def _post(self, edited: Edited) -> None:
+        self._edited = edited
+        self._columns: list[list[int]] = [edited.columns[name].tolist() for name in CALL_COLUMNS]
+        self._lines: dict[tuple[str, str], list[str]] = {}
+
+    def _store_stamp(self) -> int | None:
+        try:
+            return (self._source.folder / STORE).stat().st_mtime_ns if self._source.folder else None
+        except OSError:
+            return None

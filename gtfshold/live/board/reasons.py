@@ -1,0 +1,195 @@
+"""The board's advice in a dispatcher's words. Times are as the clock on the wall shows them."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from gtfshold.analysis.sentences import call_sentence
+from gtfshold.lateness.clock import Clock
+from gtfshold.live.board.advice import Advice, Answer, Why
+from gtfshold.live.board.estimates import Estimate, Evidence, State
+from gtfshold.wording import count, listed
+
+_NOTHING_KNOWN = {
+    State.CANCELLED: "is cancelled",
+    State.SKIPS: "is not stopping here",
+    State.NOT_STARTED: "has not set out yet",
+    State.STALE: "has stopped reporting",
+    State.UNMATCHED: "has no live data, and may be running as a trip that the timetable lacks",
+    State.NO_DATA: "has no live data",
+    State.OTHER_OPERATOR: "is another operator's, and is not tracked here",
+}
+_GROUNDS = {
+    Evidence.PREDICTION: "predicted",
+    Evidence.POSITION: "by position",
+    Evidence.PREVIOUS_TRIP: "by its last trip",
+    Evidence.NEXT_TRIP: "on its next trip",
+}
+_DOUBT = "The estimate has only just moved, so this stands until it settles."
+_PLAIN = (Why.IN, Why.IN_TIME)
+
+
+class Words:
+    """Words one bus's advice at a POSIX time."""
+
+    def __init__(self, advice: Advice, clock: Clock, now_s: int) -> None:
+        self._advice, self._clock, self._now_s = advice, clock, now_s
+        self._due_s = advice.departure.visit.due_s
+        self._routes = Counter((f.operator, f.route) for f in advice.departure.feeders)
+
+    def headline(self) -> str:
+        """Give what is shown in large type."""
+        advice = self._advice
+        if advice.cancelled:
+            return "CANCELLED" if advice.own == Estimate(State.CANCELLED) else "NOT STOPPING"
+        if advice.action == "unknown":
+            return "NOT KNOWN YET" if self.too_soon() else "USE THE CARD"
+        if advice.action == "ask":
+            return f"ASK {self._names(self._with('ask'))} for riders"
+        if advice.hold_until_s is not None:
+            return f"HOLD until {self._exactly(advice.hold_until_s)}"
+        if self._own_arrival_s() is not None:
+            return "GO when ready"
+        return f"GO at {self.time(self._due_s)}" if self._now_s < self._due_s else "GO"
+
+    def too_soon(self) -> bool:
+        """Tell whether all that is unknown is feeders that have yet to set out."""
+        states = {each.case.estimate.state for each in self._with("unknown")}
+        return self._advice.action == "unknown" and states == {State.NOT_STARTED}
+
+    def reason(self) -> str:
+        """Say why, starting with the feeders that decide it."""
+        advice = self._advice
+        if advice.cancelled:
+            return "The live data says that this bus will not leave from here."
+        if not advice.trusted:
+            rules = {each.case.rule for each in advice.answers}
+            card = f": {call_sentence(rules.pop())}" if len(rules) == 1 else ""
+            return f"There is no fresh data. If riders are called in, follow the card{card}."
+        undecided = [each for action in ("hold", "ask", "unknown") for each in self._with(action)]
+        passed_over = [each for each in self._with("go") if each.why not in _PLAIN]
+        if undecided and passed_over:
+            rest = [f"It does not wait for {self._names(passed_over)}."]
+            return " ".join([*map(self._why, undecided), *rest])
+        return " ".join(map(self._why, undecided or passed_over)) or self._all_is_well()
+
+    def name(self, answer: Answer) -> str:
+        """Write "the 12", with its operator and its time where those are needed."""
+        feeder = answer.case.feeder
+        name = f"{feeder.operator}'s {feeder.route}" if feeder.operator else f"the {feeder.route}"
+        if self._routes[feeder.operator, feeder.route] > 1:
+            return f"{name} due {self.time(feeder.due_s)}"
+        return name
+
+    def whereabouts(self, answer: Answer) -> str:
+        """Say where a feeder is, and how that is known."""
+        (state, time_s, evidence), due_s = answer.case.estimate, answer.case.feeder.due_s
+        due = f"Due {self.time(due_s)}"
+        if not self._advice.trusted:
+            return due
+        if time_s is None or evidence is None:
+            return f"{due}; it {_NOTHING_KNOWN[state]}"
+        if state is State.IN:
+            return f"{due}; in ({_GROUNDS[evidence]})"
+        return f"{due}; expected {self._about(time_s)} ({_GROUNDS[evidence]})"
+
+    def note(self) -> str:
+        """Say what else should be known of the bus itself."""
+        departure = self._advice.departure
+        notes = ["Last trip"] * departure.last_trip
+        notes += ["Retimed since the analysis"] * departure.retimed
+        if (arrival_s := self._own_arrival_s()) is not None:
+            notes.append(f"Late itself: here at {self._about(arrival_s)}")
+        return ". ".join(notes)
+
+    def time(self, time_s: float) -> str:
+        """Write HH:MM."""
+        return f"{self._clock.local(time_s):%H:%M}"
+
+    def _why(self, answer: Answer) -> str:
+        case, name = answer.case, self.name(answer)
+        if answer.why is Why.WITHIN_LIMIT:
+            doubt = f" {_DOUBT}" if answer.doubted_s else ""
+            return (self._why_hold if answer.action == "hold" else self._why_ask)(answer) + doubt
+        if answer.why is Why.NO_ESTIMATE:
+            return self._why_unknown(answer)
+        if answer.why is Why.TOO_LATE:
+            party = "any number" if case.riders is None else _party(case.riders)
+            limit_s = max(case.rule[:3]) if case.riders is None else case.rule.limit_s(case.riders)
+            return (
+                f"Riders from {name} would be at the door at {self._door(answer)}, past the card's "
+                f"limit of {self._exactly(self._due_s + limit_s)} for {party}."
+            )
+        if answer.why is Why.NOT_COMING:
+            return _sentence(f"{name} {_NOTHING_KNOWN[case.estimate.state]}.")
+        party = _party(case.riders) if case.riders else "riders"
+        return {
+            Why.NO_RIDERS: f"Nobody on {name} wants this bus.",
+            Why.NEVER_WAITS: f"The card does not wait for {party} from {name}.",
+            Why.TIME_IS_UP: f"The time to wait for {name} is up.",
+            Why.RELEASED: f"It was already told not to wait for {name}.",
+        }[answer.why]
+
+    def _why_hold(self, answer: Answer) -> str:
+        return (
+            f"{_party(answer.case.riders or 0)} from {self.name(answer)} should be at the door at "
+            f"{self._door(answer)}. Leave as soon as they are aboard."
+        )
+
+    def _why_ask(self, answer: Answer) -> str:
+        fewest = answer.fewest_riders or 1
+        party = "any rider" if fewest == 1 else f"{fewest} or more"
+        return (
+            f"Riders from {self.name(answer)} would be at the door at {self._door(answer)}; the "
+            f"card waits for {party}."
+        )
+
+    def _why_unknown(self, answer: Answer) -> str:
+        case = answer.case
+        lack = _sentence(f"{self.name(answer)} {_NOTHING_KNOWN[case.estimate.state]}.")
+        if not case.riders:
+            card = f" If it calls in riders: {call_sentence(case.rule)}."
+            return lack if case.estimate.state is State.NOT_STARTED else lack + card
+        limit_s = self._due_s + case.rule.limit_s(case.riders)
+        return (
+            f"{lack} Wait for its {_party(case.riders)} if its driver expects them at the door by "
+            f"{self._exactly(limit_s)}, and leave by {self._exactly(limit_s + case.rule.grace_s)}."
+        )
+
+    def _all_is_well(self) -> str:
+        coming = [each for each in self._advice.answers if each.case.estimate.state is State.COMING]
+        if not coming:
+            return "Every feeder is in."
+        late = any((each.case.door_s or 0) > self._due_s for each in coming)
+        when = "before this bus can leave" if late else "in time"
+        return f"Riders from {self._names(coming, most=4)} should be here {when}."
+
+    def _own_arrival_s(self) -> float | None:
+        """Give when the bus itself will be in, if that is plainly after it should leave."""
+        own = self._advice.own
+        if self._advice.trusted and own and own.state is State.COMING and own.time_s:
+            return own.time_s if own.time_s >= self._due_s + 60 else None
+        return None
+
+    def _with(self, action: str) -> list[Answer]:
+        return [each for each in self._advice.answers if each.action == action]
+
+    def _names(self, answers: Iterable[Answer], most: int = 3) -> str:
+        return listed(map(self.name, answers), most=most)
+
+    def _door(self, answer: Answer) -> str:
+        """Round up, so that riders who are past a limit never seem to be within it."""
+        return self.time((answer.case.door_s or 0) + 59)
+
+    def _about(self, time_s: float) -> str:
+        return self.time(time_s + 30)
+
+    def _exactly(self, time_s: int) -> str:
+        return f"{self._clock.local(time_s):%H:%M:%S}".removesuffix(":00")
+
+
+def _party(riders: int) -> str:
+    return count(riders, "rider") if riders < 3 else "3 or more riders"
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]

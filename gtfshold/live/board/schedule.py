@@ -1,0 +1,230 @@
+"""An analysis's connections, laid over the trips of whatever date it now is."""
+
+import datetime as dt
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import Any
+
+import pandas as pd
+
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
+from gtfshold.inputs.tables import values
+from gtfshold.lateness.clock import Clock
+from gtfshold.lateness.realtime.trips import MatchedTrip
+from gtfshold.live.board.visits import DateTrips, Found, Visit, Wanted
+from gtfshold.network.calendar import Calendar
+from gtfshold.wording import count, long_date
+
+_MARGIN_S = 3 * 3600  # A date's trips are followed from this long before it until this long after.
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """One connection to a departure.
+
+    Attributes:
+        key: Names the connection on this date.
+        row: Its row in the rules.
+        operator: Blank for the planner's own. Another operator's bus has no ``visit``, as the
+            live data is not theirs, however alike the ids may be.
+    """
+
+    key: str
+    row: int
+    trip_id: str
+    route: str
+    origin: str
+    operator: str
+    due_s: int
+    walk_s: int
+    visit: Visit | None
+
+
+@dataclass(frozen=True)
+class Departure:
+    """A bus that may hold at a hub.
+
+    Attributes:
+        analysed: The analysed date whose rules it follows.
+        retimed: It or a feeder is not due just when it was in the analysis.
+    """
+
+    hub_id: str
+    trip_id: str
+    route: str
+    destination: str
+    last_trip: bool
+    analysed: str
+    retimed: bool
+    visit: Visit
+    feeders: list[Feeder]
+
+
+@dataclass(frozen=True)
+class Day:
+    """One service date's departures, in time order.
+
+    Attributes:
+        analysed: The analysed date that stands for it, if any does.
+        notices: Whatever makes that a doubtful match, in sentences.
+        previous, following: The trips of the same vehicle on either side of each trip.
+        followed: The trips whose live data is of use.
+    """
+
+    date: dt.date
+    analysed: str | None
+    notices: list[str]
+    departures: list[Departure] = field(default_factory=list)
+    previous: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
+    following: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
+    followed: set[MatchedTrip] = field(default_factory=set)
+
+    def between(self, from_s: float, until_s: float) -> list[Departure]:
+        """Give the departures that are due between two POSIX times."""
+        first = bisect_left(self.departures, from_s, key=_due_s)
+        return self.departures[first : bisect_right(self.departures, until_s, key=_due_s)]
+
+
+class Schedule:
+    """Gives any date's departures, for some rows of the rules and all the analysed dates."""
+
+    def __init__(
+        self, rules: pd.DataFrame, analysed: list[str], timetable: Timetable, calendar: Calendar
+    ) -> None:
+        self._rules, self._timetable, self._calendar = rules, timetable, calendar
+        self._analysed = [dt.date.fromisoformat(date) for date in analysed]
+        self._clock, self._latest_s = Clock(timetable.timezone), _latest_s(timetable)
+        self.day = lru_cache(self._latest_s // values.DAY_S + 3)(self._lay_out)
+
+    def days_at(self, now_s: int) -> list[Day]:
+        """Give the service dates that may have buses out around a POSIX time, in order."""
+        overnight_s = max(self._latest_s - values.DAY_S, 0)
+        first, last = (
+            self._clock.local(time_s).toordinal()
+            for time_s in (now_s - overnight_s - _MARGIN_S, now_s + _MARGIN_S)
+        )
+        return [self.day(dt.date.fromordinal(day)) for day in range(first, last + 1)]
+
+    def _lay_out(self, date: dt.date) -> Day:
+        calendar, today = self._calendar, long_date(str(date))
+        runs = bool(calendar.services(date))
+        if not runs and calendar.covers(date):
+            return Day(date, None, [f"The timetable has no service on {today}."])
+        if (analysed := self._most_alike(date)) is None:
+            return Day(
+                date, None, [f"No day like {today} was analysed; analyse it with --date {date}."]
+            )
+        notices = []
+        if not runs:
+            notices.append(
+                f"The feed's calendar does not reach {today}, so the timetable may have changed; "
+                "analyse the present feed."
+            )
+            if not calendar.services(analysed):
+                return Day(date, str(analysed), notices)
+        rules = self._rules[self._rules["service_date"] == str(analysed)]
+        stop_ids = {*rules["from_stop_id"], *rules["to_stop_id"]}
+        trips = DateTrips(self._timetable, calendar, date, date if runs else analysed, stop_ids)
+        departures = self._departures(rules, trips, date)
+        notices += _differences(departures, len(rules), date, analysed)
+        previous = {then: one for one, then in trips.following.items()}
+        followed = _followed(departures, previous, trips.following)
+        return Day(date, str(analysed), notices, departures, previous, trips.following, followed)
+
+    def _most_alike(self, date: dt.date) -> dt.date | None:
+        """Choose an analysed date with the same services, or else of the same day type."""
+        services = self._calendar.services(date)
+
+        def likeness(other: dt.date) -> tuple[bool, bool, bool, int]:
+            theirs = self._calendar.services(other)
+            same_type = DAY_TYPES[other.weekday()] == DAY_TYPES[date.weekday()]
+            same_services = bool(services) and theirs == services
+            return other == date, same_services, same_type, -len(theirs ^ services)
+
+        best = max(self._analysed, key=likeness)
+        return best if any(likeness(best)[:3]) else None
+
+    def _departures(self, rules: pd.DataFrame, trips: DateTrips, date: dt.date) -> list[Departure]:
+        rules = rules.assign(
+            arrival_s=values.times(values.as_text(rules["arrival_time"])),
+            departure_s=values.times(values.as_text(rules["departure_time"])),
+        )
+        find = cache(trips.find)
+        of_bus: dict[Found, list[Any]] = {}
+        rule: Any
+        for rule in rules.itertuples():
+            names = rule.to_trip_id, rule.to_route_id, rule.to_stop_id
+            if bus := find(Wanted(*names, 0, rule.departure_s, leaves=True)):
+                of_bus.setdefault(bus, []).append(rule)
+        # Where two analysed buses come to one, it is the one that moved least.
+        by_visit = {bus.visit: bus for bus in sorted(of_bus, key=lambda bus: -abs(bus.moved_s))}
+        departures = [self._departure(bus, of_bus[bus], find, date) for bus in by_visit.values()]
+        return sorted((each for each in departures if each.feeders), key=_due_s)
+
+    def _departure(self, bus: Found, rules: list[Any], find: Any, date: dt.date) -> Departure:
+        feeders: dict[object, Feeder] = {}
+        retimed = bus.moved_s != 0
+        for rule in rules:
+            day = _days_between(rule.service_date, rule.from_service_date)
+            trip_id, visit = rule.from_trip_id, None
+            if rule.from_feed:
+                due_s = self._clock.day_start_s(date.toordinal() + day) + rule.arrival_s
+            else:
+                names = trip_id, rule.from_route_id, rule.from_stop_id
+                found = find(Wanted(*names, day, rule.arrival_s, leaves=False))
+                moved = found is not None and (found.moved_s or bus.moved_s)
+                if found is None or (moved and found.visit.due_s > bus.visit.due_s):
+                    continue
+                trip_id, visit, due_s = found.trip_id, found.visit, found.visit.due_s
+                retimed |= found.moved_s != 0
+            named = trip_id, rule.from_route_name, rule.from_origin, rule.from_feed
+            feeder = Feeder(f"{date}_{rule.rule_id}", rule.Index, *named, due_s, rule.walk_s, visit)
+            feeders.setdefault(visit or feeder.key, feeder)
+        lead = rules[0]
+        return Departure(
+            *(lead.hub_id, bus.trip_id, lead.to_route_name, lead.to_destination),
+            *(bool(lead.last_trip), lead.service_date, retimed, bus.visit),
+            sorted(feeders.values(), key=lambda feeder: (feeder.due_s, feeder.row)),
+        )
+
+
+def _due_s(departure: Departure) -> int:
+    return departure.visit.due_s
+
+
+def _latest_s(timetable: Timetable) -> int:
+    """Give about the latest time on any service day's clock."""
+    repeats_s = timetable.frequencies["end_s"].to_numpy(dtype=int)
+    return int(max(timetable.arrival.max(), repeats_s.max(initial=0)))
+
+
+def _days_between(one: str, other: str) -> int:
+    return (dt.date.fromisoformat(other) - dt.date.fromisoformat(one)).days
+
+
+def _followed(
+    departures: list[Departure],
+    previous: dict[MatchedTrip, MatchedTrip],
+    following: dict[MatchedTrip, MatchedTrip],
+) -> set[MatchedTrip]:
+    """List the trips that connect, and those that tell where their vehicles are."""
+    trips = {each.visit.trip for each in departures}
+    trips |= {f.visit.trip for each in departures for f in each.feeders if f.visit}
+    before = {previous[trip] for trip in trips if trip in previous}
+    before |= {previous[trip] for trip in before if trip in previous}
+    return trips | before | {following[trip] for trip in trips if trip in following}
+
+
+def _differences(
+    departures: list[Departure], connections: int, date: dt.date, analysed: dt.date
+) -> list[str]:
+    gone = connections - sum(len(each.feeders) for each in departures)
+    retimed = sum(each.retimed for each in departures)
+    if not (gone or retimed):
+        return []
+    return [
+        f"The timetable of {long_date(str(date))} is not that of {analysed}, as it was analysed: "
+        f"{gone:,} of {count(connections, 'connection')} gone, {count(retimed, 'departure')} "
+        f"retimed. New ones are not shown: use the card for them, and analyse with --date {date}."
+    ]

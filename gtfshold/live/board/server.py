@@ -1,0 +1,139 @@
+"""Serving the board with Flask and waitress: its page, its JSON, and the riders tapped in."""
+
+import ipaddress
+import logging
+import socket
+import threading
+import time
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import flask
+from waitress.server import create_server
+from werkzeug.exceptions import HTTPException
+
+from gtfshold.errors import GtfsholdError
+from gtfshold.live.board.desk import Desk
+from gtfshold.progress import Progress
+
+_PAGE = Path(__file__).parent / "page"
+_FILES = {
+    "/": ("board.html", "text/html"),
+    "/board.css": ("board.css", "text/css"),
+    "/board.js": ("board.js", "text/javascript"),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+_MOST_BYTES, _MOST_RIDERS = 64_000, 999
+_TEND_EVERY_S = 2
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Take the port. The socket is made here, as waitress on Windows would share a busy one."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except (OSError, OverflowError, TypeError, ValueError) as error:
+        cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]
+        raise GtfsholdError(
+            f"The board cannot listen on port {port} of {host}: {cause}. Choose another --port, or "
+            "give --host one of this computer's own addresses."
+        ) from None
+
+
+def serve(desk: Desk, listening: socket.socket, progress: Progress) -> None:
+    """Serve until Ctrl+C, keeping the board up to date whether or not anyone is looking."""
+    host, port = listening.getsockname()[:2]
+    private = ipaddress.ip_address(host).is_loopback
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # Screens may wait their turn.
+    server = create_server(
+        make_app(desk, private), sockets=[listening], max_request_body_size=_MOST_BYTES
+    )
+    threading.Thread(target=server.run, daemon=True).start()
+    progress(f"The board is at {_address(host, port)} . Stop it with Ctrl+C.")
+    if not private:
+        progress("Anyone who can reach that address can see the board and enter riders.")
+    said: list[str] = []
+    try:
+        while True:
+            troubles = desk.tend()
+            if len(troubles) != len(said):
+                progress(" ".join(troubles) or "All is well again.")
+            said = troubles
+            time.sleep(_TEND_EVERY_S)
+    except KeyboardInterrupt:
+        server.task_dispatcher.shutdown()
+        server.close()
+
+
+def make_app(desk: Desk, private: bool) -> flask.Flask:
+    """Make the application. A ``private`` one answers only to this machine's own names."""
+    app = flask.Flask(__name__, static_folder=None)
+    app.json.sort_keys = False  # type: ignore[attr-defined]
+
+    @app.before_request
+    def refuse_other_names() -> None:
+        """Else a web page could reach the board by pointing its own name at this machine."""
+        if private and not _is_this_machine(flask.request.host):
+            flask.abort(403, "Open the board at the address that gtfshold watch printed.")
+
+    @app.after_request
+    def with_headers(response: flask.Response) -> flask.Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.errorhandler(HTTPException)
+    def refusal(error: HTTPException) -> tuple[dict[str, Any], int]:
+        return {"error": error.description}, error.code or 500
+
+    def page() -> flask.Response:
+        name, kind = _FILES[flask.request.path]
+        return flask.Response((_PAGE / name).read_bytes(), mimetype=kind)
+
+    for path in _FILES:
+        app.add_url_rule(path, path, page)
+
+    def hub_asked_for() -> str | None:
+        hub_id = flask.request.args.get("hub") or None
+        if hub_id is not None and hub_id not in desk.hubs:
+            flask.abort(404, "This board has no such hub; give a hub_id from its list of hubs.")
+        return hub_id
+
+    @app.get("/board.json")
+    def board() -> dict[str, Any]:
+        return desk.view(hub_asked_for())
+
+    @app.post("/riders")
+    def riders() -> dict[str, Any]:
+        hub_id = hub_asked_for()
+        if not desk.enter_riders(*_riders_in(flask.request.get_json())):
+            flask.abort(404, "That bus is no longer on the board.")
+        return desk.view(hub_id)
+
+    return app
+
+
+def _riders_in(body: Any) -> tuple[list[str], int | None]:
+    match body:
+        case {"connections": [*keys], "riders": riders} if all(type(key) is str for key in keys):
+            if riders is None or (type(riders) is int and 0 <= riders <= _MOST_RIDERS):
+                return keys, riders
+    flask.abort(400, 'Send {"connections": [...], "riders": N}, with N a whole number or null.')
+
+
+def _is_this_machine(host: str) -> bool:
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+        return name == "localhost" or ipaddress.ip_address(name).is_loopback
+    except ValueError:
+        return False
+
+
+def _address(host: str, port: int) -> str:
+    if ipaddress.ip_address(host).is_unspecified:
+        return f"http://{socket.gethostname()}:{port}/"
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"

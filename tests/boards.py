@@ -1,0 +1,55 @@
+"""A small hub with a known card, and ways to play invented buses into its board."""
+
+import pandas as pd
+
+import gtfshold
+from gtfshold.live.board.opening import open_desk
+from tests.realtime import at, saved, snapshot, update
+from tests.towns import TUESDAY, crossing
+
+CARD = {"call_1_s": 120, "call_2_s": 240, "call_3_s": 360, "call_grace_s": 120}
+
+
+def analysed(town, folder, **options):
+    """Analyse a town into a folder, and edit every rule to ``CARD``."""
+    gtfshold.analyze(town.path(), folder, report=False, **{"dates": TUESDAY} | options)
+    edit(folder, **CARD)
+    return folder
+
+
+def edit(folder, **columns):
+    rules = pd.read_csv(folder / "rules.csv", dtype=str, keep_default_na=False)
+    rules.assign(**columns).to_csv(folder / "rules.csv", index=False)
+
+
+def timed_crossing(folder):
+    """Trip "in" is due at H at 7:57, its 40th stop_sequence, with no walk to "out" at 8:00."""
+    return crossing(folder).transfer("H", "H", 1, min_transfer_time=0)
+
+
+def expecting(now, arrival, trip="in", date=TUESDAY, sequence=40):
+    """Write a snapshot that predicts a feeder at the hub."""
+    return snapshot(at(now, date), [update(trip, (sequence, at(arrival, date)))])
+
+
+class Played:
+    """A board over some snapshots, whose clock moves only when it is asked for a time."""
+
+    def __init__(self, folder, snapshots, scratch, start="7:40", date=TUESDAY):
+        recording, self.date = saved(scratch / "snapshots", snapshots), date
+        self.desk = open_desk(
+            gtfshold.load(folder), [recording], None, f"{date}T{start}", {}, None, 1, serving=False
+        )
+
+    def board(self, time):
+        self.desk.pace.start_s = at(time, self.date)
+        return self.desk.view(None)
+
+    def bus(self, time):
+        (only,) = self.board(time)["departures"]
+        return only
+
+    def tap(self, time, riders):
+        """Enter riders for the first feeder, and give the bus as it then is."""
+        assert self.desk.enter_riders([self.bus(time)["feeders"][0]["connection"]], riders)
+        return self.bus(time)
