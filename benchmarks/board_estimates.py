@@ -1,0 +1,93 @@
+"""The board over a real recording: python board_estimates.py FEED UPDATES POSITIONS.
+
+The real arrivals are timed from the positions afterwards, so they owe nothing to any prediction.
+"""
+
+import sys
+from collections import Counter, defaultdict
+from math import nan
+from pathlib import Path
+
+import pandas as pd
+
+import gtfshold
+from gtfshold.analysis.analysis import source_of
+from gtfshold.inputs.realtime.playback import Playback
+from gtfshold.lateness.realtime.stop_events import observe
+from gtfshold.live.board.board import Board, Seen
+from gtfshold.live.board.posted import PostedCards
+from gtfshold.network.calendar import Calendar
+from gtfshold.progress import silent
+
+BANDS_MIN = [0, 2, 5, 10, 20]
+FLICKER_S = 120  # An answer that is taken back within this long has flickered.
+
+
+def real_lateness(timetable, positions: Path) -> dict[tuple[int, int], float]:
+    """Give the seconds late on arriving, by service date and stop time row."""
+    with Playback.of([positions], timetable.timezone) as playback:
+        seen = observe(playback, timetable, Calendar(timetable), silent).records
+    keys = zip(seen.day.tolist(), seen.row.tolist(), strict=True)
+    return dict(zip(keys, seen.arrival_late.tolist(), strict=True))
+
+
+def play(analysis, paths: list[Path], real: dict[tuple[int, int], float]):
+    """Give the errors of each estimate, and the times at which each bus's answer changed."""
+    source, errors, changes = source_of(analysis), {}, defaultdict(list)
+    board = Board(source.stored, source.timetable, PostedCards(analysis, None), None)
+    with Playback.of(paths, source.timetable.timezone) as playback:
+        for snapshot in playback.snapshots():
+            board.take(snapshot)
+            seen = board.look(snapshot.time_s)
+            errors |= errors_in(seen, board, real)
+            for advice in seen.advice:
+                history = changes[advice.departure.visit]
+                if not history or history[-1][1] != advice.action:
+                    history.append((seen.now_s, advice.action))
+    return pd.DataFrame(errors.values()), list(changes.values())
+
+
+def errors_in(seen: Seen, board: Board, real: dict[tuple[int, int], float]) -> dict:
+    """Give the errors in seconds, for each feeder that will arrive within 20 minutes."""
+    first, rows = board.fleet.matcher.timetable.first, {}
+    cases = {a.case.feeder.visit: a.case for advice in seen.advice for a in advice.answers}
+    for (trip, index, due_s), case in cases.items():
+        real_s = due_s + real.get((trip.day, first[trip.trip] + index), nan)
+        if 0 < real_s - seen.now_s <= 60 * BANDS_MIN[-1]:
+            heard = board.fleet.trips.get(trip)
+            said = heard and heard.told and heard.told.stops.get(index)
+            rows[seen.now_s, trip, index] = {
+                "arrival": (trip, index),
+                "ahead_min": (real_s - seen.now_s) / 60,
+                "board": (case.estimate.time_s or nan) - real_s,
+                "agency": ((said and said.time_s) or nan) - real_s,
+                "timetable": due_s - real_s,
+            }
+    return rows
+
+
+def taken_back(history: list[tuple[int, str]]) -> list[str]:
+    """List a bus's answers that gave way to another, and soon returned."""
+    runs = zip(history, history[1:], history[2:], strict=False)
+    return [
+        f"{one}-{two}-{three}"
+        for (_, one), (from_s, two), (until_s, three) in runs
+        if one == three and until_s - from_s <= FLICKER_S
+    ]
+
+
+if __name__ == "__main__":
+    feed, updates, positions = map(Path, sys.argv[1:])
+    analysis = gtfshold.analyze(feed, all_dates=True)
+    real = real_lateness(source_of(analysis).timetable, positions)
+    for paths in ([updates, positions], [updates], [positions]):
+        table, histories = play(analysis, paths, real)
+        known = table.dropna(axis="columns", how="all").dropna()
+        off_s = known.drop(columns=["arrival", "ahead_min"]).abs()
+        print(f"From {' and '.join(path.name for path in paths)}")
+        print(f"{len(known):,} estimates of {known['arrival'].nunique()} arrivals; mean error:")
+        print(off_s.groupby(pd.cut(known["ahead_min"], BANDS_MIN)).mean().round().T)
+        print(f"In all: {off_s.mean().round().to_dict()}")
+        print(f"The board had none for {table['board'].isna().mean():.1%} of {len(table):,}")
+        flickers = Counter(each for history in histories for each in taken_back(history))
+        print(f"{len(histories)} departures; taken back: {dict(flickers)}\n", flush=True)
