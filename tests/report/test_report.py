@@ -1,25 +1,13 @@
 """The report in headless Chromium."""
 
 import re
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import gtfshold
 from tests.exports.test_exports import NAMES, odd_town
 from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch, crossing, run
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path, args=["--disable-background-networking"]
-        )
 
 
 @pytest.fixture

@@ -97,16 +97,14 @@ def test_the_sample_recording_is_what_its_script_makes_and_has_a_late_bus(quillf
     assert gtfshold.watch(quillford, RECORDING).as_dict()["time"] == f"{TUESDAY}T08:40:30"
 
 
-def test_kingstons_board_owes_nothing_to_later_snapshots(kingston, tmp_path):
-    analysis = gtfshold.analyze(kingston.home / "gtfs.zip", dates="20260116")
-    whole = [
-        kingston.home / "tripupdates_snapshots.tar.xz",
-        kingston.home / "vehicle_positions.csv.gz",
-    ]
+def test_kingstons_board_owes_nothing_to_later_snapshots(real_data, tmp_path):
+    home = real_data / "observed/kingston"
+    analysis = gtfshold.analyze(home / "gtfs.zip", dates="20260116")
+    whole = [home / "tripupdates_snapshots.tar.xz", home / "vehicle_positions.csv.gz"]
     with tarfile.open(whole[0]) as archive:
         snapshots = [archive.extractfile(m).read() for m in archive if m.isfile()]
     log = pd.read_csv(whole[1], dtype=str)
-    moment = dt.datetime.fromisoformat("2026-01-16T14:40:10-05:00")
+    moment = dt.datetime.fromisoformat("2026-01-16T14:36:10-05:00")
     earlier = [data for data in snapshots if snapshot_time_s(data) <= moment.timestamp()]
     log[log["feed_timestamp"].astype(int) <= moment.timestamp()].to_csv(tmp_path / "log.csv")
     cut = [saved(tmp_path / "updates", earlier), tmp_path / "log.csv"]
