@@ -8,9 +8,10 @@ import gtfshold
 from tests.towns import QUILLFORD, ROOT, frame
 
 VERSIONS = sorted((ROOT / "tests/stored").glob("v*"))
-pytestmark = pytest.mark.parametrize("home", VERSIONS, ids=lambda home: home.name)
+every_version = pytest.mark.parametrize("home", VERSIONS, ids=lambda home: home.name)
 
 
+@every_version
 def test_a_stored_folder_serves_every_command(home, tmp_path):
     analysis = gtfshold.load(shutil.copytree(home / "analysis", tmp_path / "out"))
     saved = frame((home / "analysis/rules.csv").read_bytes())
@@ -23,10 +24,21 @@ def test_a_stored_folder_serves_every_command(home, tmp_path):
         gtfshold.evaluate(analysis, simulate=20).policies["recommended"]["saving_rider_minutes"] > 0
     )
     assert gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip").holds > 0
+    assert analysis.hubs.hub_name[0] in gtfshold.write_report(analysis).file.read_text("utf-8")
     gtfshold.analyze(QUILLFORD, tmp_path / "out", report=False)  # It is still known as ours.
 
 
+@every_version
 def test_stored_settings_and_lateness_still_apply(home):
     files = {"config": home / "settings.toml", "lateness": home / "lateness.json"}
     rules = gtfshold.analyze(QUILLFORD, dates="2026-03-03", **files).rules
     assert (set(rules.onboard_riders), set(rules.lateness_source)) == ({12, 25}, {"fitted (route)"})
+
+
+def test_format_1_keeps_the_figures_of_its_release_and_gains_cards():
+    analysis = gtfshold.load(ROOT / "tests/stored/v1/analysis")
+    found = gtfshold.evaluate(analysis, simulate=20).policies
+    released = {"none": 24421.18, "flat_3": 14616.23, "flat_5": 13940.6, "recommended": 13433.02}
+    assert {name: found[name]["rider_minutes"] for name in released} == pytest.approx(released)
+    assert found["call"]["saving_rider_minutes"] > 0
+    assert "counts once" in analysis.summary()

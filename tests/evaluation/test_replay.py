@@ -82,11 +82,30 @@ def boston(real_data, **options):
 
 
 def test_the_rules_on_bostons_test_days(real_data):
-    share = pd.DataFrame(boston(real_data, knock_on=False).policies).loc["share_of_hindsight"]
-    assert share.recommended >= max(0.7, 0.1 + share.filter(like="flat").max())
+    found = pd.DataFrame(boston(real_data, knock_on=False).policies)
+    share = found.loc["share_of_hindsight"]
+    assert share.recommended >= max(0.7, share.one_line, share.filter(like="flat").max())
     assert share.tracked >= 0.8
+    assert found.call.rider_minutes <= found.one_number.rider_minutes
 
 
 def test_the_forecasts_on_bostons_test_days(real_data):
     inside = [each["inside_90"] for each in boston(real_data).as_dict()["calibration"]]
     assert inside == pytest.approx([0.9] * 4, abs=0.03)
+
+
+def test_a_call_is_answered_from_what_had_been_seen(tmp_path):
+    # So many change that somebody always calls.
+    analysis = crossing(tmp_path).analyze(knock_on=False, transfers=30, current="eta:3")
+    card = analysis.rules.assign(call_1_s=240, call_2_s=240, call_3_s=240, call_grace_s=60)
+
+    def held(records):
+        day = one_day(tmp_path, f"{records} out,H,8:00")
+        found = gtfshold.evaluate(analysis, observed=day, rules=card).policies
+        assert found["current"] == found["eta_3"]
+        return [found[name]["held_minutes"] for name in ("call", "eta_3", "call_5")]
+
+    assert held("in,a2,7:50 in,H,8:02") == [2, 2, 2]
+    assert held("in,a2,7:52 in,H,8:04") == [4, 0, 4]
+    assert held("in,a2,7:50 in,H,8:40") == [5, 5, 5]  # It looked close, and then broke down.
+    assert held("in,a2,7:55 in,a3,8:00:30 in,H,8:01") == [0, 0, 1]  # It looked far away.

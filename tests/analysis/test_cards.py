@@ -1,0 +1,78 @@
+"""Cards are read as a dispatcher would, and must give every departure the rule in its columns."""
+
+import re
+
+import numpy as np
+import pytest
+
+from gtfshold.analysis.cards import make_cards
+from gtfshold.analysis.sentences import Rule, call_sentence
+from tests.rules.test_cards import CALLS
+from tests.test_real_feeds import PULSES
+
+PHRASE = re.compile(
+    r"Routes? (?P<lines>.+?)(?:, (?:all day|except as listed|at (?P<times>\d\d:.+)"
+    r"|(?:from (?P<start>\d\d:\d\d))?(?: and )?(?:before (?P<end>\d\d:\d\d))?))?"
+)
+
+
+def names(words, bus):
+    lines = (bus.to_route_name, f"{bus.to_route_name} to {bus.to_destination}")
+    return any(re.search(rf"(^|, | and ){re.escape(line)}($|, | and )", words) for line in lines)
+
+
+def how_narrowly(phrase, bus):
+    """Give 2 if a phrase names the bus by its time, 1 if it takes it in otherwise, or else 0."""
+    time = bus.departure_time[:5]
+    if phrase.startswith("Last trips ("):
+        parts = (part.rpartition(" at ") for part in phrase[12:-1].split("; "))
+        return 2 * any(at == time and names(lines, bus) and bus.last_trip for lines, _, at in parts)
+    said = PHRASE.fullmatch(phrase)
+    if not names(said["lines"], bus):
+        return 0
+    if said["times"]:
+        return 2 * (time in said["times"] and not bus.last_trip)
+    return int((said["start"] or "00") <= time < (said["end"] or "99"))
+
+
+def check_read_back(rules):
+    for card in make_cards(rules):
+        own = rules[(rules.hub_id == card.hub_id) & (rules.service_date == card.date)]
+        for bus in own.drop_duplicates(["to_trip_id", "departure_time"]).itertuples():
+            fit = {e.rule: max(how_narrowly(p, bus) for p in e.covers) for e in card.rules}
+            read = [rule for rule in fit if fit[rule] == max(fit.values()) > 0]
+            assert read == [Rule.of(bus._asdict())], (bus.rule_id, card.lines())
+
+
+def test_the_sample_towns_cards_read_back_however_they_are_edited(quillford):
+    rules, random = quillford.rules, np.random.default_rng(1)
+    check_read_back(rules)
+    departure = rules.groupby(["service_date", "to_trip_id", "departure_time"]).ngroup()
+    for share in (0.03, 0.5):
+        rules.loc[random.random(departure.max() + 1)[departure] < share, CALLS] = [30, 90, 90, 0]
+        check_read_back(rules)
+
+
+@pytest.mark.parametrize("name", ["lane-2023", "madison-2014", "charleston-krt-2023"])
+def test_real_cards_read_back(real, name):
+    check_read_back(real(name, PULSES[name][0]).rules)
+
+
+def test_a_card_keeps_frequent_buses_out_of_a_route_that_it_names(real):
+    analysis = real("lane-2023", PULSES["lane-2023"][0])
+    (card,) = make_cards(analysis.rules[analysis.rules.hub_id == analysis.hubs.hub_id[0]])
+    assert "EmX" in " ".join(card.lines())
+    assert "Do not hold a bus whose next is under 20 minutes behind." in card.notes()
+
+
+@pytest.mark.parametrize(
+    ("rule", "words"),
+    [
+        ((120, 240, 360, 0), "2 minutes for one rider, 4 for two, 6 for more"),
+        ((0, 60, 60, 0), "no wait for one rider, 1 minute for two or more"),
+        ((130, 130, 130, 0), "2 min 10 s for any rider"),
+        ((0, 0, 0, 120), "do not wait"),
+    ],
+)
+def test_a_rule_in_words(rule, words):
+    assert call_sentence(Rule(*rule), with_grace=False) == words
