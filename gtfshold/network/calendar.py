@@ -1,8 +1,9 @@
 """Which services run on which date, and which dates to analyse."""
 
+import copy
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -54,6 +55,27 @@ class Calendar:
             active = self._feed.get_active_services(f"{date.year:04d}{date:%m%d}")
             self._known[date] = frozenset(np.flatnonzero(self._names.isin(active)).tolist())
         return self._known[date]
+
+    @property
+    def dates(self) -> list[dt.date]:
+        """The dates that have service, in order."""
+        return list(self._survey)
+
+    @property
+    def span(self) -> tuple[dt.date, dt.date] | None:
+        """The first and last of them."""
+        return (min(self._survey), max(self._survey)) if self._survey else None
+
+    def only(self, dates: Iterable[dt.date]) -> "Calendar":
+        """Give a calendar that chooses among some dates only."""
+        narrowed = copy.copy(self)
+        services = {date: self._survey.get(date) or self.services(date) for date in sorted(dates)}
+        narrowed._survey = {date: each for date, each in services.items() if each}
+        return narrowed
+
+    def trips_on(self, date: dt.date) -> int:
+        """Count the trips of one of :attr:`dates`; any other has none."""
+        return int(self._trips[list(self._survey.get(date, ()))].sum())
 
     def running(self, date: dt.date) -> Bools:
         """Mark the trips of a service date."""
@@ -142,8 +164,8 @@ class Calendar:
     def _trips_by_date(self, day_type: str) -> dict[dt.date, int]:
         """Count each date's trips, passing over those on which only a stray service runs."""
         trips = {
-            date: int(self._trips[list(services)].sum())
-            for date, services in self._survey.items()
+            date: self.trips_on(date)
+            for date in self._survey
             if DAY_TYPES[date.weekday()] == day_type
         }
         if not trips:

@@ -17,7 +17,7 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.hub_names import hub_ids, hub_name
 from gtfshold.network.patterns import Patterns
-from gtfshold.network.stops import stations, stop_codes
+from gtfshold.network.stops import stations, stop_codes, stop_positions
 from gtfshold.wording import count, listed
 
 ACROSS_STREET_M = 60.0
@@ -93,10 +93,9 @@ class _Stops(Columns):
 
     @classmethod
     def of(cls, timetable: Timetable, patterns: Patterns, settings: Settings) -> "_Stops":
-        table, station = timetable.stops, stations(timetable)
-        where = geometry.positions(table["lat"].to_numpy(), table["lon"].to_numpy())
+        station = stations(timetable)
         return cls(
-            where=np.where(np.isnan(where), where[station], where),
+            where=stop_positions(timetable),
             station=station,
             cluster=_clusters(station, timetable, settings),
             weight=_weights(timetable, patterns),

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Ints
+from gtfshold import geometry
+from gtfshold.arrays import Floats, Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.hub_names import as_typed
@@ -15,6 +16,13 @@ def stations(timetable: Timetable) -> Ints:
     parent = timetable.stops["parent"].to_numpy()
     up = np.where(parent < 0, np.arange(len(parent)), parent)
     return np.asarray(up[up])
+
+
+def stop_positions(timetable: Timetable) -> Floats:
+    """Give each stop's :func:`geometry.positions`, or failing that its station's."""
+    stops = timetable.stops
+    where = geometry.positions(stops["lat"].to_numpy(), stops["lon"].to_numpy())
+    return np.where(np.isnan(where), where[stations(timetable)], where)
 
 
 def stop_codes(ids: list[str], timetable: Timetable, where: str) -> Ints:

@@ -20,7 +20,7 @@ def in_own_order(timetable: Timetable) -> Timetable:
     timetable = _with_stops(timetable, _stop_order(timetable))
     path = np.add.reduceat(timetable.stop, timetable.first[:-1], dtype=np.int64)
     timetable = _with_routes(timetable, _route_order(timetable, path))
-    return _with_trips(timetable, _trip_order(timetable, path))
+    return with_trips(timetable, _trip_order(timetable, path))
 
 
 def _stop_order(timetable: Timetable) -> Ints:
@@ -64,7 +64,8 @@ def _with_routes(timetable: Timetable, order: Ints) -> Timetable:
     )
 
 
-def _with_trips(timetable: Timetable, order: Ints) -> Timetable:
+def with_trips(timetable: Timetable, order: Ints) -> Timetable:
+    """Keep some trips, in a new order. No frequency or transfer may name any other."""
     stops = np.diff(timetable.first)[order]
     first = np.concatenate([[0], np.cumsum(stops)])
     rows = np.repeat(timetable.first[order] - first[:-1], stops)
@@ -87,6 +88,7 @@ def _with_trips(timetable: Timetable, order: Ints) -> Timetable:
 
 def _recoded(table: pd.DataFrame, order: Ints, *columns: str) -> pd.DataFrame:
     """Change some columns of codes to suit a new order. An absent code stays -1."""
-    new = np.append(np.argsort(order), -1)
+    new = np.full(order.max(initial=0) + 2, -1)
+    new[order] = np.arange(len(order))
     recoded = {column: new[table[column].to_numpy(dtype=int)] for column in columns}
     return table.assign(**recoded).reset_index(drop=True)
