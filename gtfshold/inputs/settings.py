@@ -62,6 +62,7 @@ NUMBERS = {
     "on_time_late_min": Number(5, 1, 30, local=False),
     "early_share": Number(None, 0, 60, local=False, percent=True),
     "hub_radius_m": Number(150, 0, 1000, local=False),
+    "neighbour_reach_m": Number(300, 0, 2000, local=False),
     "walk_speed_m_s": Number(1.2, 0.1, 5, local=False),
     "pulse_significance": Number(0.01, 0.001, 0.5, local=False),
     "seed": Number(1, 0, 2**31, local=False, whole=True),
@@ -78,23 +79,32 @@ OTHERS: dict[str, Any] = {
     "date_order": "",
     "observed_columns": {},
     "ridership_columns": {},
+    "feed_names": {},
 }
 _THOUSANDS = re.compile(r"[0-9]+|[0-9]{1,3}([,. \u00a0][0-9]{3})+")
 _QUOTED_NUMBER = re.compile(r"\s*-?[0-9]+(\.[0-9]+)?\s*")
 _PASTED_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\u00a0\u202f]""")  # Outside quotes.
-_SELECTORS = ("hub", "route", "from", "until")
+_SELECTORS = ("hub", "route", "feed", "from", "until")
+_OF_NEIGHBOURS = (
+    *("walk_min", "transfers", "lateness"),
+    *("a", "b", "delta2", "per_min", "start_mean_min", "start_variance"),
+)
 _LOCAL = (*(key for key, number in NUMBERS.items() if number.local), "lateness")
 
 
 @dataclass(frozen=True)
 class Override:
-    """Values for some hubs, routes and times. An empty selector matches everything."""
+    """Values for some hubs, routes and times. An empty selector matches everything.
+
+    With ``feeds``, the values are for those neighbours' arrivals, and the routes are theirs.
+    """
 
     values: dict[str, Any]
     hubs: list[str]
     routes: list[str]
     from_s: int
     until_s: int | None
+    feeds: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -201,8 +211,13 @@ def _override(block: dict[str, Any], where: str, folder: Path) -> Override:
     start, end = (_time(block.get(key), f"{where}: {key}") for key in ("from", "until"))
     if start is not None and end is not None and end <= start:
         end += values.DAY_S
-    hubs, routes = (_ids(block.get(key, []), f"{where}: {key}") for key in ("hub", "route"))
-    return Override(given, hubs, routes, start or 0, end)
+    hubs, routes, feeds = (_ids(block.get(key, []), f"{where}: {key}") for key in _SELECTORS[:3])
+    if feeds and (others := [key for key in given if key not in _OF_NEIGHBOURS]):
+        raise GtfsholdError(
+            f"{where}: {others[0]} belongs to your own buses, so set it in an override without "
+            f"feed. For another operator you can set {listed(_OF_NEIGHBOURS)}."
+        )
+    return Override(given, hubs, routes, start or 0, end, feeds)
 
 
 def _time(value: object, where: str) -> int | None:
@@ -267,7 +282,7 @@ def _checked(key: str, value: Any, where: str) -> Any:
         kinds = {bool: "true or false", str: "text in quotes", dict: f"a section, [{key}]"}
         raise wrong(kinds[type(OTHERS[key])])
     if isinstance(value, dict) and not all(isinstance(item, str) for item in value.values()):
-        raise wrong("a section whose values are column names in quotes")
+        raise wrong("a section whose values are names in quotes")
     if key == "current":
         return str(CurrentRule.read(str(value), f"{where} {key}"))
     if key == "date_order" and value not in ("", "dmy", "mdy"):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.errors import GtfsholdError
@@ -11,7 +12,8 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Override, Settings
 from gtfshold.network.hub_names import as_typed
 from gtfshold.network.hubs import Hubs
-from gtfshold.wording import suggestion
+from gtfshold.network.neighbours.reading import feeds_named
+from gtfshold.wording import listed, suggestion
 
 _OF_DEPARTURE = {"onboard", "max_hold_min", "last_trip_max_hold_min", "longest_wait_min"}
 
@@ -27,12 +29,15 @@ class Assumptions:
         self.settings = settings
         self._overrides: list[tuple[Override, Ints, Ints]] = []
         self.timed_hubs = _hubs_named(
-            settings["timed_hubs"], timetable, hubs, f"{settings.name}, timed_hubs"
+            settings["timed_hubs"], timetable.own, hubs, f"{settings.name}, timed_hubs"
         )
         for number, override in enumerate(settings.overrides, 1):
             where = f"{settings.name}, override {number}"
-            its_hubs = _hubs_named(override.hubs, timetable, hubs, where)
-            its_routes = _routes_named(override.routes, timetable, where)
+            its_hubs = _hubs_named(override.hubs, timetable.own, hubs, where)
+            if override.feeds:
+                its_routes = _neighbours_routes(override, timetable, where)
+            else:
+                its_routes = _routes_named(override.routes, timetable.own, where)
             self._overrides.append((override, its_hubs, its_routes))
 
     def overrides(
@@ -49,7 +54,7 @@ class Assumptions:
                     applies &= time_s < override.until_s
                 if override.hubs:
                     applies &= hub(hubs) if callable(hub) else np.isin(hub, hubs)
-                if override.routes:
+                if override.routes or override.feeds:
                     applies &= np.isin(route, routes)
                 yield override.values, applies
 
@@ -66,6 +71,15 @@ class Assumptions:
         """Give a number's value."""
         return self.lookup(key, hub, route, time_s)[0]
 
+    def walk_min(self, hub: Ints, from_route: Ints, to_route: Ints, time_s: Ints) -> Floats:
+        """Give the walk that is set, or NaN. One from a neighbour's stop wins over the hub's."""
+        found = self("walk_min", hub, to_route, time_s)
+        theirs = {id(override.values) for override, _, _ in self._overrides if override.feeds}
+        for values, applies in self.overrides({"walk_min"}, hub, from_route, time_s):
+            if id(values) in theirs:
+                found[applies] = values["walk_min"]
+        return found
+
     def idle(self, hub: Ints, from_route: Ints, to_route: Ints, time_s: Ints) -> list[str]:
         """Warn of overrides that set only a connection's figures, and match none of these."""
         used = {
@@ -80,6 +94,7 @@ class Assumptions:
             for number, override in enumerate(self.settings.overrides, 1)
             if override.values.keys() <= {"transfers", *_OF_DEPARTURE}
             and id(override.values) not in used
+            and not override.feeds
         ]
 
     def largest(self, key: str) -> float:
@@ -99,6 +114,20 @@ def _routes_named(wanted: list[str], timetable: Timetable, where: str) -> Ints:
     routes = timetable.routes
     namings = [(routes[key].tolist(), np.arange(len(routes))) for key in ("route_id", "name")]
     return _codes(wanted, namings, f"{where}: the feed has no route")
+
+
+def _neighbours_routes(override: Override, timetable: Timetable, where: str) -> Ints:
+    """Give the routes named, or else all, of the feeds named. With no neighbours there are none."""
+    neighbours, every = timetable.neighbours, np.arange(len(timetable.routes))
+    if not neighbours:
+        return every[:0]
+    feeds = sorted({at for name in override.feeds for at in feeds_named(name, neighbours, where)})
+    codes = every[np.isin(timetable.feed_of_route(every) - 1, feeds)]
+    if not override.routes:
+        return codes
+    routes = pd.concat([neighbours[at].timetable.routes for at in feeds])
+    namings = [(routes[key].tolist(), codes) for key in ("route_id", "name", "long_name")]
+    return _codes(override.routes, namings, f"{where}: {listed(override.feeds)} has no route")
 
 
 def _codes(wanted: list[str], namings: Sequence[tuple[list[str], Ints]], problem: str) -> Ints:

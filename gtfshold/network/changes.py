@@ -95,7 +95,8 @@ def first_of_each(*keys: Ints) -> Bools:
 def _walk(network: Network, ends: Ends, transfer: Ints, departure_s: Ints) -> tuple[Ints, Ints]:
     """Give each walk and its source: the settings, else the row that applies, else the distance."""
     hubs, assumed = network.hubs, network.assumed
-    set_s = 60 * assumed("walk_min", hubs.of_stop[ends.to_stop], ends.to_route, departure_s)
+    hub = hubs.of_stop[ends.to_stop]
+    set_s = 60 * assumed.walk_min(hub, ends.from_route, ends.to_route, departure_s)
     stated_s = np.append(network.transfers.min_s, -1)[transfer]
     metres = geometry.metres(hubs.where[ends.from_stop], hubs.where[ends.to_stop])
     measured_s = np.nan_to_num(metres / assumed.settings["walk_speed_m_s"], nan=UNKNOWN_WALK_S)

@@ -9,7 +9,7 @@ from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.network.alternatives import Destinations
 from gtfshold.network.banks import find_banks
 from gtfshold.network.blocks import layover_s
-from gtfshold.network.buses import Buses
+from gtfshold.network.buses import Buses, RidesIn
 from gtfshold.network.candidates import Candidates
 from gtfshold.network.changes import WALK_SOURCES, first_of_each
 from gtfshold.network.day_trips import DayTrips
@@ -18,6 +18,12 @@ from gtfshold.network.duplicates import without_duplicates
 from gtfshold.network.hub_stops import NO_TIMEPOINT
 from gtfshold.network.hubs import wide_stations
 from gtfshold.network.interchanges import InterchangeFinder, Interchanges
+from gtfshold.network.neighbours.feeders import (
+    allowing_for_walks,
+    on_routes_that_follow_them,
+    own_patterns,
+    to_timed_departures,
+)
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.pulses import find_pulses
@@ -61,16 +67,44 @@ class Day:
     warnings: list[str]
 
 
+@dataclass(frozen=True)
+class _Found:
+    """Some of a day's connections, with the fields of :class:`Day` that come of finding them."""
+
+    connections: Candidates
+    in_pulse: Bools
+    chance: Floats
+    nearly_timed: Bools
+    too_frequent: int
+
+    def with_neighbours(self, theirs: "_Found") -> "_Found":
+        joins_pulse = to_timed_departures(theirs.connections, self.connections, self.in_pulse)
+        return _Found(
+            connections=Candidates.stacked([self.connections, theirs.connections]),
+            in_pulse=np.append(self.in_pulse, theirs.in_pulse | joins_pulse),
+            chance=np.minimum(self.chance, theirs.chance),
+            nearly_timed=self.nearly_timed | theirs.nearly_timed,
+            too_frequent=self.too_frequent + theirs.too_frequent,
+        )
+
+
 class Connector:
-    """Finds connections day by day, sharing the geography between the days."""
+    """Finds connections day by day, sharing the geography between the days.
+
+    Those from neighbours are found apart, so that they change none of the planner's own.
+    """
 
     def __init__(self, network: Network, days: list[DayTrips]) -> None:
         in_use = np.zeros(len(network.patterns.route), dtype=bool)
         for day_trips in days:
             in_use[network.patterns.of_trip[day_trips.trip]] = True
+        own, places = in_use & own_patterns(network), (network.hub_stops, network.hubs)
         self._network = network
-        self._interchanges = InterchangeFinder(network.hub_stops, network.hubs, in_use)
-        self._destinations = Destinations(network.hub_stops, in_use)
+        self._interchanges = InterchangeFinder(*places, feeding=own, holding=own)
+        self._from_neighbours = None
+        if (theirs := in_use & ~own).any():
+            self._from_neighbours = InterchangeFinder(*places, feeding=theirs, holding=own).at_hubs
+        self._destinations = Destinations(network.hub_stops, own)
         self._wide_stations = wide_stations(network.timetable, network.hubs, network.patterns)
 
     def day(self, day_trips: DayTrips) -> Day:
@@ -81,25 +115,52 @@ class Connector:
         rides_in = buses.rides_in()
         interchanges = self._interchanges.with_rides_in(rides_in.hub_stop, rides_in.hub)
         declared = find_declared(buses, rides_in)
-        departures = self._departures(day_trips, interchanges, declared)
-        holding, tau, too_frequent = _worth_holding(network, departures, interchanges)
-        encounters = Encounters.of(buses, rides_in, interchanges, holding)
-        timing = encounters.timing()
-        undeclared = find_undeclared(encounters, tau, timing)
-        found = _once_each(_with_tau(network, departures, declared), undeclared)
-        pulses = find_pulses(network, found, timing)
-        kept = pulses.in_pulse | ~found.stretched
+        found = self._find(buses, rides_in, interchanges, declared)
+        if self._from_neighbours:
+            theirs = self._find(
+                buses, rides_in, self._from_neighbours, declared.none(), of_neighbours=True
+            )
+            found = found.with_neighbours(theirs)
         blocks = buses.blocks
         return Day(
             day_trips=day_trips,
             following=blocks.following,
             layover_s=layover_s(network.timetable, network.hubs, day_trips, blocks.following),
             inferred=~blocks.stated,
-            connections=_in_banks(buses, found.take(kept), pulses.in_pulse[kept]),
-            chance=timing.chance,
-            nearly_timed=pulses.nearly_timed,
-            too_frequent=too_frequent,
+            connections=_in_banks(buses, found.connections, found.in_pulse),
+            chance=found.chance,
+            nearly_timed=found.nearly_timed,
+            too_frequent=found.too_frequent,
             warnings=[*self._wide_stations, *duplicates, *declared.warnings, *blocks.warnings()],
+        )
+
+    def _find(
+        self,
+        buses: Buses,
+        rides_in: RidesIn,
+        interchanges: Interchanges,
+        declared: Declared,
+        of_neighbours: bool = False,
+    ) -> _Found:
+        """Find the connections at some interchanges."""
+        network = self._network
+        departures = self._departures(buses.day_trips, interchanges, declared)
+        holding, tau, too_frequent = _worth_holding(network, departures, interchanges)
+        encounters = Encounters.of(buses, rides_in, interchanges, holding)
+        encounters = allowing_for_walks(encounters) if of_neighbours else encounters
+        timing = encounters.timing()
+        undeclared = find_undeclared(encounters, tau, timing)
+        found = _once_each(_with_tau(network, departures, declared), undeclared)
+        pulses = find_pulses(network, found, timing)
+        in_pulse, kept = pulses.in_pulse, pulses.in_pulse | ~found.stretched
+        if of_neighbours:
+            in_pulse = in_pulse | on_routes_that_follow_them(encounters, found)
+        return _Found(
+            found.take(kept),
+            in_pulse[kept],
+            timing.chance,
+            pulses.nearly_timed,
+            too_frequent,
         )
 
     def _departures(

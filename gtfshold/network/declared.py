@@ -33,6 +33,10 @@ class Declared:
     back: Bools
     warnings: list[str]
 
+    def none(self) -> "Declared":
+        """Give the same record with no connections."""
+        return Declared(self.changes.take(np.zeros(0, dtype=int)), self.back[:0], [])
+
 
 def find_declared(buses: Buses, rides_in: RidesIn) -> Declared:
     """Turn the rows of type 1 into connections. They cannot make a bus wait for itself."""

@@ -120,7 +120,8 @@ class _Places(Columns):
         hub, position = hubs.of_stop[stop], patterns.positions()
         starts = position == 0
         ends = np.roll(starts, -1)
-        named = stop_codes(settings["exclude_stops"], timetable, f"{settings.name}, exclude_stops")
+        where = f"{settings.name}, exclude_stops"
+        named = stop_codes(settings["exclude_stops"], timetable.own, where)
         centre = hubs.where[hubs.main_stop[hub]]
         return cls(
             hub=hub,

@@ -40,7 +40,7 @@ class Interchanges(Columns):
 
 
 class InterchangeFinder:
-    """Pairs the hub stops of the patterns in use.
+    """Pairs the hub stops of the patterns that are ``feeding`` with those of the ``holding`` ones.
 
     A change must bring riders from where the second route does not go, and take them where the
     first does not. That rules out going back, and changes that staying on board would match.
@@ -50,9 +50,10 @@ class InterchangeFinder:
         at_hubs: The interchanges that hold for every day.
     """
 
-    def __init__(self, hub_stops: HubStops, hubs: Hubs, in_use: Bools) -> None:
-        live = np.flatnonzero(in_use[hub_stops.pattern] & ~hub_stops.excluded)
-        alighting, self._boarding = live[hub_stops.alights[live]], live[hub_stops.boards[live]]
+    def __init__(self, hub_stops: HubStops, hubs: Hubs, feeding: Bools, holding: Bools) -> None:
+        live, pattern = ~hub_stops.excluded, hub_stops.pattern
+        alighting = np.flatnonzero(live & feeding[pattern] & hub_stops.alights)
+        self._boarding = np.flatnonzero(live & holding[pattern] & hub_stops.boards)
         self._hub_stops, self._hubs = hub_stops, hubs
         self._near = _hubs_near_patterns(hub_stops, hubs)
         pairs = hub_stops.pairs_at_hubs(alighting, self._boarding)

@@ -10,6 +10,7 @@ from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.hub_stops import HubStops, find_hub_stops
 from gtfshold.network.hubs import Hubs, find_hubs
 from gtfshold.network.layovers import Layovers, find_layovers
+from gtfshold.network.neighbours.platforms import hubs_with_platforms
 from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.patterns import Patterns, find_patterns
 from gtfshold.network.transfers import Transfers, find_transfers
@@ -31,7 +32,10 @@ class Network:
     def of(cls, timetable: Timetable, settings: Settings) -> "Network":
         """Build the network of a feed that has trips."""
         patterns = find_patterns(timetable)
-        hubs = find_hubs(timetable, patterns, settings)
+        if timetable.neighbours:
+            hubs = hubs_with_platforms(timetable, settings)
+        else:
+            hubs = find_hubs(timetable, patterns, settings)
         hub_stops = find_hub_stops(timetable, patterns, hubs, settings)
         transfers = find_transfers(timetable, settings["ignore_declared"])
         assumed = Assumptions(settings, timetable, hubs)

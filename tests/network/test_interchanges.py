@@ -8,7 +8,7 @@ from tests.towns import Sketch
 def interchanges(town):
     network = network_of(town)
     in_use = np.ones(len(network.patterns.route), dtype=bool)
-    found = InterchangeFinder(network.hub_stops, network.hubs, in_use).at_hubs
+    found = InterchangeFinder(network.hub_stops, network.hubs, in_use, in_use).at_hubs
     sides = (hub_stop_names(network, side) for side in (found.arriving, found.departing))
     return sorted(zip(*sides, strict=True))
 

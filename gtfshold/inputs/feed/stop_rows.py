@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack, ranges
+from gtfshold.inputs.feed.joining import feeder_ids
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables.values import within_day
 
@@ -39,6 +40,7 @@ def find_rows(
 
 def rule_rows(timetable: Timetable, rules: pd.DataFrame, side: str) -> tuple[Ints, Ints]:
     """Give the trip and the stop time row of each rule's "from" or "to" side."""
-    trip = pd.Index(timetable.trips["trip_id"]).get_indexer(pd.Index(rules[f"{side}_trip_id"]))
+    ids = feeder_ids(rules, "from_trip_id") if side == "from" else rules["to_trip_id"]
+    trip = pd.Index(timetable.trips["trip_id"]).get_indexer(pd.Index(ids))
     sequence = rules[f"{side}_stop_sequence"].to_numpy()
     return trip, find_rows(timetable, trip, sequence, np.full(len(trip), -1), None)

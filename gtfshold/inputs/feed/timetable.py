@@ -1,7 +1,9 @@
 """A feed as arrays: what the feed reader gives and everything else works from."""
 
+import datetime as dt
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Ints
@@ -43,6 +45,8 @@ class Timetable:
         code_page: That of any text that was not UTF-8, or empty.
         on_demand_trips: How many trips were set aside for having no fixed stops or times.
         warnings: Whole sentences on everything that was set aside or mended.
+        neighbours, alone: Other operators whose rows follow the planner's own, and the timetable
+            without them; see ``joining.py``.
     """
 
     stops: pd.DataFrame
@@ -63,3 +67,38 @@ class Timetable:
     code_page: str
     on_demand_trips: int
     warnings: tuple[str, ...]
+    neighbours: tuple["Neighbour", ...] = ()
+    alone: "Timetable | None" = None
+
+    @property
+    def own(self) -> "Timetable":
+        """The planner's own feed. Its codes are the same here."""
+        return self.alone or self
+
+    def feed_of_route(self, route: Ints) -> Ints:
+        """Give 0 for the planner's own routes, 1 for the first neighbour's, and so on."""
+        feeds = [self.own, *(each.timetable for each in self.neighbours)]
+        return np.searchsorted(np.cumsum([len(feed.routes) for feed in feeds]), route, "right")
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """Another operator, whose arrivals feed the planner's buses.
+
+    Attributes:
+        name: As cards and ``from_feed`` give it.
+        label, location: The feed's file name, and its path or public address.
+        service_span: The first and last date of the whole feed, if any trip runs.
+        timetable: Only the trips that set down near the planner's stops, and their stops.
+    """
+
+    name: str
+    label: str
+    location: str
+    sha256: str
+    service_span: tuple[dt.date, dt.date] | None
+    timetable: Timetable
+
+    def covers(self, date: dt.date) -> bool:
+        """Tell whether the feed speaks of a date."""
+        return bool(self.service_span and self.service_span[0] <= date <= self.service_span[1])

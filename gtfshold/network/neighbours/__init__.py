@@ -1,0 +1,1 @@
+"""Other operators, whose arrivals feed the planner's buses: their trips, stops and dates."""
