@@ -14,6 +14,7 @@ from gtfshold.analysis.store import Stored, read_store, to_frame
 from gtfshold.analysis.summary import summarise
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.joining import joined
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.writing.safely import recover
@@ -73,12 +74,20 @@ class Source:
             self.files, encoding=settings["encoding"], date_order=settings["date_order"]
         )
 
+    @cached_property
+    def with_neighbours(self) -> Timetable:
+        """The same, joined with the other operators' trips that the rules wait for."""
+        return joined(self.timetable, self.stored.neighbours)
+
     def inputs(self) -> list[Path]:
         """List the files that nothing made from this analysis may replace."""
-        location = self.stored.about["feed"]["location"]
+        locations = [
+            self.stored.about["feed"]["location"],
+            *(each.location for each in self.stored.neighbours),
+        ]
         given = [Path(self._feed)] if isinstance(self._feed, str | os.PathLike) else []
         own = [self.folder / name for name in OWN_FILES] if self.folder else []
-        return [*given, *([Path(location)] if location else []), *own]
+        return [*given, *map(Path, filter(None, locations)), *own]
 
 
 class Analysis:
@@ -131,7 +140,8 @@ class Analysis:
         it has every column of the rules but for blank numbers. A node is a ``trip_id``; a trip that
         runs more than once is told apart as in "X at 08:30:00" or "X on 2026-03-02". It has
         ``trip_id``, ``service_date``, ``start_time``, ``route_id``, ``route_name`` and ``label``,
-        with ``origin`` if it feeds and ``destination`` if it is fed.
+        with ``origin`` if it feeds and ``destination`` if it is fed. Another operator's trip is
+        "Operator:X", and has ``feed``.
 
         Args:
             date: One of the analysed dates; by default, the first.

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.coverage import Bus, coverage
+from gtfshold.analysis.neighbours import card_sentences
 from gtfshold.analysis.sentences import (
     APPROXIMATE,
     Rule,
@@ -63,6 +64,7 @@ class Card:
             route all day. 0 if there is no need to say so.
         rules: From the shortest wait to the longest, with last trips at the end.
         exceptions: Whole sentences, for edits that give a feeder a rule of its own.
+        neighbours: Whole sentences, for the other operators that feed the hub.
     """
 
     date: str
@@ -74,6 +76,7 @@ class Card:
     shortest_headway_min: int
     rules: list[CardRule]
     exceptions: list[str]
+    neighbours: list[str]
 
     @property
     def grace_s(self) -> int | None:
@@ -100,7 +103,8 @@ class Card:
         frequent = [f"Do not hold a bus whose next is under {headway} minutes behind."] * (
             headway > 0
         )
-        return [*grace, *frequent, *self.exceptions, *[APPROXIMATE] * self.approximate, *candidate]
+        doubts = [APPROXIMATE] * self.approximate + candidate
+        return [*grace, *frequent, *self.neighbours, *self.exceptions, *doubts]
 
     def lines(self) -> list[str]:
         """Give the whole card as sentences."""
@@ -125,7 +129,7 @@ def make_cards(rules: pd.DataFrame) -> list[Card]:
     heading = rules[["service_date", "day_type", "hub_id", "hub_name"]].to_numpy(dtype=object)
     timed, rough = (rules["kind"] != "meet").to_numpy(), (rules["approximate_time"] == 1).to_numpy()
     headway_min = np.minimum(rules["tau_s"].to_numpy() // 300 * 5, _LONG_HEADWAY_MIN)
-    last_trip = rules["last_trip"].to_numpy() > 0
+    last_trip, foreign = rules["last_trip"].to_numpy() > 0, (rules["from_feed"] != "").to_numpy()
 
     def card(some: Ints) -> Card:
         date, day_type, hub_id, hub_name = heading[some[0]]
@@ -140,6 +144,7 @@ def make_cards(rules: pd.DataFrame) -> list[Card]:
             shortest_headway_min=min(headway_min[some][~last_trip[some]].tolist(), default=0),
             rules=own,
             exceptions=exceptions,
+            neighbours=card_sentences(rules.take(some)) if foreign[some].any() else [],
         )
 
     hubs = rules.groupby(["service_date", "hub_id"], sort=False).indices

@@ -12,11 +12,12 @@ import pyarrow as pa
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.joining import feeder_ids
 from gtfshold.inputs.tables.values import DAY_S, one_date
 from gtfshold.wording import gtfs_time, listed
 
 Graph: TypeAlias = "nx.MultiDiGraph[str]"
-_DAY_TRIP = ["trip_id", "service_date", "start_time"]
+_DAY_TRIP = ["name", "service_date", "start_time"]
 
 
 def day_graph(stored: Stored, date: str | dt.date | None) -> Graph:
@@ -49,7 +50,7 @@ def trip_graph(stored: Stored, rules: pd.DataFrame) -> Graph:
     trips = ends.groupby(_DAY_TRIP, as_index=False).first()
     names = _node_names(trips)
     trips = trips.assign(label=trips["route_name"] + " " + trips["start_time"].str[:-3])
-    graph.add_nodes_from(zip(names, _attributes(trips), strict=True))
+    graph.add_nodes_from(zip(names, _attributes(trips.drop(columns="name")), strict=True))
 
     nodes = np.array(names, dtype=object)[ends.groupby(_DAY_TRIP).ngroup().to_numpy()]
     feeders, holding = np.split(nodes, 2)
@@ -65,14 +66,19 @@ def _feeders(stored: Stored, rules: pd.DataFrame) -> pd.DataFrame:
     own, analysed = (pd.to_datetime(rules[c]) for c in ("from_service_date", "service_date"))
     start_s = _start_s(stored, checkpoint) + DAY_S * (analysed - own).dt.days.to_numpy()
     return _trips(rules, "from", start_s).assign(
-        service_date=rules["from_service_date"], origin=rules["from_origin"]
+        name=feeder_ids(rules, "from_trip_id"),
+        feed=rules["from_feed"].where(rules["from_feed"] != ""),
+        service_date=rules["from_service_date"],
+        origin=rules["from_origin"],
     )
 
 
 def _holding_buses(stored: Stored, rules: pd.DataFrame) -> pd.DataFrame:
     start_s = _start_s(stored, stored.need_plan().connections.checkpoint[rules.index])
     return _trips(rules, "to", start_s).assign(
-        service_date=rules["service_date"], destination=rules["to_destination"]
+        name=rules["to_trip_id"],
+        service_date=rules["service_date"],
+        destination=rules["to_destination"],
     )
 
 
@@ -91,11 +97,11 @@ def _start_s(stored: Stored, checkpoint: Ints) -> Ints:
 
 def _node_names(trips: pd.DataFrame) -> list[str]:
     """Take the trip_id, and add the date or the start where these tell its day trips apart."""
-    several_dates = trips.groupby("trip_id")["service_date"].transform("nunique") > 1
-    repeated = trips.duplicated(["trip_id", "service_date"], keep=False)
+    several_dates = trips.groupby("name")["service_date"].transform("nunique") > 1
+    repeated = trips.duplicated(["name", "service_date"], keep=False)
     date = (" on " + trips["service_date"]).where(several_dates, "")
     start = (" at " + trips["start_time"]).where(repeated, "")
-    return (trips["trip_id"] + date + start).tolist()
+    return (trips["name"] + date + start).tolist()
 
 
 def _with_whole_numbers(rules: pd.DataFrame, schema: pa.Schema) -> pd.DataFrame:

@@ -11,7 +11,8 @@ from gtfshold.analysis.call_columns import call_columns
 from gtfshold.analysis.columns import make_table
 from gtfshold.analysis.labels import Labels
 from gtfshold.analysis.texts import clock_times, coded, joined
-from gtfshold.arrays import pack, place_in_group
+from gtfshold.arrays import Ints, pack, place_in_group
+from gtfshold.inputs.feed.joining import ids_in_their_feeds
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.hub_names import slug
 from gtfshold.rules.days import PlannedDays
@@ -37,10 +38,16 @@ def rules_table(labels: Labels) -> pa.Table:
 
 def _rule_ids(labels: Labels) -> pa.Array:
     """Name the two routes; a second such rule in a bank ends in .2, and so on."""
-    routes, service = labels.found.network.timetable.routes, labels.found.service
+    timetable, service = labels.found.network.timetable, labels.found.service
+    routes = timetable.own.routes
     short = [
         slug(name, 16) or slug(route_id, 16) or "route"
         for name, route_id in zip(routes["name"].tolist(), routes["route_id"].tolist(), strict=True)
+    ]
+    short += [
+        f"{slug(each.name, 8) or 'other'}-{slug(name, 12) or 'route'}"
+        for each in timetable.neighbours
+        for name in each.timetable.routes["name"].tolist()
     ]
     alike = np.unique([name.lower() for name in short], return_inverse=True)[1]
     feeder, holder = service["from_route"], service["to_route"]
@@ -54,15 +61,27 @@ def _rule_ids(labels: Labels) -> pa.Array:
 def _one_bus(found: PlannedDays, side: str, event: str) -> dict[str, Any]:
     """Name the feeder or the bus that holds, in the feed's own values."""
     service, timetable = found.service, found.network.timetable
-    own_clock_s = service[f"{event}_s"] - DAY_S * service.day_trips.day[service[f"{side}_day_trip"]]
+    own_clock_s = service[f"{event}_s"] - DAY_S * _service_day(found, side, event)
     return {
-        f"{side}_trip_id": coded(timetable.trips["trip_id"], service[f"{side}_trip"]),
-        f"{side}_route_id": coded(timetable.routes["route_id"], service[f"{side}_route"]),
+        f"{side}_trip_id": coded(ids_in_their_feeds(timetable, "trips"), service[f"{side}_trip"]),
+        f"{side}_route_id": coded(
+            ids_in_their_feeds(timetable, "routes"), service[f"{side}_route"]
+        ),
         f"{side}_route_name": coded(timetable.routes["name"], service[f"{side}_route"]),
-        f"{side}_stop_id": coded(timetable.stops["stop_id"], service[f"{side}_stop"]),
+        f"{side}_stop_id": coded(ids_in_their_feeds(timetable, "stops"), service[f"{side}_stop"]),
         f"{side}_stop_sequence": timetable.sequence[service[f"{side}_row"]],
         f"{event}_time": clock_times(own_clock_s),
     }
+
+
+def _service_day(found: PlannedDays, side: str, event: str) -> Ints:
+    """Give the days from the analysed date to each bus's own.
+
+    From another time zone, a neighbour may be in before its date begins on the planner's clock.
+    """
+    service = found.service
+    day = service.day_trips.day[service[f"{side}_day_trip"]]
+    return np.minimum(day, service[f"{event}_s"] // DAY_S)
 
 
 def _journeys(found: PlannedDays) -> dict[str, Any]:
@@ -73,9 +92,10 @@ def _journeys(found: PlannedDays) -> dict[str, Any]:
     headsign = pa.array(timetable.trips["headsign"], pa.string())
     last_stop = stop_names.take(timetable.stop[timetable.first[1:] - 1])
     destination = pc.if_else(pc.equal(headsign, ""), last_stop, headsign)
+    operators = ["", *(each.name for each in timetable.neighbours)]
     return {
         "from_service_date": _feeder_dates(found),
-        "from_feed": coded([""], np.zeros(len(origin), dtype=int)),
+        "from_feed": coded(operators, timetable.feed_of_route(service["from_route"])),
         "approximate_time": service["approximate"].astype(int),
         "from_origin": coded(stop_names, timetable.stop[origin]),
         "k_stops": service["from_row"] - origin,
@@ -91,7 +111,7 @@ def _journeys(found: PlannedDays) -> dict[str, Any]:
 def _feeder_dates(found: PlannedDays) -> pa.Array:
     service = found.service
     analysed = np.array([day.date.toordinal() for day in found.dates])[service["date"]]
-    own = analysed + service.day_trips.day[service["from_day_trip"]]
+    own = analysed + _service_day(found, "from", "arrival")
     ordinals, which = np.unique(own, return_inverse=True)
     return coded([str(dt.date.fromordinal(each)) for each in ordinals.tolist()], which)
 

@@ -12,17 +12,22 @@ from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.columns import COLUMNS, make_table
 from gtfshold.analysis.folder import LATENESS
 from gtfshold.analysis.headline import with_headlines
+from gtfshold.analysis.neighbours import neighbour_assumptions, unconnected
+from gtfshold.analysis.stored_neighbours import describe_neighbours
 from gtfshold.analysis.tables import tabulate
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts.reading import read_ridership
+from gtfshold.inputs.feed.joining import for_matching
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.neighbours.dates import NeighbourDays
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.days import PlannedDays, connect_days, plan_days, why_no_banks
 from gtfshold.rules.demand import find_demand
+from gtfshold.rules.neighbour_fits import fits_by_operator
 from gtfshold.version import __version__
 from gtfshold.wording import count
 
@@ -43,53 +48,62 @@ def survey(
     timetable: Timetable, identity: dict[str, Any], request: Request, progress: Progress
 ) -> tuple[store.Stored, Network | None]:
     """Give the results, and the network for drawing. A fit to observed times comes last in them."""
-    fits, warnings = dict(request.fits), list(timetable.warnings)
+    settings, operators = request.settings, [each.name for each in timetable.neighbours]
+    fits, warnings = fits_by_operator(request.fits, timetable, settings), list(timetable.warnings)
     network, found = None, None
     dates: list[ServiceDay] = []
+    coming_in: list[str] = []
     if timetable.trips.empty:
         no_banks = _on_demand(timetable)
     else:
-        calendar = Calendar(timetable)
-        if not (dates := calendar.choose(request.dates, request.all_dates)):
+        calendar = Calendar(timetable.own)
+        neighbours = NeighbourDays(timetable, calendar)
+        if not (dates := neighbours.choose(request.dates, request.all_dates)):
             raise GtfsholdError(
                 "No trip runs on any date; check that the service_id values in trips.txt are those "
                 "of calendar.txt or calendar_dates.txt."
             )
         progress("Finding hubs")
-        network = Network.of(timetable, request.settings)
+        network = Network.of(timetable, settings)
         if request.observed:
             from gtfshold.lateness.fitting import fit_to
 
-            fits[LATENESS] = fit_to(network, calendar, request.observed, progress)
+            own = Network.of(timetable.own, settings) if operators else network
+            fits[LATENESS] = fit_to(own, calendar, request.observed, progress)
             warnings += fits[LATENESS]["warnings"]
-        warnings += _cautions(timetable, fits, request.settings)
+        warnings += _cautions(timetable, fits, settings)
         found, no_banks = _find(
-            network, calendar, dates, fits, request.ridership, warnings, progress
+            network, calendar, neighbours, dates, fits, request.ridership, warnings, progress
         )
+        warnings[:0], coming_in = neighbours.warnings(dates), neighbours.coming_in(dates)
 
     tables, plan = (
         tabulate(found) if found else ({name: make_table(name) for name in COLUMNS}, None)
     )
+    warnings += unconnected(tables["rules"], coming_in, settings)
     about = {
         "format": store.FORMAT,
         "format_version": store.FORMAT_VERSION,
         "gtfshold_version": __version__,
         "feed": identity,
+        "neighbours": describe_neighbours(timetable.neighbours),
         "dates": describe_dates(dates, found),
         "no_banks": no_banks,
-        "assumptions": describe_assumptions(request.settings, tables["rules"], found.demand)
+        "assumptions": describe_assumptions(settings, tables["rules"], found.demand)
+        + neighbour_assumptions(tables["rules"], operators)
         if found
         else [],
-        **describe_settings(request.settings),
+        **describe_settings(settings),
         "warnings": list(dict.fromkeys(warnings)),
     }
     about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
-    return store.Stored(about, tables, plan, list(fits.values())), network
+    return store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours), network
 
 
 def _find(
     network: Network,
     calendar: Calendar,
+    neighbours: NeighbourDays,
     dates: list[ServiceDay],
     fits: dict[str, Fitted],
     ridership: list[Path],
@@ -99,13 +113,13 @@ def _find(
     """Give the planned days, or else the reason for none. Adds to ``warnings``."""
     hubs, settings = network.hubs, network.assumed.settings
     counts = read_ridership(
-        ridership, network.timetable, (hubs.ids, hubs.names), hubs.of_stop, settings
+        ridership, for_matching(network.timetable), (hubs.ids, hubs.names), hubs.of_stop, settings
     )
-    days = connect_days(network, calendar, dates, progress)
+    days = connect_days(network, calendar, neighbours, dates, progress)
     warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
     if not any(len(day.connections) for day in days):
         return None, why_no_banks(network, days)
-    demand = find_demand(network.timetable, calendar, dates, settings)
+    demand = find_demand(network.timetable.own, calendar, dates, settings)
     found = plan_days(network, dates, days, fits, counts, demand, progress)
     warnings += found.riders.warnings
     where = (found.service[column] for column in ("hub", "from_route", "to_route", "departure_s"))
@@ -126,7 +140,7 @@ def _on_demand(timetable: Timetable) -> str:
 
 
 def _cautions(timetable: Timetable, fits: dict[str, Fitted], settings: Settings) -> list[str]:
-    routes, spells = set(timetable.routes["route_id"].tolist()), timetable.frequencies
+    routes, spells = set(timetable.routes["route_id"].tolist()), timetable.own.frequencies
     cautions = [
         f"{name} names none of this feed's routes, so only its network-wide figures are used."
         for name, fit in fits.items()
@@ -134,6 +148,8 @@ def _cautions(timetable: Timetable, fits: dict[str, Fitted], settings: Settings)
     ]
     if settings["on_time"] is not None and settings["lateness"] in fits:
         cautions.append("Lateness comes from the fit to observed times, which wins over on_time.")
+    if not timetable.neighbours and any(each.feeds for each in settings.overrides):
+        cautions.append(f"{settings.name}: overrides with a feed do nothing without --with.")
     if by_headway := spells.loc[~spells["exact"], "trip"].nunique():
         cautions.append(
             f"frequencies.txt: {count(by_headway, 'trip')} with a headway but no exact times can "

@@ -17,9 +17,11 @@ import pyarrow.parquet
 from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.columns import COLUMNS
 from gtfshold.analysis.headline import with_headlines
+from gtfshold.analysis.stored_neighbours import neighbour_tables, stored_neighbours
 from gtfshold.analysis.stored_plan import plan_tables, read_plan
 from gtfshold.analysis.upgrade import about_from_format_1, tables_from_format_1
 from gtfshold.errors import GtfsholdError, check_format
+from gtfshold.inputs.feed.timetable import Neighbour
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.files import DAMAGE
@@ -39,12 +41,14 @@ class Stored:
         tables: "rules", "banks", "hubs" and "advice".
         plan: Its connections are the rules, row for row. None if there are no rules.
         fits: The lateness files that were used, in the order that the plan's profiles count them.
+        neighbours: The other operators, each with as much of its timetable as was used.
     """
 
     about: dict[str, Any]
     tables: dict[str, pa.Table]
     plan: Plan | None
     fits: list[Fitted]
+    neighbours: tuple[Neighbour, ...] = ()
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
 
     @property
@@ -75,6 +79,7 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 def write_store(stored: Stored, path: Path) -> None:
     """Write the file. The same analysis gives the same bytes."""
     tables = stored.tables | (plan_tables(stored.plan) if stored.plan else {})
+    tables |= neighbour_tables(stored.neighbours)
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in (("about", stored.about), ("fits", stored.fits)):
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
@@ -110,7 +115,10 @@ def read_store(folder: Path) -> Stored:
             if version == 1:
                 tables = tables_from_format_1(tables, plan)
                 about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
-            return Stored(about, tables, plan, json.loads(archive.read("fits.json")))
+            neighbours = stored_neighbours(
+                about.get("neighbours", []), lambda name: to_frame(table(name))
+            )
+            return Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
     except GtfsholdError:
         raise
     except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:

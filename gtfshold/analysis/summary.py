@@ -1,11 +1,13 @@
 """The one-screen summary of an analysis."""
 
 import textwrap
+from dataclasses import replace
 from typing import Any
 
 import pyarrow.compute as pc
 
 from gtfshold.analysis.cards import Card, make_cards
+from gtfshold.analysis.neighbours import summary_sentences
 from gtfshold.analysis.sentences import baseline, call_sentence, headline_table
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.wording import WIDTH, columns, count, listed, long_date, weight_note, wrapped
@@ -32,6 +34,9 @@ def summarise(stored: Stored) -> str:
         "",
         *_headline(about),
         *_other_hubs(stored, timed),
+        *map(
+            wrapped, summary_sentences(stored.tables["rules"], [n.name for n in stored.neighbours])
+        ),
         wrapped(" ".join(_assumed(each) for each in about["assumptions"][:3])),
     ]
     # The report has the whole card, so long lists of routes give way here until the screen fits.
@@ -57,7 +62,8 @@ def _card(card: Card, most_letters: int) -> list[str]:
         covers = "Last trips" if each.last_trips and one_for_last_trips else "; ".join(each.covers)
         covers = textwrap.shorten(covers, most_letters, placeholder=" ...")
         lines.append(f"  {covers}: {call_sentence(each.rule, with_grace=card.grace_s is None)}.")
-    return [wrapped(line) for line in [*lines, f"  {' '.join(card.notes())}"] if line.strip()]
+    notes = replace(card, neighbours=[]).notes()  # They have lines of their own further down.
+    return [wrapped(line) for line in [*lines, f"  {' '.join(notes)}"] if line.strip()]
 
 
 def _headline(about: dict[str, Any]) -> list[str]:

@@ -15,6 +15,7 @@ from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.joining import joined
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Config, Settings, read_settings
@@ -49,6 +50,7 @@ def analyze(
     transfer_share: float | str | None = None,
     on_time: float | str | None = None,
     current: str | None = None,
+    with_feeds: FeedLike | Iterable[FeedLike] = (),
     report: bool = True,
     force: bool = False,
     progress: Progress | None = None,
@@ -71,6 +73,7 @@ def analyze(
             of buses that are on time, each as 30 or "30%".
         current: The agency's present rule, to compare with: "none", or one such as "flat:3",
             "call:5" or "eta:3".
+        with_feeds: Other operators' feeds, given as ``feed`` is, whose arrivals buses may wait for.
         report: Write report.html too.
         force: Replace files in ``out`` even if they were edited or are not gtfshold's.
         progress: Called with a few words as each step begins.
@@ -106,10 +109,11 @@ def analyze(
         for name in dict.fromkeys(names)
         if name not in PRESETS
     }
+    others = _as_feeds(with_feeds)
     inputs = [
         *seen,
         *counted,
-        *(Path(p) for p in (feed, config, *fits) if isinstance(p, str | os.PathLike)),
+        *(Path(p) for p in (feed, *others, config, *fits) if isinstance(p, str | os.PathLike)),
     ]
 
     progress("Reading the feed")
@@ -118,6 +122,12 @@ def analyze(
         wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
         folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
     timetable, identity = _read(files, settings, target)
+    if others and not timetable.trips.empty:
+        from gtfshold.network.neighbours.reading import read_neighbours
+
+        progress("Reading the other operators' feeds")
+        neighbours = read_neighbours(list(map(open_feed, others)), timetable, settings)
+        timetable = joined(timetable, neighbours)
 
     from gtfshold.analysis.steps import Request, survey
 
@@ -128,6 +138,12 @@ def analyze(
         extras = _extras(stored, network, files, report, bool(seen))
         folder.write_folder(stored, target, extras, inputs, force)
     return Analysis(Source(stored, target, files))
+
+
+def _as_feeds(feeds: FeedLike | Iterable[FeedLike] | None) -> list[FeedLike]:
+    if feeds is None:
+        return []
+    return list(feeds) if isinstance(feeds, Iterable) and not isinstance(feeds, str) else [feeds]
 
 
 def _read(

@@ -11,7 +11,7 @@ from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.lookup import find_hub
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Bools
+from gtfshold.arrays import Bools, Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.comparing import Contest, on_observed_days, on_simulated_days
 from gtfshold.evaluation.policies import (
@@ -27,6 +27,7 @@ from gtfshold.evaluation.recorded import Recorded
 from gtfshold.evaluation.replay import Replay
 from gtfshold.evaluation.result import Evaluation
 from gtfshold.inputs.current_rule import CurrentRule
+from gtfshold.inputs.feed.joining import for_matching
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.archives import Paths, as_paths
 from gtfshold.lateness.events import read_events, service_dates
@@ -95,6 +96,7 @@ def evaluate(
         "wait_weight": plan.wait_weight,
         "current": settings["current"],
         "timed_only": timed_only,
+        "neighbours": sorted(set(stored.frame("rules")["from_feed"][contest.in_scope]) - {""}),
         "hub": hub and find_hub(stored, hub),
     }
     return Evaluation(content | about | {"warnings": edited.notes + content["warnings"]})
@@ -156,16 +158,19 @@ def _replay(
 ) -> dict[str, Any]:
     stored, plan, rules = source.stored, contest.plan, source.stored.frame("rules")
     progress("Reading the feed")
-    timetable, settings = source.timetable, stored.settings
+    timetable, settings = source.with_neighbours, stored.settings
     calendar, layovers = Calendar(timetable), Network.of(timetable, settings).layovers
     own = {key: reading.given.get(key) for key in ("observed_columns", "date_order", "encoding")}
-    events = read_events(paths, timetable, calendar, settings.with_options(**own), progress)
+    events = read_events(
+        paths, for_matching(timetable), calendar, settings.with_options(**own), progress
+    )
 
     progress("Replaying the days")
     recorded = Recorded(
         plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events
     )
     observed, unrecorded, warnings = recorded.connections(calendar, contest.in_scope)
+    warnings += _unrecorded_operators(rules["from_feed"], contest.in_scope, observed.connection)
     replay = Replay(plan, recorded, observed, contest.seed, contest.late_after_min)
     cap_min = np.maximum(plan.connections.cap_min, edited.columns["max_hold_s"] / 60)
     content = on_observed_days(
@@ -181,6 +186,14 @@ def _replay(
         "riders": riders.get("".join(sources), "partly assumed"),
         "warnings": events.warnings + warnings + _replay_cautions(stored, days),
     }
+
+
+def _unrecorded_operators(feed: "pd.Series[str]", in_scope: Bools, replayed: Ints) -> list[str]:
+    return [
+        f"The observed times have no arrival of {operator}, so its connections are left out. To "
+        f"take them in, add its times with trip and stop ids written as '{operator}:id'."
+        for operator in sorted(set(feed[in_scope]) - {"", *feed.take(replayed)})
+    ]
 
 
 def _replay_cautions(stored: Stored, days: list[str]) -> list[str]:

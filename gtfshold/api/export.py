@@ -64,7 +64,7 @@ def export(
     check_writable(folder)
     if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
-    table, notes = rules_to_export(analysis, rules, kinds, on_call)
+    table, notes = rules_to_export(analysis, rules, kinds, on_call, FORMATS[format].one_feed)
 
     with staged(folder) as stage:
         job = Job(
@@ -85,9 +85,10 @@ def export(
             check_replaceable(file, inputs, ledger.has, force)
     ledger.save()
     if not holds:
+        own = " of your own" if source.stored.neighbours and FORMATS[format].one_feed else ""
         notes.append(
-            f"No {listed(kinds, 'or')} connection has a hold above 0, so the export has no holds. "
-            f"{source.stored.about['no_banks']}".strip()
+            f"No {listed(kinds, 'or')} connection{own} has a hold above 0, so the export has no "
+            f"holds. {source.stored.about['no_banks']}".strip()
         )
     return Export(files=files, holds=holds, warnings=notes)
 

@@ -44,6 +44,7 @@ class Fit:
             "",
             f"Measured from {count(content['network']['trips'], 'trip')} of "
             f"{count(routes, 'route')}{span}",
+            *([f"Operator: {content['feed']}"] if content["feed"] else []),
             *columns(fit_table(content)),
             "The file also has each route, direction, day type and time of day.",
         ]

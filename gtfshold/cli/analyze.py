@@ -33,6 +33,14 @@ from gtfshold.cli.options import (
     "Sunday.",
 )
 @click.option("--all-dates", is_flag=True, help="One date of every distinct service pattern.")
+@click.option(
+    "--with",
+    "with_feeds",
+    metavar="FEED",
+    multiple=True,
+    help="Another operator's feed, whose trains, ferries or coaches your buses may wait for; may "
+    "be repeated.",
+)
 @config_option
 @click.option(
     "--boardings", metavar="N", help="An average weekday's boardings on the whole network."

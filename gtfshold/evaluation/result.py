@@ -68,6 +68,7 @@ def _notes(content: dict[str, Any]) -> str:
         f"{weight_note(content['wait_weight'])} 'Late out' counts departures that are not on time. "
         f"The best one-number rule was {count(content['one_number_min'], 'minute')} a rider."
         + f" Your present rule: {current}." * ("current" in content["policies"])
+        + f" Buses also wait for {listed(content['neighbours'])}." * bool(content["neighbours"])
         + " Chance meets are left out." * bool(content["timed_only"])
         + f" Only {content['hub']} holds, and is counted." * bool(content["hub"])
     )

@@ -24,16 +24,18 @@ class Format:
     Attributes:
         is_folder: Whether ``-o`` names a folder of files, and not one file.
         options: The options of :func:`gtfshold.export` that not every format takes.
+        one_feed: Its ids are all of the planner's feed, so it cannot name a neighbour's trip.
     """
 
     is_folder: bool = False
     options: tuple[str, ...] = ()
+    one_feed: bool = False
 
 
 FORMATS = {
-    "gtfs": Format(options=("on_call",)),
-    "netex": Format(options=("on_call", "codespace")),
-    "vdv452": Format(is_folder=True, options=("on_call", "mapping")),
+    "gtfs": Format(options=("on_call",), one_feed=True),
+    "netex": Format(options=("on_call", "codespace"), one_feed=True),
+    "vdv452": Format(is_folder=True, options=("on_call", "mapping"), one_feed=True),
     "xlsx": Format(),
     "geojson": Format(),
     "graphml": Format(),

@@ -18,7 +18,7 @@ PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
 
 
 def rules_to_export(
-    analysis: Analysis, edits: Edits, kinds: list[str], on_call: int | None
+    analysis: Analysis, edits: Edits, kinds: list[str], on_call: int | None, one_feed: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give the rules as ``Job.rules`` has them, and notes on the edits and on other kinds."""
     edited = edited_rules(analysis, edits)
@@ -29,7 +29,9 @@ def rules_to_export(
         edited=edited.changed(hold),
         chosen=rules["kind"].isin(kinds),
     )
-    notes = edited.notes + _other_kinds(rules[~rules["chosen"]])
+    foreign = (rules["from_feed"] != "") & one_feed
+    notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
+    notes += _other_kinds(rules[~rules["chosen"]])
     return rules, notes if on_call is None else [_only_on_request(on_call), *notes]
 
 
@@ -39,6 +41,16 @@ def _only_on_request(riders: int) -> str:
         "holds only on request. Do not publish them: a journey planner will take each as a promise "
         "that the bus always waits."
     )
+
+
+def _other_operators(theirs: pd.DataFrame) -> list[str]:
+    return [
+        f"{count(len(own), 'connection')} from {operator} left out, with "
+        f"{count((own['max_hold_s'] > 0).sum(), 'hold')}, at "
+        f"{listed(own['hub_name'].unique(), most=3)}: this format cannot refer to a trip of "
+        "another feed. They are on the cards, and in rules.csv."
+        for operator, own in theirs.groupby("from_feed")
+    ]
 
 
 def _other_kinds(others: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from gtfshold.analysis.analysis import Source
 from gtfshold.arrays import Floats, Ints
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.joining import qualified
 from gtfshold.inputs.feed.stop_rows import rule_rows
 from gtfshold.inputs.tables import values
 from gtfshold.model.forecast import Lateness, Shape
@@ -54,12 +55,12 @@ class _Departures:
     """Every rule's feeder as arrays, and the departures asked for so far."""
 
     def __init__(self, source: Source) -> None:
-        stored, self.timetable = source.stored, source.timetable
+        stored, self.timetable = source.stored, source.with_neighbours
         self.plan, rules = stored.need_plan(), stored.frame("rules")
         self.of_trip = rules.groupby("to_trip_id").indices
         self.text = {
             c: rules[c].to_numpy(dtype=object)
-            for c in ("from_trip_id", "from_route_name", "bank_id", "service_date")
+            for c in ("from_trip_id", "from_feed", "from_route_name", "bank_id", "service_date")
         }
         self.gap, self.last = rules["gap_s"].to_numpy() / 60, rules["last_trip"].to_numpy()
         self.departure_s = values.times(values.as_text(rules["departure_time"]))
@@ -84,6 +85,14 @@ class _Departures:
             )
             self.known[trip] = [(self.text["service_date"][g[0]], self._lay_out(g)) for g in groups]
         return self.known[trip]
+
+    def _feeder_names(self, connections: Ints) -> list[str]:
+        """Name each by its trip_id; where two feeds share that, a neighbour's name comes first."""
+        trips, feeds = (self.text[c][connections].tolist() for c in ("from_trip_id", "from_feed"))
+        return [
+            qualified(feed, trip) if trips.count(trip) > 1 else trip
+            for trip, feed in zip(trips, feeds, strict=True)
+        ]
 
     def _lay_out(self, connections: Ints) -> Departure:
         timetable, (buses, price) = self.timetable, self.plan.as_chosen
@@ -110,7 +119,7 @@ class _Departures:
             price=float(price.base[at]),
             price_growth=float(price.growth[at]),
             wait_weight=self.plan.wait_weight,
-            slot={name: slot for slot, name in enumerate(self.text["from_trip_id"][connections])},
+            slot={name: slot for slot, name in enumerate(self._feeder_names(connections))},
             routes=self.text["from_route_name"][connections].tolist(),
             rule_rows=connections,
             gap_min=self.gap[connections],

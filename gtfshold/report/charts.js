@@ -29,7 +29,7 @@ function busesOf(rules) {
   const side = (key, minute, route) => [...groupedBy(rules, key).values()]
     .sort(([one], [other]) => minute(one) - minute(other) || naturally(one[route], other[route]));
   return {
-    feeders: side((rule) => `${rule.from_trip_id} ${rule.arrival_time}`, dueMinute, "from_route_name"),
+    feeders: side((rule) => `${rule.from_trip_id} ${rule.arrival_time} ${rule.from_route_name}`, dueMinute, "from_route_name"),
     departures: side((rule) => `${rule.to_trip_id} ${rule.departure_time}`, leavesMinute, "to_route_name"),
   };
 }

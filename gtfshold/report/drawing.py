@@ -44,6 +44,7 @@ def draw_map(feed: FeedFiles, network: Network | None, hubs: pd.DataFrame) -> Dr
     if network is None:
         return Drawing([], [None] * len(hubs))
     lines, notes = route_lines(feed, network.timetable, network.patterns, _PATTERNS_A_ROUTE)
+    lines = [each for each in lines if each.route < len(network.timetable.own.routes)]
     if not lines:
         return Drawing([], [None] * len(hubs))
     geometry = np.array([each.line for each in lines])

@@ -77,6 +77,7 @@ def _fit(fit: dict[str, Any]) -> dict[str, Any]:
     """Describe a lateness file. One written by hand may have only its figures."""
     found: dict[str, Any] = {
         "table": sentences.fit_table(fit),
+        "operator": str(fit.get("feed") or ""),
         "days": list(map(str, fit["days"])),
         "checked": False,
     }

@@ -92,7 +92,10 @@ def _worst_connections(service: Service, limits: Limits) -> Ints:
 
 
 def _every_change(timetable: Timetable, service: Service, worst: Ints) -> _Trials:
-    """List each kind and size of change. Slack at a trip's first stop would be a later trip."""
+    """List each kind and size of change to the planner's own trips.
+
+    Slack at a trip's first stop would be a later trip.
+    """
     every = np.meshgrid(worst, np.arange(len(CHANGES)), _MINUTES, indexing="ij")
     connection, change, minutes = (each.ravel() for each in every)
     moves_feeder, adds_slack = change == _FEEDER_EARLIER, change == _SLACK_AT_HUB
@@ -101,7 +104,8 @@ def _every_change(timetable: Timetable, service: Service, worst: Ints) -> _Trial
     first_row = timetable.first[service.day_trips.trip[day_trip]]
     row = np.where(adds_slack, service["to_row"][connection], first_row)
     trials = _Trials(connection, change, day_trip, row, np.where(moves_feeder, -minutes, minutes))
-    return trials.take(~adds_slack | (row > first_row))
+    own = service.day_trips.trip[day_trip] < len(timetable.own.trips)
+    return trials.take(own & (~adds_slack | (row > first_row)))
 
 
 def _effect_on_layovers(service: Service, limits: Limits, trials: _Trials) -> tuple[Floats, Bools]:

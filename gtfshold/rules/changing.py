@@ -41,14 +41,16 @@ def riders_changing(
         counted = counted[~overridden[counted.index]]
         found.put(counted.index.to_numpy(), counted.to_numpy(), RiderSource.TRANSFER_COUNT)
 
-    free = found.source == RiderSource.DEFAULT
-    given, sizes = found.riders * ~free, _hub_sizes(service) * free
+    # A neighbour's riders are no part of the planner's own figures, and come on top of them.
+    own = network.timetable.feed_of_route(service["from_route"]) == 0
+    free = (found.source == RiderSource.DEFAULT) & own
+    given, sizes = found.riders * ~free * own, _hub_sizes(service, own) * free
     room = _Room(service, on_trip, onboard, given)
     if demand.transfers is not None:
         wanted = np.maximum(demand.transfers - service.by_date(given, len(demand.transfers)), 0)
         riders = _adding_up_to(wanted, share * sizes, service, room)
         found.put(free, riders[free], RiderSource.TRANSFER_SHARE)
-        return found, _shortfall(demand.transfers, service.by_date(found.riders, len(wanted)))
+        return found, _shortfall(demand.transfers, service.by_date(found.riders * own, len(wanted)))
     source = RiderSource.DEFAULT if demand.load is None else RiderSource.BOARDINGS
     found.put(free, room.fit(demand.busier * found.riders * sizes)[free], source)
     return found, []
@@ -82,16 +84,16 @@ def _counted(service: Service, counts: pd.DataFrame, demand: Demand) -> "pd.Seri
     return found["riders"] / among.where(found["per_day"], 1)
 
 
-def _hub_sizes(service: Service) -> Floats:
+def _hub_sizes(service: Service, own: Bools) -> Floats:
     """Give the riders that a bus brings to each connection's hub, as a share of the main hub's.
 
     That grows as the square root of the routes to change to.
     """
     keys, hub = np.unique(pack(service["date"], service["hub"], 2**31), return_inverse=True)
-    date, timed = keys // 2**31, np.bincount(hub, service.timed) > 0
-    speaks = service.timed == timed[hub]
+    date, timed = keys // 2**31, np.bincount(hub, service.timed & own) > 0
+    speaks = (service.timed == timed[hub]) & own
     routes = (pack(hub, service[f"{side}_route"], 2**31)[speaks] for side in ("from", "to"))
-    size = np.sqrt(np.maximum(np.bincount(distinct(*routes) // 2**31) - 1, 1))
+    size = np.sqrt(np.maximum(np.bincount(distinct(*routes) // 2**31, minlength=len(keys)) - 1, 1))
     may_be_main = timed == (np.bincount(date, timed) > 0)[date]
     main = np.zeros(date.max() + 1)
     np.maximum.at(main, date, size * may_be_main)

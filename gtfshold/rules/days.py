@@ -11,6 +11,7 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections import Connector, Day
 from gtfshold.network.day_trips import day_trips_around
+from gtfshold.network.neighbours.dates import NeighbourDays
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.advice import find_advice
@@ -47,11 +48,18 @@ class PlannedDays:
 
 
 def connect_days(
-    network: Network, calendar: Calendar, dates: list[ServiceDay], progress: Progress
+    network: Network,
+    calendar: Calendar,
+    neighbours: NeighbourDays,
+    dates: list[ServiceDay],
+    progress: Progress,
 ) -> list[Day]:
     """Find each date's connections."""
     ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
-    day_trips = [day_trips_around(network.timetable, calendar, day.date, ahead_s) for day in dates]
+    day_trips = []
+    for day in dates:
+        own = day_trips_around(network.timetable.own, calendar, day.date, ahead_s)
+        day_trips.append(neighbours.added_to(own, network, day.date))
     connector, days = Connector(network, day_trips), []
     for day, each in zip(dates, day_trips, strict=True):
         progress(f"Finding the banks of {day.date}")

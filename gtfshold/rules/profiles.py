@@ -38,11 +38,14 @@ def assign_profiles(
 
     everywhere = ({key: settings[key] for key in ("lateness", *OWN_KEYS)}, profile == 0)
     local = network.assumed.overrides({"lateness", *OWN_KEYS}, stopping_at, route, start_s)
-    for values, applies in (everywhere, *local):
+    # What is known of the planner's own buses says nothing of a neighbour's.
+    preset = settings["lateness"] if settings["lateness"] in PRESETS else "typical"
+    theirs = network.timetable.feed_of_route(route) > 0
+    for values, applies in (everywhere, ({"lateness": preset}, theirs), *local):
         if (name := values.get("lateness")) in PRESETS:
             profile[applies] = len(rows)
-            rows.append(_preset_profile(name, network))
-        elif name:
+            rows.append(_preset_profile(name, network, own=not theirs[applies].all()))
+        elif name and applies.any():
             fit, where = (
                 fits[name],
                 (route[applies], direction[applies], weekday[applies], start_s[applies]),
@@ -59,10 +62,10 @@ def assign_profiles(
     return table.take(used).reset_index(drop=True), profile
 
 
-def _preset_profile(name: str, network: Network) -> dict[str, Any]:
+def _preset_profile(name: str, network: Network, own: bool) -> dict[str, Any]:
     settings, preset, source = network.assumed.settings, PRESETS[name], f"assumed ({name})"
-    if settings["on_time"] is not None:
-        preset = matching_on_time(preset, network.timetable, settings)
+    if own and settings["on_time"] is not None:
+        preset = matching_on_time(preset, network.timetable.own, settings)
         source = "assumed (from your on-time share)"
     return asdict(preset) | {"padding": 0.0, "fit": -1, "source": source}
 

@@ -52,8 +52,9 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
         if pd.isna(rule["slack_s"])
         else RULE_FACTS["slack"].format(slack=minutes(rule["slack_s"]))
     )
+    operator = f"{rule['from_feed']}, " if rule["from_feed"] else ""
     facts = [
-        f"Feeder: trip {rule['from_trip_id']} from {rule['from_origin']}, k = "
+        f"Feeder: {operator}trip {rule['from_trip_id']} from {rule['from_origin']}, k = "
         f"{count(rule['k_stops'], 'stop')} from the hub (from its stop sequence). The walk takes "
         f"{rule['walk_s']} s ({_WALKS[rule['walk_source']]}).",
         f"Headway (tau): {headway}",
@@ -92,7 +93,7 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
 def bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
     rules = rules.assign(late=[mean for mean, _, _ in _lateness(plan, connections)])
     feeders = [["Feeder", "Due", "Lateness", "Stops (k)", "Minutes late", "Riders changing"]]
-    for _, group in rules.groupby(["arrival_time", "from_trip_id"]):
+    for _, group in rules.groupby(["arrival_time", "from_trip_id", "from_feed"]):
         one = group.iloc[0]
         feeders.append(
             [
