@@ -17,6 +17,8 @@ class Town:
     name: str
     lat: float
     lon: float
+    operator: str = ""
+    zone: str = "America/Chicago"
     tables: dict[str, list[dict[str, object]]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, table: str, **row: object) -> None:
@@ -58,9 +60,9 @@ class Town:
     def write(self, folder: Path) -> None:
         self.add(
             "agency",
-            agency_name=f"{self.name} Transit (an invented town)",
+            agency_name=self.operator or f"{self.name} Transit (an invented town)",
             agency_url="https://example.com",
-            agency_timezone="America/Chicago",
+            agency_timezone=self.zone,
         )
         folder.mkdir(parents=True, exist_ok=True)
         for name, rows in self.tables.items():
@@ -172,7 +174,21 @@ def tarnwick(layover: int = 4) -> Town:
     return town
 
 
+def ferry() -> Town:
+    """Another operator's boat to Tarnwick, whose pier has the same stop id as the Town Hall."""
+    town = Town("Tarnwick", 45.3, -102.4, operator="Invented Ferries")
+    piers = [town.stop("3", "Far Shore", 9, -14), town.stop("2", "Gull Island", 5, -7)]
+    piers.append(town.stop("1", "Tarnwick Pier", 0.15, -0.15))
+    town.route("F", "Lake Ferry", "56B4E9", kind=4)
+    flags = dict.fromkeys(DAYS, 1)
+    town.add("calendar", service_id="all", **flags, start_date=20260301, end_date=20260331)
+    for start in range(7 * 60 + 15, 18 * 60, 120):
+        town.trip("F", "all", piers, start, 40, direction_id=1)
+    return town
+
+
 if __name__ == "__main__":
     home = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     quillford().write(home / "quillford")
     tarnwick().write(home / "tarnwick")
+    ferry().write(home / "ferry")

@@ -55,3 +55,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_page_on_other_operators_runs(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
+    monkeypatch.chdir(tmp_path)
+    commands, settings = re.findall(r"```\w+\n(.*?)```", text("other-operators"), re.DOTALL)
+    analyze, explain = (shlex.split(line)[1:] for line in commands.splitlines())
+    (tmp_path / "s.toml").write_text(settings)
+    assert "From Ferry: 24 connections" in run(*analyze, "--config", "s.toml").stdout
+    assert "Ferry F" in run(*explain).stdout
