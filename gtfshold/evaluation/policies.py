@@ -30,7 +30,7 @@ POLICY_NAMES = {
     "call_hindsight": "Hindsight, riders known",
 }
 ON_CALL = ("call_5", "eta_3", "one_number", "call", "call_hindsight")
-ONE_NUMBERS_MIN = (1, 2, 3, 4, 6)  # The minutes a rider that are tried, to find the best.
+ONE_NUMBERS_MIN = (1, 2, 3, 4, 5, 6, 8)  # The minutes a rider that are tried, to find the best.
 _ONE_NUMBER_MOST_MIN, _ONE_NUMBER_LAST_MOST_MIN, _LAST_TRIP_TIMES = 8, 13, 4
 
 
