@@ -83,7 +83,8 @@ def replays() -> None:
     boston = {"dates": ["20220116", "20220122"], "observed": home / "boston/fit_stop_visits.csv.gz"}
     cases = [
         ("boston", boston, "test_stop_visits.csv.gz"),
-        ("boston", boston | {"wait_weight": 1}, "test_stop_visits.csv.gz"),
+        ("boston", boston | {"transfers": 4}, "test_stop_visits.csv.gz"),
+        ("boston", boston | {"transfers": 4, "wait_weight": 1}, "test_stop_visits.csv.gz"),
         ("asheville", {"all_dates": True}, "*.csv*"),
         ("kingston", {"all_dates": True}, "tripupdates_snapshots.tar.xz"),
     ]

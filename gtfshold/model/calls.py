@@ -21,8 +21,8 @@ from gtfshold.model.limits import Price
 PARTIES = 3  # Limits are for 1, 2, and 3 or more riders.
 GRACE_MIN = 2
 # Prices are found for a day with no calls, but calls protect later connections too. Simulated
-# savings are level from 0.8 to 1, and the lower end leaves fewer riders behind.
-KNOCK_ON_SHARE = 0.8
+# savings are within about 1% from 0.7 to 1, and the lower end leaves fewer riders behind.
+KNOCK_ON_SHARE = 0.7
 _FEWEST_RIDERS = 0.02  # Where nobody is expected to change, somebody still may.
 _PAST_THE_CAP_MIN = 5  # Feeders later than this are never mistaken for ones worth waiting for.
 _DEPARTURES_AT_ONCE = 4000
