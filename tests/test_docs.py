@@ -18,7 +18,9 @@ def text(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize("name", ["cards", "reference", "own-data", "evaluating", "exports", "settings"])
+@pytest.mark.parametrize(
+    "name", ["cards", "reference", "own-data", "evaluating", "exports", "settings"]
+)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
     monkeypatch.chdir(tmp_path)

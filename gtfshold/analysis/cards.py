@@ -29,7 +29,7 @@ HOW_TO_USE = (
     "bus was not due in before it leaves.",
 )
 CANDIDATE = "Buses meet here, but perhaps by chance. Check that riders change before using this."
-_LONG_HEADWAY_MIN = 30
+_LONG_HEADWAY_MIN = 20
 _COLUMNS = [
     *("to_trip_id", "to_route_name", "to_destination", "departure_time", "last_trip"),
     *("from_route_name", "arrival_time", *CALL_COLUMNS),
@@ -100,7 +100,7 @@ class Card:
         grace = [] if self.grace_s is None else [grace_sentence(self.grace_s)]
         candidate = [] if self.timed else [CANDIDATE]
         headway = self.shortest_headway_min
-        frequent = [f"Do not hold a bus whose next is under {headway} minutes behind."] * (
+        frequent = [f"Buses more frequent than every {headway} minutes do not wait."] * (
             headway > 0
         )
         doubts = [APPROXIMATE] * self.approximate + candidate

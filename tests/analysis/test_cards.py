@@ -62,7 +62,7 @@ def test_a_card_keeps_frequent_buses_out_of_a_route_that_it_names(real):
     analysis = real("lane-2023", PULSES["lane-2023"][0])
     (card,) = make_cards(analysis.rules[analysis.rules.hub_id == analysis.hubs.hub_id[0]])
     assert "EmX" in " ".join(card.lines())
-    assert "Do not hold a bus whose next is under 20 minutes behind." in card.notes()
+    assert "Buses more frequent than every 20 minutes do not wait." in card.notes()
 
 
 @pytest.mark.parametrize(
