@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from typing import Any
 
-import jinja2
 from markupsafe import Markup
 
 from gtfshold.analysis import sentences
@@ -17,7 +16,8 @@ from gtfshold.network.network import Network
 from gtfshold.report.answers import answers_by_day
 from gtfshold.report.data import Content
 from gtfshold.report.drawing import draw_map
-from gtfshold.wording import count, listed, long_date, weight_note
+from gtfshold.wording import weight_note
+from gtfshold.writing.pages import inlined, template
 
 _HERE = Path(__file__).parent
 _SCRIPTS = (  # Each may use those before it.
@@ -31,7 +31,9 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
     content = Content.of(stored)
     drawing = draw_map(feed, network, content.hubs)
     data = content.for_scripts() | {"map": vars(drawing)}
-    page = _template().render(
+    page = template(_HERE / "report.html.jinja").render(
+        words=sentences,
+        how_to_use=HOW_TO_USE,
         edits=edits,
         weight_note=weight_note(stored.settings["wait_weight"]),
         about=stored.about,
@@ -39,33 +41,11 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
         drawing=drawing,
         days=answers_by_day(content) if stored.plan else [],
         fits=[_fit(fit) for fit in stored.fits],
-        style=_inlined("report.css"),
+        style=inlined(_HERE, "report.css"),
         data=_as_json(data),
-        script=_inlined(*_SCRIPTS),
+        script=inlined(_HERE, *_SCRIPTS),
     )
     return page.encode(errors="replace")
-
-
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_HERE),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {
-        "count": count,
-        "listed": listed,
-        "words": sentences,
-        "long_date": long_date,
-        "how_to_use": HOW_TO_USE,
-    }
-    return environment.get_template("report.html.jinja")
-
-
-def _inlined(*names: str) -> Markup:
-    return Markup("\n".join((_HERE / name).read_text(encoding="utf-8") for name in names))
 
 
 def _as_json(data: dict[str, Any]) -> Markup:
