@@ -87,6 +87,11 @@ def _write_about(about: dict[str, Any], files: dict[str, str], stage: Path) -> N
     (stage / ABOUT).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
 
 
+def is_as_written(path: Path) -> bool:
+    """Say whether one of a folder's files is just as gtfshold left it."""
+    return _written(path.parent).get(path.name) == sha256(path)
+
+
 def _written(folder: Path) -> dict[str, str]:
     """Give the hashes of the files that gtfshold last wrote here."""
     try:

@@ -100,8 +100,7 @@ def analyze(
         on_time=on_time,
         current=current,
     )
-    given = [dates] if isinstance(dates, str | dt.date | int) else dates
-    asked = [one_date(str(date), settings["date_order"]) for date in given]
+    asked = as_dates(dates, settings)
     names = [] if seen else [settings["lateness"]]
     names += [o.values["lateness"] for o in settings.overrides if "lateness" in o.values]
     fits = {
@@ -109,7 +108,7 @@ def analyze(
         for name in dict.fromkeys(names)
         if name not in PRESETS
     }
-    others = _as_feeds(with_feeds)
+    others = as_feeds(with_feeds)
     inputs = [
         *seen,
         *counted,
@@ -140,7 +139,14 @@ def analyze(
     return Analysis(Source(stored, target, files))
 
 
-def _as_feeds(feeds: FeedLike | Iterable[FeedLike] | None) -> list[FeedLike]:
+def as_dates(dates: Dates, settings: Settings) -> list[dt.date]:
+    """Read one date, or several."""
+    given = [dates] if isinstance(dates, str | dt.date | int) else dates
+    return [one_date(str(date), settings["date_order"]) for date in given]
+
+
+def as_feeds(feeds: FeedLike | Iterable[FeedLike] | None) -> list[FeedLike]:
+    """Take one feed, or several."""
     if feeds is None:
         return []
     return list(feeds) if isinstance(feeds, Iterable) and not isinstance(feeds, str) else [feeds]

@@ -11,19 +11,14 @@ from gtfshold.cli.options import (
     config_option,
     current_option,
     force_option,
+    out_option,
+    with_option,
 )
 
 
 @click.command()
 @click.argument("feed")
-@click.option(
-    "-o",
-    "--out",
-    metavar="DIR",
-    default="gtfshold-out",
-    show_default=True,
-    help="The folder for the results.",
-)
+@out_option
 @click.option(
     "--date",
     "dates",
@@ -33,14 +28,7 @@ from gtfshold.cli.options import (
     "Sunday.",
 )
 @click.option("--all-dates", is_flag=True, help="One date of every distinct service pattern.")
-@click.option(
-    "--with",
-    "with_feeds",
-    metavar="FEED",
-    multiple=True,
-    help="Another operator's feed, whose trains, ferries or coaches your buses may wait for; may "
-    "be repeated.",
-)
+@with_option
 @config_option
 @click.option(
     "--boardings", metavar="N", help="An average weekday's boardings on the whole network."

@@ -23,3 +23,19 @@ header_option = click.option(
     multiple=True,
     help="Send a header, such as a key, to every address. It is never stored or shown.",
 )
+out_option = click.option(
+    "-o",
+    "--out",
+    metavar="DIR",
+    default="gtfshold-out",
+    show_default=True,
+    help="The folder for the results.",
+)
+with_option = click.option(
+    "--with",
+    "with_feeds",
+    metavar="FEED",
+    multiple=True,
+    help="Another operator's feed, whose trains, ferries or coaches your buses may wait for; may "
+    "be repeated.",
+)

@@ -116,7 +116,7 @@ def find_undeclared(encounters: Encounters, tau: Tau, timing: chance.Timing) -> 
     pairs = _within_the_gap(encounters, max_gap_min, timing)
     changes = encounters.changes(pairs)
     two_buses = ~buses.may_be_one(changes.from_day_trip, changes.to_day_trip)
-    kept = np.flatnonzero(two_buses & _can_be_made(changes) & (changes.type != TIMED))
+    kept = np.flatnonzero(two_buses & can_be_made(changes) & (changes.type != TIMED))
     kept = kept[_first_bus_of_each_pattern(pairs.take(kept))]
     kept = kept[_once_along_corridors(encounters, pairs.take(kept), changes.day_trip_pair[kept])]
     pairs = pairs.take(kept)
@@ -145,7 +145,7 @@ def _within_the_gap(encounters: Encounters, max_gap_min: Floats, timing: chance.
     return pairs.take(laid_over | (pairs.lag_min <= max_gap_min[pairs.departure]))
 
 
-def _can_be_made(changes: Changes) -> Bools:
+def can_be_made(changes: Changes) -> Bools:
     """The feed must allow the change and the walk must fit: exactly, if the feed demands it."""
     exact = (changes.type == NEEDS_TIME) & (changes.walk_source == FROM_FEED)
     in_time: Bools = changes.walk_s <= np.maximum(changes.gap_s, 0) + HURRY_S * ~exact
