@@ -1,0 +1,152 @@
+"""What became of each connection: lost, gained, tighter, looser, a new rule, or nothing."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.analysis.edits import EDITABLE
+from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.comparison.pairing import WHEN, Matching
+from gtfshold.comparison.retiming import GONE
+from gtfshold.comparison.sides import ENDS
+
+CHANGES = ("lost", "tighter", "gained", "looser", "rule")
+NOTICED_S = 60  # Less than this is neither tighter nor looser.
+LEAST_LOSS_S = 5 * 60  # A wait that grows by less is only looser, though it may lose its rule.
+
+Holds = Mapping[str, Ints]  # The editable columns of one side's rules, as they stand.
+
+# Why riders have no connection on one side, in the words of the change lost and the change gained.
+NO_DAY, NO_ROUTE, NO_STOP, NO_FEEDER, FORBIDDEN, NO_BUS, LONG_WAIT, UNKNOWN = range(8)
+CAUSES = {
+    "lost": (
+        *("no service that day", "route does not run", "route does not stop here"),
+        *("feeder does not run", "change forbidden", "no later bus", "longer wait", ""),
+    ),
+    "gained": (
+        *("new day of service", "new route", "new stop", "new feeder trip"),
+        *("change allowed", "new later bus", "shorter wait", ""),
+    ),
+}
+
+
+def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
+    """Add to the matching's pairs what became of each.
+
+    The new columns are ``change`` (one of ``CHANGES``, or empty); ``timed``; for a connection lost
+    or gained, ``cause`` and ``missing`` (the end, "from" or "to", whose route or stop is not
+    there); ``stranded`` and ``last`` for one lost; ``wait_before_s`` and ``wait_after_s`` (NaN if
+    there is no bus); and ``weight``, the rider-seconds at stake.
+    """
+    pairs = matching.pairs.copy()
+    for when in WHEN:
+        departure_s = pairs[f"departure_{when}_s"]
+        pairs[f"wait_{when}_s"] = (departure_s - pairs[f"arrival_{when}_s"]).where(
+            departure_s != GONE
+        )
+    lost, gained = _unconnected(matching, pairs, 1), _unconnected(matching, pairs, 0)
+    slack_s = _slack_gained_s(matching, pairs)
+    marks = lost, gained, slack_s <= -NOTICED_S, slack_s >= NOTICED_S, _new_rule(pairs, holds)
+    pairs["change"] = np.select(marks, ["lost", "gained", "tighter", "looser", "rule"], "")
+    timed = [_of_rule(matching, pairs, at, "kind", "meet") != "meet" for at in (0, 1)]
+    pairs["timed"] = timed[0] | timed[1]
+
+    old_cause, old_end = _why_not(matching, pairs, 0)
+    new_cause, new_end = _why_not(matching, pairs, 1)
+    pairs["cause"] = np.select([lost, gained], [new_cause, old_cause], UNKNOWN)
+    pairs["missing"] = np.select([lost, gained], [new_end, old_end], "")
+    no_bus = pairs["wait_after_s"].isna() & (pairs["other_line"] < 0)
+    pairs["stranded"] = lost & no_bus & (pairs["cause"] == NO_BUS)
+    last_trip = _of_rule(matching, pairs, 0, "last_trip", 0) > 0
+    pairs["last"] = lost & (last_trip | pairs["last_feeder"] | pairs["stranded"])
+    pairs["weight"] = _at_stake(matching, pairs)
+    return pairs
+
+
+def of_rules(column: object, rule: "Ints | pd.Series[int]", blank: object) -> np.ndarray:
+    """Take a column of a side's rules for some pairs, with a blank where they have no rule."""
+    values = np.asarray(column)
+    return np.append(values, np.array([blank], dtype=object if values.dtype == object else None))[
+        rule
+    ]
+
+
+def _of_rule(
+    matching: Matching, pairs: pd.DataFrame, at: int, column: str, blank: object
+) -> np.ndarray:
+    return of_rules(matching.sides[at].rules[column], pairs[f"rule_{WHEN[at]}"], blank)
+
+
+def _unconnected(matching: Matching, pairs: pd.DataFrame, at: int) -> Bools:
+    """Mark the connections that one side lacks.
+
+    To lack a rule is not enough. The same two buses may have none because they have become one
+    bus, or frequent, or since their hub no longer counts as timed.
+    """
+    wait_s, other_s = pairs[f"wait_{WHEN[at]}_s"], pairs[f"wait_{WHEN[1 - at]}_s"]
+    max_gap_s = 60 * matching.sides[at].about["settings"]["max_gap_min"]
+    still_meet = (wait_s <= max_gap_s) | (wait_s < other_s + LEAST_LOSS_S)
+    return np.asarray((pairs[f"rule_{WHEN[at]}"] < 0) & ~still_meet)
+
+
+def _slack_gained_s(matching: Matching, pairs: pd.DataFrame) -> Floats:
+    """Give the change in the wait or, if there is none, in the walk between the feed's bays."""
+    longer_s = (pairs["wait_after_s"] - pairs["wait_before_s"]).to_numpy()
+    walk_s = [_of_rule(matching, pairs, at, "walk_s", np.nan) for at in (0, 1)]
+    old, new = (side.about["settings"] for side in matching.sides)
+    same_pace = all(old[key] == new[key] for key in ("walk_min", "walk_speed_m_s"))
+    nearer_s = np.nan_to_num(walk_s[0] - walk_s[1]) * same_pace
+    return np.where(np.abs(longer_s) >= NOTICED_S, longer_s, nearer_s)
+
+
+def _new_rule(pairs: pd.DataFrame, holds: tuple[Holds, Holds]) -> Bools:
+    old, new = (
+        np.array([of_rules(own[name], pairs[f"rule_{when}"], -1) for name in EDITABLE])
+        for own, when in zip(holds, WHEN, strict=True)
+    )
+    return np.asarray((old != new).any(axis=0))
+
+
+def _why_not(matching: Matching, pairs: pd.DataFrame, at: int) -> tuple[Ints, np.ndarray]:
+    """Say why each pair would be no connection on one side, and which end's route is missing."""
+    day, when = pairs["day"].to_numpy(), WHEN[at]
+    known, runs, stops = matching.sides[at].network is not None, {}, {}
+    for end in ENDS:
+        line = pairs[f"{end}_line"].to_numpy()
+        route = np.array([each.route for each in matching.lines[end].every], dtype=int)[line]
+        runs[end] = matching.routes.running[at][day, route]
+        stopping = np.zeros((len(matching.days), len(matching.lines[end].every)), dtype=bool)
+        for number, times in enumerate(matching.times):
+            stopping[number, list(times[at][ENDS.index(end)])] = True
+        stops[end] = stopping[day, line]
+    no_feeder = (pairs[f"arrival_{when}_s"] == GONE).to_numpy()
+    reasons = [
+        (np.array([not each.dates[at] for each in matching.days])[day], NO_DAY, ""),
+        *((known & ~runs[end], NO_ROUTE, end) for end in ENDS),
+        *((known & ~stops[end], NO_STOP, end) for end in ENDS),
+        (known & no_feeder, NO_FEEDER, ""),
+        (np.full(len(pairs), not known), UNKNOWN, ""),
+        (pairs["forbidden"].to_numpy(), FORBIDDEN, ""),
+        (pairs[f"wait_{when}_s"].isna().to_numpy(), NO_BUS, ""),
+    ]
+    marks, causes, ends = zip(*reasons, strict=True)
+    return np.select(marks, causes, LONG_WAIT), np.select(marks, ends, "")
+
+
+def _at_stake(matching: Matching, pairs: pd.DataFrame) -> Floats:
+    """Weigh by the riders changing, and the wait that they gain or lose. It only sets the order."""
+
+    def either(column: str) -> Floats:
+        old, new = (_of_rule(matching, pairs, at, column, np.nan) for at in (0, 1))
+        return np.where(np.isnan(old), new, old)
+
+    tau_s, settings = either("tau_s"), matching.sides[1].about["settings"]
+    penalty_s = 60 * settings["last_trip_penalty_min"]
+    soonest_s = pairs["other_wait_s"].fillna(pairs["wait_after_s"])
+    differs_s = (soonest_s - pairs["wait_before_s"]).abs()
+    differs_s = differs_s.fillna(pd.Series(np.where(pairs["stranded"], penalty_s, tau_s)))
+    misses = [_of_rule(matching, pairs, at, "miss_prob_no_hold", np.nan) for at in (0, 1)]
+    missed_s = np.nan_to_num(misses[1] - misses[0]) * tau_s
+    at_stake_s = np.where(pairs["change"].isin(["tighter", "rule"]), missed_s, differs_s)
+    return np.asarray(either("transfer_riders") * np.clip(at_stake_s, 0, penalty_s))

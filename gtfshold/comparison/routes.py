@@ -1,0 +1,201 @@
+"""Matching routes as riders know them: by their number, unless where they go says otherwise."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from gtfshold.arrays import Bools, Ints, distinct
+from gtfshold.comparison.days import Day, rules_compared
+from gtfshold.comparison.places import Places
+from gtfshold.comparison.sides import Side
+from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.network import Network
+from gtfshold.wording import listed, natural
+
+RENUMBERED_LIKENESS = 0.6
+SAME_NAME_LIKENESS = 0.35  # Added for a name in common, which only a far better fit outweighs.
+PART_SHARE = 0.8  # Of a route's steps, to be a part of one that was split or joined.
+
+
+@dataclass(frozen=True)
+class Route:
+    """Its names before and after. One list is empty if it is new or gone."""
+
+    before: list[str]
+    after: list[str]
+
+
+@dataclass(frozen=True)
+class Routes:
+    """The routes that run on the days compared. Each tuple is for before and after.
+
+    Attributes:
+        code: Each name's place in ``matched``.
+        in_feed: The names of the routes that run on any date; none, if the feed is lost.
+        running: By day and route.
+    """
+
+    matched: list[Route]
+    code: tuple[dict[str, int], dict[str, int]]
+    in_feed: tuple[set[str], set[str]]
+    running: tuple[Bools, Bools]
+
+    def name_now(self, name_before: str) -> str:
+        """Give a route's new name, if it has just one."""
+        after = self.matched[self.code[0][name_before]].after
+        return after[0] if len(after) == 1 else name_before
+
+    def news(self, code: int, gone: bool, days: str) -> str:
+        """Say that a route is gone, or new; or only on some days, if it runs on others."""
+        route = self.matched[code]
+        own, other = (route.before, route.after) if gone else (route.after, route.before)
+        # A name that another route has taken over does not keep this one alive.
+        on_other_dates = (self.in_feed[gone] - self.code[gone].keys()).intersection(own)
+        if other or on_other_dates:
+            now = "no longer" if gone else "now"
+            return f"Route {listed(route.after or own)} {now} runs on {days}"
+        return f"Route {listed(own)} is {'gone' if gone else 'new'}"
+
+
+@dataclass(frozen=True)
+class _Footprint:
+    """What a route is known by, without its name.
+
+    Attributes:
+        steps: Its moves from one place to the next, which tell the two ways of a street apart.
+            With no feed, when it connects at each place.
+        starts: When its trips start, to tell apart routes that go the same way.
+    """
+
+    places: set[int] = field(default_factory=set)
+    steps: set[tuple[int, ...]] = field(default_factory=set)
+    starts: set[int] = field(default_factory=set)
+
+    def likeness(self, other: "_Footprint") -> float:
+        """From 0 to 1, near enough."""
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        places, steps, starts = (len(a & b) / max(len(a | b), 1) for a, b in pairs)
+        return (places + steps) / 2 + starts / 100
+
+
+def match_routes(sides: tuple[Side, Side], places: Places, days: list[Day]) -> Routes:
+    """Pair the routes one to one, and then find splits and joins among the rest."""
+    both_feeds = all(side.network for side in sides)
+    old, new = (
+        _footprints(side, places.of_hub[at], days, at, both_feeds) for at, side in enumerate(sides)
+    )
+    graph: nx.Graph[tuple[int, str]] = nx.Graph()
+    graph.add_nodes_from([(0, name) for name in old] + [(1, name) for name in new])
+    graph.add_edges_from(((0, one), (1, other)) for one, other in _one_to_one(old, new))
+    gone = {name: old[name] for name in old if name not in new}
+    added = {name: new[name] for name in new if name not in old}
+    parts = [(a, b) for a, b in _parts(gone, added) if not (graph[0, a] and graph[1, b])]
+    graph.add_edges_from(((0, one), (1, other)) for one, other in parts)
+
+    matched = [
+        Route(*(sorted((name for at, name in names if at == side), key=natural) for side in (0, 1)))
+        for names in nx.connected_components(graph)
+    ]
+    matched.sort(key=lambda route: natural((route.before + route.after)[0]))
+    code = (
+        {name: at for at, route in enumerate(matched) for name in route.before},
+        {name: at for at, route in enumerate(matched) for name in route.after},
+    )
+    running = [_running(side, days, at, code[at], len(matched)) for at, side in enumerate(sides)]
+    return Routes(matched, code, (_in_feed(sides[0]), _in_feed(sides[1])), (running[0], running[1]))
+
+
+def _in_feed(side: Side) -> set[str]:
+    if not side.network:
+        return set()
+    return set(side.network.timetable.routes["name"].take(distinct(side.network.patterns.route)))
+
+
+def _running(side: Side, days: list[Day], at: int, code: dict[str, int], routes: int) -> Bools:
+    running = np.zeros((len(days), routes), dtype=bool)
+    for number, day in enumerate(days):
+        if side.network and (day_trips := day.day_trips[at]) is not None:
+            own = distinct(side.network.route(day_trips.trip[day_trips.day == 0]))
+            names = side.network.timetable.routes["name"].take(own).tolist()
+            running[number, [code[name] for name in names]] = True
+    return running
+
+
+def patterns_in_use(network: Network, days: list[Day], at: int) -> Ints:
+    """List the patterns that run on one side's days."""
+    return distinct(network.patterns.of_trip[_day_trips(days, at).trip])
+
+
+def _day_trips(days: list[Day], at: int) -> DayTrips:
+    return DayTrips.stacked([each for day in days if (each := day.day_trips[at]) is not None])
+
+
+def _footprints(
+    side: Side, place_of_hub: Ints, days: list[Day], at: int, both_feeds: bool
+) -> dict[str, _Footprint]:
+    """Like is compared with like, so one lost feed leaves both sides with only their rules."""
+    found = _from_feed(side.network, place_of_hub, _day_trips(days, at)) if side.network else {}
+    known = set(found) if both_feeds else set()
+    found = defaultdict(_Footprint, found if both_feeds else {name: _Footprint() for name in found})
+    rules = side.rules.assign(place=place_of_hub[side.hub]).take(rules_compared(days, at))
+    for name, time in (("from_route_name", "arrival_s"), ("to_route_name", "departure_s")):
+        stops = rules.loc[~rules[name].isin(known), [name, "place", time]].drop_duplicates()
+        for route, place, time_s in stops.to_numpy(dtype=object).tolist():
+            found[route].places.add(place)
+            found[route].steps.add((place, time_s, name == "to_route_name"))
+    return dict(found)
+
+
+def _from_feed(network: Network, place_of_hub: Ints, day_trips: DayTrips) -> dict[str, _Footprint]:
+    names, hub_stops = network.timetable.routes["name"].tolist(), network.hub_stops
+    pattern, start_s = (
+        network.patterns.of_trip[day_trips.trip],
+        day_trips.span_s(network.timetable)[0],
+    )
+    found: dict[str, _Footprint] = defaultdict(_Footprint)
+    for each in distinct(pattern).tolist():
+        footprint = found[names[network.patterns.route[each]]]
+        path = place_of_hub[hub_stops.hub[hub_stops.first[each] : hub_stops.first[each + 1]]]
+        footprint.places.update(path.tolist())
+        footprint.steps.update(pairwise(path.tolist()))
+    own = np.flatnonzero(day_trips.day == 0)
+    routes = network.route(day_trips.trip[own]).tolist()
+    for route, time_s in zip(routes, start_s[own].tolist(), strict=True):
+        found[names[route]].starts.add(time_s)
+    return dict(found)
+
+
+def _one_to_one(old: dict[str, _Footprint], new: dict[str, _Footprint]) -> list[tuple[str, str]]:
+    """Take the best fits first. A route that keeps its name and most of its way is not in doubt."""
+    scores = {
+        (name, name): old[name].likeness(new[name]) + SAME_NAME_LIKENESS
+        for name in old
+        if name in new
+    }
+    settled = {name for (name, _), score in scores.items() if score > 1}
+    for one in old.keys() - settled:
+        for other in new.keys() - settled - {one}:
+            if old[one].places.isdisjoint(new[other].places):
+                continue
+            if (likeness := old[one].likeness(new[other])) >= RENUMBERED_LIKENESS:
+                scores[one, other] = likeness
+    pairs: dict[str, str] = {}
+    taken = set()
+    for one, other in sorted(scores, key=lambda pair: (-scores[pair], pair)):
+        if one not in pairs and other not in taken:
+            pairs[one] = other
+            taken.add(other)
+    return list(pairs.items())
+
+
+def _parts(gone: dict[str, _Footprint], added: dict[str, _Footprint]) -> list[tuple[str, str]]:
+    """Pair routes if nearly all of the one lies along the other."""
+    return [
+        (one, other)
+        for one, a in gone.items()
+        for other, b in added.items()
+        if len(a.steps & b.steps) >= max(PART_SHARE * min(len(a.steps), len(b.steps)), 1)
+    ]
