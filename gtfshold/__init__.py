@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from gtfshold import paper
     from gtfshold.analysis.analysis import Analysis, load
     from gtfshold.api.analyze import analyze
+    from gtfshold.api.compare import compare
     from gtfshold.api.curve import curve
     from gtfshold.api.decide import decide
     from gtfshold.api.evaluate import evaluate
@@ -28,6 +29,7 @@ __all__ = [
     "Analysis",
     "GtfsholdError",
     "analyze",
+    "compare",
     "curve",
     "decide",
     "evaluate",

@@ -4,6 +4,7 @@ import click
 
 from gtfshold.cli import (
     analyze,
+    compare,
     curve,
     decide,
     evaluate,
@@ -31,6 +32,7 @@ from gtfshold.version import __version__
         fit.fit,
         evaluate.evaluate,
         export.export,
+        compare.compare,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -1,0 +1,102 @@
+"""The planner's edits to the old rules: which can go over to the new, and taking them there."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from gtfshold.analysis.edits import EDITABLE
+from gtfshold.analysis.folder import is_as_written
+from gtfshold.analysis.sentences import short_time
+from gtfshold.arrays import Ints
+from gtfshold.comparison.pairing import Matching
+from gtfshold.comparison.sides import Side
+from gtfshold.errors import GtfsholdError
+from gtfshold.writing.csv_text import write_csv
+
+FATES = {
+    "no connection": "left with no connection",
+    "clash": "edited differently in the new rules, which stand",
+    "not compared": "not compared",
+    "in place": "already in the new rules",
+    "carried": "carried over",
+    "can be carried": "can be carried over",
+}
+_NOT_COMPARED = -2
+
+
+@dataclass(frozen=True)
+class Edit:
+    """One edited rule.
+
+    Attributes:
+        values: The edited columns, in seconds.
+        new_rule_id: Empty if there is none.
+        fate: One of ``FATES``.
+    """
+
+    rule_id: str
+    connection: str
+    values: dict[str, int]
+    new_rule_id: str
+    fate: str
+
+    def __str__(self) -> str:
+        values = ", ".join(f"{name} {value}" for name, value in self.values.items())
+        return f"{self.connection}: {values}."
+
+
+def follow_edits(matching: Matching, carry: bool) -> tuple[list[Edit], dict[str, Ints]]:
+    """Give each edit's fate, and the new rules' editable columns as they will then stand."""
+    before, after = matching.sides
+    new_row = np.full(len(before.rules), _NOT_COMPARED)
+    pairs = matching.pairs[matching.pairs["rule_before"] >= 0]
+    new_row[pairs["rule_before"]] = pairs["rule_after"]
+    holds = {name: column.copy() for name, column in after.edited.columns.items()}
+    rows = np.flatnonzero(before.edited.changed())
+    new_ids, edits = after.rules["rule_id"].to_numpy(), []
+    for row, rule in zip(rows.tolist(), before.rules.take(rows).to_dict("records"), strict=True):
+        names = [name for name in EDITABLE if before.edited.changed_at(row, name)]
+        values, new = {name: int(before.edited.columns[name][row]) for name in names}, new_row[row]
+        fate = _fate(values, after, new)
+        if carry and fate == "can be carried":
+            fate = "carried"
+            for name, value in values.items():
+                holds[name][new] = value
+        connection = (
+            f"The {rule['from_route_name']} to the {rule['to_route_name']} at {rule['hub_name']}, "
+            f"{rule['day_type']}s at {short_time(rule['departure_time'])}"
+        )
+        edits.append(
+            Edit(rule["rule_id"], connection, values, new_ids[new] if new >= 0 else "", fate)
+        )
+    return sorted(edits, key=lambda edit: list(FATES).index(edit.fate)), holds
+
+
+def _fate(values: dict[str, int], after: Side, row: int) -> str:
+    if row < 0:
+        return "not compared" if row == _NOT_COMPARED else "no connection"
+    differing = [name for name, value in values.items() if after.edited.columns[name][row] != value]
+    if not differing:
+        return "in place"
+    return "clash" if after.edited.changed_at(row, *differing) else "can be carried"
+
+
+def check_can_carry(folder: Path, force: bool) -> None:
+    """Its edited holds would be kept, but a planner may have added notes or columns too."""
+    path = folder / "rules.csv"
+    if not force and path.exists() and not is_as_written(path):
+        raise GtfsholdError(
+            f"{path} has been edited. Add --force to write it again with both sets of edits; its "
+            "holds are kept, but any other change to it, such as a column of notes, is not."
+        )
+
+
+def write_rules(after: Side, holds: dict[str, Ints], path: Path) -> None:
+    """Write rules.csv as a planner would have left it, had they typed the edits in."""
+    table = after.source.stored.tables["rules"]
+    for name, column in holds.items():
+        table = table.set_column(table.column_names.index(name), name, pa.array(column))
+    with path.open("wb") as out:
+        write_csv(table, out)
