@@ -63,7 +63,7 @@ def _card(card: Card, most_letters: int) -> list[str]:
         covers = textwrap.shorten(covers, most_letters, placeholder=" ...")
         lines.append(f"  {covers}: {call_sentence(each.rule, with_grace=card.grace_s is None)}.")
     notes = replace(card, neighbours=[]).notes()  # They have lines of their own further down.
-    return [wrapped(line) for line in [*lines, f"  {' '.join(notes)}"] if line.strip()]
+    return [wrapped(line) for line in [*lines, *(f"  {note}" for note in notes)]]
 
 
 def _headline(about: dict[str, Any]) -> list[str]:

@@ -41,7 +41,7 @@ def score_whole_riders(meeting: Meeting, riders: Ints, leaves: Floats) -> Floats
     The luck is what they would cost with no holding, beyond what average riders would. It is 0 on
     average, and without it these scores can stand beside those of the policies that take no calls.
     """
-    whole = replace(meeting, riders=riders.astype(float))
-    score = whole.score(leaves)
-    score[0] -= whole.score(meeting.ready)[0] - meeting.score(meeting.ready)[0]
+    score = replace(meeting, riders=riders.astype(float)).score(leaves)
+    _, unheld_wait = meeting.waits(meeting.ready)
+    score[0] -= np.add.reduceat((riders - meeting.riders) * unheld_wait, meeting.opens)
     return score

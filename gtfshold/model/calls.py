@@ -21,7 +21,7 @@ from gtfshold.model.limits import Price
 PARTIES = 3  # Limits are for 1, 2, and 3 or more riders.
 GRACE_MIN = 2
 # Prices are found for a day with no calls, but calls protect later connections too. Simulated
-# savings are within about 1% from 0.7 to 1, and the lower end leaves fewer riders behind.
+# savings differ by a few percent from 0.7 to 1, and the lower end leaves fewer riders behind.
 KNOCK_ON_SHARE = 0.7
 _FEWEST_RIDERS = 0.02  # Where nobody is expected to change, somebody still may.
 _PAST_THE_CAP_MIN = 5  # Feeders later than this are never mistaken for ones worth waiting for.
@@ -42,9 +42,9 @@ class CallRules(Columns):
 
     def limit_for(self, riders: Ints) -> Floats:
         """Give each row's limit for a whole number of riders. Any further axis is kept."""
-        with_nobody = np.pad(self.limit_min, ((0, 0), (1, 0)))
-        row = np.arange(len(self)).reshape(-1, *[1] * (riders.ndim - 1))
-        return np.asarray(with_nobody[row, np.minimum(riders, PARTIES)])
+        with_nobody = np.column_stack([np.zeros(len(self)), self.limit_min])
+        first = (PARTIES + 1) * np.arange(len(self)).reshape(-1, *[1] * (riders.ndim - 1))
+        return np.asarray(with_nobody.take(first + np.minimum(riders, PARTIES)))
 
 
 def worth_waiting(limit: Values, expected: Values) -> Bools:

@@ -4,10 +4,11 @@ Rows are feeders or departures; any further axis holds separate days.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints, matches
+from gtfshold.arrays import Bools, Floats, Ints, matches
 from gtfshold.model.forecast import Values
 
 MEASURES = (
@@ -49,16 +50,22 @@ class Meeting:
 
     def score(self, leaves: Floats) -> Floats:
         """Give the ``MEASURES`` for each departure."""
-        missed = self.door > leaves[self.of] + _HAIR
-        for_later_bus = np.ceil(self.door / self.tau) * self.tau - self.door
-        wait = np.where(missed, self.wait_weight * for_later_bus, leaves[self.of] - self.door)
+        missed, wait = self.waits(leaves)
         lost = self.riders * missed
-        waits, left_behind, misses, stranded = (
-            np.add.reduceat(each, self.opens)
-            for each in (self.riders * wait, lost, 1.0 * missed, lost * self.last_trip)
-        )
+        of_feeders = np.array([self.riders * wait, lost, missed, lost * self.last_trip])
+        waits, left_behind, misses, stranded = np.add.reduceat(of_feeders, self.opens, axis=1)
         held, late = leaves - self.ready, leaves > self.late_after + _HAIR
         return np.array([self.onboard * held + waits, left_behind, held, misses, stranded, late])
+
+    def waits(self, leaves: Floats) -> tuple[Bools, Floats]:
+        """Say whether each feeder's riders miss the bus, and what each one's wait counts as."""
+        aboard_after = leaves[self.of] - self.door
+        missed = aboard_after < -_HAIR
+        return missed, np.where(missed, self._wait_if_missed, aboard_after)
+
+    @cached_property
+    def _wait_if_missed(self) -> Floats:
+        return np.asarray(self.wait_weight * (np.ceil(self.door / self.tau) * self.tau - self.door))
 
     def hindsight(self, cap: Floats) -> Floats:
         """Give the best time to leave, up to each feeder's cap, by trying them all (Eq. 1)."""

@@ -6,7 +6,11 @@ import openpyxl
 import pytest
 
 import gtfshold
+from gtfshold.analysis.analysis import source_of
 from gtfshold.analysis.sentences import PAST_LAST_STOP
+from gtfshold.evaluation.policies import Blind
+from gtfshold.evaluation.simulation import simulate
+from gtfshold.progress import silent
 from tests.test_real_feeds import PULSES
 from tests.towns import QUILLFORD, TUESDAY, crossing
 
@@ -50,12 +54,16 @@ def as_ordered(analysis, path):
 
 def check(analysis, path):
     rules, stated = as_ordered(analysis, path)
-    full, kept = (
-        gtfshold.evaluate(analysis, simulate=100, tracked=False, rules=each).policies[
-            "recommended"
-        ]["saving_rider_minutes"]
-        for each in (None, rules)
-    )
+    plan = source_of(analysis).stored.plan
+    holds_s = {
+        "none": 0 * rules.max_hold_s,
+        "full": analysis.rules.max_hold_s,
+        "kept": rules.max_hold_s,
+    }
+    policies = {name: Blind(each.to_numpy() / 60) for name, each in holds_s.items()}
+    played = simulate(plan, policies, 0 * plan.lead, 100, 1, 5, silent)
+    none, full, kept = (each.scores[0].sum() + each.passed_on.sum() for each in played.values())
+    full, kept = none - full, none - kept
     print(f"stated {stated:.0%}, simulated {kept / full:.1%}")
     assert min(stated, kept / full) >= 0.9
     assert stated == pytest.approx(kept / full, abs=0.05)

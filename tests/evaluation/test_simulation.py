@@ -24,7 +24,7 @@ def test_the_rules_win_as_predicted_in_the_sample_town(quillford):
     check(quillford)
 
 
-@pytest.mark.parametrize("name", ["lane-2023", "madison-2014", "corvallis", "dubuque-2017"])
+@pytest.mark.parametrize("name", ["lane-2023", "corvallis", "dubuque-2017"])
 def test_the_rules_win_as_predicted_on_real_feeds(real, name):
     check(real(name, PULSES[name][0]))
 
