@@ -15,11 +15,13 @@ def card_sentences(rules: pd.DataFrame) -> list[str]:
     """Tell a dispatcher which other operators' arrivals count, from the rules of one hub."""
     sentences = []
     for operator, own in rules[rules["from_feed"] != ""].groupby("from_feed"):
-        due = listed(sorted(set(map(short_time, own["arrival_time"]))), most=_MOST_ARRIVALS)
+        times = sorted(set(map(short_time, own["arrival_time"])))
+        many = f"{len(times)} times from {times[0]} to {times[-1]}"
+        due = many if len(times) > _MOST_ARRIVALS else f"at {listed(times)}"
         walk_min = -(-int(own["walk_s"].max()) // 60)
         walk = f" Allow up to {minutes(60 * walk_min)} for their walk." if walk_min else ""
         sentences.append(
-            f"Wait in the same way for riders from {operator}, due at {due}.{walk} If one is late "
+            f"Wait in the same way for riders from {operator}, due {due}.{walk} If one is late "
             "and nobody has called, ask its control room who is changing."
         )
     return sentences

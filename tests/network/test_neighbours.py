@@ -9,7 +9,7 @@ from gtfshold import GtfsholdError
 from gtfshold.analysis.cards import make_cards
 from tests.network.sketches import at
 from tests.network.test_buses import invented
-from tests.towns import TUESDAY, Sketch, files_of, frame
+from tests.towns import TUESDAY, Sketch, files_of, frame, zipped
 
 OWN_COLUMNS = ["hub_id", "kind", "from_trip_id", "to_trip_id", "walk_s", "tau_s", "last_trip"]
 
@@ -248,3 +248,17 @@ def test_real_buses_wait_for_trains_and_coaches(real_data, own, other, date, pla
         assert set(named.itertuples(index=False, name=None)) <= set(raw)
     (card,) = make_cards(rules[rules.hub_name.str.contains(hub)])
     assert f"riders from {there.from_feed.iloc[0]}, due at" in " ".join(card.lines())
+
+
+def test_a_feed_of_many_agencies_is_named_after_its_file(town, tmp_path):
+    agencies = {"agency.txt": "agency_name,agency_timezone\n" + "A,UTC\nB,UTC\nC,UTC"}
+    feed = zipped(tmp_path / "county.zip", files_of(railway(tmp_path).path()) | agencies)
+    assert town.analyze(with_feeds=feed).about["neighbours"][0]["name"] == "county"
+
+
+def test_a_card_sums_up_arrivals_that_are_too_many_to_list(town, tmp_path):
+    rail = railway(tmp_path)
+    for start in range(480, 540):
+        rail.run(f"t{start}", "A", f"a1@{at(start - 30)} b2@{at(start)}")
+    (card,) = make_cards(town.analyze(with_feeds=rail.path()).rules)
+    assert "riders from Rail, due 23 times from 07:55 to 08:59." in card.neighbours[0]

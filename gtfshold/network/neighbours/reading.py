@@ -1,5 +1,6 @@
 """Reading other operators' feeds, and keeping the trips that set down near the planner's stops."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -14,11 +15,13 @@ from gtfshold.inputs.feed.joining import qualified
 from gtfshold.inputs.feed.ordering import with_trips
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, Neighbour, Timetable
-from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.settings import NUMBERS, Settings
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.hub_names import as_typed
 from gtfshold.network.stops import stations, stop_positions
 from gtfshold.wording import listed
+
+_MANY_AGENCIES = re.compile(r" and [\d,]+ more$")  # As a regional feed is titled.
 
 
 def read_neighbours(
@@ -74,7 +77,8 @@ def _read(feed: FeedFiles, settings: Settings) -> Timetable:
 def _name(new: Neighbour, earlier: list[Neighbour], own: Timetable, settings: Settings) -> str:
     """Take the settings' name, else the agency's, else the file's: the first that is free."""
     given = [name for key, name in settings["feed_names"].items() if _goes_by(new, key)]
-    names = [as_typed(name) for name in (*given, new.timetable.name, PurePath(new.label).stem)]
+    agency = "" if _MANY_AGENCIES.search(new.timetable.name) else new.timetable.name
+    names = [as_typed(name) for name in (*given, agency, PurePath(new.label).stem)]
     names = [name for name in names if name]
     names += [f"{(names or ['Operator'])[0]} {number}" for number in range(2, len(earlier) + 9)]
     taken = {own.name, *(each.name for each in earlier)}
@@ -113,6 +117,8 @@ def _too_far(theirs: Timetable, stop: Ints, apart_m: Floats, reach_m: float) -> 
     if not np.isfinite(apart_m[stop]).any():
         return f"{text}. Both feeds need timed trips, and stops with positions."
     nearest = stop[np.argmin(apart_m[stop])]
+    if apart_m[nearest] > NUMBERS["neighbour_reach_m"].most:
+        return f"{text}. The nearest is {apart_m[nearest] / 1000:,.0f} km away; check the feed."
     return (
         f"{text}. The nearest stop is {theirs.stops['stop_name'].iloc[nearest]}, "
         f"{apart_m[nearest]:,.0f} m away; if riders walk that, raise neighbour_reach_m in the "
