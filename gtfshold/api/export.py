@@ -47,14 +47,15 @@ def export(
         analysis: An :class:`Analysis`, or the folder of one.
         format: "gtfs", "netex", "vdv452", "xlsx", "geojson" or "graphml".
         out: The file to write; for "vdv452", a folder.
-        kinds: The connections to cover; by default, "declared" and "pulse".
+        kinds: The connections to cover; by default, "declared", "pulse" and other operators'.
         on_call: Write the card's limit for this many riders, in place of ``max_hold_s``.
         rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.
         mapping: For "vdv452", a table of ``kind``, ``id`` and ``number``.
         codespace: For "netex", three capital letters to start ids with.
         force: Replace files even if they were edited or are not gtfshold's.
     """
-    kinds = list(dict.fromkeys([kinds] if isinstance(kinds, str) else kinds)) or [*TIMED_KINDS]
+    asked = list(dict.fromkeys([kinds] if isinstance(kinds, str) else kinds))
+    kinds = asked or [*TIMED_KINDS]
     _check_request(format, kinds, {"mapping": mapping, "codespace": codespace})
     _check_on_call(format, on_call)
     analysis, path = opened(analysis), Path(out)
@@ -64,7 +65,7 @@ def export(
     check_writable(folder)
     if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
-    table, notes = rules_to_export(analysis, rules, kinds, on_call, FORMATS[format].one_feed)
+    table, notes = rules_to_export(analysis, rules, asked, on_call, FORMATS[format].one_feed)
 
     with staged(folder) as stage:
         job = Job(

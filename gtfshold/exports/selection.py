@@ -20,16 +20,20 @@ PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
 def rules_to_export(
     analysis: Analysis, edits: Edits, kinds: list[str], on_call: int | None, one_feed: bool
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Give the rules as ``Job.rules`` has them, and notes on the edits and on other kinds."""
+    """Give the rules as ``Job.rules`` has them, and notes on the edits and on the rest.
+
+    With no ``kinds`` they are the timed ones, and all from neighbours: the planner asked for those.
+    """
     edited = edited_rules(analysis, edits)
     rules = source_of(analysis).stored.frame("rules")
     hold = "max_hold_s" if on_call is None else LIMIT_COLUMNS[min(on_call, PARTIES) - 1]
+    theirs = rules["from_feed"] != ""
     rules = rules.assign(
         **edited.columns | {"max_hold_s": edited.columns[hold]},
         edited=edited.changed(hold),
-        chosen=rules["kind"].isin(kinds),
+        chosen=rules["kind"].isin(kinds) if kinds else rules["kind"].isin(TIMED_KINDS) | theirs,
     )
-    foreign = (rules["from_feed"] != "") & one_feed
+    foreign = theirs & one_feed
     notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
     notes += _other_kinds(rules[~rules["chosen"]])
     return rules, notes if on_call is None else [_only_on_request(on_call), *notes]

@@ -52,7 +52,8 @@ def write(job: Job) -> int:
     book = Workbook(write_only=True)
     book.properties.creator = "gtfshold"
     _add(book, "Cards", _cards(_chosen_cards(job), days), [80, 11, 11, 11, 11], wrap=True)
-    _add(book, "Summary", _summary(stored, job.kinds, days), [42, 16, 16, 16, 16, 18])
+    operators = sorted(set(job.rules.loc[job.rules["chosen"], "from_feed"]) - {""})
+    _add(book, "Summary", _summary(stored, job.kinds, operators, days), [42, 16, 16, 16, 16, 18])
     _add(book, "Dispatcher sheets", _sheets(stored, _edited_sheets(job), days), [125], wrap=True)
     _add_rules(book, rules)
     _add(book, "Assumptions", _assumptions(stored), [28, 18, 95], wrap=True)
@@ -146,13 +147,17 @@ def _chosen_cards(job: Job) -> list[Card]:
     return sorted(make_cards(rules[has_chosen]), key=lambda card: rank[card.hub_id])
 
 
-def _summary(stored: Stored, kinds: Sequence[str], days: dict[str, str]) -> Iterable[Sequence[Any]]:
+def _summary(
+    stored: Stored, kinds: Sequence[str], operators: list[str], days: dict[str, str]
+) -> Iterable[Sequence[Any]]:
     about = stored.about
     yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
     if about["no_banks"]:
         yield [about["no_banks"]]
         return
     yield [f"This workbook covers the {listed(kinds)} connections of {'; '.join(days.values())}."]
+    if operators:
+        yield [f"It also covers connections from {listed(operators)}."]
     yield ["Cards: the rules for when a driver calls ahead."]
     yield ["Dispatcher sheets and Rules: the holds above 0 for when nobody can call."]
     yield [weight_note(stored.settings["wait_weight"])]

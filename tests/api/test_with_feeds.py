@@ -119,3 +119,14 @@ def test_no_export_overwrites_the_neighbours_feed(tmp_path):
     analysis = town_with_station(tmp_path).analyze(with_feeds=feed)
     with pytest.raises(GtfsholdError, match="input"):
         gtfshold.export(analysis, "gtfs", feed)
+
+
+def test_a_chance_meet_with_a_neighbour_is_on_the_first_screen_and_in_the_workbook(tmp_path):
+    out = tmp_path / "out"
+    analysis = town_with_station(tmp_path).analyze(out=out, with_feeds=railway(tmp_path).path())
+    assert set(analysis.rules.kind) == {"meet"}
+    assert "Buses wait for <b>Rail</b> at" in (out / "report.html").read_text("utf-8")
+    gtfshold.export(out, "xlsx", tmp_path / "x.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "x.xlsx")
+    assert "riders from Rail, due at 07:55" in str([list(sheet.values) for sheet in book])
+    assert gtfshold.export(out, "xlsx", tmp_path / "y.xlsx", kinds="pulse").holds == 0
