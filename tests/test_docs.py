@@ -67,3 +67,8 @@ def test_the_page_on_other_operators_runs(tmp_path, monkeypatch):
     (tmp_path / "s.toml").write_text(settings)
     assert "From Ferry: 24 connections" in run(*analyze, "--config", "s.toml").stdout
     assert "Ferry F" in run(*explain).stdout
+
+
+def test_the_readme_shows_the_card_that_its_command_prints(quillford):
+    card = re.search(r"```text\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)[1]
+    assert card in quillford.summary()
