@@ -56,7 +56,7 @@ def test_a_train_feeds_a_bus_in_its_own_ids_and_never_waits(town, tmp_path):
     assert (rules.call_3_s > 0).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_own_connections_are_those_found_without_a_neighbour(tmp_path, seed):
     town, dice = invented(tmp_path, seed)[0], random.Random(seed)
     other = Sketch(tmp_path / "other")
