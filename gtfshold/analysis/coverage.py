@@ -7,8 +7,7 @@ from typing import NamedTuple
 from gtfshold.analysis.sentences import Rule
 from gtfshold.wording import listed, natural
 
-_MOST_SPELLS = 3
-_MOST_NAMED = 2  # This few departures are easier named than described.
+_MOST_SPELLS = 6
 
 
 class Bus(NamedTuple):
@@ -55,19 +54,27 @@ def coverage(rule_of: dict[Bus, Rule]) -> dict[Rule, list[str]]:
 
 
 def _of_route(route: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:
-    """Describe by time of day if that will do, else by destination, else by naming the odd ones."""
-    usual, usual_count = Counter(rule_of.values()).most_common(1)[0]
-    few_odd = len(rule_of) - usual_count <= _MOST_NAMED
+    """Describe by time of day, by destination or by naming the odd ones, whichever is shortest."""
     spells = _spells(route, rule_of)
-    if spells and (len(spells) <= 2 or not few_odd):
+    if 0 < len(spells) <= 2:  # Other routes change at the same hour, and will share the phrase.
         return spells
+    ways = spells, _by_destination(route, rule_of), _naming_the_odd_ones(route, rule_of)
+    return min(
+        filter(None, ways), key=lambda way: sum(len(f"Route {p.line}, {p.when}") for p in way)
+    )
+
+
+def _by_destination(route: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:
     places = dict.fromkeys(bus.destination for bus in rule_of)
     by_place = [
         _spells(f"{route} to {place}", {b: r for b, r in rule_of.items() if b.destination == place})
         for place in places
     ]
-    if all(by_place) and not few_odd:
-        return [phrase for phrases in by_place for phrase in phrases]
+    return [phrase for phrases in by_place for phrase in phrases] if all(by_place) else []
+
+
+def _naming_the_odd_ones(route: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:
+    usual = Counter(rule_of.values()).most_common(1)[0][0]
     times: dict[tuple[Rule, str], list[str]] = defaultdict(list)
     for bus, rule in rule_of.items():
         if rule != usual:
