@@ -17,6 +17,7 @@ from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, pack
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price
+from gtfshold.threads import two_at_a_time
 
 PARTIES = 3  # Limits are for 1, 2, and 3 or more riders.
 GRACE_MIN = 2
@@ -67,11 +68,16 @@ def call_savings(buses: Departures, price: Price, error_per_min: Floats) -> Floa
     # Errors within a factor of 2 of each other share one table.
     doublings = np.round(np.log2(np.clip(error_per_min / 0.6, 2.0**-6, 2.0**6))).astype(int)
     kind = pack(buses.cap, doublings + 6, 13)
+    batches = []
     for each in distinct(kind[buses.cap > 0]):
         alike = np.flatnonzero(kind == each)
-        cap, error = int(buses.cap[alike[0]]), 0.6 * 2.0 ** doublings[alike[0]]
-        for rows in np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE):
-            savings[rows, :, : cap + 1] = _savings(buses.take(rows)[0], price[rows], cap, error)
+        batches += np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE)
+
+    def work(rows: Ints) -> None:
+        cap, error = int(buses.cap[rows[0]]), 0.6 * 2.0 ** doublings[rows[0]]
+        savings[rows, :, : cap + 1] = _savings(buses.take(rows)[0], price[rows], cap, error)
+
+    two_at_a_time(work, batches)
     return savings
 
 
