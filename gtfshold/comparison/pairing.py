@@ -169,16 +169,22 @@ def _own(half: _Half, rows: Ints | Bools, when: str) -> pd.DataFrame:
 
 
 def _looked_up(half: _Half, rows: Bools, moved_s: Ints, other: _Half, when: str) -> pd.DataFrame:
-    """Give the other side's columns for rules that it lacks, from its timetable."""
-    from_line, to_line, walk_s = half.rules.loc[rows, [*_LINES, "walk_s"]].to_numpy(dtype=int).T
-    arrival_s = moved_s[rows]
-    runs = arrival_s != GONE
-    bus = other.schedule.next_bus(np.where(runs, from_line, -2), arrival_s * runs, to_line, walk_s)
+    """Give the other side's columns for rules that it lacks, from its timetable.
+
+    A rule may be for the later of two buses, so one with much the same wait is preferred.
+    """
+    rules = half.rules.loc[rows, [*_LINES, "walk_s", "gap_s"]]
+    from_line, to_line, walk_s, gap_s = rules.to_numpy(dtype=int).T
+    arrival_s, runs = moved_s[rows], moved_s[rows] != GONE
+    riders = np.where(runs, from_line, -2), arrival_s * runs, to_line, walk_s
+    first = other.schedule.next_bus(*riders)
+    same_s = other.schedule.next_bus(*riders, np.maximum(gap_s - NEAR_S, 0)).departure_s
+    is_same = np.abs(same_s - arrival_s - gap_s) <= NEAR_S
     columns = {
         f"rule_{when}": np.full(len(runs), -1),
         f"arrival_{when}_s": arrival_s,
-        f"departure_{when}_s": bus.departure_s,
-        "forbidden": bus.forbidden,
+        f"departure_{when}_s": np.where(is_same, same_s, first.departure_s),
+        "forbidden": first.forbidden,
     }
     return pd.DataFrame(columns)
 

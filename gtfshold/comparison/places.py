@@ -14,7 +14,7 @@ from gtfshold.arrays import Floats, Ints, distinct
 from gtfshold.comparison.sides import Side
 from gtfshold.network.network import Network
 
-SAME_SPOT_M = 150.0
+SAME_STOP_M, SAME_SPOT_M = 20.0, 150.0
 MOVED_HUB_M = 1000.0  # A hub that keeps its name may have been rebuilt this far away.
 
 
@@ -87,11 +87,15 @@ def match_places(before: Side, after: Side) -> Places:
 
 
 def _same_spot(one: _Hubs, other: _Hubs) -> Ints:
-    """Give (hub, the other side's hub) for the stop nearest to each hub's centre."""
-    placed = np.flatnonzero(~np.isnan(one.centre[:, 0]))
-    apart_m, stop = KDTree(other.stop_where).query(one.centre[placed])
-    near = apart_m <= SAME_SPOT_M
-    return np.array([placed[near], other.stop_hub[np.asarray(stop)[near]]], dtype=int)
+    """Give (hub, the other side's hub) for the stop nearest to each hub's centre.
+
+    A street stop that only one feed has is not made part of the hub down the road.
+    """
+    hub = np.flatnonzero(~np.isnan(one.centre[:, 0]))
+    apart_m, stop = KDTree(other.stop_where).query(one.centre[hub])
+    other_hub = np.append(other.stop_hub, -1)[stop]
+    minor = ~np.isin(hub, one.with_rules) & np.isin(other_hub, other.with_rules)
+    return np.array([hub, other_hub])[:, apart_m <= np.where(minor, SAME_STOP_M, SAME_SPOT_M)]
 
 
 def _namesakes(old: _Hubs, new: _Hubs) -> Ints:

@@ -60,11 +60,16 @@ class Schedule:
             zip(times.place[opens].tolist(), np.split(times.time_s, opens[1:]), strict=False)
         )
 
-    def next_bus(self, from_line: Ints, arrival_s: Ints, to_line: Ints, walk_s: Ints) -> NextBus:
-        """Follow riders off some arrivals. ``walk_s`` serves where the feed does not give one."""
+    def next_bus(
+        self, from_line: Ints, arrival_s: Ints, to_line: Ints, walk_s: Ints, after_s: Ints | int = 0
+    ) -> NextBus:
+        """Follow riders off some arrivals, passing over the buses of the first ``after_s``.
+
+        ``walk_s`` serves where the feed does not give one.
+        """
         found = NextBus(np.full(len(to_line), GONE), np.zeros(len(to_line), dtype=bool))
         arrival = self.arrivals.first_from(from_line, arrival_s)
-        departure = self.departures.first_from(to_line, arrival_s // 60 * 60)
+        departure = self.departures.first_from(to_line, arrival_s // 60 * 60 + after_s)
         line_of_next = np.append(self.departures.place[1:], -1)
         waiting = np.flatnonzero((arrival >= 0) & (departure >= 0))
         while len(waiting):
