@@ -1,6 +1,6 @@
 """Each hub's card in words. It is read off the call columns, so it says just what they hold."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from gtfshold.analysis.sentences import (
     grace_sentence,
     short_time,
 )
-from gtfshold.arrays import Ints
+from gtfshold.arrays import Bools, Ints
 from gtfshold.wording import listed
 
 HOW_TO_USE = (
@@ -30,10 +30,8 @@ HOW_TO_USE = (
 )
 CANDIDATE = "Buses meet here, but perhaps by chance. Check that riders change before using this."
 _LONG_HEADWAY_MIN = 20
-_COLUMNS = [
-    *("to_trip_id", "to_route_name", "to_destination", "departure_time", "last_trip"),
-    *("from_route_name", "arrival_time", *CALL_COLUMNS),
-]
+_DEPARTURE = ["to_trip_id", "to_route_name", "to_destination", "departure_time", "last_trip"]
+_COLUMNS = [*_DEPARTURE, "from_route_name", "arrival_time", *CALL_COLUMNS]
 
 
 @dataclass(frozen=True)
@@ -125,15 +123,16 @@ def _cell(seconds: int) -> str:
 
 def make_cards(rules: pd.DataFrame) -> list[Card]:
     """Give the card of each date and hub in some rows of rules.csv, which are whole hubs."""
-    rows = rules[_COLUMNS].to_numpy(dtype=object)
-    heading = rules[["service_date", "day_type", "hub_id", "hub_name"]].to_numpy(dtype=object)
+    hubs = rules.groupby(["service_date", "hub_id"], sort=False)
+    telling = _telling_rows(rules, hubs.ngroup().to_numpy())
+    rows, row = rules.loc[telling, _COLUMNS].to_numpy(dtype=object), np.cumsum(telling) - 1
+    heading = hubs[["service_date", "day_type", "hub_id", "hub_name"]].head(1).to_numpy().tolist()
     timed, rough = (rules["kind"] != "meet").to_numpy(), (rules["approximate_time"] == 1).to_numpy()
     headway_min = np.minimum(rules["tau_s"].to_numpy() // 300 * 5, _LONG_HEADWAY_MIN)
     last_trip, foreign = rules["last_trip"].to_numpy() > 0, (rules["from_feed"] != "").to_numpy()
 
-    def card(some: Ints) -> Card:
-        date, day_type, hub_id, hub_name = heading[some[0]]
-        own, exceptions = _rules_and_exceptions(rows[some].tolist())
+    def card(some: Ints, date: str, day_type: str, hub_id: str, hub_name: str) -> Card:
+        own, exceptions = _rules_and_exceptions(rows[row[some[telling[some]]]].tolist())
         return Card(
             date=date,
             day_type=day_type,
@@ -147,8 +146,15 @@ def make_cards(rules: pd.DataFrame) -> list[Card]:
             neighbours=card_sentences(rules.take(some)) if foreign[some].any() else [],
         )
 
-    hubs = rules.groupby(["service_date", "hub_id"], sort=False).indices
-    return [card(np.asarray(some)) for some in hubs.values()]
+    return [card(np.asarray(hubs.indices[each[0], each[2]]), *each) for each in heading]
+
+
+def _telling_rows(rules: pd.DataFrame, card: Ints) -> Bools:
+    """Mark one feeder of each departure; or all, on a card where a feeder has a rule of its own."""
+    departures = rules[_DEPARTURE].assign(card=card)
+    repeat = departures.duplicated().to_numpy()
+    same_rule = departures.assign(**{name: rules[name] for name in CALL_COLUMNS}).duplicated()
+    return ~repeat | np.isin(card, card[repeat & ~same_rule.to_numpy()])
 
 
 @dataclass(frozen=True)
@@ -163,7 +169,7 @@ def _rules_and_exceptions(rows: list[list[object]]) -> tuple[list[CardRule], lis
     for trip, route, destination, time, last_trip, feeder, due, *call_s in rows:
         bus = Bus(short_time(str(time)), str(route), str(destination), bool(last_trip), str(trip))
         feeders[bus].append(_Feeder(str(feeder), short_time(str(due)), Rule._make(call_s)))
-    usual = {bus: Counter(f.rule for f in own).most_common(1)[0][0] for bus, own in feeders.items()}
+    usual = {bus: _commonest([feeder.rule for feeder in own]) for bus, own in feeders.items()}
 
     buses: dict[Rule, list[Bus]] = defaultdict(list)
     for bus, rule in usual.items():
@@ -173,6 +179,10 @@ def _rules_and_exceptions(rows: list[list[object]]) -> tuple[list[CardRule], lis
         for rule, phrases in coverage(usual).items()
     ]
     return sorted(rules, key=lambda each: (each.last_trips, each.rule)), _exceptions(feeders, usual)
+
+
+def _commonest(rules: list[Rule]) -> Rule:
+    return max(rules, key=rules.count)
 
 
 def _exceptions(feeders: dict[Bus, list[_Feeder]], usual: dict[Bus, Rule]) -> list[str]:
