@@ -34,7 +34,11 @@ from gtfshold.wording import count
 
 @dataclass(frozen=True)
 class Request:
-    """What was asked for, checked as far as can be without the feed."""
+    """What was asked for, checked as far as can be without the feed.
+
+    Attributes:
+        headlines: Simulate what the cards would do, which only a summary or a report needs.
+    """
 
     settings: Settings
     dates: list[dt.date]
@@ -42,6 +46,7 @@ class Request:
     fits: dict[str, Fitted]
     observed: list[Path]
     ridership: list[Path]
+    headlines: bool = True
 
 
 def survey(
@@ -96,7 +101,8 @@ def survey(
         **describe_settings(settings),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
+    if request.headlines:
+        about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
     return store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours), network
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join, pack, place_in_group
 from gtfshold.comparison.days import Day
 from gtfshold.comparison.grouping import rows_by
 from gtfshold.comparison.lines import Lines, match_lines
@@ -137,21 +137,18 @@ def _feeders_moved(old: _Half, new: _Half) -> tuple[Ints, Ints]:
 
 def _same_connections(old: pd.DataFrame, new: pd.DataFrame) -> tuple[Ints, Ints]:
     """Pair rules one to one. Last come those of one departure, with feeders all but together."""
-    found = []
+    both = pd.concat([old, new], ignore_index=True)
+    partner, arrival_s = np.full(len(both), -1), both["arrival_s"].to_numpy()
     for keys in (*_ALIKE, [*_LINES, "departure_s"]):
-        one, other = (
-            rules[keys].assign(
-                row=rules.index, due_s=rules["arrival_s"], turn=rules.groupby(keys).cumcount()
-            )
-            for rules in (old, new)
-        )
-        both = one.merge(other, on=[*keys, "turn"])
-        if "feeder_s" not in keys:
-            both = both[(both["due_s_x"] - both["due_s_y"]).abs() <= NEAR_S]
-        found.append(both[["row_x", "row_y"]].to_numpy(dtype=int))
-        old, new = old.drop(both["row_x"].tolist()), new.drop(both["row_y"].tolist())
-    rows = np.vstack(found)
-    return rows[:, 0], rows[:, 1]
+        free = np.flatnonzero(partner < 0)
+        alike, is_new = both[keys].take(free).groupby(keys).ngroup().to_numpy(), free >= len(old)
+        in_turn = pack(alike, place_in_group(pack(alike, is_new, 2)), 2**31)
+        which, at = join(in_turn[is_new], in_turn[~is_new])
+        one, other = free[~is_new][which], free[is_new][at]
+        kept = ("feeder_s" in keys) | (np.abs(arrival_s[one] - arrival_s[other]) <= NEAR_S)
+        partner[one[kept]], partner[other[kept]] = other[kept], one[kept]
+    paired = np.flatnonzero(partner[: len(old)] >= 0)
+    return paired, partner[paired] - len(old)
 
 
 def _own(half: _Half, rows: Ints | Bools, when: str) -> pd.DataFrame:

@@ -84,8 +84,9 @@ def spread(waits_s: Iterable[float]) -> str:
 
     Buses in the same minute connect, even if the feed has one leave some seconds before the other.
     """
-    known = [round(s / 60) * (not -60 < s < 0) for s in waits_s if not math.isnan(s)]
-    return " to ".join(map(str, sorted({min(known), max(known)}))) if known else ""
+    known = [wait_s for wait_s in set(waits_s) if not math.isnan(wait_s)]
+    ends = {round(s / 60) * (not -60 < s < 0) for s in (min(known), max(known))} if known else ()
+    return " to ".join(map(str, sorted(ends)))
 
 
 def minutes(waits_s: Iterable[float]) -> str:
