@@ -36,8 +36,9 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
 
     The new columns are ``change`` (one of ``CHANGES``, or empty); ``timed``; for a connection lost
     or gained, ``cause`` and ``missing`` (the end, "from" or "to", whose route or stop is not
-    there); ``stranded`` and ``last`` for one lost; ``wait_before_s`` and ``wait_after_s`` (NaN if
-    there is no bus); and ``weight``, the rider-seconds at stake.
+    there); ``wait_before_s`` and ``wait_after_s`` (NaN if there is no bus); ``last``, if it is lost
+    and the day has no later one to take its place; ``stranded``, if its riders come in and no other
+    route will do either; and ``weight``, the rider-seconds at stake.
     """
     pairs = matching.pairs.copy()
     for when in WHEN:
@@ -56,10 +57,10 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
     new_cause, new_end = _why_not(matching, pairs, 1)
     pairs["cause"] = np.select([lost, gained], [new_cause, old_cause], UNKNOWN)
     pairs["missing"] = np.select([lost, gained], [new_end, old_end], "")
-    no_bus = pairs["wait_after_s"].isna() & (pairs["other_line"] < 0)
-    pairs["stranded"] = lost & no_bus & (pairs["cause"] == NO_BUS)
-    last_trip = _of_rule(matching, pairs, 0, "last_trip", 0) > 0
-    pairs["last"] = lost & (last_trip | pairs["last_feeder"] | pairs["stranded"])
+    none_left = lost & (pairs["cause"] == NO_BUS)
+    pairs["stranded"] = none_left & (pairs["other_line"] < 0)
+    was_last = (_of_rule(matching, pairs, 0, "last_trip", 0) > 0) | pairs["last_feeder"]
+    pairs["last"] = none_left | (lost & was_last & pairs["wait_after_s"].isna())
     pairs["weight"] = _at_stake(matching, pairs)
     return pairs
 

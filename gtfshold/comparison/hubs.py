@@ -157,8 +157,8 @@ def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> Ce
     rows = [row for row, change in enumerate(changes) if change == worst or worst == "rule"]
     some = changes.count(worst)
     return Cell(
-        before=phrases.spread(before_s[row] for row in rows),
-        after=phrases.spread(after_s[row] for row in rows),
+        before=phrases.spread(before_s[row] for row in rows).replace(" to ", "–"),
+        after=phrases.spread(after_s[row] for row in rows).replace(" to ", "–"),
         change=worst,
         tally=f"{some} of {len(changes)}" if some < len(changes) else str(some),
     )

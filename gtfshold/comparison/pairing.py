@@ -142,7 +142,7 @@ def _same_connections(old: pd.DataFrame, new: pd.DataFrame) -> tuple[Ints, Ints]
     for keys in (*_ALIKE, [*_LINES, "departure_s"]):
         free = np.flatnonzero(partner < 0)
         alike, is_new = both[keys].take(free).groupby(keys).ngroup().to_numpy(), free >= len(old)
-        in_turn = pack(alike, place_in_group(pack(alike, is_new, 2)), 2**31)
+        in_turn = pack(alike, place_in_group(2 * alike + is_new), 2**31)
         which, at = join(in_turn[is_new], in_turn[~is_new])
         one, other = free[~is_new][which], free[is_new][at]
         kept = ("feeder_s" in keys) | (np.abs(arrival_s[one] - arrival_s[other]) <= NEAR_S)

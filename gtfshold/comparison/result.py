@@ -30,7 +30,7 @@ class Result:
     """Two timetables, compared.
 
     Attributes:
-        judged: See :func:`judge`.
+        judged, named: See :func:`judge` and :func:`named_changes`.
         table: changes.csv.
         notes, chance_notes: On renumbered routes and moved banks; and on moved chance meets.
         holds: The new rules' editable columns, with any edits carried over.
@@ -40,6 +40,7 @@ class Result:
 
     matching: Matching
     judged: pd.DataFrame
+    named: pd.DataFrame
     table: pa.Table
     findings: list[Finding]
     notes: list[str]
@@ -112,6 +113,7 @@ def compare_sides(before: Side, after: Side, carry_edits: bool) -> Result:
     return Result(
         matching=matching,
         judged=judged,
+        named=named,
         table=changes_table(matching, named, holds),
         findings=find_findings(matching, judged, named),
         notes=[*route_notes(matching, judged), *moved_banks(matching, judged, timed=True)],

@@ -89,7 +89,7 @@ def match_routes(sides: tuple[Side, Side], places: Places, days: list[Day]) -> R
     )
     graph: nx.Graph[tuple[int, str]] = nx.Graph()
     graph.add_nodes_from([(0, name) for name in old] + [(1, name) for name in new])
-    graph.add_edges_from(((0, one), (1, other)) for one, other in _one_to_one(old, new))
+    graph.add_edges_from(((0, one), (1, other)) for one, other in _one_to_one(old, new, both_feeds))
     gone = {name: old[name] for name in old if name not in new}
     added = {name: new[name] for name in new if name not in old}
     parts = [(a, b) for a, b in _parts(gone, added) if not (graph[0, a] and graph[1, b])]
@@ -168,14 +168,16 @@ def _from_feed(network: Network, place_of_hub: Ints, day_trips: DayTrips) -> dic
     return dict(found)
 
 
-def _one_to_one(old: dict[str, _Footprint], new: dict[str, _Footprint]) -> list[tuple[str, str]]:
-    """Take the best fits first. A route that keeps its name and most of its way is not in doubt."""
+def _one_to_one(
+    old: dict[str, _Footprint], new: dict[str, _Footprint], both_feeds: bool
+) -> list[tuple[str, str]]:
+    """Take the best fits first. It takes both routes' paths to cast doubt on a name in common."""
     scores = {
         (name, name): old[name].likeness(new[name]) + SAME_NAME_LIKENESS
         for name in old
         if name in new
     }
-    settled = {name for (name, _), score in scores.items() if score > 1}
+    settled = {name for (name, _), score in scores.items() if score > 1 or not both_feeds}
     for one in old.keys() - settled:
         for other in new.keys() - settled - {one}:
             if old[one].places.isdisjoint(new[other].places):

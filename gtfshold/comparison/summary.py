@@ -1,6 +1,6 @@
 """The one-screen summary of a comparison, whose sentences the page also uses."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from gtfshold.comparison.edits import FATES
 from gtfshold.comparison.findings import Finding
@@ -10,7 +10,7 @@ from gtfshold.wording import columns, count, listed, wrapped
 NO_CHANGE = "No change: no connection is lost, gained, tighter or looser, and no rule differs."
 HEADINGS = {
     "lost": "Lost",
-    "last_lost": "Last of day",
+    "last_lost": "Last ones lost",
     "gained": "Gained",
     "tighter": "Tighter",
     "looser": "Looser",
@@ -31,6 +31,7 @@ def summarise(result: Result) -> str:
     ]
     top = [wrapped(text) for text in top if text]
     top += ["", *columns(counts_table(result))] if len(result.table) else [NO_CHANGE]
+    top += wrapped(losses_sentence(result)).splitlines()
     notes = result.notes or result.chance_notes * (not result.findings)
     if (more := len(notes) - _MOST_NAMED) > 0:
         notes = [*notes[:_MOST_NAMED], f"({count(more, 'more note')} in changes.html.)"]
@@ -70,6 +71,23 @@ def assumptions_sentence(result: Result) -> str:
         "The two analyses made different assumptions, so not every change is the timetable's: "
         f"{'; '.join(result.assumptions)}."
     )
+
+
+def losses_sentence(result: Result) -> str:
+    """Say which routes and hubs most of the losses fall on: the timed ones, if any are lost."""
+    lost = result.named[result.named["change"] == "lost"]
+    kind = "timed losses" if lost["timed"].any() else "losses"
+    lost = lost[lost["timed"]] if lost["timed"].any() else lost
+    if sum(each.change == "lost" for each in result.findings) <= _MOST_NAMED:
+        return ""
+    feeder, onward = lost["from_route_name"], lost["to_route_name"]
+    routes = Counter([*feeder, *onward[onward != feeder]])
+    hubs = Counter(lost["place"].map(result.matching.places.names))
+    route, hub = (
+        listed(f"{name} ({number:,})" for name, number in most.most_common(2))
+        for most in (routes, hubs)
+    )
+    return f"Most {kind} are on routes {route}, and at {hub}."
 
 
 def cards_sentence(result: Result) -> str:
@@ -125,15 +143,19 @@ def _worst(findings: list[Finding], room: int) -> list[str]:
 
 
 def _section(findings: list[Finding], room: int) -> list[str]:
-    """Give a heading, and as many findings as fit, though one at least."""
-    lines: list[str] = []
-    shown = 0
-    for each in findings:
-        more = wrapped(f"  {label(each)}: {each.text}").splitlines()
-        if shown and len(lines) + len(more) >= room:
+    """Give a heading, and as many findings as fit, though one at least.
+
+    A long list of last connections does not crowd out the worst loss in the rest of the day.
+    """
+    ordinary = [each for each in findings if each.change == "lost" and not each.last][:1]
+    lines: dict[Finding, list[str]] = {}
+    for each in dict.fromkeys([*findings[:_MOST_NAMED], *ordinary, *findings[:room]]):
+        own = wrapped(f"  {label(each)}: {each.text}").splitlines()
+        if lines and sum(map(len, lines.values())) + len(own) >= room:
             break
-        lines, shown = lines + more, shown + 1
-    if not findings:
+        lines[each] = own
+    if not lines:
         return []
-    rest = f" ({shown} of {len(findings):,})" * (shown < len(findings))
-    return [f"{KINDS[findings[0].timed]}, worst first{rest}:", *lines]
+    part = f" ({len(lines)} of {len(findings):,})" * (len(lines) < len(findings))
+    shown = (line for each in sorted(lines, key=lambda each: each.rank) for line in lines[each])
+    return [f"{KINDS[findings[0].timed]}, worst first{part}:", *shown]

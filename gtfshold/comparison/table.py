@@ -14,25 +14,28 @@ from gtfshold.comparison.changes import CAUSES, CHANGES, Holds, of_rules
 from gtfshold.comparison.grouping import rows_by
 from gtfshold.comparison.pairing import WHEN, Matching
 from gtfshold.comparison.retiming import GONE
+from gtfshold.comparison.sides import ENDS
+from gtfshold.wording import natural
 
 
 def named_changes(matching: Matching, judged: pd.DataFrame) -> pd.DataFrame:
     """Keep the pairs that changed, worst first, with each end's ``route_name`` as it now is."""
-    rows = judged[judged["change"] != ""]
-    order = (
-        *(rows["to_line"], rows["from_line"], rows[[f"departure_{w}_s" for w in WHEN]].max(axis=1)),
-        *(rows["day"], -rows["weight"].round(-1), ~rows["last"], ~rows["stranded"]),
-        *(pd.Index(CHANGES).get_indexer(pd.Index(rows["change"])), ~rows["timed"]),
-    )
-    rows = rows.take(np.lexsort(order)).reset_index(drop=True)
+    rows = judged[judged["change"] != ""].copy()
     before, after = (side.rules for side in matching.sides)
+    now = {name: matching.routes.name_now(name) for name in matching.routes.code[0]}
     for name in ("from_route_name", "to_route_name"):
-        now = {old: matching.routes.name_now(old) for old in matching.routes.code[0]}
         old = of_rules(before[name].map(now), rows["rule_before"], "")
-        rows[name] = np.where(
-            rows["rule_after"] < 0, old, of_rules(after[name], rows["rule_after"], "")
-        )
-    return rows
+        new = of_rules(after[name], rows["rule_after"], "")
+        rows[name] = np.where(rows["rule_after"] < 0, old, new)
+    by_name = sorted({*now.values(), *matching.routes.code[1]}, key=natural)
+    order = (
+        ~rows["timed"],
+        pd.Index(CHANGES).get_indexer(pd.Index(rows["change"])),
+        *(~rows["stranded"], ~rows["last"], -rows["weight"].round(-1), rows["day"]),
+        rows[[f"departure_{when}_s" for when in WHEN]].max(axis=1),
+        *(pd.Index(by_name).get_indexer(pd.Index(rows[f"{end}_route_name"])) for end in ENDS),
+    )
+    return rows.take(np.lexsort(order[::-1])).reset_index(drop=True)
 
 
 def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Holds]) -> pa.Table:
