@@ -81,6 +81,28 @@ def simulate(work: Path) -> None:
         side_by_side({name: command}, 3)
 
 
+def compare(work: Path) -> None:
+    """Analysing two timetables, against comparing them. Tampa's draft moves every third route."""
+    sys.path.append(str(HERE.parent))
+    from tests import redrafts
+    from tests.towns import zipped
+
+    tables = redrafts.tables_of(TAMPA)
+    for number, route in enumerate(tables["routes.txt"]["route_id"][::3]):
+        tables = redrafts.moved(tables, redrafts.trips_of(tables, route), 3 + number % 11)
+    pairs = {
+        "Barrie": [DATA / f"feeds/versions/barrie-{month}.zip" for month in ("2025-12", "2026-02")],
+        "Tampa": [TAMPA, zipped(work / "draft.zip", redrafts.with_new_ids(tables))],
+    }
+    for name, (before, after) in pairs.items():
+        commands = {
+            f"{name}: analyze the old": analyze(before, work),
+            f"{name}: analyze the new": analyze(after, work),
+            f"{name}: compare": [*GTFSHOLD, "compare", before, after, "-o", work / "out"],
+        }
+        side_by_side(commands, 3)
+
+
 def report(work: Path) -> None:
     """Madison's report, from opening the file to a filled table of rules."""
     from playwright.sync_api import sync_playwright
@@ -114,7 +136,8 @@ def decide(work: Path) -> None:
 
 
 if __name__ == "__main__":
-    every = {f.__name__: f for f in (large, scaling, dates, small, fit, simulate, report, decide)}
+    benchmarks = large, scaling, dates, small, fit, simulate, compare, report, decide
+    every = {each.__name__: each for each in benchmarks}
     if not TAMPA.is_file() or not set(sys.argv[1:]) <= every.keys():
         raise SystemExit(f"{__doc__}The names are {', '.join(every)}.")
     compileall.compile_dir(HERE.parent / "gtfshold", quiet=1)  # As an installed package is.

@@ -155,7 +155,7 @@ def quillford() -> Town:
     return town
 
 
-def tarnwick(layover: int = 4) -> Town:
+def tarnwick(layover: int = 4, east_later: int = 0) -> Town:
     """Four half-hourly loops from one kerb, with no blocks, directions or calendar.txt."""
     town = Town("Tarnwick", 45.3, -102.4)
     hub = town.stop("1", "Town Hall", 0, 0)
@@ -167,11 +167,16 @@ def tarnwick(layover: int = 4) -> Town:
             east, north = 2.5 * reach * math.cos(angle), 2.5 * reach * math.sin(angle)
             stops.append(town.stop(f"{route}{number}", f"{name} Street {number}", east, north))
         for start in range(7 * 60, 18 * 60 + 1, 30):
-            town.trip(route, "wk", [*stops, hub], start, 30 - layover)
+            town.trip(route, "wk", [*stops, hub], start + east_later * (route == "E"), 30 - layover)
     for day in range(2, 28):
         if day % 7 not in (0, 1):
             town.add("calendar_dates", service_id="wk", date=20260300 + day, exception_type=1)
     return town
+
+
+def draft() -> Town:
+    """A new timetable for Tarnwick, with the East Loop six minutes later."""
+    return tarnwick(east_later=6)
 
 
 def ferry() -> Town:
@@ -191,4 +196,5 @@ if __name__ == "__main__":
     home = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent
     quillford().write(home / "quillford")
     tarnwick().write(home / "tarnwick")
+    draft().write(home / "draft")
     ferry().write(home / "ferry")

@@ -19,7 +19,7 @@ def text(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["cards", "reference", "own-data", "evaluating", "exports", "settings"]
+    "name", ["cards", "reference", "own-data", "evaluating", "exports", "settings", "comparing"]
 )
 def test_the_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")

@@ -26,7 +26,9 @@ def test_the_wheel_analyses_a_feed_outside_the_checkout(tmp_path):
     assert "Market Square" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("feed", [QUILLFORD, TARNWICK, TARNWICK.with_name("ferry")])
+@pytest.mark.parametrize(
+    "feed", [QUILLFORD, TARNWICK, *map(TARNWICK.with_name, ("ferry", "draft"))]
+)
 def test_a_sample_feed_is_valid_and_is_what_its_script_makes(feed, tmp_path):
     getattr(make_towns, feed.name)().write(tmp_path)
     assert files_of(tmp_path) == files_of(feed)
