@@ -42,3 +42,12 @@ def test_format_1_keeps_the_figures_of_its_release_and_gains_cards():
     assert {name: found[name]["rider_minutes"] for name in released} == pytest.approx(released)
     assert found["call"]["saving_rider_minutes"] > 0
     assert "counts once" in analysis.summary()
+
+
+def test_format_2_keeps_its_cards_and_another_operators_arrivals():
+    home = ROOT / "tests/stored/v2/with-ferry"
+    analysis, saved = gtfshold.load(home), frame((home / "rules.csv").read_bytes())
+    assert analysis.rules.call_2_s.astype(str).tolist() == saved.call_2_s.tolist()
+    rule = analysis.rules.query("from_feed != ''").iloc[0]
+    call = {"eta": {rule.from_trip_id: 0}, "riders": {rule.from_trip_id: 3}}
+    assert rule.from_feed in gtfshold.decide(analysis, rule.to_trip_id, **call).reason
