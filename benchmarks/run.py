@@ -8,6 +8,7 @@ import json
 import os
 import shutil
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -25,8 +26,8 @@ def analyze(feed: Path, work: Path, *options: str) -> list[object]:
     return [*GTFSHOLD, "analyze", feed, "-o", work / "out", "--force", *options]
 
 
-def tiled(copies: int, work: Path) -> Path:
-    once([sys.executable, DATA / "tools/tile_feed.py", TAMPA, copies, work / f"{copies}.zip"])
+def tiled(copies: int, work: Path, feed: Path = TAMPA) -> Path:
+    once([sys.executable, DATA / "tools/tile_feed.py", feed, copies, work / f"{copies}.zip"])
     return work / f"{copies}.zip"
 
 
@@ -135,9 +136,36 @@ def decide(work: Path) -> None:
     print(f"  {statistics.median(times):.2f} ms a call")
 
 
+def script(name: str, *arguments: object) -> None:
+    subprocess.run([sys.executable, HERE / f"{name}.py", *map(str, arguments)], check=True)
+
+
+def board(work: Path) -> None:
+    """The board of every hub, through an invented day of over 1,000 vehicles."""
+    script("board_day", tiled(9, work), "20210128", 150)
+
+
+def estimates(work: Path) -> None:
+    """The board over Kingston's recording: its errors, and that it uses no later data."""
+    names = "gtfs.zip", "tripupdates_snapshots.tar.xz", "vehicle_positions.csv.gz"
+    files = [DATA / "observed/kingston" / name for name in names]
+    script("board_estimates", *files)
+    script("board_hindsight", *files, "Downtown")
+
+
+def week(work: Path) -> None:
+    """The disk that real snapshots take, and fitting an invented week of over 70 buses."""
+    for name in ("kingston/tripupdates_snapshots", "saskatoon/snapshots"):
+        script("recordings", "copy", DATA / f"observed/{name}.tar.xz", work / name)
+    feed = tiled(2, work, DATA / "feeds/whatcom-2026.zip")
+    script("recordings", "invent", feed, "20260615", 7, work / "week")
+    side_by_side({"fit": [*GTFSHOLD, "fit", feed, work / "week", "-o", work / "late.json"]}, 1)
+    print(f"  {json.loads((work / 'late.json').read_bytes())['rows']}")
+
+
 if __name__ == "__main__":
-    benchmarks = large, scaling, dates, small, fit, simulate, compare, report, decide
-    every = {each.__name__: each for each in benchmarks}
+    every = {f.__name__: f for f in (large, scaling, dates, small, fit, simulate, report, decide)}
+    every |= {f.__name__: f for f in (compare, board, estimates, week)}
     if not TAMPA.is_file() or not set(sys.argv[1:]) <= every.keys():
         raise SystemExit(f"{__doc__}The names are {', '.join(every)}.")
     compileall.compile_dir(HERE.parent / "gtfshold", quiet=1)  # As an installed package is.
