@@ -147,7 +147,8 @@ class Estimates:
         last, dropped_s = heard.dropped.get(index, (None, 0))
         if last and last.basis is Basis.SKIPPED:
             return Estimate(State.SKIPS)
-        if last and last.time_s and last.time_s <= dropped_s + FRESH_S:
+        early_s = FRESH_S if told.stops else _SURELY_PAST_S  # An empty update shows no progress.
+        if last and last.time_s and last.time_s <= dropped_s + early_s:
             return Estimate(State.IN, min(last.time_s, dropped_s), Evidence.PREDICTION)
         stops = self._stops(visit.trip)
         for later in told.stops.values():  # It is as late here as at the next stop with a time.

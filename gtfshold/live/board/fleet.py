@@ -137,9 +137,8 @@ class Fleet:
 
     def _take_position(self, position: Position, trip: MatchedTrip, time_s: int) -> None:
         heard, path = self._heard(trip, time_s), self.paths[trip.trip]
-        if position.trip and position.trip.status is TripStatus.CANCELLED:
-            heard.cancelled = True
-            return
+        if position.trip and heard.told is None:  # Where there are updates, they say.
+            heard.cancelled = position.trip.status is TripStatus.CANCELLED
         before = heard.placed
         if before and position.vehicle_id != heard.vehicle_id:
             if time_s - before.time_s <= FRESH_S:  # Two buses claim it; stay with the first.

@@ -43,6 +43,11 @@ def test_a_trip_that_vanishes_far_from_the_hub_is_not_taken_to_be_in(play):
     assert "The A has stopped reporting" in played.bus("7:59")["reason"]
 
 
+def test_an_update_that_loses_its_stops_does_not_bring_the_bus_in(play):
+    played = play(expecting("7:58", "8:01"), snapshot(at("7:58:30"), [update("in")]))
+    assert played.bus("7:58:30")["action"] == "unknown"
+
+
 def test_an_old_update_in_a_new_snapshot_is_stale(play):
     old = update("in", (40, at("7:57")), timestamp=at("7:40"))
     assert play(snapshot(at("7:58"), [old])).bus("7:58")["action"] == "unknown"
