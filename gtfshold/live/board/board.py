@@ -18,7 +18,7 @@ from gtfshold.network.calendar import Calendar
 AHEAD_S = 20 * 60  # A bus comes on to the board this long before it is due to leave.
 _LATEST_S = 62 * 60  # And is off it this long after, however late it is.
 _LINGER_S = 120  # Unless it is seen to leave, it stays this long after it should have.
-_REMEMBER_EVERY_S = 5
+_REMEMBER_EVERY_S, _REMEMBER_FOR_S = 5, 600
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,11 @@ class Board:
         self._riders: dict[str, int] = {}
         self._shown: dict[str, Answer] = {}
 
-    def take(self, snapshot: Snapshot) -> None:
-        """Take a snapshot, first noting the answers that stood until it came."""
+    def take(self, snapshot: Snapshot, age_s: int = 0) -> None:
+        """Take a snapshot, first noting the answers that stood until it came, unless it is old."""
         now_s, latest_s = snapshot.time_s, self.fleet.latest_s
-        if latest_s and now_s // _REMEMBER_EVERY_S > latest_s // _REMEMBER_EVERY_S:
+        is_later = latest_s and now_s // _REMEMBER_EVERY_S > latest_s // _REMEMBER_EVERY_S
+        if is_later and age_s <= _REMEMBER_FOR_S:
             self._remember(now_s)
         days = self._schedule.days_at(now_s)
         self.fleet.take(snapshot, lambda trip: any(trip in day.followed for day in days))

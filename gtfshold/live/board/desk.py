@@ -52,7 +52,7 @@ class Desk:
         with self._lock:
             now_s = self.pace.now_s()
             for snapshot in self.source.until(now_s):
-                self.board.take(snapshot)
+                self.board.take(snapshot, now_s - snapshot.time_s)
             return now_s
 
     def tend(self) -> list[str]:

@@ -34,7 +34,7 @@ class Words:
     def __init__(self, advice: Advice, clock: Clock, now_s: int) -> None:
         self._advice, self._clock, self._now_s = advice, clock, now_s
         self._due_s = advice.departure.visit.due_s
-        self._routes = Counter((f.operator, f.route) for f in advice.departure.feeders)
+        self._routes = Counter(feeder.route for feeder in advice.departure.feeders)
 
     def headline(self) -> str:
         """Give what is shown in large type."""
@@ -73,12 +73,10 @@ class Words:
         return " ".join(map(self._why, undecided or passed_over)) or self._all_is_well()
 
     def name(self, answer: Answer) -> str:
-        """Write "the 12", with its operator and its time where those are needed."""
+        """Write "the 12", with its time if it has a twin. Another operator's route names it."""
         feeder = answer.case.feeder
-        name = f"{feeder.operator}'s {feeder.route}" if feeder.operator else f"the {feeder.route}"
-        if self._routes[feeder.operator, feeder.route] > 1:
-            return f"{name} due {self.time(feeder.due_s)}"
-        return name
+        due = f" due {self.time(feeder.due_s)}" if self._routes[feeder.route] > 1 else ""
+        return f"the {feeder.route}{due}"
 
     def whereabouts(self, answer: Answer) -> str:
         """Say where a feeder is, and how that is known."""

@@ -34,7 +34,6 @@ class Feeder:
     row: int
     trip_id: str
     route: str
-    origin: str
     operator: str
     due_s: int
     walk_s: int
@@ -178,7 +177,7 @@ class Schedule:
                     continue
                 trip_id, visit, due_s = found.trip_id, found.visit, found.visit.due_s
                 retimed |= found.moved_s != 0
-            named = trip_id, rule.from_route_name, rule.from_origin, rule.from_feed
+            named = trip_id, rule.from_route_name, rule.from_feed
             feeder = Feeder(f"{date}_{rule.rule_id}", rule.Index, *named, due_s, rule.walk_s, visit)
             feeders.setdefault(visit or feeder.key, feeder)
         lead = rules[0]

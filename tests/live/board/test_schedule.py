@@ -91,3 +91,22 @@ def test_each_repeat_of_a_trip_is_followed_apart(tmp_path):
     news = expecting("7:55", "8:02", {"trip_id": "in", "start_time": "07:30:00"}, sequence=20)
     bus = Played(folder, [news], tmp_path).tap("7:55", 1)
     assert (bus["departure_time"], bus["hold_until"]) == ("08:00:00", "08:04:00")
+
+
+def test_another_operators_feeder_is_never_taken_for_our_trip_of_the_same_id(tmp_path):
+    ours = Sketch(tmp_path / "ours").run("out", "B", "H@8:00 b1@8:10 b2@8:20")
+    ours.run("in", "A", "b1@7:30 b2@7:57").run("out2", "B", "H@9:00 b1@9:10 b2@9:20")
+    theirs = Sketch(tmp_path / "theirs")
+    theirs.name = "Coach"
+    theirs.stop("far", "Far", 90, 90)
+    theirs.stop("H", "H Street", 2, 2)
+    theirs.run("in", "A", "far@7:00 H@7:57")
+    folder = analysed(ours, tmp_path / "out", with_feeds=[theirs.path()])
+    bus = Played(folder, [expecting("7:55", "8:01", sequence=20)], tmp_path).tap("7:55", 1)
+    (feeder,) = bus["feeders"]
+    assert (bus["action"], feeder["state"], feeder["expected"]) == (
+        "unknown",
+        "other_operator",
+        None,
+    )
+    assert feeder["operator"].startswith("Coach") and bus["reason"].startswith("The Coach")
