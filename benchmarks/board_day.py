@@ -1,14 +1,17 @@
 """The board through an invented day, on Linux: python board_day.py FEED DATE SECONDS_APART.
 
-Each step parses a TripUpdates and a VehiclePositions snapshot, takes them, and gives the JSON of
-every hub. A rider is tapped in for a bus that asks.
+An update parses a TripUpdates and a VehiclePositions snapshot, works out the advice at every hub,
+and gives the main hub's JSON. Riders are tapped in as it goes. Another process invents the buses,
+so the memory is the board's own.
 """
 
 import json
+import multiprocessing
 import resource
 import sys
 import tempfile
 import time
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import gtfs_kit
@@ -17,6 +20,7 @@ from measure import GTFSHOLD, once
 
 import gtfshold
 from gtfshold.analysis.analysis import source_of
+from gtfshold.cli.console import tune_interpreter
 from gtfshold.inputs.realtime.messages import parse_snapshot
 from gtfshold.lateness.clock import Clock
 from gtfshold.live.board.board import Board
@@ -27,6 +31,11 @@ sys.path.append(str(Path(__file__).parent.parent))
 from sample_feeds.make_recording import drive, snapshots
 
 
+def invent(feed: str, date: str, times_s: range, pipe: Connection) -> None:
+    for each in snapshots(drive(gtfs_kit.read_feed(feed, "km"), date, seed=1), times_s):
+        pipe.send(each)
+
+
 def memory_mb() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
@@ -34,25 +43,28 @@ def memory_mb() -> float:
 def play(folder: str, feed: str, date: str, apart_s: int) -> pd.DataFrame:
     source = source_of(analysis := gtfshold.load(folder))
     board = Board(source.stored, source.timetable, PostedCards(analysis, None), None)
-    clock, timetable = Clock(source.timetable.timezone), gtfs_kit.read_feed(feed, "km")
-    runs, steps = drive(timetable, date, seed=1), []
+    clock, hub, steps = Clock(source.timetable.timezone), analysis.hubs["hub_id"][0], []
     start_s = clock.day_start_s(pd.Timestamp(date).toordinal()) + 4 * 3600
-    for now_s, *both in snapshots(runs, range(start_s, start_s + 24 * 3600, apart_s)):
+    times_s = range(start_s, start_s + 24 * 3600, apart_s)
+    ours, theirs = multiprocessing.Pipe()
+    spawn = multiprocessing.get_context("spawn")
+    spawn.Process(target=invent, args=(feed, date, times_s, theirs), daemon=True).start()
+    for _ in times_s:
+        now_s, *both = ours.recv()
         began = time.process_time()
         for data in both:
             board.take(snapshot := parse_snapshot(data))
-        shown = view(board, clock, now_s, None, [])
-        json.dumps(shown)
+        json.dumps(shown := view(board, clock, now_s, hub, []))
         cpu_s = time.process_time() - began
-        for bus in [bus for bus in shown["departures"] if bus["action"] == "ask"][:1]:
+        for bus in shown["departures"][:1]:
             board.enter_riders([bus["feeders"][0]["connection"]], 1, now_s)
-        sizes = len(snapshot.positions), len(shown["departures"])
-        steps.append((clock.local(now_s), *sizes, cpu_s, memory_mb()))
-    columns = ["time", "vehicles", "departures", "cpu_s", "memory_mb"]
-    return pd.DataFrame(steps, columns=columns).set_index("time")
+        steps.append((clock.local(now_s), len(snapshot.positions), cpu_s, memory_mb()))
+    print(f"{len(analysis.hubs):,} hubs and {len(analysis.rules):,} connections")
+    return pd.DataFrame(steps, columns=["time", "vehicles", "cpu_s", "memory_mb"]).set_index("time")
 
 
 if __name__ == "__main__":
+    tune_interpreter()
     feed, date, apart_s = sys.argv[1:]
     with tempfile.TemporaryDirectory() as folder:
         once([*GTFSHOLD, "analyze", feed, "-o", folder, "--date", date, "--no-report"])

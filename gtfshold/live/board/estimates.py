@@ -127,7 +127,7 @@ class Estimates:
         told = heard.told and self._by_update(heard, heard.told, visit)
         if told and told.state is State.SKIPS:
             return told
-        found = _better(told, self._by_position(heard, visit, row), heard.placed)
+        found = self._with_position(told, heard, visit, row)
         if trips_back and not self._has_set_out(heard, visit.trip):
             carried = self._by_previous_trip(visit, row, trips_back)
             if carried and (found is None or _time_s(carried) > max(_time_s(found), visit.due_s)):
@@ -135,6 +135,20 @@ class Estimates:
         if found and found.state is State.COMING:
             return found._replace(time_s=max(_time_s(found), self._now_s))
         return found
+
+    def _with_position(
+        self, told: Estimate | None, heard: Heard, visit: Visit, row: int | None
+    ) -> Estimate | None:
+        """The agency's word stands, unless the bus is seen to be in, or is overdue and far out."""
+        if visit.stop_index < len(heard.reached_s):
+            seen = Estimate(State.IN, heard.reached_s[visit.stop_index], Evidence.POSITION)
+            return min(seen, told, key=_time_s) if told and told.state is State.IN else seen
+        if (placed := heard.placed) is None or not self._is_fresh(placed.time_s):
+            return told
+        if told and placed.time_s < _time_s(told):
+            return told
+        seen = self._by_position(placed, visit, row)
+        return seen if told is None or _time_s(seen) > placed.time_s + _PLAINLY_SHORT_S else told
 
     def _by_update(self, heard: Heard, told: Told, visit: Visit) -> Estimate | None:
         index = visit.stop_index
@@ -167,11 +181,7 @@ class Estimates:
         fresh = self._is_fresh(told.measured_s)
         return Estimate(State.COMING, time_s, Evidence.PREDICTION) if fresh else None
 
-    def _by_position(self, heard: Heard, visit: Visit, row: int | None) -> Estimate | None:
-        if visit.stop_index < len(heard.reached_s):
-            return Estimate(State.IN, heard.reached_s[visit.stop_index], Evidence.POSITION)
-        if (placed := heard.placed) is None or not self._is_fresh(placed.time_s):
-            return None
+    def _by_position(self, placed: Placed, visit: Visit, row: int | None) -> Estimate:
         passed, from_s, scheduled_s = int(placed.progress), placed.time_s, placed.scheduled_s
         if placed.progress == passed:  # It is standing, and does not leave a layover early.
             stops = self._stops(visit.trip)
@@ -253,16 +263,6 @@ class Estimates:
 
     def _stops(self, trip: MatchedTrip) -> TripStops:
         return self._fleet.matcher.stops(trip.trip)
-
-
-def _better(told: Estimate | None, seen: Estimate | None, placed: Placed | None) -> Estimate | None:
-    """Choose between the agency's prediction and what the bus's position suggests."""
-    if told is None or seen is None or placed is None:
-        return told or seen
-    if seen.state is State.IN:
-        return told if told.state is State.IN and _time_s(told) < _time_s(seen) else seen
-    still_out = placed.time_s >= _time_s(told) and _time_s(seen) > placed.time_s + _PLAINLY_SHORT_S
-    return seen if still_out else told
 
 
 def _time_s(estimate: Estimate) -> float:

@@ -1,5 +1,9 @@
 """The cards as the planner now has them, edits included."""
 
+from functools import cache
+
+import numpy as np
+
 from gtfshold.analysis.analysis import Analysis, source_of
 from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.cards import make_cards
@@ -19,6 +23,7 @@ class PostedCards:
 
     def __init__(self, analysis: Analysis, edits: Edits) -> None:
         self._analysis, self._edits, self._source = analysis, edits, source_of(analysis)
+        self._rows = self._source.stored.frame("rules").groupby(["service_date", "hub_id"]).indices
         self._analysed = self._store_stamp()
         self._post(self._read())
         self.notes, self.trouble = self._edited.notes, ""
@@ -38,15 +43,15 @@ class PostedCards:
 
     def rule(self, row: int) -> Rule:
         """Give the call rule of a row of the rules."""
-        return Rule._make(column[row] for column in self._columns)
+        return self._rules[row]
 
     def lines(self, analysed: str, hub_id: str) -> list[str]:
         """Give a hub's card for an analysed date, as its sheet prints it."""
         if (analysed, hub_id) not in self._lines:
             rules = self._source.stored.frame("rules")
-            own = ((rules["service_date"] == analysed) & (rules["hub_id"] == hub_id)).to_numpy()
+            own = self._rows.get((analysed, hub_id), np.zeros(0, dtype=int))
             edited = {name: self._edited.columns[name][own] for name in CALL_COLUMNS}
-            cards = make_cards(rules[own].assign(**edited))
+            cards = make_cards(rules.take(own).assign(**edited))
             self._lines[analysed, hub_id] = [line for card in cards for line in card.lines()]
         return self._lines[analysed, hub_id]
 
@@ -57,7 +62,8 @@ class PostedCards:
 
     def _post(self, edited: Edited) -> None:
         self._edited = edited
-        self._columns: list[list[int]] = [edited.columns[name].tolist() for name in CALL_COLUMNS]
+        columns = (edited.columns[name].tolist() for name in CALL_COLUMNS)
+        self._rules = list(map(cache(Rule), *columns))  # There are few distinct ones.
         self._lines: dict[tuple[str, str], list[str]] = {}
 
     def _store_stamp(self) -> int | None:

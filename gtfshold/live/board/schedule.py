@@ -2,9 +2,10 @@
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import Any
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -85,6 +86,30 @@ class Day:
         return self.departures[first : bisect_right(self.departures, until_s, key=_due_s)]
 
 
+class _Rule(NamedTuple):
+    """A row of the rules, with its two times as seconds."""
+
+    row: int
+    arrival_s: int
+    departure_s: int
+    rule_id: str
+    service_date: str
+    hub_id: str
+    from_service_date: str
+    from_feed: str
+    from_trip_id: str
+    from_route_id: str
+    from_route_name: str
+    from_stop_id: str
+    to_trip_id: str
+    to_route_id: str
+    to_route_name: str
+    to_stop_id: str
+    to_destination: str
+    walk_s: int
+    last_trip: int
+
+
 class Schedule:
     """Gives any date's departures, for some rows of the rules and all the analysed dates."""
 
@@ -123,7 +148,7 @@ class Schedule:
             if not calendar.services(analysed):
                 return Day(date, str(analysed), notices)
         rules = self._rules[self._rules["service_date"] == str(analysed)]
-        stop_ids = {*rules["from_stop_id"], *rules["to_stop_id"]}
+        stop_ids = {*rules["from_stop_id"].unique(), *rules["to_stop_id"].unique()}
         trips = DateTrips(self._timetable, calendar, date, date if runs else analysed, stop_ids)
         departures = self._departures(rules, trips, date)
         notices += _differences(departures, len(rules), date, analysed)
@@ -145,14 +170,9 @@ class Schedule:
         return best if any(likeness(best)[:3]) else None
 
     def _departures(self, rules: pd.DataFrame, trips: DateTrips, date: dt.date) -> list[Departure]:
-        rules = rules.assign(
-            arrival_s=values.times(values.as_text(rules["arrival_time"])),
-            departure_s=values.times(values.as_text(rules["departure_time"])),
-        )
         find = cache(trips.find)
-        of_bus: dict[Found, list[Any]] = {}
-        rule: Any
-        for rule in rules.itertuples():
+        of_bus: dict[Found, list[_Rule]] = {}
+        for rule in _records(rules):
             names = rule.to_trip_id, rule.to_route_id, rule.to_stop_id
             if bus := find(Wanted(*names, 0, rule.departure_s, leaves=True)):
                 of_bus.setdefault(bus, []).append(rule)
@@ -161,7 +181,9 @@ class Schedule:
         departures = [self._departure(bus, of_bus[bus], find, date) for bus in by_visit.values()]
         return sorted((each for each in departures if each.feeders), key=_due_s)
 
-    def _departure(self, bus: Found, rules: list[Any], find: Any, date: dt.date) -> Departure:
+    def _departure(
+        self, bus: Found, rules: list[_Rule], find: Callable[[Wanted], Found | None], date: dt.date
+    ) -> Departure:
         feeders: dict[object, Feeder] = {}
         retimed = bus.moved_s != 0
         for rule in rules:
@@ -178,7 +200,7 @@ class Schedule:
                 trip_id, visit, due_s = found.trip_id, found.visit, found.visit.due_s
                 retimed |= found.moved_s != 0
             named = trip_id, rule.from_route_name, rule.from_feed
-            feeder = Feeder(f"{date}_{rule.rule_id}", rule.Index, *named, due_s, rule.walk_s, visit)
+            feeder = Feeder(f"{date}_{rule.rule_id}", rule.row, *named, due_s, rule.walk_s, visit)
             feeders.setdefault(visit or feeder.key, feeder)
         lead = rules[0]
         return Departure(
@@ -186,6 +208,15 @@ class Schedule:
             *(bool(lead.last_trip), lead.service_date, retimed, bus.visit),
             sorted(feeders.values(), key=lambda feeder: (feeder.due_s, feeder.row)),
         )
+
+
+def _records(rules: pd.DataFrame) -> Iterator[_Rule]:
+    times_s = {
+        f"{event}_s": values.times(values.as_text(rules[f"{event}_time"]))
+        for event in ("arrival", "departure")
+    }
+    rules = rules.assign(row=rules.index, **times_s)
+    return map(_Rule, *(rules[name].to_numpy().tolist() for name in _Rule._fields))
 
 
 def _due_s(departure: Departure) -> int:
@@ -198,6 +229,7 @@ def _latest_s(timetable: Timetable) -> int:
     return int(max(timetable.arrival.max(), repeats_s.max(initial=0)))
 
 
+@cache
 def _days_between(one: str, other: str) -> int:
     return (dt.date.fromisoformat(other) - dt.date.fromisoformat(one)).days
 

@@ -98,7 +98,9 @@ def make_app(desk: Desk, private: bool) -> flask.Flask:
         app.add_url_rule(path, path, page)
 
     def hub_asked_for() -> str | None:
-        hub_id = flask.request.args.get("hub") or None
+        """No hub is every hub, and a blank one is the first."""
+        hub_id = flask.request.args.get("hub")
+        hub_id = next(iter(desk.hubs)) if hub_id == "" else hub_id
         if hub_id is not None and hub_id not in desk.hubs:
             flask.abort(404, "This board has no such hub; give a hub_id from its list of hubs.")
         return hub_id

@@ -173,10 +173,7 @@ function draw() {
 async function poll() {
   const refused = await request("board.json");
   if (refused && !board) hub = ""; // An old bookmark may name a hub that is gone.
-  if (board && !hub) {
-    hub = board.hubs[0].hub_id;
-    await request("board.json");
-  }
+  if (board && !hub) hub = board.hubs[0].hub_id;
   draw();
   setTimeout(poll, POLL_MS);
 }
