@@ -35,7 +35,9 @@ def named_changes(matching: Matching, judged: pd.DataFrame) -> pd.DataFrame:
         rows[[f"departure_{when}_s" for when in WHEN]].max(axis=1),
         *(pd.Index(by_name).get_indexer(pd.Index(rows[f"{end}_route_name"])) for end in ENDS),
     )
-    return rows.take(np.lexsort(order[::-1])).reset_index(drop=True)
+    return rows.take(np.lexsort([np.asarray(key) for key in reversed(order)])).reset_index(
+        drop=True
+    )
 
 
 def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Holds]) -> pa.Table:

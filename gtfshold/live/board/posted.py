@@ -51,7 +51,7 @@ class PostedCards:
             rules = self._source.stored.frame("rules")
             own = self._rows.get((analysed, hub_id), np.zeros(0, dtype=int))
             edited = {name: self._edited.columns[name][own] for name in CALL_COLUMNS}
-            cards = make_cards(rules.take(own).assign(**edited))
+            cards = make_cards(rules.take(np.asarray(own)).assign(**edited))
             self._lines[analysed, hub_id] = [line for card in cards for line in card.lines()]
         return self._lines[analysed, hub_id]
 
