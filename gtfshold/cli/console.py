@@ -49,7 +49,7 @@ def tune_interpreter() -> None:
     """Suit a process that is all ours, which saves a second of every run.
 
     Imports make a million objects that never die, and the collector would visit them again and
-    again, and once more on exit. Threads that parse and unpack need the lock back promptly.
+    again, and once more on exit.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and starve ours.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # So NumPy reuses what it frees.
@@ -59,7 +59,6 @@ def tune_interpreter() -> None:
             mallopt(option, value)
     gc.set_threshold(200_000, 50, 50)
     atexit.register(gc.freeze)
-    sys.setswitchinterval(0.001)
 
 
 class Progress:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.threads import two_at_a_time
 
 
 def in_own_order(timetable: Timetable) -> Timetable:
@@ -70,17 +71,27 @@ def with_trips(timetable: Timetable, order: Ints) -> Timetable:
     first = np.concatenate([[0], np.cumsum(stops)])
     rows = np.repeat(timetable.first[order] - first[:-1], stops)
     rows += np.arange(len(rows))
+    stop, sequence, arrival, departure, flags = two_at_a_time(
+        lambda column: column.take(rows),
+        (
+            timetable.stop,
+            timetable.sequence,
+            timetable.arrival,
+            timetable.departure,
+            timetable.flags,
+        ),
+    )
     spells = _recoded(timetable.frequencies, order, "trip")
     transfers = _recoded(timetable.transfers, order, "from_trip", "to_trip")
     return replace(
         timetable,
         trips=timetable.trips.take(order).reset_index(drop=True),
         first=first,
-        stop=timetable.stop[rows],
-        sequence=timetable.sequence[rows],
-        arrival=timetable.arrival[rows],
-        departure=timetable.departure[rows],
-        flags=timetable.flags[rows],
+        stop=stop,
+        sequence=sequence,
+        arrival=arrival,
+        departure=departure,
+        flags=flags,
         frequencies=spells.sort_values(["trip", "start_s"], ignore_index=True),
         transfers=transfers.sort_values(transfers.columns.tolist(), ignore_index=True),
     )

@@ -28,16 +28,20 @@ class StopTimes:
             )
 
     def sort(self) -> None:
-        """Order by trip and sequence. Most feeds list each trip whole, so only trips move."""
+        """Order by trip and sequence. Most trips are listed whole and in order, and move as one."""
         opens = opens_group(self.trip)
         opens[1:] |= self.sequence[1:] < self.sequence[:-1]
         starts = np.flatnonzero(opens)
         order = np.argsort(self.trip[starts], kind="stable")
-        each_trip_is_whole = opens_group(self.trip[starts[order]]).all()
-        if not each_trip_is_whole:
-            self.keep(np.argsort(pack(self.trip, self.sequence, 2**31), kind="stable"))
-        elif (order[1:] < order[:-1]).any():
-            sizes = np.diff(starts, append=len(opens))[order]
-            rows = np.repeat(starts[order] - (np.cumsum(sizes) - sizes), sizes)
-            rows += np.arange(len(rows), dtype=np.int32)
-            self.keep(rows)
+        trip, sizes = self.trip[starts[order]], np.diff(starts, append=len(opens))[order]
+        in_pieces = np.bincount(trip)[trip] > 1
+        if not in_pieces.any() and (order[1:] > order[:-1]).all():
+            return
+        rows = np.repeat(starts[order] - (np.cumsum(sizes) - sizes), sizes)
+        rows += np.arange(len(rows), dtype=np.int32)
+        mixed = np.repeat(in_pieces, sizes)
+        some = rows[mixed]
+        rows[mixed] = some[
+            np.argsort(pack(self.trip[some], self.sequence[some], 2**31), kind="stable")
+        ]
+        self.keep(rows)

@@ -55,6 +55,7 @@ def read_stop_times(
 
 
 def _converted(table: Table, trips: pd.DataFrame, stops: pd.DataFrame) -> StopTimes:
+    trip = meanwhile(table["trip_id"].lookup, trips["trip_id"])
     arrival = meanwhile(table["arrival_time"].convert, values.times)
     departure = meanwhile(table["departure_time"].convert, values.times)
     flags = _flag(table["pickup_type"], 1, NO_PICKUP)
@@ -63,9 +64,9 @@ def _converted(table: Table, trips: pd.DataFrame, stops: pd.DataFrame) -> StopTi
         flags |= _flag(table["timepoint"], 0, APPROXIMATE)
     return StopTimes(
         row=np.arange(len(table), dtype=np.int32),
-        trip=table["trip_id"].lookup(trips["trip_id"]),
         stop=table["stop_id"].lookup(stops["stop_id"]),
         sequence=table["stop_sequence"].convert(values.whole_numbers),
+        trip=trip.result(),
         arrival=arrival.result(),
         departure=departure.result(),
         flags=flags,

@@ -22,6 +22,7 @@ from gtfshold.inputs.tables.limits import check_room, check_size
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())
 _BLOCK_BYTES = 1 << 23
+_CACHED_BYTES = 1 << 20  # Arrow parses a block fastest in pieces that fit the processor's cache.
 _BYTES_TO_PARSE_A_VALUE = 16
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # How an .xls file starts.
 
@@ -128,13 +129,13 @@ def _split_regular(
     names = [str(column) for column in range(width)]
     kept = [names[column] for column in wanted]
 
-    def parse(block: bytes, skip: int) -> list[pa.ChunkedArray]:
+    def parse(block: bytes, skip: int) -> list[pa.Array]:
         lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         check_room(_BYTES_TO_PARSE_A_VALUE * lines * len(kept), file.name)
         table = pyarrow.csv.read_csv(
             pa.BufferReader(block),
             pyarrow.csv.ReadOptions(
-                column_names=names, skip_rows=skip, use_threads=False, block_size=len(block) + 1
+                column_names=names, skip_rows=skip, use_threads=False, block_size=_CACHED_BYTES
             ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
@@ -144,15 +145,15 @@ def _split_regular(
         last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
         if table.num_rows + skip != lines or last_line.count(b'"') % 2:
             raise pa.ArrowInvalid("rows and lines differ")
-        coded: list[pa.ChunkedArray] = []
+        coded: list[pa.Array] = []
         for at, column in enumerate(table.columns):
             # A column often repeats the one before, as departure times do arrival times.
             same = at and column.equals(table.column(at - 1))
-            coded.append(coded[-1] if same else column.dictionary_encode())
+            coded.append(coded[-1] if same else column.dictionary_encode().combine_chunks())
         return coded
 
     # Two threads parse while this one unpacks; a short queue keeps memory flat.
-    waiting: deque[Future[list[pa.ChunkedArray]]] = deque()
+    waiting: deque[Future[list[pa.Array]]] = deque()
     parts, held = [], 0
     with ThreadPoolExecutor(2) as pool:
         for number, block in enumerate(_blocks(file)):
@@ -162,9 +163,7 @@ def _split_regular(
                 held += sum(column.nbytes for column in parts[-1])
                 check_room(2 * held, file.name)  # For joining the parts.
         parts += [future.result() for future in waiting]
-    return [
-        pa.chunked_array([c for p in parts for c in p[at].chunks], CODED) for at in range(len(kept))
-    ]
+    return [pa.chunked_array([part[at] for part in parts], CODED) for at in range(len(kept))]
 
 
 def _split_irregular(

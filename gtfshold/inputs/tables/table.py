@@ -155,13 +155,24 @@ def _as_columns(arrays: list[pa.ChunkedArray]) -> list[Column]:
     repeats = [at > 0 and array.equals(arrays[at - 1]) for at, array in enumerate(arrays)]
 
     def convert(at: int) -> Column:
-        whole = arrays[at].combine_chunks()
-        arrays[at] = None  # Let go of each once it is converted.
-        smallest = np.min_scalar_type(-len(whole.dictionary) - 1)
-        return Column(whole.indices.to_numpy().astype(smallest), whole.dictionary)
+        array, arrays[at] = arrays[at], None  # Let go of each once it is converted.
+        return _as_column(array)
 
     columns = two_at_a_time(convert, [at for at, repeat in enumerate(repeats) if not repeat])
     return [columns[at] for at in np.cumsum(np.logical_not(repeats)) - 1]
+
+
+def _as_column(array: pa.ChunkedArray) -> Column:
+    """Recode chunks, which each have their own distinct values, to one list of them."""
+    chunks = array.chunks or [array.combine_chunks()]
+    every = pa.concat_arrays([chunk.dictionary for chunk in chunks]).dictionary_encode()
+    recoded = every.indices.to_numpy().astype(np.min_scalar_type(-len(every.dictionary) - 1))
+    codes, row, first_value = np.empty(len(array), recoded.dtype), 0, 0
+    for chunk in chunks:
+        into = codes[row : row + len(chunk)]
+        recoded[first_value:].take(chunk.indices.to_numpy(), out=into, mode="clip")
+        row, first_value = row + len(chunk), first_value + len(chunk.dictionary)
+    return Column(codes, every.dictionary)
 
 
 def _decoded(columns: dict[int, Column], decoder: Decoder, name: str) -> dict[int, Column]:
@@ -181,9 +192,11 @@ def _decoded(columns: dict[int, Column], decoder: Decoder, name: str) -> dict[in
 
 
 def _trimmed(text: pa.Array) -> pa.Array:
-    text = pc.replace_substring(text, "\0", "")  # Databases pad fixed-width fields with it.
-    # Quotes survive parsing after a space, and in ="008", which keeps an id safe in Excel.
-    text = pc.replace_substring_regex(text, r'^(?:\s+|=)"([^"]*)"\s*$', r"\1")
+    whole = bytes(text.buffers()[2] or b"")
+    if b"\0" in whole:  # Databases pad fixed-width fields with it.
+        text = pc.replace_substring(text, "\0", "")
+    if b'"' in whole:  # They survive after a space, and in ="008", which keeps an id safe in Excel.
+        text = pc.replace_substring_regex(text, r'^(?:\s+|=)"([^"]*)"\s*$', r"\1")
     return pc.utf8_trim(text, " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff")
 
 
