@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from functools import cache
 
 _WORD, _WORDY = re.compile("[A-Za-z0-9]+"), re.compile("[a-z]{3}")
 _INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
@@ -28,7 +29,7 @@ def as_typed(name: str) -> str:
 
 def hub_ids(names: list[str], stop_ids: list[str]) -> list[str]:
     """Name hubs after themselves; add the stop's id where names clash or are not Latin."""
-    slugs = [slug(name).lower() for name in names]
+    slugs = [each.lower() for each in map(cache(slug), names)]
     uses = Counter(slugs)
     taken: Counter[str] = Counter()
     ids = []

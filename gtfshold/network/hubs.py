@@ -5,9 +5,11 @@ one central cluster and reaches two short walks out at most, so it cannot creep 
 Hubs come from the whole feed, and so are the same whichever dates are analysed.
 """
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cache
 
-import networkx as nx
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -112,12 +114,10 @@ class _Stops(Columns):
 
 def _clusters(station: Ints, timetable: Timetable, settings: Settings) -> Ints:
     """A cluster is a station or a lone stop, with whatever the settings join to it."""
-    joins: nx.Graph[int] = nx.Graph()
-    for group in settings["join_stops"]:
-        nx.add_path(joins, station[stop_codes(group, timetable, f"{settings.name}, join_stops")])
     leader = np.arange(len(station))
-    for members in nx.connected_components(joins):
-        leader[list(members)] = min(members)
+    for group in settings["join_stops"]:
+        joined = leader[station[stop_codes(group, timetable, f"{settings.name}, join_stops")]]
+        leader[np.isin(leader, joined)] = joined.min(initial=len(station))
     return leader[station]
 
 
@@ -141,8 +141,12 @@ class _Walks(Columns):
     other: Ints
     beside: Bools
 
-    def graph(self) -> "nx.Graph[int]":
-        return nx.Graph(zip(self.one.tolist(), self.other.tolist(), strict=True))
+    def neighbours(self) -> dict[int, list[int]]:
+        found = defaultdict(list)
+        for one, other in zip(self.one.tolist(), self.other.tolist(), strict=True):
+            found[one].append(other)
+            found[other].append(one)
+        return found
 
 
 def _within(radius_m: float, stops: _Stops) -> _Walks:
@@ -185,15 +189,16 @@ def _grow(seeds: list[int], walks: _Walks, stops: _Stops, limit_m: float) -> Int
 
     Each seed that is still free takes its free neighbours, and the clusters right beside those.
     """
-    near, beside, where = walks.graph(), walks.take(walks.beside).graph(), stops.where
+    near, beside = walks.neighbours(), walks.take(walks.beside).neighbours()
+    where = stops.where.tolist()
     centre: dict[int, int] = {}
     for seed in seeds:
         if seed in centre:
             continue
-        ring = [cluster for cluster in near[seed] if cluster not in centre] if seed in near else []
+        ring = [cluster for cluster in near[seed] if cluster not in centre]
         centre.update(dict.fromkeys([seed, *ring], seed))
-        for cluster in (each for member in ring if member in beside for each in beside[member]):
-            if cluster not in centre and not geometry.metres(where[seed], where[cluster]) > limit_m:
+        for cluster in (each for member in ring for each in beside[member]):
+            if cluster not in centre and not math.dist(where[seed], where[cluster]) > limit_m:
                 centre[cluster] = seed
     return np.array([centre.get(cluster, -1) for cluster in stops.cluster.tolist()], dtype=int)
 
@@ -207,7 +212,7 @@ def _numbered_and_named(timetable: Timetable, stops: _Stops, centre: Ints) -> Hu
     by_id = timetable.stops["stop_id"].rank().to_numpy()[served]  # As released hub ids were.
     namesake = served[best_in_group(centre[served], *busiest, by_id)]
     namesakes = timetable.stops[["stop_id", "stop_name"]].take(stops.station[namesake])
-    names = [hub_name(name) for name in namesakes["stop_name"].tolist()]
+    names = list(map(cache(hub_name), namesakes["stop_name"].tolist()))
     ids = hub_ids(names, namesakes["stop_id"].tolist())
     weight = np.bincount(of_stop[served], stops.weight[served]).astype(float)
     return Hubs(of_stop, main_stop, weight, ids, names, stops.where)
