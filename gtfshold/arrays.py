@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -56,6 +57,14 @@ def place_in_group(group: Ints) -> Ints:
     place = np.empty(len(group), dtype=int)
     place[order] = np.arange(len(group)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
     return place
+
+
+def running_sum(values: Floats, axis: int) -> Floats:
+    """Give ``np.cumsum`` along a short axis that is not the last, three times as fast."""
+    sums = np.array(values)
+    for before, here in pairwise(np.moveaxis(sums, axis, 0)):
+        here += before
+    return sums
 
 
 def distinct(*values: NDArray[Any]) -> NDArray[Any]:

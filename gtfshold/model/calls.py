@@ -10,8 +10,7 @@ Times are minutes after the scheduled departure, and costs are rider-minutes.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.special import ndtr
+import scipy
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, pack
 from gtfshold.model.forecast import Values
@@ -58,7 +57,7 @@ def grace_within(cap: Ints) -> Ints:
     return np.minimum(GRACE_MIN, (cap + 1) // 3)
 
 
-def call_savings(buses: Departures, price: Price, error_per_min: Floats) -> Floats:
+def call_savings(buses: Departures, price: Price, error_per_min: Values) -> Floats:
     """Give (departure, party size, limit in whole minutes): what that limit saves on average.
 
     ``error_per_min`` is the variance of each departure's estimates for each minute still to go.
@@ -67,6 +66,7 @@ def call_savings(buses: Departures, price: Price, error_per_min: Floats) -> Floa
     savings = np.zeros((len(buses.tau), PARTIES, buses.cap.max() + 1), dtype=np.float32)
     # Errors within a factor of 2 of each other share one table.
     doublings = np.round(np.log2(np.clip(error_per_min / 0.6, 2.0**-6, 2.0**6))).astype(int)
+    doublings = np.broadcast_to(doublings, buses.cap.shape)
     kind = pack(buses.cap, doublings + 6, 13)
     batches = []
     for each in distinct(kind[buses.cap > 0]):
@@ -104,9 +104,9 @@ def _savings(buses: Departures, price: Price, cap: int, error_per_min: float) ->
     others_to_come = np.cumsum(awaited[:, ::-1], axis=1)[:, ::-1] - awaited / 2
     standing, net = waits(ready * np.exp(-others_to_come))
 
-    begins = ndtr((limits - times[:, None]) / np.sqrt(error_per_min * times[:, None])) * (
-        limits > 0
-    )
+    begins = scipy.special.ndtr(
+        (limits - times[:, None]) / np.sqrt(error_per_min * times[:, None])
+    ) * (limits > 0)
     gives_up = limits + grace_within(np.array(cap))
     in_time = times[:, None] < gives_up
     saved = net @ (begins * in_time) - (parties @ (begins * ~in_time)) * standing[:, gives_up]
@@ -126,7 +126,7 @@ def _parties_by_minute(buses: Departures, edges: Floats) -> tuple[Floats, Floats
 
     def by_departure(weight: Floats) -> Floats:
         feeders = np.arange(len(mean))
-        return np.asarray(sparse.csr_array((weight, feeders, buses.first)) @ comes)
+        return np.asarray(scipy.sparse.csr_array((weight, feeders, buses.first)) @ comes)
 
     parties = np.array([by_departure(each) for each in (one, two, more)])
     return parties, np.array([parties[0], 2 * parties[1], by_departure(riders_of_more)])

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.special import exprel, ndtr
+import scipy  # Its parts load on first use, so a feed's reading need not wait for them.
 
 from gtfshold.arrays import Floats
 
@@ -57,7 +57,7 @@ class Shape:
 
     def cdf(self, z: Values) -> Floats:
         """Give the probability of ``z`` or less."""
-        return np.asarray(ndtr(self.to_normal(z)))
+        return np.asarray(scipy.special.ndtr(self.to_normal(z)))
 
     def pdf(self, z: Values) -> Floats:
         """Give the density at ``z``."""
@@ -70,7 +70,7 @@ class Shape:
         """Give P(Z > z), E[Z; Z > z] and E[Z²; Z > z], in closed form."""
         power = np.arange(-2.0, 3.0).reshape(-1, *[1] * np.ndim(z)) / self.tail
         # With Y the normal variable whose sinh this shape is, these are E[exp(jY); Z > z].
-        e = np.exp(power * (power / 2 - self.skew)) * ndtr(power - self.to_normal(z))
+        e = np.exp(power * (power / 2 - self.skew)) * scipy.special.ndtr(power - self.to_normal(z))
         sinh, sinh2 = (e[3] - e[1]) / 2, (e[4] + e[0]) / 4 - e[2] / 2
         first = sinh - self.centre * e[2]
         second = sinh2 - self.centre * (sinh + first)
@@ -90,7 +90,7 @@ class _Table:
         scale = self.STEPS / sd
         place = np.asarray(scale * time)  # Large, so reused in place.
         place -= scale * mean + self.LOW * self.STEPS
-        np.minimum(np.maximum(place, 0, out=place), len(self.Z) - 1, out=place)
+        place.clip(0.0, len(self.Z) - 1.0, out=place)
         whole = place.astype(np.intp)
         place -= whole
         found = [rises.take(whole, mode="clip") for _, rises in self._functions]
@@ -181,8 +181,15 @@ class Lateness:
         """Give what becomes of lateness over some scheduled minutes."""
         segments = minutes / self.per_min
         rate = np.log1p(self.b)
-        drift = self.a * segments * exprel(rate * segments) / exprel(rate)
-        noise = self.delta2 * segments * exprel(2 * rate * segments) / exprel(2 * rate)
+        drift = (
+            self.a * segments * scipy.special.exprel(rate * segments) / scipy.special.exprel(rate)
+        )
+        noise = (
+            self.delta2
+            * segments
+            * scipy.special.exprel(2 * rate * segments)
+            / scipy.special.exprel(2 * rate)
+        )
         return Stretch(np.exp(rate * segments), drift, noise)
 
     def advance(self, mean: Values, var: Values, minutes: Values) -> tuple[Floats, Floats]:

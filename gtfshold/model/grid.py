@@ -26,7 +26,7 @@ from gtfshold.threads import two_at_a_time
 NARROW_SD = 2.0  # Below this, a minute is cut into four cells.
 _BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest limit.
 _SLOTS = distinct(np.ceil(1.3 ** np.arange(50))).astype(int)
-_CELLS_AT_ONCE = 150_000  # Small enough for the processor's cache.
+_CELLS_AT_ONCE = 400_000  # Fits the processor's cache. With fewer, two threads only take turns.
 _WORTH_THREADS = 30_000  # With fewer feeders, threads only take turns.
 _Result = TypeVar("_Result")
 
@@ -88,18 +88,20 @@ class Batch:
         self.arrived = buses.arrival[self.feeder[:, None]].cdf(self.edges)
         np.maximum(self.arrived, np.where(self.real, 1e-9, 1)[:, None], out=self.arrived)
         self.ready = buses.ready[rows].cdf(self.edges)
-        self.surcharge = (buses.wait_weight - 1) * (-self.middles % self.tau)
+        next_bus = self.tau * np.ceil(self.middles / self.tau)
+        self.surcharge = (buses.wait_weight - 1) * (next_bus - self.middles)
 
     def waiting(self, limits: Ints) -> Bools:
         """Mark the cells in which the bus waits for each slot's feeder."""
         return np.asarray(self.middles[: self.cells] < limits[:, None])
 
-    def gain(self, stop: int | None = None) -> Floats:
-        """Give, for each cell, what one rider gains if the bus is there through it."""
-        arrived = self.arrived[:, 1:stop]
-        loss = np.maximum(self.tau - self.edges[1:stop], 0) * (1 - arrived)
+    @cached_property
+    def gain(self) -> Floats:
+        """For each cell, what one rider gains if the bus is there through it."""
+        arrived = self.arrived[:, 1:]
+        loss = np.maximum(self.tau - self.edges[1:], 0) * (1 - arrived)
         gain = np.diff(arrived, axis=1)
-        gain *= self.surcharge[: gain.shape[1]]
+        gain *= self.surcharge
         gain += loss[:, :-1] - loss[:, 1:]
         return np.asarray(gain)
 

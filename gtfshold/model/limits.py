@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints, running_sum
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Batch, Grid, middle
 
@@ -113,36 +113,52 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
     """Work out what whole-minute limits, within the grid's reach, lead to."""
     buses = grid.buses
     held, later = np.zeros((2, len(buses.tau)))
-    missed, stranded = np.zeros((2, len(buses.riders)))
+    missed, for_later_bus = np.zeros((2, len(buses.riders)))
 
     def work(batch: Batch) -> None:
-        cells, arrived = batch.cells, batch.arrived
         waiting = batch.waiting(limits[batch.feeder])
-        gone = middle(batch.ready)
-        standing = gone[:cells].copy()
-        gone[:cells] *= np.prod(middle(arrived[:, : cells + 2]), axis=0, where=waiting)
-        standing = (standing - gone[:cells]) / batch.per_min
+        gone, standing = _gone_and_standing(batch, waiting)
         held[batch.rows] = standing.sum(axis=0)
         if price:
-            later[batch.rows] = (standing * price[batch.rows].at(batch.middles[:cells])).sum(axis=0)
-        beyond = (1 - arrived[:, -1]) * (1 + batch.ready[-1]) / 2
-        far = np.maximum(batch.tau - batch.edges[-1], 0) * beyond
-        far += (buses.wait_weight - 1) * (-batch.edges[-1] % batch.tau) * beyond
-        for each, last, into in (
-            (np.diff(arrived[:, 1:], axis=1), beyond, missed),
-            (batch.gain(), far, stranded),
-        ):
-            each[:, :cells] *= ~waiting
-            batch.store(np.einsum("scd,cd->sd", each, gone) + last, into)
+            per_minute = price[batch.rows].at(batch.middles[: batch.cells])
+            later[batch.rows] = (standing * per_minute).sum(axis=0)
+        chance, minutes = _left_behind(batch, waiting, gone, buses.wait_weight)
+        batch.store(chance, missed)
+        batch.store(minutes, for_later_bus)
 
     grid.each(work)
     of_feeder, tau = buses.of_feeder, buses.tau[buses.of_feeder]
     leaves = buses.ready.at_least(0.0)[0] + held
     # Riders who arrive after τ wait for the bus after that.
     overdue = tau * (2 - buses.arrival.cdf(tau) - buses.arrival.cdf(2 * tau))
-    wait = leaves[of_feeder] - buses.arrival.mean + stranded + overdue
+    wait = leaves[of_feeder] - buses.arrival.mean + for_later_bus + overdue
     cost = buses.onboard * held + np.bincount(of_feeder, buses.riders * wait, len(held))
     return Outcome(held, later, missed, wait, cost)
+
+
+def _gone_and_standing(batch: Batch, waiting: Bools) -> tuple[Floats, Floats]:
+    """Give H in every cell; and the minutes that the bus stands, in those in which it may wait."""
+    cells, ready = batch.cells, middle(batch.ready)
+    gone = ready.copy()
+    gone[:cells] *= np.prod(middle(batch.arrived[:, : cells + 2]), axis=0, where=waiting)
+    return gone, (ready[:cells] - gone[:cells]) / batch.per_min
+
+
+def _left_behind(
+    batch: Batch, waiting: Bools, gone: Floats, wait_weight: float
+) -> tuple[Floats, Floats]:
+    """Give each slot's chance of a miss, and the waiting that this adds for each of its riders."""
+
+    def once_gone(by_cell: Floats) -> Floats:
+        by_cell[:, : batch.cells] *= ~waiting
+        return np.asarray(np.einsum("scd,cd->sd", by_cell, gone))
+
+    end = batch.edges[-1]
+    past_the_grid = (1 - batch.arrived[:, -1]) * (1 + batch.ready[-1]) / 2
+    their_wait = np.maximum(batch.tau - end, 0) * past_the_grid
+    their_wait += (wait_weight - 1) * (-end % batch.tau) * past_the_grid
+    chance = once_gone(np.diff(batch.arrived[:, 1:], axis=1)) + past_the_grid
+    return chance, once_gone(batch.gain.copy()) + their_wait
 
 
 class _Search:
@@ -152,7 +168,7 @@ class _Search:
         cells, self.batch = batch.cells, batch
         self.arrived = middle(batch.arrived[:, : cells + 2])
         self.ready = middle(batch.ready[: cells + 2])
-        self.each_gain = batch.gain(cells + 2)
+        self.each_gain = batch.gain[:, :cells]
         self.gain = self.each_gain * batch.riders
         everyone = batch.onboard + batch.riders.sum(axis=0) + price.at(batch.middles[:cells])
         self.delay = everyone / batch.per_min
@@ -162,7 +178,7 @@ class _Search:
     def _by_limit(self, change: Floats) -> Floats:
         """Add the cells up to each limit from 1 minute on."""
         step = self.batch.per_min
-        return np.cumsum(change, axis=-2)[..., step - 1 :: step, :]
+        return running_sum(change, axis=-2)[..., step - 1 :: step, :]
 
     def _best(self, change: Floats, rows: Ints | slice = slice(None)) -> Ints:
         costs = self._by_limit(change) + self.barred[:, rows]

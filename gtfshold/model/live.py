@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints, running_sum
 from gtfshold.model.forecast import FASTEST_SHARE, Lateness, Shape, Spread, Values
 from gtfshold.model.limits import TOLERANCE, Price
 
@@ -97,8 +97,8 @@ def lone_hold(
     missing /= np.maximum(missing[0], 1e-300)
     delay = (aboard + riders + price.at(edges[1:] - 0.5)) * np.diff(edges, axis=0)
     cost = riders * np.maximum(tau - edges, 0) * missing
-    cost[1:] += np.cumsum(delay * (missing[:-1] + missing[1:]), axis=0) / 2
-    cost[1:] -= riders * np.cumsum(_surcharge_spared(tau, edges, missing, wait_weight), axis=0)
+    cost[1:] += running_sum(delay * (missing[:-1] + missing[1:]), axis=0) / 2
+    cost[1:] -= riders * running_sum(_surcharge_spared(tau, edges, missing, wait_weight), axis=0)
     return np.asarray(np.argmax(cost <= cost.min(axis=0) + TOLERANCE, axis=0))
 
 

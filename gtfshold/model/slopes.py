@@ -1,7 +1,7 @@
 """How a departure's cost and its bus's onward lateness move with the lateness coming in."""
 
 import numpy as np
-from scipy.special import ndtr
+import scipy
 
 from gtfshold.arrays import Floats, Ints
 from gtfshold.model.forecast import Spread
@@ -13,7 +13,7 @@ _LEAST_VAR = 0.25  # Slopes are taken over a cell, so cannot be sharper than thi
 def earliness(mean: Floats, sd: Floats) -> tuple[Floats, Floats, Floats]:
     """Give E[min(L, 0)] and its slopes in the mean and variance, taking L as normal."""
     z = mean / sd
-    early, density = ndtr(-z), np.exp(-0.5 * z * z) * 0.3989422804014327
+    early, density = scipy.special.ndtr(-z), np.exp(-0.5 * z * z) * 0.3989422804014327
     return mean * early - sd * density, early, -density / (2 * np.maximum(sd, _LEAST_VAR**0.5))
 
 
@@ -36,7 +36,7 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
         arrived, ready = middle(batch.arrived[:, : cells + 2]), middle(batch.ready)
         released = np.ones_like(ready)
         released[:cells] = np.prod(arrived, axis=0, where=waiting)
-        gain = batch.gain() * batch.riders
+        gain = batch.gain * batch.riders
         gain[:, :cells] *= ~waiting
         changing = batch.riders.sum(axis=0)
         net = gain.sum(axis=0) - (batch.onboard + changing) * width

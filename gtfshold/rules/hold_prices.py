@@ -8,8 +8,7 @@ dependency order, so this is one triangular system of equations, solved from the
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve_triangular
+import scipy
 
 from gtfshold.arrays import Floats, Ints
 from gtfshold.model.grid import Grid
@@ -107,7 +106,9 @@ def _add_onward_costs(direct: Floats, effects: _Effects) -> Floats:
     rows = np.broadcast_to(2 * effects.cause[pairs] + moment[:, None], values.shape)
     columns = np.broadcast_to(2 * effects.effect[pairs] + moment[:, None, None], values.shape)
     places = rows.ravel().astype(np.int32), columns.ravel().astype(np.int32)
-    onward = sparse.csc_array((values.ravel(), places), shape=(direct.size, direct.size))
-    system = onward + sparse.eye_array(direct.size, format="csc")
-    costs = spsolve_triangular(system, direct.ravel(), lower=False, unit_diagonal=True)
+    onward = scipy.sparse.csc_array((values.ravel(), places), shape=(direct.size, direct.size))
+    system = onward + scipy.sparse.eye_array(direct.size, format="csc")
+    costs = scipy.sparse.linalg.spsolve_triangular(
+        system, direct.ravel(), lower=False, unit_diagonal=True
+    )
     return np.asarray(costs.reshape(-1, 2))

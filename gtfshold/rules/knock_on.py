@@ -67,7 +67,8 @@ class KnockOn:
         self.fresh_share = np.ones(len(every))
 
         profile = plan.profile(every)
-        self._start = Spread.of(profile.start_mean, profile.start_var, plan.shape(every, True))
+        mean, var, _ = np.broadcast_arrays(profile.start_mean, profile.start_var, every)
+        self._start = Spread.of(mean, var, plan.shape(every, True))
         self._carried_shape = plan.shape(self.previous)
         self._fresh_samples = _samples(self._start[self.layovers])
         self._layover_levels = np.searchsorted(self.layovers, plan.levels)

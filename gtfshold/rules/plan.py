@@ -15,8 +15,9 @@ FIELDS = [field.name for field in fields(Lateness)]
 
 
 def lateness_of(profiles: pd.DataFrame, profile: Ints) -> Lateness:
-    """Give the parameters in some rows of a table of lateness profiles."""
-    return Lateness(*(profiles[name].to_numpy()[profile] for name in FIELDS))
+    """Give the parameters in some rows of a table of profiles; one number where all share it."""
+    columns = (profiles[name].to_numpy() for name in FIELDS)
+    return Lateness(*(each[profile] if np.ptp(each) else each[0] for each in columns))
 
 
 @dataclass(frozen=True)
