@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+import scipy
 
-from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.arrays import Floats, Ints, opens_group, pack
 from gtfshold.evaluation.calls import expected_at_door, score_whole_riders, whole_riders
 from gtfshold.evaluation.draws import Paths, legs
 from gtfshold.evaluation.policies import Blind, OnCall, Policy
 from gtfshold.evaluation.tracking import Sightings, tracked_leaves
 from gtfshold.model.scoring import MEASURES, Meeting
 from gtfshold.progress import Progress
-from gtfshold.rules.plan import Plan
+from gtfshold.rules.plan import Connections, Plan
 
 REPORTS_MIN = np.array([18.0, 13, 10, 8, 6, 4, 3, 2, 1])  # How far out feeders report their place.
 _NUMBERS_AT_ONCE = 12_000_000
@@ -50,8 +50,8 @@ def simulate(
     ``group`` numbers the departures, say by date and hub.
     """
     world, checkpoints = _World(plan, late_after_min), plan.checkpoints
-    by_group = sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-    by_date = sparse.csr_array(
+    by_group = scipy.sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
+    by_date = scipy.sparse.csr_array(
         (checkpoints.riders_delayed, (checkpoints.date, np.arange(len(checkpoints))))
     )
     parts: dict[str, list[Simulated]] = {name: [] for name in policies}
@@ -111,7 +111,8 @@ class _World:
         self.plan, self._late_after_min = plan, late_after_min
         checkpoints, connections = plan.checkpoints, plan.connections
         every, previous = np.arange(len(checkpoints)), checkpoints.previous
-        reporter, since_min, self._report_to_go_min = _reports(plan)
+        arrivals, self._arrival = _distinct_arrivals(plan)
+        reporter, since_min, self._report_to_go_min = _reports(plan, arrivals)
         self.paths, places = _on_the_road(
             plan,
             (every, np.zeros(len(every))),
@@ -186,11 +187,10 @@ class _World:
     def _sightings(self, rows: Ints, day: Ints, days: _Days) -> Sightings:
         """List the reports of some feeders, each on one day."""
         plan, reports, day = self.plan, self._reporting, day[:, None]
-        extra = reports.kept[rows] * days.extra[reports.checkpoint[rows], day]
-        late, to_go_min = (
-            days.late[reports.path_row[rows], day] + extra,
-            self._report_to_go_min[rows],
-        )
+        arrival = self._arrival[rows]
+        extra = reports.kept[arrival] * days.extra[reports.checkpoint[arrival], day]
+        late = days.late[reports.path_row[arrival], day] + extra
+        to_go_min = self._report_to_go_min[arrival]
         due = plan.due[rows] - plan.connections.walk_min[rows]
         return Sightings(due[:, None] - to_go_min + late, late, np.zeros_like(late), to_go_min)
 
@@ -228,11 +228,20 @@ def _on_the_road(plan: Plan, *wanted: tuple[Ints, Floats]) -> tuple[Paths, list[
     ]
 
 
-def _reports(plan: Plan) -> tuple[Ints, Floats, Floats]:
-    """Place reports on each feeder's last leg: (checkpoint, minutes since, minutes to go)."""
+def _distinct_arrivals(plan: Plan) -> tuple[Connections, Ints]:
+    """Keep one connection of each arriving bus; also give which of them each connection shares."""
+    connections = plan.connections
+    to_hub_s = np.round(60 * connections.to_hub_min).astype(int)
+    key = pack(connections.feeder_checkpoint, to_hub_s - to_hub_s.min(), np.ptp(to_hub_s) + 1)
+    _, first, shared = np.unique(key, return_index=True, return_inverse=True)
+    return connections.take(first), shared
+
+
+def _reports(plan: Plan, arrivals: Connections) -> tuple[Ints, Floats, Floats]:
+    """Place reports on each arrival's last leg: (checkpoint, minutes since, minutes to go)."""
     _, into_leg_min = legs(plan)
-    checkpoint = np.repeat(plan.connections.feeder_checkpoint[:, None], len(REPORTS_MIN), axis=1)
-    arrives_min = into_leg_min[checkpoint] + plan.connections.to_hub_min[:, None]
+    checkpoint = np.repeat(arrivals.feeder_checkpoint[:, None], len(REPORTS_MIN), axis=1)
+    arrives_min = into_leg_min[checkpoint] + arrivals.to_hub_min[:, None]
     report_min = np.maximum(arrives_min - REPORTS_MIN, 0)
     while (too_far := into_leg_min[checkpoint] > report_min).any():
         checkpoint[too_far] = plan.checkpoints.previous[checkpoint[too_far]]
