@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
-from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS, call_rules_in
+from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
 from gtfshold.analysis.folder import WORKBOOK
-from gtfshold.analysis.headline import with_headlines
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints, distinct
 from gtfshold.errors import GtfsholdError
@@ -83,12 +82,13 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
 
 def as_edited(stored: Stored, columns: Mapping[str, Ints]) -> Stored:
     """Put the ``EDITABLE`` columns into the rules, and work the headlines out for those cards."""
-    rules, about = stored.tables["rules"], stored.about
-    if any((columns[name] != rules[name].to_numpy()).any() for name in CALL_COLUMNS):
-        about = with_headlines(about, stored.plan, rules, call_rules_in(columns))
+    rules = stored.tables["rules"]
+    new_cards = any((columns[name] != rules[name].to_numpy()).any() for name in CALL_COLUMNS)
     for name in EDITABLE:
         rules = rules.set_column(rules.column_names.index(name), name, [columns[name]])
-    return Stored(about, stored.tables | {"rules": rules}, stored.plan, stored.fits)
+    tables = stored.tables | {"rules": rules}
+    edited = Stored(stored.about, tables, stored.plan, stored.fits, stored.neighbours)
+    return edited.with_headlines() if new_cards else edited
 
 
 def latest_edits(analysis: Analysis) -> Edited:

@@ -2,12 +2,14 @@
 
 import json
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
+import pyarrow as pa
+
 from gtfshold.analysis.columns import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
-from gtfshold.threads import two_at_a_time
 from gtfshold.writing.csv_text import write_csv
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
@@ -17,7 +19,7 @@ WORKBOOK = "rules.xlsx"  # Never written here, but a planner may save rules.csv 
 _ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
 OWN_FILES = (*_ALWAYS, REPORT, FEED_COPY, LATENESS)
 
-Writer = Callable[[IO[bytes]], object]
+Writer = Callable[[Stored, IO[bytes]], object]
 
 
 def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
@@ -35,8 +37,11 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
 
 def write_folder(
     stored: Stored, folder: Path, extras: dict[str, Writer], inputs: Sequence[Path], force: bool
-) -> None:
-    """Write the folder, and take away gtfshold's own files that would now be out of date."""
+) -> Stored:
+    """Write the folder, and take away gtfshold's own files that would now be out of date.
+
+    The tables need no headlines, so those are simulated meanwhile. Give the results with them.
+    """
     check_folder(folder, list(extras), inputs, force)  # Again, as edits may be minutes old.
     recover(folder, tidy=True)
     written = _written(folder)
@@ -51,22 +56,25 @@ def write_folder(
     if (folder / WORKBOOK).is_file():
         stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
 
-    with staged(folder, stale) as stage:
+    with staged(folder, stale) as stage, ThreadPoolExecutor(1) as pool:
+        tables = pool.submit(_write_tables, stored.tables, stage)
+        stored = stored.with_headlines()
+        for name, write in extras.items():
+            with (stage / name).open("wb") as out:
+                write(stored, out)
+        write_store(stored, stage / STORE)
+        hashes = {name: sha256(stage / name) for name in (*extras, STORE)}
+        _write_about(stored.about, tables.result() | hashes | left, stage)
+    return stored
 
-        def write(name: str) -> str:
-            if name == STORE:
-                write_store(stored, stage / name)
-            else:
-                with (stage / name).open("wb") as out:
-                    if name in extras:
-                        extras[name](out)
-                    else:
-                        write_csv(stored.tables[name.removesuffix(".csv")], out)
-            return sha256(stage / name)
 
-        names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
-        files = dict(zip(names, two_at_a_time(write, names), strict=True))
-        _write_about(stored.about, files | left, stage)
+def _write_tables(tables: dict[str, pa.Table], stage: Path) -> dict[str, str]:
+    """Write the CSV files, and give their hashes."""
+    paths = {name: stage / f"{name}.csv" for name in COLUMNS}
+    for name, path in paths.items():
+        with path.open("wb") as out:
+            write_csv(tables[name], out)
+    return {path.name: sha256(path) for path in paths.values()}
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:

@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.arrays import Floats, pack
 from gtfshold.evaluation.policies import OnCall, Policy, stated_policy
 from gtfshold.evaluation.simulation import Simulated, simulate
@@ -24,21 +25,13 @@ _FEWEST_DAYS, _MOST_DAYS = 3, 400  # within these bounds.
 Headline = dict[str, Any]
 
 
-def with_headlines(
-    about: dict[str, Any], plan: Plan | None, rules: pa.Table, calls: CallRules
-) -> dict[str, Any]:
-    """Give analysis.json's content with a ``headline`` for each date; see docs/files.md.
-
-    It is None for a date with no timed connection.
-    """
-    settings = Settings.from_stored(about["settings"], about["sources"])
+def find_headlines(plan: Plan, rules: pa.Table, settings: Settings) -> dict[int, Headline]:
+    """Give the headline of each date that has a timed connection; see docs/files.md."""
     timed = np.flatnonzero(pc.not_equal(rules["kind"], "meet").to_numpy())
-    found: dict[int, Headline] = {}
-    if plan and len(timed):
-        hub_ids = rules["hub_id"].take(timed).to_pandas()
-        found = _simulated(plan.only(timed), hub_ids, calls.take(timed), settings)
-    dates = [day | {"headline": found.get(at)} for at, day in enumerate(about["dates"])]
-    return about | {"dates": dates}
+    if not len(timed):
+        return {}
+    hub_ids, calls = rules["hub_id"].take(timed).to_pandas(), call_rules_in(rules).take(timed)
+    return _simulated(plan.only(timed), hub_ids, calls, settings)
 
 
 def _simulated(

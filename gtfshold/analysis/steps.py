@@ -8,10 +8,8 @@ from typing import Any
 from gtfshold.analysis import store
 from gtfshold.analysis.about import describe_dates, describe_settings
 from gtfshold.analysis.assumptions import describe_assumptions
-from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.columns import COLUMNS, make_table
 from gtfshold.analysis.folder import LATENESS
-from gtfshold.analysis.headline import with_headlines
 from gtfshold.analysis.neighbours import neighbour_assumptions, unconnected
 from gtfshold.analysis.stored_neighbours import describe_neighbours
 from gtfshold.analysis.tables import tabulate
@@ -34,11 +32,7 @@ from gtfshold.wording import count
 
 @dataclass(frozen=True)
 class Request:
-    """What was asked for, checked as far as can be without the feed.
-
-    Attributes:
-        headlines: Simulate what the cards would do, which only a summary or a report needs.
-    """
+    """What was asked for, checked as far as can be without the feed."""
 
     settings: Settings
     dates: list[dt.date]
@@ -46,13 +40,15 @@ class Request:
     fits: dict[str, Fitted]
     observed: list[Path]
     ridership: list[Path]
-    headlines: bool = True
 
 
 def survey(
     timetable: Timetable, identity: dict[str, Any], request: Request, progress: Progress
 ) -> tuple[store.Stored, Network | None]:
-    """Give the results, and the network for drawing. A fit to observed times comes last in them."""
+    """Give the results but for their headlines, and the network for drawing.
+
+    A fit to observed times comes last among the results' fits.
+    """
     settings, operators = request.settings, [each.name for each in timetable.neighbours]
     fits, warnings = fits_by_operator(request.fits, timetable, settings), list(timetable.warnings)
     network, found = None, None
@@ -101,8 +97,6 @@ def survey(
         **describe_settings(settings),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    if request.headlines:
-        about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
     return store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours), network
 
 

@@ -6,7 +6,7 @@ It is a zip of Parquet tables and two JSON files. See docs/files.md.
 import io
 import json
 import zipfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.columns import COLUMNS
-from gtfshold.analysis.headline import with_headlines
+from gtfshold.analysis.headline import find_headlines
 from gtfshold.analysis.stored_neighbours import neighbour_tables, stored_neighbours
 from gtfshold.analysis.stored_plan import plan_tables, read_plan
 from gtfshold.analysis.upgrade import about_from_format_1, tables_from_format_1
@@ -61,6 +60,13 @@ class Stored:
         if name not in self._frames:
             self._frames[name] = to_frame(self.tables[name])
         return self._frames[name]
+
+    def with_headlines(self) -> "Stored":
+        """Simulate what the cards in these rules would do, and put that in ``about``."""
+        rules = self.tables["rules"]
+        found = find_headlines(self.plan, rules, self.settings) if self.plan else {}
+        dates = [day | {"headline": found.get(at)} for at, day in enumerate(self.about["dates"])]
+        return replace(self, about=self.about | {"dates": dates})
 
     def need_plan(self) -> Plan:
         """Give the plan, or say why there is none."""
@@ -114,11 +120,11 @@ def read_store(folder: Path) -> Stored:
                 plan = read_plan(lambda name: to_frame(table(name)), last_trip, wait_weight)
             if version == 1:
                 tables = tables_from_format_1(tables, plan)
-                about = with_headlines(about, plan, tables["rules"], call_rules_in(tables["rules"]))
             neighbours = stored_neighbours(
                 about.get("neighbours", []), lambda name: to_frame(table(name))
             )
-            return Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
+            stored = Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
+            return stored.with_headlines() if version == 1 else stored
     except GtfsholdError:
         raise
     except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:

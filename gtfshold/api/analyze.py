@@ -134,8 +134,10 @@ def analyze(
     stored, network = survey(timetable, identity, request, progress)
     if target:
         progress(f"Writing {target}")
-        extras = _extras(stored, network, files, report, bool(seen))
-        folder.write_folder(stored, target, extras, inputs, force)
+        extras = _extras(network, files, report, bool(seen))
+        stored = folder.write_folder(stored, target, extras, inputs, force)
+    else:
+        stored = stored.with_headlines()
     return Analysis(Source(stored, target, files))
 
 
@@ -158,8 +160,8 @@ def _read(
     """Read the feed, and note how to find and know it again."""
     with ThreadPoolExecutor(1) as pool:
         # Reading leaves the interpreter mostly idle, so the later steps are imported meanwhile.
+        hashes = pool.submit(lambda: {"sha256": files.sha256(), "checksums": files.checksums()})
         pool.submit(importlib.import_module, "gtfshold.analysis.steps")
-        hashes = {"sha256": files.sha256(), "checksums": files.checksums()}
         timetable = read_timetable(
             files, encoding=settings["encoding"], date_order=settings["date_order"]
         )
@@ -173,22 +175,24 @@ def _read(
         "timezone": timetable.timezone,
     }
     place = {"location": files.location, "relative": relative, "copied": not files.on_disk}
-    return timetable, names | place | hashes
+    return timetable, names | place | hashes.result()
 
 
 def _extras(
-    stored: Stored, network: "Network | None", files: FeedFiles, report: bool, fitted: bool
+    network: "Network | None", files: FeedFiles, report: bool, fitted: bool
 ) -> dict[str, folder.Writer]:
     """Give the writers of the files that not every folder has."""
 
-    def write_report(out: IO[bytes]) -> None:
+    def write_report(stored: Stored, out: IO[bytes]) -> None:
         from gtfshold.report.page import render
 
         out.write(render(stored, files, network))
 
     extras: dict[str, folder.Writer] = {folder.REPORT: write_report} if report else {}
     if fitted and network:
-        extras[folder.LATENESS] = lambda out: out.write(lateness_file.to_bytes(stored.fits[-1]))
+        extras[folder.LATENESS] = lambda stored, out: out.write(
+            lateness_file.to_bytes(stored.fits[-1])
+        )
     if not files.on_disk:
-        extras[folder.FEED_COPY] = files.write_zip
+        extras[folder.FEED_COPY] = lambda _, out: files.write_zip(out)
     return extras

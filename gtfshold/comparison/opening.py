@@ -162,9 +162,7 @@ def _naming(name: str) -> Iterator[None]:
 def _analysed(feed: _Feed, choices: Choices, like: Side | None, progress: Progress) -> Side:
     borrowed = like if choices.settings is None else None
     fits = _fits(feed.settings, borrowed)
-    request = Request(
-        feed.settings, _dates(feed, choices.dates, like), False, fits, [], [], headlines=False
-    )
+    request = Request(feed.settings, _dates(feed, choices.dates, like), False, fits, [], [])
     identity, cautions = {"name": feed.timetable.name, "label": feed.name}, []
     with _naming(feed.name):
         if borrowed and (problem := _misfit(feed)):
