@@ -3,9 +3,11 @@
 import datetime as dt
 import threading
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from zoneinfo import ZoneInfo
 
+import numpy as np
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from gtfshold.inputs.feed.files import open_feed
@@ -59,13 +61,18 @@ def timetable_of(feed):
 
 
 def events_of(feed, paths, config=None):
-    """Read observed times for a feed or its timetable, checking that every row is accounted for."""
+    """Read observed times for a feed or its timetable, by date, trip id and stop.
+
+    Check that every row is accounted for.
+    """
     timetable = feed if hasattr(feed, "first") else timetable_of(feed)
     settings = read_settings(config)
     events = read_events(as_paths(paths), timetable, Calendar(timetable), settings, silent)
     rows = events.rows
     assert rows["read"] == rows["matched"] + rows["by_route"] + sum(rows["set_aside"].values())
-    return events
+    trip_ids = timetable.trips["trip_id"].to_numpy(str)[events["trip"]]
+    order = np.lexsort((events["row"], events["offset_s"], trip_ids, events["day"]))
+    return replace(events, table=events.table.take(order).reset_index(drop=True))
 
 
 @contextmanager
