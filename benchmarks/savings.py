@@ -77,6 +77,15 @@ def wrong_riders() -> None:
         row(feed, *(f"{cell:.0%}" for cell in cells))
 
 
+def default_riders() -> None:
+    """The first six hubs again, with the riders spread as they are when no option is given."""
+    row("Feed", "call", "one_number")
+    for feed, date in TUNED_ON.items():
+        analysis = gtfshold.analyze(DATA / f"feeds/{feed}.zip", dates=date)
+        found = played(analysis, analysis.hubs["hub_id"][0])
+        row(feed, *(f"{saving(found, name):,.0f}" for name in ("call", "one_number")))
+
+
 def replays() -> None:
     """Real vehicle times with assumed riders, each bank alone."""
     home = DATA / "observed"
@@ -96,7 +105,7 @@ def replays() -> None:
 
 
 if __name__ == "__main__":
-    every = {each.__name__: each for each in (hubs, wrong_riders, replays)}
+    every = {each.__name__: each for each in (hubs, wrong_riders, default_riders, replays)}
     for chosen in sys.argv[1:] or every:
         print(f"{chosen}: {every[chosen].__doc__}")
         every[chosen]()

@@ -55,7 +55,7 @@ def test_the_planner_can_forbid_a_last_trip_to_wait():
 def test_the_cards_beat_the_best_one_number_rule_at_six_real_hubs(real):
     fewer_left = []
     for name in SIX:
-        analysis = real(name, PULSES[name][0])
+        analysis = real(name, PULSES[name][0], onboard=15, transfers=4)
         check_cards(analysis.rules)
         hub = analysis.hubs.hub_id[0]
         found = gtfshold.evaluate(analysis, simulate=40, hub=hub, tracked=False).policies
