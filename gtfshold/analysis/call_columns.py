@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from gtfshold.arrays import Ints, pack
 from gtfshold.model.calls import CallRules
-from gtfshold.rules.cards import Posted, find_call_rules
+from gtfshold.rules.cards import OnTheCard, find_call_rules
 from gtfshold.rules.plan import Plan
 
 LIMIT_COLUMNS = ("call_1_s", "call_2_s", "call_3_s")
@@ -23,12 +23,12 @@ def call_columns(plan: Plan, rules: Mapping[str, pa.Array]) -> dict[str, Ints]:
         texts = pa.chunked_array([rules[column].take(plan.lead)])
         return np.asarray(pd.factorize(texts.to_pandas())[0])
 
-    posted = Posted(
+    named = OnTheCard(
         menu=pack(codes("hub_id"), codes("day_type"), 3),
         route=codes("to_route_name"),
         hour=plan.checkpoints.time_s[plan.departure_checkpoint] // 3600,
     )
-    found = find_call_rules(plan, posted)
+    found = find_call_rules(plan, named)
     minutes = (*found.limit_min.T, found.grace_min)
     return {name: 60 * each.astype(int) for name, each in zip(CALL_COLUMNS, minutes, strict=True)}
 

@@ -47,8 +47,8 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
             departure_s != GONE
         )
     lost, gained = _unconnected(matching, pairs, 1), _unconnected(matching, pairs, 0)
-    slack_s = _slack_gained_s(matching, pairs)
-    marks = lost, gained, slack_s <= -NOTICED_S, slack_s >= NOTICED_S, _new_rule(pairs, holds)
+    margin_s = _margin_gained_s(matching, pairs)
+    marks = lost, gained, margin_s <= -NOTICED_S, margin_s >= NOTICED_S, _new_rule(pairs, holds)
     pairs["change"] = np.select(marks, ["lost", "gained", "tighter", "looser", "rule"], "")
     timed = [_of_rule(matching, pairs, at, "kind", "meet") != "meet" for at in (0, 1)]
     pairs["timed"] = timed[0] | timed[1]
@@ -91,7 +91,7 @@ def _unconnected(matching: Matching, pairs: pd.DataFrame, at: int) -> Bools:
     return np.asarray((pairs[f"rule_{WHEN[at]}"] < 0) & ~still_meet)
 
 
-def _slack_gained_s(matching: Matching, pairs: pd.DataFrame) -> Floats:
+def _margin_gained_s(matching: Matching, pairs: pd.DataFrame) -> Floats:
     """Give the change in the wait or, if there is none, in the walk between the feed's bays."""
     longer_s = (pairs["wait_after_s"] - pairs["wait_before_s"]).to_numpy()
     walk_s = [_of_rule(matching, pairs, at, "walk_s", np.nan) for at in (0, 1)]

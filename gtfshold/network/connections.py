@@ -27,7 +27,7 @@ from gtfshold.network.neighbours.feeders import (
 from gtfshold.network.network import Network
 from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.pulses import find_pulses
-from gtfshold.network.tau import Departures, Tau, find_tau
+from gtfshold.network.tau import NextBuses, Tau, find_tau
 from gtfshold.network.transfers import TIMED
 from gtfshold.network.undeclared import Encounters, find_undeclared
 
@@ -165,15 +165,15 @@ class Connector:
 
     def _departures(
         self, day_trips: DayTrips, interchanges: Interchanges, declared: Declared
-    ) -> Departures:
+    ) -> NextBuses:
         """List the buses that might hold, and those that riders could take instead."""
         named = self._network.hub_stop(declared.changes.to_trip, declared.changes.to_row)
         alternatives = self._destinations.alternatives(distinct(interchanges.departing, named))
-        return Departures.of(self._network, day_trips, alternatives)
+        return NextBuses.of(self._network, day_trips, alternatives)
 
 
 def _worth_holding(
-    network: Network, departures: Departures, interchanges: Interchanges
+    network: Network, departures: NextBuses, interchanges: Interchanges
 ) -> tuple[PassingTimes, Tau, int]:
     """Give the day's timetabled departures from interchanges, with τ, less the frequent ones.
 
@@ -188,7 +188,7 @@ def _worth_holding(
     return times.take(worth), tau.take(worth), int((~worth).sum())
 
 
-def _with_tau(network: Network, departures: Departures, declared: Declared) -> Candidates:
+def _with_tau(network: Network, departures: NextBuses, declared: Declared) -> Candidates:
     changes = declared.changes
     hub_stop = network.hub_stop(changes.to_trip, changes.to_row)
     return Candidates(

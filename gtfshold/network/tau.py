@@ -25,7 +25,7 @@ class Tau(Columns):
 
 
 @dataclass(frozen=True)
-class Departures:
+class NextBuses:
     """A day's departures from some hub stops and from all their alternatives."""
 
     day_trips: DayTrips
@@ -33,12 +33,12 @@ class Departures:
     times: PassingTimes
 
     @classmethod
-    def of(cls, network: Network, day_trips: DayTrips, alternatives: Alternatives) -> "Departures":
+    def of(cls, network: Network, day_trips: DayTrips, alternatives: Alternatives) -> "NextBuses":
         times = network.departures(day_trips, distinct(alternatives.instead))
         return cls(day_trips, alternatives, times)
 
 
-def find_tau(network: Network, departures: Departures, hub_stop: Ints, time_s: Ints) -> Tau:
+def find_tau(network: Network, departures: NextBuses, hub_stop: Ints, time_s: Ints) -> Tau:
     """Give τ for the departures from some hub stops at some times.
 
     It is the wait for the next bus that will do. A last trip has none, or only one of a later
@@ -51,7 +51,7 @@ def find_tau(network: Network, departures: Departures, hub_stop: Ints, time_s: I
     return Tau(np.where(last_trip, penalty_s.astype(int), wait_s), last_trip)
 
 
-def _next_bus(departures: Departures, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
+def _next_bus(departures: NextBuses, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
     """Give the wait for each departure's soonest alternative (or ``_NEVER_S``), and its day trip.
 
     A bus in the same minute is no second chance. One that runs only by headway counts as at least

@@ -21,7 +21,7 @@ _HOURS = 72
 
 
 @dataclass(frozen=True)
-class Posted(Columns):
+class OnTheCard(Columns):
     """Each departure as a card names it. All are codes, but for the ``hour`` of the service day.
 
     Attributes:
@@ -49,22 +49,22 @@ class _Parts(Columns):
     savings: Floats
 
 
-def find_call_rules(plan: Plan, posted: Posted) -> CallRules:
+def find_call_rules(plan: Plan, named: OnTheCard) -> CallRules:
     """Give each connection the rule that its hub's card has for its departure."""
     departures = plan.connections.take(plan.lead)
     profile = plan.profile(departures.feeder_checkpoint)
     savings = call_savings(*plan.as_chosen, profile.delta2 / profile.per_min)
 
-    card = pack(posted.menu, departures.date, departures.date.max() + 1)
+    card = pack(named.menu, departures.date, departures.date.max() + 1)
     band = np.searchsorted(_CAP_BANDS, departures.cap_min, "right")
-    route = np.where(departures.last_trip, -1, posted.route)
-    order = np.lexsort((posted.hour, band, route, card))
+    route = np.where(departures.last_trip, -1, named.route)
+    order = np.lexsort((named.hour, band, route, card))
     savings, last_trip = savings[order], departures.last_trip[order]
     opens = opens_group(card[order], route[order], band[order])
-    opens |= _cuts(savings * ~last_trip[:, None, None], opens, card[order], posted.hour[order])
+    opens |= _cuts(savings * ~last_trip[:, None, None], opens, card[order], named.hour[order])
     first = np.flatnonzero(opens)
     parts = _Parts(
-        menu=np.unique(posted.menu[order[first]], return_inverse=True)[1],
+        menu=np.unique(named.menu[order[first]], return_inverse=True)[1],
         last_trip=last_trip[first],
         cap=np.minimum.reduceat(departures.cap_min[order], first),
         savings=np.add.reduceat(savings, first).astype(float),

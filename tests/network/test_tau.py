@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gtfshold.network.alternatives import Destinations
-from gtfshold.network.tau import Departures, find_tau
+from gtfshold.network.tau import NextBuses, find_tau
 from tests.network.sketches import network_of, trip_ids, tuesday
 from tests.towns import Sketch
 
@@ -13,7 +13,7 @@ def tau_min(town, **settings):
     day_trips, hub_stops = tuesday(network, ahead_s=86400), network.hub_stops
     at_hub = np.flatnonzero(hub_stops.hub == network.hubs.names.index("H Street"))
     destinations = Destinations(hub_stops, np.ones(len(network.patterns.route), dtype=bool))
-    departures = Departures.of(network, day_trips, destinations.alternatives(at_hub))
+    departures = NextBuses.of(network, day_trips, destinations.alternatives(at_hub))
     times = departures.times.take(day_trips.day[departures.times.day_trip] == 0)
     tau = find_tau(network, departures, times.place, times.time_s)
     trips = trip_ids(network, day_trips.trip[times.day_trip])

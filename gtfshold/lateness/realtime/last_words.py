@@ -12,8 +12,10 @@ from gtfshold.lateness.realtime.passings import FINISHED_AFTER_S, LONGEST_GAP_S,
 from gtfshold.lateness.realtime.predictions import Basis, Prediction, predictions
 from gtfshold.lateness.realtime.trips import MatchedTrip, TripMatcher, Unmatched
 
-GRACE_S = 60
-_FAR_S = LONGEST_GAP_S + GRACE_S  # A prediction further ahead cannot be a last word that counts.
+ALLOWANCE_S = 60  # Clocks and predictions may be out by this much.
+_FAR_S = (
+    LONGEST_GAP_S + ALLOWANCE_S
+)  # A prediction further ahead cannot be a last word that counts.
 _REPLACED = "a prediction that was later replaced, or far ahead"
 _NOT_SERVED = "skipped, cancelled or without data"
 
@@ -76,7 +78,7 @@ class LastWords:
         if last is not None and last.time_s == now_s:
             return last
         if last is not None and now_s - last.time_s <= LONGEST_GAP_S:
-            last.known_by_s = now_s + GRACE_S
+            last.known_by_s = now_s + ALLOWANCE_S
         poll = self._last_polls[snapshot.source] = _Poll(now_s, now_s)
         return poll
 
@@ -122,9 +124,9 @@ def _replaces(new: Prediction, old: _Word | None, now_s: int, lone_update: bool)
     if new.time_s is None:
         return new.basis is Basis.SKIPPED or not had_passed
     if new.basis is Basis.CARRIED:
-        return new.time_s > now_s if had_passed else new.time_s > now_s - GRACE_S
+        return new.time_s > now_s if had_passed else new.time_s > now_s - ALLOWANCE_S
     if old is None or old.prediction.basis is Basis.CARRIED or not (lone_update and had_passed):
         return True
     # Some systems hang the trip's present delay on one stop, however long ago that was passed.
     adds_departure = old.prediction.departure_s is None and new.departure_s is not None
-    return adds_departure or (new.departure_s or new.time_s) > now_s - GRACE_S
+    return adds_departure or (new.departure_s or new.time_s) > now_s - ALLOWANCE_S

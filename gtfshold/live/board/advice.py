@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from gtfshold.analysis.sentences import Rule
 from gtfshold.live.board.estimates import Estimate, State
-from gtfshold.live.board.schedule import Departure, Feeder
+from gtfshold.live.board.schedule import BoardDeparture, Feeder
 from gtfshold.live.calls import follow_card
 
 Action = Literal["go", "unknown", "ask", "hold"]
@@ -79,13 +79,13 @@ class Advice:
 
     Attributes:
         own: Where the bus itself is, if that is known.
-        trusted: There is fresh data that fits the timetable.
+        fresh: Some live data is recent.
     """
 
-    departure: Departure
+    departure: BoardDeparture
     own: Estimate | None
     answers: list[Answer]
-    trusted: bool
+    fresh: bool
 
     @property
     def cancelled(self) -> bool:
@@ -96,7 +96,7 @@ class Advice:
     def action(self) -> Action:
         """The weightiest of its feeders' answers."""
         actions = (answer.action for answer in self.answers)
-        return max(actions, key=_WEIGHT.index) if self.trusted else "unknown"
+        return max(actions, key=_WEIGHT.index) if self.fresh else "unknown"
 
     @property
     def hold_until_s(self) -> int | None:

@@ -12,7 +12,7 @@ from gtfshold.live.board.advice import Advice, Answer, Case, Moment, answer
 from gtfshold.live.board.estimates import Estimate, Estimates, Running, State
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.posted import PostedCards
-from gtfshold.live.board.schedule import Day, Departure, Schedule
+from gtfshold.live.board.schedule import BoardDay, BoardDeparture, Schedule
 from gtfshold.network.calendar import Calendar
 
 AHEAD_S = 20 * 60  # A bus comes on to the board this long before it is due to leave.
@@ -31,7 +31,7 @@ class Seen:
     """
 
     now_s: int
-    days: list[Day]
+    days: list[BoardDay]
     advice: list[Advice]
 
 
@@ -100,9 +100,9 @@ class Board:
             for feeder in departure.feeders
         }
 
-    def _advise(self, day: Day, now_s: int, hub_id: str | None) -> Iterator[Advice]:
+    def _advise(self, day: BoardDay, now_s: int, hub_id: str | None) -> Iterator[Advice]:
         estimates = Estimates(self.fleet, self._running, day, now_s)
-        trusted = self.fleet.is_fresh(now_s)
+        fresh = self.fleet.is_fresh(now_s)
         for departure in day.between(now_s - _LATEST_S, now_s + AHEAD_S):
             if hub_id not in (None, departure.hub_id) or estimates.has_left(departure.visit):
                 continue
@@ -114,13 +114,13 @@ class Board:
             moment = Moment(now_s, self.fleet.latest_s or now_s, due_s, ready_s)
             answers = []
             for feeder, rule in zip(departure.feeders, rules, strict=True):
-                estimate = estimates.arrival(feeder) if trusted else Estimate(State.STALE)
+                estimate = estimates.arrival(feeder) if fresh else Estimate(State.STALE)
                 case = Case(feeder, rule, self._riders.get(feeder.key), estimate)
                 answers.append(answer(case, moment, self._shown.get(feeder.key)))
-            yield Advice(departure, own, answers, trusted)
+            yield Advice(departure, own, answers, fresh)
 
 
-def _off_the_board_s(departure: Departure, own: Estimate | None, rules: list[Rule]) -> float:
+def _off_the_board_s(departure: BoardDeparture, own: Estimate | None, rules: list[Rule]) -> float:
     """Give when a bus must be gone: after the longest wait that it could make, or its own delay."""
     if own and own.state in (State.CANCELLED, State.SKIPS):
         return departure.visit.due_s + _LINGER_S

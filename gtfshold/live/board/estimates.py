@@ -7,12 +7,12 @@ import numpy as np
 
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.lateness.realtime.last_words import GRACE_S
+from gtfshold.lateness.realtime.last_words import ALLOWANCE_S
 from gtfshold.lateness.realtime.paths import Placed
 from gtfshold.lateness.realtime.predictions import Basis
 from gtfshold.lateness.realtime.trips import MatchedTrip, TripStops
 from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
-from gtfshold.live.board.schedule import Day, Feeder
+from gtfshold.live.board.schedule import BoardDay, Feeder
 from gtfshold.live.board.visits import Visit
 from gtfshold.model.forecast import Shape
 from gtfshold.model.live import sighted
@@ -77,7 +77,7 @@ class Running:
 class Estimates:
     """The estimates of one moment, for one service date's departures."""
 
-    def __init__(self, fleet: Fleet, running: Running, day: Day, now_s: int) -> None:
+    def __init__(self, fleet: Fleet, running: Running, day: BoardDay, now_s: int) -> None:
         self._fleet, self._running, self._day, self._now_s = fleet, running, day, now_s
         self._arrivals: dict[Visit, Estimate] = {}
         self._unmatched_routes = {each.route_id for each in fleet.unmatched(now_s)}
@@ -101,13 +101,13 @@ class Estimates:
     def has_left(self, visit: Visit) -> bool:
         """Tell whether a bus has been seen to leave. A fresh position has the last word."""
         heard, index = self._fleet.trips.get(visit.trip), visit.stop_index
-        if heard is None or heard.cancelled or self._now_s < visit.due_s - GRACE_S:
+        if heard is None or heard.cancelled or self._now_s < visit.due_s - ALLOWANCE_S:
             return False
         if placed := heard.placed:
             along_m = self._fleet.paths[visit.trip.trip].along_m
             beyond_m = (placed.progress - index) * (along_m[index + 1] - along_m[index])
             clear = placed.progress >= index + 1 or (placed.measured and beyond_m > _CLEAR_OF_HUB_M)
-            if clear and placed.time_s >= visit.due_s - GRACE_S:
+            if clear and placed.time_s >= visit.due_s - ALLOWANCE_S:
                 return True
             if self._is_fresh(placed.time_s):
                 return False
@@ -117,7 +117,9 @@ class Estimates:
             passed = self._by_update(heard, told, visit)
             return passed is not None and passed.state is State.IN
         left_s = said.departure_s  # One that is just the timetable's may be no more than that.
-        return left_s is not None and left_s != visit.due_s and left_s <= told.measured_s - GRACE_S
+        return (
+            left_s is not None and left_s != visit.due_s and left_s <= told.measured_s - ALLOWANCE_S
+        )
 
     def _coming(self, visit: Visit, row: int | None, trips_back: int) -> Estimate | None:
         """Weigh the agency's word, the bus's position, and how its last trip is going."""
@@ -174,7 +176,7 @@ class Estimates:
     def _predicted(self, told: Told, time_s: int) -> Estimate | None:
         """A bus is in once its time is past, or once its trip is dropped as that time comes."""
         unlisted_s = self._fleet.unlisted_since_s(told)
-        if time_s <= min(told.measured_s + GRACE_S, told.heard_s - _SURELY_PAST_S):
+        if time_s <= min(told.measured_s + ALLOWANCE_S, told.heard_s - _SURELY_PAST_S):
             return Estimate(State.IN, time_s, Evidence.PREDICTION)
         if unlisted_s and time_s <= min(unlisted_s + _SURELY_PAST_S, told.measured_s + FRESH_S):
             return Estimate(State.IN, min(time_s, unlisted_s), Evidence.PREDICTION)
@@ -238,7 +240,7 @@ class Estimates:
 
     def _has_set_out(self, heard: Heard, trip: MatchedTrip) -> bool:
         """Tell a trip that is under way from one that is listed ahead of time."""
-        if self._now_s < trip.zero_s + self._stops(trip).departure_s[0] - GRACE_S:
+        if self._now_s < trip.zero_s + self._stops(trip).departure_s[0] - ALLOWANCE_S:
             return False
         if heard.placed:
             return heard.placed.progress > 0
@@ -247,7 +249,7 @@ class Estimates:
     def _why_unknown(self, feeder: Feeder) -> State:
         assert feeder.visit is not None
         trip, timetable = feeder.visit.trip, self._fleet.matcher.timetable
-        if self._now_s <= trip.zero_s + self._stops(trip).departure_s[0] + GRACE_S:
+        if self._now_s <= trip.zero_s + self._stops(trip).departure_s[0] + ALLOWANCE_S:
             return State.NOT_STARTED
         heard = self._fleet.trips.get(trip)
         if heard and (heard.placed or (heard.told and not self._is_fresh(heard.told.measured_s))):

@@ -61,7 +61,7 @@ class Words:
         advice = self._advice
         if advice.cancelled:
             return "The live data says that this bus will not leave from here."
-        if not advice.trusted:
+        if not advice.fresh:
             rules = {each.case.rule for each in advice.answers}
             card = f": {call_sentence(rules.pop())}" if len(rules) == 1 else ""
             return f"There is no fresh data. If riders are called in, follow the card{card}."
@@ -82,7 +82,7 @@ class Words:
         """Say where a feeder is, and how that is known."""
         (state, time_s, evidence), due_s = answer.case.estimate, answer.case.feeder.due_s
         due = f"Due {self.time(due_s)}"
-        if not self._advice.trusted:
+        if not self._advice.fresh:
             return due
         if time_s is None or evidence is None:
             return f"{due}; it {_NOTHING_KNOWN[state]}"
@@ -164,7 +164,7 @@ class Words:
     def _own_arrival_s(self) -> float | None:
         """Give when the bus itself will be in, if that is plainly after it should leave."""
         own = self._advice.own
-        if self._advice.trusted and own and own.state is State.COMING and own.time_s:
+        if self._advice.fresh and own and own.state is State.COMING and own.time_s:
             return own.time_s if own.time_s >= self._due_s + 60 else None
         return None
 

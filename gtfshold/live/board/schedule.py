@@ -42,7 +42,7 @@ class Feeder:
 
 
 @dataclass(frozen=True)
-class Departure:
+class BoardDeparture:
     """A bus that may hold at a hub.
 
     Attributes:
@@ -62,7 +62,7 @@ class Departure:
 
 
 @dataclass(frozen=True)
-class Day:
+class BoardDay:
     """One service date's departures, in time order.
 
     Attributes:
@@ -75,12 +75,12 @@ class Day:
     date: dt.date
     analysed: str | None
     notices: list[str]
-    departures: list[Departure] = field(default_factory=list)
+    departures: list[BoardDeparture] = field(default_factory=list)
     previous: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
     following: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
     followed: set[MatchedTrip] = field(default_factory=set)
 
-    def between(self, from_s: float, until_s: float) -> list[Departure]:
+    def between(self, from_s: float, until_s: float) -> list[BoardDeparture]:
         """Give the departures that are due between two POSIX times."""
         first = bisect_left(self.departures, from_s, key=_due_s)
         return self.departures[first : bisect_right(self.departures, until_s, key=_due_s)]
@@ -121,7 +121,7 @@ class Schedule:
         self._clock, self._latest_s = Clock(timetable.timezone), _latest_s(timetable)
         self.day = lru_cache(self._latest_s // values.DAY_S + 3)(self._lay_out)
 
-    def days_at(self, now_s: int) -> list[Day]:
+    def days_at(self, now_s: int) -> list[BoardDay]:
         """Give the service dates that may have buses out around a POSIX time, in order."""
         overnight_s = max(self._latest_s - values.DAY_S, 0)
         first, last = (
@@ -130,13 +130,13 @@ class Schedule:
         )
         return [self.day(dt.date.fromordinal(day)) for day in range(first, last + 1)]
 
-    def _lay_out(self, date: dt.date) -> Day:
+    def _lay_out(self, date: dt.date) -> BoardDay:
         calendar, today = self._calendar, long_date(str(date))
         runs = bool(calendar.services(date))
         if not runs and calendar.covers(date):
-            return Day(date, None, [f"The timetable has no service on {today}."])
+            return BoardDay(date, None, [f"The timetable has no service on {today}."])
         if (analysed := self._most_alike(date)) is None:
-            return Day(
+            return BoardDay(
                 date, None, [f"No day like {today} was analysed; analyse it with --date {date}."]
             )
         notices = []
@@ -146,7 +146,7 @@ class Schedule:
                 "analyse the present feed."
             )
             if not calendar.services(analysed):
-                return Day(date, str(analysed), notices)
+                return BoardDay(date, str(analysed), notices)
         rules = self._rules[self._rules["service_date"] == str(analysed)]
         stop_ids = {*rules["from_stop_id"].unique(), *rules["to_stop_id"].unique()}
         trips = DateTrips(self._timetable, calendar, date, date if runs else analysed, stop_ids)
@@ -154,7 +154,9 @@ class Schedule:
         notices += _differences(departures, len(rules), date, analysed)
         previous = {then: one for one, then in trips.following.items()}
         followed = _followed(departures, previous, trips.following)
-        return Day(date, str(analysed), notices, departures, previous, trips.following, followed)
+        return BoardDay(
+            date, str(analysed), notices, departures, previous, trips.following, followed
+        )
 
     def _most_alike(self, date: dt.date) -> dt.date | None:
         """Choose an analysed date with the same services, or else of the same day type."""
@@ -169,7 +171,9 @@ class Schedule:
         best = max(self._analysed, key=likeness)
         return best if any(likeness(best)[:3]) else None
 
-    def _departures(self, rules: pd.DataFrame, trips: DateTrips, date: dt.date) -> list[Departure]:
+    def _departures(
+        self, rules: pd.DataFrame, trips: DateTrips, date: dt.date
+    ) -> list[BoardDeparture]:
         find = cache(trips.find)
         of_bus: dict[Found, list[_Rule]] = {}
         for rule in _records(rules):
@@ -183,7 +187,7 @@ class Schedule:
 
     def _departure(
         self, bus: Found, rules: list[_Rule], find: Callable[[Wanted], Found | None], date: dt.date
-    ) -> Departure:
+    ) -> BoardDeparture:
         feeders: dict[object, Feeder] = {}
         retimed = bus.moved_s != 0
         for rule in rules:
@@ -203,7 +207,7 @@ class Schedule:
             feeder = Feeder(f"{date}_{rule.rule_id}", rule.row, *named, due_s, rule.walk_s, visit)
             feeders.setdefault(visit or feeder.key, feeder)
         lead = rules[0]
-        return Departure(
+        return BoardDeparture(
             *(lead.hub_id, bus.trip_id, lead.to_route_name, lead.to_destination),
             *(bool(lead.last_trip), lead.service_date, retimed, bus.visit),
             sorted(feeders.values(), key=lambda feeder: (feeder.due_s, feeder.row)),
@@ -219,7 +223,7 @@ def _records(rules: pd.DataFrame) -> Iterator[_Rule]:
     return map(_Rule, *(rules[name].to_numpy().tolist() for name in _Rule._fields))
 
 
-def _due_s(departure: Departure) -> int:
+def _due_s(departure: BoardDeparture) -> int:
     return departure.visit.due_s
 
 
@@ -235,7 +239,7 @@ def _days_between(one: str, other: str) -> int:
 
 
 def _followed(
-    departures: list[Departure],
+    departures: list[BoardDeparture],
     previous: dict[MatchedTrip, MatchedTrip],
     following: dict[MatchedTrip, MatchedTrip],
 ) -> set[MatchedTrip]:
@@ -248,7 +252,7 @@ def _followed(
 
 
 def _differences(
-    departures: list[Departure], connections: int, date: dt.date, analysed: dt.date
+    departures: list[BoardDeparture], connections: int, date: dt.date, analysed: dt.date
 ) -> list[str]:
     gone = connections - sum(len(each.feeders) for each in departures)
     retimed = sum(each.retimed for each in departures)

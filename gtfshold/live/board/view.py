@@ -8,7 +8,7 @@ from gtfshold.live.board.advice import Advice, Answer
 from gtfshold.live.board.board import AHEAD_S, Board, Seen
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.reasons import Words
-from gtfshold.live.board.schedule import Day
+from gtfshold.live.board.schedule import BoardDay
 from gtfshold.wording import count, gtfs_time, listed
 
 FORMAT_VERSION = 1
@@ -44,7 +44,7 @@ def view(
     }
 
 
-def _days_in_use(seen: Seen, today: dt.date) -> list[Day]:
+def _days_in_use(seen: Seen, today: dt.date) -> list[BoardDay]:
     """Keep today's service date, and any other that has a bus on the board."""
     shown = {each.departure.visit.trip.day for each in seen.advice}
     return [day for day in seen.days if day.date.toordinal() in shown or day.date == today]
@@ -117,7 +117,7 @@ def _feeder(advice: Advice, answer: Answer, words: Words, clock: Clock) -> dict[
         "expected_from": estimate.evidence and estimate.evidence.value,
         "whereabouts": words.whereabouts(answer),
         "riders": riders,
-        "action": answer.action if advice.trusted else "unknown",
+        "action": answer.action if advice.fresh else "unknown",
     }
 
 
