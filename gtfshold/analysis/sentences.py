@@ -64,11 +64,16 @@ class Rule(NamedTuple):
     @property
     def waits(self) -> bool:
         """Whether it waits for anybody."""
-        return any(self[:3])
+        return self.longest_s > 0
+
+    @property
+    def longest_s(self) -> int:
+        """Its limit for the party that it waits longest for."""
+        return max(self.one_s, self.two_s, self.more_s)
 
     def limit_s(self, riders: int) -> int:
         """Give the limit for a number of riders."""
-        return (0, *self[:3])[min(riders, 3)]
+        return (0, self.one_s, self.two_s, self.more_s)[min(riders, 3)]
 
 
 def duration(seconds: int, unit: bool = True) -> str:

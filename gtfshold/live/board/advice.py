@@ -137,9 +137,10 @@ def _by_the_card(case: Case, moment: Moment, waiting: bool) -> Answer:
         return Answer(case, "go", Why.IN)
     if case.riders == 0:
         return Answer(case, "go", Why.NO_RIDERS)
-    if not (case.rule.waits if case.riders is None else case.rule.limit_s(case.riders)):
+    limit_s = case.rule.longest_s if case.riders is None else case.rule.limit_s(case.riders)
+    if not limit_s:
         return Answer(case, "go", Why.NEVER_WAITS)
-    if follow_card(case.rule, case.riders, 0, now_s - due_s, waiting=True).action == "go":
+    if now_s - due_s >= limit_s + case.rule.grace_s:
         return Answer(case, "go", Why.TIME_IS_UP)
     if door_s is None:
         return Answer(case, "unknown", Why.NO_ESTIMATE)

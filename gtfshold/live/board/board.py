@@ -110,8 +110,7 @@ class Board:
             rules = [self.cards.rule(feeder.row) for feeder in departure.feeders]
             if now_s > _off_the_board_s(departure, own, rules):
                 continue
-            ready_s = max(due_s, own.time_s or 0) if own else due_s
-            moment = Moment(now_s, self.fleet.latest_s or now_s, due_s, ready_s)
+            moment = Moment(now_s, self.fleet.latest_s or now_s, due_s, _ready_s(departure, own))
             answers = []
             for feeder, rule in zip(departure.feeders, rules, strict=True):
                 estimate = estimates.arrival(feeder) if fresh else Estimate(State.STALE)
@@ -124,5 +123,11 @@ def _off_the_board_s(departure: BoardDeparture, own: Estimate | None, rules: lis
     """Give when a bus must be gone: after the longest wait that it could make, or its own delay."""
     if own and own.state in (State.CANCELLED, State.SKIPS):
         return departure.visit.due_s + _LINGER_S
-    longest_s = max(max(rule[:3]) + rule.grace_s * rule.waits for rule in rules)
-    return max(departure.visit.due_s + longest_s, own.time_s or 0 if own else 0) + _LINGER_S
+    longest_s = max(rule.longest_s + rule.grace_s * rule.waits for rule in rules)
+    return max(departure.visit.due_s + longest_s, _ready_s(departure, own)) + _LINGER_S
+
+
+def _ready_s(departure: BoardDeparture, own: Estimate | None) -> float:
+    """Give when a bus could leave: on time, or once it has come."""
+    due_s = departure.visit.due_s
+    return max(due_s, own.time_s) if own and own.time_s else due_s

@@ -112,7 +112,7 @@ class Words:
             return self._why_unknown(answer)
         if answer.why is Why.TOO_LATE:
             party = "any number" if case.riders is None else _party(case.riders)
-            limit_s = max(case.rule[:3]) if case.riders is None else case.rule.limit_s(case.riders)
+            limit_s = case.rule.longest_s if case.riders is None else case.rule.limit_s(case.riders)
             return (
                 f"Riders from {name} would be at the door at {self._door(answer)}, past the card's "
                 f"limit of {self._exactly(self._due_s + limit_s)} for {party}."

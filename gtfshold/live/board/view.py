@@ -63,8 +63,8 @@ def _of_the_data(fleet: Fleet, clock: Clock, now_s: int) -> list[str]:
     examples = listed((each.trip_id for each in unmatched if each.trip_id), most=3)
     return [
         f"{len(unmatched):,} of {count(every, 'live trip')} cannot be matched to the timetable"
-        f"{f' ({examples})' if examples else ''}, so it has probably changed. Use the card, and "
-        "analyse the present feed."
+        f"{f' ({examples})' if examples else ''}, so it has probably changed. Use the card "
+        "for those, and analyse the present feed."
     ]
 
 
