@@ -11,7 +11,6 @@ _HIDDEN = "***"
 _SCHEME = r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]+"
 _HOST = re.compile(r"([\w.-]+|\[[0-9A-Fa-f:.]+\])(:\d{1,5})?")
 _LIKE_AN_ADDRESS = re.compile(rf"^\W*{_SCHEME}|\?[^/\\]*=|^[^/\\]+:[^/\\]+@|\.\w+\?\w")
-_ADDRESS_IN_TEXT = re.compile(rf"{_SCHEME}\S*[^\s'\").,;:]|[^\s'\"(]+\?\S*=\S*[^\s'\").,;:]")
 _SPEAKS_OF_A_KEY = re.compile(
     r"key(?![a-z])|token|secret|passw|auth(?!orit)|(?<![a-z])(sig|pwd)(?![a-z])|signature", re.I
 )
@@ -40,11 +39,6 @@ def public_address(url: str) -> str:
         return start + _HIDDEN
     path = [re.split(r"[;&]", part)[0] for part in path]
     return start + "/".join([host, *map(_public_part, path, ["", *path])])
-
-
-def without_secrets(text: str) -> str:
-    """Make every address in a message public."""
-    return _ADDRESS_IN_TEXT.sub(lambda found: public_address(found[0]), text)
 
 
 def refuse_address(path: str | os.PathLike[str]) -> None:

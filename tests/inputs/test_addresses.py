@@ -1,6 +1,6 @@
 import pytest
 
-from gtfshold.inputs.addresses import public_address, without_secrets
+from gtfshold.inputs.addresses import public_address
 
 
 @pytest.mark.parametrize(
@@ -34,8 +34,3 @@ def test_anything_that_could_be_a_key_is_left_out(url, public):
 )
 def test_plain_words_are_kept(path):
     assert public_address(f"https://bus.example/{path}") == f"https://bus.example/{path}"
-
-
-def test_addresses_in_a_message_are_made_public():
-    message = r"Got 'https:/bus.example/f.zip?k=MADEUP', not C:\feeds\A1B2.zip. Is x=1? No."
-    assert without_secrets(message) == message.replace(":/bus", "://bus").replace("?k=MADEUP", "")
