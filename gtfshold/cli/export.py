@@ -26,7 +26,8 @@ from gtfshold.exports.formats import FORMATS
     "kinds",
     multiple=True,
     type=click.Choice(["declared", "pulse", "meet"], case_sensitive=False),
-    help="The connections to cover; may be repeated. Default: declared and pulse.",
+    help="The connections to cover; may be repeated. Default: declared, pulse, and any from "
+    "another operator.",
 )
 @click.option(
     "--on-call",

@@ -5,7 +5,8 @@ To add a format, give it a line in ``FORMATS``, and a module of its name in this
     def write(job: Job) -> int
 
 which writes its files in ``job.stage`` and gives how many holds they carry. The command, the
-planner's edits, ``--kind`` and the care not to overwrite anything come with that.
+planner's edits and the care not to overwrite anything come with that. To follow ``--kind``, write
+only the ``chosen`` rules; a format with no dates gets those from ``selection.shortest``.
 """
 
 import importlib

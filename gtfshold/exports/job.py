@@ -16,8 +16,9 @@ class Job:
 
     Attributes:
         source: The stored analysis, and the way to its feed.
-        rules: Every rule, with the planner's edits. ``edited`` marks those, and ``chosen`` marks
-            the rules of the ``kinds`` asked for.
+        rules: Rules of every kind, with the planner's edits. ``edited`` marks those, and
+            ``chosen`` the rules to write. With ``--on-call``, ``max_hold_s`` is that limit. A
+            ``one_feed`` format is not given other operators' rules.
         out: The file or folder that was asked for. Never write there.
         stage: Where to write. Its files are put in place once all are whole.
         is_ours: Whether a file is just as an earlier export left it.

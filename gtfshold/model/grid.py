@@ -1,5 +1,7 @@
 """Departures and their feeders, tabulated on a grid of time.
 
+A bus with B riders is ready at R and leaves at D. Feeder i brings M_i riders, who are at its door
+by t with chance F_i(t), and density f_i. G_i(t) is F_i(t) until that feeder's limit, and then 1.
 With H(t) = P(D ≤ t) = F_R(t)·Π G_i(t), the expected cost of a departure is a constant plus
 
     ∫ H(t)·(Σ M_i·gain_i(t) − B − Σ M_i) dt,     gain_i = −d/dt [(τ − t)(1 − F_i(t))],

@@ -1,6 +1,7 @@
 """τ: how long a rider who misses a bus waits for the next one that will do.
 
-:func:`find_tau` is the whole definition. Which buses will do is settled in ``alternatives.py``.
+:func:`find_tau` defines it, and ``alternatives.py`` says which buses will do. It also serves as the
+headway, by which frequent buses get no rules. ``rules/caps.py`` bounds it before it is priced.
 """
 
 from dataclasses import dataclass

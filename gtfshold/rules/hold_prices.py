@@ -18,7 +18,8 @@ from gtfshold.rules.knock_on import DayLateness, KnockOn
 
 _NUDGE = 0.25  # In minutes or minutes², for slopes by difference.
 _NEGLIGIBLE = 1e-4  # Less lateness than this passed on, per minute, is left out.
-_USUAL_HOLD_MIN = 3.0
+_USUAL_HOLD_MIN = 3.0  # Earliness is averaged over the buses that are ready by then,
+_FEWEST_READY = 0.05  # of which there are taken to be at least this share.
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,14 @@ def hold_prices(knock_on: KnockOn, late: DayLateness, grid: Grid, costs: Latenes
     """Turn the costs at each departure into a price for each minute of its hold.
 
     Every minute adds to the bus's mean lateness. The first ones make it more regular, and later
-    ones less, so the price grows along the hold.
+    ones less: a minute at time t adds 2·(t − the mean) to the variance, which is the ``growth``.
+    A bus that came early has also stood for ``early_min``, so it is that much more regular.
     """
     at, ready = knock_on.plan.departure_checkpoint, grid.buses.ready
     growth = 2 * np.maximum(costs.of_var[at], 0)
-    early_min = earliness(ready.mean, ready.sd)[0] / np.maximum(ready.cdf(_USUAL_HOLD_MIN), 0.05)
+    early_min = earliness(ready.mean, ready.sd)[0] / np.maximum(
+        ready.cdf(_USUAL_HOLD_MIN), _FEWEST_READY
+    )
     leaves_min = late.mean[at] - knock_on.plan.checkpoints.slack_min[at]
     return Price(costs.of_mean[at] + growth * (early_min - leaves_min), growth)
 
