@@ -90,7 +90,7 @@ def _hubs(hubs: list[dict[str, Any]], days: int, title: str) -> list[str]:
 def _observed(content: dict[str, Any]) -> list[str]:
     days = content["days"]
     return [
-        describe_rows(content["rows"])[0],
+        *describe_rows(content["rows"]),
         wrapped(
             f"Replayed {count(content['connections'], 'connection')} at "
             f"{count(content['departures'], 'departure')} on {listed(days, most=4) or 'one day'}; "
