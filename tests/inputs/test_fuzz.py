@@ -140,3 +140,8 @@ def test_damaged_observed_times_and_counts(seed, tmp_path, quillford):
     if seed % 3 == 0:
         result = or_our_error(lambda: gtfshold.evaluate(quillford, observed=path))
         assert result is None or "Hindsight" in str(result)
+
+
+def test_a_longitude_may_be_negative_in_any_of_a_spreadsheets_ways():
+    written = pa.array(["-76.5", "\u221276,5", "(76.5)", "76.5-"])
+    assert values.numbers(written).tolist() == [-76.5] * 4

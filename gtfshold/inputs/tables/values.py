@@ -51,8 +51,9 @@ def is_nothing(values: pa.Array) -> Bools:
 
 
 def numbers(values: pa.Array) -> Floats:
-    """Read numbers with a decimal point or comma; anything else is NaN."""
+    """Read numbers with a decimal point or comma, and (5) or 5- as -5; anything else is NaN."""
     text = pc.replace_substring(pc.replace_substring(plain(values), ",", "."), "\u2212", "-")
+    text = pc.replace_substring_regex(text, r"^(?:\(([\d.]+)\)|([\d.]+)-)$", r"-\1\2")
     good = pc.match_substring_regex(text, r"^[+-]?(\d{1,18}\.?\d*|\.\d+)([eE][+-]?\d\d?)?$")
     return np.asarray(pc.if_else(good, text, "nan").cast(pa.float64()).to_numpy())
 
