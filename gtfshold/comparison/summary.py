@@ -47,11 +47,11 @@ def summarise(result: Result) -> str:
 
 
 def days_compared(result: Result) -> str:
-    """Write "weekdays (2026-02-18 and 2026-07-07)", and so on."""
-    days = [
-        f"{day.label} ({' to '.join(dict.fromkeys(date or 'no service' for date in day.dates))})"
-        for day in result.matching.days
-    ]
+    """Write "weekdays (2026-02-18 against 2026-07-07)", and so on."""
+    days = []
+    for day in result.matching.days:
+        dates = dict.fromkeys(date or "no service" for date in day.dates)
+        days.append(f"{day.label} ({' against '.join(dates)})")
     return listed(days, most=_MOST_NAMED)
 
 
