@@ -17,6 +17,7 @@ from gtfshold.writing.csv_text import write_csv
 
 FATES = {
     "no connection": "left with no connection",
+    "last trip": "not carried, as the bus is a last trip in only one timetable",
     "clash": "edited differently in the new rules, which stand",
     "not compared": "not compared",
     "in place": "already in the new rules",
@@ -59,7 +60,7 @@ def follow_edits(matching: Matching, carry: bool) -> tuple[list[Edit], dict[str,
     for row, rule in zip(rows.tolist(), before.rules.take(rows).to_dict("records"), strict=True):
         names = [name for name in EDITABLE if before.edited.changed_at(row, name)]
         values, new = {name: int(before.edited.columns[name][row]) for name in names}, new_row[row]
-        fate = _fate(values, after, new)
+        fate = _fate(values, rule["last_trip"], after, new)
         if carry and fate == "can be carried":
             fate = "carried"
             for name, value in values.items():
@@ -74,13 +75,15 @@ def follow_edits(matching: Matching, carry: bool) -> tuple[list[Edit], dict[str,
     return sorted(edits, key=lambda edit: list(FATES).index(edit.fate)), holds
 
 
-def _fate(values: dict[str, int], after: Side, row: int) -> str:
+def _fate(values: dict[str, int], was_last_trip: int, after: Side, row: int) -> str:
     if row < 0:
         return "not compared" if row == _NOT_COMPARED else "no connection"
     differing = [name for name, value in values.items() if after.edited.columns[name][row] != value]
     if not differing:
         return "in place"
-    return "clash" if after.edited.changed_at(row, *differing) else "can be carried"
+    if after.edited.changed_at(row, *differing):
+        return "clash"
+    return "can be carried" if after.rules["last_trip"].iat[row] == was_last_trip else "last trip"
 
 
 def check_can_carry(folder: Path, force: bool) -> None:

@@ -121,7 +121,7 @@ def edits_sentence(result: Result) -> str:
     orphans = (f"t{edit.connection[1:]}" for edit in fates.get("no connection", ()))
     more = {
         "no connection": f" ({listed(orphans, most=1)})",
-        "carried": f" to {after.name}",
+        "carried": f" to {after.name} (run gtfshold report on it before you print)",
         "can be carried": f": {first}add --carry-edits",
     }
     told = (f"{len(edits):,} {FATES[fate]}{more.get(fate, '')}" for fate, edits in fates.items())

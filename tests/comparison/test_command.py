@@ -8,7 +8,7 @@ import pytest
 
 import gtfshold
 from gtfshold.analysis.edits import edited_rules
-from tests.redrafts import renumbered, tables_of
+from tests.redrafts import renumbered, tables_of, without
 from tests.towns import ROOT, TARNWICK, frame, run, zipped
 
 DRAFT = TARNWICK.with_name("draft")
@@ -76,6 +76,17 @@ def test_edits_are_offered_then_carried_and_the_new_rules_own_edits_stand(both):
     rules = pd.DataFrame(edited.columns, index=analysis.rules.rule_id)[edited.changed()]
     assert (len(rules), rules.call_1_s[KEPT], rules.max_hold_s[CLASH]) == (2, 30, 150)
     assert "1 already in the new rules" in " ".join(run("compare", old, new).stdout.split())
+
+
+def test_an_edit_is_not_carried_to_a_bus_that_has_become_the_last(both, tarnwick, tmp_path):
+    rules = gtfshold.load(both[0]).rules.query("to_route_name == 'N'").sort_values("departure_time")
+    rule = rules.query("last_trip == 0").iloc[-1]
+    edit(both[0], **{rule.rule_id: ("call_1_s", 0)})
+    cut = without(tarnwick, rules.query("last_trip == 1").to_trip_id)
+    gtfshold.analyze(zipped(tmp_path / "cut.zip", cut), "cut", report=False)
+    found = gtfshold.compare(both[0], "cut", carry_edits=True).as_dict()
+    assert [each["fate"] for each in found["edits"]] == ["last trip"]
+    assert not edited_rules(gtfshold.load("cut")).changed().any()
 
 
 def test_different_assumptions_are_named_and_a_feed_borrows_them(old, tarnwick, redraft):
