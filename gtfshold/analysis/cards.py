@@ -1,7 +1,8 @@
 """Each hub's card in words. It is read off the call columns, so it says just what they hold."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ from gtfshold.arrays import Bools, Ints
 from gtfshold.wording import listed
 
 HOW_TO_USE = (
-    "A driver who is running late calls in: how many riders, and for which bus.",
+    "A driver who is running late calls in: how many riders, and for which bus. Count each "
+    "late bus on its own.",
     "Find that bus below. A line that names its time wins over one for its whole route.",
     "Wait if the riders should be at its door within the minutes shown, counted from its scheduled "
     "departure. Leave as soon as they are aboard.",
@@ -30,7 +32,14 @@ HOW_TO_USE = (
 )
 CANDIDATE = "Buses meet here, but perhaps by chance. Check that riders change before using this."
 _LONG_HEADWAY_MIN = 20
-_DEPARTURE = ["to_trip_id", "to_route_name", "to_destination", "departure_time", "last_trip"]
+_DEPARTURE = [
+    "to_trip_id",
+    "to_route_name",
+    "to_destination",
+    "departure_time",
+    "last_trip",
+    "tau_s",
+]
 _COLUMNS = [*_DEPARTURE, "from_route_name", "arrival_time", *CALL_COLUMNS]
 
 
@@ -90,8 +99,7 @@ class Card:
 
     def rows(self) -> list[tuple[list[str], list[str]]]:
         """Give each rule's departures, and its cells under the other headings."""
-        shown = len(self.headings()) - 1
-        return [(each.covers, list(map(_cell, each.rule[:shown]))) for each in self.rules]
+        return [(each.covers, _cells(each.rule, self._graces_differ)) for each in self.rules]
 
     def notes(self) -> list[str]:
         """Give the sentences that go under the table."""
@@ -102,7 +110,7 @@ class Card:
             headway > 0
         )
         doubts = [APPROXIMATE] * self.approximate + candidate
-        return [*grace, *frequent, *self.neighbours, *self.exceptions, *doubts]
+        return [*self.exceptions, *grace, *frequent, *self.neighbours, *doubts]
 
     def lines(self) -> list[str]:
         """Give the whole card as sentences."""
@@ -117,8 +125,13 @@ class Card:
         return self.grace_s is None and any(each.rule.waits for each in self.rules)
 
 
-def _cell(seconds: int) -> str:
-    return duration(seconds).replace("minutes", "min").replace("minute", "min") if seconds else "go"
+def _cells(rule: Rule, with_grace: bool) -> list[str]:
+    limits = [_short(each) if each else "go" for each in (rule.one_s, rule.two_s, rule.more_s)]
+    return limits + [_short(rule.grace_s) if rule.waits else ""] * with_grace
+
+
+def _short(seconds: int) -> str:
+    return duration(seconds).replace("minutes", "min").replace("minute", "min")
 
 
 def make_cards(rules: pd.DataFrame) -> list[Card]:
@@ -164,12 +177,12 @@ class _Feeder:
     rule: Rule
 
 
-def _rules_and_exceptions(rows: list[list[object]]) -> tuple[list[CardRule], list[str]]:
+def _rules_and_exceptions(rows: list[list[Any]]) -> tuple[list[CardRule], list[str]]:
     feeders: dict[Bus, list[_Feeder]] = defaultdict(list)
-    for trip, route, destination, time, last_trip, feeder, due, *call_s in rows:
-        bus = Bus(short_time(str(time)), str(route), str(destination), bool(last_trip), str(trip))
-        feeders[bus].append(_Feeder(str(feeder), short_time(str(due)), Rule._make(call_s)))
-    usual = {bus: _commonest([feeder.rule for feeder in own]) for bus, own in feeders.items()}
+    for trip, route, destination, time, last_trip, tau_s, feeder, due, *call_s in rows:
+        bus = Bus(short_time(time), route, destination, bool(last_trip), trip, tau_s)
+        feeders[bus].append(_Feeder(feeder, short_time(due), Rule._make(call_s)))
+    usual = _usual_rules(feeders)
 
     buses: dict[Rule, list[Bus]] = defaultdict(list)
     for bus, rule in usual.items():
@@ -181,8 +194,14 @@ def _rules_and_exceptions(rows: list[list[object]]) -> tuple[list[CardRule], lis
     return sorted(rules, key=lambda each: (each.last_trips, each.rule)), _exceptions(feeders, usual)
 
 
-def _commonest(rules: list[Rule]) -> Rule:
-    return max(rules, key=rules.count)
+def _usual_rules(feeders: dict[Bus, list[_Feeder]]) -> dict[Bus, Rule]:
+    """Give each bus the rule of most of its feeders; on a tie, the commoner on the whole card."""
+    on_card = Counter(feeder.rule for own in feeders.values() for feeder in own)
+
+    def commonest(rules: list[Rule]) -> Rule:
+        return max(rules, key=lambda rule: (rules.count(rule), on_card[rule]))
+
+    return {bus: commonest([feeder.rule for feeder in own]) for bus, own in feeders.items()}
 
 
 def _exceptions(feeders: dict[Bus, list[_Feeder]], usual: dict[Bus, Rule]) -> list[str]:

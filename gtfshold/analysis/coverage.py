@@ -8,6 +8,8 @@ from gtfshold.analysis.sentences import Rule
 from gtfshold.wording import listed, natural
 
 _MOST_SPELLS = 6
+_MOST_NAMED = 4
+_HEADWAYS_SKIPPED = 4  # A gap this many times τ must hold buses that have no rule.
 
 
 class Bus(NamedTuple):
@@ -18,6 +20,13 @@ class Bus(NamedTuple):
     destination: str
     last_trip: bool
     trip_id: str
+    tau_s: int
+
+    @property
+    def time_s(self) -> int:
+        """Its time in seconds."""
+        hours, minutes = map(int, self.time.split(":"))
+        return 3600 * hours + 60 * minutes
 
     def named(self) -> str:
         """Write "4 to Mill Road at 10:30"."""
@@ -55,6 +64,8 @@ def coverage(rule_of: dict[Bus, Rule]) -> dict[Rule, list[str]]:
 
 def _of_route(route: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:
     """Describe by time of day, by destination or by naming the odd ones, whichever is shortest."""
+    if _few_of_many(list(rule_of)):
+        return _by_their_times(route, rule_of, list(rule_of))
     spells = _spells(route, rule_of)
     if 0 < len(spells) <= 2:  # Other routes change at the same hour, and will share the phrase.
         return spells
@@ -75,15 +86,25 @@ def _by_destination(route: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:
 
 def _naming_the_odd_ones(route: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:
     usual = Counter(rule_of.values()).most_common(1)[0][0]
+    odd = [bus for bus, rule in rule_of.items() if rule != usual]
+    return [_Phrase(usual, "except as listed", route), *_by_their_times(route, rule_of, odd)]
+
+
+def _by_their_times(route: str, rule_of: dict[Bus, Rule], buses: list[Bus]) -> list[_Phrase]:
     times: dict[tuple[Rule, str], list[str]] = defaultdict(list)
-    for bus, rule in rule_of.items():
-        if rule != usual:
-            twins = any(b.time == bus.time and r != rule for b, r in rule_of.items())
-            times[rule, f"{route} to {bus.destination}" if twins else route].append(bus.time)
-    named = [
+    for bus in buses:
+        twins = any(b.time == bus.time and r != rule_of[bus] for b, r in rule_of.items())
+        times[rule_of[bus], f"{route} to {bus.destination}" if twins else route].append(bus.time)
+    return [
         _Phrase(rule, f"at {listed(dict.fromkeys(at))}", line) for (rule, line), at in times.items()
     ]
-    return [_Phrase(usual, "except as listed", route), *named]
+
+
+def _few_of_many(buses: list[Bus]) -> bool:
+    """Tell a route with rules for only a few of its buses, for which "all day" would mislead."""
+    return len(buses) <= _MOST_NAMED and any(
+        later.time_s - bus.time_s > _HEADWAYS_SKIPPED * bus.tau_s for bus, later in pairwise(buses)
+    )
 
 
 def _spells(line: str, rule_of: dict[Bus, Rule]) -> list[_Phrase]:

@@ -61,8 +61,27 @@ def test_real_cards_read_back(real, name):
 def test_a_card_keeps_frequent_buses_out_of_a_route_that_it_names(real):
     analysis = real("lane-2023", PULSES["lane-2023"][0])
     (card,) = make_cards(analysis.rules[analysis.rules.hub_id == analysis.hubs.hub_id[0]])
-    assert "EmX" in " ".join(card.lines())
+    (phrase,) = (p for each in card.rules[:-1] for p in each.covers if "EmX" in p)
+    assert phrase == "Route EmX, at 06:28, 21:29, 22:26 and 22:29"
     assert "Buses more frequent than every 20 minutes do not wait." in card.notes()
+
+
+@pytest.mark.parametrize("feeder", ["4", "5"])
+def test_the_edited_one_of_two_feeders_is_the_exception(quillford, feeder):
+    rules = quillford.rules.query("hub_id == 'market-square' and day_type == 'weekday'").copy()
+    before = make_cards(rules)[0]
+    two = rules.query("to_route_name == '2' and departure_time == '06:30:00'")
+    assert len(two) == 2
+    rules.loc[two.index[two.from_route_name == feeder], CALLS] = 0
+    after = make_cards(rules)[0]
+    assert after.rules == before.rules
+    assert after.notes()[0].startswith(f"Except riders from route {feeder} for route 2")
+
+
+def test_no_grace_is_0_minutes_and_not_go(quillford):
+    rules = quillford.rules.query("hub_id == 'market-square' and day_type == 'weekday'").copy()
+    rules.loc[rules.to_route_name == "2", "call_grace_s"] = 0
+    assert {cells[-1] for _, cells in make_cards(rules)[0].rows()} == {"0 min", "2 min"}
 
 
 @pytest.mark.parametrize(
