@@ -146,8 +146,9 @@ def _check(
         raise GtfsholdError(f"Trip {listed(twice)} has both --feeder and --eta; give only one.")
     if unplaced := [trip for trip in called if trip not in stops_away and trip not in eta_min]:
         raise GtfsholdError(
-            f"Riders are given for trip {listed(unplaced)}, but not where it is; add --eta or "
-            "--feeder for it."
+            f"Riders are given for trip {listed(unplaced)}, but not where it is. That is given for "
+            f"{listed([*stops_away, *eta_min])}; write the trip the same way in --eta TRIP:MINUTES "
+            "or --feeder TRIP:STOPS."
         )
     if parts := [trip for trip, riders in called.items() if riders % 1]:
         raise GtfsholdError(f"The riders on trip {listed(parts)} must be a whole number.")
@@ -166,7 +167,7 @@ def _waits(ready: ReadyBus, called: dict[str, int], edited: Edited) -> list[Wait
             waits.append(ready.by_edited_limit(feeder, int(edited.columns["max_hold_s"][row])))
         elif edited.changed_at(row, *CALL_COLUMNS):
             usual_party = max(round(float(ready.bus.riders[slot])), 1)
-            waits.append(ready.by_edited_limit(feeder, rule.limit_s(usual_party)))
+            waits.append(ready.by_edited_limit(feeder, rule.limit_s(usual_party), rule.grace_s))
         else:
             uncalled[feeder] = rule
     if uncalled:
@@ -174,6 +175,8 @@ def _waits(ready: ReadyBus, called: dict[str, int], edited: Edited) -> list[Wait
     if not any(wait.hold_min for wait in waits):
         questions = (ready.worth_asking(feeder, rule) for feeder, rule in uncalled.items())
         waits += [Wait(0, [], 0, question) for question in questions if question]
+        if sum(riders > 0 for riders in called.values()) > 1:
+            waits.append(Wait(0, [], 0, "The card counts each late bus on its own."))
     return sorted(waits, key=lambda wait: -wait.hold_min)
 
 

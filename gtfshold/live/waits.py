@@ -53,14 +53,15 @@ class ReadyBus:
         )
         return self._until(advice.give_up_s, feeder, riders, reason)
 
-    def by_edited_limit(self, feeder: int, limit_s: int) -> Wait:
+    def by_edited_limit(self, feeder: int, limit_s: int, grace_s: int = 0) -> Wait:
         """Keep to a limit that the planner has set, if the feeder should come within it."""
-        in_time = 60 * self.waited_min < limit_s >= self._expected_s(feeder)
+        rule, waited_s = Rule(limit_s, limit_s, limit_s, grace_s), 60 * self.waited_min
+        advice = follow_card(rule, 1, self._expected_s(feeder), waited_s, waiting=waited_s > 0)
         order = f"wait up to {duration(limit_s)}" if limit_s else "do not wait"
         reason = f"Your edited rule for the {self._route(feeder)} says: {order}."
-        reason += " Its riders would come too late." * bool(limit_s and not in_time)
+        reason += " Its riders would come too late." * bool(limit_s and advice.action == "go")
         riders = float(self.bus.riders[self.missing.slots[feeder]])
-        return self._until(limit_s if in_time else None, feeder, riders, reason)
+        return self._until(advice.give_up_s, feeder, riders, reason)
 
     def for_usual_riders(self, feeders: list[int]) -> Wait:
         """Work out the best hold, where nobody has said how many are coming."""

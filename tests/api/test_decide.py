@@ -113,6 +113,7 @@ def test_edits_win_and_are_read_again_when_saved(out, tmp_path):
     assert until(1, riders=1, call_1_s=0) is None
     assert until(1, call_1_s=0, call_2_s=0, call_3_s=0) is None
     assert until(11, riders=2, call_2_s=720, call_grace_s=60) == "08:13:00"
+    assert until(4, call_1_s=300, call_2_s=300, call_3_s=300, call_grace_s=60) == "08:06:00"
 
 
 @pytest.mark.parametrize(
