@@ -165,7 +165,7 @@ class SheetMaker:
         for route, stop in zip(self._feeder[rows], self._landmark[rows], strict=True):
             if stop:
                 marks[route][stop] += 1
-        text = f"wait up to {minutes(60 * limit)} for {listed(routes, 'or')}"
+        text = f"wait up to {minutes(60 * limit)} for the {listed(routes, 'or')}"
         if len(routes) > 2:
             for route, stops in marks.items():
                 unsaid[route].update(stops)
@@ -185,7 +185,7 @@ class SheetMaker:
             [f"{self._feeder[row]} due at {short_time(self._due[row])}" for row in rows]
         )
         waits = [
-            f"up to {minutes(hold)} for {listed(names[holds[rows] == hold], 'or')}"
+            f"up to {minutes(hold)} for the {listed(names[holds[rows] == hold], 'or')}"
             for hold in distinct(holds[rows])[::-1]
             if hold
         ]

@@ -18,7 +18,7 @@ ORDER = re.compile(
     r"(?P<exception>Exception\. )?Route (?P<route>.+?)(?: to (?P<toward>.+?))?"
     r"(?: at (?P<only>\d\d:\d\d)(?: \(last trip\))?|(?: at (?P<past>:\d\d(?:(?:,| and) :\d\d)*))?, "
     r"from (?P<start>\S+) to (?P<end>\S+))"
-    r": (?:do not wait|wait up to (?P<limit>\d+) minutes? for (?P<feeders>[^;]+))(?:;.*)?\."
+    r": (?:do not wait|wait up to (?P<limit>\d+) minutes? for the (?P<feeders>[^;]+))(?:;.*)?\."
 )
 
 
