@@ -44,6 +44,14 @@ def test_format_1_keeps_the_figures_of_its_release_and_gains_cards():
     assert "counts once" in analysis.summary()
 
 
+def test_format_1_takes_a_call_column_with_only_some_rows_filled_in(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/v1/analysis", tmp_path / "out")
+    rules = frame((folder / "rules.csv").read_bytes()).assign(call_1_s="")
+    rules.loc[1, "call_1_s"] = "45"
+    rules.to_csv(folder / "rules.csv", index=False)
+    assert gtfshold.write_report(folder).edits == 1
+
+
 def test_format_2_keeps_its_cards_and_another_operators_arrivals():
     home = ROOT / "tests/stored/v2/with-ferry"
     analysis, saved = gtfshold.load(home), frame((home / "rules.csv").read_bytes())

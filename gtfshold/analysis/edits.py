@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -63,9 +63,10 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
     rules = source_of(analysis).stored.tables["rules"]
     ids, computed = rules["rule_id"].combine_chunks(), {c: rules[c].to_numpy() for c in EDITABLE}
     so_far = Edited(dict(computed), computed, [])
+    added = CALL_COLUMNS if source_of(analysis).stored.about["format_version"] == 1 else ()
     for place in _places(analysis, edits, so_far.notes):
         file = _as_file(place)
-        found = Edited(_read(file, ids, computed, so_far.notes), computed, [])
+        found = Edited(_read(file, ids, computed, added, so_far.notes), computed, [])
         for name, holds in found.columns.items():
             clash = found.changed(name) & so_far.changed(name) & (holds != so_far.columns[name])
             if clash.any():
@@ -137,8 +138,13 @@ def _as_file(place: Path | pd.DataFrame) -> File:
     return File("The rules table", lambda: io.BytesIO(text))
 
 
-def _read(file: File, ids: object, computed: dict[str, Ints], notes: list[str]) -> dict[str, Ints]:
-    """Give every editable column. Rules and columns that the file lacks stay as computed."""
+def _read(
+    file: File, ids: object, computed: dict[str, Ints], added: Collection[str], notes: list[str]
+) -> dict[str, Ints]:
+    """Give every editable column. Rules and columns that the file lacks stay as computed.
+
+    So do blanks in the columns that the planner has ``added``, which an older rules.csv lacks.
+    """
     table = read_table(file, dict.fromkeys(("rule_id", *EDITABLE), ()))
     given = [name for name in EDITABLE if name in table]
     table.require("rule_id", *(given or ["max_hold_s"]))
@@ -149,7 +155,9 @@ def _read(file: File, ids: object, computed: dict[str, Ints], notes: list[str]) 
         )
     rule = table["rule_id"].lookup(ids)
     _refuse(table, rule < 0, "rule_id", "is not in this analysis; restore it, or delete the row")
-    columns = computed | {name: _column(table, name, rule, computed[name], notes) for name in given}
+    columns = computed | {
+        name: _column(table, name, rule, computed[name], name in added, notes) for name in given
+    }
     if missing := len(computed["max_hold_s"]) - len(distinct(rule)):
         notes.append(
             f"{table.name} lacks {count(missing, 'rule')}, whose computed holds stand; to drop a "
@@ -158,8 +166,12 @@ def _read(file: File, ids: object, computed: dict[str, Ints], notes: list[str]) 
     return columns
 
 
-def _column(table: Table, name: str, rule: Ints, computed: Ints, notes: list[str]) -> Ints:
+def _column(
+    table: Table, name: str, rule: Ints, computed: Ints, may_be_blank: bool, notes: list[str]
+) -> Ints:
     hold, holds = table[name].convert(values.whole_numbers), computed.copy()
+    if may_be_blank:
+        hold = np.where(table[name].blank(), computed[rule], hold)
     holds[rule] = hold
     wanted = f"whole seconds from 0 to {LONGEST_S}; write 180 for 3 minutes, or 0 for no hold"
     _refuse(table, (hold < 0) | (hold > LONGEST_S), name, f"is not {wanted}")
