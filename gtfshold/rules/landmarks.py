@@ -13,7 +13,7 @@ from gtfshold.rules.service import Service
 from gtfshold.threads import two_at_a_time
 
 _CONNECTIONS_AT_ONCE = 8000
-_FIRST_GUESS = 8  # Most landmarks are about this many stops out; the guess then doubles or halves.
+_SECOND_GUESS = 8  # In stops. Many have no landmark, so 1 is tried first; this doubles or halves.
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,8 @@ def find_landmarks(
     def search(unsettled: Ints) -> None:
         while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
             near = found.stops[unsettled]
-            stops = np.minimum((near + too_far[unsettled]) // 2, np.maximum(2 * near, _FIRST_GUESS))
+            guess = np.where(near, np.maximum(2 * near, _SECOND_GUESS), 1)
+            stops = np.minimum((near + too_far[unsettled]) // 2, guess)
             hold_min = best_hold(unsettled, stops)
             pays = hold_min > 0
             found.stops[unsettled[pays]] = stops[pays]
