@@ -37,7 +37,7 @@ class StopTimes:
         in_pieces = np.bincount(trip)[trip] > 1
         if not in_pieces.any() and (order[1:] > order[:-1]).all():
             return
-        rows = np.repeat(starts[order] - (np.cumsum(sizes) - sizes), sizes)
+        rows = np.repeat((starts[order] - (np.cumsum(sizes) - sizes)).astype(np.int32), sizes)
         rows += np.arange(len(rows), dtype=np.int32)
         mixed = np.repeat(in_pieces, sizes)
         some = rows[mixed]

@@ -48,7 +48,8 @@ def read_stop_times(
     faults.note(table, order.overlapping, _OVERLAP)
     drop(order.backwards, "time running backwards")
     drop(fill_blank_times(times, stops), "a blank time at the start or end of a trip")
-    alone = np.bincount(times.trip, minlength=len(trips))[times.trip] < 2
+    starts_trip = opens_group(times.trip)
+    alone = starts_trip & np.roll(starts_trip, -1)
     faults.note(table, times.row[alone], "set aside: the trip's only usable stop")
     times.keep(~alone)
     return times, on_demand_trips
