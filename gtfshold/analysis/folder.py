@@ -40,7 +40,7 @@ def write_folder(
 ) -> Stored:
     """Write the folder, and take away gtfshold's own files that would now be out of date.
 
-    The tables need no headlines, so those are simulated meanwhile. Give the results with them.
+    The rules take longest, so the headlines are simulated meanwhile. Give the results with them.
     """
     check_folder(folder, list(extras), inputs, force)  # Again, as edits may be minutes old.
     recover(folder, tidy=True)
@@ -57,24 +57,23 @@ def write_folder(
         stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
 
     with staged(folder, stale) as stage, ThreadPoolExecutor(1) as pool:
-        tables = pool.submit(_write_tables, stored.tables, stage)
+        rules = pool.submit(_write_table, stored.tables["rules"], stage / "rules.csv")
         stored = stored.with_headlines()
         for name, write in extras.items():
             with (stage / name).open("wb") as out:
                 write(stored, out)
         write_store(stored, stage / STORE)
-        hashes = {name: sha256(stage / name) for name in (*extras, STORE)}
-        _write_about(stored.about, tables.result() | hashes | left, stage)
+        for name in COLUMNS.keys() - {"rules"}:
+            _write_table(stored.tables[name], stage / f"{name}.csv")
+        rules.result()
+        names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
+        _write_about(stored.about, {name: sha256(stage / name) for name in names} | left, stage)
     return stored
 
 
-def _write_tables(tables: dict[str, pa.Table], stage: Path) -> dict[str, str]:
-    """Write the CSV files, and give their hashes."""
-    paths = {name: stage / f"{name}.csv" for name in COLUMNS}
-    for name, path in paths.items():
-        with path.open("wb") as out:
-            write_csv(tables[name], out)
-    return {path.name: sha256(path) for path in paths.values()}
+def _write_table(table: pa.Table, path: Path) -> None:
+    with path.open("wb") as out:
+        write_csv(table, out)
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:

@@ -35,9 +35,15 @@ def _cells(column: pa.Array) -> pa.Array:
 
 def _guarded(text: pa.Array) -> pa.Array:
     """Put an apostrophe before what a spreadsheet would run as a formula, then quote."""
-    if not pc.any(pc.match_substring_regex(text, r'^[=+@-]|[",;\r\n\t]')).as_py():
+    whole = bytes(text.buffers()[2] or b"")
+    if not any(mark in whole for mark in b'",;\r\n\t') and not _has_formula(text):
         return text
     number = pc.match_substring_regex(text, r"^-\d+$")
     text = pc.if_else(number, text, pc.replace_substring_regex(text, r"^([=+@-])", r"'\1"))
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, r'[",;\r\n\t]'), quoted, text)
+
+
+def _has_formula(text: pa.Array) -> bool:
+    starts = pc.utf8_slice_codeunits(text, 0, 1).unique().to_pylist()
+    return not set("=+@-").isdisjoint(starts)
