@@ -13,22 +13,38 @@ FUNCTIONS = {
     "analyze": (
         "feed out=None * dates=() all_dates=False config=None lateness=None observed=None "
         "ridership=None onboard=None transfers=None max_hold_min=None ignore_declared=None "
-        "knock_on=None report=True force=False progress=None"
+        "knock_on=None report=True force=False progress=None wait_weight=None boardings=None "
+        "transfer_share=None on_time=None current=None with_feeds=()"
+    ),
+    "compare": (
+        "before after out=None * dates=() config=None with_feeds=() feeds=() carry_edits=False "
+        "force=False progress=None"
     ),
     "curve": (
         "stops_away * policy='fixed' sd_min=None mean_min=None a=0.25 b=-0.3 delta2=1.5 "
         "segment_min=2.5 late_min=0.0 tau_min=30.0 onboard=12.5 transfers=12.5 feeders=4 "
         "downstream=1.0 plot=None force=False"
     ),
-    "decide": ("analysis trip feeders waited_min=0.0 * onboard=None date=None bank=None"),
+    "decide": (
+        "analysis trip feeders waited_min=0.0 * onboard=None date=None bank=None eta=None riders=None"
+    ),
     "evaluate": (
         "analysis * observed=None simulate=None seed=None tracked=True rules=None config=None "
-        "progress=None"
+        "progress=None timed_only=False hub=None current=None"
     ),
     "explain": ("analysis name"),
-    "export": ("analysis format out * kinds=() rules=None mapping=None codespace=None force=False"),
+    "export": (
+        "analysis format out * kinds=() rules=None mapping=None codespace=None force=False "
+        "on_call=None"
+    ),
     "fit": ("feed observed out=None * config=None force=False progress=None"),
     "load": ("folder * feed=None"),
+    "record": ("urls out * every=30 polls=None headers=None progress=None"),
+    "watch": (
+        "analysis sources * hub=None at=None headers=None rules=None serve=False "
+        "host='127.0.0.1' port=8047 every=15 speed=1 progress=None"
+    ),
+    "write_report": ("analysis * rules=None force=False"),
     "paper.Bank": ("onboard tau_min feeders downstream=1.0"),
     "paper.Bank.wait": ("dispatch_min policy='fixed'"),
     "paper.Bank.slope": ("dispatch_min policy='fixed'"),
@@ -43,18 +59,26 @@ FUNCTIONS = {
 }
 COMMANDS = {
     "analyze": (
-        "-o --out --date --all-dates --config --lateness --observed --ridership --onboard "
-        "--transfers --max-hold --ignore-declared --no-knock-on --no-report --force"
+        "-o --out --date --all-dates --with --config --boardings --transfer-share --on-time "
+        "--current --wait-weight --lateness --observed --ridership --onboard --transfers "
+        "--max-hold --ignore-declared --no-knock-on --no-report --force"
     ),
+    "report": ("--rules --feed --force"),
     "explain": ("--feed"),
-    "decide": ("--trip --feeder --waited --onboard --date --bank --feed --json"),
+    "decide": ("--trip --feeder --eta --riders --waited --onboard --date --bank --feed --json"),
+    "watch": ("--hub --port --host --header --at --speed --every --rules --feed --json"),
     "curve": (
         "--stops-away --policy --sd --mean --a --b --delta2 --segment --late --tau --headway "
         "--onboard --transfers --feeders --downstream --plot --json --force"
     ),
+    "record": ("-o --out --every --polls --header"),
     "fit": ("-o --out --config --force"),
-    "evaluate": ("--observed --simulate --seed --no-tracked --rules --config --feed --json"),
-    "export": ("--format -o --out --kind --mapping --codespace --rules --feed --force"),
+    "evaluate": (
+        "--observed --simulate --timed-only --hub --current --seed --no-tracked --rules --config "
+        "--feed --json"
+    ),
+    "export": ("--format -o --out --kind --on-call --mapping --codespace --rules --feed --force"),
+    "compare": ("-o --out --date --config --with --feed --carry-edits --json --force"),
 }
 COLUMNS = {
     "rules": (
@@ -65,7 +89,7 @@ COLUMNS = {
         "miss_prob_with_hold break_even_riders saving_rider_min slack_s tracked_hold_s cap_s "
         "gap_s day_type from_service_date from_route_name from_origin to_route_name "
         "to_destination lateness_source onboard_source transfer_source walk_source "
-        "block_source"
+        "block_source call_1_s call_2_s call_3_s call_grace_s from_feed approximate_time"
     ),
     "banks": (
         "bank_id service_date day_type hub_id hub_name kind time pattern first_arrival "
@@ -74,7 +98,8 @@ COLUMNS = {
     ),
     "hubs": (
         "hub_id hub_name kind lat lon stop_ids routes pattern chance banks connections holds "
-        "transfer_riders missed_no_hold missed_with_hold saving_rider_min"
+        "transfer_riders missed_no_hold missed_with_hold saving_rider_min timed_transfer_riders "
+        "nearly_timed"
     ),
     "advice": (
         "rule_id service_date hub_name from_route_name arrival_time to_route_name "
@@ -87,7 +112,9 @@ SETTINGS = (
     "last_trip_max_hold_min last_trip_penalty_min longest_wait_min min_headway_min "
     "max_gap_min walk_min a b delta2 per_min start_mean_min start_variance hub_radius_m "
     "walk_speed_m_s pulse_significance seed lateness knock_on ignore_declared join_stops "
-    "exclude_stops encoding date_order observed_columns ridership_columns"
+    "exclude_stops encoding date_order observed_columns ridership_columns "
+    "wait_weight boardings transfer_share on_time on_time_early_min on_time_late_min "
+    "early_share neighbour_reach_m current timed_hubs feed_names "
 )
 
 
