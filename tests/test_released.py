@@ -26,7 +26,8 @@ FUNCTIONS = {
         "downstream=1.0 plot=None force=False"
     ),
     "decide": (
-        "analysis trip feeders waited_min=0.0 * onboard=None date=None bank=None eta=None riders=None"
+        "analysis trip feeders waited_min=0.0 * onboard=None date=None bank=None "
+        "eta=None riders=None"
     ),
     "evaluate": (
         "analysis * observed=None simulate=None seed=None tracked=True rules=None config=None "
