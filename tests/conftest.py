@@ -9,11 +9,16 @@ from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 import gtfshold
+from gtfshold.cli.console import tune_interpreter
 from tests.realtime import events_of, timetable_of
 from tests.towns import QUILLFORD
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    tune_interpreter()  # Workers inherit its limit on BLAS threads, which otherwise spin.
 
 
 @pytest.fixture(scope="session")

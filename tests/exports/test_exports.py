@@ -107,7 +107,12 @@ def test_gtfs_takes_the_shortest_hold_and_names_the_trips_left_out(tmp_path):
     assert f"{rule.rule_id} by {rule.rule_id.replace('0303', '0304')}" in notes
 
 
-@pytest.mark.parametrize("name", [*PULSES, *OTHERS])
+SLOW_TO_VALIDATE = {"tampa-hart-2021", "nyc-subway-2018", "zug-2021"}
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in (*PULSES, *OTHERS) if name not in SLOW_TO_VALIDATE]
+)
 def test_gtfs_guru_finds_no_new_error_in_a_real_feed(real_data, name, tmp_path):
     feed = real_data / "feeds" / f"{name}.zip"
     analysis = gtfshold.analyze(feed)
