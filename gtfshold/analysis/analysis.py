@@ -123,7 +123,7 @@ class Analysis:
 
     @cached_property
     def about(self) -> dict[str, Any]:
-        return copy.deepcopy(self._source.stored.about)
+        return copy.deepcopy(self._source.stored.about_with_headlines)
 
     @property
     def warnings(self) -> list[str]:

@@ -82,14 +82,14 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
 
 
 def as_edited(stored: Stored, columns: Mapping[str, Ints]) -> Stored:
-    """Put the ``EDITABLE`` columns into the rules, and work the headlines out for those cards."""
+    """Put the ``EDITABLE`` columns into the rules. New cards will get new headlines."""
     rules = stored.tables["rules"]
     new_cards = any((columns[name] != rules[name].to_numpy()).any() for name in CALL_COLUMNS)
     for name in EDITABLE:
         rules = rules.set_column(rules.column_names.index(name), name, [columns[name]])
     tables = stored.tables | {"rules": rules}
     edited = Stored(stored.about, tables, stored.plan, stored.fits, stored.neighbours)
-    return edited.with_headlines() if new_cards else edited
+    return edited.without_headlines() if new_cards else edited
 
 
 def latest_edits(analysis: Analysis) -> Edited:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -58,7 +59,7 @@ def write_folder(
 
     with staged(folder, stale) as stage, ThreadPoolExecutor(1) as pool:
         rules = pool.submit(_write_table, stored.tables["rules"], stage / "rules.csv")
-        stored = stored.with_headlines()
+        stored = replace(stored, about=stored.about_with_headlines)
         for name, write in extras.items():
             with (stage / name).open("wb") as out:
                 write(stored, out)

@@ -7,6 +7,7 @@ import io
 import json
 import zipfile
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ class Stored:
     """Everything that later commands work from.
 
     Attributes:
-        about: The content of analysis.json.
+        about: The content of analysis.json. Its dates may lack their headlines.
         tables: "rules", "banks", "hubs" and "advice".
         plan: Its connections are the rules, row for row. None if there are no rules.
         fits: The lateness files that were used, in the order that the plan's profiles count them.
@@ -61,11 +62,19 @@ class Stored:
             self._frames[name] = to_frame(self.tables[name])
         return self._frames[name]
 
-    def with_headlines(self) -> "Stored":
-        """Simulate what the cards in these rules would do, and put that in ``about``."""
-        rules = self.tables["rules"]
+    @cached_property
+    def about_with_headlines(self) -> dict[str, Any]:
+        """``about``, with what the cards would do on each date; simulated now if not yet known."""
+        dates, rules = self.about["dates"], self.tables["rules"]
+        if all("headline" in day for day in dates):
+            return self.about
         found = find_headlines(self.plan, rules, self.settings) if self.plan else {}
-        dates = [day | {"headline": found.get(at)} for at, day in enumerate(self.about["dates"])]
+        dates = [day | {"headline": found.get(at)} for at, day in enumerate(dates)]
+        return self.about | {"dates": dates}
+
+    def without_headlines(self) -> "Stored":
+        """Forget what the cards would do, as when they have been edited."""
+        dates = [{key: day[key] for key in day if key != "headline"} for day in self.about["dates"]]
         return replace(self, about=self.about | {"dates": dates})
 
     def need_plan(self) -> Plan:
@@ -123,8 +132,7 @@ def read_store(folder: Path) -> Stored:
             neighbours = stored_neighbours(
                 about.get("neighbours", []), lambda name: to_frame(table(name))
             )
-            stored = Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
-            return stored.with_headlines() if version == 1 else stored
+            return Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
     except GtfsholdError:
         raise
     except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:

@@ -19,7 +19,7 @@ _MOST_LINES = 28  # A Windows terminal opens with 30.
 def summarise(stored: Stored) -> str:
     """Give the main hub's card, what the cards would do, the other hubs, and the assumptions."""
     about, hubs = (
-        stored.about,
+        stored.about_with_headlines,
         stored.tables["hubs"].select(["hub_id", "hub_name", "kind", "pattern"]),
     )
     title = about["feed"]["name"] or about["feed"]["label"]

@@ -136,8 +136,6 @@ def analyze(
         progress(f"Writing {target}")
         extras = _extras(network, files, report, bool(seen))
         stored = folder.write_folder(stored, target, extras, inputs, force)
-    else:
-        stored = stored.with_headlines()
     return Analysis(Source(stored, target, files))
 
 

@@ -150,7 +150,7 @@ def _chosen_cards(job: Job) -> list[Card]:
 def _summary(
     stored: Stored, kinds: Sequence[str], operators: list[str], days: dict[str, str]
 ) -> Iterable[Sequence[Any]]:
-    about = stored.about
+    about = stored.about_with_headlines
     yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
     if about["no_banks"]:
         yield [about["no_banks"]]

@@ -66,7 +66,7 @@ class Content:
     @classmethod
     def of(cls, stored: Stored) -> "Content":
         """Choose what to show."""
-        dates, hubs = _dates_shown(stored.about["dates"]), stored.frame("hubs")
+        dates, hubs = _dates_shown(stored.about_with_headlines["dates"]), stored.frame("hubs")
         every_bank = _banks_on(stored, dates)
         detailed = _hubs_that_fit(every_bank, len(hubs))
         banks = every_bank[every_bank["hub"] < detailed]

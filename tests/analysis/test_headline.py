@@ -29,3 +29,7 @@ def test_chance_meets_get_no_headline(tmp_path):
     assert analysis.about["dates"][0]["headline"] is None
     assert "perhaps by chance" in analysis.summary()
     assert "Rider-hours" not in analysis.summary()
+
+
+def test_the_headline_is_the_same_whether_or_not_a_folder_was_written(quillford):
+    assert gtfshold.analyze(QUILLFORD).about["dates"] == quillford.about["dates"]
