@@ -5,13 +5,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
 import gtfshold
 from gtfshold.cli.console import tune_interpreter
 from tests.realtime import events_of, timetable_of
-from tests.towns import QUILLFORD
+from tests.towns import QUILLFORD, run
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -37,6 +38,23 @@ def real(real_data):
     @functools.cache
     def analysed(name, date, **options):
         return gtfshold.analyze(real_data / "feeds" / f"{name}.zip", dates=date, **options)
+
+    return analysed
+
+
+@pytest.fixture(scope="session")
+def real_folder(real_data, tmp_path_factory):
+    """Analyse a real feed with no options, once for all workers. The folder must not be changed."""
+    base = tmp_path_factory.getbasetemp()
+    home = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def analysed(name):
+        with FileLock(home / f"{name}.lock"):
+            if not (home / name).exists():
+                result = run("analyze", real_data / "feeds" / f"{name}.zip", "-o", home / name)
+                assert result.exit_code == 0, result.stderr
+                assert len(result.stdout.splitlines()) <= 30
+        return home / name
 
     return analysed
 

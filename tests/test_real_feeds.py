@@ -14,7 +14,7 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.network.connections import KINDS, Connector
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
-from tests.towns import files_of, frame, run, seconds
+from tests.towns import files_of, frame, seconds
 
 # Each feed's weekday, and for each hub a part of its name or a stop id, and its minutes.
 PULSES = {
@@ -50,15 +50,13 @@ def day_of(timetable, date):
 
 
 @pytest.mark.parametrize("name", [*PULSES, *OTHERS])
-def test_every_feed_runs_with_no_options(real_data, name, tmp_path):
-    result = run("analyze", real_data / "feeds" / f"{name}.zip", "-o", tmp_path)
-    assert result.exit_code == 0
-    assert len(result.stdout.splitlines()) <= 30
-    rules = pd.read_csv(tmp_path / "rules.csv", dtype={"rule_id": str}, low_memory=False)
+def test_every_feed_runs_with_no_options(real_folder, name):
+    folder = real_folder(name)
+    rules = pd.read_csv(folder / "rules.csv", dtype={"rule_id": str}, low_memory=False)
     assert rules.rule_id.is_unique
     assert rules.max_hold_s.between(0, rules.cap_s).all()
     assert (rules.miss_prob_with_hold <= rules.miss_prob_no_hold).all()
-    assert (tmp_path / "report.html").stat().st_size < 8e6
+    assert (folder / "report.html").stat().st_size < 8e6
 
 
 @pytest.mark.parametrize("name", PULSES)

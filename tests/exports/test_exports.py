@@ -113,9 +113,8 @@ SLOW_TO_VALIDATE = {"tampa-hart-2021", "nyc-subway-2018", "zug-2021"}
 @pytest.mark.parametrize(
     "name", [name for name in (*PULSES, *OTHERS) if name not in SLOW_TO_VALIDATE]
 )
-def test_gtfs_guru_finds_no_new_error_in_a_real_feed(real_data, name, tmp_path):
-    feed = real_data / "feeds" / f"{name}.zip"
-    analysis = gtfshold.analyze(feed)
+def test_gtfs_guru_finds_no_new_error_in_a_real_feed(real_data, real_folder, name, tmp_path):
+    feed, analysis = real_data / "feeds" / f"{name}.zip", gtfshold.load(real_folder(name))
     gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip", kinds=ALL)
     date = [*(day["date"] for day in analysis.about["dates"]), TUESDAY][0]
     flat = zipped(tmp_path / "flat.zip", files_of(feed))  # The validator reads no sub-folder.

@@ -190,9 +190,8 @@ def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
 @pytest.mark.parametrize(
     "name", ["lane-2023", "madison-2014", "yamanashi-2019", "charleston-krt-2023"]
 )
-def test_real_cards_fit_one_page_and_sheets_two(visit, real_data, name, tmp_path):
-    gtfshold.analyze(real_data / "feeds" / f"{name}.zip", tmp_path)
-    page = visit(tmp_path)
+def test_real_cards_fit_one_page_and_sheets_two(visit, real_folder, name):
+    page = visit(real_folder(name))
     page.evaluate("window.print = () => {}; null")
     for hub in range(2):
         page.select_option("#hub-choice", index=hub)
