@@ -1,5 +1,6 @@
 """Pages that are one file each, and in which users' text stays text."""
 
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -8,6 +9,7 @@ from markupsafe import Markup
 from gtfshold.wording import count, listed, long_date
 
 
+@cache
 def template(path: Path) -> jinja2.Template:
     """Load a template, which may include those beside it."""
     environment = jinja2.Environment(
