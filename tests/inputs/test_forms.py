@@ -3,10 +3,13 @@
 import gzip
 
 import gtfs_kit
+import numpy as np
 import pandas as pd
 import pytest
 
 import gtfshold
+from gtfshold.inputs.feed.files import open_feed
+from gtfshold.inputs.feed.reading import read_timetable
 from tests.inputs.forms import FORMS, rows_of, saved
 from tests.towns import QUILLFORD, SIMULATED, TUESDAY, files_of, frame, zipped
 
@@ -22,6 +25,19 @@ def rules(feed, **options):
     return gtfshold.analyze(feed, dates=TUESDAY, **options).rules
 
 
+def as_read(feed):
+    """Everything that the analysis is given of a feed, but for the notes on how it was saved."""
+    timetable = read_timetable(open_feed(feed))
+    parts = vars(timetable) | {"transfers": timetable.transfers.drop(columns="line")}
+    for name in ("calendar", "calendar_dates"):
+        parts[name] = parts[name].sort_values(list(parts[name]))
+    return {
+        name: np.asarray(part).tolist()
+        for name, part in parts.items()
+        if name not in ("warnings", "code_page")
+    }
+
+
 def figures(observed):
     fitted = gtfshold.fit(QUILLFORD, observed).as_dict()
     return fitted["rows"]["matched"], fitted["days"], fitted["network"]
@@ -29,7 +45,7 @@ def figures(observed):
 
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
-    return rules(zipped(tmp_path_factory.mktemp("clean") / "feed.zip", CLEAN))
+    return as_read(zipped(tmp_path_factory.mktemp("clean") / "feed.zip", CLEAN))
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +61,7 @@ def clean_fit():
 @pytest.mark.parametrize("form", FORMS)
 def test_a_feed(form, clean, tmp_path):
     files = {name: FORMS[form](rows_of(data)) for name, data in CLEAN.items()}
-    pd.testing.assert_frame_equal(rules(zipped(tmp_path / "feed.zip", files)), clean)
+    assert as_read(zipped(tmp_path / "feed.zip", files)) == clean
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -88,19 +104,19 @@ def test_edited_rules(form, folder):
 def test_file_names_and_sub_folders(name, clean, tmp_path):
     rename = name if callable(name) else name.format
     files = {rename(old): data for old, data in CLEAN.items()} | {"__MACOSX/._stops.txt": b"\0\5"}
-    pd.testing.assert_frame_equal(rules(zipped(tmp_path / "feed.zip", files)), clean)
+    assert as_read(zipped(tmp_path / "feed.zip", files)) == clean
 
 
 def test_a_folder_or_a_zip_that_holds_only_the_zip(clean, tmp_path):
     (tmp_path / "in").mkdir()
     inner = zipped(tmp_path / "in/feed.zip", CLEAN).read_bytes()
     for feed in (tmp_path / "in", zipped(tmp_path / "outer.zip", {"feed.zip": inner})):
-        pd.testing.assert_frame_equal(rules(feed), clean)
+        assert as_read(feed) == clean
 
 
-def test_a_gtfs_kit_feed(clean, tmp_path):
-    feed = gtfs_kit.read_feed(zipped(tmp_path / "feed.zip", CLEAN), dist_units="km")
-    pd.testing.assert_frame_equal(rules(feed), clean)
+def test_a_gtfs_kit_feed(tmp_path):
+    path = zipped(tmp_path / "feed.zip", CLEAN)
+    pd.testing.assert_frame_equal(rules(gtfs_kit.read_feed(path, dist_units="km")), rules(path))
 
 
 @pytest.mark.parametrize(
