@@ -117,8 +117,9 @@ def test_gtfs_guru_finds_no_new_error_in_a_real_feed(real_data, real_folder, nam
     feed, analysis = real_data / "feeds" / f"{name}.zip", gtfshold.load(real_folder(name))
     gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip", kinds=ALL)
     date = [*(day["date"] for day in analysis.about["dates"]), TUESDAY][0]
-    flat = zipped(tmp_path / "flat.zip", files_of(feed))  # The validator reads no sub-folder.
-    assert not errors(tmp_path / "holds.zip", date) - errors(flat, date)
+    if found := errors(tmp_path / "holds.zip", date):
+        flat = zipped(tmp_path / "flat.zip", files_of(feed))  # The validator reads no sub-folder.
+        assert not found - errors(flat, date)
 
 
 def test_netex_passes_the_schema(real_data, real, quillford, tmp_path):
