@@ -3,10 +3,13 @@
 import codecs
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-_ROWS_AT_ONCE = 20_000
+from gtfshold.arrays import Ints
+
+_ROWS_AT_ONCE = 4000
 
 
 def write_csv(table: pa.Table, out: IO[bytes]) -> None:
@@ -14,23 +17,33 @@ def write_csv(table: pa.Table, out: IO[bytes]) -> None:
     out.write(codecs.BOM_UTF8 + ",".join(table.column_names).encode() + b"\r\n")
     if not len(table):
         return
-    columns = [_cells(column.combine_chunks()) for column in table.columns]
+    endings = [*[","] * (table.num_columns - 1), "\r\n"]
+    codes, cells = zip(*map(_distinct_cells, table.columns, endings), strict=True)
+    every_cell, first = (
+        pa.concat_arrays(cells),
+        np.cumsum([0, *map(len, cells[:-1])], dtype=np.int32),
+    )
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        cells = [column[start : start + _ROWS_AT_ONCE].cast(pa.string()) for column in columns]
-        lines = pc.binary_join_element_wise(*cells, ",", null_handling="replace")
-        whole = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\r\n")
-        out.write(whole[0].as_buffer())
-        out.write(b"\r\n")
+        rows = np.array([column[start : start + _ROWS_AT_ONCE] for column in codes]).T + first
+        out.write(_end_to_end(pc.take(every_cell, rows.ravel(), boundscheck=False)))
 
 
-def _cells(column: pa.Array) -> pa.Array:
-    """Write each distinct value once."""
-    if pa.types.is_string(column.type):
-        return _guarded(column)
-    column = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-    values = column.dictionary
+def _end_to_end(texts: pa.Array) -> pa.Buffer:
+    """Join texts without copying: Arrow already holds them one after another."""
+    _, offsets, data = texts.buffers()
+    starts = np.frombuffer(offsets, np.int32)[texts.offset :]
+    return data[starts[0] : starts[len(texts)]]
+
+
+def _distinct_cells(column: pa.ChunkedArray, ending: str) -> tuple[Ints, pa.Array]:
+    """Give each row's code, and each code's cell as written. The last cell is the blank one."""
+    coded = column.combine_chunks()
+    coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
+    values = coded.dictionary
     values = _guarded(values) if pa.types.is_string(values.type) else values.cast(pa.string())
-    return pa.DictionaryArray.from_arrays(column.indices, values)
+    cells = pc.binary_join_element_wise(values.fill_null(""), "", ending)
+    codes = coded.indices.cast(pa.int32()).fill_null(len(cells)).to_numpy()
+    return codes, pa.concat_arrays([cells, pa.array([ending])])
 
 
 def _guarded(text: pa.Array) -> pa.Array:
