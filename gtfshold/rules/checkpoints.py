@@ -201,7 +201,7 @@ def _riders_delayed(trips: _Trips, sites: _Sites, riders: Riders) -> Floats:
     boarding_per_min = trips.setting("downstream_share") * 60 / trip_s
     delayed = riders.on_trip[trip] * (sites.starts_trip + boarding_per_min[trip] * ahead_min)
     at_block_end = trips.setting("block_end_riders") * (trips.service.following < 0)
-    still_late = lateness_of(trips.profiles, trips.profile).step(ahead_min[last]).kept
+    still_late = lateness_of(trips.profiles)[trips.profile].step(ahead_min[last]).kept
     delayed[last] += at_block_end * still_late
     return np.asarray(delayed)
 

@@ -14,10 +14,10 @@ from gtfshold.model.limits import Price
 FIELDS = [field.name for field in fields(Lateness)]
 
 
-def lateness_of(profiles: pd.DataFrame, profile: Ints) -> Lateness:
-    """Give the parameters in some rows of a table of profiles; one number where all share it."""
+def lateness_of(profiles: pd.DataFrame) -> Lateness:
+    """Give the parameters in a table of profiles; one number where all share it."""
     columns = (profiles[name].to_numpy() for name in FIELDS)
-    return Lateness(*(each[profile] if np.ptp(each) else each[0] for each in columns))
+    return Lateness(*(each if np.ptp(each) else each[0] for each in columns))
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,11 @@ class DayPlan:
 
     def profile(self, checkpoints: Ints) -> Lateness:
         """Give the lateness profile in force after some checkpoints."""
-        return lateness_of(self.profiles, self.checkpoints.profile[checkpoints])
+        return self._lateness[self.checkpoints.profile[checkpoints]]
+
+    @cached_property
+    def _lateness(self) -> Lateness:
+        return lateness_of(self.profiles)
 
     def shape(self, checkpoints: Ints, at_start: Bools | bool = False) -> Shape:
         """Give the shape of lateness on setting off from some checkpoints, or else after them."""
