@@ -149,7 +149,7 @@ def _split_regular(
         for at, column in enumerate(table.columns):
             # A column often repeats the one before, as departure times do arrival times.
             same = at and column.equals(table.column(at - 1))
-            coded.append(coded[-1] if same else column.dictionary_encode().combine_chunks())
+            coded.append(coded[-1] if same else _coded(column))
         return coded
 
     # Two threads parse while this one unpacks; a short queue keeps memory flat.
@@ -164,6 +164,14 @@ def _split_regular(
                 check_room(2 * held, file.name)  # For joining the parts.
         parts += [future.result() for future in waiting]
     return [pa.chunked_array([part[at] for part in parts], CODED) for at in range(len(kept))]
+
+
+def _coded(column: pa.ChunkedArray) -> pa.Array:
+    """Many columns hold one value throughout, and comparing is quicker than hashing."""
+    if len(column) and column[1:].equals(column[:-1]):
+        codes = np.zeros(len(column), np.int32)
+        return pa.DictionaryArray.from_arrays(codes, pa.array([column[0]]), safe=False)
+    return column.dictionary_encode().combine_chunks()
 
 
 def _split_irregular(
