@@ -17,7 +17,7 @@ CALL_COLUMNS = (*LIMIT_COLUMNS, "call_grace_s")
 
 
 def call_columns(plan: Plan, rules: Mapping[str, pa.Array]) -> dict[str, Ints]:
-    """Work out the cards, given the other columns of the rules."""
+    """Work out the cards, given the columns of the rules that name their departures."""
 
     def codes(column: str) -> Ints:
         texts = pa.chunked_array([rules[column].take(plan.lead)])

@@ -17,23 +17,27 @@ from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.hub_names import slug
 from gtfshold.rules.days import PlannedDays
 from gtfshold.rules.rider_sources import SOURCES
+from gtfshold.threads import meanwhile
 
 
 def rules_table(labels: Labels) -> pa.Table:
     """Give the rows in the order of the planned days' connections."""
     found, service = labels.found, labels.found.service
-    columns = {
-        "rule_id": _rule_ids(labels),
-        "bank_id": coded(labels.bank_ids, labels.bank),
+    departures = {
         **labels.place(service["hub"], service["kind"]),
         **labels.day(service["date"]),
-        **_one_bus(found, "from", "arrival"),
         **_one_bus(found, "to", "departure"),
+    }
+    calls = meanwhile(call_columns, found.limits.plan, departures)
+    others = {
+        "rule_id": _rule_ids(labels),
+        "bank_id": coded(labels.bank_ids, labels.bank),
+        **_one_bus(found, "from", "arrival"),
         **_journeys(found),
         **_holds(found),
         **_sources(found),
     }
-    return make_table("rules", columns | call_columns(found.limits.plan, columns))
+    return make_table("rules", departures | others | calls.result())
 
 
 def _rule_ids(labels: Labels) -> pa.Array:
