@@ -22,6 +22,7 @@ from gtfshold.rules.limits import Limits, find_limits
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.rules.riders import Riders, find_riders
 from gtfshold.rules.service import Service
+from gtfshold.threads import meanwhile
 from gtfshold.wording import count
 
 
@@ -85,8 +86,8 @@ def plan_days(
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
     limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks and timetable advice")
-    landmarks = find_landmarks(timetable, service, limits.plan, shifts)
-    advice = find_advice(timetable, service, limits)
+    search = meanwhile(find_landmarks, timetable, service, limits.plan, shifts)
+    advice, landmarks = find_advice(timetable, service, limits), search.result()
     chance = np.min([day.chance for day in days], axis=0)
     nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
     return PlannedDays(
