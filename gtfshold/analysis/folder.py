@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -38,11 +37,8 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
 
 def write_folder(
     stored: Stored, folder: Path, extras: dict[str, Writer], inputs: Sequence[Path], force: bool
-) -> Stored:
-    """Write the folder, and take away gtfshold's own files that would now be out of date.
-
-    The rules take longest, so the headlines are simulated meanwhile. Give the results with them.
-    """
+) -> None:
+    """Write the folder, and take away gtfshold's own files that would now be out of date."""
     check_folder(folder, list(extras), inputs, force)  # Again, as edits may be minutes old.
     recover(folder, tidy=True)
     written = _written(folder)
@@ -58,23 +54,24 @@ def write_folder(
         stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
 
     with staged(folder, stale) as stage, ThreadPoolExecutor(1) as pool:
-        rules = pool.submit(_write_table, stored.tables["rules"], stage / "rules.csv")
-        stored = replace(stored, about=stored.about_with_headlines)
+        tables = pool.submit(_write_tables, stored.tables, stage)
+        write_store(stored, stage / STORE)
         for name, write in extras.items():
             with (stage / name).open("wb") as out:
                 write(stored, out)
-        write_store(stored, stage / STORE)
-        for name in COLUMNS.keys() - {"rules"}:
-            _write_table(stored.tables[name], stage / f"{name}.csv")
-        rules.result()
-        names = [*extras, *(name for name in _ALWAYS if name != ABOUT)]
-        _write_about(stored.about, {name: sha256(stage / name) for name in names} | left, stage)
-    return stored
+        others = {name: sha256(stage / name) for name in (*extras, STORE)}
+        _write_about(stored.about_with_headlines, tables.result() | others | left, stage)
 
 
-def _write_table(table: pa.Table, path: Path) -> None:
-    with path.open("wb") as out:
-        write_csv(table, out)
+def _write_tables(tables: dict[str, pa.Table], stage: Path) -> dict[str, str]:
+    """Write the CSV files, and give their hashes."""
+    hashes = {}
+    for name in COLUMNS:
+        path = stage / f"{name}.csv"
+        with path.open("wb") as out:
+            write_csv(tables[name], out)
+        hashes[path.name] = sha256(path)
+    return hashes
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:

@@ -26,6 +26,7 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.files import DAMAGE
 from gtfshold.rules.plan import Plan
+from gtfshold.threads import meanwhile
 
 FORMAT = "gtfshold analysis"
 FORMAT_VERSION = 2
@@ -95,14 +96,19 @@ def write_store(stored: Stored, path: Path) -> None:
     """Write the file. The same analysis gives the same bytes."""
     tables = stored.tables | (plan_tables(stored.plan) if stored.plan else {})
     tables |= neighbour_tables(stored.neighbours)
+    packed = meanwhile(lambda: {name: _as_parquet(table) for name, table in tables.items()})
     with zipfile.ZipFile(path, "w") as archive:
-        for name, content in (("about", stored.about), ("fits", stored.fits)):
+        for name, content in (("about", stored.about_with_headlines), ("fits", stored.fits)):
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
-        for name, table in tables.items():
-            coded = [f.name for f in table.schema if pa.types.is_dictionary(f.type)]
-            sink = pa.BufferOutputStream()
-            pyarrow.parquet.write_table(table, sink, use_dictionary=coded, write_statistics=False)
-            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), memoryview(sink.getvalue()))
+        for name, data in packed.result().items():
+            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), data)
+
+
+def _as_parquet(table: pa.Table) -> memoryview:
+    coded = [each.name for each in table.schema if pa.types.is_dictionary(each.type)]
+    sink = pa.BufferOutputStream()
+    pyarrow.parquet.write_table(table, sink, use_dictionary=coded, write_statistics=False)
+    return memoryview(sink.getvalue())
 
 
 def read_store(folder: Path) -> Stored:

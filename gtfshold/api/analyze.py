@@ -135,7 +135,7 @@ def analyze(
     if target:
         progress(f"Writing {target}")
         extras = _extras(network, files, report, bool(seen))
-        stored = folder.write_folder(stored, target, extras, inputs, force)
+        folder.write_folder(stored, target, extras, inputs, force)
     return Analysis(Source(stored, target, files))
 
 
