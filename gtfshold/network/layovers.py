@@ -28,6 +28,10 @@ class Layovers:
     leg_starts: Ints
     leg_ends: Ints
 
+    def starts_leg(self, row: Ints) -> Bools:
+        """Mark the stop times where a bus sets off after a layover or starts its trip."""
+        return find(self.leg_starts, row) >= 0
+
     def ends_leg(self, row: Ints) -> Bools:
         """Mark the stop times where a bus arrives to lay over or to end its trip."""
         return find(self.leg_ends, row) >= 0

@@ -171,7 +171,7 @@ def _departures(trips: _Trips) -> _Sites:
     day_trip, row = trips.service["to_day_trip"], trips.service["to_row"]
     once = opens_group(day_trip, row)
     day_trip, row = day_trip[once], row[once]
-    drives_through = ~np.isin(row, trips.network.layovers.leg_starts)
+    drives_through = ~trips.network.layovers.starts_leg(row)
     time_s = trips.leaves_s(day_trip, row)
     return _Sites(
         day_trip=day_trip,
