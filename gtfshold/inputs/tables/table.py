@@ -38,6 +38,8 @@ class Column:
     def convert(self, converter: Callable[[pa.Array], NDArray[Any]]) -> NDArray[Any]:
         """Convert the distinct values, and give the result for every row."""
         converted = converter(self.values)
+        if len(converted) == 1:
+            return converted.repeat(len(self.codes))
         found = np.empty(len(self.codes), converted.dtype)
         for start in range(0, len(found), _ROWS_AT_ONCE):  # NumPy widens the codes it is given.
             rows = slice(start, start + _ROWS_AT_ONCE)
@@ -62,7 +64,7 @@ class Column:
 
     def lookup(self, ids: Any) -> Ints:
         """Give every row's place in a list or Series of ``ids``, or -1."""
-        known = pa.array(ids, pa.string())
+        known = pa.array(ids if len(self.codes) else [], pa.string())  # Many tables are absent.
         return self.convert(lambda values: pc.index_in(values, known).fill_null(-1).to_numpy())
 
     def at(self, row: int) -> str:
