@@ -12,7 +12,7 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, between, distinct, opens_group, pack
 from gtfshold.inputs.settings import Settings
-from gtfshold.threads import two_at_a_time
+from gtfshold.threads import meanwhile, two_at_a_time
 
 HOUR_MIN = 60
 EARLIEST_LAG_MIN = -30  # The test sees every departure from here up to an hour later.
@@ -65,9 +65,9 @@ class Timing(Columns):
 
 def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> Timing:
     """Score each hub's real timetable against the shifted ones."""
-    connecting = _Scores.of(arrivals, _worth_of_connecting(settings["max_gap_min"]))
+    connecting = meanwhile(_Scores.of, arrivals, _worth_of_connecting(settings["max_gap_min"]))
     together = _Scores.of(_lags_between(departures), _worth_of_leaving_together())
-    scores = connecting.plus(together)
+    scores = connecting.result().plus(together)
     seats, routes_at_hub = _seats(scores, hubs)
     chance = _share_as_good(scores, seats, hubs, settings["seed"])
     buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
