@@ -88,8 +88,8 @@ def as_edited(stored: Stored, columns: Mapping[str, Ints]) -> Stored:
     for name in EDITABLE:
         rules = rules.set_column(rules.column_names.index(name), name, [columns[name]])
     tables = stored.tables | {"rules": rules}
-    edited = Stored(stored.about, tables, stored.plan, stored.fits, stored.neighbours)
-    return edited.without_headlines() if new_cards else edited
+    about = stored.about_without_headlines if new_cards else stored.about_with_headlines
+    return Stored(about, tables, stored.plan, stored.fits, stored.neighbours)
 
 
 def latest_edits(analysis: Analysis) -> Edited:

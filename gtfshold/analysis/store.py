@@ -6,7 +6,7 @@ It is a zip of Parquet tables and two JSON files. See docs/files.md.
 import io
 import json
 import zipfile
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -73,10 +73,11 @@ class Stored:
         dates = [day | {"headline": found.get(at)} for at, day in enumerate(dates)]
         return self.about | {"dates": dates}
 
-    def without_headlines(self) -> "Stored":
-        """Forget what the cards would do, as when they have been edited."""
+    @property
+    def about_without_headlines(self) -> dict[str, Any]:
+        """``about``, for rules whose cards have been edited and must be simulated again."""
         dates = [{key: day[key] for key in day if key != "headline"} for day in self.about["dates"]]
-        return replace(self, about=self.about | {"dates": dates})
+        return self.about | {"dates": dates}
 
     def need_plan(self) -> Plan:
         """Give the plan, or say why there is none."""
