@@ -70,7 +70,7 @@ class Recorded:
         events: Events,
     ) -> None:
         self._plan, self._rules, self._timetable, self._shifts = plan, rules, timetable, shifts
-        self._leg_starts = layovers.leg_starts
+        self._layovers = layovers
         records = events.table[events["row"] >= 0]
         if records.empty:
             raise GtfsholdError(
@@ -150,23 +150,24 @@ class Recorded:
         """Where a bus only passes, its arrival says how late it left, and the other way round."""
         own, other = (self._left, self._arrived) if leaving else (self._arrived, self._left)
         stands_s = self._timetable.departure[self._row] - self._timetable.arrival[self._row]
-        passes = (find(self._leg_starts, self._row) < 0) & (stands_s < 60)
+        passes = ~self._layovers.starts_leg(self._row) & (stands_s < 60)
         return np.asarray(np.where(np.isnan(own) & passes, other, own))
 
     def _stands_in(self, beside: Ints, row: Ints, leaving: bool) -> Bools:
         """Mark the stops that are near the hub's, on the same leg."""
-        time_s = self._timetable.departure
-        leg, other_leg = (np.searchsorted(self._leg_starts, at + leaving) for at in (row, beside))
+        time_s, leg_starts = self._timetable.departure, self._layovers.leg_starts
+        leg, other_leg = (np.searchsorted(leg_starts, at + leaving) for at in (row, beside))
         return np.asarray((np.abs(time_s[beside] - time_s[row]) <= NEARBY_S) & (leg == other_leg))
 
     def sightings(self, observed: Observed) -> Sightings:
         """List where and when each feeder was recorded on its last leg."""
         connection, timetable = observed.connection, self._timetable
         buses, day_trip = self._feeders.take(connection), self._keys[observed.record] // 2**31
-        leg_start = self._leg_starts[np.searchsorted(self._leg_starts, buses.row) - 1]
+        leg_starts = self._layovers.leg_starts
+        leg_start = leg_starts[np.searchsorted(leg_starts, buses.row) - 1]
         first = pack(day_trip, np.maximum(leg_start, buses.row - _MOST_SIGHTINGS), 2**31)
         feeder, at = between(self._keys, first, pack(day_trip, buses.row - 1, 2**31))
-        only_arrival = np.isnan(self._left[at]) & (find(self._leg_starts, self._row[at]) < 0)
+        only_arrival = np.isnan(self._left[at]) & ~self._layovers.starts_leg(self._row[at])
         late = np.where(only_arrival, self._arrived[at], self._left[at])
         feeder, passed, late = (each[~np.isnan(late)] for each in (feeder, self._row[at], late))
 

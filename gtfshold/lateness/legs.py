@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct, find, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, pack
 from gtfshold.lateness.events import Events
 from gtfshold.network.network import Network
 
@@ -98,7 +98,7 @@ class _Bounds:
         return cls(
             part=np.cumsum(new_part, dtype=np.int32) - 1,
             set_out_s=due_s[new_part],
-            opens=np.where(row >= 0, find(layovers.leg_starts, row) >= 0, new_part),
+            opens=np.where(row >= 0, layovers.starts_leg(row), new_part),
             closes=np.where(row >= 0, layovers.ends_leg(row), np.roll(new_part, -1)),
         )
 
