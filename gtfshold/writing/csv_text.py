@@ -19,13 +19,12 @@ def write_csv(table: pa.Table, out: IO[bytes]) -> None:
         return
     endings = [*[","] * (table.num_columns - 1), "\r\n"]
     codes, cells = zip(*map(_distinct_cells, table.columns, endings), strict=True)
-    every_cell, first = (
-        pa.concat_arrays(cells),
-        np.cumsum([0, *map(len, cells[:-1])], dtype=np.int32),
-    )
+    every_cell = pa.concat_arrays(cells)
+    first_of_column = np.cumsum([0, *map(len, cells[:-1])], dtype=np.int32)
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        rows = np.array([column[start : start + _ROWS_AT_ONCE] for column in codes]).T + first
-        out.write(_end_to_end(pc.take(every_cell, rows.ravel(), boundscheck=False)))
+        rows = np.array([column[start : start + _ROWS_AT_ONCE] for column in codes]).T
+        in_reading_order = (rows + first_of_column).ravel()
+        out.write(_end_to_end(pc.take(every_cell, in_reading_order, boundscheck=False)))
 
 
 def _end_to_end(texts: pa.Array) -> pa.Buffer:
