@@ -64,6 +64,13 @@ def test_a_feed(form, clean, tmp_path):
     assert as_read(zipped(tmp_path / "feed.zip", files)) == clean
 
 
+def test_the_order_of_rows_changes_no_rule(tmp_path):
+    """The calendars and the transfers' line numbers do follow the file, so this goes to the end."""
+    files = {name: FORMS["rows in any order"](rows_of(data)) for name, data in CLEAN.items()}
+    shuffled, plain = zipped(tmp_path / "shuffled.zip", files), zipped(tmp_path / "feed.zip", CLEAN)
+    pd.testing.assert_frame_equal(rules(shuffled), rules(plain))
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_ridership(form, clean_counts, tmp_path):
     for path in COUNTS:
