@@ -117,7 +117,7 @@ def damaged(data, chance):
     return saved(rows[: chance.randrange(1, 4)] if harm > 0.8 else rows)
 
 
-@pytest.mark.parametrize("seed", range(20 * SCALE))
+@pytest.mark.parametrize("seed", range(40 * SCALE))
 def test_damaged_feeds(seed, tmp_path):
     chance, files = random.Random(seed), files_of(QUILLFORD)
     for name in chance.sample(sorted(files), chance.randint(1, 2)):
@@ -128,7 +128,7 @@ def test_damaged_feeds(seed, tmp_path):
     assert analysis is None or analysis.summary()
 
 
-@pytest.mark.parametrize("seed", range(9 * SCALE))
+@pytest.mark.parametrize("seed", range(15 * SCALE))
 def test_damaged_observed_times_and_counts(seed, tmp_path, quillford):
     chance, path = random.Random(seed), tmp_path / "table.csv"
     name = ("test_days.csv.gz", "loads.csv", "transfers.csv")[seed % 3]
