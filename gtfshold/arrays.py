@@ -12,6 +12,8 @@ Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Bools = NDArray[np.bool_]
 
+_WORTH_A_LOOP = 6000
+
 
 @dataclass(frozen=True)
 class Columns:
@@ -60,7 +62,9 @@ def place_in_group(group: Ints) -> Ints:
 
 
 def running_sum(values: Floats, axis: int) -> Floats:
-    """Give ``np.cumsum`` along a short axis that is not the last, three times as fast."""
+    """Give ``np.cumsum`` along a short axis, not the last; three times as fast on large arrays."""
+    if values.size < _WORTH_A_LOOP:
+        return np.cumsum(values, axis)
     sums = np.array(values)
     for before, here in pairwise(np.moveaxis(sums, axis, 0)):
         here += before

@@ -72,16 +72,14 @@ class Outcome:
 
 
 def choose(grid: Grid, price: Price) -> Choice:
-    """Find the limits by coordinate descent, from the best shared limit and from the cap."""
+    """Find every feeder's limit, and what it is worth."""
     size = len(grid.buses.riders)
     choice = Choice(np.zeros(size, dtype=int), np.zeros(size), np.zeros(size))
 
     def work(batch: Batch) -> None:
-        search = _Search(batch, price[batch.rows])
-        limits = search.descend(search.shared_limit())
-        if len(limits) > 1:
-            other = search.descend(batch.cap * batch.real)
-            limits = np.where(search.cost(other) < search.cost(limits) - TOLERANCE, other, limits)
+        search = _Search.of(batch, price[batch.rows])
+        limits, hopeful = np.zeros_like(batch.feeder), np.flatnonzero(search.might_hold())
+        limits[:, hopeful] = search.take(hopeful).best_limits()
         worth, break_even = search.margins(limits)
         batch.store(limits, choice.limit)
         batch.store(worth, choice.worth)
@@ -100,7 +98,7 @@ def limit_costs(grid: Grid, limits: Ints, price: Price) -> Floats:
     costs[0] = 0
 
     def work(batch: Batch) -> None:
-        search = _Search(batch, price[batch.rows])
+        search = _Search.of(batch, price[batch.rows])
         harm, good = search.harm_and_good(limits[batch.feeder] * batch.real)
         each = (harm - batch.riders * good + search.barred).transpose(1, 0, 2)[: len(costs) - 1]
         batch.store(each, costs[1 : len(each) + 1])
@@ -161,19 +159,66 @@ def _left_behind(
     return chance, once_gone(batch.gain.copy()) + their_wait
 
 
+@dataclass(frozen=True)
 class _Search:
-    """One batch's tables, cut to the cells in which a bus may wait."""
+    """One batch's tables, cut to the cells in which a bus may wait. Departures are the last axis.
 
-    def __init__(self, batch: Batch, price: Price) -> None:
-        cells, self.batch = batch.cells, batch
-        self.arrived = middle(batch.arrived[:, : cells + 2])
-        self.ready = middle(batch.ready[: cells + 2])
-        self.each_gain = batch.gain[:, :cells]
-        self.gain = self.each_gain * batch.riders
+    Attributes:
+        each_gain, gain: What one of a slot's riders gains in each cell, and what they all do.
+        delay: What standing through each cell costs.
+        barred: Infinite for each limit past the cap, and else 0.
+        longest: Each slot's cap; 0 if it has no feeder.
+    """
+
+    batch: Batch
+    arrived: Floats
+    ready: Floats
+    riders: Floats
+    each_gain: Floats
+    gain: Floats
+    delay: Floats
+    barred: Floats
+    longest: Ints
+
+    @classmethod
+    def of(cls, batch: Batch, price: Price) -> "_Search":
+        cells = batch.cells
         everyone = batch.onboard + batch.riders.sum(axis=0) + price.at(batch.middles[:cells])
-        self.delay = everyone / batch.per_min
         minutes = np.arange(1, cells // batch.per_min + 1)[:, None]
-        self.barred = np.where(minutes > batch.cap, np.inf, 0)
+        return cls(
+            batch,
+            arrived=middle(batch.arrived[:, : cells + 2]),
+            ready=middle(batch.ready[: cells + 2]),
+            riders=batch.riders,
+            each_gain=batch.gain[:, :cells],
+            gain=batch.gain[:, :cells] * batch.riders,
+            delay=everyone / batch.per_min,
+            barred=np.where(minutes > batch.cap, np.inf, 0),
+            longest=batch.cap * batch.real,
+        )
+
+    def take(self, departures: Ints) -> "_Search":
+        batch, *tables = vars(self).values()
+        return _Search(batch, *(table.take(departures, axis=-1) for table in tables))
+
+    def might_hold(self) -> Bools:
+        """Mark the departures at which, in some cell, waiting for one feeder alone pays.
+
+        Where that never does, nor does waiting for several, since 1/ΠF − 1 ≥ Σ(1/F − 1).
+        """
+        net = self.delay - self.gain.sum(axis=0)
+        return np.asarray((self.gain * self.arrived > (1 - self.arrived) * net).any(axis=(0, 1)))
+
+    def best_limits(self) -> Ints:
+        """Descend from the best shared limit and, side by side, from the cap; keep the better."""
+        shared = self.shared_limit()
+        if len(shared) == 1:
+            return shared
+        both = self.take(np.tile(np.arange(shared.shape[1]), 2))
+        limits = both.descend(np.hstack([shared, self.longest]))
+        from_shared, from_cap = np.hsplit(limits, 2)
+        shared_cost, cap_cost = np.hsplit(both.cost(limits), 2)
+        return np.where(cap_cost < shared_cost - TOLERANCE, from_cap, from_shared)
 
     def _by_limit(self, change: Floats) -> Floats:
         """Add the cells up to each limit from 1 minute on."""
@@ -199,14 +244,14 @@ class _Search:
     def shared_limit(self) -> Ints:
         """Find the best limit for all feeders alike: the paper's Eq. 4."""
         change = self.delay * (1 - self.arrived.prod(axis=0)) - self.gain.sum(axis=0)
-        return np.asarray(self._best(self.ready * change) * self.batch.real)
+        return np.minimum(self._best(self.ready * change), self.longest)
 
     def descend(self, limits: Ints) -> Ints:
         """Improve one feeder's limit at a time until none moves."""
         middles = self.batch.middles[: self.batch.cells]
         _, _, gone, net = self._state(limits)
         rows, arrived, gain = np.arange(limits.shape[1]), self.arrived, self.gain
-        for _ in range(_SWEEPS if len(limits) > 1 else 0):
+        for _ in range(_SWEEPS):
             moved = np.zeros(len(rows), dtype=bool)
             for slot in range(len(limits)):
                 old = limits[slot, rows]
@@ -230,7 +275,7 @@ class _Search:
     def harm_and_good(self, limits: Ints) -> tuple[Floats, Floats]:
         """Give what each limit from 1 minute costs everyone else, and gains each of its riders."""
         free, forgone, gone, net = self._state(limits)
-        others, riders, step = gone / free, self.batch.riders, self.batch.per_min
+        others, riders, step = gone / free, self.riders, self.batch.per_min
         missing = 1 - self.arrived
         harm = self._by_limit(others * missing * (net + forgone - riders / step))
         good = self._by_limit(others * (self.each_gain - missing / step))
@@ -238,7 +283,7 @@ class _Search:
 
     def margins(self, limits: Ints) -> tuple[Floats, Floats]:
         """Give each feeder's :attr:`Choice.worth` and :attr:`Choice.break_even`."""
-        (harm, good), riders = self.harm_and_good(limits), self.batch.riders
+        (harm, good), riders = self.harm_and_good(limits), self.riders
         at = np.maximum(limits - 1, 0)[:, None]
         worth = np.take_along_axis(riders * good - harm, at, axis=1)[:, 0] * (limits > 0)
         even = (harm + TOLERANCE + self.barred) / np.maximum(good, 1e-12)
