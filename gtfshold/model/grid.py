@@ -86,7 +86,7 @@ class Batch:
         self.onboard, self.tau, self.cap = buses.onboard[rows], buses.tau[rows], buses.cap[rows]
         self.riders = (buses.riders[self.feeder] * self.real)[:, None]
         self.edges = np.append(np.arange(-1, self.cells + 1) / per_min, reach + _BEYOND)[:, None]
-        self.middles = middle(self.edges)
+        self.middles, self.widths = middle(self.edges), np.diff(self.edges[1:], axis=0)
         self.arrived = buses.arrival[self.feeder[:, None]].cdf(self.edges)
         np.maximum(self.arrived, np.where(self.real, 1e-9, 1)[:, None], out=self.arrived)
         self.ready = buses.ready[rows].cdf(self.edges)
@@ -96,6 +96,13 @@ class Batch:
     def waiting(self, limits: Ints) -> Bools:
         """Mark the cells in which the bus waits for each slot's feeder."""
         return np.asarray(self.middles[: self.cells] < limits[:, None])
+
+    def released(self, limits: Ints) -> Floats:
+        """Give Π G_i: for each cell, the chance that no feeder is keeping the bus."""
+        released, rows = np.ones_like(self.surcharge), np.flatnonzero(limits.any(axis=0))
+        arrived = middle(self.arrived[:, : self.cells + 2, rows])
+        released[: self.cells, rows] = arrived.prod(axis=0, where=self.waiting(limits[:, rows]))
+        return released
 
     @cached_property
     def gain(self) -> Floats:

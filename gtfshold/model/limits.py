@@ -114,8 +114,9 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
     missed, for_later_bus = np.zeros((2, len(buses.riders)))
 
     def work(batch: Batch) -> None:
-        waiting = batch.waiting(limits[batch.feeder])
-        gone, standing = _gone_and_standing(batch, waiting)
+        waiting, ready = batch.waiting(limits[batch.feeder]), middle(batch.ready)
+        gone = ready * batch.released(limits[batch.feeder])
+        standing = (ready[: batch.cells] - gone[: batch.cells]) / batch.per_min
         held[batch.rows] = standing.sum(axis=0)
         if price:
             per_minute = price[batch.rows].at(batch.middles[: batch.cells])
@@ -134,29 +135,22 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
     return Outcome(held, later, missed, wait, cost)
 
 
-def _gone_and_standing(batch: Batch, waiting: Bools) -> tuple[Floats, Floats]:
-    """Give H in every cell; and the minutes that the bus stands, in those in which it may wait."""
-    cells, ready = batch.cells, middle(batch.ready)
-    gone = ready.copy()
-    gone[:cells] *= np.prod(middle(batch.arrived[:, : cells + 2]), axis=0, where=waiting)
-    return gone, (ready[:cells] - gone[:cells]) / batch.per_min
-
-
 def _left_behind(
     batch: Batch, waiting: Bools, gone: Floats, wait_weight: float
 ) -> tuple[Floats, Floats]:
     """Give each slot's chance of a miss, and the waiting that this adds for each of its riders."""
 
     def once_gone(by_cell: Floats) -> Floats:
-        by_cell[:, : batch.cells] *= ~waiting
-        return np.asarray(np.einsum("scd,cd->sd", by_cell, gone))
+        cells = batch.cells
+        in_hold = np.einsum("scd,scd->sd", by_cell[:, :cells], gone_in_hold)
+        return np.asarray(in_hold + np.einsum("scd,cd->sd", by_cell[:, cells:], gone[cells:]))
 
-    end = batch.edges[-1]
+    end, gone_in_hold = batch.edges[-1], gone[: batch.cells] * ~waiting
     past_the_grid = (1 - batch.arrived[:, -1]) * (1 + batch.ready[-1]) / 2
     their_wait = np.maximum(batch.tau - end, 0) * past_the_grid
     their_wait += (wait_weight - 1) * (-end % batch.tau) * past_the_grid
     chance = once_gone(np.diff(batch.arrived[:, 1:], axis=1)) + past_the_grid
-    return chance, once_gone(batch.gain.copy()) + their_wait
+    return chance, once_gone(batch.gain) + their_wait
 
 
 @dataclass(frozen=True)

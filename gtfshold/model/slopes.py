@@ -1,9 +1,11 @@
 """How a departure's cost and its bus's onward lateness move with the lateness coming in."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Batch, Grid, middle
 
@@ -28,52 +30,9 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
     own, feeders = np.zeros((3, 2, len(buses.tau))), np.zeros((3, 2, len(buses.riders)))
 
     def work(batch: Batch) -> None:
-        cells, width = batch.cells, np.diff(batch.edges[1:], axis=0)
-        step, times = 1 / batch.per_min, batch.middles[:cells]
-        lateness = buses.ready[batch.rows]
-        early, *early_slopes = earliness(lateness.mean, lateness.sd)
-        waiting = batch.waiting(limits[batch.feeder])
-        arrived, ready = middle(batch.arrived[:, : cells + 2]), middle(batch.ready)
-        released = np.ones_like(ready)
-        released[:cells] = np.prod(arrived, axis=0, where=waiting)
-        gain = batch.gain * batch.riders
-        gain[:, :cells] *= ~waiting
-        changing = batch.riders.sum(axis=0)
-        net = gain.sum(axis=0) - (batch.onboard + changing) * width
-        standing = step * (1 - released[:cells])
-        held = (standing * ready[:cells]).sum(axis=0)
-        offset = 2 * (times - lateness.mean - held)
-
-        moves = _moves(lateness, batch.ready, batch.edges)
-        moves = (moves[:, :-1] + moves[:, 1:]) / 2
-        own[0][:, batch.rows] = ((released * net + batch.onboard * width) * moves).sum(axis=1)
-        own[1][:, batch.rows] = (standing * moves[:, :cells]).sum(axis=1) + np.array([[1], [0]])
-        own[2][:, batch.rows] = (
-            (standing * offset * moves[:, :cells]).sum(axis=1)
-            + 2 * standing.sum(axis=0) * np.array(early_slopes)
-            + [-2 * held, np.ones_like(held)]
-        )
-
-        moves = _moves(buses.arrival[batch.feeder[:, None]], batch.arrived, batch.edges)
-        weights = released[:cells] * np.array(
-            [
-                ready[:cells] * net[:cells],
-                -step * ready[:cells],
-                -step * (offset * ready[:cells] + 2 * early),
-            ]
-        )
-        through_hold = (moves[:, :, :cells] + moves[:, :, 1 : cells + 1]) * (
-            waiting / (2 * arrived)
-        )
-        found = np.einsum("iscd,ocd->oisd", through_hold, weights)
-        through_miss = np.diff(moves, axis=2)
-        through_miss *= batch.surcharge
-        moves *= np.maximum(batch.tau - batch.edges[1:], 0)
-        through_miss += np.diff(moves, axis=2)
-        through_miss[:, :, :cells] *= ~waiting
-        found[0] += batch.riders[:, 0] * np.einsum("iscd,cd->isd", through_miss, ready * released)
-        found[0, 0] -= batch.riders[:, 0]
-        batch.store(found, feeders)
+        bus = _Leaving.of(batch, buses.ready[batch.rows], limits[batch.feeder])
+        own[..., batch.rows] = _of_own_lateness(batch, bus)
+        batch.store(_of_feeders(batch, bus, buses.arrival[batch.feeder]), feeders)
 
     grid.each(work)
     tau = buses.tau[buses.of_feeder]  # A later feeder may also miss the next bus.
@@ -82,9 +41,100 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
     return own, feeders
 
 
+@dataclass(frozen=True)
+class _Leaving:
+    """How a batch's buses leave under their limits. Arrays are (cell, departure).
+
+    Attributes:
+        waiting: By slot too: whether the bus is still waiting for that feeder.
+        ready, released: The chances that it is ready, and that no feeder keeps it.
+        net: What all the riders gain, less their delay, if it is there through the cell.
+        standing: The minutes that it stands in each cell of a hold, if it is ready.
+        offset: What one of those minutes adds to the variance of its lateness.
+    """
+
+    lateness: Spread
+    waiting: Bools
+    ready: Floats
+    released: Floats
+    net: Floats
+    standing: Floats
+    held_min: Floats
+    offset: Floats
+
+    @classmethod
+    def of(cls, batch: Batch, lateness: Spread, limits: Ints) -> "_Leaving":
+        cells, waiting, ready = batch.cells, batch.waiting(limits), middle(batch.ready)
+        released = batch.released(limits)
+        gain = batch.gain * batch.riders
+        gain[:, :cells] *= ~waiting
+        net = gain.sum(axis=0) - (batch.onboard + batch.riders.sum(axis=0)) * batch.widths
+        standing = (1 - released[:cells]) / batch.per_min
+        held_min = (standing * ready[:cells]).sum(axis=0)
+        offset = 2 * (batch.middles[:cells] - lateness.mean - held_min)
+        return cls(lateness, waiting, ready, released, net, standing, held_min, offset)
+
+
+def _of_own_lateness(batch: Batch, bus: _Leaving) -> Floats:
+    """Give (output, input, departure)."""
+    moves = _moves(bus.lateness, batch.ready, batch.edges)
+    moves = (moves[:, :-1] + moves[:, 1:]) / 2
+    in_hold = moves[:, : batch.cells]
+    early_slopes = np.array(earliness(bus.lateness.mean, bus.lateness.sd)[1:])
+    cost = _weighed(moves, bus.released * bus.net + batch.onboard * batch.widths)
+    mean = _weighed(in_hold, bus.standing) + np.array([[1], [0]])
+    var = _weighed(in_hold, bus.standing * bus.offset) + 2 * bus.standing.sum(axis=0) * early_slopes
+    var[0] -= 2 * bus.held_min
+    var[1] += 1
+    return np.array([cost, mean, var])
+
+
+def _of_feeders(batch: Batch, bus: _Leaving, arrival: Spread) -> Floats:
+    """Give (output, input, slot, departure): through the holds, and through the misses."""
+    moves = _moves(arrival[:, None], batch.arrived, batch.edges)
+    found = np.zeros((3, 2, *batch.feeder.shape))
+    holding = np.flatnonzero(bus.waiting[:, 0].any(axis=0))
+    found[..., holding] = _through_holds(batch, bus, moves, holding)
+    found[0] += batch.riders[:, 0] * _through_misses(batch, bus, moves)
+    found[0, 0] -= batch.riders[:, 0]
+    return found
+
+
+def _through_holds(batch: Batch, bus: _Leaving, moves: Floats, rows: Ints) -> Floats:
+    """A later feeder keeps a bus that is waiting for it, at these departures."""
+    cells, step = batch.cells, 1 / batch.per_min
+    moves, arrived = moves[..., : cells + 1, rows], middle(batch.arrived[:, : cells + 2, rows])
+    ready, early = bus.ready[:cells, rows], earliness(bus.lateness.mean, bus.lateness.sd)[0][rows]
+    of_outputs = (
+        ready * bus.net[:cells, rows],
+        -step * ready,
+        -step * (bus.offset[:, rows] * ready + 2 * early),
+    )
+    kept = (moves[:, :, :-1] + moves[:, :, 1:]) * (bus.waiting[..., rows] / (2 * arrived))
+    return np.asarray(np.einsum("iscd,ocd->oisd", kept, bus.released[:cells, rows] * of_outputs))
+
+
+def _through_misses(batch: Batch, bus: _Leaving, moves: Floats) -> Floats:
+    """A later feeder more often finds the bus gone. Give the slopes of one rider's wait."""
+    gone = np.broadcast_to(bus.ready * bus.released, batch.gain.shape).copy()
+    gone[:, : batch.cells] *= ~bus.waiting
+    to_next_bus = np.maximum(batch.tau - batch.edges[1:], 0)
+    at_ends = _weighed(moves[:, :, 1:], gone * (batch.surcharge + to_next_bus[1:]))
+    return at_ends - _weighed(moves[:, :, :-1], gone * (batch.surcharge + to_next_bus[:-1]))
+
+
+def _weighed(moves: Floats, weights: Floats) -> Floats:
+    """Add up the cells of each input's moves."""
+    return np.asarray(np.einsum("i...cd,...cd->i...d", moves, weights))
+
+
 def _moves(spread: Spread, cdf: Floats, edges: Floats) -> Floats:
     """Give the slopes of a distribution function in its mean and variance, from time 0 on."""
     moves = np.zeros((2, *cdf[..., 1:, :].shape))
-    moves[0, ..., :-1, :] = (cdf[..., :-2, :] - cdf[..., 2:, :]) / (edges[2:] - edges[:-2])
-    moves[1] = moves[0] * (edges[1:] - spread.mean) / (2 * np.maximum(spread.sd**2, _LEAST_VAR))
+    of_mean, of_var = moves  # Large, so filled in place.
+    np.subtract(cdf[..., :-2, :], cdf[..., 2:, :], out=of_mean[..., :-1, :])
+    of_mean[..., :-1, :] /= edges[2:] - edges[:-2]
+    np.subtract(edges[1:], spread.mean, out=of_var)
+    of_var *= 0.5 / np.maximum(spread.sd**2, _LEAST_VAR)
+    of_var *= of_mean
     return moves
