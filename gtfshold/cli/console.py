@@ -33,7 +33,7 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except GtfsholdError as error:
-            raise click.ClickException(str(error)) from None
+            raise click.ClickException(self._with_flags(str(error), ctx)) from None
         except MemoryError:
             raise click.ClickException(
                 "This computer ran out of memory; try fewer dates or days, or a smaller feed."
@@ -43,6 +43,12 @@ class Commands(click.Group):
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(f"{place}{error.strerror or error}.") from None
+
+    def _with_flags(self, message: str, ctx: click.Context) -> str:
+        """Name an option as it was typed, --max-hold, and not by its argument, max_hold_min."""
+        for option in self.commands[str(ctx.invoked_subcommand)].params:
+            message = message.replace(f"The option {option.name} ", f"The option {option.opts[0]} ")
+        return message
 
 
 def tune_interpreter() -> None:
