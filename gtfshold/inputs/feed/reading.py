@@ -52,7 +52,7 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
     trips = read_trips(trip_table, routes, services, faults)
     times, on_demand = stop_times.read_stop_times(tables.read("stop_times"), trips, stops, faults)
 
-    stop_count = np.diff(np.searchsorted(times.trip, np.arange(len(trips) + 1, dtype=np.int32)))
+    stop_count = np.bincount(times.trip, minlength=len(trips))
     timed = stop_count > 0
     _warn_of_idle_trips(trip_table, trips, timed | on_demand, services, faults)
     _warn_of_unplaced_stops(stop_table, stops, times.stop, faults)
@@ -143,13 +143,10 @@ def _warn_of_idle_trips(
 def _warn_of_unplaced_stops(
     table: Table, stops: pd.DataFrame, stopped_at: Ints, faults: Faults
 ) -> None:
-    unplaced = stops["lat"].isna().to_numpy()
-    if not unplaced.any():
-        return
     used = np.bincount(stopped_at, minlength=len(stops)) > 0
     faults.note(
         table,
-        stops["row"].to_numpy()[used & unplaced],
+        stops["row"].to_numpy()[used & stops["lat"].isna().to_numpy()],
         "whose position is blank, 0,0 or impossible and was set aside, so that only parent_station "
         "and transfers.txt can join the stop to a hub",
         "stop_id",
