@@ -97,11 +97,11 @@ class Batch:
         """Mark the cells in which the bus waits for each slot's feeder."""
         return np.asarray(self.middles[: self.cells] < limits[:, None])
 
-    def released(self, limits: Ints) -> Floats:
+    def released(self, waiting: Bools) -> Floats:
         """Give Π G_i: for each cell, the chance that no feeder is keeping the bus."""
-        released, rows = np.ones_like(self.surcharge), np.flatnonzero(limits.any(axis=0))
+        released, rows = np.ones_like(self.surcharge), holding(waiting)
         arrived = middle(self.arrived[:, : self.cells + 2, rows])
-        released[: self.cells, rows] = arrived.prod(axis=0, where=self.waiting(limits[:, rows]))
+        released[: self.cells, rows] = arrived.prod(axis=0, where=waiting[..., rows])
         return released
 
     @cached_property
@@ -118,6 +118,11 @@ class Batch:
         """Copy a value per slot to its feeder's place."""
         slots = np.flatnonzero(self.real)
         into[..., self.feeder.take(slots)] = values.reshape(*values.shape[:-2], -1).take(slots, -1)
+
+
+def holding(waiting: Bools) -> Ints:
+    """Find the departures that wait for any feeder, from :meth:`Batch.waiting`."""
+    return np.flatnonzero(waiting[:, :1].any(axis=(0, 1)))
 
 
 def middle(at_edges: Floats) -> Floats:

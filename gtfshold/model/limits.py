@@ -115,7 +115,7 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
 
     def work(batch: Batch) -> None:
         waiting, ready = batch.waiting(limits[batch.feeder]), middle(batch.ready)
-        gone = ready * batch.released(limits[batch.feeder])
+        gone = ready * batch.released(waiting)
         standing = (ready[: batch.cells] - gone[: batch.cells]) / batch.per_min
         held[batch.rows] = standing.sum(axis=0)
         if price:

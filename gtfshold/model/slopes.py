@@ -7,7 +7,7 @@ import scipy
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.model.forecast import Spread
-from gtfshold.model.grid import Batch, Grid, middle
+from gtfshold.model.grid import Batch, Grid, holding, middle
 
 _LEAST_VAR = 0.25  # Slopes are taken over a cell, so cannot be sharper than this allows.
 
@@ -51,6 +51,7 @@ class _Leaving:
         net: What all the riders gain, less their delay, if it is there through the cell.
         standing: The minutes that it stands in each cell of a hold, if it is ready.
         offset: What one of those minutes adds to the variance of its lateness.
+        early, early_slopes: Its :func:`earliness`, and the two slopes of that.
     """
 
     lateness: Spread
@@ -61,18 +62,32 @@ class _Leaving:
     standing: Floats
     held_min: Floats
     offset: Floats
+    early: Floats
+    early_slopes: Floats
 
     @classmethod
     def of(cls, batch: Batch, lateness: Spread, limits: Ints) -> "_Leaving":
         cells, waiting, ready = batch.cells, batch.waiting(limits), middle(batch.ready)
-        released = batch.released(limits)
+        released = batch.released(waiting)
         gain = batch.gain * batch.riders
         gain[:, :cells] *= ~waiting
         net = gain.sum(axis=0) - (batch.onboard + batch.riders.sum(axis=0)) * batch.widths
         standing = (1 - released[:cells]) / batch.per_min
         held_min = (standing * ready[:cells]).sum(axis=0)
         offset = 2 * (batch.middles[:cells] - lateness.mean - held_min)
-        return cls(lateness, waiting, ready, released, net, standing, held_min, offset)
+        early, *by_input = earliness(lateness.mean, lateness.sd)
+        return cls(
+            lateness,
+            waiting,
+            ready,
+            released,
+            net,
+            standing,
+            held_min,
+            offset,
+            early,
+            np.array(by_input),
+        )
 
 
 def _of_own_lateness(batch: Batch, bus: _Leaving) -> Floats:
@@ -80,10 +95,10 @@ def _of_own_lateness(batch: Batch, bus: _Leaving) -> Floats:
     moves = _moves(bus.lateness, batch.ready, batch.edges)
     moves = (moves[:, :-1] + moves[:, 1:]) / 2
     in_hold = moves[:, : batch.cells]
-    early_slopes = np.array(earliness(bus.lateness.mean, bus.lateness.sd)[1:])
     cost = _weighed(moves, bus.released * bus.net + batch.onboard * batch.widths)
     mean = _weighed(in_hold, bus.standing) + np.array([[1], [0]])
-    var = _weighed(in_hold, bus.standing * bus.offset) + 2 * bus.standing.sum(axis=0) * early_slopes
+    var = _weighed(in_hold, bus.standing * bus.offset)
+    var += 2 * bus.standing.sum(axis=0) * bus.early_slopes
     var[0] -= 2 * bus.held_min
     var[1] += 1
     return np.array([cost, mean, var])
@@ -93,8 +108,8 @@ def _of_feeders(batch: Batch, bus: _Leaving, arrival: Spread) -> Floats:
     """Give (output, input, slot, departure): through the holds, and through the misses."""
     moves = _moves(arrival[:, None], batch.arrived, batch.edges)
     found = np.zeros((3, 2, *batch.feeder.shape))
-    holding = np.flatnonzero(bus.waiting[:, 0].any(axis=0))
-    found[..., holding] = _through_holds(batch, bus, moves, holding)
+    rows = holding(bus.waiting)
+    found[..., rows] = _through_holds(batch, bus, moves, rows)
     found[0] += batch.riders[:, 0] * _through_misses(batch, bus, moves)
     found[0, 0] -= batch.riders[:, 0]
     return found
@@ -104,7 +119,7 @@ def _through_holds(batch: Batch, bus: _Leaving, moves: Floats, rows: Ints) -> Fl
     """A later feeder keeps a bus that is waiting for it, at these departures."""
     cells, step = batch.cells, 1 / batch.per_min
     moves, arrived = moves[..., : cells + 1, rows], middle(batch.arrived[:, : cells + 2, rows])
-    ready, early = bus.ready[:cells, rows], earliness(bus.lateness.mean, bus.lateness.sd)[0][rows]
+    ready, early = bus.ready[:cells, rows], bus.early[rows]
     of_outputs = (
         ready * bus.net[:cells, rows],
         -step * ready,
