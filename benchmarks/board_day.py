@@ -22,10 +22,10 @@ import gtfshold
 from gtfshold.analysis.analysis import source_of
 from gtfshold.cli.console import tune_interpreter
 from gtfshold.inputs.realtime.messages import parse_snapshot
-from gtfshold.lateness.clock import Clock
 from gtfshold.live.board.board import Board
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.live.board.view import view
+from gtfshold.observed.clock import Clock
 
 sys.path.append(str(Path(__file__).parent.parent))
 from sample_feeds.make_recording import drive, snapshots

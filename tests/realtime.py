@@ -14,8 +14,8 @@ from gtfshold.inputs.feed.files import open_feed
 from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.settings import read_settings
 from gtfshold.inputs.tables.archives import as_paths
-from gtfshold.lateness.events import read_events
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.events import read_events
 from gtfshold.progress import silent
 from tests.towns import TUESDAY
 

@@ -8,7 +8,7 @@ import pytest
 
 from gtfshold.analysis.columns import COLUMNS
 from gtfshold.inputs.settings import NUMBERS, OTHERS
-from gtfshold.lateness.headings import USUAL
+from gtfshold.observed.layouts import USUAL
 from tests.towns import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -30,9 +30,9 @@ from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.feed.joining import for_matching
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.archives import Paths, as_paths
-from gtfshold.lateness.events import read_events, service_dates
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
+from gtfshold.observed.events import read_events, service_dates
 from gtfshold.progress import Progress, silent
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts

@@ -14,10 +14,10 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.archives import Paths, as_paths
 from gtfshold.lateness.calibration import describe_coverage
-from gtfshold.lateness.events import describe_rows
 from gtfshold.lateness.fitting import fit_to
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
+from gtfshold.observed.events import describe_rows
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import columns, count, wrapped
 from gtfshold.writing.safely import check_replaceable, check_writable, staged

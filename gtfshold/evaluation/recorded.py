@@ -12,9 +12,9 @@ from gtfshold.evaluation.tracking import Sightings
 from gtfshold.inputs.feed.stop_rows import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
-from gtfshold.lateness.events import Events
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.layovers import Layovers
+from gtfshold.observed.events import Events
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import count, listed

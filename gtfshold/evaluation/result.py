@@ -6,7 +6,7 @@ from typing import Any
 from gtfshold.evaluation.policies import ON_CALL, POLICY_NAMES
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.lateness.calibration import describe_coverage
-from gtfshold.lateness.events import describe_rows
+from gtfshold.observed.events import describe_rows
 from gtfshold.wording import columns, count, listed, long_date, weight_note, wrapped
 
 _MOST_HUBS, _MOST_DATES = 8, 7

@@ -13,7 +13,6 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.lateness.calibration import calibrate
 from gtfshold.lateness.entries import group_entries, network_entry, stop_entries
 from gtfshold.lateness.estimation import Estimate, estimate
-from gtfshold.lateness.events import Events, read_events, rows_in_a_line
 from gtfshold.lateness.grouping import ROUTE, Grouping
 from gtfshold.lateness.legs import Legs, find_legs
 from gtfshold.lateness.pairs import Pairs, find_pairs, plausible
@@ -22,6 +21,7 @@ from gtfshold.lateness.thin_data import Support, toward_preset
 from gtfshold.model.forecast import Shape
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
+from gtfshold.observed.events import Events, read_events, rows_in_a_line
 from gtfshold.progress import Progress
 from gtfshold.wording import count, listed, natural
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, pack
-from gtfshold.lateness.events import Events
 from gtfshold.network.network import Network
+from gtfshold.observed.events import Events
 
 _BREAK_S = 45 * 60  # Records of a trip that the feed lacks, this far apart, are of two trips.
 

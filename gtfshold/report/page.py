@@ -11,8 +11,8 @@ from gtfshold.analysis.cards import HOW_TO_USE
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
-from gtfshold.lateness.events import describe_rows
 from gtfshold.network.network import Network
+from gtfshold.observed.events import describe_rows
 from gtfshold.report.answers import answers_by_day
 from gtfshold.report.data import Content
 from gtfshold.report.drawing import draw_map

@@ -16,8 +16,8 @@ from gtfshold.lateness.realtime.last_words import LastWords
 from gtfshold.lateness.realtime.passings import Evidence, Passings, PassingTable
 from gtfshold.lateness.realtime.tracks import Tracks
 from gtfshold.lateness.realtime.trips import TripMatcher
-from gtfshold.lateness.records import TOO_FAR_OFF, Records, check_clock, too_far_off
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, too_far_off
 from gtfshold.progress import Progress
 from gtfshold.wording import count, listed
 

@@ -13,9 +13,9 @@ import numpy as np
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import TripDescriptor, TripStatus
 from gtfshold.inputs.tables.values import DAY_S, EPOCH
-from gtfshold.lateness.clock import Clock
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import every_day_trip
+from gtfshold.observed.clock import Clock
 
 _CACHED = 20_000  # Descriptors and trips; more than any one snapshot has.
 _SAME_START_S = 60  # Some systems drop the seconds from a start time.

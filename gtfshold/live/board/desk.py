@@ -5,10 +5,10 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from gtfshold.lateness.clock import Clock
 from gtfshold.live.board.board import Board
 from gtfshold.live.board.sources import Source
 from gtfshold.live.board.view import view
+from gtfshold.observed.clock import Clock
 
 
 @dataclass

@@ -18,12 +18,12 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.recording import is_recording
 from gtfshold.inputs.tables.archives import as_paths
-from gtfshold.lateness.clock import Clock
 from gtfshold.live.board.board import Board
 from gtfshold.live.board.desk import Desk, Pace
 from gtfshold.live.board.fleet import FRESH_S
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.live.board.sources import Addresses, GrowingRecording, Recording, Source
+from gtfshold.observed.clock import Clock
 
 _TIME = re.compile(r"(20\d\d-?\d\d-?\d\d)[T ]+(\d\d?)(:\d\d.*)", re.IGNORECASE)
 

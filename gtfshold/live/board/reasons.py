@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 from gtfshold.analysis.sentences import call_sentence
-from gtfshold.lateness.clock import Clock
 from gtfshold.live.board.advice import Advice, Answer, Why
 from gtfshold.live.board.estimates import Estimate, Evidence, State
+from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, listed
 
 _NOTHING_KNOWN = {

@@ -11,10 +11,10 @@ import pandas as pd
 
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
-from gtfshold.lateness.clock import Clock
 from gtfshold.lateness.realtime.trips import MatchedTrip
 from gtfshold.live.board.visits import DateTrips, Found, Visit, Wanted
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, long_date
 
 _MARGIN_S = 3 * 3600  # A date's trips are followed from this long before it until this long after.

@@ -11,11 +11,11 @@ import numpy as np
 from gtfshold.arrays import ranges
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.lateness.clock import Clock
 from gtfshold.lateness.realtime.trips import MatchedTrip
 from gtfshold.network.blocks import stated_blocks
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import day_trips_around
+from gtfshold.observed.clock import Clock
 
 _MOST_RETIMED_S = 300  # A bus that has moved further than this is taken to be another.
 

@@ -8,10 +8,10 @@ from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import DAY_S, EPOCH, within_day
-from gtfshold.lateness.clock import OF_DAY, Clock, Times
-from gtfshold.lateness.headings import ACTUAL, DELAYS, EVENTS, may_be
-from gtfshold.lateness.placing import Places
-from gtfshold.lateness.records import LATEST_S, LEAST_ROWS, UNDATED
+from gtfshold.observed.clock import OF_DAY, Clock, Times
+from gtfshold.observed.layouts import ACTUAL, DELAYS, EVENTS, may_be
+from gtfshold.observed.placing import Places
+from gtfshold.observed.records import LATEST_S, LEAST_ROWS, UNDATED
 
 _MID_SERVICE_S = 15 * 3600  # Stands for a scheduled time that is not known.
 

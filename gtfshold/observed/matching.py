@@ -14,12 +14,12 @@ from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.lateness.clock import Clock
-from gtfshold.lateness.headings import ACTUAL
-from gtfshold.lateness.placing import Places, find_places
-from gtfshold.lateness.records import TOO_FAR_OFF, Records, check_clock, runs_on_day, too_far_off
-from gtfshold.lateness.timing import StatedTimes, Timing, find_timing
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.clock import Clock
+from gtfshold.observed.layouts import ACTUAL
+from gtfshold.observed.placing import Places, find_places
+from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, runs_on_day, too_far_off
+from gtfshold.observed.timing import StatedTimes, Timing, find_timing
 
 _NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
 _DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year"}
