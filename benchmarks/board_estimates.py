@@ -13,10 +13,10 @@ import pandas as pd
 import gtfshold
 from gtfshold.analysis.analysis import source_of
 from gtfshold.inputs.realtime.playback import Playback
-from gtfshold.lateness.realtime.stop_events import observe
 from gtfshold.live.board.board import Board, Seen
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.realtime.stop_events import observe
 from gtfshold.progress import silent
 
 BANDS_MIN = [0, 2, 5, 10, 20]

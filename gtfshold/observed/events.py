@@ -18,10 +18,10 @@ from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Table
-from gtfshold.lateness.realtime.stop_events import observe
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.layouts import Sources
 from gtfshold.observed.matching import Matcher
+from gtfshold.observed.realtime.stop_events import observe
 from gtfshold.observed.records import UNDATED, Records, merge, runs_on_day
 from gtfshold.progress import Progress
 from gtfshold.wording import count

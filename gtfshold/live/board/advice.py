@@ -5,8 +5,8 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from gtfshold.analysis.sentences import Rule
+from gtfshold.live.board.board_day import BoardDeparture, Feeder
 from gtfshold.live.board.estimates import Estimate, State
-from gtfshold.live.board.schedule import BoardDeparture, Feeder
 from gtfshold.live.calls import follow_card
 
 Action = Literal["go", "unknown", "ask", "hold"]

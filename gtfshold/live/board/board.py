@@ -7,13 +7,13 @@ from gtfshold.analysis.sentences import Rule
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import Snapshot
-from gtfshold.lateness.realtime.trips import TripMatcher
 from gtfshold.live.board.advice import Advice, Answer, Case, Moment, answer
+from gtfshold.live.board.board_day import BoardDay, BoardDeparture, Schedule
 from gtfshold.live.board.estimates import Estimate, Estimates, Running, State
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.posted import PostedCards
-from gtfshold.live.board.schedule import BoardDay, BoardDeparture, Schedule
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.realtime.descriptors import TripMatcher
 
 AHEAD_S = 20 * 60  # A bus comes on to the board this long before it is due to leave.
 _LATEST_S = 62 * 60  # And is off it this long after, however late it is.

@@ -7,15 +7,14 @@ import numpy as np
 
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.lateness.realtime.last_words import ALLOWANCE_S
-from gtfshold.lateness.realtime.paths import Placed
-from gtfshold.lateness.realtime.predictions import Basis
-from gtfshold.lateness.realtime.trips import MatchedTrip, TripStops
+from gtfshold.live.board.board_day import BoardDay, Feeder, Visit
 from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
-from gtfshold.live.board.schedule import BoardDay, Feeder
-from gtfshold.live.board.visits import Visit
 from gtfshold.model.forecast import Shape
 from gtfshold.model.live import sighted
+from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
+from gtfshold.observed.realtime.passings import ALLOWANCE_S
+from gtfshold.observed.realtime.positions import Placed
+from gtfshold.observed.realtime.predictions import Basis
 from gtfshold.rules.profiles import StopShifts
 
 _SURELY_PAST_S = 30  # Some systems predict "now" for as long as a bus is overdue.

@@ -11,9 +11,9 @@ from gtfshold.inputs.realtime.messages import (
     TripStatus,
     TripUpdate,
 )
-from gtfshold.lateness.realtime.paths import Placed, TripPaths
-from gtfshold.lateness.realtime.predictions import Prediction, predictions
-from gtfshold.lateness.realtime.trips import MatchedTrip, TripMatcher, Unmatched
+from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, Unmatched
+from gtfshold.observed.realtime.positions import Placed, TripPaths
+from gtfshold.observed.realtime.predictions import Prediction, predictions
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
 _FORGET_AFTER_S = 2 * 3600

@@ -5,9 +5,9 @@ from typing import Any
 
 from gtfshold.live.board.advice import Advice, Answer
 from gtfshold.live.board.board import AHEAD_S, Board, Seen
+from gtfshold.live.board.board_day import BoardDay
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.reasons import Words
-from gtfshold.live.board.schedule import BoardDay
 from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, gtfs_time, listed
 

@@ -9,7 +9,7 @@ from enum import Enum
 from typing import NamedTuple
 
 from gtfshold.inputs.realtime.messages import StopStatus, StopUpdate, TripUpdate
-from gtfshold.lateness.realtime.trips import MatchedTrip, TripStops
+from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
 
 
 class Basis(Enum):

@@ -12,11 +12,9 @@ import pandas as pd
 from gtfshold.arrays import Bools, opens_group
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
-from gtfshold.lateness.realtime.last_words import LastWords
-from gtfshold.lateness.realtime.passings import Evidence, Passings, PassingTable
-from gtfshold.lateness.realtime.tracks import Tracks
-from gtfshold.lateness.realtime.trips import TripMatcher
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.realtime.descriptors import TripMatcher
+from gtfshold.observed.realtime.passings import Evidence, LastWords, Passings, PassingTable, Tracks
 from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, too_far_off
 from gtfshold.progress import Progress
 from gtfshold.wording import count, listed

@@ -3,8 +3,8 @@ import datetime as dt
 import pytest
 
 from gtfshold.inputs.realtime.messages import TripDescriptor, TripStatus
-from gtfshold.lateness.realtime.trips import TripMatcher, Unmatched
 from gtfshold.network.calendar import Calendar
+from gtfshold.observed.realtime.descriptors import TripMatcher, Unmatched
 from tests.realtime import at, timetable_of
 from tests.towns import TUESDAY, Sketch
 

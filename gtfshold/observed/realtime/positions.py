@@ -12,7 +12,7 @@ import numpy as np
 from gtfshold.arrays import Floats
 from gtfshold.geometry import EARTH_RADIUS_M
 from gtfshold.inputs.realtime.messages import Approach, Position
-from gtfshold.lateness.realtime.trips import MatchedTrip, TripMatcher, TripStops
+from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops
 
 _AT_STOP_M, _AT_END_M = 30, 100  # A bus this near is there. At a trip's ends, it may park nearby.
 _OFF_PATH_M = 300  # Or half the way between two stops if that is more, as streets bend.
