@@ -5,12 +5,11 @@ import io
 import itertools
 import math
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, Self
-
-from isal import isal_zlib
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime import recording
@@ -186,11 +185,11 @@ class Playback:
     def _spooled(self, data: bytes) -> Callable[[], bytes]:
         """Set bytes by in a temporary file, as an archive cannot be read out of its order."""
         spool = self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
-        start, size = spool.seek(0, io.SEEK_END), spool.write(isal_zlib.compress(data, 1))
+        start, size = spool.seek(0, io.SEEK_END), spool.write(zlib.compress(data, 1))
 
         def load() -> bytes:
             spool.seek(start)
-            return bytes(isal_zlib.decompress(spool.read(size)))
+            return zlib.decompress(spool.read(size))
 
         return load
 
