@@ -9,7 +9,7 @@ from gtfshold.arrays import distinct
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.network.calendar import ServiceDay
 from gtfshold.network.connections import KINDS
-from gtfshold.rules.days import PlannedDays
+from gtfshold.rules.planning import PlannedDays
 
 
 def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> list[dict[str, Any]]:

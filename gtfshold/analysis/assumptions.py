@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS
-from gtfshold.rules.demand import Demand
+from gtfshold.rules.riders import Demand
 from gtfshold.wording import count, listed, weight_note
 
 Assumption = dict[str, str]

@@ -7,7 +7,7 @@ import pyarrow as pa
 from gtfshold.analysis.texts import coded, joined, lists
 from gtfshold.arrays import Ints
 from gtfshold.network.connections import KINDS
-from gtfshold.rules.days import PlannedDays
+from gtfshold.rules.planning import PlannedDays
 from gtfshold.wording import clock, natural
 
 MEET = KINDS.index("meet")

@@ -23,9 +23,9 @@ from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.neighbours.dates import NeighbourDays
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
-from gtfshold.rules.days import PlannedDays, connect_days, plan_days, why_no_banks
-from gtfshold.rules.demand import find_demand
-from gtfshold.rules.neighbour_fits import fits_by_operator
+from gtfshold.rules.planning import PlannedDays, connect_days, plan_days, why_no_banks
+from gtfshold.rules.profiles import fits_by_operator
+from gtfshold.rules.riders import find_demand
 from gtfshold.version import __version__
 from gtfshold.wording import count
 

@@ -8,9 +8,9 @@ from gtfshold.analysis.labels import Labels
 from gtfshold.analysis.place_tables import banks_table, hubs_table
 from gtfshold.analysis.rules_table import rules_table
 from gtfshold.analysis.texts import coded
-from gtfshold.rules.advice import CHANGES
-from gtfshold.rules.days import PlannedDays
 from gtfshold.rules.plan import Plan
+from gtfshold.rules.planning import PlannedDays
+from gtfshold.rules.timetable_advice import CHANGES
 from gtfshold.threads import meanwhile
 
 

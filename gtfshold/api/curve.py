@@ -9,8 +9,7 @@ import numpy as np
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.paper import Bank, Feeder, lateness_in_closed_form
-from gtfshold.paper.bank import Policy
-from gtfshold.paper.checks import number, whole
+from gtfshold.paper.bank import Policy, number, whole
 from gtfshold.wording import columns, wrapped
 from gtfshold.writing.safely import check_replaceable, staged
 

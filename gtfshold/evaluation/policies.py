@@ -8,7 +8,7 @@ import numpy as np
 from gtfshold.arrays import Floats, Ints
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.model.calls import GRACE_MIN, PARTIES, CallRules, grace_within, worth_waiting
-from gtfshold.rules.limits import bank_alone_limits, flat_limits, policy_limits
+from gtfshold.rules.choosing import bank_alone_limits, flat_limits, policy_limits
 from gtfshold.rules.plan import Connections, Plan
 
 POLICY_NAMES = {

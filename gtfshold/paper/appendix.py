@@ -8,7 +8,7 @@ import pandas as pd
 from gtfshold.arrays import Floats
 from gtfshold.errors import GtfsholdError
 from gtfshold.model.forecast import Lateness
-from gtfshold.paper.checks import number, whole
+from gtfshold.paper.bank import number, whole
 
 PerSegment = float | Sequence[float]
 

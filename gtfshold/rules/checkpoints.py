@@ -5,11 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, between, opens_group, pack
+from gtfshold.arrays import (
+    Bools,
+    Columns,
+    Floats,
+    Ints,
+    best_in_group,
+    between,
+    distinct,
+    matches,
+    opens_group,
+    pack,
+)
 from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.network.assumptions import Assumptions
 from gtfshold.network.network import Network
-from gtfshold.rules.caps import tau_and_cap
-from gtfshold.rules.levels import dependency_levels
 from gtfshold.rules.plan import Checkpoints, Connections, DayPlan, lateness_of
 from gtfshold.rules.profiles import StopShifts, assign_profiles
 from gtfshold.rules.riders import Riders
@@ -266,3 +276,54 @@ def _in_dependency_order(
         checkpoint=new_number[connections.checkpoint],
         feeder_checkpoint=new_number[connections.feeder_checkpoint],
     )
+
+
+def tau_and_cap(assumed: Assumptions, service: Service) -> tuple[Floats, Ints]:
+    """Give each connection's minutes lost by a miss, and its longest hold in whole minutes.
+
+    No bus waits until the next one is due.
+    """
+    last_trip = service["last_trip"].astype(bool)
+    where = service["hub"], service["to_route"], service["departure_s"]
+    tau = service["tau_s"] / 60
+    longest = np.maximum(assumed("longest_wait_min", *where), np.where(last_trip, tau, 0))
+    tau = np.maximum(np.minimum(tau, longest), 1)
+
+    cap, cap_set = assumed.lookup("max_hold_min", *where)
+    last_cap, last_cap_set = assumed.lookup("last_trip_max_hold_min", *where)
+    # Someone who sets a cap means it for last trips too, unless those are given their own.
+    cap_set |= assumed.settings.source("max_hold_min") != "default"
+    last_cap_set |= assumed.settings.source("last_trip_max_hold_min") != "default"
+    cap = np.where(last_trip & (last_cap_set | ~cap_set), last_cap, cap)
+    return tau, np.minimum(cap, np.ceil(tau) - 1).astype(int)
+
+
+def dependency_levels(checkpoints: Checkpoints, connections: Connections) -> Ints:
+    """Put each checkpoint one level above its vehicle's previous one and all its feeders'."""
+    chained = np.flatnonzero(checkpoints.previous >= 0)
+    cause = np.concatenate([checkpoints.previous[chained], connections.feeder_checkpoint])
+    effect = np.concatenate([chained, connections.checkpoint])
+    by_cause = np.argsort(cause, kind="stable")
+    cause, effect = cause[by_cause], effect[by_cause]
+
+    unmet = np.bincount(effect, minlength=len(checkpoints))
+    level = np.full(len(checkpoints), -1)
+    ready: Ints = np.flatnonzero(unmet == 0)
+    number = 0
+    while len(ready) or (level < 0).any():
+        if not len(ready):
+            ready = _break_deadlock(checkpoints, level)
+        level[ready], number = number, number + 1
+        freed = effect[matches(cause, ready)[1]]
+        np.subtract.at(unmet, freed, 1)
+        ready = distinct(freed[(unmet[freed] == 0) & (level[freed] < 0)])
+    return level
+
+
+def _break_deadlock(checkpoints: Checkpoints, level: Ints) -> Ints:
+    """Buses that reach each other's hubs within a minute can depend on each other.
+
+    Each date's earliest such checkpoint then goes ahead without its feeders.
+    """
+    stuck = np.flatnonzero((level < 0) & (level[checkpoints.previous] >= 0))
+    return stuck[best_in_group(checkpoints.date[stuck], checkpoints.time_s[stuck])]

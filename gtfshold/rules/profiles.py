@@ -1,21 +1,27 @@
 """Which lateness each bus follows: a preset, the user's own numbers, or a fit."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, find, pack
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.joining import qualified
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
-from gtfshold.model.forecast import PRESETS
+from gtfshold.inputs.settings import Settings
+from gtfshold.model.forecast import PRESETS, Lateness, Shape, Spread
+from gtfshold.network.neighbours.reading import feeds_named
 from gtfshold.network.network import Network
-from gtfshold.rules.on_time import matching_on_time
 from gtfshold.rules.plan import FIELDS
 
 OWN_KEYS = ("a", "b", "delta2", "per_min", "start_mean_min", "start_variance")
 _RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padding_min": "padding"}
+EARLY_AMONG_NOT_ON_TIME = 0.25  # Unless the settings give early_share.
+_RAREST = 0.001  # No agency has no early buses at all, nor no late ones.
+_EVENLY = np.arange(0.05, 1, 0.1)
 
 
 def assign_profiles(
@@ -147,3 +153,86 @@ class StopShifts:
         )
         at = find(self._keys, self._key(fit, route, direction, self._timetable.stop[row]))
         return np.asarray(self._minutes[np.asarray(leaving, dtype=int), at])
+
+
+def matching_on_time(preset: Lateness, timetable: Timetable, settings: Settings) -> Lateness:
+    """Move and stretch a preset until its buses are early, and late, as often as reported.
+
+    The shares are over all stops of the feed's trips. Its mean is the same all along a trip.
+    """
+    from scipy.optimize import brentq
+
+    early, late = _shares(settings)
+    trip_min = (
+        timetable.arrival[timetable.first[1:] - 1] - timetable.departure[timetable.first[:-1]]
+    ) / 60
+    into_trip_min = np.outer(np.quantile(trip_min, _EVENLY), _EVENLY).ravel()
+    var: Floats = preset.advance(0.0, preset.start_var, into_trip_min)[1]
+    about_mean = Spread.of(np.zeros_like(var), var, Shape.of(preset.skew, preset.tail))
+
+    def quantile(share: float) -> float:
+        return float(brentq(lambda time: about_mean.cdf(time).mean() - share, -500, 500))
+
+    low, high = quantile(early), quantile(1 - late)
+    stretch = (settings["on_time_early_min"] + settings["on_time_late_min"]) / (high - low)
+    mean = settings["on_time_late_min"] - stretch * high
+    return replace(
+        preset,
+        a=-preset.b * mean,
+        delta2=stretch**2 * preset.delta2,
+        start_mean=mean,
+        start_var=stretch**2 * preset.start_var,
+    )
+
+
+def _shares(settings: Settings) -> tuple[float, float]:
+    """Give the shares of buses that are too early, and too late."""
+    off = 1 - settings["on_time"] / 100
+    given = settings["early_share"]
+    early = EARLY_AMONG_NOT_ON_TIME * off if given is None else given / 100
+    if early > off + 1e-9:
+        raise GtfsholdError(
+            f"on_time ({settings['on_time']:g}%) and early_share ({given:g}%) add up to more than "
+            "100%; early buses are among those that are not on time."
+        )
+    return max(early, _RAREST), max(off - early, _RAREST)
+
+
+def fits_by_operator(
+    fits: dict[str, Fitted], timetable: Timetable, settings: Settings
+) -> dict[str, Fitted]:
+    """Give a neighbour's fit the ids of the joined timetable, which no other feed's can match.
+
+    A file that is also the planner's own stays so, and gives a neighbour its network figures.
+    """
+    own = {
+        settings["lateness"],
+        *(o.values.get("lateness") for o in settings.overrides if not o.feeds),
+    }
+    found = {name: fit for name, fit in fits.items() if name in own}
+    for name, fit in found.items():
+        _check_not_a_neighbours(name, fit, timetable)
+    for number, override in enumerate(settings.overrides if timetable.neighbours else (), 1):
+        if (name := override.values.get("lateness", "")) in fits and name not in found:
+            where = f"{settings.name}, override {number}"
+            at = feeds_named(override.feeds[0], timetable.neighbours, where)[0]
+            found[name] = _with_ids_of(timetable.neighbours[at].name, fits[name])
+    return found
+
+
+def _check_not_a_neighbours(name: str, fit: Fitted, timetable: Timetable) -> None:
+    for neighbour in timetable.neighbours:
+        if fit.get("feed") and fit["feed"] == neighbour.timetable.name != timetable.name:
+            raise GtfsholdError(
+                f"{name} was fitted to the times of {fit['feed']}, not to your own buses'; give it "
+                f'as lateness in a settings [[override]] with feed = "{neighbour.name}".'
+            )
+
+
+def _with_ids_of(operator: str, fit: Fitted) -> Fitted:
+    def renamed(entry: Fitted) -> Fitted:
+        ids = entry.keys() & {"route_id", "stop_id"}
+        return entry | {key: qualified(operator, entry[key]) for key in ids}
+
+    entries = {section: list(map(renamed, fit[section])) for section in ("groups", "stops")}
+    return fit | entries | {"feed": operator}

@@ -4,7 +4,7 @@ import pytest
 import gtfshold
 from gtfshold.inputs.settings import read_settings
 from gtfshold.model.forecast import PRESETS, Shape, Spread
-from gtfshold.rules.on_time import matching_on_time
+from gtfshold.rules.profiles import matching_on_time
 from tests.realtime import timetable_of
 from tests.test_real_feeds import PULSES
 from tests.towns import QUILLFORD, TUESDAY, crossing, run

@@ -1,8 +1,8 @@
 """What each limit would cost when nobody can call, and how it turns on the assumptions."""
 
 from gtfshold.arrays import Ints
+from gtfshold.rules.choosing import cost_by_hold, limits_if
 from gtfshold.rules.plan import Plan
-from gtfshold.rules.what_if import cost_by_hold, limits_if
 from gtfshold.wording import columns, count, wrapped
 
 

@@ -1,20 +1,56 @@
-"""Choosing each connection's limit for when nobody can call, over whole days."""
+"""Choosing each connection's limit for when nobody can call, and asking "what if" of it."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats, Ints, distinct
+from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Departures, Grid
 from gtfshold.model.limits import Choice, Outcome, Price, choose, outcome
-from gtfshold.rules.hold_prices import LatenessCosts, hold_prices, lateness_costs
-from gtfshold.rules.knock_on import DayLateness, KnockOn
+from gtfshold.rules.knock_on import DayLateness, KnockOn, LatenessCosts, hold_prices, lateness_costs
 from gtfshold.rules.plan import Chosen, Connections, DayPlan, Plan
-from gtfshold.rules.prediction import Predictor, Totals
 from gtfshold.threads import meanwhile
 
+Totals = dict[str, Floats]
 ROUNDS = 2  # Of carrying lateness forward, pricing it backward and choosing again.
 FLAT_MIN = {"flat_3": 3, "flat_5": 5, "flat_10": 10}
+
+
+class Predictor:
+    """Predicts each date's ``rider_minutes``, ``missed_riders`` and ``held_minutes``."""
+
+    def __init__(self, plan: DayPlan, knock_on: bool, dates: int) -> None:
+        self.knock_on = KnockOn(plan, along_blocks=knock_on)
+        self._plan, self._holds_pass_on, self._dates = plan, knock_on, dates
+
+    def __call__(self, limits: Ints) -> Totals:
+        late, grid = self.day_with(limits)
+        return self.totals(late, outcome(grid, limits))
+
+    def day_with(self, limits: Ints) -> tuple[DayLateness, Grid]:
+        """Give the lateness that some limits lead to, and the departures as it leaves them."""
+        late = self.knock_on.day_with(limits) if self._holds_pass_on else self.knock_on.unheld
+        longest = np.maximum.reduceat(limits, self._plan.lead)
+        return late, Grid(self.knock_on.departures(late), longest)
+
+    def totals(self, late: DayLateness, result: Outcome) -> Totals:
+        """Add up an outcome, and the delay passed on, by date."""
+        checkpoints, connections = self._plan.checkpoints, self._plan.connections
+        departure_date = connections.date[self._plan.lead]
+        passed_on = checkpoints.riders_delayed * (late.mean - self.knock_on.unheld.mean)
+
+        def by_date(date: Ints, amounts: Floats) -> Floats:
+            return np.bincount(date, amounts, self._dates).astype(float)
+
+        return {
+            "rider_minutes": by_date(
+                np.append(departure_date, checkpoints.date), np.append(result.cost, passed_on)
+            ),
+            "missed_riders": by_date(connections.date, connections.riders * result.missed),
+            "held_minutes": by_date(departure_date, result.held),
+        }
 
 
 def policy_limits(plan: DayPlan, policy: str) -> Ints:
@@ -132,3 +168,51 @@ def _saving_by_connection(
 def _shared(totals: Floats, weights: Floats, group: Ints) -> Floats:
     """Share each group's total among its rows, by weight."""
     return totals[group] * weights / np.maximum(np.bincount(group, weights), 1e-12)[group]
+
+
+def cost_by_hold(plan: Plan, connections: Ints) -> pd.DataFrame:
+    """Give some connections each limit from 0 to their cap in turn, the others keeping their own.
+
+    The last row, "rules", has the limits as chosen. The columns are ``missed``, their riders'
+    chance of a miss, and the rider-minutes of those ``onboard``, of all ``changing`` to these
+    departures, and ``later`` in the day.
+    """
+    buses, price = plan.as_chosen
+    departures, cap = distinct(plan.departure[connections]), plan.connections.cap_min
+    options = cap[connections].max() + 2
+    rows, option = np.tile(departures, options), np.repeat(np.arange(options), len(departures))
+    some, feeders = buses.take(rows)
+    own, tried = np.isin(feeders, connections), option[some.of_feeder]
+    changed = own & (tried < options - 1)
+    limits = np.where(changed, np.minimum(tried, cap[feeders]), plan.chosen.limit_min[feeders])
+    result, weight = outcome(Grid(some), limits, price[rows]), own * (some.riders + 1e-9)
+    columns = {
+        "missed": np.bincount(tried, weight * result.missed) / np.bincount(tried, weight),
+        "onboard": np.bincount(option, some.onboard * result.held),
+        "changing": np.bincount(tried, some.riders * result.wait),
+        "later": np.bincount(option, result.later),
+    }
+    return pd.DataFrame(columns, index=[*map(str, range(options - 1)), "rules"])
+
+
+def limits_if(plan: Plan, connections: Ints, what: str, factor: float) -> Ints:
+    """Choose sorted connections' limits again, with "changing", "onboard" or "lateness" scaled.
+
+    The knock-on price, being other riders' delay, scales with those on board.
+    """
+    buses, price = plan.as_chosen
+    departures = distinct(plan.departure[connections])
+    (some, feeders), price = buses.take(departures), price[departures]
+
+    def scaled(spread: Spread, on_time: Floats | float) -> Spread:
+        return Spread(on_time + factor * (spread.mean - on_time), factor * spread.sd, spread.shape)
+
+    if what == "changing":
+        some = replace(some, riders=factor * some.riders)
+    elif what == "onboard":
+        some = replace(some, onboard=factor * some.onboard)
+        price = replace(price, base=factor * price.base, growth=factor * price.growth)
+    else:
+        due = plan.due[feeders]
+        some = replace(some, ready=scaled(some.ready, 0.0), arrival=scaled(some.arrival, due))
+    return choose(Grid(some), price).limit[np.isin(feeders, connections)]

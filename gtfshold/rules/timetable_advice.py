@@ -24,7 +24,7 @@ from gtfshold.arrays import (
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.grid import Departures, Grid
 from gtfshold.model.limits import choose, outcome
-from gtfshold.rules.limits import Limits
+from gtfshold.rules.choosing import Limits
 from gtfshold.rules.service import Service
 
 FRAGILE = 1 / 3  # A connection is fragile if, unheld, it fails on this share of days.
