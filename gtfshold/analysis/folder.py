@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gtfshold.analysis.columns import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
-from gtfshold.writing.csv_text import write_csv
+from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
 ABOUT, REPORT = "analysis.json", "report.html"

@@ -13,7 +13,7 @@ from gtfshold.arrays import Ints
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import Side
 from gtfshold.errors import GtfsholdError
-from gtfshold.writing.csv_text import write_csv
+from gtfshold.writing.documents import write_csv
 
 FATES = {
     "no connection": "left with no connection",

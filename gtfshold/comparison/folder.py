@@ -7,7 +7,7 @@ from pathlib import Path
 from gtfshold.comparison.edits import check_can_carry, write_rules
 from gtfshold.comparison.page import render
 from gtfshold.comparison.result import FORMAT_VERSION, Result
-from gtfshold.writing.csv_text import write_csv
+from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
 TABLE, PAGE = "changes.csv", "changes.html"

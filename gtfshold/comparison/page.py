@@ -7,7 +7,7 @@ from gtfshold.comparison.edits import FATES
 from gtfshold.comparison.findings import Finding
 from gtfshold.comparison.hubs import lay_out_hubs
 from gtfshold.comparison.result import Result
-from gtfshold.writing.pages import inlined, template
+from gtfshold.writing.documents import inlined, template
 
 _HERE = Path(__file__).parent
 _MOST_FINDINGS = 100  # Of one kind, or at one hub.

@@ -8,7 +8,7 @@ from gtfshold.analysis.graph import trip_graph
 from gtfshold.exports.day_types import day_types
 from gtfshold.exports.job import Job
 from gtfshold.exports.selection import figures_predate_edits
-from gtfshold.exports.xml_text import writable
+from gtfshold.writing.documents import writable
 
 
 def write(job: Job) -> int:

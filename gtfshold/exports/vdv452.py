@@ -17,7 +17,7 @@ from gtfshold.exports.vdv_tables import Record, table_bytes
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.wording import count, listed
-from gtfshold.writing.csv_text import write_csv
+from gtfshold.writing.documents import write_csv
 
 _MOST_CONNECTIONS = 32_764
 _LATEST_S = 129_599

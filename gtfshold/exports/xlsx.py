@@ -25,8 +25,8 @@ from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.day_types import day_types
 from gtfshold.exports.job import Job
-from gtfshold.exports.xml_text import writable
 from gtfshold.wording import listed, long_date, weight_note
+from gtfshold.writing.documents import writable
 
 _MOST_ROWS, _MOST_PAGE_BREAKS = 1_048_575, 1023
 _BOLD, _WRAP = Font(bold=True), Alignment(wrap_text=True, vertical="top")

@@ -17,7 +17,7 @@ from gtfshold.report.answers import answers_by_day
 from gtfshold.report.data import Content
 from gtfshold.report.drawing import draw_map
 from gtfshold.wording import weight_note
-from gtfshold.writing.pages import inlined, template
+from gtfshold.writing.documents import inlined, template
 
 _HERE = Path(__file__).parent
 _SCRIPTS = (  # Each may use those before it.

@@ -1,13 +1,19 @@
-"""Writing tables as CSV that Excel opens correctly, and in which text stays text."""
+"""CSV that Excel opens correctly, pages that are one file each, and XML: text stays text in all."""
 
 import codecs
+import re
+from functools import cache
+from pathlib import Path
 from typing import IO
 
+import jinja2
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from markupsafe import Markup
 
 from gtfshold.arrays import Ints
+from gtfshold.wording import count, listed, long_date
 
 _ROWS_AT_ONCE = 4000
 
@@ -59,3 +65,30 @@ def _guarded(text: pa.Array) -> pa.Array:
 def _has_formula(text: pa.Array) -> bool:
     starts = pc.utf8_slice_codeunits(text, 0, 1).unique().to_pylist()
     return not set("=+@-").isdisjoint(starts)
+
+
+@cache
+def template(path: Path) -> jinja2.Template:
+    """Load a template, which may include those beside it."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(path.parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals |= {"count": count, "listed": listed, "long_date": long_date}
+    return environment.get_template(path.name)
+
+
+def inlined(folder: Path, *names: str) -> Markup:
+    """Give the text of some of the package's own styles or scripts."""
+    return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
+
+
+_UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def writable(text: str) -> str:
+    """Replace the control characters and the like that no XML reader accepts."""
+    return _UNWRITABLE.sub("\ufffd", text)

@@ -3,7 +3,7 @@ import io
 
 import pyarrow as pa
 
-from gtfshold.writing.csv_text import write_csv
+from gtfshold.writing.documents import write_csv
 
 
 def written(table):
