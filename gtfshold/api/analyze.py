@@ -182,7 +182,7 @@ def _extras(
     """Give the writers of the files that not every folder has."""
 
     def write_report(stored: Stored, out: IO[bytes]) -> None:
-        from gtfshold.report.page import render
+        from gtfshold.report.rendering import render
 
         out.write(render(stored, files, network))
 

@@ -8,10 +8,8 @@ from pathlib import Path
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import Edits
 from gtfshold.errors import GtfsholdError
-from gtfshold.exports.formats import FORMATS, writer
-from gtfshold.exports.job import Job
-from gtfshold.exports.ledger import Ledger
-from gtfshold.exports.selection import TIMED_KINDS, rules_to_export
+from gtfshold.exports import FORMATS, writer
+from gtfshold.exports.job import TIMED_KINDS, Job, Ledger, rules_to_export
 from gtfshold.network.connections import KINDS
 from gtfshold.wording import count, listed, suggestion
 from gtfshold.writing.safely import check_replaceable, check_writable, staged

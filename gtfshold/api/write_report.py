@@ -8,7 +8,7 @@ from gtfshold.analysis.edits import Edits, as_edited, edited_rules
 from gtfshold.analysis.folder import replace_report
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
-from gtfshold.report.page import render
+from gtfshold.report.rendering import render
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ import click
 import gtfshold
 from gtfshold.cli.console import warn
 from gtfshold.cli.options import feed_option, folder_argument, force_option, rules_option
-from gtfshold.exports.formats import FORMATS
+from gtfshold.exports import FORMATS
 
 
 @click.command()

@@ -1,1 +1,49 @@
-"""The rules in the forms that other systems take. formats.py says how to add one."""
+"""The export formats. ``gtfshold --help`` reads this, so it imports nothing slow.
+
+To add a format, give it a line in ``FORMATS``, and a module of its name in this package with
+
+    def write(job: Job) -> int
+
+which writes its files in ``job.stage`` and gives how many holds they carry. The command, the
+planner's edits and the care not to overwrite anything come with that. To follow ``--kind``, write
+only the ``chosen`` rules; a format with no dates gets those from ``job.shortest``.
+"""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gtfshold.exports.job import Job
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a format is asked for.
+
+    Attributes:
+        is_folder: Whether ``-o`` names a folder of files, and not one file.
+        options: The options of :func:`gtfshold.export` that not every format takes.
+        one_feed: Its ids are all of the planner's feed, so it cannot name a neighbour's trip.
+    """
+
+    is_folder: bool = False
+    options: tuple[str, ...] = ()
+    one_feed: bool = False
+
+
+FORMATS = {
+    "gtfs": Format(options=("on_call",), one_feed=True),
+    "netex": Format(options=("on_call", "codespace"), one_feed=True),
+    "vdv452": Format(is_folder=True, options=("on_call", "mapping"), one_feed=True),
+    "xlsx": Format(),
+    "geojson": Format(),
+    "graphml": Format(),
+}
+
+
+def writer(name: str) -> "Callable[[Job], int]":
+    """Import a format's ``write``."""
+    write: Callable[[Job], int] = importlib.import_module(f"gtfshold.exports.{name}").write
+    return write

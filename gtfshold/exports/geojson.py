@@ -9,9 +9,7 @@ import pandas as pd
 
 from gtfshold.analysis.sentences import Row
 from gtfshold.arrays import Floats
-from gtfshold.exports.day_types import day_types
-from gtfshold.exports.job import Job
-from gtfshold.exports.selection import figures_predate_edits
+from gtfshold.exports.job import Job, day_types, figures_predate_edits
 from gtfshold.network.connections import KINDS
 from gtfshold.network.patterns import find_patterns
 from gtfshold.network.route_lines import RouteLine, route_lines

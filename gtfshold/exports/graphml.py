@@ -5,9 +5,7 @@ import io
 import networkx as nx
 
 from gtfshold.analysis.graph import trip_graph
-from gtfshold.exports.day_types import day_types
-from gtfshold.exports.job import Job
-from gtfshold.exports.selection import figures_predate_edits
+from gtfshold.exports.job import Job, day_types, figures_predate_edits
 from gtfshold.writing.documents import writable
 
 

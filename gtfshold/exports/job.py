@@ -1,13 +1,27 @@
 """What a format's ``write`` is given."""
 
-from collections.abc import Callable
+import datetime as dt
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
+import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.analysis import Source
+from gtfshold.analysis.analysis import Analysis, Source, source_of
+from gtfshold.analysis.call_columns import LIMIT_COLUMNS
+from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import DAY_TYPES
+from gtfshold.model.calls import PARTIES
+from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.connections import KINDS
+from gtfshold.wording import count, listed
+from gtfshold.writing.safely import sha256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,3 +52,193 @@ class Job:
     def open(self, name: str = "") -> IO[bytes]:
         """Open the file to write, or one of a folder's files by name."""
         return (self.stage / (name or self.out.name)).open("wb")
+
+
+_LEDGER = ".exports.json"
+
+
+class Ledger:
+    """The hashes of an analysis's exports, kept in its folder if it has one."""
+
+    def __init__(self, source: Source) -> None:
+        self._path = source.folder / _LEDGER if source.folder else None
+        self._hashes: set[str] = source.cache.setdefault("exports", set())
+        if self._path:
+            with suppress(OSError, ValueError, TypeError):
+                self._hashes.update(json.loads(self._path.read_bytes()))
+
+    def has(self, file: Path) -> bool:
+        """Say whether a file is just as an export left it."""
+        return sha256(file) in self._hashes
+
+    def add(self, files: Iterable[Path]) -> None:
+        """Note some new files."""
+        self._hashes.update(map(sha256, files))
+
+    def save(self) -> None:
+        """Keep the hashes for later, unless the folder cannot be written."""
+        if self._path:
+            with suppress(OSError):
+                self._path.write_text(json.dumps(sorted(self._hashes)), encoding="utf-8")
+
+
+TIMED_KINDS = ("declared", "pulse")
+PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
+
+
+def rules_to_export(
+    analysis: Analysis, edits: Edits, kinds: list[str], on_call: int | None, one_feed: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give the rules as ``Job.rules`` has them, and notes on the edits and on the rest.
+
+    With no ``kinds`` they are the timed ones, and all from neighbours: the planner asked for those.
+    """
+    edited = edited_rules(analysis, edits)
+    rules = source_of(analysis).stored.frame("rules")
+    hold = "max_hold_s" if on_call is None else LIMIT_COLUMNS[min(on_call, PARTIES) - 1]
+    theirs = rules["from_feed"] != ""
+    rules = rules.assign(
+        **edited.columns | {"max_hold_s": edited.columns[hold]},
+        edited=edited.changed(hold),
+        chosen=rules["kind"].isin(kinds) if kinds else rules["kind"].isin(TIMED_KINDS) | theirs,
+    )
+    foreign = theirs & one_feed
+    notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
+    notes += _other_kinds(rules[~rules["chosen"]])
+    return rules, notes if on_call is None else [_only_on_request(on_call), *notes]
+
+
+def _only_on_request(riders: int) -> str:
+    return (
+        f"These are the limits for {count(riders, 'rider')} called in, for a dispatch system that "
+        "holds only on request. Do not publish them: a journey planner will take each as a promise "
+        "that the bus always waits."
+    )
+
+
+def _other_operators(theirs: pd.DataFrame) -> list[str]:
+    return [
+        f"{count(len(own), 'connection')} from {operator} left out, with "
+        f"{count((own['max_hold_s'] > 0).sum(), 'hold')}, at "
+        f"{listed(own['hub_name'].unique(), most=3)}: this format cannot refer to a trip of "
+        "another feed. They are on the cards, and in rules.csv."
+        for operator, own in theirs.groupby("from_feed")
+    ]
+
+
+def _other_kinds(others: pd.DataFrame) -> list[str]:
+    holds, edits = int((others["max_hold_s"] > 0).sum()), int(others["edited"].sum())
+    if not holds:
+        return []
+    kinds = [kind for kind in KINDS if (others["kind"] == kind).any()]
+    also = f", and {count(edits, 'edit')} with them" if edits else ""
+    return [
+        f"{count(holds, 'hold')} of kind {listed(kinds)} left out{also}; --kind chooses the kinds."
+    ]
+
+
+def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFrame:
+    """Give one rule for each key that has a ``chosen`` one, with the shortest of its holds.
+
+    A format with no dates promises the hold on every day, so a day of another kind counts too.
+    The hold may be 0.
+    """
+    holds = rules.groupby(key, sort=False)["max_hold_s"]
+    least = holds.transform("min")
+    overruled = rules["edited"] & rules["chosen"] & (rules["max_hold_s"] > least)
+    if overruled.any():
+        notes.append(_overruled_edits(rules["rule_id"], holds.transform("idxmin")[overruled]))
+    rules = rules.assign(max_hold_s=least, longest_s=holds.transform("max"))
+    rules = rules[rules["chosen"]].drop_duplicates(key)
+    varied = rules[rules["longest_s"] > rules["max_hold_s"]]
+    if len(varied):
+        notes.append(_shortened(varied))
+    return rules
+
+
+def _overruled_edits(ids: "pd.Series[str]", winner: "pd.Series[int]") -> str:
+    pairs = (
+        f"{ids[edit]} by {ids[other]}" for edit, other in zip(winner.index, winner, strict=True)
+    )
+    return (
+        f"{count(len(winner), 'edited hold')} overruled by a shorter hold for the same trips on "
+        f"another day or repeat, which needs the same edit: {listed(pairs, most=10)}."
+    )
+
+
+def _shortened(varied: pd.DataFrame) -> str:
+    dropped = int((varied["max_hold_s"] == 0).sum())
+    return (
+        f"{count(len(varied), 'connection')} had different holds on different days or repeats, "
+        f"and took the shortest (such as {varied['rule_id'].iloc[0]})"
+        + (f"; for {dropped:,} of them that is 0, so they are left out." if dropped else ".")
+    )
+
+
+def figures_predate_edits(rules: pd.DataFrame) -> list[str]:
+    """Say, if there are edits, that the modelled figures beside them have not changed."""
+    if not rules["edited"].any():
+        return []
+    return ["Chances of a miss and savings are for the holds as computed, before your edits."]
+
+
+def unanalysed_trips(source: Source) -> list[str]:
+    """Say which of the feed's trips run on none of the analysed dates."""
+    timetable = source.timetable
+    dates = [dt.date.fromisoformat(day["date"]) for day in source.stored.about["dates"]]
+    if not dates:
+        return []
+    running = np.logical_or.reduce(list(map(Calendar(timetable).running, dates)))
+    idle = timetable.trips[~running]
+    if idle.empty:
+        return []
+    services = idle["service_id"].value_counts()
+    return [
+        f"{len(idle):,} of the feed's {len(timetable.trips):,} trips run on none of the analysed "
+        f"dates, and so have no holds: those of service_id {listed(services.index, most=6)}, such "
+        f"as trip {idle['trip_id'].iloc[0]}. To cover them, run gtfshold analyze with --all-dates."
+    ]
+
+
+# Which day types each analysed date stands for.
+#
+# ``--all-dates`` analyses a service once, however many kinds of day it runs on, so the one weekday
+# of a daily service is its Saturday and Sunday too.
+
+
+def day_types(source: Source, notes: list[str]) -> dict[str, list[str]]:
+    """Give each analysed date's own day type, and then any others that it stands for."""
+    found = {day["date"]: [day["day_type"]] for day in source.stored.about["dates"]}
+    if not found:
+        return found
+    try:
+        calendar = Calendar(source.timetable)
+    except GtfsholdError as error:
+        notes.append(f"{error} Without it, each date stands only for its own day type.")
+        return found
+    dates = [dt.date.fromisoformat(date) for date in found]
+    if not _are_all_dates(calendar, dates):
+        return found
+    days = calendar.choose(dates, every=False)
+    taken = {(calendar.services(day.date), day.day_type) for day in days}
+    for day in days:
+        for day_type in _regular_day_types(day):
+            if (key := (calendar.services(day.date), day_type)) not in taken:
+                found[day.date.isoformat()].append(day_type)
+                taken.add(key)
+    return found
+
+
+def _are_all_dates(calendar: Calendar, dates: list[dt.date]) -> bool:
+    """Say whether the dates cover every service. One date of the planner's own is just that."""
+    asked = dates if len(dates) > 1 else []
+    return {day.date for day in calendar.choose(asked, every=True)} == set(dates)
+
+
+def _regular_day_types(day: ServiceDay) -> list[str]:
+    """Give the day types of a service. A few holidays do not make Sunday's a weekday service."""
+    by_weekday = Counter(date.weekday() for date in day.alike)
+    regular = [
+        weekday for weekday, days in by_weekday.items() if 2 * days > max(by_weekday.values())
+    ]
+    return list(dict.fromkeys(DAY_TYPES[weekday] for weekday in sorted(regular)))

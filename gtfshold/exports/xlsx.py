@@ -23,8 +23,7 @@ from gtfshold.analysis.sentences import (
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
-from gtfshold.exports.day_types import day_types
-from gtfshold.exports.job import Job
+from gtfshold.exports.job import Job, day_types
 from gtfshold.wording import listed, long_date, weight_note
 from gtfshold.writing.documents import writable
 

@@ -1,3 +1,49 @@
+// What every chart needs: a frame, scales and axes.
+
+/** Make the width of a chart fit the element that will hold it. */
+const widthIn = (element) => Math.max(element.clientWidth, 280);
+
+const frame = (width, height, label, ...parts) =>
+  svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label }, parts);
+
+/** Give the function that takes values from `low` to `high` to pixels from `start` to `end`. */
+function scale([low, high], [start, end]) {
+  const toPixels = (value) => start + ((value - low) / (high - low)) * (end - start);
+  return Object.assign(toPixels, { low, high, start, end });
+}
+
+/** Give the step of 1, 2 or 5 times a power of ten that cuts a span into at most `most` parts. */
+function roundStep(span, most) {
+  const power = 10 ** Math.floor(Math.log10(span / most));
+  return [1, 2, 5, 10].map((times) => times * power).find((step) => span / step <= most + 1e-9);
+}
+
+function multiples(step, low, high) {
+  const first = Math.ceil(low / step - 1e-9), last = Math.floor(high / step + 1e-9);
+  return Array.from({ length: last - first + 1 }, (_, at) => Number(((first + at) * step).toPrecision(12)));
+}
+
+function bottomAxis(x, y, ticks, label) {
+  return svg("g", { class: "axis" }, svg("line", { x1: x.start, x2: x.end, y1: y, y2: y }), ticks.map((tick) => [
+    svg("line", { x1: x(tick), x2: x(tick), y1: y, y2: y + 6 }),
+    svg("text", { x: x(tick), y: y + 18, "text-anchor": "middle" }, label(tick)),
+  ]));
+}
+
+function leftAxis(x, y, ticks) {
+  return svg("g", { class: "axis" }, svg("line", { x1: x, x2: x, y1: y.start, y2: y.end }), ticks.map((tick) => [
+    svg("line", { x1: x - 6, x2: x, y1: y(tick), y2: y(tick) }),
+    svg("text", { x: x - 9, y: y(tick) + 4, "text-anchor": "end" }, tick.toLocaleString("en").replace("-", "−")),
+  ]));
+}
+
+/** Label times of day at the smallest of some steps, in minutes, that leaves room for the labels. */
+function timeAxis(x, y, steps) {
+  const mostLabels = (x.end - x.start) / 52;
+  const step = steps.find((each) => (x.high - x.low) / each <= mostLabels) ?? steps.at(-1);
+  return bottomAxis(x, y, multiples(step, Math.max(x.low, 0), x.high), clock);
+}
+
 // A hub's day, one bank, and the cost curve of one rule.
 
 const kindClass = (place) => (place.kind === "meet" ? "meet" : "timed");
@@ -95,4 +141,53 @@ function costCurve(costs, limitMin, width) {
       class: "label", "text-anchor": x(limitMin) > width / 2 ? "end" : "start",
       x: x(limitMin) + (limitMin ? 0 : 6), y: y(costs[limitMin]) - 10,
     }, "advised"));
+}
+
+// A bank's table of limits. It is one stop for the Tab key, and the arrow keys move within it.
+
+const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
+
+/** Draw the table, and give the function that marks one of its rules as chosen. */
+function drawMatrix(rules, choose) {
+  const { feeders, departures } = busesOf(rules), buttons = new Map();
+  const grid = feeders.map((own) => departures.map((others) => own.find((rule) => others.includes(rule))));
+
+  function move(event, row, column) {
+    if (!ARROWS[event.key]) return;
+    event.preventDefault();
+    const next = nextInGrid(grid, row, column, ARROWS[event.key]);
+    if (!next) return;
+    choose(next);
+    buttons.get(next).focus();
+  }
+
+  function cell(rule, row, column) {
+    if (!rule) return html("td");
+    buttons.set(rule, button({
+      class: rule.max_hold_s ? "held" : null, "aria-label": sentenceOf(rule),
+      onclick: () => choose(rule), onkeydown: (event) => move(event, row, column),
+    }, inMinutes(rule.max_hold_s)));
+    return html("td", {}, buttons.get(rule));
+  }
+
+  const departureHead = ([rule]) => html("th", { scope: "col", title: `${rule.to_route_name} to ${rule.to_destination}` },
+    shortened(rule.to_route_name, 9), html("div", {}, hhmm(rule.departure_time).replace(/^\d+/, "")));
+  const feederHead = ([rule]) => html("th", { scope: "row" }, `${shortened(rule.from_route_name, 14)} at ${hhmm(rule.arrival_time)}`);
+  refill(byId("matrix"), html("table", { "aria-label": "Limits by feeder and departure" },
+    html("thead", {}, html("tr", {}, html("td"), departures.map(departureHead))),
+    html("tbody", {}, grid.map((own, row) => html("tr", {}, feederHead(feeders[row]), own.map((rule, column) => cell(rule, row, column)))))));
+
+  return (chosen) => buttons.forEach((each, rule) => {
+    each.setAttribute("aria-pressed", rule === chosen);
+    each.tabIndex = rule === chosen ? 0 : -1;
+  });
+}
+
+/** Find the nearest rule in one direction, passing over blank cells. */
+function nextInGrid(grid, row, column, [down, across]) {
+  for (let far = 1; far < grid.length + grid[0].length; far++) {
+    const rule = grid[row + far * down]?.[column + far * across];
+    if (rule) return rule;
+  }
+  return null;
 }

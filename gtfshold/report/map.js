@@ -1,3 +1,77 @@
+// Moving about a map. A view takes a place [east, south] to the pixel `zoom * place + shift`.
+
+const toPixel = ({ zoom, shift }, place) => place.map((value, axis) => zoom * value + shift[axis]);
+
+/** Give the view that shows a box of two corners in the middle of a picture. */
+function viewOf([[left, top], [right, bottom]], width, height) {
+  const zoom = 0.86 * Math.min(width / Math.max(right - left, 50), height / Math.max(bottom - top, 50));
+  return { zoom, shift: [width / 2 - (zoom * (left + right)) / 2, height / 2 - (zoom * (top + bottom)) / 2] };
+}
+
+/**
+ * Let the reader drag and zoom a picture, and call `draw` with each new view.
+ * The wheel and one finger scroll the page, as the reader expects; Ctrl and two fingers zoom.
+ */
+function makePannable(picture, [leastZoom, mostZoom], draw) {
+  const { width, height } = picture.viewBox.baseVal, middle = [width / 2, height / 2];
+  let view = null, grip = null;
+
+  function show(newView) {
+    view = newView;
+    draw(view);
+  }
+
+  /** Zoom, so that what was at one pixel comes to be at another. */
+  function move(factor, from = middle, to = from) {
+    const zoom = Math.min(Math.max(view.zoom * factor, leastZoom), mostZoom);
+    show({ zoom, shift: view.shift.map((shift, axis) => to[axis] - ((from[axis] - shift) * zoom) / view.zoom) });
+  }
+
+  /** Draw again, first bringing a place to the middle if one is given and it is out of sight. */
+  function reveal(place) {
+    const [x, y] = place ? toPixel(view, place) : middle;
+    if (x < 0 || x > width || y < 0 || y > height) move(1, [x, y], middle);
+    else draw(view);
+  }
+
+  function pixelOf({ clientX, clientY }) {
+    const box = picture.getBoundingClientRect();
+    return [((clientX - box.left) * width) / box.width, ((clientY - box.top) * height) / box.height];
+  }
+
+  /** Give where the mouse or two fingers hold the picture, and how far apart the fingers are. */
+  function gripOf(event) {
+    if (!event.touches) return event.buttons === 1 ? { at: pixelOf(event), spread: 1 } : null;
+    if (event.touches.length !== 2) return null;
+    const [[x, y], [u, v]] = [...event.touches].map(pixelOf);
+    return { at: [(x + u) / 2, (y + v) / 2], spread: Math.hypot(x - u, y - v) || 1 };
+  }
+
+  function take(event) {
+    grip = gripOf(event);
+    if (grip) event.preventDefault();
+  }
+
+  function drag(event) {
+    if (!grip) return;
+    const before = grip;
+    take(event);
+    if (grip) move(grip.spread / before.spread, before.at, grip.at);
+  }
+
+  function wheel(event) {
+    if (!event.ctrlKey) return;
+    event.preventDefault();
+    move(2 ** Math.min(Math.max(-event.deltaY / 100, -0.6), 0.6), pixelOf(event));
+  }
+
+  const listeners = { mousedown: take, touchstart: take, touchmove: drag, wheel, dblclick: (event) => move(2, pixelOf(event)) };
+  for (const [type, listener] of Object.entries(listeners)) picture.addEventListener(type, listener, { passive: false });
+  window.addEventListener("mousemove", drag);
+  for (const type of ["mouseup", "touchend"]) window.addEventListener(type, () => { grip = null; });
+  return { show, zoomBy: (factor) => move(factor), reveal };
+}
+
 // The map of routes and hubs. The table beside it does the same job by keyboard.
 
 /** Draw the routes, and give the function that draws a day's hubs on them. */

@@ -15,7 +15,7 @@ from lxml import etree
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.exports.formats import FORMATS
+from gtfshold.exports import FORMATS
 from tests.test_real_feeds import OTHERS, PULSES
 from tests.towns import QUILLFORD, ROOT, TUESDAY, Sketch, files_of, frame, run, zipped
 

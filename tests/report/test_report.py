@@ -131,7 +131,7 @@ def test_a_rule_is_worded_in_python_alone(visit, tmp_path, monkeypatch):
     def reworded(rule):
         return f"{rule['rule_id']} leaves {rule['departure_time']}, cap {rule['cap_s']}"
 
-    monkeypatch.setattr("gtfshold.report.data.rule_sentence", reworded)
+    monkeypatch.setattr("gtfshold.report.content.rule_sentence", reworded)
     analysis = gtfshold.analyze(QUILLFORD, tmp_path, dates=TUESDAY)
     page = visit(tmp_path)
     rule_id = page.inner_text("#rule code").split()[-1]

@@ -13,17 +13,13 @@ from gtfshold.inputs.feed.files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.network.network import Network
 from gtfshold.observed.events import describe_rows
-from gtfshold.report.answers import answers_by_day
-from gtfshold.report.data import Content
+from gtfshold.report.content import Content, answers_by_day
 from gtfshold.report.drawing import draw_map
 from gtfshold.wording import weight_note
 from gtfshold.writing.documents import inlined, template
 
 _HERE = Path(__file__).parent
-_SCRIPTS = (  # Each may use those before it.
-    *("dom.js", "data.js", "words.js", "tables.js", "axes.js", "charts.js", "matrix.js"),
-    *("panning.js", "map.js", "sheets.js", "page.js"),
-)
+_SCRIPTS = ("basics.js", "charts.js", "map.js", "page.js")  # Each may use those before it.
 
 
 def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int = 0) -> bytes:

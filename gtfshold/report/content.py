@@ -1,6 +1,8 @@
 """Choosing the part of an analysis that the report shows, and handing it to the scripts."""
 
 import re
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +13,7 @@ from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
 from gtfshold.analysis.cards import Card, make_cards
 from gtfshold.analysis.sentences import (
     RULE_FACTS,
+    Row,
     Rule,
     advice_sentence,
     call_sentence,
@@ -19,7 +22,6 @@ from gtfshold.analysis.sentences import (
 )
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.report.packing import by_column, by_phrase
 from gtfshold.wording import weight_note
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
@@ -199,3 +201,102 @@ def _start_and_rest(order: str) -> tuple[str, str]:
     start = _ORDER_START.match(order)
     cut = start.end() if start else 0
     return order[:cut], order[cut:]
+
+
+@dataclass(frozen=True)
+class DayAnswers:
+    """One date.
+
+    Attributes:
+        about: The date's entry in analysis.json.
+        timed_hubs, candidates: Rows of ``Content.hub_days``, in rank order.
+        neighbour_hubs: For each other operator, the rows of the hubs where buses wait for it.
+        main_card: The first hub's, if the report has it.
+        kept_share: How much of the modelled saving the sheets for when nobody can call keep.
+    """
+
+    date: str
+    day_type: str
+    about: dict[str, Any]
+    timed_hubs: list[Row]
+    candidates: list[Row]
+    neighbour_hubs: dict[str, list[Row]]
+    main_card: Card | None
+    kept_share: float
+
+
+def answers_by_day(content: Content) -> list[DayAnswers]:
+    """Answer for each date that the report shows."""
+    return [_answers(content, day) for day in content.dates]
+
+
+def _answers(content: Content, day: dict[str, Any]) -> DayAnswers:
+    date = str(day["date"])
+    hubs: list[Row] = [*content.hub_days.query("service_date == @date").to_dict("records")]
+    cards = {card.hub_id: card for card in content.cards if card.date == date}
+    theirs = content.rules.query("service_date == @date and from_feed != ''")
+    fed = {str(name): set(own["hub_id"]) for name, own in theirs.groupby("from_feed")}
+    return DayAnswers(
+        date=date,
+        day_type=day["day_type"],
+        about=day,
+        timed_hubs=[hub for hub in hubs if hub["kind"] != "meet"],
+        candidates=[hub for hub in hubs if hub["kind"] == "meet"],
+        neighbour_hubs={name: [hub for hub in hubs if hub["hub_id"] in fed[name]] for name in fed},
+        main_card=cards.get(hubs[0]["hub_id"]) if hubs else None,
+        kept_share=kept_share([sheet for sheet in content.sheets if sheet.date == date]),
+    )
+
+
+_CLOCK_TIME = re.compile(r"(\d\d:\d\d)")
+
+
+def by_column(table: pd.DataFrame) -> dict[str, Any]:
+    """Give each column as its distinct values, and a code for each row."""
+    columns: dict[str, Any] = {}
+    for name, column in table.items():
+        codes, distinct = pd.factorize(column, use_na_sentinel=False)
+        columns[str(name)] = {
+            "values": [None if pd.isna(value) else value for value in distinct.tolist()],
+            "codes": codes.tolist(),
+        }
+    return columns
+
+
+def by_phrase(
+    table: pd.DataFrame, sentence_of: Callable[[Row], str]
+) -> tuple[list[str], list[list[int]]]:
+    """Word every row: give the distinct phrases, and each sentence as a list of their codes.
+
+    Sentences are cut at their clock times, since what lies between those repeats all day.
+    """
+    code_of: dict[str, int] = defaultdict(lambda: len(code_of))
+    row = _Cursor(table)
+    sentences = [
+        [code_of[phrase] for phrase in _CLOCK_TIME.split(sentence_of(row.at(number)))]
+        for number in range(len(table))
+    ]
+    return list(code_of), sentences
+
+
+class _Cursor(Row):
+    """One row of a table at a time. A column is converted only if it is asked for."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self._table, self._number = table, 0
+        self._columns: dict[str, list[Any]] = {}
+
+    def at(self, number: int) -> "_Cursor":
+        self._number = number
+        return self
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._columns:
+            self._columns[name] = self._table[name].tolist()
+        return self._columns[name][self._number]
+
+    def __iter__(self) -> Any:
+        return iter(self._table.columns)
+
+    def __len__(self) -> int:
+        return len(self._table.columns)
