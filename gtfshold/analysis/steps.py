@@ -1,7 +1,10 @@
-"""The steps of an analysis between reading the feed and writing the folder."""
+"""The steps of an analysis, from reading the feed to the results that a folder stores."""
 
 import datetime as dt
-from dataclasses import dataclass
+import os
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +18,16 @@ from gtfshold.analysis.stored_neighbours import describe_neighbours
 from gtfshold.analysis.tables import tabulate
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts.reading import read_ridership
-from gtfshold.inputs.feed.joining import for_matching
+from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.joining import for_matching, joined
+from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.inputs.lateness_file import Fitted, read_lateness
 from gtfshold.inputs.settings import Settings
+from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.neighbours.dates import NeighbourDays
+from gtfshold.network.neighbours.reading import read_neighbours
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.planning import PlannedDays, connect_days, plan_days, why_no_banks
@@ -32,18 +39,48 @@ from gtfshold.wording import count
 
 @dataclass(frozen=True)
 class Request:
-    """What was asked for, checked as far as can be without the feed."""
+    """What was asked for, checked as far as can be without the feed.
+
+    Attributes:
+        fits: The lateness files that the settings name.
+        folder: Where the results will be written, if anywhere.
+    """
 
     settings: Settings
     dates: list[dt.date]
-    all_dates: bool
     fits: dict[str, Fitted]
-    observed: list[Path]
-    ridership: list[Path]
+    all_dates: bool = False
+    observed: list[Path] = field(default_factory=list)
+    ridership: list[Path] = field(default_factory=list)
+    folder: Path | None = None
+
+
+def read_fits(settings: Settings, *, own: bool = True) -> dict[str, Fitted]:
+    """Read the lateness files that the settings name.
+
+    Args:
+        own: Whether to read the feed's own too, and not only those of the overrides.
+    """
+    names = [settings["lateness"]] if own else []
+    names += [each.values["lateness"] for each in settings.overrides if "lateness" in each.values]
+    return {name: read_lateness(name) for name in dict.fromkeys(names) if name not in PRESETS}
+
+
+def read_feed(
+    files: FeedFiles, settings: Settings, others: Sequence[FeedLike], progress: Progress
+) -> Timetable:
+    """Read a feed, and join to it the trips of other operators that set down near its stops."""
+    timetable = read_timetable(
+        files, encoding=settings["encoding"], date_order=settings["date_order"]
+    )
+    if not others or timetable.trips.empty:
+        return timetable
+    progress("Reading the other operators' feeds")
+    return joined(timetable, read_neighbours(list(map(open_feed, others)), timetable, settings))
 
 
 def survey(
-    timetable: Timetable, identity: dict[str, Any], request: Request, progress: Progress
+    files: FeedFiles, timetable: Timetable, request: Request, progress: Progress
 ) -> tuple[store.Stored, Network | None]:
     """Give the results but for their headlines, and the network for drawing.
 
@@ -86,7 +123,7 @@ def survey(
         "format": store.FORMAT,
         "format_version": store.FORMAT_VERSION,
         "gtfshold_version": __version__,
-        "feed": identity,
+        "feed": _identity(files, timetable.own, request.folder),
         "neighbours": describe_neighbours(timetable.neighbours),
         "dates": describe_dates(dates, found),
         "no_banks": no_banks,
@@ -98,6 +135,24 @@ def survey(
         "warnings": list(dict.fromkeys(warnings)),
     }
     return store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours), network
+
+
+def _identity(files: FeedFiles, timetable: Timetable, folder: Path | None) -> dict[str, Any]:
+    """Note how to find the feed, and know it, again."""
+    relative = files.location
+    if folder and files.on_disk:
+        with suppress(ValueError):  # On another drive.
+            relative = Path(os.path.relpath(files.location, folder.resolve())).as_posix()
+    return {
+        "name": timetable.name,
+        "label": Path(files.label).name,
+        "timezone": timetable.timezone,
+        "location": files.location,
+        "relative": relative,
+        "copied": not files.on_disk,
+        "sha256": files.sha256(),
+        "checksums": files.checksums(),
+    }
 
 
 def _find(

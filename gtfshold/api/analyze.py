@@ -1,31 +1,23 @@
 """The main job: from a feed to holding rules."""
 
 import datetime as dt
-import importlib
 import os
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO
 
 from gtfshold.analysis import folder
 from gtfshold.analysis.analysis import Analysis, Source
+from gtfshold.analysis.steps import Request, read_feed, read_fits, survey
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
-from gtfshold.inputs.feed.joining import joined
-from gtfshold.inputs.feed.reading import read_timetable
-from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.archives import Paths, as_paths
 from gtfshold.inputs.tables.values import one_date
-from gtfshold.model.forecast import PRESETS
+from gtfshold.network.network import Network
 from gtfshold.progress import Progress, silent
-
-if TYPE_CHECKING:
-    from gtfshold.network.network import Network
 
 Dates = str | dt.date | Iterable[str | dt.date]
 
@@ -100,14 +92,7 @@ def analyze(
         on_time=on_time,
         current=current,
     )
-    asked = as_dates(dates, settings)
-    names = [] if seen else [settings["lateness"]]
-    names += [o.values["lateness"] for o in settings.overrides if "lateness" in o.values]
-    fits = {
-        name: lateness_file.read_lateness(name)
-        for name in dict.fromkeys(names)
-        if name not in PRESETS
-    }
+    asked, fits = as_dates(dates, settings), read_fits(settings, own=not seen)
     others = as_feeds(with_feeds)
     inputs = [
         *seen,
@@ -120,18 +105,9 @@ def analyze(
     if target:
         wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
         folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
-    timetable, identity = _read(files, settings, target)
-    if others and not timetable.trips.empty:
-        from gtfshold.network.neighbours.reading import read_neighbours
-
-        progress("Reading the other operators' feeds")
-        neighbours = read_neighbours(list(map(open_feed, others)), timetable, settings)
-        timetable = joined(timetable, neighbours)
-
-    from gtfshold.analysis.steps import Request, survey
-
-    request = Request(settings, asked, all_dates, fits, seen, counted)
-    stored, network = survey(timetable, identity, request, progress)
+    timetable = read_feed(files, settings, others, progress)
+    request = Request(settings, asked, fits, all_dates, seen, counted, target)
+    stored, network = survey(files, timetable, request, progress)
     if target:
         progress(f"Writing {target}")
         extras = _extras(network, files, report, bool(seen))
@@ -152,32 +128,8 @@ def as_feeds(feeds: FeedLike | Iterable[FeedLike] | None) -> list[FeedLike]:
     return list(feeds) if isinstance(feeds, Iterable) and not isinstance(feeds, str) else [feeds]
 
 
-def _read(
-    files: FeedFiles, settings: Settings, target: Path | None
-) -> tuple[Timetable, dict[str, Any]]:
-    """Read the feed, and note how to find and know it again."""
-    with ThreadPoolExecutor(1) as pool:
-        # Reading leaves the interpreter mostly idle, so the later steps are imported meanwhile.
-        hashes = pool.submit(lambda: {"sha256": files.sha256(), "checksums": files.checksums()})
-        pool.submit(importlib.import_module, "gtfshold.analysis.steps")
-        timetable = read_timetable(
-            files, encoding=settings["encoding"], date_order=settings["date_order"]
-        )
-    relative = files.location
-    if target and files.on_disk:
-        with suppress(ValueError):  # On another drive.
-            relative = Path(os.path.relpath(files.location, target.resolve())).as_posix()
-    names = {
-        "name": timetable.name,
-        "label": Path(files.label).name,
-        "timezone": timetable.timezone,
-    }
-    place = {"location": files.location, "relative": relative, "copied": not files.on_disk}
-    return timetable, names | place | hashes.result()
-
-
 def _extras(
-    network: "Network | None", files: FeedFiles, report: bool, fitted: bool
+    network: Network | None, files: FeedFiles, report: bool, fitted: bool
 ) -> dict[str, folder.Writer]:
     """Give the writers of the files that not every folder has."""
 

@@ -11,21 +11,19 @@ from typing import Any
 from gtfshold.analysis.analysis import Analysis, Source, opened, source_of
 from gtfshold.analysis.edits import edited_rules
 from gtfshold.analysis.folder import ABOUT, LATENESS
-from gtfshold.analysis.steps import Request, survey
+from gtfshold.analysis.steps import Request, read_feed, read_fits, survey
 from gtfshold.analysis.store import STORE
 from gtfshold.comparison.sides import Side
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
 from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import joined
-from gtfshold.inputs.feed.reading import read_timetable
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
-from gtfshold.inputs.lateness_file import Fitted, read_lateness
+from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.neighbours.dates import NeighbourDays
-from gtfshold.network.neighbours.reading import read_neighbours
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.wording import listed
@@ -122,6 +120,7 @@ class _Feed:
     """A feed that is read but not yet analysed, with any other operators joined to it."""
 
     name: str
+    files: FeedFiles
     timetable: Timetable
     settings: Settings
 
@@ -134,17 +133,10 @@ class _Feed:
         name = Path(files.label).name if not files.on_disk else files.label
         progress(f"Reading {name}")
         with _naming(name):
-            timetable = read_timetable(
-                files, encoding=settings["encoding"], date_order=settings["date_order"]
-            )
-        neighbours = like.source.stored.neighbours if like else ()
-        if timetable.trips.empty:
-            return cls(name, timetable, settings)
-        if choices.others:
-            neighbours = tuple(
-                read_neighbours(list(map(open_feed, choices.others)), timetable, settings)
-            )
-        return cls(name, joined(timetable, neighbours), settings)
+            timetable = read_feed(files, settings, choices.others, progress)
+        if like and not choices.others and not timetable.trips.empty:
+            timetable = joined(timetable, like.source.stored.neighbours)
+        return cls(name, files, timetable, settings)
 
     def runs_on(self, date: dt.date) -> bool:
         return not self.timetable.trips.empty and bool(Calendar(self.timetable.own).services(date))
@@ -162,8 +154,8 @@ def _naming(name: str) -> Iterator[None]:
 def _analysed(feed: _Feed, choices: Choices, like: Side | None, progress: Progress) -> Side:
     borrowed = like if choices.settings is None else None
     fits = _fits(feed.settings, borrowed)
-    request = Request(feed.settings, _dates(feed, choices.dates, like), False, fits, [], [])
-    identity, cautions = {"name": feed.timetable.name, "label": feed.name}, []
+    request = Request(feed.settings, _dates(feed, choices.dates, like), fits)
+    cautions = []
     with _naming(feed.name):
         if borrowed and (problem := _misfit(feed)):
             request = replace(request, settings=_without_ids(feed.settings))
@@ -171,8 +163,8 @@ def _analysed(feed: _Feed, choices: Choices, like: Side | None, progress: Progre
                 f"{feed.name} was analysed without the overrides, stops and hubs in the settings "
                 f"of {borrowed.name}, which do not fit it. {problem} Mend them, and give --config."
             )
-        stored, network = survey(feed.timetable, identity, request, progress)
-    source = Source(stored, None)
+        stored, network = survey(feed.files, feed.timetable, request, progress)
+    source = Source(stored, None, feed.files)
     return Side(
         feed.name,
         source,
@@ -200,14 +192,11 @@ def _without_ids(settings: Settings) -> Settings:
 
 def _fits(settings: Settings, borrowed: Side | None) -> dict[str, Fitted]:
     """Read the lateness files. An analysis has kept its own, wherever the file has gone."""
-    names = [
-        settings["lateness"],
-        *(o.values.get("lateness", "typical") for o in settings.overrides),
-    ]
-    fits: dict[str, Fitted] = {}
-    if borrowed and names[0] not in PRESETS:
-        fits[names[0]] = borrowed.source.stored.fits[-1 if names[0] == LATENESS else 0]
-    return fits | {name: read_lateness(name) for name in names if name not in (*PRESETS, *fits)}
+    name = settings["lateness"]
+    if not borrowed or name in PRESETS:
+        return read_fits(settings)
+    kept = borrowed.source.stored.fits[-1 if name == LATENESS else 0]
+    return {name: kept} | read_fits(settings, own=False)
 
 
 def _dates(feed: _Feed, asked: list[dt.date], like: Side | None) -> list[dt.date]:
