@@ -10,10 +10,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.feed_files import open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.settings import read_settings
-from gtfshold.inputs.tables.archives import as_paths
+from gtfshold.inputs.tables.files import as_paths
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.events import read_events
 from gtfshold.progress import silent

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.feed_files import open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.settings import read_settings
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.connections import KINDS, Connector
+from gtfshold.network.connections.connector import KINDS, Connector
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
 from tests.towns import files_of, frame, seconds

@@ -8,7 +8,7 @@ import numpy as np
 from gtfshold.arrays import distinct
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.network.calendar import ServiceDay
-from gtfshold.network.connections import KINDS
+from gtfshold.network.connections.connector import KINDS
 from gtfshold.rules.planning import PlannedDays
 
 

@@ -13,9 +13,9 @@ from gtfshold.analysis.folder import FEED_COPY, OWN_FILES
 from gtfshold.analysis.store import Stored, read_store, to_frame
 from gtfshold.analysis.summary import summarise
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import joined
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.writing.safely import recover
 

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from gtfshold.analysis.texts import coded, joined, lists
 from gtfshold.arrays import Ints
-from gtfshold.network.connections import KINDS
+from gtfshold.network.connections.connector import KINDS
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.wording import clock, natural
 

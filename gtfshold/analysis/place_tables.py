@@ -11,7 +11,7 @@ from gtfshold.analysis.columns import make_table
 from gtfshold.analysis.labels import MEET, Labels, least_in_group
 from gtfshold.analysis.texts import clock_times, coded, lists
 from gtfshold.arrays import Bools, Ints, pack
-from gtfshold.network.recurrence import recurring
+from gtfshold.network.connections.banks import recurring
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.wording import listed
 

@@ -14,7 +14,7 @@ from gtfshold.analysis.texts import clock_times, coded, joined
 from gtfshold.arrays import Ints, pack, place_in_group
 from gtfshold.inputs.feed.joining import ids_in_their_feeds
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.network.hub_names import slug
+from gtfshold.network.places.hubs import slug
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.rules.riders import SOURCES
 from gtfshold.threads import meanwhile

@@ -14,7 +14,7 @@ from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group
 from gtfshold.inputs.tables import values
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import limit_costs, outcome
-from gtfshold.network.recurrence import at_minutes
+from gtfshold.network.connections.banks import at_minutes
 from gtfshold.rules.plan import Plan
 from gtfshold.wording import clock, listed, natural
 

@@ -17,17 +17,17 @@ from gtfshold.analysis.neighbours import neighbour_assumptions, unconnected
 from gtfshold.analysis.stored_neighbours import describe_neighbours
 from gtfshold.analysis.tables import tabulate
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.counts.reading import read_ridership
-from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.counts.ridership import read_ridership
+from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import for_matching, joined
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted, read_lateness
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.neighbours.dates import NeighbourDays
-from gtfshold.network.neighbours.reading import read_neighbours
+from gtfshold.network.neighbours.their_days import NeighbourDays
+from gtfshold.network.neighbours.their_feeds import read_neighbours
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.planning import PlannedDays, connect_days, plan_days, why_no_banks

@@ -12,9 +12,9 @@ from gtfshold.analysis.steps import Request, read_feed, read_fits, survey
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
-from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.settings import Config, Settings, read_settings
-from gtfshold.inputs.tables.archives import Paths, as_paths
+from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.inputs.tables.values import one_date
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress, silent

@@ -17,7 +17,7 @@ from gtfshold.comparison.opening import Choices, is_analysis, open_sides
 from gtfshold.comparison.result import Result, compare_sides
 from gtfshold.comparison.summary import summarise
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.files import FeedLike
+from gtfshold.inputs.feed.feed_files import FeedLike
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.progress import Progress, silent
 

@@ -29,7 +29,7 @@ from gtfshold.evaluation.result import Evaluation
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.feed.joining import for_matching
 from gtfshold.inputs.settings import Config, Settings, read_settings
-from gtfshold.inputs.tables.archives import Paths, as_paths
+from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import read_events, service_dates

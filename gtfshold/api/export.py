@@ -10,7 +10,7 @@ from gtfshold.analysis.edits import Edits
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports import FORMATS, writer
 from gtfshold.exports.job import TIMED_KINDS, Job, Ledger, rules_to_export
-from gtfshold.network.connections import KINDS
+from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed, suggestion
 from gtfshold.writing.safely import check_replaceable, check_writable, staged
 

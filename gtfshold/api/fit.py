@@ -8,11 +8,11 @@ from typing import Any
 from gtfshold.analysis.sentences import fit_table, widening_note
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
-from gtfshold.inputs.feed.files import FeedLike, open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.feed_files import FeedLike, open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Config, read_settings
-from gtfshold.inputs.tables.archives import Paths, as_paths
+from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.fitting import fit_to
 from gtfshold.network.calendar import Calendar

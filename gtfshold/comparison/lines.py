@@ -20,7 +20,7 @@ from gtfshold.comparison.grouping import rows_by
 from gtfshold.comparison.places import Places
 from gtfshold.comparison.routes import Routes, patterns_in_use
 from gtfshold.comparison.sides import End, Side
-from gtfshold.network.alternatives import SAME_STOPS_SHARE
+from gtfshold.network.connections.tau import SAME_STOPS_SHARE
 from gtfshold.network.network import Network
 
 Ride = tuple[int, ...]

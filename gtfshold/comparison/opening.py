@@ -16,14 +16,14 @@ from gtfshold.analysis.store import STORE
 from gtfshold.comparison.sides import Side
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
-from gtfshold.inputs.feed.files import FeedFiles, FeedLike, open_feed
+from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import joined
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.neighbours.dates import NeighbourDays
+from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.wording import listed

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gtfshold.comparison.grouping import grouped
 from gtfshold.comparison.lines import Lines
 from gtfshold.comparison.sides import End
-from gtfshold.network.recurrence import at_minutes
+from gtfshold.network.connections.banks import at_minutes
 from gtfshold.wording import clock, listed, natural
 
 _MOST_TIMES, _MOST_MINUTES, _MOST_ROUTES = 3, 4, 8

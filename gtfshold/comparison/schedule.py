@@ -10,12 +10,11 @@ from gtfshold.comparison.days import Day
 from gtfshold.comparison.lines import Lines
 from gtfshold.comparison.retiming import GONE
 from gtfshold.comparison.sides import End, Side
-from gtfshold.network.changes import describe_changes
-from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.connections.candidates import describe_changes
+from gtfshold.network.connections.undeclared import HURRY_S, can_be_made
+from gtfshold.network.day_trips import DayTrips, PassingTimes
 from gtfshold.network.network import Network
-from gtfshold.network.passing_times import PassingTimes
 from gtfshold.network.transfers import FORBIDDEN, TIMED
-from gtfshold.network.undeclared import HURRY_S, can_be_made
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,12 @@ import pandas as pd
 from gtfshold.analysis.analysis import Source
 from gtfshold.analysis.edits import Edited
 from gtfshold.arrays import Ints
-from gtfshold.inputs.feed.stop_rows import rule_rows
+from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.inputs.feed.timetable import Neighbour
 from gtfshold.inputs.tables import values
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import DayTrips, day_trips_around
-from gtfshold.network.neighbours.dates import NeighbourDays
+from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
 
 End = Literal["from", "to"]  # The feeder's end of a connection, or that of the bus that holds.

@@ -9,11 +9,11 @@ import pandas as pd
 from gtfshold.arrays import Bools, Columns, Floats, Ints, between, distinct, find, pack
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.tracking import Sightings
-from gtfshold.inputs.feed.stop_rows import rule_rows
+from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.layovers import Layovers
+from gtfshold.network.places.hub_stops import Layovers
 from gtfshold.observed.events import Events
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts

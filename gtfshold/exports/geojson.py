@@ -10,9 +10,9 @@ import pandas as pd
 from gtfshold.analysis.sentences import Row
 from gtfshold.arrays import Floats
 from gtfshold.exports.job import Job, day_types, figures_predate_edits
-from gtfshold.network.connections import KINDS
-from gtfshold.network.patterns import find_patterns
-from gtfshold.network.route_lines import RouteLine, route_lines
+from gtfshold.network.connections.connector import KINDS
+from gtfshold.network.places.patterns import find_patterns
+from gtfshold.network.places.route_lines import RouteLine, route_lines
 from gtfshold.wording import count, listed, natural
 
 Json = dict[str, Any]

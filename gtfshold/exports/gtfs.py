@@ -15,7 +15,7 @@ import pandas as pd
 from gtfshold.analysis.analysis import Source
 from gtfshold.arrays import Ints
 from gtfshold.exports.job import PAIR, Job, shortest, unanalysed_trips
-from gtfshold.inputs.feed.files import FeedFiles
+from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import delimited, values
 from gtfshold.inputs.tables.encoding import Decoder

@@ -19,7 +19,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.model.calls import PARTIES
 from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.connections import KINDS
+from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed
 from gtfshold.writing.safely import sha256
 

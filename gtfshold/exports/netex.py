@@ -14,7 +14,7 @@ from gtfshold.analysis.sentences import Row
 from gtfshold.arrays import Ints, ranges
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import PAIR, Job, shortest, unanalysed_trips
-from gtfshold.inputs.feed.stop_rows import rule_rows
+from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.wording import count, listed
 

@@ -19,7 +19,7 @@ from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Column, read_table
-from gtfshold.network.stops import stations
+from gtfshold.network.places.hubs import stations
 from gtfshold.wording import count, listed
 
 MAPPING = "mapping.csv"

@@ -8,8 +8,7 @@ import numpy as np
 from gtfshold.analysis.analysis import Source
 from gtfshold.arrays import Floats, Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.joining import qualified
-from gtfshold.inputs.feed.stop_rows import rule_rows
+from gtfshold.inputs.feed.joining import qualified, rule_rows
 from gtfshold.inputs.tables import values
 from gtfshold.model.forecast import Lateness, Shape
 from gtfshold.rules.profiles import StopShifts

@@ -1,6 +1,9 @@
-"""Which trip each vehicle makes next, where the feed says, and the layover between the two."""
+"""Which trip each vehicle makes next, as stated or as is likely, and the layover in between."""
 
-from dataclasses import dataclass
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +14,9 @@ from gtfshold import geometry
 from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join, pack
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
-from gtfshold.network.hubs import Hubs
-from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED
+from gtfshold.network.network import Network
+from gtfshold.network.places.hubs import Hubs
+from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED, TIMED
 from gtfshold.wording import count
 
 OVERLAP_S = 120  # A vehicle's next trip may be due out this long before its last is due in.
@@ -20,6 +24,7 @@ LONGEST_STATED_LAYOVER_S = 6 * 3600  # For transfers of types 4 and 5, which giv
 LONGEST_LIKELY_LAYOVER_S = 45 * 60  # Where the feed does not join two trips itself.
 SLIPS_SHARE = 0.25  # A block that overlaps at one join, or this share of them, is still one bus.
 DEADHEAD_M_S = 10.0  # In a straight line, for driving empty between two hubs.
+NEARBY_M = 5000.0  # As far as a bus is thought to drive empty, where its route has several.
 
 
 @dataclass(frozen=True)
@@ -125,3 +130,138 @@ def layover_s(timetable: Timetable, hubs: Hubs, day_trips: DayTrips, following: 
     same_hub = hubs.of_stop[last_stop] == hubs.of_stop[next_stop]
     driving_s = np.where(same_hub, 0, apart_m / DEADHEAD_M_S).astype(int)
     return np.where(following < 0, -1, np.maximum(start_s[following] - end_s - driving_s, 0))
+
+
+def infer_blocks(network: Network, day_trips: DayTrips, blocks: Blocks) -> Blocks:
+    """Complete the blocks: a bus that has none stays on its own route.
+
+    A route whose timetable needs only one bus has one. On any other, a departure takes the bus
+    that came in last: from where it is going, or else at the same hub, or else nearby.
+    """
+    following = blocks.following.copy()
+    free = ~blocks.stated & (day_trips.day <= 0) & (day_trips.headway_s == 0)
+    if not free.any():
+        return blocks
+    before, after = _on_routes_of_one_bus(network, day_trips)
+    joins = (free[before] | free[after]) & (following[before] < 0) & ~np.isin(after, following)
+    following[before[joins]] = after[joins]
+    trips = _Trips.of(network, day_trips)
+    for stand, fits in (
+        (trips.stand_for_the_way_back, trips.any_bus),
+        (trips.stand_at_the_hub, trips.not_declared_apart),
+        (trips.stand_of_the_route, trips.can_drive_over),
+    ):
+        ending = np.flatnonzero(free & (following < 0)).tolist()
+        starting = np.setdiff1d(np.flatnonzero(free), following).tolist()
+        for bus, trip in _turn_round(trips, ending, starting, stand, fits):
+            following[bus] = trip
+    return replace(blocks, following=following)
+
+
+def _on_routes_of_one_bus(network: Network, day_trips: DayTrips) -> tuple[Ints, Ints]:
+    """Pair each day trip with its route's next, if none of the route's overlap that day."""
+    timetable, hubs = network.timetable, network.hubs
+    start_s, end_s = day_trips.span_s(timetable)
+    route = network.route(day_trips.trip)
+    own = np.flatnonzero(day_trips.day == 0)
+    order = own[np.lexsort((end_s[own], start_s[own], route[own]))]
+    same_route = route[order[:-1]] == route[order[1:]]
+    before, after = order[:-1][same_route], order[1:][same_route]
+    gap_s = start_s[after] - end_s[before] // 60 * 60
+    needs_more = np.append(route[before[gap_s < 0]], route[day_trips.headway_s > 0])
+    first_stop, last_stop = (timetable.stop[rows] for rows in day_trips.ends(timetable))
+    apart_m = geometry.metres(hubs.where[last_stop[before]], hubs.where[first_stop[after]])
+    out_of_reach: Bools = apart_m > DEADHEAD_M_S * (gap_s + OVERLAP_S)
+    joins = ~np.isin(route[before], needs_more) & ~out_of_reach & (start_s[after] > start_s[before])
+    return before[joins], after[joins]
+
+
+@dataclass(frozen=True)
+class _Trips:
+    """The day trips as lists, which are quicker than arrays to read one at a time.
+
+    A *stand* is a key under which buses wait for a trip, and a trip looks for a bus.
+
+    Attributes:
+        end_s: Rounded down to the minute, as a bus may be due out seconds before it is due in.
+        apart: The pairs of trips that have a timed transfer, and so are likely two vehicles.
+    """
+
+    trip: list[int]
+    route: list[int]
+    pattern: list[int]
+    first_hub: list[int]
+    last_hub: list[int]
+    start_s: list[int]
+    end_s: list[int]
+    hub_position: list[list[float]]
+    apart: set[tuple[int, int]]
+
+    @classmethod
+    def of(cls, network: Network, day_trips: DayTrips) -> "_Trips":
+        timetable, hubs, trip = network.timetable, network.hubs, day_trips.trip
+        first_hub, last_hub = (hubs.of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
+        start_s, end_s = day_trips.span_s(timetable)
+        timed = network.transfers.take(network.transfers.type == TIMED)
+        return cls(
+            trip=trip.tolist(),
+            route=network.route(trip).tolist(),
+            pattern=network.patterns.of_trip[trip].tolist(),
+            first_hub=first_hub.tolist(),
+            last_hub=last_hub.tolist(),
+            start_s=start_s.tolist(),
+            end_s=(end_s // 60 * 60).tolist(),
+            hub_position=hubs.where[hubs.main_stop].tolist(),
+            apart=set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True)),
+        )
+
+    def stand_for_the_way_back(self, trip: int, starts: bool) -> Hashable:
+        """A loop's way back is the same loop again."""
+        first, last = self.first_hub[trip], self.last_hub[trip]
+        if first == last:
+            return self.pattern[trip]
+        return (self.route[trip], first, last) if starts else (self.route[trip], last, first)
+
+    def stand_at_the_hub(self, trip: int, starts: bool) -> Hashable:
+        return self.route[trip], self.first_hub[trip] if starts else self.last_hub[trip]
+
+    def stand_of_the_route(self, trip: int, starts: bool) -> Hashable:
+        return self.route[trip]
+
+    def any_bus(self, bus: int, trip: int) -> bool:
+        return True
+
+    def not_declared_apart(self, bus: int, trip: int) -> bool:
+        return (self.trip[bus], self.trip[trip]) not in self.apart
+
+    def can_drive_over(self, bus: int, trip: int) -> bool:
+        ends = self.hub_position[self.last_hub[bus]], self.hub_position[self.first_hub[trip]]
+        reach_m = DEADHEAD_M_S * (self.start_s[trip] - self.end_s[bus] + OVERLAP_S)
+        return math.dist(*ends) <= min(reach_m, NEARBY_M) and self.not_declared_apart(bus, trip)
+
+
+def _turn_round(
+    trips: _Trips,
+    ending: list[int],
+    starting: list[int],
+    stand: Callable[[int, bool], Hashable],
+    fits: Callable[[int, int], bool],
+) -> list[tuple[int, int]]:
+    """Go through the day, parking each bus that ends a trip and finding one for each start."""
+    events = [(trips.end_s[trip], False, trip) for trip in ending]
+    events += [(trips.start_s[trip], True, trip) for trip in starting]
+    parked: dict[Hashable, list[int]] = defaultdict(list)
+    turns = []
+    for time_s, starts, trip in sorted(events):
+        buses = parked[stand(trip, starts)]
+        if not starts:
+            buses.append(trip)
+            continue
+        for bus in reversed(buses):
+            if time_s - trips.end_s[bus] > LONGEST_LIKELY_LAYOVER_S:
+                break
+            if trips.start_s[bus] < time_s and fits(bus, trip):
+                turns.append((bus, trip))
+                buses.remove(bus)
+                break
+    return turns

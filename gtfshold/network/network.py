@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from gtfshold.arrays import Floats, Ints, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
-from gtfshold.network.assumptions import Assumptions
-from gtfshold.network.day_trips import DayTrips
-from gtfshold.network.hub_stops import HubStops, find_hub_stops
-from gtfshold.network.hubs import Hubs, find_hubs
-from gtfshold.network.layovers import Layovers, find_layovers
-from gtfshold.network.neighbours.platforms import hubs_with_platforms
-from gtfshold.network.passing_times import PassingTimes
-from gtfshold.network.patterns import Patterns, find_patterns
+from gtfshold.network.day_trips import DayTrips, PassingTimes
+from gtfshold.network.overrides import Assumptions
+from gtfshold.network.places.hub_stops import HubStops, Layovers, find_hub_stops, find_layovers
+from gtfshold.network.places.hubs import Hubs, find_hubs, hubs_with_platforms
+from gtfshold.network.places.patterns import Patterns, find_patterns
 from gtfshold.network.transfers import Transfers, find_transfers
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Columns, Ints, distinct, join, pack
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.network.stops import stations
+from gtfshold.network.places.hubs import stations
 
 TIMED, NEEDS_TIME, FORBIDDEN, STAY_SEATED, SAME_VEHICLE = 1, 2, 3, 4, 5
 _SPECIFICITY = np.array([1, 1, 10, 10, 100, 100])  # Of naming each field of :class:`Ends`.

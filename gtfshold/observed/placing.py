@@ -7,8 +7,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, matches
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.stop_rows import find_rows
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.feed.timetable import Timetable, find_rows
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.table import Table

@@ -9,9 +9,9 @@ import pandas as pd
 import shapely
 
 from gtfshold.arrays import Floats, Ints
-from gtfshold.inputs.feed.files import FeedFiles
+from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.network.network import Network
-from gtfshold.network.route_lines import RouteLine, route_lines
+from gtfshold.network.places.route_lines import RouteLine, route_lines
 
 _MOST_CORNERS = 50_000
 _PATTERNS_A_ROUTE = 4

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from gtfshold.analysis import sentences
 from gtfshold.analysis.cards import HOW_TO_USE
 from gtfshold.analysis.store import Stored
-from gtfshold.inputs.feed.files import FeedFiles
+from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.network.network import Network
 from gtfshold.observed.events import describe_rows

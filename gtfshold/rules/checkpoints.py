@@ -18,8 +18,8 @@ from gtfshold.arrays import (
     pack,
 )
 from gtfshold.inputs.lateness_file import Fitted
-from gtfshold.network.assumptions import Assumptions
 from gtfshold.network.network import Network
+from gtfshold.network.overrides import Assumptions
 from gtfshold.rules.plan import Checkpoints, Connections, DayPlan, lateness_of
 from gtfshold.rules.profiles import StopShifts, assign_profiles
 from gtfshold.rules.riders import Riders

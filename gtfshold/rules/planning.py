@@ -11,9 +11,9 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.model.live import lone_hold, sighted
 from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.connections import Connector, Day
+from gtfshold.network.connections.connector import Connector, Day
 from gtfshold.network.day_trips import day_trips_around
-from gtfshold.network.neighbours.dates import NeighbourDays
+from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress
 from gtfshold.rules.checkpoints import lay_out_days

@@ -13,7 +13,7 @@ from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS, Lateness, Shape, Spread
-from gtfshold.network.neighbours.reading import feeds_named
+from gtfshold.network.neighbours.their_feeds import feeds_named
 from gtfshold.network.network import Network
 from gtfshold.rules.plan import FIELDS
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group, pack
 from gtfshold.network.blocks import Blocks
-from gtfshold.network.connections import KINDS, Day
+from gtfshold.network.connections.connector import KINDS, Day
 from gtfshold.network.day_trips import DayTrips
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 import gtfshold
-from gtfshold.inputs.feed.files import open_feed
+from gtfshold.inputs.feed.feed_files import open_feed
 from tests.towns import Sketch, files_of, frame
 
 TRIPS = {"from_trip_id": "in", "to_trip_id": "out"}

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gtfshold.inputs.counts.reading import read_ridership
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.counts.ridership import read_ridership
+from gtfshold.inputs.feed.feed_files import open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.settings import read_settings
 from tests.towns import Sketch
 

@@ -4,8 +4,8 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.feed_files import open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from tests.towns import QUILLFORD, crossing, files_of, zipped
 
 GOOD = files_of(QUILLFORD)

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import gtfshold
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.feed_files import open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from tests.inputs.forms import FORMS, rows_of, saved
 from tests.towns import QUILLFORD, SIMULATED, TUESDAY, files_of, frame, zipped
 

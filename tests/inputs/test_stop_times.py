@@ -1,7 +1,7 @@
 import pytest
 
-from gtfshold.inputs.feed.files import open_feed
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.feed_files import open_feed
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import APPROXIMATE, ESTIMATED
 from gtfshold.wording import gtfs_time
 from tests.towns import Sketch

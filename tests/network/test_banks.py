@@ -1,6 +1,6 @@
 import numpy as np
 
-from gtfshold.network.banks import find_banks
+from gtfshold.network.connections.banks import find_banks
 
 
 def banks(minutes, hubs=None):

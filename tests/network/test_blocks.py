@@ -1,5 +1,4 @@
-from gtfshold.network.blocks import layover_s, stated_blocks
-from gtfshold.network.inferred_blocks import infer_blocks
+from gtfshold.network.blocks import infer_blocks, layover_s, stated_blocks
 from tests.network.sketches import network_of, trip_ids, tuesday
 from tests.towns import Sketch
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from gtfshold.network.interchanges import InterchangeFinder
+from gtfshold.network.connections.interchanges import InterchangeFinder
 from tests.network.sketches import hub_stop_names, network_of
 from tests.towns import Sketch
 

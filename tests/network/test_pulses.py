@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from gtfshold.inputs.settings import read_settings
-from gtfshold.network.banks import find_banks
-from gtfshold.network.chance import Lags, Leaving, judge_timing
-from gtfshold.network.pulses import main_waves
+from gtfshold.network.connections.banks import find_banks
+from gtfshold.network.connections.pulses import Lags, Leaving, judge_timing, main_waves
 
 
 def timing(minutes, waits=True):

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from gtfshold.network.alternatives import Destinations
-from gtfshold.network.tau import NextBuses, find_tau
+from gtfshold.network.connections.tau import Destinations, NextBuses, find_tau
 from tests.network.sketches import network_of, trip_ids, tuesday
 from tests.towns import Sketch
 

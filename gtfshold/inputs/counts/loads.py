@@ -6,14 +6,24 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints
-from gtfshold.inputs.counts.days import day_types
-from gtfshold.inputs.counts.loops import LoopRecords, place_on_loops
-from gtfshold.inputs.counts.observations import Occasions, observations, occasions
-from gtfshold.inputs.counts.on_board import departing_loads
-from gtfshold.inputs.counts.ridership import ALL_DAY_S
-from gtfshold.inputs.counts.rows import NO_BAND, is_no_count, match_routes, time_bands, usable_rows
-from gtfshold.inputs.feed.stop_rows import find_rows
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.counts.count_rows import (
+    ALL_DAY_S,
+    NO_BAND,
+    day_types,
+    is_no_count,
+    match_routes,
+    time_bands,
+    usable_rows,
+)
+from gtfshold.inputs.counts.on_board import (
+    LoopRecords,
+    Occasions,
+    departing_loads,
+    observations,
+    occasions,
+    place_on_loops,
+)
+from gtfshold.inputs.feed.timetable import Timetable, find_rows
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.faults import Check, Faults

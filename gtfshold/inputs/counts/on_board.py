@@ -1,12 +1,17 @@
-"""Working out how many riders are on board when a bus leaves a stop."""
+"""Working out how many riders are on board as a bus leaves each stop.
+
+Rows are first sorted into *observations* (one bus, on one trip, once) and placed on their trips.
+"""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, Floats, Ints
-from gtfshold.inputs.counts.observations import Observations
+from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, pack, ranges
+from gtfshold.inputs.counts.count_rows import same_day
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Check
@@ -17,6 +22,189 @@ from gtfshold.inputs.tables.table import Table
 _MISCOUNTED_RIDERS = 2
 _MISCOUNTED_SHARE = 0.2
 _NO_LOAD = "no load can be derived, as "
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """What a file says of when each row was counted.
+
+    Attributes:
+        group: From 0, the same for the rows of one trip, date and performed trip.
+        key: The same for one date and performed trip in any file; 0 for a row with no date.
+    """
+
+    group: Ints
+    key: Ints
+
+
+def occasions(table: Table, trip: Ints, date_order: str) -> Occasions:
+    """Tell repeats of a trip apart as far as the file's columns do."""
+    day = same_day(table["service_date"], date_order)
+    performed = table["trip_id_performed"].convert(
+        lambda ids: pd.util.hash_array(ids.to_numpy(zero_copy_only=False)).view(np.int64)
+    )
+    return Occasions(group_numbers(trip, day, performed), np.where(day == 0, 0, day ^ performed))
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows at known stops of a trip, sorted by observation and then in the order driven.
+
+    Attributes:
+        record: Each one's place among the table's rows.
+        row: Its stop time.
+        opens: It is the first of its observation.
+        at_stop: The same for the rows of one group at one stop time.
+        mixed: Its trip was counted several times, and which rows go together is not known.
+        tangled: It is mixed, and some of those times have rows that others lack.
+    """
+
+    record: Ints
+    row: Ints
+    opens: Bools
+    at_stop: Ints
+    mixed: Bools
+    tangled: Bools
+
+    @property
+    def number(self) -> Ints:
+        """Each row's observation, from 0."""
+        return np.cumsum(self.opens) - 1
+
+    def total(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give, for each row, the sum over its observation."""
+        return np.bincount(self.number, values)[self.number]
+
+    def evened(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give mixed rows their stop's mean, which adds up the same however they are paired."""
+        mean = np.bincount(self.at_stop, values) / np.bincount(self.at_stop)
+        return np.where(self.mixed, mean[self.at_stop], values)
+
+    def so_far(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Give, for each row, the sum over its observation up to and with it."""
+        return pd.Series(values).groupby(self.number).cumsum().to_numpy()
+
+
+def observations(group: Ints, row: Ints) -> Observations:
+    """Split each group in which a stop comes more than once. A ``row`` of -1 is left out.
+
+    A file that lists one observation after another starts anew wherever the bus would have to
+    drive backwards. In any other order, the second row for a stop is of the second observation.
+    """
+    record = np.flatnonzero(row >= 0)
+    record = record[np.argsort(group[record], kind="stable")]
+    group, row = group[record], row[record]
+    starts_anew = opens_group(group) | (row <= np.roll(row, 1))
+    listing = pd.Series(starts_anew).groupby(group).cumsum().to_numpy() - 1
+    at_stop = group_numbers(group, row)
+    repeats = pd.Series(np.bincount(at_stop)[at_stop]).groupby(group)
+    most, fewest = repeats.transform("max").to_numpy(), repeats.transform("min").to_numpy()
+    mixed = np.bincount(group, starts_anew)[group] > most
+    repeat = np.where(mixed, pd.Series(row).groupby(at_stop).cumcount(), listing)
+    order = np.lexsort((row, repeat, group))
+    return Observations(
+        record=record[order],
+        row=row[order],
+        opens=opens_group(group[order], repeat[order]),
+        at_stop=at_stop[order],
+        mixed=mixed[order],
+        tangled=(mixed & (fewest < most))[order],
+    )
+
+
+def group_numbers(*keys: Ints) -> Ints:
+    """Number the distinct combinations of some keys, from 0 and in their sorted order."""
+    order = np.lexsort(keys[::-1])
+    numbers = np.empty(len(order), dtype=np.int64)
+    numbers[order] = np.cumsum(opens_group(*(key[order] for key in keys))) - 1
+    return numbers
+
+
+@dataclass(frozen=True)
+class LoopRecords:
+    """Rows of counts, each first matched to the earliest stop time that it could be.
+
+    Attributes:
+        group: The same for the rows of one trip on one occasion.
+        row: That stop time, or -1.
+        certain: The feed's own sequence number matched it.
+        order: Rises in the order driven, from about 1; -1 where the file does not say.
+    """
+
+    group: Ints
+    trip: Ints
+    row: Ints
+    certain: Bools
+    order: Ints
+
+
+def place_on_loops(records: LoopRecords, timetable: Timetable) -> tuple[Ints, Bools]:
+    """Give each record's stop time, and mark those for which that was a guess."""
+    choices = _stop_times_at_the_same_stop(records, timetable)
+    row = records.row.copy()
+    unsure = np.isin(row, list(choices)) & ~records.certain
+    guessed = unsure & (records.order < 0)
+    told = np.isin(records.group, records.group[unsure & ~guessed])
+    ordered = np.flatnonzero(told & (row >= 0) & (records.order >= 0))
+    row[ordered] = _by_order_driven(records, ordered, unsure, choices, timetable)
+    if guessed.any():
+        row[guessed] = _by_order_listed(records, guessed, choices)
+    return row, guessed
+
+
+def _stop_times_at_the_same_stop(
+    records: LoopRecords, timetable: Timetable
+) -> dict[int, list[int]]:
+    """List a trip's stop times at each stop that it serves twice or more, under the first."""
+    trips = distinct(records.trip[(records.row >= 0) & ~records.certain])
+    which, rows = ranges(timetable.first[trips], np.diff(timetable.first)[trips])
+    key = pack(which, timetable.stop[rows], 2**31)
+    again = pd.Series(key).duplicated(keep=False).to_numpy()
+    lists: dict[int, list[int]] = {}
+    for each, row in zip(key[again].tolist(), rows[again].tolist(), strict=True):
+        lists.setdefault(each, []).append(row)
+    return {rows[0]: rows for rows in lists.values()}
+
+
+def _by_order_driven(
+    records: LoopRecords,
+    among: Ints,
+    unsure: Bools,
+    choices: dict[int, list[int]],
+    timetable: Timetable,
+) -> Ints:
+    """Take the first stop time after that of the record before.
+
+    For a lone record, take the one whose place on the trip is nearest to its order.
+    """
+    step = group_numbers(records.group[among], records.order[among], records.row[among])
+    one = among[np.unique(step, return_index=True)[1]]  # Repeats of a record go where it goes.
+    row, opens = records.row[one], opens_group(records.group[one])
+    about = timetable.first[records.trip[one]] + records.order[one] - 1
+    alone = opens & np.roll(opens, -1)
+    for at in np.flatnonzero(unsure[one]).tolist():
+        options = choices[row[at]]
+        if not opens[at]:
+            row[at] = next((option for option in options if option > row[at - 1]), options[-1])
+        elif alone[at]:
+            row[at] = options[np.abs(np.array(options) - about[at]).argmin()]
+    return row[step]
+
+
+def _by_order_listed(records: LoopRecords, guessed: Bools, choices: dict[int, list[int]]) -> Ints:
+    """Deal a stop's records out in turn, if it has them for each time that it is served."""
+    matched = records.row >= 0
+    at_stop = pd.Series(records.row).groupby(group_numbers(records.group, records.row))
+    listed = at_stop.transform("size").to_numpy()
+    at_other_stops = pd.Series(listed * (matched & ~guessed)).groupby(records.group)
+    repeats = np.maximum(at_other_stops.transform("max").to_numpy(), 1)
+    columns = (records.row, at_stop.cumcount().to_numpy(), listed / repeats)
+    return np.array(
+        [
+            choices[row][turn % len(choices[row])] if each_time == len(choices[row]) else row
+            for row, turn, each_time in zip(*(c[guessed].tolist() for c in columns), strict=True)
+        ]
+    )
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,60 @@
-"""Counts as arrays: what the reader of counts gives, and the rules work from."""
+"""Finding the tables of counts at some paths, and reading each as loads or as transfers."""
 
+import re
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
-ALL_DAY_S = 10**7
-ANY_DAY, WEEKDAY, SATURDAY, SUNDAY = -1, 0, 1, 2  # The codes of ``day_type``.
+from gtfshold.arrays import Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.counts.count_rows import (
+    NO_BAND,
+    day_types,
+    is_no_count,
+    match_routes,
+    same_day,
+    time_bands,
+    usable_rows,
+)
+from gtfshold.inputs.counts.loads import read_loads
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.columns import SHARED, match_ids, wanted_columns
+from gtfshold.inputs.tables.encoding import Decoder
+from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.files import Paths, as_paths, data_files
+from gtfshold.inputs.tables.headings import Wanted, heading_key
+from gtfshold.inputs.tables.table import Column, Table, read_table
+from gtfshold.inputs.trips_performed import TripsPerformed
+from gtfshold.wording import listed, suggestion
+
+USUAL = SHARED | {
+    "day_type": "day_of_week dow day days weekday service_day service_type schedule_type",
+    "trip_id_performed": "",
+    "order": "trip_stop_sequence",
+    "load": "departure_load load_count load onboard onboard_riders riders_on_board passenger_load "
+    "average_load avg_load mean_load max_load peak_load occupancy",
+    "load_type": "",
+    "record_use": "",
+    "boardings": "boarding_1 ons",
+    "alightings": "alighting_1 offs",
+    "boardings_2": "boarding_2",
+    "alightings_2": "alighting_2",
+    "hub": "hub_id hub_name station transfer_point",
+    "from_route": "from_route_id from_line feeder feeder_route",
+    "to_route": "to_route_id to_line",
+    "riders": "transfers transfer_riders riders passengers count",
+    "riders_per_day": "transfers_per_day daily_transfers daily_riders",
+    "from": "from_time start_time time_from band_start start",
+    "until": "until_time end_time to_time time_to band_end end to",
+    "time_band": "band period",
+}
+_NO_DAY_TYPE = (
+    "with a day's total but no day type, used for weekdays, Saturdays and Sundays alike; add a "
+    "column day_type that says weekday, Saturday or Sunday"
+)
 
 
 @dataclass
@@ -24,3 +73,172 @@ class Ridership:
     loads: list[pd.DataFrame] = field(default_factory=list)
     transfers: list[pd.DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class HubNames:
+    """The ways in which a count may name a hub: by its id, its name or one of its stops."""
+
+    ids: list[str]
+    names: list[str]
+    of_stop: Ints
+
+    def match(self, column: Column, timetable: Timetable) -> Ints:
+        """Give each row's hub, or -1."""
+        named = match_ids(column, self.ids, self.names)
+        stop = match_ids(column, timetable.stops["stop_id"])
+        return np.where(named >= 0, named, np.append(self.of_stop, -1)[stop])
+
+
+def read_ridership(
+    paths: Paths | None,
+    timetable: Timetable,
+    hub_names: tuple[list[str], list[str]],
+    hub_of_stop: Ints,
+    settings: Settings,
+) -> Ridership:
+    """Read every table of loads or transfers at some paths."""
+    found = Ridership()
+    faults, hubs = Faults(found.warnings), HubNames(*hub_names, hub_of_stop)
+    wanted = wanted_columns(USUAL, settings["ridership_columns"], "ridership_columns")
+    tables = _tables_of_counts(paths, wanted, settings, found.warnings) if paths else []
+    found.warnings += warn_of_absent(tables, settings["ridership_columns"])
+    for table in tables:
+        faults.check_shape(table)
+        if has_transfers(table):
+            counts = read_transfers(table, timetable, hubs, settings["date_order"], faults)
+            found.transfers.append(counts)
+        else:
+            counts = read_loads(table, timetable, settings["date_order"], faults)
+            found.loads.append(counts)
+        if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
+            found.warnings += warn_of_unread(table, wanted)
+    return Ridership(_once_each(found.loads), _once_each(found.transfers), found.warnings)
+
+
+def _once_each(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Average what was counted on one date, so that exports that overlap give it no more weight."""
+    if not sum(map(len, frames)):
+        return []
+    counts = pd.concat(frames, ignore_index=True)
+    dated = counts["occasion"] != 0
+    keys = [column for column in counts if column != "riders"]
+    once = counts[dated].groupby(keys, as_index=False).mean()
+    return [pd.concat([counts[~dated], once], ignore_index=True).drop(columns="occasion")]
+
+
+def _tables_of_counts(
+    paths: Paths, wanted: Wanted, settings: Settings, warnings: list[str]
+) -> list[Table]:
+    """A file that was named must hold counts; one in a folder or an archive need not."""
+    decoder = Decoder(settings["encoding"], warnings)
+    performed = TripsPerformed(settings["date_order"])
+    tables, passed_over = [], []
+    for file, inside in (each for path in as_paths(paths) for each in data_files(path)):
+        if performed.take(file, decoder):
+            continue
+        table = read_table(file, wanted, decoder)
+        if has_transfers(table) or has_loads(table):
+            tables.append(table)
+        elif inside:
+            passed_over.append(file.name)
+        else:
+            raise GtfsholdError(
+                f"{table.name} has neither loads (trip_id or route_id, and load) nor transfers "
+                f"(hub, from_route, to_route and riders): {table.headings()}. Rename its "
+                "columns, or name them under [ridership_columns] in the settings."
+            )
+    if not tables:
+        raise GtfsholdError(
+            "No loads or transfer counts were found in "
+            f"{listed(passed_over, most=8) or 'the path'}; give board_alight.txt, stop_visits or a "
+            "table of loads or transfers."
+        )
+    if passed_over:
+        warnings.append(f"No counts were read from {listed(passed_over, most=8)}.")
+    return [performed.scheduled(table) for table in tables]
+
+
+def has_transfers(table: Table) -> bool:
+    """Tell a table of riders changing from one route to another."""
+    counted = "riders" in table or "riders_per_day" in table
+    return counted and "from_route" in table and "to_route" in table
+
+
+def has_loads(table: Table) -> bool:
+    """Tell a table of riders on board, or getting on and off."""
+    counted = "load" in table or "riders" in table or "boardings" in table
+    return counted and ("trip_id" in table or "route_id" in table) and "from_route" not in table
+
+
+def warn_of_absent(tables: list[Table], own: dict[str, str]) -> list[str]:
+    """Warn of the settings' headings that no file has. They may be meant for another analysis."""
+    headings = [heading for table in tables for heading in table.header]
+    return [
+        f"No file of counts has the column '{heading}', which the settings' [ridership_columns] "
+        f"gives for {key}.{suggestion(heading, headings)}"
+        for key, heading in own.items()
+        if tables and not any(key in table for table in tables)
+    ]
+
+
+def warn_of_unread(table: Table, wanted: Wanted) -> list[str]:
+    """Warn that a column which is not read may be all that sets some rows apart."""
+    known = {heading_key(name) for names in wanted.values() for name in names}
+    unread = [name for name in table.header if name and heading_key(name) not in known]
+    if not unread:
+        return []
+    return [
+        f"{table.name}: rows that differ only in {listed(unread, 'or', 6)} were averaged, as no "
+        "such column is read. Give times of day as from and until, and days as day_type."
+    ]
+
+
+def read_transfers(
+    table: Table, timetable: Timetable, hubs: HubNames, date_order: str, faults: Faults
+) -> pd.DataFrame:
+    """Give the usable rows, with the columns of ``Ridership.transfers`` and ``occasion``."""
+    _refuse_unclear_thousands(table)
+    place = "hub" if "hub" in table else "stop_id"
+    per_day = "riders" not in table
+    counted = "riders_per_day" if per_day else "riders"
+    hub = hubs.match(table[place], timetable)
+    from_route = match_routes(table["from_route"], timetable)
+    to_route = match_routes(table["to_route"], timetable)
+    riders = table[counted].convert(values.numbers)
+    bands = time_bands(table)
+    days = day_types(table, np.ones(len(table), dtype=bool), date_order)
+    unknown_hub = (hub < 0) & ~table[place].blank()
+    usable = usable_rows(
+        table,
+        faults,
+        (unknown_hub, "unknown hub, not a hub_id, hub_name or stop_id", place),
+        (from_route < 0, "unknown route in from_route", "from_route"),
+        (to_route < 0, "unknown route in to_route", "to_route"),
+        (bands.unreadable, NO_BAND, ""),
+        days.check,
+        (is_no_count(riders), "the count is not a number from 0 to 5,000", counted),
+    )
+    counts = pd.DataFrame(
+        {
+            "hub": hub,
+            "from_route": from_route,
+            "to_route": to_route,
+            "from_s": bands.from_s,
+            "until_s": bands.until_s,
+            "per_day": per_day,
+            "riders": riders,
+            "occasion": same_day(table["service_date"], date_order),
+        }
+    )
+    if per_day:
+        faults.note(table, usable & days.unsaid, _NO_DAY_TYPE)
+    return days.spread(counts[usable])
+
+
+def _refuse_unclear_thousands(table: Table) -> None:
+    for row, text in enumerate(table["riders_per_day"].text()):
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+            raise table.error(
+                row, f"'{text}' could be thousands or decimals; write it as 1200 or 1.2."
+            )

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.inputs.feed.timetable import Neighbour, Timetable
+from gtfshold.arrays import Ints
+from gtfshold.inputs.feed.timetable import Neighbour, Timetable, find_rows
 
 _STOP_TIMES = ("sequence", "arrival", "departure", "flags")
 
@@ -103,3 +104,11 @@ def _appended(whole: Timetable, more: Timetable) -> Timetable:
         frequencies=both("frequencies", spells),
         **(stop_times | calendars),  # type: ignore[arg-type]
     )
+
+
+def rule_rows(timetable: Timetable, rules: pd.DataFrame, side: str) -> tuple[Ints, Ints]:
+    """Give the trip and the stop time row of each rule's "from" or "to" side."""
+    ids = feeder_ids(rules, "from_trip_id") if side == "from" else rules["to_trip_id"]
+    trip = pd.Index(timetable.trips["trip_id"]).get_indexer(pd.Index(ids))
+    sequence = rules[f"{side}_stop_sequence"].to_numpy()
+    return trip, find_rows(timetable, trip, sequence, np.full(len(trip), -1), None)

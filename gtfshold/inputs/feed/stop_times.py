@@ -1,18 +1,19 @@
-"""Checking stop_times.txt, putting it in order and filling its blank times."""
+"""Checking stop_times.txt: putting it in order, mending its times and filling blank ones."""
+
+import bisect
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct, opens_group
-from gtfshold.inputs.feed.blank_times import fill_blank_times
-from gtfshold.inputs.feed.stop_time_arrays import StopTimes
-from gtfshold.inputs.feed.time_order import put_in_time_order
-from gtfshold.inputs.feed.timetable import APPROXIMATE, NO_DROP_OFF, NO_PICKUP
+from gtfshold import geometry
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, opens_group, pack
+from gtfshold.inputs.feed.timetable import APPROXIMATE, ESTIMATED, NO_DROP_OFF, NO_PICKUP
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Column, Table
-from gtfshold.inputs.tables.values import BAD, BLANK
-from gtfshold.threads import meanwhile
+from gtfshold.inputs.tables.values import BAD, BLANK, DAY_S
+from gtfshold.threads import meanwhile, two_at_a_time
 
 ON_DEMAND = ("location_id", "location_group_id", "start_pickup_drop_off_window")
 COLUMNS = (
@@ -20,6 +21,48 @@ COLUMNS = (
     *("pickup_type", "drop_off_type", "timepoint", *ON_DEMAND),
 )
 _OVERLAP = "with an arrival that overlaps a departure by a little, moved to that departure's time"
+_ROUNDING_S = 60  # Times that go back by no more than this were rounded in different ways.
+_DWELL_S = 300  # A stand of up to this may have been added at one stop and not at the next.
+_USUAL_SPACING_M = 300.0  # Between stops whose position is unknown.
+
+
+@dataclass
+class StopTimes:
+    """Stop times as arrays of equal length; ``row`` is each one's row in the table."""
+
+    row: Ints
+    trip: Ints
+    stop: Ints
+    sequence: Ints
+    arrival: Ints
+    departure: Ints
+    flags: Ints
+
+    def keep(self, rows: Bools | Ints) -> None:
+        """Keep only these rows, two arrays at a time to spare memory."""
+        if rows.dtype != bool or not rows.all():
+            two_at_a_time(
+                lambda name: setattr(self, name, getattr(self, name)[rows]), list(vars(self))
+            )
+
+    def sort(self) -> None:
+        """Order by trip and sequence. Most trips are listed whole and in order, and move as one."""
+        opens = opens_group(self.trip)
+        opens[1:] |= self.sequence[1:] < self.sequence[:-1]
+        starts = np.flatnonzero(opens)
+        order = np.argsort(self.trip[starts], kind="stable")
+        trip, sizes = self.trip[starts[order]], np.diff(starts, append=len(opens))[order]
+        in_pieces = np.bincount(trip)[trip] > 1
+        if not in_pieces.any() and (order[1:] > order[:-1]).all():
+            return
+        rows = np.repeat((starts[order] - (np.cumsum(sizes) - sizes)).astype(np.int32), sizes)
+        rows += np.arange(len(rows), dtype=np.int32)
+        mixed = np.repeat(in_pieces, sizes)
+        some = rows[mixed]
+        rows[mixed] = some[
+            np.argsort(pack(self.trip[some], self.sequence[some], 2**31), kind="stable")
+        ]
+        self.keep(rows)
 
 
 def read_stop_times(
@@ -115,3 +158,132 @@ def _repeated_rows(times: StopTimes) -> Bools:
     repeated[rows] = True
     repeated[rows[best_in_group(key, times.arrival[rows] == BLANK, early | late, rows)]] = False
     return repeated
+
+
+@dataclass(frozen=True)
+class TimeOrder:
+    """What it took to put the times in order.
+
+    Attributes:
+        wrapped: The table's rows whose times were moved past 24:00.
+        overlapping: The table's rows whose arrival was moved a little.
+        backwards: Marks the stop times that must still be left out.
+    """
+
+    wrapped: Ints
+    overlapping: Ints
+    backwards: Bools
+
+
+def put_in_time_order(times: StopTimes) -> TimeOrder:
+    """Mend what can be mended, in place. Blank times are passed over."""
+    backwards = np.zeros(len(times.trip), dtype=bool)
+    wrapped: list[int] = []
+    overlapping: Ints = np.zeros(0, dtype=int)
+    if len(trips := _trips_out_of_order(times)):
+        timed = np.flatnonzero(np.isin(times.trip, trips) & (times.arrival >= 0))
+        overlapping = times.row[_close_overlaps(times, timed)]
+        trips = _trips_out_of_order(times)
+    for trip in trips:
+        rows = _timed_rows(times, trip)
+        wrapped += times.row[_unwrap_midnight(times, rows)].tolist()
+        kept = _longest_forward(times.arrival[rows].tolist(), times.departure[rows].tolist())
+        backwards[np.delete(rows, kept)] = True
+    return TimeOrder(np.array(wrapped, dtype=int), overlapping, backwards)
+
+
+def _trips_out_of_order(times: StopTimes) -> Ints:
+    timed = times.arrival >= 0
+    trip, arrival, departure = (
+        array if timed.all() else array[timed]
+        for array in (times.trip, times.arrival, times.departure)
+    )
+    wrong = departure < arrival
+    wrong[1:] |= (arrival[1:] < departure[:-1]) & (trip[1:] == trip[:-1])
+    return distinct(trip[wrong])
+
+
+def _close_overlaps(times: StopTimes, rows: Ints) -> Ints:
+    """Mend small overlaps among some timed rows, keeping departures where that can be."""
+    arrival, departure = times.arrival[rows], times.departure[rows]
+    np.copyto(arrival, departure, where=_within(arrival - departure, _ROUNDING_S))
+    due_s = arrival.copy()
+    may_move = ~opens_group(times.trip[rows]) & (arrival <= departure)
+    both_rise = (arrival >= np.roll(arrival, 1)) & (departure >= np.roll(departure, 1))
+    most_s = np.where(both_rise, _DWELL_S, _ROUNDING_S) * may_move
+    while True:  # A departure that is put later may overlap the next arrival in its turn.
+        left_s = np.roll(departure, 1)
+        early = (arrival < left_s) & _within(left_s - due_s, most_s)
+        if not early.any():
+            break
+        arrival[early], departure[early] = left_s[early], np.maximum(departure, left_s)[early]
+    moved: Ints = rows[arrival != times.arrival[rows]]
+    times.arrival[rows], times.departure[rows] = arrival, departure
+    return moved
+
+
+def _within(overlap_s: Ints, most_s: Ints | int) -> Bools:
+    return (overlap_s > 0) & (overlap_s <= most_s)
+
+
+def _timed_rows(times: StopTimes, trip: int) -> Ints:
+    bounds = np.array([trip, trip + 1], times.trip.dtype)  # Another type would copy every row.
+    rows: Ints = np.arange(*np.searchsorted(times.trip, bounds))
+    return rows[times.arrival[rows] >= 0]
+
+
+def _unwrap_midnight(times: StopTimes, rows: Ints) -> Ints:
+    """Add a day to one trip's times from where they fall by most of one; give those rows."""
+    both = np.column_stack([times.arrival[rows], times.departure[rows]]).ravel()
+    steps_s = np.diff(both, prepend=both[0])
+    days: Ints = np.cumsum(steps_s < -0.75 * DAY_S) - np.cumsum(steps_s > 0.75 * DAY_S)
+    both += DAY_S * np.maximum(days, 0).astype(both.dtype)
+    times.arrival[rows], times.departure[rows] = both[::2], both[1::2]
+    return rows[days[1::2] > 0]
+
+
+def _longest_forward(arrivals: list[int], departures: list[int]) -> list[int]:
+    """Find the most stops that can be kept with each reached after the last is left."""
+    ends: list[int] = []  # The earliest departure that a chain of each length can end with.
+    chains: list[list[int]] = [[]]
+    for stop, (arrival, departure) in enumerate(zip(arrivals, departures, strict=True)):
+        length = bisect.bisect_right(ends, arrival)
+        if arrival <= departure and (length == len(ends) or departure < ends[length]):
+            ends[length : length + 1] = [departure]
+            chains[length + 1 : length + 2] = [[*chains[length], stop]]
+    return chains[-1]
+
+
+def fill_blank_times(times: StopTimes, stops: pd.DataFrame) -> Bools:
+    """Fill blank times in place; mark those that stay blank, having no time on one side."""
+    is_blank: Bools = times.arrival == BLANK
+    if is_blank.all() or not is_blank.any():
+        return is_blank
+    blank, before, after = _between_timed_stops(times.trip, is_blank)
+    along_m = _distance_along_m(times.stop, stops, is_blank)
+    share = (along_m[blank] - along_m[before]) / (along_m[after] - along_m[before])
+    start_s = times.departure[before]
+    times.arrival[blank] = start_s + np.round(share * (times.arrival[after] - start_s))
+    times.departure[blank] = times.arrival[blank]
+    times.flags[blank] |= ESTIMATED
+    is_blank[blank] = False
+    return is_blank
+
+
+def _between_timed_stops(trip: Ints, is_blank: Bools) -> tuple[Ints, Ints, Ints]:
+    """Give the blank rows that have a timed row of their trip on each side, and those two."""
+    blank, timed = np.flatnonzero(is_blank), np.flatnonzero(~is_blank)
+    place = np.searchsorted(timed, blank)
+    before, after = timed[np.maximum(place - 1, 0)], timed[np.minimum(place, len(timed) - 1)]
+    inside = (before < blank) & (blank < after) & (trip[before] == trip[after])
+    return blank[inside], before[inside], after[inside]
+
+
+def _distance_along_m(stop: Ints, stops: pd.DataFrame, is_blank: Bools) -> Ints:
+    """Add up the hops to and from blank rows. Whole metres keep the running sum exact."""
+    hop_m = np.zeros(len(stop), dtype=np.int64)
+    ends = np.flatnonzero(is_blank[1:] | is_blank[:-1]) + 1
+    where = geometry.positions(stops["lat"].to_numpy(), stops["lon"].to_numpy())
+    length_m = geometry.metres(where[stop[ends]], where[stop[ends - 1]])
+    hop_m[ends] = np.maximum(np.nan_to_num(length_m, nan=_USUAL_SPACING_M), 1)
+    return np.cumsum(hop_m)

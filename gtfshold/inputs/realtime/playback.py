@@ -20,9 +20,8 @@ from gtfshold.inputs.realtime.messages import (
     snapshot_time_s,
 )
 from gtfshold.inputs.realtime.position_log import LOG_COLUMNS, PositionLog, is_position_log
-from gtfshold.inputs.tables.archives import data_files
 from gtfshold.inputs.tables.encoding import Decoder
-from gtfshold.inputs.tables.files import File, is_clutter
+from gtfshold.inputs.tables.files import File, data_files, is_clutter
 from gtfshold.inputs.tables.table import read_table
 from gtfshold.wording import listed
 

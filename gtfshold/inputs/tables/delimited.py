@@ -17,7 +17,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.encoding import wide_encoding
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import TOP_ROWS, Headings
-from gtfshold.inputs.tables.limits import check_room, check_size
+from gtfshold.inputs.tables.unpacking import check_room, check_size
 
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())

@@ -1,10 +1,14 @@
 """Counting bad rows, so that none is dropped without a word and too many stop the run."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Ints
 from gtfshold.errors import GtfsholdError
@@ -92,3 +96,16 @@ class Faults:
             if warning.startswith(f"{name}: ") and " set aside: " in warning
         ]
         return f"{' '.join(roots)} Mend that first, as other rows refer to it. " if roots else ""
+
+
+def displaced(keys: pd.DataFrame, bad: Bools, worse: Sequence[NDArray[Any]] = ()) -> Bools:
+    """Mark all but one of the rows that share a key. Rows that are ``bad`` anyway take no part.
+
+    The one kept is lowest in ``worse``, whose first array counts most, and then first in the file.
+    """
+    found = np.zeros(len(keys), dtype=bool)
+    if keys.duplicated().any():
+        order = np.lexsort((np.arange(len(keys)), *reversed(worse)))
+        order = order[~bad[order]]
+        found[order] = keys.iloc[order].duplicated().to_numpy()
+    return found

@@ -19,8 +19,7 @@ from gtfshold.inputs.tables.delimited import Delimited
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File, looks_like_web_page
 from gtfshold.inputs.tables.headings import Header, Headings, Wanted
-from gtfshold.inputs.tables.parquet import Parquet
-from gtfshold.inputs.tables.workbook import Workbook
+from gtfshold.inputs.tables.parquet_xlsx import Parquet, Workbook
 from gtfshold.threads import two_at_a_time
 from gtfshold.wording import listed
 

@@ -13,11 +13,11 @@ from gtfshold.analysis.lookup import find_hub
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
-from gtfshold.inputs.feed.reading import read_timetable
+from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.recording import is_recording
-from gtfshold.inputs.tables.archives import as_paths
+from gtfshold.inputs.tables.files import as_paths
 from gtfshold.live.board.board import Board
 from gtfshold.live.board.desk import Desk, Pace
 from gtfshold.live.board.fleet import FRESH_S

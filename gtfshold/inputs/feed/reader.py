@@ -1,0 +1,339 @@
+"""Reading and checking a feed's tables."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gtfshold.arrays import Bools, Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed import stop_times
+from gtfshold.inputs.feed.feed_files import FeedFiles
+from gtfshold.inputs.feed.timetable import WEEKDAYS, Timetable, in_own_order
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.encoding import Decoder
+from gtfshold.inputs.tables.faults import Check, Faults, displaced
+from gtfshold.inputs.tables.table import Column, Table, split_table
+from gtfshold.inputs.tables.values import BAD
+from gtfshold.threads import meanwhile
+from gtfshold.wording import listed
+
+_ENDS = {f"{side}_{kind}": kind for side in ("from", "to") for kind in ("stop", "route", "trip")}
+# Each table's required columns, then its optional ones.
+_COLUMNS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
+    "stops": (["stop_id"], ["stop_code", "stop_name", "stop_lat", "stop_lon", "parent_station"]),
+    "routes": (["route_id"], ["route_short_name", "route_long_name", "route_type", "route_color"]),
+    "trips": (["trip_id", "route_id", "service_id"], ["direction_id", "block_id", "trip_headsign"]),
+    "stop_times": (["trip_id", "stop_sequence"], stop_times.COLUMNS),
+    "agency": ([], ["agency_name", "agency_timezone"]),
+    "calendar": (["service_id", *WEEKDAYS, "start_date", "end_date"], []),
+    "calendar_dates": (["service_id", "date", "exception_type"], []),
+    "frequencies": (["trip_id", "start_time", "end_time", "headway_secs"], ["exact_times"]),
+    "transfers": ([], ["transfer_type", "min_transfer_time", *(f"{end}_id" for end in _ENDS)]),
+}
+_REQUIRED = ("stops", "routes", "trips", "stop_times")
+
+
+def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "") -> Timetable:
+    """Read the tables and columns that the analysis needs, setting bad rows aside."""
+    faults = Faults()
+    tables = _Tables(feed, Decoder(encoding, faults.warnings), faults)
+    stop_table, route_table = tables.read("stops"), tables.read("routes")
+    stops, routes = read_stops(stop_table, faults), read_routes(route_table, faults)
+    calendars = read_calendars(
+        tables.read("calendar"), tables.read("calendar_dates"), date_order, faults
+    )
+    services = [
+        id_ for each in calendars if each is not None for id_ in each["service_id"].unique()
+    ]
+    trip_table = tables.read("trips")
+    trips = read_trips(trip_table, routes, services, faults)
+    times, on_demand = stop_times.read_stop_times(tables.read("stop_times"), trips, stops, faults)
+
+    stop_count = np.bincount(times.trip, minlength=len(trips))
+    timed = stop_count > 0
+    _warn_of_idle_trips(trip_table, trips, timed | on_demand, services, faults)
+    _warn_of_unplaced_stops(stop_table, stops, times.stop, faults)
+    trips = trips[timed].drop(columns="row").reset_index(drop=True)
+    agency = tables.read("agency")
+    timetable = Timetable(
+        stops=stops.drop(columns="row"),
+        routes=routes,
+        trips=trips,
+        first=np.concatenate([[0], np.cumsum(stop_count[timed])]),
+        stop=times.stop,
+        sequence=times.sequence,
+        arrival=times.arrival,
+        departure=times.departure,
+        flags=times.flags,
+        frequencies=read_frequencies(tables.read("frequencies"), trips, faults),
+        transfers=read_transfers(tables.read("transfers"), stops, routes, trips, faults),
+        calendar=calendars[0],
+        calendar_dates=calendars[1],
+        name=listed(sorted(set(agency["agency_name"].names().text()) - {""}), most=2),
+        timezone=_timezone(agency, faults),
+        code_page=tables.decoder.code_page,
+        on_demand_trips=int((on_demand & ~timed).sum()),
+        warnings=tuple(faults.warnings),
+    )
+    return in_own_order(timetable)
+
+
+class _Tables:
+    """A feed's tables as text. The largest is split in another thread while the rest are read."""
+
+    def __init__(self, feed: FeedFiles, decoder: Decoder, faults: Faults) -> None:
+        _require_tables(feed)
+        self._feed, self.decoder, self._faults = feed, decoder, faults
+        self._stop_times = meanwhile(self._split, "stop_times")
+
+    def read(self, name: str) -> Table:
+        """Give a table, once. One that the feed lacks is empty."""
+        finish = self._stop_times.result() if name == "stop_times" else self._split(name)
+        table = finish(self.decoder)
+        only_a_header = bool(table.columns) and not len(table)
+        if name in _REQUIRED or (any(table.header) and not only_a_header):
+            table.require(*_COLUMNS[name][0])
+        self._faults.check_shape(table)
+        return table
+
+    def _split(self, name: str) -> Callable[[Decoder], Table]:
+        if not (file := self._feed.table(name)):
+            return lambda _: Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
+        return split_table(file, dict.fromkeys(chain(*_COLUMNS[name]), ()))
+
+
+def _require_tables(feed: FeedFiles) -> None:
+    missing = [f"{name}.txt" for name in _REQUIRED if not feed.table(name)]
+    if not feed.table("calendar") and not feed.table("calendar_dates"):
+        missing.append("calendar.txt or calendar_dates.txt")
+    if missing:
+        raise GtfsholdError(
+            f"{feed.label} has no {listed(missing, 'and no')}, which every GTFS feed needs; export "
+            "the feed again with all its tables."
+        )
+
+
+def _timezone(agency: Table, faults: Faults) -> str:
+    zones = sorted(set(agency["agency_timezone"].text()) - {""})
+    if len(zones) > 1:
+        faults.warnings.append(
+            f"{agency.name} gives more than one time zone ({listed(zones, most=5)}), which GTFS "
+            f"does not allow. All times were read on one clock, that of {zones[0]}; if the "
+            "agencies' clocks differ, connections between them are wrong."
+        )
+    return zones[0] if zones else ""
+
+
+def _warn_of_idle_trips(
+    table: Table,
+    trips: pd.DataFrame,
+    has_stop_times: Bools,
+    services: list[str],
+    faults: Faults,
+) -> None:
+    rows = trips["row"].to_numpy()
+    faults.note(table, rows[~has_stop_times], "set aside: no stop times", "trip_id")
+    dated = trips["service_id"].isin(services).to_numpy()
+    faults.note(table, rows[~dated], "with a service in neither calendar file", "service_id")
+
+
+def _warn_of_unplaced_stops(
+    table: Table, stops: pd.DataFrame, stopped_at: Ints, faults: Faults
+) -> None:
+    used = np.bincount(stopped_at, minlength=len(stops)) > 0
+    faults.note(
+        table,
+        stops["row"].to_numpy()[used & stops["lat"].isna().to_numpy()],
+        "whose position is blank, 0,0 or impossible and was set aside, so that only parent_station "
+        "and transfers.txt can join the stop to a hub",
+        "stop_id",
+    )
+
+
+def read_stops(table: Table, faults: Faults) -> pd.DataFrame:
+    """Give ``Timetable.stops``, with each one's ``row`` in the table."""
+    lat, lon = (table[column].convert(values.numbers) for column in ("stop_lat", "stop_lon"))
+    placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
+    names = np.where(
+        table["stop_name"].blank(), table["stop_id"].text(), table["stop_name"].names().text()
+    )
+    columns: dict[str, object] = {
+        "stop_code": table["stop_code"].text(),
+        "stop_name": names,
+        "lat": np.where(placed, lat, np.nan),
+        "lon": np.where(placed, lon, np.nan),
+    }
+    stops = _keyed(table, "stop_id", columns, faults, stale=~placed)
+    parent = table["parent_station"].lookup(stops["stop_id"])
+    orphan = (parent < 0) & ~table["parent_station"].blank()
+    faults.note(table, orphan, "whose parent_station is not in stops.txt", "parent_station")
+    return stops.assign(parent=parent[stops["row"]])
+
+
+def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
+    """Give ``Timetable.routes``."""
+    name = table["route_id"].text()
+    for column in (table["route_long_name"], table["route_short_name"]):
+        name = np.where(column.blank(), name, column.names().text())
+    color = pd.Series(table["route_color"].text(), dtype=str)
+    columns: dict[str, object] = {
+        "name": name,
+        "long_name": table["route_long_name"].names().text(),
+        "route_type": table["route_type"].convert(values.whole_numbers),
+        "color": color.where(color.str.fullmatch("[0-9A-Fa-f]{6}"), ""),
+    }
+    return _keyed(table, "route_id", columns, faults).drop(columns="row")
+
+
+def read_trips(
+    table: Table, routes: pd.DataFrame, services: list[str], faults: Faults
+) -> pd.DataFrame:
+    """Give the trips of known routes, as in ``Timetable.trips``, with each one's ``row``."""
+    route = table["route_id"].lookup(routes["route_id"])
+    faults.set_aside(table, route < 0, "unknown route, not in routes.txt", "route_id")
+    direction = table["direction_id"].convert(values.whole_numbers)
+    columns: dict[str, object] = {
+        "route": route,
+        "service_id": table["service_id"].series(),
+        "direction": np.where(np.isin(direction, (0, 1)), direction, -1),
+        "block_id": table["block_id"].series(),
+        "headsign": table["trip_headsign"].names().series(),
+    }
+    undated = table["service_id"].lookup(services) < 0
+    return _keyed(table, "trip_id", columns, faults, gone=route < 0, stale=undated)
+
+
+def _keyed(
+    table: Table,
+    key: str,
+    columns: dict[str, object],
+    faults: Faults,
+    *,
+    gone: Bools | bool = False,
+    stale: Bools | None = None,
+) -> pd.DataFrame:
+    """Make a table with one row per id, sorted by it.
+
+    Rows that are ``gone`` were set aside already. A ``stale`` one yields to another with its id.
+    """
+    frame = pd.DataFrame({key: table[key].series(), **columns, "row": np.arange(len(table))})
+    blank = table[key].blank() & np.logical_not(gone)
+    twice = displaced(frame[[key]], blank | gone, [] if stale is None else [stale])
+    faults.set_aside(table, blank, f"no {key}")
+    faults.set_aside(table, twice, f"duplicate {key}", key)
+    return frame[~(blank | gone | twice)].sort_values(key, ignore_index=True)
+
+
+def read_calendars(
+    weekly: Table, dated: Table, date_order: str, faults: Faults
+) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
+    """Give the usable rows of each file as gtfs-kit holds them, or None if it has none."""
+    where = listed([table.name for table in (weekly, dated) if len(table)])
+    columns = [weekly["start_date"], weekly["end_date"], dated["date"]]
+    start, end, date = _gtfs_dates(columns, where, date_order)
+    calendar = _weekly_services(weekly, start, end, faults)
+    exceptions = _exceptions(dated, date, faults)
+    lost = f"{faults.about(weekly)} {faults.about(dated)}".strip()
+    if lost and calendar.empty and exceptions.empty:
+        raise GtfsholdError(f"No row of the calendar can be used; mend it and run again. {lost}")
+    return calendar if len(calendar) else None, exceptions if len(exceptions) else None
+
+
+def _gtfs_dates(columns: list[Column], where: str, order: str) -> list[NDArray[np.str_]]:
+    """Spell dates as YYYYMMDD, or leave them empty. Any one may show whether the day is first."""
+    texts = sorted({text for column in columns for text in column.values.to_pylist()})
+    days = values.dates(texts, where, order)
+    spelt = np.array([f"{dt.date.fromordinal(day):%Y%m%d}" if day > 0 else "" for day in days])
+    return [spelt[column.lookup(texts)] for column in columns]
+
+
+def _weekly_services(
+    table: Table, start: NDArray[np.str_], end: NDArray[np.str_], faults: Faults
+) -> pd.DataFrame:
+    flags = {day: table[day].convert(values.whole_numbers) for day in WEEKDAYS}
+    unread = np.any([(flag == BAD) | (flag > 1) for flag in flags.values()], axis=0)
+    gone = faults.screen(
+        table,
+        (start == "", "start_date is not a date", "start_date"),
+        (end == "", "end_date is not a date", "end_date"),
+        (np.asarray(unread), "a day of the week is neither 0 nor 1", ""),
+    )
+    return pd.DataFrame(
+        {"service_id": table["service_id"].text(), **flags, "start_date": start, "end_date": end}
+    )[~gone]
+
+
+def _exceptions(table: Table, date: NDArray[np.str_], faults: Faults) -> pd.DataFrame:
+    kind = table["exception_type"].convert(values.whole_numbers)
+    gone = faults.screen(
+        table,
+        (date == "", "date is not a date", "date"),
+        (~np.isin(kind, (1, 2)), "exception_type is neither 1 nor 2", "exception_type"),
+    )
+    return pd.DataFrame(
+        {"service_id": table["service_id"].text(), "date": date, "exception_type": kind}
+    )[~gone]
+
+
+def read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+    """Give the usable rows, with the columns of ``Timetable.frequencies``."""
+    trip = table["trip_id"].lookup(trips["trip_id"])
+    start, end = (table[column].convert(values.times) for column in ("start_time", "end_time"))
+    headway = table["headway_secs"].convert(values.whole_numbers)
+    exact = table["exact_times"].convert(values.whole_numbers) == 1
+    frame = pd.DataFrame(
+        {"trip": trip, "start_s": start, "end_s": end, "headway_s": headway, "exact": exact}
+    )
+    faults.note(table, trip < 0, "set aside: unknown or unusable trip", "trip_id")
+    gone = faults.screen(
+        table,
+        ((start < 0) | (end < start), "start_time and end_time are not times in order", ""),
+        (headway < 10, "headway_secs is not a whole number from 10 up", "headway_secs"),
+    )
+    gone |= trip < 0
+    gone |= faults.screen(table, (displaced(frame[["trip", "start_s"]], gone), "duplicate key", ""))
+    return frame[~gone].sort_values(["trip", "start_s"], ignore_index=True)
+
+
+def read_transfers(
+    table: Table, stops: pd.DataFrame, routes: pd.DataFrame, trips: pd.DataFrame, faults: Faults
+) -> pd.DataFrame:
+    """Give the usable rows, with the columns of ``Timetable.transfers``.
+
+    Bad rows here only warn: extracts of larger feeds often keep rows for trips that they cut.
+    Of two rows with one key the stricter is kept, so that a forbidden change stays forbidden.
+    """
+    if any(table.header) and "transfer_type" not in table:
+        faults.warnings.append(
+            f"{table.name} has no column transfer_type, so it declares no timed or forbidden "
+            f"transfers: every row was read as type 0 ({table.headings()})."
+        )
+    known = {"stop": stops["stop_id"], "route": routes["route_id"], "trip": trips["trip_id"]}
+    ends = {end: table[f"{end}_id"].lookup(known[kind]) for end, kind in _ENDS.items()}
+    kind = table["transfer_type"].convert(values.whole_numbers)
+    least_s = table["min_transfer_time"].convert(values.whole_numbers)
+    frame = pd.DataFrame(
+        {**ends, "type": np.maximum(kind, 0), "min_s": np.maximum(least_s, -1), "line": table.rows}
+    )
+    both_stops = (ends["from_stop"] >= 0) & (ends["to_stop"] >= 0)
+    both_trips = (ends["from_trip"] >= 0) & (ends["to_trip"] >= 0)
+    gone = faults.screen_leniently(
+        table,
+        *(_names_unknown(table, end, codes) for end, codes in ends.items()),
+        ((kind == BAD) | (kind > 5), "transfer_type is not 0 to 5", ""),
+        (least_s == BAD, "min_transfer_time is not whole seconds", ""),
+        (~both_stops & ~both_trips, "a stop is missing", ""),
+    )
+    strictness = np.isin(kind, (1, 4, 5)) + 2 * (kind == 3)
+    twice = displaced(frame[list(ends)], gone, worse=[-strictness, -kind, -least_s])
+    gone |= faults.screen_leniently(table, (twice, "duplicate key", ""))
+    return frame[~gone].sort_values(list(ends), ignore_index=True)
+
+
+def _names_unknown(table: Table, end: str, codes: Ints) -> Check:
+    column = f"{end}_id"
+    return (codes < 0) & ~table[column].blank(), f"unknown {_ENDS[end]} in {column}", column

@@ -1,0 +1,229 @@
+"""A service day's connections, each with its τ, its bank and its kind."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Floats, Ints, distinct
+from gtfshold.network.blocks import layover_s
+from gtfshold.network.buses import Buses, RidesIn, without_duplicates
+from gtfshold.network.connections.banks import find_banks
+from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates, first_of_each
+from gtfshold.network.connections.declared import Declared, find_declared
+from gtfshold.network.connections.interchanges import InterchangeFinder, Interchanges
+from gtfshold.network.connections.pulses import find_pulses
+from gtfshold.network.connections.tau import Destinations, NextBuses, Tau, find_tau
+from gtfshold.network.connections.undeclared import (
+    Encounters,
+    allowing_for_walks,
+    find_undeclared,
+    on_routes_that_follow_them,
+    own_patterns,
+    to_timed_departures,
+)
+from gtfshold.network.day_trips import DayTrips, PassingTimes
+from gtfshold.network.network import Network
+from gtfshold.network.places.hub_stops import NO_TIMEPOINT
+from gtfshold.network.places.hubs import wide_stations
+from gtfshold.network.transfers import TIMED
+
+KINDS = ("declared", "pulse", "meet")
+_DECLARED, _PULSE, _MEET = range(3)
+_WORKINGS = ["by_chance", "waits", "stretched", "transfer", "type"]
+
+
+@dataclass(frozen=True)
+class Day:
+    """One service day's network.
+
+    Attributes:
+        day_trips: Those asked for, less any duplicates.
+        following, layover_s: Each day trip's next one and the slack before it, or -1.
+        inferred: The feed does not give this day trip's block.
+        connections: Sorted by departure and then by arrival. The columns are ``from_`` and ``to_``
+            ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``; ``hub``, ``arrival_s``,
+            ``departure_s``, ``walk_s``, ``walk_source`` (as text), ``tau_s``, ``last_trip`` and
+            ``back``, all as in :class:`Candidates`; ``bank``, ``bank_s`` (its time) and ``kind``
+            (a place in ``KINDS``); ``approximate``, true if the departure is at no timepoint; and
+            ``ride_in_s``. That is above 0 if the feeder's trip ends short of the hub: the stop
+            and the arrival are then the trip's last, and ``walk_s`` includes the ride in.
+        chance: For each hub, how often random timing does as well.
+        nearly_timed: For each hub, whether it is a near miss that a planner may know to be timed.
+        too_frequent: How many departures were passed over for their short headway.
+    """
+
+    day_trips: DayTrips
+    following: Ints
+    layover_s: Ints
+    inferred: Bools
+    connections: pd.DataFrame
+    chance: Floats
+    nearly_timed: Bools
+    too_frequent: int
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Found:
+    """Some of a day's connections, with the fields of :class:`Day` that come of finding them."""
+
+    connections: Candidates
+    in_pulse: Bools
+    chance: Floats
+    nearly_timed: Bools
+    too_frequent: int
+
+    def with_neighbours(self, theirs: "_Found") -> "_Found":
+        joins_pulse = to_timed_departures(theirs.connections, self.connections, self.in_pulse)
+        return _Found(
+            connections=Candidates.stacked([self.connections, theirs.connections]),
+            in_pulse=np.append(self.in_pulse, theirs.in_pulse | joins_pulse),
+            chance=np.minimum(self.chance, theirs.chance),
+            nearly_timed=self.nearly_timed | theirs.nearly_timed,
+            too_frequent=self.too_frequent + theirs.too_frequent,
+        )
+
+
+class Connector:
+    """Finds connections day by day, sharing the geography between the days.
+
+    Those from neighbours are found apart, so that they change none of the planner's own.
+    """
+
+    def __init__(self, network: Network, days: list[DayTrips]) -> None:
+        in_use = np.zeros(len(network.patterns.route), dtype=bool)
+        for day_trips in days:
+            in_use[network.patterns.of_trip[day_trips.trip]] = True
+        own, places = in_use & own_patterns(network), (network.hub_stops, network.hubs)
+        self._network = network
+        self._interchanges = InterchangeFinder(*places, feeding=own, holding=own)
+        self._from_neighbours = None
+        if (theirs := in_use & ~own).any():
+            self._from_neighbours = InterchangeFinder(*places, feeding=theirs, holding=own).at_hubs
+        self._destinations = Destinations(network.hub_stops, own)
+        self._wide_stations = wide_stations(network.timetable, network.hubs, network.patterns)
+
+    def day(self, day_trips: DayTrips) -> Day:
+        """Find the connections to the day's own departures."""
+        network = self._network
+        day_trips, duplicates = without_duplicates(network, day_trips)
+        buses = Buses.of(network, day_trips)
+        rides_in = buses.rides_in()
+        interchanges = self._interchanges.with_rides_in(rides_in.hub_stop, rides_in.hub)
+        declared = find_declared(buses, rides_in)
+        found = self._find(buses, rides_in, interchanges, declared)
+        if self._from_neighbours:
+            theirs = self._find(
+                buses, rides_in, self._from_neighbours, declared.none(), of_neighbours=True
+            )
+            found = found.with_neighbours(theirs)
+        blocks = buses.blocks
+        return Day(
+            day_trips=day_trips,
+            following=blocks.following,
+            layover_s=layover_s(network.timetable, network.hubs, day_trips, blocks.following),
+            inferred=~blocks.stated,
+            connections=_in_banks(buses, found.connections, found.in_pulse),
+            chance=found.chance,
+            nearly_timed=found.nearly_timed,
+            too_frequent=found.too_frequent,
+            warnings=[*self._wide_stations, *duplicates, *declared.warnings, *blocks.warnings()],
+        )
+
+    def _find(
+        self,
+        buses: Buses,
+        rides_in: RidesIn,
+        interchanges: Interchanges,
+        declared: Declared,
+        of_neighbours: bool = False,
+    ) -> _Found:
+        """Find the connections at some interchanges."""
+        network = self._network
+        departures = self._departures(buses.day_trips, interchanges, declared)
+        holding, tau, too_frequent = _worth_holding(network, departures, interchanges)
+        encounters = Encounters.of(buses, rides_in, interchanges, holding)
+        encounters = allowing_for_walks(encounters) if of_neighbours else encounters
+        timing = encounters.timing()
+        undeclared = find_undeclared(encounters, tau, timing)
+        found = _once_each(_with_tau(network, departures, declared), undeclared)
+        pulses = find_pulses(network, found, timing)
+        in_pulse, kept = pulses.in_pulse, pulses.in_pulse | ~found.stretched
+        if of_neighbours:
+            in_pulse = in_pulse | on_routes_that_follow_them(encounters, found)
+        return _Found(
+            found.take(kept),
+            in_pulse[kept],
+            timing.chance,
+            pulses.nearly_timed,
+            too_frequent,
+        )
+
+    def _departures(
+        self, day_trips: DayTrips, interchanges: Interchanges, declared: Declared
+    ) -> NextBuses:
+        """List the buses that might hold, and those that riders could take instead."""
+        named = self._network.hub_stop(declared.changes.to_trip, declared.changes.to_row)
+        alternatives = self._destinations.alternatives(distinct(interchanges.departing, named))
+        return NextBuses.of(self._network, day_trips, alternatives)
+
+
+def _worth_holding(
+    network: Network, departures: NextBuses, interchanges: Interchanges
+) -> tuple[PassingTimes, Tau, int]:
+    """Give the day's timetabled departures from interchanges, with τ, less the frequent ones.
+
+    Also count those.
+    """
+    times = departures.times
+    own = (departures.day_trips.day[times.day_trip] == 0) & (times.headway_s == 0)
+    times = times.take(own & np.isin(times.place, interchanges.departing))
+    tau = find_tau(network, departures, times.place, times.time_s)
+    least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
+    worth = tau.last_trip | (tau.tau_s >= least_s)
+    return times.take(worth), tau.take(worth), int((~worth).sum())
+
+
+def _with_tau(network: Network, departures: NextBuses, declared: Declared) -> Candidates:
+    changes = declared.changes
+    hub_stop = network.hub_stop(changes.to_trip, changes.to_row)
+    return Candidates(
+        **changes.columns(),
+        **find_tau(network, departures, hub_stop, changes.departure_s).columns(),
+        back=declared.back,
+        waits=np.ones(len(changes), dtype=bool),
+        stretched=np.zeros(len(changes), dtype=bool),
+        by_chance=np.zeros(len(changes)),
+    )
+
+
+def _once_each(declared: Candidates, undeclared: Candidates) -> Candidates:
+    """Two trips connect once at a hub. If declared, they connect elsewhere only at a layover."""
+    both = Candidates.stacked([declared, undeclared])
+    covered = np.isin(both.day_trip_pair, declared.day_trip_pair) & ~both.waits
+    first = first_of_each(both.day_trip_pair, both.hub)
+    return both.take((both.type == TIMED) | (first & ~covered))
+
+
+def _in_banks(buses: Buses, found: Candidates, in_pulse: Bools) -> pd.DataFrame:
+    """Give :attr:`Day.connections`."""
+    timetable, banks = buses.network.timetable, find_banks(found.hub, found.departure_s)
+    own_arrival_s = (
+        timetable.arrival[found.from_row] + buses.day_trips.offset_s[found.from_day_trip]
+    )
+    ride_in_s = found.arrival_s - own_arrival_s
+    columns = found.columns() | {
+        "from_stop": timetable.stop[found.from_row],
+        "arrival_s": own_arrival_s,
+        "ride_in_s": ride_in_s,
+        "walk_s": found.walk_s + ride_in_s,
+        "walk_source": pd.Categorical.from_codes(found.walk_source, pd.Index(WALK_SOURCES)),
+        "approximate": timetable.flags[found.to_row] & NO_TIMEPOINT > 0,
+        "bank": banks.of_connection,
+        "bank_s": banks.time_s[banks.of_connection],
+        "kind": np.select([found.type == TIMED, in_pulse], [_DECLARED, _PULSE], _MEET),
+    }
+    by_arrival = found.from_row, found.from_day_trip, own_arrival_s
+    order = np.lexsort((*by_arrival, found.to_row, found.to_day_trip, found.departure_s))
+    return pd.DataFrame(columns).drop(columns=_WORKINGS).take(order).reset_index(drop=True)

@@ -1,0 +1,261 @@
+"""Which hubs are timed, and which of their banks make the pulse.
+
+Design is told from chance by asking whether a hub's timing beats its routes shifted at random.
+Timing is scored on how well arrivals lead into departures, and on how many routes leave
+together. Shifting every route by 0 to 59 minutes turns the lags between two routes round the
+hour, so one table of score by *turn* for each pair of routes serves every shift.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Columns, Floats, Ints, between, distinct, opens_group, pack
+from gtfshold.inputs.settings import Settings
+from gtfshold.network.connections.banks import Banks, find_banks
+from gtfshold.network.connections.candidates import Candidates
+from gtfshold.network.network import Network
+from gtfshold.network.transfers import TIMED
+from gtfshold.threads import meanwhile, two_at_a_time
+
+HOUR_MIN = 60
+EARLIEST_LAG_MIN = -30  # The test sees every departure from here up to an hour later.
+SHIFTS = 1999
+STREET_STRICTNESS = 10  # Where no bus waits, a pulse needs this much better odds.
+PAIR_LENIENCE = 5  # Two routes align by chance once in 30, so can never reach the usual odds.
+_FIRST_SHIFTS = 40  # Enough to dismiss most hubs,
+_HOPELESS = 8  # which this many of them beat.
+_ROUTES = 2**20  # More than any feed has, for packing a hub and two routes into one key.
+_TURNED_LAG_MIN = (np.arange(HOUR_MIN)[:, None] + np.arange(HOUR_MIN)) % HOUR_MIN  # Lag by turn.
+LARGE = 2  # A large bank is at most this many times smaller than the usual one at its hub,
+FAIR = 5  # and one of fair size this many.
+ABOVE_CHANCE = 1.25
+NEAR_MISS_CHANCE = 0.1
+NEAR_MISS_ROUTES, NEAR_MISS_CONNECTIONS = 4, 40
+CENTRE_ROUTES, CENTRE_CONNECTIONS = 5, 200  # A hub this large is worth a look on any timing,
+STAGGERED_CHANCE = 0.95  # short of one that keeps its buses apart.
+
+
+@dataclass(frozen=True)
+class Lags(Columns):
+    """Minutes from an arrival or departure of one route to a departure of another, at a hub."""
+
+    hub: Ints
+    from_route: Ints
+    to_route: Ints
+    lag_min: Ints
+
+
+@dataclass(frozen=True)
+class Leaving(Columns):
+    """The departures that could hold; ``waits`` marks those that start or lay over there."""
+
+    hub: Ints
+    route: Ints
+    minute: Ints
+    waits: Bools
+
+
+@dataclass(frozen=True)
+class Timing(Columns):
+    """How well each hub is timed.
+
+    Attributes:
+        chance, needed: The share of random shifts that do as well, and the most that a pulse has.
+        buses_wait: Over a third of its departures start or lay over there: it is no street corner.
+    """
+
+    chance: Floats
+    needed: Floats
+    buses_wait: Bools
+
+    @property
+    def designed(self) -> Bools:
+        return self.chance <= self.needed
+
+
+def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> Timing:
+    """Score each hub's real timetable against the shifted ones."""
+    connecting = meanwhile(_Scores.of, arrivals, _worth_of_connecting(settings["max_gap_min"]))
+    together = _Scores.of(_lags_between(departures), _worth_of_leaving_together())
+    scores = connecting.result().plus(together)
+    seats, routes_at_hub = _seats(scores, hubs)
+    chance = _share_as_good(scores, seats, hubs, settings["seed"])
+    buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
+    needed = settings["pulse_significance"] * _lenience(buses_wait, routes_at_hub)
+    return Timing(chance, needed, buses_wait)
+
+
+def _worth_of_connecting(max_gap_min: float) -> Floats:
+    """Best at a few minutes and strictly concave, so two-way meets score most when aligned."""
+    lag, width = _TURNED_LAG_MIN, max(max_gap_min, 1)
+    return np.where(lag <= width, 1 - np.square(lag / width - 0.4), 0)
+
+
+def _worth_of_leaving_together() -> Floats:
+    """Most in the same minute, and nothing three minutes apart."""
+    apart_min = np.minimum(_TURNED_LAG_MIN, HOUR_MIN - _TURNED_LAG_MIN)
+    return np.asarray(np.maximum(1 - apart_min / 3, 0))
+
+
+def _lags_between(departures: Leaving) -> Lags:
+    """Pair each departure with those of later-numbered routes in the hour around it."""
+    key = pack(departures.hub, departures.minute, 2**18)
+    order = np.argsort(key, kind="stable")
+    key, hub, route = key[order], departures.hub[order], departures.route[order]
+    one, other = between(key, key + EARLIEST_LAG_MIN, key + EARLIEST_LAG_MIN + HOUR_MIN - 1)
+    once = route[one] < route[other]
+    one, other = one[once], other[once]
+    return Lags(hub[one], route[one], route[other], key[other] - key[one])
+
+
+@dataclass(frozen=True)
+class _Scores(Columns):
+    """A row for each hub and pair of routes, packed in a sorted ``key``; a column for each turn."""
+
+    key: Ints
+    by_turn: Ints
+
+    @property
+    def hub(self) -> Ints:
+        return self.key // _ROUTES**2
+
+    @classmethod
+    def of(cls, lags: Lags, worth: Floats) -> "_Scores":
+        """Score in units of the hub's spread under chance, so that two kinds of score can add."""
+        two_routes = lags.from_route != lags.to_route
+        key = pack(pack(lags.hub, lags.from_route, _ROUTES), lags.to_route, _ROUTES)[two_routes]
+        keys = distinct(key)
+        cell = np.searchsorted(keys, key) * HOUR_MIN + lags.lag_min[two_routes] % HOUR_MIN
+        by_lag = np.bincount(cell, minlength=len(keys) * HOUR_MIN).reshape(-1, HOUR_MIN)
+        score = by_lag @ np.round(1000 * worth)  # Whole numbers add up exactly, so ties are ties.
+        hub = keys // _ROUTES**2
+        spread = np.sqrt(np.bincount(hub, score.var(axis=1)))[hub]
+        score -= score.min(axis=1, keepdims=True)
+        return cls(keys, np.round(10_000 * score / np.maximum(spread, 1)[:, None]).astype(np.int32))
+
+    def plus(self, other: "_Scores") -> "_Scores":
+        keys = distinct(self.key, other.key)
+        by_turn = np.zeros((len(keys), HOUR_MIN), dtype=np.int32)
+        for scores in (self, other):
+            by_turn[np.searchsorted(keys, scores.key)] += scores.by_turn
+        return _Scores(keys, by_turn)
+
+
+def _seats(scores: _Scores, hubs: int) -> tuple[Ints, Ints]:
+    """Give the places of each row's two routes among their hub's, and each hub's number of routes.
+
+    A route's shifts depend only on that place, and so not on the wider feed.
+    """
+    both = [scores.key // _ROUTES, pack(scores.hub, scores.key % _ROUTES, _ROUTES)]
+    hub_and_route, which = np.unique(both, return_inverse=True)
+    hub = hub_and_route // _ROUTES
+    seat = np.arange(len(hub)) - np.searchsorted(hub, hub)
+    return seat[which.reshape(2, -1)], np.bincount(hub, minlength=hubs)
+
+
+def _lenience(buses_wait: Bools, routes_at_hub: Ints) -> Floats:
+    """Ease the odds for two routes, and stiffen them at a street corner."""
+    for_routes = np.where(routes_at_hub == 2, PAIR_LENIENCE, 1)
+    return np.where(buses_wait, for_routes, 1 / STREET_STRICTNESS)
+
+
+def _share_as_good(scores: _Scores, seats: Ints, hubs: int, seed: int) -> Floats:
+    """Try a few shifts at every hub, and then all of them where there is still hope."""
+    chance, hub = np.ones(hubs), scores.hub
+    size = (seats.max(initial=0) + 1, SHIFTS)
+    shifts = np.random.default_rng(seed).integers(HOUR_MIN, size=size).astype(np.int8)
+    rows = np.arange(len(scores))
+    for tried in (_FIRST_SHIFTS, SHIFTS):
+        if not len(rows):
+            break
+        opens = np.flatnonzero(opens_group(hub[rows]))
+        batches = np.array_split(shifts[:, :tried], max(tried // _FIRST_SHIFTS, 2), axis=1)
+        count = partial(_count_as_good, seats[:, rows], np.tile(scores.by_turn[rows], 2), opens)
+        as_good = np.sum(two_at_a_time(count, batches), axis=0)
+        chance[hub[rows[opens]]] = (1 + as_good) / (1 + tried)
+        rows = rows[np.repeat(as_good < _HOPELESS, np.diff(opens, append=len(rows)))]
+    return chance
+
+
+def _count_as_good(seats: Ints, by_turn: Ints, opens: Ints, shifts: Ints) -> Ints:
+    """Count the shifts that score as well as each hub. ``by_turn`` goes round the hour twice."""
+    unturned = 2 * HOUR_MIN * np.arange(len(by_turn)) + HOUR_MIN
+    turned = unturned + (shifts[seats[1]] - shifts[seats[0]]).T
+    scores = np.add.reduceat(by_turn.take(turned), opens, axis=1)
+    return np.asarray((scores >= np.add.reduceat(by_turn[:, 0], opens)).sum(axis=0))
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """A day's timed hubs.
+
+    Attributes:
+        in_pulse: For each connection, whether its bank is part of a pulse.
+        nearly_timed: For each hub, whether it is not timed, but a planner may well say that it is.
+    """
+
+    in_pulse: Bools
+    nearly_timed: Bools
+
+
+def find_pulses(network: Network, found: Candidates, timing: Timing) -> Pulses:
+    """A pulse is a main wave at a hub that beats chance, or any bank at one in ``timed_hubs``."""
+    named = np.isin(np.arange(len(timing)), network.assumed.timed_hubs)
+    declared = np.bincount(found.hub, found.type == TIMED, len(timing)) > 0
+    timed = timing.designed | named | declared
+    designed = timing.designed & ~_echoes(network, found, timing, timed)
+    banks = find_banks(found.hub, found.departure_s)
+    pulse = (main_waves(banks, found.by_chance) & designed[banks.hub]) | named[banks.hub]
+    return Pulses(pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed)
+
+
+def _echoes(network: Network, found: Candidates, timing: Timing, timed: Bools) -> Bools:
+    """Mark the hubs that are in step only because their buses keep to a pulse elsewhere.
+
+    Such a hub is a street corner, or passed only on the easier odds for two routes. In most of its
+    connections a bus just drives through, and both buses also serve a timed hub that ranks higher:
+    one where buses wait, or else a busier one.
+    """
+    hub_stops, pattern = network.hub_stops, network.patterns.of_trip
+    rank = np.argsort(np.lexsort((network.hubs.weight, timing.buses_wait)))
+    highest = np.maximum.reduceat(np.where(timed, rank, -1)[hub_stops.hub], hub_stops.first[:-1])
+    of_both = np.minimum(highest[pattern[found.from_trip]], highest[pattern[found.to_trip]])
+    both_wait = hub_stops.waits[network.hub_stop(found.from_trip, found.from_row)]
+    both_wait &= hub_stops.waits[network.hub_stop(found.to_trip, found.to_row)]
+    echoing = np.bincount(found.hub, (of_both > rank[found.hub]) & ~both_wait, len(timed))
+    slight = ~timing.buses_wait | (timing.chance > network.assumed.settings["pulse_significance"])
+    return np.asarray(slight & (2 * echoing > np.bincount(found.hub, minlength=len(timed))))
+
+
+def _near_misses(network: Network, found: Candidates, timing: Timing) -> Bools:
+    """Mark the hubs where several routes wait, if well timed or the size of a transit centre."""
+    waits = network.hub_stops.waits[network.hub_stop(found.to_trip, found.to_row)]
+    hub_and_route = distinct(pack(found.hub, found.to_route, 2**31)[waits])
+    routes = np.bincount(hub_and_route // 2**31, minlength=len(timing))
+    connections = np.bincount(found.hub, minlength=len(timing))
+    well_timed = timing.chance <= NEAR_MISS_CHANCE
+    well_timed &= (routes >= NEAR_MISS_ROUTES) & (connections >= NEAR_MISS_CONNECTIONS)
+    centre = (routes >= CENTRE_ROUTES) & (connections >= CENTRE_CONNECTIONS)
+    centre &= timing.chance < STAGGERED_CHANCE
+    return np.asarray(timing.buses_wait & (well_timed | centre))
+
+
+def main_waves(banks: Banks, by_chance: Floats) -> Bools:
+    """Mark the banks that would be a pulse if their hub's timing were designed.
+
+    Those are the large ones, those of fair size with more connections than random timing would
+    give, and any at a minute past the hour where most banks qualify.
+    """
+    size = np.bincount(banks.of_connection)
+    usual = np.bincount(banks.hub, size**2)[banks.hub] / np.bincount(banks.hub, size)[banks.hub]
+    beats_chance = size > ABOVE_CHANCE * np.bincount(banks.of_connection, by_chance)
+    wave = (size >= usual / LARGE) | ((size >= usual / FAIR) & beats_chance)
+    return wave | _most_of_group(wave, pack(banks.hub, banks.time_s // 60 % 60, 60))
+
+
+def _most_of_group(marked: Bools, key: Ints) -> Bools:
+    """Mark the rows of each key that has at least half of its rows marked."""
+    group = np.unique(key, return_inverse=True)[1]
+    return np.asarray(2 * np.bincount(group, marked) >= np.bincount(group))[group]

@@ -1,0 +1,125 @@
+"""τ: how long a rider who misses a bus waits for the next one that will do.
+
+:func:`find_tau` defines it, and :class:`Destinations` says which buses will do. It also serves as
+the headway, by which frequent buses get no rules.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Columns, Ints, best_in_group, distinct, matches, pack, ranges
+from gtfshold.network.day_trips import DayTrips, PassingTimes
+from gtfshold.network.network import Network
+from gtfshold.network.places.hub_stops import HubStops
+from gtfshold.network.places.patterns import cells, table
+
+SAME_STOPS_SHARE = 0.5  # An alternative serves more than this share of the onward hub stops.
+_NEVER_S = 10**7
+
+
+@dataclass(frozen=True)
+class Alternatives(Columns):
+    """Hub stops, in order, each beside one whose buses will do instead. Each is one of its own."""
+
+    missed: Ints
+    instead: Ints
+
+
+class Destinations:
+    """Where the patterns in use take riders."""
+
+    def __init__(self, hub_stops: HubStops, in_use: Bools) -> None:
+        self._hub_stops = hub_stops
+        self._boarding = np.flatnonzero(in_use[hub_stops.pattern] & hub_stops.boards)
+        self._alighting_before = np.concatenate([[0], np.cumsum(hub_stops.alights)])
+        alighting = np.flatnonzero(in_use[hub_stops.pattern] & hub_stops.alights)
+        pattern, hub = hub_stops.pattern[alighting], hub_stops.hub[alighting]
+        shape = len(in_use), hub_stops.hub.max() + 1
+        last = best_in_group(pack(pattern, hub, shape[1]), -alighting)
+        self._last_at_hub = table(pattern[last], hub[last], shape, values=alighting[last])
+        times_at_hub = table(pattern, hub, shape)
+        self._at_shared_hubs = times_at_hub @ times_at_hub.sign().T  # Pattern by pattern.
+        self._at_shared_hubs.sum_duplicates()
+
+    def alternatives(self, missed: Ints) -> Alternatives:
+        """Find the alternatives to some sorted hub stops."""
+        batches = [Alternatives(missed, missed)]
+        for pair in self._hub_stops.pairs_at_hubs(missed, self._boarding):
+            pairs = Alternatives(*pair)
+            pairs = pairs.take((pairs.missed != pairs.instead) & self._might_do(pairs))
+            batches.append(pairs.take(self._shared_onward(pairs) > self._needed(pairs.missed)))
+        found = Alternatives.stacked(batches)
+        return found.take(np.argsort(found.missed, kind="stable"))
+
+    def _needed(self, missed: Ints) -> Ints:
+        start, end = self._hub_stops.ahead(missed)
+        onward = self._alighting_before[end] - self._alighting_before[start]
+        return np.asarray(SAME_STOPS_SHARE * onward, dtype=int)
+
+    def _might_do(self, pairs: Alternatives) -> Bools:
+        """Sift cheaply: the two patterns must share enough hubs, in whatever order."""
+        pattern = self._hub_stops.pattern
+        shared = cells(self._at_shared_hubs, pattern[pairs.missed], pattern[pairs.instead])
+        return shared > self._needed(pairs.missed)
+
+    def _shared_onward(self, pairs: Alternatives) -> Ints:
+        """Count the missed bus's onward hub stops that the other bus also has ahead of it."""
+        hub_stops = self._hub_stops
+        start, end = hub_stops.ahead(pairs.missed)
+        pair, onward = ranges(start, end - start)
+        instead = pairs.instead[pair]
+        last_there = cells(self._last_at_hub, hub_stops.pattern[instead], hub_stops.hub[onward])
+        reached = (last_there > instead) & hub_stops.alights[onward]
+        return np.bincount(pair[reached], minlength=len(pairs))
+
+
+@dataclass(frozen=True)
+class Tau(Columns):
+    """For each departure, τ and whether it is a last trip."""
+
+    tau_s: Ints
+    last_trip: Bools
+
+
+@dataclass(frozen=True)
+class NextBuses:
+    """A day's departures from some hub stops and from all their alternatives."""
+
+    day_trips: DayTrips
+    alternatives: Alternatives
+    times: PassingTimes
+
+    @classmethod
+    def of(cls, network: Network, day_trips: DayTrips, alternatives: Alternatives) -> "NextBuses":
+        times = network.departures(day_trips, distinct(alternatives.instead))
+        return cls(day_trips, alternatives, times)
+
+
+def find_tau(network: Network, departures: NextBuses, hub_stop: Ints, time_s: Ints) -> Tau:
+    """Give τ for the departures from some hub stops at some times.
+
+    It is the wait for the next bus that will do. A last trip has none, or only one of a later
+    service day that is further off than ``last_trip_penalty_min``; its τ is that penalty.
+    """
+    wait_s, next_bus = _next_bus(departures, hub_stop, time_s)
+    penalty_s = 60 * network.setting_at("last_trip_penalty_min", hub_stop, time_s)
+    on_a_later_day = departures.day_trips.day[next_bus] > 0
+    last_trip = (wait_s == _NEVER_S) | (on_a_later_day & (wait_s > penalty_s))
+    return Tau(np.where(last_trip, penalty_s.astype(int), wait_s), last_trip)
+
+
+def _next_bus(departures: NextBuses, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
+    """Give the wait for each departure's soonest alternative (or ``_NEVER_S``), and its day trip.
+
+    A bus in the same minute is no second chance. One that runs only by headway counts as at least
+    a headway away.
+    """
+    missed, alternative = matches(departures.alternatives.missed, hub_stop)
+    next_minute_s = (time_s[missed] // 60 + 1) * 60
+    first = departures.times.first_from(departures.alternatives.instead[alternative], next_minute_s)
+    missed, buses = missed[first >= 0], departures.times.take(first[first >= 0])
+    wait_s = np.maximum(buses.time_s - time_s[missed], buses.headway_s)
+    soonest = np.full(len(hub_stop), _NEVER_S * 2**31)
+    np.minimum.at(soonest, missed, pack(wait_s, buses.day_trip, 2**31))
+    return soonest // 2**31, soonest % 2**31

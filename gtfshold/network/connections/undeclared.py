@@ -1,0 +1,238 @@
+"""The connections that the timetable shows, though transfers.txt does not declare them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
+
+from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, distinct, matches, pack
+from gtfshold.network.buses import Buses, RidesIn
+from gtfshold.network.connections.candidates import (
+    FROM_FEED,
+    Candidates,
+    Changes,
+    describe_changes,
+    first_of_each,
+    gap_may_stretch,
+    lays_over_for,
+    needlessly_early_min,
+)
+from gtfshold.network.connections.interchanges import Interchanges
+from gtfshold.network.connections.pulses import (
+    EARLIEST_LAG_MIN,
+    HOUR_MIN,
+    STREET_STRICTNESS,
+    Lags,
+    Leaving,
+    Timing,
+    judge_timing,
+)
+from gtfshold.network.connections.tau import Tau
+from gtfshold.network.day_trips import PassingTimes
+from gtfshold.network.network import Network
+from gtfshold.network.transfers import FORBIDDEN, NEEDS_TIME, TIMED
+
+HURRY_S = 120  # A walk estimated from distance may exceed the gap by this much.
+
+
+@dataclass(frozen=True)
+class Pairs(Columns):
+    """An arrival and a departure at an interchange, ``lag_min`` apart by the clock's minutes."""
+
+    interchange: Ints
+    arrival: Ints
+    departure: Ints
+    lag_min: Ints
+
+
+@dataclass(frozen=True)
+class Encounters:
+    """The departures that could hold, each paired with other buses' arrivals in the hour around it.
+
+    Most pairs are too far apart to connect, but they show what random timing would give.
+
+    Attributes:
+        leaves_s: When the bus of each arrival leaves the hub again.
+    """
+
+    buses: Buses
+    interchanges: Interchanges
+    arrivals: PassingTimes
+    leaves_s: Ints
+    departures: PassingTimes
+    pairs: Pairs
+
+    @classmethod
+    def of(
+        cls, buses: Buses, rides_in: RidesIn, interchanges: Interchanges, departures: PassingTimes
+    ) -> "Encounters":
+        hub_stops, hubs = buses.network.hub_stops, len(buses.network.hubs.ids)
+        arrivals = _arrivals(buses, rides_in, interchanges)
+        leaves_s = buses.leaves_s(arrivals.day_trip, *np.divmod(arrivals.place, hubs))
+        place = pack(interchanges.arriving, hub_stops.hub[interchanges.departing], hubs)
+        interchange, departure = matches(departures.place, interchanges.departing)
+        latest_s = (departures.time_s[departure] // 60 - EARLIEST_LAG_MIN) * 60 + 59
+        which, arrival = arrivals.within(place[interchange], latest_s - 3599, latest_s)
+        interchange, departure = interchange[which], departure[which]
+        lag_min = departures.time_s[departure] // 60 - arrivals.time_s[arrival] // 60
+        one_bus = buses.are_one(arrivals.day_trip[arrival], departures.day_trip[departure])
+        pairs = Pairs(interchange, arrival, departure, lag_min).take(~one_bus)
+        return cls(buses, interchanges, arrivals, leaves_s, departures, pairs)
+
+    def timing(self) -> Timing:
+        """Judge each hub's timing against chance."""
+        network, leaving = self.buses.network, self.departures.place
+        departures = Leaving(
+            hub=network.hub_stops.hub[leaving],
+            route=network.route_at(leaving),
+            minute=self.departures.time_s // 60,
+            waits=network.hub_stops.waits[leaving],
+        )
+        hubs, settings = len(network.hubs.ids), network.assumed.settings
+        return judge_timing(self._lags(departures), departures, hubs, settings)
+
+    def _lags(self, departures: Leaving) -> Lags:
+        """A bus with a long layover counts twice: as it comes in, and as if just in good time.
+
+        Otherwise a pulse with ample slack would look worse than chance.
+        """
+        network, pairs = self.buses.network, self.pairs
+        lags = Lags(
+            hub=departures.hub[pairs.departure],
+            from_route=network.route_at(self.interchanges.arriving)[pairs.interchange],
+            to_route=departures.route[pairs.departure],
+            lag_min=pairs.lag_min,
+        )
+        max_gap_min = network.assumed.settings["max_gap_min"]
+        early_min = needlessly_early_min(self.arrivals.time_s, self.leaves_s, max_gap_min)
+        early_min = early_min[pairs.arrival]
+        in_good_time = replace(lags, lag_min=lags.lag_min - early_min).take(early_min > 0)
+        return Lags.stacked([lags, in_good_time])
+
+    def changes(self, pairs: Pairs) -> Changes:
+        """Describe some of the pairs."""
+        both = self.arrivals.take(pairs.arrival), self.departures.take(pairs.departure)
+        return describe_changes(self.buses.network, self.buses.day_trips, *both)
+
+
+def _arrivals(buses: Buses, rides_in: RidesIn, interchanges: Interchanges) -> PassingTimes:
+    """List the timetabled arrivals. Their ``place`` packs the hub stop with the hub reached."""
+    network, day_trips = buses.network, buses.day_trips
+    hubs = len(network.hubs.ids)
+    usual = network.arrivals(day_trips, distinct(interchanges.arriving))
+    usual = replace(usual, place=pack(usual.place, network.hub_stops.hub[usual.place], hubs))
+    ridden = rides_in.arrivals(pack(rides_in.hub_stop, rides_in.hub, hubs))
+    both = PassingTimes.stacked([usual, ridden]).sorted()
+    return both.take(both.headway_s == 0)
+
+
+def find_undeclared(encounters: Encounters, tau: Tau, timing: Timing) -> Candidates:
+    """Keep the pairs that connect. ``tau`` is that of the encounters' departures."""
+    buses, departures = encounters.buses, encounters.departures
+    max_gap_min = buses.network.setting_at("max_gap_min", departures.place, departures.time_s)
+    pairs = _within_the_gap(encounters, max_gap_min, timing)
+    changes = encounters.changes(pairs)
+    two_buses = ~buses.may_be_one(changes.from_day_trip, changes.to_day_trip)
+    kept = np.flatnonzero(two_buses & can_be_made(changes) & (changes.type != TIMED))
+    kept = kept[_first_bus_of_each_pattern(pairs.take(kept))]
+    kept = kept[_once_along_corridors(encounters, pairs.take(kept), changes.day_trip_pair[kept])]
+    pairs = pairs.take(kept)
+    waits, at = buses.network.hub_stops.waits, encounters.interchanges.take(pairs.interchange)
+    return Candidates(
+        **changes.take(kept).columns(),
+        **tau.take(pairs.departure).columns(),
+        back=np.zeros(len(pairs), dtype=bool),
+        waits=waits[at.arriving] | waits[at.departing],
+        stretched=pairs.lag_min > max_gap_min[pairs.departure],
+        by_chance=_by_chance(encounters, pairs, max_gap_min),
+    )
+
+
+def _within_the_gap(encounters: Encounters, max_gap_min: Floats, timing: Timing) -> Pairs:
+    """At a timed hub, the gap stretches to take in a bus that lays over for the departure."""
+    network, departures = encounters.buses.network, encounters.departures
+    hub, route = network.hub_stops.hub[departures.place], network.route_at(departures.place)
+    timed = timing.designed[hub] | np.isin(hub, network.assumed.timed_hubs)
+    stretches = timed & gap_may_stretch(network, hub, route, departures.time_s)
+    pairs = encounters.pairs
+    longest_min = np.where(stretches, HOUR_MIN, max_gap_min)
+    pairs = pairs.take((pairs.lag_min >= 0) & (pairs.lag_min <= longest_min[pairs.departure]))
+    feeder = encounters.arrivals.time_s[pairs.arrival], encounters.leaves_s[pairs.arrival]
+    laid_over = lays_over_for(*feeder, departures.time_s[pairs.departure])
+    return pairs.take(laid_over | (pairs.lag_min <= max_gap_min[pairs.departure]))
+
+
+def can_be_made(changes: Changes) -> Bools:
+    """The feed must allow the change and the walk must fit: exactly, if the feed demands it."""
+    exact = (changes.type == NEEDS_TIME) & (changes.walk_source == FROM_FEED)
+    in_time: Bools = changes.walk_s <= np.maximum(changes.gap_s, 0) + HURRY_S * ~exact
+    return (changes.type < FORBIDDEN) & in_time
+
+
+def _first_bus_of_each_pattern(pairs: Pairs) -> Ints:
+    return best_in_group(pack(pairs.interchange, pairs.arrival, 2**31), pairs.lag_min)
+
+
+def _once_along_corridors(encounters: Encounters, pairs: Pairs, day_trip_pair: Ints) -> Ints:
+    """Two buses that share a street connect only at the likeliest place."""
+    at = encounters.interchanges.take(pairs.interchange)
+    order = np.lexsort((at.rank, day_trip_pair, at.corridor))
+    return order[first_of_each(at.corridor[order], day_trip_pair[order])]
+
+
+def _by_chance(encounters: Encounters, connecting: Pairs, max_gap_min: Floats) -> Floats:
+    """Share out the arrivals that would fall in each departure's gap if spread over the hour."""
+    in_hour = np.bincount(encounters.pairs.departure, minlength=len(max_gap_min))
+    expected = in_hour * (max_gap_min + 1) / HOUR_MIN
+    found = np.bincount(connecting.departure, minlength=len(max_gap_min))
+    return np.asarray(expected / np.maximum(found, 1))[connecting.departure]
+
+
+def allowing_for_walks(encounters: Encounters) -> Encounters:
+    """Count each lag from when the riders can be at the bus, in a hurry.
+
+    Otherwise a long walk from a platform or a pier would use up the whole of ``max_gap_min``.
+    """
+    pairs = encounters.pairs
+    walk_min = np.maximum(encounters.changes(pairs).walk_s - HURRY_S, 0) // 60
+    return replace(encounters, pairs=replace(pairs, lag_min=pairs.lag_min - walk_min))
+
+
+def on_routes_that_follow_them(encounters: Encounters, found: Candidates) -> Bools:
+    """Mark the connections to a route that meets the arrivals at whatever minute they come.
+
+    Shifting whole routes cannot show this design: one route would fit as well at several shifts.
+    Here each minute past the hour at which the route leaves, with an arrival in the hour around
+    it, is one trial; a clockface timetable thus has too few to pass.
+    """
+    network, departures = encounters.buses.network, encounters.departures
+    in_hour = np.bincount(encounters.pairs.departure, minlength=len(departures))
+    max_gap_min = network.setting_at("max_gap_min", departures.place, departures.time_s)
+    line = pack(network.hub_stops.hub[departures.place], network.route_at(departures.place), 2**31)
+    met = pack(found.to_day_trip, found.to_row, 2**31)[~found.stretched]
+    each = pd.DataFrame(
+        {
+            "line": line,
+            "minute": departures.time_s // 60 % HOUR_MIN,
+            "meets": np.isin(pack(departures.day_trip, departures.row, 2**31), met),
+            "by_chance": np.minimum(in_hour * (max_gap_min + 1) / HOUR_MIN, 1),
+        }
+    )
+    trials = each[in_hour > 0].groupby(["line", "minute"]).mean().groupby("line")
+    meets = trials["meets"].sum().astype(int)
+    chance = bdtrc(meets - 1, trials.size(), trials["by_chance"].mean())
+    needed = network.assumed.settings["pulse_significance"] / STREET_STRICTNESS
+    return np.isin(pack(found.hub, found.to_route, 2**31), meets.index[chance <= needed])
+
+
+def to_timed_departures(theirs: Candidates, own: Candidates, own_in_pulse: Bools) -> Bools:
+    """Mark the neighbours' connections to a departure that has a timed one of the planner's."""
+    departure = pack(own.to_day_trip, own.to_row, 2**31)
+    timed = departure[own_in_pulse | (own.type == TIMED)]
+    return np.isin(pack(theirs.to_day_trip, theirs.to_row, 2**31), timed)
+
+
+def own_patterns(network: Network) -> Bools:
+    """Mark the patterns of the planner's own routes, whose buses alone can hold."""
+    return np.asarray(network.timetable.feed_of_route(network.patterns.route) == 0)

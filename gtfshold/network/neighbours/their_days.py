@@ -1,0 +1,207 @@
+"""Which dates to analyse when several calendars have a say, and what each neighbour runs then."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+
+from gtfshold import geometry
+from gtfshold.arrays import Bools
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Neighbour, Timetable
+from gtfshold.inputs.tables.values import DAY_S
+from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.day_trips import DayTrips, every_day_trip
+from gtfshold.network.network import Network
+from gtfshold.wording import count, listed, long_date
+
+_BEFORE_FIRST_BUS_S = 3600
+_YEAR = 364
+_SAME_STOP_M = 100.0
+
+
+class NeighbourDays:
+    """The neighbours' calendars, beside the planner's own.
+
+    Attributes:
+        copies: For each neighbour's name, the trips set aside so far as an earlier feed's.
+    """
+
+    def __init__(self, timetable: Timetable, calendar: Calendar) -> None:
+        self._timetable, self._own = timetable, calendar
+        self._neighbours = timetable.neighbours
+        self._calendars = [Calendar(each.timetable) for each in self._neighbours]
+        self.copies: dict[str, set[int]] = {each.name: set() for each in self._neighbours}
+
+    def choose(self, dates: Sequence[dt.date], every: bool) -> list[ServiceDay]:
+        """Choose as :meth:`Calendar.choose` does, among dates that the neighbours cover if any."""
+        own_choice = self._own.choose(dates, every)
+        if not self._neighbours or (dates and not every):
+            return own_choice
+        own = self._own_into_their_dates()
+        if every:
+            return Calendar(self._timetable).only(own.dates).choose(dates, every)
+        return [self._ordinary_for_all(own, day) for day in own_choice]
+
+    def _own_into_their_dates(self) -> Calendar:
+        """A calendar that runs for many years lists only the first, which may be too early."""
+        own, span = self._own, self._own.span
+        dates = set(own.dates)
+        for calendar in self._calendars:
+            if span and dates.isdisjoint(calendar.dates):
+                dates.update([date for date in calendar.dates if span[0] < date < span[1]][:_YEAR])
+        return own.only(dates)
+
+    def _ordinary_for_all(self, own: Calendar, day: ServiceDay) -> ServiceDay:
+        """Keep the planner's timetable if the neighbours cover it, on a usual day of theirs."""
+        covered = {
+            date: sum(each.covers(date) for each in self._neighbours if len(each.timetable.trips))
+            for date in own.dates
+            if DAY_TYPES[date.weekday()] == day.day_type
+        }
+        most = max(covered.values())
+        best = {date for date in covered if covered[date] == most}
+        if best.isdisjoint(day.alike):
+            (day,) = own.only(best).choose([], every=False)
+        trips = {date: self._trips_on(date) for date in day.alike if date in best}
+        days = Counter(trips.values())
+        date = max(trips, key=lambda date: (days[trips[date]], date == day.date))
+        return own.choose([date], every=False)[0]
+
+    def _trips_on(self, date: dt.date) -> tuple[int, ...]:
+        return tuple(calendar.trips_on(date) for calendar in self._calendars)
+
+    def added_to(self, own: DayTrips, network: Network, date: dt.date) -> DayTrips:
+        """Add the neighbours' trips that are out while the planner's are, on the same clock."""
+        if not self._neighbours:
+            return own
+        start_s, end_s = own.take(own.day == 0).span_s(self._timetable)
+        hours = int(start_s.min()) - _BEFORE_FIRST_BUS_S, int(end_s.max())
+        every, first_trip = own, len(self._timetable.own.trips)
+        for neighbour, calendar in zip(self._neighbours, self._calendars, strict=True):
+            theirs = self._out_between(neighbour, calendar, date, *hours)
+            theirs = replace(theirs, trip=theirs.trip + first_trip)
+            copied = _among(theirs, every, network)
+            self.copies[neighbour.name].update(theirs.trip[copied].tolist())
+            every = DayTrips.stacked([every, theirs.take(~copied)])
+            first_trip += len(neighbour.timetable.trips)
+        return every
+
+    def _out_between(
+        self, neighbour: Neighbour, calendar: Calendar, date: dt.date, from_s: int, until_s: int
+    ) -> DayTrips:
+        every = every_day_trip(neighbour.timetable)
+        start_s, end_s = every.span_s(neighbour.timetable)
+        parts = []
+        for day in range(-2 - int(end_s.max(initial=0)) // DAY_S, 3 + until_s // DAY_S):
+            their_date = date + dt.timedelta(days=day)
+            shift_s = day * DAY_S + clock_shift_s(self._timetable, neighbour, their_date)
+            out = (end_s + shift_s >= from_s) & (start_s + shift_s <= until_s)
+            some = every.take(out & calendar.running(their_date)[every.trip] if out.any() else out)
+            parts.append(replace(some, offset_s=some.offset_s + shift_s, day=some.day + day))
+        return DayTrips.stacked(parts)
+
+    def coming_in(self, days: Sequence[ServiceDay]) -> list[str]:
+        """Name the neighbours that run to the planner's stops on any of some dates."""
+        both = zip(self._neighbours, self._calendars, strict=True)
+        return [each.name for each, runs in both if any(runs.services(day.date) for day in days)]
+
+    def warnings(self, days: Sequence[ServiceDay]) -> list[str]:
+        """Say, for each neighbour, what was wrong with its feed, and the dates that it lacks."""
+        dates, warnings = [day.date for day in days], []
+        for neighbour, calendar in zip(self._neighbours, self._calendars, strict=True):
+            notes = list(neighbour.timetable.warnings)
+            if len(neighbour.timetable.trips):
+                notes[:0] = [
+                    *_missing_dates(neighbour, calendar, dates),
+                    *clock_notes(self._timetable, neighbour, dates),
+                    *_left_out(neighbour, len(self.copies[neighbour.name])),
+                ]
+            warnings += [f"{neighbour.name} ({neighbour.label}): {note}" for note in notes]
+        return warnings
+
+
+def _among(some: DayTrips, others: DayTrips, network: Network) -> Bools:
+    """Mark the day trips that start and end just where and when one of the others does.
+
+    A regional feed often has the planner's own buses too, and they must not wait for themselves.
+    """
+    timetable, where = network.timetable, network.hubs.where
+
+    def spans(day_trips: DayTrips) -> pd.DataFrame:
+        start_s, end_s = day_trips.span_s(timetable)
+        return pd.DataFrame({"start": start_s // 60, "end": end_s // 60}).reset_index()
+
+    at_once = spans(some).merge(spans(others), on=["start", "end"])
+    one, other = at_once["index_x"].to_numpy(), at_once["index_y"].to_numpy()
+    same = np.ones(len(one), dtype=bool)
+    for rows in zip(
+        some.take(one).ends(timetable), others.take(other).ends(timetable), strict=True
+    ):
+        same &= geometry.metres(*where[timetable.stop[np.array(rows)]]) <= _SAME_STOP_M
+    return np.isin(np.arange(len(some)), one[same])
+
+
+def _missing_dates(neighbour: Neighbour, calendar: Calendar, dates: list[dt.date]) -> list[str]:
+    def named(dates: list[dt.date]) -> str:
+        return listed((long_date(str(date)) for date in dates), "or", most=5)
+
+    if not neighbour.service_span:
+        return ["no trip runs on any date, so no bus waits for one; check its calendar."]
+    notes, missing = [], [date for date in dates if not calendar.services(date)]
+    if uncovered := [date for date in missing if not neighbour.covers(date)]:
+        first, last = neighbour.service_span
+        notes.append(
+            f"the feed runs from {first} to {last} and does not cover {named(uncovered)}, so no "
+            "bus waits for its trips then. Give --date a date that both feeds cover, or get its "
+            "feed for your dates."
+        )
+    if idle := [date for date in missing if neighbour.covers(date)]:
+        notes.append(f"none of its trips to your stops runs on {named(idle)}.")
+    return notes
+
+
+def _left_out(neighbour: Neighbour, copies: int) -> list[str]:
+    spells, notes = neighbour.timetable.frequencies, []
+    if copies:
+        notes.append(
+            f"{count(copies, 'trip')} set aside: the same in its ends and times as one in your "
+            "feed, or in one given before it."
+        )
+    if by_headway := spells.loc[~spells["exact"], "trip"].nunique():
+        notes.append(f"{count(by_headway, 'trip')} with no exact times cannot be held for.")
+    return notes
+
+
+def clock_shift_s(own: Timetable, neighbour: Neighbour, date: dt.date) -> int:
+    """Give what to add to the neighbour's times of a service date. GTFS counts them from noon."""
+    ours, theirs = _zone(own), _zone(neighbour.timetable)
+    if not (ours and theirs):
+        return 0
+    noon = dt.datetime.combine(date, dt.time(12))
+    return int((noon.replace(tzinfo=theirs) - noon.replace(tzinfo=ours)).total_seconds())
+
+
+def clock_notes(own: Timetable, neighbour: Neighbour, dates: list[dt.date]) -> list[str]:
+    """Say how the neighbour's times were moved, or that they could not be."""
+    zone = neighbour.timetable.timezone
+    if zone != own.timezone and not (_zone(own) and _zone(neighbour.timetable)):
+        return [
+            f"its agency_timezone ('{zone}') or yours ('{own.timezone}') is not a time zone, so "
+            "its times were read on your clock."
+        ]
+    shifts_s = dict.fromkeys(clock_shift_s(own, neighbour, date) for date in dates)
+    moves = [f"{count(abs(s) / 3600, 'hour')} {'earlier' if s < 0 else 'later'}" for s in shifts_s]
+    if not any(shifts_s):
+        return []
+    return [f"its times ({zone}) are shown on your clock, which reads {listed(moves, 'or')}."]
+
+
+def _zone(timetable: Timetable) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(timetable.timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None

@@ -1,0 +1,1 @@
+"""Where buses go, whatever the date: patterns, hubs, and each pattern's stops at hubs."""

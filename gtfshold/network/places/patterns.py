@@ -1,0 +1,80 @@
+"""Trips grouped by the stops they make, so that geography is worked out once for each group."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from gtfshold.arrays import Ints, ranges
+from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
+
+_TRIPS_AT_ONCE = 5000
+Table: TypeAlias = "sparse.csr_array[np.int32]"
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """The distinct stop sequences of each route. A *place* is one stop of one pattern.
+
+    Attributes:
+        of_trip: Each trip's pattern.
+        route, trips: Each pattern's route and number of trips.
+        first: Pattern ``p`` owns places ``first[p]`` up to ``first[p + 1]``.
+        pattern: Each place's pattern.
+        row: Each place's stop time row on the pattern's middle trip of the day.
+    """
+
+    of_trip: Ints
+    route: Ints
+    trips: Ints
+    first: Ints
+    pattern: Ints
+    row: Ints
+
+    def positions(self) -> Ints:
+        """Give how many stops each place is from its pattern's start."""
+        return np.arange(len(self.pattern)) - self.first[self.pattern]
+
+
+def find_patterns(timetable: Timetable) -> Patterns:
+    """Group trips by route, stops, and where riders may board and alight."""
+    _, earliest, group = np.unique(_fingerprints(timetable), return_index=True, return_inverse=True)
+    of_trip = np.argsort(np.argsort(earliest))[group]  # Numbered in the order of their first trips.
+    trips = np.bincount(of_trip)
+    by_time = np.lexsort((timetable.departure[timetable.first[:-1]], of_trip))
+    middle_trip = by_time[np.cumsum(trips) - trips + trips // 2]
+    stops = np.diff(timetable.first)[middle_trip]
+    pattern, row = ranges(timetable.first[middle_trip], stops)
+    route = timetable.trips["route"].to_numpy()[middle_trip]
+    return Patterns(of_trip, route, trips, np.concatenate([[0], np.cumsum(stops)]), pattern, row)
+
+
+def _fingerprints(timetable: Timetable) -> NDArray[np.uint64]:
+    """Hash each trip's route and stops to 64 bits, a batch at a time to spare memory."""
+    first, size = timetable.first, np.diff(timetable.first)
+    route = timetable.trips["route"].to_numpy()
+    random = np.random.default_rng(0)
+    of_stop = random.integers(2**63, size=4 * len(timetable.stops), dtype=np.uint64)
+    of_place = random.integers(2**63, size=size.max(initial=0), dtype=np.uint64) * 2 + 1
+    fingerprint = random.integers(2**63, size=len(timetable.routes), dtype=np.uint64)[route]
+    for start in range(0, len(size), _TRIPS_AT_ONCE):
+        trips = slice(start, min(start + _TRIPS_AT_ONCE, len(size)))
+        rows = slice(first[trips.start], first[trips.stop])
+        opens = first[trips] - rows.start
+        place = np.arange(rows.stop - rows.start) - np.repeat(opens, size[trips])
+        stop = timetable.stop[rows] * 4 + (timetable.flags[rows] & (NO_PICKUP | NO_DROP_OFF))
+        fingerprint[trips] += np.add.reduceat(of_stop[stop] * of_place[place], opens)
+    return np.asarray(fingerprint)
+
+
+def table(rows: Ints, columns: Ints, shape: tuple[int, int], values: Ints | None = None) -> Table:
+    """Add up the values given for each cell, or else count how often it is named."""
+    values = np.ones(len(rows), np.int32) if values is None else values.astype(np.int32)
+    return sparse.csr_array((values, (rows, columns)), shape=shape)
+
+
+def cells(matrix: Table, rows: Ints, columns: Ints) -> Ints:
+    """Read a table at pairs of positions."""
+    return np.asarray(matrix[rows, columns]) if len(rows) else np.zeros(0, dtype=int)

@@ -1,0 +1,177 @@
+"""Where the routes run, for maps: along shapes.txt if it can be trusted, else from stop to stop.
+
+Shapes are only ever drawn, so no fault in them stops anything.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import gtfs_kit
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+import shapely
+from shapely import LineString
+
+from gtfshold.arrays import Floats, Ints
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.feed_files import FeedFiles
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.tables import values
+from gtfshold.inputs.tables.encoding import Decoder
+from gtfshold.inputs.tables.files import File
+from gtfshold.inputs.tables.table import read_table
+from gtfshold.network.places.patterns import Patterns
+from gtfshold.wording import count, listed
+
+_NEAR_DEGREES = 0.01  # About a kilometre: most of a pattern's stops are this near its shape.
+_DETOUR_DEGREES = 0.2  # How far past the network's farthest stops a shape may go.
+_NUMBERS = ("shape_pt_lat", "shape_pt_lon", "shape_pt_sequence")
+_COLUMNS = ("shape_id", *_NUMBERS)
+_BLOCK_BYTES = 1 << 22
+
+
+@dataclass(frozen=True)
+class RouteLine:
+    """One way that a route runs, in longitude and latitude."""
+
+    route: int
+    line: shapely.LineString
+    follows_shape: bool
+
+
+def route_lines(
+    feed: FeedFiles, timetable: Timetable, patterns: Patterns, most_a_route: int | None = None
+) -> tuple[list[RouteLine], list[str]]:
+    """Give a line for each pattern, or for each route's busiest ones, and notes on bad shapes."""
+    drawn = _busiest(patterns, most_a_route or len(patterns.route))
+    shape_of, shapes, notes = _shapes(feed, timetable, patterns, drawn)
+    positions = timetable.stops[["lon", "lat"]].to_numpy()[timetable.stop[patterns.row]]
+    area = _service_area(positions)
+    lines: dict[tuple[int, str | int], RouteLine] = {}  # Patterns may share a shape.
+    unusable = []
+    for pattern, route in zip(drawn.tolist(), patterns.route[drawn].tolist(), strict=True):
+        stops = positions[patterns.first[pattern] : patterns.first[pattern + 1]]
+        stops, shape_id = stops[~np.isnan(stops[:, 0])], shape_of.get(pattern, "")
+        if shape_id in shapes and _serves(shapes[shape_id], stops, area):
+            lines[route, shape_id] = RouteLine(route, shapes[shape_id], follows_shape=True)
+            continue
+        if shape_id:
+            unusable.append(shape_id)
+        if len(stops) > 1:
+            lines[route, pattern] = RouteLine(route, shapely.LineString(stops), follows_shape=False)
+    return list(lines.values()), notes or _unusable_note(sorted(set(unusable)))
+
+
+def _busiest(patterns: Patterns, most_a_route: int) -> Ints:
+    order = np.lexsort((-patterns.trips, patterns.route))
+    rank = np.arange(len(order)) - np.searchsorted(patterns.route[order], patterns.route[order])
+    return np.asarray(order[rank < most_a_route])
+
+
+def _shapes(
+    feed: FeedFiles, timetable: Timetable, patterns: Patterns, drawn: Ints
+) -> tuple[dict[int, str], dict[str, shapely.LineString], list[str]]:
+    """Give each drawn pattern's commonest shape_id, those shapes, and why none could be read."""
+    try:
+        trips = pd.DataFrame({"pattern": patterns.of_trip, "shape": shape_ids(feed, timetable)})
+        trips = trips[(trips["shape"] != "") & trips["pattern"].isin(drawn)]
+        uses = trips.groupby(["pattern", "shape"]).size().reset_index(name="trips")
+        usual = uses.sort_values("trips", kind="stable").drop_duplicates("pattern", keep="last")
+        shapes = read_shapes(feed, set(usual["shape"]), timetable.code_page)
+    except GtfsholdError as error:
+        return {}, {}, [f"{error} Until then, routes are drawn from stop to stop."]
+    return dict(zip(usual["pattern"].tolist(), usual["shape"], strict=True)), shapes, []
+
+
+def _service_area(positions: Floats) -> shapely.Polygon:
+    known = positions[~np.isnan(positions[:, 0])]
+    if not len(known):
+        return shapely.Polygon()
+    return shapely.box(*known.min(axis=0) - _DETOUR_DEGREES, *known.max(axis=0) + _DETOUR_DEGREES)
+
+
+def _serves(shape: shapely.LineString, stops: Floats, area: shapely.Polygon) -> bool:
+    """Tell a true shape from another route's, or from one with a position far astray.
+
+    It may go well past the pattern's own stops: short trips often have their whole line's shape.
+    """
+    if not len(stops):
+        return True
+    some = shapely.points(stops[:: 1 + len(stops) // 8])
+    return bool(np.median(shapely.distance(shape, some)) <= _NEAR_DEGREES and area.covers(shape))
+
+
+def _unusable_note(ids: list[str]) -> list[str]:
+    if not ids:
+        return []
+    return [
+        f"shapes.txt: {count(len(ids), 'shape')} missing, or far from the stops of the trips "
+        f"({listed(ids, most=5)}); those trips are drawn from stop to stop."
+    ]
+
+
+def shape_ids(feed: FeedFiles, timetable: Timetable) -> "pd.Series[str]":
+    """Give the shape_id of each of the timetable's trips; empty where it has none to draw."""
+    trips = feed.table("trips")
+    if not trips or not feed.table("shapes"):
+        return pd.Series("", timetable.trips.index)
+    table = read_table(trips, {"trip_id": (), "shape_id": ()}, Decoder(timetable.code_page))
+    by_trip = table["shape_id"].series().groupby(table["trip_id"].series()).first()
+    return timetable.trips["trip_id"].map(by_trip).fillna("")
+
+
+def read_shapes(feed: FeedFiles, wanted: Collection[str], code_page: str) -> dict[str, LineString]:
+    """Give those of the wanted shapes that have two usable rows, in longitude and latitude.
+
+    Raises:
+        GtfsholdError: The file as a whole cannot be read.
+    """
+    file = feed.table("shapes")
+    if not file or not wanted:
+        return {}
+    rows = _sifted(file, wanted)
+    if rows is None:
+        rows = _in_any_form(file, wanted, code_page)
+    lat, lon, sequence = (rows[column] for column in _NUMBERS)
+    rows = rows[
+        (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0)) & (sequence >= 0)
+    ]
+    rows = rows[rows["shape_id"].duplicated(keep=False)]
+    if rows.empty:
+        return {}
+    lines = gtfs_kit.geometrize_shapes(rows)
+    return dict(zip(lines["shape_id"], lines["geometry"], strict=True))
+
+
+def _sifted(file: File, wanted: Collection[str]) -> pd.DataFrame | None:
+    """Keep the wanted rows of a plain CSV file, a block at a time. None for any other file.
+
+    shapes.txt can be most of a feed, and the table reader would hold all of it as text.
+    """
+    types = {"shape_id": pa.string()} | dict.fromkeys(_NUMBERS, pa.float64())
+    options = pyarrow.csv.ConvertOptions(include_columns=list(types), column_types=types)
+    ids, parts = values.as_text(wanted), []
+    with file.open() as stream:
+        header = stream.readline(_BLOCK_BYTES)
+        while block := stream.read(_BLOCK_BYTES):
+            text = pa.BufferReader(header + block + stream.readline(_BLOCK_BYTES))
+            try:
+                rows = pyarrow.csv.read_csv(
+                    text, pyarrow.csv.ReadOptions(use_threads=False), convert_options=options
+                )
+            except (pa.ArrowException, UnicodeError):
+                return None
+            rows = rows.set_column(0, "shape_id", pc.utf8_trim_whitespace(rows["shape_id"]))
+            parts.append(rows.filter(pc.is_in(rows["shape_id"], ids)))
+    return pa.concat_tables(parts).to_pandas() if any(map(len, parts)) else None
+
+
+def _in_any_form(file: File, wanted: Collection[str], code_page: str) -> pd.DataFrame:
+    table = read_table(file, dict.fromkeys(_COLUMNS, ()), Decoder(code_page))
+    table.require(*_COLUMNS)
+    numbers = {column: table[column].convert(values.numbers) for column in _NUMBERS}
+    rows = pd.DataFrame({"shape_id": table["shape_id"].series(), **numbers})
+    return rows[rows["shape_id"].isin(wanted)]
