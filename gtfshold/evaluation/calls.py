@@ -1,11 +1,10 @@
-"""Playing a call rule: whole riders, and estimates from what had been seen by then."""
+"""Playing a call rule: drawing whole riders, and scoring them without their luck."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from gtfshold.arrays import Floats, Ints
-from gtfshold.evaluation.tracking import Sightings
 from gtfshold.model.scoring import Meeting
 
 _RIDER_STREAM = 1  # Keeps riders' random numbers apart from those of lateness.
@@ -19,20 +18,6 @@ def whole_riders(mean: Floats, group: Ints, seed: int, days: range) -> Ints:
             random = np.random.default_rng([seed, day, _RIDER_STREAM])
             riders[rows, column] = random.poisson(mean[rows])
     return riders
-
-
-def expected_at_door(
-    seen: Sightings, now: Floats, unseen: Floats, walk: Floats, door: Floats
-) -> Floats:
-    """Estimate when each feeder's riders will come: as late as it was where it was last seen.
-
-    ``unseen`` is the estimate for one that has not been seen yet. The true time at the ``door`` is
-    used only once the feeder is in.
-    """
-    passed = seen.time <= now[:, None]
-    latest = np.arange(len(now)), passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1)
-    arrives = np.where(passed.any(axis=1), seen.time[latest] + seen.minutes[latest], unseen)
-    return np.where(door - walk <= now, door, np.maximum(arrives, now) + walk)
 
 
 def score_whole_riders(meeting: Meeting, riders: Ints, leaves: Floats) -> Floats:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group
-from gtfshold.evaluation.calls import expected_at_door, score_whole_riders
+from gtfshold.evaluation.calls import score_whole_riders
 from gtfshold.evaluation.policies import Blind, OnCall, Policy
 from gtfshold.evaluation.recorded import Observed, Recorded
-from gtfshold.evaluation.tracking import Sightings, tracked_leaves
+from gtfshold.evaluation.tracking import Sightings, expected_at_door, tracked_leaves
 from gtfshold.lateness.calibration import AHEAD_MIN, BEFORE, coverage
 from gtfshold.model.live import sighted
 from gtfshold.model.scoring import Meeting
@@ -92,7 +92,9 @@ class Replay:
         on_time = self._plan.due[rows] - walk
         return np.concatenate(
             [
-                expected_at_door(seen, now[some], on_time[some], walk[some], meeting.door[some])
+                expected_at_door(
+                    self._plan, rows[some], seen, now[some], on_time[some], meeting.door[some]
+                )
                 for some, seen in self._in_batches()
             ]
         )

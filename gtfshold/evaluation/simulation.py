@@ -11,10 +11,10 @@ import numpy as np
 import scipy
 
 from gtfshold.arrays import Floats, Ints, opens_group, pack
-from gtfshold.evaluation.calls import expected_at_door, score_whole_riders, whole_riders
+from gtfshold.evaluation.calls import score_whole_riders, whole_riders
 from gtfshold.evaluation.draws import Paths, legs
 from gtfshold.evaluation.policies import Blind, OnCall, Policy
-from gtfshold.evaluation.tracking import Sightings, tracked_leaves
+from gtfshold.evaluation.tracking import Sightings, expected_at_door, tracked_leaves
 from gtfshold.model.scoring import MEASURES, Meeting
 from gtfshold.progress import Progress
 from gtfshold.rules.plan import Connections, Plan
@@ -200,9 +200,8 @@ class _World:
         feeder, day = np.nonzero((days.riders[rows] > 0) & (expected > meeting.ready[meeting.of]))
         seen, now = self._sightings(rows[feeder], day, days), meeting.ready[meeting.of[feeder], day]
         not_yet_reported = now + seen.minutes[:, 0]
-        walk = self.plan.connections.walk_min[rows[feeder]]
         expected[feeder, day] = expected_at_door(
-            seen, now, not_yet_reported, walk, expected[feeder, day]
+            self.plan, rows[feeder], seen, now, not_yet_reported, expected[feeder, day]
         )
         return expected
 

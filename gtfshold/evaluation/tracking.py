@@ -1,13 +1,13 @@
-"""Playing the tracked policy: hold or go, decided afresh each minute on what is known by then."""
+"""What is known of feeders on their way in: the estimate for a call, and the tracked policy."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.arrays import Bools, Floats, Ints, opens_group
 from gtfshold.model.forecast import LEAST_SD, Spread
 from gtfshold.model.limits import Price
-from gtfshold.model.live import Waiting, best_hold, sighted
+from gtfshold.model.live import Waiting, best_hold, expected_arrival, sighted
 from gtfshold.rules.plan import Plan
 
 
@@ -27,10 +27,34 @@ class Sightings:
     minutes: Floats
 
 
+def expected_at_door(
+    plan: Plan, connection: Ints, seen: Sightings, now: Floats, unseen: Floats, door: Floats
+) -> Floats:
+    """Estimate, as the board would, when each feeder's riders will come.
+
+    ``unseen`` is the arrival of one that has not been seen yet. The true time at the ``door`` is
+    used only once the feeder is in.
+    """
+    known, at = _latest(seen, np.arange(len(now)), now)
+    arrives = expected_arrival(
+        plan.profile(plan.connections.feeder_checkpoint[connection]),
+        seen.state[at],
+        seen.minutes[at],
+        plan.connections.usual_shift_min[connection] - seen.shift[at],
+        seen.time[at],
+    )
+    walk = plan.connections.walk_min[connection]
+    on_the_way = np.maximum(np.where(known, arrives, unseen), now) + walk
+    return np.where(door - walk <= now, door, on_the_way)
+
+
 def tracked_leaves(
     plan: Plan, connection: Ints, of: Ints, ready: Floats, door: Floats, seen: Sightings
 ) -> Floats:
-    """Give when each bus leaves. Each feeder has a connection, a bus ``of`` and a ``door`` time."""
+    """Give when each bus leaves, if hold or go is decided afresh each minute.
+
+    Each feeder has a connection, a bus ``of`` and a ``door`` time.
+    """
     riders, cap = plan.connections.riders[connection], plan.connections.cap_min[connection]
     buses, price = plan.as_chosen
     departure = plan.departure[connection]
@@ -69,15 +93,19 @@ def tracked_leaves(
     return now
 
 
+def _latest(seen: Sightings, feeders: Ints, now: Floats) -> tuple[Bools, tuple[Ints, Ints]]:
+    """Tell which feeders have been seen by now, and give the place of each one's last passage."""
+    passed = seen.time[feeders] <= now[:, None]
+    return passed.any(axis=1), (feeders, passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1))
+
+
 def _forecast(
     plan: Plan, connections: Ints, feeders: Ints, now: Floats, door: Floats, seen: Sightings
 ) -> tuple[Spread, Floats]:
     """Forecast from each feeder's latest passage; one not yet seen keeps its usual forecast."""
     connection = connections[feeders]
     usual, walk = plan.as_chosen[0].arrival[connection], plan.connections.walk_min[connection]
-    passed = seen.time[feeders] <= now[:, None]
-    at = feeders, passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1)
-    known = passed.any(axis=1)
+    known, at = _latest(seen, feeders, now)
     arrival, earliest = sighted(
         plan.profile(plan.connections.feeder_checkpoint[connection]),
         usual.shape,

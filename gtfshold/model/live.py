@@ -12,18 +12,26 @@ from gtfshold.model.forecast import FASTEST_SHARE, Lateness, Shape, Spread, Valu
 from gtfshold.model.limits import TOLERANCE, Price
 
 
-def sighted(
-    profile: Lateness, shape: Shape, late: Values, minutes: Values, usual: Values, start: Values
-) -> tuple[Spread, Floats]:
-    """Forecast the arrival of a bus that was ``late`` at a stop; also give the earliest possible.
+def expected_arrival(
+    profile: Lateness, late: Values, minutes: Values, usual: Values, start: Values
+) -> Floats:
+    """Give when a bus that was ``late`` at a stop should arrive: the estimate that cards go by.
 
     It set off from there at time ``start``, with ``minutes`` to go by the timetable, on a
     stretch that takes ``usual`` minutes more than the profile alone would say.
     """
-    mean, var = profile.advance(late, 0.0, minutes)
+    late_on_arrival, _ = profile.advance(late, 0.0, minutes)
     running = np.maximum(minutes + usual, 0)
-    earliest = start + FASTEST_SHARE * running
-    return Spread.of(np.maximum(start + running + mean - late, earliest), var, shape), earliest
+    return np.asarray(start + np.maximum(running + late_on_arrival - late, FASTEST_SHARE * running))
+
+
+def sighted(
+    profile: Lateness, shape: Shape, late: Values, minutes: Values, usual: Values, start: Values
+) -> tuple[Spread, Floats]:
+    """Give the spread around :func:`expected_arrival`, and the earliest possible arrival."""
+    _, var = profile.advance(late, 0.0, minutes)
+    earliest = start + FASTEST_SHARE * np.maximum(minutes + usual, 0)
+    return Spread.of(expected_arrival(profile, late, minutes, usual, start), var, shape), earliest
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.live.board.board_day import BoardDay, Feeder, Visit
 from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
-from gtfshold.model.forecast import Shape
-from gtfshold.model.live import sighted
+from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
 from gtfshold.observed.realtime.passings import ALLOWANCE_S
 from gtfshold.observed.realtime.positions import Placed
@@ -60,17 +59,17 @@ class Running:
     def __init__(self, stored: Stored, timetable: Timetable) -> None:
         self._plan, self._first = stored.need_plan(), timetable.first
         self._profile = self._plan.profile(self._plan.connections.feeder_checkpoint)
-        self._shifts, self._shape = StopShifts(stored.fits, timetable), Shape.of()
+        self._shifts = StopShifts(stored.fits, timetable)
 
     def takes_s(self, row: int, trip: int, passed: int, late_s: float, to_go_s: float) -> float:
         """Give how long a feeder will take over what the timetable does in ``to_go_s``."""
         fit, stop_time = self._plan.feeder_fit[[row]], self._first[[trip]] + passed
         there_min = self._shifts(fit, np.array([trip]), stop_time, True)[0]
         usual_min = self._plan.connections.usual_shift_min[row] - there_min
-        arrival, _ = sighted(
-            self._profile[row], self._shape, late_s / 60 - there_min, to_go_s / 60, usual_min, 0.0
+        late_min = late_s / 60 - there_min
+        return 60 * float(
+            expected_arrival(self._profile[row], late_min, to_go_s / 60, usual_min, 0)
         )
-        return 60 * float(arrival.mean)
 
 
 class Estimates:
