@@ -5,7 +5,7 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from gtfshold.analysis.sentences import Rule
-from gtfshold.live.board.board_day import BoardDeparture, Feeder
+from gtfshold.live.board.board_day import BoardDeparture, BoardFeeder
 from gtfshold.live.board.estimates import Estimate, State
 from gtfshold.live.calls import follow_card
 
@@ -42,7 +42,7 @@ class Moment(NamedTuple):
 class Case(NamedTuple):
     """What is known of one feeder. ``riders`` is None until its driver has called."""
 
-    feeder: Feeder
+    feeder: BoardFeeder
     rule: Rule
     riders: int | None
     estimate: Estimate

@@ -8,7 +8,7 @@ from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import Snapshot
 from gtfshold.live.board.advice import Advice, Answer, Case, Moment, answer
-from gtfshold.live.board.board_day import BoardDay, BoardDeparture, Schedule
+from gtfshold.live.board.board_day import BoardDay, BoardDays, BoardDeparture
 from gtfshold.live.board.estimates import Estimate, Estimates, Running, State
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.posted import PostedCards
@@ -49,7 +49,7 @@ class Board:
         self._running = Running(stored, timetable)
         analysed = [day["date"] for day in stored.about["dates"]]
         rules = rules if hub_id is None else rules[rules["hub_id"] == hub_id]
-        self._schedule = Schedule(rules, analysed, timetable, calendar)
+        self._schedule = BoardDays(rules, analysed, timetable, calendar)
         self._riders: dict[str, int] = {}
         self._shown: dict[str, Answer] = {}
 

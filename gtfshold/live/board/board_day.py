@@ -146,7 +146,7 @@ _MARGIN_S = 3 * 3600  # A date's trips are followed from this long before it unt
 
 
 @dataclass(frozen=True)
-class Feeder:
+class BoardFeeder:
     """One connection to a departure.
 
     Attributes:
@@ -183,7 +183,7 @@ class BoardDeparture:
     analysed: str
     retimed: bool
     visit: Visit
-    feeders: list[Feeder]
+    feeders: list[BoardFeeder]
 
 
 @dataclass(frozen=True)
@@ -235,7 +235,7 @@ class _Rule(NamedTuple):
     last_trip: int
 
 
-class Schedule:
+class BoardDays:
     """Gives any date's departures, for some rows of the rules and all the analysed dates."""
 
     def __init__(
@@ -313,7 +313,7 @@ class Schedule:
     def _departure(
         self, bus: Found, rules: list[_Rule], find: Callable[[Wanted], Found | None], date: dt.date
     ) -> BoardDeparture:
-        feeders: dict[object, Feeder] = {}
+        feeders: dict[object, BoardFeeder] = {}
         retimed = bus.moved_s != 0
         for rule in rules:
             day = _days_between(rule.service_date, rule.from_service_date)
@@ -329,7 +329,9 @@ class Schedule:
                 trip_id, visit, due_s = found.trip_id, found.visit, found.visit.due_s
                 retimed |= found.moved_s != 0
             named = trip_id, rule.from_route_name, rule.from_feed
-            feeder = Feeder(f"{date}_{rule.rule_id}", rule.row, *named, due_s, rule.walk_s, visit)
+            feeder = BoardFeeder(
+                f"{date}_{rule.rule_id}", rule.row, *named, due_s, rule.walk_s, visit
+            )
             feeders.setdefault(visit or feeder.key, feeder)
         lead = rules[0]
         return BoardDeparture(

@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.live.board.board_day import BoardDay, Feeder, Visit
+from gtfshold.live.board.board_day import BoardDay, BoardFeeder, Visit
 from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
 from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
@@ -80,7 +80,7 @@ class Estimates:
         self._arrivals: dict[Visit, Estimate] = {}
         self._unmatched_routes = {each.route_id for each in fleet.unmatched(now_s)}
 
-    def arrival(self, feeder: Feeder) -> Estimate:
+    def arrival(self, feeder: BoardFeeder) -> Estimate:
         """Say when a feeder came in or will, or else why that is not known."""
         if feeder.visit is None:
             return Estimate(State.OTHER_OPERATOR)
@@ -244,7 +244,7 @@ class Estimates:
             return heard.placed.progress > 0
         return bool(heard.told and heard.told.stops and 0 not in heard.told.stops)
 
-    def _why_unknown(self, feeder: Feeder) -> State:
+    def _why_unknown(self, feeder: BoardFeeder) -> State:
         assert feeder.visit is not None
         trip, timetable = feeder.visit.trip, self._fleet.matcher.timetable
         if self._now_s <= trip.zero_s + self._stops(trip).departure_s[0] + ALLOWANCE_S:

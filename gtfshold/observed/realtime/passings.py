@@ -20,7 +20,7 @@ LONGEST_GAP_S = 300  # What a bus did during a longer silence is not known.
 FINISHED_AFTER_S = 3600  # A day trip that has not been heard of for this long is let go.
 
 
-class Evidence(IntEnum):
+class TimedBy(IntEnum):
     """What a passing time rests on, the best first."""
 
     UPDATE, POSITIONS, CARRIED_DELAY = range(3)
@@ -65,7 +65,7 @@ class Passings:
         trip: MatchedTrip,
         stops: TripStops,
         index: int,
-        evidence: Evidence,
+        evidence: TimedBy,
         times_s: tuple[float | None, float | None],
     ) -> None:
         """Keep a POSIX arrival and departure at one of a trip's stops."""
@@ -185,7 +185,7 @@ class LastWords:
                 passings.skip("a prediction for a stop not yet reached")
             else:
                 carried = last.basis is Basis.CARRIED
-                evidence = Evidence.CARRIED_DELAY if carried else Evidence.UPDATE
+                evidence = TimedBy.CARRIED_DELAY if carried else TimedBy.UPDATE
                 passings.add(trip, stops, index, evidence, (arrival_s, departure_s))
 
 
@@ -246,7 +246,7 @@ class Tracks:
         for track in sorted(map(self._tracks.pop, over), key=lambda track: len(track.places)):
             times = passing_times(track.path, track.places)
             for index, times_s in times.items():
-                self._passings.add(track.trip, track.path.stops, index, Evidence.POSITIONS, times_s)
+                self._passings.add(track.trip, track.path.stops, index, TimedBy.POSITIONS, times_s)
             self._passings.skip(_BETWEEN_STOPS, len(track.places) - len(times))
 
     def _follow(self, position: Position, now_s: int) -> str:

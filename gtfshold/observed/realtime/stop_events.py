@@ -14,7 +14,7 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.realtime.descriptors import TripMatcher
-from gtfshold.observed.realtime.passings import Evidence, LastWords, Passings, PassingTable, Tracks
+from gtfshold.observed.realtime.passings import LastWords, Passings, PassingTable, TimedBy, Tracks
 from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, too_far_off
 from gtfshold.progress import Progress
 from gtfshold.wording import count, listed
@@ -24,7 +24,7 @@ _LEAST_ECHOES = 4
 
 
 @dataclass(frozen=True)
-class Observed:
+class SnapshotRecords:
     """Records, with how many stop updates and positions were ``read`` and ``set_aside``."""
 
     records: Records
@@ -35,7 +35,7 @@ class Observed:
 
 def observe(
     playback: Playback, timetable: Timetable, calendar: Calendar, progress: Progress
-) -> Observed:
+) -> SnapshotRecords:
     """Play snapshots through, and give one record for each stop that a bus was seen to pass."""
     passings = _play(playback, TripMatcher(timetable, calendar), progress)
     table, set_aside = passings.table(), passings.set_aside
@@ -48,7 +48,7 @@ def observe(
     for cause, find in screens.items():
         bad = find(table)
         table, set_aside[cause] = table.take(~bad), int(bad.sum())
-    return Observed(
+    return SnapshotRecords(
         _records(table, timetable), passings.read, set_aside, _warnings(table, playback)
     )
 
@@ -76,7 +76,7 @@ def _timetable_echoes(table: PassingTable) -> Bools:
     Where delays come in whole minutes, a punctual trip looks the same, and none is marked.
     """
     late_s = np.fmax(np.abs(table.arrival_late), np.abs(table.departure_late))
-    updated = table.evidence != Evidence.POSITIONS
+    updated = table.evidence != TimedBy.POSITIONS
     if not (late_s[updated] % 60 != 0).sum() > updated.sum() / 4:
         return np.zeros(len(table), dtype=bool)
     keys = pd.DataFrame({"day": table.day, "trip": table.trip, "offset_s": table.offset_s})
@@ -90,7 +90,7 @@ def _second_best(table: PassingTable, timetable: Timetable) -> Bools:
 
     At a trip's first stop positions are best, as updates go on hoping that a bus is about to leave.
     """
-    seen_to_start = (table.evidence == Evidence.POSITIONS) & (
+    seen_to_start = (table.evidence == TimedBy.POSITIONS) & (
         table.row == timetable.first[table.trip]
     )
     stop = table.row, table.offset_s, table.day
@@ -123,7 +123,7 @@ def _warnings(table: PassingTable, playback: Playback) -> list[str]:
             f"{count(len(playback.unread), 'file')} of snapshots could not be read, being damaged "
             f"or without a time: {listed(playback.unread, most=5)}."
         )
-    carried = int((table.evidence == Evidence.CARRIED_DELAY).sum())
+    carried = int((table.evidence == TimedBy.CARRIED_DELAY).sum())
     if carried > len(table) / 10:
         warnings.append(
             f"{carried:,} of the {count(len(table), 'stop time')} from the snapshots are a delay "
