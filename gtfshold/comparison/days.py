@@ -8,6 +8,7 @@ from gtfshold.arrays import Ints, distinct
 from gtfshold.comparison.sides import Side
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Neighbour
 from gtfshold.network.day_trips import DayTrips
+from gtfshold.observed.likeness import likeness
 from gtfshold.wording import listed, long_date
 
 _Analysed = dict[str, Any]  # One of the dates in analysis.json.
@@ -93,13 +94,16 @@ def _pairs(old: list[_Analysed], new: list[_Analysed]) -> list[tuple[str, str]]:
     if not (old and new):
         return []
     pairs = [(old[0]["date"], new[0]["date"])]
-    ones, others = [day["date"] for day in old[1:]], [day["date"] for day in new[1:]]
-    for key in (str, lambda date: dt.date.fromisoformat(date).weekday()):
-        for one in list(ones):
-            if other := next((date for date in others if key(date) == key(one)), None):
-                pairs.append((one, other))
-                ones.remove(one)
-                others.remove(other)
+    alike = {
+        (one["date"], other["date"]): likeness(
+            dt.date.fromisoformat(one["date"]), dt.date.fromisoformat(other["date"])
+        )
+        for one in old[1:]
+        for other in new[1:]
+    }
+    for one, other in sorted(alike, key=alike.__getitem__, reverse=True):
+        if alike[one, other].same_weekday and all(one != a and other != b for a, b in pairs):
+            pairs.append((one, other))
     return pairs
 
 

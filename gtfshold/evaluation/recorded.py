@@ -15,6 +15,7 @@ from gtfshold.inputs.tables import values
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.places.hub_stops import Layovers
 from gtfshold.observed.events import Events
+from gtfshold.observed.likeness import likeness, most_alike
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import count, listed
@@ -109,10 +110,12 @@ class Recorded:
             raise GtfsholdError(
                 f"No connection has both of its buses in the observed times; {why}."
             )
-        warnings = [
-            f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which are "
-            f"left out; to take them in, {advice}."
-        ] * bool(unlike)
+        warnings = []
+        if unlike:
+            warnings.append(
+                f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which "
+                f"are left out; to take them in, {advice}."
+            )
         found = Observed(connection, day, record, feeder_late, own_late)
         return found.take(seen), int((~seen).sum()), warnings
 
@@ -124,13 +127,14 @@ class Recorded:
         self, calendar: Calendar, dates: list[int]
     ) -> tuple[dict[int, int], list[str]]:
         """Give each observed day the analysed date most like it, and list the poor likenesses."""
-        running = {date: calendar.running(dt.date.fromordinal(date)) for date in dates}
-        like, unlike = {}, []
+        analysed, like, unlike = list(map(dt.date.fromordinal, dates)), {}, []
         for label, day_trips in self._day_trips.groupby(level="day"):
-            trips, day = day_trips.index.get_level_values("trip").to_numpy(), int(str(label))
-            like[day] = max(running, key=lambda date: (running[date][trips].sum(), date == day))
-            if running[like[day]][trips].mean() < _ALIKE:
-                unlike.append(str(dt.date.fromordinal(day)))
+            day = dt.date.fromordinal(int(str(label)))
+            trips = day_trips.index.get_level_values("trip").to_numpy()
+            date = most_alike(day, analysed, calendar, trips) or analysed[0]
+            like[day.toordinal()] = date.toordinal()
+            if likeness(day, date, calendar, trips).trips_share < _ALIKE:
+                unlike.append(str(day))
         return like, unlike
 
     def _at_hub(self, buses: _Buses, day: Ints, leaving: bool) -> tuple[Ints, Floats]:

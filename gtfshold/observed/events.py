@@ -20,9 +20,10 @@ from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Table
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.layouts import Sources
+from gtfshold.observed.likeness import runs_on_day
 from gtfshold.observed.matching import Matcher
 from gtfshold.observed.realtime.stop_events import observe
-from gtfshold.observed.records import UNDATED, Records, merge, runs_on_day
+from gtfshold.observed.records import UNDATED, Records, merge
 from gtfshold.progress import Progress
 from gtfshold.wording import count
 

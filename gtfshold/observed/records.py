@@ -1,16 +1,13 @@
 """Observed times as records of how late a day trip was at a stop, whatever they were read from."""
 
-import datetime as dt
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, opens_group
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.values import EPOCH
-from gtfshold.network.calendar import Calendar
 
 LATEST_S, EARLIEST_S = 90 * 60, -45 * 60  # Beyond these, a record belongs to another trip or day.
 TOO_FAR_OFF = "over 90 minutes late or 45 early, so of another day or trip"
@@ -56,15 +53,6 @@ def too_far_off(arrival_late_s: Floats, departure_late_s: Floats) -> Bools:
     """Mark lateness that cannot be this day trip's."""
     latest, earliest = (pick(arrival_late_s, departure_late_s) for pick in (np.fmax, np.fmin))
     return np.asarray((latest > LATEST_S) | (earliest < EARLIEST_S))
-
-
-def runs_on_day(trip: Ints, day: Ints, calendar: Calendar, if_no_service: bool = False) -> Bools:
-    """Mark the feed's trips that run on their days, with one answer for days when none does."""
-    running = np.full(len(trip), if_no_service)
-    for ordinal, at in pd.Series(day).groupby(day).indices.items():
-        if calendar.services(date := dt.date.fromordinal(int(str(ordinal)))):
-            running[at] = calendar.running(date)[trip[at]]
-    return running
 
 
 def check_clock(name: str, late_s: Floats) -> None:

@@ -1,19 +1,22 @@
 """Recognising an export's columns, and matching its ids to a feed's."""
 
+import re
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.headings import Wanted
 from gtfshold.inputs.tables.table import Column, Table
-from gtfshold.inputs.tables.values import plain
 from gtfshold.wording import listed, suggestion
 
+_NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
 SHARED = {
     "service_date": "operating_date operating_day op_day opd_date svc_date trip_date run_date "
     "start_date date",
@@ -52,28 +55,45 @@ def check_own_columns(table: Table, own: Mapping[str, str], section: str) -> Non
             )
 
 
-def match_ids(column: Column, *namings: "pd.Series[str] | Sequence[str]") -> Ints:
-    """Give each row's place in the first naming that has it, or -1.
+class Ids:
+    """Finds an id from a table or a snapshot among the feed's.
 
     Spreadsheets turn 008 into 8 and 12 into 12.0, so an id that matches nothing as written may
-    match as a number or in other letter case, provided that only one id does.
+    match as a number or in other letter case. Either way, only one id of a naming may fit.
+
+    Args:
+        namings: Lists of names for the same things, such as ids and then codes.
     """
-    found = np.full(len(column.values), -1)
-    for loosely in (False, True):
-        for naming in namings:
-            if (found >= 0).all():
-                break
-            ours, theirs = pa.array(naming, pa.string()), column.values
-            if loosely:
-                ours, theirs = _loose(ours), _loose(theirs)
-            at = pc.index_in(theirs, ours).fill_null(-1).to_numpy()
-            twice = pd.Series(ours).duplicated(keep=False).to_numpy() | pc.equal(ours, "").to_numpy(
-                False
-            )
-            found = np.where((found < 0) & ~np.append(twice, True)[at], at, found)
-    return found[column.codes]
+
+    def __init__(self, *namings: list[str]) -> None:
+        self._namings, self._as_written = namings, _places(namings)
+
+    @cached_property
+    def _loosely(self) -> dict[str, int]:
+        return _places([list(map(_loose, naming)) for naming in self._namings])
+
+    def find(self, text: str) -> int:
+        """Give an id's place in the first naming that has it, or -1."""
+        if text in self._as_written:
+            return self._as_written[text]
+        return self._loosely.get(_loose(text), -1) if text else -1
 
 
-def _loose(ids: pa.Array) -> pa.Array:
-    ids = pc.utf8_lower(plain(ids))
-    return pc.replace_substring_regex(ids, r"^0*(\d+)(?:[.,]0+)?$", r"\1")
+def match_ids(column: Column, *namings: "pd.Series[str] | Sequence[str]") -> Ints:
+    """Give each row's place among some :class:`Ids`, or -1."""
+    ids = Ids(*(pa.array(naming, pa.string()).fill_null("").to_pylist() for naming in namings))
+    return column.convert(lambda texts: np.array([*map(ids.find, texts.to_pylist())], dtype=int))
+
+
+def _places(namings: Sequence[list[str]]) -> dict[str, int]:
+    """Give the place of each name that a naming has just once; an earlier naming wins."""
+    places: dict[str, int] = {}
+    for names in reversed(namings):
+        times = Counter(names)
+        places |= {name: at for at, name in enumerate(names) if name and times[name] == 1}
+    return places
+
+
+def _loose(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).lower()
+    return number[1] if (number := _NUMBER.fullmatch(text)) else text

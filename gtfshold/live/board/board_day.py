@@ -12,13 +12,14 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import ranges
-from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.blocks import stated_blocks
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.observed.clock import Clock
+from gtfshold.observed.likeness import most_alike
 from gtfshold.observed.realtime.descriptors import MatchedTrip
 from gtfshold.wording import count, long_date
 
@@ -260,7 +261,7 @@ class BoardDays:
         runs = bool(calendar.services(date))
         if not runs and calendar.covers(date):
             return BoardDay(date, None, [f"The timetable has no service on {today}."])
-        if (analysed := self._most_alike(date)) is None:
+        if (analysed := most_alike(date, self._analysed, calendar)) is None:
             return BoardDay(
                 date, None, [f"No day like {today} was analysed; analyse it with --date {date}."]
             )
@@ -282,19 +283,6 @@ class BoardDays:
         return BoardDay(
             date, str(analysed), notices, departures, previous, trips.following, followed
         )
-
-    def _most_alike(self, date: dt.date) -> dt.date | None:
-        """Choose an analysed date with the same services, or else of the same day type."""
-        services = self._calendar.services(date)
-
-        def likeness(other: dt.date) -> tuple[bool, bool, bool, int]:
-            theirs = self._calendar.services(other)
-            same_type = DAY_TYPES[other.weekday()] == DAY_TYPES[date.weekday()]
-            same_services = bool(services) and theirs == services
-            return other == date, same_services, same_type, -len(theirs ^ services)
-
-        best = max(self._analysed, key=likeness)
-        return best if any(likeness(best)[:3]) else None
 
     def _departures(
         self, rules: pd.DataFrame, trips: DateTrips, date: dt.date

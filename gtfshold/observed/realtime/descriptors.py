@@ -12,6 +12,7 @@ import numpy as np
 
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import TripDescriptor, TripStatus
+from gtfshold.inputs.tables.columns import Ids
 from gtfshold.inputs.tables.values import DAY_S, EPOCH
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import every_day_trip
@@ -51,22 +52,23 @@ class TripStops:
 
     Attributes:
         first_row: The timetable's row for index 0.
-        by_sequence, by_id: The index of each stop_sequence, and the indexes of each stop_id.
+        by_sequence, by_stop: The index of each stop_sequence, and the indexes of each stop.
+        stop_ids: The whole feed's.
     """
 
     first_row: int
-    stop_ids: list[str]
     arrival_s: list[int]
     departure_s: list[int]
     by_sequence: dict[int, int]
-    by_id: dict[str, list[int]]
+    by_stop: dict[int, list[int]]
+    stop_ids: Ids
 
     def indexes(self, sequence: int | None, stop_id: str) -> list[int]:
         """Give the indexes that a sequence and an id may mean: several only on a loop.
 
         The sequence counts, unless the id is that of another of the trip's stops.
         """
-        named = self.by_id.get(stop_id, [])
+        named = self.by_stop.get(self.stop_ids.find(stop_id), [])
         index = None if sequence is None else self.by_sequence.get(sequence)
         return [index] if index is not None and (not named or index in named) else named
 
@@ -85,10 +87,10 @@ class TripMatcher:
     def __init__(self, timetable: Timetable, calendar: Calendar) -> None:
         self.timetable = timetable
         trips, routes = timetable.trips, timetable.routes
-        self._trips = _codes(trips["trip_id"].tolist())
-        self._routes = _codes(routes["name"].tolist()) | _codes(routes["route_id"].tolist())
+        self._trips = Ids(trips["trip_id"].tolist())
+        self._routes = Ids(routes["route_id"].tolist(), routes["name"].tolist())
         self._direction: list[int] = trips["direction"].tolist()
-        self._stop_ids: list[str] = timetable.stops["stop_id"].tolist()
+        self._stop_ids = Ids(timetable.stops["stop_id"].tolist())
         self._repeated = set(timetable.frequencies["trip"].tolist())
         self._starts, self._route_starts = _index_starts(timetable)
         self._day_start_s = lru_cache(64)(Clock(timetable.timezone).day_start_s)
@@ -117,7 +119,7 @@ class TripMatcher:
     def _find(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | Unmatched:
         if descriptor.status is TripStatus.EXTRA:
             return Unmatched.EXTRA
-        trip, start_s = _code(self._trips, descriptor.trip_id), _seconds(descriptor.start_time)
+        trip, start_s = self._trips.find(descriptor.trip_id), _seconds(descriptor.start_time)
         own = self._starts.get(trip, [])
         agreeing = own if start_s is None else _starting_at(own, start_s)
         if trip in self._repeated:
@@ -133,7 +135,7 @@ class TripMatcher:
 
     def _by_start(self, descriptor: TripDescriptor, start_s: int, time_s: int) -> list[MatchedTrip]:
         """List the running trips with the descriptor's route, direction and start time."""
-        of_route = self._route_starts.get(_code(self._routes, descriptor.route_id), [])
+        of_route = self._route_starts.get(self._routes.find(descriptor.route_id), [])
         found = (
             self._dated(start, descriptor, time_s)
             for start in _starting_at(of_route, start_s)
@@ -165,13 +167,12 @@ class TripMatcher:
     def _list_stops(self, trip: int) -> TripStops:
         timetable = self.timetable
         rows = slice(*timetable.first[trip : trip + 2].tolist())
-        stop_ids = [self._stop_ids[stop] for stop in timetable.stop[rows].tolist()]
-        by_id = defaultdict(list)
-        for index, stop_id in enumerate(stop_ids):
-            by_id[stop_id].append(index)
+        by_stop = defaultdict(list)
+        for index, stop in enumerate(timetable.stop[rows].tolist()):
+            by_stop[stop].append(index)
         by_sequence = {number: at for at, number in enumerate(timetable.sequence[rows].tolist())}
         times = timetable.arrival[rows].tolist(), timetable.departure[rows].tolist()
-        return TripStops(rows.start, stop_ids, *times, by_sequence, dict(by_id))
+        return TripStops(rows.start, *times, by_sequence, dict(by_stop), self._stop_ids)
 
 
 def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[int, list[_Start]]]:
@@ -190,23 +191,6 @@ def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[i
 def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
     """Keep the starts at a time of day, taking 00:10 and 24:10 as the same."""
     return [start for start in starts if (start.start_s - start_s) % DAY_S < _SAME_START_S]
-
-
-def _codes(ids: list[str]) -> dict[str, int]:
-    """Number some ids, and also each as a spreadsheet would leave it, if no other becomes that."""
-    damaged = defaultdict(list)
-    for code, name in enumerate(ids):
-        damaged[_as_number(name)].append(code)
-    unmistakable = {name: codes[0] for name, codes in damaged.items() if len(codes) == 1}
-    return unmistakable | {name: code for code, name in enumerate(ids)}
-
-
-def _code(codes: dict[str, int], name: str) -> int:
-    return codes.get(name, codes.get(_as_number(name), -1)) if name else -1
-
-
-def _as_number(name: str) -> str:
-    return found[1] if (found := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", name)) else name
 
 
 def _seconds(time: str) -> int | None:

@@ -58,7 +58,7 @@ def predictions(
         yield own
         delay_s = _delay_s(own, stops, trip.zero_s)
     if delay_s is not None:
-        yield from _carried(range(done + 1, len(stops.stop_ids)), stops, trip.zero_s + delay_s)
+        yield from _carried(range(done + 1, len(stops.arrival_s)), stops, trip.zero_s + delay_s)
 
 
 def _stated(stop: StopUpdate, index: int, stops: TripStops, zero_s: int) -> Prediction:
