@@ -11,7 +11,6 @@ from gtfshold.model.grid import Departures, Grid
 from gtfshold.model.limits import Choice, Outcome, Price, choose, outcome
 from gtfshold.rules.knock_on import DayLateness, KnockOn, LatenessCosts, hold_prices, lateness_costs
 from gtfshold.rules.plan import Chosen, Connections, DayPlan, Plan
-from gtfshold.threads import meanwhile
 
 Totals = dict[str, Floats]
 ROUNDS = 2  # Of carrying lateness forward, pricing it backward and choosing again.
@@ -100,7 +99,6 @@ class Limits:
 def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
     """Choose every limit, with its later effects priced in unless ``knock_on`` is false."""
     predict = Predictor(plan, knock_on, dates)
-    flat = meanwhile(predict, policy_limits(plan, "flat_3"))
     none = policy_limits(plan, "none")
     limits, price = none, Price.free(len(plan.lead))
     costs = LatenessCosts(*np.zeros((2, len(plan.checkpoints))))
@@ -117,7 +115,7 @@ def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
         limits = choice.limit
     held, buses = outcome(grid, limits, price), grid.buses
     del grid  # It is large, and predicting makes another.
-    predicted["flat_3"] = flat.result()
+    predicted["flat_3"] = predict(policy_limits(plan, "flat_3"))
     predicted["recommended"] = predict(limits) if knock_on else predict.totals(late, held)
 
     fresh_share = (predict.knock_on if knock_on else KnockOn(plan)).fresh_share

@@ -23,7 +23,6 @@ from gtfshold.rules.profiles import StopShifts
 from gtfshold.rules.riders import Demand, Riders, find_riders
 from gtfshold.rules.service import Service
 from gtfshold.rules.timetable_advice import find_advice
-from gtfshold.threads import meanwhile, two_at_a_time
 from gtfshold.wording import count
 
 _CONNECTIONS_AT_ONCE = 8000
@@ -45,8 +44,8 @@ def find_landmarks(
     best_hold = _BestHold(timetable, service, plan, shifts)
     found = Landmarks(*np.zeros((2, len(plan.connections)), dtype=int))
     too_far = service["from_row"] - timetable.first[service["from_trip"]] + 1
-
-    def search(unsettled: Ints) -> None:
+    by_cap = np.argsort(plan.connections.cap_min, kind="stable")
+    for unsettled in np.array_split(by_cap, 1 + len(by_cap) // _CONNECTIONS_AT_ONCE):
         while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
             near = found.stops[unsettled]
             guess = np.where(near, np.maximum(2 * near, _SECOND_GUESS), 1)
@@ -56,9 +55,6 @@ def find_landmarks(
             found.stops[unsettled[pays]] = stops[pays]
             found.hold_min[unsettled[pays]] = hold_min[pays]
             too_far[unsettled[~pays]] = stops[~pays]
-
-    by_cap = np.argsort(plan.connections.cap_min, kind="stable")
-    two_at_a_time(search, np.array_split(by_cap, 1 + len(by_cap) // _CONNECTIONS_AT_ONCE))
     return found
 
 
@@ -162,8 +158,8 @@ def plan_days(
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
     limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks and timetable advice")
-    search = meanwhile(find_landmarks, timetable, service, limits.plan, shifts)
-    advice, landmarks = find_advice(timetable, service, limits), search.result()
+    landmarks = find_landmarks(timetable, service, limits.plan, shifts)
+    advice = find_advice(timetable, service, limits)
     chance = np.min([day.chance for day in days], axis=0)
     nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
     return PlannedDays(
