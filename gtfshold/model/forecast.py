@@ -77,7 +77,7 @@ class Shape:
         return e[2], first / self.spread, second / np.square(self.spread)
 
 
-class _Table:
+class _Lookup:
     """Functions of z, read off by straight lines to six digits. It is four times as fast."""
 
     LOW, HIGH, STEPS = -24, 64, 256
@@ -101,8 +101,8 @@ class _Table:
 
 
 @lru_cache(maxsize=8)
-def _tables(shape: Shape) -> tuple[_Table, _Table]:
-    return _Table(shape.cdf(_Table.Z)), _Table(*shape.above(_Table.Z))
+def _lookups(shape: Shape) -> tuple[_Lookup, _Lookup]:
+    return _Lookup(shape.cdf(_Lookup.Z)), _Lookup(*shape.above(_Lookup.Z))
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Spread:
         """Give the probability of ``time`` or earlier."""
         if np.ndim(self.shape.skew):
             return self.shape.cdf((time - self.mean) / self.sd)
-        return _tables(self.shape)[0].at(time, self.mean, self.sd)[0]
+        return _lookups(self.shape)[0].at(time, self.mean, self.sd)[0]
 
     def quantile(self, normal: Values) -> Floats:
         """Give the time of the same rank as a standard normal value."""
@@ -136,7 +136,7 @@ class Spread:
         if np.ndim(self.shape.skew):
             over, first, second = self.shape.above((floor - self.mean) / self.sd)
         else:
-            over, first, second = _tables(self.shape)[1].at(floor, self.mean, self.sd)
+            over, first, second = _lookups(self.shape)[1].at(floor, self.mean, self.sd)
         mean, first, under = self.mean, self.sd * first, floor * (1 - over)
         square = floor * under + mean * (mean * over + 2 * first) + np.square(self.sd) * second
         return under + mean * over + first, square
@@ -181,15 +181,9 @@ class Lateness:
         """Give what becomes of lateness over some scheduled minutes."""
         segments = minutes / self.per_min
         rate = np.log1p(self.b)
-        drift = (
-            self.a * segments * scipy.special.exprel(rate * segments) / scipy.special.exprel(rate)
-        )
-        noise = (
-            self.delta2
-            * segments
-            * scipy.special.exprel(2 * rate * segments)
-            / scipy.special.exprel(2 * rate)
-        )
+        exprel = scipy.special.exprel  # (e^x - 1) / x, which stays exact where b is 0.
+        drift = self.a * segments * exprel(rate * segments) / exprel(rate)
+        noise = self.delta2 * segments * exprel(2 * rate * segments) / exprel(2 * rate)
         return Stretch(np.exp(rate * segments), drift, noise)
 
     def advance(self, mean: Values, var: Values, minutes: Values) -> tuple[Floats, Floats]:

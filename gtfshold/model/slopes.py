@@ -1,11 +1,9 @@
 """How a departure's cost and its bus's onward lateness move with the lateness coming in."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.arrays import Floats, Ints
 from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Batch, Grid, holding, middle
 
@@ -30,7 +28,7 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
     own, feeders = np.zeros((3, 2, len(buses.tau))), np.zeros((3, 2, len(buses.riders)))
 
     for batch in grid.batches:
-        bus = _Leaving.of(batch, buses.ready[batch.rows], limits[batch.feeder])
+        bus = _HeldBuses(batch, buses.ready[batch.rows], limits[batch.feeder])
         own[..., batch.rows] = _of_own_lateness(batch, bus)
         batch.store(_of_feeders(batch, bus, buses.arrival[batch.feeder]), feeders)
     tau = buses.tau[buses.of_feeder]  # A later feeder may also miss the next bus.
@@ -39,8 +37,7 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
     return own, feeders
 
 
-@dataclass(frozen=True)
-class _Leaving:
+class _HeldBuses:
     """How a batch's buses leave under their limits. Arrays are (cell, departure).
 
     Attributes:
@@ -52,43 +49,21 @@ class _Leaving:
         early, early_slopes: Its :func:`earliness`, and the two slopes of that.
     """
 
-    lateness: Spread
-    waiting: Bools
-    ready: Floats
-    released: Floats
-    net: Floats
-    standing: Floats
-    held_min: Floats
-    offset: Floats
-    early: Floats
-    early_slopes: Floats
-
-    @classmethod
-    def of(cls, batch: Batch, lateness: Spread, limits: Ints) -> "_Leaving":
-        cells, waiting, ready = batch.cells, batch.waiting(limits), middle(batch.ready)
-        released = batch.released(waiting)
+    def __init__(self, batch: Batch, lateness: Spread, limits: Ints) -> None:
+        cells = batch.cells
+        self.lateness, self.waiting = lateness, batch.waiting(limits)
+        self.ready, self.released = middle(batch.ready), batch.released(self.waiting)
         gain = batch.gain * batch.riders
-        gain[:, :cells] *= ~waiting
-        net = gain.sum(axis=0) - (batch.onboard + batch.riders.sum(axis=0)) * batch.widths
-        standing = (1 - released[:cells]) / batch.per_min
-        held_min = (standing * ready[:cells]).sum(axis=0)
-        offset = 2 * (batch.middles[:cells] - lateness.mean - held_min)
-        early, *by_input = earliness(lateness.mean, lateness.sd)
-        return cls(
-            lateness,
-            waiting,
-            ready,
-            released,
-            net,
-            standing,
-            held_min,
-            offset,
-            early,
-            np.array(by_input),
-        )
+        gain[:, :cells] *= ~self.waiting
+        self.net = gain.sum(axis=0) - (batch.onboard + batch.riders.sum(axis=0)) * batch.widths
+        self.standing = (1 - self.released[:cells]) / batch.per_min
+        self.held_min = (self.standing * self.ready[:cells]).sum(axis=0)
+        self.offset = 2 * (batch.middles[:cells] - lateness.mean - self.held_min)
+        self.early, *by_input = earliness(lateness.mean, lateness.sd)
+        self.early_slopes = np.array(by_input)
 
 
-def _of_own_lateness(batch: Batch, bus: _Leaving) -> Floats:
+def _of_own_lateness(batch: Batch, bus: _HeldBuses) -> Floats:
     """Give (output, input, departure)."""
     moves = _moves(bus.lateness, batch.ready, batch.edges)
     moves = (moves[:, :-1] + moves[:, 1:]) / 2
@@ -102,7 +77,7 @@ def _of_own_lateness(batch: Batch, bus: _Leaving) -> Floats:
     return np.array([cost, mean, var])
 
 
-def _of_feeders(batch: Batch, bus: _Leaving, arrival: Spread) -> Floats:
+def _of_feeders(batch: Batch, bus: _HeldBuses, arrival: Spread) -> Floats:
     """Give (output, input, slot, departure): through the holds, and through the misses."""
     moves = _moves(arrival[:, None], batch.arrived, batch.edges)
     found = np.zeros((3, 2, *batch.feeder.shape))
@@ -113,7 +88,7 @@ def _of_feeders(batch: Batch, bus: _Leaving, arrival: Spread) -> Floats:
     return found
 
 
-def _through_holds(batch: Batch, bus: _Leaving, moves: Floats, rows: Ints) -> Floats:
+def _through_holds(batch: Batch, bus: _HeldBuses, moves: Floats, rows: Ints) -> Floats:
     """A later feeder keeps a bus that is waiting for it, at these departures."""
     cells, step = batch.cells, 1 / batch.per_min
     moves, arrived = moves[..., : cells + 1, rows], middle(batch.arrived[:, : cells + 2, rows])
@@ -127,7 +102,7 @@ def _through_holds(batch: Batch, bus: _Leaving, moves: Floats, rows: Ints) -> Fl
     return np.asarray(np.einsum("iscd,ocd->oisd", kept, bus.released[:cells, rows] * of_outputs))
 
 
-def _through_misses(batch: Batch, bus: _Leaving, moves: Floats) -> Floats:
+def _through_misses(batch: Batch, bus: _HeldBuses, moves: Floats) -> Floats:
     """A later feeder more often finds the bus gone. Give the slopes of one rider's wait."""
     gone = np.broadcast_to(bus.ready * bus.released, batch.gain.shape).copy()
     gone[:, : batch.cells] *= ~bus.waiting

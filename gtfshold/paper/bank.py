@@ -83,10 +83,8 @@ class Feeder:
     @classmethod
     def normal(cls, riders: float, mean_min: float, sd_min: float) -> "Feeder":
         """Make a feeder whose arrival time is normal, as in the paper."""
-        mean, sd = (
-            number("The mean arrival time", mean_min),
-            number("The standard deviation", sd_min, 0),
-        )
+        mean = number("The mean arrival time", mean_min)
+        sd = number("The standard deviation", sd_min, 0)
         return cls(riders, _Normal(mean, sd) if sd > 1e-9 else mean)
 
 
@@ -126,11 +124,9 @@ class Arrival:
 
     def pdf(self, time: Floats) -> Floats:
         """Give f(t), which between steps is 0."""
-        return (
-            np.asarray(self._given.pdf(time))
-            if self._given and self.smooth
-            else np.zeros(np.shape(time))
-        )
+        if self._given and self.smooth:
+            return np.asarray(self._given.pdf(time))
+        return np.zeros(np.shape(time))
 
 
 class Point(NamedTuple):
@@ -269,17 +265,14 @@ class Bank:
         """Say where the paper's assumption, that every arrival is between 0 and τ, fails."""
         before = max(float(a.cdf(np.array(-1e-9))) for _, a in self._arrivals)
         after = max(1 - float(a.cdf(np.array(self.tau_min))) for _, a in self._arrivals)
+        doubts = [
+            (before, "before time 0", "W counts waiting that is already past"),
+            (after, "after the next bus has left (tau)", "W gives those riders a negative wait"),
+        ]
         return [
             f"A feeder has a {chance:.1%} chance of arriving {when}, which the paper assumes away; "
             f"{harm}."
-            for chance, when, harm in (
-                (before, "before time 0", "W counts waiting that is already past"),
-                (
-                    after,
-                    "after the next bus has left (tau)",
-                    "W gives those riders a negative wait",
-                ),
-            )
+            for chance, when, harm in doubts
             if chance > NEGLIGIBLE
         ]
 
@@ -315,13 +308,8 @@ class Bank:
 
     def _all_in_between(self, start: Floats, end: Floats) -> Floats:
         half = np.asarray(end - start) / 2
-        return np.asarray(
-            half
-            * (
-                self._all_in(np.asarray(start)[..., None] + half[..., None] * (1 + _NODES))
-                @ _WEIGHTS
-            )
-        )
+        nodes = np.asarray(start)[..., None] + half[..., None] * (1 + _NODES)
+        return np.asarray(half * (self._all_in(nodes) @ _WEIGHTS))
 
     def _times(self, dispatch_min: ArrayLike, policy: str) -> Floats:
         if policy not in ("fixed", "early"):

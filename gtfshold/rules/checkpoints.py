@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from gtfshold.arrays import (
     Bools,
@@ -35,16 +34,16 @@ def lay_out_days(
     weekdays: list[int],
 ) -> DayPlan:
     """Find every vehicle's checkpoints, and hang the connections on them."""
-    trips = _Trips.of(network, service, fits, shifts, weekdays)
-    sites = _in_driving_order(_trip_starts(trips), _layover_ends(trips), _departures(trips))
+    trips = _Runs(network, service, fits, shifts, weekdays)
+    sites = _Sites.stacked([_trip_starts(trips), _layover_ends(trips), _departures(trips)])
+    sites = sites.take(np.argsort(sites.keys))
     checkpoints = _along_blocks(trips, sites, _riders_delayed(trips, sites, riders))
     connections = _attach_connections(trips, sites, riders)
     wait_weight = network.assumed.settings["wait_weight"]
     return DayPlan(*_in_dependency_order(checkpoints, connections), trips.profiles, wait_weight)
 
 
-@dataclass(frozen=True)
-class _Trips:
+class _Runs:
     """The day trips of a :class:`Service`, with what is known of each as a whole.
 
     Attributes:
@@ -53,36 +52,25 @@ class _Trips:
         profile: Its row of ``profiles``.
     """
 
-    network: Network
-    service: Service
-    shifts: StopShifts
-    profiles: pd.DataFrame
-    first_row: Ints
-    last_row: Ints
-    start_s: Ints
-    end_s: Ints
-    preceding: Ints
-    profile: Ints
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         network: Network,
         service: Service,
         fits: dict[str, Fitted],
         shifts: StopShifts,
         weekdays: list[int],
-    ) -> "_Trips":
+    ) -> None:
+        self.network, self.service, self.shifts = network, service, shifts
         day_trips = service.day_trips
-        first_row, last_row = day_trips.ends(network.timetable)
-        start_s, end_s = day_trips.span_s(network.timetable)
+        self.first_row, self.last_row = day_trips.ends(network.timetable)
+        self.start_s, self.end_s = day_trips.span_s(network.timetable)
         weekday = (np.array(weekdays)[service.date] + day_trips.day) % 7
-        profiles, profile = assign_profiles(network, fits, day_trips.trip, weekday, start_s)
-        preceding = np.full(len(day_trips), -1)
+        self.profiles, self.profile = assign_profiles(
+            network, fits, day_trips.trip, weekday, self.start_s
+        )
+        self.preceding = np.full(len(day_trips), -1)
         goes_on = np.flatnonzero(service.following >= 0)
-        preceding[service.following[goes_on]] = goes_on
-        spans = first_row, last_row, start_s, end_s
-        return cls(network, service, shifts, profiles, *spans, preceding, profile)
+        self.preceding[service.following[goes_on]] = goes_on
 
     def setting(self, key: str) -> Floats:
         """Give a setting as it stands for each trip, at its first stop."""
@@ -145,7 +133,7 @@ def _driving_key(day_trip: Ints, row: Ints, may_hold: Bools | bool) -> Ints:
     return pack(day_trip, 2 * row + may_hold, 2**32)
 
 
-def _trip_starts(trips: _Trips) -> _Sites:
+def _trip_starts(trips: _Runs) -> _Sites:
     """A trip starts with the layover after the vehicle's last trip as its slack."""
     every, before = np.arange(len(trips.profile)), trips.preceding
     spare_min = trips.service.layover_s[before] / 60 - trips.setting("turnaround_min")
@@ -159,7 +147,7 @@ def _trip_starts(trips: _Trips) -> _Sites:
     )
 
 
-def _layover_ends(trips: _Trips) -> _Sites:
+def _layover_ends(trips: _Runs) -> _Sites:
     """A layover along a trip is slack too."""
     layovers = trips.network.layovers
     day_trip, layover = between(layovers.row, trips.first_row, trips.last_row)
@@ -176,7 +164,7 @@ def _layover_ends(trips: _Trips) -> _Sites:
     )
 
 
-def _departures(trips: _Trips) -> _Sites:
+def _departures(trips: _Runs) -> _Sites:
     """A departure that may hold has no slack, and a bus that drives through has its usual shift."""
     day_trip, row = trips.service["to_day_trip"], trips.service["to_row"]
     once = opens_group(day_trip, row)
@@ -193,12 +181,7 @@ def _departures(trips: _Trips) -> _Sites:
     )
 
 
-def _in_driving_order(*kinds: _Sites) -> _Sites:
-    sites = _Sites.stacked(kinds)
-    return sites.take(np.argsort(sites.keys))
-
-
-def _riders_delayed(trips: _Trips, sites: _Sites, riders: Riders) -> Floats:
+def _riders_delayed(trips: _Runs, sites: _Sites, riders: Riders) -> Floats:
     """Count those who bear a minute's delay at each checkpoint.
 
     They are the trip's load where it starts, those who board before the next checkpoint, and a
@@ -216,7 +199,7 @@ def _riders_delayed(trips: _Trips, sites: _Sites, riders: Riders) -> Floats:
     return np.asarray(delayed)
 
 
-def _along_blocks(trips: _Trips, sites: _Sites, riders_delayed: Floats) -> Checkpoints:
+def _along_blocks(trips: _Runs, sites: _Sites, riders_delayed: Floats) -> Checkpoints:
     """Chain each checkpoint to its vehicle's last one, which may be on the trip before."""
     previous = np.arange(len(sites)) - 1
     end_of_trip = np.flatnonzero(sites.last_of_trip)
@@ -238,7 +221,7 @@ def _along_blocks(trips: _Trips, sites: _Sites, riders_delayed: Floats) -> Check
     )
 
 
-def _attach_connections(trips: _Trips, sites: _Sites, riders: Riders) -> Connections:
+def _attach_connections(trips: _Runs, sites: _Sites, riders: Riders) -> Connections:
     """Join each feeder's last checkpoint before the hub to the departure that may wait for it."""
     service, keys = trips.service, sites.keys
     feeder_trip, feeder_row = service["from_day_trip"], service["from_row"]
@@ -246,7 +229,7 @@ def _attach_connections(trips: _Trips, sites: _Sites, riders: Riders) -> Connect
     feeder = np.searchsorted(keys, _driving_key(feeder_trip, feeder_row, False)) - 1
     usual_min = trips.shift_arriving(feeder_trip, feeder_row)
     due_min = (service["arrival_s"] + service["walk_s"] - service["departure_s"]) / 60
-    tau_min, cap_min = tau_and_cap(trips.network.assumed, service)
+    tau_min, cap_min = _tau_and_cap(trips.network.assumed, service)
     return Connections(
         date=service["date"],
         checkpoint=departure,
@@ -267,7 +250,7 @@ def _in_dependency_order(
     checkpoints: Checkpoints, connections: Connections
 ) -> tuple[Checkpoints, Connections]:
     """Sort the checkpoints by level, and renumber everything that refers to one."""
-    level = dependency_levels(checkpoints, connections)
+    level = _dependency_levels(checkpoints, connections)
     order = np.lexsort((checkpoints.may_hold, level))
     new_number = np.append(np.argsort(order), -1)  # So that -1 stays -1.
     checkpoints = replace(checkpoints, level=level, previous=new_number[checkpoints.previous])
@@ -278,7 +261,7 @@ def _in_dependency_order(
     )
 
 
-def tau_and_cap(assumed: Assumptions, service: Service) -> tuple[Floats, Ints]:
+def _tau_and_cap(assumed: Assumptions, service: Service) -> tuple[Floats, Ints]:
     """Give each connection's minutes lost by a miss, and its longest hold in whole minutes.
 
     No bus waits until the next one is due.
@@ -298,7 +281,7 @@ def tau_and_cap(assumed: Assumptions, service: Service) -> tuple[Floats, Ints]:
     return tau, np.minimum(cap, np.ceil(tau) - 1).astype(int)
 
 
-def dependency_levels(checkpoints: Checkpoints, connections: Connections) -> Ints:
+def _dependency_levels(checkpoints: Checkpoints, connections: Connections) -> Ints:
     """Put each checkpoint one level above its vehicle's previous one and all its feeders'."""
     chained = np.flatnonzero(checkpoints.previous >= 0)
     cause = np.concatenate([checkpoints.previous[chained], connections.feeder_checkpoint])

@@ -17,41 +17,6 @@ ROUNDS = 2  # Of carrying lateness forward, pricing it backward and choosing aga
 FLAT_MIN = {"flat_3": 3, "flat_5": 5, "flat_10": 10}
 
 
-class Predictor:
-    """Predicts each date's ``rider_minutes``, ``missed_riders`` and ``held_minutes``."""
-
-    def __init__(self, plan: DayPlan, knock_on: bool, dates: int) -> None:
-        self.knock_on = KnockOn(plan, along_blocks=knock_on)
-        self._plan, self._holds_pass_on, self._dates = plan, knock_on, dates
-
-    def __call__(self, limits: Ints) -> Totals:
-        late, grid = self.day_with(limits)
-        return self.totals(late, outcome(grid, limits))
-
-    def day_with(self, limits: Ints) -> tuple[DayLateness, Grid]:
-        """Give the lateness that some limits lead to, and the departures as it leaves them."""
-        late = self.knock_on.day_with(limits) if self._holds_pass_on else self.knock_on.unheld
-        longest = np.maximum.reduceat(limits, self._plan.lead)
-        return late, Grid(self.knock_on.departures(late), longest)
-
-    def totals(self, late: DayLateness, result: Outcome) -> Totals:
-        """Add up an outcome, and the delay passed on, by date."""
-        checkpoints, connections = self._plan.checkpoints, self._plan.connections
-        departure_date = connections.date[self._plan.lead]
-        passed_on = checkpoints.riders_delayed * (late.mean - self.knock_on.unheld.mean)
-
-        def by_date(date: Ints, amounts: Floats) -> Floats:
-            return np.bincount(date, amounts, self._dates).astype(float)
-
-        return {
-            "rider_minutes": by_date(
-                np.append(departure_date, checkpoints.date), np.append(result.cost, passed_on)
-            ),
-            "missed_riders": by_date(connections.date, connections.riders * result.missed),
-            "held_minutes": by_date(departure_date, result.held),
-        }
-
-
 def policy_limits(plan: DayPlan, policy: str) -> Ints:
     """Give each connection's limit under "none", "wait_for_all" or one of ``FLAT_MIN``."""
     if policy == "wait_for_all":
@@ -80,7 +45,7 @@ class Limits:
         break_even: The fewest changing riders for whom each would get a hold.
         saving: Each one's share of its date's predicted saving, in rider-minutes.
         cost: Each departure's expected cost under its limits, knock-on included.
-        predicted: The :class:`Predictor`'s totals for "none", "flat_3" and "recommended".
+        predicted: Each date's totals, by formula, for "none", "flat_3" and "recommended".
         knock_on, late, lateness_costs: The day that the limits were chosen for.
     """
 
@@ -98,46 +63,63 @@ class Limits:
 
 def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
     """Choose every limit, with its later effects priced in unless ``knock_on`` is false."""
-    predict = Predictor(plan, knock_on, dates)
+    carrying = KnockOn(plan, along_blocks=knock_on)
+
+    def day_with(limits: Ints) -> tuple[DayLateness, Grid]:
+        late = carrying.day_with(limits) if knock_on else carrying.unheld
+        return late, Grid(carrying.departures(late), np.maximum.reduceat(limits, plan.lead))
+
+    def predict(limits: Ints) -> Totals:
+        late, grid = day_with(limits)
+        return _totals(carrying, late, outcome(grid, limits), dates)
+
     none = policy_limits(plan, "none")
     limits, price = none, Price.free(len(plan.lead))
     costs = LatenessCosts(*np.zeros((2, len(plan.checkpoints))))
     predicted: dict[str, Totals] = {}
     for _ in range(ROUNDS if knock_on else 1):
-        late, grid = predict.day_with(limits)
+        late, grid = day_with(limits)
         unheld = outcome(grid, none)
-        if not predicted:
-            predicted["none"] = predict.totals(late, unheld)
+        predicted.setdefault("none", _totals(carrying, late, unheld, dates))
         if knock_on:
-            costs = lateness_costs(predict.knock_on, late, grid, limits)
-            price = hold_prices(predict.knock_on, late, grid, costs)
+            costs = lateness_costs(carrying, late, grid, limits)
+            price = hold_prices(carrying, late, grid, costs)
         choice = choose(grid, price)
         limits = choice.limit
     held, buses = outcome(grid, limits, price), grid.buses
     del grid  # It is large, and predicting makes another.
     predicted["flat_3"] = predict(policy_limits(plan, "flat_3"))
-    predicted["recommended"] = predict(limits) if knock_on else predict.totals(late, held)
+    predicted["recommended"] = predict(limits) if knock_on else _totals(carrying, late, held, dates)
 
-    fresh_share = (predict.knock_on if knock_on else KnockOn(plan)).fresh_share
+    fresh_share = (carrying if knock_on else KnockOn(plan)).fresh_share
     checkpoints = replace(plan.checkpoints, fresh_share=fresh_share)
+    chosen = _chosen(limits, buses, price)
     return Limits(
-        plan=Plan(
-            checkpoints,
-            plan.connections,
-            plan.profiles,
-            plan.wait_weight,
-            _chosen(limits, buses, price),
-        ),
+        plan=Plan(checkpoints, plan.connections, plan.profiles, plan.wait_weight, chosen),
         missed_unheld=unheld.missed,
         missed=held.missed,
         break_even=choice.break_even,
         saving=_saving_by_connection(plan, choice, unheld, held, predicted),
         cost=held.cost + held.later,
         predicted=predicted,
-        knock_on=predict.knock_on,
+        knock_on=carrying,
         late=late,
         lateness_costs=costs,
     )
+
+
+def _totals(knock_on: KnockOn, late: DayLateness, result: Outcome, dates: int) -> Totals:
+    """Add up an outcome, and the delay passed on, by date."""
+    checkpoints, connections = knock_on.plan.checkpoints, knock_on.plan.connections
+    departure_date = connections.date[knock_on.plan.lead]
+    passed_on = checkpoints.riders_delayed * (late.mean - knock_on.unheld.mean)
+    cost_date = np.append(departure_date, checkpoints.date)
+    amounts = {
+        "rider_minutes": (cost_date, np.append(result.cost, passed_on)),
+        "missed_riders": (connections.date, connections.riders * result.missed),
+        "held_minutes": (departure_date, result.held),
+    }
+    return {name: np.bincount(*each, dates).astype(float) for name, each in amounts.items()}
 
 
 def _chosen(limits: Ints, buses: Departures, price: Price) -> Chosen:

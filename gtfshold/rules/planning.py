@@ -40,62 +40,50 @@ class Landmarks:
 def find_landmarks(
     timetable: Timetable, service: Service, plan: Plan, shifts: StopShifts
 ) -> Landmarks:
-    """Search by halving, as a nearer feeder is always more worth waiting for."""
-    best_hold = _BestHold(timetable, service, plan, shifts)
-    found = Landmarks(*np.zeros((2, len(plan.connections)), dtype=int))
-    too_far = service["from_row"] - timetable.first[service["from_trip"]] + 1
-    by_cap = np.argsort(plan.connections.cap_min, kind="stable")
+    """Find the tracked rule: the farthest stop from which a feeder is still worth waiting for.
+
+    This is the paper's own setting: at departure time the bus is ready, its other feeders are in,
+    and this one has just left a stop some way out.
+    """
+    connections, (buses, price) = plan.connections, plan.as_chosen
+    trip, row = service["from_trip"], service["from_row"]
+    gap_min = (service["departure_s"] - service["arrival_s"]) / 60
+    everyone = buses.onboard + np.bincount(plan.departure, connections.riders)
+
+    def best_hold_min(rows: Ints, stops_away: Ints) -> Floats:
+        some, departure, passed = (
+            connections.take(rows),
+            plan.departure[rows],
+            row[rows] - stops_away,
+        )
+        to_go_min = (timetable.arrival[row[rows]] - timetable.departure[passed]) / 60
+        usual_there = shifts(plan.feeder_fit[rows], trip[rows], passed, True)
+        arrival, earliest = sighted(
+            plan.profile(some.feeder_checkpoint),
+            buses.arrival.shape[rows],
+            late=gap_min[rows] + to_go_min - usual_there,
+            minutes=to_go_min,
+            usual=some.usual_shift_min - usual_there,
+            start=some.walk_min,
+        )
+        bus = everyone[departure] - some.riders, some.tau_min, some.cap_min, price[departure]
+        return lone_hold(*bus, some.riders, arrival, earliest, plan.wait_weight)
+
+    # Search by halving, as a nearer feeder is always more worth waiting for.
+    found = Landmarks(*np.zeros((2, len(connections)), dtype=int))
+    too_far = row - timetable.first[trip] + 1
+    by_cap = np.argsort(connections.cap_min, kind="stable")
     for unsettled in np.array_split(by_cap, 1 + len(by_cap) // _CONNECTIONS_AT_ONCE):
         while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
             near = found.stops[unsettled]
             guess = np.where(near, np.maximum(2 * near, _SECOND_GUESS), 1)
             stops = np.minimum((near + too_far[unsettled]) // 2, guess)
-            hold_min = best_hold(unsettled, stops)
+            hold_min = best_hold_min(unsettled, stops)
             pays = hold_min > 0
             found.stops[unsettled[pays]] = stops[pays]
             found.hold_min[unsettled[pays]] = hold_min[pays]
             too_far[unsettled[~pays]] = stops[~pays]
     return found
-
-
-class _BestHold:
-    """The paper's own setting: at departure time the bus is ready, its other feeders are in, and
-    this one has just left a stop some way out."""
-
-    def __init__(
-        self, timetable: Timetable, service: Service, plan: Plan, shifts: StopShifts
-    ) -> None:
-        self._timetable, self._plan, self._shifts = timetable, plan, shifts
-        self._trip, self._row = service["from_trip"], service["from_row"]
-        self._gap_min = (service["departure_s"] - service["arrival_s"]) / 60
-        self._buses, self._price = plan.as_chosen
-        riders = plan.connections.riders
-        everyone = self._buses.onboard + np.bincount(plan.departure, riders)
-        self._aboard = everyone[plan.departure] - riders
-
-    def __call__(self, rows: Ints, stops_away: Ints) -> Floats:
-        plan, timetable, connections = self._plan, self._timetable, self._plan.connections
-        passed = self._row[rows] - stops_away
-        to_go_min = (timetable.arrival[self._row[rows]] - timetable.departure[passed]) / 60
-        usual_there = self._shifts(plan.feeder_fit[rows], self._trip[rows], passed, True)
-        arrival, earliest = sighted(
-            plan.profile(connections.feeder_checkpoint[rows]),
-            self._buses.arrival.shape[rows],
-            late=self._gap_min[rows] + to_go_min - usual_there,
-            minutes=to_go_min,
-            usual=connections.usual_shift_min[rows] - usual_there,
-            start=connections.walk_min[rows],
-        )
-        return lone_hold(
-            aboard=self._aboard[rows],
-            tau=connections.tau_min[rows],
-            cap=connections.cap_min[rows],
-            price=self._price[plan.departure[rows]],
-            riders=connections.riders[rows],
-            arrival=arrival,
-            earliest=earliest,
-            wait_weight=plan.wait_weight,
-        )
 
 
 @dataclass(frozen=True)
@@ -178,14 +166,14 @@ def why_no_banks(network: Network, days: list[Day]) -> str:
         )
     if len(distinct(network.route(np.concatenate([day_trips.trip for day_trips in own])))) == 1:
         return "Only one route runs, and none of its trips connects with another."
-    frequent = sum(day.too_frequent for day in days)
-    return (
+    reason = (
         f"No bus leaves within {settings['max_gap_min']:g} minutes of the arrival of another that "
         "riders would change from (max_gap_min in the settings)"
-        + (
-            f", apart from buses that come more often than every {settings['min_headway_min']:g} "
-            "minutes, which are too frequent to be worth holding (min_headway_min)."
-            if frequent
-            else ". If stops that belong together were missed, name them in join_stops."
-        )
     )
+    if any(day.too_frequent for day in days):
+        return (
+            f"{reason}, apart from buses that come more often than every "
+            f"{settings['min_headway_min']:g} minutes, which are too frequent to be worth holding "
+            "(min_headway_min)."
+        )
+    return f"{reason}. If stops that belong together were missed, name them in join_stops."

@@ -52,10 +52,8 @@ def assign_profiles(
             profile[applies] = len(rows)
             rows.append(_preset_profile(name, network, own=not theirs[applies].all()))
         elif name and applies.any():
-            fit, where = (
-                fits[name],
-                (route[applies], direction[applies], weekday[applies], start_s[applies]),
-            )
+            fit = fits[name]
+            where = route[applies], direction[applies], weekday[applies], start_s[applies]
             profile[applies] = len(rows) + fitted_group(fit, network.timetable.routes, *where)
             rows += [row | {"fit": list(fits).index(name)} for row in fitted_profiles(fit)]
         own = {_RENAMED.get(key, key): values.get(key) for key in OWN_KEYS}
@@ -90,7 +88,7 @@ def fitted_profiles(fit: Fitted) -> list[dict[str, Any]]:
 def fitted_group(
     fit: Fitted, routes: pd.DataFrame, route: Ints, direction: Ints, weekday: Ints, start_s: Ints
 ) -> Ints:
-    """Give each trip's place in :func:`fitted_laws`: the narrowest group that takes it in."""
+    """Give each trip's place in :func:`fitted_profiles`: the narrowest group that takes it in."""
     code = {name: n for n, name in enumerate(routes["route_id"].tolist())}
     of_route = pd.Series(route).groupby(route).indices
     found = np.zeros(len(route), dtype=int)
@@ -121,16 +119,7 @@ class StopShifts:
         self._keys: Ints = np.zeros(0, dtype=np.int64)
         self._minutes: Floats = np.zeros((2, 1))
         if entries:
-            table = pd.DataFrame(entries).reindex(
-                columns=[
-                    "fit",
-                    "route_id",
-                    "direction_id",
-                    "stop_id",
-                    "arrival_min",
-                    "departure_min",
-                ]
-            )
+            table = pd.DataFrame([{"direction_id": None} | entry for entry in entries])
             route = pd.Index(timetable.routes["route_id"]).get_indexer(pd.Index(table["route_id"]))
             stop = pd.Index(timetable.stops["stop_id"]).get_indexer(pd.Index(table["stop_id"]))
             direction = table["direction_id"].astype(float).fillna(-1).to_numpy().astype(int)

@@ -65,34 +65,6 @@ class Sourced(Columns):
         self.riders[rows], self.source[rows] = riders, source
 
 
-def set_or_default(settings: Settings, key: str, overridden: Bools) -> Ints:
-    """Give the source of a setting's value in each place."""
-    is_set = overridden | (settings.source(key) != "default")
-    return np.where(is_set, RiderSource.SETTINGS, RiderSource.DEFAULT)
-
-
-def narrowest_count(
-    counts: pd.DataFrame, wanted: pd.DataFrame, time_s: Ints, keys: list[str]
-) -> pd.DataFrame:
-    """Give, for each wanted row that has any, the mean of the counts that name it most closely.
-
-    A count must have the same ``keys``. It may leave its other columns open, as -1.
-    """
-    counts = counts.groupby([c for c in counts if c != "riders"], as_index=False).mean()
-    optional = [column for column in counts if column in wanted and column not in keys]
-    both = wanted.assign(wanted=np.arange(len(wanted)), time_s=time_s).merge(
-        counts.assign(count=np.arange(len(counts))), on=keys, suffixes=("", "_named")
-    )
-    fits = (both["time_s"] >= both["from_s"]) & (both["time_s"] < both["until_s"])
-    both["breadth"] = both["until_s"] - both["from_s"]
-    for column in optional:
-        left_open = both[f"{column}_named"] < 0
-        fits &= left_open | (both[f"{column}_named"] == both[column])
-        both["breadth"] += _WIDER_THAN_ANY_HOURS * left_open
-    both = both[fits].sort_values(["breadth", "count"]).drop_duplicates("wanted")
-    return both.set_index("wanted")
-
-
 @dataclass(frozen=True)
 class Demand:
     """Every trip of every date is taken to have the boardings of the average weekday trip.
@@ -151,67 +123,120 @@ def find_demand(
     return Demand(day_type, load, transfers, warnings)
 
 
-class Loads:
-    """An override wins, then the narrowest count, then the settings, boardings or default."""
+@dataclass(frozen=True)
+class Riders:
+    """The riders of each connection, each figure with its :class:`RiderSource`.
 
-    def __init__(
-        self, network: Network, service: Service, counts: Ridership, demand: Demand
-    ) -> None:
-        self._network, self._service, self._demand = network, service, demand
-        self._counts = pd.concat(counts.loads) if counts.loads else None
+    Attributes:
+        onboard, changing: The departure's load, and the riders for it from this feeder.
+        through: Those of ``onboard`` who are not also counted as changing: the paper's B.
+        on_trip: Each day trip's usual load.
+    """
 
-    def over_whole_trips(self) -> Sourced:
-        """Give each day trip's usual load."""
-        timetable, day_trips = self._network.timetable, self._service.day_trips
-        origin = self._network.hubs.of_stop[timetable.stop[day_trips.ends(timetable)[0]]]
-        every, no_row = np.arange(len(day_trips)), np.full(len(day_trips), -1)
-        return self._load(every, no_row, origin, day_trips.span_s(timetable)[0])
+    onboard: Floats
+    onboard_source: Ints
+    changing: Floats
+    changing_source: Ints
+    through: Floats
+    on_trip: Floats
+    warnings: list[str]
 
-    def leaving_hubs(self) -> Sourced:
-        """Give the load of each connection's departure."""
-        service = self._service
-        return self._load(
-            service["to_day_trip"], service["to_row"], service["hub"], service["departure_s"]
-        )
 
-    def _load(self, day_trip: Ints, row: Ints, hub: Ints, time_s: Ints) -> Sourced:
-        assumed, trip = self._network.assumed, self._service.day_trips.trip[day_trip]
-        riders, overridden = assumed.lookup("onboard", hub, self._network.route(trip), time_s)
-        found = Sourced(riders, set_or_default(assumed.settings, "onboard", overridden))
-        if self._demand.load is not None:
-            found.put(~overridden, self._demand.load, RiderSource.BOARDINGS)
-        if self._counts is not None:
-            for source, counted in self._counted(self._counts, day_trip, row, time_s).items():
+def find_riders(network: Network, service: Service, counts: Ridership, demand: Demand) -> Riders:
+    """Give every connection its riders."""
+    on_trip, onboard = _loads(network, service, counts, demand)
+    changing, warnings = _riders_changing(network, service, counts, demand, on_trip, onboard)
+    changing_on = np.bincount(service.departure, changing.riders)[service.departure]
+    # Boardings include transfers, so a load worked out from them includes those who change.
+    among = onboard.source == RiderSource.BOARDINGS
+    return Riders(
+        onboard=onboard.riders,
+        onboard_source=onboard.source,
+        changing=changing.riders,
+        changing_source=changing.source,
+        through=np.maximum(onboard.riders - among * changing_on, 0),
+        on_trip=on_trip.riders,
+        warnings=demand.warnings + warnings,
+    )
+
+
+def _set_or_default(settings: Settings, key: str, overridden: Bools) -> Ints:
+    """Give the source of a setting's value in each place."""
+    is_set = overridden | (settings.source(key) != "default")
+    return np.where(is_set, RiderSource.SETTINGS, RiderSource.DEFAULT)
+
+
+def _narrowest_count(
+    counts: pd.DataFrame, wanted: pd.DataFrame, time_s: Ints, keys: list[str]
+) -> pd.DataFrame:
+    """Give, for each wanted row that has any, the mean of the counts that name it most closely.
+
+    A count must have the same ``keys``. It may leave its other columns open, as -1.
+    """
+    counts = counts.groupby([c for c in counts if c != "riders"], as_index=False).mean()
+    optional = [column for column in counts if column in wanted and column not in keys]
+    both = wanted.assign(wanted=np.arange(len(wanted)), time_s=time_s).merge(
+        counts.assign(count=np.arange(len(counts))), on=keys, suffixes=("", "_named")
+    )
+    fits = (both["time_s"] >= both["from_s"]) & (both["time_s"] < both["until_s"])
+    both["breadth"] = both["until_s"] - both["from_s"]
+    for column in optional:
+        left_open = both[f"{column}_named"] < 0
+        fits &= left_open | (both[f"{column}_named"] == both[column])
+        both["breadth"] += _WIDER_THAN_ANY_HOURS * left_open
+    both = both[fits].sort_values(["breadth", "count"]).drop_duplicates("wanted")
+    return both.set_index("wanted")
+
+
+def _loads(
+    network: Network, service: Service, counts: Ridership, demand: Demand
+) -> tuple[Sourced, Sourced]:
+    """Give each day trip's usual load, and the load of each connection's departure.
+
+    An override wins, then the narrowest count, then the settings, boardings or default.
+    """
+    timetable, assumed, day_trips = network.timetable, network.assumed, service.day_trips
+
+    def load(day_trip: Ints, row: Ints, hub: Ints, time_s: Ints) -> Sourced:
+        trip, day_type = day_trips.trip[day_trip], demand.day_type[service.date[day_trip]]
+        riders, overridden = assumed.lookup("onboard", hub, network.route(trip), time_s)
+        found = Sourced(riders, _set_or_default(assumed.settings, "onboard", overridden))
+        if demand.load is not None:
+            found.put(~overridden, demand.load, RiderSource.BOARDINGS)
+        if counts.loads:
+            each = _counted_loads(timetable, pd.concat(counts.loads), trip, row, day_type, time_s)
+            for source, counted in each.items():
                 known = counted.notna().to_numpy() & ~overridden
                 found.put(known, counted.to_numpy()[known], source)
         return found
 
-    def _counted(
-        self, counts: pd.DataFrame, day_trip: Ints, row: Ints, time_s: Ints
-    ) -> dict[RiderSource, "pd.Series[float]"]:
-        """Give the mean counts of each kind, the widest first. A row of -1 is the whole trip."""
-        timetable, trip = self._network.timetable, self._service.day_trips.trip[day_trip]
-        wanted = pd.DataFrame(
-            {
-                "route": self._network.route(trip),
-                "direction": timetable.trips["direction"].to_numpy()[trip],
-                "stop": np.where(row < 0, -1, timetable.stop[row]),
-                "day_type": self._demand.day_type[self._service.date[day_trip]],
-            }
-        )
-        by_route = counts[counts["trip"] < 0].drop(columns=["trip", "row"])
-        by_trip = counts[counts["trip"] >= 0]
-        on_the_way = by_trip[by_trip["row"] != timetable.first[by_trip["trip"] + 1] - 1]
-        by_stop = by_trip[by_trip["row"] >= 0]
-        of_route = narrowest_count(by_route, wanted, time_s, ["route"])
-        return {
-            RiderSource.ROUTE_COUNT: of_route["riders"].reindex(wanted.index),
-            RiderSource.TRIP_COUNT: on_the_way.groupby("trip")["riders"].mean().reindex(trip),
-            RiderSource.STOP_COUNT: by_stop.groupby("row")["riders"].mean().reindex(row),
-        }
+    origin = network.hubs.of_stop[timetable.stop[day_trips.ends(timetable)[0]]]
+    every, no_row = np.arange(len(day_trips)), np.full(len(day_trips), -1)
+    return (
+        load(every, no_row, origin, day_trips.span_s(timetable)[0]),
+        load(service["to_day_trip"], service["to_row"], service["hub"], service["departure_s"]),
+    )
 
 
-def riders_changing(
+def _counted_loads(
+    timetable: Timetable, counts: pd.DataFrame, trip: Ints, row: Ints, day_type: Ints, time_s: Ints
+) -> dict[RiderSource, "pd.Series[float]"]:
+    """Give the mean counts of each kind, the widest first. A row of -1 is the whole trip."""
+    wanted = timetable.trips[["route", "direction"]].take(trip).reset_index(drop=True)
+    wanted = wanted.assign(stop=np.where(row < 0, -1, timetable.stop[row]), day_type=day_type)
+    by_route = counts[counts["trip"] < 0].drop(columns=["trip", "row"])
+    by_trip = counts[counts["trip"] >= 0]
+    on_the_way = by_trip[by_trip["row"] != timetable.first[by_trip["trip"] + 1] - 1]
+    by_stop = by_trip[by_trip["row"] >= 0]
+    of_route = _narrowest_count(by_route, wanted, time_s, ["route"])
+    return {
+        RiderSource.ROUTE_COUNT: of_route["riders"].reindex(wanted.index),
+        RiderSource.TRIP_COUNT: on_the_way.groupby("trip")["riders"].mean().reindex(trip),
+        RiderSource.STOP_COUNT: by_stop.groupby("row")["riders"].mean().reindex(row),
+    }
+
+
+def _riders_changing(
     network: Network,
     service: Service,
     counts: Ridership,
@@ -225,11 +250,11 @@ def riders_changing(
     leads_back = service["back"].astype(bool)
     share = ~leads_back / _sharing_an_arrival(network, service, overridden, leads_back)
     found = Sourced(
-        each_bus * share, set_or_default(network.assumed.settings, "transfers", overridden)
+        each_bus * share, _set_or_default(network.assumed.settings, "transfers", overridden)
     )
     found.put(leads_back, 0, RiderSource.LEADS_BACK)
     if counts.transfers:
-        counted = _counted(service, pd.concat(counts.transfers), demand)
+        counted = _counted_changes(service, pd.concat(counts.transfers), demand)
         counted = counted[~overridden[counted.index]]
         found.put(counted.index.to_numpy(), counted.to_numpy(), RiderSource.TRANSFER_COUNT)
 
@@ -267,11 +292,11 @@ def _sharing_an_arrival(
     return np.maximum(np.bincount(group, ~leads_back), 1)[group]
 
 
-def _counted(service: Service, counts: pd.DataFrame, demand: Demand) -> "pd.Series[float]":
+def _counted_changes(service: Service, counts: pd.DataFrame, demand: Demand) -> "pd.Series[float]":
     """Give the riders of the connections that have a count. A day's total is shared evenly."""
     wanted = service.connections[["hub", "from_route", "to_route", "date"]]
     wanted = wanted.assign(day_type=demand.day_type[service["date"]])
-    found = narrowest_count(counts, wanted, service["departure_s"], ["from_route", "to_route"])
+    found = _narrowest_count(counts, wanted, service["departure_s"], ["from_route", "to_route"])
     among = found.groupby(["count", "date"])["riders"].transform("size")
     return found["riders"] / among.where(found["per_day"], 1)
 
@@ -331,41 +356,3 @@ def _shortfall(wanted: Floats, placed: Floats) -> list[str]:
         "to frequent routes."
         for date in short
     ]
-
-
-@dataclass(frozen=True)
-class Riders:
-    """The riders of each connection, each figure with its :class:`RiderSource`.
-
-    Attributes:
-        onboard, changing: The departure's load, and the riders for it from this feeder.
-        through: Those of ``onboard`` who are not also counted as changing: the paper's B.
-        on_trip: Each day trip's usual load.
-    """
-
-    onboard: Floats
-    onboard_source: Ints
-    changing: Floats
-    changing_source: Ints
-    through: Floats
-    on_trip: Floats
-    warnings: list[str]
-
-
-def find_riders(network: Network, service: Service, counts: Ridership, demand: Demand) -> Riders:
-    """Give every connection its riders."""
-    loads = Loads(network, service, counts, demand)
-    on_trip, onboard = loads.over_whole_trips(), loads.leaving_hubs()
-    changing, warnings = riders_changing(network, service, counts, demand, on_trip, onboard)
-    changing_on = np.bincount(service.departure, changing.riders)[service.departure]
-    # Boardings include transfers, so a load worked out from them includes those who change.
-    among = onboard.source == RiderSource.BOARDINGS
-    return Riders(
-        onboard=onboard.riders,
-        onboard_source=onboard.source,
-        changing=changing.riders,
-        changing_source=changing.source,
-        through=np.maximum(onboard.riders - among * changing_on, 0),
-        on_trip=on_trip.riders,
-        warnings=demand.warnings + warnings,
-    )
