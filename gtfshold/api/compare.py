@@ -12,10 +12,9 @@ import pandas as pd
 from gtfshold.analysis.analysis import Analysis, AnalysisLike, source_of
 from gtfshold.analysis.store import to_frame
 from gtfshold.api.analyze import Dates, as_dates, as_feeds
-from gtfshold.comparison import folder
-from gtfshold.comparison.opening import Choices, is_analysis, open_sides
-from gtfshold.comparison.result import Result, compare_sides
-from gtfshold.comparison.summary import summarise
+from gtfshold.comparison.changes_page import check_folder, write_results
+from gtfshold.comparison.outcome import Result, compare_sides, summarise
+from gtfshold.comparison.sides import Choices, is_analysis, open_sides
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedLike
 from gtfshold.inputs.settings import Config, Settings, read_settings
@@ -80,14 +79,14 @@ def compare(
         )
     if target:
         inputs = [Path(p) for p in (before, after, config) if isinstance(p, str | os.PathLike)]
-        folder.check_folder(target, inputs, force)
+        check_folder(target, inputs, force)
     settings = None if config is None else read_settings(config)
     asked = as_dates(dates, settings or Settings())
     choices = Choices(settings, asked, as_feeds(with_feeds), as_feeds(feeds))
     old, new = open_sides(before, after, choices, progress)
     progress("Comparing")
     result = compare_sides(old, new, carry_edits)
-    folder.write_results(result, target, force)
+    write_results(result, target, force)
     return Comparison([*result.cautions, *result.warnings], result)
 
 

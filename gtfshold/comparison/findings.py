@@ -1,15 +1,294 @@
-"""Changed connections gathered as a planner would say them, one sentence for each group."""
+"""The changes as a planner would say them: one sentence for each group of connections."""
 
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.comparison import phrases
-from gtfshold.comparison.changes import CHANGES, NO_DAY, NO_ROUTE, NO_STOP, of_rules
-from gtfshold.comparison.grouping import grouped
+from gtfshold.comparison.directions import Lines
 from gtfshold.comparison.pairing import WHEN, Matching
-from gtfshold.comparison.sentences import Group, Row, Sentences
+from gtfshold.comparison.sides import ENDS, End
+from gtfshold.comparison.verdicts import (
+    CHANGES,
+    FORBIDDEN,
+    NO_BUS,
+    NO_DAY,
+    NO_FEEDER,
+    NO_ROUTE,
+    NO_STOP,
+    NOTICED_S,
+    UNKNOWN,
+    of_rules,
+)
+from gtfshold.network.connections.banks import at_minutes
+from gtfshold.wording import clock, count, listed, natural
+
+_Item = TypeVar("_Item")
+
+
+def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
+    """Gather the items that have the same key."""
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())
+
+
+_MOST_TIMES, _MOST_MINUTES, _MOST_ROUTES = 3, 4, 8
+_REGULAR_SHARE = 0.75  # Of the times that a pattern promises, for it to describe them.
+
+
+class LineName(NamedTuple):
+    """A route's name, and one of :func:`directions`."""
+
+    route: str
+    direction: str
+
+
+def directions(lines: Lines, end: End) -> list[str]:
+    """Give each line's " from College" or " to College", or nothing if its route has no other."""
+    ends = defaultdict(set)
+    for line in lines.every:
+        ends[line.place, line.route].add(line.far_end)
+    return [
+        # Many headsigns read "GROVE to College".
+        f" {end} {line.far_end.rpartition(' to ')[2]}" * (len(ends[line.place, line.route]) > 1)
+        for line in lines.every
+    ]
+
+
+def _routes(names: Iterable[LineName]) -> str:
+    """Write "the 4, 7 and 12", or "the 4 and 7 to College and the 12"."""
+    ordered = sorted(set(names), key=lambda name: (natural(name.route), name.direction))
+    return listed(
+        f"the {listed((name.route for name in some), most=_MOST_ROUTES)}{some[0].direction}"
+        for some in grouped(ordered, lambda name: name.direction)
+    )
+
+
+def _times(times_s: Iterable[int], all_day: bool) -> str:
+    """Write "at 21:30", "at :00 and :30", "at :30 from 19:30 to 22:30" or "7 times between..."."""
+    minutes = sorted({time_s // 60 for time_s in times_s})
+    if len(minutes) <= _MOST_TIMES:
+        return f"at {listed(_clock(minute) for minute in minutes)}"
+    first, last = _clock(minutes[0]), _clock(minutes[-1])
+    past = sorted({minute % 60 for minute in minutes})
+    promised = sum((minutes[-1] - each) // 60 - (minutes[0] - each - 1) // 60 for each in past)
+    if len(past) > min(_MOST_MINUTES, len(minutes) / 2) or len(minutes) < _REGULAR_SHARE * promised:
+        return "all day" if all_day else f"{len(minutes)} times between {first} and {last}"
+    return at_minutes(past) + f" from {first} to {last}" * (not all_day)
+
+
+def usual_times(times_s: Sequence[int]) -> str:
+    """Sum up a line's day: "32 buses, 06:27 to 21:57, mostly at :27 and :57"."""
+    if len(times_s) <= _MOST_TIMES:
+        return listed(_clock(time_s // 60) for time_s in times_s)
+    past = Counter(time_s // 60 % 60 for time_s in times_s)
+    usual = sorted(
+        minute for minute, buses in past.items() if buses >= max(past.values()) / 3 and buses > 1
+    )
+    share = sum(past[minute] for minute in usual) / len(times_s)
+    text = f"{len(times_s)} times, {_clock(times_s[0] // 60)} to {_clock(times_s[-1] // 60)}"
+    if share < 0.5 or len(usual) > _MOST_MINUTES:
+        return text
+    return f"{text}, {'mostly ' * (share < 1)}{at_minutes(usual)}"
+
+
+def _on_days(times_of_day: Mapping[str, str]) -> str:
+    """Write "weekdays and Saturdays at :30, Sundays at :00"."""
+    days = defaultdict(list)
+    for day, when in times_of_day.items():
+        days[when].append(day)
+    return ", ".join(f"{listed(labels)} {when}" for when, labels in days.items())
+
+
+def spread(waits_s: Iterable[float]) -> str:
+    """Write "3" or "3 to 5", in minutes, leaving out what is not known.
+
+    Buses in the same minute connect, even if the feed has one leave some seconds before the other.
+    """
+    known = [wait_s for wait_s in set(waits_s) if not math.isnan(wait_s)]
+    ends = {round(s / 60) * (not -60 < s < 0) for s in (min(known), max(known))} if known else ()
+    return " to ".join(map(str, sorted(ends)))
+
+
+def _minutes(waits_s: Iterable[float]) -> str:
+    """Write "1 minute" or "3 to 5 minutes"."""
+    text = spread(waits_s)
+    return f"{text} minute{'s' * (text != '1')}"
+
+
+def _wait(waits_s: Iterable[float]) -> str:
+    """Write "26 minutes' wait"."""
+    text = _minutes(waits_s)
+    return f"{text}' wait" if text.endswith("s") else f"{text}'s wait"
+
+
+def _clock(minute: int) -> str:
+    return clock(60 * (minute if minute >= 0 else minute % 1440))
+
+
+_MOST_HUBS = 3
+
+
+class Row(NamedTuple):
+    """A changed connection, as :func:`judge` has it. ``time_s`` is when it leaves, or left."""
+
+    change: str
+    timed: bool
+    last: bool
+    stranded: bool
+    cause: int
+    missing: End
+    place: int
+    day: int
+    from_line: int
+    to_line: int
+    other_line: int
+    from_route_name: str
+    to_route_name: str
+    time_s: int
+    wait_before_s: float
+    wait_after_s: float
+    other_wait_s: float
+    miss_before: float
+    miss_after: float
+    weight: float
+
+    def story(self) -> Hashable:
+        """What rows must share to be told in one sentence."""
+        return self.change, self.timed, self.last, self.stranded, self.cause, self.place
+
+    def lines(self) -> Hashable:
+        return self.from_line, self.to_line, self.from_route_name, self.to_route_name
+
+
+class Group(NamedTuple):
+    """Rows with one story: each of some feeders with each of some onward lines."""
+
+    feeders: set[LineName]
+    onward: set[LineName]
+    when: str
+    rows: list[Row]
+
+
+class Sentences:
+    """Knows the names of days, places and lines. Its sentences have no capital or full stop."""
+
+    def __init__(self, matching: Matching) -> None:
+        self._matching, self._hubs = matching, matching.places.names
+        self._lines = {end: matching.lines[end].every for end in ENDS}
+        self._direction = {end: directions(matching.lines[end], end) for end in ENDS}
+
+    def line(self, row: Row, end: End) -> LineName:
+        """Name one end of a connection."""
+        if end == "from":
+            return LineName(row.from_route_name, self._direction[end][row.from_line])
+        return LineName(row.to_route_name, self._direction[end][row.to_line])
+
+    def missing_route(self, row: Row) -> int:
+        """Give the route that is not there, or -1 if the whole day's service is not."""
+        line = row.from_line if row.missing == "from" else row.to_line
+        return self._lines[row.missing][line].route if row.missing else -1
+
+    def whole_route(self, rows: list[Row]) -> str:
+        """Say that a route, or a day's service, is gone or new."""
+        lost, days, route = rows[0].change == "lost", self._days(rows), self.missing_route(rows[0])
+        if route < 0:
+            news = f"there is {'no longer any' if lost else 'now'} service on {days}"
+        else:
+            news = self._matching.routes.news(route, lost, days)
+        hubs = Counter(self._hubs[row.place] for row in [r for r in rows if r.timed] or rows)
+        where = listed((name for name, _ in hubs.most_common()), most=_MOST_HUBS)
+        return f"{news}: {_tally(rows)}, at {where}"
+
+    def stop(self, rows: list[Row]) -> str:
+        """Say that a route has left a place or come to it, in all directions or in some."""
+        first, names = rows[0], {self.line(row, row.missing) for row in rows}
+        verb = "stops"
+        if not self._still_there(first):
+            names = {name._replace(direction="") for name in names}
+        elif len(ends := {row.missing for row in rows}) == 1:
+            verb = "sets down" if "from" in ends else "picks up"
+        now = "no longer" if first.change == "lost" else "now"
+        where = f"{self._hubs[first.place]}, {self._days(rows)}"
+        return f"{_routes(names)} {now} {verb} at {where}: {_tally(rows)}"
+
+    def group(self, group: Group) -> str:
+        """Say what has become of some connections between lines that both still run."""
+        first, meet = group.rows[0], "meet" + "s" * (len(group.feeders) == 1)
+        feeders, onward = _routes(group.feeders), _routes(group.onward)
+        where = f"at {self._hubs[first.place]}, {group.when}"
+        if first.change == "lost":
+            faced = _riders_face(group.rows) + self._or_another_route(group.rows)
+            return f"{feeders} no longer {meet} {onward} {where}; {faced}"
+        if first.change == "gained":
+            return f"{feeders} now {meet} {onward} {where}; {_gain(group.rows)}"
+        return f"from {feeders} to {onward} {where}; {_margin(group.rows)}{_misses(group.rows)}"
+
+    def _still_there(self, row: Row) -> bool:
+        """Say whether the side that lacks a line has any other of its route at the place."""
+        times, route = self._matching.times[row.day][row.change == "lost"], self.missing_route(row)
+        lines = (
+            self._lines[end][line] for end, own in zip(ENDS, times, strict=True) for line in own
+        )
+        return any(line.place == row.place and line.route == route for line in lines)
+
+    def _or_another_route(self, rows: list[Row]) -> str:
+        if any(row.other_line < 0 for row in rows):
+            return ""
+        others = {LineName(self._lines["to"][row.other_line].route_name, "") for row in rows}
+        return f", or {_minutes(r.other_wait_s for r in rows)} for {_routes(others)}"
+
+    def _days(self, rows: list[Row]) -> str:
+        return listed(self._matching.days[day].label for day in sorted({row.day for row in rows}))
+
+
+def _tally(rows: list[Row]) -> str:
+    timed, last = sum(row.timed for row in rows), sum(row.last for row in rows)
+    kinds = (timed, "timed connection"), (len(rows) - timed, "chance meet")
+    tally = listed(count(number, kind) for number, kind in kinds if number)
+    return f"{tally} {rows[0].change}" + f" ({last:,} last of the day)" * bool(last)
+
+
+def _riders_face(rows: list[Row]) -> str:
+    several = len({(row.day, row.from_line, row.time_s) for row in rows}) > 1
+    words = {
+        NO_FEEDER: "those arrivals are cut" if several else "that arrival is cut",
+        FORBIDDEN: "transfers.txt now forbids the change",
+        NO_BUS: "no later bus" if rows[0].stranded else "no later bus on that route",
+        UNKNOWN: "the wait is not known",
+    }
+    return words.get(rows[0].cause) or _wait(row.wait_after_s for row in rows)
+
+
+def _gain(rows: list[Row]) -> str:
+    now = _wait(row.wait_after_s for row in rows)
+    was = spread(row.wait_before_s for row in rows)
+    words = {NO_FEEDER: "a new arrival", NO_BUS: "there was no later bus"}
+    note = words.get(rows[0].cause, was and f"was {was}")
+    return f"{now} ({note})" if note else now
+
+
+def _margin(rows: list[Row]) -> str:
+    now = f"{_minutes(row.wait_after_s for row in rows)} to change"
+    if all(abs(row.wait_after_s - row.wait_before_s) < NOTICED_S for row in rows):
+        return f"{now}, with a {'longer' if rows[0].change == 'tighter' else 'shorter'} walk"
+    return f"{now} (was {spread(row.wait_before_s for row in rows)})"
+
+
+def _misses(rows: list[Row]) -> str:
+    """Say how often riders would miss a bus that did not hold."""
+    known = [row for row in rows if not math.isnan(row.miss_before + row.miss_after)]
+    if not known:
+        return ""
+    was, now = sum(row.miss_before for row in known), sum(row.miss_after for row in known)
+    return f", modelled misses {now / len(known):.0%} (was {was / len(known):.0%})"
+
 
 _ODD_ONES = 2  # With all but this many of a day's connections, a change holds all day.
 
@@ -54,8 +333,8 @@ def find_findings(matching: Matching, judged: pd.DataFrame, named: pd.DataFrame)
         for some in grouped(sorted(own, key=lambda row: row.day), lambda row: row.day):
             day, from_line, to_line = some[0].day, some[0].from_line, some[0].to_line
             all_day = len(some) >= in_a_day[day, from_line, to_line] - _ODD_ONES
-            of_day[matching.days[day].label] = phrases.times((r.time_s for r in some), all_day)
-        return phrases.on_days(of_day)
+            of_day[matching.days[day].label] = _times((r.time_s for r in some), all_day)
+        return _on_days(of_day)
 
     found = [
         _finding(own, say.whole_route(own), None)
@@ -110,3 +389,74 @@ def _finding(rows: list[Row], text: str, place: int | None) -> Finding:
         stranded=any(row.stranded for row in rows),
         weight=sum(row.weight for row in rows),
     )
+
+
+def route_notes(matching: Matching, judged: pd.DataFrame) -> list[str]:
+    """Name the routes that were renumbered, and those gone or new that have no connections."""
+    routes, missing, told = matching.routes, judged[judged["cause"] == NO_ROUTE], set()
+    for end in ENDS:
+        lines = missing.loc[missing["missing"] == end, f"{end}_line"].unique().tolist()
+        told |= {matching.lines[end].every[line].route for line in lines}
+    notes, days = [], listed(day.label for day in matching.days)
+    for code, route in enumerate(routes.matched):
+        gone, old = not route.after, listed(route.before)
+        if route.before and route.after and route.before != route.after:
+            subject = f"Routes {old} are" if len(route.before) > 1 else f"Route {old} is"
+            notes.append(f"{subject} now {listed(route.after)}.")
+        elif route.before != route.after and code not in told and routes.in_feed[gone]:
+            notes.append(f"{routes.news(code, gone, days)}.")
+    return notes
+
+
+class _Bank(NamedTuple):
+    """An old bank. ``moved_min`` is 0 unless all its connections moved alike."""
+
+    timed: bool
+    place: int
+    day: int
+    time_s: int
+    moved_min: int
+
+
+def moved_banks(matching: Matching, judged: pd.DataFrame, timed: bool) -> list[str]:
+    """Say which timed banks, or which chance meets, have moved whole: the furthest first."""
+    banks = [bank for bank in _banks(matching, judged) if bank.timed == timed]
+    in_a_day = {(own[0].place, own[0].day): len(own) for own in grouped(banks, lambda b: b[:3])}
+
+    def when(own: list[_Bank]) -> str:
+        return _on_days(
+            {
+                matching.days[some[0].day].label: _times(
+                    (bank.time_s for bank in some), len(some) == in_a_day[some[0][1:3]]
+                )
+                for some in grouped(own, lambda bank: bank.day)
+            }
+        )
+
+    moved = sorted((bank for bank in banks if bank.moved_min), key=lambda b: -abs(b.moved_min))
+    at_places = grouped(moved, lambda bank: (bank.moved_min, bank.place))
+    notes = []
+    for alike in grouped(at_places, lambda own: (own[0].moved_min, timed and when(own))):
+        hubs = listed((matching.places.names[own[0].place] for own in alike), most=_MOST_HUBS)
+        minutes = alike[0][0].moved_min
+        how_far = f"{_minutes([60 * abs(minutes)])} {'later' if minutes > 0 else 'earlier'}"
+        notes.append(
+            f"The bank at {hubs}, {when(alike[0])}, moves {how_far} as a whole."
+            if timed
+            else f"Some chance meets at {hubs} move {how_far}, unbroken."
+        )
+    return notes
+
+
+def _banks(matching: Matching, judged: pd.DataFrame) -> list[_Bank]:
+    old = judged[judged["rule_before"] >= 0]
+    same_wait = (old["wait_after_s"] - old["wait_before_s"]).abs() < NOTICED_S
+    minutes = ((old["departure_after_s"] - old["departure_before_s"]) / 60).round().astype(int)
+    bank_id = pd.factorize(matching.sides[0].rules["bank_id"])[0]
+    banks = old.assign(minutes=minutes * same_wait).groupby(
+        of_rules(bank_id, old["rule_before"], -1)
+    )
+    least, most = banks["minutes"].min(), banks["minutes"].max()
+    columns = banks["timed"].any(), banks["place"].first(), banks["day"].first()
+    rows = (*columns, banks["departure_before_s"].min(), least * (least == most))
+    return list(map(_Bank._make, zip(*(column.tolist() for column in rows), strict=True)))

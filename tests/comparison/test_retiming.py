@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gtfshold.comparison.retiming import GONE, counterparts
+from gtfshold.comparison.pairing import GONE, counterparts
 
 
 def became(old_min, new_min):

@@ -1,18 +1,22 @@
-"""Each hub before and after, laid out for the page."""
+"""changes.html, one file with no scripts and nothing to fetch; and writing a comparison's files."""
 
+import json
 from collections import defaultdict
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
-from gtfshold.comparison import phrases
-from gtfshold.comparison.cards import CardPair
-from gtfshold.comparison.changes import CHANGES
-from gtfshold.comparison.findings import Finding
-from gtfshold.comparison.grouping import rows_by
-from gtfshold.comparison.result import Result
-from gtfshold.comparison.sides import ENDS, End
+from gtfshold.comparison import outcome
+from gtfshold.comparison.carrying import FATES, CardPair, check_can_carry, write_rules
+from gtfshold.comparison.findings import Finding, directions, spread, usual_times
+from gtfshold.comparison.outcome import FORMAT_VERSION, Result
+from gtfshold.comparison.sides import ENDS, End, rows_by
+from gtfshold.comparison.verdicts import CHANGES
 from gtfshold.wording import natural
+from gtfshold.writing.documents import inlined, template, write_csv
+from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
 MOST_CHANCE_PLACES = 40
 
@@ -104,7 +108,7 @@ class _Days:
         self._names = {
             end: [
                 line.route_name + direction
-                for line, direction in zip(lines.every, phrases.directions(lines, end), strict=True)
+                for line, direction in zip(lines.every, directions(lines, end), strict=True)
             ]
             for end, lines in result.matching.lines.items()
         }
@@ -146,8 +150,8 @@ class _Days:
     def _times(self, day: int, end: End, line: int) -> tuple[str, str]:
         before, after = (side[ENDS.index(end)].get(line) for side in self._matching.times[day])
         return (
-            "" if before is None else phrases.usual_times(before.tolist()),
-            "" if after is None else phrases.usual_times(after.tolist()),
+            "" if before is None else usual_times(before.tolist()),
+            "" if after is None else usual_times(after.tolist()),
         )
 
 
@@ -157,8 +161,73 @@ def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> Ce
     rows = [row for row, change in enumerate(changes) if change == worst or worst == "rule"]
     some = changes.count(worst)
     return Cell(
-        before=phrases.spread(before_s[row] for row in rows).replace(" to ", "–"),
-        after=phrases.spread(after_s[row] for row in rows).replace(" to ", "–"),
+        before=spread(before_s[row] for row in rows).replace(" to ", "–"),
+        after=spread(after_s[row] for row in rows).replace(" to ", "–"),
         change=worst,
         tally=f"{some} of {len(changes)}" if some < len(changes) else str(some),
     )
+
+
+_HERE = Path(__file__).parent
+_MOST_FINDINGS = 100  # Of one kind, or at one hub.
+_SECTIONS = {
+    "routes": "Routes and days that are gone",
+    "last": "Last connections lost",
+    "lost": "Lost",
+    "tighter": "Tighter",
+    "gained": "Gained",
+    "looser": "Looser",
+}
+
+
+def render(result: Result) -> str:
+    """Give the whole page."""
+    sections: dict[bool, dict[str, list[Finding]]] = {
+        timed: {name: [] for name in _SECTIONS.values()} for timed in outcome.KINDS
+    }
+    for each in result.findings:
+        whole = each.change == "lost" and each.place is None
+        kind = "routes" if whole else "last" if each.last else each.change
+        sections[each.timed][_SECTIONS[kind]].append(each)
+    return template(_HERE / "changes.html.jinja").render(
+        result=result,
+        words=outcome,
+        fates=FATES,
+        sections=sections,
+        hubs=lay_out_hubs(result),
+        most=_MOST_FINDINGS,
+        style=inlined(_HERE, "changes.css"),
+    )
+
+
+TABLE, PAGE = "changes.csv", "changes.html"
+_HASHES = ".changes.json"  # By which the two files are known to be as gtfshold left them.
+
+
+def check_folder(folder: Path, inputs: list[Path], force: bool) -> None:
+    """Stop unless the files can be written with nothing lost."""
+    check_writable(folder)
+    recover(folder)
+    written: dict[str, str] = {}
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        written = dict(json.loads((folder / _HASHES).read_bytes())["files"])
+    for name in (TABLE, PAGE):
+        check_replaceable(folder / name, inputs, lambda p: written.get(p.name) == sha256(p), force)
+
+
+def write_results(result: Result, folder: Path | None, force: bool) -> None:
+    """Put nothing in place until everything is written."""
+    after = result.matching.sides[1]
+    with ExitStack() as stages:
+        if after.source.folder and any(edit.fate == "carried" for edit in result.edits):
+            check_can_carry(after.source.folder, force)
+            stage = stages.enter_context(staged(after.source.folder))
+            write_rules(after, result.holds, stage / "rules.csv")
+        if folder:
+            stage = stages.enter_context(staged(folder))
+            with (stage / TABLE).open("wb") as out:
+                write_csv(result.table, out)
+            (stage / PAGE).write_bytes(render(result).encode(errors="replace"))
+            files = {name: sha256(stage / name) for name in (TABLE, PAGE)}
+            hashes = {"format_version": FORMAT_VERSION, "files": files}
+            (stage / _HASHES).write_text(json.dumps(hashes), encoding="utf-8")

@@ -1,17 +1,20 @@
-"""The planner's edits to the old rules: which can go over to the new, and taking them there."""
+"""What goes over to the new timetable: the planner's edits, and the cards to give out again."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from gtfshold.analysis.cards import CANDIDATE, Card, make_cards
 from gtfshold.analysis.edits import EDITABLE
 from gtfshold.analysis.folder import is_as_written
 from gtfshold.analysis.sentences import short_time
 from gtfshold.arrays import Ints
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import Side
+from gtfshold.comparison.verdicts import Holds
 from gtfshold.errors import GtfsholdError
 from gtfshold.writing.documents import write_csv
 
@@ -103,3 +106,56 @@ def write_rules(after: Side, holds: dict[str, Ints], path: Path) -> None:
         table = table.set_column(table.column_names.index(name), name, pa.array(column))
     with path.open("wb") as out:
         write_csv(table, out)
+
+
+@dataclass(frozen=True)
+class CardPair:
+    """One place's card on one day, as sentences. A side with no card has none.
+
+    Attributes:
+        timed: On either side.
+    """
+
+    day: int
+    place: int
+    timed: bool
+    before: list[str]
+    after: list[str]
+
+    @property
+    def change(self) -> str:
+        """Give "changed", "new", "withdrawn", or nothing."""
+        if self.before == self.after:
+            return ""
+        return "withdrawn" if not self.after else "changed" if self.before else "new"
+
+
+def pair_cards(matching: Matching, holds: tuple[Holds, Holds]) -> list[CardPair]:
+    """Give the cards of every day and place, with the planner's edits."""
+    old, new = (_cards(matching, at, own) for at, own in enumerate(holds))
+    return [
+        CardPair(
+            *key,
+            timed=any(card.timed for card in (*old[key], *new[key])),
+            before=_words(old[key]),
+            after=_words(new[key]),
+        )
+        for key in list(dict.fromkeys([*old, *new]))
+    ]
+
+
+def _words(cards: list[Card]) -> list[str]:
+    """A dispatcher needs no new card merely because a hub now counts as timed, or does not."""
+    return [line for card in cards for line in card.lines() if line != CANDIDATE]
+
+
+def _cards(matching: Matching, at: int, holds: Holds) -> dict[tuple[int, int], list[Card]]:
+    side = matching.sides[at]
+    day_of = {day.dates[at]: number for number, day in enumerate(matching.days)}
+    place = matching.places.of_hub[at][side.hub].tolist()
+    place_of = dict(zip(side.rules["hub_id"].tolist(), place, strict=True))
+    rules = side.rules.assign(**holds)
+    cards = defaultdict(list)
+    for card in make_cards(rules[rules["service_date"].isin(day_of)]):
+        cards[day_of[card.date], place_of[card.hub_id]].append(card)
+    return cards

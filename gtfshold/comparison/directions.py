@@ -15,11 +15,8 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Ints, distinct, join, pack
-from gtfshold.comparison.days import Day, rules_compared
-from gtfshold.comparison.grouping import rows_by
-from gtfshold.comparison.places import Places
-from gtfshold.comparison.routes import Routes, patterns_in_use
-from gtfshold.comparison.sides import End, Side
+from gtfshold.comparison.same_routes import Places, Routes, patterns_in_use
+from gtfshold.comparison.sides import Day, End, Side, rows_by, rules_compared
 from gtfshold.network.connections.tau import SAME_STOPS_SHARE
 from gtfshold.network.network import Network
 
