@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.schema import COLUMNS
 from gtfshold.inputs.settings import NUMBERS, OTHERS
 from gtfshold.observed.layouts import USUAL
 from tests.towns import ROOT, run

@@ -4,12 +4,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gtfshold.arrays import distinct
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
+from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import ServiceDay
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.rules.planning import PlannedDays
+from gtfshold.rules.riders import Demand
+from gtfshold.wording import count, listed, weight_note
 
 
 def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> list[dict[str, Any]]:
@@ -53,3 +58,97 @@ def describe_settings(settings: Settings) -> dict[str, Any]:
     """Give every setting, and whether it is a default, or from the settings file or an option."""
     sources = {key: settings.source(key) for key in (*NUMBERS, *OTHERS)}
     return {"settings": settings.as_dict(), "sources": sources}
+
+
+Assumption = dict[str, str]
+
+
+def describe_assumptions(settings: Settings, rules: pa.Table, demand: Demand) -> list[Assumption]:
+    """Give each one's ``name``, ``text`` and ``source``: assumed, measured or partly measured."""
+
+    def assumed(name: str, text: str, *keys: str) -> Assumption:
+        overridden = any(key in each.values for each in settings.overrides for key in keys)
+        text += ", except where your settings override it" * overridden
+        return {"name": name, "source": "assumed", "text": text}
+
+    lateness = assumed("Lateness", _lateness(settings), "lateness", "a", "b", "delta2")
+    onboard = assumed("Riders on board", _onboard(settings, demand), "onboard")
+    changing = assumed("Riders changing", _changing(settings, demand), "transfers")
+    penalty = f"counts as a wait of {count(settings['last_trip_penalty_min'], 'minute')}"
+    walks = assumed("Walks", _walks(settings), "walk_min")
+    return [
+        _unless(lateness, _share(rules, "lateness_source", "fitted"), "fitted to observed times"),
+        _unless(onboard, _share(rules, "onboard_source", "counted"), "counted"),
+        _unless(changing, _share(rules, "transfer_source", "counted"), "counted"),
+        assumed("Longest hold", _caps(settings), "max_hold_min", "last_trip_max_hold_min"),
+        assumed("A missed last trip", penalty, "last_trip_penalty_min"),
+        assumed("Knock-on delay", _knock_on(settings, _share(rules, "block_source", "inferred"))),
+        _unless(walks, _share(rules, "walk_source", "feed"), "from transfers.txt"),
+        assumed("Waiting", weight_note(settings["wait_weight"]).lower().removesuffix(".")),
+        assumed("Calls", "every late driver calls in every rider, with a rough time of arrival"),
+    ]
+
+
+def _share(rules: pa.Table, column: str, start: str) -> float:
+    counts = pc.value_counts(rules[column]).to_pylist()
+    return float(sum(c["counts"] for c in counts if c["values"].startswith(start)) / len(rules))
+
+
+def _unless(assumption: Assumption, measured: float, how: str) -> Assumption:
+    """Say how much of an assumption was replaced by measurement."""
+    if not measured:
+        return assumption
+    if measured == 1:
+        return assumption | {"source": "measured", "text": how}
+    text = (
+        f"{how} for {min(max(measured, 0.01), 0.99):.0%} of rules; otherwise {assumption['text']}"
+    )
+    return assumption | {"source": "partly measured", "text": text}
+
+
+def _lateness(settings: Settings) -> str:
+    preset = (
+        f"the '{settings['lateness'] if settings['lateness'] in PRESETS else 'typical'}' preset"
+    )
+    own = [f"{k} = {settings[k]:g}" for k in ("a", "b", "delta2") if settings[k] is not None]
+    if settings["on_time"] is not None:
+        window = f"{settings['on_time_early_min']:g} early to {settings['on_time_late_min']:g} late"
+        own.insert(0, f"{settings['on_time']:g}% on time ({window})")
+    return f"{preset} with your {listed(own)}" if own else f"{preset}, not your own buses'"
+
+
+def _onboard(settings: Settings, demand: Demand) -> str:
+    if demand.load is None:
+        return f"{settings['onboard']:g} on each bus"
+    return f"{demand.load:.1f} on each bus, from your {count(settings['boardings'], 'boarding')}"
+
+
+def _changing(settings: Settings, demand: Demand) -> str:
+    if demand.transfers is not None:
+        return f"your {settings['transfer_share']:g}% of boardings, spread by the size of the hub"
+    if settings.source("transfers") != "default":
+        return f"{settings['transfers']:g} from each arriving bus, shared among its connections"
+    riders = round(settings["transfers"] * demand.busier, 1)
+    return f"{riders:g} from each arriving bus at the main hub, fewer elsewhere"
+
+
+def _caps(settings: Settings) -> str:
+    cap, last_cap = settings["max_hold_min"], settings["last_trip_max_hold_min"]
+    only_cap_is_set = settings.source("max_hold_min") != "default"
+    only_cap_is_set &= settings.source("last_trip_max_hold_min") == "default"
+    return f"{count(cap, 'minute')}, and {cap if only_cap_is_set else last_cap} on a last trip"
+
+
+def _knock_on(settings: Settings, inferred: float) -> str:
+    if not settings["knock_on"]:
+        return "left out; each bank stands alone"
+    if inferred in (0, 1):
+        blocks = "blocks inferred from the timetable" if inferred else "the feed's blocks"
+        return f"priced in, along {blocks}"
+    return f"priced in, along blocks, inferred for {max(inferred, 0.01):.0%} of rules"
+
+
+def _walks(settings: Settings) -> str:
+    if settings["walk_min"] is None:
+        return f"{settings['walk_speed_m_s']:g} m/s in a straight line"
+    return count(settings["walk_min"], "minute")

@@ -17,6 +17,7 @@ from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import joined
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.wording import listed, suggestion
 from gtfshold.writing.safely import recover
 
 if TYPE_CHECKING:
@@ -179,3 +180,24 @@ def opened(analysis: AnalysisLike) -> Analysis:
 def source_of(analysis: AnalysisLike) -> Source:
     """Give what lies behind an analysis."""
     return opened(analysis)._source
+
+
+def find_hub(stored: Stored, name: str) -> str:
+    """Give the ``hub_id`` of the hub with this id, name or stop, in any case of letters."""
+    hubs = stored.tables["hubs"].select(["hub_id", "hub_name", "stop_ids"]).to_pylist()
+    wanted = " ".join(name.split()).casefold()
+    for matches in (
+        [hub for hub in hubs if hub["hub_id"].casefold() == wanted],
+        [hub for hub in hubs if " ".join(hub["hub_name"].split()).casefold() == wanted],
+        [hub for hub in hubs if name.strip() in hub["stop_ids"].split(", ")],
+    ):
+        if len(matches) > 1:
+            ids = listed((hub["hub_id"] for hub in matches), "or", most=8)
+            raise GtfsholdError(f"More than one hub is called '{name}'; choose {ids}.")
+        if matches:
+            return str(matches[0]["hub_id"])
+    known = [hub[key] for hub in hubs for key in ("hub_name", "hub_id")]
+    raise GtfsholdError(
+        f"This analysis has no hub '{name}'; give a hub_id or hub_name from hubs.csv."
+        + suggestion(name, known)
+    )

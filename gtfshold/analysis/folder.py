@@ -8,7 +8,7 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
 from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from gtfshold.analysis import store
-from gtfshold.analysis.about import describe_dates, describe_settings
-from gtfshold.analysis.assumptions import describe_assumptions
-from gtfshold.analysis.columns import COLUMNS, make_table
+from gtfshold.analysis.about import describe_assumptions, describe_dates, describe_settings
 from gtfshold.analysis.folder import LATENESS
 from gtfshold.analysis.neighbours import neighbour_assumptions, unconnected
-from gtfshold.analysis.stored_neighbours import describe_neighbours
+from gtfshold.analysis.schema import COLUMNS, make_table
+from gtfshold.analysis.store import describe_neighbours
 from gtfshold.analysis.tables import tabulate
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts.ridership import read_ridership

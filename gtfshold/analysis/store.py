@@ -3,29 +3,33 @@
 It is a zip of Parquet tables and two JSON files. See docs/files.md.
 """
 
+import datetime as dt
 import io
 import json
 import zipfile
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet
 
-from gtfshold.analysis.columns import COLUMNS
+from gtfshold.analysis.call_columns import call_columns
 from gtfshold.analysis.headline import find_headlines
-from gtfshold.analysis.stored_neighbours import neighbour_tables, stored_neighbours
-from gtfshold.analysis.stored_plan import plan_tables, read_plan
-from gtfshold.analysis.upgrade import about_from_format_1, tables_from_format_1
+from gtfshold.analysis.schema import COLUMNS, make_table
+from gtfshold.arrays import Bools, Columns
 from gtfshold.errors import GtfsholdError, check_format
-from gtfshold.inputs.feed.timetable import Neighbour
+from gtfshold.inputs.addresses import public_address
+from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.files import DAMAGE
-from gtfshold.rules.plan import Plan
+from gtfshold.rules.plan import Checkpoints, Chosen, Connections, Plan
 from gtfshold.threads import meanwhile
 
 FORMAT = "gtfshold analysis"
@@ -147,3 +151,158 @@ def read_store(folder: Path) -> Stored:
             f"{path} is damaged or cannot be read ({error}); run gtfshold analyze again, with "
             "another -o if rules.csv has edits to keep."
         ) from None
+
+
+_Record = TypeVar("_Record", bound=Columns)
+_STORED_NAMES = {
+    "day_trip": "run",
+    "starts_trip": "starts",
+    "may_hold": "holds",
+    "profile": "law",
+    "previous": "before",
+    "running_min": "minutes",
+    "slack_min": "slack",
+    "fresh_share": "fresh",
+    "riders_delayed": "weight",
+    "checkpoint": "point",
+    "feeder_checkpoint": "feeder",
+    "to_hub_min": "minutes",
+    "door_offset_min": "offset",
+    "usual_shift_min": "shift",
+    "walk_min": "walk",
+    "tau_min": "tau",
+    "cap_min": "cap",
+    "limit_min": "limit",
+}
+
+
+def plan_tables(plan: Plan) -> dict[str, pa.Table]:
+    """Give the tables by name. The rules say which are last trips, and the settings the weight."""
+    return {
+        "points": _table(plan.checkpoints),
+        "links": _table(plan.connections, plan.chosen).drop_columns("last_trip"),
+        "laws": pa.table({name: pa.array(plan.profiles[name]) for name in plan.profiles}),
+    }
+
+
+def read_plan(table: Callable[[str], pd.DataFrame], last_trip: Bools, wait_weight: float) -> Plan:
+    """Undo :func:`plan_tables`, given a reader of tables by name."""
+    by_rule = table("links").assign(last_trip=last_trip)
+    return Plan(
+        checkpoints=_record(Checkpoints, table("points")),
+        connections=_record(Connections, by_rule),
+        profiles=table("laws"),
+        wait_weight=wait_weight,
+        chosen=_record(Chosen, by_rule),
+    )
+
+
+def _table(*records: Columns) -> pa.Table:
+    columns = {name: column for record in records for name, column in record.columns().items()}
+    return pa.table({_STORED_NAMES.get(name, name): column for name, column in columns.items()})
+
+
+def _record(kind: type[_Record], table: pd.DataFrame) -> _Record:
+    return kind(*(table[_STORED_NAMES.get(f.name, f.name)].to_numpy() for f in fields(kind)))
+
+
+_TABLES = ("stops", "routes", "trips", "frequencies", "transfers", "calendar", "calendar_dates")
+_STOP_TIMES = ("stop", "sequence", "arrival", "departure", "flags")
+
+
+def describe_neighbours(neighbours: Sequence[Neighbour]) -> list[dict[str, Any]]:
+    """Give their entries in analysis.json."""
+    return [
+        {
+            "name": each.name,
+            "agency": each.timetable.name,
+            "label": each.label,
+            "location": each.location,
+            "sha256": each.sha256,
+            "timezone": each.timetable.timezone,
+            "service_span": each.service_span and list(map(str, each.service_span)),
+        }
+        for each in neighbours
+    ]
+
+
+def neighbour_tables(neighbours: Sequence[Neighbour]) -> dict[str, pa.Table]:
+    """Give the tables to store, by name. A calendar that a feed lacks has no columns."""
+    tables = {}
+    for number, neighbour in enumerate(neighbours, 1):
+        timetable = neighbour.timetable
+        frames = {name: getattr(timetable, name) for name in _TABLES}
+        frames["trips"] = timetable.trips.assign(stops=np.diff(timetable.first))
+        frames["stop_times"] = pd.DataFrame(
+            {name: getattr(timetable, name) for name in _STOP_TIMES}
+        )
+        for name, frame in frames.items():
+            columns = {} if frame is None else {key: pa.array(frame[key]) for key in frame}
+            tables[f"neighbour_{number}_{name}"] = pa.table(columns)
+    return tables
+
+
+def stored_neighbours(
+    entries: list[dict[str, Any]], table: Callable[[str], pd.DataFrame]
+) -> tuple[Neighbour, ...]:
+    """Undo :func:`describe_neighbours` and :func:`neighbour_tables`."""
+    return tuple(
+        _neighbour(
+            entry, {name: table(f"neighbour_{number}_{name}") for name in (*_TABLES, "stop_times")}
+        )
+        for number, entry in enumerate(entries, 1)
+    )
+
+
+def _neighbour(entry: dict[str, Any], frames: dict[str, pd.DataFrame]) -> Neighbour:
+    stop_times, stops_of_trip = frames.pop("stop_times"), frames["trips"].pop("stops")
+    fields: dict[str, Any] = {
+        **{name: frame if len(frame.columns) else None for name, frame in frames.items()},
+        **{name: stop_times[name].to_numpy() for name in _STOP_TIMES},
+    }
+    timetable = Timetable(
+        **fields,
+        first=np.append(0, np.cumsum(stops_of_trip)),
+        name=entry["agency"],
+        timezone=entry["timezone"],
+        code_page="",
+        on_demand_trips=0,
+        warnings=(),
+    )
+    span = [dt.date.fromisoformat(date) for date in entry["service_span"] or ()]
+    known_by = {key: entry[key] for key in ("name", "label", "location", "sha256")}
+    return Neighbour(
+        **known_by, service_span=(span[0], span[1]) if span else None, timetable=timetable
+    )
+
+
+def about_from_format_1(about: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 counted every minute once, and kept any key that was in the feed's address."""
+    feed = about["feed"]
+    if "://" in feed["location"]:
+        address = public_address(feed["location"])
+        label = address.rstrip("/").rpartition("/")[2]
+        feed = feed | {"location": address, "relative": address, "label": label}
+    return about | {"feed": feed, "settings": about["settings"] | {"wait_weight": 1}}
+
+
+def tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict[str, pa.Table]:
+    """Format 1 had no call rules. They follow from its plan, so they are worked out now.
+
+    The new columns that would need the feed are left blank.
+    """
+    if plan is None:
+        return {name: make_table(name) for name in tables}
+    rules, hubs = (_columns(tables[name]) for name in ("rules", "hubs"))
+    size = len(tables["rules"])
+    rules |= call_columns(plan, rules)
+    rules |= {"from_feed": pa.repeat("", size), "approximate_time": np.full(size, np.nan)}
+    hub = pc.index_in(rules["hub_id"].cast(pa.string()), hubs["hub_id"].cast(pa.string()))
+    timed = pc.not_equal(rules["kind"], "meet").to_numpy(zero_copy_only=False)
+    hubs["timed_transfer_riders"] = np.bincount(hub, plan.connections.riders * timed)
+    hubs["nearly_timed"] = np.full(len(tables["hubs"]), np.nan)
+    return tables | {"rules": make_table("rules", rules), "hubs": make_table("hubs", hubs)}
+
+
+def _columns(table: pa.Table) -> dict[str, Any]:
+    return {name: table[name].combine_chunks() for name in table.column_names}

@@ -11,8 +11,7 @@ from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.edits import Edited, latest_edits
 from gtfshold.analysis.sentences import Rule
 from gtfshold.errors import GtfsholdError
-from gtfshold.live.departure import find_departure
-from gtfshold.live.missing import missing_feeders
+from gtfshold.live.departure import find_departure, missing_feeders
 from gtfshold.live.waits import ReadyBus, Wait
 from gtfshold.wording import count, gtfs_time, how_late, listed, weight_note, wrapped
 

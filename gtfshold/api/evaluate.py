@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.analysis import AnalysisLike, Source, opened, source_of
+from gtfshold.analysis.analysis import AnalysisLike, Source, find_hub, opened, source_of
 from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
-from gtfshold.analysis.lookup import find_hub
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.evaluation.comparing import Contest, on_observed_days, on_simulated_days
+from gtfshold.evaluation.contest import Contest, on_observed_days, on_simulated_days
 from gtfshold.evaluation.policies import (
     Blind,
     OnCall,
@@ -23,9 +22,9 @@ from gtfshold.evaluation.policies import (
     call_rivals,
     stated_policy,
 )
+from gtfshold.evaluation.printout import Evaluation
 from gtfshold.evaluation.recorded import Recorded
 from gtfshold.evaluation.replay import Replay
-from gtfshold.evaluation.result import Evaluation
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.feed.joining import for_matching
 from gtfshold.inputs.settings import Config, Settings, read_settings

@@ -5,9 +5,15 @@ import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import edited_rules
-from gtfshold.analysis.explaining.calls import bank_call_rules, call_rule, edits_made
-from gtfshold.analysis.explaining.costs import cost_table, sensitivity_table
-from gtfshold.analysis.explaining.facts import bank_facts, rule_facts
+from gtfshold.analysis.explanation import (
+    bank_call_rules,
+    bank_facts,
+    call_rule,
+    cost_table,
+    edits_made,
+    rule_facts,
+    sensitivity_table,
+)
 from gtfshold.analysis.sentences import (
     APPROXIMATE,
     KIND_WORDS,

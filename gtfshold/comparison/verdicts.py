@@ -10,7 +10,7 @@ import pyarrow as pa
 from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.edits import EDITABLE
 from gtfshold.analysis.sentences import Rule, call_sentence
-from gtfshold.analysis.texts import clock_times, coded
+from gtfshold.analysis.tables import clock_times, coded
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.comparison.pairing import GONE, WHEN, Matching
 from gtfshold.comparison.sides import ENDS, rows_by

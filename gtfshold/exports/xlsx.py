@@ -11,8 +11,8 @@ from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.pagebreak import Break
 
 from gtfshold.analysis.cards import HOW_TO_USE, Card, make_cards
-from gtfshold.analysis.columns import COLUMNS
 from gtfshold.analysis.edits import EDITABLE, as_edited
+from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.sentences import (
     HEADLINE_WORDS,
     Row,

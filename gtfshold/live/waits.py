@@ -6,8 +6,7 @@ import numpy as np
 
 from gtfshold.analysis.sentences import Rule, call_sentence, duration
 from gtfshold.live.calls import follow_card
-from gtfshold.live.departure import Departure
-from gtfshold.live.missing import Missing
+from gtfshold.live.departure import Departure, Missing
 from gtfshold.model.forecast import Spread
 from gtfshold.model.limits import Price
 from gtfshold.model.live import Waiting, best_hold

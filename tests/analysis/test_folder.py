@@ -11,7 +11,7 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.analysis.texts import coded
+from gtfshold.analysis.tables import coded
 from tests.towns import QUILLFORD, TARNWICK, files_of, frame, run, zipped
 
 PROMISED = """rule_id service_date bank_id hub_id hub_name kind from_trip_id from_route_id

@@ -7,9 +7,8 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gtfshold.analysis.analysis import Analysis, FeedChanged, source_of
+from gtfshold.analysis.analysis import Analysis, FeedChanged, find_hub, source_of
 from gtfshold.analysis.edits import Edits
-from gtfshold.analysis.lookup import find_hub
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url

@@ -1,4 +1,4 @@
-"""What a rule or a bank rests on."""
+"""The parts of what ``gtfshold explain`` prints. Each function gives lines of text."""
 
 import numpy as np
 import pandas as pd
@@ -6,13 +6,73 @@ import pandas as pd
 from gtfshold.analysis.sentences import (
     RULE_FACTS,
     Row,
+    Rule,
+    call_sentence,
+    duration,
     minutes,
+    on_call_sentence,
     rule_sentence,
     short_time,
 )
 from gtfshold.arrays import Ints
+from gtfshold.model.calls import KNOCK_ON_SHARE, PARTIES
+from gtfshold.rules.choosing import cost_by_hold, limits_if
 from gtfshold.rules.plan import Plan
 from gtfshold.wording import columns, count, how_late, listed, wrapped
+
+
+def call_rule(plan: Plan, connection: int, rule: Row) -> list[str]:
+    """Give one connection's call rule, and weigh a wait of its full length."""
+    (buses, price), departure = plan.as_chosen, plan.departure[connection]
+    others = plan.connections.riders[plan.departure == departure].sum() - rule["transfer_riders"]
+    aboard, tau_min = buses.onboard[departure] + others, buses.tau[departure]
+    rows = [["Riders", "Limit (min)", "Waiting that long spares them", "and costs everyone else"]]
+    for party in range(1, PARTIES + 1):
+        if limit_min := Rule.of(rule).limit_s(party) / 60:
+            spared = party * plan.wait_weight * max(tau_min - limit_min, 0)
+            later = KNOCK_ON_SHARE * price[[departure]].at(limit_min / 2)[0]
+            cost = (aboard + later) * limit_min
+            rows.append([str(party), f"{limit_min:g}", f"{spared:.0f}", f"{cost:.0f}"])
+    why = (
+        "Those are rider-minutes. A limit is near where the two meet, but estimates err, the hub's "
+        "departures share a few rules, and limit and grace together keep within the cap of "
+        f"{minutes(rule['cap_s'])}."
+    )
+    weighed = [*columns(rows, 0), wrapped(why)] if len(rows) > 1 else []
+    return [wrapped(on_call_sentence(rule)), *weighed]
+
+
+def bank_call_rules(rules: pd.DataFrame) -> list[str]:
+    """Give each departure's call rule. Its feeders are named only where edits part them."""
+    lines = []
+    for _, own in rules.groupby(["departure_time", "to_trip_id"]):
+        rows = own.to_dict("records")
+        feeders: dict[Rule, list[str]] = {}
+        for row in rows:
+            feeders.setdefault(Rule.of(row), []).append(row["from_route_name"])
+        bus = f"Route {rows[0]['to_route_name']} at {short_time(rows[0]['departure_time'])}"
+        for rule, routes in feeders.items():
+            source = f", from {listed(routes, 'or')}" * (len(feeders) > 1)
+            lines.append(wrapped(f"  {bus}{source}: {call_sentence(rule)}."))
+    return lines
+
+
+def edits_made(computed: pd.DataFrame, edited: pd.DataFrame) -> list[str]:
+    """Say which of some rules the planner has edited."""
+    lines = []
+    for was, now in zip(computed.to_dict("records"), edited.to_dict("records"), strict=True):
+        if Rule.of(was) != Rule.of(now):
+            lines.append(
+                f"You have edited the call rule of {now['rule_id']}, which is shown above. It was: "
+                f"{call_sentence(Rule.of(was))}."
+            )
+        if was["max_hold_s"] != now["max_hold_s"]:
+            lines.append(
+                f"You have edited {now['rule_id']} to {duration(now['max_hold_s'])}; the figures "
+                "above are for the computed limit."
+            )
+    return list(map(wrapped, lines))
+
 
 _NINE_IN_TEN = 1.6449
 _WALKS = {
@@ -138,3 +198,56 @@ def bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
         f"Riders changing: {changing}."
     )
     return [*orders, "", *columns(feeders, 3), "", *columns(buses, 2), wrapped(sources), ""]
+
+
+def cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> list[str]:
+    costs = cost_by_hold(plan, connections)
+    costs["total"] = costs["onboard"] + costs["changing"] + costs["later"]
+    chosen = str(plan.chosen.limit_min[connections[0]]) if is_rule else "rules"
+    rows = [["Hold (min)", "Miss", "On board", "Changing", "Knock-on", "Total", ""]]
+    for hold, cost in (costs[:-1] if is_rule else costs).iterrows():
+        figures = (f"{cost[key]:.1f}" for key in ("onboard", "changing", "later", "total"))
+        rows.append(
+            [str(hold), f"{cost['missed']:.0%}", *figures, "<- advised" if hold == chosen else ""]
+        )
+    scope = (
+        "this bus's other limits as advised"
+        if is_rule
+        else "if every bus in the bank had that limit"
+    )
+    lines = [f"The cost of each possible hold, in rider-minutes ({scope})", *columns(rows, 0)]
+    if not knock_on:
+        return [*lines, "Knock-on delay was left out of this analysis.", ""]
+    held = bool(plan.chosen.limit_min[connections].any())
+    more = (costs.loc["rules"] if held else costs.iloc[min(3, len(costs) - 2)]) - costs.iloc[0]
+    share = more["later"] / max(more["later"] + more["onboard"], 1e-9)
+    what = "the advised holding causes" if held else "a short hold would cause"
+    return [
+        *lines,
+        wrapped(
+            f"Knock-on is {share:.0%} of the delay that {what}: riders further on, later "
+            "connections and the bus's next trips."
+        ),
+        "",
+    ]
+
+
+def sensitivity_table(plan: Plan, connections: Ints) -> list[str]:
+    def advice(limits: Ints) -> str:
+        if not limits.any():
+            return "no hold"
+        return (
+            f"{limits.max()} min"
+            if len(limits) == 1
+            else f"{count(int((limits > 0).sum()), 'hold')}, up to {limits.max()} min"
+        )
+
+    rows = [["If these were...", "half", "as they are", "double"]]
+    for what, label in (
+        ("changing", "Riders changing"),
+        ("onboard", "Riders on board"),
+        ("lateness", "Lateness"),
+    ):
+        half, double = (advice(limits_if(plan, connections, what, factor)) for factor in (0.5, 2.0))
+        rows.append([label, half, advice(plan.chosen.limit_min[connections]), double])
+    return [*columns(rows), ""]

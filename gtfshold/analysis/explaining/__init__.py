@@ -1,1 +1,0 @@
-"""The parts of what ``gtfshold explain`` prints. Each function gives lines of text."""
