@@ -13,21 +13,24 @@ waiting for a later bus counts w times, gain_i also has (w − 1)·f_i(t)·(that
 Times are minutes after the scheduled departure.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, ranges
 from gtfshold.model.forecast import Spread
+from gtfshold.threads import two_at_a_time
 
 NARROW_SD = 2.0  # Below this, a minute is cut into four cells.
 _BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest limit.
 _SLOTS = distinct(np.ceil(1.3 ** np.arange(50))).astype(int)
-_CELLS_AT_ONCE = 400_000  # Fits the processor's cache.
+_CELLS_AT_ONCE = 400_000  # Fits the processor's cache. With fewer, two threads only take turns.
+_WORTH_THREADS = 30_000  # With fewer feeders, threads only take turns.
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -132,11 +135,20 @@ class Grid:
 
     def __init__(self, buses: Departures, reach: Ints | int = 0) -> None:
         self.buses = buses
-        self.batches = [Batch(buses, *plan) for plan in _plans(buses, reach)]
+        self.batches = _in_threads(
+            lambda plan: Batch(buses, *plan), list(_plans(buses, reach)), len(buses.riders)
+        )
+
+    def each(self, work: Callable[[Batch], None]) -> None:
+        """Do some work on every batch."""
+        _in_threads(work, self.batches, len(self.buses.riders))
+
+
+def _in_threads(work: Callable[[Any], _Result], items: list[Any], feeders: int) -> list[_Result]:
+    return list(map(work, items)) if feeders < _WORTH_THREADS else two_at_a_time(work, items)
 
 
 def _plans(buses: Departures, reach: Ints | int) -> Iterator[tuple[Ints, int, int, int]]:
-    """Give each batch's departures, feeder slots, reach and cells a minute."""
     if not len(buses.tau):
         return
     slots = _SLOTS[np.searchsorted(_SLOTS, np.diff(buses.first))]

@@ -76,7 +76,7 @@ def choose(grid: Grid, price: Price) -> Choice:
     size = len(grid.buses.riders)
     choice = Choice(np.zeros(size, dtype=int), np.zeros(size), np.zeros(size))
 
-    for batch in grid.batches:
+    def work(batch: Batch) -> None:
         search = _Search.of(batch, price[batch.rows])
         limits, hopeful = np.zeros_like(batch.feeder), np.flatnonzero(search.might_hold())
         limits[:, hopeful] = search.take(hopeful).best_limits()
@@ -84,6 +84,8 @@ def choose(grid: Grid, price: Price) -> Choice:
         batch.store(limits, choice.limit)
         batch.store(worth, choice.worth)
         batch.store(break_even, choice.break_even)
+
+    grid.each(work)
     return choice
 
 
@@ -95,11 +97,13 @@ def limit_costs(grid: Grid, limits: Ints, price: Price) -> Floats:
     costs = np.full((grid.buses.cap.max(initial=0) + 1, len(limits)), np.inf)
     costs[0] = 0
 
-    for batch in grid.batches:
+    def work(batch: Batch) -> None:
         search = _Search.of(batch, price[batch.rows])
         harm, good = search.harm_and_good(limits[batch.feeder] * batch.real)
         each = (harm - batch.riders * good + search.barred).transpose(1, 0, 2)[: len(costs) - 1]
         batch.store(each, costs[1 : len(each) + 1])
+
+    grid.each(work)
     return costs.T
 
 
@@ -109,7 +113,7 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
     held, later = np.zeros((2, len(buses.tau)))
     missed, for_later_bus = np.zeros((2, len(buses.riders)))
 
-    for batch in grid.batches:
+    def work(batch: Batch) -> None:
         waiting, ready = batch.waiting(limits[batch.feeder]), middle(batch.ready)
         gone = ready * batch.released(waiting)
         standing = (ready[: batch.cells] - gone[: batch.cells]) / batch.per_min
@@ -120,6 +124,8 @@ def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
         chance, minutes = _left_behind(batch, waiting, gone, buses.wait_weight)
         batch.store(chance, missed)
         batch.store(minutes, for_later_bus)
+
+    grid.each(work)
     of_feeder, tau = buses.of_feeder, buses.tau[buses.of_feeder]
     leaves = buses.ready.at_least(0.0)[0] + held
     # Riders who arrive after τ wait for the bus after that.

@@ -27,10 +27,12 @@ def slopes(grid: Grid, limits: Ints) -> tuple[Floats, Floats]:
     buses = grid.buses
     own, feeders = np.zeros((3, 2, len(buses.tau))), np.zeros((3, 2, len(buses.riders)))
 
-    for batch in grid.batches:
+    def work(batch: Batch) -> None:
         bus = _HeldBuses(batch, buses.ready[batch.rows], limits[batch.feeder])
         own[..., batch.rows] = _of_own_lateness(batch, bus)
         batch.store(_of_feeders(batch, bus, buses.arrival[batch.feeder]), feeders)
+
+    grid.each(work)
     tau = buses.tau[buses.of_feeder]  # A later feeder may also miss the next bus.
     edges = tau + np.array([[-1.0], [0.0], [1.0]])
     feeders[0] -= buses.riders * tau * _moves(buses.arrival, buses.arrival.cdf(edges), edges)[:, 0]
