@@ -13,7 +13,7 @@ import gtfs_kit
 import pandas as pd
 
 from gtfshold.inputs.realtime.messages import parse_snapshot
-from gtfshold.live.recording_writer import AddressFolder, start_recording
+from gtfshold.live.recorder import AddressFolder, start_recording
 
 sys.path.append(str(Path(__file__).parent.parent))
 from sample_feeds.make_recording import drive, snapshots

@@ -3,7 +3,7 @@
 import pandas as pd
 
 import gtfshold
-from gtfshold.live.board.opening import open_desk
+from gtfshold.live.board.desk import open_desk
 from tests.realtime import at, saved, snapshot, update
 from tests.towns import TUESDAY, crossing
 

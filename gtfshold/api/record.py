@@ -8,7 +8,7 @@ from typing import Any
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import refuse_address
 from gtfshold.inputs.realtime.polling import check_addresses, read_headers
-from gtfshold.live.recorder import Address, Recorder
+from gtfshold.live.recorder import Address, record_addresses
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import count
 
@@ -59,10 +59,11 @@ def record(
         raise GtfsholdError("Give every as seconds above 0, up to a day, and polls as 1 or more.")
     if every > _LONGEST_USEFUL_S:
         progress("Snapshots 5 minutes or more apart cannot be fitted; 30 seconds is best.")
-    recorder = Recorder(list(dict.fromkeys(urls)), read_headers(headers), Path(out), progress)
-    interrupted = recorder.run(every, polls)
-    result = Recorded(recorder.addresses)
-    if not interrupted and not any(address.answered for address in recorder.addresses):
+    addresses, interrupted = record_addresses(
+        list(dict.fromkeys(urls)), read_headers(headers), Path(out), every, polls, progress
+    )
+    result = Recorded(addresses)
+    if not interrupted and not any(address.answered for address in addresses):
         raise GtfsholdError(
             f"Nothing was recorded. {' '.join(result.warnings)} Check the address in a browser, "
             "and whether the agency asks for a key."

@@ -11,7 +11,7 @@ from gtfshold.analysis.analysis import AnalysisLike, opened
 from gtfshold.analysis.edits import Edits
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.polling import read_headers
-from gtfshold.live.board.opening import open_desk
+from gtfshold.live.board.desk import open_desk
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import wrapped
 

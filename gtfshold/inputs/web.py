@@ -1,29 +1,47 @@
-"""The one place that speaks HTTP. No error from here holds a key from an address or a header.
+"""The one place that speaks HTTP. No error from here holds a key from an address or a header."""
 
-``requests`` is imported on first use, so that reading a feed from disk does not pay for it.
-"""
-
+import email.utils
+import http.client
 import io
+import socket
+import ssl
 import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import Future
-from http import HTTPStatus
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, Any
+
+import requests
+import urllib3.exceptions
+from requests.adapters import HTTPAdapter
 
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.addresses import is_url, public_address
-
-if TYPE_CHECKING:
-    import requests
-
-__all__ = ["WebError", "download", "fetch", "is_url", "public_address"]
+from gtfshold.inputs.addresses import public_address
+from gtfshold.version import __version__
 
 MAX_DOWNLOAD_BYTES = 4 * 10**9
 DOWNLOAD_SECONDS = 1800
 STALL_SECONDS = 30
 _TIMED_OUT = "it timed out"
+_FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTPException)
+
+# The first that is among a failure's causes names it.
+_CAUSES: tuple[tuple[type[Exception] | tuple[type[Exception], ...], str], ...] = (
+    (requests.exceptions.ProxyError, "the proxy could not be reached, or refused"),
+    (ssl.SSLCertVerificationError, "the server's certificate is not trusted, or has expired"),
+    ((TimeoutError, requests.Timeout), _TIMED_OUT),
+    (ssl.SSLError, "no secure connection could be made"),
+    (socket.gaierror, "the server's name was not found"),
+    (ConnectionRefusedError, "the server refused the connection"),
+    (requests.TooManyRedirects, "it redirects without end"),
+    (urllib3.exceptions.DecodeError, "the reply is not packed as the server says"),
+    ((urllib3.exceptions.ProtocolError, ConnectionError), "the connection broke off"),
+    (requests.exceptions.InvalidHeader, "a header has a character that is not allowed"),
+    (ValueError, "the address or a header is not well formed"),
+    (requests.ConnectionError, "the server could not be reached"),
+)
 
 
 class WebError(GtfsholdError):
@@ -31,22 +49,19 @@ class WebError(GtfsholdError):
 
     Attributes:
         cause: A few words that follow "could not be downloaded:".
-        status: The HTTP status, if the server answered with a refusal.
-        retry_after_s: How long the server asked to be left alone, if it did.
+        retry_after_s: How long the server asked to be left alone, or 0.
     """
 
-    def __init__(
-        self, url: str, cause: str, status: int | None = None, retry_after_s: float | None = None
-    ) -> None:
+    def __init__(self, url: str, cause: str, retry_after_s: float = 0) -> None:
         super().__init__(f"{public_address(url)} could not be downloaded: {cause}.")
-        self.cause, self.status, self.retry_after_s = cause, status, retry_after_s
+        self.cause, self.retry_after_s = cause, retry_after_s
 
 
 def download(url: str, target: Path) -> None:
     """Fetch a feed into a file, giving up if it is too large or too slow."""
     try:
         with target.open("wb") as out:
-            _copy(url, {}, out, MAX_DOWNLOAD_BYTES, DOWNLOAD_SECONDS)
+            _Request(url, {}).copy(out, MAX_DOWNLOAD_BYTES, DOWNLOAD_SECONDS, threading.Event())
     except WebError as error:
         raise GtfsholdError(
             f"{error} Check the address, or download it in a browser and give the file."
@@ -59,72 +74,145 @@ def fetch(
     *,
     most_bytes: int = 100 * 10**6,
     seconds: float = STALL_SECONDS,
+    stop: threading.Event | None = None,
 ) -> bytes:
-    """Give the body of a small reply, decoded, within ``seconds`` in all.
+    """Give the body of a small reply, decoded, within ``seconds`` in all and before ``stop``.
 
     ``headers`` go only to the host of ``url``, and not to another that it redirects to.
 
     Raises:
         WebError: There was no whole, successful reply in time.
     """
-    body: Future[bytes] = Future()
+    out = io.BytesIO()
+    _Request(url, headers or {}).copy(out, most_bytes, seconds, stop or threading.Event())
+    return out.getvalue()
 
-    def work() -> None:
+
+class _Request(requests.Session):
+    """One request and its redirects."""
+
+    def __init__(self, url: str, private_headers: Mapping[str, str]) -> None:
+        super().__init__()
+        self._url, self._private, self._line = url, list(private_headers), _Line()
+        self.headers.update({"User-Agent": f"gtfshold/{__version__}"})
+        self.headers.update(private_headers)
+        self.hooks["response"].append(_skip_redirect_body)
+        self.mount("http://", self._line)
+        self.mount("https://", self._line)
+
+    def copy(self, out: IO[bytes], most_bytes: int, seconds: float, stop: threading.Event) -> None:
+        """Work in a thread: a socket's timeout bounds neither a lookup nor a dripping reply."""
+        done: Future[WebError | None] = Future()
+
+        def work() -> None:
+            try:
+                with self:
+                    done.set_result(self._copy(out, most_bytes, min(seconds, STALL_SECONDS)))
+            except _FAILURES as error:  # Not chained, as the library's error quotes the key.
+                done.set_result(WebError(self._url, _cause_of(error)))
+            except Exception as error:
+                done.set_exception(error)
+
+        worker, deadline = threading.Thread(target=work, daemon=True), time.monotonic() + seconds
+        worker.start()
         try:
-            _copy(url, headers or {}, out := io.BytesIO(), most_bytes, seconds)
-            body.set_result(out.getvalue())
-        except Exception as error:
-            body.set_exception(error)
+            while worker.is_alive() and time.monotonic() < deadline and not stop.is_set():
+                worker.join(0.1)  # In short waits, as Windows hears Ctrl+C only between them.
+            failure = done.result() if done.done() else WebError(self._url, _TIMED_OUT)
+        finally:
+            self._line.hang_up()
+            worker.join(1)  # Only a lookup or a connecting can last longer, and nothing follows it.
+        if failure:
+            raise failure
 
-    # A socket's timeout bounds neither the lookup of a name nor headers that come drop by drop.
-    worker, deadline = threading.Thread(target=work, daemon=True), time.monotonic() + seconds
-    worker.start()
-    while worker.is_alive() and time.monotonic() < deadline:
-        worker.join(0.1)  # In short waits, as Windows hears Ctrl+C only between them.
-    if not body.done():
-        raise WebError(url, _TIMED_OUT)
-    return body.result()
-
-
-def _copy(
-    url: str, headers: Mapping[str, str], out: IO[bytes], most_bytes: int, seconds: float
-) -> None:
-    from gtfshold.inputs import web_session
-
-    deadline = time.monotonic() + seconds
-    try:
-        with (
-            web_session.Session(headers) as session,
-            session.get(url.strip(), stream=True, timeout=min(seconds, STALL_SECONDS)) as reply,
-        ):
+    def _copy(self, out: IO[bytes], most_bytes: int, stall_s: float) -> WebError | None:
+        too_large = f"it is larger than the download limit of {most_bytes / 1e6:,g} MB"
+        with self.get(self._url.strip(), stream=True, timeout=stall_s) as reply:
             if reply.status_code >= 300:
-                status = reply.status_code
-                raise WebError(url, _refusal(status), status, web_session.retry_after_s(reply))
-            cause = _copy_body(reply, out, most_bytes, deadline)
-    except WebError:
-        raise
-    except web_session.FAILURES as error:
-        cause = web_session.cause_of(error)
-    if cause:  # Raised out here, so that the library's error, which quotes the key, is not chained.
-        raise WebError(url, cause)
+                return WebError(self._url, _refusal(reply.status_code), _retry_after_s(reply))
+            if (reply.raw.length_remaining or 0) > most_bytes:
+                return WebError(self._url, too_large)
+            while block := reply.raw.read1(1 << 20, decode_content=True):
+                out.write(block)
+                if out.tell() > most_bytes:
+                    return WebError(self._url, too_large)
+        return None
+
+    def rebuild_auth(
+        self, prepared_request: requests.PreparedRequest, response: requests.Response
+    ) -> None:
+        """On a redirect, requests itself holds back only the Authorization header."""
+        if self.should_strip_auth(response.url, prepared_request.url):  # type: ignore[no-untyped-call]
+            for name in self._private:
+                prepared_request.headers.pop(name, None)
+        super().rebuild_auth(prepared_request, response)  # type: ignore[no-untyped-call]
 
 
-def _copy_body(reply: "requests.Response", out: IO[bytes], most_bytes: int, deadline: float) -> str:
-    """Give the reason for stopping short, or nothing."""
-    too_large = f"it is larger than the download limit of {most_bytes / 1e6:,g} MB"
-    if (reply.raw.length_remaining or 0) > most_bytes:
-        return too_large
-    while block := reply.raw.read1(1 << 20, decode_content=True):
-        out.write(block)
-        if out.tell() > most_bytes:
-            return too_large
-        if time.monotonic() > deadline:
-            return _TIMED_OUT
-    return ""
+class _Line(HTTPAdapter):
+    """Makes the connections, and lets another thread end them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._sockets: list[socket.socket] = []
+        self._hung_up = False
+
+    def build_connection_pool_key_attributes(self, *args: Any, **kwargs: Any) -> Any:
+        """Add the computer's own certificates, among which an agency's firewall has put its own."""
+        host, pool = super().build_connection_pool_key_attributes(*args, **kwargs)
+        if host["scheme"] != "https":
+            return host, pool
+        return host, {**pool, "ssl_context": ssl.create_default_context()}
+
+    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
+        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
+        line = self
+
+        class Connection(pool.ConnectionCls):  # type: ignore[misc]
+            def _new_conn(self) -> socket.socket:
+                made: socket.socket = super()._new_conn()
+                line._sockets.append(made.dup())  # TLS takes the original over.
+                if line._hung_up:
+                    line.hang_up()
+                return made
+
+        pool.ConnectionCls = Connection
+        return pool
+
+    def hang_up(self) -> None:
+        self._hung_up = True
+        for each in self._sockets:
+            with suppress(OSError), each:
+                each.shutdown(socket.SHUT_RDWR)
+
+
+def _skip_redirect_body(reply: requests.Response, **_: Any) -> None:
+    """Else requests would read it all, with no limit."""
+    if reply.is_redirect:
+        reply.close()
+
+
+def _retry_after_s(reply: requests.Response) -> float:
+    """Read Retry-After, which is seconds or a date."""
+    text = reply.headers.get("Retry-After", "").strip()
+    with suppress(ValueError, OverflowError):
+        if text.isdecimal():
+            return float(text[:9])
+        return max(email.utils.parsedate_to_datetime(text).timestamp() - time.time(), 0.0)
+    return 0
 
 
 def _refusal(status: int) -> str:
     """Use the standard's words, as a server's own may repeat the key."""
-    phrase = next((f" {known.phrase}" for known in HTTPStatus if known == status), "")
-    hint = ", so it may need a key, or another one" if status in (401, 403) else ""
-    return f"the server answered {status}{phrase}{hint}"
+    answer = f"the server answered {status} {http.client.responses.get(status, '')}".strip()
+    return f"{answer}, so it may need a key, or another one" if status in (401, 403) else answer
+
+
+def _cause_of(error: BaseException) -> str:
+    """Say what went wrong, in words of our own: the library's quote the address and headers."""
+    chain = [error]
+    while behind := chain[-1].__cause__ or chain[-1].__context__:
+        chain.append(behind)
+    for kinds, cause in _CAUSES:
+        if any(isinstance(link, kinds) for link in chain):
+            return cause
+    return getattr(error, "strerror", None) or "the server's reply could not be understood"

@@ -31,8 +31,9 @@ class Handler(BaseHTTPRequestHandler):
             return
         if way == "drip":
             self.wfile.write(b"HTTP/1.0 200 OK\r\nX-Slow: ")
-            while not self.server.over.wait(0.05):
-                self.wfile.write(b"a")
+            with suppress(ConnectionError):
+                while not self.server.over.wait(0.05):
+                    self.wfile.write(b"a")
             return
         if way == "page":
             body = b"<html>Sign in</html>"
@@ -165,10 +166,10 @@ def test_headers_follow_a_redirect_only_on_the_same_server(site):
 
 def test_a_refusal_gives_its_status_and_when_to_try_again(site):
     soon = quote(email.utils.formatdate(time.time() + 600, usegmt=True))
-    for after, seconds in (("7", 7), (soon, pytest.approx(600, abs=60)), ("soon", None)):
-        with pytest.raises(web.WebError) as failure:
+    for after, seconds in (("7", 7), (soon, pytest.approx(600, abs=60)), ("soon", 0)):
+        with pytest.raises(web.WebError, match="429 Too Many") as failure:
             web.fetch(f"{site.url}/429?after={after}")
-        assert (failure.value.status, failure.value.retry_after_s) == (429, seconds)
+        assert failure.value.retry_after_s == seconds
 
 
 def test_a_small_reply_is_bounded_in_decoded_size_and_in_total_time(site):
@@ -176,3 +177,4 @@ def test_a_small_reply_is_bounded_in_decoded_size_and_in_total_time(site):
         web.fetch(f"{site.url}/swelling", most_bytes=10**6)
     with pytest.raises(web.WebError, match="timed out"):
         web.fetch(f"{site.url}/drip", seconds=0.3)
+    assert not [each for each in threading.enumerate() if each.name.endswith("(work)")]

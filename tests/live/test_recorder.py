@@ -15,7 +15,6 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.inputs.realtime.playback import Playback
-from gtfshold.live import recording_writer
 from tests.realtime import ZONE, at, events_of, serving, snapshot, update
 from tests.towns import ROOT, run
 
@@ -131,7 +130,7 @@ def test_a_full_disk_costs_only_the_polls_that_meet_it(tmp_path, monkeypatch):
             raise OSError(28, "No space left on device")
 
         number = next(polls)
-        monkeypatch.setattr(recording_writer.os, "fsync", full if number == 1 else lambda _: None)
+        monkeypatch.setattr("os.fsync", full if number == 1 else lambda _: None)
         return nth(number)
 
     polls = itertools.count()

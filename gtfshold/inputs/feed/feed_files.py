@@ -17,7 +17,6 @@ import pandas as pd
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url, public_address, refuse_address
 from gtfshold.inputs.tables.files import File, folder_files, zip_files
-from gtfshold.inputs.web import download
 from gtfshold.wording import listed
 
 FeedLike: TypeAlias = Any  # A path, an http(s) URL or a gtfs_kit.Feed.
@@ -99,6 +98,8 @@ def open_feed(feed: FeedLike) -> FeedFiles:
 
 def _downloaded(url: str) -> FeedFiles:
     """From here on the feed is known by its public address, so nothing can show its key."""
+    from gtfshold.inputs.web import download  # A feed on disk need not wait for requests to load.
+
     folder, address = Path(tempfile.mkdtemp(prefix="gtfshold-")), public_address(url)
     archive = File.at(folder / "feed.zip", address)
     weakref.finalize(archive, shutil.rmtree, folder, ignore_errors=True)

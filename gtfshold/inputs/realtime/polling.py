@@ -1,36 +1,116 @@
-"""Asking a GTFS-Realtime address for its snapshot. No error from here holds a key."""
+"""Asking GTFS-Realtime addresses for their snapshots. No error from here holds a key."""
 
+import itertools
 import re
+import threading
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.addresses import is_url, public_address
 from gtfshold.inputs.realtime.messages import Snapshot, parse_snapshot
 from gtfshold.inputs.tables.files import looks_like_web_page
-from gtfshold.inputs.web import WebError, fetch, is_url
+from gtfshold.inputs.web import WebError, fetch
 
-LONGEST_RETRY_S = 24 * 3600  # The most that a Retry-After is obeyed.
+_LONGEST_WAIT_S = 24 * 3600  # The most that a Retry-After is obeyed.
 _MOST_BYTES = 100 * 10**6
 _HEADER_NAME, _HEADER_VALUE = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII), re.compile(r"[ -~]*")
 
 
-def poll(url: str, headers: Mapping[str, str], source: str = "") -> tuple[Snapshot, bytes]:
-    """Give an address's snapshot, and its bytes.
+class Reply(NamedTuple):
+    """What one poll gave: a snapshot and its bytes, or else the cause of its failure.
 
-    Raises:
-        WebError: There was no reply, or it was not a whole snapshot.
+    Attributes:
+        wait_s: How long the server will be left alone, because it asked to be.
     """
-    data = fetch(url, headers, most_bytes=_MOST_BYTES)
-    if data.startswith(b"\x1f\x8b"):  # A gzip file that the server does not declare.
-        with suppress(zlib.error):
-            unpacker = zlib.decompressobj(wbits=31)
-            unpacked = unpacker.decompress(data, _MOST_BYTES)
-            data = unpacked if unpacker.eof else data
-    if (snapshot := parse_snapshot(data, int(time.time()), source)) is None:
-        raise WebError(url, _what_instead(data))
-    return snapshot, data
+
+    snapshot: Snapshot | None = None
+    data: bytes = b""
+    failure: str = ""
+    wait_s: float = 0
+
+
+class Poller:
+    """Polls each address in a thread of its own, so that a slow one holds up no other.
+
+    ``take`` is given each reply with its address, one at a time. Close the poller when done.
+    """
+
+    def __init__(
+        self,
+        urls: Sequence[str],
+        headers: Mapping[str, str],
+        take: Callable[[str, Reply], None],
+        every_s: float,
+        polls: int | None = None,
+    ) -> None:
+        self._headers, self._take, self._every_s, self._polls = headers, take, every_s, polls
+        self._stop, self._taking = threading.Event(), threading.Lock()
+        self._crash: Exception | None = None
+        self._threads = [
+            threading.Thread(target=self._keep_polling, args=(url, str(number)), daemon=True)
+            for number, url in enumerate(urls)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def wait(self, seconds: float) -> bool:
+        """Wait for the last of the polls, and say whether it came in time."""
+        deadline = time.monotonic() + seconds
+        while any(thread.is_alive() for thread in self._threads):
+            if time.monotonic() >= deadline:
+                return False
+            time.sleep(0.02)  # In short waits, as Windows hears Ctrl+C only between them.
+        return True
+
+    def close(self) -> None:
+        """Stop, giving up any poll in hand."""
+        self._stop.set()
+        for thread in self._threads:
+            thread.join()
+        if self._crash:
+            raise self._crash
+
+    def _keep_polling(self, url: str, source: str) -> None:
+        due = time.monotonic()
+        try:
+            for _ in itertools.count() if self._polls is None else range(self._polls):
+                if self._stop.wait(max(due - time.monotonic(), 0)):
+                    return
+                began = time.monotonic()
+                reply = self._poll(url, source)
+                due = max(began + self._every_s, time.monotonic() + reply.wait_s)
+                with self._taking:
+                    if not self._stop.is_set():
+                        self._take(url, reply)
+        except Exception as error:  # A fault of ours, which must not end one thread in silence.
+            self._crash = error
+            self._stop.set()
+
+    def _poll(self, url: str, source: str) -> Reply:
+        try:
+            data = fetch(url, self._headers, most_bytes=_MOST_BYTES, stop=self._stop)
+        except WebError as error:
+            return Reply(failure=error.cause, wait_s=min(error.retry_after_s, _LONGEST_WAIT_S))
+        if data.startswith(b"\x1f\x8b"):  # A gzip file that the server does not declare.
+            with suppress(zlib.error):
+                unpacker = zlib.decompressobj(wbits=31)
+                unpacked = unpacker.decompress(data, _MOST_BYTES)
+                data = unpacked if unpacker.eof else data
+        snapshot = parse_snapshot(data, int(time.time()), source)
+        return Reply(failure=_what_instead(data)) if snapshot is None else Reply(snapshot, data)
+
+
+def labels(urls: Sequence[str]) -> dict[str, str]:
+    """Give each address as it may be shown, numbering those that then look alike."""
+    shown = list(map(public_address, urls))
+    return {
+        url: f"{label} (address {number})" if shown.count(label) > 1 else label
+        for number, (url, label) in enumerate(zip(urls, shown, strict=True), 1)
+    }
 
 
 def check_addresses(urls: Sequence[str]) -> None:

@@ -28,7 +28,7 @@ _SNAPSHOT = re.compile(rf"{_TIME}-([0-9a-f]{{12}})\.pb(?:\.gz)?")
 _PACK = re.compile(rf"{_TIME}-{_TIME}-(\d+)-[0-9a-f]{{12}}\.tar\.xz")
 
 
-class Stored(NamedTuple):
+class StoredSnapshot(NamedTuple):
     """One snapshot's bytes, with its time and their :func:`digest_of`."""
 
     time_s: int
@@ -98,7 +98,7 @@ def packs(folder: Path) -> list[tuple[Span, Path]]:
     return sorted((span, path) for path in folder.glob("*.tar.xz") if (span := span_of(path.name)))
 
 
-def read_loose(path: Path) -> Stored | None:
+def read_loose(path: Path) -> StoredSnapshot | None:
     """Read a loose file; None if it is damaged, or a recorder has just packed it."""
     try:
         return _stored(path.name, gzip.decompress(path.read_bytes()))
@@ -106,7 +106,7 @@ def read_loose(path: Path) -> Stored | None:
         return None
 
 
-def read_pack(file: File) -> Iterator[Stored]:
+def read_pack(file: File) -> Iterator[StoredSnapshot]:
     """Unpack snapshots one at a time, in time order. Damage raises a GtfsholdError."""
     with (
         file.open() as stream,
@@ -119,9 +119,9 @@ def read_pack(file: File) -> Iterator[Stored]:
                 yield stored
 
 
-def _stored(name: str, data: bytes) -> Stored | None:
+def _stored(name: str, data: bytes) -> StoredSnapshot | None:
     found = _SNAPSHOT.fullmatch(name)
-    return Stored(_posix_s(found[1]), found[2], data) if found else None
+    return StoredSnapshot(_posix_s(found[1]), found[2], data) if found else None
 
 
 def _stamp(time_s: int) -> str:

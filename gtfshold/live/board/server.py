@@ -3,13 +3,13 @@
 import ipaddress
 import logging
 import socket
-import threading
 import time
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 import flask
+from waitress import wasyncore
 from waitress.server import create_server
 from werkzeug.exceptions import HTTPException
 
@@ -50,24 +50,27 @@ def serve(desk: Desk, listening: socket.socket, progress: Progress) -> None:
     host, port = listening.getsockname()[:2]
     private = ipaddress.ip_address(host).is_loopback
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # Screens may wait their turn.
+    channels: dict[int, Any] = {}
     server = create_server(
-        make_app(desk, private), sockets=[listening], max_request_body_size=_MOST_BYTES
+        make_app(desk, private), channels, sockets=[listening], max_request_body_size=_MOST_BYTES
     )
-    threading.Thread(target=server.run, daemon=True).start()
-    progress(f"The board is at {_address(host, port)} . Stop it with Ctrl+C.")
-    if not private:
-        progress("Anyone who can reach that address can see the board and enter riders.")
     said: list[str] = []
     try:
+        progress(f"The board is at {_address(host, port)} . Stop it with Ctrl+C.")
+        if not private:
+            progress("Anyone who can reach that address can see the board and enter riders.")
         while True:
             troubles = desk.tend()
             if len(troubles) != len(said):
                 progress(" ".join(troubles) or "All is well again.")
-            said = troubles
-            time.sleep(_TEND_EVERY_S)
+            said, tend_at = troubles, time.monotonic() + _TEND_EVERY_S
+            while time.monotonic() < tend_at:
+                wasyncore.loop(timeout=0.5, map=channels, count=1)
     except KeyboardInterrupt:
+        pass
+    finally:
         server.task_dispatcher.shutdown()
-        server.close()
+        wasyncore.close_all(channels)
 
 
 def make_app(desk: Desk, private: bool) -> flask.Flask:

@@ -1,17 +1,16 @@
 """Where the board's snapshots come from: addresses, or a recording played back or still growing."""
 
 import math
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Protocol
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.messages import Snapshot
 from gtfshold.inputs.realtime.playback import Playback
-from gtfshold.inputs.realtime.polling import LONGEST_RETRY_S, poll
-from gtfshold.inputs.web import WebError, public_address
+from gtfshold.inputs.realtime.polling import Poller, Reply, labels
 from gtfshold.live.board.fleet import FRESH_S
 from gtfshold.wording import count, listed
 
@@ -20,7 +19,7 @@ _CLOCK_SLACK_S = 60
 _LOOK_AGAIN_S = 5
 
 
-class Source(Protocol):
+class SnapshotSource(Protocol):
     """Gives each snapshot once, and never before its time."""
 
     def until(self, now_s: int) -> Iterator[Snapshot]:
@@ -85,74 +84,57 @@ class GrowingRecording:
 
 
 class Addresses:
-    """Polls each address in a thread of its own, so that a slow one holds up nothing."""
+    """Each address's newest snapshot. Only the newest is kept, so none pile up.
 
-    def __init__(self, urls: Sequence[str], headers: Mapping[str, str], every_s: float) -> None:
-        self._headers, self._every_s, self._stop = headers, every_s, threading.Event()
-        self._addresses = [_Address(url, str(number)) for number, url in enumerate(urls)]
-        for address in self._addresses:
-            threading.Thread(target=self._keep_polling, args=(address,), daemon=True).start()
+    Unless ``every_s`` is given, each is polled once, and its reply is waited for.
+    """
 
-    def wait_for_first_polls(self) -> None:
-        """Return once every address has answered or failed."""
-        for address in self._addresses:
-            while not address.tried.wait(0.1):  # Windows hears Ctrl+C only between waits.
-                pass
+    def __init__(
+        self, urls: Sequence[str], headers: Mapping[str, str], every_s: float | None
+    ) -> None:
+        self._labels = labels(urls)
+        self._newest: dict[str, Snapshot] = {}
+        self._given: dict[str, Snapshot] = {}
+        self._failures, self._oddities = dict.fromkeys(urls, ""), dict.fromkeys(urls, "")
+        self._poller = Poller(urls, headers, self._take, every_s or 0, None if every_s else 1)
+        if not every_s:
+            with closing(self._poller):
+                self._poller.wait(math.inf)
 
     def until(self, now_s: int) -> Iterator[Snapshot]:
-        fresh = (address.take(now_s) for address in self._addresses)
-        return iter(sorted(filter(None, fresh), key=lambda snapshot: snapshot.time_s))
+        """Pass over a snapshot that is no news, or whose time cannot be believed."""
+        for url, snapshot in sorted(self._newest.copy().items(), key=lambda each: each[1].time_s):
+            self._oddities[url] = _against_the_clock(snapshot.time_s - now_s)
+            given = self._given.get(url)
+            is_news = given is None or (snapshot is not given and snapshot.time_s >= given.time_s)
+            if is_news and snapshot.time_s - now_s <= _CLOCK_SLACK_S:
+                self._given[url] = snapshot
+                yield snapshot
 
     def notices(self) -> list[str]:
         return [
-            f"{public_address(address.url)}: {trouble}."
-            for address in self._addresses
-            if (trouble := address.failure or address.oddity)
+            f"{label}: {trouble}."
+            for url, label in self._labels.items()
+            if (trouble := self._failures[url] or self._oddities[url])
         ]
 
     def close(self) -> None:
-        self._stop.set()
+        self._poller.close()
 
-    def _keep_polling(self, address: "_Address") -> None:
-        wait_s = 0.0
-        while not self._stop.wait(wait_s):
-            wait_s = self._every_s
-            try:
-                address.newest = poll(address.url, self._headers, address.name)[0]
-                address.failure = ""
-            except WebError as error:
-                address.failure = error.cause
-                wait_s = max(wait_s, min(error.retry_after_s or 0, LONGEST_RETRY_S))
-            finally:
-                address.tried.set()
+    def _take(self, url: str, reply: Reply) -> None:
+        self._failures[url] = reply.failure
+        if reply.snapshot is not None:
+            self._newest[url] = reply.snapshot
 
 
-class _Address:
-    """One address's newest snapshot. Only the newest is kept, so none pile up."""
-
-    def __init__(self, url: str, name: str) -> None:
-        self.url, self.name, self.tried = url, name, threading.Event()
-        self.newest: Snapshot | None = None
-        self.failure = self.oddity = ""
-        self._taken: Snapshot | None = None
-
-    def take(self, now_s: int) -> Snapshot | None:
-        """Give the newest snapshot, unless it is no news or its time cannot be believed."""
-        if (snapshot := self.newest) is None:
-            return None
-        ahead_s, self.oddity = snapshot.time_s - now_s, ""
-        if ahead_s > _CLOCK_SLACK_S or -ahead_s > FRESH_S:
-            way = "ahead of" if ahead_s > 0 else "behind"
-            self.oddity = (
-                f"its data is {count(round(abs(ahead_s) / 60), 'minute')} {way} the board's clock; "
-                "check that it is being updated, and that this computer's clock is right"
-            )
-        if ahead_s > _CLOCK_SLACK_S or snapshot is self._taken:
-            return None
-        if self._taken and snapshot.time_s < self._taken.time_s:
-            return None
-        self._taken = snapshot
-        return snapshot
+def _against_the_clock(ahead_s: int) -> str:
+    if -FRESH_S <= ahead_s <= _CLOCK_SLACK_S:
+        return ""
+    way = "ahead of" if ahead_s > 0 else "behind"
+    return (
+        f"its data is {count(round(abs(ahead_s) / 60), 'minute')} {way} the board's clock; "
+        "check that it is being updated, and that this computer's clock is right"
+    )
 
 
 def _unread(playback: Playback) -> list[str]:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gtfshold import GtfsholdError
 from gtfshold.inputs.realtime.messages import parse_snapshot
 from gtfshold.inputs.realtime.playback import Playback
-from gtfshold.live.recording_writer import AddressFolder, start_recording
+from gtfshold.live.recorder import AddressFolder, start_recording
 from tests.realtime import ZONE, at, events_of, saved, snapshot, update
 from tests.towns import QUILLFORD, ROOT
 

@@ -11,7 +11,7 @@ import pytest
 import gtfshold
 from gtfshold.inputs.realtime.messages import snapshot_time_s
 from gtfshold.live.board import sources
-from gtfshold.live.board.opening import open_desk
+from gtfshold.live.board.desk import open_desk
 from sample_feeds.make_recording import RECORDING, quillford_morning
 from tests.boards import expecting
 from tests.realtime import at, saved, serving, snapshot
