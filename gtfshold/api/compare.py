@@ -13,7 +13,7 @@ from gtfshold.analysis.analysis import Analysis, AnalysisLike, source_of
 from gtfshold.analysis.store import to_frame
 from gtfshold.api.analyze import Dates, as_dates, as_feeds
 from gtfshold.comparison.changes_page import check_folder, write_results
-from gtfshold.comparison.outcome import Result, compare_sides, summarise
+from gtfshold.comparison.outcome import Outcome, compare_sides, summarise
 from gtfshold.comparison.sides import Choices, is_analysis, open_sides
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedLike
@@ -31,7 +31,7 @@ class Comparison:
     """
 
     warnings: list[str]
-    _result: Result = field(repr=False)
+    _result: Outcome = field(repr=False)
 
     @cached_property
     def changes(self) -> pd.DataFrame:

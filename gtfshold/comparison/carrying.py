@@ -31,7 +31,7 @@ _NOT_COMPARED = -2
 
 
 @dataclass(frozen=True)
-class Edit:
+class OldEdit:
     """One edited rule.
 
     Attributes:
@@ -51,7 +51,7 @@ class Edit:
         return f"{self.connection}: {values}."
 
 
-def follow_edits(matching: Matching, carry: bool) -> tuple[list[Edit], dict[str, Ints]]:
+def follow_edits(matching: Matching, carry: bool) -> tuple[list[OldEdit], dict[str, Ints]]:
     """Give each edit's fate, and the new rules' editable columns as they will then stand."""
     before, after = matching.sides
     new_row = np.full(len(before.rules), _NOT_COMPARED)
@@ -73,7 +73,7 @@ def follow_edits(matching: Matching, carry: bool) -> tuple[list[Edit], dict[str,
             f"{rule['day_type']}s at {short_time(rule['departure_time'])}"
         )
         edits.append(
-            Edit(rule["rule_id"], connection, values, new_ids[new] if new >= 0 else "", fate)
+            OldEdit(rule["rule_id"], connection, values, new_ids[new] if new >= 0 else "", fate)
         )
     return sorted(edits, key=lambda edit: list(FATES).index(edit.fate)), holds
 

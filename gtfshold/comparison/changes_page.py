@@ -10,8 +10,9 @@ import pandas as pd
 
 from gtfshold.comparison import outcome
 from gtfshold.comparison.carrying import FATES, CardPair, check_can_carry, write_rules
-from gtfshold.comparison.findings import Finding, directions, spread, usual_times
-from gtfshold.comparison.outcome import FORMAT_VERSION, Result
+from gtfshold.comparison.findings import Finding, spread, usual_times
+from gtfshold.comparison.outcome import FORMAT_VERSION, Outcome
+from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import ENDS, End, rows_by
 from gtfshold.comparison.verdicts import CHANGES
 from gtfshold.wording import natural
@@ -22,7 +23,7 @@ MOST_CHANCE_PLACES = 40
 
 
 @dataclass(frozen=True)
-class Cell:
+class WaitCell:
     """The waits from one line to another, in minutes, and their worst change: "3 of 30 lost"."""
 
     before: str
@@ -43,13 +44,13 @@ class HubDay:
     label: str
     changed: bool
     onward: list[str]
-    waits: list[tuple[str, list[Cell | None]]]
+    waits: list[tuple[str, list[WaitCell | None]]]
     buses: list[tuple[str, str, str]]
     card: CardPair
 
 
 @dataclass(frozen=True)
-class Hub:
+class HubChanges:
     """``counts`` has the changes that it has any of, and ``cards`` those that change."""
 
     place: int
@@ -61,7 +62,7 @@ class Hub:
     days: list[HubDay]
 
 
-def lay_out_hubs(result: Result) -> list[Hub]:
+def lay_out_hubs(result: Outcome) -> list[HubChanges]:
     """Give every hub, timed ones first and then by what is lost.
 
     Of the places with only chance meets, the days are laid out for those with most change.
@@ -71,10 +72,12 @@ def lay_out_hubs(result: Result) -> list[Hub]:
         findings[finding.place].append(finding)
     cards: dict[int, list[CardPair]] = defaultdict(list)
     for card in result.cards:
-        cards[card.place] += [card] * bool(card.change)
+        if card.change:
+            cards[card.place].append(card)
     places = (
         judged.assign(
-            loss=judged["weight"] * (judged["change"] == "lost"), changed=judged["change"] != ""
+            loss=judged["weight"].where(judged["change"] == "lost", 0),
+            changed=judged["change"] != "",
         )
         .groupby("place")[["timed", "loss", "weight", "changed"]]
         .sum()
@@ -85,10 +88,10 @@ def lay_out_hubs(result: Result) -> list[Hub]:
     )
     chance = places.index[~places["timed"] & (places["changed"] > 0)]
     in_full = {*places.index[places["timed"]], *chance[:MOST_CHANCE_PLACES]}
-    days = _Days(result).of(judged[judged["place"].isin(in_full)])
+    days = _hub_days(result, judged[judged["place"].isin(in_full)])
     counts = judged.groupby(["place", "change"]).size().to_dict()
     return [
-        Hub(
+        HubChanges(
             place=place,
             name=result.matching.places.names[place],
             timed=timed,
@@ -101,66 +104,44 @@ def lay_out_hubs(result: Result) -> list[Hub]:
     ]
 
 
-class _Days:
-    def __init__(self, result: Result) -> None:
-        self._matching = result.matching
-        self._cards = {(card.place, card.day): card for card in result.cards}
-        self._names = {
-            end: [
-                line.route_name + direction
-                for line, direction in zip(lines.every, directions(lines, end), strict=True)
-            ]
-            for end, lines in result.matching.lines.items()
-        }
-
-    def of(self, judged: pd.DataFrame) -> dict[int, list[HubDay]]:
-        """Give each place's days."""
-        cells: dict[tuple[int, int], dict[tuple[int, int], Cell]] = defaultdict(dict)
-        waits_s = judged[["wait_before_s", "wait_after_s"]].to_numpy()
-        change = judged["change"].to_numpy()
-        for key, rows in rows_by(judged, "place", "day", "from_line", "to_line").items():
-            before, after = waits_s[rows].T.tolist()
-            cells[key[:2]][key[2:]] = _cell(before, after, change[rows].tolist())
-        days = defaultdict(list)
-        for place, day in sorted(cells):
-            days[place].append(self._day(place, day, cells[place, day]))
-        return days
-
-    def _day(self, place: int, day: int, cells: dict[tuple[int, int], Cell]) -> HubDay:
-        feeders, onward = (
-            self._in_order({key[at] for key in cells}, end) for at, end in enumerate(ENDS)
-        )
-        buses = [
-            (f"{self._names[end][line]}, {verb}", *self._times(day, end, line))
-            for end, verb, lines in zip(ENDS, ("in", "out"), (feeders, onward), strict=True)
-            for line in lines
-        ]
-        return HubDay(
-            label=self._matching.days[day].label,
-            changed=any(cell.change for cell in cells.values()),
-            onward=[self._names["to"][line] for line in onward],
-            waits=[(self._names["from"][a], [cells.get((a, b)) for b in onward]) for a in feeders],
-            buses=sorted(buses, key=lambda row: natural(row[0])),
-            card=self._cards[place, day],
-        )
-
-    def _in_order(self, lines: set[int], end: End) -> list[int]:
-        return sorted(lines, key=lambda line: natural(self._names[end][line]))
-
-    def _times(self, day: int, end: End, line: int) -> tuple[str, str]:
-        before, after = (side[ENDS.index(end)].get(line) for side in self._matching.times[day])
-        return (
-            "" if before is None else usual_times(before.tolist()),
-            "" if after is None else usual_times(after.tolist()),
-        )
+def _hub_days(result: Outcome, judged: pd.DataFrame) -> dict[int, list[HubDay]]:
+    cards, days = {(card.place, card.day): card for card in result.cards}, defaultdict(list)
+    for (place, day), rows in sorted(rows_by(judged, "place", "day").items()):
+        days[place].append(_hub_day(result.matching, judged.take(rows), cards[place, day]))
+    return days
 
 
-def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> Cell:
+def _hub_day(matching: Matching, pairs: pd.DataFrame, card: CardPair) -> HubDay:
+    names: dict[End, dict[int, str]] = {}
+    buses = []
+    for end, verb in zip(ENDS, ("in", "out"), strict=True):
+        every, codes = matching.lines[end].every, sorted(set(pairs[f"{end}_line"]))
+        named = {code: every[code].route_name + every[code].direction for code in codes}
+        names[end] = dict(sorted(named.items(), key=lambda item: natural(item[1])))
+        for code, name in names[end].items():
+            before, after = (list(own[end].get(code, ())) for own in matching.times[card.day])
+            buses.append((f"{name}, {verb}", usual_times(before), usual_times(after)))
+    values = pairs[["wait_before_s", "wait_after_s", "change"]].to_numpy()
+    cells = {
+        lines: _cell(*values[rows].T.tolist())
+        for lines, rows in rows_by(pairs, "from_line", "to_line").items()
+    }
+    return HubDay(
+        label=matching.days[card.day].label,
+        changed=any(cell.change for cell in cells.values()),
+        onward=list(names["to"].values()),
+        waits=[(names["from"][a], [cells.get((a, b)) for b in names["to"]]) for a in names["from"]],
+        buses=sorted(buses, key=lambda row: natural(row[0])),
+        card=card,
+    )
+
+
+def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> WaitCell:
     """Show the waits of the connections with the worst change, or else of them all."""
     worst = next((change for change in CHANGES if change in changes), "")
     rows = [row for row, change in enumerate(changes) if change == worst or worst == "rule"]
     some = changes.count(worst)
-    return Cell(
+    return WaitCell(
         before=spread(before_s[row] for row in rows).replace(" to ", "–"),
         after=spread(after_s[row] for row in rows).replace(" to ", "–"),
         change=worst,
@@ -180,7 +161,7 @@ _SECTIONS = {
 }
 
 
-def render(result: Result) -> str:
+def render(result: Outcome) -> str:
     """Give the whole page."""
     sections: dict[bool, dict[str, list[Finding]]] = {
         timed: {name: [] for name in _SECTIONS.values()} for timed in outcome.KINDS
@@ -215,7 +196,7 @@ def check_folder(folder: Path, inputs: list[Path], force: bool) -> None:
         check_replaceable(folder / name, inputs, lambda p: written.get(p.name) == sha256(p), force)
 
 
-def write_results(result: Result, folder: Path | None, force: bool) -> None:
+def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
     """Put nothing in place until everything is written."""
     after = result.matching.sides[1]
     with ExitStack() as stages:

@@ -15,26 +15,30 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Ints, distinct, join, pack
-from gtfshold.comparison.same_routes import Places, Routes, patterns_in_use
-from gtfshold.comparison.sides import Day, End, Side, rows_by, rules_compared
+from gtfshold.comparison.same_routes import RoutePairs, SamePlaces, patterns_in_use
+from gtfshold.comparison.sides import DayPair, End, Side, rows_by, rules_compared
 from gtfshold.network.connections.tau import SAME_STOPS_SHARE
 from gtfshold.network.network import Network
 
 Ride = tuple[int, ...]
 
 
-class Line(NamedTuple):
-    """``far_end`` is where it comes from or goes to. A side whose feed lacks it has no ride."""
+class RouteLine(NamedTuple):
+    """A route in one direction at a place. A side whose feed lacks it has no ride.
+
+    Attributes:
+        direction: " from College" or " to College"; nothing, if the route has no other here.
+    """
 
     place: int
     route: int
     route_name: str
-    far_end: str
+    direction: str
     rides: tuple[Ride, Ride]
 
 
 @dataclass(frozen=True)
-class Lines:
+class RouteLines:
     """The lines at one end of the connections, at every place that has any.
 
     Attributes:
@@ -42,7 +46,7 @@ class Lines:
         ways: On each side, a table of ``hub_stop`` and ``line``.
     """
 
-    every: list[Line]
+    every: list[RouteLine]
     of_rule: tuple[Ints, Ints]
     ways: tuple[pd.DataFrame, pd.DataFrame]
 
@@ -80,8 +84,8 @@ class _Way(NamedTuple):
 
 
 def match_lines(
-    sides: tuple[Side, Side], places: Places, routes: Routes, days: list[Day], end: End
-) -> Lines:
+    sides: tuple[Side, Side], places: SamePlaces, routes: RoutePairs, days: list[DayPair], end: End
+) -> RouteLines:
     """Sort both sides' ways into lines."""
     named = [
         _named_by_rules(side, places.of_hub[at], rules_compared(days, at), end)
@@ -99,18 +103,22 @@ def match_lines(
     of_route: dict[tuple[int, int], list[_Way]] = defaultdict(list)
     for way in ways:
         of_route[way.place, routes.code[way.side][way.route_name]].append(way)
-    every: list[Line] = []
+    every: list[RouteLine] = []
     found = []
     for (place, route), own in of_route.items():
-        for alike in _directions(own):
+        directions = _directions(own)
+        mains = [max(alike, key=lambda way: (way.side, way.trips)) for alike in directions]
+        several = len({main.far_end for main in mains}) > 1
+        for alike, main in zip(directions, mains, strict=True):
             found += [(*way[:5], len(every)) for way in alike]
-            main = max(alike, key=lambda way: (way.side, way.trips))
+            # Many headsigns read "GROVE to College".
+            direction = f" {end} {main.far_end.rpartition(' to ')[2]}" if several else ""
             rides = _usual_ride(alike, 0), _usual_ride(alike, 1)
-            every.append(Line(place, route, main.route_name, main.far_end, rides))
+            every.append(RouteLine(place, route, main.route_name, direction, rides))
 
     table = pd.DataFrame(found, columns=[*_Way._fields[:5], "line"])
     before, after = (table[table["side"] == at] for at in (0, 1))
-    return Lines(
+    return RouteLines(
         every,
         (_lines_of(sides[0], named[0], before), _lines_of(sides[1], named[1], after)),
         (before[before["hub_stop"] >= 0], after[after["hub_stop"] >= 0]),
@@ -133,7 +141,7 @@ def _named_by_rules(side: Side, place_of_hub: Ints, rows: Ints, end: End) -> pd.
     return pd.DataFrame(columns).take(rows)
 
 
-def _served(sides: tuple[Side, Side], places: Places, named: list[pd.DataFrame]) -> Ints:
+def _served(sides: tuple[Side, Side], places: SamePlaces, named: list[pd.DataFrame]) -> Ints:
     """Give (a place where buses stop, the place with connections that they serve from there).
 
     The two differ for a loop that ends short of its hub, and for a declared transfer with a walk.

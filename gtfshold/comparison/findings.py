@@ -4,13 +4,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.comparison.directions import Lines
-from gtfshold.comparison.pairing import WHEN, Matching
+from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import ENDS, End
 from gtfshold.comparison.verdicts import (
     CHANGES,
@@ -22,11 +22,16 @@ from gtfshold.comparison.verdicts import (
     NO_STOP,
     NOTICED_S,
     UNKNOWN,
-    of_rules,
 )
 from gtfshold.network.connections.banks import at_minutes
 from gtfshold.wording import clock, count, listed, natural
 
+_MOST_TIMES, _MOST_MINUTES, _MOST_ROUTES, _MOST_HUBS = 3, 4, 8, 3
+_REGULAR_SHARE = 0.75  # Of the times that a pattern promises, for it to describe them.
+_ODD_ONES = 2  # With all but this many of a day's connections, a change holds all day.
+# What changed connections must share to be told in one sentence, and to be of the same two lines.
+_STORY = attrgetter("change", "timed", "last", "stranded", "cause", "place")
+_LINES = attrgetter("from_line", "to_line", "from_route_name", "to_route_name")
 _Item = TypeVar("_Item")
 
 
@@ -38,30 +43,14 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[li
     return list(groups.values())
 
 
-_MOST_TIMES, _MOST_MINUTES, _MOST_ROUTES = 3, 4, 8
-_REGULAR_SHARE = 0.75  # Of the times that a pattern promises, for it to describe them.
-
-
-class LineName(NamedTuple):
-    """A route's name, and one of :func:`directions`."""
+class _LineName(NamedTuple):
+    """A route's name, and its direction if it has several."""
 
     route: str
     direction: str
 
 
-def directions(lines: Lines, end: End) -> list[str]:
-    """Give each line's " from College" or " to College", or nothing if its route has no other."""
-    ends = defaultdict(set)
-    for line in lines.every:
-        ends[line.place, line.route].add(line.far_end)
-    return [
-        # Many headsigns read "GROVE to College".
-        f" {end} {line.far_end.rpartition(' to ')[2]}" * (len(ends[line.place, line.route]) > 1)
-        for line in lines.every
-    ]
-
-
-def _routes(names: Iterable[LineName]) -> str:
+def _routes(names: Iterable[_LineName]) -> str:
     """Write "the 4, 7 and 12", or "the 4 and 7 to College and the 12"."""
     ordered = sorted(set(names), key=lambda name: (natural(name.route), name.direction))
     return listed(
@@ -80,7 +69,7 @@ def _times(times_s: Iterable[int], all_day: bool) -> str:
     promised = sum((minutes[-1] - each) // 60 - (minutes[0] - each - 1) // 60 for each in past)
     if len(past) > min(_MOST_MINUTES, len(minutes) / 2) or len(minutes) < _REGULAR_SHARE * promised:
         return "all day" if all_day else f"{len(minutes)} times between {first} and {last}"
-    return at_minutes(past) + f" from {first} to {last}" * (not all_day)
+    return at_minutes(past) if all_day else f"{at_minutes(past)} from {first} to {last}"
 
 
 def usual_times(times_s: Sequence[int]) -> str:
@@ -95,7 +84,7 @@ def usual_times(times_s: Sequence[int]) -> str:
     text = f"{len(times_s)} times, {_clock(times_s[0] // 60)} to {_clock(times_s[-1] // 60)}"
     if share < 0.5 or len(usual) > _MOST_MINUTES:
         return text
-    return f"{text}, {'mostly ' * (share < 1)}{at_minutes(usual)}"
+    return f"{text}, {'mostly ' if share < 1 else ''}{at_minutes(usual)}"
 
 
 def _on_days(times_of_day: Mapping[str, str]) -> str:
@@ -112,14 +101,16 @@ def spread(waits_s: Iterable[float]) -> str:
     Buses in the same minute connect, even if the feed has one leave some seconds before the other.
     """
     known = [wait_s for wait_s in set(waits_s) if not math.isnan(wait_s)]
-    ends = {round(s / 60) * (not -60 < s < 0) for s in (min(known), max(known))} if known else ()
+    if not known:
+        return ""
+    ends = {0 if -60 < s < 0 else round(s / 60) for s in (min(known), max(known))}
     return " to ".join(map(str, sorted(ends)))
 
 
 def _minutes(waits_s: Iterable[float]) -> str:
     """Write "1 minute" or "3 to 5 minutes"."""
     text = spread(waits_s)
-    return f"{text} minute{'s' * (text != '1')}"
+    return "1 minute" if text == "1" else f"{text} minutes"
 
 
 def _wait(waits_s: Iterable[float]) -> str:
@@ -132,10 +123,7 @@ def _clock(minute: int) -> str:
     return clock(60 * (minute if minute >= 0 else minute % 1440))
 
 
-_MOST_HUBS = 3
-
-
-class Row(NamedTuple):
+class _Change(NamedTuple):
     """A changed connection, as :func:`judge` has it. ``time_s`` is when it leaves, or left."""
 
     change: str
@@ -159,43 +147,35 @@ class Row(NamedTuple):
     miss_after: float
     weight: float
 
-    def story(self) -> Hashable:
-        """What rows must share to be told in one sentence."""
-        return self.change, self.timed, self.last, self.stranded, self.cause, self.place
 
-    def lines(self) -> Hashable:
-        return self.from_line, self.to_line, self.from_route_name, self.to_route_name
-
-
-class Group(NamedTuple):
+class _Story(NamedTuple):
     """Rows with one story: each of some feeders with each of some onward lines."""
 
-    feeders: set[LineName]
-    onward: set[LineName]
+    feeders: frozenset[_LineName]
+    onward: frozenset[_LineName]
     when: str
-    rows: list[Row]
+    rows: list[_Change]
 
 
-class Sentences:
+class _Wording:
     """Knows the names of days, places and lines. Its sentences have no capital or full stop."""
 
     def __init__(self, matching: Matching) -> None:
         self._matching, self._hubs = matching, matching.places.names
         self._lines = {end: matching.lines[end].every for end in ENDS}
-        self._direction = {end: directions(matching.lines[end], end) for end in ENDS}
 
-    def line(self, row: Row, end: End) -> LineName:
+    def line(self, row: _Change, end: End) -> _LineName:
         """Name one end of a connection."""
         if end == "from":
-            return LineName(row.from_route_name, self._direction[end][row.from_line])
-        return LineName(row.to_route_name, self._direction[end][row.to_line])
+            return _LineName(row.from_route_name, self._lines[end][row.from_line].direction)
+        return _LineName(row.to_route_name, self._lines[end][row.to_line].direction)
 
-    def missing_route(self, row: Row) -> int:
+    def missing_route(self, row: _Change) -> int:
         """Give the route that is not there, or -1 if the whole day's service is not."""
         line = row.from_line if row.missing == "from" else row.to_line
         return self._lines[row.missing][line].route if row.missing else -1
 
-    def whole_route(self, rows: list[Row]) -> str:
+    def whole_route(self, rows: list[_Change]) -> str:
         """Say that a route, or a day's service, is gone or new."""
         lost, days, route = rows[0].change == "lost", self._days(rows), self.missing_route(rows[0])
         if route < 0:
@@ -206,7 +186,7 @@ class Sentences:
         where = listed((name for name, _ in hubs.most_common()), most=_MOST_HUBS)
         return f"{news}: {_tally(rows)}, at {where}"
 
-    def stop(self, rows: list[Row]) -> str:
+    def stop(self, rows: list[_Change]) -> str:
         """Say that a route has left a place or come to it, in all directions or in some."""
         first, names = rows[0], {self.line(row, row.missing) for row in rows}
         verb = "stops"
@@ -218,9 +198,9 @@ class Sentences:
         where = f"{self._hubs[first.place]}, {self._days(rows)}"
         return f"{_routes(names)} {now} {verb} at {where}: {_tally(rows)}"
 
-    def group(self, group: Group) -> str:
+    def group(self, group: _Story) -> str:
         """Say what has become of some connections between lines that both still run."""
-        first, meet = group.rows[0], "meet" + "s" * (len(group.feeders) == 1)
+        first, meet = group.rows[0], "meets" if len(group.feeders) == 1 else "meet"
         feeders, onward = _routes(group.feeders), _routes(group.onward)
         where = f"at {self._hubs[first.place]}, {group.when}"
         if first.change == "lost":
@@ -230,32 +210,30 @@ class Sentences:
             return f"{feeders} now {meet} {onward} {where}; {_gain(group.rows)}"
         return f"from {feeders} to {onward} {where}; {_margin(group.rows)}{_misses(group.rows)}"
 
-    def _still_there(self, row: Row) -> bool:
+    def _still_there(self, row: _Change) -> bool:
         """Say whether the side that lacks a line has any other of its route at the place."""
         times, route = self._matching.times[row.day][row.change == "lost"], self.missing_route(row)
-        lines = (
-            self._lines[end][line] for end, own in zip(ENDS, times, strict=True) for line in own
-        )
+        lines = (self._lines[end][line] for end in ENDS for line in times[end])
         return any(line.place == row.place and line.route == route for line in lines)
 
-    def _or_another_route(self, rows: list[Row]) -> str:
+    def _or_another_route(self, rows: list[_Change]) -> str:
         if any(row.other_line < 0 for row in rows):
             return ""
-        others = {LineName(self._lines["to"][row.other_line].route_name, "") for row in rows}
+        others = {_LineName(self._lines["to"][row.other_line].route_name, "") for row in rows}
         return f", or {_minutes(r.other_wait_s for r in rows)} for {_routes(others)}"
 
-    def _days(self, rows: list[Row]) -> str:
+    def _days(self, rows: list[_Change]) -> str:
         return listed(self._matching.days[day].label for day in sorted({row.day for row in rows}))
 
 
-def _tally(rows: list[Row]) -> str:
+def _tally(rows: list[_Change]) -> str:
     timed, last = sum(row.timed for row in rows), sum(row.last for row in rows)
     kinds = (timed, "timed connection"), (len(rows) - timed, "chance meet")
     tally = listed(count(number, kind) for number, kind in kinds if number)
-    return f"{tally} {rows[0].change}" + f" ({last:,} last of the day)" * bool(last)
+    return f"{tally} {rows[0].change}" + (f" ({last:,} last of the day)" if last else "")
 
 
-def _riders_face(rows: list[Row]) -> str:
+def _riders_face(rows: list[_Change]) -> str:
     several = len({(row.day, row.from_line, row.time_s) for row in rows}) > 1
     words = {
         NO_FEEDER: "those arrivals are cut" if several else "that arrival is cut",
@@ -266,7 +244,7 @@ def _riders_face(rows: list[Row]) -> str:
     return words.get(rows[0].cause) or _wait(row.wait_after_s for row in rows)
 
 
-def _gain(rows: list[Row]) -> str:
+def _gain(rows: list[_Change]) -> str:
     now = _wait(row.wait_after_s for row in rows)
     was = spread(row.wait_before_s for row in rows)
     words = {NO_FEEDER: "a new arrival", NO_BUS: "there was no later bus"}
@@ -274,23 +252,20 @@ def _gain(rows: list[Row]) -> str:
     return f"{now} ({note})" if note else now
 
 
-def _margin(rows: list[Row]) -> str:
+def _margin(rows: list[_Change]) -> str:
     now = f"{_minutes(row.wait_after_s for row in rows)} to change"
     if all(abs(row.wait_after_s - row.wait_before_s) < NOTICED_S for row in rows):
         return f"{now}, with a {'longer' if rows[0].change == 'tighter' else 'shorter'} walk"
     return f"{now} (was {spread(row.wait_before_s for row in rows)})"
 
 
-def _misses(rows: list[Row]) -> str:
+def _misses(rows: list[_Change]) -> str:
     """Say how often riders would miss a bus that did not hold."""
     known = [row for row in rows if not math.isnan(row.miss_before + row.miss_after)]
     if not known:
         return ""
     was, now = sum(row.miss_before for row in known), sum(row.miss_after for row in known)
     return f", modelled misses {now / len(known):.0%} (was {was / len(known):.0%})"
-
-
-_ODD_ONES = 2  # With all but this many of a day's connections, a change holds all day.
 
 
 @dataclass(frozen=True)
@@ -322,13 +297,13 @@ class Finding:
 
 def find_findings(matching: Matching, judged: pd.DataFrame, named: pd.DataFrame) -> list[Finding]:
     """Word every change but those of rules alone, which the cards tell. The worst come first."""
-    rows, say = _rows(matching, named[named["change"] != "rule"]), Sentences(matching)
+    rows, say = _rows(matching, named[named["change"] != "rule"]), _Wording(matching)
     in_a_day = judged.groupby(["day", "from_line", "to_line"]).size().to_dict()
     whole_routes = (row for row in rows if row.cause in (NO_DAY, NO_ROUTE))
     stops = (row for row in rows if row.cause == NO_STOP)
     others = (row for row in rows if row.cause not in (NO_DAY, NO_ROUTE, NO_STOP))
 
-    def when(own: list[Row]) -> str:
+    def when(own: list[_Change]) -> str:
         of_day = {}
         for some in grouped(sorted(own, key=lambda row: row.day), lambda row: row.day):
             day, from_line, to_line = some[0].day, some[0].from_line, some[0].to_line
@@ -342,43 +317,48 @@ def find_findings(matching: Matching, judged: pd.DataFrame, named: pd.DataFrame)
     ]
     for own in grouped(stops, lambda row: (row.change, row.place, say.missing_route(row))):
         found.append(_finding(own, say.stop(own), own[0].place))
-    for alike in grouped(others, Row.story):
+    for alike in grouped(others, _STORY):
         pairs = [
-            Group({say.line(own[0], "from")}, {say.line(own[0], "to")}, when(own), own)
-            for own in grouped(alike, Row.lines)
+            _Story(
+                frozenset([say.line(own[0], "from")]),
+                frozenset([say.line(own[0], "to")]),
+                when(own),
+                own,
+            )
+            for own in grouped(alike, _LINES)
         ]
         found += [_finding(each.rows, say.group(each), alike[0].place) for each in _joined(pairs)]
     return sorted(found, key=lambda finding: finding.rank)
 
 
-def _rows(matching: Matching, named: pd.DataFrame) -> list[Row]:
+def _rows(matching: Matching, named: pd.DataFrame) -> list[_Change]:
     lost = named["change"] == "lost"
     table = named.assign(
         time_s=np.where(lost, named["departure_before_s"], named["departure_after_s"]),
-        **{
-            f"miss_{when}": of_rules(side.rules["miss_prob_no_hold"], named[f"rule_{when}"], np.nan)
-            for side, when in zip(matching.sides, WHEN, strict=True)
-        },
+        miss_before=matching.of_rule(named, 0, "miss_prob_no_hold", np.nan),
+        miss_after=matching.of_rule(named, 1, "miss_prob_no_hold", np.nan),
     )
-    return list(map(Row._make, zip(*(table[name].tolist() for name in Row._fields), strict=True)))
+    return list(
+        map(_Change._make, zip(*(table[name].tolist() for name in _Change._fields), strict=True))
+    )
 
 
-def _joined(groups: list[Group]) -> list[Group]:
+def _joined(groups: list[_Story]) -> list[_Story]:
     """Join a feeder's onward lines where the times are the same, and then such feeders."""
-    for_each_feeder = map(_as_one, grouped(groups, lambda g: (g.when, frozenset(g.feeders))))
-    return list(map(_as_one, grouped(for_each_feeder, lambda g: (g.when, frozenset(g.onward)))))
+    for same in ("feeders", "onward"):
+        groups = [
+            _Story(
+                feeders=frozenset().union(*(each.feeders for each in own)),
+                onward=frozenset().union(*(each.onward for each in own)),
+                when=own[0].when,
+                rows=[row for each in own for row in each.rows],
+            )
+            for own in grouped(groups, attrgetter("when", same))
+        ]
+    return groups
 
 
-def _as_one(groups: list[Group]) -> Group:
-    return Group(
-        feeders={name for each in groups for name in each.feeders},
-        onward={name for each in groups for name in each.onward},
-        when=groups[0].when,
-        rows=[row for each in groups for row in each.rows],
-    )
-
-
-def _finding(rows: list[Row], text: str, place: int | None) -> Finding:
+def _finding(rows: list[_Change], text: str, place: int | None) -> Finding:
     return Finding(
         change=rows[0].change,
         timed=any(row.timed for row in rows),
@@ -408,7 +388,7 @@ def route_notes(matching: Matching, judged: pd.DataFrame) -> list[str]:
     return notes
 
 
-class _Bank(NamedTuple):
+class _OldBank(NamedTuple):
     """An old bank. ``moved_min`` is 0 unless all its connections moved alike."""
 
     timed: bool
@@ -423,7 +403,7 @@ def moved_banks(matching: Matching, judged: pd.DataFrame, timed: bool) -> list[s
     banks = [bank for bank in _banks(matching, judged) if bank.timed == timed]
     in_a_day = {(own[0].place, own[0].day): len(own) for own in grouped(banks, lambda b: b[:3])}
 
-    def when(own: list[_Bank]) -> str:
+    def when(own: list[_OldBank]) -> str:
         return _on_days(
             {
                 matching.days[some[0].day].label: _times(
@@ -448,15 +428,13 @@ def moved_banks(matching: Matching, judged: pd.DataFrame, timed: bool) -> list[s
     return notes
 
 
-def _banks(matching: Matching, judged: pd.DataFrame) -> list[_Bank]:
-    old = judged[judged["rule_before"] >= 0]
+def _banks(matching: Matching, judged: pd.DataFrame) -> list[_OldBank]:
+    old = judged[judged["rule_before"] >= 0].sort_values("rule_before")
     same_wait = (old["wait_after_s"] - old["wait_before_s"]).abs() < NOTICED_S
     minutes = ((old["departure_after_s"] - old["departure_before_s"]) / 60).round().astype(int)
-    bank_id = pd.factorize(matching.sides[0].rules["bank_id"])[0]
-    banks = old.assign(minutes=minutes * same_wait).groupby(
-        of_rules(bank_id, old["rule_before"], -1)
-    )
+    bank_id = matching.of_rule(old, 0, "bank_id", "")
+    banks = old.assign(minutes=minutes.where(same_wait, 0)).groupby(bank_id, sort=False)
     least, most = banks["minutes"].min(), banks["minutes"].max()
     columns = banks["timed"].any(), banks["place"].first(), banks["day"].first()
-    rows = (*columns, banks["departure_before_s"].min(), least * (least == most))
-    return list(map(_Bank._make, zip(*(column.tolist() for column in rows), strict=True)))
+    rows = (*columns, banks["departure_before_s"].min(), least.where(least == most, 0))
+    return list(map(_OldBank._make, zip(*(column.tolist() for column in rows), strict=True)))

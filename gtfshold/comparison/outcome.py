@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from gtfshold.arrays import Ints
-from gtfshold.comparison.carrying import FATES, CardPair, Edit, follow_edits, pair_cards
+from gtfshold.comparison.carrying import FATES, CardPair, OldEdit, follow_edits, pair_cards
 from gtfshold.comparison.findings import Finding, find_findings, moved_banks, route_notes
-from gtfshold.comparison.pairing import WHEN, Matching, match
-from gtfshold.comparison.sides import Side, pair_days
+from gtfshold.comparison.pairing import Matching, match
+from gtfshold.comparison.sides import WHEN, Side, pair_days
 from gtfshold.comparison.verdicts import CHANGES, changes_table, judge, named_changes
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
@@ -54,13 +54,9 @@ def _assumed(side: Side) -> dict[str, str]:
 def _in_words(value: Any) -> str:
     if isinstance(value, list):
         return listed(map(_in_words, value)) or "none"
-    return (
-        "not set"
-        if value is None
-        else str(value).lower()
-        if isinstance(value, bool)
-        else str(value)
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "not set" if value is None else str(value)
 
 
 FORMAT_VERSION = 1
@@ -68,7 +64,7 @@ COUNTED = ("lost", "last_lost", "gained", "tighter", "looser", "rule", "unchange
 
 
 @dataclass(frozen=True)
-class Result:
+class Outcome:
     """Two timetables, compared.
 
     Attributes:
@@ -88,13 +84,13 @@ class Result:
     notes: list[str]
     chance_notes: list[str]
     cards: list[CardPair]
-    edits: list[Edit]
+    edits: list[OldEdit]
     holds: dict[str, Ints]
     assumptions: list[str]
     cautions: list[str]
     warnings: list[str]
 
-    def edits_by_fate(self) -> dict[str, list[Edit]]:
+    def edits_by_fate(self) -> dict[str, list[OldEdit]]:
         """Group the edits, from those that most need the planner's eye."""
         return {fate: list(own) for fate, own in groupby(self.edits, lambda edit: edit.fate)}
 
@@ -139,7 +135,7 @@ class Result:
         }
 
 
-def compare_sides(before: Side, after: Side, carry_edits: bool) -> Result:
+def compare_sides(before: Side, after: Side, carry_edits: bool) -> Outcome:
     """Match the two timetables, judge every connection, and word what has changed."""
     days, left_out = pair_days(before, after)
     if not days:
@@ -152,7 +148,7 @@ def compare_sides(before: Side, after: Side, carry_edits: bool) -> Result:
     holds = before.edited.columns, new_holds
     judged = judge(matching, holds)
     named = named_changes(matching, judged)
-    return Result(
+    return Outcome(
         matching=matching,
         judged=judged,
         named=named,
@@ -189,7 +185,7 @@ _MOST_LINES = 27  # A Windows terminal opens with 30.
 _MOST_NAMED = 3
 
 
-def summarise(result: Result) -> str:
+def summarise(result: Outcome) -> str:
     """Give the totals, the worst findings that fit, and what the planner now has to do."""
     before, after = result.matching.sides
     top = [
@@ -199,7 +195,7 @@ def summarise(result: Result) -> str:
     top = [wrapped(text) for text in top if text]
     top += ["", *columns(counts_table(result))] if len(result.table) else [NO_CHANGE]
     top += wrapped(losses_sentence(result)).splitlines()
-    notes = result.notes or result.chance_notes * (not result.findings)
+    notes = result.notes if result.notes or result.findings else result.chance_notes
     if (more := len(notes) - _MOST_NAMED) > 0:
         notes = [*notes[:_MOST_NAMED], f"({count(more, 'more note')} in changes.html.)"]
     end = [
@@ -213,7 +209,7 @@ def summarise(result: Result) -> str:
     )
 
 
-def days_compared(result: Result) -> str:
+def days_compared(result: Outcome) -> str:
     """Write "weekdays (2026-02-18 against 2026-07-07)", and so on."""
     days = []
     for day in result.matching.days:
@@ -222,7 +218,7 @@ def days_compared(result: Result) -> str:
     return listed(days, most=_MOST_NAMED)
 
 
-def counts_table(result: Result) -> list[list[str]]:
+def counts_table(result: Outcome) -> list[list[str]]:
     """Lay out the totals, with a heading row."""
     rows = [
         [name, *(f"{n:,}" for n in result.counts(timed).values())] for timed, name in KINDS.items()
@@ -230,7 +226,7 @@ def counts_table(result: Result) -> list[list[str]]:
     return [["", *(HEADINGS[name] for name in COUNTED)], *rows]
 
 
-def assumptions_sentence(result: Result) -> str:
+def assumptions_sentence(result: Outcome) -> str:
     """Warn of assumptions that differ, if any do."""
     if not result.assumptions:
         return ""
@@ -240,7 +236,7 @@ def assumptions_sentence(result: Result) -> str:
     )
 
 
-def losses_sentence(result: Result) -> str:
+def losses_sentence(result: Outcome) -> str:
     """Say which routes and hubs most of the losses fall on: the timed ones, if any are lost."""
     lost = result.named[result.named["change"] == "lost"]
     kind = "timed losses" if lost["timed"].any() else "losses"
@@ -257,7 +253,7 @@ def losses_sentence(result: Result) -> str:
     return f"Most {kind} are on routes {route}, and at {hub}."
 
 
-def cards_sentence(result: Result) -> str:
+def cards_sentence(result: Outcome) -> str:
     """Name the timed hubs' cards that have changed, and count the others."""
     days: dict[tuple[bool, int], list[str]] = defaultdict(list)
     for card in result.cards:
@@ -272,14 +268,15 @@ def cards_sentence(result: Result) -> str:
             for (gone, place), labels in days.items()
             if gone == withdrawn
         ]
-        sentences += [f"Cards to {what}: {listed(hubs, most=_MOST_NAMED)}."] * bool(hubs)
+        if hubs:
+            sentences.append(f"Cards to {what}: {listed(hubs, most=_MOST_NAMED)}.")
     if others := {card.place for card in result.cards if card.change and not card.timed}:
         sentences = sentences or ["No timed hub's card changes."]
         sentences.append(f"Cards for chance meets change at {count(len(others), 'place')}.")
     return " ".join(sentences) or "No card changes."
 
 
-def edits_sentence(result: Result) -> str:
+def edits_sentence(result: Outcome) -> str:
     """Say what becomes of the planner's edits, and offer to carry them over."""
     if not result.edits:
         return ""
@@ -323,6 +320,6 @@ def _section(findings: list[Finding], room: int) -> list[str]:
         lines[each] = own
     if not lines:
         return []
-    part = f" ({len(lines)} of {len(findings):,})" * (len(lines) < len(findings))
+    part = f" ({len(lines)} of {len(findings):,})" if len(lines) < len(findings) else ""
     shown = (line for each in sorted(lines, key=lambda each: each.rank) for line in lines[each])
     return [f"{KINDS[findings[0].timed]}, worst first{part}:", *shown]

@@ -1,7 +1,6 @@
 """Pairing each day's connections before and after, by following the riders of each feeder."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,28 +8,33 @@ from scipy.optimize import linear_sum_assignment
 
 from gtfshold.arrays import (
     Bools,
-    Columns,
     Ints,
     best_in_group,
     distinct,
-    find,
     join,
     opens_group,
     pack,
     place_in_group,
 )
-from gtfshold.comparison.directions import Lines, match_lines
-from gtfshold.comparison.same_routes import Places, Routes, match_places, match_routes
-from gtfshold.comparison.sides import ENDS, Day, End, Side, rows_by
+from gtfshold.comparison.directions import RouteLines, match_lines
+from gtfshold.comparison.same_routes import RoutePairs, SamePlaces, match_places, match_routes
+from gtfshold.comparison.sides import ENDS, WHEN, DayPair, End, Side, rows_by
 from gtfshold.network.connections.candidates import describe_changes
 from gtfshold.network.connections.undeclared import HURRY_S, can_be_made
-from gtfshold.network.day_trips import DayTrips, PassingTimes
-from gtfshold.network.network import Network
+from gtfshold.network.day_trips import PassingTimes
 from gtfshold.network.transfers import FORBIDDEN, TIMED
 
 GONE = -(10**7)  # In place of a time.
 NEAR_S = 3 * 60
 FURTHEST_S = 60 * 60
+_LINES = ["from_line", "to_line"]
+_ALIKE = (  # What two rules must share to be one connection, from the surest sign.
+    [*_LINES, "feeder_s", "gap_s", "from_origin", "to_destination"],
+    [*_LINES, "feeder_s", "gap_s"],
+    [*_LINES, "feeder_s"],
+)
+
+Times = dict[End, dict[int, Ints]]  # When each line comes in, and leaves, on one side of one day.
 
 
 def counterparts(old_s: Ints, new_s: Ints) -> tuple[Ints, Ints]:
@@ -72,56 +76,64 @@ def _within_headway(times_s: Ints, some: Ints, others_s: Ints) -> Bools:
     return np.asarray((earliest_s[:, None] < others_s) & (others_s < latest_s[:, None]))
 
 
-@dataclass(frozen=True)
-class NextBus(Columns):
-    """The first bus that riders can catch, or ``GONE``; and whether one was forbidden them."""
+class _Buses:
+    """One side of one day: its rules, and when each line comes in and leaves.
 
-    departure_s: Ints
-    forbidden: Bools
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """Arrivals and departures whose ``place`` is a line.
-
-    Those known only from a rule have a ``row`` and a ``day_trip`` of -1.
+    Attributes:
+        rules: With the lines of each, and its row in the side's rules as ``rule``.
+        arrivals, departures: Their ``place`` is a line. Those known only from a rule have a ``row``
+            and a ``day_trip`` of -1.
     """
 
-    network: Network | None
-    day_trips: DayTrips | None
-    arrivals: PassingTimes
-    departures: PassingTimes
+    def __init__(self, side: Side, at: int, day: DayPair, lines: dict[End, RouteLines]) -> None:
+        rows, self.network, self.day_trips = day.rules[at], side.network, day.day_trips[at]
+        columns = ["arrival_s", "departure_s", "gap_s", "walk_s", "from_origin", "to_destination"]
+        rules = side.rules[columns].take(rows).reset_index(drop=True)
+        self.rules = rules.assign(
+            rule=rows, **{f"{end}_line": lines[end].of_rule[at][rows] for end in ENDS}
+        )
+        self.arrivals = self._passing(lines["from"].ways[at], "from", "arrival_s")
+        self.departures = self._passing(lines["to"].ways[at], "to", "departure_s")
+        self.times: Times = {"from": self._own(self.arrivals), "to": self._own(self.departures)}
 
-    @classmethod
-    def of(cls, side: Side, at: int, day: Day, lines: dict[End, Lines]) -> "Schedule":
-        """Take the times from the feed, if there is one, and from the day's rules."""
-        rows, day_trips, times = day.rules[at], day.day_trips[at], {}
-        for end, column in zip(lines, ("arrival_s", "departure_s"), strict=True):
-            found = _timetabled(side.network, day_trips, lines[end].ways[at], end)
-            ruled = lines[end].of_rule[at][rows], side.rules[column].to_numpy()[rows]
-            times[end] = _with_those_of_rules(found, *ruled)
-        return cls(side.network, day_trips, times["from"], times["to"])
+    def _passing(self, ways: pd.DataFrame, end: End, column: str) -> PassingTimes:
+        """Take the times from the feed, if there is one, and add any that only a rule has."""
+        times = PassingTimes(*np.zeros((5, 0), dtype=int))
+        if self.network and self.day_trips is not None and len(ways):
+            hub_stop, line = ways["hub_stop"].to_numpy(), ways["line"].to_numpy()
+            passing = self.network.arrivals if end == "from" else self.network.departures
+            times = passing(self.day_trips, distinct(hub_stop))
+            which, way = join(hub_stop, times.place)
+            times = replace(times.take(which), place=line[way])
+        ruled = self.rules[[f"{end}_line", column]].drop_duplicates()
+        in_feed = pd.MultiIndex.from_arrays([times.place, times.time_s])
+        line, time_s = ruled[~pd.MultiIndex.from_frame(ruled).isin(in_feed)].to_numpy(dtype=int).T
+        unknown = np.full(len(line), -1)
+        more = PassingTimes(line, unknown, unknown, time_s, np.zeros_like(line))
+        return PassingTimes.stacked([times, more]).sorted()
 
-    def times_s(self, end: End) -> dict[int, Ints]:
+    def _own(self, times: PassingTimes) -> dict[int, Ints]:
         """Give each line's distinct times, in order, leaving out other days' buses."""
-        times = self.arrivals if end == "from" else self.departures
         if self.day_trips is not None:
-            own = np.append(self.day_trips.day, 0)[times.day_trip] == 0
-            times = times.take(own)
+            times = times.take(np.append(self.day_trips.day, 0)[times.day_trip] == 0)
         times = times.take(opens_group(times.place, times.time_s))
         opens = np.flatnonzero(opens_group(times.place))
-        return dict(
-            zip(times.place[opens].tolist(), np.split(times.time_s, opens[1:]), strict=False)
-        )
+        lines = times.place[opens].tolist()
+        return dict(zip(lines, np.split(times.time_s, opens[1:]), strict=False))
+
+    def feeders_s(self, line: int, of_rules_s: Ints) -> Ints:
+        """Give a line's arrivals, with any of another day that feed this day's buses."""
+        return distinct(self.times["from"].get(line, of_rules_s), of_rules_s)
 
     def next_bus(
         self, from_line: Ints, arrival_s: Ints, to_line: Ints, walk_s: Ints, after_s: Ints | int = 0
-    ) -> NextBus:
+    ) -> tuple[Ints, Bools]:
         """Follow riders off some arrivals, passing over the buses of the first ``after_s``.
 
+        Give the first bus that they can catch, or ``GONE``, and whether one was forbidden them.
         ``walk_s`` serves where the feed does not give one.
         """
-        found = NextBus(np.full(len(to_line), GONE), np.zeros(len(to_line), dtype=bool))
+        found_s, barred = np.full(len(to_line), GONE), np.zeros(len(to_line), dtype=bool)
         arrival = self.arrivals.first_from(from_line, arrival_s)
         departure = self.departures.first_from(to_line, arrival_s // 60 * 60 + after_s)
         line_of_next = np.append(self.departures.place[1:], -1)
@@ -131,11 +143,11 @@ class Schedule:
             made, forbidden = self._can_change(
                 self.arrivals.take(arrival[waiting]), buses, walk_s[waiting]
             )
-            found.departure_s[waiting[made]] = buses.time_s[made]
-            found.forbidden[waiting[forbidden]] = True
+            found_s[waiting[made]] = buses.time_s[made]
+            barred[waiting[forbidden]] = True
             waiting = waiting[~made & (line_of_next[departure[waiting]] == to_line[waiting])]
             departure[waiting] += 1
-        return found
+        return found_s, barred
 
     def _can_change(
         self, arrivals: PassingTimes, buses: PassingTimes, walk_s: Ints
@@ -154,46 +166,6 @@ class Schedule:
         return made, forbidden
 
 
-def _timetabled(
-    network: Network | None, day_trips: DayTrips | None, ways: pd.DataFrame, end: End
-) -> PassingTimes:
-    if network is None or day_trips is None or ways.empty:
-        return PassingTimes(*np.zeros((5, 0), dtype=int))
-    hub_stop, line = ways["hub_stop"].to_numpy(), ways["line"].to_numpy()
-    times = (network.arrivals if end == "from" else network.departures)(
-        day_trips, distinct(hub_stop)
-    )
-    which, way = join(hub_stop, times.place)
-    return replace(times.take(which), place=line[way])
-
-
-def _with_those_of_rules(times: PassingTimes, line: Ints, time_s: Ints) -> PassingTimes:
-    def keys(line: Ints, time_s: Ints) -> Ints:
-        return distinct(pack(line, time_s - GONE, 2**31))
-
-    ruled = keys(line, time_s)
-    line, time_s = np.divmod(ruled[find(keys(times.place, times.time_s), ruled) < 0], 2**31)
-    unknown = np.full(len(line), -1)
-    more = PassingTimes(line, unknown, unknown, time_s + GONE, np.zeros_like(line))
-    return PassingTimes.stacked([times, more]).sorted()
-
-
-WHEN = ("before", "after")
-_LINES = ["from_line", "to_line"]
-_ALIKE = (  # What two rules must share to be one connection, from the surest sign.
-    [*_LINES, "feeder_s", "gap_s", "from_origin", "to_destination"],
-    [*_LINES, "feeder_s", "gap_s"],
-    [*_LINES, "feeder_s"],
-)
-
-
-class Times(NamedTuple):
-    """Each line's times on one side of one day."""
-
-    arrivals_s: dict[int, Ints]
-    departures_s: dict[int, Ints]
-
-
 @dataclass(frozen=True)
 class Matching:
     """Two timetables, matched.
@@ -209,22 +181,33 @@ class Matching:
     """
 
     sides: tuple[Side, Side]
-    days: list[Day]
-    places: Places
-    routes: Routes
-    lines: dict[End, Lines]
+    days: list[DayPair]
+    places: SamePlaces
+    routes: RoutePairs
+    lines: dict[End, RouteLines]
     times: list[tuple[Times, Times]]
     pairs: pd.DataFrame
 
+    def of_rule(self, pairs: pd.DataFrame, at: int, column: str, blank: object) -> np.ndarray:
+        """Take a column of one side's rules for some pairs, with a blank where it has no rule."""
+        return of_rules(self.sides[at].rules[column], pairs[f"rule_{WHEN[at]}"], blank)
 
-def match(sides: tuple[Side, Side], days: list[Day]) -> Matching:
+
+def of_rules(column: object, rule: "Ints | pd.Series[int]", blank: object) -> np.ndarray:
+    """Take some rows of a column, with a blank for -1."""
+    values = np.asarray(column)
+    blanks = np.array([blank], dtype=object if values.dtype == object else None)
+    return np.append(values, blanks)[rule]
+
+
+def match(sides: tuple[Side, Side], days: list[DayPair]) -> Matching:
     """Match places, then routes, then their directions, and then each day's connections."""
     places = match_places(*sides)
     routes = match_routes(sides, places, days)
     lines = {end: match_lines(sides, places, routes, days, end) for end in ENDS}
     times, pairs = [], []
     for number, day in enumerate(days):
-        old, new = (_Half.of(side, at, day, lines) for at, side in enumerate(sides))
+        old, new = (_Buses(side, at, day, lines) for at, side in enumerate(sides))
         times.append((old.times, new.times))
         pairs.append(_pair_day(old, new, lines["to"]).assign(day=number))
     every = pd.concat(pairs, ignore_index=True)
@@ -233,33 +216,7 @@ def match(sides: tuple[Side, Side], days: list[Day]) -> Matching:
     return Matching(sides, days, places, routes, lines, times, every)
 
 
-@dataclass(frozen=True)
-class _Half:
-    """One side of one day. ``rules`` has the lines of each, and its row as ``rule``."""
-
-    rules: pd.DataFrame
-    schedule: Schedule
-    times: Times
-
-    @classmethod
-    def of(cls, side: Side, at: int, day: Day, lines: dict[End, Lines]) -> "_Half":
-        rows = day.rules[at]
-        columns = ["arrival_s", "departure_s", "gap_s", "walk_s", "from_origin", "to_destination"]
-        rules = side.rules[columns].take(rows).reset_index(drop=True)
-        rules = rules.assign(rule=rows, **{f"{e}_line": lines[e].of_rule[at][rows] for e in ENDS})
-        schedule = Schedule.of(side, at, day, lines)
-        return cls(rules, schedule, Times(schedule.times_s("from"), schedule.times_s("to")))
-
-    def feeders_s(self) -> dict[int, Ints]:
-        """Give each line's arrivals, with any of another day that feed this day's buses."""
-        found = dict(self.times.arrivals_s)
-        arrival_s = self.rules["arrival_s"].to_numpy()
-        for line, rows in rows_by(self.rules, "from_line").items():
-            found[line] = distinct(found.get(line, arrival_s[:0]), arrival_s[rows])
-        return found
-
-
-def _pair_day(old: _Half, new: _Half, to_lines: Lines) -> pd.DataFrame:
+def _pair_day(old: _Buses, new: _Buses, to_lines: RouteLines) -> pd.DataFrame:
     became_s, was_s = _feeders_moved(old, new)
     one, other = _same_connections(
         old.rules.assign(feeder_s=became_s), new.rules.assign(feeder_s=new.rules["arrival_s"])
@@ -274,27 +231,22 @@ def _pair_day(old: _Half, new: _Half, to_lines: Lines) -> pd.DataFrame:
         _other_routes(ended, old.rules["walk_s"].to_numpy()[only_old], new, to_lines)
     )
     blank = {"forbidden": False, "other_line": -1, "other_wait_s": np.nan}
-    parts = [
-        part.assign(**{c: blank[c] for c in blank if c not in part})
-        for part in (kept, ended, begun)
-    ]
+    parts = kept.assign(**blank), ended, begun.assign(other_line=-1, other_wait_s=np.nan)
     return pd.concat(parts, ignore_index=True)
 
 
-def _feeders_moved(old: _Half, new: _Half) -> tuple[Ints, Ints]:
+def _feeders_moved(old: _Buses, new: _Buses) -> tuple[Ints, Ints]:
     """Give when each old rule's feeder now arrives, and when each new rule's used to."""
-    halves, none = (old, new), np.zeros(0, dtype=int)
-    times = [half.feeders_s() for half in halves]
-    rows = [rows_by(half.rules, "from_line") for half in halves]
-    arrival_s = [half.rules["arrival_s"].to_numpy() for half in halves]
-    moved_s = arrival_s[0].copy(), arrival_s[1].copy()
-    for line in rows[0].keys() | rows[1].keys():
-        own_s = times[0].get(line, none), times[1].get(line, none)
-        if not np.array_equal(*own_s):
-            for at, other_s in enumerate(counterparts(*own_s)):
-                some = rows[at].get(line, none)
-                moved_s[at][some] = other_s[np.searchsorted(own_s[at], arrival_s[at][some])]
-    return moved_s
+    old_rows, new_rows = rows_by(old.rules, "from_line"), rows_by(new.rules, "from_line")
+    old_s, new_s = old.rules["arrival_s"].to_numpy(), new.rules["arrival_s"].to_numpy()
+    became_s, was_s, none = old_s.copy(), new_s.copy(), np.zeros(0, dtype=int)
+    for line in old_rows.keys() | new_rows.keys():
+        one, other = old_rows.get(line, none), new_rows.get(line, none)
+        before_s, after_s = old.feeders_s(line, old_s[one]), new.feeders_s(line, new_s[other])
+        became, was = counterparts(before_s, after_s)
+        became_s[one] = became[np.searchsorted(before_s, old_s[one])]
+        was_s[other] = was[np.searchsorted(after_s, new_s[other])]
+    return became_s, was_s
 
 
 def _same_connections(old: pd.DataFrame, new: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -313,11 +265,11 @@ def _same_connections(old: pd.DataFrame, new: pd.DataFrame) -> tuple[Ints, Ints]
     return paired, partner[paired] - len(old)
 
 
-def _own(half: _Half, rows: Ints | Bools, when: str) -> pd.DataFrame:
+def _own(own: _Buses, rows: Ints | Bools, when: str) -> pd.DataFrame:
     """Give one side's columns for some of its own rules."""
-    rules = half.rules.iloc[rows].reset_index(drop=True)
-    last_s = {line: times_s[-1] for line, times_s in half.times.arrivals_s.items()}
-    whole_day = half.schedule.network is not None
+    rules = own.rules.iloc[rows].reset_index(drop=True)
+    last_s = {line: times_s[-1] for line, times_s in own.times["from"].items()}
+    whole_day = own.network is not None
     columns = {
         f"rule_{when}": rules["rule"],
         f"arrival_{when}_s": rules["arrival_s"],
@@ -327,35 +279,37 @@ def _own(half: _Half, rows: Ints | Bools, when: str) -> pd.DataFrame:
     return rules[_LINES].assign(**columns)
 
 
-def _looked_up(half: _Half, rows: Bools, moved_s: Ints, other: _Half, when: str) -> pd.DataFrame:
+def _looked_up(own: _Buses, rows: Bools, moved_s: Ints, other: _Buses, when: str) -> pd.DataFrame:
     """Give the other side's columns for rules that it lacks, from its timetable.
 
     A rule may be for the later of two buses, so one with much the same wait is preferred.
     """
-    rules = half.rules.loc[rows, [*_LINES, "walk_s", "gap_s"]]
+    rules = own.rules.loc[rows, [*_LINES, "walk_s", "gap_s"]]
     from_line, to_line, walk_s, gap_s = rules.to_numpy(dtype=int).T
     arrival_s, runs = moved_s[rows], moved_s[rows] != GONE
     riders = np.where(runs, from_line, -2), arrival_s * runs, to_line, walk_s
-    first = other.schedule.next_bus(*riders)
-    same_s = other.schedule.next_bus(*riders, np.maximum(gap_s - NEAR_S, 0)).departure_s
+    first_s, forbidden = other.next_bus(*riders)
+    same_s, _ = other.next_bus(*riders, np.maximum(gap_s - NEAR_S, 0))
     is_same = np.abs(same_s - arrival_s - gap_s) <= NEAR_S
     columns = {
         f"rule_{when}": np.full(len(runs), -1),
         f"arrival_{when}_s": arrival_s,
-        f"departure_{when}_s": np.where(is_same, same_s, first.departure_s),
-        "forbidden": first.forbidden,
+        f"departure_{when}_s": np.where(is_same, same_s, first_s),
+        "forbidden": forbidden,
     }
     return pd.DataFrame(columns)
 
 
-def _other_routes(ended: pd.DataFrame, walk_s: Ints, new: _Half, to_lines: Lines) -> pd.DataFrame:
+def _other_routes(
+    ended: pd.DataFrame, walk_s: Ints, new: _Buses, to_lines: RouteLines
+) -> pd.DataFrame:
     """Find the soonest bus of another route that goes the same way, if it beats the route's own."""
     columns = [*_LINES, "arrival_after_s", "departure_after_s"]
     from_line, to_line, arrival_s, own_s = ended[columns].to_numpy(dtype=int).T
     runs = np.flatnonzero(arrival_s != GONE)
     which, line = to_lines.instead_of(to_line[runs])
     row = runs[which]
-    bus_s = new.schedule.next_bus(from_line[row], arrival_s[row], line, walk_s[row]).departure_s
+    bus_s, _ = new.next_bus(from_line[row], arrival_s[row], line, walk_s[row])
     sooner = np.flatnonzero((bus_s != GONE) & ((bus_s < own_s[row]) | (own_s[row] == GONE)))
     best = sooner[best_in_group(row[sooner], bus_s[sooner])]
     other_line, wait_s = np.full(len(ended), -1), np.full(len(ended), np.nan)

@@ -6,7 +6,7 @@ its number, unless where it goes says otherwise.
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 
 import networkx as nx
 import numpy as np
@@ -16,8 +16,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Floats, Ints, distinct
-from gtfshold.comparison.sides import Day, Side, rules_compared
+from gtfshold.arrays import Floats, Ints, distinct
+from gtfshold.comparison.sides import DayPair, Side, rules_compared
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.wording import listed, natural
@@ -27,7 +27,7 @@ MOVED_HUB_M = 1000.0  # A hub that keeps its name may have been rebuilt this far
 
 
 @dataclass(frozen=True)
-class Places:
+class SamePlaces:
     """The hubs of both sides, matched.
 
     Attributes:
@@ -40,7 +40,7 @@ class Places:
 
 
 @dataclass(frozen=True)
-class _Hubs:
+class _SideHubs:
     """A side's hubs, and those of their stops that have a position."""
 
     names: list[str]
@@ -50,7 +50,7 @@ class _Hubs:
     stop_hub: Ints
 
     @classmethod
-    def of(cls, side: Side, other: Side) -> "_Hubs":
+    def of(cls, side: Side, other: Side) -> "_SideHubs":
         if side.network:
             hubs = side.network.hubs
             names, centre = hubs.names, hubs.where[hubs.main_stop]
@@ -78,9 +78,9 @@ def _likely_stops(
     return np.vstack([centre, where[close]]), np.append(every, hub[close])
 
 
-def match_places(before: Side, after: Side) -> Places:
+def match_places(before: Side, after: Side) -> SamePlaces:
     """Join each hub to the other feed's hub at the same spot, and to a namesake close by."""
-    old, new = _Hubs.of(before, after), _Hubs.of(after, before)
+    old, new = _SideHubs.of(before, after), _SideHubs.of(after, before)
     links = np.hstack([_same_spot(old, new), _same_spot(new, old)[::-1], _namesakes(old, new)])
     size = len(old.names) + len(new.names)
     graph = coo_array((np.ones(links.shape[1]), (links[0], links[1] + len(old.names))), (size,) * 2)
@@ -91,10 +91,10 @@ def match_places(before: Side, after: Side) -> Places:
     for side, own in zip((before, after), of_hub, strict=True):
         places, first = np.unique(own[side.hub], return_index=True)
         names |= zip(places.tolist(), side.rules["hub_name"].take(first).tolist(), strict=True)
-    return Places(of_hub, names)
+    return SamePlaces(of_hub, names)
 
 
-def _same_spot(one: _Hubs, other: _Hubs) -> Ints:
+def _same_spot(one: _SideHubs, other: _SideHubs) -> Ints:
     """Give (hub, the other side's hub) for the stop nearest to each hub's centre.
 
     A street stop that only one feed has is not made part of the hub down the road.
@@ -106,7 +106,7 @@ def _same_spot(one: _Hubs, other: _Hubs) -> Ints:
     return np.array([hub, other_hub])[:, apart_m <= np.where(minor, SAME_STOP_M, SAME_SPOT_M)]
 
 
-def _namesakes(old: _Hubs, new: _Hubs) -> Ints:
+def _namesakes(old: _SideHubs, new: _SideHubs) -> Ints:
     """Pair by name the hubs that have no position, and those with rules that have moved."""
     pairs = []
     for pick in (lambda hubs: hubs.with_rules.tolist(), lambda hubs: range(len(hubs.names))):
@@ -118,7 +118,7 @@ def _namesakes(old: _Hubs, new: _Hubs) -> Ints:
     return links[:, np.isnan(apart_m) | (has_rules & (apart_m <= MOVED_HUB_M))]
 
 
-def _by_name(hubs: _Hubs, some: list[int]) -> dict[str, int]:
+def _by_name(hubs: _SideHubs, some: list[int]) -> dict[str, int]:
     """Leave out the names that several share."""
     names = [hubs.names[hub].casefold() for hub in some]
     uses = Counter(names)
@@ -131,7 +131,7 @@ PART_SHARE = 0.8  # Of a route's steps, to be a part of one that was split or jo
 
 
 @dataclass(frozen=True)
-class Route:
+class RoutePair:
     """Its names before and after. One list is empty if it is new or gone."""
 
     before: list[str]
@@ -139,19 +139,24 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Routes:
+class RoutePairs:
     """The routes that run on the days compared. Each tuple is for before and after.
 
     Attributes:
         code: Each name's place in ``matched``.
         in_feed: The names of the routes that run on any date; none, if the feed is lost.
-        running: By day and route.
     """
 
-    matched: list[Route]
+    matched: list[RoutePair]
     code: tuple[dict[str, int], dict[str, int]]
     in_feed: tuple[set[str], set[str]]
-    running: tuple[Bools, Bools]
+
+    def running(self, side: Side, day: DayPair, at: int) -> list[int]:
+        """List the routes that run on one side of a day."""
+        if not side.network or (day_trips := day.day_trips[at]) is None:
+            return []
+        own = distinct(side.network.route(day_trips.trip[day_trips.day == 0]))
+        return [self.code[at][name] for name in side.network.timetable.routes["name"].take(own)]
 
     def name_now(self, name_before: str) -> str:
         """Give a route's new name, if it has just one."""
@@ -191,7 +196,7 @@ class _Footprint:
         return (places + steps) / 2 + starts / 100
 
 
-def match_routes(sides: tuple[Side, Side], places: Places, days: list[Day]) -> Routes:
+def match_routes(sides: tuple[Side, Side], places: SamePlaces, days: list[DayPair]) -> RoutePairs:
     """Pair the routes one to one, and then find splits and joins among the rest."""
     both_feeds = all(side.network for side in sides)
     old, new = (
@@ -200,13 +205,13 @@ def match_routes(sides: tuple[Side, Side], places: Places, days: list[Day]) -> R
     graph: nx.Graph[tuple[int, str]] = nx.Graph()
     graph.add_nodes_from([(0, name) for name in old] + [(1, name) for name in new])
     graph.add_edges_from(((0, one), (1, other)) for one, other in _one_to_one(old, new, both_feeds))
-    gone = {name: old[name] for name in old if name not in new}
-    added = {name: new[name] for name in new if name not in old}
-    parts = [(a, b) for a, b in _parts(gone, added) if not (graph[0, a] and graph[1, b])]
+    parts = [(a, b) for a, b in _parts(old, new) if not (graph[0, a] and graph[1, b])]
     graph.add_edges_from(((0, one), (1, other)) for one, other in parts)
 
     matched = [
-        Route(*(sorted((name for at, name in names if at == side), key=natural) for side in (0, 1)))
+        RoutePair(
+            *(sorted((name for at, name in names if at == side), key=natural) for side in (0, 1))
+        )
         for names in nx.connected_components(graph)
     ]
     matched.sort(key=lambda route: natural((route.before + route.after)[0]))
@@ -214,8 +219,8 @@ def match_routes(sides: tuple[Side, Side], places: Places, days: list[Day]) -> R
         {name: at for at, route in enumerate(matched) for name in route.before},
         {name: at for at, route in enumerate(matched) for name in route.after},
     )
-    running = [_running(side, days, at, code[at], len(matched)) for at, side in enumerate(sides)]
-    return Routes(matched, code, (_in_feed(sides[0]), _in_feed(sides[1])), (running[0], running[1]))
+    in_feed = _in_feed(sides[0]), _in_feed(sides[1])
+    return RoutePairs(matched, code, in_feed)
 
 
 def _in_feed(side: Side) -> set[str]:
@@ -224,27 +229,17 @@ def _in_feed(side: Side) -> set[str]:
     return set(side.network.timetable.routes["name"].take(distinct(side.network.patterns.route)))
 
 
-def _running(side: Side, days: list[Day], at: int, code: dict[str, int], routes: int) -> Bools:
-    running = np.zeros((len(days), routes), dtype=bool)
-    for number, day in enumerate(days):
-        if side.network and (day_trips := day.day_trips[at]) is not None:
-            own = distinct(side.network.route(day_trips.trip[day_trips.day == 0]))
-            names = side.network.timetable.routes["name"].take(own).tolist()
-            running[number, [code[name] for name in names]] = True
-    return running
-
-
-def patterns_in_use(network: Network, days: list[Day], at: int) -> Ints:
+def patterns_in_use(network: Network, days: list[DayPair], at: int) -> Ints:
     """List the patterns that run on one side's days."""
     return distinct(network.patterns.of_trip[_day_trips(days, at).trip])
 
 
-def _day_trips(days: list[Day], at: int) -> DayTrips:
+def _day_trips(days: list[DayPair], at: int) -> DayTrips:
     return DayTrips.stacked([each for day in days if (each := day.day_trips[at]) is not None])
 
 
 def _footprints(
-    side: Side, place_of_hub: Ints, days: list[Day], at: int, both_feeds: bool
+    side: Side, place_of_hub: Ints, days: list[DayPair], at: int, both_feeds: bool
 ) -> dict[str, _Footprint]:
     """Like is compared with like, so one lost feed leaves both sides with only their rules."""
     found = _from_feed(side.network, place_of_hub, _day_trips(days, at)) if side.network else {}
@@ -261,10 +256,8 @@ def _footprints(
 
 def _from_feed(network: Network, place_of_hub: Ints, day_trips: DayTrips) -> dict[str, _Footprint]:
     names, hub_stops = network.timetable.routes["name"].tolist(), network.hub_stops
-    pattern, start_s = (
-        network.patterns.of_trip[day_trips.trip],
-        day_trips.span_s(network.timetable)[0],
-    )
+    pattern = network.patterns.of_trip[day_trips.trip]
+    start_s = day_trips.span_s(network.timetable)[0]
     found: dict[str, _Footprint] = defaultdict(_Footprint)
     for each in distinct(pattern).tolist():
         footprint = found[names[network.patterns.route[each]]]
@@ -303,11 +296,11 @@ def _one_to_one(
     return list(pairs.items())
 
 
-def _parts(gone: dict[str, _Footprint], added: dict[str, _Footprint]) -> list[tuple[str, str]]:
-    """Pair routes if nearly all of the one lies along the other."""
-    return [
-        (one, other)
-        for one, a in gone.items()
-        for other, b in added.items()
-        if len(a.steps & b.steps) >= max(PART_SHARE * min(len(a.steps), len(b.steps)), 1)
-    ]
+def _parts(old: dict[str, _Footprint], new: dict[str, _Footprint]) -> list[tuple[str, str]]:
+    """Pair a name that is gone with a new one if nearly all of the one lies along the other."""
+    pairs = []
+    for gone, added in product(old.keys() - new, new.keys() - old):
+        one, other = old[gone].steps, new[added].steps
+        if len(one & other) >= max(PART_SHARE * min(len(one), len(other)), 1):
+            pairs.append((gone, added))
+    return pairs

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -35,6 +36,7 @@ from gtfshold.observed.likeness import likeness
 from gtfshold.progress import Progress
 from gtfshold.wording import listed, long_date
 
+WHEN = ("before", "after")
 End = Literal["from", "to"]  # The feeder's end of a connection, or that of the bus that holds.
 ENDS: tuple[End, End] = ("from", "to")
 
@@ -96,11 +98,6 @@ class Side:
         neighbours = self.source.stored.neighbours
         return [each for each in neighbours if not date or each.covers(dt.date.fromisoformat(date))]
 
-    def rows_on(self, date: str, left_out: list[str]) -> Ints:
-        """Find a date's rules, but for those of some other operators."""
-        rules = self.rules
-        return np.flatnonzero((rules["service_date"] == date) & ~rules["from_feed"].isin(left_out))
-
     def day_trips(self, date: str, left_out: list[str]) -> DayTrips | None:
         """Give a date's buses as the analysis had them, but for some other operators'."""
         if not (self.network and self.calendar):
@@ -146,16 +143,21 @@ def open_sides(before: Any, after: Any, choices: Choices, progress: Progress) ->
     sides = {at: _opened(each, at, moved) for at, each in enumerate(given) if is_analysis(each)}
     _check_all_used(choices, moved, list(sides.values()))
     like = next(iter(sides.values()), None)
+    settings = choices.settings or (like.source.stored.settings if like else Settings())
     feeds = {
-        at: _Feed.read(each, choices, like, progress)
+        at: _read(each, settings, choices.others, like, progress)
         for at, each in enumerate(given)
         if at not in sides
     }
     for date in choices.dates:
-        if not any(feed.runs_on(date) for feed in feeds.values()):
-            names = listed((feed.name for feed in feeds.values()), "or")
+        if not any(_runs_on(timetable, date) for _, timetable in feeds.values()):
+            names = listed((_name(files) for files, _ in feeds.values()), "or")
             raise GtfsholdError(f"Nothing runs on {date} in {names}; give --date another date.")
-    sides |= {at: _analysed(feed, choices, like, progress) for at, feed in feeds.items()}
+    borrowed = like if choices.settings is None else None
+    for at, (files, timetable) in feeds.items():
+        dates = _dates(timetable, choices.dates, like)
+        request = Request(settings, dates, _fits(settings, borrowed))
+        sides[at] = _analysed(files, timetable, request, borrowed, progress)
     return sides[0], sides[1]
 
 
@@ -202,31 +204,8 @@ def _feed_is_lost(name: str, source: Source, at: int) -> str:
     )
 
 
-@dataclass(frozen=True)
-class _Feed:
-    """A feed that is read but not yet analysed, with any other operators joined to it."""
-
-    name: str
-    files: FeedFiles
-    timetable: Timetable
-    settings: Settings
-
-    @classmethod
-    def read(
-        cls, given: FeedLike, choices: Choices, like: Side | None, progress: Progress
-    ) -> "_Feed":
-        settings = choices.settings or (like.source.stored.settings if like else Settings())
-        files = open_feed(given)
-        name = Path(files.label).name if not files.on_disk else files.label
-        progress(f"Reading {name}")
-        with _naming(name):
-            timetable = read_feed(files, settings, choices.others, progress)
-        if like and not choices.others and not timetable.trips.empty:
-            timetable = joined(timetable, like.source.stored.neighbours)
-        return cls(name, files, timetable, settings)
-
-    def runs_on(self, date: dt.date) -> bool:
-        return not self.timetable.trips.empty and bool(Calendar(self.timetable.own).services(date))
+def _name(files: FeedFiles) -> str:
+    return files.label if files.on_disk else Path(files.label).name
 
 
 @contextmanager
@@ -238,43 +217,48 @@ def _naming(name: str) -> Iterator[None]:
         raise GtfsholdError(str(error) if name in str(error) else f"In {name}: {error}") from None
 
 
-def _analysed(feed: _Feed, choices: Choices, like: Side | None, progress: Progress) -> Side:
-    borrowed = like if choices.settings is None else None
-    fits = _fits(feed.settings, borrowed)
-    request = Request(feed.settings, _dates(feed, choices.dates, like), fits)
-    cautions = []
-    with _naming(feed.name):
-        if borrowed and (problem := _misfit(feed)):
-            request = replace(request, settings=_without_ids(feed.settings))
-            cautions.append(
-                f"{feed.name} was analysed without the overrides, stops and hubs in the settings "
-                f"of {borrowed.name}, which do not fit it. {problem} Mend them, and give --config."
-            )
-        stored, network = survey(feed.files, feed.timetable, request, progress)
-    source = Source(stored, None, feed.files)
-    return Side(
-        feed.name,
-        source,
-        network,
-        edited_rules(Analysis(source)),
-        cautions,
-        stored.about["warnings"],
-    )
+def _read(
+    feed: FeedLike,
+    settings: Settings,
+    others: list[FeedLike],
+    like: Side | None,
+    progress: Progress,
+) -> tuple[FeedFiles, Timetable]:
+    """Read a feed, with the other operators asked for, or else with those of its counterpart."""
+    files = open_feed(feed)
+    progress(f"Reading {_name(files)}")
+    with _naming(_name(files)):
+        timetable = read_feed(files, settings, others, progress)
+    if like and not others and not timetable.trips.empty:
+        timetable = joined(timetable, like.source.stored.neighbours)
+    return files, timetable
 
 
-def _misfit(feed: _Feed) -> str:
-    """Say what is wrong, if borrowed settings name a stop or a route that the feed lacks."""
-    if feed.settings != _without_ids(feed.settings) and not feed.timetable.trips.empty:
-        try:
-            Network.of(feed.timetable, feed.settings)
-        except GtfsholdError as error:
-            return str(error)
-    return ""
+def _runs_on(timetable: Timetable, date: dt.date) -> bool:
+    return not timetable.trips.empty and bool(Calendar(timetable.own).services(date))
 
 
-def _without_ids(settings: Settings) -> Settings:
+def _analysed(
+    files: FeedFiles, timetable: Timetable, request: Request, like: Side | None, progress: Progress
+) -> Side:
+    """Analyse a feed. Settings borrowed from ``like`` may name a stop or a route that it lacks."""
+    name, settings, cautions = _name(files), request.settings, []
     given = {k: v for k, v in settings.given.items() if not (k in _NAMING_STOPS and v)}
-    return replace(settings, given=given, overrides=[])
+    without_ids = replace(settings, given=given, overrides=[])
+    if like and settings != without_ids and not timetable.trips.empty:
+        try:
+            Network.of(timetable, settings)
+        except GtfsholdError as error:
+            request = replace(request, settings=without_ids)
+            cautions.append(
+                f"{name} was analysed without the overrides, stops and hubs in the settings of "
+                f"{like.name}, which do not fit it. {error} Mend them, and give --config."
+            )
+    with _naming(name):
+        stored, network = survey(files, timetable, request, progress)
+    source = Source(stored, None, files)
+    edited = edited_rules(Analysis(source))
+    return Side(name, source, network, edited, cautions, stored.about["warnings"])
 
 
 def _fits(settings: Settings, borrowed: Side | None) -> dict[str, Fitted]:
@@ -286,26 +270,25 @@ def _fits(settings: Settings, borrowed: Side | None) -> dict[str, Fitted]:
     return {name: kept} | read_fits(settings, own=False)
 
 
-def _dates(feed: _Feed, asked: list[dt.date], like: Side | None) -> list[dt.date]:
+def _dates(timetable: Timetable, asked: list[dt.date], like: Side | None) -> list[dt.date]:
     """Take the dates asked for or else, beside an analysis, days like its own.
 
     None at all leaves the choice to the analysis.
     """
-    if feed.timetable.trips.empty or not (asked or like):
+    if timetable.trips.empty or not (asked or like):
         return []
     wanted, day_types = asked, {DAY_TYPES[date.weekday()] for date in asked}
     if like and not asked:
         dates = [dt.date.fromisoformat(day["date"]) for day in like.about["dates"]]
         ordinary = _ordinary(like.network.timetable) if like.network else dates
         wanted = dates if set(dates) - set(ordinary) else []
-        not_run = set(DAY_TYPES) - {DAY_TYPES[date.weekday()] for date in ordinary}
-        day_types = {day["day_type"] for day in like.about["dates"]} | (
-            not_run if like.network else set()
-        )
-    wanted = [date for date in wanted if feed.runs_on(date)]
+        day_types = {day["day_type"] for day in like.about["dates"]}
+        if like.network:  # The feed may add a type of day on which the other had no service.
+            day_types |= set(DAY_TYPES) - {DAY_TYPES[date.weekday()] for date in ordinary}
+    wanted = [date for date in wanted if _runs_on(timetable, date)]
     day_types -= {DAY_TYPES[date.weekday()] for date in wanted}
     return wanted + [
-        date for date in _ordinary(feed.timetable) if DAY_TYPES[date.weekday()] in day_types
+        date for date in _ordinary(timetable) if DAY_TYPES[date.weekday()] in day_types
     ]
 
 
@@ -314,11 +297,8 @@ def _ordinary(timetable: Timetable) -> list[dt.date]:
     return [day.date for day in days]
 
 
-_Analysed = dict[str, Any]  # One of the dates in analysis.json.
-
-
 @dataclass(frozen=True)
-class Day:
+class DayPair:
     """A day type in both timetables.
 
     Attributes:
@@ -335,16 +315,16 @@ class Day:
     day_trips: tuple[DayTrips | None, DayTrips | None]
 
 
-def pair_days(before: Side, after: Side) -> tuple[list[Day], list[str]]:
+def pair_days(before: Side, after: Side) -> tuple[list[DayPair], list[str]]:
     """Give the days to compare, and a caution about whatever is left out."""
     days, cautions = [], []
     for day_type in dict.fromkeys(DAY_TYPES):
         for number, (one, other) in enumerate(_dates_of_type(before, after, day_type)):
             label = long_date(other).replace(" ", "s like ") if number else f"{day_type}s"
             old, new = _unmatched(before, one, after, other), _unmatched(after, other, before, one)
-            rules = before.rows_on(one, old), after.rows_on(other, new)
+            rules = _rules_on(before, one, old), _rules_on(after, other, new)
             day_trips = before.day_trips(one, old), after.day_trips(other, new)
-            days.append(Day(day_type, label, (one, other), rules, day_trips))
+            days.append(DayPair(day_type, label, (one, other), rules, day_trips))
             cautions += [
                 f"Connections from {name} are not compared where only one timetable was analysed "
                 "with a feed of theirs that covers its date; see --with."
@@ -361,14 +341,23 @@ def pair_days(before: Side, after: Side) -> tuple[list[Day], list[str]]:
 
 
 def _dates_of_type(before: Side, after: Side, day_type: str) -> list[tuple[str, str]]:
+    """Pair the commonest two; then equal dates; then those on the same day of the week."""
     old, new = _of_type(before, day_type), _of_type(after, day_type)
     if old and not new and _never_runs(after, day_type):
-        return [(old[0]["date"], "")]
+        return [(old[0], "")]
     if new and not old and _never_runs(before, day_type):
-        return [("", new[0]["date"])]
+        return [("", new[0])]
     if day_type == "weekday" and not (before.about["dates"] or after.about["dates"]):
         return [("", "")]
-    return _pairs(old, new)
+    pairs = list(zip(old[:1], new[:1], strict=False))
+    alike = {
+        (one, other): likeness(dt.date.fromisoformat(one), dt.date.fromisoformat(other))
+        for one, other in product(old[1:], new[1:])
+    }
+    for one, other in sorted(alike, key=alike.__getitem__, reverse=True):
+        if alike[one, other].same_weekday and all(one != a and other != b for a, b in pairs):
+            pairs.append((one, other))
+    return pairs
 
 
 def _unmatched(side: Side, date: str, other: Side, other_date: str) -> list[str]:
@@ -381,33 +370,20 @@ def _unmatched(side: Side, date: str, other: Side, other_date: str) -> list[str]
     return [each.name for each in side.operators_on(date) if known.isdisjoint(names(each))]
 
 
-def rules_compared(days: list[Day], at: int) -> Ints:
+def _rules_on(side: Side, date: str, left_out: list[str]) -> Ints:
+    rules = side.rules
+    return np.flatnonzero((rules["service_date"] == date) & ~rules["from_feed"].isin(left_out))
+
+
+def rules_compared(days: list[DayPair], at: int) -> Ints:
     """Give the rows of one side's rules that are compared on any day."""
     return distinct(*(day.rules[at] for day in days))
 
 
-def _of_type(side: Side, day_type: str) -> list[_Analysed]:
+def _of_type(side: Side, day_type: str) -> list[str]:
     """List the dates of a type, from the timetable that runs on most days."""
     dates = [day for day in side.about["dates"] if day["day_type"] == day_type]
-    return sorted(dates, key=lambda day: -day["same_service"]["days"])
-
-
-def _pairs(old: list[_Analysed], new: list[_Analysed]) -> list[tuple[str, str]]:
-    """Pair the commonest two; then equal dates; then those on the same day of the week."""
-    if not (old and new):
-        return []
-    pairs = [(old[0]["date"], new[0]["date"])]
-    alike = {
-        (one["date"], other["date"]): likeness(
-            dt.date.fromisoformat(one["date"]), dt.date.fromisoformat(other["date"])
-        )
-        for one in old[1:]
-        for other in new[1:]
-    }
-    for one, other in sorted(alike, key=alike.__getitem__, reverse=True):
-        if alike[one, other].same_weekday and all(one != a and other != b for a, b in pairs):
-            pairs.append((one, other))
-    return pairs
+    return [day["date"] for day in sorted(dates, key=lambda day: -day["same_service"]["days"])]
 
 
 def _never_runs(side: Side, day_type: str) -> bool:

@@ -12,8 +12,8 @@ from gtfshold.analysis.edits import EDITABLE
 from gtfshold.analysis.sentences import Rule, call_sentence
 from gtfshold.analysis.tables import clock_times, coded
 from gtfshold.arrays import Bools, Floats, Ints
-from gtfshold.comparison.pairing import GONE, WHEN, Matching
-from gtfshold.comparison.sides import ENDS, rows_by
+from gtfshold.comparison.pairing import GONE, Matching, of_rules
+from gtfshold.comparison.sides import ENDS, WHEN, rows_by
 from gtfshold.wording import natural
 
 CHANGES = ("lost", "tighter", "gained", "looser", "rule")
@@ -24,16 +24,16 @@ Holds = Mapping[str, Ints]  # The editable columns of one side's rules, as they 
 
 # Why riders have no connection on one side, in the words of the change lost and the change gained.
 NO_DAY, NO_ROUTE, NO_STOP, NO_FEEDER, FORBIDDEN, NO_BUS, LONG_WAIT, UNKNOWN = range(8)
-CAUSES = {
-    "lost": (
-        *("no service that day", "route does not run", "route does not stop here"),
-        *("feeder does not run", "change forbidden", "no later bus", "longer wait", ""),
-    ),
-    "gained": (
-        *("new day of service", "new route", "new stop", "new feeder trip"),
-        *("change allowed", "new later bus", "shorter wait", ""),
-    ),
-}
+CAUSES = (
+    ("no service that day", "new day of service"),
+    ("route does not run", "new route"),
+    ("route does not stop here", "new stop"),
+    ("feeder does not run", "new feeder trip"),
+    ("change forbidden", "change allowed"),
+    ("no later bus", "new later bus"),
+    ("longer wait", "shorter wait"),
+    ("", ""),
+)
 
 
 def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
@@ -55,7 +55,7 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
     margin_s = _margin_gained_s(matching, pairs)
     marks = lost, gained, margin_s <= -NOTICED_S, margin_s >= NOTICED_S, _new_rule(pairs, holds)
     pairs["change"] = np.select(marks, ["lost", "gained", "tighter", "looser", "rule"], "")
-    timed = [_of_rule(matching, pairs, at, "kind", "meet") != "meet" for at in (0, 1)]
+    timed = [matching.of_rule(pairs, at, "kind", "meet") != "meet" for at in (0, 1)]
     pairs["timed"] = timed[0] | timed[1]
 
     old_cause, old_end = _why_not(matching, pairs, 0)
@@ -64,24 +64,10 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
     pairs["missing"] = np.select([lost, gained], [new_end, old_end], "")
     none_left = lost & (pairs["cause"] == NO_BUS)
     pairs["stranded"] = none_left & (pairs["other_line"] < 0)
-    was_last = (_of_rule(matching, pairs, 0, "last_trip", 0) > 0) | pairs["last_feeder"]
+    was_last = (matching.of_rule(pairs, 0, "last_trip", 0) > 0) | pairs["last_feeder"]
     pairs["last"] = none_left | (lost & was_last & pairs["wait_after_s"].isna())
     pairs["weight"] = _at_stake(matching, pairs)
     return pairs
-
-
-def of_rules(column: object, rule: "Ints | pd.Series[int]", blank: object) -> np.ndarray:
-    """Take a column of a side's rules for some pairs, with a blank where they have no rule."""
-    values = np.asarray(column)
-    return np.append(values, np.array([blank], dtype=object if values.dtype == object else None))[
-        rule
-    ]
-
-
-def _of_rule(
-    matching: Matching, pairs: pd.DataFrame, at: int, column: str, blank: object
-) -> np.ndarray:
-    return of_rules(matching.sides[at].rules[column], pairs[f"rule_{WHEN[at]}"], blank)
 
 
 def _unconnected(matching: Matching, pairs: pd.DataFrame, at: int) -> Bools:
@@ -99,7 +85,7 @@ def _unconnected(matching: Matching, pairs: pd.DataFrame, at: int) -> Bools:
 def _margin_gained_s(matching: Matching, pairs: pd.DataFrame) -> Floats:
     """Give the change in the wait or, if there is none, in the walk between the feed's bays."""
     longer_s = (pairs["wait_after_s"] - pairs["wait_before_s"]).to_numpy()
-    walk_s = [_of_rule(matching, pairs, at, "walk_s", np.nan) for at in (0, 1)]
+    walk_s = [matching.of_rule(pairs, at, "walk_s", np.nan) for at in (0, 1)]
     old, new = (side.about["settings"] for side in matching.sides)
     same_pace = all(old[key] == new[key] for key in ("walk_min", "walk_speed_m_s"))
     nearer_s = np.nan_to_num(walk_s[0] - walk_s[1]) * same_pace
@@ -117,15 +103,15 @@ def _new_rule(pairs: pd.DataFrame, holds: tuple[Holds, Holds]) -> Bools:
 def _why_not(matching: Matching, pairs: pd.DataFrame, at: int) -> tuple[Ints, np.ndarray]:
     """Say why each pair would be no connection on one side, and which end's route is missing."""
     day, when = pairs["day"].to_numpy(), WHEN[at]
-    known, runs, stops = matching.sides[at].network is not None, {}, {}
-    for end in ENDS:
-        line = pairs[f"{end}_line"].to_numpy()
-        route = np.array([each.route for each in matching.lines[end].every], dtype=int)[line]
-        runs[end] = matching.routes.running[at][day, route]
-        stopping = np.zeros((len(matching.days), len(matching.lines[end].every)), dtype=bool)
-        for number, times in enumerate(matching.times):
-            stopping[number, list(times[at][ENDS.index(end)])] = True
-        stops[end] = stopping[day, line]
+    side, lines = matching.sides[at], matching.lines
+    known = side.network is not None
+    runs, stops = ({end: np.zeros(len(pairs), dtype=bool) for end in ENDS} for _ in range(2))
+    for number, each in enumerate(matching.days):
+        running, rows = matching.routes.running(side, each, at), day == number
+        for end in ENDS:
+            line = pairs[f"{end}_line"].to_numpy()[rows]
+            runs[end][rows] = np.isin([own.route for own in lines[end].every], running)[line]
+            stops[end][rows] = np.isin(line, list(matching.times[number][at][end]))
     no_feeder = (pairs[f"arrival_{when}_s"] == GONE).to_numpy()
     reasons = [
         (np.array([not each.dates[at] for each in matching.days])[day], NO_DAY, ""),
@@ -144,7 +130,7 @@ def _at_stake(matching: Matching, pairs: pd.DataFrame) -> Floats:
     """Weigh by the riders changing, and the wait that they gain or lose. It only sets the order."""
 
     def either(column: str) -> Floats:
-        old, new = (_of_rule(matching, pairs, at, column, np.nan) for at in (0, 1))
+        old, new = (matching.of_rule(pairs, at, column, np.nan) for at in (0, 1))
         return np.where(np.isnan(old), new, old)
 
     tau_s, settings = either("tau_s"), matching.sides[1].about["settings"]
@@ -152,7 +138,7 @@ def _at_stake(matching: Matching, pairs: pd.DataFrame) -> Floats:
     soonest_s = pairs["other_wait_s"].fillna(pairs["wait_after_s"])
     differs_s = (soonest_s - pairs["wait_before_s"]).abs()
     differs_s = differs_s.fillna(pd.Series(np.where(pairs["stranded"], penalty_s, tau_s)))
-    misses = [_of_rule(matching, pairs, at, "miss_prob_no_hold", np.nan) for at in (0, 1)]
+    misses = [matching.of_rule(pairs, at, "miss_prob_no_hold", np.nan) for at in (0, 1)]
     missed_s = np.nan_to_num(misses[1] - misses[0]) * tau_s
     at_stake_s = np.where(pairs["change"].isin(["tighter", "rule"]), missed_s, differs_s)
     return np.asarray(either("transfer_riders") * np.clip(at_stake_s, 0, penalty_s))
@@ -161,12 +147,10 @@ def _at_stake(matching: Matching, pairs: pd.DataFrame) -> Floats:
 def named_changes(matching: Matching, judged: pd.DataFrame) -> pd.DataFrame:
     """Keep the pairs that changed, worst first, with each end's ``route_name`` as it now is."""
     rows = judged[judged["change"] != ""].copy()
-    before, after = (side.rules for side in matching.sides)
     now = {name: matching.routes.name_now(name) for name in matching.routes.code[0]}
     for name in ("from_route_name", "to_route_name"):
-        old = of_rules(before[name].map(now), rows["rule_before"], "")
-        new = of_rules(after[name], rows["rule_after"], "")
-        rows[name] = np.where(rows["rule_after"] < 0, old, new)
+        rows[name] = _newest(matching, rows, name)
+        rows.loc[rows["rule_after"] < 0, name] = rows[name].map(now)
     by_name = sorted({*now.values(), *matching.routes.code[1]}, key=natural)
     order = (
         ~rows["timed"],
@@ -175,15 +159,14 @@ def named_changes(matching: Matching, judged: pd.DataFrame) -> pd.DataFrame:
         rows[[f"departure_{when}_s" for when in WHEN]].max(axis=1),
         *(pd.Index(by_name).get_indexer(pd.Index(rows[f"{end}_route_name"])) for end in ENDS),
     )
-    return rows.take(np.lexsort([np.asarray(key) for key in reversed(order)])).reset_index(
-        drop=True
-    )
+    worst_first = np.lexsort([np.asarray(key) for key in reversed(order)])
+    return rows.take(worst_first).reset_index(drop=True)
 
 
 def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Holds]) -> pa.Table:
     """Lay out :func:`named_changes`. docs/comparing.md describes the columns."""
     day, other = rows["day"].to_numpy(), rows["other_line"].to_numpy()
-    causes = [*CAUSES["lost"], *CAUSES["gained"]]
+    causes = np.array(CAUSES)[rows["cause"], (rows["change"] == "gained").astype(int)]
     old, new = (_one_side(matching, rows, at, holds[at]) for at in (0, 1))
     columns = {
         "day_type": coded([each.day_type for each in matching.days], day),
@@ -191,11 +174,7 @@ def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Ho
         **{name: _text(rows[name]) for name in ("from_route_name", "to_route_name", "change")},
         "timed": rows["timed"].to_numpy(dtype=int),
         "last_connection": rows["last"].to_numpy(dtype=int),
-        "cause": coded(
-            causes,
-            rows["cause"].to_numpy()
-            + len(CAUSES["lost"]) * (rows["change"] == "gained").to_numpy(),
-        ),
+        "cause": _text(causes),
         **{
             name.format(when): side[name]
             for name in old
@@ -206,7 +185,7 @@ def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Ho
         ),
         "other_wait_s": _whole(rows["other_wait_s"]),
         **{
-            name: _newest(matching, rows, name)
+            name: _text(_newest(matching, rows, name))
             for name in ("from_origin", "to_destination", "from_feed")
         },
     }
@@ -241,12 +220,9 @@ def _call_rules(holds: Holds, rule: Ints) -> pa.Array:
     return coded([*words, ""], code[rule])
 
 
-def _newest(matching: Matching, rows: pd.DataFrame, column: str) -> pa.Array:
-    old, new = (
-        of_rules(side.rules[column], rows[f"rule_{when}"], "")
-        for side, when in zip(matching.sides, WHEN, strict=True)
-    )
-    return _text(np.where(rows["rule_after"] < 0, old, new))
+def _newest(matching: Matching, rows: pd.DataFrame, column: str) -> np.ndarray:
+    old, new = (matching.of_rule(rows, at, column, "") for at in (0, 1))
+    return np.where(rows["rule_after"] < 0, old, new)
 
 
 def _times(time_s: Ints) -> pa.Array:
