@@ -71,9 +71,7 @@ class Source:
     def timetable(self) -> Timetable:
         """The feed, read as it was for the analysis."""
         settings = self.stored.settings
-        return read_timetable(
-            self.files, encoding=settings["encoding"], date_order=settings["date_order"]
-        )
+        return read_timetable(self.files, settings)
 
     @cached_property
     def with_neighbours(self) -> Timetable:

@@ -69,9 +69,7 @@ def read_feed(
     files: FeedFiles, settings: Settings, others: Sequence[FeedLike], progress: Progress
 ) -> Timetable:
     """Read a feed, and join to it the trips of other operators that set down near its stops."""
-    timetable = read_timetable(
-        files, encoding=settings["encoding"], date_order=settings["date_order"]
-    )
+    timetable = read_timetable(files, settings)
     if not others or timetable.trips.empty:
         return timetable
     progress("Reading the other operators' feeds")

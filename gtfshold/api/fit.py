@@ -84,9 +84,7 @@ def fit(
         check_writable(Path(out).parent)
         check_replaceable(Path(out), inputs, lateness_file.is_untouched, force)
     progress("Reading the feed")
-    timetable = read_timetable(
-        open_feed(feed), encoding=settings["encoding"], date_order=settings["date_order"]
-    )
+    timetable = read_timetable(open_feed(feed), settings)
     if timetable.trips.empty:
         raise GtfsholdError(
             "The feed has no trips with fixed stops and times to match observations to."

@@ -1,8 +1,8 @@
 """Reading and checking a feed's tables."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
-from itertools import chain
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,12 +13,12 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed import stop_times
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.inputs.feed.timetable import WEEKDAYS, Timetable, in_own_order
+from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Check, Faults, displaced
-from gtfshold.inputs.tables.table import Column, Table, split_table
+from gtfshold.inputs.tables.table import Column, Table, read_table
 from gtfshold.inputs.tables.values import BAD
-from gtfshold.threads import meanwhile
 from gtfshold.wording import listed
 
 _ENDS = {f"{side}_{kind}": kind for side in ("from", "to") for kind in ("stop", "route", "trip")}
@@ -37,28 +37,30 @@ _COLUMNS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
 _REQUIRED = ("stops", "routes", "trips", "stop_times")
 
 
-def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "") -> Timetable:
+def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetable:
     """Read the tables and columns that the analysis needs, setting bad rows aside."""
-    faults = Faults()
-    tables = _Tables(feed, Decoder(encoding, faults.warnings), faults)
-    stop_table, route_table = tables.read("stops"), tables.read("routes")
+    _require_tables(feed)
+    settings, faults = settings or Settings(), Faults()
+    decoder = Decoder(settings["encoding"], faults.warnings)
+    read = partial(_read, feed, decoder=decoder, faults=faults)
+    stop_table, route_table = read("stops"), read("routes")
     stops, routes = read_stops(stop_table, faults), read_routes(route_table, faults)
     calendars = read_calendars(
-        tables.read("calendar"), tables.read("calendar_dates"), date_order, faults
+        read("calendar"), read("calendar_dates"), settings["date_order"], faults
     )
     services = [
         id_ for each in calendars if each is not None for id_ in each["service_id"].unique()
     ]
-    trip_table = tables.read("trips")
+    trip_table = read("trips")
     trips = read_trips(trip_table, routes, services, faults)
-    times, on_demand = stop_times.read_stop_times(tables.read("stop_times"), trips, stops, faults)
+    times, on_demand = stop_times.read_stop_times(read("stop_times"), trips, stops, faults)
 
     stop_count = np.bincount(times.trip, minlength=len(trips))
     timed = stop_count > 0
     _warn_of_idle_trips(trip_table, trips, timed | on_demand, services, faults)
     _warn_of_unplaced_stops(stop_table, stops, times.stop, faults)
     trips = trips[timed].drop(columns="row").reset_index(drop=True)
-    agency = tables.read("agency")
+    agency = read("agency")
     timetable = Timetable(
         stops=stops.drop(columns="row"),
         routes=routes,
@@ -69,41 +71,30 @@ def read_timetable(feed: FeedFiles, *, encoding: str = "", date_order: str = "")
         arrival=times.arrival,
         departure=times.departure,
         flags=times.flags,
-        frequencies=read_frequencies(tables.read("frequencies"), trips, faults),
-        transfers=read_transfers(tables.read("transfers"), stops, routes, trips, faults),
+        frequencies=read_frequencies(read("frequencies"), trips, faults),
+        transfers=read_transfers(read("transfers"), stops, routes, trips, faults),
         calendar=calendars[0],
         calendar_dates=calendars[1],
         name=listed(sorted(set(agency["agency_name"].names().text()) - {""}), most=2),
         timezone=_timezone(agency, faults),
-        code_page=tables.decoder.code_page,
+        code_page=decoder.code_page,
         on_demand_trips=int((on_demand & ~timed).sum()),
         warnings=tuple(faults.warnings),
     )
     return in_own_order(timetable)
 
 
-class _Tables:
-    """A feed's tables as text. The largest is split in another thread while the rest are read."""
-
-    def __init__(self, feed: FeedFiles, decoder: Decoder, faults: Faults) -> None:
-        _require_tables(feed)
-        self._feed, self.decoder, self._faults = feed, decoder, faults
-        self._stop_times = meanwhile(self._split, "stop_times")
-
-    def read(self, name: str) -> Table:
-        """Give a table, once. One that the feed lacks is empty."""
-        finish = self._stop_times.result() if name == "stop_times" else self._split(name)
-        table = finish(self.decoder)
-        only_a_header = bool(table.columns) and not len(table)
-        if name in _REQUIRED or (any(table.header) and not only_a_header):
-            table.require(*_COLUMNS[name][0])
-        self._faults.check_shape(table)
-        return table
-
-    def _split(self, name: str) -> Callable[[Decoder], Table]:
-        if not (file := self._feed.table(name)):
-            return lambda _: Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
-        return split_table(file, dict.fromkeys(chain(*_COLUMNS[name]), ()))
+def _read(feed: FeedFiles, name: str, decoder: Decoder, faults: Faults) -> Table:
+    """Give a table as text. One that the feed lacks is empty."""
+    if not (file := feed.table(name)):
+        return Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
+    required, optional = _COLUMNS[name]
+    table = read_table(file, dict.fromkeys([*required, *optional], ()), decoder)
+    only_a_header = bool(table.columns) and not len(table)
+    if name in _REQUIRED or (any(table.header) and not only_a_header):
+        table.require(*required)
+    faults.check_shape(table)
+    return table
 
 
 def _require_tables(feed: FeedFiles) -> None:

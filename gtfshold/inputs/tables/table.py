@@ -20,7 +20,6 @@ from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File, looks_like_web_page
 from gtfshold.inputs.tables.headings import Header, Headings, Wanted
 from gtfshold.inputs.tables.parquet_xlsx import Parquet, Workbook
-from gtfshold.threads import two_at_a_time
 from gtfshold.wording import listed
 
 _ROWS_AT_ONCE = 1 << 16
@@ -118,25 +117,15 @@ class Table:
 
 def read_table(file: File, wanted: Wanted, decoder: Decoder | None = None) -> Table:
     """Read the wanted columns of a CSV (also gzipped), Parquet or xlsx file."""
-    return split_table(file, wanted)(decoder or Decoder())
-
-
-def split_table(file: File, wanted: Wanted) -> Callable[[Decoder], Table]:
-    """Do the slow part of :func:`read_table`, in any thread; the function given does the rest."""
     headings = Headings(wanted)
     source = _open(file, headings)
     places = headings.places(source.header, file.name)
-    distinct = sorted(set(places.values()))
-    arrays = source.read(distinct) if places else []
-    by_place = dict(zip(distinct, _as_columns(arrays), strict=True))
-
-    def finish(decoder: Decoder) -> Table:
-        texts = _decoded(by_place, decoder, file.name)
-        by_place.clear()
-        columns = {name: texts[place] for name, place in places.items()}
-        return _without_empty_rows(file.name, source.header, columns, source.too_long)
-
-    return finish
+    in_order = sorted(set(places.values()))
+    arrays = source.read(in_order) if places else []
+    raw = {place: _as_column(arrays.pop(0)) for place in in_order}  # Popping spares memory.
+    texts = _decoded(raw, decoder or Decoder(), file.name)
+    columns = {name: texts[place] for name, place in places.items()}
+    return _without_empty_rows(file.name, source.header, columns, source.too_long)
 
 
 def _open(file: File, headings: Headings) -> Delimited | Parquet | Workbook:
@@ -149,18 +138,6 @@ def _open(file: File, headings: Headings) -> Delimited | Parquet | Workbook:
     if head.startswith(b"PK\x03\x04"):
         return Workbook(file, headings)
     return Delimited(file, headings)
-
-
-def _as_columns(arrays: list[pa.ChunkedArray]) -> list[Column]:
-    """Give each array the narrowest codes. One that repeats the one before shares its column."""
-    repeats = [at > 0 and array.equals(arrays[at - 1]) for at, array in enumerate(arrays)]
-
-    def convert(at: int) -> Column:
-        array, arrays[at] = arrays[at], None  # Let go of each once it is converted.
-        return _as_column(array)
-
-    columns = two_at_a_time(convert, [at for at, repeat in enumerate(repeats) if not repeat])
-    return [columns[at] for at in np.cumsum(np.logical_not(repeats)) - 1]
 
 
 def _as_column(array: pa.ChunkedArray) -> Column:

@@ -138,8 +138,7 @@ def _present_timetable(analysis: Analysis) -> tuple[Timetable, list[str]]:
     try:
         return source.timetable, []
     except FeedChanged as changed:
-        reading = {key: source.stored.settings[key] for key in ("encoding", "date_order")}
-        timetable = read_timetable(changed.files, **reading)
+        timetable = read_timetable(changed.files, source.stored.settings)
     if not source.stored.frame("rules")["to_stop_id"].isin(timetable.stops["stop_id"]).any():
         raise GtfsholdError(
             "The feed has changed since the analysis, and has none of its hubs' stops; run "

@@ -65,9 +65,7 @@ def _goes_by(neighbour: Neighbour, wanted: str) -> bool:
 
 def _read(feed: FeedFiles, settings: Settings) -> Timetable:
     try:
-        return read_timetable(
-            feed, encoding=settings["encoding"], date_order=settings["date_order"]
-        )
+        return read_timetable(feed, settings)
     except GtfsholdError as error:
         raise GtfsholdError(f"In {feed.label}, given with --with: {error}") from None
 
