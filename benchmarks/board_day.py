@@ -64,7 +64,7 @@ def play(folder: str, feed: str, date: str, apart_s: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    tune_interpreter()
+    tune_interpreter(runs_for_weeks=True)
     feed, date, apart_s = sys.argv[1:]
     with tempfile.TemporaryDirectory() as folder:
         once([*GTFSHOLD, "analyze", feed, "-o", folder, "--date", date, "--no-report"])

@@ -37,9 +37,10 @@ from gtfshold.version import __version__
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="gtfshold")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """Find the timed transfers in a GTFS feed, and how long buses should wait for each other.
 
     Start with: gtfshold analyze feed.zip
     """
-    tune_interpreter()
+    tune_interpreter(runs_for_weeks=context.invoked_subcommand in ("watch", "record"))

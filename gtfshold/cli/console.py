@@ -1,4 +1,4 @@
-"""What every command does with errors, warnings and progress."""
+"""What every command does with errors, warnings, progress and a request to stop."""
 
 import atexit
 import ctypes
@@ -6,9 +6,12 @@ import gc
 import io
 import json
 import os
+import signal
 import sys
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -51,13 +54,15 @@ class Commands(click.Group):
         return message
 
 
-def tune_interpreter() -> None:
+def tune_interpreter(runs_for_weeks: bool = False) -> None:
     """Suit a process that is all ours, which saves a second of every run.
 
     Imports make a million objects that never die, and the collector would visit them again and
-    again, and once more on exit.
+    again, and once more on exit. A process that runs for weeks must hand its memory back instead.
     """
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and starve ours.
+    if runs_for_weeks:
+        return
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # So NumPy reuses what it frees.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         # One heap that is never handed back, so each large array reuses the last one's pages.
@@ -91,3 +96,22 @@ def warn(warnings: Sequence[str], rest_in: str = "") -> None:
 def show(result: Any, as_json: bool) -> None:
     """Print a result in words, or as JSON."""
     click.echo(json.dumps(result.as_dict(), indent=2, allow_nan=False) if as_json else str(result))
+
+
+def log(line: str) -> None:
+    """Print a line of news, with the time, on standard error."""
+    with suppress(OSError):  # Weeks of running should outlast a closed terminal or a full log.
+        click.echo(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {line}", err=True)
+
+
+@contextmanager
+def stopping_in_order() -> Iterator[None]:
+    """Take a service manager's request to stop as Ctrl+C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

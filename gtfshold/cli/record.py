@@ -5,9 +5,8 @@ from typing import Any
 import click
 
 import gtfshold
-from gtfshold.cli.console import warn
+from gtfshold.cli.console import log, stopping_in_order, warn
 from gtfshold.cli.options import header_option
-from gtfshold.cli.running import log, stopping_in_order
 
 
 @click.command()

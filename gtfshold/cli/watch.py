@@ -5,9 +5,8 @@ from typing import Any
 import click
 
 import gtfshold
-from gtfshold.cli.console import show, warn
+from gtfshold.cli.console import log, show, stopping_in_order, warn
 from gtfshold.cli.options import feed_option, folder_argument, header_option, rules_option
-from gtfshold.cli.running import log, stopping_in_order
 
 
 @click.command()
