@@ -1,8 +1,10 @@
 """Speed and memory: python benchmarks/run.py [NAME]... See docs/results.md.
 
-GTFSHOLD_TEST_DATA must name the folder of real feeds.
+GTFSHOLD_TEST_DATA must name the folder of real feeds. With --beside, large and small also run
+another checkout, such as one that `git worktree add` makes of a release.
 """
 
+import argparse
 import compileall
 import json
 import os
@@ -17,8 +19,8 @@ from pathlib import Path
 
 from measure import GTFSHOLD, once, side_by_side
 
-HERE = Path(__file__).parent
-DATA = Path(os.environ.get("GTFSHOLD_TEST_DATA", ""))
+HERE = Path(__file__).resolve().parent
+DATA = Path(os.environ.get("GTFSHOLD_TEST_DATA", "")).resolve()
 TAMPA, MADISON = DATA / "feeds/tampa-hart-2021.zip", DATA / "feeds/madison-2014.zip"
 
 
@@ -31,15 +33,14 @@ def tiled(copies: int, work: Path, feed: Path = TAMPA) -> Path:
     return work / f"{copies}.zip"
 
 
-def large(work: Path) -> None:
-    """5.3 million stop times: our whole analysis against gtfs-kit's read alone."""
-    feed, read = tiled(12, work), "import sys, gtfs_kit; gtfs_kit.read_feed(sys.argv[1], 'km')"
+def large(work: Path, beside: Path | None) -> None:
+    """5.3 million stop times, without the report and with it."""
+    feed = tiled(12, work)
     commands = {
-        "gtfs_kit.read_feed": [sys.executable, "-c", read, feed],
         "analyze --no-report": analyze(feed, work, "--date", "20210128", "--no-report"),
         "analyze": analyze(feed, work, "--date", "20210128"),
     }
-    side_by_side(commands, 7)
+    side_by_side(commands, 7, beside)
 
 
 def scaling(work: Path) -> None:
@@ -59,11 +60,11 @@ def dates(work: Path) -> None:
     print(f"  {len(days)} patterns for {sum(day['same_service']['days'] for day in days)} dates")
 
 
-def small(work: Path) -> None:
+def small(work: Path, beside: Path | None) -> None:
     """Whole runs with the report, and --help."""
     names = "corvallis", "dubuque-2017", "charleston-krt-2023", "whatcom-2026", "lane-2023"
     commands = {name: analyze(DATA / f"feeds/{name}.zip", work) for name in names}
-    side_by_side(commands | {"--help": [*GTFSHOLD, "--help"]}, 5)
+    side_by_side(commands | {"--help": [*GTFSHOLD, "--help"]}, 5, beside)
 
 
 def fit(work: Path) -> None:
@@ -166,10 +167,18 @@ def week(work: Path) -> None:
 if __name__ == "__main__":
     every = {f.__name__: f for f in (large, scaling, dates, small, fit, simulate, report, decide)}
     every |= {f.__name__: f for f in (compare, board, estimates, week)}
-    if not TAMPA.is_file() or not set(sys.argv[1:]) <= every.keys():
-        raise SystemExit(f"{__doc__}The names are {', '.join(every)}.")
-    compileall.compile_dir(HERE.parent / "gtfshold", quiet=1)  # As an installed package is.
-    for name in sys.argv[1:] or every:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(every))
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT")
+    asked = parser.parse_args()
+    if not TAMPA.is_file() or not set(asked.names) <= every.keys():
+        raise SystemExit(parser.format_help())
+    if asked.beside and not (asked.beside / "gtfshold").is_dir():
+        parser.error(f"{asked.beside} is no checkout of gtfshold")
+    for checkout in filter(None, (HERE.parent, asked.beside)):
+        compileall.compile_dir(checkout / "gtfshold", quiet=1)  # As an installed package is.
+    for name in asked.names or every:
         print(f"{name}: {every[name].__doc__}", flush=True)
+        beside = [asked.beside] if name in ("large", "small") else []
         with tempfile.TemporaryDirectory() as folder:
-            every[name](Path(folder))
+            every[name](Path(folder), *beside)
