@@ -20,6 +20,14 @@ def meanwhile(
 
 
 def two_at_a_time(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
-    """Give the result for each item, in order."""
+    """Give the result for each item, in order. No work outlasts the call.
+
+    Items are drawn only just ahead of the work, so a stream of large ones keeps memory flat.
+    """
+    futures: list[Future[_Result]] = []
     with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(work, items))
+        for item in items:
+            futures.append(pool.submit(work, item))
+            if len(futures) > 2:
+                futures[-3].result()
+    return [future.result() for future in futures]

@@ -13,7 +13,6 @@ from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import BAD, BLANK, DAY_S
-from gtfshold.threads import meanwhile, two_at_a_time
 
 ON_DEMAND = ("location_id", "location_group_id", "start_pickup_drop_off_window")
 COLUMNS = (
@@ -39,11 +38,10 @@ class StopTimes:
     flags: Ints
 
     def keep(self, rows: Bools | Ints) -> None:
-        """Keep only these rows, two arrays at a time to spare memory."""
+        """Keep only these rows, an array at a time to spare memory."""
         if rows.dtype != bool or not rows.all():
-            two_at_a_time(
-                lambda name: setattr(self, name, getattr(self, name)[rows]), list(vars(self))
-            )
+            for name in vars(self):
+                setattr(self, name, getattr(self, name)[rows])
 
     def sort(self) -> None:
         """Order by trip and sequence. Most trips are listed whole and in order, and move as one."""
@@ -99,9 +97,6 @@ def read_stop_times(
 
 
 def _converted(table: Table, trips: pd.DataFrame, stops: pd.DataFrame) -> StopTimes:
-    trip = meanwhile(table["trip_id"].lookup, trips["trip_id"])
-    arrival = meanwhile(table["arrival_time"].convert, values.times)
-    departure = meanwhile(table["departure_time"].convert, values.times)
     flags = _flag(table["pickup_type"], 1, NO_PICKUP)
     flags |= _flag(table["drop_off_type"], 1, NO_DROP_OFF)
     if "timepoint" in table:
@@ -110,9 +105,9 @@ def _converted(table: Table, trips: pd.DataFrame, stops: pd.DataFrame) -> StopTi
         row=np.arange(len(table), dtype=np.int32),
         stop=table["stop_id"].lookup(stops["stop_id"]),
         sequence=table["stop_sequence"].convert(values.whole_numbers),
-        trip=trip.result(),
-        arrival=arrival.result(),
-        departure=departure.result(),
+        trip=table["trip_id"].lookup(trips["trip_id"]),
+        arrival=table["arrival_time"].convert(values.times),
+        departure=table["departure_time"].convert(values.times),
         flags=flags,
     )
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack, ranges
 from gtfshold.inputs.tables.values import within_day
-from gtfshold.threads import two_at_a_time
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 DAY_TYPES = ("weekday",) * 5 + ("Saturday", "Sunday")
@@ -196,27 +195,17 @@ def with_trips(timetable: Timetable, order: Ints) -> Timetable:
     first = np.concatenate([[0], np.cumsum(stops)])
     rows = np.repeat(timetable.first[order] - first[:-1], stops)
     rows += np.arange(len(rows))
-    stop, sequence, arrival, departure, flags = two_at_a_time(
-        lambda column: column.take(rows),
-        (
-            timetable.stop,
-            timetable.sequence,
-            timetable.arrival,
-            timetable.departure,
-            timetable.flags,
-        ),
-    )
     spells = _recoded(timetable.frequencies, order, "trip")
     transfers = _recoded(timetable.transfers, order, "from_trip", "to_trip")
     return replace(
         timetable,
         trips=timetable.trips.take(order).reset_index(drop=True),
         first=first,
-        stop=stop,
-        sequence=sequence,
-        arrival=arrival,
-        departure=departure,
-        flags=flags,
+        stop=timetable.stop.take(rows),
+        sequence=timetable.sequence.take(rows),
+        arrival=timetable.arrival.take(rows),
+        departure=timetable.departure.take(rows),
+        flags=timetable.flags.take(rows),
         frequencies=spells.sort_values(["trip", "start_s"], ignore_index=True),
         transfers=transfers.sort_values(transfers.columns.tolist(), ignore_index=True),
     )

@@ -4,9 +4,7 @@ import codecs
 import csv
 import io
 import itertools
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 
 import numpy as np
@@ -18,10 +16,12 @@ from gtfshold.inputs.tables.encoding import wide_encoding
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import TOP_ROWS, Headings
 from gtfshold.inputs.tables.unpacking import check_room, check_size
+from gtfshold.threads import two_at_a_time
 
 DELIMITERS = ",;\t|"
 CODED = pa.dictionary(pa.int32(), pa.binary())
 _BLOCK_BYTES = 1 << 23
+_WORTH_THREADS = 4 * _BLOCK_BYTES
 _CACHED_BYTES = 1 << 20  # Arrow parses a block fastest in pieces that fit the processor's cache.
 _BYTES_TO_PARSE_A_VALUE = 16
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # How an .xls file starts.
@@ -124,12 +124,15 @@ def _open_quote(name: str, row: int) -> GtfsholdError:
 
 
 def _split_regular(
-    file: File, delimiter: str, skip: int, width: int, wanted: Sequence[int]
+    file: File, delimiter: str, rows_above: int, width: int, wanted: Sequence[int]
 ) -> list[pa.ChunkedArray]:
     names = [str(column) for column in range(width)]
     kept = [names[column] for column in wanted]
+    held: list[int] = []
 
-    def parse(block: bytes, skip: int) -> list[pa.Array]:
+    def parse(numbered: tuple[int, bytes]) -> list[pa.Array]:
+        number, block = numbered
+        skip = 0 if number else rows_above
         lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
         check_room(_BYTES_TO_PARSE_A_VALUE * lines * len(kept), file.name)
         table = pyarrow.csv.read_csv(
@@ -150,19 +153,13 @@ def _split_regular(
             # A column often repeats the one before, as departure times do arrival times.
             same = at and column.equals(table.column(at - 1))
             coded.append(coded[-1] if same else _coded(column))
+        held.append(sum(column.nbytes for column in coded))
+        check_room(2 * sum(held), file.name)  # For joining the parts.
         return coded
 
-    # Two threads parse while this one unpacks; a short queue keeps memory flat.
-    waiting: deque[Future[list[pa.Array]]] = deque()
-    parts, held = [], 0
-    with ThreadPoolExecutor(2) as pool:
-        for number, block in enumerate(_blocks(file)):
-            waiting.append(pool.submit(parse, block, 0 if number else skip))
-            if len(waiting) > 2:
-                parts.append(waiting.popleft().result())
-                held += sum(column.nbytes for column in parts[-1])
-                check_room(2 * held, file.name)  # For joining the parts.
-        parts += [future.result() for future in waiting]
+    blocks = enumerate(_blocks(file))
+    # Two threads parse a large file while this one unpacks it.
+    parts = two_at_a_time(parse, blocks) if file.size > _WORTH_THREADS else list(map(parse, blocks))
     return [pa.chunked_array([part[at] for part in parts], CODED) for at in range(len(kept))]
 
 

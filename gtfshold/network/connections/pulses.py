@@ -7,7 +7,6 @@ hour, so one table of score by *turn* for each pair of routes serves every shift
 """
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from gtfshold.network.connections.banks import Banks, find_banks
 from gtfshold.network.connections.candidates import Candidates
 from gtfshold.network.network import Network
 from gtfshold.network.transfers import TIMED
-from gtfshold.threads import meanwhile, two_at_a_time
 
 HOUR_MIN = 60
 EARLIEST_LAG_MIN = -30  # The test sees every departure from here up to an hour later.
@@ -77,9 +75,9 @@ class Timing(Columns):
 
 def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> Timing:
     """Score each hub's real timetable against the shifted ones."""
-    connecting = meanwhile(_Scores.of, arrivals, _worth_of_connecting(settings["max_gap_min"]))
+    connecting = _Scores.of(arrivals, _worth_of_connecting(settings["max_gap_min"]))
     together = _Scores.of(_lags_between(departures), _worth_of_leaving_together())
-    scores = connecting.result().plus(together)
+    scores = connecting.plus(together)
     seats, routes_at_hub = _seats(scores, hubs)
     chance = _share_as_good(scores, seats, hubs, settings["seed"])
     buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
@@ -171,9 +169,9 @@ def _share_as_good(scores: _Scores, seats: Ints, hubs: int, seed: int) -> Floats
         if not len(rows):
             break
         opens = np.flatnonzero(opens_group(hub[rows]))
-        batches = np.array_split(shifts[:, :tried], max(tried // _FIRST_SHIFTS, 2), axis=1)
-        count = partial(_count_as_good, seats[:, rows], np.tile(scores.by_turn[rows], 2), opens)
-        as_good = np.sum(two_at_a_time(count, batches), axis=0)
+        batches = np.array_split(shifts[:, :tried], tried // _FIRST_SHIFTS, axis=1)
+        places, by_turn = seats[:, rows], np.tile(scores.by_turn[rows], 2)
+        as_good = np.sum([_count_as_good(places, by_turn, opens, each) for each in batches], axis=0)
         chance[hub[rows[opens]]] = (1 + as_good) / (1 + tried)
         rows = rows[np.repeat(as_good < _HOPELESS, np.diff(opens, append=len(rows)))]
     return chance
