@@ -1,16 +1,21 @@
-"""The dispatcher's sheets: each hub's rules for a day, in a few sentences."""
+"""The dispatcher's sheets: a hub's many limits for when nobody can call, in a few orders.
 
-import heapq
-import itertools
-from collections import Counter, defaultdict
+An order gives some departures of one route one limit, for some feeder routes. Each route starts
+with one order, and the order whose splitting wins back most of the saving is split, again and
+again: by time, by minute past the hour, by destination, or by taking out one exception.
+"""
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from statistics import mode
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.sentences import PAST_LAST_STOP, minutes, short_time
-from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group
+from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.inputs.tables import values
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import limit_costs, outcome
@@ -23,111 +28,11 @@ HOW_TO_READ = (
     "soon as its riders are aboard. Minutes count from the scheduled departure. Buses that are not "
     "listed do not wait."
 )
-_BARRED = 1e7  # The cost of a limit past the cap.
-
-
-# Folding a hub's many limits into a few orders that a dispatcher can follow.
-#
-# An order gives some departures of one route one limit, for some feeder routes. Each route starts
-# with one order, and the order whose splitting wins back most of the saving is split, again and
-# again: by time, by minute past the hour, by destination, or by taking out one exception.
-
-
-ALLOWED_LOSS = 0.03  # Splitting stops once a hub loses no more of its saving than this,
-MOST_ORDERS = 64  # or its sheet would pass two pages,
+_ALLOWED_LOSS = 0.03  # Splitting stops once a hub loses no more of its saving than this,
+_MOST_ORDERS = 64  # or its sheet would pass two pages,
 _LEAST_GAIN = 0.25  # or no split wins this many rider-minutes a day.
-MOST_MINUTES = 4
-
-
-@dataclass(frozen=True)
-class Line:
-    """One route's departures from a hub on a day, in order of time.
-
-    Attributes:
-        minute, toward: Each one's minute of the day, and a code for its destination.
-        costs: (departure, feeder route, limit): that limit's cost against not holding.
-    """
-
-    minute: Ints
-    toward: Ints
-    costs: Floats
-
-
-@dataclass(frozen=True)
-class Order:
-    """Some departures of a line wait up to ``limit`` minutes for the marked feeder routes."""
-
-    line: int
-    departures: Ints
-    limit: int
-    feeders: Bools
-    is_exception: bool
-
-
-def fold(lines: list[Line]) -> list[Order]:
-    """Give the orders of one hub and day. A limit of 0 appears only as an exception."""
-    possible = -sum(float(line.costs.min(axis=2).sum()) for line in lines)
-    groups: dict[int, tuple[int, Ints, bool]] = {}
-    splits: list[tuple[float, int, list[tuple[Ints, bool]]]] = []
-    numbers, kept = itertools.count(), 0.0
-
-    def add(line: int, departures: Ints, is_exception: bool) -> None:
-        groups[number := next(numbers)] = line, departures, is_exception
-        if len(departures) > 1:
-            whole = float(_least(lines[line].costs[departures].sum(axis=0)))
-            cost, parts = min(
-                _splits(lines[line], departures), key=lambda split: split[0], default=(whole, [])
-            )
-            heapq.heappush(splits, (cost - whole, number, parts))
-
-    for number, line in enumerate(lines):
-        if line.costs.min() < 0:
-            kept -= float(_least(line.costs.sum(axis=0)))
-            add(number, np.arange(len(line.minute)), False)
-    while splits and len(groups) < MOST_ORDERS and kept < (1 - ALLOWED_LOSS) * possible:
-        change, number, parts = heapq.heappop(splits)
-        if -change < _LEAST_GAIN:
-            break
-        kept, (of, _, _) = kept - change, groups.pop(number)
-        for departures, is_exception in parts:
-            add(of, departures, is_exception)
-
-    orders = []
-    for of, departures, is_exception in groups.values():
-        costs = lines[of].costs[departures].sum(axis=0)
-        limit = int(np.argmin(np.minimum(costs, 0).sum(axis=0)))
-        if limit or is_exception:
-            orders.append(Order(of, departures, limit, costs[:, limit] < 0, is_exception))
-    return orders
-
-
-def _least(costs: Floats) -> Floats:
-    """Give the cost of the best single limit, each feeder route being waited for or not."""
-    return np.asarray(np.minimum(costs, 0).sum(axis=-2).min(axis=-1))
-
-
-def _splits(line: Line, some: Ints) -> Iterator[tuple[float, list[tuple[Ints, bool]]]]:
-    costs, minute, toward = line.costs[some], line.minute[some], line.toward[some]
-    running = np.cumsum(costs, axis=0)
-    whole = running[-1]
-    by_time = np.where(
-        np.diff(minute) > 0, _least(running[:-1]) + _least(whole - running[:-1]), np.inf
-    )
-    at = int(np.argmin(by_time))
-    yield float(by_time[at]), [(some[: at + 1], False), (some[at + 1 :], False)]
-    kinds = [toward == code for code in sorted(set(toward.tolist()))]
-    if len(past := sorted(set((minute % 60).tolist()))) <= MOST_MINUTES:
-        kinds += [minute % 60 == each for each in past]
-    for part in kinds:
-        if not part.all():
-            own = costs[part].sum(axis=0)
-            yield (
-                float(_least(own) + _least(whole - own)),
-                [(some[part], False), (some[~part], False)],
-            )
-    alone = _least(costs) + _least(whole - costs)
-    at = int(np.argmin(alone))
-    yield float(alone[at]) + 1e-6, [(some[at : at + 1], True), (np.delete(some, at), False)]
+_MOST_PAST_THE_HOUR = 4  # As in "at :00, :15, :30 and :45".
+_BARRED = 1e7  # The cost of a limit past the cap.
 
 
 @dataclass(frozen=True)
@@ -135,6 +40,7 @@ class Sheet:
     """One hub on one date.
 
     Attributes:
+        orders, exceptions: Each is the buses that it names, and what they should do.
         landmarks: For each feeder route, the stop that it must have passed where there is
             tracking, for the orders that have too many feeders to say so themselves.
         full, kept: The modelled rider-minutes saved by the rules, and by these sentences, at the
@@ -143,166 +49,256 @@ class Sheet:
 
     date: str
     hub_id: str
-    orders: list[str]
-    exceptions: list[str]
+    orders: list[tuple[str, str]]
+    exceptions: list[tuple[str, str]]
     landmarks: list[tuple[str, str]]
-    full: float
-    kept: float
+    full: float = 0
+    kept: float = 0
 
 
-class SheetMaker:
-    """Folds some rules, which are whole departures and keep their rows' numbers as index.
+class _Feeding(NamedTuple):
+    """One rule. ``row`` and ``departure`` count within the rules that are being folded."""
 
-    Those that are not ``covered`` get no hold.
+    row: int
+    departure: int
+    minute: int
+    computed_s: int
+    hold_s: int
+    covered: bool
+    to_route_name: str
+    to_destination: str
+    last_trip: int
+    from_route_name: str
+    arrival_time: str
+    hold_within_stop_name: str
+
+
+class _RouteAtHub:
+    """One route's departures from a hub on a day, in order of time.
 
     Attributes:
-        costs: See :func:`limit_costs`.
-        limits: What the sheets ask for each rule, once they are made.
+        departures: Each one's rules.
+        minute, toward: Each one's minute of the day, and its destination.
+        costs: (departure, one of ``feeders``, limit): that limit's cost against not holding.
     """
 
-    def __init__(self, plan: Plan, rules: pd.DataFrame, covered: Bools | bool = True) -> None:
-        connections, (buses, price) = rules.index.to_numpy(), plan.as_chosen
-        departures = plan.departure[connections][opens_group(plan.departure[connections])]
-        self._grid, self._price = Grid(buses.take(departures)[0]), price[departures]
-        self._covered = np.broadcast_to(covered, len(connections))
-        self._chosen, self._of = (
-            plan.chosen.limit_min[connections] * covered,
-            self._grid.buses.of_feeder,
-        )
-        self.costs = limit_costs(self._grid, self._chosen, self._price)
-        self.limits = np.zeros(len(connections), dtype=int)
-        self._rules = rules
-        codes, texts = pd.factorize(rules["departure_time"])
-        self._minute = values.times(values.as_text(texts))[codes] // 60
-        self._route, self._feeder, self._toward, self._landmark, self._due = (
-            rules[column].to_numpy(dtype=object)
-            for column in (
-                "to_route_name",
-                "from_route_name",
-                "to_destination",
-                "hold_within_stop_name",
-                "arrival_time",
-            )
-        )
-        self._last = rules["last_trip"].to_numpy()
+    def __init__(self, rules: list[_Feeding], costs: Floats) -> None:
+        self.name = rules[0].to_route_name
+        self.departures = list(_grouped(rules, "departure").values())
+        self.minute = np.array([own[0].minute for own in self.departures])
+        self.toward = np.array([own[0].to_destination for own in self.departures])
+        self.feeders = list(_grouped(rules, "from_route_name"))
+        self.costs = np.zeros((len(self.departures), len(self.feeders), costs.shape[1]))
+        for departure, own in enumerate(self.departures):
+            for rule in own:
+                self.costs[departure, self.feeders.index(rule.from_route_name)] += costs[rule.row]
 
-    def sheets(self, holds_s: Ints | None = None) -> list[Sheet]:
-        """Make every hub's sheets. A hold that differs from the computed one is kept exactly."""
-        holds = 60 * self._chosen if holds_s is None else holds_s * self._covered
-        hubs = self._rules.groupby(["service_date", "hub_id"], sort=False).indices
-        words = [self._fold(np.asarray(rows), holds) for rows in hubs.values()]
-        none, full, kept = (
-            self._cost(limits) for limits in (0 * self.limits, self._chosen, self.limits)
-        )
-        sheets = []
-        for rows, text in zip(hubs.values(), words, strict=True):
-            first, some = self._rules.iloc[int(rows[0])], distinct(self._of[rows])
-            savings = (float((none[some] - cost[some]).sum()) for cost in (full, kept))
-            sheets.append(Sheet(first["service_date"], first["hub_id"], *text, *savings))
-        return sheets
 
-    def _cost(self, limits: Ints) -> Floats:
-        result = outcome(self._grid, limits, self._price)
+@dataclass(frozen=True)
+class _Order:
+    """Some departures of a route, which get the one limit that suits them best together."""
+
+    route: _RouteAtHub
+    departures: Ints
+    is_exception: bool = False
+
+    @cached_property
+    def costs(self) -> Floats:
+        """(feeder route, limit)."""
+        return np.asarray(self.route.costs[self.departures].sum(axis=0))
+
+    @cached_property
+    def limit_min(self) -> int:
+        return int(np.argmin(np.minimum(self.costs, 0).sum(axis=0)))
+
+    @cached_property
+    def waits(self) -> list[_Feeding]:
+        """The rules whose feeder's route is worth that wait."""
+        awaited = np.array(self.route.feeders)[self.costs[:, self.limit_min] < 0].tolist()
+        rules = (rule for each in self.departures for rule in self.route.departures[each])
+        return [rule for rule in rules if rule.from_route_name in awaited]
+
+    @cached_property
+    def best_split(self) -> tuple[float, list["_Order"]]:
+        """What it wins, and the two orders that take this one's place."""
+        if len(self.departures) == 1:
+            return 0, []
+        cost, part, is_exception = min(self._splits(), key=lambda split: split[0])
+        return float(_least(self.costs)) - cost, [
+            _Order(self.route, self.departures[part], is_exception),
+            _Order(self.route, self.departures[~part]),
+        ]
+
+    def _splits(self) -> Iterator[tuple[float, Bools, bool]]:
+        """Give each one's cost, the departures that it takes out, and if they are an exception."""
+        costs, place = self.route.costs[self.departures], np.arange(len(self.departures))
+        minute, toward = self.route.minute[self.departures], self.route.toward[self.departures]
+
+        def cost_apart(part: Floats) -> Floats:
+            return _least(part) + _least(self.costs - part)
+
+        by_time = np.where(np.diff(minute) > 0, cost_apart(np.cumsum(costs, axis=0)[:-1]), np.inf)
+        yield by_time.min(), place <= by_time.argmin(), False
+        parts = [toward == each for each in dict.fromkeys(toward)]
+        if len(past_the_hour := distinct(minute % 60)) <= _MOST_PAST_THE_HOUR:
+            parts += [minute % 60 == each for each in past_the_hour]
+        for part in parts:
+            if not part.all():
+                yield float(cost_apart(costs[part].sum(axis=0))), part, False
+        alone = cost_apart(costs) + 1e-6  # On a tie, any other split reads better.
+        yield alone.min(), place == alone.argmin(), True
+
+
+def _least(costs: Floats) -> Floats:
+    """Give the cost of the best single limit, each feeder route being waited for or not."""
+    return np.asarray(np.minimum(costs, 0).sum(axis=-2).min(axis=-1))
+
+
+def make_sheets(
+    plan: Plan, rules: pd.DataFrame, covered: Bools | bool = True
+) -> tuple[list[Sheet], Floats]:
+    """Give every hub's sheets, and each rule's :func:`limit_costs`.
+
+    The rules are whole departures, and keep their rows' numbers as index. An edited ``max_hold_s``
+    is kept exactly. Rules that are not ``covered`` get no hold.
+    """
+    rows, (buses, price) = rules.index.to_numpy(), plan.as_chosen
+    departures = distinct(plan.departure[rows])
+    grid, price = Grid(buses.take(departures)[0]), price[departures]
+    computed = plan.chosen.limit_min[rows] * covered
+    costs = np.minimum(limit_costs(grid, computed, price), _BARRED)
+    table = rules.assign(
+        row=range(len(rules)),
+        departure=grid.buses.of_feeder,
+        minute=values.times(values.as_text(rules["departure_time"])) // 60,
+        computed_s=60 * computed,
+        hold_s=rules["max_hold_s"] * covered,
+        covered=covered,
+    )
+    feedings = list(map(_Feeding._make, table[list(_Feeding._fields)].to_numpy().tolist()))
+
+    as_ordered, worded = np.zeros_like(computed), []
+    for _, hub_rows in table.groupby(["service_date", "hub_id"], sort=False)["row"]:
+        hub = [feedings[row] for row in hub_rows]
+        orders = _fold(hub, costs)
+        for order in orders:
+            as_ordered[[rule.row for rule in order.waits]] = order.limit_min
+        first = table.iloc[hub[0].row]
+        sheet = _in_words(first["service_date"], first["hub_id"], hub, orders)
+        worded.append((sheet, list(_grouped(hub, "departure"))))
+
+    def cost_under(limits: Ints) -> Floats:
+        result = outcome(grid, limits, price)
         return result.cost + result.later
 
-    def _fold(self, rows: Ints, holds: Ints) -> tuple[list[str], list[str], list[tuple[str, str]]]:
-        routes = sorted(
-            set(self._route[rows[(self._chosen[rows] > 0) | (holds[rows] > 0)]]), key=natural
-        )
-        lines, members = [], []
-        for route in routes:
-            own = rows[(self._route[rows] == route) & self._covered[rows]]
-            opens, feeder = opens_group(self._of[own]), pd.factorize(self._feeder[own])[0]
-            departure = np.cumsum(opens) - 1
-            costs = np.zeros((departure[-1] + 1, feeder.max() + 1, self.costs.shape[1]))
-            np.add.at(costs, (departure, feeder), np.minimum(self.costs[own], _BARRED))
-            lines.append(
-                Line(self._minute[own[opens]], pd.factorize(self._toward[own[opens]])[0], costs)
-            )
-            members.append((own, departure, feeder))
-        folded = sorted(fold(lines), key=lambda order: (order.line, order.departures[0]))
-        orders, exceptions = [], {}
-        unsaid: dict[str, Counter[str]] = defaultdict(Counter)
-        for order in folded:
-            own, departure, feeder = members[order.line]
-            covered = np.isin(departure, order.departures)
-            waiting = covered & order.feeders[feeder]
-            waits = own[waiting]
-            self.limits[waits] = order.limit
-            if order.limit:  # Name only the departures that these feeders do connect with.
-                order = replace(order, departures=distinct(departure[waiting]))
-                covered = np.isin(departure, order.departures)
-            text = (
-                f"{self._buses(own[covered], lines[order.line], order)}: "
-                f"{self._wait(waits, order.limit, unsaid)}."
-            )
-            if order.is_exception or len(order.departures) == 1:
-                exceptions[self._of[own[covered][0]]] = text
-            else:
-                orders.append(text)
-        for departure in distinct(self._of[rows[holds[rows] != 60 * self._chosen[rows]]]):
-            exceptions[departure] = self._edited(rows[self._of[rows] == departure], holds)
-        landmarks = [
-            (route, unsaid[route].most_common(1)[0][0]) for route in sorted(unsaid, key=natural)
-        ]
-        return orders, [exceptions[key] for key in sorted(exceptions)], landmarks
-
-    def _buses(self, rows: Ints, line: Line, order: Order) -> str:
-        """Name departures: "Route 4 to Mill Road at :15 and :45, from 06:15 to 18:15"."""
-        minute, toward = line.minute[order.departures], sorted(set(self._toward[rows]))
-        text = f"Route {self._route[rows[0]]}"
-        past = sorted(set((minute % 60).tolist()))
-        alike = (line.minute >= minute[0]) & (line.minute <= minute[-1])
-        alike &= np.isin(line.minute % 60, past) | (len(past) > MOST_MINUTES)
-        if len(set(line.toward[alike].tolist())) > len(toward):
-            text += f" to {listed(toward, 'or')}"
-        start, end = clock(60 * minute[0]), clock(60 * minute[-1])
-        if start == end:
-            return f"{text} at {start}{' (last trip)' if self._last[rows].all() else ''}"
-        if len(past) <= MOST_MINUTES:
-            text += f" {at_minutes(past)}"
-        return f"{text}, from {start} to {end}"
-
-    def _wait(self, rows: Ints, limit: int, unsaid: dict[str, Counter[str]]) -> str:
-        if not limit:
-            return "do not wait"
-        routes = sorted(set(self._feeder[rows]), key=natural)
-        marks: dict[str, Counter[str]] = defaultdict(Counter)
-        for route, stop in zip(self._feeder[rows], self._landmark[rows], strict=True):
-            if stop:
-                marks[route][stop] += 1
-        text = f"wait up to {minutes(60 * limit)} for the {listed(routes, 'or')}"
-        if len(routes) > 2:
-            for route, stops in marks.items():
-                unsaid[route].update(stops)
-            return text
-        if not marks:
-            return f"{text}; with tracking, only if it {PAST_LAST_STOP}"
-        passed = (
-            f"the {route} has passed {marks[route].most_common(1)[0][0]}"
-            if route in marks
-            else f"the {route} {PAST_LAST_STOP}"
-            for route in routes
-        )
-        return f"{text}; with tracking, only if {listed(passed, 'or')}"
-
-    def _edited(self, rows: Ints, holds: Ints) -> str:
-        names = np.array(
-            [f"{self._feeder[row]} due at {short_time(self._due[row])}" for row in rows]
-        )
-        waits = [
-            f"up to {minutes(hold)} for the {listed(names[holds[rows] == hold], 'or')}"
-            for hold in distinct(holds[rows])[::-1]
-            if hold
-        ]
-        bus = (
-            f"Route {self._route[rows[0]]} to {self._toward[rows[0]]} at "
-            f"{clock(60 * self._minute[rows[0]])}"
-        )
-        return f"{bus} (edited): {'wait ' + '; '.join(waits) if waits else 'do not wait'}."
+    unheld = cost_under(0 * computed)
+    full, kept = unheld - cost_under(computed), unheld - cost_under(as_ordered)
+    sheets = [replace(each, full=full[own].sum(), kept=kept[own].sum()) for each, own in worded]
+    return sheets, costs
 
 
 def kept_share(sheets: list[Sheet]) -> float:
     """Give the share of the rules' modelled saving that some sheets keep."""
     full = sum(sheet.full for sheet in sheets)
     return float(np.clip(sum(sheet.kept for sheet in sheets) / full, 0, 1)) if full > 0.01 else 1.0
+
+
+def _grouped(rules: list[_Feeding], field: str) -> dict[Any, list[_Feeding]]:
+    groups: dict[Any, list[_Feeding]] = {}
+    for rule in rules:
+        groups.setdefault(getattr(rule, field), []).append(rule)
+    return groups
+
+
+def _fold(hub: list[_Feeding], costs: Floats) -> list[_Order]:
+    """Give the orders of one hub and day. A limit of 0 appears only as an exception."""
+    by_route = _grouped([rule for rule in hub if rule.covered], "to_route_name")
+    routes = [
+        _RouteAtHub(by_route[name], costs)
+        for name in sorted(by_route, key=natural)
+        if any(rule.computed_s or rule.hold_s for rule in by_route[name])
+    ]
+    orders = [_Order(route, np.arange(len(route.departures))) for route in routes]
+    possible = -sum(route.costs.min(axis=2).sum() for route in routes)
+    kept = -sum(float(_least(order.costs)) for order in orders)
+    while orders and len(orders) < _MOST_ORDERS and kept < (1 - _ALLOWED_LOSS) * possible:
+        best = max(orders, key=lambda order: order.best_split[0])
+        gain, parts = best.best_split
+        if gain < _LEAST_GAIN:
+            break
+        kept += gain
+        orders = [order for order in orders if order is not best] + parts
+    orders.sort(key=lambda order: (natural(order.route.name), order.departures[0]))
+    return [order for order in orders if order.limit_min or order.is_exception]
+
+
+def _in_words(date: str, hub_id: str, hub: list[_Feeding], orders: list[_Order]) -> Sheet:
+    standing, exceptions, unsaid = [], {}, []
+    for order in orders:
+        # Name only the departures that these feeders do connect with.
+        named = order.waits or order.route.departures[order.departures[0]]
+        words = _buses(order.route, named), _wait(order)
+        if named[0].departure == named[-1].departure:
+            exceptions[named[0].departure] = words
+        else:
+            standing.append(words)
+        if len(_grouped(order.waits, "from_route_name")) > 2:
+            unsaid += order.waits
+    for departure, own in _grouped(hub, "departure").items():
+        if any(rule.hold_s != rule.computed_s for rule in own):
+            exceptions[departure] = _edited(own)
+    landmarks = sorted(_landmarks(unsaid).items(), key=lambda pair: natural(pair[0]))
+    return Sheet(date, hub_id, standing, [exceptions[key] for key in sorted(exceptions)], landmarks)
+
+
+def _buses(route: _RouteAtHub, rules: list[_Feeding]) -> str:
+    """Name departures: "Route 4 to Mill Road at :15 and :45, from 06:15 to 18:15"."""
+    first, last = rules[0].minute, rules[-1].minute
+    past_the_hour = sorted({rule.minute % 60 for rule in rules})
+    is_regular = len(past_the_hour) <= _MOST_PAST_THE_HOUR
+    at_these_times = (route.minute >= first) & (route.minute <= last)
+    if is_regular:
+        at_these_times &= np.isin(route.minute % 60, past_the_hour)
+    text, toward = f"Route {route.name}", sorted({rule.to_destination for rule in rules})
+    if len(set(route.toward[at_these_times])) > len(toward):
+        text += f" to {listed(toward, 'or')}"
+    if first == last:
+        is_last = all(rule.last_trip for rule in rules)
+        return f"{text} at {clock(60 * first)}{' (last trip)' if is_last else ''}"
+    if is_regular:
+        text += f" {at_minutes(past_the_hour)}"
+    return f"{text}, from {clock(60 * first)} to {clock(60 * last)}"
+
+
+def _wait(order: _Order) -> str:
+    if not order.limit_min:
+        return "do not wait"
+    feeders = sorted({rule.from_route_name for rule in order.waits}, key=natural)
+    text = f"wait up to {minutes(60 * order.limit_min)} for the {listed(feeders, 'or')}"
+    if len(feeders) > 2:
+        return text
+    if not (stops := _landmarks(order.waits)):
+        return f"{text}; with tracking, only if it {PAST_LAST_STOP}"
+    marks = {route: f"has passed {stop}" for route, stop in stops.items()}
+    passed = (f"the {route} {marks.get(route, PAST_LAST_STOP)}" for route in feeders)
+    return f"{text}; with tracking, only if {listed(passed, 'or')}"
+
+
+def _landmarks(rules: list[_Feeding]) -> dict[str, str]:
+    """Give each feeder route's commonest landmark, if it has any."""
+    marked = _grouped([rule for rule in rules if rule.hold_within_stop_name], "from_route_name")
+    return {name: mode(rule.hold_within_stop_name for rule in own) for name, own in marked.items()}
+
+
+def _edited(rules: list[_Feeding]) -> tuple[str, str]:
+    """Word one departure's holds, each exactly."""
+    waits = []
+    for hold_s, own in sorted(_grouped(rules, "hold_s").items(), reverse=True):
+        feeders = (f"{rule.from_route_name} due at {short_time(rule.arrival_time)}" for rule in own)
+        if hold_s:
+            waits.append(f"up to {minutes(hold_s)} for the {listed(feeders, 'or')}")
+    bus = rules[0]
+    return (
+        f"Route {bus.to_route_name} to {bus.to_destination} at {clock(60 * bus.minute)} (edited)",
+        f"wait {'; '.join(waits)}" if waits else "do not wait",
+    )

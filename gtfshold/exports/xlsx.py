@@ -20,7 +20,7 @@ from gtfshold.analysis.sentences import (
     headline_figures,
     headline_table,
 )
-from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
+from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import Job, day_types
@@ -72,8 +72,7 @@ def _edited_sheets(job: Job) -> list[Sheet]:
     if not plan or not chosen.any():
         return []
     rules = job.rules[chosen.groupby(plan.departure).transform("any")]
-    maker = SheetMaker(plan, rules, rules["chosen"].to_numpy())
-    return maker.sheets(rules["max_hold_s"].to_numpy())
+    return make_sheets(plan, rules, rules["chosen"].to_numpy())[0]
 
 
 def _add_rules(book: Workbook, rules: pd.DataFrame) -> None:
@@ -122,7 +121,8 @@ def _add(
 
     page_ends = []
     for number, row in enumerate(rows, 1):
-        page_ends += [number] * isinstance(row, _NewPage)
+        if isinstance(row, _NewPage):
+            page_ends.append(number)
         sheet.append([cell(value, isinstance(row, _Heading)) for value in row])
     for number in page_ends[1 : _MOST_PAGE_BREAKS + 1]:  # The instructions share the first page.
         sheet.row_breaks.append(Break(number))
@@ -188,10 +188,9 @@ def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterab
         if sheet.orders or sheet.exceptions:
             yield []
             yield _Heading([f"{names[sheet.hub_id]}: {days[sheet.date]}"])
-            yield from ([order] for order in sheet.orders)
-            yield from (
-                [f"Exception. {order}" if sheet.orders else order] for order in sheet.exceptions
-            )
+            yield from ([f"{buses}: {wait}."] for buses, wait in sheet.orders)
+            mark = "Exception. " if sheet.orders else ""
+            yield from ([f"{mark}{buses}: {wait}."] for buses, wait in sheet.exceptions)
             yield from (
                 [f"With tracking, wait for the {route} only if it has passed {stop}."]
                 for route, stop in sheet.landmarks

@@ -20,7 +20,7 @@ from gtfshold.analysis.sentences import (
     headline_figures,
     rule_sentence,
 )
-from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, SheetMaker, kept_share
+from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.wording import weight_note
 
@@ -38,7 +38,6 @@ _TOTALS = [
     *("missed_no_hold", "missed_with_hold", "saving_rider_min"),
 ]
 _BANK_COLUMNS = ["bank_id", "service_date", "hub", "hub_name", "kind", "time", *_TOTALS]
-_ORDER_START = re.compile(r".*?\d\d:\d\d[^:]*:(?= )")  # Up to the colon after its times.
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ class Content:
             "rules": by_column(rules) | {"curve": self.curves, "sentence": sentences},
             "phrases": phrases,
             "advice": by_column(advice.assign(sentence=advised)),
-            "sheets": [_sheet_for_scripts(sheet) for sheet in self.sheets],
+            "sheets": [vars(sheet) | {"kept": kept_share([sheet])} for sheet in self.sheets],
             "ruleFacts": RULE_FACTS,
             "howToRead": HOW_TO_READ,
             "weightNote": weight_note(self.stored.settings["wait_weight"]),
@@ -131,10 +130,9 @@ def _rules_of(stored: Stored, banks: pd.DataFrame) -> pd.DataFrame:
 def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet], list[list[int]]]:
     if not stored.plan or rules.empty:
         return [], []
-    maker = SheetMaker(stored.plan, rules)
-    hundredths = np.round(100 * np.minimum(maker.costs[:, 1:], 1e9)).astype(int).tolist()
+    sheets, costs = make_sheets(stored.plan, rules)
+    hundredths = np.round(100 * costs[:, 1:]).astype(int).tolist()
     caps_min = stored.plan.connections.cap_min[rules.index.to_numpy()].tolist()
-    sheets = maker.sheets(rules["max_hold_s"].to_numpy())
     return sheets, [costs[:cap] for costs, cap in zip(hundredths, caps_min, strict=True)]
 
 
@@ -183,24 +181,6 @@ def _id_endings(rules: pd.DataFrame) -> "pd.Series[str]":
     """Give what each rule's id adds to its bank's."""
     ids = zip(rules["rule_id"].tolist(), rules["bank_id"].tolist(), strict=True)
     return pd.Series([rule.removeprefix(bank) for rule, bank in ids], rules.index, dtype=str)
-
-
-def _sheet_for_scripts(sheet: Sheet) -> dict[str, Any]:
-    return {
-        "date": sheet.date,
-        "hub_id": sheet.hub_id,
-        "orders": [_start_and_rest(order) for order in sheet.orders],
-        "exceptions": [_start_and_rest(order) for order in sheet.exceptions],
-        "landmarks": [(f"{route}:", f" {stop}") for route, stop in sheet.landmarks],
-        "kept": kept_share([sheet]),
-    }
-
-
-def _start_and_rest(order: str) -> tuple[str, str]:
-    """Part the buses that an order names, which are printed in bold, from what they should do."""
-    start = _ORDER_START.match(order)
-    cut = start.end() if start else 0
-    return order[:cut], order[cut:]
 
 
 @dataclass(frozen=True)

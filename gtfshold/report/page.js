@@ -32,7 +32,7 @@ function sheetPage(sheet, hub, day) {
 function sheetBody({ orders, exceptions, landmarks, kept }, hub) {
   const list = (title, lines, kind = null) => (lines.length ? [
     title && html("h4", {}, title),
-    html("ul", { class: kind }, lines.map(([start, rest]) => html("li", {}, html("b", {}, start), rest))),
+    html("ul", { class: kind }, lines.map(([start, rest]) => html("li", {}, html("b", {}, `${start}:`), ` ${rest}.`))),
   ] : null);
   return [
     html("p", { class: "note" }, data.howToRead),
