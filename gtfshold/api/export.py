@@ -1,18 +1,22 @@
 """The rules, with the planner's edits, in a form that another system takes."""
 
+import json
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
+from gtfshold.analysis.analysis import AnalysisLike, Source, opened, source_of
 from gtfshold.analysis.edits import Edits
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports import FORMATS, writer
-from gtfshold.exports.job import TIMED_KINDS, Job, Ledger, rules_to_export
+from gtfshold.exports.job import TIMED_KINDS, Job, rules_to_export
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed, suggestion
-from gtfshold.writing.safely import check_replaceable, check_writable, staged
+from gtfshold.writing.safely import check_replaceable, check_writable, sha256, staged
+
+_LEDGER = ".exports.json"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,12 +58,15 @@ def export(
     """
     asked = list(dict.fromkeys([kinds] if isinstance(kinds, str) else kinds))
     kinds = asked or [*TIMED_KINDS]
-    _check_request(format, kinds, {"mapping": mapping, "codespace": codespace})
-    _check_on_call(format, on_call)
+    _check_request(format, kinds, on_call, {"mapping": mapping, "codespace": codespace})
     analysis, path = opened(analysis), Path(out)
     source, folder = source_of(analysis), path if FORMATS[format].is_folder else path.parent
     given = [Path(place) for place in (rules, mapping) if isinstance(place, str | os.PathLike)]
-    inputs, ledger = [*source.inputs(), *given], Ledger(source)
+    inputs, hashes = [*source.inputs(), *given], _earlier_exports(source)
+
+    def is_ours(file: Path) -> bool:
+        return sha256(file) in hashes
+
     check_writable(folder)
     if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
@@ -72,17 +79,19 @@ def export(
             kinds=kinds,
             out=path,
             stage=stage,
-            is_ours=ledger.has,
+            is_ours=is_ours,
             notes=notes,
             mapping=Path(mapping) if mapping else None,
             codespace=codespace,
         )
         holds = writer(format)(job)
-        ledger.add(stage.iterdir())
+        hashes.update(map(sha256, stage.iterdir()))
         files = sorted(folder / file.name for file in stage.iterdir())
         for file in files:
-            check_replaceable(file, inputs, ledger.has, force)
-    ledger.save()
+            check_replaceable(file, inputs, is_ours, force)
+    if source.folder:
+        with suppress(OSError):  # An analysis may be exported from a folder that is read-only.
+            (source.folder / _LEDGER).write_text(json.dumps(sorted(hashes)), encoding="utf-8")
     if not holds:
         own = " of your own" if source.stored.neighbours and FORMATS[format].one_feed else ""
         notes.append(
@@ -92,26 +101,27 @@ def export(
     return Export(files=files, holds=holds, warnings=notes)
 
 
-def _check_request(format: str, kinds: list[str], options: dict[str, object]) -> None:
+def _earlier_exports(source: Source) -> set[str]:
+    """Give their hashes, so that they may be replaced and a planner's file not."""
+    hashes: set[str] = source.cache.setdefault("exports", set())
+    if source.folder:
+        with suppress(OSError, ValueError, TypeError):
+            hashes.update(json.loads((source.folder / _LEDGER).read_bytes()))
+    return hashes
+
+
+def _check_request(
+    format: str, kinds: list[str], on_call: int | None, options: dict[str, object]
+) -> None:
     _check_choice("format", format, list(FORMATS))
     for kind in kinds:
         _check_choice("kind", kind, KINDS)
-    for option, value in options.items():
-        if value and option not in FORMATS[format].options:
-            takers = [name for name, each in FORMATS.items() if option in each.options]
-            raise GtfsholdError(f"A {option} is only for {listed(takers)}; leave it out.")
-
-
-def _check_on_call(format: str, riders: int | None) -> None:
-    if riders is None:
-        return
-    if riders not in range(1, 1000):
-        raise GtfsholdError(f"--on-call is {riders!r}; give a whole number of riders from 1 up.")
-    if "on_call" not in FORMATS[format].options:
-        takers = [name for name, each in FORMATS.items() if "on_call" in each.options]
-        raise GtfsholdError(
-            f"--on-call is only for {listed(takers)}, which have room for one limit; leave it out."
-        )
+    if on_call is not None and on_call not in range(1, 1000):
+        raise GtfsholdError(f"--on-call is {on_call!r}; give a whole number of riders from 1 up.")
+    for option, value in (options | {"on-call": on_call}).items():
+        takers = [name for name, each in FORMATS.items() if option in each.options]
+        if value and format not in takers:
+            raise GtfsholdError(f"--{option} is only for {listed(takers)}; leave it out.")
 
 
 def _check_choice(what: str, name: str, choices: Sequence[str]) -> None:

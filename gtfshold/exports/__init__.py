@@ -24,7 +24,7 @@ class Format:
 
     Attributes:
         is_folder: Whether ``-o`` names a folder of files, and not one file.
-        options: The options of :func:`gtfshold.export` that not every format takes.
+        options: Those of its options that not every format takes.
         one_feed: Its ids are all of the planner's feed, so it cannot name a neighbour's trip.
     """
 
@@ -34,9 +34,9 @@ class Format:
 
 
 FORMATS = {
-    "gtfs": Format(options=("on_call",), one_feed=True),
-    "netex": Format(options=("on_call", "codespace"), one_feed=True),
-    "vdv452": Format(is_folder=True, options=("on_call", "mapping"), one_feed=True),
+    "gtfs": Format(options=("on-call",), one_feed=True),
+    "netex": Format(options=("on-call", "codespace"), one_feed=True),
+    "vdv452": Format(is_folder=True, options=("on-call", "mapping"), one_feed=True),
     "xlsx": Format(),
     "geojson": Format(),
     "graphml": Format(),

@@ -6,8 +6,6 @@ that names both trips, and otherwise into a new row, which overrides it.
 
 import csv
 import io
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -28,34 +26,32 @@ from gtfshold.wording import count, listed
 HOLD = "max_waiting_time"
 _COLUMNS = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type", HOLD]
 _NO_ROW = -1
-
-
 _HEAD_ROWS = 50
 
 
-@dataclass
 class TransfersText:
-    """The file's cells as they were written.
+    """The cells of transfers.txt as written, to be changed without disturbing what is there.
 
     Attributes:
+        header: With any of ``_COLUMNS`` that the file lacks.
         rows: Those below the header, by their number as a spreadsheet shows it.
-        spelt: Spells an id in the bytes that the feed's other files have, which may not be UTF-8.
     """
 
-    header: list[str]
-    rows: dict[int, list[str]]
-    spelt: Callable[[str], str]
+    def __init__(self, files: FeedFiles, code_page: str) -> None:
+        self.header, self.rows = _header_and_rows(files, set(map(heading_key, _COLUMNS)))
+        self.header += [""] * (max(map(len, self.rows.values()), default=0) - len(self.header))
+        present = set(map(heading_key, self.header))
+        self.header += [column for column in _COLUMNS if heading_key(column) not in present]
+        for row in self.rows.values():
+            row += [""] * (len(self.header) - len(row))
+        tables = filter(None, map(files.table, ("stops", "trips"))) if code_page else []
+        self._code_page, self._originals = code_page, b"".join(file.read() for file in tables)
 
-    @classmethod
-    def of(cls, files: FeedFiles, code_page: str, columns: list[str]) -> "TransfersText":
-        """Read the file, if there is one, and add any of ``columns`` that it lacks."""
-        header, rows = _header_and_rows(files, set(map(heading_key, columns)))
-        header += [""] * (max(map(len, rows.values()), default=0) - len(header))
-        present = set(map(heading_key, header))
-        header += [column for column in columns if heading_key(column) not in present]
-        for row in rows.values():
-            row += [""] * (len(header) - len(row))
-        return cls(header, rows, _spelling(files, code_page))
+    def spelt(self, text: str) -> str:
+        """Spell an id in the bytes that the feed's other files have, which may not be UTF-8."""
+        if not self._code_page or text.isascii() or text.encode() in self._originals:
+            return text
+        return text.encode(self._code_page, "replace").decode(errors="surrogateescape")
 
     def place(self, column: str) -> int:
         """Find a column, however its heading is written."""
@@ -89,25 +85,13 @@ def _header_and_rows(files: FeedFiles, known: set[str]) -> tuple[list[str], dict
     return rows[top], dict(enumerate(rows[top + 1 :], top + 2))
 
 
-def _spelling(files: FeedFiles, code_page: str) -> Callable[[str], str]:
-    tables = filter(None, map(files.table, ("stops", "trips"))) if code_page else []
-    originals = b"".join(file.read() for file in tables)
-
-    def spelt(text: str) -> str:
-        if not code_page or text.isascii() or text.encode() in originals:
-            return text
-        return text.encode(code_page, "replace").decode(errors="surrogateescape")
-
-    return spelt
-
-
 def write(job: Job) -> int:
     """Write the zip. A hold of 0 only clears an old one."""
     source, notes = job.source, job.notes
     notes += unanalysed_trips(source)
     pairs = shortest(_with_applying_rows(job.rules, source), ["target"], notes)
     pairs = _without_barred(pairs, notes)
-    text = TransfersText.of(source.files, source.timetable.code_page, _COLUMNS)
+    text = TransfersText(source.files, source.timetable.code_page)
     own_row, held = pairs["row_is_own"], pairs["max_hold_s"] > 0
     replaced = _update_rows(text, pairs[own_row], notes)
     _add_rows(text, pairs[~own_row & held])

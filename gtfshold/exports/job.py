@@ -1,10 +1,8 @@
-"""What a format's ``write`` is given."""
+"""What a format's ``write`` is given: which rules an export covers, and on which days."""
 
 import datetime as dt
-import json
 from collections import Counter
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -21,7 +19,6 @@ from gtfshold.model.calls import PARTIES
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed
-from gtfshold.writing.safely import sha256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,34 +51,6 @@ class Job:
         return (self.stage / (name or self.out.name)).open("wb")
 
 
-_LEDGER = ".exports.json"
-
-
-class Ledger:
-    """The hashes of an analysis's exports, kept in its folder if it has one."""
-
-    def __init__(self, source: Source) -> None:
-        self._path = source.folder / _LEDGER if source.folder else None
-        self._hashes: set[str] = source.cache.setdefault("exports", set())
-        if self._path:
-            with suppress(OSError, ValueError, TypeError):
-                self._hashes.update(json.loads(self._path.read_bytes()))
-
-    def has(self, file: Path) -> bool:
-        """Say whether a file is just as an export left it."""
-        return sha256(file) in self._hashes
-
-    def add(self, files: Iterable[Path]) -> None:
-        """Note some new files."""
-        self._hashes.update(map(sha256, files))
-
-    def save(self) -> None:
-        """Keep the hashes for later, unless the folder cannot be written."""
-        if self._path:
-            with suppress(OSError):
-                self._path.write_text(json.dumps(sorted(self._hashes)), encoding="utf-8")
-
-
 TIMED_KINDS = ("declared", "pulse")
 PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
 
@@ -105,15 +74,14 @@ def rules_to_export(
     foreign = theirs & one_feed
     notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
     notes += _other_kinds(rules[~rules["chosen"]])
-    return rules, notes if on_call is None else [_only_on_request(on_call), *notes]
-
-
-def _only_on_request(riders: int) -> str:
-    return (
-        f"These are the limits for {count(riders, 'rider')} called in, for a dispatch system that "
+    if on_call is None:
+        return rules, notes
+    only_on_request = (
+        f"These are the limits for {count(on_call, 'rider')} called in, for a dispatch system that "
         "holds only on request. Do not publish them: a journey planner will take each as a promise "
         "that the bus always waits."
     )
+    return rules, [only_on_request, *notes]
 
 
 def _other_operators(theirs: pd.DataFrame) -> list[str]:
@@ -147,32 +115,23 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
     least = holds.transform("min")
     overruled = rules["edited"] & rules["chosen"] & (rules["max_hold_s"] > least)
     if overruled.any():
-        notes.append(_overruled_edits(rules["rule_id"], holds.transform("idxmin")[overruled]))
+        ids, winners = rules["rule_id"], holds.transform("idxmin")[overruled]
+        pairs = (f"{edit} by {by}" for edit, by in zip(ids[overruled], ids[winners], strict=True))
+        notes.append(
+            f"{count(len(winners), 'edited hold')} overruled by a shorter hold for the same trips "
+            f"on another day or repeat, which needs the same edit: {listed(pairs, most=10)}."
+        )
     rules = rules.assign(max_hold_s=least, longest_s=holds.transform("max"))
     rules = rules[rules["chosen"]].drop_duplicates(key)
     varied = rules[rules["longest_s"] > rules["max_hold_s"]]
     if len(varied):
-        notes.append(_shortened(varied))
+        dropped = int((varied["max_hold_s"] == 0).sum())
+        notes.append(
+            f"{count(len(varied), 'connection')} had different holds on different days or repeats, "
+            f"and took the shortest (such as {varied['rule_id'].iloc[0]})"
+            + (f"; for {dropped:,} of them that is 0, so they are left out." if dropped else ".")
+        )
     return rules
-
-
-def _overruled_edits(ids: "pd.Series[str]", winner: "pd.Series[int]") -> str:
-    pairs = (
-        f"{ids[edit]} by {ids[other]}" for edit, other in zip(winner.index, winner, strict=True)
-    )
-    return (
-        f"{count(len(winner), 'edited hold')} overruled by a shorter hold for the same trips on "
-        f"another day or repeat, which needs the same edit: {listed(pairs, most=10)}."
-    )
-
-
-def _shortened(varied: pd.DataFrame) -> str:
-    dropped = int((varied["max_hold_s"] == 0).sum())
-    return (
-        f"{count(len(varied), 'connection')} had different holds on different days or repeats, "
-        f"and took the shortest (such as {varied['rule_id'].iloc[0]})"
-        + (f"; for {dropped:,} of them that is 0, so they are left out." if dropped else ".")
-    )
 
 
 def figures_predate_edits(rules: pd.DataFrame) -> list[str]:
@@ -200,14 +159,12 @@ def unanalysed_trips(source: Source) -> list[str]:
     ]
 
 
-# Which day types each analysed date stands for.
-#
-# ``--all-dates`` analyses a service once, however many kinds of day it runs on, so the one weekday
-# of a daily service is its Saturday and Sunday too.
-
-
 def day_types(source: Source, notes: list[str]) -> dict[str, list[str]]:
-    """Give each analysed date's own day type, and then any others that it stands for."""
+    """Give each analysed date's own day type, and then any others that it stands for.
+
+    ``--all-dates`` analyses a service once, however many kinds of day it runs on, so the one
+    weekday of a daily service is its Saturday and Sunday too.
+    """
     found = {day["date"]: [day["day_type"]] for day in source.stored.about["dates"]}
     if not found:
         return found
@@ -217,7 +174,8 @@ def day_types(source: Source, notes: list[str]) -> dict[str, list[str]]:
         notes.append(f"{error} Without it, each date stands only for its own day type.")
         return found
     dates = [dt.date.fromisoformat(date) for date in found]
-    if not _are_all_dates(calendar, dates):
+    asked = dates if len(dates) > 1 else []  # One date of the planner's own is just that.
+    if {day.date for day in calendar.choose(asked, every=True)} != set(dates):
         return found
     days = calendar.choose(dates, every=False)
     taken = {(calendar.services(day.date), day.day_type) for day in days}
@@ -227,12 +185,6 @@ def day_types(source: Source, notes: list[str]) -> dict[str, list[str]]:
                 found[day.date.isoformat()].append(day_type)
                 taken.add(key)
     return found
-
-
-def _are_all_dates(calendar: Calendar, dates: list[dt.date]) -> bool:
-    """Say whether the dates cover every service. One date of the planner's own is just that."""
-    asked = dates if len(dates) > 1 else []
-    return {day.date for day in calendar.choose(asked, every=True)} == set(dates)
 
 
 def _regular_day_types(day: ServiceDay) -> list[str]:

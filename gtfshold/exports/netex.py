@@ -4,8 +4,7 @@ import datetime as dt
 import hashlib
 import re
 from collections import Counter
-from dataclasses import dataclass
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
 import numpy as np
 import pandas as pd
@@ -33,11 +32,11 @@ def write(job: Job) -> int:
     )
     rules = shortest(rules, [*PAIR, "from_visit_number", "to_visit_number"], job.notes)
     rules = rules[rules["max_hold_s"] > 0]
-    delivery = _delivery(rules, _Ids(_codespace(job.codespace, rules)))
+    delivery = _delivery(rules, _codespace(job.codespace, rules))
     job.notes.extend(_underived(rules))
-    ElementTree.indent(delivery)
+    indent(delivery)
     with job.open() as out:
-        ElementTree.ElementTree(delivery).write(out, "UTF-8", xml_declaration=True)
+        ElementTree(delivery).write(out, "UTF-8", xml_declaration=True)
     return len(rules)
 
 
@@ -62,17 +61,12 @@ def _codespace(given: str | None, rules: pd.DataFrame) -> str:
     return given
 
 
-@dataclass(frozen=True)
-class _Ids:
-    """Makes NeTEx ids. One that already names the right kind is kept; others get the codespace."""
-
-    codespace: str
-
-    def of(self, kind: str, name: str) -> str:
-        if _kind_named(name) == kind:
-            return name
-        plain = re.sub("[^0-9A-Za-z_-]", lambda odd: f"_x{ord(odd[0]):04X}_", name)
-        return f"{self.codespace}:{kind}:{plain}"
+def _id(codespace: str, kind: str, name: str) -> str:
+    """Make a NeTEx id. One that already names the right kind is kept."""
+    if _kind_named(name) == kind:
+        return name
+    plain = re.sub("[^0-9A-Za-z_-]", lambda odd: f"_x{ord(odd[0]):04X}_", name)
+    return f"{codespace}:{kind}:{plain}"
 
 
 def _kind_named(name: str) -> str:
@@ -100,59 +94,55 @@ def _underived(rules: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _add_stop_assignments(parent: ElementTree.Element, rules: pd.DataFrame, ids: _Ids) -> None:
+def _add_stop_assignments(parent: Element, rules: pd.DataFrame, space: str) -> None:
     """Define a stand-in stop point for each Quay or StopPlace, and say which place it is at."""
     places = [p for p in _of_other_kinds(rules, "stop_id", _STOP) if _kind_named(p) in _PLACE_REFS]
     if not places:
         return
-    frame = _add(parent, "ServiceFrame", id=ids.of("ServiceFrame", "holds"), version="1")
+    frame = _add(parent, "ServiceFrame", id=_id(space, "ServiceFrame", "holds"), version="1")
     stop_points, assignments = _add(frame, "scheduledStopPoints"), _add(frame, "stopAssignments")
     for order, place in enumerate(places, 1):
-        kind, stand_in = "PassengerStopAssignment", ids.of(_STOP, place)
+        kind, stand_in = "PassengerStopAssignment", _id(space, _STOP, place)
         _add(stop_points, _STOP, id=stand_in, version="1")
-        each = _add(assignments, kind, id=ids.of(kind, place), version="1", order=str(order))
+        each = _add(assignments, kind, id=_id(space, kind, place), version="1", order=str(order))
         _add(each, f"{_STOP}Ref", ref=stand_in, version="1")
         _add(each, _PLACE_REFS[_kind_named(place)], ref=place)
 
 
-def _delivery(rules: pd.DataFrame, ids: _Ids) -> ElementTree.Element:
-    root = ElementTree.Element(
-        "PublicationDelivery", xmlns="http://www.netex.org.uk/netex", version="1.3.1"
-    )
+def _delivery(rules: pd.DataFrame, space: str) -> Element:
+    root = Element("PublicationDelivery", xmlns="http://www.netex.org.uk/netex", version="1.3.1")
     _add(root, "PublicationTimestamp", f"{dt.datetime.now(dt.UTC):%Y-%m-%d}T00:00:00Z")
-    _add(root, "ParticipantRef", ids.codespace)
+    _add(root, "ParticipantRef", space)
     objects = _add(root, "dataObjects")
-    _add_stop_assignments(objects, rules, ids)
-    frame = _add(objects, "TimetableFrame", id=ids.of("TimetableFrame", "holds"), version="1")
+    _add_stop_assignments(objects, rules, space)
+    frame = _add(objects, "TimetableFrame", id=_id(space, "TimetableFrame", "holds"), version="1")
     if len(rules):  # The schema allows no empty list.
         interchanges = _add(frame, "journeyInterchanges")
         for rule in rules.to_dict("records"):
-            _add_interchange(interchanges, rule, ids)
+            _add_interchange(interchanges, rule, space)
     return root
 
 
-def _add_interchange(parent: ElementTree.Element, rule: Row, ids: _Ids) -> None:
+def _add_interchange(parent: Element, rule: Row, space: str) -> None:
     """Add one hold, with its parts in the schema's order."""
     kind, sides = "ServiceJourneyInterchange", {"from": "From", "to": "To"}
     ends = [
         rule[f"{side}_{key}"] for side in sides for key in ("trip_id", "stop_id", "visit_number")
     ]
     lasting_name = hashlib.sha256(repr(ends).encode()).hexdigest()[:20]
-    each = _add(parent, kind, id=ids.of(kind, lasting_name), version="1")
+    each = _add(parent, kind, id=_id(space, kind, lasting_name), version="1")
     _add(each, "StaySeated", "false")
     _add(each, "Guaranteed", "true")
     _add(each, "MaximumWaitTime", f"PT{rule['max_hold_s']}S")
     _add(each, "MinimumTransferTime", f"PT{rule['walk_s']}S")
     for side, tag in sides.items():
-        _add(each, f"{tag}PointRef", ref=ids.of(_STOP, rule[f"{side}_stop_id"]))
+        _add(each, f"{tag}PointRef", ref=_id(space, _STOP, rule[f"{side}_stop_id"]))
         _add(each, f"{tag}VisitNumber", rule[f"{side}_visit_number"])
     for side, tag in sides.items():
-        _add(each, f"{tag}JourneyRef", ref=ids.of(_JOURNEY, rule[f"{side}_trip_id"]))
+        _add(each, f"{tag}JourneyRef", ref=_id(space, _JOURNEY, rule[f"{side}_trip_id"]))
 
 
-def _add(
-    parent: ElementTree.Element, tag: str, text: object = None, **attributes: str
-) -> ElementTree.Element:
-    element = ElementTree.SubElement(parent, tag, attributes)
+def _add(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
+    element = SubElement(parent, tag, attributes)
     element.text = None if text is None else str(text)
     return element

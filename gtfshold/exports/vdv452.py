@@ -71,8 +71,8 @@ _FORMS = {
 }
 
 
-def table_bytes(name: str, records: Iterable[Record]) -> bytes:
-    """Write a table's file."""
+def _table_bytes(name: str, records: Iterable[Record]) -> bytes:
+    """Write a table's file, in ISO 8859-1."""
     forms = _FORMS[name]
     rows = ["; ".join(_cell(each.get(c), form) for c, form in forms.items()) for each in records]
     lines = [
@@ -96,11 +96,8 @@ def table_bytes(name: str, records: Iterable[Record]) -> bytes:
 def _cell(value: int | str | None, form: str) -> str:
     if form.startswith("num"):
         return "NULL" if value is None else str(value)
-    return _quoted(str(value or ""), most=int(form.strip("char[]")))
-
-
-def _quoted(text: str, most: int) -> str:
-    """Quote a name. Readers split on semicolons and quotes in several ways, so it has neither."""
+    # Readers split on semicolons and quotes in several ways, so a name has neither.
+    text, most = str(value or ""), int(form.strip("char[]"))
     plain = (
         c if c <= "\xff" else unicodedata.normalize("NFKD", c)[0] for c in text if c.isprintable()
     )
@@ -205,7 +202,7 @@ def _write_tables(job: Job, rules: pd.DataFrame, control_centre: int) -> None:
     }
     for name, records in tables.items():
         with job.open(f"{name}.x10") as out:
-            out.write(table_bytes(name, records))
+            out.write(_table_bytes(name, records))
 
 
 def _joined_lines(rule: Row, control_centre: int) -> Record:

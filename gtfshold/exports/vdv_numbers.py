@@ -6,8 +6,8 @@ no parent_station is its own station.
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -27,32 +27,24 @@ _OWN_CENTRE = "own"
 _GIVEN, _MADE_UP = "your mapping", "made up"
 
 
-@dataclass(frozen=True)
-class _Range:
+class _Numbering(NamedTuple):
     """Numbers run from 1 to ``most``. Some systems take more, so a mapping may go to ``widest``."""
 
     most: int
     widest: int
+    ids: str
 
 
 _RANGES = {
-    "route": _Range(999, 999_999),
-    "stop": _Range(999_999, 999_999_999),
-    "station": _Range(999_999, 999_999_999),
-    "day_type": _Range(999, 999_999),
-    "control_centre": _Range(255, 255),
-}
-_ID_HINTS = {
-    "route": "the feed's route_id",
-    "stop": "the feed's stop_id",
-    "station": "the feed's stop_id",
-    "day_type": "weekday, Saturday, Sunday or an analysed date",
-    "control_centre": f"'{_OWN_CENTRE}'",
+    "route": _Numbering(999, 999_999, "the feed's route_id"),
+    "stop": _Numbering(999_999, 999_999_999, "the feed's stop_id"),
+    "station": _Numbering(999_999, 999_999_999, "the feed's stop_id"),
+    "day_type": _Numbering(999, 999_999, "weekday, Saturday, Sunday or an analysed date"),
+    "control_centre": _Numbering(255, 255, f"'{_OWN_CENTRE}'"),
 }
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Mapped(NamedTuple):
     """A row of the mapping file."""
 
     kind: str
@@ -78,7 +70,7 @@ class Numbers:
             "control_centre": {_OWN_CENTRE: "Your control centre"},
         }
         self.given = _read(mapping, self._names) if mapping else {kind: {} for kind in _RANGES}
-        self._entries: list[_Entry] = []
+        self._entries: list[_Mapped] = []
 
     def of(
         self, kind: str, wanted: Collection[str], implied: Mapping[str, int] | None = None
@@ -105,7 +97,7 @@ class Numbers:
                     f"VDV 452 numbers a {kind} from 1 to {most:,}, and none is left for '{name}'; "
                     "give your system's numbers with --mapping."
                 )
-            self._entries.append(_Entry(kind, name, number, names[name], source))
+            self._entries.append(_Mapped(kind, name, number, names[name], source))
         return {name: number for name, (number, _) in found.items()}
 
     def of_stations(self, stops: Collection[str]) -> dict[str, int]:
@@ -126,18 +118,18 @@ class Numbers:
         number = self.given[kind].get(_OWN_CENTRE, 1)
         source = _GIVEN if self.given[kind] else "assumed"
         self._entries.append(
-            _Entry(kind, _OWN_CENTRE, number, self._names[kind][_OWN_CENTRE], source)
+            _Mapped(kind, _OWN_CENTRE, number, self._names[kind][_OWN_CENTRE], source)
         )
         return number
 
     def table(self) -> pa.Table:
         """Give the mapping that was used, ready to be edited and read again."""
-        return pa.Table.from_pylist(list(map(asdict, self._entries)))
+        return pa.Table.from_pylist([entry._asdict() for entry in self._entries])
 
     def notes(self, place: Path) -> list[str]:
         """Say which numbers were made up, and which of the planner's are out of range."""
 
-        def some(entries: list[_Entry]) -> str:
+        def some(entries: list[_Mapped]) -> str:
             return listed((f"{each.kind} {each.id} = {each.number}" for each in entries), most=4)
 
         notes = []
@@ -167,7 +159,7 @@ def _read(path: Path, names: dict[str, dict[str, str]]) -> dict[str, dict[str, i
         if not (kind := kinds.get(heading_key(typed["kind"]))):
             raise table.error(row, f"kind is '{typed['kind']}'; write {listed(_RANGES, 'or')}.")
         if not (name := ids[kind][row]):
-            raise table.error(row, f"there is no {kind} '{typed['id']}'; use {_ID_HINTS[kind]}.")
+            raise table.error(row, f"there is no {kind} '{typed['id']}'; use {_RANGES[kind].ids}.")
         if not 0 < number <= _RANGES[kind].widest:
             raise table.error(
                 row,

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +76,21 @@ class Content:
         hub_days, cards = _with_headlines(_hub_days(every_bank), dates), make_cards(rules)
         return cls(stored, dates, hubs, hub_days, detailed, banks, rules, cards, sheets, curves)
 
+    def first_screen(self, day: dict[str, Any]) -> dict[str, Any]:
+        """Give one date's answers, which are on the page even where scripts do not run."""
+        date = day["date"]
+        hubs = list(_rows(self.hub_days.query("service_date == @date")))
+        cards = {card.hub_id: card for card in self.cards if card.date == date}
+        theirs = self.rules.query("service_date == @date and from_feed != ''")
+        fed = {name: set(own["hub_id"]) for name, own in theirs.groupby("from_feed")}
+        return day | {
+            "timed_hubs": [hub for hub in hubs if hub["kind"] != "meet"],
+            "candidates": [hub for hub in hubs if hub["kind"] == "meet"],
+            "fed_by": {name: [hub for hub in hubs if hub["hub_id"] in fed[name]] for name in fed},
+            "main_card": cards.get(hubs[0]["hub_id"]) if hubs else None,
+            "kept_share": kept_share([sheet for sheet in self.sheets if sheet.date == date]),
+        }
+
     def for_scripts(self) -> dict[str, Any]:
         """Give everything but the map."""
         plan = self.stored.plan
@@ -84,9 +99,9 @@ class Content:
             on_call=_call_sentences(self.rules),
             advised_min=plan.chosen.limit_min[self.rules.index] if plan else 0,
         )
-        phrases, sentences = by_phrase(self.rules, rule_sentence)
+        phrases, sentences = by_phrase(map(rule_sentence, _rows(self.rules)))
         advice = self.stored.frame("advice")
-        advised = [advice_sentence(row) for row in advice.to_dict("records")]
+        advised = [advice_sentence(row) for row in _rows(advice)]
         return {
             "hubs": by_column(self.hub_days),
             "banks": by_column(self.banks[_BANK_COLUMNS]),
@@ -183,52 +198,10 @@ def _id_endings(rules: pd.DataFrame) -> "pd.Series[str]":
     return pd.Series([rule.removeprefix(bank) for rule, bank in ids], rules.index, dtype=str)
 
 
-@dataclass(frozen=True)
-class DayAnswers:
-    """One date.
-
-    Attributes:
-        about: The date's entry in analysis.json.
-        timed_hubs, candidates: Rows of ``Content.hub_days``, in rank order.
-        neighbour_hubs: For each other operator, the rows of the hubs where buses wait for it.
-        main_card: The first hub's, if the report has it.
-        kept_share: How much of the modelled saving the sheets for when nobody can call keep.
-    """
-
-    date: str
-    day_type: str
-    about: dict[str, Any]
-    timed_hubs: list[Row]
-    candidates: list[Row]
-    neighbour_hubs: dict[str, list[Row]]
-    main_card: Card | None
-    kept_share: float
-
-
-def answers_by_day(content: Content) -> list[DayAnswers]:
-    """Answer for each date that the report shows."""
-    return [_answers(content, day) for day in content.dates]
-
-
-def _answers(content: Content, day: dict[str, Any]) -> DayAnswers:
-    date = str(day["date"])
-    hubs: list[Row] = [*content.hub_days.query("service_date == @date").to_dict("records")]
-    cards = {card.hub_id: card for card in content.cards if card.date == date}
-    theirs = content.rules.query("service_date == @date and from_feed != ''")
-    fed = {str(name): set(own["hub_id"]) for name, own in theirs.groupby("from_feed")}
-    return DayAnswers(
-        date=date,
-        day_type=day["day_type"],
-        about=day,
-        timed_hubs=[hub for hub in hubs if hub["kind"] != "meet"],
-        candidates=[hub for hub in hubs if hub["kind"] == "meet"],
-        neighbour_hubs={name: [hub for hub in hubs if hub["hub_id"] in fed[name]] for name in fed},
-        main_card=cards.get(hubs[0]["hub_id"]) if hubs else None,
-        kept_share=kept_share([sheet for sheet in content.sheets if sheet.date == date]),
-    )
-
-
-_CLOCK_TIME = re.compile(r"(\d\d:\d\d)")
+def _rows(table: pd.DataFrame) -> Iterable[Row]:
+    """Give rows several times as fast as ``to_dict`` does."""
+    names = list(table)
+    return (dict(zip(names, row, strict=True)) for row in table.to_numpy(dtype=object).tolist())
 
 
 def by_column(table: pd.DataFrame) -> dict[str, Any]:
@@ -243,40 +216,11 @@ def by_column(table: pd.DataFrame) -> dict[str, Any]:
     return columns
 
 
-def by_phrase(
-    table: pd.DataFrame, sentence_of: Callable[[Row], str]
-) -> tuple[list[str], list[list[int]]]:
-    """Word every row: give the distinct phrases, and each sentence as a list of their codes.
+def by_phrase(sentences: Iterable[str]) -> tuple[list[str], list[list[int]]]:
+    """Give the distinct phrases, and each sentence as a list of their codes.
 
     Sentences are cut at their clock times, since what lies between those repeats all day.
     """
     code_of: dict[str, int] = defaultdict(lambda: len(code_of))
-    row = _Cursor(table)
-    sentences = [
-        [code_of[phrase] for phrase in _CLOCK_TIME.split(sentence_of(row.at(number)))]
-        for number in range(len(table))
-    ]
-    return list(code_of), sentences
-
-
-class _Cursor(Row):
-    """One row of a table at a time. A column is converted only if it is asked for."""
-
-    def __init__(self, table: pd.DataFrame) -> None:
-        self._table, self._number = table, 0
-        self._columns: dict[str, list[Any]] = {}
-
-    def at(self, number: int) -> "_Cursor":
-        self._number = number
-        return self
-
-    def __getitem__(self, name: str) -> Any:
-        if name not in self._columns:
-            self._columns[name] = self._table[name].tolist()
-        return self._columns[name][self._number]
-
-    def __iter__(self) -> Any:
-        return iter(self._table.columns)
-
-    def __len__(self) -> int:
-        return len(self._table.columns)
+    coded = [[code_of[phrase] for phrase in re.split(r"(\d\d:\d\d)", each)] for each in sentences]
+    return list(code_of), coded

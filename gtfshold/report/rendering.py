@@ -13,7 +13,7 @@ from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.network.network import Network
 from gtfshold.observed.events import describe_rows
-from gtfshold.report.content import Content, answers_by_day
+from gtfshold.report.content import Content
 from gtfshold.report.drawing import draw_map
 from gtfshold.wording import weight_note
 from gtfshold.writing.documents import inlined, template
@@ -35,7 +35,7 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
         about=stored.about,
         content=content,
         drawing=drawing,
-        days=answers_by_day(content) if stored.plan else [],
+        days=list(map(content.first_screen, content.dates)) if stored.plan else [],
         fits=[_fit(fit) for fit in stored.fits],
         style=inlined(_HERE, "report.css"),
         data=_as_json(data),
