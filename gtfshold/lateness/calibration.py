@@ -6,9 +6,7 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.lateness.estimation import Estimate, estimate
-from gtfshold.lateness.grouping import Grouping
-from gtfshold.lateness.legs import Legs
-from gtfshold.lateness.pairs import Pairs
+from gtfshold.lateness.legs import Grouping, Legs, Pairs
 from gtfshold.lateness.sample import PADDING, START_MEAN, START_VAR, profile_of
 from gtfshold.model.forecast import Shape
 from gtfshold.progress import Progress

@@ -1,21 +1,195 @@
-"""Estimating Eq. 6: for the network, then by route, direction, day type and time of day.
+"""Estimates for small groups, pulled toward the common value as far as their noise warrants."""
 
-Each level corrects the one above it, by as much as its data can support. Errors count whole
-legs, since the passing times of one leg are not independent.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats
-from gtfshold.lateness.grouping import DAY_TYPE, DIRECTION, NETWORK, ROUTE, Grouping
-from gtfshold.lateness.legs import Legs
-from gtfshold.lateness.pairs import Pairs
-from gtfshold.lateness.refining import Level, usual_shifts_min
-from gtfshold.lateness.sample import TYPICAL, Sample
-from gtfshold.lateness.shapes import FittedShape, fit_shapes
-from gtfshold.lateness.whole_network import fit_network
+from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.lateness.legs import DAY_TYPE, DIRECTION, NETWORK, ROUTE, Grouping, Legs, Pairs
+from gtfshold.lateness.sample import (
+    DELTA2,
+    LIMITS,
+    PADDING,
+    PER_MIN,
+    START_MEAN,
+    START_VAR,
+    TYPICAL,
+    A,
+    B,
+    FittedShape,
+    Misfit,
+    Sample,
+    fit_network,
+    fit_shapes,
+)
+from gtfshold.model.forecast import PRESETS, Lateness
+
+
+class Shrunk(NamedTuple):
+    """How far each group is ``apart`` from the ``pooled`` ratio, with a standard ``error``."""
+
+    apart: Floats
+    error: Floats
+    pooled: float
+
+
+def shrunk(group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None = None) -> Shrunk:
+    """Estimate Σtop / Σbottom in each group, from rows that are independent.
+
+    If most groups were seen on several days, give each row's ``day``: weather and events move a
+    whole day's rows together, so each day then counts as one.
+    """
+    if day is not None:
+        group, top, bottom = _by_day(group, top, bottom, day)
+    weight = np.bincount(group, bottom, size)
+    seen, rows = weight > 0, np.count_nonzero(bottom)
+    pooled = float(top.sum() / weight.sum()) if rows else 0.0
+    if seen.sum() < 2 or rows < seen.sum() + 5:
+        return Shrunk(np.zeros(size), np.zeros(size), pooled)
+    own = np.bincount(group, top, size) / np.where(seen, weight, 1)
+    scatter = np.square(top - own[group] * bottom).sum() / np.square(bottom).sum()
+    within = scatter * rows / (rows - seen.sum())
+    noise = within * np.bincount(group, bottom * bottom, size)[seen] / weight[seen] ** 2
+    noise = np.maximum(noise, 1e-12)
+    between = _variance_between(own[seen] - pooled, noise)
+    trust, apart = np.zeros(size), np.zeros(size)
+    trust[seen] = between / (between + noise)
+    apart[seen] = trust[seen] * (own[seen] - pooled)
+    return Shrunk(apart, np.sqrt(between * (1 - trust)), pooled)
+
+
+def _by_day(group: Ints, top: Floats, bottom: Floats, day: Ints) -> tuple[Ints, Floats, Floats]:
+    """Make one row of each group's day, if that leaves most groups with several."""
+    cells, cell = np.unique(pack(group, day, day.max() + 1), return_inverse=True)
+    if len(cells) < 1.5 * len(distinct(group)):
+        return group, top, bottom
+    top, bottom = (np.bincount(cell, each).astype(float) for each in (top, bottom))
+    return cells // (day.max() + 1), top, bottom
+
+
+def _variance_between(apart: Floats, noise: Floats) -> float:
+    """Give DerSimonian and Laird's estimate of how much the groups' true values vary."""
+    precision = 1 / noise
+    excess = (precision * apart**2).sum() - (len(apart) - 1)
+    return float(max(excess / (precision.sum() - (precision**2).sum() / precision.sum()), 0.0))
+
+
+_VARIANCES = (DELTA2, START_VAR)  # These are corrected by a factor, and the others by a sum.
+_LEAST_FACTOR = 0.2
+_LARGEST_SHIFT_MIN = 30
+
+
+class Level:
+    """The groups of one level, whose ``table`` and ``errors`` each method improves in place.
+
+    Args:
+        group: Each leg's group.
+        kind: Each group's kind. Those of a kind, such as all Sundays, first move together.
+    """
+
+    def __init__(self, sample: Sample, table: Floats, group: Ints, kind: Ints) -> None:
+        self.table, self.errors = table, np.zeros_like(table)
+        self._sample, self._of_leg, self._kind = sample, group, kind
+        self._of_pair, self._paired_legs = group[sample.pairs.leg], distinct(sample.pairs.leg)
+
+    def correct_starts(self) -> None:
+        """Correct the mean and the variance of lateness at the start."""
+        legs, starts, table = self._sample.legs, self._sample.starts, self.table
+        late_min, leg = legs.late_min[starts], legs.leg[starts]
+        group, ones = self._of_leg[leg], np.ones(len(leg))
+        self._correct(START_MEAN, leg, late_min - table[START_MEAN, group], ones)
+        squares = np.square(late_min - table[START_MEAN, group])
+        squares += self.errors[START_MEAN, group] ** 2
+        self._correct(START_VAR, leg, squares / table[START_VAR, group], ones)
+
+    def correct_drift(self) -> Misfit:
+        """Correct a from the pairs that end along the way, then the padding from the others."""
+        misfit = self.misfit()
+        in_a, in_padding = misfit.slope_in_a, self._sample.slope_in_padding
+        for row, learn_from, slope in (
+            (A, in_a * ~self._sample.pairs.ends * self._sample.fits_a, in_a),
+            (PADDING, in_padding, in_padding),
+        ):
+            change = self._regress(row, learn_from, misfit).astype(np.float32)
+            misfit = replace(misfit, error_min=misfit.error_min - change[self._of_pair] * slope)
+        return misfit
+
+    def correct_recovery(self, misfit: Misfit) -> None:
+        """Correct b. It turns the line about its centre, so a moves with it."""
+        group, size, in_a = self._of_pair, self.table.shape[1], misfit.slope_in_a
+        slope = self._sample.slope_in_b(self.table, group, misfit)
+        weight = np.bincount(group, in_a * in_a / misfit.variance, size)
+        centre = np.bincount(group, slope * in_a / misfit.variance, size) / np.maximum(weight, 1e-9)
+        centre *= self._sample.fits_a
+        slope -= centre.astype(np.float32)[group] * in_a
+        change = self._regress(B, slope, misfit)
+        self.table[A] = np.clip(self.table[A] - centre * change, *LIMITS[A])
+
+    def correct_spread(self) -> None:
+        """Correct δ² by how large the errors are beside their forecast variance."""
+        misfit = self.misfit()
+        squares = misfit.error_min * misfit.error_min / misfit.variance
+        self._correct_from_pairs(DELTA2, squares, np.ones_like(squares))
+
+    def misfit(self) -> Misfit:
+        """Forecast each pair with the table as it now stands."""
+        return self._sample.misfit(self.table, self._of_pair)
+
+    def _regress(self, row: int, slope: Floats, misfit: Misfit) -> Floats:
+        top = slope * misfit.error_min / misfit.variance
+        return self._correct_from_pairs(row, top, slope * slope / misfit.variance)
+
+    def _correct_from_pairs(self, row: int, top: Floats, bottom: Floats) -> Floats:
+        leg, by_leg = self._paired_legs, self._sample.by_leg
+        return self._correct(row, leg, by_leg(top)[leg], by_leg(bottom)[leg])
+
+    def _correct(self, row: int, leg: Ints, top: Floats, bottom: Floats) -> Floats:
+        """Correct one parameter by each group's Σtop / Σbottom, shrunk; give the changes."""
+        group, day, kind = self._of_leg[leg], self._sample.legs.day[leg], self._kind
+        together = shrunk(kind[group], top, bottom, kind.max() + 1, day).apart[kind]
+        own = shrunk(group, top - together[group] * bottom, bottom, len(kind), day)
+        found, old = own.pooled + (own.apart + together), self.table[row].copy()
+        if row in _VARIANCES:
+            change, self.errors[row] = old * (np.maximum(found, _LEAST_FACTOR) - 1), own.error * old
+        else:
+            change, self.errors[row] = found, own.error
+        self.table[row] = np.clip(old + change, *LIMITS[row])
+        return np.asarray(self.table[row] - old)
+
+
+def usual_shifts_min(sample: Sample, of_leg: Floats) -> Floats:
+    """Measure each place's usual error in a forecast from the leg's start.
+
+    ``of_leg`` is a table with each leg as a group.
+    """
+    legs, size = sample.legs, len(sample.shift_min)
+    start_min, start_var = of_leg[START_MEAN].copy(), of_leg[START_VAR].copy()
+    seen_to_start = legs.leg[sample.starts]
+    start_min[seen_to_start], start_var[seen_to_start] = legs.late_min[sample.starts], 0
+
+    rows = np.flatnonzero(sample.used[legs.leg] & (sample.place > 0))
+    leg, place = legs.leg[rows], sample.place[rows]
+    a, b, delta2, padding = (of_leg[row].astype(np.float32)[leg] for row in (A, B, DELTA2, PADDING))
+    profile = Lateness(a, b, delta2, PER_MIN)
+    mean, var = profile.advance(start_min[leg], start_var[leg], legs.elapsed_min[rows])
+    error, weight = legs.late_min[rows] - mean + padding * legs.ends[rows], 1 / (var + delta2 / 2)
+
+    # Shrink in units of each place's own spread, so that noise is alike everywhere.
+    total_weight = np.maximum(np.bincount(place, weight, size), 1e-9)
+    spread = np.sqrt(np.bincount(place, minlength=size) / total_weight)
+    own = spread[place]
+    found = shrunk(place, error * weight * own, weight * own * own, size)
+    # What all places share belongs in a, if that is fitted.
+    shift_min = spread * (found.apart + (0 if sample.fits_a else found.pooled))
+    return np.asarray(np.clip(shift_min, -_LARGEST_SHIFT_MIN, _LARGEST_SHIFT_MIN))
+
+
+# Estimating Eq. 6: for the network, then by route, direction, day type and time of day.
+#
+# Each level corrects the one above it, by as much as its data can support. Errors count whole
+# legs, since the passing times of one leg are not independent.
 
 
 @dataclass(frozen=True)
@@ -69,3 +243,75 @@ def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -
     level.correct_recovery(misfit)
     level.correct_spread()
     return level
+
+
+# Staying near the typical preset where the observed times say little about running.
+#
+# Many exports time nearly every trip at its first stop and hardly any beyond it. However many trips
+# of two routes were followed, they cannot speak for twenty others.
+
+
+_LEGS_FOR_ITSELF = 10  # With this many followed, a route's running is its own,
+_LEGS_FOR_OTHERS = 3  # and with this many, it counts fully as an example for other routes.
+_PRESET_AS_ROUTES = 8  # The preset is as good a guide to an unseen route as this many seen ones.
+_AMPLE = 0.9  # With this much weight, the data is taken as it is.
+
+
+@dataclass(frozen=True)
+class Support:
+    """How far the data, and not the preset, should set running. Weights are from 0 to 1.
+
+    Attributes:
+        followed: How many legs of each route were followed beyond their start.
+        of_route, of_network: The data's weight in each route's figures, and in the network's.
+    """
+
+    followed: Floats
+    of_route: Floats
+    of_network: float
+
+    @classmethod
+    def of(cls, legs: Legs, pairs: Pairs, timetable: Timetable, routes: int) -> "Support":
+        """Weigh the data. ``routes`` counts the feed's and any others that it names."""
+        followed = np.bincount(legs.route[distinct(pairs.leg)], minlength=routes).astype(float)
+        examples = np.minimum(followed / _LEGS_FOR_OTHERS, 1).sum()
+        of_unseen = examples / (examples + _PRESET_AS_ROUTES)
+        seen = np.minimum(followed / _LEGS_FOR_ITSELF, 1)
+        of_route = seen + (1 - seen) * of_unseen
+        return cls(followed, of_route, float(of_route[timetable.trips["route"].to_numpy()].mean()))
+
+    @property
+    def ample(self) -> bool:
+        """Whether the preset can be left out."""
+        return self.of_network >= _AMPLE
+
+
+def toward_preset(fitted: Estimate, support: Support, legs: Legs, groups: Grouping) -> Estimate:
+    """Weigh each group's running against the preset's. Lateness at the start stays as fitted."""
+    if support.ample:
+        return fitted
+    values, errors = [], []
+    for level, (table, error) in enumerate(zip(fitted.values, fitted.errors, strict=True)):
+        weight = np.full(table.shape[1], support.of_network)
+        if level != NETWORK:
+            weight[groups.levels[level]] = support.of_route[legs.route]
+        values.append(_weighed(table, weight))
+        errors.append(np.hypot(error, values[-1] - table))
+    shape = _weighed_shape(fitted.shape, support.of_network)
+    start_shape = shape if fitted.start_shape is fitted.shape else fitted.start_shape
+    return replace(fitted, values=values, errors=errors, shape=shape, start_shape=start_shape)
+
+
+def _weighed(table: Floats, weight: Floats) -> Floats:
+    found, means = table.copy(), [A, B, PADDING]
+    found[means] = weight * table[means] + (1 - weight) * TYPICAL[means]
+    found[DELTA2] = table[DELTA2] ** weight * TYPICAL[DELTA2] ** (1 - weight)
+    return found
+
+
+def _weighed_shape(shape: FittedShape, weight: float) -> FittedShape:
+    """Skew counts against the tail's thickness, so it is their product that is averaged."""
+    typical = PRESETS["typical"]
+    tail = 1 / (weight / shape.tail + (1 - weight) / typical.tail)
+    lean = weight * shape.skew / shape.tail + (1 - weight) * typical.skew / typical.tail
+    return shape._replace(skew=lean * tail, tail=tail)

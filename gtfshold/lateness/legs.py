@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, opens_group, pack
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 
@@ -130,3 +130,102 @@ def _served_by_several_routes(network: Network) -> Bools:
     hub_and_route = pack(hub_stops.hub, network.patterns.route[hub_stops.pattern], 2**31)
     routes_at_hub = np.bincount(distinct(hub_and_route) // 2**31)
     return np.append(routes_at_hub > 1, False)[network.hubs.of_stop]
+
+
+SPACING_MIN = 4.0  # Closer times differ mostly by rounding and by where the bus was logged.
+_WORST_START_MIN = 45.0
+_WILD = 8.0  # A jump of this many typical deviations, and at least _LEAST_WILD_MIN, is a fault.
+_LEAST_WILD_MIN = 15.0
+
+
+@dataclass(frozen=True)
+class Pairs(Columns):
+    """From each leg's first passing time to its later ones, and from those to its last.
+
+    These are the forecasts that rules need, so the profile is made to suit them, and not only the
+    step from one stop to the next.
+
+    Attributes:
+        earlier, later, leg: The two passing times, and their leg.
+        minutes: The scheduled time between them.
+        ends: Whether the later is the leg's end.
+    """
+
+    earlier: Ints
+    later: Ints
+    leg: Ints
+    minutes: Floats
+    ends: Bools
+
+
+def plausible(legs: Legs) -> Bools:
+    """Mark the legs with no wild jump, as when a bus is logged on the wrong trip."""
+    step = np.flatnonzero(legs.leg[1:] == legs.leg[:-1])
+    span = np.sqrt(np.maximum(legs.elapsed_min[step + 1] - legs.elapsed_min[step], 5) / 5)
+    jump = np.abs(legs.late_min[step + 1] - legs.late_min[step]) / span
+    typical = np.quantile(jump, 0.68) if len(jump) else 0.0
+    good = np.ones(len(legs.route), dtype=bool)
+    good[legs.leg[step[jump > max(_WILD * typical, _LEAST_WILD_MIN)]]] = False
+    good[legs.leg[opens_group(legs.leg) & (np.abs(legs.late_min) > _WORST_START_MIN)]] = False
+    return good
+
+
+def find_pairs(legs: Legs, usable: Bools) -> Pairs:
+    """Pair up the passing times of some legs."""
+    opens = opens_group(legs.leg)
+    first, last = (np.flatnonzero(marks).astype(np.int32) for marks in (opens, np.roll(opens, -1)))
+    spaced = opens_group(legs.leg, legs.elapsed_min // SPACING_MIN)
+    spaced[last] = True
+    along = np.flatnonzero(spaced & ~opens & usable[legs.leg]).astype(np.int32)
+    earlier = np.concatenate([first[legs.leg[along]], along])
+    later = np.concatenate([along, last[legs.leg[along]]])
+    minutes = legs.elapsed_min[later] - legs.elapsed_min[earlier]
+    pairs = Pairs(earlier, later, legs.leg[earlier], minutes, legs.ends[later])
+    return pairs.take(minutes >= SPACING_MIN - 1)
+
+
+NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND = range(5)  # The levels.
+BAND_EDGES_S = 3600 * np.array([7, 10, 15, 19])
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The groups of the legs, and the places of the passing times.
+
+    Attributes:
+        levels: Each leg's group at each level.
+        day_type, band: Each leg's day type (a weekday from 4 to 6) and time band.
+        place: A stop of a route in one direction; 0 is nowhere, as at a leg's start.
+    """
+
+    levels: list[Ints]
+    day_type: Ints
+    band: Ints
+    place: Ints
+
+    @classmethod
+    def of(cls, legs: Legs) -> "Grouping":
+        """Number the groups and places."""
+        day_type = np.maximum((legs.day - 1) % 7, 4)
+        band = np.searchsorted(BAND_EDGES_S, legs.start_s, "right")
+        by_direction = pack(legs.route, legs.direction + 1, 3)
+        by_day = pack(by_direction, day_type, 7)
+        keys = 0 * by_direction, legs.route, by_direction, by_day, pack(by_day, band, 8)
+        levels: list[Ints] = [np.unique(key, return_inverse=True)[1] for key in keys]
+        nowhere = (legs.stop < 0) | legs.starts
+        key = np.where(nowhere, -1, pack(levels[DIRECTION][legs.leg], legs.stop, 2**31))
+        place = np.searchsorted(distinct(key, np.array([-1])), key).astype(np.int32)
+        return cls(levels, day_type, band, place)
+
+    def parents(self, level: int) -> Ints:
+        """Give each group's group at the level above."""
+        return self._of_groups(level, self.levels[level - 1])
+
+    def kinds(self, level: int) -> Ints:
+        """Give what each group shares with those of other routes: its day type or time band."""
+        return self._of_groups(level, {DAY_TYPE: self.day_type, BAND: self.band}.get(level, 0))
+
+    def _of_groups(self, level: int, of_leg: Ints | int) -> Ints:
+        found = np.zeros(self.levels[level].max() + 1, dtype=int)
+        found[self.levels[level]] = of_leg
+        return found

@@ -4,14 +4,15 @@ A *table* is an array of (parameter, group), with the parameters in the order of
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct
+from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, opens_group
 from gtfshold.inputs.lateness_file import PARAMETERS
-from gtfshold.lateness.legs import Legs
-from gtfshold.lateness.pairs import Pairs
-from gtfshold.model.forecast import PRESETS, Lateness
+from gtfshold.lateness.legs import Legs, Pairs
+from gtfshold.model.forecast import PRESETS, Lateness, Shape
 
 PER_MIN = 5.0
 LEAST_STARTS = 20
@@ -101,3 +102,122 @@ class Sample:
     def slope_in_padding(self) -> Floats:
         """Give how far each pair's forecast moves with the padding."""
         return -self.pairs.ends.astype(np.float32)
+
+
+_MEANS = [A, B, PADDING]  # The parameters that move a forecast, and do not only spread it.
+_PRIOR_SD = np.array([5.0, 1.0, 3.0])  # For those three; it matters only with no data.
+_ONE_GROUP = np.zeros(1, dtype=int)
+_MOST_STEPS, _LARGEST_STEP_IN_B, _SETTLED = 20, 0.1, 2e-3
+
+
+def fit_network(sample: Sample) -> tuple[Floats, Floats]:
+    """Give a table with one group, and its standard errors: NaN for what stays the preset's."""
+    table = TYPICAL
+    for _ in range(_MOST_STEPS):
+        before = table
+        table, errors = _step(sample, table)
+        if np.abs(table - before).max() < _SETTLED:
+            break
+    if sample.has_starts:
+        late_min = sample.legs.late_min[sample.starts].astype(float)
+        squares = np.square(late_min - late_min.mean())
+        for row, each in ((START_MEAN, late_min), (START_VAR, squares)):
+            table[row], errors[row] = each.mean(), each.std(ddof=1) / np.sqrt(len(each))
+    if not sample.fits_a:
+        errors[A] = np.nan
+    return _within_limits(table), errors
+
+
+def _step(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
+    """Take one Gauss-Newton step in a, b and the padding, and scale δ² to the errors seen.
+
+    The standard errors are sandwich estimates, in which each leg counts once.
+    """
+    misfit = sample.misfit(table, _ONE_GROUP)
+    error, variance = misfit.error_min, misfit.variance
+    slope_in_b = sample.slope_in_b(table, _ONE_GROUP, misfit)
+    slopes = [misfit.slope_in_a * sample.fits_a, slope_in_b, sample.slope_in_padding]
+    scores = np.array([sample.by_leg(slope * error / variance) for slope in slopes])
+    information = [
+        [(one * other / variance).sum(dtype=float) for one in slopes] for other in slopes
+    ]
+    prior = np.diag(_PRIOR_SD**-2)
+    inverse = np.linalg.inv(information + prior)
+    step = inverse @ (scores.sum(axis=1) - table[_MEANS, 0] * _PRIOR_SD**-2)
+
+    squares, counts = sample.by_leg(error * error / variance), sample.by_leg(np.ones_like(error))
+    ratio = squares.sum() / counts.sum()
+    # With a lower b, the same errors far ahead need a larger δ².
+    nudged = sample.misfit(with_higher_b(table), _ONE_GROUP).variance
+    through_b = ratio * float(np.log(variance / nudged).mean()) / B_NUDGE * (inverse @ scores)[1]
+    pull_on_ratio = (squares - ratio * counts) / counts.sum() + through_b
+
+    better, errors = table.copy(), np.full_like(table, np.nan)
+    better[_MEANS, 0] += step * min(1, _LARGEST_STEP_IN_B / max(abs(step[1]), 1e-9))
+    better[DELTA2] *= ratio
+    errors[_MEANS, 0] = np.sqrt(np.diag(inverse @ (scores @ scores.T + prior) @ inverse))
+    errors[DELTA2] = table[DELTA2] * np.linalg.norm(pull_on_ratio)
+    return _within_limits(better), errors
+
+
+def _within_limits(table: Floats) -> Floats:
+    return np.asarray(np.clip(table, LIMITS[:, :1], LIMITS[:, 1:]))
+
+
+_MOST = 40_000
+_BOUNDS = [(-5.0, 5.0), (0.1, 1.25)]  # Of the skew, and of one over the tail.
+_EN_ROUTE_MIN = 10
+
+
+class FittedShape(NamedTuple):
+    """A :class:`Shape`'s two figures, with their standard errors."""
+
+    skew: float
+    tail: float
+    skew_error: float
+    tail_error: float
+
+
+def fit_shapes(sample: Sample, of_leg: Floats) -> tuple[FittedShape, FittedShape]:
+    """Fit the shape along the way, and that at the start. ``of_leg`` has each leg as a group."""
+    along = _likeliest_shape(_errors_at_leg_ends(sample, of_leg), each_leg=2)
+    if not sample.has_starts:
+        return along, along
+    own, late_min = of_leg[:, sample.legs.leg[sample.starts]], sample.legs.late_min[sample.starts]
+    return along, _likeliest_shape((late_min - own[START_MEAN]) / np.sqrt(own[START_VAR]))
+
+
+def _errors_at_leg_ends(sample: Sample, of_leg: Floats) -> Floats:
+    """Standardise two forecasts of each leg's last passing time: from afar, and en route."""
+    legs, pairs = sample.legs, sample.pairs
+    to_last = np.flatnonzero(np.roll(opens_group(legs.leg), -1)[pairs.later])
+    off_min = np.abs(pairs.minutes[to_last] - _EN_ROUTE_MIN)
+    pair = to_last[best_in_group(pairs.leg[to_last], off_min)]
+    own, elapsed_min = of_leg[:, pairs.leg[pair]], legs.elapsed_min[pairs.later[pair]]
+    mean, var = profile_of(own).advance(own[START_MEAN], own[START_VAR], elapsed_min)
+    afar = (sample.after_min[pair] + own[PADDING] * pairs.ends[pair] - mean) / np.sqrt(var)
+    misfit = sample.misfit(of_leg, pairs.leg)
+    return np.append(afar, misfit.error_min[pair] / np.sqrt(misfit.variance[pair]))
+
+
+def _likeliest_shape(z: Floats, each_leg: float = 1.0) -> FittedShape:
+    """Give the likeliest skew and tail for standardised errors.
+
+    ``each_leg`` is how many of the errors come from one leg, and so count as one.
+    """
+    z = np.sort(z.astype(float))[:: 1 + len(z) // _MOST]
+
+    def log_density(skew: float, thickness: float) -> Floats:
+        return np.asarray(np.log(Shape.of(skew, 1 / thickness).pdf(z) + 1e-7))
+
+    def misfit(guess: Floats) -> float:
+        return -float(log_density(*guess).mean())
+
+    best = minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_BOUNDS).x
+    scores = (
+        np.array([log_density(*(best + h)) - log_density(*(best - h)) for h in 1e-3 * np.eye(2)])
+        / 2e-3
+    )
+    # Near the normal shape the data says nothing of the skew; the bounds are all that is known.
+    errors = np.sqrt(np.diag(np.linalg.inv(scores @ scores.T / each_leg + np.diag([1 / 25, 1.0]))))
+    return FittedShape(*map(float, (best[0], 1 / best[1], errors[0], errors[1] / best[1] ** 2)))

@@ -18,9 +18,8 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.observed.clock import Clock
 from gtfshold.observed.layouts import ACTUAL
 from gtfshold.observed.likeness import runs_on_day
-from gtfshold.observed.placing import Places, find_places
+from gtfshold.observed.placing import Places, StatedTimes, Timing, find_places, find_timing
 from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, too_far_off
-from gtfshold.observed.timing import StatedTimes, Timing, find_timing
 
 _NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
 _DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year"}
