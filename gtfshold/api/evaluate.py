@@ -23,7 +23,7 @@ from gtfshold.evaluation.policies import (
     stated_policy,
 )
 from gtfshold.evaluation.printout import Evaluation
-from gtfshold.evaluation.recorded import Recorded
+from gtfshold.evaluation.recorded import RecordedRules
 from gtfshold.evaluation.replay import Replay
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.feed.joining import for_matching
@@ -165,7 +165,7 @@ def _replay(
     )
 
     progress("Replaying the days")
-    recorded = Recorded(
+    recorded = RecordedRules(
         plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events
     )
     observed, unrecorded, warnings = recorded.connections(calendar, contest.in_scope)

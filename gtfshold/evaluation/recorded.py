@@ -58,7 +58,7 @@ class _Buses(Columns):
         return cls(trip, row, time_s - getattr(timetable, event)[row])
 
 
-class Recorded:
+class RecordedRules:
     """An analysis's rules laid over observed stop events."""
 
     def __init__(

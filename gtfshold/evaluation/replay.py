@@ -10,7 +10,7 @@ import numpy as np
 from gtfshold.arrays import Bools, Floats, Ints, opens_group
 from gtfshold.evaluation.calls import score_whole_riders
 from gtfshold.evaluation.policies import Blind, OnCall, Policy
-from gtfshold.evaluation.recorded import Observed, Recorded
+from gtfshold.evaluation.recorded import Observed, RecordedRules
 from gtfshold.evaluation.tracking import Sightings, expected_at_door, tracked_leaves
 from gtfshold.lateness.calibration import AHEAD_MIN, BEFORE, coverage
 from gtfshold.model.live import sighted
@@ -29,7 +29,12 @@ class Replay:
     """
 
     def __init__(
-        self, plan: Plan, recorded: Recorded, observed: Observed, seed: int, late_after_min: float
+        self,
+        plan: Plan,
+        recorded: RecordedRules,
+        observed: Observed,
+        seed: int,
+        late_after_min: float,
     ) -> None:
         self._plan, self._recorded, self._observed, self._seed = plan, recorded, observed, seed
         connections = plan.connections.take(observed.connection)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct
-from gtfshold.lateness.estimation import Estimate, estimate
-from gtfshold.lateness.legs import Grouping, Legs, Pairs
+from gtfshold.lateness.estimation import FittedLevels, estimate
+from gtfshold.lateness.legs import Grouping, Legs, PassingPairs
 from gtfshold.lateness.sample import PADDING, START_MEAN, START_VAR, profile_of
 from gtfshold.model.forecast import Shape
 from gtfshold.progress import Progress
@@ -47,7 +47,7 @@ def describe_coverage(entries: list[dict[str, Any]]) -> list[list[str]]:
 def calibrate(
     legs: Legs,
     groups: Grouping,
-    pairs: Pairs,
+    pairs: PassingPairs,
     usable: Bools,
     shape: Shape,
     progress: Progress,
@@ -93,7 +93,7 @@ def _widening(z: Floats, shape: Shape) -> float:
     return float(min(needed[int(0.9 * len(z))], MOST_WIDENING))
 
 
-def _errors(legs: Legs, groups: Grouping, fitted: Estimate, tried: Bools) -> dict[str, Floats]:
+def _errors(legs: Legs, groups: Grouping, fitted: FittedLevels, tried: Bools) -> dict[str, Floats]:
     """Give each forecast's error in standard deviations. No wild leg is left out here."""
     rows = np.flatnonzero(tried[legs.leg])
     at_hub = rows[legs.at_hub[rows]]
@@ -117,7 +117,7 @@ def _seen_ahead(legs: Legs, rows: Ints, at_hub: Ints, ahead_min: float) -> tuple
 
 
 def _error(
-    legs: Legs, groups: Grouping, fitted: Estimate, earlier: Ints | None, later: Ints
+    legs: Legs, groups: Grouping, fitted: FittedLevels, earlier: Ints | None, later: Ints
 ) -> Floats:
     """Forecast some passing times from earlier ones, or from before the trip."""
 

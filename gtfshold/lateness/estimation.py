@@ -1,16 +1,20 @@
-"""Estimates for small groups, pulled toward the common value as far as their noise warrants."""
+"""Estimating Eq. 6: for the network, then by route, direction, day type and time of day.
+
+Each level corrects the one above it, by as much as its data can support. Errors count whole
+legs, since the passing times of one leg are not independent.
+"""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.lateness.legs import DAY_TYPE, DIRECTION, NETWORK, ROUTE, Grouping, Legs, Pairs
+from gtfshold.lateness.legs import DAY_TYPE, DIRECTION, NETWORK, ROUTE, Grouping, Legs, PassingPairs
 from gtfshold.lateness.sample import (
     DELTA2,
     LIMITS,
+    MEANS,
     PADDING,
     PER_MIN,
     START_MEAN,
@@ -26,17 +30,22 @@ from gtfshold.lateness.sample import (
 )
 from gtfshold.model.forecast import PRESETS, Lateness
 
+_VARIANCES = (DELTA2, START_VAR)  # These are corrected by a factor, and the others by a sum.
+_LEAST_FACTOR = 0.2
+_LARGEST_SHIFT_MIN = 30
+_LEGS_FOR_ITSELF = 10  # With this many followed, a route's running is its own,
+_LEGS_FOR_OTHERS = 3  # and with this many, it counts fully as an example for other routes.
+_PRESET_AS_ROUTES = 8  # The preset is as good a guide to an unseen route as this many seen ones.
+_AMPLE = 0.9  # With this much weight, the data is taken as it is.
 
-class Shrunk(NamedTuple):
-    """How far each group is ``apart`` from the ``pooled`` ratio, with a standard ``error``."""
 
-    apart: Floats
-    error: Floats
-    pooled: float
+def shrunk(
+    group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None = None
+) -> tuple[float, Floats, Floats]:
+    """FittedLevels Σtop / Σbottom in each group, from rows that are independent.
 
-
-def shrunk(group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None = None) -> Shrunk:
-    """Estimate Σtop / Σbottom in each group, from rows that are independent.
+    Give the pooled ratio, how far each group is apart from it, and the standard error of that.
+    A group is pulled toward the pooled ratio as far as its noise warrants.
 
     If most groups were seen on several days, give each row's ``day``: weather and events move a
     whole day's rows together, so each day then counts as one.
@@ -47,7 +56,7 @@ def shrunk(group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None
     seen, rows = weight > 0, np.count_nonzero(bottom)
     pooled = float(top.sum() / weight.sum()) if rows else 0.0
     if seen.sum() < 2 or rows < seen.sum() + 5:
-        return Shrunk(np.zeros(size), np.zeros(size), pooled)
+        return pooled, np.zeros(size), np.zeros(size)
     own = np.bincount(group, top, size) / np.where(seen, weight, 1)
     scatter = np.square(top - own[group] * bottom).sum() / np.square(bottom).sum()
     within = scatter * rows / (rows - seen.sum())
@@ -57,7 +66,7 @@ def shrunk(group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None
     trust, apart = np.zeros(size), np.zeros(size)
     trust[seen] = between / (between + noise)
     apart[seen] = trust[seen] * (own[seen] - pooled)
-    return Shrunk(apart, np.sqrt(between * (1 - trust)), pooled)
+    return pooled, apart, np.sqrt(between * (1 - trust))
 
 
 def _by_day(group: Ints, top: Floats, bottom: Floats, day: Ints) -> tuple[Ints, Floats, Floats]:
@@ -76,12 +85,7 @@ def _variance_between(apart: Floats, noise: Floats) -> float:
     return float(max(excess / (precision.sum() - (precision**2).sum() / precision.sum()), 0.0))
 
 
-_VARIANCES = (DELTA2, START_VAR)  # These are corrected by a factor, and the others by a sum.
-_LEAST_FACTOR = 0.2
-_LARGEST_SHIFT_MIN = 30
-
-
-class Level:
+class _Correction:
     """The groups of one level, whose ``table`` and ``errors`` each method improves in place.
 
     Args:
@@ -148,13 +152,13 @@ class Level:
     def _correct(self, row: int, leg: Ints, top: Floats, bottom: Floats) -> Floats:
         """Correct one parameter by each group's Σtop / Σbottom, shrunk; give the changes."""
         group, day, kind = self._of_leg[leg], self._sample.legs.day[leg], self._kind
-        together = shrunk(kind[group], top, bottom, kind.max() + 1, day).apart[kind]
-        own = shrunk(group, top - together[group] * bottom, bottom, len(kind), day)
-        found, old = own.pooled + (own.apart + together), self.table[row].copy()
+        together = shrunk(kind[group], top, bottom, kind.max() + 1, day)[1][kind]
+        pooled, apart, error = shrunk(group, top - together[group] * bottom, bottom, len(kind), day)
+        found, old = pooled + (apart + together), self.table[row].copy()
         if row in _VARIANCES:
-            change, self.errors[row] = old * (np.maximum(found, _LEAST_FACTOR) - 1), own.error * old
+            change, self.errors[row] = old * (np.maximum(found, _LEAST_FACTOR) - 1), error * old
         else:
-            change, self.errors[row] = found, own.error
+            change, self.errors[row] = found, error
         self.table[row] = np.clip(old + change, *LIMITS[row])
         return np.asarray(self.table[row] - old)
 
@@ -180,20 +184,14 @@ def usual_shifts_min(sample: Sample, of_leg: Floats) -> Floats:
     total_weight = np.maximum(np.bincount(place, weight, size), 1e-9)
     spread = np.sqrt(np.bincount(place, minlength=size) / total_weight)
     own = spread[place]
-    found = shrunk(place, error * weight * own, weight * own * own, size)
+    pooled, apart, _ = shrunk(place, error * weight * own, weight * own * own, size)
     # What all places share belongs in a, if that is fitted.
-    shift_min = spread * (found.apart + (0 if sample.fits_a else found.pooled))
+    shift_min = spread * (apart + (0 if sample.fits_a else pooled))
     return np.asarray(np.clip(shift_min, -_LARGEST_SHIFT_MIN, _LARGEST_SHIFT_MIN))
 
 
-# Estimating Eq. 6: for the network, then by route, direction, day type and time of day.
-#
-# Each level corrects the one above it, by as much as its data can support. Errors count whole
-# legs, since the passing times of one leg are not independent.
-
-
 @dataclass(frozen=True)
-class Estimate:
+class FittedLevels:
     """A fit.
 
     Attributes:
@@ -213,7 +211,7 @@ class Estimate:
     fits_a: bool
 
 
-def estimate(legs: Legs, groups: Grouping, pairs: Pairs, used: Bools) -> Estimate:
+def estimate(legs: Legs, groups: Grouping, pairs: PassingPairs, used: Bools) -> FittedLevels:
     """Fit the legs that are marked as ``used``."""
     sample = Sample(legs, groups.place, pairs, used)
     if not sample.fits_a:  # So that one stop's habits are not taken for the network's.
@@ -225,13 +223,15 @@ def estimate(legs: Legs, groups: Grouping, pairs: Pairs, used: Bools) -> Estimat
         values.append(level.table)
         errors.append(np.hypot(errors[-1][:, parent], level.errors))
     shapes = fit_shapes(sample, values[-1][:, groups.levels[-1]])
-    return Estimate(values, errors, sample.shift_min, *shapes, len(sample.starts), sample.fits_a)
+    return FittedLevels(
+        values, errors, sample.shift_min, *shapes, len(sample.starts), sample.fits_a
+    )
 
 
-def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -> Level:
+def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -> _Correction:
     """Correct one level's parameters, one at a time."""
     of_leg, kind = groups.levels[number], groups.kinds(number)
-    level = Level(sample, inherited, of_leg, kind)
+    level = _Correction(sample, inherited, of_leg, kind)
     if number == DAY_TYPE and not np.ptp(kind):  # With one day type, there is nothing to add.
         return level
     if sample.has_starts:
@@ -245,21 +245,12 @@ def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -
     return level
 
 
-# Staying near the typical preset where the observed times say little about running.
-#
-# Many exports time nearly every trip at its first stop and hardly any beyond it. However many trips
-# of two routes were followed, they cannot speak for twenty others.
-
-
-_LEGS_FOR_ITSELF = 10  # With this many followed, a route's running is its own,
-_LEGS_FOR_OTHERS = 3  # and with this many, it counts fully as an example for other routes.
-_PRESET_AS_ROUTES = 8  # The preset is as good a guide to an unseen route as this many seen ones.
-_AMPLE = 0.9  # With this much weight, the data is taken as it is.
-
-
 @dataclass(frozen=True)
 class Support:
     """How far the data, and not the preset, should set running. Weights are from 0 to 1.
+
+    Many exports time nearly every trip at its first stop and hardly any beyond it. However many
+    trips of two routes were followed, they cannot speak for twenty others.
 
     Attributes:
         followed: How many legs of each route were followed beyond their start.
@@ -271,7 +262,7 @@ class Support:
     of_network: float
 
     @classmethod
-    def of(cls, legs: Legs, pairs: Pairs, timetable: Timetable, routes: int) -> "Support":
+    def of(cls, legs: Legs, pairs: PassingPairs, timetable: Timetable, routes: int) -> "Support":
         """Weigh the data. ``routes`` counts the feed's and any others that it names."""
         followed = np.bincount(legs.route[distinct(pairs.leg)], minlength=routes).astype(float)
         examples = np.minimum(followed / _LEGS_FOR_OTHERS, 1).sum()
@@ -286,7 +277,9 @@ class Support:
         return self.of_network >= _AMPLE
 
 
-def toward_preset(fitted: Estimate, support: Support, legs: Legs, groups: Grouping) -> Estimate:
+def toward_preset(
+    fitted: FittedLevels, support: Support, legs: Legs, groups: Grouping
+) -> FittedLevels:
     """Weigh each group's running against the preset's. Lateness at the start stays as fitted."""
     if support.ample:
         return fitted
@@ -303,8 +296,8 @@ def toward_preset(fitted: Estimate, support: Support, legs: Legs, groups: Groupi
 
 
 def _weighed(table: Floats, weight: Floats) -> Floats:
-    found, means = table.copy(), [A, B, PADDING]
-    found[means] = weight * table[means] + (1 - weight) * TYPICAL[means]
+    found = table.copy()
+    found[MEANS] = weight * table[MEANS] + (1 - weight) * TYPICAL[MEANS]
     found[DELTA2] = table[DELTA2] ** weight * TYPICAL[DELTA2] ** (1 - weight)
     return found
 

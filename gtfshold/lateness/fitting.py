@@ -12,7 +12,7 @@ from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import PARAMETERS, Fitted
 from gtfshold.lateness.calibration import calibrate
-from gtfshold.lateness.estimation import Estimate, Support, estimate, toward_preset
+from gtfshold.lateness.estimation import FittedLevels, Support, estimate, toward_preset
 from gtfshold.lateness.legs import (
     BAND,
     BAND_EDGES_S,
@@ -22,7 +22,7 @@ from gtfshold.lateness.legs import (
     ROUTE,
     Grouping,
     Legs,
-    Pairs,
+    PassingPairs,
     find_legs,
     find_pairs,
     plausible,
@@ -38,6 +38,8 @@ from gtfshold.wording import clock, count, listed, natural
 LEAST_LEGS = 30
 _FEW_DAYS = 3
 _LARGEST_VARIANCE = 400
+Entry = dict[str, Any]
+_LEAST_SHIFT_MIN = 0.05  # A stop with less is not worth an entry.
 
 
 def fit_to(
@@ -61,7 +63,6 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     shape = Shape.of(fitted.shape.skew, fitted.shape.tail)
     calibration = calibrate(legs, groups, pairs, usable, shape, progress)
     _widen(fitted, calibration["widened_by"])
-    stop_ids = timetable.stops["stop_id"].tolist()
     return {
         "format": lateness_file.FORMAT,
         "format_version": lateness_file.FORMAT_VERSION,
@@ -75,13 +76,13 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         ],
         "calibration": calibration,
         "per_min": PER_MIN,
-        "network": network_entry(fitted, usable),
-        "groups": group_entries(legs, groups, fitted, usable, events.routes),
-        "stops": stop_entries(legs, groups, fitted, usable, events.routes, stop_ids),
+        "network": _network_entry(fitted, usable),
+        "groups": _group_entries(legs, groups, fitted, usable, events.routes),
+        "stops": _stop_entries(legs, groups, fitted, usable, events.routes, timetable),
     }
 
 
-def _check_enough(events: Events, legs: Legs, pairs: Pairs) -> None:
+def _check_enough(events: Events, legs: Legs, pairs: PassingPairs) -> None:
     if (followed := len(distinct(pairs.leg))) < LEAST_LEGS:
         raise GtfsholdError(
             f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed "
@@ -95,14 +96,14 @@ def _check_enough(events: Events, legs: Legs, pairs: Pairs) -> None:
         )
 
 
-def _widen(fitted: Estimate, factor: float) -> None:
+def _widen(fitted: FittedLevels, factor: float) -> None:
     """Widen the fitted spreads of every group. The network's stay as they were measured."""
     spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
     for table in (*fitted.values[ROUTE:], *fitted.errors[ROUTE:]):
         table[spreads] = np.minimum(table[spreads] * factor**2, _LARGEST_VARIANCE)
 
 
-def _thin_data_warnings(fitted: Estimate, support: Support, timetable: Timetable) -> list[str]:
+def _thin_data_warnings(fitted: FittedLevels, support: Support, timetable: Timetable) -> list[str]:
     warnings = []
     if not support.ample:
         in_service = distinct(timetable.trips["route"].to_numpy())
@@ -123,7 +124,7 @@ def _thin_data_warnings(fitted: Estimate, support: Support, timetable: Timetable
 
 
 def _warnings(
-    events: Events, timetable: Timetable, legs: Legs, usable: Bools, fitted: Estimate
+    events: Events, timetable: Timetable, legs: Legs, usable: Bools, fitted: FittedLevels
 ) -> list[str]:
     strangers = sorted(
         events.routes[code] for code in distinct(legs.route) if code >= len(timetable.routes)
@@ -154,11 +155,7 @@ def _warnings(
     return [note for applies, note in notes if applies]
 
 
-Entry = dict[str, Any]
-_LEAST_SHIFT_MIN = 0.05  # A stop with less is not worth an entry.
-
-
-def network_entry(fitted: Estimate, usable: Bools) -> Entry:
+def _network_entry(fitted: FittedLevels, usable: Bools) -> Entry:
     """Give the whole network's figures, with the shapes."""
     entry = _figures(fitted, NETWORK, 0, int(usable.sum()))
     for prefix, shape in (("", fitted.shape), ("start_", fitted.start_shape)):
@@ -168,8 +165,8 @@ def network_entry(fitted: Estimate, usable: Bools) -> Entry:
     return entry
 
 
-def group_entries(
-    legs: Legs, groups: Grouping, fitted: Estimate, usable: Bools, route_ids: list[str]
+def _group_entries(
+    legs: Legs, groups: Grouping, fitted: FittedLevels, usable: Bools, route_ids: list[str]
 ) -> list[Entry]:
     """List each route, and under it its directions, day types and time bands."""
     has_directions = set(legs.route[legs.direction >= 0].tolist())
@@ -191,13 +188,13 @@ def group_entries(
     return [entries[scope] for scope in sorted(entries)]
 
 
-def stop_entries(
+def _stop_entries(
     legs: Legs,
     groups: Grouping,
-    fitted: Estimate,
+    fitted: FittedLevels,
     usable: Bools,
     route_ids: list[str],
-    stop_ids: list[str],
+    timetable: Timetable,
 ) -> list[Entry]:
     """List the stops at which a route is usually later or earlier than its profile."""
     shift_min = fitted.shift_min
@@ -211,7 +208,7 @@ def stop_entries(
         entries.append(
             {
                 **_scope(route_ids[legs.route[leg]], int(legs.direction[leg])),
-                "stop_id": stop_ids[legs.stop[example[place]]],
+                "stop_id": timetable.stops["stop_id"].iloc[legs.stop[example[place]]],
                 "arrival_min": _rounded(shift_min[place] - dwell_min[place], 2),
                 "departure_min": _rounded(shift_min[place], 2),
             }
@@ -237,7 +234,7 @@ def _scope(route_id: str, direction: int, day_type: int = -1, band: int = -1) ->
     return scope
 
 
-def _figures(fitted: Estimate, level: int, group: int, trips: int) -> Entry:
+def _figures(fitted: FittedLevels, level: int, group: int, trips: int) -> Entry:
     def named(table: Floats) -> Entry:
         return dict(zip(PARAMETERS, map(_rounded, table[:, group]), strict=True))
 

@@ -1,4 +1,7 @@
-"""Observed day trips cut into legs, along each of which lateness follows one profile."""
+"""Observed day trips cut into legs, along each of which lateness follows one profile.
+
+A fit learns from pairs of a leg's passing times, and gives figures to groups of legs.
+"""
 
 from dataclasses import dataclass
 
@@ -9,6 +12,12 @@ from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 
 _BREAK_S = 45 * 60  # Records of a trip that the feed lacks, this far apart, are of two trips.
+SPACING_MIN = 4.0  # Closer times differ mostly by rounding and by where the bus was logged.
+_WORST_START_MIN = 45.0
+_WILD = 8.0  # A jump of this many typical deviations, and at least _LEAST_WILD_MIN, is a fault.
+_LEAST_WILD_MIN = 15.0
+NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND = range(5)  # The levels.
+BAND_EDGES_S = 3600 * np.array([7, 10, 15, 19])
 
 
 @dataclass(frozen=True)
@@ -121,7 +130,7 @@ def _leg_start_rows(network: Network, row: Ints, leaves: Bools) -> Ints:
     """Give the stop time at which each passing time's leg began; 0 if it is not in the feed."""
     leg_starts = network.layovers.leg_starts
     latest = np.maximum(np.searchsorted(leg_starts, row + leaves) - 1, 0)
-    return np.asarray(leg_starts[latest] * (row >= 0))
+    return np.where(row >= 0, leg_starts[latest], 0)
 
 
 def _served_by_several_routes(network: Network) -> Bools:
@@ -132,14 +141,8 @@ def _served_by_several_routes(network: Network) -> Bools:
     return np.append(routes_at_hub > 1, False)[network.hubs.of_stop]
 
 
-SPACING_MIN = 4.0  # Closer times differ mostly by rounding and by where the bus was logged.
-_WORST_START_MIN = 45.0
-_WILD = 8.0  # A jump of this many typical deviations, and at least _LEAST_WILD_MIN, is a fault.
-_LEAST_WILD_MIN = 15.0
-
-
 @dataclass(frozen=True)
-class Pairs(Columns):
+class PassingPairs(Columns):
     """From each leg's first passing time to its later ones, and from those to its last.
 
     These are the forecasts that rules need, so the profile is made to suit them, and not only the
@@ -170,7 +173,7 @@ def plausible(legs: Legs) -> Bools:
     return good
 
 
-def find_pairs(legs: Legs, usable: Bools) -> Pairs:
+def find_pairs(legs: Legs, usable: Bools) -> PassingPairs:
     """Pair up the passing times of some legs."""
     opens = opens_group(legs.leg)
     first, last = (np.flatnonzero(marks).astype(np.int32) for marks in (opens, np.roll(opens, -1)))
@@ -180,12 +183,8 @@ def find_pairs(legs: Legs, usable: Bools) -> Pairs:
     earlier = np.concatenate([first[legs.leg[along]], along])
     later = np.concatenate([along, last[legs.leg[along]]])
     minutes = legs.elapsed_min[later] - legs.elapsed_min[earlier]
-    pairs = Pairs(earlier, later, legs.leg[earlier], minutes, legs.ends[later])
+    pairs = PassingPairs(earlier, later, legs.leg[earlier], minutes, legs.ends[later])
     return pairs.take(minutes >= SPACING_MIN - 1)
-
-
-NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND = range(5)  # The levels.
-BAND_EDGES_S = 3600 * np.array([7, 10, 15, 19])
 
 
 @dataclass(frozen=True)

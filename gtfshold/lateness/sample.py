@@ -1,4 +1,4 @@
-"""The legs that one fit learns from, and how far a table of parameters misses them.
+"""The legs that one fit learns from, and the whole network's figures and shapes.
 
 A *table* is an array of (parameter, group), with the parameters in the order of ``PARAMETERS``.
 """
@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, opens_group
 from gtfshold.inputs.lateness_file import PARAMETERS
-from gtfshold.lateness.legs import Legs, Pairs
+from gtfshold.lateness.legs import Legs, PassingPairs
 from gtfshold.model.forecast import PRESETS, Lateness, Shape
 
 PER_MIN = 5.0
@@ -24,6 +24,13 @@ TYPICAL = np.array(  # As a table with one group.
     [[_PRESET.a], [_PRESET.b], [_PRESET.delta2], [_PRESET.start_mean], [_PRESET.start_var], [0.0]]
 )
 B_NUDGE = 0.002  # Slopes in b are found by trying a b this much higher.
+MEANS = [A, B, PADDING]  # The parameters that move a forecast, and do not only spread it.
+_PRIOR_SD = np.array([5.0, 1.0, 3.0])  # For those three; it matters only with no data.
+_ONE_GROUP = np.zeros(1, dtype=int)
+_MOST_STEPS, _LARGEST_STEP_IN_B, _SETTLED = 20, 0.1, 2e-3
+_MOST_FOR_SHAPE = 40_000
+_SHAPE_BOUNDS = [(-5.0, 5.0), (0.1, 1.25)]  # Of the skew, and of one over the tail.
+_EN_ROUTE_MIN = 10
 
 
 def profile_of(table: Floats) -> Lateness:
@@ -61,7 +68,7 @@ class Sample:
         before_min, after_min: Lateness at either end of each pair, less that shift.
     """
 
-    def __init__(self, legs: Legs, place: Ints, pairs: Pairs, used: Bools) -> None:
+    def __init__(self, legs: Legs, place: Ints, pairs: PassingPairs, used: Bools) -> None:
         self.legs, self.place, self.used = legs, place, used
         self.pairs = pairs.take(used[pairs.leg])
         self.starts = np.flatnonzero(legs.starts & used[legs.leg])
@@ -104,12 +111,6 @@ class Sample:
         return -self.pairs.ends.astype(np.float32)
 
 
-_MEANS = [A, B, PADDING]  # The parameters that move a forecast, and do not only spread it.
-_PRIOR_SD = np.array([5.0, 1.0, 3.0])  # For those three; it matters only with no data.
-_ONE_GROUP = np.zeros(1, dtype=int)
-_MOST_STEPS, _LARGEST_STEP_IN_B, _SETTLED = 20, 0.1, 2e-3
-
-
 def fit_network(sample: Sample) -> tuple[Floats, Floats]:
     """Give a table with one group, and its standard errors: NaN for what stays the preset's."""
     table = TYPICAL
@@ -143,7 +144,7 @@ def _step(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
     ]
     prior = np.diag(_PRIOR_SD**-2)
     inverse = np.linalg.inv(information + prior)
-    step = inverse @ (scores.sum(axis=1) - table[_MEANS, 0] * _PRIOR_SD**-2)
+    step = inverse @ (scores.sum(axis=1) - table[MEANS, 0] * _PRIOR_SD**-2)
 
     squares, counts = sample.by_leg(error * error / variance), sample.by_leg(np.ones_like(error))
     ratio = squares.sum() / counts.sum()
@@ -153,20 +154,15 @@ def _step(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
     pull_on_ratio = (squares - ratio * counts) / counts.sum() + through_b
 
     better, errors = table.copy(), np.full_like(table, np.nan)
-    better[_MEANS, 0] += step * min(1, _LARGEST_STEP_IN_B / max(abs(step[1]), 1e-9))
+    better[MEANS, 0] += step * min(1, _LARGEST_STEP_IN_B / max(abs(step[1]), 1e-9))
     better[DELTA2] *= ratio
-    errors[_MEANS, 0] = np.sqrt(np.diag(inverse @ (scores @ scores.T + prior) @ inverse))
+    errors[MEANS, 0] = np.sqrt(np.diag(inverse @ (scores @ scores.T + prior) @ inverse))
     errors[DELTA2] = table[DELTA2] * np.linalg.norm(pull_on_ratio)
     return _within_limits(better), errors
 
 
 def _within_limits(table: Floats) -> Floats:
     return np.asarray(np.clip(table, LIMITS[:, :1], LIMITS[:, 1:]))
-
-
-_MOST = 40_000
-_BOUNDS = [(-5.0, 5.0), (0.1, 1.25)]  # Of the skew, and of one over the tail.
-_EN_ROUTE_MIN = 10
 
 
 class FittedShape(NamedTuple):
@@ -205,7 +201,7 @@ def _likeliest_shape(z: Floats, each_leg: float = 1.0) -> FittedShape:
 
     ``each_leg`` is how many of the errors come from one leg, and so count as one.
     """
-    z = np.sort(z.astype(float))[:: 1 + len(z) // _MOST]
+    z = np.sort(z.astype(float))[:: 1 + len(z) // _MOST_FOR_SHAPE]
 
     def log_density(skew: float, thickness: float) -> Floats:
         return np.asarray(np.log(Shape.of(skew, 1 / thickness).pdf(z) + 1e-7))
@@ -213,7 +209,7 @@ def _likeliest_shape(z: Floats, each_leg: float = 1.0) -> FittedShape:
     def misfit(guess: Floats) -> float:
         return -float(log_density(*guess).mean())
 
-    best = minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_BOUNDS).x
+    best = minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_SHAPE_BOUNDS).x
     scores = (
         np.array([log_density(*(best + h)) - log_density(*(best - h)) for h in 1e-3 * np.eye(2)])
         / 2e-3

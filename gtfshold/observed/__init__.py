@@ -1,6 +1,6 @@
 """From AVL exports and GTFS-Realtime to stop events on the timetable.
 
 :func:`events.read_events` does it all. :mod:`layouts` finds the tables and their columns,
-:mod:`matching` and :mod:`timing` turn each into :mod:`records`, and :mod:`realtime` does so for
+:mod:`placing` and :mod:`matching` turn each into :mod:`records`, and :mod:`realtime` does so for
 snapshots.
 """

@@ -17,7 +17,7 @@ from gtfshold.inputs.tables.values import DAY_S, EPOCH
 ABSOLUTE, LOCAL, OF_DAY = 1, 2, 3  # As in :class:`values.Moments`; 0 is no time.
 
 
-class Times:
+class TimeColumn:
     """A column of times: each row's ``seconds``, and the ``form`` that they count in."""
 
     def __init__(self, column: Column, where: str, order: str) -> None:
@@ -32,7 +32,7 @@ class Times:
         self.form: Ints = (np.array([ABSOLUTE, LOCAL, OF_DAY], dtype=np.int8) @ known)[column.codes]
         self.bad: Bools = np.concatenate([p.bad for p in parts])[column.codes]
 
-    def fill(self, other: "Times", where: Bools | bool = True) -> "Times":
+    def fill(self, other: "TimeColumn", where: Bools | bool = True) -> "TimeColumn":
         """Take the other's times for rows that have none."""
         rows = (self.form == 0) & where
         self.seconds[rows], self.form[rows] = other.seconds[rows], other.form[rows]
@@ -79,7 +79,7 @@ class Clock:
         """Give the POSIX time of a moment, which is local unless it has a zone of its own."""
         return int(moment.replace(tzinfo=moment.tzinfo or self._known_zone()).timestamp())
 
-    def wall(self, times: Times) -> Floats:
+    def wall(self, times: TimeColumn) -> Floats:
         """Give times as the local clock shows them; those with a date count from 1970."""
         found, rows = times.seconds.copy(), np.flatnonzero(times.form == ABSOLUTE)
         if len(rows):
@@ -87,7 +87,7 @@ class Clock:
             found[rows] = _seconds(utc.tz_convert(self._known_zone()).tz_localize(None))
         return found
 
-    def on_day(self, times: Times, day: Ints, near_s: Floats) -> Floats:
+    def on_day(self, times: TimeColumn, day: Ints, near_s: Floats) -> Floats:
         """Give seconds on the clocks of some service days, which are ordinals.
 
         A time with no date, or in the hour that comes twice, is read as the one nearest to

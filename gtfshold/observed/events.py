@@ -17,7 +17,6 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.faults import Faults
-from gtfshold.inputs.tables.table import Table
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.layouts import Sources
 from gtfshold.observed.likeness import runs_on_day
@@ -80,74 +79,49 @@ def read_events(
     progress: Progress,
 ) -> Events:
     """Read, match and clean every table and snapshot at some paths."""
-    faults, tally = Faults(), _Tally(0, Counter())
+    faults = Faults()
     matcher = Matcher(timetable, calendar, settings["date_order"], faults)
     with Playback() as playback:
         sources = Sources(playback, settings, timetable.timezone, faults)
-        parts = _match_tables(sources.read(paths, progress), matcher, tally, progress)
+        tables, parts = sources.read(paths, progress), []
+        while tables:  # Each is let go once it is matched.
+            progress(f"Matching {tables[0].name} to the feed")
+            parts.append(matcher.records(tables.pop(0)))
+        set_aside = sources.unusable + matcher.set_aside
+        read = sum(map(len, parts)) + set_aside.total()
         if playback:
             observed = observe(playback, timetable, calendar, progress)
             parts.append(observed.records)
-            tally.read += observed.read + sources.unusable.total()
-            tally.set_aside += observed.set_aside + sources.unusable
+            read, set_aside = read + observed.read, set_aside + observed.set_aside
             faults.warnings += observed.warnings
-    records = _all_records(parts, tally, faults)
-    _check_one_day(records.take(records.day == UNDATED))
-    idle = _not_running(records, calendar)
-    tally.set_aside["the trip does not run on that day"] += int(idle.sum())
-    records = records.take(~idle) if idle.any() else records
-    merged = merge(records)
-    tally.count_merged(merged.used, records.row >= 0)
-    table = pd.DataFrame(merged.events.columns() | {"day_trip": merged.day_trip}, copy=False)
-    return Events(table, list(matcher.routes), tally.as_dict(), faults.warnings)
-
-
-@dataclass
-class _Tally:
-    """What became of the rows read; see :attr:`Events.rows`."""
-
-    read: int
-    set_aside: Counter[str]
-    matched: int = 0
-    by_route: int = 0
-
-    def count_merged(self, used: Bools, in_feed: Bools) -> None:
-        self.matched, self.by_route = int((used & in_feed).sum()), int((used & ~in_feed).sum())
-        self.set_aside["a duplicate"] += int((~used & in_feed).sum())
-        same_time = int((~used & ~in_feed).sum())
-        self.set_aside["the same scheduled time as another record of its trip"] += same_time
-
-    def as_dict(self) -> dict[str, Any]:
-        counts = {"read": self.read, "matched": self.matched, "by_route": self.by_route}
-        return counts | {"set_aside": dict((+self.set_aside).most_common())}
-
-
-def _match_tables(
-    tables: list[Table], matcher: Matcher, tally: _Tally, progress: Progress
-) -> list[Records]:
-    """Turn tables into records, emptying the list so that each is let go once it is matched."""
-    parts = []
-    while tables:
-        progress(f"Matching {tables[0].name} to the feed")
-        table = tables.pop(0)
-        tally.read += len(table) + len(table.too_long)
-        tally.set_aside["more values than the header has columns"] += len(table.too_long)
-        if len(table):
-            parts.append(matcher.records(table))
-    tally.set_aside += matcher.set_aside
-    return parts
-
-
-def _all_records(parts: list[Records], tally: _Tally, faults: Faults) -> Records:
     if not sum(map(len, parts)):
         raise GtfsholdError(
-            f"None of the observed times can be used. {rows_in_a_line(tally.as_dict())} Check that "
-            "they belong to this feed, or include the route and the scheduled times. "
+            f"None of the observed times can be used. {rows_in_a_line(_rows(read, set_aside))} "
+            "Check that they belong to this feed, or include the route and the scheduled times. "
             f"{' '.join(faults.warnings[:2])}".strip()
         )
     records = Records.stacked(parts)
     parts.clear()
-    return records
+    _check_one_day(records.take(records.day == UNDATED))
+    idle = _not_running(records, calendar)
+    set_aside["the trip does not run on that day"] += int(idle.sum())
+    records = records.take(~idle) if idle.any() else records
+
+    events, day_trip, used = merge(records)
+    in_feed = records.row >= 0
+    set_aside["a duplicate"] += int((~used & in_feed).sum())
+    same_time = int((~used & ~in_feed).sum())
+    set_aside["the same scheduled time as another record of its trip"] += same_time
+    rows = _rows(read, set_aside, int((used & in_feed).sum()), int((used & ~in_feed).sum()))
+    table = pd.DataFrame(events.columns() | {"day_trip": day_trip}, copy=False)
+    return Events(table, list(matcher.routes), rows, faults.warnings)
+
+
+def _rows(
+    read: int, set_aside: Counter[str], matched: int = 0, by_route: int = 0
+) -> dict[str, Any]:
+    causes = dict((+set_aside).most_common())
+    return {"read": read, "matched": matched, "by_route": by_route, "set_aside": causes}
 
 
 def _check_one_day(undated: Records) -> None:

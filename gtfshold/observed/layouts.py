@@ -1,4 +1,4 @@
-"""The headings that exports of observed times use, and what the unclear ones mean."""
+"""Sorting the files at some paths by kind, and recognising the columns of each vendor's export."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -129,7 +129,7 @@ class Sources:
     """Reads the tables of observed times, and hands snapshots and positions to a playback.
 
     Attributes:
-        unusable: How many rows of position logs could not be handed on, by cause.
+        unusable: How many rows could not be handed on, by cause.
     """
 
     def __init__(
@@ -166,7 +166,7 @@ class Sources:
                 f"No observed times were read from {listed(passed_over, most=8)}."
             )
         tables, self._tables = self._tables, []
-        return list(map(self._performed.scheduled, tables))
+        return [self._performed.scheduled(table) for table in tables if len(table)]
 
     def _take(self, file: File, inside: bool) -> bool:
         """Use a file if it can be. One that was named, and not found ``inside`` a path, must be."""
@@ -186,7 +186,7 @@ class Sources:
             raise GtfsholdError(
                 f"{table.name} is a timetable; give the times that buses really kept."
             )
-        self._faults.check_shape(table)
+        self._check_shape(table)
         self._tables.append(table)
         return True
 
@@ -198,7 +198,7 @@ class Sources:
         table = read_table(file, LOG_COLUMNS, self._decoder)
         if not is_position_log(table):
             return False
-        self._faults.check_shape(table)
+        self._check_shape(table)
         log = PositionLog(table, self._timezone, self._date_order)
         cause, column = "no readable date and time", "time" if "time" in table else "polled"
         self._faults.note(table, log.untimed, f"set aside: {cause}", column)
@@ -208,9 +208,12 @@ class Sources:
                 "POSIX times."
             )
         self.unusable[cause] += len(log.untimed)
-        self.unusable["more values than the header has columns"] += len(table.too_long)
         self._playback.add_log(log)
         return True
+
+    def _check_shape(self, table: Table) -> None:
+        self._faults.check_shape(table)
+        self.unusable["more values than the header has columns"] += len(table.too_long)
 
 
 def _check_has_times(table: Table) -> None:

@@ -1,7 +1,6 @@
 """From one table of observed times to records, with a count of the rows that are set aside."""
 
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,27 +17,13 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.observed.clock import Clock
 from gtfshold.observed.layouts import ACTUAL
 from gtfshold.observed.likeness import runs_on_day
-from gtfshold.observed.placing import Places, StatedTimes, Timing, find_places, find_timing
+from gtfshold.observed.placing import FeedRows, RowTiming, StatedTimes, find_places, find_timing
 from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, too_far_off
 
 _NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
 _DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year"}
-
-
-class _Reading(NamedTuple):
-    """A table's times and stops, with its dates read in one order."""
-
-    times: StatedTimes
-    places: Places
-    timing: Timing
-
-
-class _Check(NamedTuple):
-    """Rows that cannot be used, why not, and a column to quote from."""
-
-    bad: Bools
-    cause: str
-    column: str = ""
+_Reading = tuple[StatedTimes, FeedRows, RowTiming]  # With the dates read in one order.
+_Check = tuple[Bools, str, str]  # Rows that cannot be used, why not, and a column to quote from.
 
 
 class Matcher:
@@ -88,7 +73,7 @@ class Matcher:
     def _read(self, table: Table, date_order: str) -> _Reading:
         times = StatedTimes.of(table, date_order)
         places = find_places(table, self._timetable, times.about_s(self._clock))
-        return _Reading(times, places, find_timing(table, times, places, self._clock, date_order))
+        return times, places, find_timing(table, times, places, self._clock, date_order)
 
     def _read_by_calendar(self, table: Table) -> _Reading | None:
         """Read dates such as 2/1/2019 in the order in which the trips run on them, if only one."""
@@ -123,7 +108,7 @@ class Matcher:
         of_trip = self._timetable.trips["direction"].to_numpy()[trip]
         return np.where(trip >= 0, of_trip, np.where((stated == 0) | (stated == 1), stated, -1))
 
-    def _trips(self, table: Table, places: Places) -> Ints:
+    def _trips(self, table: Table, places: FeedRows) -> Ints:
         """Number the trips that the feed lacks too: by id, or else by vehicle and direction."""
         if places.matched.all():
             return places.trip
@@ -148,11 +133,7 @@ class Matcher:
 
 
 def _checks(
-    table: Table,
-    times: StatedTimes,
-    places: Places,
-    timing: Timing,
-    route: Ints,
+    table: Table, times: StatedTimes, places: FeedRows, timing: RowTiming, route: Ints
 ) -> list[_Check]:
     not_served = table["status"].convert(
         lambda texts: np.isin(np.char.lower(np.array(texts.to_pylist(), dtype=str)), _NOT_SERVED)
@@ -164,19 +145,17 @@ def _checks(
     )
     actual = next((column for column in ACTUAL if column in table), "")
     return [
-        _Check(not_served, "skipped, cancelled or without data"),
-        _Check(unknown & unscheduled, "unknown trip, and no scheduled time given", "trip_id"),
-        _Check(unscheduled, "not a stop of its trip, and no scheduled time given", "stop_id"),
-        _Check(
+        (not_served, "skipped, cancelled or without data", ""),
+        (unknown & unscheduled, "unknown trip, and no scheduled time given", "trip_id"),
+        (unscheduled, "not a stop of its trip, and no scheduled time given", "stop_id"),
+        (
             places.repeat_unknown,
             "a trip in frequencies.txt, with nothing to say which of its repeats",
             "trip_id",
         ),
-        _Check(route < 0, "neither a trip of the feed nor a route", "trip_id"),
-        _Check(~timing.dated, "no readable service date", "service_date"),
-        _Check(untimed & times.unreadable, "the actual time cannot be read", actual),
-        _Check(untimed, "no actual time"),
-        _Check(
-            too_far_off(timing.arrival.late_s, timing.departure.late_s) | other_day, TOO_FAR_OFF
-        ),
+        (route < 0, "neither a trip of the feed nor a route", "trip_id"),
+        (~timing.dated, "no readable service date", "service_date"),
+        (untimed & times.unreadable, "the actual time cannot be read", actual),
+        (untimed, "no actual time", ""),
+        (too_far_off(timing.arrival.late_s, timing.departure.late_s) | other_day, TOO_FAR_OFF, ""),
     ]

@@ -1,4 +1,4 @@
-"""Finding the trip and the stop time that each row of an export speaks of."""
+"""Placing each row of an export: its trip and stop time, its service day, and its lateness."""
 
 from dataclasses import dataclass, replace
 
@@ -13,13 +13,15 @@ from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import DAY_S, EPOCH, within_day
 from gtfshold.network.day_trips import every_day_trip
-from gtfshold.observed.clock import OF_DAY, Clock, Times
+from gtfshold.observed.clock import OF_DAY, Clock, TimeColumn
 from gtfshold.observed.layouts import ACTUAL, DELAYS, EVENTS, may_be
 from gtfshold.observed.records import LATEST_S, LEAST_ROWS, UNDATED
 
+_MID_SERVICE_S = 15 * 3600  # Stands for a scheduled time that is not known.
+
 
 @dataclass(frozen=True)
-class Places:
+class FeedRows:
     """Where in the feed each row of a table belongs.
 
     Attributes:
@@ -42,7 +44,7 @@ class Places:
         return self.row >= 0
 
 
-def find_places(table: Table, timetable: Timetable, about_s: Floats) -> Places:
+def find_places(table: Table, timetable: Timetable, about_s: Floats) -> FeedRows:
     """Match a table to the feed. ``about_s``, a rough local time, settles loops and repeats."""
     trip = match_ids(table["trip_id"], timetable.trips["trip_id"])
     row = _stop_time_rows(table, timetable, trip, about_s)
@@ -51,7 +53,7 @@ def find_places(table: Table, timetable: Timetable, about_s: Floats) -> Places:
         np.where(row >= 0, times[row] + offset_s, np.nan)
         for times in (timetable.arrival, timetable.departure)
     )
-    return Places(trip, row, offset_s, repeat_unknown, arrival_s, departure_s)
+    return FeedRows(trip, row, offset_s, repeat_unknown, arrival_s, departure_s)
 
 
 def _stop_time_rows(table: Table, timetable: Timetable, trip: Ints, about_s: Floats) -> Ints:
@@ -98,15 +100,12 @@ def _repeats(
     return offset_s, unknown
 
 
-_MID_SERVICE_S = 15 * 3600  # Stands for a scheduled time that is not known.
-
-
 @dataclass(frozen=True)
 class StatedTimes:
     """A table's times as written. Each list has the arrivals, then the departures."""
 
-    scheduled: list[Times]
-    actual: list[Times]
+    scheduled: list[TimeColumn]
+    actual: list[TimeColumn]
 
     @classmethod
     def of(cls, table: Table, date_order: str) -> "StatedTimes":
@@ -148,7 +147,7 @@ class EventTiming:
 
 
 @dataclass(frozen=True)
-class Timing:
+class RowTiming:
     """Each row's service ``day``, which counts only where it is ``dated``, and its two events."""
 
     day: Ints
@@ -163,8 +162,8 @@ class Timing:
 
 
 def find_timing(
-    table: Table, times: StatedTimes, places: Places, clock: Clock, date_order: str
-) -> Timing:
+    table: Table, times: StatedTimes, places: FeedRows, clock: Clock, date_order: str
+) -> RowTiming:
     """Put a table's times on the clocks of their service days."""
     stated = _dates(table, "service_date", date_order)
     dated_s = times.dated_s(clock) if (stated == values.BLANK).any() else np.full(1, np.nan)
@@ -179,11 +178,11 @@ def find_timing(
         due_s = _due_s(scheduled, feed_s, places.matched, day, clock)
         late_s = clock.on_day(actual, day, due_s) - due_s
         events.append(EventTiming(due_s, _or_stated_delay(table, event, actual, late_s)))
-    return _back_from_calendar_dates(Timing(day, dated, *events), places)
+    return _back_from_calendar_dates(RowTiming(day, dated, *events), places)
 
 
-def _times(table: Table, column: str, date_order: str) -> Times:
-    return Times(table[column], f"{table.name}, {column}", date_order)
+def _times(table: Table, column: str, date_order: str) -> TimeColumn:
+    return TimeColumn(table[column], f"{table.name}, {column}", date_order)
 
 
 def _dates(table: Table, column: str, date_order: str) -> Ints:
@@ -192,7 +191,7 @@ def _dates(table: Table, column: str, date_order: str) -> Ints:
     )
 
 
-def _both_events(table: Table, kind: str, date_order: str) -> list[Times]:
+def _both_events(table: Table, kind: str, date_order: str) -> list[TimeColumn]:
     """Give arrivals and departures; a lone time is both, unless ``event`` says which."""
     pair = [_times(table, f"{kind}_{event}", date_order) for event in EVENTS]
     lone = _times(table, kind, date_order)
@@ -215,21 +214,23 @@ def _service_days(stated: Ints, dated_s: Floats, due_s: Floats) -> tuple[Ints, B
     return np.where(dated, day, EPOCH), dated
 
 
-def _due_s(scheduled: Times, feed_s: Floats, matched: Bools, day: Ints, clock: Clock) -> Floats:
+def _due_s(
+    scheduled: TimeColumn, feed_s: Floats, matched: Bools, day: Ints, clock: Clock
+) -> Floats:
     """Take the table's own scheduled time, or else the feed's."""
     near_s = feed_s if matched.all() else np.where(matched, feed_s, _after_midnight(scheduled))
     own_s = clock.on_day(scheduled, day, near_s)
     return np.where(np.isnan(own_s), feed_s, own_s)
 
 
-def _after_midnight(times: Times) -> Floats:
+def _after_midnight(times: TimeColumn) -> Floats:
     """Read a bare scheduled time before 03:00 as the end of its service day."""
     return np.where(
         times.form == OF_DAY, times.seconds + DAY_S * (times.seconds < 3 * 3600), np.nan
     )
 
 
-def _or_stated_delay(table: Table, event: str, actual: Times, late_s: Floats) -> Floats:
+def _or_stated_delay(table: Table, event: str, actual: TimeColumn, late_s: Floats) -> Floats:
     """Use a column of delays if there are no actual times, or they are only the timetable's."""
     if any(column in table for column in DELAYS) and _all_punctual(late_s):
         return _stated_delay_s(table, event)
@@ -252,7 +253,7 @@ def _stated_delay_s(table: Table, event: str) -> Floats:
     return np.where(np.isnan(own) & may_be(table, event), either, own)
 
 
-def _back_from_calendar_dates(timing: Timing, places: Places) -> Timing:
+def _back_from_calendar_dates(timing: RowTiming, places: FeedRows) -> RowTiming:
     """Some exports give the calendar date, which after midnight is not the service date."""
     arrival, departure = timing.arrival, timing.departure
     a_day_early = np.abs(np.fmin(arrival.late_s, departure.late_s) + DAY_S) < LATEST_S
@@ -261,4 +262,4 @@ def _back_from_calendar_dates(timing: Timing, places: Places) -> Timing:
     for event, feed_s in ((arrival, places.arrival_s), (departure, places.departure_s)):
         event.due_s[moved] = feed_s[moved] + within_day(event.due_s[moved] - feed_s[moved])
         event.late_s[moved] = within_day(event.late_s[moved])
-    return Timing(timing.day - moved, timing.dated, arrival, departure)
+    return RowTiming(timing.day - moved, timing.dated, arrival, departure)

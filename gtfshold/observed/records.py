@@ -66,22 +66,12 @@ def check_clock(name: str, late_s: Floats) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Merged:
-    """Stop events in the order scheduled.
+def merge(records: Records) -> tuple[Records, Ints, Bools]:
+    """Make one stop event of all the records of a day trip at a stop, in the order scheduled.
 
-    Attributes:
-        day_trip: Each event's, counting from 0.
-        used: Marks those of the original records that gave an event a time.
+    Of records that disagree, believe the one nearest to its day trip's other stops. Also give each
+    event's day trip, counting from 0, and mark the records that gave an event a time.
     """
-
-    events: Records
-    day_trip: Ints
-    used: Bools
-
-
-def merge(records: Records) -> Merged:
-    """Of records that disagree, believe the one nearest to its day trip's other stops."""
     along = _order_along_trip(records)
     order = np.lexsort((along, records.offset_s, records.trip, records.day))
     new_trip = opens_group(records.day[order], records.trip[order], records.offset_s[order])
@@ -102,7 +92,7 @@ def merge(records: Records) -> Merged:
         arrival_late=of_events(records.arrival_late),
         departure_late=of_events(records.departure_late),
     )
-    return Merged(events, day_trip[new_event], used)
+    return events, day_trip[new_event], used
 
 
 def _order_along_trip(records: Records) -> Ints:
