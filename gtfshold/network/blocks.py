@@ -145,7 +145,7 @@ def infer_blocks(network: Network, day_trips: DayTrips, blocks: Blocks) -> Block
     before, after = _on_routes_of_one_bus(network, day_trips)
     joins = (free[before] | free[after]) & (following[before] < 0) & ~np.isin(after, following)
     following[before[joins]] = after[joins]
-    trips = _Trips.of(network, day_trips)
+    trips = _Workings.of(network, day_trips)
     for stand, fits in (
         (trips.stand_for_the_way_back, trips.any_bus),
         (trips.stand_at_the_hub, trips.not_declared_apart),
@@ -177,7 +177,7 @@ def _on_routes_of_one_bus(network: Network, day_trips: DayTrips) -> tuple[Ints, 
 
 
 @dataclass(frozen=True)
-class _Trips:
+class _Workings:
     """The day trips as lists, which are quicker than arrays to read one at a time.
 
     A *stand* is a key under which buses wait for a trip, and a trip looks for a bus.
@@ -198,7 +198,7 @@ class _Trips:
     apart: set[tuple[int, int]]
 
     @classmethod
-    def of(cls, network: Network, day_trips: DayTrips) -> "_Trips":
+    def of(cls, network: Network, day_trips: DayTrips) -> "_Workings":
         timetable, hubs, trip = network.timetable, network.hubs, day_trips.trip
         first_hub, last_hub = (hubs.of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
         start_s, end_s = day_trips.span_s(timetable)
@@ -241,7 +241,7 @@ class _Trips:
 
 
 def _turn_round(
-    trips: _Trips,
+    trips: _Workings,
     ending: list[int],
     starting: list[int],
     stand: Callable[[int, bool], Hashable],

@@ -45,7 +45,7 @@ _OVERFULL = "with more riders than a bus holds; a load is those on board at once
 
 
 @dataclass(frozen=True)
-class _Places:
+class _Subjects:
     """What each row is a count of, as the feed's codes or -1.
 
     Attributes:
@@ -107,7 +107,7 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
     return days.spread(pd.DataFrame(counts)[usable])
 
 
-def _places(table: Table, timetable: Timetable, date_order: str) -> _Places:
+def _places(table: Table, timetable: Timetable, date_order: str) -> _Subjects:
     by_trip = ~table["trip_id"].blank()
     trip = match_ids(table["trip_id"], timetable.trips["trip_id"])
     route = match_routes(table["route_id"], timetable)
@@ -129,7 +129,7 @@ def _places(table: Table, timetable: Timetable, date_order: str) -> _Places:
         (~by_trip & (route < 0), "unknown route, not in the feed", "route_id"),
         (at_stop & np.where(by_trip, row < 0, stop < 0), "the trip or feed has no such stop", ""),
     ]
-    return _Places(by_trip, trip, route, stop, row, when, guessed, unknown)
+    return _Subjects(by_trip, trip, route, stop, row, when, guessed, unknown)
 
 
 def _rows_by_order_alone(trip: Ints, order: Ints, group: Ints, timetable: Timetable) -> Ints:
@@ -139,7 +139,7 @@ def _rows_by_order_alone(trip: Ints, order: Ints, group: Ints, timetable: Timeta
     return np.where(as_scheduled, timetable.first[trip] + order - 1, -1)
 
 
-def _overfull(riders: Floats, at: _Places, timetable: Timetable) -> Bools:
+def _overfull(riders: Floats, at: _Subjects, timetable: Timetable) -> Bools:
     route = np.where(at.trip >= 0, timetable.trips["route"].to_numpy()[at.trip], at.route)
     is_a_bus = ~timetable.routes["route_type"].isin(_TRAINS_AND_FERRIES).to_numpy()
     return np.asarray((riders > _FULL_BUS) & is_a_bus[route])

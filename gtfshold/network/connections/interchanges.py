@@ -18,7 +18,7 @@ from gtfshold.arrays import (
 )
 from gtfshold.network.places.hub_stops import HubStops
 from gtfshold.network.places.hubs import Hubs
-from gtfshold.network.places.patterns import Table, cells, table
+from gtfshold.network.places.patterns import PatternTable, cells, table
 
 SAME_PLACE_M = 250.0  # Routes this close serve the same riders, as on a pair of one-way streets.
 NEW_SHARE = 0.2  # Each ride of a change must be at least this much away from the other route.
@@ -80,7 +80,7 @@ def _joined(batches: list[Interchanges]) -> Interchanges:
     return Interchanges.stacked([replace(b, corridor=b.corridor + n) for b, n in renumbered])
 
 
-def _hubs_near_patterns(hub_stops: HubStops, hubs: Hubs) -> Table:
+def _hubs_near_patterns(hub_stops: HubStops, hubs: Hubs) -> PatternTable:
     """Mark, for each pattern, the hubs that it serves or passes close to."""
     every, where = np.arange(len(hubs.ids)), hubs.where[hubs.main_stop]
     placed = np.flatnonzero(~np.isnan(where[:, 0]))
@@ -94,7 +94,7 @@ def _hubs_near_patterns(hub_stops: HubStops, hubs: Hubs) -> Table:
 
 
 def _leading_somewhere_new(
-    hub_stops: HubStops, near: Table, arriving: Ints, departing: Ints
+    hub_stops: HubStops, near: PatternTable, arriving: Ints, departing: Ints
 ) -> Interchanges:
     """Keep the pairs that pass the test of ``NEW_SHARE``, and number their corridors."""
     feeder, onward = hub_stops.pattern[arriving], hub_stops.pattern[departing]
@@ -127,7 +127,7 @@ class _Ride(Columns):
     def of(
         cls,
         hub_stops: HubStops,
-        near: Table,
+        near: PatternTable,
         span: tuple[Ints, Ints],
         usable: Bools,
         pattern: Ints,

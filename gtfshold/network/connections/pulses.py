@@ -56,7 +56,7 @@ class Leaving(Columns):
 
 
 @dataclass(frozen=True)
-class Timing(Columns):
+class HubTiming(Columns):
     """How well each hub is timed.
 
     Attributes:
@@ -73,7 +73,7 @@ class Timing(Columns):
         return self.chance <= self.needed
 
 
-def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> Timing:
+def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> HubTiming:
     """Score each hub's real timetable against the shifted ones."""
     connecting = _Scores.of(arrivals, _worth_of_connecting(settings["max_gap_min"]))
     together = _Scores.of(_lags_between(departures), _worth_of_leaving_together())
@@ -82,7 +82,7 @@ def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Setti
     chance = _share_as_good(scores, seats, hubs, settings["seed"])
     buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
     needed = settings["pulse_significance"] * _lenience(buses_wait, routes_at_hub)
-    return Timing(chance, needed, buses_wait)
+    return HubTiming(chance, needed, buses_wait)
 
 
 def _worth_of_connecting(max_gap_min: float) -> Floats:
@@ -198,7 +198,7 @@ class Pulses:
     nearly_timed: Bools
 
 
-def find_pulses(network: Network, found: Candidates, timing: Timing) -> Pulses:
+def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> Pulses:
     """A pulse is a main wave at a hub that beats chance, or any bank at one in ``timed_hubs``."""
     named = np.isin(np.arange(len(timing)), network.assumed.timed_hubs)
     declared = np.bincount(found.hub, found.type == TIMED, len(timing)) > 0
@@ -209,7 +209,7 @@ def find_pulses(network: Network, found: Candidates, timing: Timing) -> Pulses:
     return Pulses(pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed)
 
 
-def _echoes(network: Network, found: Candidates, timing: Timing, timed: Bools) -> Bools:
+def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools) -> Bools:
     """Mark the hubs that are in step only because their buses keep to a pulse elsewhere.
 
     Such a hub is a street corner, or passed only on the easier odds for two routes. In most of its
@@ -227,7 +227,7 @@ def _echoes(network: Network, found: Candidates, timing: Timing, timed: Bools) -
     return np.asarray(slight & (2 * echoing > np.bincount(found.hub, minlength=len(timed))))
 
 
-def _near_misses(network: Network, found: Candidates, timing: Timing) -> Bools:
+def _near_misses(network: Network, found: Candidates, timing: HubTiming) -> Bools:
     """Mark the hubs where several routes wait, if well timed or the size of a transit centre."""
     waits = network.hub_stops.waits[network.hub_stop(found.to_trip, found.to_row)]
     hub_and_route = distinct(pack(found.hub, found.to_route, 2**31)[waits])

@@ -23,9 +23,9 @@ from gtfshold.network.connections.pulses import (
     EARLIEST_LAG_MIN,
     HOUR_MIN,
     STREET_STRICTNESS,
+    HubTiming,
     Lags,
     Leaving,
-    Timing,
     judge_timing,
 )
 from gtfshold.network.connections.tau import Tau
@@ -37,7 +37,7 @@ HURRY_S = 120  # A walk estimated from distance may exceed the gap by this much.
 
 
 @dataclass(frozen=True)
-class Pairs(Columns):
+class Meetings(Columns):
     """An arrival and a departure at an interchange, ``lag_min`` apart by the clock's minutes."""
 
     interchange: Ints
@@ -61,7 +61,7 @@ class Encounters:
     arrivals: PassingTimes
     leaves_s: Ints
     departures: PassingTimes
-    pairs: Pairs
+    pairs: Meetings
 
     @classmethod
     def of(
@@ -77,10 +77,10 @@ class Encounters:
         interchange, departure = interchange[which], departure[which]
         lag_min = departures.time_s[departure] // 60 - arrivals.time_s[arrival] // 60
         one_bus = buses.are_one(arrivals.day_trip[arrival], departures.day_trip[departure])
-        pairs = Pairs(interchange, arrival, departure, lag_min).take(~one_bus)
+        pairs = Meetings(interchange, arrival, departure, lag_min).take(~one_bus)
         return cls(buses, interchanges, arrivals, leaves_s, departures, pairs)
 
-    def timing(self) -> Timing:
+    def timing(self) -> HubTiming:
         """Judge each hub's timing against chance."""
         network, leaving = self.buses.network, self.departures.place
         departures = Leaving(
@@ -110,7 +110,7 @@ class Encounters:
         in_good_time = replace(lags, lag_min=lags.lag_min - early_min).take(early_min > 0)
         return Lags.stacked([lags, in_good_time])
 
-    def changes(self, pairs: Pairs) -> Changes:
+    def changes(self, pairs: Meetings) -> Changes:
         """Describe some of the pairs."""
         both = self.arrivals.take(pairs.arrival), self.departures.take(pairs.departure)
         return describe_changes(self.buses.network, self.buses.day_trips, *both)
@@ -127,7 +127,7 @@ def _arrivals(buses: Buses, rides_in: RidesIn, interchanges: Interchanges) -> Pa
     return both.take(both.headway_s == 0)
 
 
-def find_undeclared(encounters: Encounters, tau: Tau, timing: Timing) -> Candidates:
+def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Candidates:
     """Keep the pairs that connect. ``tau`` is that of the encounters' departures."""
     buses, departures = encounters.buses, encounters.departures
     max_gap_min = buses.network.setting_at("max_gap_min", departures.place, departures.time_s)
@@ -149,7 +149,7 @@ def find_undeclared(encounters: Encounters, tau: Tau, timing: Timing) -> Candida
     )
 
 
-def _within_the_gap(encounters: Encounters, max_gap_min: Floats, timing: Timing) -> Pairs:
+def _within_the_gap(encounters: Encounters, max_gap_min: Floats, timing: HubTiming) -> Meetings:
     """At a timed hub, the gap stretches to take in a bus that lays over for the departure."""
     network, departures = encounters.buses.network, encounters.departures
     hub, route = network.hub_stops.hub[departures.place], network.route_at(departures.place)
@@ -170,18 +170,18 @@ def can_be_made(changes: Changes) -> Bools:
     return (changes.type < FORBIDDEN) & in_time
 
 
-def _first_bus_of_each_pattern(pairs: Pairs) -> Ints:
+def _first_bus_of_each_pattern(pairs: Meetings) -> Ints:
     return best_in_group(pack(pairs.interchange, pairs.arrival, 2**31), pairs.lag_min)
 
 
-def _once_along_corridors(encounters: Encounters, pairs: Pairs, day_trip_pair: Ints) -> Ints:
+def _once_along_corridors(encounters: Encounters, pairs: Meetings, day_trip_pair: Ints) -> Ints:
     """Two buses that share a street connect only at the likeliest place."""
     at = encounters.interchanges.take(pairs.interchange)
     order = np.lexsort((at.rank, day_trip_pair, at.corridor))
     return order[first_of_each(at.corridor[order], day_trip_pair[order])]
 
 
-def _by_chance(encounters: Encounters, connecting: Pairs, max_gap_min: Floats) -> Floats:
+def _by_chance(encounters: Encounters, connecting: Meetings, max_gap_min: Floats) -> Floats:
     """Share out the arrivals that would fall in each departure's gap if spread over the hour."""
     in_hour = np.bincount(encounters.pairs.departure, minlength=len(max_gap_min))
     expected = in_hour * (max_gap_min + 1) / HOUR_MIN

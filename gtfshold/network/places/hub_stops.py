@@ -78,7 +78,7 @@ def find_hub_stops(
     timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
 ) -> HubStops:
     """Find every hub stop, with the one stop that stands for its arrival and for its departure."""
-    places = _Places.of(timetable, patterns, hubs, settings)
+    places = _PatternStops.of(timetable, patterns, hubs, settings)
     arrive, depart = _where_riders_get_off(places), _where_riders_get_on(places)
     opens = np.flatnonzero(opens_group(places.hub_stop))
     starts_trip, ends_trip = places.starts[opens], np.logical_or.reduceat(places.ends, opens)
@@ -100,7 +100,7 @@ def find_hub_stops(
 
 
 @dataclass(frozen=True)
-class _Places(Columns):
+class _PatternStops(Columns):
     """Every stop of every pattern, with the times of the pattern's middle trip.
 
     Attributes:
@@ -125,7 +125,7 @@ class _Places(Columns):
     @classmethod
     def of(
         cls, timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
-    ) -> "_Places":
+    ) -> "_PatternStops":
         stop, flags = timetable.stop[patterns.row], timetable.flags[patterns.row]
         hub, position = hubs.of_stop[stop], patterns.positions()
         starts = position == 0
@@ -162,7 +162,7 @@ class _Places(Columns):
         return np.where(same_hub_stop & (between_s > LAYOVER_S), between_s, 0)
 
 
-def _where_riders_get_off(places: _Places) -> _Places:
+def _where_riders_get_off(places: _PatternStops) -> _PatternStops:
     """Of each hub stop's usable stops, prefer where the bus lays over or ends, then a timepoint."""
     usable = places.excluded, places.no_drop_off
     waits = -places.layover_here_s, ~places.ends, -places.layover_after_s
@@ -170,7 +170,7 @@ def _where_riders_get_off(places: _Places) -> _Places:
     return places.take(best)
 
 
-def _where_riders_get_on(places: _Places) -> _Places:
+def _where_riders_get_on(places: _PatternStops) -> _PatternStops:
     """Likewise, prefer where the bus sets off after a layover, or starts."""
     usable = places.excluded, places.no_pickup
     waits = -places.layover_here_s, ~places.starts, -np.roll(places.layover_after_s, 1)

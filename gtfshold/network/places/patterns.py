@@ -11,7 +11,7 @@ from gtfshold.arrays import Ints, ranges
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
 
 _TRIPS_AT_ONCE = 5000
-Table: TypeAlias = "sparse.csr_array[np.int32]"
+PatternTable: TypeAlias = "sparse.csr_array[np.int32]"
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,14 @@ def _fingerprints(timetable: Timetable) -> NDArray[np.uint64]:
     return np.asarray(fingerprint)
 
 
-def table(rows: Ints, columns: Ints, shape: tuple[int, int], values: Ints | None = None) -> Table:
+def table(
+    rows: Ints, columns: Ints, shape: tuple[int, int], values: Ints | None = None
+) -> PatternTable:
     """Add up the values given for each cell, or else count how often it is named."""
     values = np.ones(len(rows), np.int32) if values is None else values.astype(np.int32)
     return sparse.csr_array((values, (rows, columns)), shape=shape)
 
 
-def cells(matrix: Table, rows: Ints, columns: Ints) -> Ints:
+def cells(matrix: PatternTable, rows: Ints, columns: Ints) -> Ints:
     """Read a table at pairs of positions."""
     return np.asarray(matrix[rows, columns]) if len(rows) else np.zeros(0, dtype=int)
