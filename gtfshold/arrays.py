@@ -112,3 +112,16 @@ def find(sorted_keys: Ints, wanted: Ints) -> Ints:
         return np.full(len(wanted), -1)
     at = np.minimum(np.searchsorted(sorted_keys, wanted), len(sorted_keys) - 1)
     return np.where(sorted_keys[at] == wanted, at, -1)
+
+
+def group_numbers(*keys: Ints) -> Ints:
+    """Number the distinct combinations of some keys, from 0 and in their sorted order."""
+    order = np.lexsort(keys[::-1])
+    numbers = np.empty(len(order), dtype=np.int64)
+    numbers[order] = np.cumsum(opens_group(*(key[order] for key in keys))) - 1
+    return numbers
+
+
+def first_of_each(*keys: Ints) -> Bools:
+    """Mark the first row with each combination of keys."""
+    return place_in_group(group_numbers(*keys)) == 0

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct, join, pack
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, group_numbers, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
@@ -77,9 +77,7 @@ def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     before, after = order[:-1][same_block], order[1:][same_block]
     gap_s, same_day = start_s[after] - end_s[before], day[before] == day[after]
     overlaps = gap_s < -OVERLAP_S
-    shared = _shared_by_buses(
-        pack(block, day - day.min(), 2**16), before[same_day], overlaps[same_day]
-    )
+    shared = _shared_by_buses(block, day, before[same_day], overlaps[same_day])
     stated = (block >= 0) & ~np.isin(block, block[shared])
     overnight = (day[after] == 0) & (gap_s >= 0) & (gap_s <= LONGEST_LIKELY_LAYOVER_S)
     joins = stated[before] & ~overlaps & (same_day | overnight)
@@ -90,9 +88,9 @@ def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     return Blocks(following, stated, len(distinct(block[slips])))
 
 
-def _shared_by_buses(block_and_day: Ints, before: Ints, overlaps: Bools) -> Ints:
+def _shared_by_buses(block: Ints, day: Ints, before: Ints, overlaps: Bools) -> Ints:
     """Find the day trips of blocks that overlap too often for it to be a slip."""
-    group = np.unique(block_and_day[before], return_inverse=True)[1]
+    group = group_numbers(block[before], day[before])
     too_often = np.bincount(group, overlaps) > np.maximum(SLIPS_SHARE * np.bincount(group), 1)
     return before[np.flatnonzero(too_often[group])]
 

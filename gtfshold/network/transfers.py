@@ -3,9 +3,8 @@
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-import pandas as pd
 
-from gtfshold.arrays import Bools, Columns, Ints, distinct, join, pack
+from gtfshold.arrays import Bools, Columns, Ints, distinct, group_numbers, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.places.hubs import stations
 
@@ -57,7 +56,7 @@ class Transfers(Ends):
         for each in distinct(form) if len(changes) else ():
             rows = np.flatnonzero(form == each)
             filled = stated[rows[0]] >= 0
-            key = _number_alike(np.concatenate([stated[rows], wanted])[:, filled])
+            key = group_numbers(*np.concatenate([stated[rows], wanted])[:, filled].T)
             first = np.full(key.max() + 1, len(self))
             np.minimum.at(first, key[: len(rows)], rows)
             found = np.minimum(found, first[key[len(rows) :]])
@@ -88,11 +87,3 @@ def _with_stops_of_stations(rows: Transfers, station: Ints) -> Transfers:
         copies = replace(rows.take(row), stations=rows.stations[row] + 1, **{side: child[stop]})
         rows = Transfers.stacked([rows, copies])
     return rows
-
-
-def _number_alike(codes: Ints) -> Ints:
-    """Number the rows of a matrix so that equal rows share a number."""
-    key = np.zeros(len(codes), dtype=int)
-    for column in codes.T:
-        key = pd.factorize(pack(key, column, 2**31))[0]
-    return key

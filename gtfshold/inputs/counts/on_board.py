@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, pack, ranges
+from gtfshold.arrays import Bools, Floats, Ints, distinct, group_numbers, opens_group, pack, ranges
 from gtfshold.inputs.counts.count_rows import same_day
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
@@ -110,14 +110,6 @@ def observations(group: Ints, row: Ints) -> Observations:
         mixed=mixed[order],
         tangled=(mixed & (fewest < most))[order],
     )
-
-
-def group_numbers(*keys: Ints) -> Ints:
-    """Number the distinct combinations of some keys, from 0 and in their sorted order."""
-    order = np.lexsort(keys[::-1])
-    numbers = np.empty(len(order), dtype=np.int64)
-    numbers[order] = np.cumsum(opens_group(*(key[order] for key in keys))) - 1
-    return numbers
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Floats, Ints, opens_group, pack
+from gtfshold.arrays import Bools, Floats, Ints, pack
 from gtfshold.network.day_trips import DayTrips, PassingTimes
 from gtfshold.network.network import Network
 from gtfshold.network.transfers import Ends
@@ -83,14 +83,6 @@ def describe_changes(
         walk_s=walk_s,
         walk_source=walk_source,
     )
-
-
-def first_of_each(*keys: Ints) -> Bools:
-    """Mark the first row with each combination of keys."""
-    order = np.lexsort(keys)
-    first = np.zeros(len(order), dtype=bool)
-    first[order[opens_group(*(key[order] for key in keys))]] = True
-    return first
 
 
 def _walk(network: Network, ends: Ends, transfer: Ints, departure_s: Ints) -> tuple[Ints, Ints]:

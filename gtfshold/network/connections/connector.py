@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct
+from gtfshold.arrays import Bools, Floats, Ints, distinct, first_of_each
 from gtfshold.network.blocks import layover_s
 from gtfshold.network.buses import Buses, RidesIn, without_duplicates
 from gtfshold.network.connections.banks import find_banks
-from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates, first_of_each
+from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates
 from gtfshold.network.connections.declared import Declared, find_declared
 from gtfshold.network.connections.interchanges import InterchangeFinder, Interchanges
 from gtfshold.network.connections.pulses import find_pulses

@@ -4,13 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Ints, best_in_group, join, matches, pack
+from gtfshold.arrays import (
+    Bools,
+    Ints,
+    best_in_group,
+    first_of_each,
+    group_numbers,
+    join,
+    matches,
+    pack,
+)
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP
 from gtfshold.network.buses import Buses, RidesIn
 from gtfshold.network.connections.candidates import (
     Changes,
     describe_changes,
-    first_of_each,
     gap_may_stretch,
     lays_over_for,
 )
@@ -146,9 +154,7 @@ def _buses_taken(buses: Buses, found: Changes, line: Ints) -> Ints:
     The feeder's own bus is picked too, since riders who can stay on it need no later one.
     """
     network, arriving = buses.network, buses.network.hub_stop(found.from_trip, found.from_row)
-    feeder = pack(found.from_day_trip, arriving, 2**31)
-    feeder = np.unique(feeder, return_inverse=True)[1]
-    arrival = np.unique(pack(line, feeder, 2**31), return_inverse=True)[1]
+    arrival = group_numbers(line, found.from_day_trip, arriving)
     gap_s = found.departure_s - found.arrival_s // 60 * 60
     where = found.hub, found.to_route, found.departure_s
     usual = gap_s <= 60 * network.assumed("max_gap_min", *where) + 59

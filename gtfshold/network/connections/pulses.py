@@ -10,7 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, between, distinct, opens_group, pack
+from gtfshold.arrays import (
+    Bools,
+    Columns,
+    Floats,
+    Ints,
+    between,
+    distinct,
+    group_numbers,
+    opens_group,
+    pack,
+    place_in_group,
+)
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.connections.banks import Banks, find_banks
 from gtfshold.network.connections.candidates import Candidates
@@ -149,8 +160,7 @@ def _seats(scores: _Scores, hubs: int) -> tuple[Ints, Ints]:
     both = [scores.key // _ROUTES, pack(scores.hub, scores.key % _ROUTES, _ROUTES)]
     hub_and_route, which = np.unique(both, return_inverse=True)
     hub = hub_and_route // _ROUTES
-    seat = np.arange(len(hub)) - np.searchsorted(hub, hub)
-    return seat[which.reshape(2, -1)], np.bincount(hub, minlength=hubs)
+    return place_in_group(hub)[which.reshape(2, -1)], np.bincount(hub, minlength=hubs)
 
 
 def _lenience(buses_wait: Bools, routes_at_hub: Ints) -> Floats:
@@ -250,10 +260,5 @@ def main_waves(banks: Banks, by_chance: Floats) -> Bools:
     usual = np.bincount(banks.hub, size**2)[banks.hub] / np.bincount(banks.hub, size)[banks.hub]
     beats_chance = size > ABOVE_CHANCE * np.bincount(banks.of_connection, by_chance)
     wave = (size >= usual / LARGE) | ((size >= usual / FAIR) & beats_chance)
-    return wave | _most_of_group(wave, pack(banks.hub, banks.time_s // 60 % 60, 60))
-
-
-def _most_of_group(marked: Bools, key: Ints) -> Bools:
-    """Mark the rows of each key that has at least half of its rows marked."""
-    group = np.unique(key, return_inverse=True)[1]
-    return np.asarray(2 * np.bincount(group, marked) >= np.bincount(group))[group]
+    minute = group_numbers(banks.hub, banks.time_s // 60 % HOUR_MIN)
+    return np.asarray(wave | (2 * np.bincount(minute, wave) >= np.bincount(minute))[minute])

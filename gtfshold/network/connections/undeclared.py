@@ -6,14 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, distinct, matches, pack
+from gtfshold.arrays import (
+    Bools,
+    Columns,
+    Floats,
+    Ints,
+    best_in_group,
+    distinct,
+    matches,
+    opens_group,
+    pack,
+)
 from gtfshold.network.buses import Buses, RidesIn
 from gtfshold.network.connections.candidates import (
     FROM_FEED,
     Candidates,
     Changes,
     describe_changes,
-    first_of_each,
     gap_may_stretch,
     lays_over_for,
     needlessly_early_min,
@@ -178,7 +187,7 @@ def _once_along_corridors(encounters: Encounters, pairs: Meetings, day_trip_pair
     """Two buses that share a street connect only at the likeliest place."""
     at = encounters.interchanges.take(pairs.interchange)
     order = np.lexsort((at.rank, day_trip_pair, at.corridor))
-    return order[first_of_each(at.corridor[order], day_trip_pair[order])]
+    return order[opens_group(at.corridor[order], day_trip_pair[order])]
 
 
 def _by_chance(encounters: Encounters, connecting: Meetings, max_gap_min: Floats) -> Floats:

@@ -15,7 +15,7 @@ import pyarrow.csv
 import shapely
 from shapely import LineString
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats, Ints, place_in_group
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.inputs.feed.timetable import Timetable
@@ -67,8 +67,7 @@ def route_lines(
 
 def _busiest(patterns: Patterns, most_a_route: int) -> Ints:
     order = np.lexsort((-patterns.trips, patterns.route))
-    rank = np.arange(len(order)) - np.searchsorted(patterns.route[order], patterns.route[order])
-    return np.asarray(order[rank < most_a_route])
+    return order[place_in_group(patterns.route[order]) < most_a_route]
 
 
 def _shapes(
