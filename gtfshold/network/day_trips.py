@@ -1,6 +1,7 @@
 """The buses on the road during one service day, and when they pass places, on that day's clock."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,17 +45,28 @@ def day_trips_around(
 ) -> DayTrips:
     """Give a day's trips, and those of other days that overlap them or follow in ``ahead_s``."""
     every = every_day_trip(timetable)
-    start, end = every.span_s(timetable)
-    own = calendar.running(date)[every.trip]
-    earliest, latest = start[own].min() - 3600, end[own].max() + ahead_s
+    start_s, end_s = every.take(calendar.running(date)[every.trip]).span_s(timetable)
+    return out_between(timetable, calendar, date, start_s.min() - 3600, end_s.max() + ahead_s)
+
+
+def out_between(
+    timetable: Timetable,
+    calendar: Calendar,
+    date: dt.date,
+    from_s: float,
+    until_s: float,
+    clock_shift_s: Callable[[dt.date], int] = lambda _: 0,
+) -> DayTrips:
+    """Give the trips of any service date that are on the road between two times of one."""
+    every = every_day_trip(timetable)
+    start_s, end_s = every.span_s(timetable)
     parts = []
-    for day in range(int(earliest - end.max()) // DAY_S, int(latest - start.min()) // DAY_S + 1):
-        shift = day * DAY_S
-        overlaps = (end + shift >= earliest) & (start + shift <= latest)
-        if overlaps.any():
-            running = calendar.running(date + dt.timedelta(days=day))[every.trip]
-            some = every.take(overlaps & running)
-            parts.append(replace(some, offset_s=some.offset_s + shift, day=some.day + day))
+    for day in range(-2 - int(end_s.max(initial=0)) // DAY_S, 3 + int(until_s) // DAY_S):
+        its_date = date + dt.timedelta(days=day)
+        shift_s = day * DAY_S + clock_shift_s(its_date)
+        out = (end_s + shift_s >= from_s) & (start_s + shift_s <= until_s)
+        some = every.take(out & calendar.running(its_date)[every.trip] if out.any() else out)
+        parts.append(replace(some, offset_s=some.offset_s + shift_s, day=some.day + day))
     return DayTrips.stacked(parts)
 
 

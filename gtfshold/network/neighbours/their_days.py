@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -12,9 +13,8 @@ import pandas as pd
 from gtfshold import geometry
 from gtfshold.arrays import Bools
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Neighbour, Timetable
-from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.day_trips import DayTrips, every_day_trip
+from gtfshold.network.day_trips import DayTrips, out_between
 from gtfshold.network.network import Network
 from gtfshold.wording import count, listed, long_date
 
@@ -82,27 +82,14 @@ class NeighbourDays:
         hours = int(start_s.min()) - _BEFORE_FIRST_BUS_S, int(end_s.max())
         every, first_trip = own, len(self._timetable.own.trips)
         for neighbour, calendar in zip(self._neighbours, self._calendars, strict=True):
-            theirs = self._out_between(neighbour, calendar, date, *hours)
+            shift = partial(clock_shift_s, self._timetable, neighbour)
+            theirs = out_between(neighbour.timetable, calendar, date, *hours, shift)
             theirs = replace(theirs, trip=theirs.trip + first_trip)
             copied = _among(theirs, every, network)
             self.copies[neighbour.name].update(theirs.trip[copied].tolist())
             every = DayTrips.stacked([every, theirs.take(~copied)])
             first_trip += len(neighbour.timetable.trips)
         return every
-
-    def _out_between(
-        self, neighbour: Neighbour, calendar: Calendar, date: dt.date, from_s: int, until_s: int
-    ) -> DayTrips:
-        every = every_day_trip(neighbour.timetable)
-        start_s, end_s = every.span_s(neighbour.timetable)
-        parts = []
-        for day in range(-2 - int(end_s.max(initial=0)) // DAY_S, 3 + until_s // DAY_S):
-            their_date = date + dt.timedelta(days=day)
-            shift_s = day * DAY_S + clock_shift_s(self._timetable, neighbour, their_date)
-            out = (end_s + shift_s >= from_s) & (start_s + shift_s <= until_s)
-            some = every.take(out & calendar.running(their_date)[every.trip] if out.any() else out)
-            parts.append(replace(some, offset_s=some.offset_s + shift_s, day=some.day + day))
-        return DayTrips.stacked(parts)
 
     def coming_in(self, days: Sequence[ServiceDay]) -> list[str]:
         """Name the neighbours that run to the planner's stops on any of some dates."""
