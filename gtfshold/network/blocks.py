@@ -143,9 +143,9 @@ def infer_blocks(network: Network, day_trips: DayTrips, blocks: Blocks) -> Block
     before, after = _on_routes_of_one_bus(network, day_trips)
     joins = (free[before] | free[after]) & (following[before] < 0) & ~np.isin(after, following)
     following[before[joins]] = after[joins]
-    trips = _Workings.of(network, day_trips)
+    trips = _Workings(network, day_trips)
     for stand, fits in (
-        (trips.stand_for_the_way_back, trips.any_bus),
+        (trips.stand_for_the_way_back, lambda bus, trip: True),
         (trips.stand_at_the_hub, trips.not_declared_apart),
         (trips.stand_of_the_route, trips.can_drive_over),
     ):
@@ -174,44 +174,28 @@ def _on_routes_of_one_bus(network: Network, day_trips: DayTrips) -> tuple[Ints, 
     return before[joins], after[joins]
 
 
-@dataclass(frozen=True)
 class _Workings:
     """The day trips as lists, which are quicker than arrays to read one at a time.
 
     A *stand* is a key under which buses wait for a trip, and a trip looks for a bus.
-
-    Attributes:
-        end_s: Rounded down to the minute, as a bus may be due out seconds before it is due in.
-        apart: The pairs of trips that have a timed transfer, and so are likely two vehicles.
     """
 
-    trip: list[int]
-    route: list[int]
-    pattern: list[int]
-    first_hub: list[int]
-    last_hub: list[int]
-    start_s: list[int]
-    end_s: list[int]
-    hub_position: list[list[float]]
-    apart: set[tuple[int, int]]
-
-    @classmethod
-    def of(cls, network: Network, day_trips: DayTrips) -> "_Workings":
+    def __init__(self, network: Network, day_trips: DayTrips) -> None:
         timetable, hubs, trip = network.timetable, network.hubs, day_trips.trip
-        first_hub, last_hub = (hubs.of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
-        start_s, end_s = day_trips.span_s(timetable)
-        timed = network.transfers.take(network.transfers.type == TIMED)
-        return cls(
-            trip=trip.tolist(),
-            route=network.route(trip).tolist(),
-            pattern=network.patterns.of_trip[trip].tolist(),
-            first_hub=first_hub.tolist(),
-            last_hub=last_hub.tolist(),
-            start_s=start_s.tolist(),
-            end_s=(end_s // 60 * 60).tolist(),
-            hub_position=hubs.where[hubs.main_stop].tolist(),
-            apart=set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True)),
+        self.trip: list[int] = trip.tolist()
+        self.route: list[int] = network.route(trip).tolist()
+        self.pattern: list[int] = network.patterns.of_trip[trip].tolist()
+        self.first_hub, self.last_hub = (
+            hubs.of_stop[timetable.stop[rows]].tolist() for rows in day_trips.ends(timetable)
         )
+        self.hub_position = hubs.where[hubs.main_stop].tolist()
+        start_s, end_s = day_trips.span_s(timetable)
+        self.start_s: list[int] = start_s.tolist()
+        # A bus may be due out seconds before it is due in, so ends are rounded down.
+        self.end_s: list[int] = (end_s // 60 * 60).tolist()
+        # Two trips with a timed transfer are likely two vehicles.
+        timed = network.transfers.take(network.transfers.type == TIMED)
+        self.apart = set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True))
 
     def stand_for_the_way_back(self, trip: int, starts: bool) -> Hashable:
         """A loop's way back is the same loop again."""
@@ -225,9 +209,6 @@ class _Workings:
 
     def stand_of_the_route(self, trip: int, starts: bool) -> Hashable:
         return self.route[trip]
-
-    def any_bus(self, bus: int, trip: int) -> bool:
-        return True
 
     def not_declared_apart(self, bus: int, trip: int) -> bool:
         return (self.trip[bus], self.trip[trip]) not in self.apart

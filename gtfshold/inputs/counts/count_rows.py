@@ -156,7 +156,7 @@ def is_no_count(riders: Floats) -> Bools:
 def usable_rows(table: Table, faults: Faults, *checks: Check) -> Bools:
     """Set rows aside. Counts often reach beyond a feed, so only losing all of them stops."""
     already = len(faults.warnings)
-    gone = faults.screen_leniently(table, *checks)
+    gone = faults.screen(table, *checks, leniently=True)
     if gone.all():
         causes = " ".join(faults.warnings[already:]) or "It has no rows."
         raise GtfsholdError(

@@ -84,7 +84,7 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
     )
     # These counts do belong to the feed, so losing them all leaves the assumed loads in place.
     causes = [(rows & usable, cause, column) for rows, cause, column in on_board.underived]
-    usable &= ~faults.screen_leniently(table, *causes)
+    usable &= ~faults.screen(table, *causes, leniently=True)
 
     direction = table["direction"].convert(values.whole_numbers)
     one_way = by_route & np.isin(direction, (0, 1))

@@ -10,7 +10,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct, group_numbers, opens_group, pack, ranges
+from gtfshold.arrays import (
+    Bools,
+    Columns,
+    Floats,
+    Ints,
+    distinct,
+    group_numbers,
+    opens_group,
+    pack,
+    ranges,
+)
 from gtfshold.inputs.counts.count_rows import same_day
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
@@ -215,7 +225,7 @@ class OnBoard:
 
 
 @dataclass(frozen=True)
-class _OnsAndOffs:
+class _OnsAndOffs(Columns):
     """Riders getting on and off. Where a row has only one of the two, the other is 0."""
 
     on: Floats
@@ -226,9 +236,6 @@ class _OnsAndOffs:
     @property
     def counted(self) -> Bools:
         return self.has_on | self.has_off
-
-    def take(self, rows: Ints) -> "_OnsAndOffs":
-        return _OnsAndOffs(self.on[rows], self.off[rows], self.has_on[rows], self.has_off[rows])
 
 
 def departing_loads(table: Table, seen: Observations, timetable: Timetable) -> OnBoard:

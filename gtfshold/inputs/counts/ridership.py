@@ -1,6 +1,7 @@
 """Finding the tables of counts at some paths, and reading each as loads or as transfers."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -75,21 +76,6 @@ class Ridership:
     warnings: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class HubNames:
-    """The ways in which a count may name a hub: by its id, its name or one of its stops."""
-
-    ids: list[str]
-    names: list[str]
-    of_stop: Ints
-
-    def match(self, column: Column, timetable: Timetable) -> Ints:
-        """Give each row's hub, or -1."""
-        named = match_ids(column, self.ids, self.names)
-        stop = match_ids(column, timetable.stops["stop_id"])
-        return np.where(named >= 0, named, np.append(self.of_stop, -1)[stop])
-
-
 def read_ridership(
     paths: Paths | None,
     timetable: Timetable,
@@ -99,14 +85,20 @@ def read_ridership(
 ) -> Ridership:
     """Read every table of loads or transfers at some paths."""
     found = Ridership()
-    faults, hubs = Faults(found.warnings), HubNames(*hub_names, hub_of_stop)
+    faults = Faults(found.warnings)
+
+    def match_hubs(column: Column) -> Ints:
+        """A count may name a hub by its id, its name or one of its stops."""
+        named, stop = match_ids(column, *hub_names), match_ids(column, timetable.stops["stop_id"])
+        return np.where(named >= 0, named, np.append(hub_of_stop, -1)[stop])
+
     wanted = wanted_columns(USUAL, settings["ridership_columns"], "ridership_columns")
     tables = _tables_of_counts(paths, wanted, settings, found.warnings) if paths else []
     found.warnings += warn_of_absent(tables, settings["ridership_columns"])
     for table in tables:
         faults.check_shape(table)
         if has_transfers(table):
-            counts = read_transfers(table, timetable, hubs, settings["date_order"], faults)
+            counts = read_transfers(table, timetable, match_hubs, settings["date_order"], faults)
             found.transfers.append(counts)
         else:
             counts = read_loads(table, timetable, settings["date_order"], faults)
@@ -195,14 +187,18 @@ def warn_of_unread(table: Table, wanted: Wanted) -> list[str]:
 
 
 def read_transfers(
-    table: Table, timetable: Timetable, hubs: HubNames, date_order: str, faults: Faults
+    table: Table,
+    timetable: Timetable,
+    match_hubs: Callable[[Column], Ints],
+    date_order: str,
+    faults: Faults,
 ) -> pd.DataFrame:
     """Give the usable rows, with the columns of ``Ridership.transfers`` and ``occasion``."""
     _refuse_unclear_thousands(table)
     place = "hub" if "hub" in table else "stop_id"
     per_day = "riders" not in table
     counted = "riders_per_day" if per_day else "riders"
-    hub = hubs.match(table[place], timetable)
+    hub = match_hubs(table[place])
     from_route = match_routes(table["from_route"], timetable)
     to_route = match_routes(table["to_route"], timetable)
     riders = table[counted].convert(values.numbers)

@@ -122,15 +122,11 @@ def _search(
     zips = [file for file in files if file.name.lower().endswith(".zip")]
     if len(homes) == 1:
         home = homes.pop()
-        inside = [
-            replace(file, name=str(path.relative_to(home)))
-            for path, file in zip(paths, files, strict=True)
-            if (
-                home in path.parents
-                if archive
-                else path.parent == home and path.suffix.lower() != ".zip"
-            )
-        ]
+        inside = []
+        for path, file in zip(paths, files, strict=True):
+            beside_tables = path.parent == home and path.suffix.lower() != ".zip"
+            if (home in path.parents) if archive else beside_tables:
+                inside.append(replace(file, name=str(path.relative_to(home))))
         return FeedFiles(label, location, inside, archive)
     if not homes and len(zips) == 1 and depth < 2:
         inner = zips[0]

@@ -312,16 +312,17 @@ def read_transfers(
     )
     both_stops = (ends["from_stop"] >= 0) & (ends["to_stop"] >= 0)
     both_trips = (ends["from_trip"] >= 0) & (ends["to_trip"] >= 0)
-    gone = faults.screen_leniently(
+    gone = faults.screen(
         table,
         *(_names_unknown(table, end, codes) for end, codes in ends.items()),
         ((kind == BAD) | (kind > 5), "transfer_type is not 0 to 5", ""),
         (least_s == BAD, "min_transfer_time is not whole seconds", ""),
         (~both_stops & ~both_trips, "a stop is missing", ""),
+        leniently=True,
     )
     strictness = np.isin(kind, (1, 4, 5)) + 2 * (kind == 3)
     twice = displaced(frame[list(ends)], gone, worse=[-strictness, -kind, -least_s])
-    gone |= faults.screen_leniently(table, (twice, "duplicate key", ""))
+    gone |= faults.screen(table, (twice, "duplicate key", ""), leniently=True)
     return frame[~gone].sort_values(list(ends), ignore_index=True)
 
 

@@ -19,6 +19,7 @@ COLUMNS = (
     *("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"),
     *("pickup_type", "drop_off_type", "timepoint", *ON_DEMAND),
 )
+_WRAPPED = "with a time after midnight written as 00:00 on, read as 24:00 on"
 _OVERLAP = "with an arrival that overlaps a departure by a little, moved to that departure's time"
 _ROUNDING_S = 60  # Times that go back by no more than this were rounded in different ways.
 _DWELL_S = 300  # A stand of up to this may have been added at one stop and not at the next.
@@ -82,13 +83,8 @@ def read_stop_times(
     np.copyto(times.arrival, times.departure, where=times.arrival == BLANK)
     np.copyto(times.departure, times.arrival, where=times.departure == BLANK)
     drop(_repeated_rows(times), "duplicate trip_id and stop_sequence")
-    order = put_in_time_order(times)
-    faults.note(
-        table, order.wrapped, "with a time after midnight written as 00:00 on, read as 24:00 on"
-    )
-    faults.note(table, order.overlapping, _OVERLAP)
-    drop(order.backwards, "time running backwards")
-    drop(fill_blank_times(times, stops), "a blank time at the start or end of a trip")
+    drop(_put_in_time_order(times, table, faults), "time running backwards")
+    drop(_fill_blank_times(times, stops), "a blank time at the start or end of a trip")
     starts_trip = opens_group(times.trip)
     alone = starts_trip & np.roll(starts_trip, -1)
     faults.note(table, times.row[alone], "set aside: the trip's only usable stop")
@@ -155,23 +151,8 @@ def _repeated_rows(times: StopTimes) -> Bools:
     return repeated
 
 
-@dataclass(frozen=True)
-class TimeOrder:
-    """What it took to put the times in order.
-
-    Attributes:
-        wrapped: The table's rows whose times were moved past 24:00.
-        overlapping: The table's rows whose arrival was moved a little.
-        backwards: Marks the stop times that must still be left out.
-    """
-
-    wrapped: Ints
-    overlapping: Ints
-    backwards: Bools
-
-
-def put_in_time_order(times: StopTimes) -> TimeOrder:
-    """Mend what can be mended, in place. Blank times are passed over."""
+def _put_in_time_order(times: StopTimes, table: Table, faults: Faults) -> Bools:
+    """Mend what can be mended, in place, and mark what must go. Blank times are passed over."""
     backwards = np.zeros(len(times.trip), dtype=bool)
     wrapped: list[int] = []
     overlapping: Ints = np.zeros(0, dtype=int)
@@ -184,7 +165,9 @@ def put_in_time_order(times: StopTimes) -> TimeOrder:
         wrapped += times.row[_unwrap_midnight(times, rows)].tolist()
         kept = _longest_forward(times.arrival[rows].tolist(), times.departure[rows].tolist())
         backwards[np.delete(rows, kept)] = True
-    return TimeOrder(np.array(wrapped, dtype=int), overlapping, backwards)
+    faults.note(table, np.array(wrapped, dtype=int), _WRAPPED)
+    faults.note(table, overlapping, _OVERLAP)
+    return backwards
 
 
 def _trips_out_of_order(times: StopTimes) -> Ints:
@@ -249,7 +232,7 @@ def _longest_forward(arrivals: list[int], departures: list[int]) -> list[int]:
     return chains[-1]
 
 
-def fill_blank_times(times: StopTimes, stops: pd.DataFrame) -> Bools:
+def _fill_blank_times(times: StopTimes, stops: pd.DataFrame) -> Bools:
     """Fill blank times in place; mark those that stay blank, having no time on one side."""
     is_blank: Bools = times.arrival == BLANK
     if is_blank.all() or not is_blank.any():

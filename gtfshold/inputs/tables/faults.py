@@ -45,19 +45,16 @@ class Faults:
         self.note(table, rows, f"set aside: {cause}", column)
         self._count(table, int(rows.sum()) if rows.dtype == bool else len(rows))
 
-    def screen(self, table: Table, *checks: Check) -> Bools:
-        """Set aside and mark the rows that fail any check, counting each row once."""
-        gone = np.zeros(len(table), dtype=bool)
-        for bad, cause, column in checks:
-            self.set_aside(table, bad & ~gone, cause, column)
-            gone |= bad
-        return gone
+    def screen(self, table: Table, *checks: Check, leniently: bool = False) -> Bools:
+        """Set aside and mark the rows that fail any check, counting each row once.
 
-    def screen_leniently(self, table: Table, *checks: Check) -> Bools:
-        """Do as :meth:`screen` does, but never stop, however many rows are lost."""
+        Done ``leniently``, it never stops, however many rows are lost.
+        """
         gone = np.zeros(len(table), dtype=bool)
         for bad, cause, column in checks:
             self.note(table, bad & ~gone, f"set aside: {cause}", column)
+            if not leniently:
+                self._count(table, int((bad & ~gone).sum()))
             gone |= bad
         return gone
 

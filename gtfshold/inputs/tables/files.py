@@ -144,10 +144,10 @@ def zip_files(archive: File) -> list[File]:
         )
     with archive.open() as stream:
         if not zipfile.is_zipfile(stream):
-            fault = "is cut short; download it again" if head.startswith(b"PK") else (
-                "is not a zip; give a zip or a folder"
-            )  # fmt: skip
-            raise GtfsholdError(f"{archive.name} {fault if head else 'is empty; get it again'}.")
+            if head.startswith(b"PK"):
+                raise GtfsholdError(f"{archive.name} is cut short; download it again.")
+            fault = "is not a zip; give a zip or a folder" if head else "is empty; get it again"
+            raise GtfsholdError(f"{archive.name} {fault}.")
         entries = [entry for entry in zipfile.ZipFile(stream).infolist() if not entry.is_dir()]
     check_size(sum(entry.file_size for entry in entries), archive.name)
     if any(entry.flag_bits & 1 for entry in entries):

@@ -19,7 +19,6 @@ from gtfshold.network.connections.undeclared import (
     allowing_for_walks,
     find_undeclared,
     on_routes_that_follow_them,
-    own_patterns,
     to_timed_departures,
 )
 from gtfshold.network.day_trips import DayTrips, PassingTimes
@@ -95,7 +94,8 @@ class Connector:
         in_use = np.zeros(len(network.patterns.route), dtype=bool)
         for day_trips in days:
             in_use[network.patterns.of_trip[day_trips.trip]] = True
-        own, places = in_use & own_patterns(network), (network.hub_stops, network.hubs)
+        own = in_use & (network.timetable.feed_of_route(network.patterns.route) == 0)
+        places = network.hub_stops, network.hubs
         self._network = network
         self._interchanges = InterchangeFinder(*places, feeding=own, holding=own)
         self._from_neighbours = None
@@ -148,17 +148,11 @@ class Connector:
         timing = encounters.timing()
         undeclared = find_undeclared(encounters, tau, timing)
         found = _once_each(_with_tau(network, departures, declared), undeclared)
-        pulses = find_pulses(network, found, timing)
-        in_pulse, kept = pulses.in_pulse, pulses.in_pulse | ~found.stretched
+        in_pulse, nearly_timed = find_pulses(network, found, timing)
+        kept = in_pulse | ~found.stretched
         if of_neighbours:
             in_pulse = in_pulse | on_routes_that_follow_them(encounters, found)
-        return _Found(
-            found.take(kept),
-            in_pulse[kept],
-            timing.chance,
-            pulses.nearly_timed,
-            too_frequent,
-        )
+        return _Found(found.take(kept), in_pulse[kept], timing.chance, nearly_timed, too_frequent)
 
     def _departures(
         self, day_trips: DayTrips, interchanges: Interchanges, declared: Declared

@@ -261,11 +261,8 @@ def _of_any_trip(network: Network, day_trips: DayTrips, side: _Side) -> PassingT
     patterns, hub_stops = network.patterns, network.hub_stops
     stop_of_place = network.timetable.stop[patterns.row]
     transfer, place = join(stop_of_place, np.where(side.trip < 0, side.stop, -1))
-    pattern, hub_stop, named = (
-        patterns.pattern[place],
-        hub_stops.of_place[place],
-        side.route[transfer],
-    )
+    pattern, hub_stop = patterns.pattern[place], hub_stops.of_place[place]
+    named = side.route[transfer]
     fits = side.possible[place] & side.allowed[hub_stop] & ~hub_stops.excluded[hub_stop]
     fits &= (named < 0) | (named == patterns.route[pattern])
     position = patterns.positions()[place[fits]]

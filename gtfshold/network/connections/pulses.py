@@ -195,28 +195,18 @@ def _count_as_good(seats: Ints, by_turn: Ints, opens: Ints, shifts: Ints) -> Int
     return np.asarray((scores >= np.add.reduceat(by_turn[:, 0], opens)).sum(axis=0))
 
 
-@dataclass(frozen=True)
-class Pulses:
-    """A day's timed hubs.
+def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple[Bools, Bools]:
+    """Mark the connections that are in a pulse, and the hubs that just miss being timed.
 
-    Attributes:
-        in_pulse: For each connection, whether its bank is part of a pulse.
-        nearly_timed: For each hub, whether it is not timed, but a planner may well say that it is.
+    A pulse is a main wave at a hub that beats chance, or any bank at one in ``timed_hubs``.
     """
-
-    in_pulse: Bools
-    nearly_timed: Bools
-
-
-def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> Pulses:
-    """A pulse is a main wave at a hub that beats chance, or any bank at one in ``timed_hubs``."""
     named = np.isin(np.arange(len(timing)), network.assumed.timed_hubs)
     declared = np.bincount(found.hub, found.type == TIMED, len(timing)) > 0
     timed = timing.designed | named | declared
     designed = timing.designed & ~_echoes(network, found, timing, timed)
     banks = find_banks(found.hub, found.departure_s)
     pulse = (main_waves(banks, found.by_chance) & designed[banks.hub]) | named[banks.hub]
-    return Pulses(pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed)
+    return pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed
 
 
 def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools) -> Bools:

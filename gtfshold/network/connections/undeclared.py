@@ -39,7 +39,6 @@ from gtfshold.network.connections.pulses import (
 )
 from gtfshold.network.connections.tau import Tau
 from gtfshold.network.day_trips import PassingTimes
-from gtfshold.network.network import Network
 from gtfshold.network.transfers import FORBIDDEN, NEEDS_TIME, TIMED
 
 HURRY_S = 120  # A walk estimated from distance may exceed the gap by this much.
@@ -144,7 +143,8 @@ def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Cand
     changes = encounters.changes(pairs)
     two_buses = ~buses.may_be_one(changes.from_day_trip, changes.to_day_trip)
     kept = np.flatnonzero(two_buses & can_be_made(changes) & (changes.type != TIMED))
-    kept = kept[_first_bus_of_each_pattern(pairs.take(kept))]
+    riders = pack(pairs.interchange, pairs.arrival, 2**31)  # They take each pattern's first bus.
+    kept = kept[best_in_group(riders[kept], pairs.lag_min[kept])]
     kept = kept[_once_along_corridors(encounters, pairs.take(kept), changes.day_trip_pair[kept])]
     pairs = pairs.take(kept)
     waits, at = buses.network.hub_stops.waits, encounters.interchanges.take(pairs.interchange)
@@ -177,10 +177,6 @@ def can_be_made(changes: Changes) -> Bools:
     exact = (changes.type == NEEDS_TIME) & (changes.walk_source == FROM_FEED)
     in_time: Bools = changes.walk_s <= np.maximum(changes.gap_s, 0) + HURRY_S * ~exact
     return (changes.type < FORBIDDEN) & in_time
-
-
-def _first_bus_of_each_pattern(pairs: Meetings) -> Ints:
-    return best_in_group(pack(pairs.interchange, pairs.arrival, 2**31), pairs.lag_min)
 
 
 def _once_along_corridors(encounters: Encounters, pairs: Meetings, day_trip_pair: Ints) -> Ints:
@@ -240,8 +236,3 @@ def to_timed_departures(theirs: Candidates, own: Candidates, own_in_pulse: Bools
     departure = pack(own.to_day_trip, own.to_row, 2**31)
     timed = departure[own_in_pulse | (own.type == TIMED)]
     return np.isin(pack(theirs.to_day_trip, theirs.to_row, 2**31), timed)
-
-
-def own_patterns(network: Network) -> Bools:
-    """Mark the patterns of the planner's own routes, whose buses alone can hold."""
-    return np.asarray(network.timetable.feed_of_route(network.patterns.route) == 0)
