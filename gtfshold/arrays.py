@@ -124,4 +124,4 @@ def group_numbers(*keys: Ints) -> Ints:
 
 def first_of_each(*keys: Ints) -> Bools:
     """Mark the first row with each combination of keys."""
-    return place_in_group(group_numbers(*keys)) == 0
+    return np.asarray(place_in_group(group_numbers(*keys)) == 0)
