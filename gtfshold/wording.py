@@ -81,3 +81,13 @@ def columns(rows: Sequence[Sequence[str]], left: int = 1) -> list[str]:
         ).rstrip()
         for row in rows
     ]
+
+
+def short_time(time: str) -> str:
+    """Leave the seconds off HH:MM:SS."""
+    return time[:-3]
+
+
+def minutes(seconds: float) -> str:
+    """Write "3 minutes"."""
+    return count(round(seconds / 60, 1), "minute")

@@ -27,7 +27,7 @@ FUNCTIONS = {
     ),
     "decide": (
         "analysis trip feeders waited_min=0.0 * onboard=None date=None bank=None "
-        "eta=None riders=None"
+        "eta=None riders=None just_ready=False"
     ),
     "evaluate": (
         "analysis * observed=None simulate=None seed=None tracked=True rules=None config=None "
@@ -66,7 +66,9 @@ COMMANDS = {
     ),
     "report": ("--rules --feed --force"),
     "explain": ("--feed"),
-    "decide": ("--trip --feeder --eta --riders --waited --onboard --date --bank --feed --json"),
+    "decide": (
+        "--trip --feeder --eta --riders --waited --onboard --date --bank --feed --json --just-ready"
+    ),
     "watch": ("--hub --port --host --header --at --speed --every --rules --feed --json"),
     "curve": (
         "--stops-away --policy --sd --mean --a --b --delta2 --segment --late --tau --headway "

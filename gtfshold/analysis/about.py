@@ -67,8 +67,8 @@ def describe_assumptions(settings: Settings, rules: pa.Table, demand: Demand) ->
     """Give each one's ``name``, ``text`` and ``source``: assumed, measured or partly measured."""
 
     def assumed(name: str, text: str, *keys: str) -> Assumption:
-        overridden = any(key in each.values for each in settings.overrides for key in keys)
-        text += ", except where your settings override it" * overridden
+        if any(key in each.values for each in settings.overrides for key in keys):
+            text += ", except where your settings override it"
         return {"name": name, "source": "assumed", "text": text}
 
     lateness = assumed("Lateness", _lateness(settings), "lateness", "a", "b", "delta2")

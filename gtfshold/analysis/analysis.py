@@ -122,7 +122,7 @@ class Analysis:
 
     @cached_property
     def about(self) -> dict[str, Any]:
-        return copy.deepcopy(self._source.stored.about_with_headlines)
+        return copy.deepcopy(self._source.stored.about)
 
     @property
     def warnings(self) -> list[str]:

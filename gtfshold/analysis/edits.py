@@ -2,8 +2,9 @@
 
 import io
 import os
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
-from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
 from gtfshold.analysis.folder import WORKBOOK
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints, distinct
+from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Faults
@@ -30,16 +31,35 @@ LONGEST_S = 3600
 
 @dataclass(frozen=True)
 class Edited:
-    """The ``EDITABLE`` columns of every rule.
+    """The rules in force: those of an analysis, with the planner's edits applied.
 
     Attributes:
-        columns, computed: As the planner has them, and as the analysis does.
+        analysed: The analysis as it is stored.
+        columns, computed: The ``EDITABLE`` columns as the planner has them, and as it does.
         notes: What the planner should be told of the edits.
     """
 
+    analysed: Stored
     columns: dict[str, Ints]
     computed: dict[str, Ints]
     notes: list[str]
+
+    @cached_property
+    def rules(self) -> pd.DataFrame:
+        """The whole table of rules."""
+        return self.analysed.frame("rules").assign(**self.columns)
+
+    def rule(self, row: int) -> Rule:
+        """Give the call rule of one row."""
+        return Rule(*(int(self.columns[name][row]) for name in CALL_COLUMNS))
+
+    def simulated(self) -> Stored:
+        """Give the whole analysis, with new headlines if a card has changed."""
+        rules = self.analysed.tables["rules"]
+        for name in EDITABLE:
+            rules = rules.set_column(rules.column_names.index(name), name, [self.columns[name]])
+        stored = replace(self.analysed, tables=self.analysed.tables | {"rules": rules})
+        return stored.with_headlines() if self.changed(*CALL_COLUMNS).any() else stored
 
     def changed(self, *names: str) -> Bools:
         """Mark the rules with an edit in any of some columns; by default, in any at all."""
@@ -60,13 +80,14 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
     Unless ``edits`` names them, they are looked for in the folder's rules.csv and rules.xlsx, and
     in ``analysis.rules``.
     """
-    rules = source_of(analysis).stored.tables["rules"]
+    stored = source_of(analysis).stored
+    rules = stored.tables["rules"]
     ids, computed = rules["rule_id"].combine_chunks(), {c: rules[c].to_numpy() for c in EDITABLE}
-    so_far = Edited(dict(computed), computed, [])
-    added = CALL_COLUMNS if source_of(analysis).stored.about["format_version"] == 1 else ()
+    so_far = Edited(stored, dict(computed), computed, [])
+    added = CALL_COLUMNS if stored.about["format_version"] == 1 else ()
     for place in _places(analysis, edits, so_far.notes):
         file = _as_file(place)
-        found = Edited(_read(file, ids, computed, added, so_far.notes), computed, [])
+        found = Edited(stored, _read(file, ids, computed, added, so_far.notes), computed, [])
         for name, holds in found.columns.items():
             clash = found.changed(name) & so_far.changed(name) & (holds != so_far.columns[name])
             if clash.any():
@@ -79,17 +100,6 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
             so_far.notes.append(f"{file.name}: using {count(edited, 'edited hold')}.")
     so_far.notes.extend(_odd_call_rules(so_far, ids, rules["cap_s"].to_numpy()))
     return so_far
-
-
-def as_edited(stored: Stored, columns: Mapping[str, Ints]) -> Stored:
-    """Put the ``EDITABLE`` columns into the rules. New cards will get new headlines."""
-    rules = stored.tables["rules"]
-    new_cards = any((columns[name] != rules[name].to_numpy()).any() for name in CALL_COLUMNS)
-    for name in EDITABLE:
-        rules = rules.set_column(rules.column_names.index(name), name, [columns[name]])
-    tables = stored.tables | {"rules": rules}
-    about = stored.about_without_headlines if new_cards else stored.about_with_headlines
-    return Stored(about, tables, stored.plan, stored.fits, stored.neighbours)
 
 
 def latest_edits(analysis: Analysis) -> Edited:

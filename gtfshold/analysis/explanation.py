@@ -3,22 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import (
-    RULE_FACTS,
-    Row,
-    Rule,
-    call_sentence,
-    duration,
-    minutes,
-    on_call_sentence,
-    rule_sentence,
-    short_time,
-)
+from gtfshold.analysis.sentences import RULE_FACTS, Row, on_call_sentence, rule_sentence
 from gtfshold.arrays import Ints
-from gtfshold.model.calls import KNOCK_ON_SHARE, PARTIES
+from gtfshold.cards.price import cost_of_wait, spared_each
+from gtfshold.cards.rule import PARTIES, Rule
+from gtfshold.cards.words import call_sentence, duration
 from gtfshold.rules.choosing import cost_by_hold, limits_if
 from gtfshold.rules.plan import Plan
-from gtfshold.wording import columns, count, how_late, listed, wrapped
+from gtfshold.wording import columns, count, how_late, listed, minutes, short_time, wrapped
 
 
 def call_rule(plan: Plan, connection: int, rule: Row) -> list[str]:
@@ -29,9 +21,8 @@ def call_rule(plan: Plan, connection: int, rule: Row) -> list[str]:
     rows = [["Riders", "Limit (min)", "Waiting that long spares them", "and costs everyone else"]]
     for party in range(1, PARTIES + 1):
         if limit_min := Rule.of(rule).limit_s(party) / 60:
-            spared = party * plan.wait_weight * max(tau_min - limit_min, 0)
-            later = KNOCK_ON_SHARE * price[[departure]].at(limit_min / 2)[0]
-            cost = (aboard + later) * limit_min
+            spared = party * spared_each(tau_min, limit_min, plan.wait_weight)
+            cost = cost_of_wait(aboard, price[[departure]], 0, limit_min)
             rows.append([str(party), f"{limit_min:g}", f"{spared:.0f}", f"{cost:.0f}"])
     why = (
         "Those are rider-minutes. A limit is near where the two meet, but estimates err, the hub's "
@@ -52,7 +43,7 @@ def bank_call_rules(rules: pd.DataFrame) -> list[str]:
             feeders.setdefault(Rule.of(row), []).append(row["from_route_name"])
         bus = f"Route {rows[0]['to_route_name']} at {short_time(rows[0]['departure_time'])}"
         for rule, routes in feeders.items():
-            source = f", from {listed(routes, 'or')}" * (len(feeders) > 1)
+            source = f", from {listed(routes, 'or')}" if len(feeders) > 1 else ""
             lines.append(wrapped(f"  {bus}{source}: {call_sentence(rule)}."))
     return lines
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
@@ -53,14 +52,14 @@ def write_folder(
     if (folder / WORKBOOK).is_file():
         stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
 
-    with staged(folder, stale) as stage, ThreadPoolExecutor(1) as pool:
-        tables = pool.submit(_write_tables, stored.tables, stage)
+    with staged(folder, stale) as stage:
+        tables = _write_tables(stored.tables, stage)
         write_store(stored, stage / STORE)
         for name, write in extras.items():
             with (stage / name).open("wb") as out:
                 write(stored, out)
         others = {name: sha256(stage / name) for name in (*extras, STORE)}
-        _write_about(stored.about_with_headlines, tables.result() | others | left, stage)
+        _write_about(stored.about, tables | others | left, stage)
 
 
 def _write_tables(tables: dict[str, pa.Table], stage: Path) -> dict[str, str]:

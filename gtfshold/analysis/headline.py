@@ -8,13 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.arrays import Floats, pack
+from gtfshold.cards.rule import CallRules
 from gtfshold.evaluation.policies import OnCall, Policy, stated_policy
 from gtfshold.evaluation.simulation import Simulated, simulate
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import Settings
-from gtfshold.model.calls import CallRules
 from gtfshold.model.scoring import MEASURES
 from gtfshold.progress import silent
 from gtfshold.rules.plan import Plan
@@ -30,7 +29,7 @@ def find_headlines(plan: Plan, rules: pa.Table, settings: Settings) -> dict[int,
     timed = np.flatnonzero(pc.not_equal(rules["kind"], "meet").to_numpy())
     if not len(timed):
         return {}
-    hub_ids, calls = rules["hub_id"].take(timed).to_pandas(), call_rules_in(rules).take(timed)
+    hub_ids, calls = rules["hub_id"].take(timed).to_pandas(), CallRules.of(rules).take(timed)
     return _simulated(plan.only(timed), hub_ids, calls, settings)
 
 

@@ -1,30 +1,13 @@
-"""What an analysis says of the neighbours: on a card, in the summary, and among its assumptions."""
+"""What an analysis says of the neighbours: in the summary, and among its assumptions."""
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.analysis.sentences import minutes, short_time
 from gtfshold.inputs.settings import Settings
 from gtfshold.wording import count, listed
 
-_MOST_ARRIVALS, _MOST_HUBS = 20, 3
-
-
-def card_sentences(rules: pd.DataFrame) -> list[str]:
-    """Tell a dispatcher which other operators' arrivals count, from the rules of one hub."""
-    sentences = []
-    for operator, own in rules[rules["from_feed"] != ""].groupby("from_feed"):
-        times = sorted(set(map(short_time, own["arrival_time"])))
-        many = f"{len(times)} times from {times[0]} to {times[-1]}"
-        due = many if len(times) > _MOST_ARRIVALS else f"at {listed(times)}"
-        walk_min = -(-int(own["walk_s"].max()) // 60)
-        walk = f" Allow up to {minutes(60 * walk_min)} for their walk." if walk_min else ""
-        sentences.append(
-            f"Wait in the same way for riders from {operator}, due {due}.{walk} If one is late "
-            "and nobody has called, ask its control room who is changing."
-        )
-    return sentences
+_MOST_HUBS = 3
 
 
 def summary_sentences(rules: pa.Table, operators: list[str]) -> list[str]:

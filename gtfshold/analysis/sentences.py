@@ -1,16 +1,17 @@
 """Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
+from gtfshold.cards.rule import Rule
+from gtfshold.cards.words import call_sentence
 from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.wording import count, long_date
+from gtfshold.wording import long_date, minutes, short_time
 
 Row = Mapping[Any, Any]
 
 # Where even a feeder's last stop is too far out to be its landmark.
 PAST_LAST_STOP = "has left its last stop and is due within a minute"
-APPROXIMATE = "Some departures here are not at timepoints, so their times are only approximate."
 HEADLINE_WORDS = (
     "Left behind: riders who miss their bus. Stranded: those of them who have no later one."
 )
@@ -36,79 +37,6 @@ RULE_FACTS = {
 def hours(minutes: float) -> str:
     """Write rider-minutes as a number of hours, with no false precision."""
     return f"{minutes / 60:,.0f}" if abs(minutes) >= 600 else f"{round(minutes / 60, 1) + 0.0:.1f}"
-
-
-def short_time(time: str) -> str:
-    """Leave the seconds off HH:MM:SS."""
-    return time[:-3]
-
-
-def minutes(seconds: float) -> str:
-    """Write "3 minutes"."""
-    return count(round(seconds / 60, 1), "minute")
-
-
-class Rule(NamedTuple):
-    """A call rule, as the four call columns hold it."""
-
-    one_s: int
-    two_s: int
-    more_s: int
-    grace_s: int
-
-    @classmethod
-    def of(cls, row: Row) -> "Rule":
-        """Read a row of the rules."""
-        return cls(row["call_1_s"], row["call_2_s"], row["call_3_s"], row["call_grace_s"])
-
-    @property
-    def waits(self) -> bool:
-        """Whether it waits for anybody."""
-        return self.longest_s > 0
-
-    @property
-    def longest_s(self) -> int:
-        """Its limit for the party that it waits longest for."""
-        return max(self.one_s, self.two_s, self.more_s)
-
-    def limit_s(self, riders: int) -> int:
-        """Give the limit for a number of riders."""
-        return (0, self.one_s, self.two_s, self.more_s)[min(riders, 3)]
-
-
-def duration(seconds: int, unit: bool = True) -> str:
-    """Write "3 minutes", "3" or, exactly, "2 min 10 s"."""
-    if seconds % 30:
-        return f"{seconds // 60} min {seconds % 60} s".removeprefix("0 min ")
-    return minutes(seconds) if unit else f"{seconds / 60:g}"
-
-
-def call_sentence(rule: Rule, with_grace: bool = True) -> str:
-    """Write "2 minutes for one rider, 4 for two, 6 for more"."""
-    if not rule.waits:
-        return "do not wait"
-    one, two, more, grace = rule
-    if one == two == more:
-        parties = [(one, "any rider")]
-    elif two == more:
-        parties = [(one, "one rider"), (two, "two or more")]
-    elif one == two:
-        parties = [(one, "one or two riders"), (more, "more")]
-    else:
-        parties = [(one, "one rider"), (two, "two"), (more, "more")]
-    first = next(at for at, (limit, _) in enumerate(parties) if limit)
-    text = ", ".join(
-        f"{duration(limit, unit=at == first) if limit else 'no wait'} for {who}"
-        for at, (limit, who) in enumerate(parties)
-    )
-    later = f"{duration(grace)} more if they prove late" if grace else "and no longer"
-    return f"{text} ({later})" if with_grace else text
-
-
-def grace_sentence(grace_s: int) -> str:
-    """Say when to give up."""
-    when = f"{duration(grace_s)} past the limit" if grace_s else "at the limit"
-    return f"If you are waiting and they prove later than expected, give up {when}."
 
 
 def _bus_and_feeder(rule: Row) -> tuple[str, str]:

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import PAST_LAST_STOP, minutes, short_time
+from gtfshold.analysis.sentences import PAST_LAST_STOP
 from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.inputs.tables import values
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import limit_costs, outcome
 from gtfshold.network.connections.banks import at_minutes
 from gtfshold.rules.plan import Plan
-from gtfshold.wording import clock, listed, natural
+from gtfshold.wording import clock, listed, minutes, natural, short_time
 
 HOW_TO_READ = (
     "Wait only for a connecting bus of the routes named that is due and not yet in, and leave as "

@@ -79,7 +79,7 @@ def read_feed(
 def survey(
     files: FeedFiles, timetable: Timetable, request: Request, progress: Progress
 ) -> tuple[store.Stored, Network | None]:
-    """Give the results but for their headlines, and the network for drawing.
+    """Give the results, and the network for drawing.
 
     A fit to observed times comes last among the results' fits.
     """
@@ -131,7 +131,9 @@ def survey(
         **describe_settings(settings),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    return store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours), network
+    progress("Simulating the cards")
+    stored = store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours)
+    return stored.with_headlines(), network
 
 
 def _identity(files: FeedFiles, timetable: Timetable, folder: Path | None) -> dict[str, Any]:

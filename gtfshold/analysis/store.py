@@ -8,8 +8,7 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,7 +18,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from gtfshold.analysis.call_columns import call_columns
 from gtfshold.analysis.headline import find_headlines
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.arrays import Bools, Columns
@@ -29,8 +27,8 @@ from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.files import DAMAGE
+from gtfshold.rules.cards import call_columns
 from gtfshold.rules.plan import Checkpoints, Chosen, Connections, Plan
-from gtfshold.threads import meanwhile
 
 FORMAT = "gtfshold analysis"
 FORMAT_VERSION = 2
@@ -42,7 +40,7 @@ class Stored:
     """Everything that later commands work from.
 
     Attributes:
-        about: The content of analysis.json. Its dates may lack their headlines.
+        about: The content of analysis.json.
         tables: "rules", "banks", "hubs" and "advice".
         plan: Its connections are the rules, row for row. None if there are no rules.
         fits: The lateness files that were used, in the order that the plan's profiles count them.
@@ -54,7 +52,7 @@ class Stored:
     plan: Plan | None
     fits: list[Fitted]
     neighbours: tuple[Neighbour, ...] = ()
-    _frames: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def settings(self) -> Settings:
@@ -67,21 +65,11 @@ class Stored:
             self._frames[name] = to_frame(self.tables[name])
         return self._frames[name]
 
-    @cached_property
-    def about_with_headlines(self) -> dict[str, Any]:
-        """``about``, with what the cards would do on each date; simulated now if not yet known."""
-        dates, rules = self.about["dates"], self.tables["rules"]
-        if all("headline" in day for day in dates):
-            return self.about
-        found = find_headlines(self.plan, rules, self.settings) if self.plan else {}
-        dates = [day | {"headline": found.get(at)} for at, day in enumerate(dates)]
-        return self.about | {"dates": dates}
-
-    @property
-    def about_without_headlines(self) -> dict[str, Any]:
-        """``about``, for rules whose cards have been edited and must be simulated again."""
-        dates = [{key: day[key] for key in day if key != "headline"} for day in self.about["dates"]]
-        return self.about | {"dates": dates}
+    def with_headlines(self) -> "Stored":
+        """Simulate what the cards would do on each date, and put it in ``about``."""
+        found = find_headlines(self.plan, self.tables["rules"], self.settings) if self.plan else {}
+        dates = [day | {"headline": found.get(at)} for at, day in enumerate(self.about["dates"])]
+        return replace(self, about=self.about | {"dates": dates})
 
     def need_plan(self) -> Plan:
         """Give the plan, or say why there is none."""
@@ -101,12 +89,11 @@ def write_store(stored: Stored, path: Path) -> None:
     """Write the file. The same analysis gives the same bytes."""
     tables = stored.tables | (plan_tables(stored.plan) if stored.plan else {})
     tables |= neighbour_tables(stored.neighbours)
-    packed = meanwhile(lambda: {name: _as_parquet(table) for name, table in tables.items()})
     with zipfile.ZipFile(path, "w") as archive:
-        for name, content in (("about", stored.about_with_headlines), ("fits", stored.fits)):
+        for name, content in (("about", stored.about), ("fits", stored.fits)):
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
-        for name, data in packed.result().items():
-            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), data)
+        for name, table in tables.items():
+            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), _as_parquet(table))
 
 
 def _as_parquet(table: pa.Table) -> memoryview:
@@ -143,7 +130,8 @@ def read_store(folder: Path) -> Stored:
             neighbours = stored_neighbours(
                 about.get("neighbours", []), lambda name: to_frame(table(name))
             )
-            return Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
+            stored = Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
+            return stored.with_headlines() if version == 1 else stored
     except GtfsholdError:
         raise
     except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:

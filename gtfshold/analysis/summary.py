@@ -6,10 +6,11 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from gtfshold.analysis.cards import Card, make_cards
 from gtfshold.analysis.neighbours import summary_sentences
-from gtfshold.analysis.sentences import baseline, call_sentence, headline_table
+from gtfshold.analysis.sentences import baseline, headline_table
 from gtfshold.analysis.store import Stored, to_frame
+from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.words import call_sentence
 from gtfshold.wording import WIDTH, columns, count, listed, long_date, weight_note, wrapped
 
 _MOST_DATES, _MOST_HUBS = 3, 3
@@ -19,7 +20,7 @@ _MOST_LINES = 28  # A Windows terminal opens with 30.
 def summarise(stored: Stored) -> str:
     """Give the main hub's card, what the cards would do, the other hubs, and the assumptions."""
     about, hubs = (
-        stored.about_with_headlines,
+        stored.about,
         stored.tables["hubs"].select(["hub_id", "hub_name", "kind", "pattern"]),
     )
     title = about["feed"]["name"] or about["feed"]["label"]
@@ -80,7 +81,9 @@ def _headline(about: dict[str, Any]) -> list[str]:
     notes = [f"No timed transfers on {listed(without)}."] if without else []
     if more := len(about["dates"]) - len(shown):
         notes.append(f"{count(more, 'more date')} in analysis.json.")
-    return lines + [wrapped(" ".join(notes))] * bool(notes) + [""]
+    if notes:
+        lines.append(wrapped(" ".join(notes)))
+    return [*lines, ""]
 
 
 def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
@@ -99,7 +102,7 @@ def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
         )
         lines.append(
             f"Candidates, not counted above: {count(len(candidates), 'place')} where buses meet, "
-            f"perhaps by chance.{advice * bool(near)}"
+            f"perhaps by chance.{advice if near else ''}"
         )
     return list(map(wrapped, lines))
 

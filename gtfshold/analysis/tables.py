@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.analysis.call_columns import call_columns
 from gtfshold.analysis.schema import make_table
 from gtfshold.arrays import Bools, Ints, distinct, pack, place_in_group
 from gtfshold.inputs.feed.joining import ids_in_their_feeds
@@ -18,11 +17,11 @@ from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.connections.banks import recurring
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.network.places.hubs import slug
+from gtfshold.rules.cards import call_columns
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.rules.riders import SOURCES
 from gtfshold.rules.timetable_advice import CHANGES
-from gtfshold.threads import meanwhile
 from gtfshold.wording import clock, gtfs_time, listed, natural
 
 MEET = KINDS.index("meet")
@@ -97,10 +96,10 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
     Each date's rows follow the order of the hubs.
     """
     labels = Labels(found)
-    places = meanwhile(lambda: {"banks": banks_table(labels), "hubs": hubs_table(labels)})
+    places = {"banks": banks_table(labels), "hubs": hubs_table(labels)}
     rules = rules_table(labels)
     order = np.lexsort((labels.hub_rank[labels.hub], found.service["date"]))
-    tables = {"rules": rules.take(order)} | places.result() | {"advice": _advice(found, rules)}
+    tables = {"rules": rules.take(order)} | places | {"advice": _advice(found, rules)}
     return tables, found.limits.plan.with_connections(order)
 
 
@@ -127,7 +126,7 @@ def rules_table(labels: Labels) -> pa.Table:
         **labels.day(service["date"]),
         **_one_bus(found, "to", "departure"),
     }
-    calls = meanwhile(call_columns, found.limits.plan, departures)
+    calls = call_columns(found.limits.plan, departures)
     others = {
         "rule_id": _rule_ids(labels),
         "bank_id": coded(labels.bank_ids, labels.bank),
@@ -136,7 +135,7 @@ def rules_table(labels: Labels) -> pa.Table:
         **_holds(found),
         **_sources(found),
     }
-    return make_table("rules", departures | others | calls.result())
+    return make_table("rules", departures | others | calls)
 
 
 def _rule_ids(labels: Labels) -> pa.Array:

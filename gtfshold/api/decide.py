@@ -7,9 +7,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
-from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.edits import Edited, latest_edits
-from gtfshold.analysis.sentences import Rule
+from gtfshold.cards.rule import CALL_COLUMNS
 from gtfshold.errors import GtfsholdError
 from gtfshold.live.departure import find_departure, missing_feeders
 from gtfshold.live.waits import ReadyBus, Wait
@@ -74,6 +73,7 @@ def decide(
     onboard: float | None = None,
     date: str | dt.date | None = None,
     bank: str | None = None,
+    just_ready: bool = False,
 ) -> Decision:
     """Say whether a bus that is ready should hold for its missing feeders. Ask again each minute.
 
@@ -89,6 +89,7 @@ def decide(
             that it has just left; 0 if it has just come in. Feeders not named are aboard.
         waited_min: Minutes since the bus's scheduled departure. Above 0, the bus is taken to be
             waiting already, so the card's grace applies.
+        just_ready: The bus is late itself, and has not begun to wait; so the grace does not apply.
         eta: In place of a feeder's stops, the minutes from now until it is in. The walk is added.
         riders: How many riders for this bus a feeder's driver has called in.
         onboard: Everyone on it now, those who changed here included, if that is known.
@@ -100,7 +101,8 @@ def decide(
     bus = find_departure(source_of(analysis), str(trip), [*stops_away, *eta_min], date, bank)
     missing = missing_feeders(bus, stops_away, eta_min, waited_min)
     aboard = bus.onboard + bus.riders.sum() - bus.riders[missing.slots].sum()
-    ready = ReadyBus(bus, missing, waited_min, aboard if onboard is None else onboard)
+    waiting = waited_min > 0 and not just_ready
+    ready = ReadyBus(bus, missing, waited_min, waiting, aboard if onboard is None else onboard)
     edited = latest_edits(analysis)
     waits = _waits(ready, called, edited)
 
@@ -159,7 +161,7 @@ def _waits(ready: ReadyBus, called: dict[str, int], edited: Edited) -> list[Wait
     for feeder, trip in enumerate(ready.missing.trip_ids):
         slot = ready.missing.slots[feeder]
         row = int(ready.bus.rule_rows[slot])
-        rule = Rule(*(int(edited.columns[name][row]) for name in CALL_COLUMNS))
+        rule = edited.rule(row)
         if trip in called:
             waits.append(ready.on_call(feeder, rule, int(called[trip])))
         elif edited.changed_at(row, "max_hold_s"):

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, Source, find_hub, opened, source_of
-from gtfshold.analysis.call_columns import call_rules_in
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints
+from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.contest import Contest, on_observed_days, on_simulated_days
 from gtfshold.evaluation.policies import (
@@ -111,9 +111,7 @@ def _policies(
     policies["recommended"] = Blind(edited.columns["max_hold_s"] / 60)
     if tracked:
         policies["tracked"] = Tracked()
-    return (
-        policies | call_rivals(plan.connections) | {"call": OnCall(call_rules_in(edited.columns))}
-    )
+    return policies | call_rivals(plan.connections) | {"call": OnCall(CallRules.of(edited.columns))}
 
 
 def _scope(stored: Stored, timed_only: bool, hub: str | None) -> Bools:

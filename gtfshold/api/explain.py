@@ -14,11 +14,9 @@ from gtfshold.analysis.explanation import (
     rule_facts,
     sensitivity_table,
 )
-from gtfshold.analysis.sentences import (
-    APPROXIMATE,
-    KIND_WORDS,
-)
+from gtfshold.analysis.sentences import KIND_WORDS
 from gtfshold.arrays import Ints
+from gtfshold.cards.words import APPROXIMATE
 from gtfshold.errors import GtfsholdError
 from gtfshold.wording import long_date, suggestion, weight_note, wrapped
 
@@ -77,10 +75,9 @@ def _with_edits(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give some rules as edited; or as they are, with the reason that the edits are unreadable."""
     try:
-        columns = edited_rules(analysis).columns
+        return edited_rules(analysis).rules.take(rows), []
     except GtfsholdError as error:
         return rules, [wrapped(f"Your edits could not be read: {error}")]
-    return rules.assign(**{name: column[rows] for name, column in columns.items()}), []
 
 
 def _place(rules: pd.DataFrame) -> str:

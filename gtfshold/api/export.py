@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gtfshold.analysis.analysis import AnalysisLike, Source, opened, source_of
-from gtfshold.analysis.edits import Edits
+from gtfshold.analysis.edits import Edits, edited_rules
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports import FORMATS, writer
 from gtfshold.exports.job import TIMED_KINDS, Job, rules_to_export
@@ -70,11 +70,13 @@ def export(
     check_writable(folder)
     if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
-    table, notes = rules_to_export(analysis, rules, asked, on_call, FORMATS[format].one_feed)
+    edited = edited_rules(analysis, rules)
+    table, notes = rules_to_export(edited, asked, on_call, FORMATS[format].one_feed)
 
     with staged(folder) as stage:
         job = Job(
             source=source,
+            edited=edited,
             rules=table,
             kinds=kinds,
             out=path,

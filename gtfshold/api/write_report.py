@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
-from gtfshold.analysis.edits import Edits, as_edited, edited_rules
+from gtfshold.analysis.edits import Edits, edited_rules
 from gtfshold.analysis.folder import replace_report
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
@@ -38,6 +38,6 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
     edited, timetable = edited_rules(analysis, rules), source.timetable
     network = None if timetable.trips.empty else Network.of(timetable, source.stored.settings)
     edits = int(edited.changed().sum())
-    page = render(as_edited(source.stored, edited.columns), source.files, network, edits)
+    page = render(edited.simulated(), source.files, network, edits)
     file = replace_report(source.folder, page, force)
     return Report(file=file, edits=edits, warnings=edited.notes)

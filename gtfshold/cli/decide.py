@@ -60,6 +60,9 @@ def _by_trip(given: tuple[str, ...], number: re.Pattern[str], what: str) -> dict
     help="Minutes since the scheduled departure.",
 )
 @click.option(
+    "--just-ready", is_flag=True, help="The bus is late itself, and has not yet begun to wait."
+)
+@click.option(
     "--onboard", type=click.FloatRange(0), metavar="N", help="Riders on board now, if known."
 )
 @click.option("--date", metavar="DATE", help="Which analysed date, if the trip runs on several.")

@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from gtfshold.analysis.cards import CANDIDATE, Card, make_cards
 from gtfshold.analysis.edits import EDITABLE
 from gtfshold.analysis.folder import is_as_written
-from gtfshold.analysis.sentences import short_time
 from gtfshold.arrays import Ints
+from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.words import CANDIDATE
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import Side
 from gtfshold.comparison.verdicts import Holds
 from gtfshold.errors import GtfsholdError
+from gtfshold.wording import short_time
 from gtfshold.writing.documents import write_csv
 
 FATES = {

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gtfshold.analysis.call_columns import CALL_COLUMNS
 from gtfshold.analysis.edits import EDITABLE
-from gtfshold.analysis.sentences import Rule, call_sentence
 from gtfshold.analysis.tables import clock_times, coded
 from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.cards.rule import CALL_COLUMNS, Rule
+from gtfshold.cards.words import call_sentence
 from gtfshold.comparison.pairing import GONE, Matching, of_rules
 from gtfshold.comparison.sides import ENDS, WHEN, rows_by
 from gtfshold.wording import natural

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
-from gtfshold.evaluation.policies import Policy, kept_to, one_number_tried
+from gtfshold.evaluation.policies import Policy, one_number_tried
 from gtfshold.evaluation.recorded import Observed
 from gtfshold.evaluation.replay import Replay
 from gtfshold.evaluation.simulation import simulate
@@ -45,7 +45,7 @@ def on_simulated_days(
     """Total some days of each date. Totals have the delay passed on; hubs' figures do not."""
     rows = np.flatnonzero(contest.in_scope)
     plan = contest.plan if contest.in_scope.all() else contest.plan.only(rows)
-    policies = {name: kept_to(policy, rows) for name, policy in contest.policies.items()}
+    policies = {name: policy.kept_to(rows) for name, policy in contest.policies.items()}
     place = pack(contest.hub[rows], plan.connections.date, len(dates))
     keys, group = np.unique(place[plan.lead], return_inverse=True)
     hub, date = np.divmod(keys, len(dates))

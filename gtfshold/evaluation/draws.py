@@ -1,4 +1,4 @@
-"""Random days: how late every bus would be if nothing were carried over and nobody held."""
+"""Random days: who changes, and how late buses would be with nothing carried over or held."""
 
 from itertools import pairwise
 
@@ -9,6 +9,7 @@ from gtfshold.model.forecast import LEAST_SD
 from gtfshold.rules.plan import DayPlan
 
 _LONGEST_LEG_S = 2**24
+_RIDER_STREAM = 1  # Keeps riders' random numbers apart from those of lateness.
 
 
 class Paths:
@@ -76,3 +77,13 @@ def legs(plan: DayPlan) -> tuple[Ints, Floats]:
     while may_hold[leg].any():
         leg = leg[leg]
     return leg, (time_s - time_s[leg]) / 60
+
+
+def whole_riders(mean: Floats, group: Ints, seed: int, days: range) -> Ints:
+    """Draw (connection, day). A group's riders depend on its own means, the seed and the day."""
+    riders = np.zeros((len(mean), len(days)), dtype=np.int16)
+    for rows in np.split(np.arange(len(mean)), np.flatnonzero(np.diff(group)) + 1):
+        for column, day in enumerate(days):
+            random = np.random.default_rng([seed, day, _RIDER_STREAM])
+            riders[rows, column] = random.poisson(mean[rows])
+    return riders

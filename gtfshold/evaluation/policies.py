@@ -1,13 +1,16 @@
 """The ways of holding that are compared."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 
 from gtfshold.arrays import Floats, Ints
+from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within
+from gtfshold.evaluation.tracking import Calls, Sightings, gives_up, tracked_leaves
 from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.model.calls import GRACE_MIN, PARTIES, CallRules, grace_within, worth_waiting
+from gtfshold.model.scoring import Meeting
 from gtfshold.rules.choosing import bank_alone_limits, flat_limits, policy_limits
 from gtfshold.rules.plan import Connections, Plan
 
@@ -35,38 +38,99 @@ _ONE_NUMBER_MOST_MIN, _ONE_NUMBER_LAST_MOST_MIN, _LAST_TRIP_TIMES = 8, 13, 4
 
 
 @dataclass(frozen=True)
-class Blind:
+class Scene:
+    """Some departures as they turned out, simulated or observed. Days are the last axis.
+
+    Attributes:
+        rows: Each feeder's connection in the ``plan``.
+        meeting: The times, with average riders.
+        riders: The whole riders who came, on each day of the meeting or in many draws for its one.
+        sightings: Gives the passages of some feeders, each on one of the meeting's days.
+    """
+
+    plan: Plan
+    rows: Ints
+    meeting: Meeting
+    riders: Ints
+    sightings: Callable[[Ints, Ints], Sightings]
+
+
+class Policy(ABC):
+    """A way of holding."""
+
+    @abstractmethod
+    def leaves(self, scene: Scene) -> Floats:
+        """Give (departure, day): when each bus leaves."""
+
+    @abstractmethod
+    def kept_to(self, rows: Ints) -> "Policy":
+        """Give the same policy for some of the connections."""
+
+    def score(self, scene: Scene, leaves: Floats) -> Floats:
+        """Give (measure, departure, day)."""
+        return scene.meeting.score(leaves)
+
+
+@dataclass(frozen=True)
+class Blind(Policy):
     """Wait for each missing feeder up to its limit, whether or not anyone is coming."""
 
     limit_min: Floats
 
+    def leaves(self, scene: Scene) -> Floats:
+        return scene.meeting.leaves(self.limit_min[scene.rows, None])
 
-@dataclass(frozen=True)
-class Tracked:
+    def kept_to(self, rows: Ints) -> Policy:
+        return Blind(self.limit_min[rows])
+
+
+class Tracked(Policy):
     """Decide afresh each minute, from where the feeders are and how many usually change."""
 
+    def leaves(self, scene: Scene) -> Floats:
+        meeting, days = scene.meeting, scene.meeting.door.shape[1]
+        feeder, day = np.divmod(np.arange(meeting.door.size), days)
+        bus, seen = meeting.of[feeder] * days + day, scene.sightings(feeder, day)
+        ready, door = meeting.ready.ravel(), meeting.door.ravel()
+        leaves = tracked_leaves(scene.plan, scene.rows[feeder], bus, ready, door, seen)
+        return leaves.reshape(-1, days)
+
+    def kept_to(self, rows: Ints) -> Policy:
+        return self
+
 
 @dataclass(frozen=True)
-class OnCall:
+class OnCall(Policy):
     """Wait only for riders who have been called in, and with an estimate, only if they are near."""
 
     rules: CallRules
     uses_estimate: bool = True
 
-    def limits(self, rows: Ints, riders: Ints, expected: Floats) -> Floats:
-        """Give (connection, day): when a bus gives up, having chosen as soon as it was ready."""
-        rules = self.rules.take(rows)
-        limit = rules.limit_for(riders)
-        waits = worth_waiting(limit, expected if self.uses_estimate else 0)
-        return waits * (limit + rules.grace_min[:, None])
+    def leaves(self, scene: Scene) -> Floats:
+        meeting = scene.meeting
+        late = meeting.door > meeting.ready[meeting.of]
+        feeder, draw = np.nonzero(late & (scene.riders > 0))
+        rows, day = scene.rows[feeder], draw % meeting.door.shape[1]
+        limit = self.rules.limit_for(rows, scene.riders[feeder, draw])
+        ready, door = meeting.ready[meeting.of[feeder], day], meeting.door[feeder, day]
+        if self.uses_estimate:
+            call = Calls(rows, limit, self.rules.grace_min[rows], ready, door)
+            limit = gives_up(scene.plan, call, scene.sightings(feeder, day))
+        leaves = np.broadcast_to(meeting.ready, (len(meeting.ready), scene.riders.shape[1])).copy()
+        np.maximum.at(leaves, (meeting.of[feeder], draw), np.minimum(door, limit))
+        return leaves
 
+    def kept_to(self, rows: Ints) -> Policy:
+        return OnCall(self.rules.take(rows), self.uses_estimate)
 
-Policy: TypeAlias = Blind | Tracked | OnCall
+    def score(self, scene: Scene, leaves: Floats) -> Floats:
+        return scene.meeting.score_whole_riders(scene.riders, leaves)
 
 
 def blind_rivals(plan: Plan, observed: bool, knock_on: bool) -> dict[str, Policy]:
     """Give the rules that need no call, other than gtfshold's own."""
-    names = ("flat_3", "flat_5", *["flat_10"] * observed, "wait_for_all")
+    flat = ("flat_3", "flat_5", "flat_10") if observed else ("flat_3", "flat_5")
+    names = (*flat, "wait_for_all")
     limits = {name: policy_limits(plan, name).astype(float) for name in names}
     limits["one_line"] = _one_line(plan.connections)
     if knock_on and not observed:
@@ -86,15 +150,6 @@ def call_rivals(connections: Connections) -> dict[str, Policy]:
 def one_number_tried() -> dict[str, int]:
     """Give the names of the one-number rules, and their minutes a rider."""
     return {f"one_number_{minutes}": minutes for minutes in ONE_NUMBERS_MIN}
-
-
-def kept_to(policy: Policy, rows: Ints) -> Policy:
-    """Give the same policy for some of the connections."""
-    if isinstance(policy, Blind):
-        return Blind(policy.limit_min[rows])
-    if isinstance(policy, OnCall):
-        return OnCall(policy.rules.take(rows), policy.uses_estimate)
-    return policy
 
 
 def stated_policy(rule: CurrentRule, connections: Connections) -> Policy:

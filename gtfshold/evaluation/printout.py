@@ -47,7 +47,7 @@ def _policies(policies: dict[str, Any], days: int) -> list[str]:
     """Tabulate the policies that need no call, and under them those that do."""
     observed = "hindsight" in policies
     heading = ["Policy", "Rider-min", "Saving", "Left behind", "Stranded", "Held min", "Late out"]
-    rows = [heading + ["Of hindsight"] * observed]
+    rows = [[*heading, "Of hindsight"] if observed else heading]
     for name in [*(name for name in policies if name not in ON_CALL), *ON_CALL]:
         if (entry := policies.get(name)) is None:
             continue
@@ -63,15 +63,19 @@ def _policies(policies: dict[str, Any], days: int) -> list[str]:
 
 
 def _notes(content: dict[str, Any]) -> str:
-    current = CurrentRule.read(content["current"]).in_words()
-    return (
-        f"{weight_note(content['wait_weight'])} 'Late out' counts departures that are not on time. "
-        f"The best one-number rule was {count(content['one_number_min'], 'minute')} a rider."
-        + f" Your present rule: {current}." * ("current" in content["policies"])
-        + f" Buses also wait for {listed(content['neighbours'])}." * bool(content["neighbours"])
-        + " Chance meets are left out." * bool(content["timed_only"])
-        + f" Only {content['hub']} holds, and is counted." * bool(content["hub"])
-    )
+    notes = [
+        f"{weight_note(content['wait_weight'])} 'Late out' counts departures that are not on time.",
+        f"The best one-number rule was {count(content['one_number_min'], 'minute')} a rider.",
+    ]
+    if "current" in content["policies"]:
+        notes.append(f"Your present rule: {CurrentRule.read(content['current']).in_words()}.")
+    if content["neighbours"]:
+        notes.append(f"Buses also wait for {listed(content['neighbours'])}.")
+    if content["timed_only"]:
+        notes.append("Chance meets are left out.")
+    if content["hub"]:
+        notes.append(f"Only {content['hub']} holds, and is counted.")
+    return " ".join(notes)
 
 
 def _hubs(hubs: list[dict[str, Any]], days: int, title: str) -> list[str]:
@@ -83,7 +87,7 @@ def _hubs(hubs: list[dict[str, Any]], days: int, title: str) -> list[str]:
         [hub["hub_name"][:34], *(_saving(hub["policies"][name], days) for name in shown)]
         for hub in hubs[:_MOST_HUBS]
     ]
-    more = [f"--json has all {len(hubs):,} hubs."] * (len(hubs) > _MOST_HUBS)
+    more = [f"--json has all {len(hubs):,} hubs."] if len(hubs) > _MOST_HUBS else []
     return [*columns(rows), *more]
 
 

@@ -6,15 +6,15 @@ holds. That extra fades as it drives, as its lateness profile says.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import scipy
 
 from gtfshold.arrays import Floats, Ints, opens_group, pack
-from gtfshold.evaluation.calls import score_whole_riders, whole_riders
-from gtfshold.evaluation.draws import Paths, legs
-from gtfshold.evaluation.policies import Blind, OnCall, Policy
-from gtfshold.evaluation.tracking import Sightings, expected_at_door, tracked_leaves
+from gtfshold.evaluation.draws import Paths, legs, whole_riders
+from gtfshold.evaluation.policies import Blind, Policy, Scene
+from gtfshold.evaluation.tracking import Sightings
 from gtfshold.model.scoring import MEASURES, Meeting
 from gtfshold.progress import Progress
 from gtfshold.rules.plan import Connections, Plan
@@ -135,23 +135,11 @@ class _World:
             if not len(rows):
                 continue
             meeting = self._meeting(rows, days)
-            leaves = self._leaves(policy, meeting, rows, days)
-            lead = rows[meeting.opens]
+            scene = Scene(plan, rows, meeting, riders[rows], partial(self._sightings, rows, days))
+            leaves, lead = policy.leaves(scene), rows[meeting.opens]
             days.extra[plan.connections.checkpoint[lead]] += leaves - meeting.ready
-            days.scores[:, plan.departure[lead]] = (
-                score_whole_riders(meeting, riders[rows], leaves)
-                if isinstance(policy, OnCall)
-                else meeting.score(leaves)
-            )
+            days.scores[:, plan.departure[lead]] = policy.score(scene, leaves)
         return days
-
-    def _leaves(self, policy: Policy, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
-        if isinstance(policy, Blind):
-            return meeting.leaves(policy.limit_min[rows, None])
-        if isinstance(policy, OnCall):
-            expected = self._estimates(meeting, rows, days)
-            return meeting.leaves(policy.limits(rows, days.riders[rows], expected))
-        return self._tracked(meeting, rows, days)
 
     def _drive(self, level: int, days: _Days) -> None:
         """Bring a level's buses to their checkpoints, and through any layover there."""
@@ -184,34 +172,16 @@ class _World:
             late_after=self._late_after_min,
         )
 
-    def _sightings(self, rows: Ints, day: Ints, days: _Days) -> Sightings:
-        """List the reports of some feeders, each on one day."""
-        plan, reports, day = self.plan, self._reporting, day[:, None]
+    def _sightings(self, level: Ints, days: _Days, feeder: Ints, day: Ints) -> Sightings:
+        """List the reports of some of a level's feeders, each on one day."""
+        plan, reports, rows, day = self.plan, self._reporting, level[feeder], day[:, None]
         arrival = self._arrival[rows]
         extra = reports.kept[arrival] * days.extra[reports.checkpoint[arrival], day]
         late = days.late[reports.path_row[arrival], day] + extra
         to_go_min = self._report_to_go_min[arrival]
         due = plan.due[rows] - plan.connections.walk_min[rows]
-        return Sightings(due[:, None] - to_go_min + late, late, np.zeros_like(late), to_go_min)
-
-    def _estimates(self, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
-        """Estimate, as each bus is ready, when the riders who have been called in will come."""
-        expected = meeting.door.copy()
-        feeder, day = np.nonzero((days.riders[rows] > 0) & (expected > meeting.ready[meeting.of]))
-        seen, now = self._sightings(rows[feeder], day, days), meeting.ready[meeting.of[feeder], day]
-        not_yet_reported = now + seen.minutes[:, 0]
-        expected[feeder, day] = expected_at_door(
-            self.plan, rows[feeder], seen, now, not_yet_reported, expected[feeder, day]
-        )
-        return expected
-
-    def _tracked(self, meeting: Meeting, rows: Ints, days: _Days) -> Floats:
-        count = days.late.shape[1]
-        bus = (meeting.of[:, None] * count + np.arange(count)).ravel()
-        feeders = np.repeat(rows, count)
-        seen = self._sightings(feeders, np.tile(np.arange(count), len(rows)), days)
-        ready, door = meeting.ready.ravel(), meeting.door.ravel()
-        return tracked_leaves(self.plan, feeders, bus, ready, door, seen).reshape(-1, count)
+        time = due[:, None] - to_go_min + late
+        return Sightings(time, late, np.zeros_like(late), to_go_min, to_go_min[:, 0])
 
 
 def _on_the_road(plan: Plan, *wanted: tuple[Ints, Floats]) -> tuple[Paths, list[_Places]]:

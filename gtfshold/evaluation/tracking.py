@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group
-from gtfshold.model.forecast import LEAST_SD, Spread
+from gtfshold.cards.rule import waits_for
+from gtfshold.model.forecast import LEAST_SD, Spread, Values
 from gtfshold.model.limits import Price
 from gtfshold.model.live import Waiting, best_hold, expected_arrival, sighted
 from gtfshold.rules.plan import Plan
@@ -19,33 +20,54 @@ class Sightings:
         time: When it passed, in minutes from the scheduled departure; infinite for padding.
         state, shift: Its lateness less the stop's usual shift, and that shift.
         minutes: Its scheduled time from there to the hub.
+        seen_by_min: How far from the hub each is sure to have been seen, if that is known.
     """
 
     time: Floats
     state: Floats
     shift: Floats
     minutes: Floats
+    seen_by_min: Values = 0.0
 
 
-def expected_at_door(
-    plan: Plan, connection: Ints, seen: Sightings, now: Floats, unseen: Floats, door: Floats
-) -> Floats:
-    """Estimate, as the board would, when each feeder's riders will come.
+@dataclass(frozen=True)
+class Calls:
+    """Feeders that have called in riders for a bus that is ``ready`` before they reach its door."""
 
-    ``unseen`` is the arrival of one that has not been seen yet. The true time at the ``door`` is
-    used only once the feeder is in.
+    connection: Ints
+    limit: Floats
+    grace: Floats
+    ready: Floats
+    door: Floats
+
+
+def gives_up(plan: Plan, call: Calls, seen: Sightings) -> Floats:
+    """Give when the bus stops waiting for each, hearing a new estimate at every passage.
+
+    Where it never begins, that is 0.
     """
-    known, at = _latest(seen, np.arange(len(now)), now)
+    connections, row = plan.connections, call.connection
+    walk, latest = connections.walk_min[row], call.limit + call.grace
     arrives = expected_arrival(
-        plan.profile(plan.connections.feeder_checkpoint[connection]),
-        seen.state[at],
-        seen.minutes[at],
-        plan.connections.usual_shift_min[connection] - seen.shift[at],
-        seen.time[at],
+        plan.profile(connections.feeder_checkpoint[row, None]),
+        seen.state,
+        seen.minutes,
+        connections.usual_shift_min[row, None] - seen.shift,
+        seen.time,
     )
-    walk = plan.connections.walk_min[connection]
-    on_the_way = np.maximum(np.where(known, arrives, unseen), now) + walk
-    return np.where(door - walk <= now, door, on_the_way)
+    known, at = _latest(seen, np.arange(len(row)), call.ready)
+    unseen = np.maximum(plan.due[row] - walk, call.ready + seen.seen_by_min)
+    on_the_way = np.maximum(np.where(known, arrives[at], unseen), call.ready) + walk
+    expected = np.where(call.door - walk <= call.ready, call.door, on_the_way)
+    begins = waits_for(call.limit, call.grace, expected, call.ready, waiting=False)
+
+    limit, grace = call.limit[:, None], call.grace[:, None]
+    goes_on = waits_for(limit, grace, arrives + walk[:, None], seen.time, waiting=True)
+    heard = (seen.time > call.ready[:, None]) & (seen.time < (call.door - walk)[:, None])
+    bad_news = np.where(heard & ~goes_on, seen.time, np.inf).min(axis=1)
+    # Riders who are not off their bus by this time cannot walk to the door within the grace.
+    overdue = np.where(call.door > latest, latest - walk, latest)
+    return np.where(begins, np.minimum(bad_news, overdue), 0)
 
 
 def tracked_leaves(

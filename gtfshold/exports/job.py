@@ -10,12 +10,11 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.analysis import Analysis, Source, source_of
-from gtfshold.analysis.call_columns import LIMIT_COLUMNS
-from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.analysis.analysis import Source
+from gtfshold.analysis.edits import Edited
+from gtfshold.cards.rule import LIMIT_COLUMNS, PARTIES
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES
-from gtfshold.model.calls import PARTIES
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed
@@ -27,6 +26,7 @@ class Job:
 
     Attributes:
         source: The stored analysis, and the way to its feed.
+        edited: The rules in force.
         rules: Rules of every kind, with the planner's edits. ``edited`` marks those, and
             ``chosen`` the rules to write. With ``--on-call``, ``max_hold_s`` is that limit. A
             ``one_feed`` format is not given other operators' rules.
@@ -37,6 +37,7 @@ class Job:
     """
 
     source: Source
+    edited: Edited
     rules: pd.DataFrame
     kinds: list[str]
     out: Path
@@ -56,18 +57,17 @@ PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
 
 
 def rules_to_export(
-    analysis: Analysis, edits: Edits, kinds: list[str], on_call: int | None, one_feed: bool
+    edited: Edited, kinds: list[str], on_call: int | None, one_feed: bool
 ) -> tuple[pd.DataFrame, list[str]]:
     """Give the rules as ``Job.rules`` has them, and notes on the edits and on the rest.
 
     With no ``kinds`` they are the timed ones, and all from neighbours: the planner asked for those.
     """
-    edited = edited_rules(analysis, edits)
-    rules = source_of(analysis).stored.frame("rules")
+    rules = edited.rules
     hold = "max_hold_s" if on_call is None else LIMIT_COLUMNS[min(on_call, PARTIES) - 1]
     theirs = rules["from_feed"] != ""
     rules = rules.assign(
-        **edited.columns | {"max_hold_s": edited.columns[hold]},
+        max_hold_s=edited.columns[hold],
         edited=edited.changed(hold),
         chosen=rules["kind"].isin(kinds) if kinds else rules["kind"].isin(TIMED_KINDS) | theirs,
     )

@@ -10,8 +10,6 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.pagebreak import Break
 
-from gtfshold.analysis.cards import HOW_TO_USE, Card, make_cards
-from gtfshold.analysis.edits import EDITABLE, as_edited
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.sentences import (
     HEADLINE_WORDS,
@@ -22,6 +20,8 @@ from gtfshold.analysis.sentences import (
 )
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored
+from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.words import HOW_TO_USE
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import Job, day_types
 from gtfshold.wording import listed, long_date, weight_note
@@ -41,7 +41,7 @@ class _NewPage(tuple[Any, ...]):
 
 def write(job: Job) -> int:
     """Write the workbook for the chosen rules."""
-    stored = as_edited(job.source.stored, {name: job.rules[name].to_numpy() for name in EDITABLE})
+    stored = job.edited.simulated()
     rules = job.rules[job.rules["chosen"] & (job.rules["max_hold_s"] > 0)]
     if len(rules) > _MOST_ROWS:
         raise GtfsholdError(
@@ -149,7 +149,7 @@ def _chosen_cards(job: Job) -> list[Card]:
 def _summary(
     stored: Stored, kinds: Sequence[str], operators: list[str], days: dict[str, str]
 ) -> Iterable[Sequence[Any]]:
-    about = stored.about_with_headlines
+    about = stored.about
     yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
     if about["no_banks"]:
         yield [about["no_banks"]]

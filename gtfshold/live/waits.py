@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.analysis.sentences import Rule, call_sentence, duration
-from gtfshold.live.calls import follow_card
+from gtfshold.cards.price import cost_of_wait, spared_each
+from gtfshold.cards.rule import CallAdvice, Rule, follow_card
+from gtfshold.cards.words import call_sentence, duration
 from gtfshold.live.departure import Departure, Missing
 from gtfshold.model.forecast import Spread
 from gtfshold.model.limits import Price
@@ -30,11 +31,15 @@ class Wait:
 
 @dataclass(frozen=True)
 class ReadyBus:
-    """A bus that could leave, ``waited_min`` after its time. A ``feeder`` is one of ``missing``."""
+    """A bus that could leave, ``waited_min`` after its time, and may be ``waiting`` already.
+
+    A ``feeder`` is one of ``missing``.
+    """
 
     bus: Departure
     missing: Missing
     waited_min: float
+    waiting: bool
     aboard: float
 
     def on_call(self, feeder: int, rule: Rule, riders: int) -> Wait:
@@ -42,9 +47,7 @@ class ReadyBus:
         route, expected_s = self._route(feeder), self._expected_s(feeder)
         if not riders:
             return Wait(0, [], 0, f"Nobody on the {route} wants this bus.")
-        advice = follow_card(
-            rule, riders, expected_s, 60 * self.waited_min, waiting=self.waited_min > 0
-        )
+        advice = self._follow(rule, riders, feeder)
         reason = (
             f"{count(riders, 'rider')} from the {route} should be at the door "
             f"{duration(expected_s)} after the scheduled departure. The card says: "
@@ -54,11 +57,11 @@ class ReadyBus:
 
     def by_edited_limit(self, feeder: int, limit_s: int, grace_s: int = 0) -> Wait:
         """Keep to a limit that the planner has set, if the feeder should come within it."""
-        rule, waited_s = Rule(limit_s, limit_s, limit_s, grace_s), 60 * self.waited_min
-        advice = follow_card(rule, 1, self._expected_s(feeder), waited_s, waiting=waited_s > 0)
+        advice = self._follow(Rule(limit_s, limit_s, limit_s, grace_s), 1, feeder)
         order = f"wait up to {duration(limit_s)}" if limit_s else "do not wait"
         reason = f"Your edited rule for the {self._route(feeder)} says: {order}."
-        reason += " Its riders would come too late." * bool(limit_s and advice.action == "go")
+        if limit_s and advice.action == "go":
+            reason += " Its riders would come too late."
         riders = float(self.bus.riders[self.missing.slots[feeder]])
         return self._until(advice.give_up_s, feeder, riders, reason)
 
@@ -101,17 +104,20 @@ class ReadyBus:
 
     def worth_asking(self, feeder: int, rule: Rule) -> str:
         """Say, of a feeder that is not waited for, whether a call would change that."""
-        waited_s, expected_s = 60 * self.waited_min, self._expected_s(feeder)
-        fewest = follow_card(rule, None, expected_s, waited_s, waiting=waited_s > 0).fewest_riders
-        route = self._route(feeder)
+        fewest, route = self._follow(rule, None, feeder).fewest_riders, self._route(feeder)
         return f"Ask the {route}: the card waits if it has {fewest} or more." if fewest else ""
+
+    def _follow(self, rule: Rule, riders: int | None, feeder: int) -> CallAdvice:
+        now_s = 60 * self.waited_min
+        return follow_card(rule, riders, self._expected_s(feeder), now_s, waiting=self.waiting)
 
     def _until(self, give_up_s: int | None, feeder: int, riders: float, reason: str) -> Wait:
         if give_up_s is None:
             return Wait(0, [], 0, reason)
-        wait_min = float(self.missing.at_door.mean[feeder])
-        spared = riders * self.bus.wait_weight * max(self._next_bus_min - wait_min, 0)
-        cost = (self.aboard + self._price + self.bus.price_growth * wait_min / 2) * wait_min
+        bus, door_min = self.bus, self._expected_s(feeder) / 60
+        price = Price(np.array([bus.price]), np.array([bus.price_growth]))
+        spared = riders * float(spared_each(bus.tau_min, door_min, bus.wait_weight))
+        cost = cost_of_wait(self.aboard, price, self.waited_min, door_min)
         trips = [self.missing.trip_ids[feeder]]
         return Wait(give_up_s / 60 - self.waited_min, trips, spared - cost, reason)
 

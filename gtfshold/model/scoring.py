@@ -57,6 +57,17 @@ class Meeting:
         held, late = leaves - self.ready, leaves > self.late_after + _HAIR
         return np.array([self.onboard * held + waits, left_behind, held, misses, stranded, late])
 
+    def score_whole_riders(self, riders: Ints, leaves: Floats) -> Floats:
+        """Score the riders who came, with their luck taken out of the rider-minutes.
+
+        The luck is what they would cost with no holding, beyond what average riders would. It is 0
+        on average, and without it these scores can stand beside those of average riders.
+        """
+        score = replace(self, riders=riders.astype(float)).score(leaves)
+        _, unheld_wait = self.waits(self.ready)
+        score[0] -= np.add.reduceat((riders - self.riders) * unheld_wait, self.opens)
+        return score
+
     def waits(self, leaves: Floats) -> tuple[Bools, Floats]:
         """Say whether each feeder's riders miss the bus, and what each one's wait counts as."""
         aboard_after = leaves[self.of] - self.door

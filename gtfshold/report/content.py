@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.call_columns import CALL_COLUMNS, LIMIT_COLUMNS
-from gtfshold.analysis.cards import Card, make_cards
 from gtfshold.analysis.sentences import (
     RULE_FACTS,
     Row,
-    Rule,
     advice_sentence,
-    call_sentence,
     headline_figures,
     rule_sentence,
 )
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored, to_frame
+from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
+from gtfshold.cards.words import call_sentence
 from gtfshold.wording import weight_note
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
@@ -67,7 +66,7 @@ class Content:
     @classmethod
     def of(cls, stored: Stored) -> "Content":
         """Choose what to show."""
-        dates, hubs = _dates_shown(stored.about_with_headlines["dates"]), stored.frame("hubs")
+        dates, hubs = _dates_shown(stored.about["dates"]), stored.frame("hubs")
         every_bank = _banks_on(stored, dates)
         detailed = _hubs_that_fit(every_bank, len(hubs))
         banks = every_bank[every_bank["hub"] < detailed]

@@ -7,8 +7,8 @@ from typing import Any
 from markupsafe import Markup
 
 from gtfshold.analysis import sentences
-from gtfshold.analysis.cards import HOW_TO_USE
 from gtfshold.analysis.store import Stored
+from gtfshold.cards.words import HOW_TO_USE
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.network.network import Network

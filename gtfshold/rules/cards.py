@@ -5,12 +5,16 @@ Lines that gain by it are cut in two, at one hour for the whole card. Each part 
 that suits it best, and the rule that would be least missed is struck out until few are left.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, matches, opens_group, pack
-from gtfshold.model.calls import PARTIES, CallRules, call_savings, grace_within
+from gtfshold.cards.price import call_savings
+from gtfshold.cards.rule import PARTIES, CallRules, grace_within
 from gtfshold.rules.plan import Plan
 
 MOST_RULES = 6
@@ -47,6 +51,21 @@ class _Parts(Columns):
     last_trip: Bools
     cap: Ints
     savings: Floats
+
+
+def call_columns(plan: Plan, rules: Mapping[str, pa.Array]) -> dict[str, Ints]:
+    """Work out the cards, given the columns of the rules that name their departures."""
+
+    def codes(column: str) -> Ints:
+        texts = pa.chunked_array([rules[column].take(plan.lead)])
+        return np.asarray(pd.factorize(texts.to_pandas())[0])
+
+    named = OnTheCard(
+        menu=pack(codes("hub_id"), codes("day_type"), 3),
+        route=codes("to_route_name"),
+        hour=plan.checkpoints.time_s[plan.departure_checkpoint] // 3600,
+    )
+    return find_call_rules(plan, named).call_columns()
 
 
 def find_call_rules(plan: Plan, named: OnTheCard) -> CallRules:

@@ -6,7 +6,7 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.analysis.cards import make_cards
+from gtfshold.cards.card import make_cards
 from tests.network.sketches import at
 from tests.network.test_buses import invented
 from tests.towns import TUESDAY, Sketch, files_of, frame, zipped

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
-from gtfshold.analysis.sentences import Rule
+from gtfshold.cards.rule import Rule, follow_card
 from gtfshold.live.board.board_day import BoardDeparture, BoardFeeder
 from gtfshold.live.board.estimates import Estimate, State
-from gtfshold.live.calls import follow_card
 
 Action = Literal["go", "unknown", "ask", "hold"]
 _WEIGHT: tuple[Action, ...] = ("go", "unknown", "ask", "hold")  # A departure takes the last it has.
@@ -62,6 +61,7 @@ class Answer(NamedTuple):
         fewest_riders: The smallest party that would be waited for.
         doubted_s: Since when the estimate has said "go", if this answer is being kept all the same.
         final: The bus has been told that it may go, and is not called back.
+        waiting: It is ready and has begun to wait, so the grace applies.
     """
 
     case: Case
@@ -71,6 +71,7 @@ class Answer(NamedTuple):
     fewest_riders: int | None = None
     doubted_s: int | None = None
     final: bool = False
+    waiting: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,21 +108,18 @@ class Advice:
 def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
     """Follow the card, given the answer that the board was last showing.
 
-    A reason to wait is taken up at once, and dropped only when that is sure. A change of riders
-    or of the card always counts at once.
+    Until the bus is ready, a reason to wait is taken up at once and dropped only when that is
+    sure. From then on the card alone decides. A change of riders or of the card counts at once.
     """
-    waiting = (
-        shown is not None
-        and shown.action == "hold"
-        and moment.now_s >= moment.due_s
-        and (case.riders or 0) >= (shown.case.riders or 0)
-    )
+    is_ready = moment.now_s >= moment.ready_s
+    waiting = shown is not None and shown.waiting and (case.riders or 0) >= (shown.case.riders or 0)
     new = _by_the_card(case, moment, waiting)
+    new = new._replace(waiting=is_ready and new.action == "hold")
     if shown is None or (shown.case.riders, shown.case.rule) != (case.riders, case.rule):
         return new
     if shown.final and new.action != "go":
         return Answer(case, "go", Why.RELEASED, final=True)
-    if shown.action in ("hold", "ask") and new.action == "go":
+    if shown.action in ("hold", "ask") and new.action == "go" and not is_ready:
         return _kept(shown, new, moment, waiting) or new
     return new._replace(final=new.final or shown.final)
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from gtfshold.analysis.sentences import Rule
 from gtfshold.analysis.store import Stored
+from gtfshold.cards.rule import Rule
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import Snapshot
 from gtfshold.live.board.advice import Advice, Answer, Case, Moment, answer

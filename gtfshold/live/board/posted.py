@@ -1,15 +1,12 @@
 """The cards as the planner now has them, edits included."""
 
-from functools import cache
-
 import numpy as np
 
 from gtfshold.analysis.analysis import Analysis, source_of
-from gtfshold.analysis.call_columns import CALL_COLUMNS
-from gtfshold.analysis.cards import make_cards
 from gtfshold.analysis.edits import Edited, Edits, edited_rules, latest_edits
-from gtfshold.analysis.sentences import Rule
 from gtfshold.analysis.store import STORE
+from gtfshold.cards.card import make_cards
+from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError
 
 
@@ -43,15 +40,13 @@ class PostedCards:
 
     def rule(self, row: int) -> Rule:
         """Give the call rule of a row of the rules."""
-        return self._rules[row]
+        return self._edited.rule(row)
 
     def lines(self, analysed: str, hub_id: str) -> list[str]:
         """Give a hub's card for an analysed date, as its sheet prints it."""
         if (analysed, hub_id) not in self._lines:
-            rules = self._source.stored.frame("rules")
             own = self._rows.get((analysed, hub_id), np.zeros(0, dtype=int))
-            edited = {name: self._edited.columns[name][own] for name in CALL_COLUMNS}
-            cards = make_cards(rules.take(np.asarray(own)).assign(**edited))
+            cards = make_cards(self._edited.rules.take(np.asarray(own)))
             self._lines[analysed, hub_id] = [line for card in cards for line in card.lines()]
         return self._lines[analysed, hub_id]
 
@@ -62,8 +57,6 @@ class PostedCards:
 
     def _post(self, edited: Edited) -> None:
         self._edited = edited
-        columns = (edited.columns[name].tolist() for name in CALL_COLUMNS)
-        self._rules = list(map(cache(Rule), *columns))  # There are few distinct ones.
         self._lines: dict[tuple[str, str], list[str]] = {}
 
     def _store_stamp(self) -> int | None:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from gtfshold.analysis.sentences import call_sentence
+from gtfshold.cards.words import call_sentence
 from gtfshold.live.board.advice import Advice, Answer, Why
 from gtfshold.live.board.estimates import Estimate, Evidence, State
 from gtfshold.observed.clock import Clock

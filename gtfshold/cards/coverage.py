@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from gtfshold.analysis.sentences import Rule
+from gtfshold.cards.rule import Rule
 from gtfshold.wording import listed, natural
 
 _MOST_SPELLS = 6

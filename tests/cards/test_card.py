@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pytest
 
-from gtfshold.analysis.cards import make_cards
-from gtfshold.analysis.sentences import Rule, call_sentence
+from gtfshold.cards.card import make_cards
+from gtfshold.cards.rule import Rule
+from gtfshold.cards.words import call_sentence
 from tests.rules.test_cards import CALLS
 from tests.test_real_feeds import PULSES
 

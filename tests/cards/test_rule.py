@@ -1,7 +1,6 @@
 import pytest
 
-from gtfshold.analysis.sentences import Rule
-from gtfshold.live.calls import CallAdvice, follow_card
+from gtfshold.cards.rule import CallAdvice, Rule, follow_card
 
 TWO_FOUR_SIX = Rule(120, 240, 360, 120)
 

@@ -7,31 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.call_columns import CALL_COLUMNS
-from gtfshold.analysis.coverage import Bus, coverage
-from gtfshold.analysis.neighbours import card_sentences
-from gtfshold.analysis.sentences import (
-    APPROXIMATE,
-    Rule,
-    call_sentence,
-    duration,
-    grace_sentence,
-    short_time,
-)
 from gtfshold.arrays import Bools, Ints
-from gtfshold.wording import listed
+from gtfshold.cards.coverage import Bus, coverage
+from gtfshold.cards.rule import CALL_COLUMNS, Rule
+from gtfshold.cards.words import APPROXIMATE, CANDIDATE, call_sentence, duration, grace_sentence
+from gtfshold.wording import listed, minutes, short_time
 
-HOW_TO_USE = (
-    "A driver who is running late calls in: how many riders, and for which bus. Count each "
-    "late bus on its own.",
-    "Find that bus below. A line that names its time wins over one for its whole route.",
-    "Wait if the riders should be at its door within the minutes shown, counted from its scheduled "
-    "departure. Leave as soon as they are aboard.",
-    "Otherwise leave on time: also if nobody has called, if the bus is not listed, or if the late "
-    "bus was not due in before it leaves.",
-)
-CANDIDATE = "Buses meet here, but perhaps by chance. Check that riders change before using this."
 _LONG_HEADWAY_MIN = 20
+_MOST_ARRIVALS = 20
 _DEPARTURE = [
     "to_trip_id",
     "to_route_name",
@@ -93,9 +76,8 @@ class Card:
 
     def headings(self) -> list[str]:
         """Give the headings of the card's table."""
-        return ["The bus that waits", "1 rider", "2 riders", "3 or more"] + [
-            "Give up after another"
-        ] * self._graces_differ
+        headings = ["The bus that waits", "1 rider", "2 riders", "3 or more"]
+        return [*headings, "Give up after another"] if self._graces_differ else headings
 
     def rows(self) -> list[tuple[list[str], list[str]]]:
         """Give each rule's departures, and its cells under the other headings."""
@@ -103,14 +85,15 @@ class Card:
 
     def notes(self) -> list[str]:
         """Give the sentences that go under the table."""
-        grace = [] if self.grace_s is None else [grace_sentence(self.grace_s)]
-        candidate = [] if self.timed else [CANDIDATE]
-        headway = self.shortest_headway_min
-        frequent = [f"Buses more frequent than every {headway} minutes do not wait."] * (
-            headway > 0
-        )
-        doubts = [APPROXIMATE] * self.approximate + candidate
-        return [*self.exceptions, *grace, *frequent, *self.neighbours, *doubts]
+        notes = list(self.exceptions)
+        if self.grace_s is not None:
+            notes.append(grace_sentence(self.grace_s))
+        if headway := self.shortest_headway_min:
+            notes.append(f"Buses more frequent than every {headway} minutes do not wait.")
+        notes += self.neighbours
+        if self.approximate:
+            notes.append(APPROXIMATE)
+        return notes if self.timed else [*notes, CANDIDATE]
 
     def lines(self) -> list[str]:
         """Give the whole card as sentences."""
@@ -127,7 +110,8 @@ class Card:
 
 def _cells(rule: Rule, with_grace: bool) -> list[str]:
     limits = [_short(each) if each else "go" for each in (rule.one_s, rule.two_s, rule.more_s)]
-    return limits + [_short(rule.grace_s) if rule.waits else ""] * with_grace
+    grace = _short(rule.grace_s) if rule.waits else ""
+    return [*limits, grace] if with_grace else limits
 
 
 def _short(seconds: int) -> str:
@@ -156,7 +140,7 @@ def make_cards(rules: pd.DataFrame) -> list[Card]:
             shortest_headway_min=min(headway_min[some][~last_trip[some]].tolist(), default=0),
             rules=own,
             exceptions=exceptions,
-            neighbours=card_sentences(rules.take(some)) if foreign[some].any() else [],
+            neighbours=_other_operators(rules.take(some)) if foreign[some].any() else [],
         )
 
     return [card(np.asarray(hubs.indices[each[0], each[2]]), *each) for each in heading]
@@ -218,4 +202,20 @@ def _exceptions(feeders: dict[Bus, list[_Feeder]], usual: dict[Bus, Rule]) -> li
         always = len(buses) > 1 and set(of_route[route]) == {rule}
         to = "any bus" if always else f"route {listed(buses)}"
         sentences.append(f"Except riders from route {route} for {to}: {call_sentence(rule)}.")
+    return sentences
+
+
+def _other_operators(rules: pd.DataFrame) -> list[str]:
+    """Tell a dispatcher which other operators' arrivals count, from the rules of one hub."""
+    sentences = []
+    for operator, own in rules[rules["from_feed"] != ""].groupby("from_feed"):
+        times = sorted(set(map(short_time, own["arrival_time"])))
+        many = f"{len(times)} times from {times[0]} to {times[-1]}"
+        due = many if len(times) > _MOST_ARRIVALS else f"at {listed(times)}"
+        walk_min = -(-int(own["walk_s"].max()) // 60)
+        walk = f" Allow up to {minutes(60 * walk_min)} for their walk." if walk_min else ""
+        sentences.append(
+            f"Wait in the same way for riders from {operator}, due {due}.{walk} If one is late "
+            "and nobody has called, ask its control room who is changing."
+        )
     return sentences

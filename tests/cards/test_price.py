@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gtfshold.model.calls import KNOCK_ON_SHARE, call_savings, grace_within
+from gtfshold.cards.price import KNOCK_ON_SHARE, call_savings
+from gtfshold.cards.rule import grace_within
 from gtfshold.model.forecast import Shape, Spread
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price

@@ -1,0 +1,144 @@
+"""What a called hold is worth. The bus knows how many are coming, and roughly when.
+
+Waiting until t for n riders spares them n·w·(τ − t), and costs everyone aboard and further on for
+each minute. With a perfect estimate it pays while the first is more than the second. Estimates
+err, so some waits are given up after the grace, and some that would have paid are never begun.
+
+Times are minutes after the scheduled departure, and costs are rider-minutes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
+from gtfshold.cards.rule import PARTIES, grace_within
+from gtfshold.model.forecast import Values
+from gtfshold.model.grid import Departures
+from gtfshold.model.limits import Price
+
+# Prices are found for a day with no calls, but calls protect later connections too. Simulated
+# savings differ by a few percent from 0.7 to 1, and the lower end leaves fewer riders behind.
+KNOCK_ON_SHARE = 0.7
+_FEWEST_RIDERS = 0.02  # Where nobody is expected to change, somebody still may.
+_PAST_THE_CAP_MIN = 5  # Feeders later than this are never mistaken for ones worth waiting for.
+_DEPARTURES_AT_ONCE = 4000
+
+
+def spared_each(tau: Values, door: Values, wait_weight: float) -> Floats:
+    """Give what one rider gains by catching a bus at some time, and not the next one."""
+    return np.asarray(wait_weight * np.maximum(tau - door, 0))
+
+
+def cost_of_minute(aboard: Values, price: Price, time: Values) -> Floats:
+    """Give what the minute around some time costs those aboard and further on."""
+    return np.asarray(aboard + KNOCK_ON_SHARE * price.at(time))
+
+
+def cost_of_wait(aboard: float, price: Price, start: float, end: float) -> float:
+    """Give what it costs one bus to stand from ``start`` to ``end``."""
+    return float(cost_of_minute(aboard, price, (start + end) / 2).item() * (end - start))
+
+
+def call_savings(buses: Departures, price: Price, error_per_min: Values) -> Floats:
+    """Give (departure, party size, limit in whole minutes): what that limit saves on average.
+
+    ``error_per_min`` is the variance of each departure's estimates for each minute still to go.
+    Limits that pass the cap, with their grace, are left for the caller to rule out.
+    """
+    savings = np.zeros((len(buses.tau), PARTIES, buses.cap.max() + 1), dtype=np.float32)
+    # Errors within a factor of 2 of each other share one table.
+    doublings = np.round(np.log2(np.clip(error_per_min / 0.6, 2.0**-6, 2.0**6))).astype(int)
+    doublings = np.broadcast_to(doublings, buses.cap.shape)
+    kind = pack(buses.cap, doublings + 6, 13)
+    for each in distinct(kind[buses.cap > 0]):
+        alike = np.flatnonzero(kind == each)
+        cap, error = int(buses.cap[alike[0]]), 0.6 * 2.0 ** doublings[alike[0]]
+        for rows in np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE):
+            savings[rows, :, : cap + 1] = _savings(buses.take(rows)[0], price[rows], cap, error)
+    return savings
+
+
+def _savings(buses: Departures, price: Price, cap: int, error_per_min: float) -> Floats:
+    """Add up, over the minute in which each party really comes, what each limit does for it."""
+    edges = np.arange(cap + _PAST_THE_CAP_MIN + 1.0)
+    times, limits = edges[1:] - 0.5, np.arange(cap + 1)
+    coming = _Coming.of(buses, price, edges)
+    gone = coming.gone_otherwise(buses.ready.cdf(times[:, None]).T, times < cap)
+
+    begins = _chance_of_beginning(limits, times, error_per_min)
+    gives_up = limits + grace_within(np.array(cap))
+    in_time = times[:, None] < gives_up
+    gained = coming.gain_if_awaited(gone) @ (begins * in_time)
+    waits_in_vain = coming.parties @ (begins * ~in_time)
+    wasted = waits_in_vain * coming.cost_of_standing(gone)[:, gives_up]
+    return np.asarray((gained - wasted).transpose(1, 0, 2))
+
+
+def _chance_of_beginning(limits: Ints, times: Floats, error_per_min: float) -> Floats:
+    """Give (time, limit): how often riders who will come then are expected within the limit."""
+    error = np.sqrt(error_per_min * times[:, None])
+    return np.asarray(scipy.special.ndtr((limits - times[:, None]) / error) * (limits > 0))
+
+
+@dataclass(frozen=True)
+class _Coming:
+    """The parties that reach each departure's door, minute by minute.
+
+    A wait counts only as far as the bus would otherwise be ``gone``, a chance for each minute.
+
+    Attributes:
+        parties, riders: (party size, departure, minute), on average.
+        spared, cost: (departure, minute): one rider's gain, and the cost of standing.
+    """
+
+    parties: Floats
+    riders: Floats
+    spared: Floats
+    cost: Floats
+
+    @classmethod
+    def of(cls, buses: Departures, price: Price, edges: Floats) -> "_Coming":
+        times = edges[1:] - 0.5
+        aboard = buses.onboard + np.bincount(buses.of_feeder, buses.riders)
+        return cls(
+            *_parties_by_minute(buses, edges),
+            spared=spared_each(buses.tau[:, None], times, buses.wait_weight),
+            cost=cost_of_minute(aboard, price, times[:, None]).T,
+        )
+
+    def cost_of_standing(self, gone: Floats) -> Floats:
+        """Give (departure, whole minutes): the cost of standing that long."""
+        return np.pad(np.cumsum(self.cost * gone, axis=1), ((0, 0), (1, 0)))
+
+    def gain_if_awaited(self, gone: Floats) -> Floats:
+        """Give the net gain of waiting for the parties that come in the middle of each minute."""
+        standing = self.cost_of_standing(gone)[:, 1:] - self.cost * gone / 2
+        return np.asarray(self.riders * (self.spared * gone) - self.parties * standing)
+
+    def gone_otherwise(self, ready: Floats, within_cap: Bools) -> Floats:
+        """Give the chance that the bus is ready, and is not waiting for some later party."""
+        worth_it = (self.gain_if_awaited(ready) > 0) & within_cap
+        awaited = (self.parties * worth_it).sum(axis=0)
+        still_to_come = np.cumsum(awaited[:, ::-1], axis=1)[:, ::-1] - awaited / 2
+        return np.asarray(ready * np.exp(-still_to_come))
+
+
+def _parties_by_minute(buses: Departures, edges: Floats) -> tuple[Floats, Floats]:
+    """Give (party size, departure, minute): the parties expected at the door, and their riders.
+
+    Each feeder's riders are a Poisson number.
+    """
+    mean = np.maximum(buses.riders, _FEWEST_RIDERS)
+    one = mean * np.exp(-mean)
+    two = one * mean / 2
+    more, riders_of_more = -np.expm1(-mean) - one - two, mean - one - 2 * two
+    comes = np.diff(buses.arrival.cdf(edges[:, None]), axis=0).T
+
+    def by_departure(weight: Floats) -> Floats:
+        feeders = np.arange(len(mean))
+        return np.asarray(scipy.sparse.csr_array((weight, feeders, buses.first)) @ comes)
+
+    parties = np.array([by_departure(each) for each in (one, two, more)])
+    return parties, np.array([parties[0], 2 * parties[1], by_departure(riders_of_more)])
