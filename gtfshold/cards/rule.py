@@ -67,7 +67,7 @@ class CallRules(Columns):
 
     def limit_for(self, rows: Ints, riders: Ints) -> Floats:
         """Give some rows' limits, each for one rider or more."""
-        return self.limit_min[rows, np.minimum(riders, PARTIES) - 1]
+        return np.asarray(self.limit_min[rows, np.minimum(riders, PARTIES) - 1])
 
 
 def grace_within(cap: Ints) -> Ints:

@@ -118,7 +118,8 @@ def tracked_leaves(
 def _latest(seen: Sightings, feeders: Ints, now: Floats) -> tuple[Bools, tuple[Ints, Ints]]:
     """Tell which feeders have been seen by now, and give the place of each one's last passage."""
     passed = seen.time[feeders] <= now[:, None]
-    return passed.any(axis=1), (feeders, passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1))
+    last = passed.shape[1] - 1 - np.argmax(passed[:, ::-1], axis=1)
+    return np.asarray(passed.any(axis=1)), (feeders, last)
 
 
 def _forecast(
