@@ -2,21 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_Arguments = ParamSpec("_Arguments")
-
-
-def meanwhile(
-    work: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
-) -> Future[_Result]:
-    """Start some work in another thread."""
-    pool = ThreadPoolExecutor(1)
-    future = pool.submit(work, *args, **kwargs)
-    pool.shutdown(wait=False)
-    return future
 
 
 def two_at_a_time(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
