@@ -1,4 +1,4 @@
-"""One date's trips, and finding among them the bus that a rule speaks of."""
+"""An analysis's connections, laid over the trips of whatever date it now is."""
 
 import datetime as dt
 from bisect import bisect_left, bisect_right
@@ -24,6 +24,7 @@ from gtfshold.observed.realtime.descriptors import MatchedTrip
 from gtfshold.wording import count, long_date
 
 _MOST_RETIMED_S = 300  # A bus that has moved further than this is taken to be another.
+_MARGIN_S = 3 * 3600  # A date's trips are followed from this long before it until this long after.
 
 
 class Visit(NamedTuple):
@@ -141,9 +142,6 @@ class DateTrips:
                 _Stopping(trip, index, arrives_s, leaves_s)
             )
         return found
-
-
-_MARGIN_S = 3 * 3600  # A date's trips are followed from this long before it until this long after.
 
 
 @dataclass(frozen=True)

@@ -93,8 +93,9 @@ class Words:
     def note(self) -> str:
         """Say what else should be known of the bus itself."""
         departure = self._advice.departure
-        notes = ["Last trip"] * departure.last_trip
-        notes += ["Retimed since the analysis"] * departure.retimed
+        notes = ["Last trip"] if departure.last_trip else []
+        if departure.retimed:
+            notes.append("Retimed since the analysis")
         if (arrival_s := self._own_arrival_s()) is not None:
             notes.append(f"Late itself: here at {self._about(arrival_s)}")
         return ". ".join(notes)

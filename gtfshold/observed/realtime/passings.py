@@ -1,4 +1,9 @@
-"""The passing times found so far in a recording, held as bare numbers so that weeks of them fit."""
+"""When buses passed their stops, from a recording's TripUpdates and from its VehiclePositions.
+
+Most systems drop a stop once the bus has passed it, so its last prediction is all there is. That
+stands for the event only if it fell before the next snapshot, give or take a minute. Positions
+give each bus's track along its trip, which is read off at the stops.
+"""
 
 import math
 from array import array
@@ -18,6 +23,13 @@ from gtfshold.observed.realtime.predictions import Basis, Prediction, prediction
 
 LONGEST_GAP_S = 300  # What a bus did during a longer silence is not known.
 FINISHED_AFTER_S = 3600  # A day trip that has not been heard of for this long is let go.
+ALLOWANCE_S = 60  # Clocks and predictions may be out by this much.
+_FAR_S = LONGEST_GAP_S + ALLOWANCE_S  # No prediction further ahead is a last word that counts.
+_MOVING_FACTOR = 1.5  # Between stops, a bus goes this much faster than its trip's average.
+_SHORT_DRIVE_S = 45  # A track that begins or ends this near the trip's end is carried to it.
+_REPLACED = "a prediction that was later replaced, or far ahead"
+_NOT_SERVED = "skipped, cancelled or without data"
+_BETWEEN_STOPS = "a further position, used only to time the stops around it"
 
 
 class TimedBy(IntEnum):
@@ -40,9 +52,9 @@ class PassingTable(Columns):
 
 
 class Passings:
-    """Collects passing times, and counts the stop updates and positions behind them.
+    """Collects passing times, as bare numbers so that weeks of them fit.
 
-    Each of those that is ``read`` ends as a passing time, or is ``set_aside`` for a cause.
+    Each stop update or position ``read`` ends as a passing time, or is ``set_aside`` for a cause.
     """
 
     def __init__(self) -> None:
@@ -81,20 +93,6 @@ class Passings:
         return PassingTable(day, trip, offset_s, row, evidence, arrival, departure)
 
 
-# Passing times from TripUpdates: the last word on each stop, if its time had come.
-#
-# Most systems drop a stop once the bus has passed it, so its last prediction is all there is. That
-# stands for the event only if it fell before the next snapshot, give or take a minute.
-
-
-ALLOWANCE_S = 60  # Clocks and predictions may be out by this much.
-_FAR_S = (
-    LONGEST_GAP_S + ALLOWANCE_S
-)  # A prediction further ahead cannot be a last word that counts.
-_REPLACED = "a prediction that was later replaced, or far ahead"
-_NOT_SERVED = "skipped, cancelled or without data"
-
-
 @dataclass
 class _Poll:
     """A snapshot's time, and the latest time that it can be a witness of."""
@@ -119,7 +117,7 @@ class _Heard:
 
 
 class LastWords:
-    """Takes snapshots in time order, and hands each day trip's passing times on when it is over."""
+    """Takes updates in time order, and hands each day trip's passing times on when it is over."""
 
     def __init__(self, matcher: TripMatcher, passings: Passings) -> None:
         self._matcher, self._passings = matcher, passings
@@ -207,12 +205,6 @@ def _replaces(new: Prediction, old: _Word | None, now_s: int, lone_update: bool)
     return adds_departure or (new.departure_s or new.time_s) > now_s - ALLOWANCE_S
 
 
-_MOVING_FACTOR = 1.5  # Between stops, a bus goes this much faster than its trip's average.
-_SHORT_DRIVE_S = 45  # A track that begins or ends this near the trip's end is carried to it.
-_CLOCK_SLACK_S = 60
-_BETWEEN_STOPS = "a further position, used only to time the stops around it"
-
-
 @dataclass
 class _Track:
     """One bus on one day trip."""
@@ -223,7 +215,7 @@ class _Track:
 
 
 class Tracks:
-    """Takes snapshots in time order, and hands each track's passing times on when it is over."""
+    """Takes positions in time order, and hands each track's passing times on when it is over."""
 
     def __init__(self, matcher: TripMatcher, passings: Passings) -> None:
         self._matcher, self._passings, self._paths = matcher, passings, TripPaths(matcher)
@@ -252,7 +244,7 @@ class Tracks:
     def _follow(self, position: Position, now_s: int) -> str:
         """Add a position to its track, or say why not."""
         time_s = position.time_s or now_s
-        if time_s > now_s + _CLOCK_SLACK_S:  # The bus's clock is wrong.
+        if time_s > now_s + ALLOWANCE_S:  # The bus's clock is wrong.
             time_s = now_s
         trip = position.trip and self._matcher.match(position.trip, time_s)
         if self._ends_last_trip(position, trip, time_s):
@@ -264,7 +256,7 @@ class Tracks:
         if isinstance(trip, Unmatched):
             return trip.value
         if position.trip.status is TripStatus.CANCELLED:
-            return "skipped, cancelled or without data"
+            return _NOT_SERVED
         key = trip, position.vehicle_id
         track = self._tracks.get(key) or _Track(trip, self._paths[trip.trip])
         before = track.places[-1] if track.places else None

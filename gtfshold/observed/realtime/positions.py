@@ -92,9 +92,7 @@ class TripPath:
         if self._mapped and position.lat is not None and position.lon is not None:
             return bool(abs(self._on_map(position.lat, position.lon) - self._at[-1]) <= _AT_END_M)
         stopped = position.approach is Approach.STOPPED_AT
-        return stopped and len(self.stops.arrival_s) - 1 in self.stops.indexes(
-            None, position.stop_id
-        )
+        return stopped and self.last in self.stops.indexes(None, position.stop_id)
 
     def _on_map(self, lat: float, lon: float) -> complex:
         east = ((lon - self._origin.real + 180) % 360 - 180) * self._east_share
