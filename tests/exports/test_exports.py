@@ -184,7 +184,7 @@ def test_names_and_ids_stay_text_in_every_output(tmp_path):
         assert not any(cell.startswith("=") for cell in frame(path.read_bytes()).to_numpy().ravel())
     assert not etree.parse(tmp_path / "holds.netex").findall(".//{*}b")
     assert NAMES[0] in vdv_table(tmp_path / "holds.vdv452/EINZELANSCHLUSS.x10").ANSCHLUSS_NAME[0]
-    assert set(nx.read_graphml(tmp_path / "holds.graphml")) == {"008", "é;1"}
+    assert set(nx.read_graphml(tmp_path / "holds.graphml")) == {"008", "é_1"}
     assert set(NAMES) <= set(geopandas.read_file(tmp_path / "holds.geojson").name)
     assert NAMES[0] not in (tmp_path / "out/report.html").read_text("utf-8")
 

@@ -1,13 +1,15 @@
 """GeoJSON as GDAL reads it, and GraphML as NetworkX does."""
 
+import io
 import json
 
 import geopandas
 import networkx as nx
 import pytest
+from lxml import etree
 
 import gtfshold
-from tests.towns import Sketch, crossing
+from tests.towns import TUESDAY, Sketch, crossing
 
 ALL = ["declared", "pulse", "meet"]
 HEADER = "shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n"
@@ -114,3 +116,16 @@ def test_a_short_trip_may_have_its_whole_lines_shape(tmp_path):
 def test_a_line_is_cut_at_the_antimeridian(tmp_path):
     line, _ = route_line(tmp_path, None, [[179.9, -16.8], [-179.7, -16.4]])
     assert line == [[[179.9, -16.8], [180, -16.7]], [[-180, -16.7], [-179.7, -16.4]]]
+
+
+def test_graphml_ids_are_name_tokens_and_stay_apart(tmp_path):
+    town = crossing(tmp_path).run("a b", "C", "H@8:00 c@8:20").run("a_b", "D", "H@8:00 d@8:20")
+    name_token = etree.DTD(io.StringIO("<!ELEMENT n EMPTY><!ATTLIST n id NMTOKEN #REQUIRED>"))
+    for dates in ([TUESDAY], [TUESDAY, "2026-03-04"]):
+        gtfshold.export(town.analyze(dates=dates), "graphml", tmp_path / "g", kinds=ALL, force=True)
+        ids = etree.parse(tmp_path / "g").xpath("//@id")
+        assert all(name_token.validate(etree.Element("n", id=each)) for each in ids)
+        nodes = dict(nx.read_graphml(tmp_path / "g").nodes(data=True))
+        assert [node["trip_id"] for node in nodes.values()].count("a b") == len(dates)
+    assert nodes["a_b_on_2026-03-04"]["label"] == "C 08:00 on 2026-03-04"
+    assert nodes["a_b_on_2026-03-04"]["name"] == "a b on 2026-03-04"
