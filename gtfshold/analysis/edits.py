@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Collection
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
 from gtfshold.analysis.folder import WORKBOOK
+from gtfshold.analysis.schema import EDITABLE
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints, distinct
 from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
@@ -25,8 +26,8 @@ from gtfshold.wording import count, listed
 from gtfshold.writing.safely import sha256
 
 Edits: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
-EDITABLE = ("max_hold_s", *CALL_COLUMNS)
 LONGEST_S = 3600
+_WHOLE_RULES = (("max_hold_s",), CALL_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -84,22 +85,33 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
     rules = stored.tables["rules"]
     ids, computed = rules["rule_id"].combine_chunks(), {c: rules[c].to_numpy() for c in EDITABLE}
     so_far = Edited(stored, dict(computed), computed, [])
-    added = CALL_COLUMNS if stored.about["format_version"] == 1 else ()
+    earlier: list[tuple[str, Edited]] = []
     for place in _places(analysis, edits, so_far.notes):
         file = _as_file(place)
-        found = Edited(stored, _read(file, ids, computed, added, so_far.notes), computed, [])
-        for name, holds in found.columns.items():
-            clash = found.changed(name) & so_far.changed(name) & (holds != so_far.columns[name])
-            if clash.any():
+        columns = _read(file, stored, edits is not None, so_far.notes)
+        found = Edited(stored, columns, computed, [])
+        for other_name, other in earlier:
+            if (clash := _clashes(found, other)).any():
                 raise GtfsholdError(
-                    f"{file.name} and another copy of the rules give different holds for "
-                    f"{ids[int(np.argmax(clash))]}; say which to use with --rules."
+                    f"{other_name} and {file.name} give different holds for "
+                    f"{ids[int(np.argmax(clash))]}; delete one, or say which to use with --rules."
                 )
+        earlier.append((file.name, found))
+        for name, holds in columns.items():
             so_far.columns[name] = np.where(found.changed(name), holds, so_far.columns[name])
         if edited := found.changed().sum():
             so_far.notes.append(f"{file.name}: using {count(edited, 'edited hold')}.")
     so_far.notes.extend(_odd_call_rules(so_far, ids, rules["cap_s"].to_numpy()))
     return so_far
+
+
+def _clashes(one: Edited, other: Edited) -> Bools:
+    """Mark the rules that two copies edit differently. A call rule is never half of each."""
+    clash = np.zeros(len(one.changed()), dtype=bool)
+    for names in _WHOLE_RULES:
+        differ = np.any([one.columns[name] != other.columns[name] for name in names], axis=0)
+        clash |= one.changed(*names) & other.changed(*names) & differ
+    return clash
 
 
 def latest_edits(analysis: Analysis) -> Edited:
@@ -148,14 +160,15 @@ def _as_file(place: Path | pd.DataFrame) -> File:
     return File("The rules table", lambda: io.BytesIO(text))
 
 
-def _read(
-    file: File, ids: object, computed: dict[str, Ints], added: Collection[str], notes: list[str]
-) -> dict[str, Ints]:
+def _read(file: File, stored: Stored, is_named: bool, notes: list[str]) -> dict[str, Ints]:
     """Give every editable column. Rules and columns that the file lacks stay as computed.
 
-    So do blanks in the columns that the planner has ``added``, which an older rules.csv lacks.
+    So do blanks in the call columns that a planner has added to a rules.csv of format 1.
     """
-    table = read_table(file, dict.fromkeys(("rule_id", *EDITABLE), ()))
+    rules = stored.tables["rules"]
+    ids, computed = rules["rule_id"].combine_chunks(), {c: rules[c].to_numpy() for c in EDITABLE}
+    added = CALL_COLUMNS if stored.about["format_version"] == 1 else ()
+    table = read_table(file, dict.fromkeys(("rule_id", *EDITABLE, "computed_s"), ()))
     given = [name for name in EDITABLE if name in table]
     table.require("rule_id", *(given or ["max_hold_s"]))
     if table.too_long:
@@ -173,7 +186,52 @@ def _read(
             f"{table.name} lacks {count(missing, 'rule')}, whose computed holds stand; to drop a "
             "hold, set its max_hold_s to 0."
         )
+    if "computed_s" in table:
+        return _true_edits(table, rule, columns, computed, is_named, notes)
+    was_set_aside = file.name.endswith(WORKBOOK) and "earlier_workbook" in stored.about
+    if was_set_aside and not is_named and not added and "computed_s" in rules.column_names:
+        raise GtfsholdError(
+            f"{file.name} has no column computed_s, so its edits cannot be told from an earlier "
+            "analysis's holds; make them again in rules.csv and delete it, or give it with --rules."
+        )
     return columns
+
+
+def _true_edits(
+    table: Table,
+    rule: Ints,
+    columns: dict[str, Ints],
+    computed: dict[str, Ints],
+    is_named: bool,
+    notes: list[str],
+) -> dict[str, Ints]:
+    """Of a copy of another analysis's rules, take only what was edited in it, each rule whole.
+
+    One that has no edits can only have been named for its computed holds, which are then used.
+    """
+    was, texts = {name: each.copy() for name, each in computed.items()}, table["computed_s"]
+    is_whole = r"\d{1,5}(/\d{1,5}){4}"
+    parts = [
+        list(map(int, text.split("/"))) if re.fullmatch(is_whole, text) else [-1] * len(EDITABLE)
+        for text in texts.values.to_pylist()
+    ]
+    for name, holds in zip(EDITABLE, np.reshape(parts, (-1, 5))[texts.codes].T, strict=True):
+        if name in table:
+            was[name][rule[holds >= 0]] = holds[holds >= 0]
+    if all((was[name] == computed[name]).all() for name in EDITABLE):
+        return columns
+    if is_named and all((was[name] == columns[name]).all() for name in EDITABLE):
+        notes.append(f"{table.name} is from another analysis, whose holds are used.")
+        return columns
+    notes.append(
+        f"{table.name} is a copy of another analysis's rules, so only the rules that you edited "
+        "in it are used."
+    )
+    kept: dict[str, Ints] = {}
+    for names in _WHOLE_RULES:
+        edited = np.any([columns[name] != was[name] for name in names], axis=0)
+        kept |= {name: np.where(edited, columns[name], computed[name]) for name in names}
+    return kept
 
 
 def _column(

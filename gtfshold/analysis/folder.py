@@ -9,12 +9,21 @@ import pyarrow as pa
 
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
+from gtfshold.errors import GtfsholdError
 from gtfshold.writing.documents import write_csv
-from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
+from gtfshold.writing.safely import (
+    check_alone,
+    check_replaceable,
+    check_writable,
+    recover,
+    sha256,
+    staged,
+)
 
 ABOUT, REPORT = "analysis.json", "report.html"
 FEED_COPY, LATENESS = "feed-copy.zip", "fitted-lateness.json"
 WORKBOOK = "rules.xlsx"  # Never written here, but a planner may save rules.csv as this.
+READ_AS_EDITS = ("rules.csv", WORKBOOK)
 _ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
 OWN_FILES = (*_ALWAYS, REPORT, FEED_COPY, LATENESS)
 
@@ -24,6 +33,7 @@ Writer = Callable[[Stored, IO[bytes]], object]
 def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
     """Stop unless the usual files, and some others, can be written with nothing lost."""
     check_writable(folder)
+    check_alone(folder)
     recover(folder)
     written = _written(folder)
 
@@ -32,6 +42,12 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
 
     for name in (*_ALWAYS, *extras):
         check_replaceable(folder / name, inputs, is_ours, force)
+    book, set_aside = folder / WORKBOOK, _about(folder).get("earlier_workbook")
+    if written and not force and book.is_file() and sha256(book) != set_aside:
+        raise GtfsholdError(
+            f"{book} holds your edits to the analysis that is there now; choose another place "
+            "with -o, or add --force to go on without them (the workbook is kept)."
+        )
 
 
 def write_folder(
@@ -52,7 +68,7 @@ def write_folder(
     if (folder / WORKBOOK).is_file():
         stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
 
-    with staged(folder, stale) as stage:
+    with staged(folder, stale, alone=True) as stage:
         tables = _write_tables(stored.tables, stage)
         write_store(stored, stage / STORE)
         for name, write in extras.items():
@@ -78,11 +94,10 @@ def replace_report(folder: Path, page: bytes, force: bool) -> Path:
     check_writable(folder)
     written = _written(folder)
     check_replaceable(folder / REPORT, [], lambda path: written.get(REPORT) == sha256(path), force)
-    with staged(folder) as stage:
+    with staged(folder, alone=True) as stage:
         (stage / REPORT).write_bytes(page)
         if written:
-            about = json.loads((folder / ABOUT).read_bytes())
-            _write_about(about, written | {REPORT: sha256(stage / REPORT)}, stage)
+            _write_about(_about(folder), written | {REPORT: sha256(stage / REPORT)}, stage)
     return folder / REPORT
 
 
@@ -98,8 +113,14 @@ def is_as_written(path: Path) -> bool:
 
 def _written(folder: Path) -> dict[str, str]:
     """Give the hashes of the files that gtfshold last wrote here."""
+    files = _about(folder).get("files")
+    return files if isinstance(files, dict) else {}
+
+
+def _about(folder: Path) -> dict[str, Any]:
+    """Give analysis.json, if it is gtfshold's."""
     try:
         about = json.loads((folder / ABOUT).read_bytes())
-        return dict(about["files"]) if about["format"] == FORMAT else {}
+        return dict(about) if about["format"] == FORMAT else {}
     except (OSError, ValueError, KeyError, TypeError):
         return {}

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 TEXT, WHOLE = "text", "whole"  # Any other type is a number of decimals.
 Kind = str | int
@@ -28,6 +29,7 @@ _TOTALS: dict[str, tuple[Kind, str]] = {
 _DATE: dict[str, tuple[Kind, str]] = {"service_date": (TEXT, "The analysed date")}
 _DAY_TYPE: dict[str, tuple[Kind, str]] = {"day_type": (TEXT, "weekday, Saturday or Sunday")}
 
+EDITABLE = ("max_hold_s", "call_1_s", "call_2_s", "call_3_s", "call_grace_s")
 COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
     "rules": {
         "rule_id": (TEXT, "The bank's id, then the two routes"),
@@ -106,6 +108,10 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         ),
         "from_feed": (TEXT, "The other operator whose feed the feeder is in; blank for your own"),
         "approximate_time": (WHOLE, "1 if the feed gives the departure's time only roughly"),
+        "computed_s": (
+            TEXT,
+            "max_hold_s and the call columns as computed, by which your edits are known. Leave it",
+        ),
     },
     "banks": {
         "bank_id": (TEXT, "Hub, date and time"),
@@ -156,6 +162,8 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
 def make_table(name: str, columns: Mapping[str, Any] | None = None) -> pa.Table:
     """Put columns in their order and type, or make the table with no rows. NaN is blank."""
     arrays = {}
+    if name == "rules" and columns:
+        columns = {**columns, "computed_s": as_computed(columns)}
     for column, (kind, _) in COLUMNS[name].items():
         values = (
             columns[column]
@@ -171,3 +179,9 @@ def make_table(name: str, columns: Mapping[str, Any] | None = None) -> pa.Table:
             )
         arrays[column] = values
     return pa.table(arrays)
+
+
+def as_computed(rules: Mapping[str, Any]) -> pa.Array:
+    """Write "0/120/240/360/120", which no spreadsheet takes for a number or a date."""
+    texts = (pa.array(np.asarray(rules[name], dtype=int)).cast(pa.string()) for name in EDITABLE)
+    return pc.binary_join_element_wise(*texts, "/").dictionary_encode()

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from gtfshold.analysis.analysis import AnalysisLike, Source, opened, source_of
 from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.analysis.folder import READ_AS_EDITS
+from gtfshold.analysis.store import STORE
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports import FORMATS, writer
 from gtfshold.exports.job import TIMED_KINDS, Job, rules_to_export
@@ -68,6 +70,8 @@ def export(
         return sha256(file) in hashes
 
     check_writable(folder)
+    if path.name.lower() in READ_AS_EDITS and (path.parent / STORE).is_file():
+        raise GtfsholdError(f"{path} would be read as your edits; choose another name with -o.")
     if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
     edited = edited_rules(analysis, rules)

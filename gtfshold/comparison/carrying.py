@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from gtfshold.analysis.edits import EDITABLE
 from gtfshold.analysis.folder import is_as_written
+from gtfshold.analysis.schema import EDITABLE
 from gtfshold.arrays import Ints
 from gtfshold.cards.card import Card, make_cards
 from gtfshold.cards.words import CANDIDATE

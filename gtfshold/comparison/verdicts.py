@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from gtfshold.analysis.edits import EDITABLE
+from gtfshold.analysis.schema import EDITABLE
 from gtfshold.analysis.tables import clock_times, coded
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.rule import CALL_COLUMNS, Rule

@@ -11,8 +11,10 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
+from gtfshold.analysis.edits import edited_rules
 from gtfshold.analysis.tables import coded
-from tests.towns import QUILLFORD, TARNWICK, files_of, frame, run, zipped
+from gtfshold.writing.safely import staged
+from tests.towns import QUILLFORD, TARNWICK, TUESDAY, files_of, frame, run, zipped
 
 PROMISED = """rule_id service_date bank_id hub_id hub_name kind from_trip_id from_route_id
 from_stop_id from_stop_sequence arrival_time to_trip_id to_route_id to_stop_id to_stop_sequence
@@ -137,3 +139,75 @@ def test_a_wrong_call_exits_with_2(call):
 def test_help_loads_no_heavy_library():
     code = "import sys, gtfshold.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def set_route_n(rules, **holds):
+    rules.loc[(rules.to_route_name == "N") & (rules.last_trip == "0"), list(holds)] = [
+        *holds.values()
+    ]
+    return rules
+
+
+@pytest.mark.parametrize("name", ["rules.xlsx", "rules.csv"])
+def test_a_copy_of_an_earlier_analysis_gives_only_its_true_edits_and_each_whole(tmp_path, name):
+    old = gtfshold.analyze(TARNWICK, tmp_path, report=False, dates=TUESDAY).rules
+    copy = set_route_n(frame((tmp_path / "rules.csv").read_bytes()), call_1_s="170")
+    copy.to_excel(tmp_path / "rules.xlsx", index=False)
+    again = {"report": False, "dates": TUESDAY, "onboard": 60}
+    with pytest.raises(GtfsholdError, match=r"rules\.xlsx holds your edits"):
+        gtfshold.analyze(TARNWICK, tmp_path, **again)
+    new = gtfshold.analyze(TARNWICK, tmp_path, force=True, **again).rules
+    assert not edited_rules(gtfshold.load(tmp_path)).changed().any()
+
+    set_route_n(copy, call_1_s="150")
+    (copy.to_csv if name == "rules.csv" else copy.to_excel)(tmp_path / name, index=False)
+    found, touched = edited_rules(gtfshold.load(tmp_path)), copy.call_1_s == "150"
+    assert (old.call_2_s != new.call_2_s)[~touched].any()
+    assert found.changed().tolist() == touched.tolist()
+    assert found.columns["call_2_s"].tolist() == old.call_2_s.where(touched, new.call_2_s).tolist()
+
+    if name == "rules.xlsx":
+        copy.drop(columns="computed_s").to_excel(tmp_path / name, index=False)
+        with pytest.raises(GtfsholdError, match="cannot be told from an earlier"):
+            edited_rules(gtfshold.load(tmp_path))
+
+
+def test_another_analysiss_unedited_rules_are_used_whole_if_they_are_named(tmp_path):
+    other = gtfshold.analyze(TARNWICK, tmp_path, report=False, dates=TUESDAY, onboard=60)
+    found = edited_rules(gtfshold.analyze(TARNWICK, dates=TUESDAY), tmp_path / "rules.csv")
+    assert found.changed().any()
+    assert found.columns["call_2_s"].tolist() == other.rules.call_2_s.tolist()
+
+
+def test_two_copies_are_never_mixed_in_one_call_rule_and_no_export_passes_for_one(folder):
+    rules = frame((folder / "rules.csv").read_bytes())[:1]
+    rules.assign(call_1_s="45").to_csv(folder / "rules.csv", index=False)
+    refused = run("export", folder, "--format", "xlsx", "-o", folder / "Rules.xlsx", "--force")
+    assert "would be read as your edits" in refused.stderr
+    rules.assign(call_3_s="500").to_excel(folder / "rules.xlsx", index=False)
+    with pytest.raises(GtfsholdError, match=r"rules\.xlsx and .*rules\.csv give different"):
+        edited_rules(gtfshold.load(folder))
+
+
+def test_a_second_run_says_that_another_is_writing_and_leaves_it_to_finish(folder):
+    with staged(folder) as stage:
+        (stage / "note.txt").write_text("first")
+        assert "Another gtfshold is writing" in run("analyze", TARNWICK, "-o", folder).stderr
+        with pytest.raises(GtfsholdError, match="Another gtfshold"), staged(folder, alone=True):
+            pass
+    assert (folder / "note.txt").read_text() == "first"
+    assert not list(folder.glob(".gtfshold*"))
+
+
+def test_a_file_that_a_scanner_locks_for_a_moment_is_still_put_in_place(tmp_path, monkeypatch):
+    replace, refusals = type(tmp_path).replace, [PermissionError(13, "In use")] * 3
+
+    def scanned(path, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(path, target)
+
+    monkeypatch.setattr(type(tmp_path), "replace", scanned)
+    with staged(tmp_path) as stage:
+        (stage / "new.txt").write_text("new")
+    assert files_of(tmp_path) == {"new.txt": b"new"}
