@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -21,6 +22,29 @@ def listed(words: Iterable[str], last: str = "and", most: int = 0) -> str:
     if most and len(items) > most:
         items = [*items[:most], f"{len(items) - most:,} more"]
     return "".join(items) if len(items) < 2 else f"{', '.join(items[:-1])} {last} {items[-1]}"
+
+
+def is_route_number(name: str) -> bool:
+    """Tell a number or a code, such as 5, 71X, EmX or "1 (North)", from a name in words."""
+    code = name.partition(" (")[0]
+    in_capitals = len(code) <= 5 and code[-1:].isupper()
+    is_one_short_word = re.fullmatch(r"[!-\u052f]{1,8}", code)  # In Latin, Greek or Cyrillic.
+    return bool(is_one_short_word) and (in_capitals or any(map(str.isdigit, code)))
+
+
+def routes_named(names: Iterable[str], last: str = "and", capital: bool = True) -> str:
+    """Write "Route 5", "Routes 1 and 2", "Blue Line" or "Routes 1 and 2, and Blue Line"."""
+    # Analyses stored by earlier releases may have "Route 5" for a name.
+    plain = dict.fromkeys(re.sub(r"^Route (?=\S+$)", "", name) for name in names)
+    numbers = [name for name in plain if is_route_number(name)]
+    in_words = [name for name in plain if name not in numbers]
+    if not numbers:
+        return listed(in_words, last)
+    noun = "Route" if capital else "route"
+    if len(numbers) == 1:
+        return listed([f"{noun} {numbers[0]}", *in_words], last)
+    numbered = f"{noun}s {listed(numbers, last)}"
+    return f"{numbered}, {last} {listed(in_words, last)}" if in_words else numbered
 
 
 def clock(seconds: float) -> str:

@@ -16,6 +16,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import joined
 from gtfshold.inputs.feed.reader import read_timetable
+from gtfshold.inputs.feed.route_names import with_names_in
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.wording import listed, suggestion
 from gtfshold.writing.safely import recover
@@ -69,9 +70,9 @@ class Source:
 
     @cached_property
     def timetable(self) -> Timetable:
-        """The feed, read as it was for the analysis."""
-        settings = self.stored.settings
-        return read_timetable(self.files, settings)
+        """The feed, read as it was for the analysis, and with the names that the rules have."""
+        timetable = read_timetable(self.files, self.stored.settings)
+        return with_names_in(self.stored.frame("rules"), timetable)
 
     @cached_property
     def with_neighbours(self) -> Timetable:

@@ -144,12 +144,12 @@ def _rule_ids(labels: Labels) -> pa.Array:
     routes = timetable.own.routes
     short = [
         slug(name, 16) or slug(route_id, 16) or "route"
-        for name, route_id in zip(routes["name"].tolist(), routes["route_id"].tolist(), strict=True)
+        for name, route_id in zip(routes["given_name"], routes["route_id"], strict=True)
     ]
     short += [
         f"{slug(each.name, 8) or 'other'}-{slug(name, 12) or 'route'}"
         for each in timetable.neighbours
-        for name in each.timetable.routes["name"].tolist()
+        for name in each.timetable.routes["given_name"].tolist()
     ]
     alike = np.unique([name.lower() for name in short], return_inverse=True)[1]
     feeder, holder = service["from_route"], service["to_route"]

@@ -63,7 +63,9 @@ class Numbers:
         stop_names = dict(zip(stop_ids, stops["stop_name"].tolist(), strict=True))
         self._station_of = dict(zip(stop_ids, stop_ids[stations(timetable)], strict=True))
         self._names: dict[str, dict[str, str]] = {
-            "route": dict(zip(routes["route_id"].tolist(), routes["name"].tolist(), strict=True)),
+            "route": dict(
+                zip(routes["route_id"].tolist(), routes["given_name"].tolist(), strict=True)
+            ),
             "stop": stop_names,
             "station": stop_names,
             "day_type": {day: day for day in (*DAY_TYPES, *dates)},

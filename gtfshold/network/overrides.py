@@ -110,8 +110,7 @@ def _hubs_named(wanted: list[str], timetable: Timetable, hubs: Hubs, where: str)
 
 
 def _routes_named(wanted: list[str], timetable: Timetable, where: str) -> Ints:
-    routes = timetable.routes
-    namings = [(routes[key].tolist(), np.arange(len(routes))) for key in ("route_id", "name")]
+    namings = [(names, np.arange(len(names))) for names in timetable.route_namings]
     return _codes(wanted, namings, f"{where}: the feed has no route")
 
 
@@ -125,7 +124,8 @@ def _neighbours_routes(override: Override, timetable: Timetable, where: str) -> 
     if not override.routes:
         return codes
     routes = pd.concat([neighbours[at].timetable.routes for at in feeds])
-    namings = [(routes[key].tolist(), codes) for key in ("route_id", "name", "long_name")]
+    keys = "route_id", "given_name", "name", "long_name"
+    namings = [(routes[key].tolist(), codes) for key in keys]
     return _codes(override.routes, namings, f"{where}: {listed(override.feeds)} has no route")
 
 

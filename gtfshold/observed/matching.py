@@ -94,9 +94,9 @@ class Matcher:
 
     def _routes(self, table: Table, trip: Ints) -> Ints:
         """Take the trip's route, or else the one named, which need not be the feed's."""
-        routes, column = self._timetable.routes, table["route_id"]
+        column = table["route_id"]
         each_once = Column(np.arange(len(column.values)), column.values)
-        named = match_ids(each_once, routes["route_id"], routes["name"])
+        named = match_ids(each_once, *self._timetable.route_namings)
         for code in np.unique(column.codes[trip < 0]):
             if named[code] < 0 and (name := each_once.at(code)):
                 named[code] = self.routes.setdefault(name, len(self.routes))

@@ -145,7 +145,7 @@ def time_bands(table: Table) -> TimeBands:
 
 def match_routes(column: Column, timetable: Timetable) -> Ints:
     """Give each row's route, by its id or else its name, or -1."""
-    return match_ids(column, timetable.routes["route_id"], timetable.routes["name"])
+    return match_ids(column, *timetable.route_namings)
 
 
 def is_no_count(riders: Floats) -> Bools:

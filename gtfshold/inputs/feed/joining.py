@@ -65,18 +65,20 @@ def _named_apart(neighbour: Neighbour) -> Timetable:
     return replace(
         theirs,
         stops=prefixed(theirs.stops, "stop_id").assign(stop_code=""),
-        routes=prefixed(theirs.routes, "route_id").assign(name=_route_names(neighbour)),
+        routes=prefixed(theirs.routes, "route_id").assign(
+            name=_route_names(neighbour, "name"), given_name=_route_names(neighbour, "given_name")
+        ),
         trips=trips.assign(block_id=trips["trip_id"]),
         calendar=calendar,
         calendar_dates=calendar_dates,
     )
 
 
-def _route_names(neighbour: Neighbour) -> "pd.Series[str]":
+def _route_names(neighbour: Neighbour, column: str) -> "pd.Series[str]":
     """A short name that several routes share, as coach lines do, gives way to the long one."""
     routes = neighbour.timetable.routes
-    shared = routes["name"].duplicated(keep=False) & (routes["long_name"] != "")
-    names = routes["name"].where(~shared, routes["long_name"])
+    shared = routes["given_name"].duplicated(keep=False) & (routes["long_name"] != "")
+    names = routes[column].where(~shared, routes["long_name"])
     return names.where(names.str.startswith(f"{neighbour.name} "), f"{neighbour.name} " + names)
 
 

@@ -12,6 +12,7 @@ from gtfshold.arrays import Bools, Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed import stop_times
 from gtfshold.inputs.feed.feed_files import FeedFiles
+from gtfshold.inputs.feed.route_names import with_riders_names
 from gtfshold.inputs.feed.timetable import WEEKDAYS, Timetable, in_own_order
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
@@ -81,7 +82,7 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
         on_demand_trips=int((on_demand & ~timed).sum()),
         warnings=tuple(faults.warnings),
     )
-    return in_own_order(timetable)
+    return with_riders_names(in_own_order(timetable))
 
 
 def _read(feed: FeedFiles, name: str, decoder: Decoder, faults: Faults) -> Table:
@@ -173,6 +174,7 @@ def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
     color = pd.Series(table["route_color"].text(), dtype=str)
     columns: dict[str, object] = {
         "name": name,
+        "given_name": name,
         "long_name": table["route_long_name"].names().text(),
         "route_type": table["route_type"].convert(values.whole_numbers),
         "color": color.where(color.str.fullmatch("[0-9A-Fa-f]{6}"), ""),

@@ -28,8 +28,9 @@ class Timetable:
     Attributes:
         stops: ``stop_id``, ``stop_code``, ``stop_name``, ``lat`` and ``lon`` (NaN if unknown),
             ``parent`` (the code of the station above it).
-        routes: ``route_id``, ``name`` (the short name, else the long one, else the id),
-            ``long_name``, ``route_type``, ``color`` (six hex digits, or empty).
+        routes: ``route_id``, ``given_name`` (the short name, else the long one, else the id),
+            ``name`` (as riders know it, for showing), ``long_name``, ``route_type``, ``color``
+            (six hex digits, or empty).
         trips: ``trip_id``, ``route``, ``service_id``, ``direction`` (0, 1 or -1), ``block_id``,
             ``headsign``. Only trips with two or more fixed, timed stops are here.
         first: Trip ``t`` owns rows ``first[t]`` up to ``first[t + 1]`` of the five stop time
@@ -75,6 +76,11 @@ class Timetable:
     def own(self) -> "Timetable":
         """The planner's own feed. Its codes are the same here."""
         return self.alone or self
+
+    @property
+    def route_namings(self) -> list[list[str]]:
+        """The ways in which a planner's file may name the routes, the surest first."""
+        return [self.routes[key].tolist() for key in ("route_id", "given_name", "name")]
 
     def feed_of_route(self, route: Ints) -> Ints:
         """Give 0 for the planner's own routes, 1 for the first neighbour's, and so on."""

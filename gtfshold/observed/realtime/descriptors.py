@@ -86,9 +86,9 @@ class TripMatcher:
 
     def __init__(self, timetable: Timetable, calendar: Calendar) -> None:
         self.timetable = timetable
-        trips, routes = timetable.trips, timetable.routes
+        trips = timetable.trips
         self._trips = Ids(trips["trip_id"].tolist())
-        self._routes = Ids(routes["route_id"].tolist(), routes["name"].tolist())
+        self._routes = Ids(*timetable.route_namings)
         self._direction: list[int] = trips["direction"].tolist()
         self._stop_ids = Ids(timetable.stops["stop_id"].tolist())
         self._repeated = set(timetable.frequencies["trip"].tolist())

@@ -1,0 +1,82 @@
+"""What riders call each route. :func:`wording.routes_named` puts these names into sentences."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from gtfshold import geometry
+from gtfshold.arrays import distinct, ranges
+from gtfshold.inputs.feed.timetable import Timetable
+
+_SHORT = 12  # The characters that GTFS allows a short name.
+_SAME_PLACE_M = 250.0
+_NUMBER = r"[A-Z]{0,3}\d{1,4}[A-Za-z]{0,2}"
+_AFTER_ROUTE = re.compile(
+    rf"(?i:route|rte?\.?)\s*#?\s*({_NUMBER}|(?<= )[A-Z])(?:$|\s*[:/(]|\s*[-–—]\D| .{{{_SHORT},}})"
+)
+_NUMBER_FIRST = re.compile(rf"#?({_NUMBER})(?:\s*[:：|](?!\d)|\s+[-–—]\s|[-–—](?=[^\W\d]{{3}}))")
+_LABEL_FIRST = re.compile(rf"([^:：]{{2,{_SHORT}}})[:：](?!\d)")
+
+
+def with_riders_names(timetable: Timetable) -> Timetable:
+    """Cut each route's name down to its number, and tell apart routes that would be confused."""
+    routes = timetable.routes
+    routes = routes.assign(name=routes["given_name"].map(_shortened))
+    in_use = routes.take(distinct(timetable.trips["route"].to_numpy()))
+    for _, namesakes in in_use[in_use["name"].duplicated(keep=False)].groupby("name"):
+        if confused := _meeting_and_parting(timetable, namesakes.index.tolist()):
+            routes.loc[confused, "name"] = _told_apart(namesakes.loc[confused])
+    return replace(timetable, routes=routes)
+
+
+def with_names_in(rules: pd.DataFrame, timetable: Timetable) -> Timetable:
+    """Name routes as some stored rules do, which an earlier release may have done otherwise."""
+    routes = timetable.routes
+    names = routes["name"]
+    for side, own in (("from", rules[rules["from_feed"] == ""]), ("to", rules)):
+        stored = own.groupby(f"{side}_route_id", observed=True)[f"{side}_route_name"].first()
+        names = routes["route_id"].map(stored.astype(str).to_dict()).fillna(names)
+    return replace(timetable, routes=routes.assign(name=names.astype(str)))
+
+
+def _shortened(name: str) -> str:
+    """Take "5" from "Route 5" or "5 - Airport", and a label from before a long description."""
+    found = _AFTER_ROUTE.match(name)
+    if not found and len(name) > _SHORT:
+        found = _NUMBER_FIRST.match(name) or _LABEL_FIRST.match(name)
+    return found[1].strip() if found else name
+
+
+def _meeting_and_parting(timetable: Timetable, routes: list[int]) -> list[int]:
+    """Find those of some routes that meet another of them, and for the most part go elsewhere.
+
+    Many feeds give each direction or time of day of one route an id of its own. Those share most
+    of their stops, and routes in two towns share none, so neither needs another name.
+    """
+    route = timetable.trips["route"].to_numpy()
+    trips = np.flatnonzero(np.isin(route, routes))
+    trip, row = ranges(timetable.first[trips], np.diff(timetable.first)[trips])
+    served = pd.DataFrame({"route": route[trips[trip]], "stop": timetable.stop[row]})
+    served = served.drop_duplicates().join(timetable.stops[["lat", "lon"]], on="stop").dropna()
+    tree = KDTree(geometry.positions(served["lat"].to_numpy(), served["lon"].to_numpy()))
+    near = tree.sparse_distance_matrix(tree, _SAME_PLACE_M, output_type="ndarray")
+    of_stop = served["route"].to_numpy()
+    pairs = pd.DataFrame({"one": of_stop[near["i"]], "other": of_stop[near["j"]], "at": near["i"]})
+    shared = pairs.groupby(["one", "other"])["at"].nunique().to_dict()
+    along = {(one, other) for (one, other), n in shared.items() if 2 * n > shared[one, one]}
+    return sorted({one for one, other in shared if along.isdisjoint([(one, other), (other, one)])})
+
+
+def _told_apart(routes: pd.DataFrame) -> "pd.Series[str]":
+    """Use the names that the feed gives if they differ, else the long names, else the ids."""
+    name, long_name = routes["name"], routes["long_name"]
+    if routes["given_name"].nunique() > 1:
+        return routes["given_name"]
+    if long_name.nunique() == 1:
+        return name + " (" + routes["route_id"] + ")"
+    if re.search(r"\d|^.$", name.iloc[0]):  # Riders look for the number or letter first.
+        long_name = name + " (" + long_name + ")"
+    return long_name.where(routes["long_name"] != "", name)
