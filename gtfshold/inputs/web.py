@@ -1,5 +1,6 @@
 """The one place that speaks HTTP. No error from here holds a key from an address or a header."""
 
+import datetime as dt
 import email.utils
 import http.client
 import io
@@ -30,7 +31,6 @@ _FAILURES = (OSError, ValueError, urllib3.exceptions.HTTPError, http.client.HTTP
 # The first that is among a failure's causes names it.
 _CAUSES: tuple[tuple[type[Exception] | tuple[type[Exception], ...], str], ...] = (
     (requests.exceptions.ProxyError, "the proxy could not be reached, or refused"),
-    (ssl.SSLCertVerificationError, "the server's certificate is not trusted, or has expired"),
     ((TimeoutError, requests.Timeout), _TIMED_OUT),
     (ssl.SSLError, "no secure connection could be made"),
     (socket.gaierror, "the server's name was not found"),
@@ -91,11 +91,12 @@ def fetch(
 class _Request(requests.Session):
     """One request and its redirects."""
 
-    def __init__(self, url: str, private_headers: Mapping[str, str]) -> None:
+    def __init__(self, url: str, headers: Mapping[str, str]) -> None:
         super().__init__()
-        self._url, self._private, self._line = url, list(private_headers), _Line()
+        self._url, self._line = url.strip(), _Line()
+        self._private = [name for name in headers if name.lower() != "accept"]
         self.headers.update({"User-Agent": f"gtfshold/{__version__}"})
-        self.headers.update(private_headers)
+        self.headers.update(headers)
         self.hooks["response"].append(_skip_redirect_body)
         self.mount("http://", self._line)
         self.mount("https://", self._line)
@@ -127,7 +128,7 @@ class _Request(requests.Session):
 
     def _copy(self, out: IO[bytes], most_bytes: int, stall_s: float) -> WebError | None:
         too_large = f"it is larger than the download limit of {most_bytes / 1e6:,g} MB"
-        with self.get(self._url.strip(), stream=True, timeout=stall_s) as reply:
+        with self.get(self._url, auth=self._given_auth(), stream=True, timeout=stall_s) as reply:
             if reply.status_code >= 300:
                 return WebError(self._url, _refusal(reply.status_code), _retry_after_s(reply))
             if (reply.raw.length_remaining or 0) > most_bytes:
@@ -138,6 +139,13 @@ class _Request(requests.Session):
                     return WebError(self._url, too_large)
         return None
 
+    def _given_auth(self) -> Any:
+        """Give the user's own credentials, if any: else requests puts a netrc file's over them."""
+        if "Authorization" in self.headers:
+            return lambda request: request
+        user_and_password = requests.utils.get_auth_from_url(self._url)
+        return user_and_password if any(user_and_password) else None
+
     def rebuild_auth(
         self, prepared_request: requests.PreparedRequest, response: requests.Response
     ) -> None:
@@ -145,7 +153,7 @@ class _Request(requests.Session):
         if self.should_strip_auth(response.url, prepared_request.url):  # type: ignore[no-untyped-call]
             for name in self._private:
                 prepared_request.headers.pop(name, None)
-        super().rebuild_auth(prepared_request, response)  # type: ignore[no-untyped-call]
+            super().rebuild_auth(prepared_request, response)  # type: ignore[no-untyped-call]
 
 
 class _Line(HTTPAdapter):
@@ -161,7 +169,11 @@ class _Line(HTTPAdapter):
         host, pool = super().build_connection_pool_key_attributes(*args, **kwargs)
         if host["scheme"] != "https":
             return host, pool
-        return host, {**pool, "ssl_context": ssl.create_default_context()}
+        context = ssl.create_default_context()
+        # Python 3.13 adds rules on a certificate's form, which firewalls break and browsers do not
+        # apply. The chain of trust, the dates and the server's name are checked all the same.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        return host, {**pool, "ssl_context": context}
 
     def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
         pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
@@ -192,13 +204,21 @@ def _skip_redirect_body(reply: requests.Response, **_: Any) -> None:
 
 
 def _retry_after_s(reply: requests.Response) -> float:
-    """Read Retry-After, which is seconds or a date."""
+    """Read Retry-After, which is seconds, or else a time by the server's own clock."""
     text = reply.headers.get("Retry-After", "").strip()
-    with suppress(ValueError, OverflowError):
-        if text.isdecimal():
-            return float(text[:9])
-        return max(email.utils.parsedate_to_datetime(text).timestamp() - time.time(), 0.0)
-    return 0
+    if text.isdecimal():
+        return float(text[:9])
+    now_s = _posix_s(reply.headers.get("Date", "")) or time.time()
+    return max(_posix_s(text) - now_s, 0)
+
+
+def _posix_s(date: str) -> float:
+    """Read any of HTTP's three forms of date, or give 0. The one with no zone is UTC too."""
+    try:
+        moment = email.utils.parsedate_to_datetime(date)
+        return moment.replace(tzinfo=moment.tzinfo or dt.UTC).timestamp()
+    except (ValueError, OverflowError):
+        return 0
 
 
 def _refusal(status: int) -> str:
@@ -212,6 +232,9 @@ def _cause_of(error: BaseException) -> str:
     chain = [error]
     while behind := chain[-1].__cause__ or chain[-1].__context__:
         chain.append(behind)
+    for link in chain:
+        if isinstance(link, ssl.SSLCertVerificationError):  # OpenSSL's words name only the host.
+            return f"the server's certificate is not trusted ({link.verify_message.rstrip('.')})"
     for kinds, cause in _CAUSES:
         if any(isinstance(link, kinds) for link in chain):
             return cause

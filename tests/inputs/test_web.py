@@ -1,6 +1,9 @@
-import email.utils
 import gzip
+import os
+import shutil
 import socket
+import ssl
+import subprocess
 import threading
 import time
 import zipfile
@@ -63,10 +66,13 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(feed):
+def serving(feed, tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.feed, server.asked, server.over = feed, [], threading.Event()
         server.url = f"http://127.0.0.1:{server.server_port}"
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+            server.url = server.url.replace("http:", "https:")
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.over.set()
@@ -164,12 +170,63 @@ def test_headers_follow_a_redirect_only_on_the_same_server(site):
     assert KEY not in str(other.asked[0][1])
 
 
-def test_a_refusal_gives_its_status_and_when_to_try_again(site):
-    soon = quote(email.utils.formatdate(time.time() + 600, usegmt=True))
-    for after, seconds in (("7", 7), (soon, pytest.approx(600, abs=60)), ("soon", 0)):
-        with pytest.raises(web.WebError, match="429 Too Many") as failure:
-            web.fetch(f"{site.url}/429?after={after}")
-        assert failure.value.retry_after_s == seconds
+@pytest.mark.skipif(os.name == "nt", reason="the time zone cannot be set there")
+def test_a_refusal_gives_its_status_and_when_to_try_again_in_any_form_and_zone(site, monkeypatch):
+    forms = "%a, %d %b %Y %H:%M:%S GMT", "%A, %d-%b-%y %H:%M:%S GMT", "%a %b %d %H:%M:%S %Y"
+    waits = {time.strftime(form, time.gmtime(time.time() + 600)): 600 for form in forms}
+    try:
+        monkeypatch.setenv("TZ", "CST6")
+        time.tzset()
+        for after, seconds in (waits | {"70": 70, "soon": 0}).items():
+            with pytest.raises(web.WebError, match="429 Too Many") as failure:
+                web.fetch(f"{site.url}/429?after={quote(after)}")
+            assert failure.value.retry_after_s == pytest.approx(seconds, rel=0.1)
+    finally:
+        monkeypatch.undo()
+        time.tzset()
+
+
+def test_a_netrc_file_counts_only_where_the_user_gives_no_credentials(site, tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login net password rc\n")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    moved = f"{site.url}/moved?to=/feed"
+    web.fetch(moved, {"authorization": "Bearer mine"})
+    web.fetch(moved.replace("//", "//me:pw@"))
+    web.fetch(moved)
+    sent = [headers["Authorization"] for _, headers in site.asked]
+    assert sent == ["Bearer mine"] * 2 + ["Basic bWU6cHc="] * 2 + ["Basic bmV0OnJj"] * 2
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="there is no openssl to make certificates")
+def test_a_firewalls_certificate_counts_only_if_this_computer_trusts_it(tmp_path, monkeypatch):
+    (tmp_path / "made").write_text(
+        "[req]\ndistinguished_name=n\n[n]\n[ca]\nbasicConstraints=critical,CA:TRUE\n"
+        "[server]\nsubjectAltName=IP:127.0.0.1\n"
+    )
+    new = "req -config made -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes"
+    for command in (
+        f"{new} -x509 -extensions ca -subj /CN=Firewall -keyout ca.key -out ca.pem",
+        f"{new} -subj /CN=Server -keyout key -out request",
+        "x509 -req -in request -CA ca.pem -CAkey ca.key -extfile made -extensions server -out pem",
+    ):
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    tls, usual = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.create_default_context
+    tls.load_cert_chain(tmp_path / "pem", tmp_path / "key")
+
+    def as_in_python_3_13():
+        context = usual()
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", as_in_python_3_13)
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+    with serving(b"snapshot", tls) as server:
+        with pytest.raises(web.WebError, match=r"not trusted \(unable to get local issuer"):
+            web.fetch(server.url)
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+        assert web.fetch(server.url) == b"snapshot"
+        with pytest.raises(web.WebError, match="Hostname mismatch"):
+            web.fetch(server.url.replace("127.0.0.1", "localhost"))
 
 
 def test_a_small_reply_is_bounded_in_decoded_size_and_in_total_time(site):
