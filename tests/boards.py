@@ -1,11 +1,16 @@
 """A small hub with a known card, and ways to play invented buses into its board."""
 
+import re
+import subprocess
+import sys
+from contextlib import contextmanager
+
 import pandas as pd
 
 import gtfshold
-from gtfshold.live.board.desk import open_desk
+from gtfshold.live.board.desk import Desk
 from tests.realtime import at, saved, snapshot, update
-from tests.towns import TUESDAY, crossing
+from tests.towns import ROOT, TUESDAY, crossing
 
 CARD = {"call_1_s": 120, "call_2_s": 240, "call_3_s": 360, "call_grace_s": 120}
 
@@ -32,14 +37,25 @@ def expecting(now, arrival, trip="in", date=TUESDAY, sequence=40):
     return snapshot(at(now, date), [update(trip, (sequence, at(arrival, date)))])
 
 
+@contextmanager
+def watching(*arguments):
+    """Run the command, and yield its process and its address."""
+    command = [sys.executable, "-m", "gtfshold", "watch", *arguments, "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=ROOT) as process:
+        try:
+            said = next(line for line in process.stderr if "The board is at" in line)
+            yield process, re.search(r"http://127\.0\.0\.1:\d+/", said)[0]
+        finally:
+            process.kill()
+
+
 class Played:
     """A board over some snapshots, whose clock moves only when it is asked for a time."""
 
     def __init__(self, folder, snapshots, scratch, start="7:40", date=TUESDAY):
         recording, self.date = saved(scratch / "snapshots", snapshots), date
-        self.desk = open_desk(
-            gtfshold.load(folder), [recording], None, f"{date}T{start}", {}, None, 1, serving=False
-        )
+        analysis = gtfshold.load(folder)
+        self.desk = Desk(analysis, [recording], at=f"{date}T{start}", serving=True)
 
     def board(self, time):
         self.desk.pace.start_s = at(time, self.date)

@@ -11,7 +11,7 @@ from gtfshold.analysis.analysis import AnalysisLike, opened
 from gtfshold.analysis.edits import Edits
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.polling import read_headers
-from gtfshold.live.board.desk import open_desk
+from gtfshold.live.board.desk import Desk
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import wrapped
 
@@ -84,15 +84,18 @@ def watch(
             from gtfshold.live.board import server
 
             listening = stack.enter_context(server.listen(host, port))
-        desk = open_desk(
-            opened(analysis), places, hub, at, read_headers(headers), rules, every, serving=serve
+        desk = Desk(
+            *(opened(analysis), places, hub, at, read_headers(headers), rules, every),
+            serving=serve,
         )
-        stack.enter_context(closing(desk.source))
+        stack.enter_context(closing(desk))
         notes = desk.board.cards.notes
         if serve:
-            for note in (*notes, *desk.notices):
+            for note in (*notes, *desk.introduction()):
                 progress(note)
             desk.catch_up()
             desk.pace.run(speed)
             server.serve(desk, listening, progress)
+        else:
+            desk.tend()
         return Watched(desk.view(None if hub is None else next(iter(desk.hubs))), notes)

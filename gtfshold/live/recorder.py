@@ -35,6 +35,7 @@ _REMEMBERED = 2 * PACK_SIZE  # A server's caches may hand out an older snapshot 
 _PART = ".part-"
 _ABANDONED_S = 3600
 _REPORT_EVERY_S = 600
+_LONGEST_WAIT_S = 24 * 3600  # The most that a Retry-After is obeyed.
 _XZ_WINDOW_BYTES = 16 << 20  # It must reach back over a whole snapshot, even a large agency's.
 
 
@@ -259,7 +260,14 @@ def record_addresses(
     }
     for address in addresses.values():
         progress(f"{address.label}: {_in_words(address.folder.holdings())}")
-    poller = Poller(urls, headers, lambda url, reply: addresses[url].take(reply), every_s, polls)
+    poller = Poller(
+        urls,
+        headers,
+        lambda url, reply: addresses[url].take(reply),
+        every_s,
+        polls,
+        _LONGEST_WAIT_S,
+    )
     finished = False
     with closing(poller), suppress(KeyboardInterrupt):
         while not (finished := poller.wait(_REPORT_EVERY_S)):

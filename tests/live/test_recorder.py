@@ -77,6 +77,17 @@ def test_retry_after_is_honoured_and_holds_up_no_other_address(tmp_path):
     assert asked["/free"][1] < asked["/busy"][1]
 
 
+def test_protobuf_is_asked_for_unless_the_user_asks_otherwise(tmp_path):
+    def answer(request):
+        (accept,) = request.headers.get_all("Accept")
+        return nth(0) if accept.startswith("application/x-protobuf") else b'{"header": {}}'
+
+    with serving(answer) as url:
+        assert gtfshold.record(url, tmp_path, polls=1).warnings == []
+        with pytest.raises(GtfsholdError, match="--header for Accept"):
+            gtfshold.record(url, tmp_path, polls=1, headers={"accept": "text/plain"})
+
+
 def test_no_key_is_kept_or_shown_yet_addresses_are_told_apart_by_their_query(tmp_path):
     polls, heard = itertools.count(), set()
 

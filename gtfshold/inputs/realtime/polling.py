@@ -15,7 +15,11 @@ from gtfshold.inputs.realtime.messages import Snapshot, parse_snapshot
 from gtfshold.inputs.tables.files import looks_like_web_page
 from gtfshold.inputs.web import WebError, fetch
 
-_LONGEST_WAIT_S = 24 * 3600  # The most that a Retry-After is obeyed.
+# Some servers send JSON unless asked for protobuf, which goes by several names.
+_ACCEPT = (
+    "application/x-protobuf, application/protobuf, application/x-google-protobuf, "
+    "application/octet-stream;q=0.9, */*;q=0.1"
+)
 _MOST_BYTES = 100 * 10**6
 _HEADER_NAME, _HEADER_VALUE = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII), re.compile(r"[ -~]*")
 
@@ -36,7 +40,8 @@ class Reply(NamedTuple):
 class Poller:
     """Polls each address in a thread of its own, so that a slow one holds up no other.
 
-    ``take`` is given each reply with its address, one at a time. Close the poller when done.
+    ``take`` is given each reply with its address, one at a time. A server that asks to be left
+    alone is, for up to ``longest_wait_s``. Close the poller when done.
     """
 
     def __init__(
@@ -45,9 +50,11 @@ class Poller:
         headers: Mapping[str, str],
         take: Callable[[str, Reply], None],
         every_s: float,
-        polls: int | None = None,
+        polls: int | None,
+        longest_wait_s: float,
     ) -> None:
-        self._headers, self._take, self._every_s, self._polls = headers, take, every_s, polls
+        self._headers, self._take = {"Accept": _ACCEPT, **headers}, take
+        self._every_s, self._polls, self._longest_wait_s = every_s, polls, longest_wait_s
         self._stop, self._taking = threading.Event(), threading.Lock()
         self._crash: Exception | None = None
         self._threads = [
@@ -94,7 +101,7 @@ class Poller:
         try:
             data = fetch(url, self._headers, most_bytes=_MOST_BYTES, stop=self._stop)
         except WebError as error:
-            return Reply(failure=error.cause, wait_s=min(error.retry_after_s, _LONGEST_WAIT_S))
+            return Reply(failure=error.cause, wait_s=min(error.retry_after_s, self._longest_wait_s))
         if data.startswith(b"\x1f\x8b"):  # A gzip file that the server does not declare.
             with suppress(zlib.error):
                 unpacker = zlib.decompressobj(wbits=31)
@@ -145,7 +152,10 @@ def _what_instead(data: bytes) -> str:
     if looks_like_web_page(data):
         return "the reply was a web page, perhaps asking to sign in, and not a snapshot"
     if data.lstrip(b"\xef\xbb\xbf \r\n\t").startswith((b'{"', b"{\n", b"{\r", b"[", b"header")):
-        return "the reply was JSON or text; the binary form, often named .pb, is needed"
+        return (
+            "the reply was JSON or text; the binary form is needed, which may have its own "
+            "address, often named .pb, or its own --header for Accept"
+        )
     if data.startswith(b"PK"):
         return "the reply was a zip, perhaps the timetable, and not GTFS-Realtime"
     return "the reply was cut off, or is not GTFS-Realtime"

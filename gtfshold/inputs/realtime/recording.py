@@ -88,6 +88,11 @@ def span_of(name: str) -> Span | None:
     return None
 
 
+def spans(recording: Path) -> list[Span]:
+    """List what a recording holds, by its files' names alone."""
+    return [span for path in recording.glob(f"{ADDRESS}*/*") if (span := span_of(path.name))]
+
+
 def loose_files(folder: Path) -> list[Path]:
     """List an address's loose files in time order."""
     return sorted(path for path in folder.glob("*.pb.gz") if span_of(path.name))

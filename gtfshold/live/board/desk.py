@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,18 @@ from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.recording import is_recording
 from gtfshold.inputs.tables.files import as_paths
 from gtfshold.live.board.board import Board
-from gtfshold.live.board.fleet import FRESH_S
 from gtfshold.live.board.posted import PostedCards
-from gtfshold.live.board.sources import Addresses, GrowingRecording, Recording, SnapshotSource
+from gtfshold.live.board.sources import (
+    Addresses,
+    GrowingRecording,
+    Recording,
+    SnapshotSource,
+    is_being_recorded,
+)
 from gtfshold.live.board.view import view
 from gtfshold.observed.clock import Clock
+from gtfshold.progress import Progress, silent
+from gtfshold.wording import long_date
 
 _TIME = re.compile(r"(20\d\d-?\d\d-?\d\d)[T ]+(\d\d?)(:\d\d.*)", re.IGNORECASE)
 
@@ -49,22 +57,62 @@ class Pace:
         return self.start_s + int(self.speed * (time.monotonic() - self._began))
 
 
-@dataclass
 class Desk:
-    """What the server and ``watch`` work with.
+    """What the server and ``watch`` work with; see ``gtfshold.watch``. Close it when done.
+
+    Unless it is ``serving``, each address is polled once and the log is only read.
 
     Attributes:
-        hubs: The names of the hubs that can be shown, by id, with most at stake first.
-        notices: Those that hold for as long as it runs.
+        hubs: The hubs that can be shown, as the JSON lists them, by id.
     """
 
-    board: Board
-    source: SnapshotSource
-    pace: Pace
-    clock: Clock
-    hubs: dict[str, str]
-    notices: list[str]
-    _lock: threading.RLock = field(default_factory=threading.RLock)
+    def __init__(
+        self,
+        analysis: Analysis,
+        places: Sequence[str | os.PathLike[str]],
+        hub: str | None = None,
+        at: str | dt.datetime | None = None,
+        headers: Mapping[str, str] | None = None,
+        edits: Edits = None,
+        every_s: float = 15,
+        *,
+        serving: bool,
+    ) -> None:
+        stored = source_of(analysis).stored
+        stored.need_plan()
+        hub_id = None if hub is None else find_hub(stored, hub)
+        timetable, self._notices = _present_timetable(analysis)
+        self.clock, self.hubs = Clock(timetable.timezone), _hubs(stored, hub_id)
+        self.pace = Pace(None if at is None else self.clock.posix_s(_read_time(at)))
+        self._new_board = partial(Board, stored, timetable, PostedCards(analysis, edits), hub_id)
+        self._zone, self._serving, self._lock = timetable.timezone, serving, threading.RLock()
+        urls = [place.strip() for place in places if isinstance(place, str) and is_url(place)]
+        if not places or 0 < len(urls) < len(places):
+            raise GtfsholdError(
+                "Give the board either GTFS-Realtime addresses, each starting with http:// or "
+                "https:// and in double quotes, or else recordings."
+            )
+        if urls:
+            every = every_s if serving else None
+            self._start(Addresses(list(dict.fromkeys(urls)), headers or {}, every, self.clock))
+        else:
+            self._start(self._recording(as_paths(places), stored.settings["date_order"]))
+
+    def close(self) -> None:
+        """Stop the source."""
+        self.source.close()
+
+    def introduction(self) -> list[str]:
+        """Say what the board is following, and where its log is."""
+        lines = []
+        if isinstance(self.source, Recording):
+            start = self.clock.local(self.pace.now_s())
+            lines.append(
+                f"This is a playback of {long_date(str(start.date()))}, from {start:%H:%M}."
+            )
+            if self.source.folders:
+                lines.append("It will turn live if gtfshold record adds to the folder.")
+        return lines
 
     def catch_up(self) -> int:
         """Take the snapshots that have come, and give the POSIX time that it now is."""
@@ -74,62 +122,51 @@ class Desk:
                 self.board.take(snapshot, now_s - snapshot.time_s)
             return now_s
 
-    def tend(self) -> list[str]:
+    def tend(self, progress: Progress = silent) -> list[str]:
         """Catch up, take up any edits, and say what is going wrong."""
         with self._lock:
-            self.catch_up()
+            if isinstance(playing := self.source, Recording) and playing.has_grown():
+                playing.close()
+                self.pace = Pace()
+                self._start(GrowingRecording(playing.folders, self._zone, self.pace.now_s()))
+                progress(" ".join(["The recording is growing: now live.", *self.introduction()]))
             self.board.cards.refresh()
-            return [*self.source.notices(), *filter(None, [self.board.cards.trouble])]
+            self.catch_up()
+            return self._troubles()
 
     def view(self, hub_id: str | None) -> dict[str, Any]:
         """Give one hub's board, or every hub's, as JSON."""
         with self._lock:
             now_s = self.catch_up()
-            notices = [*self.notices, *self.source.notices()]
-            return view(self.board, self.clock, now_s, hub_id, notices) | {
+            return view(self.board, self.clock, now_s, hub_id, self._troubles()) | {
                 "playback": self.pace.start_s is not None,
-                "hubs": [{"hub_id": hub, "hub_name": name} for hub, name in self.hubs.items()],
+                "hubs": list(self.hubs.values()),
             }
 
     def enter_riders(self, keys: list[str], riders: int | None) -> bool:
-        """See :meth:`Board.enter_riders`."""
+        """Do as :meth:`Board.enter_riders`, and have the riders in the log before returning."""
         with self._lock:
-            return self.board.enter_riders(keys, riders, self.catch_up())
+            now_s = self.catch_up()
+            entered = self.board.enter_riders(keys, riders, now_s)
+            return entered
 
+    def _recording(self, paths: list[Path], date_order: str) -> SnapshotSource:
+        """With no time given, follow folders that are being recorded, and play anything else."""
+        may_be_live = self.pace.start_s is None and all(map(is_recording, paths))
+        if may_be_live and is_being_recorded(paths, now_s := self.pace.now_s()):
+            return GrowingRecording(paths, self._zone, now_s)
+        playback = Playback.of(paths, self._zone, date_order)
+        if self.pace.start_s is None:
+            first_s, last_s = playback.span_s
+            self.pace.start_s = first_s if self._serving else last_s
+        return Recording(playback, self.clock, self.pace.start_s, paths if may_be_live else ())
 
-def open_desk(
-    analysis: Analysis,
-    places: Sequence[str | os.PathLike[str]],
-    hub: str | None,
-    at: str | dt.datetime | None,
-    headers: Mapping[str, str],
-    edits: Edits,
-    every_s: float,
-    *,
-    serving: bool,
-) -> Desk:
-    """Make a board and start its source, which the caller must close. See ``gtfshold.watch``."""
-    stored = source_of(analysis).stored
-    stored.need_plan()
-    hub_id = None if hub is None else find_hub(stored, hub)
-    timetable, notices = _present_timetable(analysis)
-    clock = Clock(timetable.timezone)
-    start_s = None if at is None else clock.posix_s(_read_time(at))
-    board = Board(stored, timetable, PostedCards(analysis, edits), hub_id)
-    urls = [place.strip() for place in places if isinstance(place, str) and is_url(place)]
-    if not places or 0 < len(urls) < len(places):
-        raise GtfsholdError(
-            "Give the board either GTFS-Realtime addresses, each starting with http:// or "
-            "https:// and in double quotes, or else recordings."
-        )
-    if urls:
-        source: SnapshotSource = Addresses(
-            list(dict.fromkeys(urls)), headers, every_s if serving else None
-        )
-    else:
-        date_order = stored.settings["date_order"]
-        source, start_s = _recording(as_paths(places), timetable, date_order, start_s, serving)
-    return Desk(board, source, Pace(start_s), clock, _hub_names(stored, hub_id), notices)
+    def _start(self, source: SnapshotSource) -> None:
+        self.source, self.board = source, self._new_board()
+
+    def _troubles(self) -> list[str]:
+        troubles = [*self._notices, *self.source.notices(), *self.board.cards.notices]
+        return troubles
 
 
 def _present_timetable(analysis: Analysis) -> tuple[Timetable, list[str]]:
@@ -164,21 +201,12 @@ def _read_time(at: str | dt.datetime) -> dt.datetime:
     )
 
 
-def _recording(
-    paths: list[Path], timetable: Timetable, date_order: str, start_s: int | None, serving: bool
-) -> tuple[SnapshotSource, int | None]:
-    """Give the source, and when to start: None for the present, if it is being recorded now."""
-    playback, now_s = Playback.of(paths, timetable.timezone, date_order), int(time.time())
-    first_s, last_s = playback.span_s
-    if start_s is None and abs(now_s - last_s) <= FRESH_S and all(map(is_recording, paths)):
-        playback.close()
-        return GrowingRecording(paths, timetable.timezone, now_s), None
-    if start_s is None:
-        start_s = first_s if serving else last_s
-    return Recording(playback, start_s), start_s
-
-
-def _hub_names(stored: Stored, hub_id: str | None) -> dict[str, str]:
-    hubs = stored.frame("hubs")
-    names = dict(zip(hubs["hub_id"], hubs["hub_name"], strict=True))
-    return names if hub_id is None else {hub_id: names[hub_id]}
+def _hubs(stored: Stored, hub_id: str | None) -> dict[str, dict[str, Any]]:
+    """List the timed hubs first, and otherwise those with most at stake."""
+    table = stored.frame("hubs")
+    hubs = [
+        {"hub_id": each, "hub_name": name, "timed": kind != "meet"}
+        for each, name, kind in zip(table["hub_id"], table["hub_name"], table["kind"], strict=True)
+        if hub_id in (None, each)
+    ]
+    return {hub["hub_id"]: hub for hub in sorted(hubs, key=lambda hub: not hub["timed"])}

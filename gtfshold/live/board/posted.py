@@ -1,9 +1,13 @@
 """The cards as the planner now has them, edits included."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 
 from gtfshold.analysis.analysis import Analysis, source_of
 from gtfshold.analysis.edits import Edited, Edits, edited_rules, latest_edits
+from gtfshold.analysis.folder import WORKBOOK
 from gtfshold.analysis.store import STORE
 from gtfshold.cards.card import make_cards
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
@@ -15,28 +19,43 @@ class PostedCards:
 
     Attributes:
         notes: What the planner should be told of the edits, as they were at the start.
-        trouble: Why later edits could not be taken up, or blank.
+        notices: What is amiss with those made since, or why they could not be taken up.
     """
 
     def __init__(self, analysis: Analysis, edits: Edits) -> None:
         self._analysis, self._edits, self._source = analysis, edits, source_of(analysis)
         self._rows = self._source.stored.frame("rules").groupby(["service_date", "hub_id"]).indices
-        self._analysed = self._store_stamp()
+        self._analysed, self._files = self._store_stamp(), self._edit_files()
         self._post(self._read())
-        self.notes, self.trouble = self._edited.notes, ""
+        self.notes: list[str] = self._edited.notes
+        self.notices: list[str] = []
 
     def refresh(self) -> None:
-        """Take up any new edits. If they cannot be read, the cards stay as they were."""
+        """Take up any new edits. If they are gone or cannot be read, the cards do not change."""
         if self._store_stamp() != self._analysed:
-            self.trouble = "The analysis has been replaced; start the board again to follow it."
-            return
-        try:
-            edited, self.trouble = self._read(), ""
-        except (GtfsholdError, OSError) as error:
-            self.trouble = f"The latest edits cannot be used, so the card is as it was. {error}"
+            self.notices = ["The analysis has been replaced; start the board again to follow it."]
+        elif gone := self._files - self._edit_files():
+            self.notices = [
+                f"{min(gone)} is missing, so the card is as it was; put the file back, or start "
+                "the board again to do without it."
+            ]
         else:
-            if any((edited.columns[c] != self._edited.columns[c]).any() for c in CALL_COLUMNS):
-                self._post(edited)
+            try:
+                self._take_up(self._read())
+            except (GtfsholdError, OSError) as error:
+                self.notices = [f"The latest edits cannot be used; the card is as it was. {error}"]
+
+    def _take_up(self, edited: Edited) -> None:
+        self._files = self._edit_files()
+        if any((edited.columns[c] != self._edited.columns[c]).any() for c in CALL_COLUMNS):
+            self._post(edited)
+        warnings = [note for note in edited.notes if ": using " not in note]
+        self.notices = [] if edited.notes == self.notes else warnings
+
+    def _edit_files(self) -> set[Path]:
+        folder = self._source.folder
+        names = ("rules.csv", WORKBOOK) if self._edits is None else ()
+        return {folder / name for name in names if folder and os.path.lexists(folder / name)}
 
     def rule(self, row: int) -> Rule:
         """Give the call rule of a row of the rules."""

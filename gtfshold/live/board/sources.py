@@ -11,12 +11,15 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.messages import Snapshot
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.polling import Poller, Reply, labels
+from gtfshold.inputs.realtime.recording import ADDRESS, spans
 from gtfshold.live.board.fleet import FRESH_S
+from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, listed
 
 WARM_UP_S = 40 * 60  # A board that starts within a recording first takes this much of it.
 _CLOCK_SLACK_S = 60
 _LOOK_AGAIN_S = 5
+_LONGEST_WAIT_S = 120  # The most that a Retry-After is obeyed: less than data takes to go stale.
 
 
 class SnapshotSource(Protocol):
@@ -33,23 +36,53 @@ class SnapshotSource(Protocol):
 
 
 class Recording:
-    """Snapshots that are already on disk."""
+    """Snapshots that are already on disk, played back.
 
-    def __init__(self, playback: Playback, start_s: int) -> None:
-        self._playback = playback
+    ``folders`` are those that a recorder may take up again.
+    """
+
+    def __init__(
+        self, playback: Playback, clock: Clock, start_s: int, folders: Sequence[Path] = ()
+    ) -> None:
+        self._playback, self._clock, self._now_s = playback, clock, start_s
+        self._last_s, self.folders = playback.span_s[1], folders
+        self._size = _size(folders)
         self._rest = playback.snapshots(start_s - WARM_UP_S)
         self._next = next(self._rest, None)
 
+    def has_grown(self) -> bool:
+        """Tell whether a recorder has added to it since the playback began."""
+        return _size(self.folders) > self._size
+
     def until(self, now_s: int) -> Iterator[Snapshot]:
+        self._now_s = now_s
         while (snapshot := self._next) and snapshot.time_s <= now_s:
             self._next = next(self._rest, None)
             yield snapshot
 
     def notices(self) -> list[str]:
-        return _unread(self._playback)
+        notices = _unread(self._playback)
+        if self._now_s > self._last_s:
+            end = f"{self._clock.local(self._last_s):%H:%M:%S on %Y-%m-%d}"
+            notices.append(f"The playback is over: the recording ends at {end}.")
+        return notices
 
     def close(self) -> None:
         self._playback.close()
+
+
+def is_being_recorded(folders: Sequence[Path], now_s: int) -> bool:
+    """Tell recordings that have a snapshot of the last few minutes, or have yet to get one."""
+    held = [span for folder in folders for span in spans(folder)]
+    if not held:
+        return all(next(folder.glob(f"{ADDRESS}*"), None) for folder in folders)
+    return any(
+        span.first_s <= now_s + _CLOCK_SLACK_S and span.last_s >= now_s - FRESH_S for span in held
+    )
+
+
+def _size(folders: Sequence[Path]) -> int:
+    return sum(span.snapshots for folder in folders for span in spans(folder))
 
 
 class GrowingRecording:
@@ -90,13 +123,14 @@ class Addresses:
     """
 
     def __init__(
-        self, urls: Sequence[str], headers: Mapping[str, str], every_s: float | None
+        self, urls: Sequence[str], headers: Mapping[str, str], every_s: float | None, clock: Clock
     ) -> None:
-        self._labels = labels(urls)
+        self._labels, self._every_s, self._clock = labels(urls), every_s, clock
         self._newest: dict[str, Snapshot] = {}
         self._given: dict[str, Snapshot] = {}
         self._failures, self._oddities = dict.fromkeys(urls, ""), dict.fromkeys(urls, "")
-        self._poller = Poller(urls, headers, self._take, every_s or 0, None if every_s else 1)
+        polls = None if every_s else 1
+        self._poller = Poller(urls, headers, self._take, every_s or 0, polls, _LONGEST_WAIT_S)
         if not every_s:
             with closing(self._poller):
                 self._poller.wait(math.inf)
@@ -122,7 +156,14 @@ class Addresses:
         self._poller.close()
 
     def _take(self, url: str, reply: Reply) -> None:
-        self._failures[url] = reply.failure
+        failure = reply.failure
+        if self._every_s and reply.wait_s > self._every_s:
+            wait, then = count(round(reply.wait_s), "second"), time.time() + reply.wait_s
+            failure += (
+                f", and asked for a pause. The board waits {wait}, and will try again at "
+                f"{self._clock.local(then):%H:%M:%S}"
+            )
+        self._failures[url] = failure
         if reply.snapshot is not None:
             self._newest[url] = reply.snapshot
 

@@ -28,7 +28,6 @@ def view(
         *notices,
         *_of_the_data(fleet, clock, now_s),
         *(notice for day in days for notice in day.notices),
-        board.cards.trouble,
     ]
     return {
         "format_version": FORMAT_VERSION,

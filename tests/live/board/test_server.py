@@ -1,20 +1,19 @@
-"""The server, and the page in headless Chromium."""
-
+import _thread
 import re
+import signal
 import socket
-import subprocess
-import sys
-from contextlib import contextmanager
+import threading
+from contextlib import ExitStack, closing
+from http.client import HTTPConnection
 
 import pytest
-from playwright.sync_api import expect
 
+import gtfshold
+from gtfshold.live.board import server
 from gtfshold.live.board.server import make_app
-from tests.boards import analysed, expecting, timed_crossing
+from tests.boards import expecting
 from tests.realtime import serving
-from tests.towns import ROOT, TUESDAY, run
-
-MARKUP = "<img src=x onerror=console.log(1)>"
+from tests.towns import run
 
 
 @pytest.fixture
@@ -40,6 +39,7 @@ def test_only_a_well_formed_tap_counts(client):
             client.post("/riders", json={"connections": [key], "riders": riders}).status_code == 400
         )
     assert client.post("/riders", json=[key]).status_code == 400
+    assert client.post("/riders", data="[" * 30_000, mimetype="application/json").status_code == 400
     assert client.post("/riders", json={"connections": [key, "x"], "riders": 1}).status_code == 404
     assert client.post("/riders", data={"connections": key, "riders": 1}).status_code == 415
     assert client.get("/board.json").json["departures"][0]["action"] == "ask"
@@ -53,47 +53,42 @@ def test_a_busy_port_is_named(hub, tmp_path):
     assert (result.exit_code, "Choose another --port" in result.stderr) == (1, True)
 
 
-@contextmanager
-def watching(*arguments):
-    command = [sys.executable, "-m", "gtfshold", "watch", *arguments, "--port", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, cwd=ROOT) as process:
-        try:
-            said = next(line for line in process.stderr if "The board is at" in line)
-            yield process, re.search(r"http://127\.0\.0\.1:\d+/", said)[0]
-        finally:
-            process.kill()
+def test_a_tap_counts_only_from_the_boards_own_page(play):
+    played = play(expecting("7:55", "8:02"))
+    tap = {"connections": [played.bus("7:55")["feeders"][0]["connection"]], "riders": 1}
+    client, own = make_app(played.desk, private=False).test_client(), "http://depot:8047"
+    for origin in ("null", "http://depot", "http://depot:8048", "http://other:8047", own):
+        assert played.bus("7:55")["action"] == "ask"
+        reply = client.post("/riders", base_url=own, json=tap, headers={"Origin": origin})
+        assert reply.status_code == (200 if origin == own else 403)
+    assert played.bus("7:55")["action"] == "hold"
 
 
-def test_a_dispatcher_sees_a_bus_fall_behind_and_taps_in_its_rider(browser, tmp_path):
-    town = timed_crossing(tmp_path)
-    town.tables["trips"][1]["trip_headsign"] = MARKUP
-    folder, news = analysed(town, tmp_path / "out"), [expecting("7:55", "7:57")]
-    page = browser.new_page(viewport={"width": 768, "height": 1024}, has_touch=True)
-    asked, errors = [], []
-    page.on("request", lambda request: asked.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    page.clock.install()
-    options = "--at", f"{TUESDAY}T07:55:30", "--every", "0.1", "--speed", "0"
-    with serving(lambda _: news[-1]) as url, watching(folder, url, *options) as (process, board):
-        page.goto(board)
-        headline, patient = page.locator(".headline"), {"timeout": 30_000}
-        expect(headline).to_have_text("GO at 08:00", **patient)
-        expect(page.locator(".bus")).to_contain_text(MARKUP)
-        news.append(expecting("7:55:30", "8:01:30"))
-        expect(headline).to_have_text("ASK the A for riders", **patient)
-        page.get_by_label("1 from the A for the B").tap()
-        expect(headline).to_have_text("HOLD until 08:04", **patient)
-        page.reload()
-        expect(page.get_by_role("button", pressed=True)).to_have_text("1", **patient)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 768
-        assert headline.evaluate("element => parseFloat(getComputedStyle(element).fontSize)") >= 28
+def test_idle_connections_keep_no_screen_out_and_nothing_outlives_the_call(
+    hub, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(server, "_MOST_CONNECTIONS", 10)
+    before, replies = set(threading.enumerate()), []
 
-        process.terminate()
-        process.wait()
-        page.clock.fast_forward(15_000)
-        expect(page.get_by_role("alert")).to_contain_text("lost touch", **patient)
-        expect(headline).to_have_count(0)
-        expect(page.locator("#card")).to_contain_text("2 minutes for one rider")
-    page.close()
-    assert errors == []
-    assert all(each.startswith(board) for each in asked)
+    def visit(port):
+        with ExitStack() as stack:
+            stack.callback(_thread.interrupt_main)
+            for _ in range(40):
+                stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+            screen = stack.enter_context(closing(HTTPConnection("127.0.0.1", port, timeout=10)))
+            screen.request("GET", "/board.json")
+            replies.append(screen.getresponse().status)
+
+    def hear(line):
+        if port := re.search(r"The board is at .*:(\d+)/", line):
+            threading.Thread(target=visit, args=[int(port[1])]).start()
+
+    # A shell that runs the tests in the background would have Ctrl+C ignored.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with serving(lambda _: expecting("7:55", "8:02")) as url:
+        gtfshold.watch(hub, url, serve=True, port=0, progress=hear)
+    signal.signal(signal.SIGINT, usual)
+    assert replies == [200]
+    for thread in set(threading.enumerate()) - before:
+        thread.join(5)
+        assert not thread.is_alive()

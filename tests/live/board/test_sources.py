@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import shutil
 import tarfile
 import time
 
@@ -11,10 +12,11 @@ import pytest
 import gtfshold
 from gtfshold.inputs.realtime.messages import snapshot_time_s
 from gtfshold.live.board import sources
-from gtfshold.live.board.desk import open_desk
+from gtfshold.live.board.desk import Desk
+from gtfshold.observed.clock import Clock
 from sample_feeds.make_recording import RECORDING, quillford_morning
-from tests.boards import expecting
-from tests.realtime import at, saved, serving, snapshot
+from tests.boards import Played, edit, expecting
+from tests.realtime import ZONE, at, saved, serving, snapshot
 from tests.towns import TUESDAY, run
 
 AT = f"{TUESDAY}T07:55:00"
@@ -44,34 +46,71 @@ def test_data_that_disagrees_with_the_clock_is_not_trusted(hub, stamped, way):
     assert way in board["notices"][0]
 
 
-def test_polling_outlasts_a_failure_and_honours_retry_after():
+def test_polling_outlasts_a_failure_and_honours_retry_after_up_to_a_limit():
     replies = iter(
-        [(200, {}, b"<html>Sign in"), snapshot(at("7:55")), (429, {"Retry-After": 60}, b"")]
+        [(200, {}, b"<html>Sign in"), snapshot(at("7:55")), (429, {"Retry-After": 3600}, b"")]
     )
     polls = []
     with serving(lambda request: polls.append(request) or next(replies)) as url:
-        source = sources.Addresses([url], {}, 0.01)
+        source = sources.Addresses([url], {}, 0.01, Clock(ZONE))
         deadline = time.monotonic() + 20
         while "429" not in "".join(source.notices()) and time.monotonic() < deadline:
             time.sleep(0.01)
         time.sleep(0.1)
         source.close()
     assert len(polls) == 3
+    assert "waits 120 seconds, and will try again at " in source.notices()[0]
     assert [each.time_s for each in source.until(at("7:55"))] == [at("7:55")]
     assert list(source.until(at("7:56"))) == []
 
 
-def test_a_folder_that_is_being_recorded_is_followed(hub, tmp_path, monkeypatch):
+def record(folder, time_s):
+    with serving(lambda _: snapshot(time_s)) as url:
+        gtfshold.record(url, folder, polls=1)
+
+
+def test_a_folder_that_is_being_recorded_is_followed_despite_a_stray_time(
+    hub, tmp_path, monkeypatch
+):
     monkeypatch.setattr(sources, "_LOOK_AGAIN_S", 0)
-    now_s = int(time.time())
-    replies = iter([snapshot(now_s - 30), snapshot(now_s)])
-    with serving(lambda _: next(replies)) as url:
-        gtfshold.record(url, tmp_path, polls=1)
-        desk = open_desk(gtfshold.load(hub), [tmp_path], None, None, {}, None, 1, serving=True)
-        before = desk.view(None)
-        gtfshold.record(url, tmp_path, polls=1)
+    now_s, folder = int(time.time()), tmp_path / "recording"
+    record(folder, now_s + 3600)
+    record(folder, now_s - 30)
+    desk = Desk(gtfshold.load(hub), [folder], serving=True)
+    before = desk.view(None)
+    record(folder, now_s)
     times = [dt.datetime.fromisoformat(each["data_time"]) for each in (before, desk.view(None))]
     assert ((times[1] - times[0]).seconds, before["playback"]) == (30, False)
+
+
+def test_a_playback_says_what_it_is_and_when_it_is_over_and_turns_live_as_it_grows(hub, tmp_path):
+    out, folder, said = shutil.copytree(hub, tmp_path / "out"), tmp_path / "recording", []
+    record(folder, at("7:55"))
+    desk = Desk(gtfshold.load(out), [folder], serving=True)
+    assert desk.introduction()[0] == "This is a playback of Tuesday 2026-03-03, from 07:55."
+    assert desk.tend() == []
+    desk.pace.start_s += 1
+    assert desk.tend() == ["The playback is over: the recording ends at 07:55:00 on 2026-03-03."]
+    record(folder, int(time.time()))
+    assert desk.tend(said.append) == []
+    board = desk.view(None)
+    assert (board["playback"], board["stale"], "now live" in said[0]) == (False, False, True)
+
+
+def test_what_is_amiss_with_edits_made_meanwhile_is_told(hub, tmp_path):
+    folder = shutil.copytree(hub, tmp_path / "out")
+    played = Played(folder, [expecting("7:55", "8:03")], tmp_path)
+    edit(folder, call_1_s=200, call_grace_s=0)
+    assert played.desk.tend() == []
+    assert played.tap("7:55", 1)["hold_until"] == "08:03:20"
+    (folder / "rules.csv").rename(folder / "moved.csv")
+    played.desk.tend()
+    assert "rules.csv is missing, so the card is as it was" in played.board("7:55")["notices"][0]
+    assert played.bus("7:55")["hold_until"] == "08:03:20"
+    (folder / "moved.csv").rename(folder / "rules.csv")
+    edit(folder, call_1_s=3)
+    played.desk.tend()
+    assert "seconds, not minutes" in played.board("7:55")["notices"][0]
 
 
 @pytest.mark.parametrize(
