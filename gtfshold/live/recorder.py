@@ -28,7 +28,7 @@ from gtfshold.inputs.realtime.recording import Span, StoredSnapshot, digest_of
 from gtfshold.inputs.tables.files import File
 from gtfshold.progress import Progress
 from gtfshold.wording import count
-from gtfshold.writing.safely import check_writable, writing
+from gtfshold.writing.safely import check_writable, patiently, writing
 
 PACK_SIZE = 60  # Snapshots are so alike that together they take an eighth of the room.
 _REMEMBERED = 2 * PACK_SIZE  # A server's caches may hand out an older snapshot again.
@@ -170,7 +170,7 @@ def _put(part: Path, path: Path) -> None:
         part.replace(path)
     except PermissionError:
         if not path.exists():
-            raise
+            patiently(part.replace, path)
 
 
 @contextmanager
