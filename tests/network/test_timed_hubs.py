@@ -107,3 +107,29 @@ def test_the_planner_can_say_that_a_hub_is_timed(tmp_path, name):
 def test_an_unknown_timed_hub_is_refused(tmp_path):
     with pytest.raises(GtfsholdError, match=r"timed_hubs: .* no hub or stop 'X Stret'.*X Street"):
         connections(shared_street(tmp_path), timed_hubs=["X Stret"])
+
+
+def test_an_echo_of_a_hub_that_is_itself_no_pulse_is_a_meet(tmp_path):
+    """A and B leave H twenty minutes apart. B passes X, and A lays over there, just in step."""
+    town = Sketch(tmp_path)
+    for start in range(7 * 60, 15 * 60, 60):
+        corner, end = f"X@{at(start + 28)}-{at(start + 31)}", at(start + 45)
+        town.run(f"A{start}", "A", f"H@{at(start)} a1@{at(start + 9)} {corner} a2@{end}")
+        way = f"b1@{at(start + 25)} X@{at(start + 31)} b2@{end}"
+        town.run(f"B{start}", "B", f"H@{at(start + 20)} {way}")
+    assert set(connections(town).kind) == {"meet"}
+    for row in town.tables["stop_times"]:
+        if row["stop_id"] == "H" and row["trip_id"].startswith("B"):
+            row["stop_id"] = "far"
+    town.stop("far", "Far Street", 9, 9)
+    assert set(connections(town).kind) == {"pulse"}
+
+
+@pytest.mark.parametrize(("trips", "kind"), [(2, "meet"), (5, "meet"), (6, "pulse")])
+def test_a_few_connections_make_no_timed_hub(tmp_path, trips, kind):
+    town = Sketch(tmp_path)
+    for hour in range(8, 22):
+        town.run(f"out{hour}", "B", f"H@{hour}:00 b1@{hour}:10 b2@{hour}:20")
+    for hour in range(20 - trips, 20):
+        town.run(f"in{hour}", "A", f"a1@{hour}:30 a2@{hour}:45 H@{hour}:56")
+    assert connections(town).kind.tolist() == [kind] * trips

@@ -21,6 +21,7 @@ from gtfshold.arrays import (
     opens_group,
     pack,
     place_in_group,
+    ranges,
 )
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.connections.banks import Banks, find_banks
@@ -39,6 +40,7 @@ _ROUTES = 2**20  # More than any feed has, for packing a hub and two routes into
 _TURNED_LAG_MIN = (np.arange(HOUR_MIN)[:, None] + np.arange(HOUR_MIN)) % HOUR_MIN  # Lag by turn.
 LARGE = 2  # A large bank is at most this many times smaller than the usual one at its hub,
 FAIR = 5  # and one of fair size this many.
+LEAST_CONNECTIONS = 6  # In a day. Fewer make no timed hub, however well they fit.
 ABOVE_CHANCE = 1.25
 NEAR_MISS_CHANCE = 0.1
 NEAR_MISS_ROUTES, NEAR_MISS_CONNECTIONS = 4, 40
@@ -202,29 +204,39 @@ def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple
     """
     named = np.isin(np.arange(len(timing)), network.assumed.timed_hubs)
     declared = np.bincount(found.hub, found.type == TIMED, len(timing)) > 0
-    timed = timing.designed | named | declared
-    designed = timing.designed & ~_echoes(network, found, timing, timed)
+    designed = timing.designed & (np.bincount(found.hub, None, len(timing)) >= LEAST_CONNECTIONS)
+    timed = designed | named | declared
+    designed &= ~_echoes(network, found, timing, timed)
     banks = find_banks(found.hub, found.departure_s)
     pulse = (main_waves(banks, found.by_chance) & designed[banks.hub]) | named[banks.hub]
     return pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed
 
 
 def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools) -> Bools:
-    """Mark the hubs that are in step only because their buses keep to a pulse elsewhere.
+    """Mark the hubs that are in step only because their buses keep to a timetable made elsewhere.
 
     Such a hub is a street corner, or passed only on the easier odds for two routes. In most of its
-    connections a bus just drives through, and both buses also serve a timed hub that ranks higher:
-    one where buses wait, or else a busier one.
+    connections a bus just drives through, and both buses also serve a timed hub that ranks higher
+    (one where buses wait, or else a busier one), or both wait at the same busier hub.
     """
-    hub_stops, pattern = network.hub_stops, network.patterns.of_trip
-    rank = np.argsort(np.lexsort((network.hubs.weight, timing.buses_wait)))
+    hub_stops, weight = network.hub_stops, network.hubs.weight
+    slight = ~timing.buses_wait | (timing.chance > network.assumed.settings["pulse_significance"])
+    found = found.take((slight & timed)[found.hub])
+    feeder, onward = (network.patterns.of_trip[trip] for trip in (found.from_trip, found.to_trip))
+    rank = np.argsort(np.lexsort((weight, timing.buses_wait)))
     highest = np.maximum.reduceat(np.where(timed, rank, -1)[hub_stops.hub], hub_stops.first[:-1])
-    of_both = np.minimum(highest[pattern[found.from_trip]], highest[pattern[found.to_trip]])
+    from_elsewhere = np.minimum(highest[feeder], highest[onward]) > rank[found.hub]
+
+    row, hub_stop = ranges(hub_stops.first[feeder], np.diff(hub_stops.first)[feeder])
+    hub = hub_stops.hub[hub_stop]
+    waiting = pack(hub_stops.pattern, hub_stops.hub, len(timed))[hub_stops.waits]
+    shared = hub_stops.waits[hub_stop] & np.isin(pack(onward[row], hub, len(timed)), waiting)
+    from_elsewhere[row[shared & (weight[hub] > weight[found.hub[row]])]] = True
+
     both_wait = hub_stops.waits[network.hub_stop(found.from_trip, found.from_row)]
     both_wait &= hub_stops.waits[network.hub_stop(found.to_trip, found.to_row)]
-    echoing = np.bincount(found.hub, (of_both > rank[found.hub]) & ~both_wait, len(timed))
-    slight = ~timing.buses_wait | (timing.chance > network.assumed.settings["pulse_significance"])
-    return np.asarray(slight & (2 * echoing > np.bincount(found.hub, minlength=len(timed))))
+    echoing = np.bincount(found.hub, from_elsewhere & ~both_wait, len(timed))
+    return np.asarray(2 * echoing > np.bincount(found.hub, minlength=len(timed)))
 
 
 def _near_misses(network: Network, found: Candidates, timing: HubTiming) -> Bools:
