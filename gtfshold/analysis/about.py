@@ -1,6 +1,7 @@
 """The content of analysis.json: the dates, what to expect of them, and the settings."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> li
                 "holds": int(np.count_nonzero(rules.plan.chosen.limit_min[rows])),
                 "transfer_riders": round(float(found.riders.changing[rows].sum()), 1),
                 "timed_saving_rider_minutes": round(float(rules.saving[rows][kind < 2].sum()), 1),
+                "left_off": _left_off(found, number),
                 "expected": {
                     policy: {
                         name: round(float(by_date[number]), 1) for name, by_date in totals.items()
@@ -52,6 +54,14 @@ def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> li
             }
         entries.append(entry)
     return entries
+
+
+def _left_off(found: PlannedDays, number: int) -> list[dict[str, Any]]:
+    ids = found.network.hubs.ids
+    return [
+        asdict(each) | {"hub": ids[each.hub], "shared_with": list(each.shared_with)}
+        for each in found.left_off[number]
+    ]
 
 
 def describe_settings(settings: Settings) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.model.live import lone_hold, sighted
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections.connector import Connector, Day
+from gtfshold.network.connections.left_off import LeftOff
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
@@ -93,6 +94,7 @@ class PlannedDays:
     Attributes:
         chance: For each hub, the least over the dates of how often random timing does as well.
         nearly_timed: For each hub, whether it was a near miss on any of them.
+        left_off: For each date, the routes that have no rules at a timed hub.
         advice: See :func:`find_advice`.
     """
 
@@ -101,6 +103,7 @@ class PlannedDays:
     service: Service
     chance: Floats
     nearly_timed: Bools
+    left_off: list[list[LeftOff]]
     demand: Demand
     riders: Riders
     limits: Limits
@@ -149,9 +152,20 @@ def plan_days(
     landmarks = find_landmarks(timetable, service, limits.plan, shifts)
     advice = find_advice(timetable, service, limits)
     chance = np.min([day.chance for day in days], axis=0)
+    left_off = [day.left_off for day in days]
     nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
     return PlannedDays(
-        network, dates, service, chance, nearly_timed, demand, riders, limits, landmarks, advice
+        network,
+        dates,
+        service,
+        chance,
+        nearly_timed,
+        left_off,
+        demand,
+        riders,
+        limits,
+        landmarks,
+        advice,
     )
 
 

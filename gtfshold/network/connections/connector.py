@@ -12,6 +12,7 @@ from gtfshold.network.connections.banks import find_banks
 from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates
 from gtfshold.network.connections.declared import Declared, find_declared
 from gtfshold.network.connections.interchanges import InterchangeFinder, Interchanges
+from gtfshold.network.connections.left_off import LeftOff, find_left_off
 from gtfshold.network.connections.pulses import find_pulses
 from gtfshold.network.connections.tau import Destinations, NextBuses, Tau, find_tau
 from gtfshold.network.connections.undeclared import (
@@ -50,6 +51,7 @@ class Day:
         chance: For each hub, how often random timing does as well.
         nearly_timed: For each hub, whether it is a near miss that a planner may know to be timed.
         too_frequent: How many departures were passed over for their short headway.
+        left_off: The routes that have no rules at a timed hub, and why.
     """
 
     day_trips: DayTrips
@@ -60,6 +62,7 @@ class Day:
     chance: Floats
     nearly_timed: Bools
     too_frequent: int
+    left_off: list[LeftOff]
     warnings: list[str]
 
 
@@ -118,16 +121,18 @@ class Connector:
                 buses, rides_in, self._from_neighbours, declared.none(), of_neighbours=True
             )
             found = found.with_neighbours(theirs)
-        blocks = buses.blocks
+        blocks, connections = buses.blocks, _in_banks(buses, found.connections, found.in_pulse)
+        timed = distinct(connections["hub"].to_numpy()[connections["kind"] != _MEET])
         return Day(
             day_trips=day_trips,
             following=blocks.following,
             layover_s=layover_s(network.timetable, network.hubs, day_trips, blocks.following),
             inferred=~blocks.stated,
-            connections=_in_banks(buses, found.connections, found.in_pulse),
+            connections=connections,
             chance=found.chance,
             nearly_timed=found.nearly_timed,
             too_frequent=found.too_frequent,
+            left_off=find_left_off(network, self._destinations, day_trips, connections, timed),
             warnings=[*self._wide_stations, *duplicates, *declared.warnings, *blocks.warnings()],
         )
 

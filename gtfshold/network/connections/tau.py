@@ -15,6 +15,7 @@ from gtfshold.network.places.hub_stops import HubStops
 from gtfshold.network.places.patterns import cells, table
 
 SAME_STOPS_SHARE = 0.5  # An alternative serves more than this share of the onward hub stops.
+_LOOP_SHARE = 1 / 3  # Of the onward hub stops. Less is only a turn round the block.
 _NEVER_S = 10**7
 
 
@@ -48,12 +49,12 @@ class Destinations:
         for pair in self._hub_stops.pairs_at_hubs(missed, self._boarding):
             pairs = Alternatives(*pair)
             pairs = pairs.take((pairs.missed != pairs.instead) & self._might_do(pairs))
-            batches.append(pairs.take(self._shared_onward(pairs) > self._needed(pairs.missed)))
+            pairs = pairs.take(self._serves_most(pairs, *self._hub_stops.ahead(pairs.missed)))
+            batches.append(pairs.take(self._serves_most(pairs, *self._way_out(pairs.missed))))
         found = Alternatives.stacked(batches)
         return found.take(np.argsort(found.missed, kind="stable"))
 
-    def _needed(self, missed: Ints) -> Ints:
-        start, end = self._hub_stops.ahead(missed)
+    def _needed(self, start: Ints, end: Ints) -> Ints:
         onward = self._alighting_before[end] - self._alighting_before[start]
         return np.asarray(SAME_STOPS_SHARE * onward, dtype=int)
 
@@ -61,17 +62,27 @@ class Destinations:
         """Sift cheaply: the two patterns must share enough hubs, in whatever order."""
         pattern = self._hub_stops.pattern
         shared = cells(self._at_shared_hubs, pattern[pairs.missed], pattern[pairs.instead])
-        return shared > self._needed(pairs.missed)
+        return shared > self._needed(*self._hub_stops.ahead(pairs.missed))
 
-    def _shared_onward(self, pairs: Alternatives) -> Ints:
-        """Count the missed bus's onward hub stops that the other bus also has ahead of it."""
+    def _way_out(self, missed: Ints) -> tuple[Ints, Ints]:
+        """Give the range of the onward hub stops; of a loop back to the hub, only the first half.
+
+        Those on the way home are mostly for boarding, so sharing them makes no bus frequent.
+        """
         hub_stops = self._hub_stops
-        start, end = hub_stops.ahead(pairs.missed)
+        start, end = hub_stops.ahead(missed)
+        back = cells(self._last_at_hub, hub_stops.pattern[missed], hub_stops.hub[missed])
+        is_loop = back - missed >= _LOOP_SHARE * (end - start)
+        return start, np.where(is_loop, (start + back) // 2 + 1, end)
+
+    def _serves_most(self, pairs: Alternatives, start: Ints, end: Ints) -> Bools:
+        """Tell whether the other bus has ahead of it most of a range of the missed bus's stops."""
+        hub_stops = self._hub_stops
         pair, onward = ranges(start, end - start)
         instead = pairs.instead[pair]
         last_there = cells(self._last_at_hub, hub_stops.pattern[instead], hub_stops.hub[onward])
         reached = (last_there > instead) & hub_stops.alights[onward]
-        return np.bincount(pair[reached], minlength=len(pairs))
+        return np.bincount(pair[reached], minlength=len(pairs)) > self._needed(start, end)
 
 
 @dataclass(frozen=True)
@@ -102,14 +113,14 @@ def find_tau(network: Network, departures: NextBuses, hub_stop: Ints, time_s: In
     It is the wait for the next bus that will do. A last trip has none, or only one of a later
     service day that is further off than ``last_trip_penalty_min``; its τ is that penalty.
     """
-    wait_s, next_bus = _next_bus(departures, hub_stop, time_s)
+    wait_s, following = next_bus(departures, hub_stop, time_s)
     penalty_s = 60 * network.setting_at("last_trip_penalty_min", hub_stop, time_s)
-    on_a_later_day = departures.day_trips.day[next_bus] > 0
+    on_a_later_day = departures.day_trips.day[following] > 0
     last_trip = (wait_s == _NEVER_S) | (on_a_later_day & (wait_s > penalty_s))
     return Tau(np.where(last_trip, penalty_s.astype(int), wait_s), last_trip)
 
 
-def _next_bus(departures: NextBuses, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
+def next_bus(departures: NextBuses, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
     """Give the wait for each departure's soonest alternative (or ``_NEVER_S``), and its day trip.
 
     A bus in the same minute is no second chance. One that runs only by headway counts as at least

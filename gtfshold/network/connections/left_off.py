@@ -1,0 +1,82 @@
+"""Why some routes that leave a timed hub have no rules there."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Ints
+from gtfshold.network.connections.tau import Destinations, NextBuses, next_bus
+from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.network import Network
+from gtfshold.wording import natural
+
+_OFTEN = 0.2  # Of a route's departures, for another to be named as the next bus.
+
+
+@dataclass(frozen=True)
+class LeftOff:
+    """A route that has no rules at a hub, or for most of its departures none.
+
+    Attributes:
+        why: "frequent"; "no_times", if it runs only by headway; "excluded", by the settings; or
+            "no_feeder", if no bus that riders would change from comes in just before it leaves.
+        every_min: If frequent, the usual wait for the next bus that will do; else 0.
+        shared_with: The other routes that make it frequent, by going most of its way.
+    """
+
+    hub: int
+    route: str
+    why: str
+    every_min: int = 0
+    shared_with: tuple[str, ...] = ()
+
+
+def find_left_off(
+    network: Network,
+    destinations: Destinations,
+    day_trips: DayTrips,
+    connections: pd.DataFrame,
+    hubs: Ints,
+) -> list[LeftOff]:
+    """Go through the planner's routes that leave some hubs on a day."""
+    names, hub_stops = network.timetable.routes["name"].to_numpy(), network.hub_stops
+    own = day_trips.trip[(day_trips.day == 0) & (day_trips.trip < len(network.timetable.own.trips))]
+    running = np.isin(hub_stops.pattern, network.patterns.of_trip[own])
+    leaving = np.flatnonzero(running & hub_stops.boards & np.isin(hub_stops.hub, hubs))
+    buses = NextBuses.of(network, day_trips, destinations.alternatives(leaving))
+    times = buses.times
+    times = times.take((day_trips.day[times.day_trip] == 0) & np.isin(times.place, leaving))
+    wait_s, following = next_bus(buses, times.place, times.time_s)
+    departures = pd.DataFrame(
+        {
+            "hub": hub_stops.hub[times.place],
+            "route": names[network.route_at(times.place)],
+            "wait_s": wait_s,
+            "next_route": names[network.route(day_trips.trip[following])],
+            "frequent": wait_s
+            < 60 * network.setting_at("min_headway_min", times.place, times.time_s),
+            "no_times": times.headway_s > 0,
+            "excluded": hub_stops.excluded[times.place],
+        }
+    )
+    holding = connections.drop_duplicates(["to_day_trip", "to_row"])
+    ruled = Counter(zip(holding["hub"].tolist(), names[holding["to_route"]], strict=True))
+    found = (_why(its, ruled[key]) for key, its in departures.groupby(["hub", "route"]))
+    return sorted(filter(None, found), key=lambda each: (each.hub, natural(each.route)))
+
+
+def _why(departures: pd.DataFrame, with_rules: int) -> LeftOff | None:
+    """Judge one route's departures from one hub. A declared one has rules however frequent."""
+    hub, route = int(departures["hub"].iloc[0]), str(departures["route"].iloc[0])
+    frequent = departures[departures["frequent"]]
+    if 2 * len(frequent) > len(departures) > 2 * with_rules:
+        comes_next = frequent["next_route"].value_counts(normalize=True)
+        others = [str(name) for name in comes_next.index[comes_next >= _OFTEN] if name != route]
+        every_min = max(round(frequent["wait_s"].median() / 60), 1)
+        return LeftOff(hub, route, "frequent", every_min, tuple(sorted(others, key=natural)))
+    if with_rules:
+        return None
+    why = next((why for why in ("excluded", "no_times") if departures[why].all()), "no_feeder")
+    return LeftOff(hub, route, why)
