@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from gtfshold.comparison.pairing import Matching
+from gtfshold.comparison.pairing import NOTICED_S, Matching
 from gtfshold.comparison.sides import ENDS, End
 from gtfshold.comparison.verdicts import (
     CHANGES,
@@ -20,7 +20,6 @@ from gtfshold.comparison.verdicts import (
     NO_FEEDER,
     NO_ROUTE,
     NO_STOP,
-    NOTICED_S,
     UNKNOWN,
 )
 from gtfshold.network.connections.banks import at_minutes

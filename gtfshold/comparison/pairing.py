@@ -1,86 +1,88 @@
-"""Pairing each day's connections before and after, by following the riders of each feeder."""
+"""Pairing each day's connections before and after, by following the riders of each feeder.
+
+Nobody can tell from two feeds which trip became which. So a connection is tied to no one new trip:
+it is missing only if no arrival that its riders could take instead meets the onward route.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linear_sum_assignment
 
 from gtfshold.arrays import (
     Bools,
     Ints,
     best_in_group,
+    between,
     distinct,
     join,
     opens_group,
     pack,
-    place_in_group,
 )
 from gtfshold.comparison.directions import RouteLines, match_lines
 from gtfshold.comparison.same_routes import RoutePairs, SamePlaces, match_places, match_routes
-from gtfshold.comparison.sides import ENDS, WHEN, DayPair, End, Side, rows_by
+from gtfshold.comparison.sides import ENDS, WHEN, DayPair, End, Side
 from gtfshold.network.connections.candidates import describe_changes
 from gtfshold.network.connections.undeclared import HURRY_S, can_be_made
 from gtfshold.network.day_trips import PassingTimes
 from gtfshold.network.transfers import FORBIDDEN, TIMED
 
 GONE = -(10**7)  # In place of a time.
-NEAR_S = 3 * 60
-FURTHEST_S = 60 * 60
+NOTICED_S = 60  # Less than this is neither tighter nor looser.
+LEAST_LOSS_S = 5 * 60  # A wait that grows by less is only looser, though it may lose its rule.
+NEAR_S = 15 * 60  # Riders can take any bus of their line that comes in closer to its old time.
+FURTHEST_S = 60 * 60  # No bus has moved further and is still the same bus.
+_SAME_WAIT_S = 3 * 60
+_LINE_S = 2**31  # A line and a time make one key, in which lines are this far apart.
 _LINES = ["from_line", "to_line"]
-_ALIKE = (  # What two rules must share to be one connection, from the surest sign.
-    [*_LINES, "feeder_s", "gap_s", "from_origin", "to_destination"],
-    [*_LINES, "feeder_s", "gap_s"],
-    [*_LINES, "feeder_s"],
-)
 
 Times = dict[End, dict[int, Ints]]  # When each line comes in, and leaves, on one side of one day.
 
 
-def counterparts(old_s: Ints, new_s: Ints) -> tuple[Ints, Ints]:
-    """Give what became of each old time, and what each new one was. Both are sorted and distinct.
+def _key(line: Ints, time_s: Ints) -> Ints:
+    return pack(line, time_s - GONE, _LINE_S)
 
-    A line whose whole day moved alike is followed that far. Otherwise a bus is the one within
-    ``NEAR_S`` of its old time, and the others are paired so as to leave the fewest over.
+
+def stand_ins(own: Ints, others: Ints, wanted: Ints) -> tuple[Ints, Ints]:
+    """Find the other timetable's arrivals that riders could take in place of some of one's own.
+
+    Those are any within ``NEAR_S``; and one further off, if each of the two is the other's nearest.
+    Up to twice as far, one of those will do, if both are the same bus of as many in the day.
+
+    Args:
+        own, others: All the arrivals of each timetable, sorted.
+
+    Returns:
+        For every match, a row of ``wanted``, and how much later the other arrival is.
     """
-    if not (len(old_s) and len(new_s)):
-        return np.full(len(old_s), GONE), np.full(len(new_s), GONE)
-    if len(old_s) == len(new_s):
-        shift_s = new_s - old_s
-        if np.ptp(shift_s) == 0 and abs(shift_s[0]) <= FURTHEST_S:
-            return new_s, old_s
-    became, was = _near(old_s, new_s), _near(new_s, old_s)
-    old, new = np.flatnonzero(became == GONE), np.flatnonzero(was == GONE)
-    if len(old) and len(new):
-        allowed = (
-            _within_headway(old_s, old, new_s[new]) & _within_headway(new_s, new, old_s[old]).T
-        )
-        moved = ((old_s[old, None] - new_s[new]) / FURTHEST_S) ** 2
-        one, other = linear_sum_assignment(np.where(allowed, moved, len(old) + 1))
-        kept = allowed[one, other]
-        old, new = old[one[kept]], new[other[kept]]
-        became[old], was[new] = new_s[new], old_s[old]
-    return became, was
+    which, at = between(others, wanted - FURTHEST_S, wanted + FURTHEST_S)
+    one, other = wanted[which], others[at]
+    apart_s = np.abs(other - one)
+    nearest = apart_s == _to_nearest_s(one, others), apart_s == _to_nearest_s(other, own)
+    in_turn = (_turn(one, own) == _turn(other, others)).all(axis=0) & (apart_s < 2 * NEAR_S)
+    kept = (apart_s < NEAR_S) | np.all(nearest, axis=0) | (np.any(nearest, axis=0) & in_turn)
+    return which[kept], (other - one)[kept]
 
 
-def _near(times_s: Ints, others_s: Ints) -> Ints:
-    nearest_s = others_s[np.searchsorted((others_s[1:] + others_s[:-1]) / 2, times_s)]
-    return np.where(np.abs(nearest_s - times_s) <= NEAR_S, nearest_s, GONE)
+def _turn(some: Ints, every: Ints) -> Ints:
+    """Count the arrivals of its line before each of some, and from it on."""
+    start = some // _LINE_S * _LINE_S
+    return np.diff(np.searchsorted(every, np.array([start, some, start + _LINE_S])), axis=0)
 
 
-def _within_headway(times_s: Ints, some: Ints, others_s: Ints) -> Bools:
-    """A bus cannot have moved as far as the one before it, or the one after."""
-    around_s = np.concatenate([[GONE], times_s, [-GONE]])
-    earliest_s = np.maximum(around_s[some], times_s[some] - FURTHEST_S)
-    latest_s = np.minimum(around_s[some + 2], times_s[some] + FURTHEST_S)
-    return np.asarray((earliest_s[:, None] < others_s) & (others_s < latest_s[:, None]))
+def _to_nearest_s(times: Ints, others: Ints) -> Ints:
+    after = np.searchsorted(others, times).clip(max=len(others) - 1)
+    before = np.maximum(after - 1, 0)
+    return np.asarray(np.minimum(np.abs(others[after] - times), np.abs(others[before] - times)))
 
 
 class _Buses:
     """One side of one day: its rules, and when each line comes in and leaves.
 
     Attributes:
-        rules: With the lines of each, and its row in the side's rules as ``rule``.
+        rules: In order of arrival, with the lines of each, its row in the side's rules as ``rule``,
+            and the key of its arrival as ``feeder``.
+        feeders: The keys of the day's arrivals, with any of another day that feed its buses.
         arrivals, departures: Their ``place`` is a line. Those known only from a rule have a ``row``
             and a ``day_trip`` of -1.
     """
@@ -88,13 +90,16 @@ class _Buses:
     def __init__(self, side: Side, at: int, day: DayPair, lines: dict[End, RouteLines]) -> None:
         rows, self.network, self.day_trips = day.rules[at], side.network, day.day_trips[at]
         columns = ["arrival_s", "departure_s", "gap_s", "walk_s", "from_origin", "to_destination"]
-        rules = side.rules[columns].take(rows).reset_index(drop=True)
-        self.rules = rules.assign(
-            rule=rows, **{f"{end}_line": lines[end].of_rule[at][rows] for end in ENDS}
-        )
+        rules = side.rules[columns].take(rows)
+        rules = rules.assign(rule=rows, **{f"{e}_line": lines[e].of_rule[at][rows] for e in ENDS})
+        rules["feeder"] = _key(rules["from_line"].to_numpy(), rules["arrival_s"].to_numpy())
+        self.rules = rules.sort_values(["arrival_s", "gap_s", "rule"], ignore_index=True)
+        self.max_gap_s = 60 * side.about["settings"]["max_gap_min"]
         self.arrivals = self._passing(lines["from"].ways[at], "from", "arrival_s")
         self.departures = self._passing(lines["to"].ways[at], "to", "departure_s")
         self.times: Times = {"from": self._own(self.arrivals), "to": self._own(self.departures)}
+        own = (_key(np.array(line), times_s) for line, times_s in self.times["from"].items())
+        self.feeders = distinct(self.rules["feeder"].to_numpy(), *own)
 
     def _passing(self, ways: pd.DataFrame, end: End, column: str) -> PassingTimes:
         """Take the times from the feed, if there is one, and add any that only a rule has."""
@@ -120,10 +125,6 @@ class _Buses:
         opens = np.flatnonzero(opens_group(times.place))
         lines = times.place[opens].tolist()
         return dict(zip(lines, np.split(times.time_s, opens[1:]), strict=False))
-
-    def feeders_s(self, line: int, of_rules_s: Ints) -> Ints:
-        """Give a line's arrivals, with any of another day that feed this day's buses."""
-        return distinct(self.times["from"].get(line, of_rules_s), of_rules_s)
 
     def next_bus(
         self, from_line: Ints, arrival_s: Ints, to_line: Ints, walk_s: Ints, after_s: Ints | int = 0
@@ -175,9 +176,11 @@ class Matching:
         pairs: Every connection of either side, once. The columns are ``day``, ``place``,
             ``from_line`` and ``to_line``; for ``before`` and ``after``, ``rule_before`` (a row of
             the rules, or -1), ``arrival_before_s`` and ``departure_before_s`` (or ``GONE``);
-            ``last_feeder``; and ``forbidden``. On a side with no rule, the times are those of the
-            same feeder and of the first bus of the line that its riders can catch. If the rule has
-            gone, ``other_line`` and ``other_wait_s`` give a sooner bus that goes their way.
+            ``last_feeder``; ``forbidden``; ``unmet``, if one side has no such connection; and
+            ``later``, if that side has one later in the day. On a side with no rule, the times are
+            those of the arrival that serves the riders best, and of the first bus that they can
+            catch. If the rule has gone, ``other_line`` and ``other_wait_s`` give a sooner bus that
+            goes their way.
     """
 
     sides: tuple[Side, Side]
@@ -217,52 +220,64 @@ def match(sides: tuple[Side, Side], days: list[DayPair]) -> Matching:
 
 
 def _pair_day(old: _Buses, new: _Buses, to_lines: RouteLines) -> pd.DataFrame:
-    became_s, was_s = _feeders_moved(old, new)
-    one, other = _same_connections(
-        old.rules.assign(feeder_s=became_s), new.rules.assign(feeder_s=new.rules["arrival_s"])
-    )
+    one, other = _same_connections(old, new)
     only_old, only_new = ~old.rules.index.isin(one), ~new.rules.index.isin(other)
     kept = _own(old, one, "before").join(
         _own(new, other, "after").drop(columns=[*_LINES, "last_feeder"])
     )
-    ended = _own(old, only_old, "before").join(_looked_up(old, only_old, became_s, new, "after"))
-    begun = _own(new, only_new, "after").join(_looked_up(new, only_new, was_s, old, "before"))
-    ended = ended.join(
-        _other_routes(ended, old.rules["walk_s"].to_numpy()[only_old], new, to_lines)
+    ended = _own(old, only_old, "before").join(_looked_up(old, only_old, new, other, "after"))
+    begun = _own(new, only_new, "after").join(_looked_up(new, only_new, old, one, "before"))
+    walk_s = old.rules["walk_s"].to_numpy()[only_old]
+    ended = ended.join(_other_routes(ended, walk_s, new, to_lines))
+    no_other = {"other_line": -1, "other_wait_s": np.nan}
+    kept = kept.assign(forbidden=False, unmet=False, later=False, **no_other)
+    return pd.concat([kept, ended, begun.assign(**no_other)], ignore_index=True)
+
+
+def _same_connections(old: _Buses, new: _Buses) -> tuple[Ints, Ints]:
+    """Pair rules one to one: those that moved whole, and then the others, the nearest first."""
+    which, later_s = stand_ins(old.feeders, new.feeders, old.rules["feeder"].to_numpy())
+    ones = old.rules.take(which).reset_index()
+    options = ones.assign(feeder=ones["feeder"] + later_s, apart_s=np.abs(later_s)).merge(
+        new.rules.reset_index(), on=["feeder", "to_line"]
     )
-    blank = {"forbidden": False, "other_line": -1, "other_wait_s": np.nan}
-    parts = kept.assign(**blank), ended, begun.assign(other_line=-1, other_wait_s=np.nan)
-    return pd.concat(parts, ignore_index=True)
+    unlike = [
+        (options[f"{name}_x"] != options[f"{name}_y"]) for name in ("from_origin", "to_destination")
+    ]
+    wait_differs_s = (options["gap_s_x"] - options["gap_s_y"]).abs()
+    best_first = np.lexsort((*unlike, wait_differs_s, options["apart_s"]))
+    pairs = _moved_whole(old, new)
+    taken = set(pairs.values())
+    for one, other in options[["index_x", "index_y"]].to_numpy()[best_first].tolist():
+        if one not in pairs and other not in taken:
+            pairs[one] = other
+            taken.add(other)
+    return np.array(list(pairs), dtype=int), np.array(list(pairs.values()), dtype=int)
 
 
-def _feeders_moved(old: _Buses, new: _Buses) -> tuple[Ints, Ints]:
-    """Give when each old rule's feeder now arrives, and when each new rule's used to."""
-    old_rows, new_rows = rows_by(old.rules, "from_line"), rows_by(new.rules, "from_line")
-    old_s, new_s = old.rules["arrival_s"].to_numpy(), new.rules["arrival_s"].to_numpy()
-    became_s, was_s, none = old_s.copy(), new_s.copy(), np.zeros(0, dtype=int)
-    for line in old_rows.keys() | new_rows.keys():
-        one, other = old_rows.get(line, none), new_rows.get(line, none)
-        before_s, after_s = old.feeders_s(line, old_s[one]), new.feeders_s(line, new_s[other])
-        became, was = counterparts(before_s, after_s)
-        became_s[one] = became[np.searchsorted(before_s, old_s[one])]
-        was_s[other] = was[np.searchsorted(after_s, new_s[other])]
-    return became_s, was_s
+def _moved_whole(old: _Buses, new: _Buses) -> dict[int, int]:
+    """Pair two lines' rules in turn if the same buses of the day all keep their waits.
 
+    A bank that moves by most of a headway is then not taken for its first wave cut, and one added.
+    """
 
-def _same_connections(old: pd.DataFrame, new: pd.DataFrame) -> tuple[Ints, Ints]:
-    """Pair rules one to one. Last come those of one departure, with feeders all but together."""
-    both = pd.concat([old, new], ignore_index=True)
-    partner, arrival_s = np.full(len(both), -1), both["arrival_s"].to_numpy()
-    for keys in (*_ALIKE, [*_LINES, "departure_s"]):
-        free = np.flatnonzero(partner < 0)
-        alike, is_new = both[keys].take(free).groupby(keys).ngroup().to_numpy(), free >= len(old)
-        in_turn = pack(alike, place_in_group(2 * alike + is_new), 2**31)
-        which, at = join(in_turn[is_new], in_turn[~is_new])
-        one, other = free[~is_new][which], free[is_new][at]
-        kept = ("feeder_s" in keys) | (np.abs(arrival_s[one] - arrival_s[other]) <= NEAR_S)
-        partner[one[kept]], partner[other[kept]] = other[kept], one[kept]
-    paired = np.flatnonzero(partner[: len(old)] >= 0)
-    return paired, partner[paired] - len(old)
+    def in_turn(own: _Buses) -> pd.DataFrame:
+        rules, turn = own.rules.reset_index(), own.rules.groupby(_LINES)
+        bus = _turn(rules["feeder"].to_numpy(), own.feeders)[0]
+        return rules.assign(bus=bus, turn=turn.cumcount(), of=turn["rule"].transform("size"))
+
+    both = in_turn(old).merge(in_turn(new), on=[*_LINES, "turn", "of"])
+    moved_s = (both["feeder_y"] - both["feeder_x"]).abs()
+    both["moved"] = moved_s > 0
+    both["whole"] = (
+        (both["bus_x"] == both["bus_y"])
+        & ((both["gap_s_y"] - both["gap_s_x"]).abs() < NOTICED_S)
+        & (moved_s <= FURTHEST_S)
+        & ~(both["moved"] & both["feeder_y"].isin(old.feeders))  # Those are other buses.
+    )
+    lines = both.groupby(_LINES)
+    both = both[lines["whole"].transform("all") & lines["moved"].transform("any")]
+    return dict(both[["index_x", "index_y"]].to_numpy().tolist())
 
 
 def _own(own: _Buses, rows: Ints | Bools, when: str) -> pd.DataFrame:
@@ -279,25 +294,57 @@ def _own(own: _Buses, rows: Ints | Bools, when: str) -> pd.DataFrame:
     return rules[_LINES].assign(**columns)
 
 
-def _looked_up(own: _Buses, rows: Bools, moved_s: Ints, other: _Buses, when: str) -> pd.DataFrame:
+def _looked_up(own: _Buses, rows: Bools, other: _Buses, paired: Ints, when: str) -> pd.DataFrame:
     """Give the other side's columns for rules that it lacks, from its timetable.
 
-    A rule may be for the later of two buses, so one with much the same wait is preferred.
+    To lack a rule is not enough to be ``unmet``. The same two buses may have none because they
+    have become one bus, or frequent, or since their hub no longer counts as timed.
     """
-    rules = own.rules.loc[rows, [*_LINES, "walk_s", "gap_s"]]
-    from_line, to_line, walk_s, gap_s = rules.to_numpy(dtype=int).T
-    arrival_s, runs = moved_s[rows], moved_s[rows] != GONE
-    riders = np.where(runs, from_line, -2), arrival_s * runs, to_line, walk_s
-    first_s, forbidden = other.next_bus(*riders)
-    same_s, _ = other.next_bus(*riders, np.maximum(gap_s - NEAR_S, 0))
-    is_same = np.abs(same_s - arrival_s - gap_s) <= NEAR_S
+    rules = own.rules[rows].reset_index(drop=True)
+    which, later_s = stand_ins(own.feeders, other.feeders, rules["feeder"].to_numpy())
+    riders = rules.take(which).reset_index(drop=True)
+    riders[["arrival_s", "feeder"]] = riders[["arrival_s", "feeder"]].add(later_s, axis=0)
+    departure_s, forbidden = _onward_bus(riders, other)
+    wait_s, gap_s = departure_s - riders["arrival_s"].to_numpy(), riders["gap_s"].to_numpy()
+    meets = (departure_s != GONE) & ((wait_s <= other.max_gap_s) | (wait_s < gap_s + LEAST_LOSS_S))
+    # A bus halfway between two old ones stands in for only one of them.
+    ends = ["feeder", "to_line"]
+    taken = pd.MultiIndex.from_frame(other.rules[ends].take(paired))
+    free = np.flatnonzero(
+        (np.abs(later_s) < NEAR_S) | ~pd.MultiIndex.from_frame(riders[ends]).isin(taken)
+    )
+    preferences = ~meets, departure_s == GONE, np.abs(later_s), wait_s
+    best = free[best_in_group(which[free], *(each[free] for each in preferences))]
+    chosen = np.full(len(rules), -1)
+    chosen[which[best]] = best
     columns = {
-        f"rule_{when}": np.full(len(runs), -1),
-        f"arrival_{when}_s": arrival_s,
-        f"departure_{when}_s": np.where(is_same, same_s, first_s),
-        "forbidden": forbidden,
+        f"rule_{when}": np.full(len(rules), -1),
+        f"arrival_{when}_s": of_rules(riders["arrival_s"], chosen, GONE),
+        f"departure_{when}_s": of_rules(departure_s, chosen, GONE),
+        "forbidden": of_rules(forbidden, chosen, False),
+        "unmet": ~of_rules(meets, chosen, False),
+        "later": _any_later(rules, other),
     }
     return pd.DataFrame(columns)
+
+
+def _onward_bus(riders: pd.DataFrame, buses: _Buses) -> tuple[Ints, Bools]:
+    """A rule may be for the later of two buses, so one with much the same wait is preferred."""
+    columns = ["from_line", "arrival_s", "to_line", "walk_s", "gap_s"]
+    from_line, arrival_s, to_line, walk_s, gap_s = riders[columns].to_numpy(dtype=int).T
+    first_s, forbidden = buses.next_bus(from_line, arrival_s, to_line, walk_s)
+    from_s = np.maximum(gap_s - _SAME_WAIT_S, 0)
+    same_s, _ = buses.next_bus(from_line, arrival_s, to_line, walk_s, from_s)
+    return np.where(np.abs(same_s - arrival_s - gap_s) <= _SAME_WAIT_S, same_s, first_s), forbidden
+
+
+def _any_later(rules: pd.DataFrame, other: _Buses) -> Bools:
+    """Mark the rules whose riders, on the other side's next arrival, would have an onward bus."""
+    columns = ["from_line", "arrival_s", "to_line", "walk_s"]
+    from_line, arrival_s, to_line, walk_s = rules[columns].to_numpy(dtype=int).T
+    arrival = other.arrivals.first_from(from_line, arrival_s)
+    next_s = np.where(arrival < 0, arrival_s, np.append(other.arrivals.time_s, 0)[arrival])
+    return np.asarray(other.next_bus(from_line, next_s, to_line, walk_s)[0] != GONE)
 
 
 def _other_routes(

@@ -12,13 +12,11 @@ from gtfshold.analysis.tables import clock_times, coded
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.cards.words import call_sentence
-from gtfshold.comparison.pairing import GONE, Matching, of_rules
+from gtfshold.comparison.pairing import GONE, NOTICED_S, Matching, of_rules
 from gtfshold.comparison.sides import ENDS, WHEN, rows_by
 from gtfshold.wording import natural
 
 CHANGES = ("lost", "tighter", "gained", "looser", "rule")
-NOTICED_S = 60  # Less than this is neither tighter nor looser.
-LEAST_LOSS_S = 5 * 60  # A wait that grows by less is only looser, though it may lose its rule.
 
 Holds = Mapping[str, Ints]  # The editable columns of one side's rules, as they stand.
 
@@ -51,7 +49,7 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
         pairs[f"wait_{when}_s"] = (departure_s - pairs[f"arrival_{when}_s"]).where(
             departure_s != GONE
         )
-    lost, gained = _unconnected(matching, pairs, 1), _unconnected(matching, pairs, 0)
+    lost, gained = (pairs["unmet"] & (pairs[f"rule_{w}"] < 0) for w in ("after", "before"))
     margin_s = _margin_gained_s(matching, pairs)
     marks = lost, gained, margin_s <= -NOTICED_S, margin_s >= NOTICED_S, _new_rule(pairs, holds)
     pairs["change"] = np.select(marks, ["lost", "gained", "tighter", "looser", "rule"], "")
@@ -65,21 +63,9 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
     none_left = lost & (pairs["cause"] == NO_BUS)
     pairs["stranded"] = none_left & (pairs["other_line"] < 0)
     was_last = (matching.of_rule(pairs, 0, "last_trip", 0) > 0) | pairs["last_feeder"]
-    pairs["last"] = none_left | (lost & was_last & pairs["wait_after_s"].isna())
+    pairs["last"] = none_left | (lost & was_last & pairs["wait_after_s"].isna() & ~pairs["later"])
     pairs["weight"] = _at_stake(matching, pairs)
     return pairs
-
-
-def _unconnected(matching: Matching, pairs: pd.DataFrame, at: int) -> Bools:
-    """Mark the connections that one side lacks.
-
-    To lack a rule is not enough. The same two buses may have none because they have become one
-    bus, or frequent, or since their hub no longer counts as timed.
-    """
-    wait_s, other_s = pairs[f"wait_{WHEN[at]}_s"], pairs[f"wait_{WHEN[1 - at]}_s"]
-    max_gap_s = 60 * matching.sides[at].about["settings"]["max_gap_min"]
-    still_meet = (wait_s <= max_gap_s) | (wait_s < other_s + LEAST_LOSS_S)
-    return np.asarray((pairs[f"rule_{WHEN[at]}"] < 0) & ~still_meet)
 
 
 def _margin_gained_s(matching: Matching, pairs: pd.DataFrame) -> Floats:

@@ -1,10 +1,10 @@
 """Real feeds, against their own text files."""
 
-import pandas as pd
+import pytest
 
 import gtfshold
+from tests.comparison.brute_force import Day, false_claims, untold_losses
 from tests.redrafts import moved, tables_of, trips_of
-from tests.towns import seconds
 
 
 def test_only_the_route_that_moved_loses_connections(real, real_data, redraft):
@@ -20,37 +20,19 @@ def test_only_the_route_that_moved_loses_connections(real, real_data, redraft):
     assert set(changes.query("change == 'lost'").cause) == {"longer wait"}
 
 
-def stop_times_at(feed, date, hub_name):
-    """Read a date's stop times near a stop from the feed's text, with no help from gtfshold."""
-    tables = tables_of(feed)
-    weekly, dated, stops = (tables[f"{n}.txt"] for n in ("calendar", "calendar_dates", "stops"))
-    runs = weekly[pd.Timestamp(date).day_name().lower()] == "1"
-    assert date not in set(dated.date)
-    services = weekly.service_id[runs & (weekly.start_date <= date) & (date <= weekly.end_date)]
-    trips = tables["trips.txt"].query("service_id in @services")
-    times = tables["stop_times.txt"].merge(trips).merge(stops)
-    assert len(services)
-    where = times[["stop_lat", "stop_lon"]].astype(float)
-    off_degrees = (where - where[times.stop_name.str.startswith(hub_name)].mean()).abs()
-    return times[off_degrees.max(axis=1) < 0.002]
+@pytest.fixture(scope="module")
+def barrie(real_data):
+    """Each version's weekday analysis, and its tables."""
+    dates = {"2025-12": "2026-01-14", "2026-02": "2026-02-18", "2026-06": "2026-07-07"}
+    feeds = {real_data / f"feeds/versions/barrie-{name}.zip": dates[name] for name in dates}
+    return [(gtfshold.analyze(feed, dates=date), tables_of(feed)) for feed, date in feeds.items()]
 
 
-def test_barries_changes_at_allandale_are_in_its_timetables(real_data):
-    feeds = [real_data / f"feeds/versions/barrie-{month}.zip" for month in ("2025-12", "2026-02")]
-    dates = "20260114", "20260218"
-    changes = gtfshold.compare(*feeds, dates=dates).changes
-    changes = changes[changes.hub_name.str.contains("Allandale") & (changes.change != "rule")]
-    assert set(changes.change) == {"lost", "gained", "tighter", "looser"}
-    for when, feed, date in zip(("before", "after"), feeds, dates, strict=True):
-        times = stop_times_at(feed, date, "Barrie Allandale")
-        for end, event in (("from", "arrival_time"), ("to", "departure_time")):
-            told = changes[changes[f"{event}_{when}"] != ""]
-            claims = set(zip(told[f"{end}_route_name"], told[f"{event}_{when}"], strict=True))
-            assert claims <= set(zip(times.route_id, times[event].str.zfill(8), strict=True))
-
-    one_way = changes[(changes.change == "lost") & changes.to_route_name.isin(["7A", "7B"])]
-    assert len(one_way) > 5
-    for row in one_way.itertuples():
-        leaving_s = seconds(times.departure_time[times.route_id == row.to_route_name])
-        waits_s = leaving_s - pd.Timedelta(row.arrival_time_after).total_seconds()
-        assert pd.Series([waits_s[waits_s >= 0].min()]).equals(pd.Series([row.wait_after_s + 0.0]))
+@pytest.mark.parametrize("version", [0, 1])
+def test_barries_losses_and_gains_are_in_its_timetables(barrie, version):
+    analyses, tables = zip(*barrie[version : version + 2], strict=True)
+    comparison, rules = gtfshold.compare(*analyses), [each.rules for each in analyses]
+    assert comparison.changes.change.value_counts()[["lost", "gained"]].min() > 20
+    days = [Day(own, each.service_date[0]) for own, each in zip(tables, rules, strict=True)]
+    assert false_claims(comparison, rules, days) == []
+    assert untold_losses(comparison, rules[0], days) == []
