@@ -98,6 +98,8 @@ def survey(
                 "No trip runs on any date; check that the service_id values in trips.txt are those "
                 "of calendar.txt or calendar_dates.txt."
             )
+        if not request.dates and not request.all_dates:
+            warnings[:0] = calendar.passed_over(dates)
         progress("Finding hubs")
         network = Network.of(timetable, settings)
         if request.observed:

@@ -244,8 +244,8 @@ def stored_neighbours(
 
 def _neighbour(entry: dict[str, Any], frames: dict[str, pd.DataFrame]) -> Neighbour:
     stop_times, stops_of_trip = frames.pop("stop_times"), frames["trips"].pop("stops")
-    if "given_name" not in frames["routes"]:  # Until names were shortened, the two were one.
-        frames["routes"]["given_name"] = frames["routes"]["name"]
+    if "given_name" not in frames["routes"]:  # Format 2 has neither column.
+        frames["routes"] = frames["routes"].assign(given_name=frames["routes"]["name"], agency="")
     fields: dict[str, Any] = {
         **{name: frame if len(frame.columns) else None for name, frame in frames.items()},
         **{name: stop_times[name].to_numpy() for name in _STOP_TIMES},

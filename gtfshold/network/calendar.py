@@ -14,12 +14,20 @@ import pandas as pd
 from gtfshold.arrays import Bools, Ints, between, distinct, ranges
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES, WEEKDAYS, Timetable
+from gtfshold.wording import count, listed, long_date, natural, routes_named
 
 _DAY = dt.timedelta(days=1)
+_WEEK = 7 * _DAY
 _SURVEY_DAYS = 371  # How far past each change in calendar.txt dates are looked at.
 _STRAY_SHARE = 1 / 3  # Of a busy day's trips: less is a service that outlasts the rest of its feed.
 _AS_COMMON = 0.9  # Holidays alone make one day of the week this much rarer than another.
 _COMPLETE_SHARE = 0.9  # Of the busiest year's trips, for the other years to count as well.
+_RARE_SHARE = 1 / 3  # Of the days of a type: fewer, and not week after week, are holidays.
+_MISSED_SHARE = 0.2  # Of a day's trips, for routes that do not run on it to be worth a warning.
+_MISSED_OPERATOR_SHARE = 0.05  # The same, for a whole operator.
+_MOST_NAMED = 6
+_LASTING_WEEKS = 3  # What runs in fewer is a special service.
+_KINDS = tuple(dict.fromkeys(DAY_TYPES))
 _FILES = ("calendar.txt", "calendar_dates.txt")
 
 
@@ -47,6 +55,7 @@ class Calendar:
         self._warnings = [
             text for text in timetable.warnings if text.split(":")[0].endswith(_FILES)
         ]
+        self._timetable = timetable
         self._known: dict[dt.date, frozenset[int]] = {}
 
     def services(self, date: dt.date) -> frozenset[int]:
@@ -100,23 +109,72 @@ class Calendar:
             asked = {self.services(date) for date in dates}
             dates = [*dates, *(self._typical(g) for s, g in groups.items() if s not in asked)]
         elif not dates:
-            dates = [day for kind in dict.fromkeys(DAY_TYPES) if (day := self._ordinary(kind))]
+            dates = [self._ordinary(trips) for trips in self._regular_dates().values()]
         return [
             ServiceDay(date, sorted({date, *groups.get(self.services(date), [])}))
             for date in sorted(set(dates), key=lambda date: (max(date.weekday(), 4), date))
         ]
+
+    def dates_of_type(self, day_type: str) -> list[dt.date]:
+        """Give those of :attr:`dates` that are of one of ``DAY_TYPES``."""
+        return [date for date in self._survey if DAY_TYPES[date.weekday()] == day_type]
+
+    def in_force(self, dates: list[dt.date]) -> list[dt.date]:
+        """Keep the dates that feed_info.txt vouches for, unless it is for none of them."""
+        first, last = self._timetable.in_force
+        return [date for date in dates if first <= date <= last] or dates
+
+    def passed_over(self, days: Sequence[ServiceDay]) -> list[str]:
+        """Warn of the service that ordinary days, as chosen, leave out."""
+        warnings = []
+        for kind in _KINDS:
+            if day := next((day for day in days if day.day_type == kind), None):
+                others = self.in_force(list(self._full_dates(kind)))
+                warnings += self._routes_missing(day.date, others)
+            elif dates := self.dates_of_type(kind):
+                warnings.append(
+                    f"{kind.capitalize()}s have service only on {count(len(dates), 'date')} "
+                    f"({listed(map(str, dates), most=3)}), and were not analysed; for the cards "
+                    f"of such a day, give --date {dates[0]}."
+                )
+        return warnings
+
+    def _routes_missing(self, chosen: dt.date, dates: list[dt.date]) -> list[str]:
+        """Name a whole operator, or many routes, that run on other dates but not the chosen one."""
+        for column, least in (("agency", _MISSED_OPERATOR_SHARE), ("name", _MISSED_SHARE)):
+            trips = self._trips_by(column, [chosen, *dates])
+            absent = trips.loc[:, (trips.iloc[0] == 0) & _lasting(trips)]
+            missed = absent.sum(axis=1).to_numpy()
+            if missed.max() < least * trips.iloc[0].sum():
+                continue
+            date, routes = trips.index[int(missed.argmax())], self._timetable.routes
+            which = absent.columns[absent.iloc[missed.argmax()] > 0]
+            running = routes.take(
+                distinct(self._timetable.trips["route"].to_numpy()[self.running(date)])
+            )
+            names = sorted(set(running["name"][running[column].isin(which)]), key=natural)
+            named = routes_named(names[:_MOST_NAMED], capital=False)
+            if len(names) > _MOST_NAMED:
+                named = f"{len(names):,} routes, such as {named}"
+            if column == "agency":
+                named = f"{listed(which, most=3)} ({named})"
+            return [
+                f"The date analysed, {long_date(str(chosen))}, has no trips of {named}. For a day "
+                f"that has, give --date {date}."
+            ]
+        return []
 
     @cached_property
     def _survey(self) -> dict[dt.date, frozenset[int]]:
         """The services of every date that has any, worked out for all dates at once.
 
         Asking gtfs-kit date by date takes seconds. A calendar that runs for decades is followed
-        for a year past each change.
+        for a year past each change, and past the feed's own start.
         """
         weekly, dated = self._weekly, self._dated
         start, end = (_ordinals(weekly, column) for column in ("start_date", "end_date"))
         changed = _ordinals(dated, "date")
-        marks = distinct(start, end)
+        marks = distinct(start, end, np.array([self._timetable.in_force[0].toordinal()]))
         spans = ranges(marks[:-1], np.minimum(np.diff(marks), _SURVEY_DAYS))[1]
         days = distinct(spans, marks, changed)
         days = days[days < dt.date(9999, 1, 1).toordinal()]
@@ -144,16 +202,13 @@ class Calendar:
             groups[services].append(date)
         return groups
 
-    def _ordinary(self, day_type: str) -> dt.date | None:
-        """Pick the timetable that runs on most days of a type.
+    def _ordinary(self, trips: dict[dt.date, int]) -> dt.date:
+        """Pick the timetable that runs on most of some dates, given their numbers of trips.
 
         Some feeds give each weekday, or each date, its own service_id for the same trips, so days
         are first compared by their number of trips. Of numbers that are about as common, the one
         nearest the median is taken.
         """
-        trips = self._trips_by_date(day_type)
-        if not trips:
-            return None
         days, median = Counter(trips.values()), np.median(list(trips.values()))
         common = [size for size in days if days[size] >= _AS_COMMON * max(days.values())]
         usual = min(common, key=lambda size: (abs(size - median), -days[size]))
@@ -161,18 +216,61 @@ class Calendar:
         services = Counter(self._survey[date] for date in dates).most_common(1)[0][0]
         return self._typical([date for date in dates if self._survey[date] == services])
 
-    def _trips_by_date(self, day_type: str) -> dict[dt.date, int]:
-        """Count each date's trips, passing over those on which only a stray service runs."""
-        trips = {
-            date: self.trips_on(date)
-            for date in self._survey
-            if DAY_TYPES[date.weekday()] == day_type
+    def _regular_dates(self) -> dict[str, dict[dt.date, int]]:
+        """Give the full dates of each day type, but for a type that has only a few holidays."""
+        full = {kind: trips for kind in _KINDS if (trips := self._full_dates(kind))}
+        every = [date for trips in full.values() for date in trips]
+        if not every:
+            return {}
+        first, last = min(every), max(every)
+        mondays = {date - date.weekday() * _DAY for date in every}
+        in_those_weeks = (monday + days * _DAY for monday in mondays for days in range(7))
+        possible = Counter(DAY_TYPES[d.weekday()] for d in in_those_weeks if first <= d <= last)
+        regular = {
+            kind: trips
+            for kind, trips in full.items()
+            if len(trips) >= _RARE_SHARE * possible[kind]
+            or any(date + _WEEK in trips and date + 2 * _WEEK in trips for date in trips)
         }
+        return {kind: self._likeliest(trips) for kind, trips in (regular or full).items()}
+
+    def _full_dates(self, day_type: str) -> dict[dt.date, int]:
+        """Count each date's trips, passing over holidays and dates with only a stray service."""
+        dates = self.dates_of_type(day_type)
+        dates = [date for date in dates if not self._is_holiday(date)] or dates
+        trips = {date: self.trips_on(date) for date in dates}
         if not trips:
             return {}
-        trips = _busiest_year(trips)
         busy = sorted(trips.values(), reverse=True)[min(2, len(trips) // 3)]
         return {date: size for date, size in trips.items() if size >= _STRAY_SHARE * busy}
+
+    def _is_holiday(self, date: dt.date) -> bool:
+        """Tell a weekday with the weekend's services, which the weeks on either side lack."""
+        services, runs = self._survey[date], self._survey.get
+        if date.weekday() >= 5 or services in (runs(date - _WEEK), runs(date + _WEEK)):
+            return False
+        saturday = date + (5 - date.weekday()) * _DAY
+        return any(runs(saturday + days * _DAY) == services for days in (-7, -6, 0, 1))
+
+    def _likeliest(self, trips: dict[dt.date, int]) -> dict[dt.date, int]:
+        """Keep, as far as any are left, to dates in force on which the largest operator runs."""
+        dates = self.in_force(list(trips))
+        by_operator = self._trips_by("agency", dates)
+        sizes = by_operator[by_operator > 0].median().fillna(0)
+        largest = int((sizes * _lasting(by_operator)).argmax())
+        runs = by_operator.iloc[:, largest] >= _STRAY_SHARE * sizes.iloc[largest]
+        return _busiest_year({date: trips[date] for date in by_operator.index[runs]})
+
+    def _trips_by(self, column: str, dates: list[dt.date]) -> pd.DataFrame:
+        """Count trips, with a row for each date and a column for each value of a routes column."""
+        group, names = pd.factorize(self._timetable.routes[column])
+        of_trip = group[self._timetable.trips["route"]]
+        services = [self._survey.get(date) or self.services(date) for date in dates]
+        counts = {
+            each: np.bincount(of_trip[np.isin(self._service, list(each))], minlength=len(names))
+            for each in set(services)
+        }
+        return pd.DataFrame(np.array([counts[each] for each in services]), dates, names)
 
     def _typical(self, dates: list[dt.date]) -> dt.date:
         """Of dates with the same services, pick the first with the usual days around it."""
@@ -182,6 +280,14 @@ class Calendar:
         usual = Counter(around.values())
         types = Counter(DAY_TYPES[date.weekday()] for date in dates)
         return max(dates, key=lambda d: (types[DAY_TYPES[d.weekday()]], usual[around[d]]))
+
+
+def _lasting(trips: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the columns that have trips in several weeks, or in every week of a short feed."""
+    runs = (
+        (trips > 0).groupby(np.array([(date.toordinal() - 1) // 7 for date in trips.index])).any()
+    )
+    return runs.sum() >= min(_LASTING_WEEKS, len(runs))
 
 
 def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:

@@ -84,3 +84,92 @@ def test_years_in_which_only_some_operators_run_are_not_the_ordinary_ones(tmp_pa
     town = more_trips(Sketch(tmp_path), "old", 6, start_date=20200106)
     more_trips(town, "older", 1, start_date=20220103)
     assert weekday_of(more_trips(town, "new", 4)).year == 2026
+
+
+def chosen(town):
+    """Give the default dates, and the warnings on what they leave out."""
+    calendar = Calendar(read_timetable(open_feed(town.path())))
+    days = calendar.choose([], every=False)
+    return [day.date for day in days], " ".join(calendar.passed_over(days))
+
+
+def in_force(town, first, last=20991231):
+    town.add("feed_info", feed_start_date=first, feed_end_date=last)
+    return town
+
+
+def on_dates(town, service, *dates):
+    for date in dates:
+        town.add("calendar_dates", service_id=service, date=date, exception_type=1)
+    return town
+
+
+@pytest.mark.parametrize("calendar_starts", [20260105, 20200106])
+def test_the_ordinary_day_is_one_that_the_feed_vouches_for(tmp_path, calendar_starts):
+    town = more_trips(Sketch(tmp_path), "main", 3, start_date=calendar_starts)
+    on_dates(more_trips(town, "extra", 2, []), "extra", 20260907)
+    assert str(weekday_of(in_force(town, 20260801))) == "2026-08-04"
+
+
+@pytest.mark.parametrize("span", [(20300101, 20301231), ("soon", ""), ("01/02/2026", "03/04/2026")])
+def test_feed_dates_that_are_stale_or_unreadable_are_passed_over(tmp_path, span):
+    assert weekday_of(in_force(more_trips(Sketch(tmp_path), "main", 3), *span)).month == 1
+
+
+def two_operators(tmp_path, winter_trips):
+    """Route C runs six trips all year, and another operator's route W until March."""
+    town = more_trips(Sketch(tmp_path), "year", 6)
+    more_trips(town, "winter", 0, end_date=20260310)
+    for number in range(winter_trips):
+        town.run(f"w{number}", "W", f"w@{6 + number}:00 H@{6 + number}:20", "winter")
+    feed = town.path()
+    agencies = "agency_id,agency_name,agency_timezone\nc,Lake Shuttle,UTC\nw,Millby Buses,UTC\n"
+    (feed / "agency.txt").write_text(agencies)
+    (feed / "routes.txt").write_text("route_id,agency_id\nC,c\nW,w\n")
+    return feed
+
+
+def test_the_ordinary_day_has_the_largest_operator(tmp_path):
+    about = gtfshold.analyze(two_operators(tmp_path, 8)).about
+    assert about["dates"][0]["date"] < "2026-03-10"
+    assert about["warnings"] == []
+
+
+def test_a_smaller_operator_that_it_leaves_out_is_named(tmp_path):
+    feed = two_operators(tmp_path, 1)
+    assert gtfshold.analyze(feed).about["warnings"] == [
+        "The date analysed, Thursday 2026-03-12, has no trips of Millby Buses (route W). For a "
+        "day that has, give --date 2026-01-05."
+    ]
+    assert gtfshold.analyze(feed, dates="2026-03-11").about["warnings"] == []
+
+
+def test_so_are_one_operators_routes_if_they_are_much_of_its_service(tmp_path):
+    town = more_trips(crossing(tmp_path), "winter", 2, end_date=20260310)
+    assert "has no trips of route C. For a day that has, give --date 2026-01-05" in chosen(town)[1]
+
+
+@pytest.mark.parametrize("service", ["sunday", "holiday"])
+def test_a_few_holidays_are_not_the_weekdays_or_the_saturdays(tmp_path, service):
+    town = more_trips(more_trips(Sketch(tmp_path), "sunday", 3, ["sunday"]), "holiday", 2, [])
+    dates, warnings = chosen(on_dates(town, service, 20260525, 20260704, 20261218, 20261225))
+    assert [date.weekday() for date in dates] == [6]
+    assert "Weekdays have service only on 3 dates" in warnings
+    assert "Saturdays have service only on 1 date (2026-07-04)" in warnings
+
+
+def test_busy_holidays_do_not_make_the_weekdays_a_stray_service(tmp_path):
+    town = more_trips(more_trips(Sketch(tmp_path), "sunday", 9, ["sunday"]), "weekday", 1)
+    for date in (20260525, 20260907, 20261126):
+        town.add("calendar_dates", service_id="weekday", date=date, exception_type=2)
+        on_dates(town, "sunday", date)
+    assert weekday_of(town).month == 1
+
+
+def test_a_market_day_and_a_short_season_are_regular_service(tmp_path):
+    town = more_trips(
+        more_trips(Sketch(tmp_path), "sunday", 3, ["sunday"]), "market", 2, ["friday"]
+    )
+    more_trips(town, "summer", 2, ["saturday"], start_date=20260704, end_date=20260725)
+    dates, warnings = chosen(town)
+    assert ([date.weekday() for date in dates], warnings) == ([4, 5, 6], "")

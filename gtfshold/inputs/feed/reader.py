@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -26,10 +27,13 @@ _ENDS = {f"{side}_{kind}": kind for side in ("from", "to") for kind in ("stop", 
 # Each table's required columns, then its optional ones.
 _COLUMNS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
     "stops": (["stop_id"], ["stop_code", "stop_name", "stop_lat", "stop_lon", "parent_station"]),
-    "routes": (["route_id"], ["route_short_name", "route_long_name", "route_type", "route_color"]),
+    "routes": (
+        ["route_id"],
+        ["agency_id", "route_short_name", "route_long_name", "route_type", "route_color"],
+    ),
     "trips": (["trip_id", "route_id", "service_id"], ["direction_id", "block_id", "trip_headsign"]),
     "stop_times": (["trip_id", "stop_sequence"], stop_times.COLUMNS),
-    "agency": ([], ["agency_name", "agency_timezone"]),
+    "agency": ([], ["agency_id", "agency_name", "agency_timezone"]),
     "calendar": (["service_id", *WEEKDAYS, "start_date", "end_date"], []),
     "calendar_dates": (["service_id", "date", "exception_type"], []),
     "frequencies": (["trip_id", "start_time", "end_time", "headway_secs"], ["exact_times"]),
@@ -64,7 +68,7 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
     agency = read("agency")
     timetable = Timetable(
         stops=stops.drop(columns="row"),
-        routes=routes,
+        routes=routes.assign(agency=routes["agency"].map(_agency_names(agency)).fillna("")),
         trips=trips,
         first=np.concatenate([[0], np.cumsum(stop_count[timed])]),
         stop=times.stop,
@@ -81,6 +85,7 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
         code_page=decoder.code_page,
         on_demand_trips=int((on_demand & ~timed).sum()),
         warnings=tuple(faults.warnings),
+        in_force=_dates_in_force(feed, settings["date_order"]),
     )
     return with_riders_names(in_own_order(timetable))
 
@@ -107,6 +112,24 @@ def _require_tables(feed: FeedFiles) -> None:
             f"{feed.label} has no {listed(missing, 'and no')}, which every GTFS feed needs; export "
             "the feed again with all its tables."
         )
+
+
+def _agency_names(agency: Table) -> dict[str, str]:
+    return dict(zip(agency["agency_id"].text(), agency["agency_name"].names().text(), strict=True))
+
+
+def _dates_in_force(feed: FeedFiles, date_order: str) -> tuple[dt.date, dt.date]:
+    """Read feed_info.txt's dates. They only guide the choice of a day, so no fault stops a run."""
+    span, columns = [dt.date.min, dt.date.max], ("feed_start_date", "feed_end_date")
+    with suppress(GtfsholdError):
+        if (file := feed.table("feed_info")) and (
+            table := read_table(file, dict.fromkeys(columns, ()))
+        ):
+            days = values.dates([table[column].at(0) for column in columns], file.name, date_order)
+            span = [
+                dt.date.fromordinal(d) if d > 0 else end for d, end in zip(days, span, strict=True)
+            ]
+    return span[0], span[1]
 
 
 def _timezone(agency: Table, faults: Faults) -> str:
@@ -167,7 +190,7 @@ def read_stops(table: Table, faults: Faults) -> pd.DataFrame:
 
 
 def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
-    """Give ``Timetable.routes``."""
+    """Give ``Timetable.routes``, with ``agency`` still an id."""
     name = table["route_id"].text()
     for column in (table["route_long_name"], table["route_short_name"]):
         name = np.where(column.blank(), name, column.names().text())
@@ -176,6 +199,7 @@ def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
         "name": name,
         "given_name": name,
         "long_name": table["route_long_name"].names().text(),
+        "agency": table["agency_id"].text(),
         "route_type": table["route_type"].convert(values.whole_numbers),
         "color": color.where(color.str.fullmatch("[0-9A-Fa-f]{6}"), ""),
     }

@@ -1,6 +1,7 @@
 """What riders call each route. :func:`wording.routes_named` puts these names into sentences."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -65,7 +66,8 @@ def _meeting_and_parting(timetable: Timetable, routes: list[int]) -> list[int]:
     near = tree.sparse_distance_matrix(tree, _SAME_PLACE_M, output_type="ndarray")
     of_stop = served["route"].to_numpy()
     pairs = pd.DataFrame({"one": of_stop[near["i"]], "other": of_stop[near["j"]], "at": near["i"]})
-    shared = pairs.groupby(["one", "other"])["at"].nunique().to_dict()
+    pairs = pairs.drop_duplicates()
+    shared = Counter(zip(pairs["one"].tolist(), pairs["other"].tolist(), strict=True))
     along = {(one, other) for (one, other), n in shared.items() if 2 * n > shared[one, one]}
     return sorted({one for one, other in shared if along.isdisjoint([(one, other), (other, one)])})
 

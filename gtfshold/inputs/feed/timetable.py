@@ -29,8 +29,8 @@ class Timetable:
         stops: ``stop_id``, ``stop_code``, ``stop_name``, ``lat`` and ``lon`` (NaN if unknown),
             ``parent`` (the code of the station above it).
         routes: ``route_id``, ``given_name`` (the short name, else the long one, else the id),
-            ``name`` (as riders know it, for showing), ``long_name``, ``route_type``, ``color``
-            (six hex digits, or empty).
+            ``name`` (as riders know it, for showing), ``long_name``, ``agency`` (its name),
+            ``route_type``, ``color`` (six hex digits, or empty).
         trips: ``trip_id``, ``route``, ``service_id``, ``direction`` (0, 1 or -1), ``block_id``,
             ``headsign``. Only trips with two or more fixed, timed stops are here.
         first: Trip ``t`` owns rows ``first[t]`` up to ``first[t + 1]`` of the five stop time
@@ -47,6 +47,7 @@ class Timetable:
         code_page: That of any text that was not UTF-8, or empty.
         on_demand_trips: How many trips were set aside for having no fixed stops or times.
         warnings: Whole sentences on everything that was set aside or mended.
+        in_force: The first and last date that feed_info.txt vouches for; all, if it gives none.
         neighbours, alone: Other operators whose rows follow the planner's own, and the timetable
             without them; see ``joining.py``.
     """
@@ -69,6 +70,7 @@ class Timetable:
     code_page: str
     on_demand_trips: int
     warnings: tuple[str, ...]
+    in_force: tuple[dt.date, dt.date] = (dt.date.min, dt.date.max)
     neighbours: tuple["Neighbour", ...] = ()
     alone: "Timetable | None" = None
 

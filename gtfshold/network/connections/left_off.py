@@ -63,14 +63,14 @@ def find_left_off(
     )
     holding = connections.drop_duplicates(["to_day_trip", "to_row"])
     ruled = Counter(zip(holding["hub"].tolist(), names[holding["to_route"]], strict=True))
-    found = (_why(its, ruled[key]) for key, its in departures.groupby(["hub", "route"]))
+    found = (_why(its, ruled) for _, its in departures.groupby(["hub", "route"]))
     return sorted(filter(None, found), key=lambda each: (each.hub, natural(each.route)))
 
 
-def _why(departures: pd.DataFrame, with_rules: int) -> LeftOff | None:
+def _why(departures: pd.DataFrame, ruled: Counter[tuple[int, str]]) -> LeftOff | None:
     """Judge one route's departures from one hub. A declared one has rules however frequent."""
     hub, route = int(departures["hub"].iloc[0]), str(departures["route"].iloc[0])
-    frequent = departures[departures["frequent"]]
+    frequent, with_rules = departures[departures["frequent"]], ruled[hub, route]
     if 2 * len(frequent) > len(departures) > 2 * with_rules:
         comes_next = frequent["next_route"].value_counts(normalize=True)
         others = [str(name) for name in comes_next.index[comes_next >= _OFTEN] if name != route]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gtfshold import geometry
 from gtfshold.arrays import Bools
-from gtfshold.inputs.feed.timetable import DAY_TYPES, Neighbour, Timetable
+from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.day_trips import DayTrips, out_between
 from gtfshold.network.network import Network
@@ -59,8 +59,7 @@ class NeighbourDays:
         """Keep the planner's timetable if the neighbours cover it, on a usual day of theirs."""
         covered = {
             date: sum(each.covers(date) for each in self._neighbours if len(each.timetable.trips))
-            for date in own.dates
-            if DAY_TYPES[date.weekday()] == day.day_type
+            for date in own.in_force(own.dates_of_type(day.day_type))
         }
         most = max(covered.values())
         best = {date for date in covered if covered[date] == most}
