@@ -142,7 +142,7 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         "nearly_timed": (WHOLE, "1 if its banks only just failed the test of chance"),
     },
     "advice": {
-        "rule_id": (TEXT, "The fragile connection"),
+        "rule_id": (TEXT, "The worst connection of the trips advised on; the figures are its own"),
         **_DATE,
         "hub_name": _PLACE["hub_name"],
         "from_route_name": (TEXT, "The feeder's route"),
@@ -150,11 +150,12 @@ COLUMNS: dict[str, dict[str, tuple[Kind, str]]] = {
         "to_route_name": (TEXT, "The outgoing route"),
         "departure_time": (TEXT, "Its scheduled departure"),
         "miss_prob_no_hold": (3, "The chance of a miss today, without a hold"),
-        "change": (TEXT, "feeder earlier, outgoing later, slack at the hub, or none"),
+        "change": (TEXT, "feeder earlier, or more time"),
         "change_s": (WHOLE, "By how much"),
         "miss_prob_after": (3, "The chance of a miss after the change, without a hold"),
-        "other_connections": (WHOLE, "Other connections that the change touches"),
-        "gain_rider_min": (1, "Modelled gain a day, net of those connections and of layovers"),
+        "other_connections": (WHOLE, "The other connections of those trips"),
+        "gain_rider_min": (1, "What its riders would gain a day, without a hold"),
+        "advice": (TEXT, "The route, the time of day and what to do; modelled, or from records"),
     },
 }
 

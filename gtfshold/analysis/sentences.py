@@ -107,17 +107,7 @@ def headline_table(days: list[Row]) -> list[list[str]]:
 
 def advice_sentence(advice: Row) -> str:
     """Say what one row of the advice asks of a scheduler."""
-    amount = minutes(advice["change_s"])
-    bus = f"the {short_time(advice['departure_time'])} trip of route {advice['to_route_name']}"
-    feeder = (
-        f"the {short_time(advice['arrival_time'])} arrival of route {advice['from_route_name']}"
-    )
-    return {
-        "feeder earlier": f"Move {feeder}, and its whole trip, {amount} earlier.",
-        "outgoing later": f"Move {bus} later by {amount}.",
-        "slack at the hub": f"Add {amount} at the hub to {bus}.",
-        "none": "No shift of up to 5 minutes both fits the layovers and pays.",
-    }[advice["change"]]
+    return str(advice.get("advice", advice["change"]))
 
 
 def fit_table(fit: Row) -> list[list[str]]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gtfshold.analysis.schema import make_table
+from gtfshold.analysis.timetable_advice import modelled_advice
 from gtfshold.arrays import Bools, Ints, distinct, pack, place_in_group
 from gtfshold.inputs.feed.joining import ids_in_their_feeds
 from gtfshold.inputs.tables.values import DAY_S
@@ -21,7 +22,6 @@ from gtfshold.rules.cards import call_columns
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.rules.riders import SOURCES
-from gtfshold.rules.timetable_advice import CHANGES
 from gtfshold.wording import clock, gtfs_time, listed, natural
 
 MEET = KINDS.index("meet")
@@ -99,23 +99,8 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
     places = {"banks": banks_table(labels), "hubs": hubs_table(labels)}
     rules = rules_table(labels)
     order = np.lexsort((labels.hub_rank[labels.hub], found.service["date"]))
-    tables = {"rules": rules.take(order)} | places | {"advice": _advice(found, rules)}
+    tables = {"rules": rules.take(order)} | places | {"advice": modelled_advice(found, rules)}
     return tables, found.limits.plan.with_connections(order)
-
-
-def _advice(found: PlannedDays, rules: pa.Table) -> pa.Table:
-    advice = found.advice
-    if advice.empty:
-        return make_table("advice")
-    fragile = rules.take(advice["connection"].to_numpy())
-    changes = {
-        "change": coded([*CHANGES, "none"], advice["change"].to_numpy()),
-        "change_s": 60 * advice["minutes"],
-        "miss_prob_after": advice["missed"],
-        "other_connections": advice["others"],
-        "gain_rider_min": advice["gain"],
-    }
-    return make_table("advice", {name: fragile[name] for name in fragile.column_names} | changes)
 
 
 def rules_table(labels: Labels) -> pa.Table:

@@ -1,1 +1,1 @@
-"""From a day's connections to holding rules: riders, limits, knock-on and timetable advice."""
+"""From a day's connections to holding rules: riders, limits and knock-on."""

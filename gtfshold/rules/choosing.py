@@ -9,7 +9,7 @@ from gtfshold.arrays import Floats, Ints, distinct
 from gtfshold.model.forecast import Spread
 from gtfshold.model.grid import Departures, Grid
 from gtfshold.model.limits import Choice, Outcome, Price, choose, outcome
-from gtfshold.rules.knock_on import DayLateness, KnockOn, LatenessCosts, hold_prices, lateness_costs
+from gtfshold.rules.knock_on import DayLateness, KnockOn, hold_prices, lateness_costs
 from gtfshold.rules.plan import Chosen, Connections, DayPlan, Plan
 
 Totals = dict[str, Floats]
@@ -44,9 +44,7 @@ class Limits:
             under its limits; the other buses follow theirs.
         break_even: The fewest changing riders for whom each would get a hold.
         saving: Each one's share of its date's predicted saving, in rider-minutes.
-        cost: Each departure's expected cost under its limits, knock-on included.
         predicted: Each date's totals, by formula, for "none", "flat_3" and "recommended".
-        knock_on, late, lateness_costs: The day that the limits were chosen for.
     """
 
     plan: Plan
@@ -54,11 +52,7 @@ class Limits:
     missed: Floats
     break_even: Floats
     saving: Floats
-    cost: Floats
     predicted: dict[str, Totals]
-    knock_on: KnockOn
-    late: DayLateness
-    lateness_costs: LatenessCosts
 
 
 def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
@@ -75,7 +69,6 @@ def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
 
     none = policy_limits(plan, "none")
     limits, price = none, Price.free(len(plan.lead))
-    costs = LatenessCosts(*np.zeros((2, len(plan.checkpoints))))
     predicted: dict[str, Totals] = {}
     for _ in range(ROUNDS if knock_on else 1):
         late, grid = day_with(limits)
@@ -100,11 +93,7 @@ def find_limits(plan: DayPlan, knock_on: bool, dates: int) -> Limits:
         missed=held.missed,
         break_even=choice.break_even,
         saving=_saving_by_connection(plan, choice, unheld, held, predicted),
-        cost=held.cost + held.later,
         predicted=predicted,
-        knock_on=carrying,
-        late=late,
-        lateness_costs=costs,
     )
 
 

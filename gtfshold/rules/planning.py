@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.inputs.counts.ridership import Ridership
@@ -23,7 +22,6 @@ from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts
 from gtfshold.rules.riders import Demand, Riders, find_riders
 from gtfshold.rules.service import Service
-from gtfshold.rules.timetable_advice import find_advice
 from gtfshold.wording import count
 
 _CONNECTIONS_AT_ONCE = 8000
@@ -95,7 +93,6 @@ class PlannedDays:
         chance: For each hub, the least over the dates of how often random timing does as well.
         nearly_timed: For each hub, whether it was a near miss on any of them.
         left_off: For each date, the routes that have no rules at a timed hub.
-        advice: See :func:`find_advice`.
     """
 
     network: Network
@@ -108,7 +105,6 @@ class PlannedDays:
     riders: Riders
     limits: Limits
     landmarks: Landmarks
-    advice: pd.DataFrame
 
 
 def connect_days(
@@ -140,7 +136,7 @@ def plan_days(
     demand: Demand,
     progress: Progress,
 ) -> PlannedDays:
-    """Work out the rules and the timetable advice for days that have some connections."""
+    """Work out the rules for days that have some connections."""
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
     riders = find_riders(network, service, counts, demand)
@@ -148,24 +144,13 @@ def plan_days(
     weekdays = [day.date.weekday() for day in dates]
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
     limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
-    progress("Finding landmarks and timetable advice")
+    progress("Finding landmarks")
     landmarks = find_landmarks(timetable, service, limits.plan, shifts)
-    advice = find_advice(timetable, service, limits)
     chance = np.min([day.chance for day in days], axis=0)
     left_off = [day.left_off for day in days]
     nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
     return PlannedDays(
-        network,
-        dates,
-        service,
-        chance,
-        nearly_timed,
-        left_off,
-        demand,
-        riders,
-        limits,
-        landmarks,
-        advice,
+        network, dates, service, chance, nearly_timed, left_off, demand, riders, limits, landmarks
     )
 
 

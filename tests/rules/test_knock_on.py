@@ -46,30 +46,3 @@ def test_a_feeder_inherits_its_last_trips_delay_but_not_twice(tmp_path, ends, mo
     town.tables["trips"][0]["block_id"] = "1"
     linked, alone = (town.analyze(knock_on=on).rules.miss_prob_no_hold[0] for on in (True, False))
     assert more[0] - 0.03 <= linked - alone <= more[1]
-
-
-def test_advice_mends_a_fragile_connection_by_about_the_gain_it_promises(tmp_path):
-    def town(name, shift):
-        sketch = Sketch(tmp_path / name).run("in", "A", f"a1@7:{30 - shift} H@7:{59 - shift}")
-        return sketch.run("out", "B", "H@8:00 b1@8:20").run("next", "B", "H@9:00 b1@9:20").analyze()
-
-    before = town("before", 0)
-    advice = before.advice.iloc[0]
-    assert advice.change in ("feeder earlier", "outgoing later")
-    after = town("after", advice.change_s // 60)
-    costs = [
-        a.about["dates"][0]["expected"]["recommended"]["rider_minutes"] for a in (before, after)
-    ]
-    assert advice.gain_rider_min == pytest.approx(costs[0] - costs[1], rel=0.05)
-    assert advice.miss_prob_after == pytest.approx(after.rules.miss_prob_no_hold[0], abs=0.005)
-    assert after.advice.empty
-
-
-def test_advice_does_not_break_the_trips_other_connections(tmp_path):
-    town = Sketch(tmp_path).run("in", "A", "a1@7:30 H@7:59")
-    town.run("out", "B", "H@8:00 J@8:20").run("next", "B", "H@9:00 J@9:20")
-    town.run("on", "C", "J@8:24 c1@8:50").run("on2", "C", "J@10:24 c1@10:50")
-    advice = town.analyze(
-        config={"override": [{"hub": "J", "transfers": 30, "max_hold_min": 0}]}
-    ).advice
-    assert advice.set_index("hub_name").change["H Street"] == "feeder earlier"
