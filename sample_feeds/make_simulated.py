@@ -66,6 +66,47 @@ def simulate(
     return table.assign(actual_departure_time=table["actual_arrival_time"]).reset_index(drop=True)
 
 
+def trial(feed: Path, dates: list[str], changed: str, seed: int) -> pd.DataFrame:
+    """Give the times at each trip's ends, with lateness carried from trip to trip.
+
+    Route 2 is slow in the afternoon, and route 7's arrivals are not recorded. From ``changed``,
+    drivers mostly wait for a late bus that will be in within 5 minutes.
+    """
+    random, visits = np.random.default_rng(seed), []
+    trips = pd.read_csv(feed / "trips.txt", dtype=str).query("service_id == 'wk'")
+    times = pd.read_csv(feed / "stop_times.txt", dtype={"stop_id": str}).merge(trips)
+    at_station = times.loc[times["stop_id"] == "QS-P", "stop_sequence"].max()
+    times["due"] = pd.to_timedelta(times["arrival_time"]).dt.total_seconds() / 60
+    times = times[(times["route_id"] != "R") | (times["stop_sequence"] <= at_station)]
+    ends = [(stops.iloc[0], stops.iloc[-1]) for _, stops in times.groupby("trip_id")]
+    for date in dates:
+        traffic, free, arrivals = random.normal(0, 0.2), {}, []
+        for first, last in sorted(ends, key=lambda pair: pair[0].due):
+            leaves = max(first.due + random.gamma(2, 0.4) - 0.15, free.get(first.block_id, 0))
+            if date >= changed and first.route_id != "R":
+                coming = [
+                    at + 2
+                    for hub, due, at in arrivals
+                    if hub == first.stop_id[:2] and 0 <= first.due - due <= 10
+                ]
+                called = [at for at in coming if at <= first.due + 5 and random.random() < 0.8]
+                leaves = max([leaves, *called])
+            slow = 2.5 * (first.route_id == "2" and 15 <= first.due / 60 < 18)
+            arrives = leaves + last.due - first.due + slow + traffic + random.gamma(2, 1.1) - 2.4
+            free[first.block_id if first.route_id != "R" else first.trip_id] = arrives + 0.3
+            arrivals.append((last.stop_id[:2], last.due, arrives))
+            visits.append((date, first.trip_id, first.stop_sequence, np.nan, leaves))
+            if first.route_id != "7":
+                visits.append((date, last.trip_id, last.stop_sequence, arrives, np.nan))
+    events = ["actual_arrival_time", "actual_departure_time"]
+    names = ["service_date", "trip_id_performed", "scheduled_stop_sequence", *events]
+    table = pd.DataFrame(visits, columns=names)
+    for event in events:
+        after_midnight = pd.to_timedelta((60 * table[event]).round(), "s")
+        table[event] = pd.to_datetime(table["service_date"]) + after_midnight
+    return table
+
+
 def weekdays(first: str, number: int) -> list[str]:
     return pd.bdate_range(first, periods=number).strftime("%Y-%m-%d").tolist()
 
@@ -82,11 +123,12 @@ if __name__ == "__main__":
     town, out = HERE / "quillford", HERE / "quillford-simulated"
     laws = {"": Law(), "2": Law(0.7, -0.02, 3.0), "R": Law(0.1, -0.05, 0.5, 0.5, 2.0)}
     out.mkdir(exist_ok=True)
-    for name, dates, seed in (
-        ("fit", weekdays("2026-03-02", 8), 1),
-        ("test", weekdays("2026-03-16", 3), 2),
+    for name, table in (
+        ("fit", simulate(town, weekdays("2026-03-02", 8), laws, 1)),
+        ("test", simulate(town, weekdays("2026-03-16", 3), laws, 2)),
+        ("trial", trial(town, weekdays("2026-04-06", 30), "2026-04-27", 3)),
     ):
-        simulate(town, dates, laws, seed).to_csv(
+        table.to_csv(
             out / f"simulated_{name}_days.csv.gz",
             index=False,
             compression={"method": "gzip", "mtime": 0},
