@@ -14,10 +14,14 @@ from gtfshold.analysis.store import Stored, read_store, to_frame
 from gtfshold.analysis.summary import summarise
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
-from gtfshold.inputs.feed.joining import joined
+from gtfshold.inputs.feed.joining import for_matching, joined
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.route_names import with_names_in
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.settings import Settings
+from gtfshold.network.calendar import Calendar
+from gtfshold.observed.events import Events, read_events
+from gtfshold.progress import Progress
 from gtfshold.wording import listed, suggestion
 from gtfshold.writing.safely import recover
 
@@ -79,6 +83,16 @@ class Source:
         """The same, joined with the other operators' trips that the rules wait for."""
         return joined(self.timetable, self.stored.neighbours)
 
+    def read_observed(self, paths: list[Path], reading: Settings, progress: Progress) -> Events:
+        """Match observed times to the feed. ``reading`` may say how their files are laid out."""
+        progress("Reading the feed")
+        timetable = self.with_neighbours
+        own = {
+            key: reading.given.get(key) for key in ("observed_columns", "date_order", "encoding")
+        }
+        settings = self.stored.settings.with_options(**own)
+        return read_events(paths, for_matching(timetable), Calendar(timetable), settings, progress)
+
     def inputs(self) -> list[Path]:
         """List the files that nothing made from this analysis may replace."""
         locations = [
@@ -97,7 +111,7 @@ class Analysis:
         rules: One row per connection, as in rules.csv.
         banks: One row per wave of connections at a hub, as in banks.csv.
         hubs: One row per hub, most at stake first, as in hubs.csv.
-        advice: The most fragile connections and what would mend them, as in advice.csv.
+        advice: Changes to the timetable, by route and time of day, as in advice.csv.
         about: The dates, settings, assumptions and expected totals, as in analysis.json.
         warnings: What was set aside or mended in the inputs.
     """

@@ -9,7 +9,7 @@ import pandas as pd
 from gtfshold.analysis.analysis import AnalysisLike, Source, find_hub, opened, source_of
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Bools, Ints
+from gtfshold.arrays import Bools
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.contest import Contest, on_observed_days, on_simulated_days
@@ -23,15 +23,14 @@ from gtfshold.evaluation.policies import (
     stated_policy,
 )
 from gtfshold.evaluation.printout import Evaluation
-from gtfshold.evaluation.recorded import RecordedRules
+from gtfshold.evaluation.recorded import RecordedRules, unrecorded_operators
 from gtfshold.evaluation.replay import Replay
 from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.inputs.feed.joining import for_matching
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
-from gtfshold.observed.events import read_events, service_dates
+from gtfshold.observed.events import service_dates
 from gtfshold.progress import Progress, silent
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.profiles import StopShifts
@@ -154,20 +153,15 @@ def _replay(
     progress: Progress,
 ) -> dict[str, Any]:
     stored, plan, rules = source.stored, contest.plan, source.stored.frame("rules")
-    progress("Reading the feed")
-    timetable, settings = source.with_neighbours, stored.settings
-    calendar, layovers = Calendar(timetable), Network.of(timetable, settings).layovers
-    own = {key: reading.given.get(key) for key in ("observed_columns", "date_order", "encoding")}
-    events = read_events(
-        paths, for_matching(timetable), calendar, settings.with_options(**own), progress
-    )
+    events, timetable = source.read_observed(paths, reading, progress), source.with_neighbours
+    calendar, layovers = Calendar(timetable), Network.of(timetable, stored.settings).layovers
 
     progress("Replaying the days")
     recorded = RecordedRules(
         plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events
     )
     observed, unrecorded, warnings = recorded.connections(calendar, contest.in_scope)
-    warnings += _unrecorded_operators(rules["from_feed"], contest.in_scope, observed.connection)
+    warnings += unrecorded_operators(rules["from_feed"], contest.in_scope, observed.connection)
     replay = Replay(plan, recorded, observed, contest.seed, contest.late_after_min)
     cap_min = np.maximum(plan.connections.cap_min, edited.columns["max_hold_s"] / 60)
     content = on_observed_days(
@@ -183,14 +177,6 @@ def _replay(
         "riders": riders.get("".join(sources), "partly assumed"),
         "warnings": events.warnings + warnings + _replay_cautions(stored, days),
     }
-
-
-def _unrecorded_operators(feed: "pd.Series[str]", in_scope: Bools, replayed: Ints) -> list[str]:
-    return [
-        f"The observed times have no arrival of {operator}, so its connections are left out. To "
-        f"take them in, add its times with trip and stop ids written as '{operator}:id'."
-        for operator in sorted(set(feed[in_scope]) - {"", *feed.take(replayed)})
-    ]
 
 
 def _replay_cautions(stored: Stored, days: list[str]) -> list[str]:

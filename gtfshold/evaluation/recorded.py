@@ -43,15 +43,45 @@ class Observed(Columns):
 
 
 @dataclass(frozen=True)
-class _Buses(Columns):
-    """One side of each rule: its trip, stop time, and offset as a repeat in frequencies.txt."""
+class Scheduled:
+    """Every connection that the timetable had on the observed days, in order of departure.
+
+    Attributes:
+        day, feeder_day: The service dates of its two buses, as ordinals.
+        unlike: The observed days whose trips no analysed date has.
+    """
+
+    connection: Ints
+    day: Ints
+    feeder_day: Ints
+    unlike: list[str]
+
+    @property
+    def way_out(self) -> str:
+        """How to take in the trips of the unlike days."""
+        return f"analyse {listed(self.unlike, most=5)} with --date, or use --all-dates"
+
+    def warnings(self) -> list[str]:
+        """Say what was left out."""
+        if not self.unlike:
+            return []
+        return [
+            f"{count(len(self.unlike), 'observed day')} ran trips that no analysed date has, which "
+            f"are left out; to take them in, {self.way_out}."
+        ]
+
+
+@dataclass(frozen=True)
+class BusAtStop(Columns):
+    """Trips, a stop time of each, and its offset as a repeat in frequencies.txt."""
 
     trip: Ints
     row: Ints
     offset_s: Ints
 
     @classmethod
-    def of(cls, timetable: Timetable, rules: pd.DataFrame, side: str, event: str) -> "_Buses":
+    def of(cls, timetable: Timetable, rules: pd.DataFrame, side: str, event: str) -> "BusAtStop":
+        """Give the "from" side of each rule at its "arrival", or "to" at its "departure"."""
         trip, row = rule_rows(timetable, rules, side)
         codes, texts = pd.factorize(rules[f"{event}_time"])
         time_s = values.times(values.as_text(texts))[codes]
@@ -76,48 +106,57 @@ class RecordedRules:
         if records.empty:
             raise GtfsholdError(
                 "None of the observed trips is in the analysed feed, so no connection can be "
-                "replayed; analyse the feed that was in use on those days."
+                "found; analyse the feed that was in use on those days."
             )
-        self._feeders = _Buses.of(timetable, rules, "from", "arrival")
-        self._holders = _Buses.of(timetable, rules, "to", "departure")
+        self.feeders = BusAtStop.of(timetable, rules, "from", "arrival")
+        self.holders = BusAtStop.of(timetable, rules, "to", "departure")
         self._row = records["row"].to_numpy()
         self._keys = pack(records["day_trip"].to_numpy(), self._row, 2**31)
         self._arrived = records["arrival_late"].to_numpy(dtype=float) / 60
         self._left = records["departure_late"].to_numpy(dtype=float) / 60
+        self._due_s = records["arrival_due"].to_numpy(), records["departure_due"].to_numpy()
         once = records.drop_duplicates("day_trip")
         self._day_trips = once.set_index(["day", "trip", "offset_s"])["day_trip"]
 
-    def connections(self, calendar: Calendar, wanted: Bools) -> tuple[Observed, int, list[str]]:
-        """Give the wanted connections with both buses recorded, how many lack one, and warnings."""
+    def scheduled(self, calendar: Calendar, wanted: Bools) -> Scheduled:
+        """Give each observed day the wanted connections of the analysed date most like it."""
         date, feeder_date = (self._ordinals(c) for c in ("service_date", "from_service_date"))
         like, unlike = self._dates_alike(calendar, distinct(date).tolist())
         of_day = [np.flatnonzero(wanted & (date == each)) for each in like.values()]
         connection, day = np.concatenate(of_day), np.repeat(list(like), list(map(len, of_day)))
-        feeder_day = day + (feeder_date - date)[connection]
-        record, feeder_late = self._at_hub(
-            self._feeders.take(connection), feeder_day, leaving=False
-        )
-        _, own_late = self._at_hub(self._holders.take(connection), day, leaving=True)
-        seen = ~np.isnan(feeder_late + own_late)
+        return Scheduled(connection, day, day + (feeder_date - date)[connection], unlike)
 
-        advice = f"analyse {listed(unlike, most=5)} with --date, or use --all-dates"
+    def connections(self, calendar: Calendar, wanted: Bools) -> tuple[Observed, int, list[str]]:
+        """Give the wanted connections with both buses recorded, how many lack one, and warnings."""
+        due = self.scheduled(calendar, wanted)
+        feeders, holders = self.feeders.take(due.connection), self.holders.take(due.connection)
+        record, feeder_late = self._find(feeders, due.feeder_day, leaving=False, nearby=True)
+        _, own_late = self._find(holders, due.day, leaving=True, nearby=True)
+        seen = ~np.isnan(feeder_late + own_late)
         if not seen.any():
-            why = (
-                f"those days ran other trips, so {advice}"
-                if unlike
-                else "they must include the hubs' stops"
-            )
+            why = "they must include the hubs' stops"
+            if due.unlike:
+                why = f"those days ran other trips, so {due.way_out}"
             raise GtfsholdError(
                 f"No connection has both of its buses in the observed times; {why}."
             )
-        warnings = []
-        if unlike:
-            warnings.append(
-                f"{count(len(unlike), 'observed day')} ran trips that no analysed date has, which "
-                f"are left out; to take them in, {advice}."
-            )
-        found = Observed(connection, day, record, feeder_late, own_late)
-        return found.take(seen), int((~seen).sum()), warnings
+        found = Observed(due.connection, due.day, record, feeder_late, own_late)
+        return found.take(seen), int((~seen).sum()), due.warnings()
+
+    def late_s(self, buses: BusAtStop, day: Ints, *, leaving: bool, nearby: bool) -> Floats:
+        """Give how late some buses were by the feed's own times, or NaN if they were not seen.
+
+        A vendor's records count from its scheduled times, which may not be the feed's.
+        """
+        record, _ = self._find(buses, day, leaving, nearby)
+        arrived_s, left_s = (
+            due[record] + 60 * late[record]
+            for due, late in zip(self._due_s, (self._arrived, self._left), strict=True)
+        )
+        own_s, other_s = (left_s, arrived_s) if leaving else (arrived_s, left_s)
+        times = self._timetable.departure if leaving else self._timetable.arrival
+        late_s = np.where(np.isnan(own_s), other_s, own_s) - times[self._row[record]]
+        return np.where(record < 0, np.nan, np.round(late_s - buses.offset_s))
 
     def _ordinals(self, column: str) -> Ints:
         days = pd.to_datetime(self._rules[column]).to_numpy().astype("datetime64[D]")
@@ -137,13 +176,15 @@ class RecordedRules:
                 unlike.append(str(day))
         return like, unlike
 
-    def _at_hub(self, buses: _Buses, day: Ints, leaving: bool) -> tuple[Ints, Floats]:
-        """Give the record of each bus at the hub, and its minutes late on arriving or leaving."""
+    def _find(
+        self, buses: BusAtStop, day: Ints, leaving: bool, nearby: bool
+    ) -> tuple[Ints, Floats]:
+        """Give the record of each bus at its stop, and its minutes late on arriving or leaving."""
         wanted = pd.MultiIndex.from_arrays([day, buses.trip, buses.offset_s])
         day_trip = self._day_trips.reindex(wanted).fillna(-1).to_numpy(dtype=int)
         late = np.append(self._lateness(leaving), np.nan)
         record = np.full(len(buses), -1)
-        for step in (0, -1, 1, -2, 2):
+        for step in (0, -1, 1, -2, 2) if nearby else (0,):
             beside = np.clip(buses.row + step, 0, len(self._timetable.stop) - 1)
             found = find(self._keys, pack(day_trip, beside, 2**31))
             usable = self._stands_in(beside, buses.row, leaving) & ~np.isnan(late[found])
@@ -166,7 +207,7 @@ class RecordedRules:
     def sightings(self, observed: Observed) -> Sightings:
         """List where and when each feeder was recorded on its last leg."""
         connection, timetable = observed.connection, self._timetable
-        buses, day_trip = self._feeders.take(connection), self._keys[observed.record] // 2**31
+        buses, day_trip = self.feeders.take(connection), self._keys[observed.record] // 2**31
         leg_starts = self._layovers.leg_starts
         leg_start = leg_starts[np.searchsorted(leg_starts, buses.row) - 1]
         first = pack(day_trip, np.maximum(leg_start, buses.row - _MOST_SIGHTINGS), 2**31)
@@ -184,3 +225,12 @@ class RecordedRules:
         tables[0] = np.inf
         tables[:, feeder, column] = due - to_go_min + late, late - shift, shift, to_go_min
         return Sightings(*tables)
+
+
+def unrecorded_operators(feed: "pd.Series[str]", in_scope: Bools, replayed: Ints) -> list[str]:
+    """Name the other operators of whose connections none was observed."""
+    return [
+        f"The observed times have no arrival of {operator}, so its connections are left out. To "
+        f"take them in, add its times with trip and stop ids written as '{operator}:id'."
+        for operator in sorted(set(feed[in_scope]) - {"", *feed.take(replayed)})
+    ]

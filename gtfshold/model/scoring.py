@@ -18,6 +18,11 @@ MEASURES = (
 _HAIR = 1e-9
 
 
+def wait_for_later_bus(door: Values, tau: Values) -> Values:
+    """Give the wait of riders who miss a bus that runs every ``tau``, by coming at ``door``."""
+    return np.maximum(np.ceil(door / tau), 1) * tau - door
+
+
 @dataclass(frozen=True)
 class Meeting:
     """Departures and their feeders, as they turned out.
@@ -76,7 +81,7 @@ class Meeting:
 
     @cached_property
     def _wait_if_missed(self) -> Floats:
-        return np.asarray(self.wait_weight * (np.ceil(self.door / self.tau) * self.tau - self.door))
+        return np.asarray(self.wait_weight * wait_for_later_bus(self.door, self.tau))
 
     def hindsight(self, cap: Floats) -> Floats:
         """Give the best time to leave, up to each feeder's cap, by trying them all (Eq. 1)."""
