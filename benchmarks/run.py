@@ -75,6 +75,19 @@ def fit(work: Path) -> None:
     print(f"  {json.loads((work / 'late.json').read_bytes())['rows']}")
 
 
+def scorecard(work: Path) -> None:
+    """Five million simulated stop events, on a large network and on a timed one."""
+    for feed in (TAMPA, DATA / "feeds/lane-2023.zip"):
+        events = work / f"{feed.stem}.csv"
+        once([sys.executable, HERE / "stop_events.py", feed, 5_000_000, events])
+        once(analyze(feed, work, "--no-report"))
+        command = [*GTFSHOLD, "scorecard", work / "out", events]
+        days = json.loads(subprocess.check_output([*map(str, command), "--json"]))["days"]
+        side_by_side({feed.stem: [*command, "--changed", days[len(days) // 2]]}, 1)
+        with (work / "out/scorecard.csv").open("rb") as rows:
+            print(f"  {len(days)} days, {sum(1 for _ in rows) - 1:,} connections")
+
+
 def simulate(work: Path) -> None:
     """200 days of Madison, for the policies that need no tracking."""
     for name, options in (("a weekday", ["--date", "20140904"]), ("three day types", [])):
@@ -166,7 +179,7 @@ def week(work: Path) -> None:
 
 if __name__ == "__main__":
     every = {f.__name__: f for f in (large, scaling, dates, small, fit, simulate, report, decide)}
-    every |= {f.__name__: f for f in (compare, board, estimates, week)}
+    every |= {f.__name__: f for f in (scorecard, compare, board, estimates, week)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(every))
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT")

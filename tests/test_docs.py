@@ -9,6 +9,7 @@ import pytest
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.inputs.settings import NUMBERS, OTHERS
 from gtfshold.observed.layouts import USUAL
+from gtfshold.scorecards.outcomes import CSV_COLUMNS
 from tests.towns import ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,7 +20,17 @@ def text(name):
 
 
 @pytest.mark.parametrize(
-    "name", ["cards", "reference", "own-data", "evaluating", "exports", "settings", "comparing"]
+    "name",
+    [
+        "cards",
+        "reference",
+        "own-data",
+        "evaluating",
+        "exports",
+        "settings",
+        "comparing",
+        "scorecard",
+    ],
 )
 def test_the_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
@@ -41,6 +52,7 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
 def test_every_column_and_setting_is_described():
     for name, keys in (
         ("files", [column for table in COLUMNS.values() for column in table]),
+        ("files", CSV_COLUMNS),
         ("settings", [*NUMBERS, *OTHERS]),
         ("own-data", USUAL),
     ):

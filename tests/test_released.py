@@ -41,6 +41,10 @@ FUNCTIONS = {
     "fit": ("feed observed out=None * config=None force=False progress=None"),
     "load": ("folder * feed=None"),
     "record": ("urls out * every=30 polls=None headers=None progress=None"),
+    "scorecard": (
+        "analysis observed out=None * changed=None hub=None log=None rules=None config=None "
+        "force=False progress=None"
+    ),
     "watch": (
         "analysis sources * hub=None at=None headers=None rules=None serve=False "
         "host='127.0.0.1' port=8047 every=15 speed=1 progress=None"
@@ -76,6 +80,7 @@ COMMANDS = {
     ),
     "record": ("-o --out --every --polls --header"),
     "fit": ("-o --out --config --force"),
+    "scorecard": ("--changed --hub --log -o --out --rules --config --feed --json --force"),
     "evaluate": (
         "--observed --simulate --timed-only --hub --current --seed --no-tracked --rules --config "
         "--feed --json"
@@ -107,7 +112,7 @@ COLUMNS = {
     "advice": (
         "rule_id service_date hub_name from_route_name arrival_time to_route_name "
         "departure_time miss_prob_no_hold change change_s miss_prob_after other_connections "
-        "gain_rider_min"
+        "gain_rider_min advice"
     ),
 }
 SETTINGS = (

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -28,6 +28,7 @@ from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.neighbours.their_feeds import read_neighbours
 from gtfshold.network.network import Network
+from gtfshold.observed.events import Events
 from gtfshold.progress import Progress
 from gtfshold.rules.planning import PlannedDays, connect_days, plan_days, why_no_banks
 from gtfshold.rules.profiles import fits_by_operator
@@ -42,6 +43,7 @@ class Request:
 
     Attributes:
         fits: The lateness files that the settings name.
+        observed: Reads the times that lateness is to be fitted to.
         folder: Where the results will be written, if anywhere.
     """
 
@@ -49,7 +51,7 @@ class Request:
     dates: list[dt.date]
     fits: dict[str, Fitted]
     all_dates: bool = False
-    observed: list[Path] = field(default_factory=list)
+    observed: Callable[[], Events] | None = None
     ridership: list[Path] = field(default_factory=list)
     folder: Path | None = None
 
@@ -103,10 +105,10 @@ def survey(
         progress("Finding hubs")
         network = Network.of(timetable, settings)
         if request.observed:
-            from gtfshold.lateness.fitting import fit_to
+            from gtfshold.lateness.fitting import fit_events
 
             own = Network.of(timetable.own, settings) if operators else network
-            fits[LATENESS] = fit_to(own, calendar, request.observed, progress)
+            fits[LATENESS] = fit_events(request.observed(), own, progress)
             warnings += fits[LATENESS]["warnings"]
         warnings += _cautions(timetable, fits, settings)
         found, no_banks = _find(

@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import IO
 
@@ -16,8 +17,11 @@ from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.inputs.tables.values import one_date
+from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
+from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress, silent
+from gtfshold.scorecards.counting import SCORECARD_FILES, lead_with_observed
 
 Dates = str | dt.date | Iterable[str | dt.date]
 
@@ -56,7 +60,7 @@ def analyze(
         all_dates: Analyse one date of every distinct service pattern.
         config: A TOML settings file, or a mapping with the same keys.
         lateness: "typical", "paper" or a file from :func:`gtfshold.fit`.
-        observed: Observed vehicle times to fit lateness to.
+        observed: Observed vehicle times to fit lateness to, and to write the scorecard from.
         ridership: Counted loads and transfers.
         onboard, transfers, max_hold_min, ignore_declared, knock_on: Replace those settings.
         wait_weight: How many times a minute spent waiting for a later bus counts; 2 by default.
@@ -105,14 +109,29 @@ def analyze(
     if target:
         wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
         folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
+        if seen:
+            SCORECARD_FILES.check(target, inputs, force)
     timetable = read_feed(files, settings, others, progress)
-    request = Request(settings, asked, fits, all_dates, seen, counted, target)
+
+    @cache
+    def events() -> Events:
+        return read_events(seen, timetable.own, Calendar(timetable.own), settings, progress)
+
+    request = Request(settings, asked, fits, all_dates, events if seen else None, counted, target)
     stored, network = survey(files, timetable, request, progress)
+    source, scorecard = Source(stored, target, files), None
+    if seen and network:
+        progress("Counting the connections that were made")
+        # The fit is to the planner's own buses; the count takes in the neighbours' too.
+        found = source.read_observed(seen, settings, progress) if timetable.neighbours else events()
+        scorecard = lead_with_observed(stored, network, found)
     if target:
         progress(f"Writing {target}")
         extras = _extras(network, files, report, bool(seen))
         folder.write_folder(stored, target, extras, inputs, force)
-    return Analysis(Source(stored, target, files))
+        if scorecard:
+            scorecard.write(target)
+    return Analysis(source)
 
 
 def as_dates(dates: Dates, settings: Settings) -> list[dt.date]:

@@ -13,6 +13,7 @@ from gtfshold.cli import (
     fit,
     record,
     report,
+    scorecard,
     watch,
 )
 from gtfshold.cli.console import Commands, tune_interpreter
@@ -30,6 +31,7 @@ from gtfshold.version import __version__
         curve.curve,
         record.record,
         fit.fit,
+        scorecard.scorecard,
         evaluate.evaluate,
         export.export,
         compare.compare,

@@ -1,7 +1,11 @@
 """CSV that Excel opens correctly, pages that are one file each, and XML: text stays text in all."""
 
 import codecs
+import json
 import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import IO
@@ -14,6 +18,7 @@ from markupsafe import Markup
 
 from gtfshold.arrays import Ints
 from gtfshold.wording import count, listed, long_date
+from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256
 
 _ROWS_AT_ONCE = 4000
 
@@ -92,3 +97,29 @@ _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]"
 def writable(text: str) -> str:
     """Replace the control characters and the like that no XML reader accepts."""
     return _UNWRITABLE.sub("\ufffd", text)
+
+
+@dataclass(frozen=True)
+class OwnFiles:
+    """A command's results, with a ``ledger`` of hashes that tells them from a planner's files."""
+
+    ledger: str
+    names: tuple[str, ...]
+
+    def check(self, folder: Path, inputs: Sequence[Path], force: bool) -> None:
+        """Stop unless the files can be written with nothing lost."""
+        check_writable(folder)
+        recover(folder)
+        written: dict[str, str] = {}
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            written = dict(json.loads((folder / self.ledger).read_bytes())["files"])
+        for name in self.names:
+            check_replaceable(
+                folder / name, inputs, lambda p: written.get(p.name) == sha256(p), force
+            )
+
+    def note(self, stage: Path) -> None:
+        """Write the ledger beside the files."""
+        files = {name: sha256(stage / name) for name in self.names}
+        text = json.dumps({"format_version": 1, "files": files})
+        (stage / self.ledger).write_text(text, encoding="utf-8")

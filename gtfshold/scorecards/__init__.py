@@ -1,0 +1,1 @@
+"""What really happened to transfers, counted from observed times with no model."""

@@ -1,0 +1,138 @@
+"""The scorecard's figures, as ``scorecard --json`` prints them. Every word is made from these."""
+
+import datetime as dt
+from typing import Any
+
+import pandas as pd
+
+from gtfshold.analysis.store import Stored
+from gtfshold.observed.records import UNDATED
+from gtfshold.scorecards.before_after import judge_change
+from gtfshold.scorecards.outcomes import CAUSES, Outcomes
+from gtfshold.wording import natural
+
+Figures = dict[str, Any]
+_HARDLY_SEEN = 0.25  # Of how often the best-recorded route, or the usual day, was seen.
+
+
+def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Figures:
+    """Add the outcomes up, in all and by hub, week, hour and feeder. See docs/scorecard.md."""
+    table, settings = outcomes.table, stored.settings
+    window_min = settings["on_time_early_min"], settings["on_time_late_min"]
+    on_time = table["left_late_s"].between(-60 * window_min[0], 60 * window_min[1])
+
+    def totals(rows: pd.DataFrame) -> Figures:
+        found = _made(rows) | _misses(rows) | {"departures": _departures(rows, *window_min)}
+        found["riders"] = _riders(rows)
+        if changed:
+            found["change"] = judge_change(rows, changed.toordinal(), on_time[rows.index])
+        return found
+
+    of_hub = dict(list(table.groupby("hub_id", observed=True)))
+    hubs = stored.frame("hubs")[["hub_id", "hub_name"]].to_dict("records")
+    monday = table["day"] - (table["day"] - 1) % 7
+    weeks = table[table["day"] != UNDATED].groupby(monday)
+    return {
+        "agency": stored.about["feed"]["name"] or stored.about["feed"]["label"],
+        "days": outcomes.days,
+        "changed": changed and changed.isoformat(),
+        "on_time_min": list(window_min),
+        **totals(table),
+        "hubs": [hub | totals(of_hub[hub["hub_id"]]) for hub in hubs if hub["hub_id"] in of_hub],
+        "weeks": [{"monday": _date(day)} | _made(rows) for day, rows in weeks],
+        "hours": [
+            {"hour": hour} | _made(rows)
+            for hour, rows in table.groupby(table["departure_s"] // 3600)
+        ],
+        "feeders": _feeders(table),
+        "not_seen": _not_seen(outcomes),
+    }
+
+
+def _date(day: Any) -> str:
+    return dt.date.fromordinal(int(day)).isoformat()
+
+
+def _share(part: float, whole: float) -> float | None:
+    return round(float(part / whole), 4) if whole else None
+
+
+def _made(rows: pd.DataFrame) -> Figures:
+    observed, made = int(rows["observed"].sum()), int(rows["made"].sum())
+    counts = {"scheduled": len(rows), "observed": observed, "made": made}
+    return counts | {"made_share": _share(made, observed)}
+
+
+def _misses(rows: pd.DataFrame) -> Figures:
+    """Say what the misses cost, why they came about, and what would have saved them."""
+    missed, last = rows[rows["missed"]], rows[rows["last_trip"]]
+    wait_min, by_cause = missed["wait_s"].dropna() / 60, missed["cause"].value_counts()
+    riders, left_early = missed["card_riders"], missed["cause"] == "left early"
+    return {
+        "missed": len(missed),
+        "median_wait_min": round(float(wait_min.median()), 1) if len(wait_min) else None,
+        "last_observed": int(last["observed"].sum()),
+        "last_missed": int(last["missed"].sum()),
+        "causes": {cause: int(by_cause[cause]) for cause in CAUSES},
+        "saved_by": {
+            "keeping_time": int(left_early.sum()),
+            "card": int((riders == 1).sum()),
+            "card_for_more_riders": int((riders > 1).sum()),
+            "timetable": int(((riders == 0) & ~left_early).sum()),
+        },
+    }
+
+
+def _departures(rows: pd.DataFrame, early_min: float, late_min: float) -> Figures:
+    """Count each departure once, whether or not its feeders were seen."""
+    late_s = rows.drop_duplicates(["day", "departure"])["left_late_s"].dropna()
+    early, late = int((late_s < -60 * early_min).sum()), int((late_s > 60 * late_min).sum())
+    share = _share(len(late_s) - early - late, len(late_s))
+    return {"observed": len(late_s), "early": early, "late": late, "on_time_share": share}
+
+
+def _riders(rows: pd.DataFrame) -> Figures | None:
+    """Weigh the observed connections that have a count of riders. No rider is ever assumed."""
+    counted = rows[rows["observed"] & rows["counted_riders"].notna()]
+    riders = counted["counted_riders"]
+    if not riders.sum():
+        return None
+    return {
+        "connections": len(counted),
+        "changing": round(float(riders.sum()), 1),
+        "made_share": _share(riders[counted["made"]].sum(), riders.sum()),
+    }
+
+
+def _feeders(table: pd.DataFrame) -> list[Figures]:
+    """Rank every feeding route of each hub by its misses."""
+    found = []
+    for (hub, route), rows in table.groupby(["hub_id", "route"], observed=True):
+        late_s = rows.drop_duplicates(["day", "arrival"])["arrived_late_s"].dropna()
+        late_min = round(float(late_s.median()) / 60, 1) if len(late_s) else None
+        names = {"hub_id": hub, "route": route}
+        found.append(names | _made(rows) | _misses(rows) | {"median_late_min": late_min})
+    return sorted(found, key=lambda each: (-each["missed"], natural(str(each["route"]))))
+
+
+def _not_seen(outcomes: Outcomes) -> Figures:
+    """Name the routes whose arrivals or departures are mostly missing, and the partial days."""
+    found: Figures = {}
+    own = (outcomes.rules["from_feed"] == "").to_numpy()  # Other operators have a warning instead.
+    table = outcomes.table[own[outcomes.table["connection"]]]
+    sides = {"arrivals": ("route", "arrived_late_s"), "departures": ("to_route", "left_late_s")}
+    shares = {
+        side: table[late].notna().groupby([table["hub_id"], table[route]], observed=True).mean()
+        for side, (route, late) in sides.items()
+    }
+    best = max(share.max() for share in shares.values())
+    for side, share in shares.items():
+        missing = share[share <= _HARDLY_SEEN * best].reset_index(name="share")
+        found[side] = {
+            str(hub): sorted(routes, key=natural)
+            for hub, routes in missing.groupby("hub_id", observed=True)[sides[side][0]]
+        }
+    either = table["arrived_late_s"].notna() | table["left_late_s"].notna()
+    of_day = either.groupby(table["day"]).mean()
+    partial = of_day.index[of_day < of_day.median() / 2]
+    return found | {"partial_days": list(map(_date, partial))}

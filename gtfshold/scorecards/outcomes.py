@@ -1,0 +1,269 @@
+"""Each timed connection on each observed day: whether it was made and, if not, why."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from gtfshold.analysis.store import Stored
+from gtfshold.arrays import Bools, Floats, Ints, find, pack
+from gtfshold.cards.rule import PARTIES, CallRules, waits_for
+from gtfshold.evaluation.recorded import BusAtStop, RecordedRules, Scheduled, unrecorded_operators
+from gtfshold.model.scoring import wait_for_later_bus
+from gtfshold.network.buses import Buses
+from gtfshold.network.calendar import Calendar
+from gtfshold.network.day_trips import day_trips_around
+from gtfshold.network.network import Network
+from gtfshold.observed.events import Events, service_dates
+from gtfshold.observed.likeness import runs_on_day
+from gtfshold.observed.records import UNDATED
+from gtfshold.rules.profiles import StopShifts
+from gtfshold.wording import count, gtfs_time, listed
+
+# A miss takes the first of these that holds.
+CAUSES = {
+    "left early": "The bus left early",
+    "no margin": "Under 2 minutes to spare in the timetable",
+    "came in late": "The feeder set out late, having come in late",
+    "set out late": "The feeder set out late",
+    "lost time": "The feeder lost time on the way",
+    "late": "The feeder was late; its start was not seen",
+}
+CSV_COLUMNS = (
+    *("service_date", "rule_id", "hub_id", "hub_name", "from_route_name", "from_trip_id"),
+    *("arrival_time", "to_route_name", "to_trip_id", "departure_time", "walk_s", "last_trip"),
+    *("actual_arrival_time", "actual_departure_time", "observed", "made", "missed_by_s", "wait_s"),
+    *("cause", "card_saves_riders", "counted_riders"),
+)
+MARGIN_S = 120
+_TURNING_S = 180  # A late bus that has less than this before it is due out had no layover.
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """What the records show of an analysis's timed connections.
+
+    Attributes:
+        table: A row for each connection on each day. Seconds are NaN for a bus that was not seen.
+
+            - ``connection`` (its row of ``rules``), ``day`` (an ordinal), and from the rules:
+              ``hub_id``, ``route``, ``to_route``, ``last_trip`` and ``counted_riders`` (or NaN);
+            - ``arrival`` and ``departure``, which number the two buses' calls at the hub, the same
+              on every day of a type; and ``arrival_s`` and ``departure_s``, when they were due;
+            - ``set_out_late_s``, ``arrived_late_s`` and ``left_late_s``;
+            - ``door_s``: when riders reached the bus, counted from its scheduled departure;
+            - ``observed``, ``made`` and ``missed``;
+            - of a miss: its ``cause``, ``wait_s`` for the next bus (NaN after the last), and
+              ``card_riders``, the fewest for whom the card would have waited (0 if for none).
+    """
+
+    table: pd.DataFrame
+    rules: pd.DataFrame
+    warnings: list[str]
+
+    @property
+    def days(self) -> list[str]:
+        """The observed dates; none if the records name no date."""
+        return service_dates(self.table["day"].to_numpy())
+
+
+def find_outcomes(
+    stored: Stored, card: CallRules, wanted: Bools, network: Network, events: Events
+) -> Outcomes:
+    """Find both buses of the wanted connections in the records, at the hub's own stops."""
+    timetable, rules = network.timetable, stored.frame("rules")
+    calendar, shifts = Calendar(timetable), StopShifts(stored.fits, timetable)
+    recorded = RecordedRules(stored.need_plan(), rules, timetable, network.layovers, shifts, events)
+    due = recorded.scheduled(calendar, wanted)
+    feeders, holders = recorded.feeders.take(due.connection), recorded.holders.take(due.connection)
+    table = _as_scheduled(rules, recorded, network).take(due.connection).reset_index(drop=True)
+    table["day"] = due.day
+    table["arrived_late_s"] = recorded.late_s(feeders, due.feeder_day, leaving=False, nearby=False)
+    table["left_late_s"] = recorded.late_s(holders, due.day, leaving=True, nearby=False)
+    table["set_out_late_s"], came_in_late = _setting_out(recorded, network, calendar, rules, due)
+    table["door_s"] = table["arrived_late_s"] - table["spare_s"]
+    table["observed"] = table["door_s"].notna() & table["left_late_s"].notna()
+    table["made"] = table["door_s"] <= table["left_late_s"]
+    table["missed"] = table["observed"] & ~table["made"]
+    table["cause"] = _causes(table, came_in_late)
+    wait_s = wait_for_later_bus(table["door_s"], table["tau_s"])
+    table["wait_s"] = wait_s.where(table["missed"] & ~table["last_trip"])
+    table["card_riders"] = _fewest_waited_for(table, card)
+
+    # The analysed date may have trips, such as a school day's, that the observed day had not.
+    ran = runs_on_day(holders.trip, due.day, calendar, if_no_service=True)
+    own_feeder = timetable.feed_of_route(network.route(feeders.trip)) == 0
+    ran &= runs_on_day(feeders.trip, due.feeder_day, calendar, if_no_service=True) | ~own_feeder
+    table = table[ran | table["observed"]].reset_index(drop=True)
+    warnings = _off_the_timetable(events, due, Calendar(timetable.own), network)
+    warnings += unrecorded_operators(
+        rules["from_feed"], wanted, table["connection"][table["observed"]].to_numpy()
+    )
+    return Outcomes(table, rules, [*warnings, *due.warnings(), *events.warnings])
+
+
+def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network) -> pd.DataFrame:
+    """Give what is the same of each connection on every day."""
+    timetable, feeders, holders = network.timetable, recorded.feeders, recorded.holders
+    place = [rules["day_type"], rules["hub_id"]]
+    arrival = [*place, rules["from_route_name"], rules["from_origin"], rules["arrival_time"]]
+    departure = [*place, rules["to_route_name"], rules["to_destination"], rules["departure_time"]]
+    counted = rules["transfer_source"].str.startswith("counted")
+    columns = {
+        "connection": np.arange(len(rules)),
+        "hub_id": rules["hub_id"].astype("category"),
+        "route": rules["from_route_name"].astype("category"),
+        "to_route": rules["to_route_name"].astype("category"),
+        "arrival": rules.groupby(arrival).ngroup(),
+        "departure": rules.groupby(departure).ngroup(),
+        "arrival_s": timetable.arrival[feeders.row] + feeders.offset_s,
+        "departure_s": timetable.departure[holders.row] + holders.offset_s,
+        "spare_s": rules["gap_s"] - rules["walk_s"],
+        "tau_s": rules["tau_s"],
+        "last_trip": rules["last_trip"] > 0,
+        "counted_riders": rules["transfer_riders"].where(counted),
+    }
+    return pd.DataFrame(columns)
+
+
+def _setting_out(
+    recorded: RecordedRules,
+    network: Network,
+    calendar: Calendar,
+    rules: pd.DataFrame,
+    due: Scheduled,
+) -> tuple[Floats, Bools]:
+    """Give how late each feeder left its last layover, and whether it had come in too late."""
+    timetable, leg_starts, feeders = (
+        network.timetable,
+        network.layovers.leg_starts,
+        recorded.feeders,
+    )
+    row = leg_starts[np.searchsorted(leg_starts, feeders.row) - 1]
+    start = BusAtStop(feeders.trip, row, feeders.offset_s)
+    before, known = _coming_in(network, calendar, rules["from_service_date"], start)
+    layover_s = timetable.departure[start.row] + start.offset_s
+    layover_s -= timetable.arrival[before.row] + before.offset_s
+
+    each, day = due.connection, due.feeder_day
+    set_out_s = recorded.late_s(start.take(each), day, leaving=True, nearby=True)
+    came_in_s = recorded.late_s(before.take(each), day, leaving=False, nearby=True)
+    return set_out_s, known[each] & (came_in_s > np.maximum(layover_s[each] - _TURNING_S, 60))
+
+
+def _coming_in(
+    network: Network, calendar: Calendar, dates: "pd.Series[str]", start: BusAtStop
+) -> tuple[BusAtStop, Bools]:
+    """Find where each bus arrived before it set out, and mark those that did arrive from a trip."""
+    timetable, layovers = network.timetable, network.layovers
+    layover = find(layovers.row, start.row)
+    known = layover >= 0
+    before = BusAtStop(start.trip.copy(), start.row.copy(), start.offset_s.copy())
+    before.row[known] = layovers.reached_row[layover[known]]
+    own = start.trip < len(timetable.own.trips)
+    for date in dates[own].unique():
+        day_trips = day_trips_around(timetable, calendar, dt.date.fromisoformat(date), 0)
+        day_trips = day_trips.take(day_trips.day == 0)
+        following = Buses.of(network, day_trips).blocks.following
+        earlier = day_trips.take(following >= 0)
+        later = day_trips.take(following[following >= 0])
+        rows = np.flatnonzero((dates == date) & own & (layover < 0))
+        keys = pd.Index(pack(later.trip, later.offset_s, 2**32))
+        at = keys.get_indexer(pd.Index(pack(start.trip[rows], start.offset_s[rows], 2**32)))
+        rows, earlier = rows[at >= 0], earlier.take(at[at >= 0])
+        before.trip[rows], before.offset_s[rows] = earlier.trip, earlier.offset_s
+        before.row[rows], known[rows] = earlier.ends(timetable)[1], True
+    return before, known
+
+
+def _causes(table: pd.DataFrame, came_in_late: Bools) -> "pd.Categorical[str]":
+    mostly_at_start = 2 * table["set_out_late_s"] >= table["arrived_late_s"]
+    holds = [
+        table["door_s"] <= 0,
+        table["spare_s"] < MARGIN_S,
+        mostly_at_start & came_in_late,
+        mostly_at_start,
+        table["set_out_late_s"].notna(),
+    ]
+    cause = np.select(holds, range(len(holds)), default=len(holds))
+    return pd.Categorical.from_codes(np.where(table["missed"], cause, -1), pd.Index(list(CAUSES)))
+
+
+def _fewest_waited_for(table: pd.DataFrame, card: CallRules) -> Ints:
+    """Follow the card from when each bus really left, had the feeder called in its true time."""
+    rows, door_min = table["connection"].to_numpy(), table["door_s"].to_numpy() / 60
+    ready_min = np.maximum(table["left_late_s"].to_numpy(), 0) / 60
+    holding_helps, fewest = table["missed"].to_numpy() & (door_min > 0), np.zeros_like(rows)
+    for riders in range(PARTIES, 0, -1):
+        limit_min = card.limit_for(rows, np.full_like(rows, riders))
+        waits = waits_for(limit_min, card.grace_min[rows], door_min, ready_min, waiting=False)
+        fewest[holding_helps & waits] = riders
+    return fewest
+
+
+def _off_the_timetable(
+    events: Events, due: Scheduled, calendar: Calendar, network: Network
+) -> list[str]:
+    """Say where the records are not of the analysed feed."""
+    days, notes = events.days(), []
+    way_out = "analyse the feed that was in use then"
+    outside = [day for day in days if not calendar.covers(dt.date.fromisoformat(day))]
+    if outside and calendar.span:
+        notes.append(
+            f"The feed's calendar runs from {calendar.span[0]} to {calendar.span[1]}, which leaves "
+            f"out {count(len(outside), 'observed day')} ({listed(outside, most=3)}). Trips that "
+            f"the feed has are counted against its times; if those had changed, {way_out}."
+        )
+    if unmatched := sorted(set(days) - set(service_dates(due.day))):
+        notes.append(
+            f"Nothing is counted on {listed(unmatched, most=3)}: either no trip seen then is in "
+            f"the feed, or the day has no timed connection. If the first, {way_out}."
+        )
+    table = events.table[["row", "offset_s", "departure_due"]][events["row"] >= 0]
+    in_feed_s = network.timetable.departure[table["row"]] + table["offset_s"]
+    if (share := ((table["departure_due"] - in_feed_s).abs() > MARGIN_S).mean()) > 0.1:
+        notes.append(
+            f"In {share:.0%} of the records the scheduled time is over 2 minutes from the feed's, "
+            f"so the buses may have kept another timetable; if so, {way_out}."
+        )
+    return notes
+
+
+def outcomes_csv(outcomes: Outcomes, rules: pa.Table) -> pa.Table:
+    """Give the rows of scorecard.csv."""
+    table = outcomes.table
+    seen, missed = table["observed"], table["missed"]
+    found = {
+        "service_date": _written(table["day"].where(table["day"] != UNDATED), _date),
+        "actual_arrival_time": _written(table["arrival_s"] + table["arrived_late_s"], gtfs_time),
+        "actual_departure_time": _written(table["departure_s"] + table["left_late_s"], gtfs_time),
+        "observed": seen.astype("Int64"),
+        "made": table["made"].astype("Int64").where(seen),
+        "missed_by_s": (table["door_s"] - table["left_late_s"]).where(missed).astype("Int64"),
+        "wait_s": table["wait_s"].astype("Int64"),
+        "cause": _written(table["cause"].cat.codes.where(missed), list(CAUSES).__getitem__),
+        "card_saves_riders": table["card_riders"].astype("Int64").where(missed),
+        "counted_riders": table["counted_riders"],
+    }
+    rows = table["connection"].to_numpy()
+    return pa.table(
+        {
+            name: pa.array(found[name]) if name in found else rules[name].take(rows)
+            for name in CSV_COLUMNS
+        }
+    )
+
+
+def _written(numbers: "pd.Series[Any]", write: Callable[[int], str]) -> pa.Array:
+    """Write each distinct number once. NaN is blank."""
+    codes, values = pd.factorize(numbers)
+    texts = pa.array([write(int(value)) for value in values], pa.string())
+    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), texts)
+
+
+def _date(day: int) -> str:
+    return dt.date.fromordinal(day).isoformat()

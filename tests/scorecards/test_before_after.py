@@ -1,0 +1,80 @@
+"""Before and after, on invented days whose truth is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gtfshold.scorecards.before_after import judge_change, like_with_like
+from gtfshold.scorecards.findings import verdict
+
+
+def days(seed, number=20, hold_s=0, sooner_s=0, later_s=0, size=150):
+    """Each day is good or bad as a whole. The second half has holds, or other lateness."""
+    random = np.random.default_rng(seed)
+    day, bus = np.divmod(np.arange(number * size), size)
+    after = day >= number // 2
+    late_s = random.normal(60, 40, number)[day] + random.normal(0, 150, len(day)) - after * sooner_s
+    door_s = late_s - 30 * (bus % 8)
+    left_s = random.exponential(40, len(day)) + after * later_s
+    left_s = np.where(after & (door_s <= hold_s), np.maximum(left_s, door_s), left_s)
+    columns = {"day": day, "arrival": bus, "departure": bus, "arrived_late_s": late_s}
+    return pd.DataFrame(columns).assign(
+        door_s=door_s, left_late_s=left_s, observed=True, made=door_s <= left_s
+    )
+
+
+def judged(table, first_day=10):
+    return judge_change(table, first_day, table.left_late_s <= 120)
+
+
+def test_the_interval_covers_no_change_about_19_times_in_20():
+    tables = (days(seed, 12, size=60).eval("after = day >= 6") for seed in range(150))
+    wrong = [like_with_like(each, each.made, each.arrival).direction != 0 for each in tables]
+    assert 0.005 < np.mean(wrong) < 0.1
+
+
+def test_holding_is_seen_and_its_cost_in_departures_too():
+    change = judged(days(1, hold_s=300))
+    assert change["verdict"] == "better" and change["waiting"]["seen"]
+    assert change["on_time_share"]["after"] < change["on_time_share"]["before"] - 0.05
+    assert "holding is the likely cause" in verdict(change, "then")[-1]
+
+
+@pytest.mark.parametrize(("sooner_s", "expected"), [(120, "better"), (-120, "worse")])
+def test_a_change_in_the_feeders_is_not_put_down_to_the_policy(sooner_s, expected):
+    change = judged(days(1, sooner_s=sooner_s))
+    assert change["verdict"] == expected and not change["waiting"]["seen"]
+    assert "cannot be put down to the policy" in verdict(change, "then")[-1]
+
+
+def test_buses_that_leave_later_anyway_are_not_seen_to_wait():
+    change = judged(days(1, later_s=150))
+    assert change["verdict"] == "better"
+    assert change["waiting"]["later_anyway"] and not change["waiting"]["seen"]
+
+
+def test_other_connections_being_seen_is_no_change():
+    table = days(2)
+    table = table[(table.day < 10) | (table.arrival % 8 > 4)]
+    assert table.made[table.day >= 10].mean() > table.made[table.day < 10].mean() + 0.08
+    assert judged(table)["verdict"] == "unclear"
+
+
+def test_one_day_or_a_few_like_days_prove_nothing():
+    change = judged(days(1, hold_s=300).query("day <= 10"))
+    assert (change["verdict"], change["interval"]) == ("unclear", None)
+    assert change["more_days"] == {"before": 0, "after": 1}
+    assert (
+        judged(days(1, size=1).query("8 <= day < 12").eval("made = day >= 10"))["verdict"]
+        == "unclear"
+    )
+
+
+def test_the_more_days_asked_for_are_about_enough():
+    table = days(5, 400, hold_s=60)
+    short = judged(table.query("196 <= day < 204"), 200)
+    more = short["more_days"]
+    assert short["verdict"] == "unclear" and more["after"] > 0
+    longer = judged(table[table.day.between(196 - more["before"], 203 + more["after"])], 200)
+    margin = (longer["interval"][1] - longer["interval"][0]) / 2
+    assert margin == pytest.approx(abs(short["after"] - short["before"]), rel=0.4)

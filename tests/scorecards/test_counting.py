@@ -1,0 +1,222 @@
+"""The scorecard on a few buses, with the answers worked out on paper."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import gtfshold
+from gtfshold.inputs.board_log import LogEntry, append_entries
+from tests.towns import QUILLFORD, SIMULATED, Sketch, frame, run
+
+TRIAL = SIMULATED / "simulated_trial_days.csv.gz"
+DAYS = pd.bdate_range("2026-03-02", periods=20).strftime("%Y-%m-%d").tolist()
+
+
+def town(folder, due="7:55", route="A"):
+    """One bus runs "before" and, after 10 minutes, "in". It meets B, and later B's last trip."""
+    sketch = Sketch(folder).run("before", "Z", "z1@7:00 a1@7:20", block_id="1")
+    sketch.run("in", route, f"a1@7:30 a2@7:45 H@{due}", block_id="1")
+    sketch.run("out", "B", "H@8:00 b1@8:20", block_id="2").run(
+        "last", "B", "H@8:30 b1@8:50", block_id="2"
+    )
+    sketch.run("in2", route, "a1@8:00 a2@8:15 H@8:25", block_id="3")
+    return sketch.transfer("H", "H", 1).analyze(
+        out=folder / "out", config={"walk_min": 1}, report=False
+    )
+
+
+def records(folder, *days, dates=DAYS):
+    """Write a day from "trip stop arrival departure; ...", where - is no time."""
+    rows = [
+        [date, *(cell.strip("-") for cell in event.split())]
+        for date, day in zip(dates, days, strict=False)
+        for event in day.split(";")
+    ]
+    names = ["service_date", "trip_id", "stop_id", "actual_arrival", "actual_departure"]
+    pd.DataFrame(rows, columns=names).to_csv(folder / "seen.csv", index=False)
+    return folder / "seen.csv"
+
+
+def first_connection(result):
+    return result.connections.query("to_trip_id == 'out'").reset_index(drop=True)
+
+
+def test_a_connection_is_made_if_the_walk_ends_in_time_and_only_if_both_were_seen(tmp_path):
+    seen = records(
+        tmp_path,
+        "in H 7:59:30 -; out H - 8:00:30",
+        "in H 7:59:31 -; out H - 8:00:30",
+        "in a2 7:45:00 7:45:00; out H - 8:00:00",
+        "in H 8:20:00 -; out b1 8:20:00 -",
+        "in2 H 8:40:00 -; last H - 8:30:00",
+    )
+    result = gtfshold.scorecard(town(tmp_path), seen)
+    rows, figures = first_connection(result), result.as_dict()
+    assert rows.observed.tolist() == [1, 1, 0, 0, 0]
+    assert rows.made.tolist()[:2] == [1, 0] and rows.made[2:].isna().all()
+    assert (rows.missed_by_s[1], rows.wait_s[1], rows.actual_arrival_time[1]) == (
+        1,
+        1769,
+        "07:59:31",
+    )
+    hub = figures["hubs"][0]
+    assert [hub[key] for key in ("scheduled", "observed", "made", "last_missed")] == [10, 3, 1, 1]
+    assert hub["median_wait_min"] == 29.5 and hub["riders"] is None
+    assert [(each["route"], each["observed"], each["missed"]) for each in figures["feeders"]] == [
+        ("A", 3, 2)
+    ]
+
+
+def test_each_miss_has_its_cause(tmp_path):
+    late = "in H 8:03:00 -; out H - 8:00:00"
+    days = {
+        "left early": "in H 7:58:30 -; out H - 7:59:00",
+        "came in late": f"before a1 7:34:00 -; in a1 - 7:36:00; {late}",
+        "set out late": f"before a1 7:22:00 -; in a1 - 7:36:00; {late}",
+        "lost time": f"before a1 7:29:00 -; in a1 - 7:31:00; {late}",
+        "late": late,
+    }
+    seen = records(tmp_path, *days.values())
+    assert first_connection(gtfshold.scorecard(town(tmp_path), seen)).cause.tolist() == list(days)
+    tight = first_connection(gtfshold.scorecard(town(tmp_path / "tight", "7:58"), seen))
+    assert tight.cause.tolist() == ["left early", *["no margin"] * 4]
+
+
+def test_what_the_card_could_save_follows_the_planners_edits(tmp_path):
+    analysis = town(tmp_path)
+    rules = frame((tmp_path / "out/rules.csv").read_bytes())
+    rules.assign(call_1_s=120, call_2_s=240, call_3_s=360, call_grace_s=120).to_csv(
+        tmp_path / "out/rules.csv", index=False
+    )
+    doors = ["7:59:00", "8:01:00", "8:01:01", "8:05:00", "8:05:01"]
+    seen = records(tmp_path, *(f"in H {time} -; out H - 7:59:30" for time in doors))
+    result = gtfshold.scorecard(analysis, seen)
+    assert first_connection(result).card_saves_riders.tolist() == [0, 1, 2, 3, 0]
+    saved = {"keeping_time": 1, "card": 1, "card_for_more_riders": 2, "timetable": 1}
+    assert result.as_dict()["saved_by"] == saved
+
+
+def test_real_times_count_and_not_lateness_against_the_vendors_own_schedule(tmp_path):
+    (tmp_path / "seen.csv").write_text(
+        "service_date,trip_id,stop_id,scheduled_arrival,actual_arrival,actual_departure\n"
+        "2026-03-03,in,H,08:02:00,08:02:00,\n2026-03-03,out,H,08:00:00,,08:00:00\n"
+    )
+    result = gtfshold.scorecard(town(tmp_path), tmp_path / "seen.csv")
+    assert first_connection(result).missed_by_s[0] == 180
+    assert "may have kept another timetable" in result.warnings[0]
+
+
+def test_records_with_no_arrivals_count_nothing_and_say_what_to_ask_for(tmp_path):
+    town(tmp_path, route="<A>")
+    seen = records(tmp_path, *["out H - 8:09:00; last H - 8:30:00"] * 5)
+    result = run("scorecard", tmp_path / "out", seen, "--changed", DAYS[2])
+    said, page = (
+        " ".join(result.stdout.split()),
+        (tmp_path / "out/scorecard.html").read_text("utf-8"),
+    )
+    assert "None of the 10 timed connections can be counted" in said
+    assert "no arrivals are recorded at H Street for <A>. Ask your vendor" in said
+    assert "50% of departures were on time" in said
+    assert "Route B leaves H Street a median 9 minutes late at 08:00 on weekdays" in said
+    assert "&lt;A&gt;" in page and "<A>" not in page
+
+
+def test_days_outside_the_calendar_are_told_of(tmp_path):
+    seen = records(
+        tmp_path, *["in H 7:55:00 -; out H - 8:00:00"] * 2, dates=[DAYS[0], "2027-02-02"]
+    )
+    result = gtfshold.scorecard(town(tmp_path), seen)
+    assert "leaves out 1 observed day (2027-02-02)" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("set_out", "remedy"),
+    [("7:30", "Start it that much earlier"), ("7:37", "give it more time on the trip before")],
+)
+def test_advice_says_how_much_sooner_and_where_the_time_is_lost(tmp_path, set_out, remedy):
+    days = [f"in a1 - {set_out}:00; in H 8:0{n % 4}:30 -; out H - 8:00:00" for n in range(12)]
+    advice = gtfshold.scorecard(town(tmp_path), records(tmp_path, *days)).advice
+    row = advice.iloc[0]
+    assert (len(advice), row.change_s, row.miss_prob_no_hold, row.miss_prob_after) == (
+        1,
+        240,
+        1,
+        0.25,
+    )
+    assert "Route A reaches H Street a median 7 minutes late at 07:55" in row.advice
+    assert remedy in row.advice
+    assert 0 < row.gain_rider_min < 4 * 2 * 30
+
+
+def test_counts_of_riders_weigh_the_connections(tmp_path):
+    counts = tmp_path / "counts.csv"
+    counts.write_text("from_route_id,to_route_id,riders\n2,4,3\n1,4,1\n")
+    result = gtfshold.scorecard(gtfshold.analyze(QUILLFORD, dates=DAYS[0], ridership=counts), TRIAL)
+    rows = result.connections.query(
+        "observed == 1 and to_route_name == '4' and hub_id == 'market-square'"
+    )
+    weight = rows.from_route_name.map({"2": 3, "1": 1})
+    share = (weight * rows.made).sum() / weight.sum()
+    assert result.as_dict()["riders"]["made_share"] == pytest.approx(share, abs=1e-3)
+
+
+def test_the_boards_log_is_counted(tmp_path):
+    town(tmp_path)
+    held = LogEntry(
+        0,
+        DAYS[0],
+        "h-street",
+        "out",
+        "B",
+        1000,
+        "in",
+        "A",
+        700,
+        "x",
+        2,
+        "hold",
+        True,
+        1240,
+        1200,
+        1150,
+    )
+    append_entries(
+        tmp_path / "log",
+        [held, held._replace(due_s=5000, riders=1, action="go", hold_until_s=None, door_s=1300)],
+    )
+    seen = records(tmp_path, "in H 7:55:00 -; out H - 8:00:00")
+    arguments = "scorecard", tmp_path / "out", seen, "--log", tmp_path / "log"
+    log = json.loads(run(*arguments, "--json").stdout)["log"]
+    assert [log[key] for key in ("riders_called", "holds_kept", "riders_saved", "riders_left")] == [
+        3,
+        1,
+        2,
+        1,
+    ]
+    assert "3 riders called in" in " ".join(run(*arguments).stdout.split())
+    assert "2 saved by a hold" in (tmp_path / "out/scorecard.html").read_text("utf-8")
+
+
+def test_an_edited_scorecard_and_a_change_outside_the_records_are_refused(tmp_path):
+    town(tmp_path)
+    arguments = "scorecard", tmp_path / "out", records(tmp_path, "in H 7:55:00 -; out H - 8:00:00")
+    assert run(*arguments).exit_code == run(*arguments).exit_code == 0
+    assert "all on one side" in run(*arguments, "--changed", DAYS[0]).stderr
+    (tmp_path / "out/scorecard.csv").write_text("mine")
+    assert "has been edited" in run(*arguments).stderr
+    assert (tmp_path / "out/scorecard.csv").read_text() == "mine"
+
+
+def test_analyze_with_observed_times_writes_the_same_scorecard(tmp_path):
+    analysis = gtfshold.analyze(QUILLFORD, tmp_path, dates=DAYS[0], observed=TRIAL, report=False)
+    written = (tmp_path / "scorecard.csv").read_bytes()
+    result = gtfshold.scorecard(tmp_path, TRIAL, tmp_path, changed="2026-04-27")
+    figures, observed = result.as_dict(), gtfshold.load(tmp_path).about["observed"]
+    assert (tmp_path / "scorecard.csv").read_bytes() == written
+    assert f"{figures['made']:,} of the {figures['observed']:,}" in observed["text"]
+    assert analysis.advice.advice.tolist() == figures["advice"]
+    assert figures["advice"][0].startswith("Route 2 reaches Market Square")
+    assert figures["change"]["verdict"] == "better" and figures["change"]["waiting"]["seen"]
+    assert figures["not_seen"]["arrivals"] == {"quillford-station": ["7"]}
+    assert len(str(result).splitlines()) <= 28
