@@ -148,7 +148,11 @@ class _World:
         days.extra[here] = self._coming.extra(here, days.extra)
         lays_over = here[~checkpoints.may_hold[here]]
         fresh = days.late[self._leaving.path_row[lays_over]]
-        days.extra[lays_over] = np.maximum(self._carried(lays_over, days) - fresh, 0)
+        carried = self._carried(lays_over, days)
+        # A start as it was seen includes what the bus would have brought in with no holds.
+        unheld = np.maximum(carried - days.extra[lays_over], 0)
+        included = np.where(self.plan.starts_as_seen[lays_over, None], unheld, fresh)
+        days.extra[lays_over] = np.maximum(carried - included, 0)
 
     def _carried(self, here: Ints, days: _Days) -> Floats:
         """Give the lateness that buses have just brought to some checkpoints, less their slack."""

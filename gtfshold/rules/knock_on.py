@@ -53,8 +53,11 @@ class KnockOn:
 
     After a layover, a bus leaves as late as it came in less its slack, or as late as it would
     freshly start, whichever is more. A profile's starting lateness already includes what buses
-    usually carry over, so the fresh part is scaled down by that much. With ``along_blocks``
-    false, nothing passes from one trip to the next.
+    usually carry over, so the fresh part is scaled down by that much.
+
+    Where lateness was fitted, buses leave as late as they were seen to: carrying a model's errors
+    from trip to trip would let it run away. They then leave later only by as much of a hold as
+    the layover cannot absorb. With ``along_blocks`` false, nothing passes from trip to trip.
 
     Attributes:
         previous: Each checkpoint's previous one, or -1 where nothing is carried to it.
@@ -81,6 +84,7 @@ class KnockOn:
         self._carried_shape = plan.shape(self.previous)
         self._fresh_samples = _samples(self._start[self.layovers])
         self._layover_levels = np.searchsorted(self.layovers, plan.levels)
+        self._usually_over = np.zeros((2, len(every)))
         self.unheld = self._day_without_holds()
 
     def day_with(self, limits: Ints) -> DayLateness:
@@ -105,7 +109,9 @@ class KnockOn:
             if len(here := self.layovers[some]):
                 carried = self._carried(here, late.carried_mean[here], late.carried_var[here])
                 explained = carried.at_least(0.0)[0] / usual_min[some]
-                self.fresh_share[here] = np.maximum(1 - explained, LEAST_FRESH)
+                fresh_share = np.maximum(1 - explained, LEAST_FRESH)
+                self.fresh_share[here] = np.where(self.plan.starts_as_seen[here], 1, fresh_share)
+                self._usually_over[:, here] = _overrun(carried)
                 self._lay_over(here, late)
         return late
 
@@ -134,9 +140,16 @@ class KnockOn:
         """Give the mean and variance of lateness on leaving layovers, from what is carried in."""
         layover = np.searchsorted(self.layovers, checkpoints)
         fresh = self._fresh_samples[:, layover] * self.fresh_share[checkpoints]
-        means, squares = self._carried(checkpoints, mean, var).at_least(fresh)
-        leaving = _WEIGHTS @ means
-        return leaving, np.maximum(_WEIGHTS @ squares - leaving * leaving, 0)
+        carried = self._carried(checkpoints, mean, var)
+        means, squares = carried.at_least(fresh)
+        mean = _WEIGHTS @ means
+        var = np.maximum(_WEIGHTS @ squares - mean * mean, 0)
+        if (as_seen := self.plan.starts_as_seen[checkpoints]).any():
+            added = np.maximum(_overrun(carried) - self._usually_over[:, checkpoints], 0)
+            start = self._start[checkpoints]
+            mean = np.where(as_seen, start.mean + added[0], mean)
+            var = np.where(as_seen, np.square(start.sd) + added[1], var)
+        return mean, var
 
     def departures(self, late: DayLateness) -> Departures:
         """Describe the departures and their feeders on a day that runs this late."""
@@ -149,6 +162,12 @@ class KnockOn:
                 kept**2 * late.var[feeder] + noise,
             ),
         )
+
+
+def _overrun(carried: Spread) -> Floats:
+    """Give the mean and variance of the lateness that is left when a layover is used up."""
+    mean, square = carried.at_least(0.0)
+    return np.array([mean, square - mean * mean])
 
 
 def _samples(spread: Spread) -> Floats:

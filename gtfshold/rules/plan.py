@@ -132,6 +132,17 @@ class DayPlan:
         return np.asarray(self.profiles["fit"].to_numpy()[profile])
 
     @cached_property
+    def starts_as_seen(self) -> Bools:
+        """Mark the checkpoints whose profile says how late buses were seen to leave layovers.
+
+        That already includes whatever they brought in, so only what holds add is carried on top.
+        Folders before format 3 have no such profiles.
+        """
+        if "starts_as_seen" not in self.profiles:
+            return np.zeros(len(self.checkpoints), dtype=bool)
+        return np.asarray(self.profiles["starts_as_seen"].to_numpy()[self.checkpoints.profile])
+
+    @cached_property
     def departure(self) -> Ints:
         """Each connection's departure, numbered in order."""
         return np.cumsum(opens_group(self.connections.checkpoint)) - 1

@@ -30,7 +30,8 @@ def assign_profiles(
     """Give a table of profiles, and the row that applies to each trip.
 
     The columns are those of :class:`Lateness`; ``padding``, the minutes that a bus gains on the
-    last stretch of a leg; ``fit``, a place in ``fits`` or -1; and ``source``, in words.
+    last stretch of a leg; ``fit``, a place in ``fits`` or -1; ``starts_as_seen``, as in
+    :class:`DayPlan`; and ``source``, in words.
     """
     settings, hub_stops = network.assumed.settings, network.hub_stops
     route, direction = network.route(trip), network.timetable.trips["direction"].to_numpy()[trip]
@@ -71,12 +72,13 @@ def _preset_profile(name: str, network: Network, own: bool) -> dict[str, Any]:
     if own and settings["on_time"] is not None:
         preset = matching_on_time(preset, network.timetable.own, settings)
         source = "assumed (from your on-time share)"
-    return asdict(preset) | {"padding": 0.0, "fit": -1, "source": source}
+    return asdict(preset) | {"padding": 0.0, "fit": -1, "starts_as_seen": False, "source": source}
 
 
 def fitted_profiles(fit: Fitted) -> list[dict[str, Any]]:
     """List a fit's profiles: the network's, and then each group's."""
     shared = {key: fit["network"][key] for key in SHAPES} | {"per_min": fit["per_min"]}
+    shared["starts_as_seen"] = True
     return [
         {_RENAMED.get(key, key): entry[key] for key in PARAMETERS}
         | shared
