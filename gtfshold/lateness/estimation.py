@@ -33,6 +33,7 @@ from gtfshold.model.forecast import PRESETS, Lateness
 _VARIANCES = (DELTA2, START_VAR)  # These are corrected by a factor, and the others by a sum.
 _LEAST_FACTOR = 0.2
 _LARGEST_SHIFT_MIN = 30
+_ROUTES_FOR_A_KIND = 3  # Fewer cannot say what evenings, or Sundays, are like on the others.
 _LEGS_FOR_ITSELF = 10  # With this many followed, a route's running is its own,
 _LEGS_FOR_OTHERS = 3  # and with this many, it counts fully as an example for other routes.
 _PRESET_AS_ROUTES = 8  # The preset is as good a guide to an unseen route as this many seen ones.
@@ -58,15 +59,27 @@ def shrunk(
     if seen.sum() < 2 or rows < seen.sum() + 5:
         return pooled, np.zeros(size), np.zeros(size)
     own = np.bincount(group, top, size) / np.where(seen, weight, 1)
-    scatter = np.square(top - own[group] * bottom).sum() / np.square(bottom).sum()
-    within = scatter * rows / (rows - seen.sum())
-    noise = within * np.bincount(group, bottom * bottom, size)[seen] / weight[seen] ** 2
-    noise = np.maximum(noise, 1e-12)
+    noise = _noise(group, top - own[group] * bottom, bottom, size)[seen]
+    noise = np.maximum(noise * rows / (rows - seen.sum()), 1e-12)
     between = _variance_between(own[seen] - pooled, noise)
     trust, apart = np.zeros(size), np.zeros(size)
     trust[seen] = between / (between + noise)
     apart[seen] = trust[seen] * (own[seen] - pooled)
     return pooled, apart, np.sqrt(between * (1 - trust))
+
+
+def _noise(group: Ints, residual: Floats, bottom: Floats, size: int) -> Floats:
+    """Give the variance that chance alone gives to each group's ratio.
+
+    Rows may all be about as noisy, as when the weather moves whole days, or the noisier the less
+    they weigh. The worse of the two is taken, lest a group with hardly any weight be believed.
+    """
+    weight, used = np.maximum(np.bincount(group, bottom, size), 1e-12), bottom > 0
+    alike = np.square(residual).sum() / np.square(bottom).sum()
+    by_weight = (np.square(residual[used]) / bottom[used]).mean()
+    return (
+        np.maximum(alike * np.bincount(group, bottom * bottom, size) / weight, by_weight) / weight
+    )
 
 
 def _by_day(group: Ints, top: Floats, bottom: Floats, day: Ints) -> tuple[Ints, Floats, Floats]:
@@ -152,7 +165,9 @@ class _Correction:
     def _correct(self, row: int, leg: Ints, top: Floats, bottom: Floats) -> Floats:
         """Correct one parameter by each group's Σtop / Σbottom, shrunk; give the changes."""
         group, day, kind = self._of_leg[leg], self._sample.legs.day[leg], self._kind
-        together = shrunk(kind[group], top, bottom, kind.max() + 1, day)[1][kind]
+        together = np.zeros(len(kind))
+        if len(distinct(self._sample.legs.route[leg[bottom > 0]])) >= _ROUTES_FOR_A_KIND:
+            together = shrunk(kind[group], top, bottom, kind.max() + 1, day)[1][kind]
         pooled, apart, error = shrunk(group, top - together[group] * bottom, bottom, len(kind), day)
         found, old = pooled + (apart + together), self.table[row].copy()
         if row in _VARIANCES:

@@ -18,7 +18,7 @@ PER_MIN = 5.0
 LEAST_STARTS = 20
 _LEAST_TIMED_ON_THE_WAY = 10
 A, B, DELTA2, START_MEAN, START_VAR, PADDING = range(len(PARAMETERS))
-LIMITS = np.array([(-10, 10), (-0.9, 0.1), (0.01, 400), (-30, 60), (0.01, 900), (-30, 30)])
+LIMITS = np.array([(-10, 10), (-0.9, 0.03), (0.01, 400), (-30, 60), (0.01, 900), (-30, 30)])
 _PRESET = PRESETS["typical"]
 TYPICAL = np.array(  # As a table with one group.
     [[_PRESET.a], [_PRESET.b], [_PRESET.delta2], [_PRESET.start_mean], [_PRESET.start_var], [0.0]]
