@@ -13,7 +13,8 @@ from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
-from gtfshold.lateness.calibration import describe_coverage
+from gtfshold.lateness.calibration import describe_coverage, describe_worst
+from gtfshold.lateness.estimation import WELL_OBSERVED
 from gtfshold.lateness.fitting import fit_to
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
@@ -46,7 +47,7 @@ class Fit:
             f"{count(routes, 'route')}{span}",
             *([f"Operator: {content['feed']}"] if content["feed"] else []),
             *columns(fit_table(content)),
-            "The file also has each route, direction, day type and time of day.",
+            "The file also has each route, direction, day type, time of day and trip.",
         ]
         if check["coverage"]:
             lines += [
@@ -55,7 +56,20 @@ class Fit:
             ]
             lines += columns(describe_coverage(check["coverage"]))
             lines += [wrapped(note)] if (note := widening_note(check)) else []
-        return "\n".join(lines)
+        return "\n".join([*lines, "", wrapped(_against_records(content["against_records"]))])
+
+
+def _against_records(check: dict[str, Any] | None) -> str:
+    if check is None:
+        return (
+            f"No trip was seen on {WELL_OBSERVED} days or more, so forecasts could not be checked "
+            "trip by trip; they rest mostly on each route's time of day."
+        )
+    return (
+        f"Checked trip by trip, at {count(check['times'], 'time')} where buses start or meet: nine "
+        f"forecasts in ten are within {check['usually_within_min']:.1f} minutes of the trip's own "
+        f"average. {describe_worst(check)}"
+    )
 
 
 def fit(

@@ -16,13 +16,14 @@ from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import decode_document
 from gtfshold.inputs.tables.files import File
 from gtfshold.model.forecast import PRESETS
-from gtfshold.wording import suggestion
+from gtfshold.wording import listed, suggestion
 
 FORMAT = "gtfshold lateness"
 FORMAT_VERSION = 1
 Fitted: TypeAlias = dict[str, Any]  # The file's content.
 
 PARAMETERS = ("a", "b", "delta2", "start_mean_min", "start_variance", "padding_min")
+OF_TRIP = ("a", "delta2", "start_mean_min", "start_variance", "padding_min")
 SHAPES = ("skew", "tail", "start_skew", "start_tail")
 _RANGES = {key: (number.least, number.most) for key, number in NUMBERS.items()} | {
     **dict.fromkeys(("padding_min", "arrival_min", "departure_min"), (-60, 60)),
@@ -58,6 +59,7 @@ def checked(content: Any, name: str) -> Fitted:
     _check_numbers(content.get("network"), f"{name}, network", (*PARAMETERS, *SHAPES))
     for section, numbers, ids in (
         ("groups", PARAMETERS, ("route_id",)),
+        ("trips", OF_TRIP, ("route_id", "day_type", "stop_id", "time")),
         ("stops", ("arrival_min", "departure_min"), ("route_id", "stop_id")),
     ):
         if not isinstance(content.setdefault(section, []), list):
@@ -73,11 +75,12 @@ def checked(content: Any, name: str) -> Fitted:
 
 def band_s(entry: dict[str, Any]) -> tuple[int, int]:
     """Give the times of day from and until which an entry applies."""
-    return _seconds(str(entry.get("from") or "0:00")), _seconds(str(entry.get("until") or "999:00"))
+    return seconds(str(entry.get("from") or "0:00")), seconds(str(entry.get("until") or "999:00"))
 
 
-@lru_cache
-def _seconds(time: str) -> int:
+@lru_cache(4096)
+def seconds(time: str) -> int:
+    """Read one of the file's times; below 0 if it is none."""
     return int(values.times(pa.array([time]))[0])
 
 
@@ -124,10 +127,12 @@ def _check_numbers(entry: Any, where: str, keys: tuple[str, ...]) -> None:
 def _check_scope(entry: dict[str, Any], where: str, ids: tuple[str, ...]) -> None:
     """Check the keys that say which trips an entry is for."""
     if not all(isinstance(entry.get(key), str) for key in ids):
-        raise GtfsholdError(f"{where}: give {' and '.join(ids)} as text in quotes.")
+        raise GtfsholdError(f"{where}: give {listed(ids)} as text in quotes.")
     if entry.get("direction_id") not in (None, 0, 1):
         raise GtfsholdError(f"{where}: direction_id must be 0, 1 or null.")
     if entry.get("day_type") not in (None, *DAY_TYPES):
         raise GtfsholdError(f'{where}: day_type must be "weekday", "Saturday" or "Sunday".')
     if min(band_s(entry)) < 0:
         raise GtfsholdError(f'{where}: from and until must be times such as "06:00".')
+    if "time" in ids and seconds(entry["time"]) < 0:
+        raise GtfsholdError(f'{where}: time must be one such as "06:00:00".')

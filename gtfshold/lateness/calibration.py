@@ -1,19 +1,23 @@
-"""How often forecasts hold on data that their fit never saw."""
+"""Checking a fit: on days that it never saw, and trip by trip against the records."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct
-from gtfshold.lateness.estimation import FittedLevels, estimate
-from gtfshold.lateness.legs import Grouping, Legs, PassingPairs
+from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
+from gtfshold.lateness.estimation import WELL_OBSERVED, FittedLevels, estimate
+from gtfshold.lateness.legs import TRIP, Grouping, Legs, PassingPairs
 from gtfshold.lateness.sample import PADDING, START_MEAN, START_VAR, profile_of
 from gtfshold.model.forecast import Shape
 from gtfshold.progress import Progress
+from gtfshold.wording import clock
 
 AHEAD_MIN = (5, 10, 20)
 BEFORE = "before the trip"
 MOST_WIDENING = 1.4
+FAR_MIN = 3
 _FOLDS = 5
 _LEAST_PAIRS = 30
 _MANY_PAIRS = 300_000  # With more, holding out one fold is check enough.
@@ -119,17 +123,72 @@ def _seen_ahead(legs: Legs, rows: Ints, at_hub: Ints, ahead_min: float) -> tuple
 def _error(
     legs: Legs, groups: Grouping, fitted: FittedLevels, earlier: Ints | None, later: Ints
 ) -> Floats:
-    """Forecast some passing times from earlier ones, or from before the trip."""
+    """Give some forecasts' errors, in standard deviations."""
+    mean, var = _forecast(legs, groups, fitted, earlier, later)
+    return np.asarray((legs.late_min[later] - mean) / np.sqrt(var))
 
-    def beyond_usual_min(rows: Ints) -> Floats:
-        return legs.late_min[rows] - fitted.shift_min[groups.place[rows]]
 
-    own = fitted.values[-1][:, groups.levels[-1][legs.leg[later]]]
-    profile, elapsed_min = profile_of(own), legs.elapsed_min[later]
-    if earlier is None:
-        mean, var = profile.advance(own[START_MEAN], own[START_VAR], elapsed_min)
-    else:
-        between_min = elapsed_min - legs.elapsed_min[earlier]
-        mean, var = profile.advance(beyond_usual_min(earlier), 0.0, between_min)
-    arrived_min = beyond_usual_min(later) + own[PADDING] * legs.ends[later]
-    return np.asarray((arrived_min - mean) / np.sqrt(var))
+def _forecast(
+    legs: Legs, groups: Grouping, fitted: FittedLevels, earlier: Ints | None, later: Ints
+) -> tuple[Floats, Floats]:
+    """Give the mean and variance at some passing times, from earlier ones or before the trip."""
+    own = fitted.values[TRIP][:, groups.levels[TRIP][legs.leg[later]]]
+    mean, var, minutes = own[START_MEAN], own[START_VAR], legs.elapsed_min[later]
+    if earlier is not None:
+        mean, var = legs.late_min[earlier] - fitted.shift_min[groups.place[earlier]], 0 * var
+        minutes = minutes - legs.elapsed_min[earlier]
+    mean, var = profile_of(own).advance(mean, var, minutes)
+    return mean + fitted.shift_min[groups.place[later]] - own[PADDING] * legs.ends[later], var
+
+
+def against_records(
+    legs: Legs, groups: Grouping, fitted: FittedLevels, usable: Bools, timetable: Timetable
+) -> dict[str, Any] | None:
+    """Set the day's forecasts beside each well-observed trip's average, wherever buses meet.
+
+    With no holds, these are the forecasts that an analysis works from. One is *far* if it is out
+    by some minutes, and by more than chance explains.
+    """
+    rows = np.flatnonzero(usable[legs.leg] & (legs.starts | legs.at_hub) & (legs.stop >= 0))
+    scheduled = pack(
+        groups.levels[TRIP][legs.leg[rows]],
+        np.round(60 * legs.elapsed_min[rows]).astype(int),
+        2**24,
+    )
+    times = pd.DataFrame({"row": rows, "late": legs.late_min[rows].astype(float)})
+    seen = times.groupby([scheduled, legs.stop[rows]]).agg(
+        row=("row", "first"), days=("row", "size"), mean=("late", "mean"), error=("late", "sem")
+    )
+    seen = seen[seen["days"] >= WELL_OBSERVED]
+    if seen.empty:
+        return None
+    forecast_min = _forecast(legs, groups, fitted, None, seen["row"].to_numpy())[0]
+    out_min = np.abs(forecast_min - seen["mean"].to_numpy())
+    far = (out_min > FAR_MIN) & (out_min > 3 * seen["error"].to_numpy())
+    at = int(np.lexsort((out_min, far))[-1])
+    row = seen["row"].iloc[at]
+    leg = legs.leg[row]
+    return {
+        "times": len(seen),
+        "usually_within_min": round(float(np.quantile(out_min, 0.9)), 1),
+        "far": int(far.sum()),
+        "worst": {
+            "route": timetable.routes["name"].iloc[legs.route[leg]],
+            "stop": timetable.stops["stop_name"].iloc[legs.stop[row]],
+            "day_type": DAY_TYPES[groups.day_type[leg]],
+            "time": clock(int(legs.leaves_s[leg] + round(60 * legs.elapsed_min[row]))),
+            "days": int(seen["days"].iloc[at]),
+            "recorded_min": round(float(seen["mean"].iloc[at]), 1),
+            "forecast_min": round(float(forecast_min[at]), 1),
+        },
+    }
+
+
+def describe_worst(check: dict[str, Any]) -> str:
+    """Name the forecast that :func:`against_records` found to be farthest out."""
+    worst = check["worst"]
+    return (
+        f"The worst is the {worst['route']} at {worst['stop']}, {worst['day_type']}s at "
+        f"{worst['time']}: forecast {worst['forecast_min']:.1f} minutes late, against "
+        f"{worst['recorded_min']:.1f} on its {worst['days']} days."
+    )

@@ -1,4 +1,4 @@
-"""Estimating Eq. 6: for the network, then by route, direction, day type and time of day.
+"""Estimating Eq. 6: for the network, then by route, direction, day type, time and trip.
 
 Each level corrects the one above it, by as much as its data can support. Errors count whole
 legs, since the passing times of one leg are not independent.
@@ -10,7 +10,16 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.lateness.legs import DAY_TYPE, DIRECTION, NETWORK, ROUTE, Grouping, Legs, PassingPairs
+from gtfshold.lateness.legs import (
+    DAY_TYPE,
+    DIRECTION,
+    NETWORK,
+    ROUTE,
+    TRIP,
+    Grouping,
+    Legs,
+    PassingPairs,
+)
 from gtfshold.lateness.sample import (
     DELTA2,
     LIMITS,
@@ -33,6 +42,7 @@ from gtfshold.model.forecast import PRESETS, Lateness
 _VARIANCES = (DELTA2, START_VAR)  # These are corrected by a factor, and the others by a sum.
 _LEAST_FACTOR = 0.2
 _LARGEST_SHIFT_MIN = 30
+WELL_OBSERVED = 8  # Days, for a trip's own average to be worth more than its neighbours'.
 _ROUTES_FOR_A_KIND = 3  # Fewer cannot say what evenings, or Sundays, are like on the others.
 _LEGS_FOR_ITSELF = 10  # With this many followed, a route's running is its own,
 _LEGS_FOR_OTHERS = 3  # and with this many, it counts fully as an example for other routes.
@@ -82,6 +92,20 @@ def _noise(group: Ints, residual: Floats, bottom: Floats, size: int) -> Floats:
     )
 
 
+def _near_own(found: Floats, group: Ints, top: Floats, bottom: Floats) -> Floats:
+    """Bring each well-observed group's ratio to within a standard error of its own.
+
+    Shrinking suits most trips, but would hide the one that is always much later than the rest.
+    """
+    rows = np.bincount(group, bottom > 0, len(found))
+    if not (well_observed := rows >= WELL_OBSERVED).any():
+        return found
+    weight = np.maximum(np.bincount(group, bottom, len(found)), 1e-12)
+    own = np.bincount(group, top, len(found)) / weight
+    error = np.sqrt(np.bincount(group, np.square(top - own[group] * bottom), len(found))) / weight
+    return np.where(well_observed, np.clip(found, own - error, own + error), found)
+
+
 def _by_day(group: Ints, top: Floats, bottom: Floats, day: Ints) -> tuple[Ints, Floats, Floats]:
     """Make one row of each group's day, if that leaves most groups with several."""
     cells, cell = np.unique(pack(group, day, day.max() + 1), return_inverse=True)
@@ -104,11 +128,14 @@ class _Correction:
     Args:
         group: Each leg's group.
         kind: Each group's kind. Those of a kind, such as all Sundays, first move together.
+        of_trips: The groups are single trips, which are kept near to their own records.
     """
 
-    def __init__(self, sample: Sample, table: Floats, group: Ints, kind: Ints) -> None:
+    def __init__(
+        self, sample: Sample, table: Floats, group: Ints, kind: Ints, of_trips: bool
+    ) -> None:
         self.table, self.errors = table, np.zeros_like(table)
-        self._sample, self._of_leg, self._kind = sample, group, kind
+        self._sample, self._of_leg, self._kind, self._of_trips = sample, group, kind, of_trips
         self._of_pair, self._paired_legs = group[sample.pairs.leg], distinct(sample.pairs.leg)
 
     def correct_starts(self) -> None:
@@ -116,7 +143,11 @@ class _Correction:
         legs, starts, table = self._sample.legs, self._sample.starts, self.table
         late_min, leg = legs.late_min[starts], legs.leg[starts]
         group, ones = self._of_leg[leg], np.ones(len(leg))
-        self._correct(START_MEAN, leg, late_min - table[START_MEAN, group], ones)
+        # Trips differ most from each other where days do, so they are compared in deviations.
+        unit = np.sqrt(table[START_VAR]) if self._of_trips else np.ones(table.shape[1])
+        self._correct(
+            START_MEAN, leg, (late_min - table[START_MEAN, group]) / unit[group], ones, unit
+        )
         squares = np.square(late_min - table[START_MEAN, group])
         squares += self.errors[START_MEAN, group] ** 2
         self._correct(START_VAR, leg, squares / table[START_VAR, group], ones)
@@ -125,10 +156,12 @@ class _Correction:
         """Correct a from the pairs that end along the way, then the padding from the others."""
         misfit = self.misfit()
         in_a, in_padding = misfit.slope_in_a, self._sample.slope_in_padding
-        for row, learn_from, slope in (
-            (A, in_a * ~self._sample.pairs.ends * self._sample.fits_a, in_a),
-            (PADDING, in_padding, in_padding),
-        ):
+        ends = self._sample.pairs.ends
+        steps = [(A, in_a * ~ends * self._sample.fits_a, in_a), (PADDING, in_padding, in_padding)]
+        if self._of_trips and not self._sample.fits_a:
+            # Timed only at its ends, a slow trip is taken to be slow all along, not at the last.
+            steps = [(A, in_a * ends, in_a)]
+        for row, learn_from, slope in steps:
             change = self._regress(row, learn_from, misfit).astype(np.float32)
             misfit = replace(misfit, error_min=misfit.error_min - change[self._of_pair] * slope)
         return misfit
@@ -147,7 +180,15 @@ class _Correction:
     def correct_spread(self) -> None:
         """Correct δ² by how large the errors are beside their forecast variance."""
         misfit = self.misfit()
-        squares = misfit.error_min * misfit.error_min / misfit.variance
+        squares = np.square(misfit.error_min)
+        if (
+            self._of_trips
+        ):  # The error in a trip's figures flatters its own days, and adds to others.
+            in_a, in_padding = self.errors[[A, PADDING]].astype(np.float32)[:, self._of_pair]
+            squares += 2 * (
+                np.square(in_a * misfit.slope_in_a) + in_padding**2 * self._sample.pairs.ends
+            )
+        squares /= misfit.variance
         self._correct_from_pairs(DELTA2, squares, np.ones_like(squares))
 
     def misfit(self) -> Misfit:
@@ -162,7 +203,9 @@ class _Correction:
         leg, by_leg = self._paired_legs, self._sample.by_leg
         return self._correct(row, leg, by_leg(top)[leg], by_leg(bottom)[leg])
 
-    def _correct(self, row: int, leg: Ints, top: Floats, bottom: Floats) -> Floats:
+    def _correct(
+        self, row: int, leg: Ints, top: Floats, bottom: Floats, unit: Floats | float = 1.0
+    ) -> Floats:
         """Correct one parameter by each group's Σtop / Σbottom, shrunk; give the changes."""
         group, day, kind = self._of_leg[leg], self._sample.legs.day[leg], self._kind
         together = np.zeros(len(kind))
@@ -173,7 +216,9 @@ class _Correction:
         if row in _VARIANCES:
             change, self.errors[row] = old * (np.maximum(found, _LEAST_FACTOR) - 1), error * old
         else:
-            change, self.errors[row] = found, error
+            if self._of_trips:
+                found = _near_own(found, group, top, bottom)
+            change, self.errors[row] = unit * found, unit * error
         self.table[row] = np.clip(old + change, *LIMITS[row])
         return np.asarray(self.table[row] - old)
 
@@ -246,7 +291,7 @@ def estimate(legs: Legs, groups: Grouping, pairs: PassingPairs, used: Bools) -> 
 def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -> _Correction:
     """Correct one level's parameters, one at a time."""
     of_leg, kind = groups.levels[number], groups.kinds(number)
-    level = _Correction(sample, inherited, of_leg, kind)
+    level = _Correction(sample, inherited, of_leg, kind, of_trips=number == TRIP)
     if number == DAY_TYPE and not np.ptp(kind):  # With one day type, there is nothing to add.
         return level
     if sample.has_starts:
@@ -255,7 +300,8 @@ def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -
     if number == DIRECTION:
         sample.take_off_shifts(usual_shifts_min(sample, level.table[:, of_leg]))
         misfit = level.misfit()
-    level.correct_recovery(misfit)
+    if number != TRIP:  # A few days cannot show how one trip recovers.
+        level.correct_recovery(misfit)
     level.correct_spread()
     return level
 

@@ -10,8 +10,8 @@ from gtfshold.arrays import Bools, Floats, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
-from gtfshold.inputs.lateness_file import PARAMETERS, Fitted
-from gtfshold.lateness.calibration import calibrate
+from gtfshold.inputs.lateness_file import OF_TRIP, PARAMETERS, Fitted
+from gtfshold.lateness.calibration import FAR_MIN, against_records, calibrate, describe_worst
 from gtfshold.lateness.estimation import FittedLevels, Support, estimate, toward_preset
 from gtfshold.lateness.legs import (
     BAND,
@@ -20,6 +20,7 @@ from gtfshold.lateness.legs import (
     DIRECTION,
     NETWORK,
     ROUTE,
+    TRIP,
     Grouping,
     Legs,
     PassingPairs,
@@ -33,7 +34,7 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, read_events, rows_in_a_line
 from gtfshold.progress import Progress
-from gtfshold.wording import clock, count, listed, natural
+from gtfshold.wording import clock, count, gtfs_time, listed, natural
 
 LEAST_LEGS = 30
 _FEW_DAYS = 3
@@ -63,6 +64,7 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     shape = Shape.of(fitted.shape.skew, fitted.shape.tail)
     calibration = calibrate(legs, groups, pairs, usable, shape, progress)
     _widen(fitted, calibration["widened_by"])
+    check = against_records(legs, groups, fitted, usable, timetable)
     return {
         "format": lateness_file.FORMAT,
         "format_version": lateness_file.FORMAT_VERSION,
@@ -71,13 +73,16 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         "rows": events.rows,
         "warnings": [
             *_thin_data_warnings(fitted, support, timetable),
+            *_far_forecasts(check),
             *events.warnings,
             *_warnings(events, timetable, legs, usable, fitted),
         ],
         "calibration": calibration,
+        "against_records": check,
         "per_min": PER_MIN,
         "network": _network_entry(fitted, usable),
         "groups": _group_entries(legs, groups, fitted, usable, events.routes),
+        "trips": _trip_entries(legs, groups, fitted, usable, events.routes, timetable),
         "stops": _stop_entries(legs, groups, fitted, usable, events.routes, timetable),
     }
 
@@ -101,6 +106,16 @@ def _widen(fitted: FittedLevels, factor: float) -> None:
     spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
     for table in (*fitted.values[ROUTE:], *fitted.errors[ROUTE:]):
         table[spreads] = np.minimum(table[spreads] * factor**2, _LARGEST_VARIANCE)
+
+
+def _far_forecasts(check: Entry | None) -> list[str]:
+    if not check or not check["far"]:
+        return []
+    return [
+        f"For {check['far']:,} of {count(check['times'], 'well-observed time')}, the forecast is "
+        f"over {FAR_MIN} minutes from the trip's own records. {describe_worst(check)} Do not rely "
+        "on the chance of a miss there; gtfshold scorecard counts what happened."
+    ]
 
 
 def _thin_data_warnings(fitted: FittedLevels, support: Support, timetable: Timetable) -> list[str]:
@@ -172,7 +187,7 @@ def _group_entries(
     has_directions = set(legs.route[legs.direction >= 0].tolist())
     several_day_types = np.ptp(groups.day_type) > 0
     entries = {}
-    for level in range(ROUTE, len(groups.levels)):
+    for level in range(ROUTE, TRIP):
         trips = np.bincount(groups.levels[level], usable)
         first_legs = np.unique(groups.levels[level], return_index=True)[1]
         for group, leg in enumerate(first_legs):
@@ -186,6 +201,28 @@ def _group_entries(
             scope = route_ids[route], direction, day_type, band
             entries[scope] = _scope(*scope) | _figures(fitted, level, group, int(trips[group]))
     return [entries[scope] for scope in sorted(entries)]
+
+
+def _trip_entries(
+    legs: Legs,
+    groups: Grouping,
+    fitted: FittedLevels,
+    usable: Bools,
+    route_ids: list[str],
+    timetable: Timetable,
+) -> list[Entry]:
+    """List the scheduled legs that were seen more than once, by where and when they start."""
+    days, stop_ids = np.bincount(groups.levels[TRIP], usable), timetable.stops["stop_id"].tolist()
+    figures = dict(zip(PARAMETERS, fitted.values[TRIP], strict=True))
+    first_legs = np.unique(groups.levels[TRIP], return_index=True)[1]
+    return [
+        _scope(route_ids[legs.route[leg]], int(legs.direction[leg]), groups.day_type[leg])
+        | {"stop_id": stop_ids[legs.first_stop[leg]], "time": gtfs_time(int(legs.leaves_s[leg]))}
+        | {"days": int(days[trip])}
+        | {key: _rounded(figures[key][trip]) for key in OF_TRIP}
+        for trip, leg in enumerate(first_legs)
+        if days[trip] > 1 and legs.first_stop[leg] >= 0
+    ]
 
 
 def _stop_entries(

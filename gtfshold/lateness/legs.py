@@ -16,7 +16,7 @@ SPACING_MIN = 4.0  # Closer times differ mostly by rounding and by where the bus
 _WORST_START_MIN = 45.0
 _WILD = 8.0  # A jump of this many typical deviations, and at least _LEAST_WILD_MIN, is a fault.
 _LEAST_WILD_MIN = 15.0
-NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND = range(5)  # The levels.
+NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND, TRIP = range(6)  # The levels.
 BAND_EDGES_S = 3600 * np.array([7, 10, 15, 19])
 
 
@@ -34,6 +34,7 @@ class Legs:
         stop: Its stop, or -1 if its trip is not in the feed.
         dwell_min: How much later the bus was on leaving than on arriving; NaN if unknown.
         route, direction, start_s, day: Each leg's; ``start_s`` is when its trip sets out.
+        first_stop, leaves_s: Where and when each leg is due to start; -1 if not in the feed.
     """
 
     leg: Ints
@@ -48,6 +49,8 @@ class Legs:
     direction: Ints
     start_s: Ints
     day: Ints
+    first_stop: Ints
+    leaves_s: Ints
 
 
 def find_legs(events: Events, network: Network) -> Legs:
@@ -67,6 +70,7 @@ def find_legs(events: Events, network: Network) -> Legs:
     elapsed_s = np.where(in_feed, feed_s - timetable.departure[start_row], own_s - set_out_s)
     first_row = timetable.first[np.where(in_feed[new_leg], events["trip"][lead], 0)]
     trip_start_s = timetable.departure[first_row] + events["offset_s"][lead]
+    leaves_s = timetable.departure[start_row[new_leg]] + events["offset_s"][lead]
     meets_others = in_feed & _served_by_several_routes(network)[timetable.stop[row]]
     return Legs(
         leg=np.cumsum(new_leg, dtype=np.int32) - 1,
@@ -81,6 +85,8 @@ def find_legs(events: Events, network: Network) -> Legs:
         direction=events["direction"][lead],
         start_s=np.where(in_feed[new_leg], trip_start_s, set_out_s[new_leg]).astype(int),
         day=events["day"][lead],
+        first_stop=np.where(in_feed[new_leg], timetable.stop[start_row[new_leg]], -1),
+        leaves_s=np.where(in_feed[new_leg], leaves_s, -1),
     )
 
 
@@ -192,7 +198,7 @@ class Grouping:
     """The groups of the legs, and the places of the passing times.
 
     Attributes:
-        levels: Each leg's group at each level.
+        levels: Each leg's group at each level. The last is one scheduled leg on all its days.
         day_type, band: Each leg's day type (a weekday from 4 to 6) and time band.
         place: A stop of a route in one direction; 0 is nowhere, as at a leg's start.
     """
@@ -211,6 +217,8 @@ class Grouping:
         by_day = pack(by_direction, day_type, 7)
         keys = 0 * by_direction, legs.route, by_direction, by_day, pack(by_day, band, 8)
         levels: list[Ints] = [np.unique(key, return_inverse=True)[1] for key in keys]
+        by_trip = np.column_stack([levels[BAND], legs.first_stop, legs.leaves_s])
+        levels.append(np.unique(by_trip, axis=0, return_inverse=True)[1].ravel())
         nowhere = (legs.stop < 0) | legs.starts
         key = np.where(nowhere, -1, pack(levels[DIRECTION][legs.leg], legs.stop, 2**31))
         place = np.searchsorted(distinct(key, np.array([-1])), key).astype(np.int32)

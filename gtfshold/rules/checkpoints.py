@@ -17,10 +17,11 @@ from gtfshold.arrays import (
     pack,
 )
 from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.network import Network
 from gtfshold.network.overrides import Assumptions
 from gtfshold.rules.plan import Checkpoints, Connections, DayPlan, lateness_of
-from gtfshold.rules.profiles import StopShifts, assign_profiles
+from gtfshold.rules.profiles import ScheduledLegs, StopShifts, assign_profiles
 from gtfshold.rules.riders import Riders
 from gtfshold.rules.service import Service
 
@@ -49,7 +50,6 @@ class _Runs:
     Attributes:
         first_row, last_row: Its first and last stop time.
         preceding: The day trip that its vehicle made before, or -1.
-        profile: Its row of ``profiles``.
     """
 
     def __init__(
@@ -64,10 +64,18 @@ class _Runs:
         day_trips = service.day_trips
         self.first_row, self.last_row = day_trips.ends(network.timetable)
         self.start_s, self.end_s = day_trips.span_s(network.timetable)
-        weekday = (np.array(weekdays)[service.date] + day_trips.day) % 7
-        self.profiles, self.profile = assign_profiles(
-            network, fits, day_trips.trip, weekday, self.start_s
+        bounds = network.layovers.leg_starts
+        day_trip, leg = between(bounds, self.first_row, self.last_row)
+        row, day = bounds[leg], day_trips.day[day_trip]
+        legs = ScheduledLegs(
+            trip=day_trips.trip[day_trip],
+            row=row,
+            leaves_s=self.leaves_s(day_trip, row) - day * DAY_S,
+            weekday=(np.array(weekdays)[service.date[day_trip]] + day) % 7,
+            start_s=self.start_s[day_trip],
         )
+        self.profiles, self._profile = assign_profiles(network, fits, legs)
+        self._legs = _driving_key(day_trip, row, False)
         self.preceding = np.full(len(day_trips), -1)
         goes_on = np.flatnonzero(service.following >= 0)
         self.preceding[service.following[goes_on]] = goes_on
@@ -83,18 +91,22 @@ class _Runs:
         """Give when some trips are due to leave some of their stops."""
         return self.network.timetable.departure[row] + self.service.day_trips.offset_s[day_trip]
 
+    def profile(self, day_trip: Ints, row: Ints, leaving: bool = True) -> Ints:
+        """Give the row of ``profiles`` that a bus follows on leaving a stop, or on reaching it."""
+        return self._profile[np.searchsorted(self._legs, _driving_key(day_trip, row, leaving)) - 1]
+
     def shift_leaving(self, day_trip: Ints, row: Ints) -> Floats:
         """Give how many minutes later than its profile a bus usually leaves a stop."""
         return self._shift(day_trip, row, leaving=True)
 
     def shift_arriving(self, day_trip: Ints, row: Ints) -> Floats:
         """Give the same on arriving, less the padding won back just before a layover."""
-        padding = self.profiles["padding"].to_numpy()[self.profile[day_trip]]
+        padding = self.profiles["padding"].to_numpy()[self.profile(day_trip, row, False)]
         usual = self._shift(day_trip, row, leaving=False)
         return np.asarray(usual - padding * self.network.layovers.ends_leg(row))
 
     def _shift(self, day_trip: Ints, row: Ints, leaving: bool) -> Floats:
-        fit = self.profiles["fit"].to_numpy()[self.profile[day_trip]]
+        fit = self.profiles["fit"].to_numpy()[self.profile(day_trip, row, leaving)]
         return self.shifts(fit, self.service.day_trips.trip[day_trip], row, leaving)
 
 
@@ -135,7 +147,7 @@ def _driving_key(day_trip: Ints, row: Ints, may_hold: Bools | bool) -> Ints:
 
 def _trip_starts(trips: _Runs) -> _Sites:
     """A trip starts with the layover after the vehicle's last trip as its slack."""
-    every, before = np.arange(len(trips.profile)), trips.preceding
+    every, before = np.arange(len(trips.preceding)), trips.preceding
     spare_min = trips.service.layover_s[before] / 60 - trips.setting("turnaround_min")
     return _Sites(
         day_trip=every,
@@ -143,7 +155,7 @@ def _trip_starts(trips: _Runs) -> _Sites:
         may_hold=np.zeros(len(every), dtype=bool),
         reached_s=trips.end_s[before],
         time_s=trips.start_s,
-        slack_min=np.maximum(spare_min, 0) - trips.shift_arriving(before, trips.last_row[before]),
+        slack_min=np.maximum(spare_min, 0) - trips.shift_arriving(every, trips.last_row)[before],
     )
 
 
@@ -194,7 +206,8 @@ def _riders_delayed(trips: _Runs, sites: _Sites, riders: Riders) -> Floats:
     boarding_per_min = trips.setting("downstream_share") * 60 / trip_s
     delayed = riders.on_trip[trip] * (sites.starts_trip + boarding_per_min[trip] * ahead_min)
     at_block_end = trips.setting("block_end_riders") * (trips.service.following < 0)
-    still_late = lateness_of(trips.profiles)[trips.profile].step(ahead_min[last]).kept
+    profile = trips.profile(trip[last], sites.row[last])
+    still_late = lateness_of(trips.profiles)[profile].step(ahead_min[last]).kept
     delayed[last] += at_block_end * still_late
     return np.asarray(delayed)
 
@@ -212,7 +225,7 @@ def _along_blocks(trips: _Runs, sites: _Sites, riders_delayed: Floats) -> Checkp
         time_s=sites.time_s,
         starts_trip=sites.starts_trip,
         may_hold=sites.may_hold,
-        profile=trips.profile[sites.day_trip],
+        profile=trips.profile(sites.day_trip, sites.row),
         previous=previous,
         running_min=np.where(previous < 0, 0, running_min),
         slack_min=sites.slack_min,

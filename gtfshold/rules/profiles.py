@@ -1,16 +1,16 @@
 """Which lateness each bus follows: a preset, the user's own numbers, or a fit."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Floats, Ints, find, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, find, pack
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.joining import qualified
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
-from gtfshold.inputs.lateness_file import PARAMETERS, SHAPES, Fitted, band_s
+from gtfshold.inputs.lateness_file import OF_TRIP, PARAMETERS, SHAPES, Fitted, band_s, seconds
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS, Lateness, Shape, Spread
 from gtfshold.network.neighbours.their_feeds import feeds_named
@@ -20,21 +20,38 @@ from gtfshold.rules.plan import FIELDS
 OWN_KEYS = ("a", "b", "delta2", "per_min", "start_mean_min", "start_variance")
 _RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padding_min": "padding"}
 EARLY_AMONG_NOT_ON_TIME = 0.25  # Unless the settings give early_share.
+_SAME_TRIP_S = 600  # A trip that has been retimed by this much keeps its figures.
 _RAREST = 0.001  # No agency has no early buses at all, nor no late ones.
 _EVENLY = np.arange(0.05, 1, 0.1)
 
 
+@dataclass(frozen=True)
+class ScheduledLegs(Columns):
+    """Day trips from their start, or from a layover, to the next layover or their end.
+
+    Attributes:
+        row, leaves_s: The stop time at which the leg starts, and when on its service day's clock.
+        weekday, start_s: Its trip's day of the week, and start on the analysed day's clock.
+    """
+
+    trip: Ints
+    row: Ints
+    leaves_s: Ints
+    weekday: Ints
+    start_s: Ints
+
+
 def assign_profiles(
-    network: Network, fits: dict[str, Fitted], trip: Ints, weekday: Ints, start_s: Ints
+    network: Network, fits: dict[str, Fitted], legs: ScheduledLegs
 ) -> tuple[pd.DataFrame, Ints]:
-    """Give a table of profiles, and the row that applies to each trip.
+    """Give a table of profiles, and the row that applies to each leg.
 
     The columns are those of :class:`Lateness`; ``padding``, the minutes that a bus gains on the
     last stretch of a leg; ``fit``, a place in ``fits`` or -1; ``starts_as_seen``, as in
     :class:`DayPlan`; and ``source``, in words.
     """
     settings, hub_stops = network.assumed.settings, network.hub_stops
-    route, direction = network.route(trip), network.timetable.trips["direction"].to_numpy()[trip]
+    trip, route, start_s = legs.trip, network.route(legs.trip), legs.start_s
     rows: list[dict[str, Any]] = []
     profile = np.zeros(len(trip), dtype=int)
 
@@ -53,10 +70,9 @@ def assign_profiles(
             profile[applies] = len(rows)
             rows.append(_preset_profile(name, network, own=not theirs[applies].all()))
         elif name and applies.any():
-            fit = fits[name]
-            where = route[applies], direction[applies], weekday[applies], start_s[applies]
-            profile[applies] = len(rows) + fitted_group(fit, network.timetable.routes, *where)
-            rows += [row | {"fit": list(fits).index(name)} for row in fitted_profiles(fit)]
+            found, which = _fitted(fits[name], network.timetable, legs.take(applies))
+            profile[applies] = len(rows) + which
+            rows += [row | {"fit": list(fits).index(name)} for row in found]
         own = {_RENAMED.get(key, key): values.get(key) for key in OWN_KEYS}
         if own := {key: value for key, value in own.items() if value is not None}:
             old, which = np.unique(profile[applies], return_inverse=True)
@@ -75,22 +91,57 @@ def _preset_profile(name: str, network: Network, own: bool) -> dict[str, Any]:
     return asdict(preset) | {"padding": 0.0, "fit": -1, "starts_as_seen": False, "source": source}
 
 
-def fitted_profiles(fit: Fitted) -> list[dict[str, Any]]:
-    """List a fit's profiles: the network's, and then each group's."""
-    shared = {key: fit["network"][key] for key in SHAPES} | {"per_min": fit["per_min"]}
-    shared["starts_as_seen"] = True
-    return [
-        {_RENAMED.get(key, key): entry[key] for key in PARAMETERS}
-        | shared
-        | {"source": f"fitted ({'route' if 'route_id' in entry else 'network'})"}
-        for entry in (fit["network"], *fit["groups"])
-    ]
+def _fitted(
+    fit: Fitted, timetable: Timetable, legs: ScheduledLegs
+) -> tuple[list[dict[str, Any]], Ints]:
+    """List the profiles that a fit gives to some legs, and each leg's place among them."""
+    route, direction = (timetable.trips[c].to_numpy()[legs.trip] for c in ("route", "direction"))
+    group = _narrowest_group(fit, timetable.routes, route, direction, legs.weekday, legs.start_s)
+    own = _nearest_trip(fit.get("trips", []), timetable, legs, route, direction)
+    pairs, which = np.unique(np.column_stack([group, own]), axis=0, return_inverse=True)
+    shared = {key: fit["network"][key] for key in SHAPES}
+    shared |= {"per_min": fit["per_min"], "starts_as_seen": True}
+    profiles = []
+    for group_at, trip_at in pairs.tolist():
+        entry = fit["groups"][group_at - 1] if group_at else fit["network"]
+        if trip_at >= 0:
+            entry = entry | {key: fit["trips"][trip_at][key] for key in OF_TRIP}
+        source = "fitted (route)" if "route_id" in entry else "fitted (network)"
+        figures = {_RENAMED.get(key, key): entry[key] for key in PARAMETERS}
+        profiles.append(figures | shared | {"source": source})
+    return profiles, which.ravel()
 
 
-def fitted_group(
+def _nearest_trip(
+    entries: list[Fitted], timetable: Timetable, legs: ScheduledLegs, route: Ints, direction: Ints
+) -> Ints:
+    """Find each leg among a fit's trips by where and when it starts, as ids change; or give -1."""
+    if not entries:
+        return np.full(len(legs), -1)
+    same = ["route_id", "direction_id", "day_type", "stop_id"]
+    known = pd.DataFrame(entries, columns=[*same, "time"]).reset_index(names="entry")
+    known["direction_id"] = known["direction_id"].astype(float).fillna(-1).astype(np.int64)
+    known["time"] = known["time"].map(seconds).astype(np.int64)
+    wanted = pd.DataFrame(
+        {
+            "route_id": timetable.routes["route_id"].to_numpy()[route],
+            "direction_id": direction.astype(np.int64),
+            "day_type": np.array(DAY_TYPES)[legs.weekday],
+            "stop_id": timetable.stops["stop_id"].to_numpy()[timetable.stop[legs.row]],
+            "time": legs.leaves_s.astype(np.int64),
+        }
+    ).reset_index(names="leg")
+    in_order = wanted.sort_values("time"), known.sort_values("time", kind="stable")
+    found = pd.merge_asof(
+        *in_order, on="time", by=same, tolerance=_SAME_TRIP_S, direction="nearest"
+    )
+    return found.sort_values("leg")["entry"].fillna(-1).to_numpy(dtype=int)
+
+
+def _narrowest_group(
     fit: Fitted, routes: pd.DataFrame, route: Ints, direction: Ints, weekday: Ints, start_s: Ints
 ) -> Ints:
-    """Give each trip's place in :func:`fitted_profiles`: the narrowest group that takes it in."""
+    """Number each trip's narrowest group from 1, or give 0 if none takes it in."""
     code = {name: n for n, name in enumerate(routes["route_id"].tolist())}
     of_route = pd.Series(route).groupby(route).indices
     found = np.zeros(len(route), dtype=int)
@@ -225,5 +276,8 @@ def _with_ids_of(operator: str, fit: Fitted) -> Fitted:
         ids = entry.keys() & {"route_id", "stop_id"}
         return entry | {key: qualified(operator, entry[key]) for key in ids}
 
-    entries = {section: list(map(renamed, fit[section])) for section in ("groups", "stops")}
+    entries = {
+        section: list(map(renamed, fit.get(section, [])))
+        for section in ("groups", "trips", "stops")
+    }
     return fit | entries | {"feed": operator}
