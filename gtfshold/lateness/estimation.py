@@ -87,9 +87,8 @@ def _noise(group: Ints, residual: Floats, bottom: Floats, size: int) -> Floats:
     weight, used = np.maximum(np.bincount(group, bottom, size), 1e-12), bottom > 0
     alike = np.square(residual).sum() / np.square(bottom).sum()
     by_weight = (np.square(residual[used]) / bottom[used]).mean()
-    return (
-        np.maximum(alike * np.bincount(group, bottom * bottom, size) / weight, by_weight) / weight
-    )
+    by_rows = alike * np.bincount(group, bottom * bottom, size) / weight
+    return np.asarray(np.maximum(by_rows, by_weight) / weight)
 
 
 def _near_own(found: Floats, group: Ints, top: Floats, bottom: Floats) -> Floats:
@@ -102,7 +101,9 @@ def _near_own(found: Floats, group: Ints, top: Floats, bottom: Floats) -> Floats
         return found
     weight = np.maximum(np.bincount(group, bottom, len(found)), 1e-12)
     own = np.bincount(group, top, len(found)) / weight
-    error = np.sqrt(np.bincount(group, np.square(top - own[group] * bottom), len(found))) / weight
+    residual = top - own[group] * bottom
+    own_noise = np.bincount(group, np.square(residual), len(found)) / np.square(weight)
+    error = np.sqrt(np.maximum(own_noise, _noise(group, residual, bottom, len(found))))
     return np.where(well_observed, np.clip(found, own - error, own + error), found)
 
 
@@ -208,11 +209,12 @@ class _Correction:
     ) -> Floats:
         """Correct one parameter by each group's Σtop / Σbottom, shrunk; give the changes."""
         group, day, kind = self._of_leg[leg], self._sample.legs.day[leg], self._kind
-        together = np.zeros(len(kind))
+        together: Floats = np.zeros(len(kind))
         if len(distinct(self._sample.legs.route[leg[bottom > 0]])) >= _ROUTES_FOR_A_KIND:
             together = shrunk(kind[group], top, bottom, kind.max() + 1, day)[1][kind]
         pooled, apart, error = shrunk(group, top - together[group] * bottom, bottom, len(kind), day)
-        found, old = pooled + (apart + together), self.table[row].copy()
+        found: Floats = pooled + (apart + together)
+        old = self.table[row].copy()
         if row in _VARIANCES:
             change, self.errors[row] = old * (np.maximum(found, _LEAST_FACTOR) - 1), error * old
         else:
