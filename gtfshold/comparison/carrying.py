@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from gtfshold.analysis.folder import is_as_written
 from gtfshold.analysis.schema import EDITABLE
 from gtfshold.arrays import Ints
 from gtfshold.cards.card import Card, make_cards
-from gtfshold.cards.words import CANDIDATE
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import Side
 from gtfshold.comparison.verdicts import Holds
@@ -114,7 +114,8 @@ class CardPair:
     """One place's card on one day, as sentences. A side with no card has none.
 
     Attributes:
-        timed: On either side.
+        timed: On either side. The pair then has only the cards that each report prints.
+        hub_id: In the new analysis, if it has a card.
     """
 
     day: int
@@ -122,6 +123,7 @@ class CardPair:
     timed: bool
     before: list[str]
     after: list[str]
+    hub_id: str
 
     @property
     def change(self) -> str:
@@ -134,20 +136,23 @@ class CardPair:
 def pair_cards(matching: Matching, holds: tuple[Holds, Holds]) -> list[CardPair]:
     """Give the cards of every day and place, with the planner's edits."""
     old, new = (_cards(matching, at, own) for at, own in enumerate(holds))
-    return [
-        CardPair(
-            *key,
-            timed=any(card.timed for card in (*old[key], *new[key])),
-            before=_words(old[key]),
-            after=_words(new[key]),
+    pairs = []
+    for key in list(dict.fromkeys([*new, *old])):
+        timed = any(card.timed for card in (*old[key], *new[key]))
+        one, other = (
+            [card for card in own[key] if not timed or _is_printed(card, own, side)]
+            for own, side in zip((old, new), matching.sides, strict=True)
         )
-        for key in list(dict.fromkeys([*old, *new]))
-    ]
+        before, after = ([line for card in own for line in card.lines()] for own in (one, other))
+        pairs.append(CardPair(*key, timed, before, after, other[0].hub_id if other else ""))
+    return sorted(pairs, key=lambda pair: pair.day)
 
 
-def _words(cards: list[Card]) -> list[str]:
-    """A dispatcher needs no new card merely because a hub now counts as timed, or does not."""
-    return [line for card in cards for line in card.lines() if line != CANDIDATE]
+def _is_printed(card: Card, every: dict[tuple[int, int], list[Card]], side: Side) -> bool:
+    """A report prints the timed hubs' cards or, on a day that has none, the first hub's."""
+    if card.timed or card.hub_id != side.source.stored.tables["hubs"]["hub_id"][0].as_py():
+        return card.timed
+    return not any(other.timed and other.date == card.date for other in chain(*every.values()))
 
 
 def _cards(matching: Matching, at: int, holds: Holds) -> dict[tuple[int, int], list[Card]]:

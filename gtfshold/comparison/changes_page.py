@@ -1,25 +1,36 @@
 """changes.html, one file with no scripts and nothing to fetch; and writing a comparison's files."""
 
 import json
-from collections import defaultdict
+import os
+import re
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from urllib.parse import quote
 
 import pandas as pd
 
+from gtfshold.analysis.folder import REPORT
 from gtfshold.comparison import outcome
-from gtfshold.comparison.carrying import FATES, CardPair, check_can_carry, write_rules
-from gtfshold.comparison.findings import Finding, spread, usual_times
+from gtfshold.comparison.carrying import FATES, check_can_carry, write_rules
+from gtfshold.comparison.directions import RouteLine
+from gtfshold.comparison.findings import spread, usual_times
 from gtfshold.comparison.outcome import FORMAT_VERSION, Outcome
 from gtfshold.comparison.pairing import Matching
+from gtfshold.comparison.same_routes import RoutePairs
 from gtfshold.comparison.sides import ENDS, End, rows_by
 from gtfshold.comparison.verdicts import CHANGES
 from gtfshold.wording import natural
 from gtfshold.writing.documents import inlined, template, write_csv
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
-MOST_CHANCE_PLACES = 40
+_HERE = Path(__file__).parent
+_MOST_CHANCE_PLACES = 40
+_MOST_FINDINGS = 100  # Of one kind.
+_FOLDERS = re.compile(r"(?<!\S)\S*[\\/](?=[^\s\\/]+\.(csv|txt|zip|gz|json|toml|xlsx|parquet)\b)")
+TABLE, PAGE = "changes.csv", "changes.html"
+_HASHES = ".changes.json"  # By which the two files are known to be as gtfshold left them.
 
 
 @dataclass(frozen=True)
@@ -34,92 +45,98 @@ class WaitCell:
 
 @dataclass(frozen=True)
 class HubDay:
-    """One day at a hub.
+    """One day's timed connections at a place, or its chance meets.
 
     Attributes:
         waits: For each feeder's name, a cell or None for each of ``onward``.
         buses: Each line's name, and its times before and after.
     """
 
-    label: str
+    day: int
     changed: bool
     onward: list[str]
     waits: list[tuple[str, list[WaitCell | None]]]
     buses: list[tuple[str, str, str]]
-    card: CardPair
 
 
 @dataclass(frozen=True)
 class HubChanges:
-    """``counts`` has the changes that it has any of, and ``cards`` those that change."""
+    """A place's timed connections, or its chance meets. Not every place has its days laid out."""
 
     place: int
-    name: str
-    timed: bool
-    counts: dict[str, int]
-    cards: list[CardPair]
-    findings: list[Finding]
+    totals: dict[str, int]
     days: list[HubDay]
 
 
-def lay_out_hubs(result: Outcome) -> list[HubChanges]:
-    """Give every hub, timed ones first and then by what is lost.
-
-    Of the places with only chance meets, the days are laid out for those with most change.
-    """
-    judged, findings = result.judged, defaultdict(list)
-    for finding in result.findings:
-        findings[finding.place].append(finding)
-    cards: dict[int, list[CardPair]] = defaultdict(list)
-    for card in result.cards:
-        if card.change:
-            cards[card.place].append(card)
-    places = (
-        judged.assign(
-            loss=judged["weight"].where(judged["change"] == "lost", 0),
-            changed=judged["change"] != "",
-        )
-        .groupby("place")[["timed", "loss", "weight", "changed"]]
-        .sum()
+def render(result: Outcome, folder: Path) -> str:
+    """Give the whole page, to be kept in a folder."""
+    judged, days = result.judged, result.matching.days
+    kinds = {timed: judged[judged["timed"] == timed] for timed in outcome.KINDS}
+    hubs = {timed: _hubs(result.matching, pairs, timed) for timed, pairs in kinds.items()}
+    return template(_HERE / "changes.html.jinja").render(
+        result=result,
+        words=outcome,
+        fates=FATES,
+        totals={timed: outcome.totals(pairs) for timed, pairs in kinds.items()},
+        by_day={
+            timed: [
+                outcome.totals_row(day.label, pairs[pairs["day"] == number])
+                for number, day in enumerate(days)
+            ]
+            for timed, pairs in kinds.items()
+        },
+        hubs=hubs,
+        laid_out={(timed, hub.place) for timed in hubs for hub in hubs[timed] if hub.days},
+        report=_report_link(result, folder),
+        plain=partial(_without_folders, result.matching),
+        most=_MOST_FINDINGS,
+        style=inlined(_HERE, "changes.css"),
     )
-    places["timed"] = places["timed"] > 0
-    places = places.sort_values(
-        ["timed", "loss", "weight", "changed"], ascending=False, kind="stable"
-    )
-    chance = places.index[~places["timed"] & (places["changed"] > 0)]
-    in_full = {*places.index[places["timed"]], *chance[:MOST_CHANCE_PLACES]}
-    days = _hub_days(result, judged[judged["place"].isin(in_full)])
-    counts = judged.groupby(["place", "change"]).size().to_dict()
-    return [
-        HubChanges(
-            place=place,
-            name=result.matching.places.names[place],
-            timed=timed,
-            counts={change: n for change in CHANGES if (n := counts.get((place, change)))},
-            cards=cards[place],
-            findings=findings[place],
-            days=days[place],
-        )
-        for place, timed in zip(places.index.tolist(), places["timed"].tolist(), strict=True)
-    ]
 
 
-def _hub_days(result: Outcome, judged: pd.DataFrame) -> dict[int, list[HubDay]]:
-    cards, days = {(card.place, card.day): card for card in result.cards}, defaultdict(list)
-    for (place, day), rows in sorted(rows_by(judged, "place", "day").items()):
-        days[place].append(_hub_day(result.matching, judged.take(rows), cards[place, day]))
-    return days
+def _without_folders(matching: Matching, text: str) -> str:
+    """The page is passed around, so it names files but not where they are kept."""
+    for side in sorted(matching.sides, key=lambda side: -len(side.name)):
+        if len(Path(side.name).parts) > 1:
+            text = text.replace(side.name, side.label)
+    return _FOLDERS.sub("", text)
 
 
-def _hub_day(matching: Matching, pairs: pd.DataFrame, card: CardPair) -> HubDay:
+def _report_link(result: Outcome, folder: Path) -> str:
+    """Give the way to the new analysis's report, if it has one."""
+    home = result.matching.sides[1].source.folder
+    if home and (home / REPORT).is_file():
+        with suppress(ValueError):  # On another drive.
+            return quote(Path(os.path.relpath(home / REPORT, folder)).as_posix())
+    return ""
+
+
+def _hubs(matching: Matching, pairs: pd.DataFrame, timed: bool) -> list[HubChanges]:
+    """List the places by what they lose. Those of chance meets are left out if none changes."""
+    changed = ~pairs["change"].isin(["", "rule"])
+    stakes = pairs.assign(loss=pairs["weight"].where(pairs["change"] == "lost", 0), changed=changed)
+    stakes = stakes.groupby("place")[["loss", "weight", "changed"]].sum()
+    stakes = stakes.sort_values(["loss", "weight", "changed"], ascending=False, kind="stable")
+    rows = rows_by(pairs, "place")
+    hubs: list[HubChanges] = []
+    for place in stakes.index[timed | (stakes["changed"] > 0)].tolist():
+        own, days = pairs.take(rows[place]), []
+        if timed or len(hubs) < _MOST_CHANCE_PLACES:
+            by_day = sorted(rows_by(own, "day").items())
+            days = [_hub_day(matching, day, own.take(some)) for day, some in by_day]
+        hubs.append(HubChanges(place, outcome.totals(own), days))
+    return hubs
+
+
+def _hub_day(matching: Matching, day: int, pairs: pd.DataFrame) -> HubDay:
     names: dict[End, dict[int, str]] = {}
     buses = []
     for end, verb in zip(ENDS, ("in", "out"), strict=True):
         every, codes = matching.lines[end].every, sorted(set(pairs[f"{end}_line"]))
-        named = {code: every[code].route_name + every[code].direction for code in codes}
+        named = {code: _line_name(matching.routes, every[code]) for code in codes}
         names[end] = dict(sorted(named.items(), key=lambda item: natural(item[1])))
         for code, name in names[end].items():
-            before, after = (list(own[end].get(code, ())) for own in matching.times[card.day])
+            before, after = (list(own[end].get(code, ())) for own in matching.times[day])
             buses.append((f"{name}, {verb}", usual_times(before), usual_times(after)))
     values = pairs[["wait_before_s", "wait_after_s", "change"]].to_numpy()
     cells = {
@@ -127,62 +144,29 @@ def _hub_day(matching: Matching, pairs: pd.DataFrame, card: CardPair) -> HubDay:
         for lines, rows in rows_by(pairs, "from_line", "to_line").items()
     }
     return HubDay(
-        label=matching.days[card.day].label,
+        day=day,
         changed=any(cell.change for cell in cells.values()),
         onward=list(names["to"].values()),
         waits=[(names["from"][a], [cells.get((a, b)) for b in names["to"]]) for a in names["from"]],
         buses=sorted(buses, key=lambda row: natural(row[0])),
-        card=card,
     )
+
+
+def _line_name(routes: RoutePairs, line: RouteLine) -> str:
+    at = int(line.route_name in routes.matched[line.route].after)
+    return routes.called(line.route_name, at) + line.directions[at]
 
 
 def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> WaitCell:
     """Show the waits of the connections with the worst change, or else of them all."""
-    worst = next((change for change in CHANGES if change in changes), "")
-    rows = [row for row, change in enumerate(changes) if change == worst or worst == "rule"]
-    some = changes.count(worst)
+    worst = next((change for change in CHANGES if change != "rule" and change in changes), "")
+    rows = [row for row, change in enumerate(changes) if change == worst or not worst]
     return WaitCell(
         before=spread(before_s[row] for row in rows).replace(" to ", "–"),
         after=spread(after_s[row] for row in rows).replace(" to ", "–"),
         change=worst,
-        tally=f"{some} of {len(changes)}" if some < len(changes) else str(some),
+        tally=f"{len(rows)} of {len(changes)}" if len(rows) < len(changes) else str(len(rows)),
     )
-
-
-_HERE = Path(__file__).parent
-_MOST_FINDINGS = 100  # Of one kind, or at one hub.
-_SECTIONS = {
-    "routes": "Routes and days that are gone",
-    "last": "Last connections lost",
-    "lost": "Lost",
-    "tighter": "Tighter",
-    "gained": "Gained",
-    "looser": "Looser",
-}
-
-
-def render(result: Outcome) -> str:
-    """Give the whole page."""
-    sections: dict[bool, dict[str, list[Finding]]] = {
-        timed: {name: [] for name in _SECTIONS.values()} for timed in outcome.KINDS
-    }
-    for each in result.findings:
-        whole = each.change == "lost" and each.place is None
-        kind = "routes" if whole else "last" if each.last else each.change
-        sections[each.timed][_SECTIONS[kind]].append(each)
-    return template(_HERE / "changes.html.jinja").render(
-        result=result,
-        words=outcome,
-        fates=FATES,
-        sections=sections,
-        hubs=lay_out_hubs(result),
-        most=_MOST_FINDINGS,
-        style=inlined(_HERE, "changes.css"),
-    )
-
-
-TABLE, PAGE = "changes.csv", "changes.html"
-_HASHES = ".changes.json"  # By which the two files are known to be as gtfshold left them.
 
 
 def check_folder(folder: Path, inputs: list[Path], force: bool) -> None:
@@ -208,7 +192,7 @@ def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
             stage = stages.enter_context(staged(folder))
             with (stage / TABLE).open("wb") as out:
                 write_csv(result.table, out)
-            (stage / PAGE).write_bytes(render(result).encode(errors="replace"))
+            (stage / PAGE).write_bytes(render(result, folder).encode(errors="replace"))
             files = {name: sha256(stage / name) for name in (TABLE, PAGE)}
             hashes = {"format_version": FORMAT_VERSION, "files": files}
             (stage / _HASHES).write_text(json.dumps(hashes), encoding="utf-8")

@@ -27,13 +27,15 @@ class RouteLine(NamedTuple):
     """A route in one direction at a place. A side whose feed lacks it has no ride.
 
     Attributes:
-        direction: " from College" or " to College"; nothing, if the route has no other here.
+        route_name: The newest.
+        directions: On each side, " from College" or " to College"; nothing, if the route has no
+            other line here.
     """
 
     place: int
     route: int
     route_name: str
-    direction: str
+    directions: tuple[str, str]
     rides: tuple[Ride, Ride]
 
 
@@ -106,15 +108,14 @@ def match_lines(
     every: list[RouteLine] = []
     found = []
     for (place, route), own in of_route.items():
-        directions = _directions(own)
-        mains = [max(alike, key=lambda way: (way.side, way.trips)) for alike in directions]
-        several = len({main.far_end for main in mains}) > 1
-        for alike, main in zip(directions, mains, strict=True):
+        groups = _directions(own)
+        several = len({_main_way(alike, 1).far_end for alike in groups}) > 1
+        for alike in groups:
             found += [(*way[:5], len(every)) for way in alike]
-            # Many headsigns read "GROVE to College".
-            direction = f" {end} {main.far_end.rpartition(' to ')[2]}" if several else ""
-            rides = _usual_ride(alike, 0), _usual_ride(alike, 1)
-            every.append(RouteLine(place, route, main.route_name, direction, rides))
+            old, new = _main_way(alike, 0), _main_way(alike, 1)
+            directions = (_direction(old, end), _direction(new, end)) if several else ("", "")
+            rides = old.ride if old.side == 0 else (), new.ride if new.side == 1 else ()
+            every.append(RouteLine(place, route, new.route_name, directions, rides))
 
     table = pd.DataFrame(found, columns=[*_Way._fields[:5], "line"])
     before, after = (table[table["side"] == at] for at in (0, 1))
@@ -262,8 +263,14 @@ def _with_strays_joined(groups: list[list[_Way]]) -> list[list[_Way]]:
     return groups
 
 
-def _usual_ride(ways: list[_Way], side: int) -> Ride:
-    return max(((way.trips, way.ride) for way in ways if way.side == side), default=(0, ()))[1]
+def _main_way(ways: list[_Way], side: int) -> _Way:
+    """Give the way that most of one side's trips take, or else most of the other's."""
+    return max(ways, key=lambda way: (way.side == side, way.trips, way.ride))
+
+
+def _direction(way: _Way, end: End) -> str:
+    """Many headsigns read "GROVE to College"."""
+    return f" {end} {way.far_end.rpartition(' to ')[2]}"
 
 
 def _same_direction(one: _Way, other: _Way) -> bool:

@@ -23,7 +23,7 @@ from gtfshold.comparison.verdicts import (
     UNKNOWN,
 )
 from gtfshold.network.connections.banks import at_minutes
-from gtfshold.wording import clock, count, listed, natural
+from gtfshold.wording import clock, count, listed, natural, routes_named
 
 _MOST_TIMES, _MOST_MINUTES, _MOST_ROUTES, _MOST_HUBS = 3, 4, 8, 3
 _REGULAR_SHARE = 0.75  # Of the times that a pattern promises, for it to describe them.
@@ -123,7 +123,10 @@ def _clock(minute: int) -> str:
 
 
 class _Change(NamedTuple):
-    """A changed connection, as :func:`judge` has it. ``time_s`` is when it leaves, or left."""
+    """A changed connection, as :func:`judge` has it. ``time_s`` is when it leaves, or left.
+
+    A lost one has the old timetable's names, and the others the new one's.
+    """
 
     change: str
     timed: bool
@@ -165,9 +168,9 @@ class _Wording:
 
     def line(self, row: _Change, end: End) -> _LineName:
         """Name one end of a connection."""
-        if end == "from":
-            return _LineName(row.from_route_name, self._lines[end][row.from_line].direction)
-        return _LineName(row.to_route_name, self._lines[end][row.to_line].direction)
+        line = self._lines[end][row.from_line if end == "from" else row.to_line]
+        name = row.from_route_name if end == "from" else row.to_route_name
+        return _LineName(name, line.directions[row.change != "lost"])
 
     def missing_route(self, row: _Change) -> int:
         """Give the route that is not there, or -1 if the whole day's service is not."""
@@ -181,7 +184,7 @@ class _Wording:
             news = f"there is {'no longer any' if lost else 'now'} service on {days}"
         else:
             news = self._matching.routes.news(route, lost, days)
-        hubs = Counter(self._hubs[row.place] for row in [r for r in rows if r.timed] or rows)
+        hubs = Counter(self._hubs[row.place] for row in rows)
         where = listed((name for name, _ in hubs.most_common()), most=_MOST_HUBS)
         return f"{news}: {_tally(rows)}, at {where}"
 
@@ -226,9 +229,8 @@ class _Wording:
 
 
 def _tally(rows: list[_Change]) -> str:
-    timed, last = sum(row.timed for row in rows), sum(row.last for row in rows)
-    kinds = (timed, "timed connection"), (len(rows) - timed, "chance meet")
-    tally = listed(count(number, kind) for number, kind in kinds if number)
+    last = sum(row.last for row in rows)
+    tally = count(len(rows), "timed connection" if rows[0].timed else "chance meet")
     return f"{tally} {rows[0].change}" + (f" ({last:,} last of the day)" if last else "")
 
 
@@ -273,6 +275,7 @@ class Finding:
 
     Attributes:
         place: None if it is about a whole route, or a whole day.
+        day: The first that it speaks of.
         connections, last: How many it covers, and how many of those are the last of the day.
         stranded: Some riders now have no bus at all.
         weight: The rider-seconds at stake.
@@ -281,6 +284,7 @@ class Finding:
     change: str
     timed: bool
     place: int | None
+    day: int
     text: str
     connections: int
     last: int
@@ -310,11 +314,13 @@ def find_findings(matching: Matching, judged: pd.DataFrame, named: pd.DataFrame)
             of_day[matching.days[day].label] = _times((r.time_s for r in some), all_day)
         return _on_days(of_day)
 
+    def of_one_route(row: _Change) -> Hashable:
+        return row.change, row.timed, say.missing_route(row)
+
     found = [
-        _finding(own, say.whole_route(own), None)
-        for own in grouped(whole_routes, lambda row: (row.change, say.missing_route(row)))
+        _finding(own, say.whole_route(own), None) for own in grouped(whole_routes, of_one_route)
     ]
-    for own in grouped(stops, lambda row: (row.change, row.place, say.missing_route(row))):
+    for own in grouped(stops, lambda row: (row.place, of_one_route(row))):
         found.append(_finding(own, say.stop(own), own[0].place))
     for alike in grouped(others, _STORY):
         pairs = [
@@ -337,9 +343,13 @@ def _rows(matching: Matching, named: pd.DataFrame) -> list[_Change]:
         miss_before=matching.of_rule(named, 0, "miss_prob_no_hold", np.nan),
         miss_after=matching.of_rule(named, 1, "miss_prob_no_hold", np.nan),
     )
-    return list(
-        map(_Change._make, zip(*(table[name].tolist() for name in _Change._fields), strict=True))
-    )
+    routes = matching.routes
+    old, new = ({name: routes.called(name, at) for name in routes.code[at]} for at in (0, 1))
+    for name in ("from_route_name", "to_route_name"):
+        now = named[name].map(new).fillna(named[name])
+        table[name] = np.where(lost, named[f"{name}_before"].map(old), now)
+    columns = (table[name].tolist() for name in _Change._fields)
+    return list(map(_Change._make, zip(*columns, strict=True)))
 
 
 def _joined(groups: list[_Story]) -> list[_Story]:
@@ -360,8 +370,9 @@ def _joined(groups: list[_Story]) -> list[_Story]:
 def _finding(rows: list[_Change], text: str, place: int | None) -> Finding:
     return Finding(
         change=rows[0].change,
-        timed=any(row.timed for row in rows),
+        timed=rows[0].timed,
         place=place,
+        day=min(row.day for row in rows),
         text=f"{text[0].upper()}{text[1:]}.",
         connections=len(rows),
         last=sum(row.last for row in rows),
@@ -378,10 +389,10 @@ def route_notes(matching: Matching, judged: pd.DataFrame) -> list[str]:
         told |= {matching.lines[end].every[line].route for line in lines}
     notes, days = [], listed(day.label for day in matching.days)
     for code, route in enumerate(routes.matched):
-        gone, old = not route.after, listed(route.before)
+        gone = not route.after
         if route.before and route.after and route.before != route.after:
-            subject = f"Routes {old} are" if len(route.before) > 1 else f"Route {old} is"
-            notes.append(f"{subject} now {listed(route.after)}.")
+            verb = "are" if len(route.before) > 1 else "is"
+            notes.append(f"{routes_named(route.before)} {verb} now {listed(route.after)}.")
         elif route.before != route.after and code not in told and routes.in_feed[gone]:
             notes.append(f"{routes.news(code, gone, days)}.")
     return notes

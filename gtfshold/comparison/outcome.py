@@ -1,6 +1,6 @@
 """Everything that a comparison finds, its JSON, and its summary, whose sentences the page uses."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gtfshold.arrays import Ints
 from gtfshold.comparison.carrying import FATES, CardPair, OldEdit, follow_edits, pair_cards
-from gtfshold.comparison.findings import Finding, find_findings, moved_banks, route_notes
+from gtfshold.comparison.findings import Finding, find_findings, grouped, moved_banks, route_notes
 from gtfshold.comparison.pairing import Matching, match
 from gtfshold.comparison.sides import WHEN, Side, pair_days
 from gtfshold.comparison.verdicts import CHANGES, changes_table, judge, named_changes
@@ -19,8 +19,16 @@ from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.wording import columns, count, listed, long_date, wrapped
 
+FORMAT_VERSION = 1
+NO_CHANGE = "No change: no connection is lost, gained, tighter or looser, and no rule differs."
+KINDS = {True: "Timed connections", False: "Chance meets"}
+COUNTED = ("lost", "last_lost", "gained", "tighter", "looser", "rule", "unchanged")
+TOTALS = ("lost", "tighter", "same", "looser", "gained")  # Every connection is one of these.
+_UNRELATED_SHARE = 0.1  # Of the stops: two versions of one network have far more in common.
 _HOW_FILES_ARE_READ = ("encoding", "date_order", "observed_columns", "ridership_columns")
 _COUNTED = ("Riders on board", "Riders changing")
+_MOST_LINES = 27  # A Windows terminal opens with 30.
+_MOST_NAMED = 3
 
 
 def differing_assumptions(before: Side, after: Side) -> list[str]:
@@ -59,10 +67,6 @@ def _in_words(value: Any) -> str:
     return "not set" if value is None else str(value)
 
 
-FORMAT_VERSION = 1
-COUNTED = ("lost", "last_lost", "gained", "tighter", "looser", "rule", "unchanged")
-
-
 @dataclass(frozen=True)
 class Outcome:
     """Two timetables, compared.
@@ -93,6 +97,15 @@ class Outcome:
     def edits_by_fate(self) -> dict[str, list[OldEdit]]:
         """Group the edits, from those that most need the planner's eye."""
         return {fate: list(own) for fate, own in groupby(self.edits, lambda edit: edit.fate)}
+
+    def cards_to_act_on(self) -> dict[str, list[CardPair]]:
+        """Give the timed hubs' cards to "give out again" and to "take back", if there are any."""
+        cards = [card for card in self.cards if card.timed and card.change]
+        found = {
+            "give out again": [card for card in cards if card.change != "withdrawn"],
+            "take back": [card for card in cards if card.change == "withdrawn"],
+        }
+        return {what: own for what, own in found.items() if own}
 
     def counts(self, timed: bool) -> dict[str, int]:
         """Count the timed connections, or the chance meets, by each of ``COUNTED``."""
@@ -160,29 +173,25 @@ def compare_sides(before: Side, after: Side, carry_edits: bool) -> Outcome:
         edits=edits,
         holds=new_holds,
         assumptions=differing_assumptions(before, after),
-        cautions=[*before.cautions, *after.cautions, *left_out],
+        cautions=[*_unrelated(matching), *before.cautions, *after.cautions, *left_out],
         warnings=[f"{side.name}: {text}" for side in (before, after) for text in side.warnings],
     )
+
+
+def _unrelated(matching: Matching) -> list[str]:
+    if matching.places.shared >= _UNRELATED_SHARE:
+        return []
+    before, after = matching.sides
+    return [
+        f"{'Almost nothing' if matching.places.shared else 'Nothing'} matches: {before.name} and "
+        f"{after.name} have {'hardly a' if matching.places.shared else 'no'} stop in common, so "
+        "these may be different networks. Check that both are feeds of yours."
+    ]
 
 
 def _dates(side: Side) -> str:
     dates = listed((long_date(day["date"]) for day in side.about["dates"]), most=3)
     return f"{side.name} has {dates or 'no timetabled day'}"
-
-
-NO_CHANGE = "No change: no connection is lost, gained, tighter or looser, and no rule differs."
-HEADINGS = {
-    "lost": "Lost",
-    "last_lost": "Last ones lost",
-    "gained": "Gained",
-    "tighter": "Tighter",
-    "looser": "Looser",
-    "rule": "Rule only",
-    "unchanged": "Same",
-}
-KINDS = {True: "Timed connections", False: "Chance meets"}
-_MOST_LINES = 27  # A Windows terminal opens with 30.
-_MOST_NAMED = 3
 
 
 def summarise(result: Outcome) -> str:
@@ -193,7 +202,7 @@ def summarise(result: Outcome) -> str:
         assumptions_sentence(result),
     ]
     top = [wrapped(text) for text in top if text]
-    top += ["", *columns(counts_table(result))] if len(result.table) else [NO_CHANGE]
+    top += ["", *columns(_counts_table(result))] if len(result.table) else [NO_CHANGE]
     top += wrapped(losses_sentence(result)).splitlines()
     notes = result.notes if result.notes or result.findings else result.chance_notes
     if (more := len(notes) - _MOST_NAMED) > 0:
@@ -209,21 +218,45 @@ def summarise(result: Outcome) -> str:
     )
 
 
-def days_compared(result: Outcome) -> str:
+def days_compared(result: Outcome, most: int = _MOST_NAMED) -> str:
     """Write "weekdays (2026-02-18 against 2026-07-07)", and so on."""
     days = []
     for day in result.matching.days:
         dates = dict.fromkeys(date or "no service" for date in day.dates)
         days.append(f"{day.label} ({' against '.join(dates)})")
-    return listed(days, most=_MOST_NAMED)
+    return listed(days, most=most)
 
 
-def counts_table(result: Outcome) -> list[list[str]]:
-    """Lay out the totals, with a heading row."""
-    rows = [
-        [name, *(f"{n:,}" for n in result.counts(timed).values())] for timed, name in KINDS.items()
-    ]
-    return [["", *(HEADINGS[name] for name in COUNTED)], *rows]
+def totals(pairs: pd.DataFrame) -> dict[str, int]:
+    """Count some pairs by each of ``TOTALS``. A new rule alone leaves one the same."""
+    counts = Counter(pairs["change"].replace(["rule", ""], "same").tolist())
+    return {change: counts[change] for change in TOTALS}
+
+
+def totals_row(name: str, pairs: pd.DataFrame) -> list[str]:
+    """Lay out :func:`totals`, and their sum."""
+    return [name, *(f"{number:,}" for number in (*totals(pairs).values(), len(pairs)))]
+
+
+def _counts_table(result: Outcome) -> list[list[str]]:
+    days, judged = len(result.matching.days), result.judged
+    span = f"The {days} days together" if days > 1 else "In one day"
+    rows = (totals_row(name, judged[judged["timed"] == timed]) for timed, name in KINDS.items())
+    return [[span, *map(str.capitalize, TOTALS), "In all"], *rows]
+
+
+def verdict(result: Outcome) -> str:
+    """Say in one breath what is lost and gained, timed connections apart from chance meets."""
+    if not len(result.table):
+        return NO_CHANGE
+    days, sentences = len(result.matching.days), []
+    for timed, kind in ((True, "timed connection"), (False, "chance meet")):
+        if any((own := totals(result.judged[result.judged["timed"] == timed])).values()):
+            lost = count(own["lost"], kind) if own["lost"] else f"no {kind}"
+            gained = f"{own['gained']:,}" if own["gained"] else "none"
+            sentences.append(f"loses {lost} and gains {gained}")
+    span = f"Over these {days} days together" if days > 1 else "In a day"
+    return f"{span}, the new timetable {'. It '.join(sentences)}."
 
 
 def assumptions_sentence(result: Outcome) -> str:
@@ -237,43 +270,36 @@ def assumptions_sentence(result: Outcome) -> str:
 
 
 def losses_sentence(result: Outcome) -> str:
-    """Say which routes and hubs most of the losses fall on: the timed ones, if any are lost."""
+    """Count the last connections lost, and say where most losses fall: timed ones, if any."""
     lost = result.named[result.named["change"] == "lost"]
-    kind = "timed losses" if lost["timed"].any() else "losses"
-    lost = lost[lost["timed"]] if lost["timed"].any() else lost
-    if sum(each.change == "lost" for each in result.findings) <= _MOST_NAMED:
-        return ""
-    feeder, onward = lost["from_route_name"], lost["to_route_name"]
-    routes = Counter([*feeder, *onward[onward != feeder]])
-    hubs = Counter(lost["place"].map(result.matching.places.names))
-    route, hub = (
-        listed(f"{name} ({number:,})" for name, number in most.most_common(2))
-        for most in (routes, hubs)
-    )
-    return f"Most {kind} are on routes {route}, and at {hub}."
+    timed = bool(lost["timed"].any())
+    lost, kind = lost[lost["timed"] == timed], KINDS[timed].lower()
+    sentences = []
+    if last := lost["last"].sum():
+        are = "is" if last == 1 else "are"
+        sentences.append(f"Of the {kind} lost, {last:,} {are} the last of the day.")
+    if sum(each.change == "lost" and each.timed == timed for each in result.findings) > _MOST_NAMED:
+        feeder, onward = lost["from_route_name_before"], lost["to_route_name_before"]
+        (route, on_route), *_ = Counter([*feeder, *onward[onward != feeder]]).most_common()
+        (place, at_place), *_ = Counter(lost["place"]).most_common()
+        name = result.matching.routes.called(route, 0)
+        sentences.append(
+            f"Hardest hit are the {name}, which loses {on_route:,} {kind}, and "
+            f"{result.matching.places.names[place]}, which loses {at_place:,}."
+        )
+    return " ".join(sentences)
 
 
 def cards_sentence(result: Outcome) -> str:
-    """Name the timed hubs' cards that have changed, and count the others."""
-    days: dict[tuple[bool, int], list[str]] = defaultdict(list)
-    for card in result.cards:
-        if card.timed and card.change:
-            days[card.change == "withdrawn", card.place].append(
-                result.matching.days[card.day].label
-            )
-    sentences = []
-    for withdrawn, what in ((False, "give out again"), (True, "take back")):
+    """Name the cards to give out again, and those to take back."""
+    sentences, names, days = [], result.matching.places.names, result.matching.days
+    for what, cards in result.cards_to_act_on().items():
         hubs = [
-            f"{result.matching.places.names[place]} ({', '.join(labels)})"
-            for (gone, place), labels in days.items()
-            if gone == withdrawn
+            f"{names[own[0].place]} ({', '.join(days[card.day].label for card in own)})"
+            for own in grouped(cards, lambda card: card.place)
         ]
-        if hubs:
-            sentences.append(f"Cards to {what}: {listed(hubs, most=_MOST_NAMED)}.")
-    if others := {card.place for card in result.cards if card.change and not card.timed}:
-        sentences = sentences or ["No timed hub's card changes."]
-        sentences.append(f"Cards for chance meets change at {count(len(others), 'place')}.")
-    return " ".join(sentences) or "No card changes."
+        sentences.append(f"Cards to {what}: {listed(hubs, most=_MOST_NAMED)}.")
+    return " ".join(sentences) or "No timed hub's card changes."
 
 
 def edits_sentence(result: Outcome) -> str:

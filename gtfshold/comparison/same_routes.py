@@ -20,7 +20,7 @@ from gtfshold.arrays import Floats, Ints, distinct
 from gtfshold.comparison.sides import DayPair, Side, rules_compared
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
-from gtfshold.wording import listed, natural
+from gtfshold.wording import listed, natural, routes_named
 
 SAME_STOP_M, SAME_SPOT_M = 20.0, 150.0
 MOVED_HUB_M = 1000.0  # A hub that keeps its name may have been rebuilt this far away.
@@ -33,10 +33,12 @@ class SamePlaces:
     Attributes:
         of_hub: On each side, the place of each hub.
         names: For each place that has connections, its newest name.
+        shared: Of the smaller side's places, the share that the other has too.
     """
 
     of_hub: tuple[Ints, Ints]
     names: dict[int, str]
+    shared: float
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,8 @@ def match_places(before: Side, after: Side) -> SamePlaces:
     for side, own in zip((before, after), of_hub, strict=True):
         places, first = np.unique(own[side.hub], return_index=True)
         names |= zip(places.tolist(), side.rules["hub_name"].take(first).tolist(), strict=True)
-    return SamePlaces(of_hub, names)
+    fewest = min(len(distinct(own)) for own in of_hub)
+    return SamePlaces(of_hub, names, len(np.intersect1d(*of_hub)) / fewest if fewest else 1)
 
 
 def _same_spot(one: _SideHubs, other: _SideHubs) -> Ints:
@@ -132,10 +135,15 @@ PART_SHARE = 0.8  # Of a route's steps, to be a part of one that was split or jo
 
 @dataclass(frozen=True)
 class RoutePair:
-    """Its names before and after. One list is empty if it is new or gone."""
+    """Its names before and after. One list is empty if it is new or gone.
+
+    Attributes:
+        heir: If it is gone, a note of the route that serves most of its stops.
+    """
 
     before: list[str]
     after: list[str]
+    heir: str
 
 
 @dataclass(frozen=True)
@@ -163,16 +171,27 @@ class RoutePairs:
         after = self.matched[self.code[0][name_before]].after
         return after[0] if len(after) == 1 else name_before
 
+    def called(self, name: str, at: int) -> str:
+        """Write an old name as "4 (now 14)", or a new one as "14 (was 4)", if the two differ."""
+        route = self.matched[self.code[at][name]]
+        others = route.before if at else route.after
+        if not others or name in others:
+            return name
+        return f"{name} ({'was' if at else 'now'} {listed(others)})"
+
     def news(self, code: int, gone: bool, days: str) -> str:
         """Say that a route is gone, or new; or only on some days, if it runs on others."""
         route = self.matched[code]
         own, other = (route.before, route.after) if gone else (route.after, route.before)
+        subject = routes_named(own)
         # A name that another route has taken over does not keep this one alive.
         on_other_dates = (self.in_feed[gone] - self.code[gone].keys()).intersection(own)
-        if other or on_other_dates:
-            now = "no longer" if gone else "now"
-            return f"Route {listed(route.after or own)} {now} runs on {days}"
-        return f"Route {listed(own)} is {'gone' if gone else 'new'}"
+        if not (other or on_other_dates):
+            return f"{subject} is {'gone' if gone else 'new'}{route.heir}"
+        if other and other != own:
+            subject += f" ({'now' if gone else 'was'} {listed(other)})"
+        runs = "runs" if len(own) == 1 else "run"
+        return f"{subject} {'no longer' if gone else 'now'} {runs} on {days}{route.heir}"
 
 
 @dataclass(frozen=True)
@@ -208,12 +227,13 @@ def match_routes(sides: tuple[Side, Side], places: SamePlaces, days: list[DayPai
     parts = [(a, b) for a, b in _parts(old, new) if not (graph[0, a] and graph[1, b])]
     graph.add_edges_from(((0, one), (1, other)) for one, other in parts)
 
-    matched = [
-        RoutePair(
-            *(sorted((name for at, name in names if at == side), key=natural) for side in (0, 1))
+    matched = []
+    for names in nx.connected_components(graph):
+        before, after = (
+            sorted((n for side, n in names if side == at), key=natural) for at in (0, 1)
         )
-        for names in nx.connected_components(graph)
-    ]
+        heir = _heir(old[before[0]].places, old, new) if both_feeds and not after else ""
+        matched.append(RoutePair(before, after, heir))
     matched.sort(key=lambda route: natural((route.before + route.after)[0]))
     code = (
         {name: at for at, route in enumerate(matched) for name in route.before},
@@ -221,6 +241,21 @@ def match_routes(sides: tuple[Side, Side], places: SamePlaces, days: list[DayPai
     )
     in_feed = _in_feed(sides[0]), _in_feed(sides[1])
     return RoutePairs(matched, code, in_feed)
+
+
+def _heir(places: set[int], old: dict[str, _Footprint], new: dict[str, _Footprint]) -> str:
+    """Of routes that serve as many of a lost one's stops, take the one that has newly come."""
+
+    def served(name: str) -> tuple[int, int]:
+        now = places & new[name].places
+        return len(now), len(now - old.get(name, _Footprint()).places)
+
+    best = max(sorted(new, key=natural), key=served, default="")
+    if not best or served(best)[0] <= len(places) / 2:
+        return ""
+    share = served(best)[0] / len(places)
+    most = "all" if share == 1 else f"{min(share, 0.99):.0%}"
+    return f" ({routes_named([best], capital=False)} serves {most} of its stops)"
 
 
 def _in_feed(side: Side) -> set[str]:

@@ -63,13 +63,23 @@ class Side:
     def about(self) -> dict[str, Any]:
         return self.source.stored.about
 
+    @property
+    def label(self) -> str:
+        """Its name, without the folders above it."""
+        return Path(self.name).name or Path(self.name).resolve().name
+
     @cached_property
     def rules(self) -> pd.DataFrame:
         """The rules as computed, with ``arrival_s`` and ``departure_s`` on the day's clock."""
         rules = self.source.stored.frame("rules")
         codes, times = pd.factorize(rules["departure_time"])
         departure_s = values.times(values.as_text(times.tolist()))[codes].astype(int)
-        return rules.assign(departure_s=departure_s, arrival_s=departure_s - rules["gap_s"])
+        rules = rules.assign(departure_s=departure_s, arrival_s=departure_s - rules["gap_s"])
+        if network := self.network:  # An earlier release may have named the routes otherwise.
+            names = network.timetable.routes["name"].to_numpy()
+            for end in ENDS:
+                rules[f"{end}_route_name"] = names[network.route_at(self.hub_stop[end])]
+        return rules
 
     @cached_property
     def hub(self) -> Ints:
@@ -82,12 +92,10 @@ class Side:
     @cached_property
     def hub_stop(self) -> dict[End, Ints]:
         """The hub stop at each end of each rule, or -1 if the feed is lost."""
-        if not (self.network and len(self.rules)):
-            return {end: np.full(len(self.rules), -1) for end in ENDS}
-        network = self.network
-        return {
-            end: network.hub_stop(*rule_rows(network.timetable, self.rules, end)) for end in ENDS
-        }
+        network, rules = self.network, self.source.stored.frame("rules")
+        if not (network and len(rules)):
+            return {end: np.full(len(rules), -1) for end in ENDS}
+        return {end: network.hub_stop(*rule_rows(network.timetable, rules, end)) for end in ENDS}
 
     @cached_property
     def calendar(self) -> Calendar | None:

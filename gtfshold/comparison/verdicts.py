@@ -131,12 +131,13 @@ def _at_stake(matching: Matching, pairs: pd.DataFrame) -> Floats:
 
 
 def named_changes(matching: Matching, judged: pd.DataFrame) -> pd.DataFrame:
-    """Keep the pairs that changed, worst first, with each end's ``route_name`` as it now is."""
+    """Keep the pairs that changed, worst first, with each end's ``route_name`` now and before."""
     rows = judged[judged["change"] != ""].copy()
     now = {name: matching.routes.name_now(name) for name in matching.routes.code[0]}
     for name in ("from_route_name", "to_route_name"):
         rows[name] = _newest(matching, rows, name)
         rows.loc[rows["rule_after"] < 0, name] = rows[name].map(now)
+        rows[f"{name}_before"] = matching.of_rule(rows, 0, name, "")
     by_name = sorted({*now.values(), *matching.routes.code[1]}, key=natural)
     order = (
         ~rows["timed"],
@@ -174,6 +175,7 @@ def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Ho
             name: _text(_newest(matching, rows, name))
             for name in ("from_origin", "to_destination", "from_feed")
         },
+        **{f"{end}_route_name_before": _text(rows[f"{end}_route_name_before"]) for end in ENDS},
     }
     return pa.table(columns)
 

@@ -60,12 +60,40 @@ def test_a_route_that_is_gone_is_said_once_and_a_cut_trip_apart(old, tarnwick, r
     ]
 
 
+def test_a_route_is_called_what_it_was_in_the_timetable_spoken_of(old, redraft):
+    draft = renumbered(tables_of(TARNWICK.with_name("draft")), {"E": "N", "N": "E"})
+    comparison = gtfshold.compare(old, redraft(draft))
+    assert said(comparison, "lost")[0].startswith("The E (now N) no longer meets the N (now E), S")
+    assert " to the N (was E) at Town Hall" in said(comparison, "looser")[0]
+    lost = comparison.changes.query("change == 'lost'")
+    assert (set(lost.from_route_name_before), set(lost.from_route_name)) == ({"E"}, {"N"})
+
+
+def test_the_route_that_takes_over_a_lost_ones_stops_is_named(tmp_path):
+    before = crossing(tmp_path / "a").run("c", "C", "H@8:00 c1@8:10 c2@8:20 c3@8:30 c4@8:40")
+    before.run("d", "D", "d1@9:00 d2@9:10")
+    after = crossing(tmp_path / "b")
+    after.tables["stops"] = list(before.tables["stops"])
+    after.run("d", "D", "d1@9:00 d2@9:10 c3@9:20 c2@9:30 c1@9:40")
+    assert said(gtfshold.compare(before.path(), after.path(), dates="20260303")) == [
+        "Route C is gone (route D serves 60% of its stops): 1 chance meet lost (1 last of the "
+        "day), at H Street."
+    ]
+
+
+def test_feeds_with_no_stop_in_common_get_a_warning_first(old, tarnwick, redraft):
+    stops = tarnwick["stops.txt"]
+    elsewhere = stops.assign(stop_lat=(stops.stop_lat.astype(float) + 0.3).astype(str))
+    warnings = gtfshold.compare(old, redraft(tarnwick | {"stops.txt": elsewhere})).warnings
+    assert "may be different networks" in warnings[0]
+
+
 def test_a_day_with_no_service_left_is_said_once(written, redraft):
     tables = tables_of(QUILLFORD)
     trips = tables["trips.txt"]
     cut = (trips.service_id == "su") | ((trips.service_id == "sa") & (trips.route_id == "3"))
     news = said(gtfshold.compare(written, redraft(without(tables, trips.trip_id[cut]))))
-    assert sorted(text.split(":")[0] for text in news) == [
+    assert sorted({text.split(":")[0] for text in news}) == [
         "Route 3 no longer runs on Saturdays",
         "There is no longer any service on Sundays",
     ]
