@@ -27,7 +27,7 @@ from gtfshold.writing.safely import sha256
 
 Edits: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
 LONGEST_S = 3600
-_WHOLE_RULES = (("max_hold_s",), CALL_COLUMNS)
+WHOLE_RULES = (("max_hold_s",), CALL_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
 def _clashes(one: Edited, other: Edited) -> Bools:
     """Mark the rules that two copies edit differently. A call rule is never half of each."""
     clash = np.zeros(len(one.changed()), dtype=bool)
-    for names in _WHOLE_RULES:
+    for names in WHOLE_RULES:
         differ = np.any([one.columns[name] != other.columns[name] for name in names], axis=0)
         clash |= one.changed(*names) & other.changed(*names) & differ
     return clash
@@ -228,7 +228,7 @@ def _true_edits(
         "in it are used."
     )
     kept: dict[str, Ints] = {}
-    for names in _WHOLE_RULES:
+    for names in WHOLE_RULES:
         edited = np.any([columns[name] != was[name] for name in names], axis=0)
         kept |= {name: np.where(edited, columns[name], computed[name]) for name in names}
     return kept

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
+from gtfshold.analysis.edits import WHOLE_RULES
 from gtfshold.analysis.folder import is_as_written
-from gtfshold.analysis.schema import EDITABLE
 from gtfshold.arrays import Ints
 from gtfshold.cards.card import Card, make_cards
 from gtfshold.comparison.pairing import Matching
@@ -36,7 +36,7 @@ class OldEdit:
     """One edited rule.
 
     Attributes:
-        values: The edited columns, in seconds.
+        values: The edited columns, in seconds. The call columns are one rule, so all or none.
         new_rule_id: Empty if there is none.
         fate: One of ``FATES``.
     """
@@ -62,7 +62,7 @@ def follow_edits(matching: Matching, carry: bool) -> tuple[list[OldEdit], dict[s
     rows = np.flatnonzero(before.edited.changed())
     new_ids, edits = after.rules["rule_id"].to_numpy(), []
     for row, rule in zip(rows.tolist(), before.rules.take(rows).to_dict("records"), strict=True):
-        names = [name for name in EDITABLE if before.edited.changed_at(row, name)]
+        names = [n for whole in WHOLE_RULES if before.edited.changed_at(row, *whole) for n in whole]
         values, new = {name: int(before.edited.columns[name][row]) for name in names}, new_row[row]
         fate = _fate(values, rule["last_trip"], after, new)
         if carry and fate == "can be carried":
@@ -82,10 +82,10 @@ def follow_edits(matching: Matching, carry: bool) -> tuple[list[OldEdit], dict[s
 def _fate(values: dict[str, int], was_last_trip: int, after: Side, row: int) -> str:
     if row < 0:
         return "not compared" if row == _NOT_COMPARED else "no connection"
-    differing = [name for name, value in values.items() if after.edited.columns[name][row] != value]
+    differing = {name for name, value in values.items() if after.edited.columns[name][row] != value}
     if not differing:
         return "in place"
-    if after.edited.changed_at(row, *differing):
+    if any(after.edited.changed_at(row, *whole) for whole in WHOLE_RULES if differing & {*whole}):
         return "clash"
     return "can be carried" if after.rules["last_trip"].iat[row] == was_last_trip else "last trip"
 

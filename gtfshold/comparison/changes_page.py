@@ -181,15 +181,18 @@ def check_folder(folder: Path, inputs: list[Path], force: bool) -> None:
 
 
 def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
-    """Put nothing in place until everything is written."""
+    """Put nothing in place until everything is written, and the page never before the edits."""
     after = result.matching.sides[1]
-    with ExitStack() as stages:
-        if after.source.folder and any(edit.fate == "carried" for edit in result.edits):
-            check_can_carry(after.source.folder, force)
-            stage = stages.enter_context(staged(after.source.folder))
-            write_rules(after, result.holds, stage / "rules.csv")
+    home = after.source.folder if any(edit.fate == "carried" for edit in result.edits) else None
+    if home:
+        check_can_carry(home, force)
+    with ExitStack() as stack:  # The last folder to be staged is the first to be changed.
+        places = {place.resolve(): place for place in (folder, home) if place}
+        stages = {key: stack.enter_context(staged(places[key], alone=True)) for key in places}
+        if home:
+            write_rules(after, result.holds, stages[home.resolve()] / "rules.csv")
         if folder:
-            stage = stages.enter_context(staged(folder))
+            stage = stages[folder.resolve()]
             with (stage / TABLE).open("wb") as out:
                 write_csv(result.table, out)
             (stage / PAGE).write_bytes(render(result, folder).encode(errors="replace"))

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -76,6 +77,38 @@ def test_edits_are_offered_then_carried_and_the_new_rules_own_edits_stand(both):
     rules = pd.DataFrame(edited.columns, index=analysis.rules.rule_id)[edited.changed()]
     assert (len(rules), rules.call_1_s[KEPT], rules.max_hold_s[CLASH]) == (2, 30, 150)
     assert "1 already in the new rules" in " ".join(run("compare", old, new).stdout.split())
+
+
+def in_force(folder):
+    edited = edited_rules(gtfshold.load(folder))
+    return edited.rules.set_index("rule_id")[edited.changed()]
+
+
+def test_a_call_rule_goes_over_whole_though_part_of_it_was_as_computed(both):
+    old, new = both
+    calls = ["call_1_s", "call_2_s", "call_3_s", "call_grace_s"]
+    flat_s = gtfshold.load(old).rules.set_index("rule_id").call_2_s[KEPT]
+    edit(old, **{KEPT: (["call_1_s", "call_3_s"], flat_s)})
+    gtfshold.analyze(DRAFT, new, transfers=2, onboard=4, report=False)
+    assert gtfshold.load(new).rules.set_index("rule_id").call_2_s[KEPT] != flat_s
+    gtfshold.compare(old, new, carry_edits=True)
+    assert in_force(new)[calls].equals(in_force(old)[calls])
+
+
+@pytest.mark.parametrize("out", ["new", "elsewhere"])
+def test_no_page_says_that_edits_were_carried_unless_they_were(both, monkeypatch, tmp_path, out):
+    edit(both[0], **{KEPT: ("call_1_s", 30)})
+    untouched, rename = (both[1] / "rules.csv").read_bytes(), Path.replace
+
+    def locked(path, target):
+        if path.name == "rules.csv":
+            raise OSError("open in Excel")
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", locked)
+    assert "cannot be written" in run("compare", *both, "-o", out, "--carry-edits").stderr
+    assert (both[1] / "rules.csv").read_bytes() == untouched
+    assert list((tmp_path / out).glob("changes.*")) == []
 
 
 def test_an_edit_is_not_carried_to_a_bus_that_has_become_the_last(both, tarnwick, tmp_path):
