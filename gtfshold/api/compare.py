@@ -12,7 +12,7 @@ import pandas as pd
 from gtfshold.analysis.analysis import Analysis, AnalysisLike, source_of
 from gtfshold.analysis.store import to_frame
 from gtfshold.api.analyze import Dates, as_dates, as_feeds
-from gtfshold.comparison.changes_page import check_folder, write_results
+from gtfshold.comparison.changes_page import FILES, write_results
 from gtfshold.comparison.outcome import Outcome, compare_sides, summarise
 from gtfshold.comparison.sides import Choices, is_analysis, open_sides
 from gtfshold.errors import GtfsholdError
@@ -79,7 +79,7 @@ def compare(
         )
     if target:
         inputs = [Path(p) for p in (before, after, config) if isinstance(p, str | os.PathLike)]
-        check_folder(target, inputs, force)
+        FILES.check(target, inputs, force)
     settings = None if config is None else read_settings(config)
     asked = as_dates(dates, settings or Settings())
     choices = Choices(settings, asked, as_feeds(with_feeds), as_feeds(feeds))

@@ -1,6 +1,5 @@
 """changes.html, one file with no scripts and nothing to fetch; and writing a comparison's files."""
 
-import json
 import os
 import re
 from contextlib import ExitStack, suppress
@@ -16,21 +15,21 @@ from gtfshold.comparison import outcome
 from gtfshold.comparison.carrying import FATES, check_can_carry, write_rules
 from gtfshold.comparison.directions import RouteLine
 from gtfshold.comparison.findings import spread, usual_times
-from gtfshold.comparison.outcome import FORMAT_VERSION, Outcome
+from gtfshold.comparison.outcome import Outcome
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.same_routes import RoutePairs
 from gtfshold.comparison.sides import ENDS, End, rows_by
 from gtfshold.comparison.verdicts import CHANGES
 from gtfshold.wording import natural
-from gtfshold.writing.documents import inlined, template, write_csv
-from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
+from gtfshold.writing.documents import OwnFiles, inlined, template, write_csv
+from gtfshold.writing.safely import staged
 
 _HERE = Path(__file__).parent
 _MOST_CHANCE_PLACES = 40
 _MOST_FINDINGS = 100  # Of one kind.
 _FOLDERS = re.compile(r"(?<!\S)\S*[\\/](?=[^\s\\/]+\.(csv|txt|zip|gz|json|toml|xlsx|parquet)\b)")
 TABLE, PAGE = "changes.csv", "changes.html"
-_HASHES = ".changes.json"  # By which the two files are known to be as gtfshold left them.
+FILES = OwnFiles(".changes.json", (TABLE, PAGE))
 
 
 @dataclass(frozen=True)
@@ -169,17 +168,6 @@ def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> Wa
     )
 
 
-def check_folder(folder: Path, inputs: list[Path], force: bool) -> None:
-    """Stop unless the files can be written with nothing lost."""
-    check_writable(folder)
-    recover(folder)
-    written: dict[str, str] = {}
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        written = dict(json.loads((folder / _HASHES).read_bytes())["files"])
-    for name in (TABLE, PAGE):
-        check_replaceable(folder / name, inputs, lambda p: written.get(p.name) == sha256(p), force)
-
-
 def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
     """Put nothing in place until everything is written, and the page never before the edits."""
     after = result.matching.sides[1]
@@ -196,6 +184,4 @@ def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
             with (stage / TABLE).open("wb") as out:
                 write_csv(result.table, out)
             (stage / PAGE).write_bytes(render(result, folder).encode(errors="replace"))
-            files = {name: sha256(stage / name) for name in (TABLE, PAGE)}
-            hashes = {"format_version": FORMAT_VERSION, "files": files}
-            (stage / _HASHES).write_text(json.dumps(hashes), encoding="utf-8")
+            FILES.note(stage)
