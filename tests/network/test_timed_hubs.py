@@ -133,3 +133,12 @@ def test_a_few_connections_make_no_timed_hub(tmp_path, trips, kind):
     for hour in range(20 - trips, 20):
         town.run(f"in{hour}", "A", f"a1@{hour}:30 a2@{hour}:45 H@{hour}:56")
     assert connections(town).kind.tolist() == [kind] * trips
+
+
+def test_a_route_that_starts_at_the_corner_does_not_make_its_echo_a_pulse(tmp_path):
+    town = shared_street(tmp_path)
+    for route in "EFG":
+        for start in (hour + {"E": 2, "F": 34, "G": 48}[route] for hour in HOURS):
+            town.run(f"{route}{start}", route, f"X@{at(start)} {route}1@{at(start + 9)}")
+    kinds = connections(town).groupby("hub_name").kind.agg(set)
+    assert kinds.to_dict() == {"H": {"pulse"}, "X": {"meet"}}

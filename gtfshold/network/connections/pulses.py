@@ -215,15 +215,18 @@ def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple
 def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools) -> Bools:
     """Mark the hubs that are in step only because their buses keep to a timetable made elsewhere.
 
-    Such a hub is a street corner, or passed only on the easier odds for two routes. In most of its
-    connections a bus just drives through, and both buses also serve a timed hub that ranks higher
-    (one where buses wait, or else a busier one), or both wait at the same busier hub.
+    Such a hub is a street corner, for most departures or most connections, or it passed only on the
+    easier odds for two routes. In most of its connections a bus just drives through, and both buses
+    also serve a timed hub that ranks higher (one where buses wait, or else a busier one), or both
+    wait at the same busier hub.
     """
     hub_stops, weight = network.hub_stops, network.hubs.weight
-    slight = ~timing.buses_wait | (timing.chance > network.assumed.settings["pulse_significance"])
+    neither_waits = np.bincount(found.hub, np.where(found.waits, -1, 1), len(timed)) > 0
+    corner = ~timing.buses_wait | neither_waits
+    slight = corner | (timing.chance > network.assumed.settings["pulse_significance"])
     found = found.take((slight & timed)[found.hub])
     feeder, onward = (network.patterns.of_trip[trip] for trip in (found.from_trip, found.to_trip))
-    rank = np.argsort(np.lexsort((weight, timing.buses_wait)))
+    rank = np.argsort(np.lexsort((weight, ~corner)))
     highest = np.maximum.reduceat(np.where(timed, rank, -1)[hub_stops.hub], hub_stops.first[:-1])
     from_elsewhere = np.minimum(highest[feeder], highest[onward]) > rank[found.hub]
 
