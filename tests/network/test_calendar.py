@@ -111,9 +111,14 @@ def test_the_ordinary_day_is_one_that_the_feed_vouches_for(tmp_path, calendar_st
     assert str(weekday_of(in_force(town, 20260801))) == "2026-08-04"
 
 
-@pytest.mark.parametrize("span", [(20300101, 20301231), ("soon", ""), ("01/02/2026", "03/04/2026")])
-def test_feed_dates_that_are_stale_or_unreadable_are_passed_over(tmp_path, span):
-    assert weekday_of(in_force(more_trips(Sketch(tmp_path), "main", 3), *span)).month == 1
+@pytest.mark.parametrize(
+    ("span", "warnings"),
+    [((20300101, 20301231), 0), (("", ""), 0), (("soon", ""), 1), (("01/02/26", "03/04/26"), 1)],
+)
+def test_feed_dates_that_are_stale_or_unreadable_are_passed_over(tmp_path, span, warnings):
+    town = in_force(more_trips(Sketch(tmp_path), "main", 3), *span)
+    assert weekday_of(town).month == 1
+    assert len(read_timetable(open_feed(town.path())).warnings) == warnings
 
 
 def two_operators(tmp_path, winter_trips):

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -84,8 +83,8 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
         timezone=_timezone(agency, faults),
         code_page=decoder.code_page,
         on_demand_trips=int((on_demand & ~timed).sum()),
+        in_force=_dates_in_force(feed, settings["date_order"], faults),
         warnings=tuple(faults.warnings),
-        in_force=_dates_in_force(feed, settings["date_order"]),
     )
     return with_riders_names(in_own_order(timetable))
 
@@ -118,18 +117,24 @@ def _agency_names(agency: Table) -> dict[str, str]:
     return dict(zip(agency["agency_id"].text(), agency["agency_name"].names().text(), strict=True))
 
 
-def _dates_in_force(feed: FeedFiles, date_order: str) -> tuple[dt.date, dt.date]:
-    """Read feed_info.txt's dates. They only guide the choice of a day, so no fault stops a run."""
-    span, columns = [dt.date.min, dt.date.max], ("feed_start_date", "feed_end_date")
-    with suppress(GtfsholdError):
-        if (file := feed.table("feed_info")) and (
-            table := read_table(file, dict.fromkeys(columns, ()))
-        ):
-            days = values.dates([table[column].at(0) for column in columns], file.name, date_order)
-            span = [
-                dt.date.fromordinal(d) if d > 0 else end for d, end in zip(days, span, strict=True)
-            ]
-    return span[0], span[1]
+def _dates_in_force(feed: FeedFiles, date_order: str, faults: Faults) -> tuple[dt.date, dt.date]:
+    """Read feed_info.txt's dates. They only guide the choice of a day, so a fault only warns."""
+    file, columns = feed.table("feed_info"), ("feed_start_date", "feed_end_date")
+    first = last = values.BLANK
+    try:
+        if file and (table := read_table(file, dict.fromkeys(columns, ()))):
+            texts = [table[column].at(0) for column in columns]
+            first, last = values.dates(texts, file.name, date_order).tolist()
+    except GtfsholdError:
+        first = last = BAD
+    if BAD in (first, last):
+        faults.warnings.append(
+            "feed_info.txt: its start or end date cannot be read, so the dates analysed may lie "
+            "outside them; write them like 20260313."
+        )
+    return dt.date.fromordinal(max(first, 1)), dt.date.fromordinal(
+        last
+    ) if last > 0 else dt.date.max
 
 
 def _timezone(agency: Table, faults: Faults) -> str:
