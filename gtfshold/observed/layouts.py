@@ -24,6 +24,7 @@ from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.table import Table, read_table
 from gtfshold.inputs.trips_performed import TripsPerformed
+from gtfshold.observed.records import lost_seconds
 from gtfshold.progress import Progress
 from gtfshold.wording import listed
 
@@ -52,7 +53,7 @@ def _spellings(kinds: str, events: str) -> str:
 
 
 USUAL = SHARED | {
-    "vehicle": "vehicle_id vehicle vehicle_number bus bus_number block_id block",
+    "vehicle": "vehicle_id vehicle vehicle_number bus bus_number block_id block block_abbr",
     "actual_arrival": f"{_spellings(_ACTUAL, _ARRIVAL)} arrive_time arrived door_open",
     "actual_departure": f"{_spellings(_ACTUAL, _DEPARTURE)} depart_time leave_time departed "
     "door_close",
@@ -62,7 +63,8 @@ USUAL = SHARED | {
     "is_arrival": "",
     "scheduled_arrival": _spellings(_SCHEDULED, _ARRIVAL),
     "scheduled_departure": _spellings(_SCHEDULED, _DEPARTURE),
-    "scheduled": "scheduled_time schedule_time sched_time sched planned_time planned stop_time",
+    "scheduled": "scheduled_time schedule_time sched_time sched planned_time planned stop_time "
+    "scheduled_passing_time",
     "scheduled_date": "schedule_date sched_date",
     "delay_s": "delay_seconds delay_sec lateness_s sched_adherence_secs",
     "delay_min": "delay_minutes minutes_late lateness_min",
@@ -80,7 +82,10 @@ UNCLEAR = {
 
 
 def settled(table: Table, named: set[str]) -> Table:
-    """Take plain times as actual, unless other columns are that; then they are the scheduled ones.
+    """Take plain times as actual, unless other columns are that.
+
+    Beside an actual time for the same event, a plain one is scheduled. Beside any other it could
+    be either, and stays as ``arrival`` or ``departure`` until the feed can tell.
 
     ``named`` are the keys that the settings give headings for, whose columns are spoken for.
     """
@@ -88,11 +93,15 @@ def settled(table: Table, named: set[str]) -> Table:
     taken = [columns[key] for key in named if key in columns]
     unclear = {key: columns.pop(key) for key in UNCLEAR if key in columns}
     unclear = {key: own for key, own in unclear.items() if not any(own is other for other in taken)}
-    kind = "scheduled" if any(key in columns for key in ACTUAL) else "actual"
-    for event in EVENTS:
-        if event in unclear and not (kind == "scheduled" and "scheduled" in columns):
-            columns.setdefault(f"{kind}_{event}", unclear[event])
-    if "time" in unclear and kind == "actual":
+    has_actual = any(key in columns for key in ACTUAL)
+    for event in (event for event in EVENTS if event in unclear):
+        if not has_actual:
+            columns[f"actual_{event}"] = unclear[event]
+        elif f"actual_{event}" not in columns:
+            columns[event] = unclear[event]
+        elif "scheduled" not in columns:
+            columns.setdefault(f"scheduled_{event}", unclear[event])
+    if "time" in unclear and not has_actual:
         columns["actual"] = unclear["time"]
     if "delay" in unclear and not any(key in columns for key in DELAYS):
         columns["delay_s"] = unclear["delay"]
@@ -200,14 +209,16 @@ class Sources:
             return False
         self._check_shape(table)
         log = PositionLog(table, self._timezone, self._date_order)
-        cause, column = "no readable date and time", "time" if "time" in table else "polled"
-        self._faults.note(table, log.untimed, f"set aside: {cause}", column)
+        column = "time" if "time" in table else "polled"
+        for cause, rows in log.untimed.items():
+            self._faults.note(table, rows, f"set aside: {cause}", column)
+            self.unusable[cause] += len(rows)
         if len(table) and not len(log.times_s):
             raise GtfsholdError(
                 f"{self._faults.warnings[-1]} Write the times like 2026-03-03 07:47:00, or as "
                 "POSIX times."
             )
-        self.unusable[cause] += len(log.untimed)
+        self._faults.warnings += lost_seconds(table.name, log.fixed_s)
         self._playback.add_log(log)
         return True
 

@@ -1,6 +1,7 @@
 """From one table of observed times to records, with a count of the rows that are set aside."""
 
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,25 @@ from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.clock import Clock
-from gtfshold.observed.layouts import ACTUAL
+from gtfshold.observed.layouts import ACTUAL, EVENTS
 from gtfshold.observed.likeness import runs_on_day
-from gtfshold.observed.placing import FeedRows, RowTiming, StatedTimes, find_places, find_timing
-from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, too_far_off
+from gtfshold.observed.placing import (
+    FeedRows,
+    RowTiming,
+    StatedTimes,
+    find_places,
+    find_timing,
+    read_times,
+)
+from gtfshold.observed.recognising import (
+    check_schedule,
+    plain_kind,
+    trips_by_times,
+    with_found_trips,
+    without_start_times,
+)
+from gtfshold.observed.records import TOO_FAR_OFF, Records, check_clock, lost_seconds, too_far_off
+from gtfshold.wording import count
 
 _NOT_SERVED = ("skipped", "missing", "canceled", "cancelled")
 _DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year"}
@@ -47,13 +63,12 @@ class Matcher:
 
     def records(self, table: Table) -> Records:
         """Give the usable rows."""
-        try:
-            times, places, timing = self._read(table, self._date_order)
-        except GtfsholdError:
-            if self._date_order or not (reading := self._read_by_calendar(table)):
-                raise
-            times, places, timing = reading
+        table, (times, places, timing) = self._recognised(table)
         check_clock(table.name, np.fmax(timing.arrival.late_s, timing.departure.late_s))
+        check_schedule(table, places, timing)
+        self._faults.warnings += lost_seconds(
+            table.name, times.actual[0].seconds, times.actual[1].seconds
+        )
         route = self._routes(table, places.trip)
         kept = self._screen(table, _checks(table, times, places, timing, route))
         return Records.narrowed(
@@ -70,13 +85,46 @@ class Matcher:
             departure_late=timing.departure.late_s,
         )
 
+    def _recognised(self, table: Table) -> tuple[Table, _Reading]:
+        """Read a table, and again whenever the feed shows something more about it."""
+        table, order = without_start_times(table, self._timetable), self._date_order
+        try:
+            times, places, timing = self._read(table, order)
+        except GtfsholdError:
+            if order or not (order := self._order_by_calendar(table)):
+                raise
+            times, places, timing = self._read(table, order)
+
+        if plain := [
+            event for event in EVENTS if event in table and not table[event].blank().all()
+        ]:
+            columns = dict(table.columns)
+            for event in plain:
+                stated = read_times(table, event, order)
+                times_s = self._clock.on_day(stated, timing.day, timing.departure.due_s)
+                kind = plain_kind(table, event, times_s, timing)
+                columns.setdefault(f"{kind}_{event}", table[event])
+            times, places, timing = self._read(table := replace(table, columns=columns), order)
+
+        if "trip_id" in table and (places.trip < 0).any():
+            route = self._routes(table, places.trip)
+            trip = trips_by_times(table, self._timetable, self._calendar, places, timing, route)
+            if found := int((trip >= 0).sum()):
+                self._faults.warnings.append(
+                    f"{table.name}: {count(found, 'row')} with a trip id that the feed lacks "
+                    "matched its trips by their stops and scheduled times."
+                )
+                table = with_found_trips(table, self._timetable, trip)
+                times, places, timing = self._read(table, order)
+        return table, (times, places, timing)
+
     def _read(self, table: Table, date_order: str) -> _Reading:
         times = StatedTimes.of(table, date_order)
         places = find_places(table, self._timetable, times.about_s(self._clock))
         return times, places, find_timing(table, times, places, self._clock, date_order)
 
-    def _read_by_calendar(self, table: Table) -> _Reading | None:
-        """Read dates such as 2/1/2019 in the order in which the trips run on them, if only one."""
+    def _order_by_calendar(self, table: Table) -> str:
+        """Find the order of dates such as 2/1/2019 in which the trips run on them, if only one."""
         shares = {}
         for order in _DATE_ORDERS:
             _, places, timing = self._read(table, order)
@@ -85,12 +133,12 @@ class Matcher:
             shares[order] = running.sum() / max(places.matched.sum(), 1)
         worse, better = sorted(shares, key=shares.__getitem__)
         if shares[better] < max(0.8, shares[worse] + 0.05):
-            return None
+            return ""
         self._faults.warnings.append(
             f"{table.name}: dates were read as {_DATE_ORDERS[better]}, as the feed's calendar then "
             f"has {shares[better]:.0%} of the trips running, against {shares[worse]:.0%}."
         )
-        return self._read(table, better)
+        return better
 
     def _routes(self, table: Table, trip: Ints) -> Ints:
         """Take the trip's route, or else the one named, which need not be the feed's."""

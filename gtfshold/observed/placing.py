@@ -176,12 +176,15 @@ def find_timing(
         EVENTS, times.scheduled, times.actual, in_feed, strict=True
     ):
         due_s = _due_s(scheduled, feed_s, places.matched, day, clock)
+        if f"actual_{event}" in table and f"scheduled_{event}" not in table:
+            due_s = _own_end_of_layover(due_s, feed_s, places)
         late_s = clock.on_day(actual, day, due_s) - due_s
         events.append(EventTiming(due_s, _or_stated_delay(table, event, actual, late_s)))
     return _back_from_calendar_dates(RowTiming(day, dated, *events), places)
 
 
-def _times(table: Table, column: str, date_order: str) -> TimeColumn:
+def read_times(table: Table, column: str, date_order: str) -> TimeColumn:
+    """Read one column of times."""
     return TimeColumn(table[column], f"{table.name}, {column}", date_order)
 
 
@@ -193,8 +196,8 @@ def _dates(table: Table, column: str, date_order: str) -> Ints:
 
 def _both_events(table: Table, kind: str, date_order: str) -> list[TimeColumn]:
     """Give arrivals and departures; a lone time is both, unless ``event`` says which."""
-    pair = [_times(table, f"{kind}_{event}", date_order) for event in EVENTS]
-    lone = _times(table, kind, date_order)
+    pair = [read_times(table, f"{kind}_{event}", date_order) for event in EVENTS]
+    lone = read_times(table, kind, date_order)
     for event, times in zip(EVENTS, pair, strict=True):
         times.fill(lone, kind == "scheduled" or may_be(table, event))
         times.bad |= lone.bad
@@ -223,6 +226,12 @@ def _due_s(
     return np.where(np.isnan(own_s), feed_s, own_s)
 
 
+def _own_end_of_layover(due_s: Floats, feed_s: Floats, places: FeedRows) -> Floats:
+    """One scheduled time for a stop where the bus lays over is right for only one of its events."""
+    at_either_end = (due_s == places.arrival_s) | (due_s == places.departure_s)
+    return np.where(at_either_end, feed_s, due_s)
+
+
 def _after_midnight(times: TimeColumn) -> Floats:
     """Read a bare scheduled time before 03:00 as the end of its service day."""
     return np.where(
@@ -232,14 +241,15 @@ def _after_midnight(times: TimeColumn) -> Floats:
 
 def _or_stated_delay(table: Table, event: str, actual: TimeColumn, late_s: Floats) -> Floats:
     """Use a column of delays if there are no actual times, or they are only the timetable's."""
-    if any(column in table for column in DELAYS) and _all_punctual(late_s):
+    if any(column in table for column in DELAYS) and all_punctual(late_s):
         return _stated_delay_s(table, event)
     if not any(column in table for column in ACTUAL):
         return np.where(actual.form == 0, _stated_delay_s(table, event), late_s)
     return late_s
 
 
-def _all_punctual(late_s: Floats) -> bool:
+def all_punctual(late_s: Floats) -> bool:
+    """Tell times that can only be the timetable's own."""
     known = late_s[~np.isnan(late_s)]
     return len(known) >= LEAST_ROWS and bool((known == 0).mean() > 0.95)
 

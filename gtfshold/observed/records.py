@@ -66,6 +66,18 @@ def check_clock(name: str, late_s: Floats) -> None:
         )
 
 
+def lost_seconds(name: str, *times_s: Floats) -> list[str]:
+    """Warn if every time is a whole minute, which is how Excel saves them unless told not to."""
+    known = sum(np.count_nonzero(~np.isnan(each)) for each in times_s)
+    if known < LEAST_ROWS or any((each % 60 > 0).any() for each in times_s):
+        return []
+    return [
+        f"{name}: every time is a whole minute, so the seconds were probably lost, as when Excel "
+        "saves a CSV. Buses may then seem half a minute earlier than they were, and close "
+        "connections cannot be told; use the original export if you have it."
+    ]
+
+
 def merge(records: Records) -> tuple[Records, Ints, Bools]:
     """Make one stop event of all the records of a day trip at a stop, in the order scheduled.
 

@@ -94,7 +94,7 @@ def test_trips_that_match_nothing_are_fitted_by_route_if_scheduled_times_are_giv
             "date": both.service_date,
             "trip": "x" + both.trip_id,
             "route": both.trip_id.str[3],
-            "stop": both.stop_id_x,
+            "stop": "x" + both.stop_id_x,
             "actual": both.actual_arrival_time,
         }
     )

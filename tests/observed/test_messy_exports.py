@@ -5,7 +5,12 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from tests.towns import QUILLFORD, SIMULATED, frame
+from gtfshold.inputs.settings import Settings
+from gtfshold.network.calendar import Calendar
+from gtfshold.observed.events import read_events
+from gtfshold.progress import silent
+from tests.realtime import events_of, timetable_of
+from tests.towns import QUILLFORD, SIMULATED, crossing, frame
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +32,10 @@ def exported(days, columns):
     """Give the date, the trip, and some columns written as heading=source."""
     pairs = [column.partition("=")[::2] for column in f"service_date trip_id {columns}".split()]
     return pd.DataFrame({heading: days[source or heading] for heading, source in pairs})
+
+
+def due(table, later_min=0):
+    return table.actual - pd.to_timedelta(table.delay - 60 * later_min, "s")
 
 
 @pytest.fixture
@@ -52,10 +61,79 @@ def clean():
         "stop_id ActualArrive=actual ActualDepart=actual Day=stop_name",
         "stop_id actual_time=digits",
         "stop_name actual",
+        "stop_id actual_time=actual arrival_time=actual departure_time=actual",
+        "stop_id ArrivalTime=arrival_time ObservedArrivalTime=actual ObservedDepartureTime=actual",
+        "TIME_POINT_ABBR=stop_id SCHEDULED_TIME=departure_time ACTUAL_ARRIVAL_TIME=actual "
+        "ACTUAL_DEPARTURE_TIME=actual ADHERENCE=digits",
     ],
 )
 def test_the_same_days_give_the_same_fit(days, fit, clean, columns):
     assert fit(exported(days, columns)) == clean
+
+
+def test_clevers_layout_keeps_its_arrivals_and_departures_apart(days, tmp_path):
+    clever = pd.DataFrame(
+        {
+            "Date": days.service_date,
+            "Trip": "06:30 " + days.trip_id,
+            "Timepoint ID": days.stop_id,
+            "Scheduled Passing Time": days.departure_time,
+            "Actual Time": days.actual,
+            "Arrival Time": days.actual - pd.Timedelta(seconds=20),
+            "Departure Time": days.actual + pd.Timedelta(seconds=5),
+        }
+    )
+    clever.to_csv(tmp_path / "avl.csv", index=False)
+    found = events_of(QUILLFORD, tmp_path / "avl.csv")
+    true = events_of(QUILLFORD, SIMULATED / "simulated_test_days.csv.gz")
+    assert (found["arrival_late"] == true["arrival_late"] - 20).all()
+    assert (found["departure_late"] == true["departure_late"] + 5).all()
+
+
+def test_springfields_days_in_clevers_layout(real_data):
+    home = real_data / "observed/pvta"
+    found = gtfshold.fit(home / "gtfs.zip", home / "clever_layout.csv.gz").as_dict()["network"]
+    assert (found["start_mean_min"], found["delta2"]) == pytest.approx((2.3, 3.4), abs=0.1)
+
+
+def test_tripsparks_trips_are_found_by_their_stops_and_times(days, fit, clean):
+    table = exported(
+        days,
+        "stop_id ArrivalTime=arrival_time StopTime=departure_time ObservedArrivalTime=actual "
+        "ObservedDepartureTime=actual",
+    )
+    assert fit(table.assign(trip_id=pd.factorize(table.trip_id)[0] + 70_000)) == clean
+
+
+def test_a_trip_is_not_guessed_among_several_with_its_times(tmp_path):
+    town = crossing(tmp_path).run("twin", "B", "H@8:00 b1@8:10 c@8:30")
+    rows = (
+        "date,trip,route,stop,scheduled,actual",
+        "20260303,x,B,H,8:00,8:01",
+        "20260303,y,B,H,8:30,8:31",
+    )
+    (tmp_path / "avl.csv").write_text("\n".join(rows))
+    timetable, paths = timetable_of(town.path()), [tmp_path / "avl.csv"]
+    counted = read_events(paths, timetable, Calendar(timetable), Settings(), silent).rows
+    assert (counted["matched"], counted["by_route"]) == (1, 1)
+
+
+def test_one_scheduled_time_at_a_layover_is_not_used_for_both_its_ends(tmp_path):
+    town = crossing(tmp_path).run("through", "T", "t1@7:40 H@7:52-8:00 t2@8:10")
+    (tmp_path / "avl.csv").write_text(
+        "trip_id,stop_id,scheduled_time,actual_arrival,actual_departure\nthrough,H,8:00,7:55,8:01"
+    )
+    found = events_of(town.path(), tmp_path / "avl.csv")
+    assert (found["arrival_late"][0], found["departure_late"][0]) == (180, 60)
+
+
+def test_times_that_lost_their_seconds_get_a_warning(days, tmp_path):
+    for form, warned in (("%m/%d/%Y %H:%M", True), ("%m/%d/%Y %H:%M:%S", False)):
+        table = exported(days, "stop_id").assign(actual=days.actual.dt.strftime(form))
+        table.to_csv(tmp_path / "avl.csv", index=False)
+        assert (
+            "whole minute" in str(events_of(QUILLFORD, tmp_path / "avl.csv").warnings)
+        ) == warned
 
 
 def test_the_settings_can_claim_a_plain_heading(days, fit, clean):
@@ -71,6 +149,17 @@ def test_the_settings_can_claim_a_plain_heading(days, fit, clean):
         (lambda t: t.assign(actual=t.actual - pd.Timedelta(hours=1)), "5. minutes early"),
         (lambda t: t.drop(columns="service_date").assign(actual=t.actual.dt.time), "have no dates"),
         (lambda t: t.drop(columns="stop_id"), "no column for the stop"),
+        (
+            lambda t: t.drop(columns="delay").assign(sched=t.actual),
+            "taken as scheduled follow the actual",
+        ),
+        (lambda t: t.assign(scheduled_time=due(t, 10)), "typically 10 minutes from the feed's"),
+        (lambda t: t.assign(arrival_time=due(t, 10)), "'arrival_time' could be scheduled or obs"),
+        (lambda t: t.assign(trip_id="x", departure_time=due(t)), "cannot be checked"),
+        (
+            lambda t: t.assign(arrival_time=due(t), timestamp=t.actual).iloc[:, [0, 1, 2, 5, 6]],
+            "arrivals are just the timetable's",
+        ),
     ],
 )
 def test_what_would_give_a_false_fit_is_refused(days, fit, change, cause):

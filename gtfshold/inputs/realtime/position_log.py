@@ -56,6 +56,7 @@ _TRIP_STATUS = {
     **dict.fromkeys(("1", "5", "6", "8", "added", "duplicated", "new"), TripStatus.EXTRA),
 }
 _ROWS_AT_ONCE = 20_000
+_CLOCK_CHANGE = "a time with no zone, in the hour that comes twice or is skipped as clocks change"
 
 
 def has_position_headings(header: list[str]) -> bool:
@@ -89,18 +90,24 @@ class PositionLog:
     """A log as snapshots: one to each poll, or if it does not say, to each second with a position.
 
     Attributes:
-        untimed: The rows with no readable time, which are in no snapshot.
+        untimed: The rows with no usable time, which are in no snapshot, by cause.
         times_s: The snapshot time of each of the others, in order.
+        fixed_s: When each row's position was taken.
     """
 
     def __init__(self, table: Table, timezone: str, date_order: str) -> None:
         self._table, self._date_order = table, date_order
+        self._at_clock_change = np.zeros(len(table), dtype=bool)
         fixed_s, polled_s = (self._posix_s(column, timezone) for column in ("time", "polled"))
         polled_s = np.where(np.isnan(polled_s), fixed_s, polled_s)
-        self.untimed: Ints = np.flatnonzero(np.isnan(polled_s))
-        self._order = np.argsort(polled_s, kind="stable")[: len(table) - len(self.untimed)]
+        untimed, changing = np.isnan(polled_s), self._at_clock_change
+        self.untimed: dict[str, Ints] = {
+            "no readable date and time": np.flatnonzero(untimed & ~changing),
+            _CLOCK_CHANGE: np.flatnonzero(untimed & changing),
+        }
+        self._order = np.argsort(polled_s, kind="stable")[: len(table) - untimed.sum()]
         self.times_s: Ints = polled_s[self._order].astype(np.int64)
-        self._fixed_s = np.where(np.isnan(fixed_s), polled_s, fixed_s)
+        self.fixed_s = np.where(np.isnan(fixed_s), polled_s, fixed_s)
 
     def snapshots(self, from_s: float, until_s: float) -> Iterator[Snapshot]:
         """Give the snapshots between two moments, both included."""
@@ -115,7 +122,7 @@ class PositionLog:
             part = slice(start, min(start + _ROWS_AT_ONCE, end))
             rows = self._order[part]
             cells = zip(*(each[codes[rows]].tolist() for codes, each in columns), strict=True)
-            times = self.times_s[part].tolist(), self._fixed_s[rows].astype(np.int64).tolist()
+            times = self.times_s[part].tolist(), self.fixed_s[rows].astype(np.int64).tolist()
             for polled_s, fixed_s, row in zip(*times, cells, strict=True):
                 trip = TripDescriptor(*row[:6])
                 vehicle, lat, lon, *stop = row[6:]
@@ -163,6 +170,7 @@ class PositionLog:
         found, rows = read.absolute[codes], np.flatnonzero((local_s > 0) & (local_s < 2**32))
         if len(rows):
             found[rows] = _from_local_s(local_s[rows], timezone, table.name)
+            self._at_clock_change[rows] |= np.isnan(found[rows])
         return found
 
 

@@ -22,10 +22,11 @@ SHARED = {
     "start_date date",
     "trip_id": "trip_id_scheduled gtfs_trip_id trip_id trip_id_performed half_trip_id trip "
     "trip_number trip_no trip_key journey_id",
-    "route_id": "route_id route route_short_name route_name route_number route_no line_id line",
+    "route_id": "route_id route route_short_name route_name route_number route_no route_abbr "
+    "line_id line",
     "direction": "direction_id direction direction_name route_direction_name dir",
     "stop_id": "stop_id gtfs_stop_id stop stop_code stop_number stop_no location_id timepoint_id "
-    "stop_name timepoint_name",
+    "time_point_abbr stop_name timepoint_name",
     "stop_sequence": "scheduled_stop_sequence gtfs_stop_sequence stop_sequence stop_seq sequence "
     "seq",
 }

@@ -29,6 +29,7 @@ _MOVING_FACTOR = 1.5  # Between stops, a bus goes this much faster than its trip
 _SHORT_DRIVE_S = 45  # A track that begins or ends this near the trip's end is carried to it.
 _REPLACED = "a prediction that was later replaced, or far ahead"
 _NOT_SERVED = "skipped, cancelled or without data"
+_TOO_SOON_S = 15 * 60
 _BETWEEN_STOPS = "a further position, used only to time the stops around it"
 
 
@@ -55,11 +56,13 @@ class Passings:
     """Collects passing times, as bare numbers so that weeks of them fit.
 
     Each stop update or position ``read`` ends as a passing time, or is ``set_aside`` for a cause.
+    ``too_soon_s`` is the lateness, below 0, of the positions that were set aside as too early.
     """
 
     def __init__(self) -> None:
         self.read = 0
         self.set_aside: Counter[str] = Counter()
+        self.too_soon_s = array("f")
         self._codes, self._late_s = array("i"), array("f")
 
     def skip(self, cause: str, number: int = 1) -> None:
@@ -263,12 +266,21 @@ class Tracks:
         if before is not None and time_s <= before.time_s:
             return "a position that was already reported"
         if (placed := track.path.place(position, time_s, trip, before)) is None:
-            return "a position that is not along its trip"
+            return self._why_not_placed(position, time_s, track)
         track.places.append(placed)
         self._tracks[key] = track
         if position.vehicle_id and track.path.last / 2 <= placed.progress < track.path.last:
             self._unfinished[position.vehicle_id] = track
         return ""
+
+    def _why_not_placed(self, position: Position, time_s: int, track: _Track) -> str:
+        """A position that would do at its trip's end is on the way, but too soon."""
+        end_s = track.trip.zero_s + track.path.stops.arrival_s[-1]
+        later = track.path.place(position, end_s, track.trip) if time_s < end_s else None
+        if later is None or later.scheduled_s < time_s + _TOO_SOON_S:
+            return "a position that is not along its trip"
+        self._passings.too_soon_s.append(time_s - later.scheduled_s)
+        return "a position over 15 minutes ahead of its trip's times"
 
     def _ends_last_trip(
         self, position: Position, trip: MatchedTrip | Unmatched | None, time_s: int

@@ -39,7 +39,12 @@ def observe(
     """Play snapshots through, and give one record for each stop that a bus was seen to pass."""
     passings = _play(playback, TripMatcher(timetable, calendar), progress)
     table, set_aside = passings.table(), passings.set_aside
-    check_clock("The snapshots", np.fmax(table.arrival_late, table.departure_late))
+    late_s = np.fmax(table.arrival_late, table.departure_late)
+    if (
+        len(passings.too_soon_s) > passings.read / 4
+    ):  # Buses seen that early leave no passing times.
+        late_s = np.append(late_s, passings.too_soon_s)
+    check_clock("The live data", late_s)
     screens: dict[str, Callable[[PassingTable], Bools]] = {
         TOO_FAR_OFF: lambda each: too_far_off(each.arrival_late, each.departure_late),
         "exactly on time at every stop, so only the timetable's times": _timetable_echoes,

@@ -1,0 +1,166 @@
+"""Recognising, with the feed's help, what an export's headings and trip ids leave unsaid.
+
+Vendors disagree. Clever's ``Arrival Time`` is observed and TripSpark's is scheduled; Clever puts a
+start time before each trip's id, and TripSpark's ids are not the feed's at all.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gtfshold.arrays import Floats, Ints, between, pack, place_in_group
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.tables.columns import match_ids
+from gtfshold.inputs.tables.headings import heading_key
+from gtfshold.inputs.tables.table import Column, Table
+from gtfshold.inputs.tables.values import as_text, within_day
+from gtfshold.network.calendar import Calendar
+from gtfshold.observed.layouts import EVENTS
+from gtfshold.observed.likeness import runs_on_day
+from gtfshold.observed.placing import FeedRows, RowTiming, all_punctual
+from gtfshold.observed.records import LEAST_ROWS
+
+_AFTER_START_TIME = r"(?i)^\d{1,2}:\d\d(?::\d\d)?(?:\s*[ap]m?)?\s+(?:-\s+)?(\S.*)$"
+_ROWS_TO_JUDGE = 50_000
+_DWELL_S = 60  # Observed times of one stop are usually this close.
+_OTHER_TIMETABLE_S = 120
+_STOPS_TO_TELL = 6  # Of a trip, to find it in the feed,
+_STOPS_THAT_AGREE = 0.75  # of which this share must have the feed's times.
+_SPAN_S = 2**22
+
+
+def without_start_times(table: Table, timetable: Timetable) -> Table:
+    """Take the start time off trip ids such as "05:35 1234", if the feed then knows more."""
+    written, ids = table["trip_id"], timetable.trips["trip_id"]
+    bare = Column(
+        written.codes, pc.replace_substring_regex(written.values, _AFTER_START_TIME, r"\1")
+    )
+    if bare.values.equals(written.values):
+        return table
+    if (match_ids(bare, ids) >= 0).sum() <= (match_ids(written, ids) >= 0).sum():
+        return table
+    return replace(table, columns=table.columns | {"trip_id": bare})
+
+
+def plain_kind(table: Table, event: str, times_s: Floats, timing: RowTiming) -> str:
+    """Say whether a plain ``arrival_time`` or the like is "actual" or "scheduled", or stop."""
+    events = timing.arrival, timing.departure
+    from_due_s = _apart_s(times_s, *(each.due_s for each in events))
+    from_actual_s = _apart_s(times_s, *(each.due_s + each.late_s for each in events))
+    if _follows_the_buses(from_actual_s, from_due_s):
+        return "actual"
+    if len(from_due_s) and ((from_due_s < 1).mean() > 0.5 or (from_due_s <= 30).mean() > 0.9):
+        return "scheduled"
+    why = "is neither the timetable's time nor near the actual one"
+    if not len(from_due_s):
+        why = "cannot be checked, as the trips and stops are not the feed's"
+    raise GtfsholdError(
+        f"{table.name}: '{_plain_heading(table, event)}' could be scheduled or observed, and "
+        f"{why}. Rename it "
+        f"scheduled_{event} or actual_{event}, or name it so under [observed_columns] in the "
+        "settings."
+    )
+
+
+def check_schedule(table: Table, places: FeedRows, timing: RowTiming) -> None:
+    """Stop if the times taken as scheduled are not the feed's, or those taken as actual are."""
+    for name, event in zip(EVENTS, (timing.arrival, timing.departure), strict=True):
+        if (heading := _plain_heading(table, name)) and all_punctual(event.late_s):
+            raise GtfsholdError(
+                f"{table.name}: the {name}s are just the timetable's, so no bus would be late. "
+                f"Rename '{heading}' scheduled_{name}, and the times that buses really kept "
+                "actual_time, or name them under [observed_columns] in the settings."
+            )
+        from_feed_s = _apart_s(event.due_s, places.arrival_s, places.departure_s)
+        if len(from_feed_s) < LEAST_ROWS:
+            continue
+        if _follows_the_buses(_apart_s(event.late_s, np.zeros(len(table))), from_feed_s):
+            raise GtfsholdError(
+                f"{table.name}: the times taken as scheduled follow the actual times and not the "
+                f"feed's, so no bus would ever be late ({table.headings()}). Remove that column, "
+                "or say what each is under [observed_columns] in the settings."
+            )
+        if (usual_s := np.median(from_feed_s)) > _OTHER_TIMETABLE_S:
+            raise GtfsholdError(
+                f"{table.name}: the scheduled times are typically {usual_s / 60:.0f} minutes from "
+                "the feed's for the same trips and stops. Give the feed that was in use on those "
+                "days, or remove the scheduled times to measure against this one."
+            )
+
+
+def _plain_heading(table: Table, event: str) -> str:
+    return next((h for h in table.header if heading_key(h) in (event, f"{event}time")), "")
+
+
+def _apart_s(times_s: Floats, *others_s: Floats) -> Floats:
+    """Give how far a sample of times are from the nearest of some others, where they are known."""
+    some = slice(None, None, 1 + len(times_s) // _ROWS_TO_JUDGE)
+    apart_s = np.fmin.reduce([np.abs(within_day(times_s[some] - each[some])) for each in others_s])
+    return np.asarray(apart_s[~np.isnan(apart_s)])
+
+
+def _follows_the_buses(from_actual_s: Floats, from_due_s: Floats) -> bool:
+    if not (len(from_actual_s) and len(from_due_s)) or np.median(from_actual_s) > _DWELL_S:
+        return False
+    actual_s, due_s = (np.minimum(each, 300).mean() for each in (from_actual_s, from_due_s))
+    return bool(actual_s < due_s / 2)
+
+
+def trips_by_times(
+    table: Table,
+    timetable: Timetable,
+    calendar: Calendar,
+    places: FeedRows,
+    timing: RowTiming,
+    route: Ints,
+) -> Ints:
+    """Find the trips whose ids the feed lacks by their stops and scheduled times; others get -1.
+
+    Just one trip must fit, running that day and on the route if one is named.
+    """
+    due_s, found = timing.departure.due_s, np.full(len(table), -1)
+    unknown = np.flatnonzero((places.trip < 0) & ~table["trip_id"].blank())
+    run = np.unique(pack(timing.day, table["trip_id"].codes, 2**32)[unknown], return_inverse=True)[
+        1
+    ]
+    stop = match_ids(table["stop_id"], timetable.stops["stop_id"], timetable.stops["stop_code"])
+    telling = np.flatnonzero(((stop >= 0) & (due_s >= 0) & (due_s < _SPAN_S))[unknown])
+    telling = telling[place_in_group(run[telling]) < _STOPS_TO_TELL]
+    if not len(telling):
+        return found
+
+    asked = unknown[telling]
+    which, trip = _trips_due(timetable, stop[asked], due_s[asked].astype(int))
+    named, day = route[asked[which]], timing.day[asked[which]]
+    fits = (named < 0) | (named == timetable.trips["route"].to_numpy()[trip])
+    fits &= runs_on_day(trip, day, calendar, if_no_service=True)
+    fits &= ~np.isin(trip, timetable.frequencies["trip"].to_numpy(dtype=int))
+    votes = pd.DataFrame({"run": run[telling][which], "trip": trip, "stop": which})[fits]
+    tally = votes.drop_duplicates().groupby(["run", "trip"]).size().reset_index(name="stops")
+    tally = tally[tally["stops"] >= _STOPS_THAT_AGREE * np.bincount(run[telling])[tally["run"]]]
+    best = tally[tally["stops"] == tally.groupby("run")["stops"].transform("max")]
+    sure = best.drop_duplicates("run", keep=False).set_index("run")["trip"]
+    found[unknown] = sure.reindex(run, fill_value=-1).to_numpy()
+    return found
+
+
+def _trips_due(timetable: Timetable, stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
+    """Find the trips due in or out within a minute: (which stop and time, the trip)."""
+    keys = np.concatenate(
+        [pack(timetable.stop, s, _SPAN_S) for s in (timetable.arrival, timetable.departure)]
+    )
+    order, wanted = np.argsort(keys), pack(stop, time_s, _SPAN_S)
+    which, at = between(keys[order], wanted - 59, wanted + 59)
+    return which, np.searchsorted(timetable.first, order[at] % len(timetable.stop), "right") - 1
+
+
+def with_found_trips(table: Table, timetable: Timetable, trip: Ints) -> Table:
+    """Put the feed's ids in the rows whose trips were found."""
+    written, ids = table["trip_id"], as_text(timetable.trips["trip_id"])
+    codes = np.where(trip >= 0, len(written.values) + trip, written.codes)
+    column = Column(codes, pa.concat_arrays([written.values.cast(pa.string()), ids]))
+    return replace(table, columns=table.columns | {"trip_id": column})
