@@ -80,12 +80,14 @@ def scorecard(work: Path) -> None:
     for feed in (TAMPA, DATA / "feeds/lane-2023.zip"):
         events = work / f"{feed.stem}.csv"
         once([sys.executable, HERE / "stop_events.py", feed, 5_000_000, events])
-        once(analyze(feed, work, "--no-report"))
+        once(analyze(feed, work, "--all-dates", "--no-report"))
         command = [*GTFSHOLD, "scorecard", work / "out", events]
-        days = json.loads(subprocess.check_output([*map(str, command), "--json"]))["days"]
+        found = json.loads(subprocess.check_output([*map(str, command), "--json"]))
+        days = found["days"]
         side_by_side({feed.stem: [*command, "--changed", days[len(days) // 2]]}, 1)
-        with (work / "out/scorecard.csv").open("rb") as rows:
-            print(f"  {len(days)} days, {sum(1 for _ in rows) - 1:,} connections")
+        print(
+            f"  {found['rows']['read']:,} rows, {len(days)} days, {found['scheduled']:,} connections"
+        )
 
 
 def simulate(work: Path) -> None:

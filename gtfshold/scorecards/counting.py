@@ -10,6 +10,7 @@ from gtfshold.analysis.store import Stored
 from gtfshold.analysis.timetable_advice import advice_table
 from gtfshold.arrays import Bools
 from gtfshold.cards.rule import CallRules
+from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.scorecards import findings
@@ -70,15 +71,21 @@ def count_connections(
 def lead_with_observed(stored: Stored, network: Network, events: Events) -> Counted | None:
     """Give a new analysis the ``observed`` figures that its summary leads with, and their advice.
 
-    Gives None, and changes nothing, unless it has timed connections and records of its own trips.
+    Gives None if there is nothing to count, and warns of it if the records are the reason.
     """
     timed = (stored.frame("rules")["kind"] != "meet").to_numpy()
-    if not timed.any() or (events["row"] < 0).all():
+    if not timed.any():
         return None
-    counted = count_connections(
-        stored, CallRules.of(stored.tables["rules"]), timed, network, events
-    )
+    try:
+        counted = count_connections(
+            stored, CallRules.of(stored.tables["rules"]), timed, network, events
+        )
+    except GtfsholdError as error:
+        stored.about["warnings"].append(f"There is no scorecard. {error}")
+        return None
     figures, counts = counted.figures, ("scheduled", "observed", "made", "made_share")
+    known = stored.about["warnings"]
+    known += [warning for warning in figures["warnings"] if warning not in known]
     stored.tables["advice"] = counted.advice
     stored.about["observed"] = {
         "text": f"Observed on {findings.period(figures)}: {findings.made(figures)} See {PAGE}.",

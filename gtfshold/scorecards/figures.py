@@ -6,13 +6,15 @@ from typing import Any
 import pandas as pd
 
 from gtfshold.analysis.store import Stored
+from gtfshold.observed.events import service_dates
 from gtfshold.observed.records import UNDATED
 from gtfshold.scorecards.before_after import judge_change
 from gtfshold.scorecards.outcomes import CAUSES, Outcomes
 from gtfshold.wording import natural
 
 Figures = dict[str, Any]
-_HARDLY_SEEN = 0.25  # Of how often the best-recorded route, or the usual day, was seen.
+_HARDLY_SEEN = 0.25  # Of how often the best-recorded route was seen.
+_MOST_OF_A_DAY = 0.8
 
 
 def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Figures:
@@ -39,7 +41,10 @@ def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Fig
         "on_time_min": list(window_min),
         **totals(table),
         "hubs": [hub | totals(of_hub[hub["hub_id"]]) for hub in hubs if hub["hub_id"] in of_hub],
-        "weeks": [{"monday": _date(day)} | _made(rows) for day, rows in weeks],
+        "weeks": [
+            {"monday": dt.date.fromordinal(int(str(day))).isoformat()} | _made(rows)
+            for day, rows in weeks
+        ],
         "hours": [
             {"hour": hour} | _made(rows)
             for hour, rows in table.groupby(table["departure_s"] // 3600)
@@ -47,10 +52,6 @@ def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Fig
         "feeders": _feeders(table),
         "not_seen": _not_seen(outcomes),
     }
-
-
-def _date(day: Any) -> str:
-    return dt.date.fromordinal(int(day)).isoformat()
 
 
 def _share(part: float, whole: float) -> float | None:
@@ -119,7 +120,8 @@ def _not_seen(outcomes: Outcomes) -> Figures:
     """Name the routes whose arrivals or departures are mostly missing, and the partial days."""
     found: Figures = {}
     own = (outcomes.rules["from_feed"] == "").to_numpy()  # Other operators have a warning instead.
-    table = outcomes.table[own[outcomes.table["connection"]]]
+    whole = outcomes.table[own[outcomes.table["connection"]]]
+    table = whole[whole["recording"]]
     sides = {"arrivals": ("route", "arrived_late_s"), "departures": ("to_route", "left_late_s")}
     shares = {
         side: table[late].notna().groupby([table["hub_id"], table[route]], observed=True).mean()
@@ -132,7 +134,12 @@ def _not_seen(outcomes: Outcomes) -> Figures:
             str(hub): sorted(routes, key=natural)
             for hub, routes in missing.groupby("hub_id", observed=True)[sides[side][0]]
         }
-    either = table["arrived_late_s"].notna() | table["left_late_s"].notna()
-    of_day = either.groupby(table["day"]).mean()
-    partial = of_day.index[of_day < of_day.median() / 2]
-    return found | {"partial_days": list(map(_date, partial))}
+    either = whole["arrived_late_s"].notna() | whole["left_late_s"].notna()
+    of_day = whole[["recording"]].assign(seen=either).groupby(whole["day"]).mean()
+    partial = (of_day["recording"] < _MOST_OF_A_DAY) | (
+        of_day["seen"] < of_day["seen"].median() / 2
+    )
+    return found | {
+        "partial_days": service_dates(of_day.index[partial].to_numpy()),
+        "while_recording": int((~table["observed"]).sum()),
+    }

@@ -1,6 +1,9 @@
 """The scorecard's figures in words, and the summary that ``gtfshold scorecard`` prints."""
 
-from gtfshold.analysis.timetable_advice import NOTHING_TO_ADVISE
+import datetime as dt
+from collections import Counter
+
+from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.scorecards.figures import Figures
 from gtfshold.scorecards.outcomes import CAUSES
 from gtfshold.scorecards.remedies import FEWEST_DAYS
@@ -125,7 +128,7 @@ def verdict(change: Figures, changed: str) -> list[str]:
     """Say whether more connections were made after a change, and then how that is known."""
     if change["before"] is None:
         return [f"Unclear: no connection was seen both before {changed} and since."]
-    heading = {"better": "Better", "worse": "Worse", "unclear": "No clear change"}
+    heading = {"better": "Better", "worse": "Worse", "unclear": "Unclear whether anything changed"}
     said = [
         f"{heading[change['verdict']]} since {changed}.",
         f"Like for like, {percent(change['before'])} were made before "
@@ -133,10 +136,9 @@ def verdict(change: Figures, changed: str) -> list[str]:
         f"({count(change['days_after'], 'day')}).",
     ]
     if change["interval"] is None:
-        said.append("One day cannot show how much days differ anyway.")
-    else:
-        low, high = (f"{100 * end:+.1f}" for end in change["interval"])
-        said.append(f"Allowing for good and bad days, that is between {low} and {high} points.")
+        return [*said, "To tell would take at least two days on each side."]
+    low, high = (f"{100 * end:+.1f}" for end in change["interval"])
+    said.append(f"Allowing for good and bad days, that is between {low} and {high} points.")
     return said + _about_the_change(change)
 
 
@@ -203,7 +205,8 @@ def not_seen(figures: Figures) -> list[str]:
             places[_MOST_ROWS:] = [f"at {count(len(places) - _MOST_ROWS, 'other hub')}"]
         if places:
             said.append(f"Few or no {side} are recorded {'; '.join(places)}.")
-    if lacking["arrivals"] or lacking["departures"] or unseen > figures["observed"] / 3:
+    gaps = lacking["while_recording"] > figures["observed"] / 3
+    if lacking["arrivals"] or lacking["departures"] or gaps:
         said.append(
             "Ask your vendor for actual arrival and departure times of every trip at the hubs, "
             "including its last stop."
@@ -225,9 +228,10 @@ def hub_names(figures: Figures) -> dict[str, str]:
 
 def no_advice(figures: Figures) -> str:
     """Say why there is no timetable advice."""
-    if len(figures["days"]) < FEWEST_DAYS:
-        return f"Timetable advice needs at least {FEWEST_DAYS} days of records."
-    return NOTHING_TO_ADVISE.replace("No change", "From what was seen, no change")
+    day_types = Counter(DAY_TYPES[dt.date.fromisoformat(day).weekday()] for day in figures["days"])
+    if max(day_types.values(), default=0) < FEWEST_DAYS:
+        return f"Timetable advice needs records of {FEWEST_DAYS} weekdays, Saturdays or Sundays."
+    return "From what was seen, no change to the timetable is worth advising."
 
 
 def from_the_log(log: Figures) -> list[str]:
@@ -279,7 +283,7 @@ def summarise(figures: Figures) -> str:
 
 
 def _hub_table(figures: Figures) -> str:
-    if len(figures["hubs"]) < 2:
+    if len(figures["hubs"]) < 2 or not figures["observed"]:
         return ""
     rows = [
         [hub["hub_name"], percent(hub["made_share"]), f"{hub['missed']:,}", f"{hub['observed']:,}"]

@@ -12,6 +12,7 @@ import pyarrow as pa
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Floats, Ints, find, pack
 from gtfshold.cards.rule import PARTIES, CallRules, waits_for
+from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.recorded import BusAtStop, RecordedRules, Scheduled, unrecorded_operators
 from gtfshold.model.scoring import wait_for_later_bus
 from gtfshold.network.buses import Buses
@@ -56,6 +57,7 @@ class Outcomes:
               on every day of a type; and ``arrival_s`` and ``departure_s``, when they were due;
             - ``set_out_late_s``, ``arrived_late_s`` and ``left_late_s``;
             - ``door_s``: when riders reached the bus, counted from its scheduled departure;
+            - ``recording``: whether it is within the hours that the day's records cover;
             - ``observed``, ``made`` and ``missed``;
             - of a miss: its ``cause``, ``wait_s`` for the next bus (NaN after the last), and
               ``card_riders``, the fewest for whom the card would have waited (0 if for none).
@@ -99,6 +101,13 @@ def find_outcomes(
     own_feeder = timetable.feed_of_route(network.route(feeders.trip)) == 0
     ran &= runs_on_day(feeders.trip, due.feeder_day, calendar, if_no_service=True) | ~own_feeder
     table = table[ran | table["observed"]].reset_index(drop=True)
+    if table.empty:
+        way_out = due.way_out if due.unlike else "they must include a day on which a hub is timed"
+        raise GtfsholdError(
+            f"The analysis has no timed connection on the observed days; {way_out}."
+        )
+    hours = events.table.groupby("day")["departure_due"].agg(["min", "max"]).loc[table["day"]]
+    table["recording"] = table["departure_s"].between(*hours.to_numpy().T) | table["observed"]
     warnings = _off_the_timetable(events, due, Calendar(timetable.own), network)
     warnings += unrecorded_operators(
         rules["from_feed"], wanted, table["connection"][table["observed"]].to_numpy()

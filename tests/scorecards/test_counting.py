@@ -122,6 +122,22 @@ def test_records_with_no_arrivals_count_nothing_and_say_what_to_ask_for(tmp_path
     assert "&lt;A&gt;" in page and "<A>" not in page
 
 
+def test_a_mornings_recording_is_a_part_day_and_no_fault_of_the_vendor(quillford):
+    result = gtfshold.scorecard(quillford, SIMULATED / "simulated_recording.tar.xz")
+    said = " ".join(str(result).split())
+    assert "cover only part of 2026-03-03" in said and "vendor" not in said
+
+
+def test_days_of_a_type_that_was_not_analysed_are_refused_with_the_way_out(tmp_path):
+    seen = pd.read_csv(TRIAL, dtype=str, nrows=600)
+    seen.to_csv(tmp_path / "seen.csv", index=False)
+    saturday = {"dates": "2026-03-07", "observed": tmp_path / "seen.csv"}
+    analysis = gtfshold.analyze(QUILLFORD, **saturday)
+    assert "There is no scorecard" in analysis.warnings[-1] and "observed" not in analysis.about
+    with pytest.raises(gtfshold.GtfsholdError, match="analyse 2026-04-06 with --date"):
+        gtfshold.scorecard(analysis, tmp_path / "seen.csv")
+
+
 def test_days_outside_the_calendar_are_told_of(tmp_path):
     seen = records(
         tmp_path, *["in H 7:55:00 -; out H - 8:00:00"] * 2, dates=[DAYS[0], "2027-02-02"]
