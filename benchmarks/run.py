@@ -76,15 +76,19 @@ def fit(work: Path) -> None:
 
 
 def scorecard(work: Path) -> None:
-    """Five million simulated stop events, on a large network and on a timed one."""
-    for feed in (TAMPA, DATA / "feeds/lane-2023.zip"):
-        events = work / f"{feed.stem}.csv"
-        once([sys.executable, HERE / "stop_events.py", feed, 5_000_000, events])
+    """Five million stop events: simulated on Tampa, and Springfield's month 38 times over."""
+    springfield, events = DATA / "observed/pvta", work / "events.csv"
+    for name, feed, source in (
+        ("Tampa", TAMPA, TAMPA),
+        ("Springfield", springfield / "gtfs.zip", springfield / "stop_events.csv.gz"),
+    ):
+        events.unlink(missing_ok=True)
+        once([sys.executable, HERE / "stop_events.py", source, 5_000_000, events])
         once(analyze(feed, work, "--all-dates", "--no-report"))
         command = [*GTFSHOLD, "scorecard", work / "out", events]
         found = json.loads(subprocess.check_output([*map(str, command), "--json"]))
         days = found["days"]
-        side_by_side({feed.stem: [*command, "--changed", days[len(days) // 2]]}, 1)
+        side_by_side({name: [*command, "--changed", days[len(days) // 2]]}, 1)
         print(
             f"  {found['rows']['read']:,} rows, {len(days)} days, {found['scheduled']:,} connections"
         )

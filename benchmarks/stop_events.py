@@ -1,4 +1,7 @@
-"""Write simulated TIDES stop_visits for a feed: python stop_events.py FEED ROWS OUT."""
+"""Write simulated TIDES stop_visits for a feed: python stop_events.py FEED ROWS OUT.
+
+Given a .csv.gz of records in place of a feed, write those over and over, five weeks apart.
+"""
 
 import sys
 
@@ -31,5 +34,14 @@ def write(feed_path: str, rows: int, out: str) -> None:
             return
 
 
+def repeat(records: str, rows: int, out: str) -> None:
+    table = pd.read_csv(records, dtype=str)
+    days = pd.to_datetime(table["service_date"])
+    for turn, written in enumerate(range(0, rows, len(table))):
+        later = table.assign(service_date=days + pd.Timedelta(weeks=5 * turn))
+        later[: rows - written].to_csv(out, index=False, mode="a", header=not written)
+
+
 if __name__ == "__main__":
-    write(sys.argv[1], int(sys.argv[2]), sys.argv[3])
+    make = repeat if sys.argv[1].endswith(".csv.gz") else write
+    make(sys.argv[1], int(sys.argv[2]), sys.argv[3])

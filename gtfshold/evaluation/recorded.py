@@ -185,10 +185,11 @@ class RecordedRules:
         late = np.append(self._lateness(leaving), np.nan)
         record = np.full(len(buses), -1)
         for step in (0, -1, 1, -2, 2) if nearby else (0,):
-            beside = np.clip(buses.row + step, 0, len(self._timetable.stop) - 1)
-            found = find(self._keys, pack(day_trip, beside, 2**31))
-            usable = self._stands_in(beside, buses.row, leaving) & ~np.isnan(late[found])
-            record = np.where((record < 0) & usable, found, record)
+            at = np.flatnonzero((record < 0) & (day_trip >= 0))
+            beside = np.clip(buses.row[at] + step, 0, len(self._timetable.stop) - 1)
+            found = find(self._keys, pack(day_trip[at], beside, 2**31))
+            usable = self._stands_in(beside, buses.row[at], leaving) & ~np.isnan(late[found])
+            record[at[usable]] = found[usable]
         return record, late[record]
 
     def _lateness(self, leaving: bool) -> Floats:
@@ -232,5 +233,5 @@ def unrecorded_operators(feed: "pd.Series[str]", in_scope: Bools, replayed: Ints
     return [
         f"The observed times have no arrival of {operator}, so its connections are left out. To "
         f"take them in, add its times with trip and stop ids written as '{operator}:id'."
-        for operator in sorted(set(feed[in_scope]) - {"", *feed.take(replayed)})
+        for operator in sorted(set(feed[in_scope]) - {"", *feed.take(distinct(replayed))})
     ]

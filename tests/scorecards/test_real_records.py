@@ -33,10 +33,11 @@ def test_weekdays_split_at_random_seldom_differ(springfield):
     rows = rows[pd.to_datetime(rows.day).dt.day_of_week < 5]
     rows = rows.assign(day=pd.factorize(rows.day)[0], cell=pd.factorize(rows.rule_id)[0])
     random, wrong = np.random.default_rng(1), []
-    for _ in range(60):
+    for _ in range(100):
         after = random.permutation(rows.day.nunique()) % 2 == 1
         split = like_with_like(rows.assign(after=after[rows.day]), rows.made, rows.cell)
         wrong.append(split.direction != 0)
+    print(f"{sum(wrong)} of {len(wrong)} splits have a verdict")
     assert np.mean(wrong) <= 0.1
 
 
@@ -56,6 +57,7 @@ def test_holds_planted_in_the_second_half_are_found(springfield, tmp_path):
     events.to_csv(tmp_path / "held.csv")
     planted = gtfshold.scorecard(analysis, tmp_path / "held.csv", changed="2015-11-12")
     change = planted.as_dict()["hubs"][0]["change"]
+    print(change)
     assert change["verdict"] == "better" and change["waiting"]["seen"]
 
 
