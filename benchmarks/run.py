@@ -89,9 +89,7 @@ def scorecard(work: Path) -> None:
         found = json.loads(subprocess.check_output([*map(str, command), "--json"]))
         days = found["days"]
         side_by_side({name: [*command, "--changed", days[len(days) // 2]]}, 1)
-        print(
-            f"  {found['rows']['read']:,} rows, {len(days)} days, {found['scheduled']:,} connections"
-        )
+        print(f"  {found['rows']['read']:,} rows, {found['scheduled']:,} connections")
 
 
 def simulate(work: Path) -> None:

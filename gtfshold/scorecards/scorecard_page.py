@@ -52,7 +52,8 @@ def render_scorecard(figures: Figures) -> bytes:
     by_week = [(day.toordinal(), f"{day.day} {day:%b}", week) for day, week in weeks.items()]
     by_hour = [(hour["hour"], clock(3600 * hour["hour"]), hour) for hour in figures["hours"]]
     shares = [each["made_share"] for _, _, each in (*by_week, *by_hour) if each["observed"]]
-    floor = min(math.floor(10 * min(shares, default=0)) // 2 / 5, 0.8)
+    lowest = min(shares, default=0)
+    floor = max(math.floor(5 * (lowest - 0.04)) / 5, 0)  # In fifths, with room for a label.
     # A week's point stands for its middle, three days after its Monday.
     changed = figures["changed"] and dt.date.fromisoformat(figures["changed"]).toordinal() - 3.5
     page = template(_HERE / "scorecard.html.jinja").render(

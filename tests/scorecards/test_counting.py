@@ -236,3 +236,14 @@ def test_analyze_with_observed_times_writes_the_same_scorecard(tmp_path):
     assert figures["change"]["verdict"] == "better" and figures["change"]["waiting"]["seen"]
     assert figures["not_seen"]["arrivals"] == {"quillford-station": ["7"]}
     assert len(str(result).splitlines()) <= 28
+
+
+def test_the_first_section_fits_one_printed_sheet_and_a_phone(quillford, tmp_path, browser):
+    gtfshold.scorecard(quillford, TRIAL, tmp_path, changed="2026-04-27")
+    page = browser.new_page(viewport={"width": 390, "height": 800})
+    page.goto((tmp_path / "scorecard.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.locator("svg").first.locator("circle").count() == 6
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 688, "height": 950})  # Within A4's and Letter's margins.
+    assert page.locator("section").first.bounding_box()["height"] < 950
