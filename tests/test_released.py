@@ -14,7 +14,8 @@ FUNCTIONS = {
         "feed out=None * dates=() all_dates=False config=None lateness=None observed=None "
         "ridership=None onboard=None transfers=None max_hold_min=None ignore_declared=None "
         "knock_on=None report=True force=False progress=None wait_weight=None boardings=None "
-        "transfer_share=None on_time=None current=None with_feeds=()"
+        "transfer_share=None on_time=None current=None with_feeds=() card=None "
+        "keep_on_time=None call_share=None"
     ),
     "compare": (
         "before after out=None * dates=() config=None with_feeds=() feeds=() carry_edits=False "
@@ -31,7 +32,7 @@ FUNCTIONS = {
     ),
     "evaluate": (
         "analysis * observed=None simulate=None seed=None tracked=True rules=None config=None "
-        "progress=None timed_only=False hub=None current=None"
+        "progress=None timed_only=False hub=None current=None call_share=None"
     ),
     "explain": ("analysis name"),
     "export": (
@@ -66,7 +67,8 @@ COMMANDS = {
     "analyze": (
         "-o --out --date --all-dates --with --config --boardings --transfer-share --on-time "
         "--current --wait-weight --lateness --observed --ridership --onboard --transfers "
-        "--max-hold --ignore-declared --no-knock-on --no-report --force"
+        "--max-hold --ignore-declared --no-knock-on --no-report --force --card "
+        "--keep-on-time --call-share"
     ),
     "report": ("--rules --feed --force"),
     "explain": ("--feed"),
@@ -83,7 +85,7 @@ COMMANDS = {
     "scorecard": ("--changed --hub --log -o --out --rules --config --feed --json --force"),
     "evaluate": (
         "--observed --simulate --timed-only --hub --current --seed --no-tracked --rules --config "
-        "--feed --json"
+        "--feed --json --call-share --all"
     ),
     "export": ("--format -o --out --kind --on-call --mapping --codespace --rules --feed --force"),
     "compare": ("-o --out --date --config --with --feed --carry-edits --json --force"),
@@ -122,7 +124,7 @@ SETTINGS = (
     "walk_speed_m_s pulse_significance seed lateness knock_on ignore_declared join_stops "
     "exclude_stops encoding date_order observed_columns ridership_columns "
     "wait_weight boardings transfer_share on_time on_time_early_min on_time_late_min "
-    "early_share neighbour_reach_m current timed_hubs feed_names "
+    "early_share neighbour_reach_m current timed_hubs feed_names card keep_on_time call_share"
 )
 
 
@@ -153,6 +155,15 @@ def test_the_released_columns_come_first(name, quillford, written):
     released = COLUMNS[name].split()
     assert list(getattr(quillford, name))[: len(released)] == released
     assert list(frame((written / f"{name}.csv").read_bytes()))[: len(released)] == released
+
+
+def test_the_cards_columns_remain(quillford, written):
+    released = (
+        "hub day_type route from_route from until next_bus_over_min next_bus_up_to_min last_trip "
+        "one_rider_min two_riders_min more_riders_min grace_min"
+    )
+    assert list(quillford.cards)[:13] == released.split()
+    assert list(frame((written / "card.csv").read_bytes()))[:13] == released.split()
 
 
 def test_the_released_settings_and_attributes_remain(quillford):

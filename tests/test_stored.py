@@ -41,7 +41,7 @@ def test_format_1_keeps_the_figures_of_its_release_and_gains_cards():
     released = {"none": 24421.18, "flat_3": 14616.23, "flat_5": 13940.6, "recommended": 13433.02}
     assert {name: found[name]["rider_minutes"] for name in released} == pytest.approx(released)
     assert found["call"]["saving_rider_minutes"] > 0
-    assert "counts once" in analysis.summary()
+    assert analysis.about["settings"]["wait_weight"] == 1
 
 
 def test_format_1_takes_a_call_column_with_only_some_rows_filled_in(tmp_path):

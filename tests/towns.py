@@ -8,6 +8,7 @@ import pandas as pd
 from click.testing import CliRunner
 
 import gtfshold
+from gtfshold.analysis.edits import edited_rules
 from gtfshold.cli import main
 from sample_feeds.make_towns import DAYS, Town
 
@@ -97,3 +98,9 @@ def seconds(times):
 def run(*arguments):
     """Run a command in this process. Anything but an orderly exit is raised."""
     return CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+
+
+def cards_of(analysis, wanted=slice(None)):
+    """Give the printed cards of some of an analysis's rules, with the planner's edits."""
+    edited = edited_rules(analysis)
+    return edited.cards(edited.rules[wanted])

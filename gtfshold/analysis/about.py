@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gtfshold.analysis.headline import drivers_who_call
 from gtfshold.arrays import distinct
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.model.forecast import PRESETS
@@ -95,7 +96,9 @@ def describe_assumptions(settings: Settings, rules: pa.Table, demand: Demand) ->
         assumed("Knock-on delay", _knock_on(settings, _share(rules, "block_source", "inferred"))),
         _unless(walks, _share(rules, "walk_source", "feed"), "from transfers.txt"),
         assumed("Waiting", weight_note(settings["wait_weight"]).lower().removesuffix(".")),
-        assumed("Calls", "every late driver calls in every rider, with a rough time of arrival"),
+        assumed(
+            "Calls", f"{drivers_who_call(settings['call_share'])}, with a rough time of arrival"
+        ),
     ]
 
 

@@ -9,9 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
+from gtfshold.analysis.card_choice import with_cards
 from gtfshold.analysis.folder import FEED_COPY, OWN_FILES
 from gtfshold.analysis.store import Stored, read_store, to_frame
 from gtfshold.analysis.summary import summarise
+from gtfshold.cards.card import as_lines
+from gtfshold.cards.card_file import card_table
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import for_matching, joined
@@ -111,6 +114,7 @@ class Analysis:
         rules: One row per connection, as in rules.csv.
         banks: One row per wave of connections at a hub, as in banks.csv.
         hubs: One row per hub, most at stake first, as in hubs.csv.
+        cards: One row per line of a card, as in card.csv.
         advice: Changes to the timetable, by route and time of day, as in advice.csv.
         about: The dates, settings, assumptions and expected totals, as in analysis.json.
         warnings: What was set aside or mended in the inputs.
@@ -130,6 +134,13 @@ class Analysis:
     @cached_property
     def hubs(self) -> pd.DataFrame:
         return to_frame(self._source.stored.tables["hubs"])
+
+    @cached_property
+    def cards(self) -> pd.DataFrame:
+        stored, lines = self._source.stored, self._source.stored.lines
+        if stored.about["card"] == "computed" and stored.plan:
+            lines = as_lines(stored.cards(stored.frame("rules")))
+        return to_frame(card_table(lines))
 
     @cached_property
     def advice(self) -> pd.DataFrame:
@@ -178,11 +189,14 @@ def load(folder: str | os.PathLike[str], *, feed: FeedLike | None = None) -> Ana
     """Open a folder that :func:`gtfshold.analyze` wrote. Give ``feed`` if the feed has moved.
 
     The tables are as they were computed. The functions that take an analysis take up any edits
-    to its rules.csv.
+    to its card.csv and rules.csv.
     """
     path = Path(folder)
     recover(path)
-    return Analysis(Source(read_store(path), path, feed))
+    stored = read_store(path)
+    if stored.about["format_version"] == 1:
+        stored = with_cards(stored)
+    return Analysis(Source(stored, path, feed))
 
 
 def opened(analysis: AnalysisLike) -> Analysis:

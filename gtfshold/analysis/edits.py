@@ -1,8 +1,9 @@
-"""A planner's changes to the holds, taken by ``rule_id`` from however they were saved."""
+"""A planner's changes to card.csv, and to rules.csv by ``rule_id``, however they were saved."""
 
 import io
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +13,21 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, Source, source_of
-from gtfshold.analysis.folder import WORKBOOK
+from gtfshold.analysis.card_choice import tried_again
+from gtfshold.analysis.folder import (
+    CARD,
+    CARD_WORKBOOK,
+    READ_AS_EDITS,
+    SET_ASIDE,
+    WORKBOOK,
+    is_as_written,
+)
 from gtfshold.analysis.schema import EDITABLE
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints, distinct
+from gtfshold.cards.card import Card
+from gtfshold.cards.card_file import read_card
+from gtfshold.cards.lines import Line, Served, call_columns
 from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
@@ -36,14 +48,16 @@ class Edited:
 
     Attributes:
         analysed: The analysis as it is stored.
-        columns, computed: The ``EDITABLE`` columns as the planner has them, and as it does.
+        columns, computed: The ``EDITABLE`` columns with the edits in rules.csv, and without.
         notes: What the planner should be told of the edits.
+        lines: The card in force, to which the edits in rules.csv are exceptions.
     """
 
     analysed: Stored
     columns: dict[str, Ints]
     computed: dict[str, Ints]
     notes: list[str]
+    lines: Sequence[Line] = ()
 
     @cached_property
     def rules(self) -> pd.DataFrame:
@@ -54,13 +68,27 @@ class Edited:
         """Give the call rule of one row."""
         return Rule(*(int(self.columns[name][row]) for name in CALL_COLUMNS))
 
+    @property
+    def card_edited(self) -> bool:
+        """Whether card.csv has other lines than the analysis."""
+        return self.lines is not self.analysed.lines
+
+    def cards(self, rules: pd.DataFrame) -> list[Card]:
+        """Give the printed cards of some rows of :attr:`rules`, which are whole hubs."""
+        return self._applied.cards(rules)
+
     def simulated(self) -> Stored:
         """Give the whole analysis, with new headlines if a card has changed."""
-        rules = self.analysed.tables["rules"]
-        for name in EDITABLE:
-            rules = rules.set_column(rules.column_names.index(name), name, [self.columns[name]])
-        stored = replace(self.analysed, tables=self.analysed.tables | {"rules": rules})
-        return stored.with_headlines() if self.changed(*CALL_COLUMNS).any() else stored
+        stored = self._applied
+        return stored if stored.edited_rows is None else tried_again(stored, self.analysed)
+
+    @cached_property
+    def _applied(self) -> Stored:
+        stored, rules = self.analysed.with_columns(self.columns), self.analysed.tables["rules"]
+        differ = np.any([self.columns[n] != rules[n].to_numpy() for n in CALL_COLUMNS], axis=0)
+        if self.card_edited:
+            stored = replace(stored, about=stored.about | {"card": "own"}, lines=self.lines)
+        return replace(stored, edited_rows=differ) if differ.any() or self.card_edited else stored
 
     def changed(self, *names: str) -> Bools:
         """Mark the rules with an edit in any of some columns; by default, in any at all."""
@@ -79,7 +107,7 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
     """Take up the planner's edits.
 
     Unless ``edits`` names them, they are looked for in the folder's rules.csv and rules.xlsx, and
-    in ``analysis.rules``.
+    in ``analysis.rules``. The folder's card is read in any case.
     """
     stored = source_of(analysis).stored
     rules = stored.tables["rules"]
@@ -102,7 +130,43 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
         if edited := found.changed().sum():
             so_far.notes.append(f"{file.name}: using {count(edited, 'edited hold')}.")
     so_far.notes.extend(_odd_call_rules(so_far, ids, rules["cap_s"].to_numpy()))
-    return so_far
+    return _under_card(so_far, _edited_card(source_of(analysis), so_far.notes))
+
+
+def _under_card(edited: Edited, lines: Sequence[Line] | None) -> Edited:
+    """Put an edited card under the edits in rules.csv, each of which stands whole."""
+    if lines is None:
+        return replace(edited, lines=edited.analysed.lines)
+    by_card = call_columns(lines, Served.of(edited.analysed.frame("rules")))
+    excepted = edited.changed(*CALL_COLUMNS)
+    calls = {name: np.where(excepted, edited.columns[name], by_card[name]) for name in by_card}
+    return replace(
+        edited, columns=edited.columns | calls, computed=edited.computed | by_card, lines=lines
+    )
+
+
+def _edited_card(source: Source, notes: list[str]) -> list[Line] | None:
+    """Give the lines of the folder's card, unless they are those that were analysed."""
+    stored, found = source.stored, {}
+    for name in (CARD, CARD_WORKBOOK) if source.folder and stored.plan else ():
+        path = Path(source.folder or "", name)
+        if not path.is_file() or is_as_written(path):
+            continue
+        if name in SET_ASIDE and sha256(path) == stored.about.get(SET_ASIDE[name]):
+            continue
+        card = read_card(File.at(path, str(path)))
+        lines, warnings = card.for_analysis(stored.frame("rules"), stored.frame("hubs"))
+        if lines != list(stored.lines):
+            found[tuple(lines)] = [f"{path}: using your card of {count(len(lines), 'row')}."]
+            found[tuple(lines)] += warnings
+    if len(found) > 1:
+        raise GtfsholdError(
+            f"{CARD} and {CARD_WORKBOOK} in {source.folder} are both edited, and differ; keep one."
+        )
+    for in_force, told in found.items():
+        notes += told
+        return list(in_force)
+    return None
 
 
 def _clashes(one: Edited, other: Edited) -> Bools:
@@ -117,7 +181,7 @@ def _clashes(one: Edited, other: Edited) -> Bools:
 def latest_edits(analysis: Analysis) -> Edited:
     """Give :func:`edited_rules`, reading again only if the edits have changed since last time."""
     source = source_of(analysis)
-    stamp: list[object] = [_file_stamp(source, name) for name in ("rules.csv", WORKBOOK)]
+    stamp: list[object] = [_file_stamp(source, name) for name in READ_AS_EDITS]
     if "rules" in vars(analysis):
         table = analysis.rules
         stamp += [table[name].to_numpy().tobytes() for name in EDITABLE if name in table]

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
+from gtfshold.cards.card_file import card_table
 from gtfshold.errors import GtfsholdError
 from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import (
@@ -23,9 +24,11 @@ from gtfshold.writing.safely import (
 ABOUT, REPORT = "analysis.json", "report.html"
 FEED_COPY, LATENESS = "feed-copy.zip", "fitted-lateness.json"
 WORKBOOK = "rules.xlsx"  # Never written here, but a planner may save rules.csv as this.
-READ_AS_EDITS = ("rules.csv", WORKBOOK)
+CARD, CARD_WORKBOOK = "card.csv", "card.xlsx"
+READ_AS_EDITS = ("rules.csv", WORKBOOK, CARD, CARD_WORKBOOK)
+SET_ASIDE = {WORKBOOK: "earlier_workbook", CARD_WORKBOOK: "earlier_card"}  # Keys of their hashes.
 _ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
-OWN_FILES = (*_ALWAYS, REPORT, FEED_COPY, LATENESS)
+OWN_FILES = (*_ALWAYS, CARD, REPORT, FEED_COPY, LATENESS)
 
 Writer = Callable[[Stored, IO[bytes]], object]
 
@@ -42,12 +45,24 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
 
     for name in (*_ALWAYS, *extras):
         check_replaceable(folder / name, inputs, is_ours, force)
-    book, set_aside = folder / WORKBOOK, _about(folder).get("earlier_workbook")
+    book, set_aside = folder / WORKBOOK, _about(folder).get(SET_ASIDE[WORKBOOK])
     if written and not force and book.is_file() and sha256(book) != set_aside:
         raise GtfsholdError(
             f"{book} holds your edits to the analysis that is there now; choose another place "
             "with -o, or add --force to go on without them (the workbook is kept)."
         )
+    known = {CARD: written.get(CARD), CARD_WORKBOOK: _about(folder).get(SET_ASIDE[CARD_WORKBOOK])}
+    for name, digest in known.items():
+        card = folder / name
+        if card.is_file() and not (force or _is_input(card, inputs) or sha256(card) == digest):
+            raise GtfsholdError(
+                f"{card} is your own card, or has been edited. To go on using it, add --card "
+                f"{card}; for a computed card, move it away or choose another place with -o."
+            )
+
+
+def _is_input(path: Path, inputs: Sequence[Path]) -> bool:
+    return path.exists() and any(other.exists() and path.samefile(other) for other in inputs)
 
 
 def write_folder(
@@ -65,11 +80,15 @@ def write_folder(
         and written.get(name) == (digest := sha256(folder / name))
     }
     stale = [REPORT] if left.pop(REPORT, None) else []
-    if (folder / WORKBOOK).is_file():
-        stored.about["earlier_workbook"] = sha256(folder / WORKBOOK)
+    for name, key in SET_ASIDE.items():
+        if (folder / name).is_file():
+            stored.about[key] = sha256(folder / name)
+    to_write = {name: stored.tables[name] for name in COLUMNS}
+    if not _is_input(folder / CARD, inputs):  # That one stays the planner's, with no hash noted.
+        to_write["card"] = card_table(stored.lines)
 
     with staged(folder, stale, alone=True) as stage:
-        tables = _write_tables(stored.tables, stage)
+        tables = _write_tables(to_write, stage)
         write_store(stored, stage / STORE)
         for name, write in extras.items():
             with (stage / name).open("wb") as out:
@@ -81,10 +100,10 @@ def write_folder(
 def _write_tables(tables: dict[str, pa.Table], stage: Path) -> dict[str, str]:
     """Write the CSV files, and give their hashes."""
     hashes = {}
-    for name in COLUMNS:
+    for name, table in tables.items():
         path = stage / f"{name}.csv"
         with path.open("wb") as out:
-            write_csv(tables[name], out)
+            write_csv(table, out)
         hashes[path.name] = sha256(path)
     return hashes
 

@@ -1,20 +1,16 @@
 """Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from gtfshold.cards.rule import Rule
 from gtfshold.cards.words import call_sentence
-from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.wording import long_date, minutes, short_time
+from gtfshold.wording import minutes, short_time
 
 Row = Mapping[Any, Any]
 
 # Where even a feeder's last stop is too far out to be its landmark.
 PAST_LAST_STOP = "has left its last stop and is due within a minute"
-HEADLINE_WORDS = (
-    "Left behind: riders who miss their bus. Stranded: those of them who have no later one."
-)
 KIND_WORDS = {
     "declared": "The feed declares this transfer to be timed.",
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
@@ -64,45 +60,6 @@ def rule_sentence(rule: Row) -> str:
         return f"{bus}: {wait}; with tracking, only if {tracked}."
     tracked = f", unless tracking shows that {landmark}" if rule["hold_within_stops"] else ""
     return f"{bus}: do not wait for {feeder}{tracked}."
-
-
-def riders_a_day(riders: float) -> str:
-    """Write an average number of riders, with no false precision."""
-    return f"{riders:,.0f}" if riders >= 9.95 else f"{riders:.1f}"
-
-
-def baseline(headline: Row) -> str:
-    """Name what a headline compares the cards with."""
-    rule = CurrentRule.read(headline["against"])
-    return rule.in_words() if rule.kind == "none" else f"your rule ({rule.in_words()})"
-
-
-def headline_figures(headline: Row) -> list[tuple[str, str, str]]:
-    """Give each figure of a headline, or of one of its hubs: its name, before, and with cards."""
-    shown: list[tuple[str, str, Callable[[float], str]]] = [
-        ("Left behind", "missed_riders", riders_a_day),
-        ("Stranded", "stranded_riders", riders_a_day),
-        ("Minutes held", "held_minutes", "{:,.0f}".format),
-        ("Leave on time", "on_time_share", "{:.0%}".format),
-    ]
-    return [
-        (name, show(headline["before"][key]), show(headline["cards"][key]))
-        for name, key, show in shown
-    ]
-
-
-def headline_table(days: list[Row]) -> list[list[str]]:
-    """Lay out the headlines of some dates of analysis.json, with a heading row."""
-    names = [name for name, _, _ in headline_figures(days[0]["headline"])]
-    rows = [
-        [
-            long_date(day["date"]),
-            *(f"{before} to {after}" for _, before, after in headline_figures(day["headline"])),
-            hours(day["headline"]["saving_rider_minutes"]),
-        ]
-        for day in days
-    ]
-    return [["", *names, "Rider-hours saved"], *rows]
 
 
 def advice_sentence(advice: Row) -> str:

@@ -10,11 +10,13 @@ from typing import Any
 
 from gtfshold.analysis import store
 from gtfshold.analysis.about import describe_assumptions, describe_dates, describe_settings
+from gtfshold.analysis.card_choice import with_cards
 from gtfshold.analysis.folder import LATENESS
 from gtfshold.analysis.neighbours import neighbour_assumptions, unconnected
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.analysis.store import describe_neighbours
 from gtfshold.analysis.tables import tabulate
+from gtfshold.cards.card_file import CardFile, read_card
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts.ridership import read_ridership
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
@@ -22,7 +24,8 @@ from gtfshold.inputs.feed.joining import for_matching, joined
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted, read_lateness
-from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.settings import CARDS, Settings
+from gtfshold.inputs.tables.files import File
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.neighbours.their_days import NeighbourDays
@@ -34,7 +37,7 @@ from gtfshold.rules.planning import PlannedDays, connect_days, plan_days, why_no
 from gtfshold.rules.profiles import fits_by_operator
 from gtfshold.rules.riders import find_demand
 from gtfshold.version import __version__
-from gtfshold.wording import count
+from gtfshold.wording import count, listed, suggestion
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Request:
         fits: The lateness files that the settings name.
         observed: Reads the times that lateness is to be fitted to.
         folder: Where the results will be written, if anywhere.
+        card: The agency's own card, if the settings name one.
     """
 
     settings: Settings
@@ -54,6 +58,7 @@ class Request:
     observed: Callable[[], Events] | None = None
     ridership: list[Path] = field(default_factory=list)
     folder: Path | None = None
+    card: CardFile | None = None
 
 
 def read_fits(settings: Settings, *, own: bool = True) -> dict[str, Fitted]:
@@ -65,6 +70,18 @@ def read_fits(settings: Settings, *, own: bool = True) -> dict[str, Fitted]:
     names = [settings["lateness"]] if own else []
     names += [each.values["lateness"] for each in settings.overrides if "lateness" in each.values]
     return {name: read_lateness(name) for name in dict.fromkeys(names) if name not in PRESETS}
+
+
+def read_own_card(settings: Settings) -> CardFile | None:
+    """Read the agency's card, if the settings name a file and not a computed card."""
+    if (name := settings["card"]) in CARDS:
+        return None
+    if not Path(name).exists():
+        raise GtfsholdError(
+            f"There is no card '{name}'; give {listed(CARDS, 'or')}, or the file of your own."
+            + suggestion(Path(name).name, CARDS)
+        )
+    return read_card(File.at(Path(name), name))
 
 
 def read_feed(
@@ -135,9 +152,9 @@ def survey(
         **describe_settings(settings),
         "warnings": list(dict.fromkeys(warnings)),
     }
-    progress("Simulating the cards")
+    progress("Choosing the cards")
     stored = store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours)
-    return stored.with_headlines(), network
+    return with_cards(stored, request.card), network
 
 
 def _identity(files: FeedFiles, timetable: Timetable, folder: Path | None) -> dict[str, Any]:

@@ -1,13 +1,13 @@
 """analysis.store: the results in full precision, where no spreadsheet will touch them.
 
-It is a zip of Parquet tables and two JSON files. See docs/files.md.
+It is a zip of Parquet tables and three JSON files. See docs/files.md.
 """
 
 import datetime as dt
 import io
 import json
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,20 +18,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from gtfshold.analysis.headline import find_headlines
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.arrays import Bools, Columns
+from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.lines import Line
+from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.addresses import public_address
 from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.files import DAMAGE
-from gtfshold.rules.cards import call_columns
 from gtfshold.rules.plan import Checkpoints, Chosen, Connections, Plan
 
 FORMAT = "gtfshold analysis"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STORE = "analysis.store"
 
 
@@ -45,6 +46,8 @@ class Stored:
         plan: Its connections are the rules, row for row. None if there are no rules.
         fits: The lateness files that were used, in the order that the plan's profiles count them.
         neighbours: The other operators, each with as much of its timetable as was used.
+        lines: The cards. Format 2 has none, and its cards are read off the call columns.
+        edited_rows: The rules whose call columns are not as they were analysed, if any.
     """
 
     about: dict[str, Any]
@@ -52,6 +55,8 @@ class Stored:
     plan: Plan | None
     fits: list[Fitted]
     neighbours: tuple[Neighbour, ...] = ()
+    lines: Sequence[Line] = ()
+    edited_rows: Bools | None = None
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -65,11 +70,16 @@ class Stored:
             self._frames[name] = to_frame(self.tables[name])
         return self._frames[name]
 
-    def with_headlines(self) -> "Stored":
-        """Simulate what the cards would do on each date, and put it in ``about``."""
-        found = find_headlines(self.plan, self.tables["rules"], self.settings) if self.plan else {}
-        dates = [day | {"headline": found.get(at)} for at, day in enumerate(self.about["dates"])]
-        return replace(self, about=self.about | {"dates": dates})
+    def cards(self, rules: pd.DataFrame) -> list[Card]:
+        """Give the printed card of each date and hub in some of the rules: whole hubs, by row."""
+        return make_cards(rules, self.lines, self.about, self.edited_rows)
+
+    def with_columns(self, columns: Mapping[str, Any]) -> "Stored":
+        """Replace some columns of the rules."""
+        rules = self.tables["rules"]
+        for name, column in columns.items():
+            rules = rules.set_column(rules.column_names.index(name), name, [column])
+        return replace(self, tables=self.tables | {"rules": rules})
 
     def need_plan(self) -> Plan:
         """Give the plan, or say why there is none."""
@@ -89,8 +99,9 @@ def write_store(stored: Stored, path: Path) -> None:
     """Write the file. The same analysis gives the same bytes."""
     tables = stored.tables | (plan_tables(stored.plan) if stored.plan else {})
     tables |= neighbour_tables(stored.neighbours)
+    documents = {"about": stored.about, "fits": stored.fits, "card": list(map(vars, stored.lines))}
     with zipfile.ZipFile(path, "w") as archive:
-        for name, content in (("about", stored.about), ("fits", stored.fits)):
+        for name, content in documents.items():
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
         for name, table in tables.items():
             archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), _as_parquet(table))
@@ -130,8 +141,11 @@ def read_store(folder: Path) -> Stored:
             neighbours = stored_neighbours(
                 about.get("neighbours", []), lambda name: to_frame(table(name))
             )
-            stored = Stored(about, tables, plan, json.loads(archive.read("fits.json")), neighbours)
-            return stored.with_headlines() if version == 1 else stored
+            fits = json.loads(archive.read("fits.json"))
+            if version < 3:
+                return Stored(about_from_format_2(about), tables, plan, fits, neighbours)
+            lines = list(map(_line, json.loads(archive.read("card.json"))))
+            return Stored(about, tables, plan, fits, neighbours, lines)
     except GtfsholdError:
         raise
     except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:
@@ -139,6 +153,12 @@ def read_store(folder: Path) -> Stored:
             f"{path} is damaged or cannot be read ({error}); run gtfshold analyze again, with "
             "another -o if rules.csv has edits to keep."
         ) from None
+
+
+def _line(stored: dict[str, Any]) -> Line:
+    names = {key: tuple(stored[key]) for key in ("hubs", "day_types", "routes", "from_routes")}
+    parts: dict[str, Any] = stored | names | {"rule": Rule(*stored["rule"])}
+    return Line(**parts)
 
 
 _Record = TypeVar("_Record", bound=Columns)
@@ -276,8 +296,19 @@ def about_from_format_1(about: dict[str, Any]) -> dict[str, Any]:
     return about | {"feed": feed, "settings": about["settings"] | {"wait_weight": 1}}
 
 
+def about_from_format_2(about: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 had one computed card, and took every driver to call."""
+    dates = [
+        day | {"headline": day["headline"] | {"card": "computed", "call_share": 100}}
+        if day.get("headline")
+        else day | {"headline": None}
+        for day in about["dates"]
+    ]
+    return about | {"card": "computed", "dates": dates}
+
+
 def tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict[str, pa.Table]:
-    """Format 1 had no call rules. They follow from its plan, so they are worked out now.
+    """Format 1 had no call rules. They follow from its plan, and ``load`` works them out.
 
     The new columns that would need the feed are left blank.
     """
@@ -285,7 +316,7 @@ def tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict
         return {name: make_table(name) for name in tables}
     rules, hubs = (_columns(tables[name]) for name in ("rules", "hubs"))
     size = len(tables["rules"])
-    rules |= call_columns(plan, rules)
+    rules |= dict.fromkeys(CALL_COLUMNS, np.zeros(size, dtype=int))
     rules |= {"from_feed": pa.repeat("", size), "approximate_time": np.full(size, np.nan)}
     hub = pc.index_in(rules["hub_id"].cast(pa.string()), hubs["hub_id"].cast(pa.string()))
     timed = pc.not_equal(rules["kind"], "meet").to_numpy(zero_copy_only=False)

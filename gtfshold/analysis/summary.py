@@ -1,20 +1,24 @@
 """The one-screen summary of an analysis."""
 
-import textwrap
-from dataclasses import replace
 from typing import Any
 
 import pyarrow.compute as pc
 
+from gtfshold.analysis.headline import (
+    calls_sentence,
+    headline_rows,
+    in_force_row,
+    riders_a_day,
+    verdict,
+)
 from gtfshold.analysis.neighbours import summary_sentences
-from gtfshold.analysis.sentences import baseline, headline_table
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.cards.card import Card, make_cards
-from gtfshold.cards.words import call_sentence
-from gtfshold.wording import WIDTH, columns, count, listed, long_date, weight_note, wrapped
+from gtfshold.cards.card import Card
+from gtfshold.cards.words import APPROXIMATE, CANDIDATE
+from gtfshold.wording import WIDTH, columns, count, listed, long_date, wrapped
 
 _MOST_DATES, _MOST_HUBS = 3, 3
-_MOST_LINES = 28  # A Windows terminal opens with 30.
+_MOST_WORDS = 100
 
 
 def summarise(stored: Stored) -> str:
@@ -28,62 +32,86 @@ def summarise(stored: Stored) -> str:
         dates = listed((long_date(day["date"]) for day in about["dates"]), most=_MOST_DATES)
         return wrapped(f"{title}: no banks{f' on {dates}' if dates else ''}. {about['no_banks']}")
     timed = [hub for hub in hubs.to_pylist() if hub["kind"] != "meet"]
-    main = hubs.slice(0, 1).to_pylist()[0]
     top = f"{count(len(timed), 'hub')} with timed transfers" if timed else "no timed transfers"
-    card = _main_card(stored, main["hub_id"])
-    rest = [
+    card = _main_card(stored, hubs["hub_id"][0].as_py())
+    operators = [each.name for each in stored.neighbours]
+    paragraphs = [
+        *_bad_news(about, card.date),
+        f"{title}: {top}.",
+        *([about["observed"]["text"]] if "observed" in about else []),
         "",
-        *_headline(about),
+        *_card(card),
+        "",
+        *_headline(about, card.date),
+        *_left_off(card),
         *_other_hubs(stored, timed),
-        *map(
-            wrapped, summary_sentences(stored.tables["rules"], [n.name for n in stored.neighbours])
-        ),
-        wrapped(" ".join(_assumed(each) for each in about["assumptions"][:3])),
+        *summary_sentences(stored.tables["rules"], operators),
+        " ".join(_assumed(each) for each in about["assumptions"][:3]),
     ]
-    # The report has the whole card, so long lists of routes give way here until the screen fits.
-    for width in (3 * WIDTH, WIDTH, WIDTH // 2, WIDTH // 3):
-        text = "\n".join([wrapped(f"{title}: {top}."), "", *_card(card, width), *rest])
-        if len(text.splitlines()) <= _MOST_LINES:
-            break
-    return text
+    return "\n".join(map(wrapped, paragraphs))
 
 
 def _main_card(stored: Stored, hub_id: str) -> Card:
+    """Give the hub's card on the first date when it is timed, if there is one."""
     rules = stored.tables["rules"]
-    rules = rules.filter(pc.equal(rules["hub_id"], hub_id))
-    first_date = pc.equal(rules["service_date"], rules["service_date"][0].as_py())
-    return make_cards(to_frame(rules.filter(first_date)))[0]
+    rules = to_frame(rules.filter(pc.equal(rules["hub_id"], hub_id)))
+    date = rules["service_date"].iloc[int((rules["kind"] != "meet").argmax())]
+    return stored.cards(rules[rules["service_date"] == date])[0]
 
 
-def _card(card: Card, most_letters: int) -> list[str]:
-    title = f"The card for {card.hub_name}, {card.day_type}s."
-    lines = [f"{title} When a late bus calls in riders, wait up to:"]
-    one_for_last_trips = sum("Last trips" in each.covers[-1] for each in card.rules) == 1
-    for each in card.rules:
-        covers = "Last trips" if each.last_trips and one_for_last_trips else "; ".join(each.covers)
-        covers = textwrap.shorten(covers, most_letters, placeholder=" ...")
-        lines.append(f"  {covers}: {call_sentence(each.rule, with_grace=card.grace_s is None)}.")
-    notes = replace(card, neighbours=[]).notes()  # They have lines of their own further down.
-    return [wrapped(line) for line in [*lines, *(f"  {note}" for note in notes)]]
+def _bad_news(about: dict[str, Any], date: str) -> list[str]:
+    """Give the verdict on the card's own date, or else on the first other one that has any."""
+    days = sorted(
+        (day for day in about["dates"] if day["headline"]), key=lambda d: d["date"] != date
+    )
+    told = ((day["day_type"], verdict(day["headline"])) for day in days)
+    return [f"{day_type.capitalize()}s: {text}" for day_type, text in told if text][:1]
 
 
-def _headline(about: dict[str, Any]) -> list[str]:
-    commonest = sorted(about["dates"], key=lambda day: -day["same_service"]["days"])[:_MOST_DATES]
-    shown = [day for day in about["dates"] if day in commonest]
-    days = [day for day in shown if day["headline"]]
-    without = [long_date(day["date"]) for day in shown if not day["headline"]]
-    lines = []
-    if days:
-        before = baseline(days[0]["headline"])
-        lines = [wrapped(f"A simulated day at timed transfers, from {before} to the cards:")]
-        lines += columns(headline_table(days))
-        lines += [wrapped(weight_note(about["settings"]["wait_weight"]))]
-    notes = [f"No timed transfers on {listed(without)}."] if without else []
+def _card(card: Card) -> list[str]:
+    """Give its lines, and as many of its notes as keep it short. The report has them all."""
+    title = f"{'Your' if card.own else 'The'} card for {card.hub_name}, {card.day_type}s."
+    text = [f"{title} When a late bus calls in riders, wait up to:"]
+    text += [f"  {line}" for line in card.rules()]
+    notes = card.reading()
+    for note in (
+        *(note for note in card.cautions if note in (CANDIDATE, APPROXIMATE)),
+        card.routes(),
+    ):
+        if len(" ".join([*text, *notes, note]).split()) <= _MOST_WORDS and len(note) <= WIDTH:
+            notes.append(note)
+    return [*text, f"  {' '.join(notes)}"] if notes else text
+
+
+def _left_off(card: Card) -> list[str]:
+    why = " ".join(card.left_off)
+    if len(why) > 2 * WIDTH:
+        return ["Some routes there do not wait; the printed card names them, and says why."]
+    return [why] if why else []
+
+
+def _headline(about: dict[str, Any], date: str) -> list[str]:
+    """Set the cards side by side on one date, and say what the one in force does on the others."""
+    by_use = sorted(about["dates"], key=lambda d: (d["date"] != date, -d["same_service"]["days"]))
+    shown = [day for day in about["dates"] if day in by_use[:_MOST_DATES]]
+    lines, notes = [], []
+    for day in shown:
+        name, headline = long_date(day["date"]), day["headline"]
+        if headline and day["date"] == date:
+            rows = headline_rows(headline)
+            rows[0][0] = f"{name}, simulated"
+            rows[in_force_row(headline)][0] += " (above)"
+            lines = [*columns(rows), calls_sentence(headline)]
+        elif headline:
+            before, after = (
+                riders_a_day(headline[s]["missed_riders"]) for s in ("before", "cards")
+            )
+            notes.append(f"{name}: left behind, {before} to {after}.")
+    if without := [long_date(day["date"]) for day in shown if not day["headline"]]:
+        notes.append(f"No timed transfers on {listed(without)}.")
     if more := len(about["dates"]) - len(shown):
         notes.append(f"{count(more, 'more date')} in analysis.json.")
-    if notes:
-        lines.append(wrapped(" ".join(notes)))
-    return [*lines, ""]
+    return [*lines, " ".join(notes), ""] if notes else [*lines, ""]
 
 
 def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
@@ -104,7 +132,7 @@ def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
             f"Candidates, not counted above: {count(len(candidates), 'place')} where buses meet, "
             f"perhaps by chance.{advice if near else ''}"
         )
-    return list(map(wrapped, lines))
+    return lines
 
 
 def _assumed(assumption: dict[str, str]) -> str:

@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 from gtfshold.analysis.schema import make_table
 from gtfshold.analysis.timetable_advice import modelled_advice
 from gtfshold.arrays import Bools, Ints, distinct, pack, place_in_group
+from gtfshold.cards.rule import CALL_COLUMNS
 from gtfshold.inputs.feed.joining import ids_in_their_feeds
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.connections.banks import recurring
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.network.places.hubs import slug
-from gtfshold.rules.cards import call_columns
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.rules.riders import SOURCES
@@ -111,7 +111,7 @@ def rules_table(labels: Labels) -> pa.Table:
         **labels.day(service["date"]),
         **_one_bus(found, "to", "departure"),
     }
-    calls = call_columns(found.limits.plan, departures)
+    calls = dict.fromkeys(CALL_COLUMNS, np.zeros(len(labels.hub), dtype=int))  # Cards come later.
     others = {
         "rule_id": _rule_ids(labels),
         "bank_id": coded(labels.bank_ids, labels.bank),

@@ -9,7 +9,7 @@ from typing import IO
 
 from gtfshold.analysis import folder
 from gtfshold.analysis.analysis import Analysis, Source
-from gtfshold.analysis.steps import Request, read_feed, read_fits, survey
+from gtfshold.analysis.steps import Request, read_feed, read_fits, read_own_card, survey
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
@@ -47,6 +47,9 @@ def analyze(
     on_time: float | str | None = None,
     current: str | None = None,
     with_feeds: FeedLike | Iterable[FeedLike] = (),
+    card: str | os.PathLike[str] | None = None,
+    keep_on_time: float | str | None = None,
+    call_share: float | str | None = None,
     report: bool = True,
     force: bool = False,
     progress: Progress | None = None,
@@ -70,6 +73,10 @@ def analyze(
         current: The agency's present rule, to compare with: "none", or one such as "flat:3",
             "call:5" or "eta:3".
         with_feeds: Other operators' feeds, given as ``feed`` is, whose arrivals buses may wait for.
+        card: "on-time", "balanced" (the default) or "riders"; or the file of the agency's own.
+        keep_on_time: The percentage of each timed hub's departures that a computed card must keep
+            on time.
+        call_share: The percentage of late drivers who call ahead; 100 by default.
         report: Write report.html too.
         force: Replace files in ``out`` even if they were edited or are not gtfshold's.
         progress: Called with a few words as each step begins.
@@ -95,12 +102,16 @@ def analyze(
         transfer_share=transfer_share,
         on_time=on_time,
         current=current,
+        card=card,
+        keep_on_time=keep_on_time,
+        call_share=call_share,
     )
     asked, fits = as_dates(dates, settings), read_fits(settings, own=not seen)
-    others = as_feeds(with_feeds)
+    others, own = as_feeds(with_feeds), read_own_card(settings)
     inputs = [
         *seen,
         *counted,
+        *([Path(own.name)] if own else []),
         *(Path(p) for p in (feed, *others, config, *fits) if isinstance(p, str | os.PathLike)),
     ]
 
@@ -117,7 +128,9 @@ def analyze(
     def events() -> Events:
         return read_events(seen, timetable.own, Calendar(timetable.own), settings, progress)
 
-    request = Request(settings, asked, fits, all_dates, events if seen else None, counted, target)
+    request = Request(
+        settings, asked, fits, all_dates, events if seen else None, counted, target, own
+    )
     stored, network = survey(files, timetable, request, progress)
     source, scorecard = Source(stored, target, files), None
     if seen and network:

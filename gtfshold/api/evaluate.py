@@ -51,6 +51,7 @@ def evaluate(
     timed_only: bool = False,
     hub: str | None = None,
     current: str | None = None,
+    call_share: float | str | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
     """Score the cards and limits, with the planner's edits, beside simple rules and no holding.
@@ -65,7 +66,7 @@ def evaluate(
         config: Settings whose ``observed_columns``, ``date_order`` and ``encoding`` say how to
             read the observed times. The others stay those of the analysis.
         timed_only, hub: Keep to timed connections, or to one hub by its id or name.
-        current: The agency's present rule, in place of the one given to :func:`gtfshold.analyze`.
+        current, call_share: In place of those given to :func:`gtfshold.analyze`.
     """
     progress, paths = progress or silent, as_paths(observed)
     if bool(paths) == (simulate is not None):
@@ -75,7 +76,7 @@ def evaluate(
     analysis = opened(analysis)
     source = source_of(analysis)
     stored, plan = source.stored, source.stored.need_plan()
-    settings = stored.settings.with_options(seed=seed, current=current)
+    settings = stored.settings.with_options(seed=seed, current=current, call_share=call_share)
     edited, hubs = edited_rules(analysis, rules), stored.frame("hubs")
     contest = Contest(
         plan=plan,
@@ -85,6 +86,7 @@ def evaluate(
         hubs=hubs,
         seed=settings["seed"],
         late_after_min=settings["on_time_late_min"],
+        call_share=settings["call_share"] / 100,
     )
     if simulate is None:
         content = _replay(source, contest, edited, paths, read_settings(config), progress)
@@ -93,6 +95,7 @@ def evaluate(
     about = {
         "wait_weight": plan.wait_weight,
         "current": settings["current"],
+        "call_share": settings["call_share"],
         "timed_only": timed_only,
         "neighbours": sorted(set(stored.frame("rules")["from_feed"][contest.in_scope]) - {""}),
         "hub": hub and find_hub(stored, hub),
@@ -162,7 +165,9 @@ def _replay(
     )
     observed, unrecorded, warnings = recorded.connections(calendar, contest.in_scope)
     warnings += unrecorded_operators(rules["from_feed"], contest.in_scope, observed.connection)
-    replay = Replay(plan, recorded, observed, contest.seed, contest.late_after_min)
+    replay = Replay(
+        plan, recorded, observed, contest.seed, contest.late_after_min, contest.call_share
+    )
     cap_min = np.maximum(plan.connections.cap_min, edited.columns["max_hold_s"] / 60)
     content = on_observed_days(
         contest, replay, observed, pd.factorize(rules["bank_id"])[0], cap_min

@@ -37,7 +37,8 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
         raise GtfsholdError("This analysis has no folder; give analyze one to write to.")
     edited, timetable = edited_rules(analysis, rules), source.timetable
     network = None if timetable.trips.empty else Network.of(timetable, source.stored.settings)
-    edits = int(edited.changed().sum())
-    page = render(edited.simulated(), source.files, network, edits)
+    stored, changed = edited.simulated(), edited.changed("max_hold_s")
+    edits = int((changed if stored.edited_rows is None else changed | stored.edited_rows).sum())
+    page = render(stored, source.files, network, edits)
     file = replace_report(source.folder, page, force)
     return Report(file=file, edits=edits, warnings=edited.notes)

@@ -1,46 +1,30 @@
-"""Each hub's card in words. It is read off the call columns, so it says just what they hold."""
+"""Each hub's card, and each route's slip, as they are printed."""
 
-from collections import Counter, defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Ints
-from gtfshold.cards.coverage import Bus, coverage
+from gtfshold.cards import words
+from gtfshold.cards.lines import Line, Served, by_hub, exceptions, winning
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
-from gtfshold.cards.words import APPROXIMATE, CANDIDATE, call_sentence, duration, grace_sentence
-from gtfshold.wording import listed, minutes, short_time
+from gtfshold.wording import clock, count, listed, minutes, natural, routes_named, short_time
 
-_LONG_HEADWAY_MIN = 20
 _MOST_ARRIVALS = 20
-_DEPARTURE = [
-    "to_trip_id",
-    "to_route_name",
-    "to_destination",
-    "departure_time",
-    "last_trip",
-    "tau_s",
-]
-_COLUMNS = [*_DEPARTURE, "from_route_name", "arrival_time", *CALL_COLUMNS]
 
 
 @dataclass(frozen=True)
-class CardRule:
-    """One rule of a card.
+class Slip:
+    """What one route's drivers need where there is no dispatcher. All are finished words."""
 
-    Attributes:
-        covers: Its departures, in phrases such as "Routes 1 and 4, before 19:00". A departure
-            that a phrase names by its time is not covered by a wider phrase of another rule.
-        departures: How many those are.
-        last_trips: They are all last trips.
-    """
-
-    rule: Rule
-    covers: list[str]
-    departures: int
-    last_trips: bool
+    route: str
+    title: str
+    lines: list[str]
+    last_trip: str
+    radio: str
 
 
 @dataclass(frozen=True)
@@ -49,12 +33,12 @@ class Card:
 
     Attributes:
         timed: The hub has timed connections that day, and not only chance meets.
-        approximate: The feed gives some of its departures' times only roughly.
-        shortest_headway_min: No bus with a shorter one has a rule, even where a phrase covers its
-            route all day. 0 if there is no need to say so.
-        rules: From the shortest wait to the longest, with last trips at the end.
-        exceptions: Whole sentences, for edits that give a feeder a rule of its own.
-        neighbours: Whole sentences, for the other operators that feed the hub.
+        own, edited: It is the agency's own card; it differs from the one that was analysed.
+        printed: Its lines, with those for any edits in rules.csv at the end.
+        served: Its connections.
+        shortest_headway_min: A bus that is followed sooner has no rule; 0 if that needs no saying.
+        left_off: Whole sentences, on the routes that leave the hub and have no rule.
+        cautions: Whole sentences, on other operators and on what is doubtful.
     """
 
     date: str
@@ -62,147 +46,178 @@ class Card:
     hub_id: str
     hub_name: str
     timed: bool
-    approximate: bool
-    shortest_headway_min: int
-    rules: list[CardRule]
-    exceptions: list[str]
-    neighbours: list[str]
-
-    @property
-    def grace_s(self) -> int | None:
-        """The grace, if every rule that waits has the same."""
-        graces = {each.rule.grace_s for each in self.rules if each.rule.waits}
-        return graces.pop() if len(graces) == 1 else None
+    own: bool
+    edited: bool
+    printed: list[Line]
+    served: Served
+    shortest_headway_min: float
+    left_off: list[str]
+    cautions: list[str]
 
     def headings(self) -> list[str]:
         """Give the headings of the card's table."""
         headings = ["The bus that waits", "1 rider", "2 riders", "3 or more"]
-        return [*headings, "Give up after another"] if self._graces_differ else headings
+        return [*headings, "Give up after another"] if _graces_differ(self.printed) else headings
 
-    def rows(self) -> list[tuple[list[str], list[str]]]:
-        """Give each rule's departures, and its cells under the other headings."""
-        return [(each.covers, _cells(each.rule, self._graces_differ)) for each in self.rules]
+    def rows(self) -> list[tuple[str, list[str]]]:
+        """Say whom each line is for, and give its cells under the other headings."""
+        with_grace = _graces_differ(self.printed)
+        return [(words.who(line), words.cells(line.rule, with_grace)) for line in self.printed]
 
     def notes(self) -> list[str]:
         """Give the sentences that go under the table."""
-        notes = list(self.exceptions)
-        if self.grace_s is not None:
-            notes.append(grace_sentence(self.grace_s))
-        if headway := self.shortest_headway_min:
-            notes.append(f"Buses more frequent than every {headway} minutes do not wait.")
-        notes += self.neighbours
-        if self.approximate:
-            notes.append(APPROXIMATE)
-        return notes if self.timed else [*notes, CANDIDATE]
+        return [*self.reading(), self.routes(), *self.left_off, *self.cautions]
 
     def lines(self) -> list[str]:
         """Give the whole card as sentences."""
-        rules = [
-            f"{'; '.join(each.covers)}: {call_sentence(each.rule, self._graces_differ)}."
-            for each in self.rules
-        ]
-        return rules + self.notes()
+        return [*_sentences(self.printed), *self.notes()]
+
+    def rules(self) -> list[str]:
+        """Give a sentence for each line."""
+        return _sentences(self.printed)
+
+    def reading(self) -> list[str]:
+        """Give the notes without which the lines could be misread."""
+        return self._reading(self.printed, self.served)
+
+    def routes(self) -> str:
+        """Say which routes it is for."""
+        return f"For {routes_named(self._route_names, capital=False)}."
+
+    def slips(self) -> list[Slip]:
+        """Give a slip for each route, with only the lines that its buses follow."""
+        return [self._slip(route) for route in self._route_names]
 
     @property
-    def _graces_differ(self) -> bool:
-        return self.grace_s is None and any(each.rule.waits for each in self.rules)
+    def _route_names(self) -> list[str]:
+        return sorted(set(self.served.route), key=natural)
+
+    def _reading(self, lines: list[Line], served: Served) -> list[str]:
+        waits = [line for line in lines if line.rule.waits]
+        if not waits:
+            return [] if lines else [words.NO_BUS_WAITS]
+        notes = []
+        ordinary = [line.matches(served) for line in lines if not line.last_trip]
+        if (np.sum(ordinary, axis=0) > 1).any():
+            notes.append(words.LOWER_LINE_WINS)
+        if not _graces_differ(lines):
+            notes.append(words.grace_sentence(waits[0].rule.grace_s))
+        headway_min = self.shortest_headway_min
+        unbounded = (line.next_bus_over_min or 0 for line in waits if not line.last_trip)
+        if min(unbounded, default=np.inf) < headway_min - 1:
+            notes.append(f"Buses under {count(headway_min, 'minute')} apart do not wait.")
+        return notes
+
+    def _slip(self, route: str) -> Slip:
+        served = self.served.take(self.served.route == route)
+        followed = np.unique(winning(self.printed, served)).tolist()
+        lines = [self.printed[at] for at in followed if at >= 0]
+        lines = [replace(line, routes=(route,)) if line.routes else line for line in lines]
+        last_times = sorted(set(served.time_s[np.isinf(served.next_bus_min)].tolist()))
+        fed = set(self.served.route[self.served.from_route == route])
+        return Slip(
+            route=route,
+            title=f"{routes_named([route])} at {self.hub_name}, {self.day_type}s",
+            lines=[*_sentences(lines), *self._reading(lines, served)],
+            last_trip=words.last_trip_sentence([clock(time_s) for time_s in last_times]),
+            radio=words.radio_sentence(route, sorted(fed - {route}, key=natural)),
+        )
 
 
-def _cells(rule: Rule, with_grace: bool) -> list[str]:
-    limits = [_short(each) if each else "go" for each in (rule.one_s, rule.two_s, rule.more_s)]
-    grace = _short(rule.grace_s) if rule.waits else ""
-    return [*limits, grace] if with_grace else limits
+def _graces_differ(lines: list[Line]) -> bool:
+    return len({line.rule.grace_s for line in lines if line.rule.waits}) > 1
 
 
-def _short(seconds: int) -> str:
-    return duration(seconds).replace("minutes", "min").replace("minute", "min")
+def _sentences(lines: list[Line]) -> list[str]:
+    with_grace = _graces_differ(lines)
+    return [f"{words.who(line)}: {words.call_sentence(line.rule, with_grace)}." for line in lines]
 
 
-def make_cards(rules: pd.DataFrame) -> list[Card]:
-    """Give the card of each date and hub in some rows of rules.csv, which are whole hubs."""
-    hubs = rules.groupby(["service_date", "hub_id"], sort=False)
-    telling = _telling_rows(rules, hubs.ngroup().to_numpy())
-    rows, row = rules.loc[telling, _COLUMNS].to_numpy(dtype=object), np.cumsum(telling) - 1
-    heading = hubs[["service_date", "day_type", "hub_id", "hub_name"]].head(1).to_numpy().tolist()
+def make_cards(
+    rules: pd.DataFrame, lines: Sequence[Line], about: Mapping[str, Any], edited: Bools | None
+) -> list[Card]:
+    """Give the card of each date and hub in some rows of the rules, which are whole hubs.
+
+    ``about`` is the content of analysis.json, and ``edited`` marks, by the rules' index, those
+    that are not as they were analysed.
+    """
+    every, calls = Served.of(rules), rules[list(CALL_COLUMNS)].to_numpy()
+    numbers = by_hub(lines, list(dict.fromkeys(every.hub)))
+    names = rules[["service_date", "hub_name"]].to_numpy(dtype=object)
     timed, rough = (rules["kind"] != "meet").to_numpy(), (rules["approximate_time"] == 1).to_numpy()
-    headway_min = np.minimum(rules["tau_s"].to_numpy() // 300 * 5, _LONG_HEADWAY_MIN)
-    last_trip, foreign = rules["last_trip"].to_numpy() > 0, (rules["from_feed"] != "").to_numpy()
+    foreign, headway_min = (
+        (rules["from_feed"] != "").to_numpy(),
+        about["settings"]["min_headway_min"],
+    )
+    left_off = {day["date"]: day.get("left_off") for day in about["dates"]}
 
-    def card(some: Ints, date: str, day_type: str, hub_id: str, hub_name: str) -> Card:
-        own, exceptions = _rules_and_exceptions(rows[row[some[telling[some]]]].tolist())
+    def card(rows: Ints) -> Card:
+        served, (date, hub_name) = every.take(rows), names[rows[0]]
+        hub_id, day_type = served.hub[0], served.day_type[0]
+        own = list(_that_apply([lines[number] for number in numbers[hub_id]], served))
+        added, untold = exceptions(own, served, calls[rows])
+        cautions = _singly(rules.take(rows[untold])) if untold.any() else []
+        if foreign[rows].any():
+            cautions += _other_operators(rules.take(rows))
+        if rough[rows].any():
+            cautions.append(words.APPROXIMATE)
+        if not timed[rows].any():
+            cautions.append(words.CANDIDATE)
+        without = [each for each in left_off[date] or () if each["hub"] == hub_id]
+        may_be_frequent = left_off[date] is None or not timed[rows].any()
+        has_frequent = may_be_frequent or any(each["why"] == "frequent" for each in without)
+        keeps_to_headway = has_frequent and served.next_bus_min.min() >= headway_min
         return Card(
             date=date,
             day_type=day_type,
             hub_id=hub_id,
             hub_name=hub_name,
-            timed=bool(timed[some].any()),
-            approximate=bool(rough[some].any()),
-            shortest_headway_min=min(headway_min[some][~last_trip[some]].tolist(), default=0),
-            rules=own,
-            exceptions=exceptions,
-            neighbours=_other_operators(rules.take(some)) if foreign[some].any() else [],
+            timed=bool(timed[rows].any()),
+            own=about["card"] == "own",
+            edited=edited is not None and bool(edited[rules.index[rows]].any()),
+            printed=list(_that_apply([*own, *added], served)) if added else own,
+            served=served,
+            shortest_headway_min=headway_min if keeps_to_headway else 0,
+            left_off=words.left_off_sentences(
+                [e for e in without if e["route"] not in served.route]
+            ),
+            cautions=cautions,
         )
 
-    return [card(np.asarray(hubs.indices[each[0], each[2]]), *each) for each in heading]
+    groups = rules.groupby(["service_date", "hub_id"], sort=False).indices.values()
+    return [card(np.asarray(rows)) for rows in sorted(groups, key=lambda rows: rows[0])]
 
 
-def _telling_rows(rules: pd.DataFrame, card: Ints) -> Bools:
-    """Mark one feeder of each departure; or all, on a card where a feeder has a rule of its own."""
-    departures = rules[_DEPARTURE].assign(card=card)
-    repeat = departures.duplicated().to_numpy()
-    same_rule = departures.assign(**{name: rules[name] for name in CALL_COLUMNS}).duplicated()
-    return ~repeat | np.isin(card, card[repeat & ~same_rule.to_numpy()])
-
-
-@dataclass(frozen=True)
-class _Feeder:
-    route: str
-    due: str
-    rule: Rule
-
-
-def _rules_and_exceptions(rows: list[list[Any]]) -> tuple[list[CardRule], list[str]]:
-    feeders: dict[Bus, list[_Feeder]] = defaultdict(list)
-    for trip, route, destination, time, last_trip, tau_s, feeder, due, *call_s in rows:
-        bus = Bus(short_time(time), route, destination, bool(last_trip), trip, tau_s)
-        feeders[bus].append(_Feeder(feeder, short_time(due), Rule._make(call_s)))
-    usual = _usual_rules(feeders)
-
-    buses: dict[Rule, list[Bus]] = defaultdict(list)
-    for bus, rule in usual.items():
-        buses[rule].append(bus)
-    rules = [
-        CardRule(rule, phrases, len(buses[rule]), all(bus.last_trip for bus in buses[rule]))
-        for rule, phrases in coverage(usual).items()
+def as_lines(cards: list[Card]) -> list[Line]:
+    """Give the lines of each hub's first card for each day type, as card.csv would hold them."""
+    first: dict[tuple[str, str], Card] = {}
+    for card in cards:
+        first.setdefault((card.hub_id, card.day_type), card)
+    return [
+        replace(line, hubs=(hub_id,), day_types=(day_type,))
+        for (hub_id, day_type), card in first.items()
+        for line in card.printed
     ]
-    return sorted(rules, key=lambda each: (each.last_trips, each.rule)), _exceptions(feeders, usual)
 
 
-def _usual_rules(feeders: dict[Bus, list[_Feeder]]) -> dict[Bus, Rule]:
-    """Give each bus the rule of most of its feeders; on a tie, the commoner on the whole card."""
-    on_card = Counter(feeder.rule for own in feeders.values() for feeder in own)
+def _that_apply(lines: list[Line], served: Served) -> Iterator[Line]:
+    """Leave out the lines for other days or other hubs' routes, and those wholly overruled."""
+    lines = [line for line in lines if served.day_type[0] in line.day_types or not line.day_types]
+    followed = set(winning(lines, served).tolist())
+    for number, line in enumerate(lines):
+        names_routes = line.routes or line.from_routes
+        if number in followed or not (names_routes or line.matches(served).any()):
+            yield line
 
-    def commonest(rules: list[Rule]) -> Rule:
-        return max(rules, key=lambda rule: (rules.count(rule), on_card[rule]))
 
-    return {bus: commonest([feeder.rule for feeder in own]) for bus, own in feeders.items()}
-
-
-def _exceptions(feeders: dict[Bus, list[_Feeder]], usual: dict[Bus, Rule]) -> list[str]:
-    """Word the feeders whose rule is not their departure's: a whole route at once if it can be."""
-    of_route: dict[str, list[Rule]] = defaultdict(list)
-    odd: dict[tuple[str, Rule], list[str]] = defaultdict(list)
-    for bus, own in feeders.items():
-        for feeder in own:
-            of_route[feeder.route].append(feeder.rule)
-            if feeder.rule != usual[bus]:
-                odd[feeder.route, feeder.rule].append(f"{bus.named()} (feeder due {feeder.due})")
-    sentences = []
-    for (route, rule), buses in odd.items():
-        always = len(buses) > 1 and set(of_route[route]) == {rule}
-        to = "any bus" if always else f"route {listed(buses)}"
-        sentences.append(f"Except riders from route {route} for {to}: {call_sentence(rule)}.")
-    return sentences
+def _singly(rules: pd.DataFrame) -> list[str]:
+    """Word the edits that no line can tell from a twin: the same routes, at the same minute."""
+    return [
+        f"Except the {row['to_route_name']} to {row['to_destination']} at "
+        f"{short_time(row['departure_time'])}, for the {row['from_route_name']} due at "
+        f"{short_time(row['arrival_time'])}: {words.call_sentence(Rule.of(row))}."
+        for row in rules.to_dict("records")
+    ]
 
 
 def _other_operators(rules: pd.DataFrame) -> list[str]:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
-from gtfshold.cards.rule import PARTIES, grace_within
+from gtfshold.arrays import Bools, Floats, distinct, pack
+from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price
@@ -24,6 +24,8 @@ KNOCK_ON_SHARE = 0.7
 _FEWEST_RIDERS = 0.02  # Where nobody is expected to change, somebody still may.
 _PAST_THE_CAP_MIN = 5  # Feeders later than this are never mistaken for ones worth waiting for.
 _DEPARTURES_AT_ONCE = 4000
+_LATER_DEPARTURES_LATE_A_MINUTE = 0.02  # A rough knock-on, which simulated days then correct.
+GRACES_MIN = (GRACE_MIN, 1)
 
 
 def spared_each(tau: Values, door: Values, wait_weight: float) -> Floats:
@@ -41,13 +43,17 @@ def cost_of_wait(aboard: float, price: Price, start: float, end: float) -> float
     return float(cost_of_minute(aboard, price, (start + end) / 2).item() * (end - start))
 
 
-def call_savings(buses: Departures, price: Price, error_per_min: Values) -> Floats:
-    """Give (departure, party size, limit in whole minutes): what that limit saves on average.
+def limit_tables(
+    buses: Departures, price: Price, error_per_min: Values, late_after_min: float
+) -> tuple[Floats, Floats]:
+    """Give what each limit saves on average, and how many departures it makes late.
 
+    Both are (departure, grace of ``GRACES_MIN``, party size, limit in whole minutes).
     ``error_per_min`` is the variance of each departure's estimates for each minute still to go.
     Limits that pass the cap, with their grace, are left for the caller to rule out.
     """
-    savings = np.zeros((len(buses.tau), PARTIES, buses.cap.max() + 1), dtype=np.float32)
+    shape = 2, len(buses.tau), len(GRACES_MIN), PARTIES, buses.cap.max() + 1
+    tables = np.zeros(shape, dtype=np.float32)
     # Errors within a factor of 2 of each other share one table.
     doublings = np.round(np.log2(np.clip(error_per_min / 0.6, 2.0**-6, 2.0**6))).astype(int)
     doublings = np.broadcast_to(doublings, buses.cap.shape)
@@ -56,30 +62,59 @@ def call_savings(buses: Departures, price: Price, error_per_min: Values) -> Floa
         alike = np.flatnonzero(kind == each)
         cap, error = int(buses.cap[alike[0]]), 0.6 * 2.0 ** doublings[alike[0]]
         for rows in np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE):
-            savings[rows, :, : cap + 1] = _savings(buses.take(rows)[0], price[rows], cap, error)
-    return savings
+            some = buses.take(rows)[0], price[rows]
+            tables[:, rows, :, :, : cap + 1] = _tables(*some, cap, error, late_after_min)
+    return tables[0], tables[1]
 
 
-def _savings(buses: Departures, price: Price, cap: int, error_per_min: float) -> Floats:
+def _tables(
+    buses: Departures, price: Price, cap: int, error_per_min: float, late_after_min: float
+) -> Floats:
     """Add up, over the minute in which each party really comes, what each limit does for it."""
     edges = np.arange(cap + _PAST_THE_CAP_MIN + 1.0)
     times, limits = edges[1:] - 0.5, np.arange(cap + 1)
     coming = _Coming.of(buses, price, edges)
     gone = coming.gone_otherwise(buses.ready.cdf(times[:, None]).T, times < cap)
+    gain, standing = coming.gain_if_awaited(gone), coming.cost_of_standing(gone)
+    on_time_otherwise = gone[:, [min(int(late_after_min), len(times) - 1)]]
+    begins = _chance_of_beginning(limits, times[:, None], error_per_min)
 
-    begins = _chance_of_beginning(limits, times, error_per_min)
-    gives_up = limits + grace_within(np.array(cap))
-    in_time = times[:, None] < gives_up
-    gained = coming.gain_if_awaited(gone) @ (begins * in_time)
-    waits_in_vain = coming.parties @ (begins * ~in_time)
-    wasted = waits_in_vain * coming.cost_of_standing(gone)[:, gives_up]
-    return np.asarray((gained - wasted).transpose(1, 0, 2))
+    saving, late = [], []
+    for grace in GRACES_MIN:
+        gives_up = limits + np.minimum(grace, grace_within(np.array(cap)))
+        in_time, leaves = times[:, None] < gives_up, np.minimum(times[:, None], gives_up)
+        waits_in_vain = coming.parties @ (begins * ~in_time)
+        saving.append(gain @ (begins * in_time) - waits_in_vain * standing[:, gives_up])
+        makes_late = (leaves > late_after_min) + _LATER_DEPARTURES_LATE_A_MINUTE * leaves
+        late.append(on_time_otherwise * (coming.parties @ (begins * makes_late)))
+    return np.array([saving, late]).transpose(0, 3, 1, 2, 4)
 
 
-def _chance_of_beginning(limits: Ints, times: Floats, error_per_min: float) -> Floats:
-    """Give (time, limit): how often riders who will come then are expected within the limit."""
-    error = np.sqrt(error_per_min * times[:, None])
-    return np.asarray(scipy.special.ndtr((limits - times[:, None]) / error) * (limits > 0))
+def _chance_of_beginning(limit: Values, time: Values, error_per_min: Values) -> Floats:
+    """Give how often riders who will come at some time are expected within a limit."""
+    error = np.sqrt(np.maximum(error_per_min * time, 1e-9))
+    return np.asarray(scipy.special.ndtr((limit - time) / error) * (limit > 0))
+
+
+def misses_spared(
+    buses: Departures, rules: CallRules, error_per_min: Values, calls: float
+) -> Floats:
+    """Give, for each feeder, how much less often one of its riders misses the bus under a card.
+
+    The bus may wait for that rider's party, or be waiting for another's. A share of drivers calls.
+    """
+    limit, grace = rules.limit_min.T[:, None], rules.grace_min
+    edges = np.arange(0, np.ceil(limit.max() + grace.max()) + 1.5, 0.5)[:, None]
+    times, comes = edges[1:] - 0.25, np.diff(buses.arrival.cdf(edges), axis=0)
+    awaited = calls * _chance_of_beginning(limit, times, error_per_min) * (times < limit + grace)
+    nobody, one, two = _chances_of_few(buses.riders)
+    by_parties = (np.array([one, two, 1 - nobody - one - two])[:, None] * awaited).sum(axis=0)
+    by_own = (np.array([nobody, one, 1 - nobody - one])[:, None] * awaited).sum(axis=0)
+
+    still_awaited = np.cumsum((by_parties * comes)[::-1], axis=0)[::-1] - by_parties * comes / 2
+    at_bus = np.add.reduceat(still_awaited, buses.first[:-1], axis=1)[:, buses.of_feeder]
+    stays = 1 - np.exp(still_awaited - at_bus) * (1 - by_own)
+    return np.asarray((comes * buses.ready.cdf(times)[:, buses.of_feeder] * stays).sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -131,8 +166,7 @@ def _parties_by_minute(buses: Departures, edges: Floats) -> tuple[Floats, Floats
     Each feeder's riders are a Poisson number.
     """
     mean = np.maximum(buses.riders, _FEWEST_RIDERS)
-    one = mean * np.exp(-mean)
-    two = one * mean / 2
+    _, one, two = _chances_of_few(mean)
     more, riders_of_more = -np.expm1(-mean) - one - two, mean - one - 2 * two
     comes = np.diff(buses.arrival.cdf(edges[:, None]), axis=0).T
 
@@ -142,3 +176,9 @@ def _parties_by_minute(buses: Departures, edges: Floats) -> tuple[Floats, Floats
 
     parties = np.array([by_departure(each) for each in (one, two, more)])
     return parties, np.array([parties[0], 2 * parties[1], by_departure(riders_of_more)])
+
+
+def _chances_of_few(mean: Floats) -> tuple[Floats, Floats, Floats]:
+    """Give the chances of no rider, of one and of two."""
+    nobody = np.exp(-mean)
+    return nobody, nobody * mean, nobody * mean * mean / 2

@@ -47,6 +47,9 @@ class Rule(NamedTuple):
         return (0, self.one_s, self.two_s, self.more_s)[min(riders, PARTIES)]
 
 
+NO_WAIT = Rule(0, 0, 0, 0)
+
+
 @dataclass(frozen=True)
 class CallRules(Columns):
     """Many rules as arrays, in minutes. ``limit_min`` is (row, party size)."""

@@ -8,6 +8,7 @@ import click
 import gtfshold
 from gtfshold.cli.console import Progress, warn
 from gtfshold.cli.options import (
+    call_share_option,
     config_option,
     current_option,
     force_option,
@@ -16,7 +17,22 @@ from gtfshold.cli.options import (
 )
 
 
-@click.command()
+class _Analyze(click.Command):
+    """Does not steer a guess such as --min-on-time to --on-time, which means something else."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            from gtfshold.inputs.settings import is_a_floor
+
+            if is_a_floor(error.option_name):
+                meant = ["--keep-on-time"]
+                raise click.NoSuchOption(error.option_name, possibilities=meant, ctx=ctx) from None
+            raise
+
+
+@click.command(cls=_Analyze)
 @click.argument("feed")
 @out_option
 @click.option(
@@ -38,6 +54,18 @@ from gtfshold.cli.options import (
 )
 @click.option("--on-time", metavar="PCT", help="The percentage of buses that you report on time.")
 @current_option
+@click.option(
+    "--card",
+    metavar="on-time|balanced|riders|FILE",
+    help="A computed card, or your own card.csv. on-time: only a last trip's hold may make a bus "
+    "late. balanced, the default: costs at most 5 points of on-time departures. riders: no bound.",
+)
+@click.option(
+    "--keep-on-time",
+    metavar="PCT",
+    help="Keep this percentage of each timed hub's departures on time, in place of those 5 points.",
+)
+@call_share_option
 @click.option(
     "--wait-weight",
     metavar="X",
@@ -111,5 +139,5 @@ def analyze(
     )
     warn(analysis.warnings, str(Path(out, "analysis.json")))
     click.echo(analysis.summary())
-    report = "" if no_report else f"; open {Path(out, 'report.html')} for the report"
-    click.echo(f"The rules are in {Path(out, 'rules.csv')}{report}.")
+    report = "" if no_report else f"Open {Path(out, 'report.html')} to print the cards. "
+    click.echo(f"{report}To change them, edit {Path(out, 'card.csv')}.")

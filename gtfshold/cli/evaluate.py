@@ -7,6 +7,7 @@ import click
 import gtfshold
 from gtfshold.cli.console import Progress, show, warn
 from gtfshold.cli.options import (
+    call_share_option,
     current_option,
     feed_option,
     folder_argument,
@@ -33,6 +34,8 @@ from gtfshold.cli.options import (
 @click.option("--timed-only", is_flag=True, help="Keep to timed transfers, without chance meets.")
 @click.option("--hub", metavar="HUB", help="Keep to one hub, by its id or name.")
 @current_option
+@call_share_option
+@click.option("--all", "every", is_flag=True, help="Print every policy that was tried.")
 @click.option("--seed", type=click.IntRange(0), help="Another seed gives other random days.")
 @click.option("--no-tracked", is_flag=True, help="Leave out the tracked rules, which take longest.")
 @rules_option
@@ -44,6 +47,7 @@ def evaluate(
     more: tuple[str, ...],
     observed: tuple[str, ...],
     no_tracked: bool,
+    every: bool,
     feed: str | None,
     as_json: bool,
     **options: Any,
@@ -56,4 +60,4 @@ def evaluate(
         analysis, observed=observed + more, tracked=not no_tracked, progress=Progress(), **options
     )
     warn(result.warnings)
-    show(result, as_json)
+    show(result.in_full() if every and not as_json else result, as_json)

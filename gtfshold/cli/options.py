@@ -16,6 +16,11 @@ current_option = click.option(
     help="Your present rule, to compare with: wait MIN minutes for any late bus (flat), for one "
     "with a rider (call), or for one with a rider that is due by then (eta).",
 )
+call_share_option = click.option(
+    "--call-share",
+    metavar="PCT",
+    help="The percentage of late drivers who call ahead. Default: 100.",
+)
 header_option = click.option(
     "--header",
     "headers",

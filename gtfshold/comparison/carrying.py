@@ -11,7 +11,7 @@ import pyarrow as pa
 from gtfshold.analysis.edits import WHOLE_RULES
 from gtfshold.analysis.folder import is_as_written
 from gtfshold.arrays import Ints
-from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.card import Card
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import Side
 from gtfshold.comparison.verdicts import Holds
@@ -162,6 +162,6 @@ def _cards(matching: Matching, at: int, holds: Holds) -> dict[tuple[int, int], l
     place_of = dict(zip(side.rules["hub_id"].tolist(), place, strict=True))
     rules = side.rules.assign(**holds)
     cards = defaultdict(list)
-    for card in make_cards(rules[rules["service_date"].isin(day_of)]):
+    for card in side.edited.cards(rules[rules["service_date"].isin(day_of)]):
         cards[day_of[card.date], place_of[card.hub_id]].append(card)
     return cards

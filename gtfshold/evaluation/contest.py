@@ -12,7 +12,7 @@ from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
 from gtfshold.evaluation.policies import Policy, one_number_tried
 from gtfshold.evaluation.recorded import Observed
 from gtfshold.evaluation.replay import Replay
-from gtfshold.evaluation.simulation import simulate
+from gtfshold.evaluation.simulation import World, simulate
 from gtfshold.model.scoring import MEASURES
 from gtfshold.progress import Progress
 from gtfshold.rules.plan import Plan
@@ -28,6 +28,7 @@ class Contest:
         in_scope: The connections that count. No bus holds for any other.
         hub, hubs: Each connection's row of ``hubs``, which has their ids, names and kinds.
         late_after_min: A bus that leaves later than this is not on time.
+        call_share: The share of late drivers who call, from 0 to 1.
     """
 
     plan: Plan
@@ -37,6 +38,7 @@ class Contest:
     hubs: pd.DataFrame
     seed: int
     late_after_min: float
+    call_share: float
 
 
 def on_simulated_days(
@@ -49,7 +51,8 @@ def on_simulated_days(
     place = pack(contest.hub[rows], plan.connections.date, len(dates))
     keys, group = np.unique(place[plan.lead], return_inverse=True)
     hub, date = np.divmod(keys, len(dates))
-    played = simulate(plan, policies, group, days, contest.seed, contest.late_after_min, progress)
+    world = World(plan, group, contest.late_after_min)
+    played = simulate(world, policies, days, contest.seed, contest.call_share, progress)
 
     def of_dates(numbers: list[int]) -> Scores:
         found = {

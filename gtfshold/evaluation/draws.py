@@ -9,7 +9,7 @@ from gtfshold.model.forecast import LEAST_SD
 from gtfshold.rules.plan import DayPlan
 
 _LONGEST_LEG_S = 2**24
-_RIDER_STREAM = 1  # Keeps riders' random numbers apart from those of lateness.
+_RIDER_STREAM, _CALL_STREAM = 1, 2  # Keep their random numbers apart from those of lateness.
 
 
 class Paths:
@@ -87,3 +87,10 @@ def whole_riders(mean: Floats, group: Ints, seed: int, days: range) -> Ints:
             random = np.random.default_rng([seed, day, _RIDER_STREAM])
             riders[rows, column] = random.poisson(mean[rows])
     return riders
+
+
+def reluctance_to_call(date: Ints, seed: int, days: range) -> Floats:
+    """Draw (arrival, day) from 0 to 1. Its driver calls if that is below the share who do."""
+    in_date = place_in_group(date)
+    streams = (np.random.default_rng([seed, day, _CALL_STREAM]) for day in days)
+    return np.column_stack([random.random(in_date.max() + 1) for random in streams])[in_date]

@@ -45,6 +45,7 @@ class Scene:
         rows: Each feeder's connection in the ``plan``.
         meeting: The times, with average riders.
         riders: The whole riders who came, on each day of the meeting or in many draws for its one.
+        called: Those of them whose driver called in.
         sightings: Gives the passages of some feeders, each on one of the meeting's days.
     """
 
@@ -52,6 +53,7 @@ class Scene:
     rows: Ints
     meeting: Meeting
     riders: Ints
+    called: Ints
     sightings: Callable[[Ints, Ints], Sightings]
 
 
@@ -73,15 +75,24 @@ class Policy(ABC):
 
 @dataclass(frozen=True)
 class Blind(Policy):
-    """Wait for each missing feeder up to its limit, whether or not anyone is coming."""
+    """Wait for each missing feeder up to its limit, whether or not anyone is coming.
+
+    It is scored on average riders; or on the ``same_riders`` as a card, to be set beside one.
+    """
 
     limit_min: Floats
+    same_riders: bool = False
 
     def leaves(self, scene: Scene) -> Floats:
         return scene.meeting.leaves(self.limit_min[scene.rows, None])
 
     def kept_to(self, rows: Ints) -> Policy:
-        return Blind(self.limit_min[rows])
+        return Blind(self.limit_min[rows], self.same_riders)
+
+    def score(self, scene: Scene, leaves: Floats) -> Floats:
+        if self.same_riders:
+            return scene.meeting.score_whole_riders(scene.riders, leaves)
+        return super().score(scene, leaves)
 
 
 class Tracked(Policy):
@@ -109,9 +120,9 @@ class OnCall(Policy):
     def leaves(self, scene: Scene) -> Floats:
         meeting = scene.meeting
         late = meeting.door > meeting.ready[meeting.of]
-        feeder, draw = np.nonzero(late & (scene.riders > 0))
+        feeder, draw = np.nonzero(late & (scene.called > 0))
         rows, day = scene.rows[feeder], draw % meeting.door.shape[1]
-        limit = self.rules.limit_for(rows, scene.riders[feeder, draw])
+        limit = self.rules.limit_for(rows, scene.called[feeder, draw])
         ready, door = meeting.ready[meeting.of[feeder], day], meeting.door[feeder, day]
         if self.uses_estimate:
             call = Calls(rows, limit, self.rules.grace_min[rows], ready, door)
@@ -152,11 +163,11 @@ def one_number_tried() -> dict[str, int]:
     return {f"one_number_{minutes}": minutes for minutes in ONE_NUMBERS_MIN}
 
 
-def stated_policy(rule: CurrentRule, connections: Connections) -> Policy:
+def stated_policy(rule: CurrentRule, connections: Connections, same_riders: bool = False) -> Policy:
     """Give the policy that ``--current`` states. Like any flat rule, it may pass the cap."""
     limit = flat_limits(connections, rule.minutes)
     if rule.kind in ("none", "flat"):
-        return Blind(limit)
+        return Blind(limit, same_riders)
     grace = np.full(len(limit), float(GRACE_MIN if rule.kind == "eta" else 0))
     return OnCall(CallRules(np.tile(limit[:, None], PARTIES), grace), rule.kind == "eta")
 

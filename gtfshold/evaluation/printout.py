@@ -10,7 +10,13 @@ from gtfshold.observed.events import describe_rows
 from gtfshold.wording import columns, count, listed, long_date, weight_note, wrapped
 
 _MOST_HUBS, _MOST_DATES = 8, 7
-_SHOWN = ("rider_minutes", "missed_riders", "stranded_riders", "held_minutes", "late_departures")
+_FEW = ("none", "current", "one_number", "call")
+_SHOWN = {
+    "missed_riders": "Left behind",
+    "stranded_riders": "Stranded",
+    "late_departures": "Late out",
+    "held_minutes": "Held min",
+}
 
 
 class Evaluation:
@@ -30,10 +36,12 @@ class Evaluation:
         """Give what ``--json`` prints."""
         return copy.deepcopy(self._content)
 
+    def in_full(self) -> str:
+        """Give the comparison of every policy that was tried."""
+        return _in_words(self._content, in_full=True)
+
     def __str__(self) -> str:
-        content = self._content
-        body = _observed(content) if content["mode"] == "observed" else _simulated(content)
-        return "\n".join(body)
+        return _in_words(self._content, in_full=False)
 
 
 def _saving(entry: dict[str, Any], days: int) -> str:
@@ -43,29 +51,36 @@ def _saving(entry: dict[str, Any], days: int) -> str:
     )
 
 
-def _policies(policies: dict[str, Any], days: int) -> list[str]:
-    """Tabulate the policies that need no call, and under them those that do."""
+def _in_words(content: dict[str, Any], in_full: bool) -> str:
+    lines = (_observed if content["mode"] == "observed" else _simulated)(content, in_full)
+    return "\n".join(lines)
+
+
+def _policies(policies: dict[str, Any], days: int, in_full: bool) -> list[str]:
+    """Tabulate today's rule, the simple rival and the card; or all, those with no call first."""
     observed = "hindsight" in policies
-    heading = ["Policy", "Rider-min", "Saving", "Left behind", "Stranded", "Held min", "Late out"]
+    heading = ["Policy", *_SHOWN.values(), "Rider-min saved"]
     rows = [[*heading, "Of hindsight"] if observed else heading]
-    for name in [*(name for name in policies if name not in ON_CALL), *ON_CALL]:
+    names = [*(name for name in policies if name not in ON_CALL), *ON_CALL]
+    for name in names if in_full else _FEW:
         if (entry := policies.get(name)) is None:
             continue
         if name == ON_CALL[0]:
             rows.append(["When drivers call ahead:", *[""] * (len(rows[0]) - 1)])
-        cost, *others = (f"{entry[key] / days:,.0f}" for key in _SHOWN)
-        saving = "" if name == "none" else _saving(entry, days)
-        rows.append([POLICY_NAMES[name], cost, saving, *others])
+        figures = (f"{entry[key] / days:,.0f}" for key in _SHOWN)
+        rows.append([POLICY_NAMES[name], *figures, "" if name == "none" else _saving(entry, days)])
         if observed:
-            share = entry["share_of_call_hindsight" if name in ON_CALL else "share_of_hindsight"]
+            knows_riders = name in ON_CALL or not in_full
+            share = entry["share_of_call_hindsight" if knows_riders else "share_of_hindsight"]
             rows[-1].append("a loss" if entry["saving_rider_minutes"] < 0 else f"{share:.0%}")
     return columns(rows)
 
 
-def _notes(content: dict[str, Any]) -> str:
+def _notes(content: dict[str, Any], in_full: bool) -> str:
     notes = [
         f"{weight_note(content['wait_weight'])} 'Late out' counts departures that are not on time.",
         f"The best one-number rule was {count(content['one_number_min'], 'minute')} a rider.",
+        f"Assumed: {content['call_share']:g}% of late drivers call.",
     ]
     if "current" in content["policies"]:
         notes.append(f"Your present rule: {CurrentRule.read(content['current']).in_words()}.")
@@ -73,56 +88,56 @@ def _notes(content: dict[str, Any]) -> str:
         notes.append(f"Buses also wait for {listed(content['neighbours'])}.")
     if content["timed_only"]:
         notes.append("Chance meets are left out.")
+    elif any(hub["kind"] == "meet" for hub in content["hubs"]):
+        notes.append("Chance meets count too; the summary's figures are those of --timed-only.")
     if content["hub"]:
         notes.append(f"Only {content['hub']} holds, and is counted.")
+    if not in_full:
+        notes.append("--all adds the other policies.")
     return " ".join(notes)
 
 
 def _hubs(hubs: list[dict[str, Any]], days: int, title: str) -> list[str]:
-    shown = [
-        n for n in ("current", "recommended", "one_number", "call") if n in hubs[0]["policies"]
-    ]
-    rows = [[title, *(name.replace("_", " ").capitalize() for name in shown)]]
+    shown = [name for name in _FEW[1:] if name in hubs[0]["policies"]]
+    rows = [[title, *(POLICY_NAMES[name] for name in shown)]]
     rows += [
         [hub["hub_name"][:34], *(_saving(hub["policies"][name], days) for name in shown)]
         for hub in hubs[:_MOST_HUBS]
     ]
     more = [f"--json has all {len(hubs):,} hubs."] if len(hubs) > _MOST_HUBS else []
-    return [*columns(rows), *more]
+    return [*columns(rows), *more, ""]
 
 
-def _observed(content: dict[str, Any]) -> list[str]:
-    days = content["days"]
-    return [
+def _observed(content: dict[str, Any], in_full: bool) -> list[str]:
+    days = listed(content["days"], most=4) or "one day"
+    lines = [
         *describe_rows(content["rows"]),
         wrapped(
             f"Replayed {count(content['connections'], 'connection')} at "
-            f"{count(content['departures'], 'departure')} on {listed(days, most=4) or 'one day'}; "
+            f"{count(content['departures'], 'departure')} on {days}; "
             f"{content['unrecorded_connections']:,} more lack a record of one bus."
         ),
         "",
-        *_policies(content["policies"], 1),
+        *_policies(content["policies"], 1, in_full),
         "",
-        *_hubs(content["hubs"], 1, "Saving by hub"),
-        "",
-        *columns(describe_coverage(content["calibration"])),
-        "",
-        wrapped(
-            "Totals for all these days; ± is a 95% interval. The vehicle times are observed, but "
-            f"the savings are modelled: riders are {content['riders']}, and no delay is passed to "
-            f"later banks. {_notes(content)}"
-        ),
     ]
+    if in_full:
+        lines += _hubs(content["hubs"], 1, "Saving by hub")
+        lines += [*columns(describe_coverage(content["calibration"])), ""]
+    notes = (
+        "Totals for all these days; ± is a 95% interval. The vehicle times are observed, but the "
+        f"savings are modelled: riders are {content['riders']}, and no delay is passed to later "
+        f"banks. {_notes(content, in_full)}"
+    )
+    return [*lines, wrapped(notes)]
 
 
-def _simulated(content: dict[str, Any]) -> list[str]:
+def _simulated(content: dict[str, Any], in_full: bool) -> list[str]:
     days, lines = content["days"], []
     for date in content["dates"][:_MOST_DATES]:
-        lines += [
-            f"{long_date(date['date'])}: the average of {count(days, 'simulated day')}",
-            *_policies(date["policies"], days),
-        ]
-        if date["predicted_saving_rider_minutes"] is not None:
+        lines.append(f"{long_date(date['date'])}: the average of {count(days, 'simulated day')}")
+        lines += _policies(date["policies"], days, in_full)
+        if in_full and date["predicted_saving_rider_minutes"] is not None:
             lines.append(
                 "For the recommended limits, analyze predicted a saving of "
                 f"{date['predicted_saving_rider_minutes'] / days:,.0f}."
@@ -130,13 +145,10 @@ def _simulated(content: dict[str, Any]) -> list[str]:
         lines.append("")
     if len(content["dates"]) > _MOST_DATES:
         lines += [f"--json has all {len(content['dates'])} dates.", ""]
-    return [
-        *lines,
-        *_hubs(content["hubs"], days, "Saving by hub, one day of each date"),
-        "",
-        wrapped(
-            "These days are simulated, not observed; ± is a 95% interval. The totals include delay "
-            "passed on to later stops and trips; a hub's figures are of waiting there alone. "
-            + _notes(content)
-        ),
-    ]
+    if in_full:
+        lines += _hubs(content["hubs"], days, "Saved at the hub alone, on one of each date")
+    notes = (
+        "These days are simulated, not observed; ± is a 95% interval. Savings are net of the delay "
+        f"passed on to later stops and trips. {_notes(content, in_full)}"
+    )
+    return [*lines, wrapped(notes)]

@@ -34,9 +34,10 @@ class Replay:
         observed: Observed,
         seed: int,
         late_after_min: float,
+        call_share: float,
     ) -> None:
         self._plan, self._recorded, self._observed, self._seed = plan, recorded, observed, seed
-        self._late_after_min = late_after_min
+        self._late_after_min, self._calls = late_after_min, call_share
         self.meeting = self._meeting(observed, np.s_[:])
 
     def _meeting(self, observed: Observed, axes: Any) -> Meeting:
@@ -92,8 +93,11 @@ class Replay:
             seen = self._recorded.sightings(observed.take(once))
             return Sightings(*(x[again] for x in (seen.time, seen.state, seen.shift, seen.minutes)))
 
-        meeting = self._meeting(observed, np.s_[:, None])
-        return Scene(self._plan, observed.connection, meeting, self._riders[feeders], sightings)
+        meeting, riders = self._meeting(observed, np.s_[:, None]), self._riders[feeders]
+        arrival = np.unique(observed.record, return_inverse=True)[1]
+        random = np.random.default_rng([self._seed, feeders[0]])
+        called = riders * (random.random((arrival.max() + 1, RIDER_DRAWS)) < self._calls)[arrival]
+        return Scene(self._plan, observed.connection, meeting, riders, called, sightings)
 
     def calibration(self) -> list[dict[str, Any]]:
         """Say how often each arrival at a hub fell inside the ranges that the rules assumed."""

@@ -6,13 +6,14 @@ holds. That extra fades as it drives, as its lateness profile says.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from gtfshold.arrays import Floats, Ints, opens_group, pack
-from gtfshold.evaluation.draws import Paths, legs, whole_riders
+from gtfshold.evaluation.draws import Paths, legs, reluctance_to_call, whole_riders
 from gtfshold.evaluation.policies import Blind, Policy, Scene
 from gtfshold.evaluation.tracking import Sightings
 from gtfshold.model.scoring import MEASURES, Meeting
@@ -23,56 +24,71 @@ REPORTS_MIN = np.array([18.0, 13, 10, 8, 6, 4, 3, 2, 1])  # How far out feeders 
 _NUMBERS_AT_ONCE = 12_000_000
 
 
-@dataclass(frozen=True)
-class Simulated:
+class Simulated(NamedTuple):
     """One policy's days.
 
     Attributes:
         scores: The ``MEASURES``, as (measure, group of departures, day).
         passed_on: Rider-minutes that its holds passed on to later stops and trips, as (date, day).
+        late_pull_in_min: The lateness that they added on buses' last trips of the day, likewise.
     """
 
     scores: Floats
     passed_on: Floats
+    late_pull_in_min: Floats
 
 
 def simulate(
-    plan: Plan,
+    world: "World",
     policies: Mapping[str, Policy],
-    group: Ints,
     days: int,
     seed: int,
-    late_after_min: float,
+    call_share: float,
     progress: Progress,
 ) -> dict[str, Simulated]:
-    """Play each policy on the same random days.
-
-    ``group`` numbers the departures, say by date and hub.
-    """
-    world, checkpoints = _World(plan, late_after_min), plan.checkpoints
-    by_group = scipy.sparse.csr_array((np.ones(len(group)), (group, np.arange(len(group)))))
-    by_date = scipy.sparse.csr_array(
-        (checkpoints.riders_delayed, (checkpoints.date, np.arange(len(checkpoints))))
-    )
+    """Play each policy on the same random days, as many at a time as memory allows."""
     parts: dict[str, list[Simulated]] = {name: [] for name in policies}
-    step = max(_NUMBERS_AT_ONCE // (world.paths.size + 8 * len(checkpoints)), 1)
+    step = max(_NUMBERS_AT_ONCE // (world.paths.size + 8 * len(world.plan.checkpoints)), 1)
     for first in range(0, days, step):
-        some = range(first, min(first + step, days))
-        late = world.paths.draw(seed, some)
-        riders = whole_riders(plan.connections.riders, plan.connections.date, seed, some)
-        unheld = world.play(late, riders, Blind(np.zeros(len(plan.connections))))
+        last = min(first + step, days)
+        some = RandomDays(world, seed, range(first, last))
         for name, policy in policies.items():
-            progress(f"Simulating days {first + 1} to {some.stop} of {days}: {name}")
-            day = unheld if name == "none" else world.play(late, riders, policy)
-            scores = np.array([by_group @ score for score in day.scores])
-            parts[name].append(Simulated(scores, np.asarray(by_date @ (day.extra - unheld.extra))))
+            progress(f"Simulating days {first + 1} to {last} of {days}: {name}")
+            parts[name].append(some.unheld if name == "none" else some.play(policy, call_share))
     return {
-        name: Simulated(
-            np.concatenate([part.scores for part in each], axis=-1),
-            np.concatenate([part.passed_on for part in each], axis=-1),
-        )
+        name: Simulated(*(np.concatenate(field, axis=-1) for field in zip(*each, strict=True)))
         for name, each in parts.items()
     }
+
+
+class RandomDays:
+    """Some days drawn once, on which any policy can be played.
+
+    Attributes:
+        unheld: How they go with no holding; see :class:`Blind` for ``same_riders``.
+    """
+
+    def __init__(self, world: "World", seed: int, days: range, same_riders: bool = False) -> None:
+        self._world, self._seed, self._days = world, seed, days
+        connections = world.plan.connections
+        self._late = world.paths.draw(seed, days)
+        self._riders = whole_riders(connections.riders, connections.date, seed, days)
+        no_holding = Blind(np.zeros(len(connections)), same_riders)
+        self._unheld = world.play(self._late, self._riders, self._riders, no_holding)
+        self.unheld = world.totals(self._unheld, self._unheld)
+
+    def play(self, policy: Policy, call_share: float) -> Simulated:
+        """Play a policy, with a share of the late drivers calling in their riders."""
+        world, called = self._world, self._riders
+        if call_share < 1:
+            called = called * (self._reluctance < call_share)
+        return world.totals(world.play(self._late, self._riders, called, policy), self._unheld)
+
+    @cached_property
+    def _reluctance(self) -> Floats:
+        """A driver calls for all the buses that the riders want, or for none."""
+        world = self._world
+        return reluctance_to_call(world.arrival_date, self._seed, self._days)[world.arrival]
 
 
 @dataclass(frozen=True)
@@ -95,23 +111,27 @@ class _Places:
 
 @dataclass(frozen=True)
 class _Days:
-    """Some days being played: drawn lateness by path row, whole ``riders`` by connection,
-    ``extra`` by checkpoint, and ``scores`` by measure and departure. Days are the last axis."""
+    """Some days being played: drawn lateness by path row, ``extra`` by checkpoint, and
+    ``scores`` by measure and departure. Days are the last axis."""
 
     late: Floats
-    riders: Ints
     extra: Floats
     scores: Floats
 
 
-class _World:
-    """A plan, with every place where a bus's lateness matters."""
+class World:
+    """A plan, with every place where a bus's lateness matters.
 
-    def __init__(self, plan: Plan, late_after_min: float) -> None:
+    Attributes:
+        arrival, arrival_date: The arriving bus that each connection is from, and each one's date.
+    """
+
+    def __init__(self, plan: Plan, group: Ints, late_after_min: float) -> None:
+        """``group`` numbers the departures for adding up, say by date and hub."""
         self.plan, self._late_after_min = plan, late_after_min
         checkpoints, connections = plan.checkpoints, plan.connections
         every, previous = np.arange(len(checkpoints)), checkpoints.previous
-        arrivals, self._arrival = _distinct_arrivals(plan)
+        arrivals, self.arrival = _distinct_arrivals(plan)
         reporter, since_min, self._report_to_go_min = _reports(plan, arrivals)
         self.paths, places = _on_the_road(
             plan,
@@ -124,18 +144,35 @@ class _World:
         by_checkpoint = np.argsort(connections.checkpoint, kind="stable")
         cuts = np.searchsorted(connections.checkpoint[by_checkpoint], plan.levels[1:-1])
         self._connections_by_level = np.split(by_checkpoint, cuts)
+        self.arrival_date = arrivals.date
+        self._by_group = _adding(group, np.ones(len(group)))
+        self._by_date = _adding(checkpoints.date, checkpoints.riders_delayed)
+        self._block_ends = np.setdiff1d(every, previous)
+        self._ends_by_date = _adding(checkpoints.date, np.ones(len(every)))[:, self._block_ends]
 
-    def play(self, late: Floats, riders: Ints, policy: Policy) -> _Days:
+    def totals(self, days: _Days, unheld: _Days) -> Simulated:
+        """Add up some days that were played."""
+        ends = self._block_ends
+        drawn = days.late[self._leaving.path_row[ends]]
+        added = np.maximum(drawn + days.extra[ends], 0) - np.maximum(drawn + unheld.extra[ends], 0)
+        return Simulated(
+            scores=np.array([self._by_group @ score for score in days.scores]),
+            passed_on=self._by_date @ (days.extra - unheld.extra),
+            late_pull_in_min=self._ends_by_date @ added,
+        )
+
+    def play(self, late: Floats, riders: Ints, called: Ints, policy: Policy) -> _Days:
         """Play drawn days under one policy, a level of checkpoints at a time."""
         plan, count = self.plan, late.shape[1]
         scores = np.zeros((len(MEASURES), len(plan.lead), count))
-        days = _Days(late, riders, np.zeros((len(plan.checkpoints), count)), scores)
+        days = _Days(late, np.zeros((len(plan.checkpoints), count)), scores)
         for level, rows in enumerate(self._connections_by_level):
             self._drive(level, days)
             if not len(rows):
                 continue
             meeting = self._meeting(rows, days)
-            scene = Scene(plan, rows, meeting, riders[rows], partial(self._sightings, rows, days))
+            sightings = partial(self._sightings, rows, days)
+            scene = Scene(plan, rows, meeting, riders[rows], called[rows], sightings)
             leaves, lead = policy.leaves(scene), rows[meeting.opens]
             days.extra[plan.connections.checkpoint[lead]] += leaves - meeting.ready
             days.scores[:, plan.departure[lead]] = policy.score(scene, leaves)
@@ -179,13 +216,18 @@ class _World:
     def _sightings(self, level: Ints, days: _Days, feeder: Ints, day: Ints) -> Sightings:
         """List the reports of some of a level's feeders, each on one day."""
         plan, reports, rows, day = self.plan, self._reporting, level[feeder], day[:, None]
-        arrival = self._arrival[rows]
+        arrival = self.arrival[rows]
         extra = reports.kept[arrival] * days.extra[reports.checkpoint[arrival], day]
         late = days.late[reports.path_row[arrival], day] + extra
         to_go_min = self._report_to_go_min[arrival]
         due = plan.due[rows] - plan.connections.walk_min[rows]
         time = due[:, None] - to_go_min + late
         return Sightings(time, late, np.zeros_like(late), to_go_min, to_go_min[:, 0])
+
+
+def _adding(group: Ints, weight: Floats) -> Any:
+    """Give the matrix that adds up weighted rows by group."""
+    return scipy.sparse.csr_array((weight, (group, np.arange(len(group)))))
 
 
 def _on_the_road(plan: Plan, *wanted: tuple[Ints, Floats]) -> tuple[Paths, list[_Places]]:

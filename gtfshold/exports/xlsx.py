@@ -10,17 +10,11 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.pagebreak import Break
 
+from gtfshold.analysis.headline import HEADLINE_WORDS, headline_rows
 from gtfshold.analysis.schema import COLUMNS
-from gtfshold.analysis.sentences import (
-    HEADLINE_WORDS,
-    Row,
-    baseline,
-    headline_figures,
-    headline_table,
-)
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored
-from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.card import Card
 from gtfshold.cards.words import HOW_TO_USE
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import Job, day_types
@@ -134,7 +128,7 @@ def _cards(cards: list[Card], days: dict[str, str]) -> Iterable[Sequence[Any]]:
         yield _NewPage()
         yield _Heading([f"{card.hub_name}: {days[card.date]}"])
         yield _Heading(card.headings())
-        yield from (["\n".join(covers), *limits] for covers, limits in card.rows())
+        yield from ([covers, *limits] for covers, limits in card.rows())
         yield from ([note] for note in card.notes())
 
 
@@ -143,7 +137,7 @@ def _chosen_cards(job: Job) -> list[Card]:
     rules, hub_ids = job.rules, job.source.stored.frame("hubs")["hub_id"]
     rank = {hub_id: at for at, hub_id in enumerate(hub_ids)}
     has_chosen = rules.groupby(["service_date", "hub_id"])["chosen"].transform("any")
-    return sorted(make_cards(rules[has_chosen]), key=lambda card: rank[card.hub_id])
+    return sorted(job.edited.cards(rules[has_chosen]), key=lambda card: rank[card.hub_id])
 
 
 def _summary(
@@ -160,21 +154,11 @@ def _summary(
     yield ["Cards: the rules for when a driver calls ahead."]
     yield ["Dispatcher sheets and Rules: the holds above 0 for when nobody can call."]
     yield [weight_note(stored.settings["wait_weight"])]
-    if timed := [day for day in about["dates"] if day["headline"]]:
-        before = baseline(timed[0]["headline"])
-        heading, *rows = headline_table(timed)
-        yield from ([], [f"A simulated day at timed transfers, from {before} to the cards."])
-        yield from ([HEADLINE_WORDS], _Heading(heading), *rows)
-        yield from ([], _Heading(["Hub", *heading[1:-1], "Date"]))
-        yield from _hub_headlines(stored, timed)
-
-
-def _hub_headlines(stored: Stored, days: list[Row]) -> Iterable[Sequence[Any]]:
-    for hub_id, name in stored.frame("hubs")[["hub_id", "hub_name"]].itertuples(index=False):
-        for day in days:
-            if hub := day["headline"]["hubs"].get(hub_id):
-                figures = (f"{before} to {after}" for _, before, after in headline_figures(hub))
-                yield [name, *figures, day["date"]]
+    yield [HEADLINE_WORDS]
+    for day in about["dates"]:
+        if day["headline"]:
+            heading, *rows = headline_rows(day["headline"])
+            yield from ([], _Heading([f"{days[day['date']]}, simulated", *heading[1:]]), *rows)
 
 
 def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterable[Sequence[Any]]:

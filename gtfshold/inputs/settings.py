@@ -21,6 +21,7 @@ from gtfshold.model.forecast import PRESETS
 from gtfshold.wording import listed, suggestion
 
 FORMAT_VERSION = 1
+CARDS = ("on-time", "balanced", "riders")
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,8 @@ NUMBERS = {
     "on_time": Number(None, 10, 100, local=False, percent=True),
     "on_time_early_min": Number(0, 0, 10, local=False),
     "on_time_late_min": Number(5, 1, 30, local=False),
+    "keep_on_time": Number(None, 1, 100, local=False, percent=True),
+    "call_share": Number(100, 0, 100, local=False, percent=True),
     "early_share": Number(None, 0, 60, local=False, percent=True),
     "hub_radius_m": Number(150, 0, 1000, local=False),
     "neighbour_reach_m": Number(300, 0, 2000, local=False),
@@ -70,6 +73,7 @@ NUMBERS = {
 OTHERS: dict[str, Any] = {
     "lateness": "typical",
     "current": "none",
+    "card": "balanced",
     "knock_on": True,
     "ignore_declared": False,
     "join_stops": [],
@@ -195,12 +199,27 @@ def _values(
             )
         raise GtfsholdError(
             f"{where}: there is no setting '{key}'."
-            + (suggestion(key, allowed) or f" The settings are {listed(allowed)}.")
+            + (_meant(key, allowed) or f" The settings are {listed(allowed)}.")
         )
     given = {key: _checked(key, value, f"{where}:") for key, value in raw.items()}
     if given.get("lateness", "typical") not in PRESETS:
         given["lateness"] = str(folder / given["lateness"])
+    if given.get("card", "balanced") not in CARDS:
+        given["card"] = str(folder / given["card"])
     return given
+
+
+def is_a_floor(name: str) -> bool:
+    """Tell a name such as min_on_time, which must not be steered to on_time: that sets lateness."""
+    letters = re.sub("[^a-z]", "", name.lower())
+    rest = letters.replace("ontime", "", 1)
+    return rest != letters and len(rest) > 1 and not re.search("early|late", rest)
+
+
+def _meant(key: str, allowed: tuple[str, ...]) -> str:
+    if is_a_floor(key):
+        return " For the share of departures that a card must keep on time, use 'keep_on_time'."
+    return suggestion(key, allowed)
 
 
 def _override(block: dict[str, Any], where: str, folder: Path) -> Override:
@@ -283,6 +302,8 @@ def _checked(key: str, value: Any, where: str) -> Any:
         raise wrong(kinds[type(OTHERS[key])])
     if isinstance(value, dict) and not all(isinstance(item, str) for item in value.values()):
         raise wrong("a section whose values are names in quotes")
+    if key == "card" and (name := re.sub("[ _]", "-", value.strip().lower())) in CARDS:
+        return name
     if key == "current":
         return str(CurrentRule.read(str(value), f"{where} {key}"))
     if key == "date_order" and value not in ("", "dmy", "mdy"):

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gtfshold.analysis.headline import headline_rows, in_force_row
 from gtfshold.analysis.sentences import (
     RULE_FACTS,
     Row,
     advice_sentence,
-    headline_figures,
     rule_sentence,
 )
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.card import Card
 from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
 from gtfshold.cards.words import call_sentence
 from gtfshold.wording import weight_note
@@ -72,7 +72,7 @@ class Content:
         banks = every_bank[every_bank["hub"] < detailed]
         rules = _rules_of(stored, banks)
         sheets, curves = _sheets_and_curves(stored, rules)
-        hub_days, cards = _with_headlines(_hub_days(every_bank), dates), make_cards(rules)
+        hub_days, cards = _with_headlines(_hub_days(every_bank), dates), stored.cards(rules)
         return cls(stored, dates, hubs, hub_days, detailed, banks, rules, cards, sheets, curves)
 
     def first_screen(self, day: dict[str, Any]) -> dict[str, Any]:
@@ -170,16 +170,21 @@ def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _before_and_after(headline: dict[str, Any], hub_id: str) -> list[tuple[str, str, str]]:
+    rows = headline_rows(headline, hub_id)
+    return list(zip(rows[0], rows[1], rows[in_force_row(headline)], strict=True))[1:]
+
+
 def _with_headlines(hub_days: pd.DataFrame, dates: list[dict[str, Any]]) -> pd.DataFrame:
     """Add what the card would do at each timed hub, such as "left_behind": "215 to 115"."""
     figures = {
         (day["date"], hub_id): {
             name.lower().replace(" ", "_"): f"{before} to {after}"
-            for name, before, after in headline_figures(hub)
+            for name, before, after in _before_and_after(day["headline"], hub_id)
         }
         for day in dates
         if day["headline"]
-        for hub_id, hub in day["headline"]["hubs"].items()
+        for hub_id in day["headline"]["hubs"]
     }
     keys = zip(hub_days["service_date"], hub_days["hub_id"], strict=True)
     return hub_days.join(pd.DataFrame([figures.get(key, {}) for key in keys], hub_days.index))

@@ -6,7 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from gtfshold.analysis import sentences
+from gtfshold.analysis import headline, sentences
 from gtfshold.analysis.store import Stored
 from gtfshold.cards.words import HOW_TO_USE
 from gtfshold.inputs.feed.feed_files import FeedFiles
@@ -29,6 +29,7 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
     data = content.for_scripts() | {"map": vars(drawing)}
     page = template(_HERE / "report.html.jinja").render(
         words=sentences,
+        figures=headline,
         how_to_use=HOW_TO_USE,
         edits=edits,
         weight_note=weight_note(stored.settings["wait_weight"]),

@@ -2,7 +2,7 @@ import pytest
 
 import gtfshold
 from tests.test_real_feeds import PULSES
-from tests.towns import QUILLFORD, TUESDAY, crossing
+from tests.towns import QUILLFORD, TUESDAY, Sketch, crossing
 
 
 @pytest.mark.parametrize(("current", "before"), [(None, "none"), ("flat:3", "flat_3")])
@@ -28,8 +28,37 @@ def test_chance_meets_get_no_headline(tmp_path):
     analysis = crossing(tmp_path).analyze()
     assert analysis.about["dates"][0]["headline"] is None
     assert "perhaps by chance" in analysis.summary()
-    assert "Rider-hours" not in analysis.summary()
+    assert "Left behind" not in analysis.summary()
 
 
 def test_the_headline_is_the_same_whether_or_not_a_folder_was_written(quillford):
     assert gtfshold.analyze(QUILLFORD).about["dates"] == quillford.about["dates"]
+
+
+def test_half_the_drivers_win_about_half_and_none_win_nothing(quillford):
+    def headline(share):
+        found = gtfshold.analyze(QUILLFORD, call_share=share)
+        assert found.cards.equals(quillford.cards)
+        return found.about["dates"][0]["headline"]
+
+    every, half, nobody = quillford.about["dates"][0]["headline"], headline(50), headline(0)
+    assert half["cards"] == every["half_call"]
+    assert nobody["cards"] == nobody["before"] == every["before"]
+    spared = [h["before"]["missed_riders"] - h["cards"]["missed_riders"] for h in (half, every)]
+    assert 0.45 < spared[0] / spared[1] < 0.6
+    assert f"leaves {half['cards']['missed_riders']:.0f} behind" in quillford.summary()
+
+
+def test_a_card_that_leaves_more_behind_than_todays_rule_says_so_first():
+    summary = gtfshold.analyze(QUILLFORD, dates=TUESDAY, current="flat:10").summary()
+    assert summary.startswith("Weekdays: This card leaves more riders behind than today's rule")
+
+
+def test_late_pull_ins_are_the_hold_of_a_bus_with_no_layover_left(tmp_path):
+    # The feeder's riders always come 2 minutes after the bus's only trip should leave.
+    sure = {"a": 0, "b": 0, "delta2": 0, "start_variance": 0, "start_mean_min": 0}
+    config = sure | {"override": [{"route": "A", "start_mean_min": 5}]}
+    town = Sketch(tmp_path).run("in", "A", "a1@7:30 H@7:57").run("out", "B", "H@8:00 b1@8:20")
+    town.transfer("H", "H", 1, min_transfer_time=0)
+    headline = town.analyze(config=config, current="flat:3").about["dates"][0]["headline"]
+    assert headline["before"]["late_pull_in_minutes"] == 2

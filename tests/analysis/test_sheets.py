@@ -9,7 +9,7 @@ import gtfshold
 from gtfshold.analysis.analysis import source_of
 from gtfshold.analysis.sentences import PAST_LAST_STOP
 from gtfshold.evaluation.policies import Blind
-from gtfshold.evaluation.simulation import simulate
+from gtfshold.evaluation.simulation import World, simulate
 from gtfshold.progress import silent
 from tests.test_real_feeds import PULSES
 from tests.towns import QUILLFORD, TUESDAY, crossing
@@ -61,7 +61,7 @@ def check(analysis, path):
         "kept": rules.max_hold_s,
     }
     policies = {name: Blind(each.to_numpy() / 60) for name, each in holds_s.items()}
-    played = simulate(plan, policies, 0 * plan.lead, 100, 1, 5, silent)
+    played = simulate(World(plan, 0 * plan.lead, 5), policies, 100, 1, 1, silent)
     none, full, kept = (each.scores[0].sum() + each.passed_on.sum() for each in played.values())
     full, kept = none - full, none - kept
     print(f"stated {stated:.0%}, simulated {kept / full:.1%}")

@@ -1,88 +1,128 @@
-"""Cards are read as a dispatcher would, and must give every departure the rule in its columns."""
+"""Cards are read as a dispatcher would, and must give every connection the rule in its columns."""
 
 import re
 
 import numpy as np
 import pytest
 
-from gtfshold.cards.card import make_cards
-from gtfshold.cards.rule import Rule
-from gtfshold.cards.words import call_sentence
-from tests.rules.test_cards import CALLS
-from tests.test_real_feeds import PULSES
-
-PHRASE = re.compile(
-    r"Routes? (?P<lines>.+?)(?:, (?:all day|except as listed|at (?P<times>\d\d:.+)"
-    r"|(?:from (?P<start>\d\d:\d\d))?(?: and )?(?:before (?P<end>\d\d:\d\d))?))?"
-)
+import gtfshold
+from gtfshold.cards.lines import Line
+from gtfshold.cards.rule import NO_WAIT, Rule
+from gtfshold.cards.words import call_sentence, left_off_sentences, who
+from tests.rules.test_ladder import CALLS
+from tests.towns import ROOT, cards_of
 
 
-def names(words, bus):
-    lines = (bus.to_route_name, f"{bus.to_route_name} to {bus.to_destination}")
-    return any(re.search(rf"(^|, | and ){re.escape(line)}($|, | and )", words) for line in lines)
+def is_for(words, bus):
+    """Read the words before a line's colon, for one connection."""
+    words, wait = words.lower(), np.inf if bus.last_trip else bus.tau_s / 60
+    time, names = bus.departure_time[:5], r"((?:\w+(?:, | and | or ))*?\w+)(?=$|, [a-z]{4})"
+
+    def among(name, found):
+        return name.lower() in re.split(", | and | or ", found[1])
+
+    tests = {
+        rf"^routes? {names}": lambda found: among(bus.to_route_name, found),
+        rf"riders from the {names}": lambda found: among(bus.from_route_name, found),
+        r"(except )?last trips": lambda found: bus.last_trip != bool(found[1]),
+        r"from (\d\d:\d\d)": lambda found: time >= found[1],
+        r"before (\d\d:\d\d)": lambda found: time < found[1],
+        r"in (\d+) to (\d+) minutes": lambda found: int(found[1]) <= wait <= int(found[2]),
+        r"in over (\d+) minutes": lambda found: int(found[1]) < wait < np.inf,
+        r"in (\d+) minutes or more": lambda found: int(found[1]) <= wait < np.inf,
+    }
+    return all(test(found) for form, test in tests.items() if (found := re.search(form, words)))
 
 
-def how_narrowly(phrase, bus):
-    """Give 2 if a phrase names the bus by its time, 1 if it takes it in otherwise, or else 0."""
-    time = bus.departure_time[:5]
-    if phrase.startswith("Last trips ("):
-        parts = (part.rpartition(" at ") for part in phrase[12:-1].split("; "))
-        return 2 * any(at == time and names(lines, bus) and bus.last_trip for lines, _, at in parts)
-    said = PHRASE.fullmatch(phrase)
-    if not names(said["lines"], bus):
-        return 0
-    if said["times"]:
-        return 2 * (time in said["times"] and not bus.last_trip)
-    return int((said["start"] or "00") <= time < (said["end"] or "99"))
-
-
-def check_read_back(rules):
-    for card in make_cards(rules):
+def check_read_back(analysis, wanted=slice(None)):
+    cards, rules = cards_of(analysis, wanted), analysis.rules
+    for card in cards:
         own = rules[(rules.hub_id == card.hub_id) & (rules.service_date == card.date)]
-        for bus in own.drop_duplicates(["to_trip_id", "departure_time"]).itertuples():
-            fit = {e.rule: max(how_narrowly(p, bus) for p in e.covers) for e in card.rules}
-            read = [rule for rule in fit if fit[rule] == max(fit.values()) > 0]
-            assert read == [Rule.of(bus._asdict())], (bus.rule_id, card.lines())
+        slips = {slip.route: slip.lines for slip in card.slips()}
+        singly = " ".join(card.cautions)
+        for bus in own.itertuples():
+            if f"{bus.departure_time[:5]}, for the {bus.from_route_name} due" in singly:
+                continue
+            for lines in (card.rules(), slips[bus.to_route_name]):
+                said = (line.rpartition(": ") for line in lines if ": " in line)
+                *_, read = "do not wait", *(rule for words, _, rule in said if is_for(words, bus))
+                assert read.startswith(call_sentence(Rule.of(bus._asdict()), False)), (bus, lines)
+    return cards
 
 
-def test_the_sample_towns_cards_read_back_however_they_are_edited(quillford):
+@pytest.mark.parametrize("share", [0, 0.02, 0.3])
+def test_the_sample_towns_cards_read_back_however_they_are_edited(quillford, share):
     rules, random = quillford.rules, np.random.default_rng(1)
-    check_read_back(rules)
     departure = rules.groupby(["service_date", "to_trip_id", "departure_time"]).ngroup()
-    for share in (0.03, 0.5):
-        rules.loc[random.random(departure.max() + 1)[departure] < share, CALLS] = [30, 90, 90, 0]
-        check_read_back(rules)
+    rules.loc[random.random(departure.max() + 1)[departure] < share, CALLS] = [30, 90, 90, 0]
+    rules.loc[random.random(len(rules)) < share / 4, CALLS] = 0
+    assert check_read_back(quillford)[0].edited == bool(share)
 
 
-@pytest.mark.parametrize("name", ["lane-2023", "madison-2014", "charleston-krt-2023"])
-def test_real_cards_read_back(real, name):
-    check_read_back(real(name, PULSES[name][0]).rules)
+@pytest.mark.parametrize(
+    ("edited", "line"),
+    [
+        ("from_route_name == '5'", "Riders from the 5"),
+        ("to_route_name in ['2', '4']", "Routes 2 and 4"),
+        ("last_trip == 1", "Last trips"),
+        ("to_route_name == '2' and from_route_name == '5'", "Route 2, riders from the 5"),
+        ("to_route_name == '2' and departure_time >= '18'", "Route 2, from 18:00"),
+    ],
+)
+def test_an_edit_of_many_rows_is_one_line(quillford, edited, line):
+    rules = quillford.rules
+    rules.loc[rules.query(edited).index, CALLS] = [360, 360, 360, 120]
+    card = check_read_back(quillford)[0]
+    assert card.rules()[-1] == f"{line}: 6 minutes for any rider."
+    assert len(card.rules()) <= 4
 
 
-def test_a_card_keeps_frequent_buses_out_of_a_route_that_it_names(real):
-    analysis = real("lane-2023", PULSES["lane-2023"][0])
-    (card,) = make_cards(analysis.rules[analysis.rules.hub_id == analysis.hubs.hub_id[0]])
-    (phrase,) = (p for each in card.rules[:-1] for p in each.covers if "EmX" in p)
-    assert phrase == "Route EmX, at 06:28, 21:29, 22:26 and 22:29"
-    assert "Buses more frequent than every 20 minutes do not wait." in card.notes()
+def test_an_analysis_stored_without_lines_prints_the_card_that_it_has():
+    analysis = gtfshold.load(ROOT / "tests/stored/v2/analysis")
+    cards = check_read_back(analysis)
+    assert not any(card.edited for card in cards)
+    assert len(analysis.cards) == sum(len(card.rules()) for card in cards) <= 8
 
 
-@pytest.mark.parametrize("feeder", ["4", "5"])
-def test_the_edited_one_of_two_feeders_is_the_exception(quillford, feeder):
-    rules = quillford.rules.query("hub_id == 'market-square' and day_type == 'weekday'").copy()
-    before = make_cards(rules)[0]
-    two = rules.query("to_route_name == '2' and departure_time == '06:30:00'")
-    assert len(two) == 2
-    rules.loc[two.index[two.from_route_name == feeder], CALLS] = 0
-    after = make_cards(rules)[0]
-    assert after.rules == before.rules
-    assert after.notes()[0].startswith(f"Except riders from route {feeder} for route 2")
+def test_a_slip_has_only_its_routes_lines_its_last_trip_and_what_to_say(quillford):
+    slips = {slip.route: slip for slip in cards_of(quillford)[0].slips()}
+    rules = quillford.rules.query("hub_id == 'market-square' and day_type == 'weekday'")
+    last = rules.query("to_route_name == '3' and last_trip == 1").departure_time.iloc[0]
+    assert slips["3"].title == "Route 3 at Market Square, weekdays"
+    assert [line.partition(":")[0] for line in slips["3"].lines[:2]] == [
+        *("Next bus in over 45 minutes", "Last trips")
+    ]
+    assert last[:5] in slips["3"].last_trip
+    assert "This is the 3" in slips["3"].radio
 
 
 def test_no_grace_is_0_minutes_and_not_go(quillford):
-    rules = quillford.rules.query("hub_id == 'market-square' and day_type == 'weekday'").copy()
-    rules.loc[rules.to_route_name == "2", "call_grace_s"] = 0
-    assert {cells[-1] for _, cells in make_cards(rules)[0].rows()} == {"0 min", "2 min"}
+    quillford.rules.loc[quillford.rules.to_route_name == "2", "call_grace_s"] = 0
+    assert {cells[-1] for _, cells in cards_of(quillford)[0].rows()} == {"0 min", "2 min"}
+
+
+@pytest.mark.parametrize(
+    ("selectors", "words"),
+    [
+        ({}, "All buses"),
+        ({"last_trip": False}, "All buses, except last trips"),
+        ({"routes": ("Blue Line",), "until_s": 9 * 3600}, "Blue Line, before 09:00"),
+        ({"from_routes": ("21", "4")}, "Riders from the 21 or 4"),
+        ({"next_bus_over_min": 30}, "Next bus in over 30 minutes, or none"),
+        ({"next_bus_up_to_min": 30}, "Next bus within 30 minutes"),
+    ],
+)
+def test_a_line_in_words(selectors, words):
+    assert who(Line(NO_WAIT, **selectors)) == words
+
+
+def test_a_route_that_is_left_off_is_told_why():
+    entries = [("1", "frequent", []), ("2", "frequent", []), ("6", "frequent", ["9"])]
+    entries = [dict(zip(("route", "why", "shared_with"), each, strict=True)) for each in entries]
+    assert left_off_sentences(entries) == [
+        "Routes 1 and 2 do not wait: the next bus soon follows.",
+        "Route 6 does not wait: route 9 soon follows to the same stops.",
+    ]
 
 
 @pytest.mark.parametrize(

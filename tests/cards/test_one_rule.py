@@ -58,7 +58,7 @@ class Watched(OnCall):
 
     def leaves(self, scene):
         if self.riders is not None:
-            scene = replace(scene, riders=np.tile(self.riders[:, None], scene.riders.shape[1]))
+            scene = replace(scene, called=np.tile(self.riders[:, None], scene.riders.shape[1]))
         self.played.append((scene, leaves := super().leaves(scene)))
         return leaves
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gtfshold.cards.price import KNOCK_ON_SHARE, call_savings
+from gtfshold.cards.price import KNOCK_ON_SHARE, limit_tables
 from gtfshold.cards.rule import grace_within
 from gtfshold.model.forecast import Shape, Spread
 from gtfshold.model.grid import Departures
@@ -24,7 +24,7 @@ def test_a_limits_saving_agrees_with_monte_carlo(weight, knock_on, riders):
         arrival=Spread.of(one(-3), one(16), normal),
         wait_weight=weight,
     )
-    savings = call_savings(bus, Price(one(knock_on), one(0)), one(0.6))[0]
+    savings = limit_tables(bus, Price(one(knock_on), one(0)), one(0.6), 5)[0][0, 0]
 
     random = np.random.default_rng(1)
     door, party = random.normal(-3, 4, 600_000), random.poisson(riders, 600_000)

@@ -6,10 +6,9 @@ import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
-from gtfshold.cards.card import make_cards
 from tests.network.sketches import at
 from tests.network.test_buses import invented
-from tests.towns import TUESDAY, Sketch, files_of, frame, zipped
+from tests.towns import TUESDAY, Sketch, cards_of, files_of, frame, zipped
 
 OWN_COLUMNS = ["hub_id", "kind", "from_trip_id", "to_trip_id", "walk_s", "tau_s", "last_trip"]
 
@@ -246,7 +245,7 @@ def test_real_buses_wait_for_trains_and_coaches(real_data, own, other, date, pla
         raw = zip(times.trip_id, times.stop_id, times[f"{event}_time"], strict=True)
         named = some[[f"{side}_trip_id", f"{side}_stop_id", f"{event}_time"]]
         assert set(named.itertuples(index=False, name=None)) <= set(raw)
-    (card,) = make_cards(rules[rules.hub_name.str.contains(hub)])
+    (card,) = cards_of(analysis, rules.hub_name.str.contains(hub))
     assert f"riders from {there.from_feed.iloc[0]}, due at" in " ".join(card.lines())
 
 
@@ -260,5 +259,5 @@ def test_a_card_sums_up_arrivals_that_are_too_many_to_list(town, tmp_path):
     rail = railway(tmp_path)
     for start in range(480, 540):
         rail.run(f"t{start}", "A", f"a1@{at(start - 30)} b2@{at(start)}")
-    (card,) = make_cards(town.analyze(with_feeds=rail.path()).rules)
-    assert "riders from Rail, due 23 times from 07:55 to 08:59." in card.neighbours[0]
+    (card,) = cards_of(town.analyze(with_feeds=rail.path()))
+    assert "riders from Rail, due 23 times from 07:55 to 08:59." in card.cautions[0]

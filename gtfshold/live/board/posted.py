@@ -9,7 +9,6 @@ from gtfshold.analysis.analysis import Analysis, source_of
 from gtfshold.analysis.edits import Edited, Edits, edited_rules, latest_edits
 from gtfshold.analysis.folder import WORKBOOK
 from gtfshold.analysis.store import STORE
-from gtfshold.cards.card import make_cards
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError
 
@@ -65,7 +64,7 @@ class PostedCards:
         """Give a hub's card for an analysed date, as its sheet prints it."""
         if (analysed, hub_id) not in self._lines:
             own = self._rows.get((analysed, hub_id), np.zeros(0, dtype=int))
-            cards = make_cards(self._edited.rules.take(np.asarray(own)))
+            cards = self._edited.cards(self._edited.rules.take(np.asarray(own)))
             self._lines[analysed, hub_id] = [line for card in cards for line in card.lines()]
         return self._lines[analysed, hub_id]
 

@@ -1,0 +1,231 @@
+"""A card as a short list of lines, and which of them each connection follows.
+
+Of two lines that match a connection, the later wins. Where none matches, the bus does not wait.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gtfshold.arrays import Bools, Columns, Floats, Ints
+from gtfshold.cards.rule import CALL_COLUMNS, NO_WAIT, Rule
+from gtfshold.inputs.tables import values
+from gtfshold.wording import natural
+
+_NAMES = ("hub_id", "day_type", "to_route_name", "from_route_name")
+SERVED_COLUMNS = (*_NAMES, "departure_time", "last_trip", "tau_s")
+
+
+@dataclass(frozen=True)
+class Served(Columns):
+    """Connections as a card sees them. Routes go by the names that riders know.
+
+    Attributes:
+        route, time_s: The bus that waits, and its departure.
+        next_bus_min: The wait for the next one that will do; infinite on a last trip.
+    """
+
+    hub: NDArray[Any]
+    day_type: NDArray[Any]
+    route: NDArray[Any]
+    from_route: NDArray[Any]
+    time_s: Ints
+    next_bus_min: Floats
+
+    @classmethod
+    def of(cls, rules: pd.DataFrame) -> "Served":
+        """Read some rows of the rules."""
+        time, times = pd.factorize(rules["departure_time"])
+        hub, day_type, route, from_route = (rules[name].to_numpy(dtype=object) for name in _NAMES)
+        return cls(
+            *(hub, day_type, route, from_route),
+            time_s=values.times(values.as_text(times.tolist()))[time],
+            next_bus_min=np.where(rules["last_trip"] > 0, np.inf, rules["tau_s"] / 60),
+        )
+
+
+@dataclass(frozen=True)
+class Line:
+    """A rule, and the connections that it is for. An empty selector matches everything."""
+
+    rule: Rule
+    hubs: tuple[str, ...] = ()
+    day_types: tuple[str, ...] = ()
+    routes: tuple[str, ...] = ()
+    from_routes: tuple[str, ...] = ()
+    from_s: int | None = None
+    until_s: int | None = None
+    next_bus_over_min: float | None = None
+    next_bus_up_to_min: float | None = None
+    last_trip: bool | None = None
+
+    def matches(self, served: Served) -> Bools:
+        """Mark the connections that it is for."""
+        found = np.ones(len(served), dtype=bool)
+        for wanted, names in (
+            (self.hubs, served.hub),
+            (self.day_types, served.day_type),
+            (self.routes, served.route),
+            (self.from_routes, served.from_route),
+        ):
+            if wanted:
+                found &= np.any([names == name for name in wanted], axis=0)
+        if self.from_s is not None:
+            found &= served.time_s >= self.from_s
+        if self.until_s is not None:
+            found &= served.time_s < self.until_s
+        if self.next_bus_over_min is not None:
+            found &= served.next_bus_min > self.next_bus_over_min
+        if self.next_bus_up_to_min is not None:
+            found &= served.next_bus_min <= self.next_bus_up_to_min
+        if self.last_trip is not None:
+            found &= np.isinf(served.next_bus_min) == self.last_trip
+        return found
+
+
+def by_hub(lines: Sequence[Line], hubs: Sequence[str]) -> dict[str, list[int]]:
+    """Give the numbers of the lines that can apply at each of some hubs."""
+    found: dict[str, list[int]] = defaultdict(list)
+    for number, line in enumerate(lines):
+        for hub in line.hubs or hubs:
+            found[hub].append(number)
+    return found
+
+
+def winning(lines: Sequence[Line], served: Served) -> Ints:
+    """Give the number of the line that each connection follows, or -1."""
+    winner = np.full(len(served), -1)
+    for number, line in enumerate(lines):
+        winner[line.matches(served)] = number
+    return winner
+
+
+def winning_at_hubs(lines: Sequence[Line], served: Served) -> Ints:
+    """Give the same for a whole network, trying only each hub's own lines."""
+    rows_of = pd.Series(served.hub).groupby(served.hub).indices
+    winner, numbers = np.full(len(served), -1), by_hub(lines, list(map(str, rows_of)))
+    for hub, rows in rows_of.items():
+        own = numbers[str(hub)]
+        among = winning([lines[number] for number in own], served.take(np.asarray(rows)))
+        winner[rows] = np.array([*own, -1])[among]
+    return winner
+
+
+def rules_of(lines: Sequence[Line], winner: Ints) -> Ints:
+    """Give (connection, call column), from the line that each follows."""
+    return np.array([*(line.rule for line in lines), NO_WAIT])[winner]
+
+
+def call_columns(lines: Sequence[Line], served: Served) -> dict[str, Ints]:
+    """Give the call columns that follow from a card."""
+    rules = rules_of(lines, winning_at_hubs(lines, served))
+    return dict(zip(CALL_COLUMNS, rules.T, strict=True))
+
+
+def exceptions(lines: Sequence[Line], served: Served, actual: Ints) -> tuple[list[Line], Bools]:
+    """Find a few more lines that make one hub's card say what its call columns hold.
+
+    This words edits in rules.csv, and the cards of an analysis that was stored without lines. Also
+    mark the connections that no line can tell from a twin with another rule.
+    """
+    actual = np.where(actual[:, :-1].any(axis=1)[:, None], actual, 0)
+    wrong = np.asarray((rules_of(lines, winning(lines, served)) != actual).any(axis=1))
+    added: list[Line] = []
+    for rule in sorted({Rule(*row) for row in actual[wrong].tolist()}):
+        has_it = np.asarray((actual == rule).all(axis=1))
+        for line in _from_broad_to_narrow(rule, lines, served, has_it, wrong):
+            found = line.matches(served)
+            if has_it[found].all() and wrong[found].any():
+                wrong &= ~found
+                added.append(line)
+            if not (wrong & has_it).any():
+                break
+    return _simplified(lines, _merged(_merged(added, "routes"), "from_routes"), served), wrong
+
+
+def _from_broad_to_narrow(
+    rule: Rule, lines: Sequence[Line], served: Served, has_it: Bools, wrong: Bools
+) -> Iterator[Line]:
+    """Propose lines for the connections that have a rule, and are still ``wrong`` on the card."""
+
+    def groups() -> list[Line]:
+        left = served.take(has_it & wrong)
+        routes, feeders = (sorted(set(each), key=natural) for each in (left.route, left.from_route))
+        by_route = [Line(rule, routes=(name,)) for name in routes]
+        return [Line(rule), *by_route, *(Line(rule, from_routes=(name,)) for name in feeders)]
+
+    def pairs() -> list[Line]:
+        left = served.take(has_it & wrong)
+        each = sorted(set(zip(left.route, left.from_route, strict=True)))
+        return [Line(rule, routes=(route,), from_routes=(feeder,)) for route, feeder in each]
+
+    yield Line(rule)
+    yield Line(rule, last_trip=True)
+    yield from (replace(line, rule=rule) for line in lines)
+    for last_trip in (None, True, False):
+        yield from (replace(line, last_trip=last_trip) for line in groups())
+    yield from pairs()
+    for line in groups()[1:]:
+        yield from _spells(replace(line, last_trip=False), served, has_it, only_long=True)
+    for line in groups()[1:]:
+        yield from _spells(line, served, has_it, only_long=False)
+    for line in pairs():
+        yield from _spells(line, served, has_it, only_long=False)
+
+
+def _spells(line: Line, served: Served, has_it: Bools, only_long: bool) -> Iterator[Line]:
+    """Cut a line down to each spell of the day in which all its connections have the rule."""
+    rows = line.matches(served)
+    minute = served.time_s[rows] // 60
+    minutes, mixed = np.unique(minute).tolist(), set(minute[~has_it[rows]].tolist())
+    for is_mixed, places in groupby(range(len(minutes)), lambda at: minutes[at] in mixed):
+        first, *rest = places
+        end = first + len(rest) + 1
+        if not is_mixed and (rest or not only_long):
+            start_s = _change_s(minutes[first - 1], minutes[first]) if first else None
+            end_s = _change_s(minutes[end - 1], minutes[end]) if end < len(minutes) else None
+            yield replace(line, from_s=start_s, until_s=end_s)
+
+
+def _change_s(before_min: int, after_min: int) -> int:
+    """Put a change of rule between two departures, on the hour if it can be."""
+    hour_min = after_min // 60 * 60
+    return 60 * (hour_min if hour_min > before_min else after_min)
+
+
+def _merged(lines: list[Line], selector: str) -> list[Line]:
+    """Make one line of those that differ only in the routes that they name."""
+    names: dict[tuple[Line, bool], list[str]] = defaultdict(list)
+    for line in lines:
+        blank: dict[str, Any] = {selector: ()}
+        names[replace(line, **blank), bool(getattr(line, selector))] += getattr(line, selector)
+    merged = []
+    for (line, _), named in names.items():
+        together: dict[str, Any] = {selector: tuple(sorted(named, key=natural))}
+        merged.append(replace(line, **together))
+    return merged
+
+
+def _simplified(lines: Sequence[Line], added: list[Line], served: Served) -> list[Line]:
+    """Drop needless lines, and put last trips at the end so that no other need leave them out."""
+    added = sorted(added, key=lambda line: bool(line.last_trip))
+
+    def result(some: list[Line]) -> Ints:
+        return rules_of([*lines, *some], winning([*lines, *some], served))
+
+    wanted = result(added)
+    for line in list(added):
+        if (result(fewer := [other for other in added if other is not line]) == wanted).all():
+            added = fewer
+    for at, line in enumerate(added):
+        plainer = [*added[:at], replace(line, last_trip=None), *added[at + 1 :]]
+        is_band = line.next_bus_over_min is not None
+        if line.last_trip is False and not is_band and (result(plainer) == wanted).all():
+            added = plainer
+    return added

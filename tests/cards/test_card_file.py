@@ -1,0 +1,136 @@
+"""The agency's own card, from card.csv to everything that follows it."""
+
+import json
+import re
+
+import pandas as pd
+import pytest
+
+import gtfshold
+from gtfshold import GtfsholdError
+from tests.rules.test_ladder import CALLS
+from tests.towns import QUILLFORD, TUESDAY, cards_of, frame, run
+
+TWO_ROWS = "from_route,one_rider_min,grace_min\n,5,1\n5,6.5,1\n"
+TWO_LINES = ["All buses: 5 minutes for any rider.", "Riders from the 5: 6.5 minutes for any rider."]
+
+
+def warnings_of(folder, text):
+    (folder / "card.csv").write_text(text)
+    return run("decide", folder, "--trip", "wk-3-out-0800", "--eta", "wk-2-in-0744:1").stderr
+
+
+def test_an_edited_card_reaches_every_command(folder, tmp_path):
+    computed = gtfshold.load(folder).about["dates"][0]["headline"]
+    (folder / "card.csv").write_text(TWO_ROWS)
+    analysis = gtfshold.load(folder)
+    assert cards_of(analysis)[0].rules() == TWO_LINES
+    assert "Your card" in gtfshold.write_report(folder).file.read_text("utf-8")
+
+    rule = analysis.rules.query("from_route_name == '5' and last_trip == 0").iloc[0]
+    call = {"eta": {rule.from_trip_id: 6 - rule.walk_s / 60}, "riders": {rule.from_trip_id: 1}}
+    assert gtfshold.decide(folder, rule.to_trip_id, bank=rule.bank_id, **call).hold_min == 7.5
+    assert "6.5 minutes for any rider" in " ".join(gtfshold.explain(folder, rule.rule_id).split())
+    gtfshold.export(folder, "netex", tmp_path / "holds.xml", on_call=1)
+    assert re.search("PT(390S|6M30S)", (tmp_path / "holds.xml").read_text("utf-8"))
+
+    given = gtfshold.analyze(QUILLFORD, card=folder / "card.csv")
+    assert set(map(tuple, given.rules[CALLS].values)) == {(300, 300, 300, 60), (390, 390, 390, 60)}
+    edited, again = (gtfshold.evaluate(each, simulate=3, tracked=False) for each in (folder, given))
+    assert edited.policies["call"] == again.policies["call"]
+    headline = given.about["dates"][0]["headline"]
+    assert headline["choices"]["balanced"] == computed["cards"] != headline["cards"]
+
+
+def test_it_is_never_overwritten_once_edited(folder):
+    card = folder / "card.csv"
+    card.write_text(TWO_ROWS)
+    analyze = ["analyze", QUILLFORD, "-o", folder, "--date", TUESDAY, "--no-report"]
+    for more, code in (([], 1), (["--card", card], 0), (["--card", card, "--force"], 0), ([], 1)):
+        result = run(*analyze, *more)
+        assert (result.exit_code, card.read_text()) == (code, TWO_ROWS)
+        assert f"--card {card}" in result.stderr if code else TWO_LINES[1] in result.stdout
+    assert not cards_of(gtfshold.load(folder))[0].edited
+
+
+def test_an_edit_in_the_rules_is_an_exception_and_is_not_mixed_with_the_card(folder):
+    (folder / "card.csv").write_text("one_rider_min\n1\n")
+    rules = frame((folder / "rules.csv").read_bytes())
+    rules.loc[rules.to_route_name == "2", "call_1_s"] = "180"
+    rules.to_csv(folder / "rules.csv", index=False)
+    lines = cards_of(gtfshold.load(folder))[0].rules()
+    assert lines[0].startswith("All buses: 1 minute for any rider")
+    assert lines[1].startswith("Route 2: 3 minutes for one rider, 4 for two, 6 for more")
+
+
+@pytest.mark.parametrize("name", ["card.csv", "card.xlsx"])
+def test_saving_the_computed_card_again_is_no_edit_and_a_change_is_one(folder, name):
+    card = pd.read_csv(folder / "card.csv")
+
+    def saved():
+        if name == "card.xlsx":
+            card.to_excel(folder / name, index=False)
+        else:
+            card.to_csv(folder / name, index=False, sep=";", decimal=",", encoding="utf-16")
+        return cards_of(gtfshold.load(folder))
+
+    assert not any(each.edited or each.own for each in saved())
+    card["one_rider_min"] = card["one_rider_min"].where(card.index > 0, 2.5)
+    assert [each.edited for each in saved()[:2]] == [True, False]
+    assert "2.5 minutes for one rider" in saved()[0].rules()[0]
+
+
+def test_hubs_routes_days_and_times_are_read_as_a_planner_types_them(folder):
+    heading = "Hub,Day Type,Route,From,Until,Last trip,One rider (min),Two riders (min),Notes\n"
+    row = 'market square,Weekdays,"Route 01, 2 and 4",6:00 PM,21:00,No,3 min,4,evenings\n'
+    assert "row" not in warnings_of(folder, heading + row).partition("\n")[2]
+    first, second, *_ = cards_of(gtfshold.load(folder))
+    assert first.rules() == [
+        "Routes 1, 2 and 4, from 18:00 and before 21:00, except last trips: 3 minutes for one "
+        "rider, 4 for two or more."
+    ]
+    assert second.lines()[0] == "No line of the card applies here, so no bus waits."
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        (",99,,2,2", "has no route '99'"),
+        ("Market Sqare,,,2,2", "has no hub 'Market Sqare' with a connection. Did you mean"),
+        (",,47:00,2,2", "it never applies, as no connection"),
+        (",2,,2,2\n,,,3,3", "it never applies, as later rows win"),
+        (",2,,4,2", "it waits fewer minutes for more riders"),
+        (",2,,12,12", "it can hold 12 minutes, grace included, which is past the cap of 10"),
+    ],
+)
+def test_a_slip_of_the_pen_is_named_by_its_row(folder, row, message):
+    said = warnings_of(folder, f"hub,route,from,one_rider_min,two_riders_min\n,,,1,1\n{row}\n")
+    assert any("card.csv, row 3: " in line and message in line for line in said.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("one_rider_min\n300", "row 2: one_rider_min is '300'; write minutes from 0 to 60"),
+        ("one_rider_min,last_trip\n3,maybe", "row 2: last_trip is 'maybe'"),
+        ("one_rider_min,day_type\n3,Monday", "row 2: day_type is 'Monday'"),
+        ("one_rider_min,from\n3,evening", "row 2: from is 'evening'"),
+        ("one_rider_min,route\n,2", "row 2: it has no minutes"),
+        ("one_rider_min,rout\n3,2", "no column 'rout'. Did you mean 'route'"),
+        ("route,minutes\n2,3", "has no column one_rider_min"),
+    ],
+)
+def test_a_card_that_cannot_be_read_stops_the_run(tmp_path, text, message):
+    (tmp_path / "mine.csv").write_text(text)
+    with pytest.raises(GtfsholdError, match=message):
+        gtfshold.analyze(QUILLFORD, card=tmp_path / "mine.csv")
+
+
+def test_the_settings_name_a_card_beside_them_and_a_misspelt_choice_is_named(tmp_path):
+    (tmp_path / "mine.csv").write_text(TWO_ROWS)
+    (tmp_path / "s.toml").write_text('card = "mine.csv"\ncall_share = "80%"')
+    gtfshold.analyze(QUILLFORD, tmp_path / "out", dates=TUESDAY, config=tmp_path / "s.toml")
+    about = json.loads((tmp_path / "out/analysis.json").read_bytes())
+    assert (about["card"], about["dates"][0]["headline"]["call_share"]) == ("own", 80)
+    assert len(frame((tmp_path / "out/card.csv").read_bytes())) == 2
+    assert "Did you mean 'riders'" in run("analyze", QUILLFORD, "--card", "rider").stderr
