@@ -1,6 +1,6 @@
 """Why some routes that leave a timed hub have no rules there."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,15 +63,22 @@ def find_left_off(
     )
     holding = connections.drop_duplicates(["to_day_trip", "to_row"])
     ruled = Counter(zip(holding["hub"].tolist(), names[holding["to_route"]], strict=True))
-    found = (_why(its, ruled) for _, its in departures.groupby(["hub", "route"]))
+    rows = defaultdict(list)
+    for row, key in enumerate(departures[["hub", "route"]].itertuples(index=False, name=None)):
+        rows[key].append(row)
+    found = (
+        _why(departures.take(its), ruled[key])
+        for key, its in rows.items()
+        if len(its) > 2 * ruled[key]
+    )
     return sorted(filter(None, found), key=lambda each: (each.hub, natural(each.route)))
 
 
-def _why(departures: pd.DataFrame, ruled: Counter[tuple[int, str]]) -> LeftOff | None:
-    """Judge one route's departures from one hub. A declared one has rules however frequent."""
+def _why(departures: pd.DataFrame, with_rules: int) -> LeftOff | None:
+    """Judge one route's departures from one hub, of which under half have rules."""
     hub, route = int(departures["hub"].iloc[0]), str(departures["route"].iloc[0])
-    frequent, with_rules = departures[departures["frequent"]], ruled[hub, route]
-    if 2 * len(frequent) > len(departures) > 2 * with_rules:
+    frequent = departures[departures["frequent"]]
+    if 2 * len(frequent) > len(departures):
         comes_next = frequent["next_route"].value_counts(normalize=True)
         others = [str(name) for name in comes_next.index[comes_next >= _OFTEN] if name != route]
         every_min = max(round(frequent["wait_s"].median() / 60), 1)
