@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import distinct, ranges
+from gtfshold.arrays import Bools, Ints, distinct, first_of_each, pack, ranges
 from gtfshold.inputs.feed.timetable import Timetable
 
 _SHORT = 12  # The characters that GTFS allows a short name.
@@ -26,10 +26,10 @@ def with_riders_names(timetable: Timetable) -> Timetable:
     """Cut each route's name down to its number, and tell apart routes that would be confused."""
     routes = timetable.routes
     routes = routes.assign(name=routes["given_name"].map(_shortened))
-    in_use = routes.take(distinct(timetable.trips["route"].to_numpy()))
-    for _, namesakes in in_use[in_use["name"].duplicated(keep=False)].groupby("name"):
-        if confused := _meeting_and_parting(timetable, namesakes.index.tolist()):
-            routes.loc[confused, "name"] = _told_apart(namesakes.loc[confused])
+    if routes["name"].duplicated().any():
+        confused = routes.take(_meeting_and_parting(timetable, routes["name"]))
+        for _, namesakes in confused.groupby("name"):
+            routes.loc[namesakes.index, "name"] = _told_apart(namesakes)
     return replace(timetable, routes=routes)
 
 
@@ -51,25 +51,33 @@ def _shortened(name: str) -> str:
     return found[1].strip() if found else name
 
 
-def _meeting_and_parting(timetable: Timetable, routes: list[int]) -> list[int]:
-    """Find those of some routes that meet another of them, and for the most part go elsewhere.
+def _meeting_and_parting(timetable: Timetable, names: "pd.Series[str]") -> list[int]:
+    """Find the routes that meet another of their name, and for the most part go elsewhere.
 
     Many feeds give each direction or time of day of one route an id of its own. Those share most
     of their stops, and routes in two towns share none, so neither needs another name.
     """
-    route = timetable.trips["route"].to_numpy()
-    trips = np.flatnonzero(np.isin(route, routes))
-    trip, row = ranges(timetable.first[trips], np.diff(timetable.first)[trips])
-    served = pd.DataFrame({"route": route[trips[trip]], "stop": timetable.stop[row]})
-    served = served.drop_duplicates().join(timetable.stops[["lat", "lon"]], on="stop").dropna()
-    tree = KDTree(geometry.positions(served["lat"].to_numpy(), served["lon"].to_numpy()))
+    route, stop = _stops_served(timetable, names.duplicated(keep=False).to_numpy())
+    where = geometry.positions(*timetable.stops[["lat", "lon"]].to_numpy()[stop].T)
+    placed = ~np.isnan(where[:, 0])
+    route = route[placed]
+    apart_by_name = 2 * _SAME_PLACE_M * pd.factorize(names)[0][route]  # So only namesakes are near.
+    tree = KDTree(np.column_stack([where[placed], apart_by_name]))
     near = tree.sparse_distance_matrix(tree, _SAME_PLACE_M, output_type="ndarray")
-    of_stop = served["route"].to_numpy()
-    pairs = pd.DataFrame({"one": of_stop[near["i"]], "other": of_stop[near["j"]], "at": near["i"]})
-    pairs = pairs.drop_duplicates()
-    shared = Counter(zip(pairs["one"].tolist(), pairs["other"].tolist(), strict=True))
+    at, other = np.divmod(distinct(pack(near["i"], route[near["j"]], len(names))), len(names))
+    shared = Counter(zip(route[at].tolist(), other.tolist(), strict=True))
     along = {(one, other) for (one, other), n in shared.items() if 2 * n > shared[one, one]}
     return sorted({one for one, other in shared if along.isdisjoint([(one, other), (other, one)])})
+
+
+def _stops_served(timetable: Timetable, wanted: Bools) -> tuple[Ints, Ints]:
+    """Pair some routes with their stops. Trips of one route, length and ends count as one."""
+    route, first, stop = timetable.trips["route"].to_numpy(), timetable.first, timetable.stop
+    size = np.diff(first)
+    unlike = first_of_each(route, size, stop[first[:-1]], stop[first[1:] - 1])
+    trips = np.flatnonzero(wanted[route] & unlike)
+    trip, row = ranges(first[trips], size[trips])
+    return np.divmod(distinct(pack(route[trips[trip]], stop[row], 2**31)), 2**31)
 
 
 def _told_apart(routes: pd.DataFrame) -> "pd.Series[str]":
