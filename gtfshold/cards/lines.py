@@ -220,12 +220,12 @@ def _simplified(lines: Sequence[Line], added: list[Line], served: Served) -> lis
         return rules_of([*lines, *some], winning([*lines, *some], served))
 
     wanted = result(added)
-    for line in list(added):
-        if (result(fewer := [other for other in added if other is not line]) == wanted).all():
-            added = fewer
     for at, line in enumerate(added):
         plainer = [*added[:at], replace(line, last_trip=None), *added[at + 1 :]]
         is_band = line.next_bus_over_min is not None
         if line.last_trip is False and not is_band and (result(plainer) == wanted).all():
             added = plainer
+    for line in list(added):
+        if (result(fewer := [other for other in added if other is not line]) == wanted).all():
+            added = fewer
     return added
