@@ -58,6 +58,7 @@ def test_holds_planted_in_the_second_half_are_found(springfield, tmp_path):
     planted = gtfshold.scorecard(analysis, tmp_path / "held.csv", changed="2015-11-12")
     change = planted.as_dict()["hubs"][0]["change"]
     print(change)
+    assert change["interval"][0] > 0.1  # Without the holds, the whole interval is below this.
     assert change["verdict"] == "better" and change["waiting"]["seen"]
 
 
