@@ -10,7 +10,16 @@ from gtfshold.cards.rule import PARTIES, Rule
 from gtfshold.cards.words import call_sentence, duration
 from gtfshold.rules.choosing import cost_by_hold, limits_if
 from gtfshold.rules.plan import Plan
-from gtfshold.wording import columns, count, how_late, listed, minutes, short_time, wrapped
+from gtfshold.wording import (
+    columns,
+    count,
+    how_late,
+    listed,
+    minutes,
+    routes_named,
+    short_time,
+    wrapped,
+)
 
 
 def call_rule(plan: Plan, connection: int, rule: Row) -> list[str]:
@@ -41,7 +50,9 @@ def bank_call_rules(rules: pd.DataFrame) -> list[str]:
         feeders: dict[Rule, list[str]] = {}
         for row in rows:
             feeders.setdefault(Rule.of(row), []).append(row["from_route_name"])
-        bus = f"Route {rows[0]['to_route_name']} at {short_time(rows[0]['departure_time'])}"
+        bus = (
+            f"{routes_named([rows[0]['to_route_name']])} at {short_time(rows[0]['departure_time'])}"
+        )
         for rule, routes in feeders.items():
             source = f", from {listed(routes, 'or')}" if len(feeders) > 1 else ""
             lines.append(wrapped(f"  {bus}{source}: {call_sentence(rule)}."))
@@ -177,7 +188,7 @@ def bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
         ]
         orders.append(
             wrapped(
-                f"  Route {buses[-1][0]} at {buses[-1][1]}: "
+                f"  {routes_named([buses[-1][0]])} at {buses[-1][1]}: "
                 f"{'wait ' + '; '.join(parts[::-1]) if parts else 'do not wait'}."
             )
         )

@@ -5,7 +5,7 @@ from typing import Any
 
 from gtfshold.cards.rule import Rule
 from gtfshold.cards.words import call_sentence
-from gtfshold.wording import minutes, short_time
+from gtfshold.wording import minutes, routes_named, short_time
 
 Row = Mapping[Any, Any]
 
@@ -37,9 +37,10 @@ def hours(minutes: float) -> str:
 
 def _bus_and_feeder(rule: Row) -> tuple[str, str]:
     route, other = rule["to_route_name"], rule["from_route_name"]
+    bus = routes_named([route])
     if route == other:
-        route, other = f"{route} to {rule['to_destination']}", f"{other} from {rule['from_origin']}"
-    bus = f"Route {route} at {short_time(rule['departure_time'])}"
+        bus, other = f"{bus} to {rule['to_destination']}", f"{other} from {rule['from_origin']}"
+    bus += f" at {short_time(rule['departure_time'])}"
     bus += " (last trip)" if rule["last_trip"] else ""
     return bus, f"the {other} due at {short_time(rule['arrival_time'])}"
 

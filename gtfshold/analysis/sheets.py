@@ -21,7 +21,7 @@ from gtfshold.model.grid import Grid
 from gtfshold.model.limits import limit_costs, outcome
 from gtfshold.network.connections.banks import at_minutes
 from gtfshold.rules.plan import Plan
-from gtfshold.wording import clock, listed, minutes, natural, short_time
+from gtfshold.wording import clock, listed, minutes, natural, routes_named, short_time
 
 HOW_TO_READ = (
     "Wait only for a connecting bus of the routes named that is due and not yet in, and leave as "
@@ -259,7 +259,7 @@ def _buses(route: _RouteAtHub, rules: list[_Feeding]) -> str:
     at_these_times = (route.minute >= first) & (route.minute <= last)
     if is_regular:
         at_these_times &= np.isin(route.minute % 60, past_the_hour)
-    text, toward = f"Route {route.name}", sorted({rule.to_destination for rule in rules})
+    text, toward = routes_named([route.name]), sorted({rule.to_destination for rule in rules})
     if len(set(route.toward[at_these_times])) > len(toward):
         text += f" to {listed(toward, 'or')}"
     if first == last:
@@ -299,6 +299,7 @@ def _edited(rules: list[_Feeding]) -> tuple[str, str]:
             waits.append(f"up to {minutes(hold_s)} for the {listed(feeders, 'or')}")
     bus = rules[0]
     return (
-        f"Route {bus.to_route_name} to {bus.to_destination} at {clock(60 * bus.minute)} (edited)",
+        f"{routes_named([bus.to_route_name])} to {bus.to_destination} "
+        f"at {clock(60 * bus.minute)} (edited)",
         f"wait {'; '.join(waits)}" if waits else "do not wait",
     )

@@ -13,7 +13,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.polling import read_headers
 from gtfshold.live.board.desk import Desk
 from gtfshold.progress import Progress, silent
-from gtfshold.wording import wrapped
+from gtfshold.wording import routes_named, wrapped
 
 Place: TypeAlias = str | os.PathLike[str]
 _FASTEST, _LONGEST_EVERY_S = 1000, 120
@@ -34,7 +34,8 @@ class Watched:
         board = self._board
         names = {hub["hub_id"]: hub["hub_name"] for hub in board["hubs"]}
         buses = [
-            f"  {names[bus['hub_id']]}, route {bus['route']} at {bus['due'][11:16]}: "
+            f"  {names[bus['hub_id']]}, {routes_named([bus['route']], capital=False)} "
+            f"at {bus['due'][11:16]}: "
             f"{bus['headline']}. {bus['reason']}"
             for bus in board["departures"] + board["cancelled"]
         ]

@@ -82,7 +82,7 @@ function makeMap(map, choose) {
     return () => {};
   }
   const width = widthIn(figure), height = Math.min(width, 520);
-  const lines = map.routes.map(([name, d]) => ({ name, path: svg("path", { d }, tooltip(`Route ${name}`)) }));
+  const lines = map.routes.map(([name, d]) => ({ name, path: svg("path", { d }, tooltip(name)) }));
   const routeLayer = svg("g", {}, lines.map((line) => line.path)), hubLayer = svg("g"), nameLayer = svg("g");
   const picture = frame(width, height, "Map of the routes and hubs", routeLayer, hubLayer, nameLayer);
   figure.prepend(picture);

@@ -110,7 +110,7 @@ def test_odd_names_are_plain_text(visit, tmp_path):
     odd_town(tmp_path).analyze(out=tmp_path / "out")
     page = visit(tmp_path / "out")
     assert page.inner_text("#hub-title") == NAMES[0]
-    assert f"Route {NAMES[1]} at 08:00" in page.inner_text("#sheet-view")
+    assert f"{NAMES[1]} at 08:00" in page.inner_text("#sheet-view")
     assert f"for the {NAMES[0]}" in page.inner_text("#sheet-view")
     assert f"{NAMES[1]} at 08:00" in page.inner_text("#card-view")
 
