@@ -7,7 +7,7 @@ import numpy as np
 
 from gtfshold.analysis.analysis import Analysis, source_of
 from gtfshold.analysis.edits import Edited, Edits, edited_rules, latest_edits
-from gtfshold.analysis.folder import WORKBOOK
+from gtfshold.analysis.folder import CARD, CARD_WORKBOOK, READ_AS_EDITS
 from gtfshold.analysis.store import STORE
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError
@@ -46,14 +46,15 @@ class PostedCards:
 
     def _take_up(self, edited: Edited) -> None:
         self._files = self._edit_files()
-        if any((edited.columns[c] != self._edited.columns[c]).any() for c in CALL_COLUMNS):
+        same_rules = all((edited.columns[c] == self._edited.columns[c]).all() for c in CALL_COLUMNS)
+        if not same_rules or list(edited.lines) != list(self._edited.lines):
             self._post(edited)
         warnings = [note for note in edited.notes if ": using " not in note]
         self.notices = [] if edited.notes == self.notes else warnings
 
     def _edit_files(self) -> set[Path]:
         folder = self._source.folder
-        names = ("rules.csv", WORKBOOK) if self._edits is None else ()
+        names = READ_AS_EDITS if self._edits is None else (CARD, CARD_WORKBOOK)
         return {folder / name for name in names if folder and os.path.lexists(folder / name)}
 
     def rule(self, row: int) -> Rule:

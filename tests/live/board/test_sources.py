@@ -15,7 +15,7 @@ from gtfshold.live.board import sources
 from gtfshold.live.board.desk import Desk
 from gtfshold.observed.clock import Clock
 from sample_feeds.make_recording import RECORDING, quillford_morning
-from tests.boards import Played, edit, expecting
+from tests.boards import Played, edit, expecting, timed_crossing
 from tests.realtime import ZONE, at, saved, serving, snapshot
 from tests.towns import TUESDAY, run
 
@@ -111,6 +111,18 @@ def test_what_is_amiss_with_edits_made_meanwhile_is_told(hub, tmp_path):
     edit(folder, call_1_s=3)
     played.desk.tend()
     assert "seconds, not minutes" in played.board("7:55")["notices"][0]
+
+
+def test_an_edited_card_is_taken_up_and_outlasts_its_file(tmp_path):
+    gtfshold.analyze(timed_crossing(tmp_path).path(), out := tmp_path / "out", report=False)
+    played = Played(out, [expecting("7:59:30", "8:02")], tmp_path)
+    minutes = "one_rider_min,two_riders_min,more_riders_min,grace_min"
+    (out / "card.csv").write_text(f"route,{minutes}\nB,3,3,3,0.5\n")
+    assert played.desk.tend() == []
+    (out / "card.csv").unlink()
+    assert "card.csv is missing" in played.desk.tend()[0]
+    assert played.tap("7:59:30", 1)["hold_until"] == "08:03:30"
+    assert "3 minutes for any rider" in played.board("7:59:30")["cards"]["h-street"][0]
 
 
 @pytest.mark.parametrize(
