@@ -165,6 +165,13 @@ def in_force_row(headline: Headline) -> int:
     return 2 + list(_cards_shown(headline, headline)).index(headline["card"])
 
 
+def today_to_card(headline: Headline, hub_id: str) -> dict[str, str]:
+    """Give what the card in force would do at one hub, such as "Left behind": "215 to 115"."""
+    rows = headline_rows(headline, hub_id)
+    columns = zip(rows[0], rows[1], rows[in_force_row(headline)], strict=True)
+    return {title: f"{today} to {card}" for title, today, card in columns if title}
+
+
 def _cards_shown(headline: Headline, place: Mapping[str, Any]) -> dict[str, Any]:
     return {**place.get("choices", {}), headline["card"]: place["cards"]}
 

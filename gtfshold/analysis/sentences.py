@@ -63,11 +63,6 @@ def rule_sentence(rule: Row) -> str:
     return f"{bus}: do not wait for {feeder}{tracked}."
 
 
-def advice_sentence(advice: Row) -> str:
-    """Say what one row of the advice asks of a scheduler."""
-    return str(advice.get("advice", advice["change"]))
-
-
 def fit_table(fit: Row) -> list[list[str]]:
     """Lay out a lateness file's network figures, with a heading row."""
     network, per = fit["network"], f"{fit['per_min']:g} minutes"

@@ -75,6 +75,11 @@ def rules_to_export(
     notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
     notes += _other_kinds(rules[~rules["chosen"]])
     if on_call is None:
+        if one_feed and (edited.card_edited or edited.analysed.about["card"] == "own"):
+            notes.append(
+                "Your card is for when a driver calls, and these are the limits for when nobody "
+                "can (max_hold_s); to write the card's, add --on-call RIDERS."
+            )
         return rules, notes
     only_on_request = (
         f"These are the limits for {count(on_call, 'rider')} called in, for a dispatch system that "

@@ -1,4 +1,4 @@
-"""A workbook: the cards, a summary, the rules for when nobody can call, and the assumptions."""
+"""A workbook: cards and slips, a summary, the rules for when nobody can call, and assumptions."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -10,18 +10,27 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.pagebreak import Break
 
-from gtfshold.analysis.headline import HEADLINE_WORDS, headline_rows
+from gtfshold.analysis.headline import (
+    HEADLINE_WORDS,
+    Headline,
+    calls_sentence,
+    headline_rows,
+    in_force_row,
+    today_to_card,
+    verdict,
+)
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored
 from gtfshold.cards.card import Card
-from gtfshold.cards.words import HOW_TO_USE
+from gtfshold.cards.words import HOW_TO_USE, HOW_TO_WAIT
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import Job, day_types
 from gtfshold.wording import listed, long_date, weight_note
 from gtfshold.writing.documents import writable
 
 _MOST_ROWS, _MOST_PAGE_BREAKS = 1_048_575, 1023
+_SLIPS_A_PAGE = 3
 _BOLD, _WRAP = Font(bold=True), Alignment(wrap_text=True, vertical="top")
 
 
@@ -44,12 +53,15 @@ def write(job: Job) -> int:
     days = {date: _days_like(date, each) for date, each in day_types(job.source, job.notes).items()}
     book = Workbook(write_only=True)
     book.properties.creator = "gtfshold"
-    _add(book, "Cards", _cards(_chosen_cards(job), days), [80, 11, 11, 11, 11], wrap=True)
+    cards, feed = _chosen_cards(job), stored.about["feed"]
+    agency = feed["name"] or feed["label"]
+    _add(book, "Cards", _cards(cards, agency, days), [80, 11, 11, 11, 11], wrap=True)
     operators = sorted(set(job.rules.loc[job.rules["chosen"], "from_feed"]) - {""})
-    _add(book, "Summary", _summary(stored, job.kinds, operators, days), [42, 16, 16, 16, 16, 18])
+    _add(book, "Summary", _summary(stored, job.kinds, operators, days), [60, 14, 14, 14, 14])
     _add(book, "Dispatcher sheets", _sheets(stored, _edited_sheets(job), days), [125], wrap=True)
     _add_rules(book, rules)
     _add(book, "Assumptions", _assumptions(stored), [28, 18, 95], wrap=True)
+    _add(book, "Slips", _slips(cards, agency, days), [110], wrap=True)
     with job.open() as out:
         book.save(out)
     return len(rules)
@@ -118,18 +130,32 @@ def _add(
         if isinstance(row, _NewPage):
             page_ends.append(number)
         sheet.append([cell(value, isinstance(row, _Heading)) for value in row])
-    for number in page_ends[1 : _MOST_PAGE_BREAKS + 1]:  # The instructions share the first page.
+    for number in page_ends[:_MOST_PAGE_BREAKS]:
         sheet.row_breaks.append(Break(number))
 
 
-def _cards(cards: list[Card], days: dict[str, str]) -> Iterable[Sequence[Any]]:
-    yield from ([f"{number}. {step}"] for number, step in enumerate(HOW_TO_USE, 1))
+def _stamp(card: Card, agency: str, days: dict[str, str]) -> str:
+    return f"{agency}, {days[card.date]}{' (edited)' if card.edited else ''}"
+
+
+def _cards(cards: list[Card], agency: str, days: dict[str, str]) -> Iterable[Sequence[Any]]:
+    """Give each card a page that can be handed out alone."""
     for card in cards:
-        yield _NewPage()
-        yield _Heading([f"{card.hub_name}: {days[card.date]}"])
+        yield _Heading([f"{card.hub_name}: {_stamp(card, agency, days)}"])
         yield _Heading(card.headings())
-        yield from ([covers, *limits] for covers, limits in card.rows())
+        yield from ([who, *cells] for who, cells in card.rows())
         yield from ([note] for note in card.notes())
+        yield from ([f"{number}. {step}"] for number, step in enumerate(HOW_TO_USE, 1))
+        yield _NewPage()
+
+
+def _slips(cards: list[Card], agency: str, days: dict[str, str]) -> Iterable[Sequence[Any]]:
+    slips = ((slip, _stamp(card, agency, days)) for card in cards for slip in card.slips())
+    for number, (slip, stamp) in enumerate(slips, 1):
+        yield _Heading([slip.title])
+        lines = stamp, HOW_TO_WAIT, *slip.lines, slip.last_trip, slip.radio
+        yield from ([line] for line in lines)
+        yield [] if number % _SLIPS_A_PAGE else _NewPage()
 
 
 def _chosen_cards(job: Job) -> list[Card]:
@@ -148,17 +174,32 @@ def _summary(
     if about["no_banks"]:
         yield [about["no_banks"]]
         return
+    if "observed" in about:
+        yield [about["observed"]["text"]]
     yield [f"This workbook covers the {listed(kinds)} connections of {'; '.join(days.values())}."]
     if operators:
         yield [f"It also covers connections from {listed(operators)}."]
-    yield ["Cards: the rules for when a driver calls ahead."]
+    yield ["Cards and Slips: the rules for when a driver calls ahead."]
     yield ["Dispatcher sheets and Rules: the holds above 0 for when nobody can call."]
     yield [weight_note(stored.settings["wait_weight"])]
     yield [HEADLINE_WORDS]
+    names = stored.frame("hubs").set_index("hub_id")["hub_name"]
     for day in about["dates"]:
         if day["headline"]:
-            heading, *rows = headline_rows(day["headline"])
-            yield from ([], _Heading([f"{days[day['date']]}, simulated", *heading[1:]]), *rows)
+            yield from _headline(day["headline"], days[day["date"]], names)
+
+
+def _headline(headline: Headline, days: str, names: "pd.Series[str]") -> Iterable[Sequence[Any]]:
+    rows, in_force = headline_rows(headline), in_force_row(headline)
+    rows[0][0] = f"Simulated {days}"
+    rows[in_force][0] += " (in this workbook)"
+    yield []
+    if worse := verdict(headline):
+        yield _Heading([worse])
+    yield from (_Heading(row) if at in (0, in_force) else row for at, row in enumerate(rows))
+    yield [calls_sentence(headline)]
+    for hub_id in names.index.intersection(list(headline["hubs"])):
+        yield [f"{names[hub_id]}, today to this card", *today_to_card(headline, hub_id).values()]
 
 
 def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterable[Sequence[Any]]:

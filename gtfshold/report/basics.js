@@ -42,7 +42,7 @@ function unpack(columns) {
 }
 
 /** Put a packed sentence together again. */
-const sentenceFrom = (phrases, codes) => codes.map((code) => phrases[code]).join("");
+const sentenceFrom = (codes) => codes.map((code) => data.phrases[code]).join("");
 
 function groupedBy(rows, keyOf) {
   const groups = new Map();
@@ -74,104 +74,72 @@ const minuteOf = (time) => time.split(":").reduce((sum, part) => 60 * sum + Numb
 const clock = (minute) => [minute / 60, minute % 60].map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
+const minutes = (seconds) => counted(Math.round(seconds / 6) / 10, "minute");
 
-const sentenceOf = (rule) => sentenceFrom(data.phrases, rule.sentence);
+// Tables that sort.
 
-function hubFacts(hub) {
-  return `${counted(hub.banks, "bank")}${hub.pattern && `, recurring ${hub.pattern}`}, with ` +
-    `${counted(hub.connections, "connection")}. Of ${whole(hub.transfer_riders)} riders changing, ${tenths(hub.missed_no_hold)} are ` +
-    "expected to miss their bus with no holding.";
-}
-
-function ruleFacts(rule) {
-  const fact = (name, blanks) => data.ruleFacts[name].replace(/\{(\w+)\}/g, (_, blank) => blanks[blank]);
-  const minutes = (seconds) => counted(Math.round(seconds / 6) / 10, "minute");
-  const chances = fact("chances", { no_hold: percent(rule.miss_prob_no_hold), with_hold: percent(rule.miss_prob_with_hold) });
-  const miss = rule.last_trip ? "No later bus will do." : `A miss means ${minutes(rule.tau_s)} to the next bus.`;
-  const riders = fact("riders", {
-    onboard: rule.onboard_riders, onboard_source: rule.onboard_source,
-    changing: rule.transfer_riders, changing_source: rule.transfer_source,
-  });
-  const pays = rule.break_even_riders === null
-    ? fact("never_pays", { cap: minutes(60 * rule.curve.length) })
-    : fact("pays", { riders: rule.break_even_riders });
-  const slack = rule.slack_s === null ? fact("no_next_trip") : fact("slack", { slack: minutes(rule.slack_s) });
-  return [
-    `${chances} ${miss}`,
-    `${riders} ${pays}`,
-    `The feeder runs ${counted(rule.k_stops, "stop")} from ${rule.from_origin}; its lateness is ${rule.lateness_source}.`,
-    `The bus that holds goes to ${rule.to_destination}. ${slack}.`,
-  ];
-}
-
-// Tables that sort and filter.
+const FIRST_ROWS = 10;
+const column = (title, key, show) => ({ title, value: (row) => row[key], show });
+const minor = (each) => ({ ...each, minor: true }); // Left out on a phone.
+const classOf = (each) => [each.show && "number", each.minor && "minor"].filter(Boolean).join(" ") || null;
 
 /**
  * Make a table, and give the function that fills it with rows.
  * A column has a `title` and a `value`; `show` formats a number, and `open` makes it a link.
+ * With `panelFor`, a row opens a panel just below itself.
  */
-function makeTable(id, name, columns, firstRows) {
-  let rows = [], sortedBy = null, sign = 1, most = firstRows;
-  const filter = html("input", { type: "search", placeholder: "Filter", "aria-label": `Filter the ${name}`, oninput: draw });
+function makeTable(id, name, columns, panelFor = null) {
+  let rows = [], sortedBy = null, sign = 1, most = FIRST_ROWS;
   const status = html("span", { class: "note", role: "status" });
-  const more = button({ onclick: showMore }, "Show more");
-  const heads = columns.map((column) =>
-    html("th", { scope: "col", class: alignment(column) }, button({ onclick: () => sortBy(column) }, column.title)));
+  const more = button({ onclick: () => draw(4 * most) }, "Show more");
+  const heads = columns.map((each) => html("th", { scope: "col", class: classOf(each) }, button({ onclick: () => sortBy(each) }, each.title)));
   const body = html("tbody");
   refill(byId(id),
-    html("div", { class: "tools" }, filter, status, more),
-    html("div", { class: "scroll" }, html("table", { "aria-label": name }, html("thead", {}, html("tr", {}, heads)), body)));
+    html("div", { class: "scroll" }, html("table", { "aria-label": name }, html("thead", {}, html("tr", {}, heads)), body)),
+    html("div", { class: "tools" }, status, more));
 
-  function draw() {
-    const found = matching(rows, columns, filter.value);
-    if (sortedBy) {
-      const compare = sortedBy.show ? (one, other) => one - other : naturally;
-      found.sort((one, other) => sign * compare(sortedBy.value(one), sortedBy.value(other)));
+  function draw(howMany = most) {
+    most = howMany;
+    const compare = sortedBy?.show ? (one, other) => one - other : naturally;
+    const sorted = sortedBy ? [...rows].sort((one, other) => sign * compare(sortedBy.value(one), sortedBy.value(other))) : rows;
+    status.textContent = rows.length ? `${whole(Math.min(most, rows.length))} of ${whole(rows.length)} ${name}` : `No ${name}`;
+    status.hidden = rows.length > 0 && rows.length <= FIRST_ROWS && !panelFor;
+    more.hidden = rows.length <= most;
+    refill(body, sorted.slice(0, most).map((row) => html("tr", {}, columns.map((each) => cell(each, row)))));
+  }
+
+  function cell(each, row) {
+    const value = each.value(row), text = value === null ? "" : each.show?.(value) ?? value;
+    let content = each.open ? button({ class: "link", onclick: () => each.open(row) }, text) : text;
+    if (panelFor && each === columns[0]) {
+      content = button({ class: "link", "aria-expanded": false, onclick: (event) => togglePanel(event.target, row) }, text);
     }
-    status.textContent = found.length ? `${whole(Math.min(most, found.length))} of ${whole(found.length)} ${name}` : `No ${name}`;
-    more.hidden = found.length <= most;
-    refill(body, found.slice(0, most).map((row) => html("tr", {}, columns.map((column) => tableCell(column, row)))));
+    return html("td", { class: classOf(each) }, content);
   }
 
-  function sortBy(column) {
-    const firstSign = column.show ? -1 : 1; // Numbers start with the greatest.
-    sign = column === sortedBy ? -sign : firstSign;
-    sortedBy = column;
+  function togglePanel(opener, row) {
+    const open = body.querySelector('[aria-expanded="true"]');
+    open?.setAttribute("aria-expanded", false);
+    body.querySelector(".opened")?.remove();
+    if (open === opener) return;
+    const span = heads.filter((head) => head.offsetWidth).length;
+    const panel = html("tr", { class: "opened" }, html("td", { colspan: span }, panelFor(row)));
+    opener.setAttribute("aria-expanded", true);
+    opener.closest("tr").after(panel);
+    panel.scrollIntoView({ block: "nearest" });
+  }
+
+  function sortBy(each) {
+    const firstSign = each.show ? -1 : 1; // Numbers start with the greatest.
+    sign = each === sortedBy ? -sign : firstSign;
+    sortedBy = each;
     heads.forEach((head) => head.removeAttribute("aria-sort"));
-    heads[columns.indexOf(column)].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-    draw();
-  }
-
-  function showMore() {
-    most *= 4;
+    heads[columns.indexOf(each)].setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     draw();
   }
 
   return (newRows) => {
-    [rows, most] = [newRows, firstRows];
-    draw();
+    rows = newRows;
+    draw(FIRST_ROWS);
   };
-}
-
-const alignment = (column) => (column.show ? "number" : null);
-
-function cellText(column, row) {
-  const value = column.value(row);
-  if (value === null) return "";
-  return column.show ? column.show(value) : value;
-}
-
-function tableCell(column, row) {
-  const text = cellText(column, row);
-  return html("td", { class: alignment(column) }, column.open ? button({ class: "link", onclick: () => column.open(row) }, text) : text);
-}
-
-/** Give the rows that show every word typed. */
-function matching(rows, columns, typed) {
-  const words = typed.toLowerCase().split(/\s+/).filter(Boolean);
-  if (!words.length) return [...rows];
-  return rows.filter((row) => {
-    const line = columns.map((column) => cellText(column, row)).join(" ").toLowerCase();
-    return words.every((word) => line.includes(word));
-  });
 }

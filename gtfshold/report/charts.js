@@ -48,6 +48,7 @@ function timeAxis(x, y, steps) {
 
 const kindClass = (place) => (place.kind === "meet" ? "meet" : "timed");
 const leavesMinute = (rule) => minuteOf(rule.departure_time);
+const longestLimit = (rule) => Math.max(rule.call_1_s, rule.call_2_s, rule.call_3_s);
 const dueMinute = (rule) => leavesMinute(rule) - rule.gap_s / 60;
 
 function drawDay(banks, chosen, choose) {
@@ -90,13 +91,13 @@ function drawBank(rules) {
     })),
     ...departures.map((own, at) => ({
       name: `${own[0].to_route_name} to ${own[0].to_destination}`,
-      mark: "■", minute: leavesMinute(own[0]), holdMin: Math.max(...own.map((rule) => rule.max_hold_s)) / 60,
+      mark: "■", minute: leavesMinute(own[0]), holdMin: Math.max(...own.map(longestLimit)) / 60,
       y: rowHeight * (feeders.length + at + 1.2),
     })),
   ];
   const first = Math.min(...buses.map((bus) => bus.minute)), last = Math.max(...buses.map((bus) => bus.minute + bus.holdMin));
   const x = scale([first - 1, last + 1], [0.4 * width, width - 44]), floor = rowHeight * (buses.length + 1);
-  refill(root, frame(width, floor + 24, "Arrivals, departures and holds of the bank",
+  refill(root, frame(width, floor + 24, "The bank's arrivals and departures, and the card's longest limits",
     timeAxis(x, floor, [1, 2, 5, 10, 15, 30, 60, 240]), buses.map((bus) => busRow(bus, x))));
 }
 
@@ -104,24 +105,13 @@ function busRow({ name, mark, minute, holdMin, y }, x) {
   const letterWidth = /[\u3000-\u9fff]/.test(name) ? 12 : 7.8;
   const hold = [
     svg("rect", { class: "hold", x: x(minute), y: -3, width: x(holdMin) - x(0), height: 7 }),
-    svg("text", { x: x(minute + holdMin) + 5, y: 4 }, `${holdMin} min`),
+    svg("text", { x: x(minute + holdMin) + 5, y: 4 }, `${inMinutes(60 * holdMin)} min`),
   ];
   return svg("g", { transform: `translate(0,${y})` }, tooltip(name),
     svg("line", { class: "rule", x1: x.start, x2: x.end }),
     svg("text", { y: 4 }, shortened(name, Math.floor(x.start / letterWidth))),
     holdMin ? hold : null,
     svg("text", { x: x(minute), y: 4, "text-anchor": "middle" }, `${mark}\ufe0e`)); // Not as an emoji.
-}
-
-function drawRule(rule) {
-  const root = byId("rule"), chart = html("div");
-  refill(root,
-    html("h4", {}, sentenceOf(rule)),
-    html("p", {}, html("b", {}, "On a call: "), `${rule.on_call}.`),
-    html("ul", {}, ruleFacts(rule).map((fact) => html("li", {}, fact))),
-    chart,
-    html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`)));
-  chart.append(costCurve([0, ...rule.curve.map((hundredths) => hundredths / 100)], rule.advised_min, widthIn(chart)));
 }
 
 /** Draw the cost of each limit from 0 minutes on, and mark the one advised. */
@@ -141,53 +131,4 @@ function costCurve(costs, limitMin, width) {
       class: "label", "text-anchor": x(limitMin) > width / 2 ? "end" : "start",
       x: x(limitMin) + (limitMin ? 0 : 6), y: y(costs[limitMin]) - 10,
     }, "advised"));
-}
-
-// A bank's table of limits. It is one stop for the Tab key, and the arrow keys move within it.
-
-const ARROWS = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
-
-/** Draw the table, and give the function that marks one of its rules as chosen. */
-function drawMatrix(rules, choose) {
-  const { feeders, departures } = busesOf(rules), buttons = new Map();
-  const grid = feeders.map((own) => departures.map((others) => own.find((rule) => others.includes(rule))));
-
-  function move(event, row, column) {
-    if (!ARROWS[event.key]) return;
-    event.preventDefault();
-    const next = nextInGrid(grid, row, column, ARROWS[event.key]);
-    if (!next) return;
-    choose(next);
-    buttons.get(next).focus();
-  }
-
-  function cell(rule, row, column) {
-    if (!rule) return html("td");
-    buttons.set(rule, button({
-      class: rule.max_hold_s ? "held" : null, "aria-label": sentenceOf(rule),
-      onclick: () => choose(rule), onkeydown: (event) => move(event, row, column),
-    }, inMinutes(rule.max_hold_s)));
-    return html("td", {}, buttons.get(rule));
-  }
-
-  const departureHead = ([rule]) => html("th", { scope: "col", title: `${rule.to_route_name} to ${rule.to_destination}` },
-    shortened(rule.to_route_name, 9), html("div", {}, hhmm(rule.departure_time).replace(/^\d+/, "")));
-  const feederHead = ([rule]) => html("th", { scope: "row" }, `${shortened(rule.from_route_name, 14)} at ${hhmm(rule.arrival_time)}`);
-  refill(byId("matrix"), html("table", { "aria-label": "Limits by feeder and departure" },
-    html("thead", {}, html("tr", {}, html("td"), departures.map(departureHead))),
-    html("tbody", {}, grid.map((own, row) => html("tr", {}, feederHead(feeders[row]), own.map((rule, column) => cell(rule, row, column)))))));
-
-  return (chosen) => buttons.forEach((each, rule) => {
-    each.setAttribute("aria-pressed", rule === chosen);
-    each.tabIndex = rule === chosen ? 0 : -1;
-  });
-}
-
-/** Find the nearest rule in one direction, passing over blank cells. */
-function nextInGrid(grid, row, column, [down, across]) {
-  for (let far = 1; far < grid.length + grid[0].length; far++) {
-    const rule = grid[row + far * down]?.[column + far * across];
-    if (rule) return rule;
-  }
-  return null;
 }

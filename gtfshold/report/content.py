@@ -4,39 +4,39 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.headline import headline_rows, in_force_row
+from gtfshold.analysis import headline
+from gtfshold.analysis.card_choice import miss_under_card
+from gtfshold.analysis.headline import Headline
 from gtfshold.analysis.sentences import (
+    KIND_WORDS,
     RULE_FACTS,
     Row,
-    advice_sentence,
+    on_call_sentence,
     rule_sentence,
 )
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.cards.card import Card
-from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
-from gtfshold.cards.words import call_sentence
-from gtfshold.wording import weight_note
+from gtfshold.analysis.timetable_advice import advice_sentences
+from gtfshold.cards.card import Card, Slip
+from gtfshold.cards.rule import LIMIT_COLUMNS
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
 _RULE_COLUMNS = [
     *("bank_id", "kind", "from_trip_id", "from_route_name", "from_origin", "arrival_time"),
     *("to_trip_id", "to_route_name", "to_destination", "departure_time", "gap_s", "tau_s"),
-    *("last_trip", "k_stops", "onboard_riders", "transfer_riders", "max_hold_s", "slack_s"),
+    *("last_trip", "onboard_riders", "transfer_riders", "max_hold_s", *LIMIT_COLUMNS),
     *("miss_prob_no_hold", "miss_prob_with_hold", "break_even_riders", "saving_rider_min"),
-    *("lateness_source", "onboard_source", "transfer_source", *LIMIT_COLUMNS),
+    *("lateness_source", "onboard_source", "transfer_source"),
 ]
-_TOTALS = [
-    *("connections", "holds", "transfer_riders"),
-    *("missed_no_hold", "missed_with_hold", "saving_rider_min"),
-]
-_BANK_COLUMNS = ["bank_id", "service_date", "hub", "hub_name", "kind", "time", *_TOTALS]
+_TOTALS = ["connections", "transfer_riders"]
+_BANK_COLUMNS = ["bank_id", "service_date", "hub_id", "hub_name", "kind", "time", "connections"]
 
 
 @dataclass(frozen=True)
@@ -87,31 +87,50 @@ class Content:
             "candidates": [hub for hub in hubs if hub["kind"] == "meet"],
             "fed_by": {name: [hub for hub in hubs if hub["hub_id"] in fed[name]] for name in fed},
             "main_card": cards.get(hubs[0]["hub_id"]) if hubs else None,
-            "kept_share": kept_share([sheet for sheet in self.sheets if sheet.date == date]),
+            "advice": advice_sentences(self.stored.frame("advice"), date),
+            **_headline_in_words(day["headline"]),
         }
+
+    def slips(self, card: Card) -> list[Slip]:
+        """Give a card's slips, but for the many places where buses only meet by chance."""
+        return card.slips() if card.timed or card.hub_id in self._other_slip_hubs else []
+
+    @cached_property
+    def _other_slip_hubs(self) -> set[str]:
+        return {self.hubs["hub_id"][0], *self.rules.query("from_feed != ''")["hub_id"]}
 
     def for_scripts(self) -> dict[str, Any]:
         """Give everything but the map."""
-        plan = self.stored.plan
+        plan, rows = self.stored.plan, self.rules.index.to_numpy()
         rules = self.rules[_RULE_COLUMNS].assign(
             ending=_id_endings(self.rules),
-            on_call=_call_sentences(self.rules),
-            advised_min=plan.chosen.limit_min[self.rules.index] if plan else 0,
+            advised_min=plan.chosen.limit_min[rows] if plan else 0,
+            miss_prob_with_card=miss_under_card(self.stored, rows).round(3) if len(rows) else 0,
         )
-        phrases, sentences = by_phrase(map(rule_sentence, _rows(self.rules)))
-        advice = self.stored.frame("advice")
-        advised = [advice_sentence(row) for row in _rows(advice)]
+        phrases, sentences = _by_phrase(self.rules)
         return {
-            "hubs": by_column(self.hub_days),
-            "banks": by_column(self.banks[_BANK_COLUMNS]),
-            "rules": by_column(rules) | {"curve": self.curves, "sentence": sentences},
+            "hubs": _by_column(self.hub_days),
+            "hubFigures": [name for name in self.hub_days if str(name)[0].isupper()],
+            "banks": _by_column(self.banks[_BANK_COLUMNS]),
+            "rules": _by_column(rules) | sentences | {"curve": self.curves},
             "phrases": phrases,
-            "advice": by_column(advice.assign(sentence=advised)),
+            "kindWords": KIND_WORDS,
             "sheets": [vars(sheet) | {"kept": kept_share([sheet])} for sheet in self.sheets],
             "ruleFacts": RULE_FACTS,
             "howToRead": HOW_TO_READ,
-            "weightNote": weight_note(self.stored.settings["wait_weight"]),
         }
+
+
+def _headline_in_words(found: Headline | None) -> dict[str, Any]:
+    if not found:
+        return {"verdict": ""}
+    return {
+        "verdict": headline.verdict(found),
+        "rows": headline.headline_rows(found),
+        "in_force": headline.in_force_row(found),
+        "calls": headline.calls_sentence(found),
+        "riders": headline.riders_a_day(found["transfer_riders"]),
+    }
 
 
 def _dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -153,7 +172,7 @@ def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet]
 def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
     """Add up each hub's banks by date. Its most clearly timed bank gives its kind and pattern."""
     key = ["service_date", "hub"]
-    totals = banks.groupby(key)[_TOTALS].sum().round(1).assign(banks=banks.groupby(key).size())
+    totals = banks.groupby(key)[_TOTALS].sum().round(1)
     clearest = (
         banks.assign(meet=banks["kind"] == "meet", irregular=banks["pattern"] == "")
         .sort_values(["meet", "irregular", "kind"], kind="stable")
@@ -163,37 +182,23 @@ def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
     without_day_type = clearest["pattern"].str.replace(r"^\w+ ", "", regex=True)
     return (
         totals.join(clearest[["hub_name", "hub_id", "kind", "meet"]])
-        .assign(pattern=without_day_type)
+        .assign(pattern=without_day_type, days=clearest["day_type"].str.capitalize() + "s")
         .reset_index()
         .sort_values(["meet", "hub"], kind="stable")
         .drop(columns="meet")
     )
 
 
-def _before_and_after(headline: dict[str, Any], hub_id: str) -> list[tuple[str, str, str]]:
-    rows = headline_rows(headline, hub_id)
-    return list(zip(rows[0], rows[1], rows[in_force_row(headline)], strict=True))[1:]
-
-
 def _with_headlines(hub_days: pd.DataFrame, dates: list[dict[str, Any]]) -> pd.DataFrame:
-    """Add what the card would do at each timed hub, such as "left_behind": "215 to 115"."""
+    """Add what the card would do at each timed hub, such as "Left behind": "215 to 115"."""
     figures = {
-        (day["date"], hub_id): {
-            name.lower().replace(" ", "_"): f"{before} to {after}"
-            for name, before, after in _before_and_after(day["headline"], hub_id)
-        }
+        (day["date"], hub_id): headline.today_to_card(day["headline"], hub_id)
         for day in dates
         if day["headline"]
         for hub_id in day["headline"]["hubs"]
     }
     keys = zip(hub_days["service_date"], hub_days["hub_id"], strict=True)
     return hub_days.join(pd.DataFrame([figures.get(key, {}) for key in keys], hub_days.index))
-
-
-def _call_sentences(rules: pd.DataFrame) -> list[str]:
-    rows = list(map(Rule._make, rules[list(CALL_COLUMNS)].to_numpy().tolist()))
-    sentence = {rule: call_sentence(rule) for rule in set(rows)}
-    return [sentence[rule] for rule in rows]
 
 
 def _id_endings(rules: pd.DataFrame) -> "pd.Series[str]":
@@ -208,7 +213,7 @@ def _rows(table: pd.DataFrame) -> Iterable[Row]:
     return (dict(zip(names, row, strict=True)) for row in table.to_numpy(dtype=object).tolist())
 
 
-def by_column(table: pd.DataFrame) -> dict[str, Any]:
+def _by_column(table: pd.DataFrame) -> dict[str, Any]:
     """Give each column as its distinct values, and a code for each row."""
     columns: dict[str, Any] = {}
     for name, column in table.items():
@@ -220,11 +225,14 @@ def by_column(table: pd.DataFrame) -> dict[str, Any]:
     return columns
 
 
-def by_phrase(sentences: Iterable[str]) -> tuple[list[str], list[list[int]]]:
-    """Give the distinct phrases, and each sentence as a list of their codes.
+def _by_phrase(rules: pd.DataFrame) -> tuple[list[str], dict[str, list[list[int]]]]:
+    """Word every rule: give the distinct phrases, and each sentence as a list of their codes.
 
     Sentences are cut at their clock times, since what lies between those repeats all day.
     """
     code_of: dict[str, int] = defaultdict(lambda: len(code_of))
-    coded = [[code_of[phrase] for phrase in re.split(r"(\d\d:\d\d)", each)] for each in sentences]
-    return list(code_of), coded
+    sentences: dict[str, list[list[int]]] = {"on_call": [], "no_call": []}
+    for rule in _rows(rules):
+        for name, words in (("on_call", on_call_sentence(rule)), ("no_call", rule_sentence(rule))):
+            sentences[name].append([code_of[part] for part in re.split(r"(\d\d:\d\d)", words)])
+    return list(code_of), sentences

@@ -81,7 +81,7 @@ function makeMap(map, choose) {
     refill(figure, "The feed has no fixed routes with positions, so there is no map.");
     return () => {};
   }
-  const width = widthIn(figure), height = Math.min(width, 520);
+  const width = widthIn(figure), height = Math.min(width, 420);
   const lines = map.routes.map(([name, d]) => ({ name, path: svg("path", { d }, tooltip(name)) }));
   const routeLayer = svg("g", {}, lines.map((line) => line.path)), hubLayer = svg("g"), nameLayer = svg("g");
   const picture = frame(width, height, "Map of the routes and hubs", routeLayer, hubLayer, nameLayer);
@@ -106,16 +106,16 @@ function makeMap(map, choose) {
       if (path.classList.toggle("serves", chosenRoutes.has(name))) routeLayer.append(path); // On top.
     }
     const placed = hubs.filter((hub) => map.hubs[hub.hub]);
-    const mostMissed = Math.max(...placed.map((hub) => hub.missed_no_hold), 0.1);
-    marks = placed.map((hub) => ({ hub, circle: hubMark(hub, hub === chosen, mostMissed, choose) }));
+    const mostRiders = Math.max(...placed.map((hub) => hub.transfer_riders), 0.1);
+    marks = placed.map((hub) => ({ hub, circle: hubMark(hub, hub === chosen, mostRiders, choose) }));
     refill(hubLayer, marks.map((mark) => mark.circle).reverse());
     named = [...placed.filter((hub) => hub === chosen), ...placed.slice(0, 6)];
     panner.reveal(chosen && map.hubs[chosen.hub]);
   };
 }
 
-function hubMark(hub, isChosen, mostMissed, choose) {
-  const radius = 2 + 11 * Math.sqrt(hub.missed_no_hold / mostMissed);
+function hubMark(hub, isChosen, mostRiders, choose) {
+  const radius = 2 + 11 * Math.sqrt(hub.transfer_riders / mostRiders);
   return svg("circle", {
     class: `clickable ${kindClass(hub)}${isChosen ? " chosen" : ""}`,
     r: hub.kind === "meet" ? radius : Math.max(radius, 5),
@@ -128,8 +128,9 @@ function hubNames(hubs, pixelOf, width) {
   const taken = [];
   return hubs.map((hub) => {
     const [x, y] = pixelOf(hub), toLeft = x > 0.6 * width;
-    if (taken.some(([u, v]) => Math.abs(v - y) < 16 && Math.abs(u - x) < 190)) return null;
-    taken.push([x, y]);
+    const left = toLeft ? x - 210 : x;
+    if (x < 0 || x > width || taken.some(([u, v]) => Math.abs(v - y) < 16 && Math.abs(u - left) < 210)) return null;
+    taken.push([left, y]);
     return svg("text", { class: "label", "text-anchor": toLeft ? "end" : "start", x: x + (toLeft ? -15 : 15), y: y + 4 }, shortened(hub.hub_name, 26));
   });
 }

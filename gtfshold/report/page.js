@@ -1,196 +1,252 @@
-// What a dispatcher is handed, on the page and on paper: a hub's card, and its sheet for when
-// nobody can call. A sheet's line is a pair: its bold start, and the rest.
+// What is chosen (a day and a hub), what each choice redraws, and what is printed.
 
-/** Put together a card, whose parts card.html.jinja has written. Long ones get smaller type. */
-function cardPage(template, hub, day) {
-  const letters = template.content.textContent.length + 40 * template.content.querySelectorAll("div").length;
-  const size = letters < 1500 ? 12 : letters < 2600 ? 10 : letters < 4500 ? 8 : 6.5;
-  return html("div", { class: "sheet", style: `--print-size: ${size}pt` },
-    html("h3", {}, `${hub.hub_name}: ${day}`), byId("how-to-use").content.cloneNode(true), template.content.cloneNode(true));
+const showHubsOnMap = makeMap(data.map, (hub) => page.showHub(hub));
+const page = byId("days") && makePage();
+
+function makePage() {
+  const hubsOf = groupedBy(unpack(data.hubs), (hub) => hub.service_date);
+  const keyOf = (place) => `${place.service_date} ${place.hub_id}`;
+  const allBanks = unpack(data.banks), banksOf = groupedBy(allBanks, keyOf);
+  const bankById = new Map(allBanks.map((bank) => [bank.bank_id, bank]));
+  const allRules = unpack(data.rules).map((rule) => Object.assign(rule, { bank: bankById.get(rule.bank_id) }));
+  const rulesOf = groupedBy(allRules, (rule) => keyOf(rule.bank));
+  const sheetOf = new Map(data.sheets.map((sheet) => [`${sheet.date} ${sheet.hub_id}`, sheet]));
+  const papersOf = new Map(every("[data-papers]").map((template) => [template.dataset.papers, template.content]));
+  const now = { date: null, hubs: [], hub: null, bank: null };
+  const isTimed = (hub) => hub.kind !== "meet";
+  const dayInputs = every("#days input");
+
+  const showConnections = makeFinder();
+  const hubColumn = { ...column("Hub", "hub_name"), open: openHub };
+  const fillHubs = makeTable("hubs", "timed hubs", [
+    hubColumn, minor(column("Buses meet", "pattern")), ...data.hubFigures.map((title) => column(title, title)),
+  ]);
+  const fillCandidates = makeTable("candidate-hubs", "candidates", [
+    hubColumn, column("Buses meet", "pattern"), column("Connections", "connections", whole),
+  ]);
+  const fillNoCall = makeTable("rules", "connections", [
+    ...busColumns(), column("Wait (min)", "max_hold_s", inMinutes),
+    minor(column("Break-even riders", "break_even_riders", tenths)), minor(column("Saves (rider-min)", "saving_rider_min", tenths)),
+  ], noCallPanel);
+
+  function showDay(date, hubId = now.hub?.hub_id) {
+    Object.assign(now, { date, hubs: hubsOf.get(date) || [] });
+    for (const input of dayInputs) input.checked = input.value === date;
+    for (const part of every("[data-date]")) part.hidden = part.dataset.date !== date;
+    for (const part of every(".needs-hub")) part.hidden = !now.hubs.length;
+    fillHubs(now.hubs.filter(isTimed));
+    fillCandidates(now.hubs.filter((hub) => !isTimed(hub)));
+    const rules = now.hubs.flatMap((hub) => rulesOf.get(keyOf(hub)) || []);
+    showConnections(rules.sort((one, other) => isTimed(other) - isTimed(one)));
+    if (now.hubs.length) showHub(now.hubs.find((hub) => hub.hub_id === hubId) || now.hubs[0]);
+    else showHubsOnMap([], null, new Set());
+    remember();
+  }
+
+  function showHub(hub) {
+    now.hub = hub;
+    const rules = rulesOf.get(keyOf(hub)) || [], slips = papers(hub, ".slip");
+    showHubsOnMap(now.hubs, hub, new Set(rules.flatMap((rule) => [rule.from_route_name, rule.to_route_name])));
+    const label = (each) => `${shortened(each.hub_name, 45)}${isTimed(each) ? "" : " (candidate)"}`;
+    for (const select of every(".hub-choice")) fillChoice(select, now.hubs, hub, label, showHub);
+    refill(byId("card-view"), cardFor(hub));
+    const showSlip = (slip) => refill(byId("slip-view"), slip ?? html("p", {}, "Slips are made for timed hubs. If you do time this one, name it in the timed_hubs setting."));
+    fillChoice(byId("slip-choice"), slips, slips[0], (slip) => slip.dataset.route, showSlip);
+    showSlip(slips[0]);
+    for (const control of every("#slips button, #slip-choice")) control.disabled = !slips.length;
+    refill(byId("sheet-view"), sheetFor(hub));
+    fillNoCall([...rules].sort((one, other) => !one.max_hold_s - !other.max_hold_s || other.saving_rider_min - one.saving_rider_min));
+    byId("banks").hidden = !rules.length;
+    if (rules.length) showBank(greatest(banksOf.get(keyOf(hub)), (bank) => isTimed(bank) * 1e6 + bank.connections));
+    remember();
+  }
+
+  function showBank(bank) {
+    now.bank = bank;
+    const banks = banksOf.get(keyOf(bank));
+    fillChoice(byId("bank-choice"), banks, bank, (each) => `${hhmm(each.time)}: ${counted(each.connections, "connection")}`, showBank);
+    drawDay(banks, bank, showBank);
+    drawBank(rulesOf.get(keyOf(bank)).filter((rule) => rule.bank === bank));
+  }
+
+  function openHub(hub) {
+    showHub(hub);
+    byId("cards").scrollIntoView();
+    byId("card-choice").focus({ preventScroll: true });
+  }
+
+  /** Copy a hub's card or slips. Each names its own hub and day, so no title can part from its limits. */
+  function papers(hub, selector) {
+    return papersOf.has(keyOf(hub)) ? every(selector, papersOf.get(keyOf(hub))).map((paper) => paper.cloneNode(true)) : [];
+  }
+
+  function cardFor(hub) {
+    return papers(hub, ".card")[0] ?? inWorkbook(hub);
+  }
+
+  function sheetFor(hub) {
+    const sheet = sheetOf.get(keyOf(hub));
+    return sheet ? sheetPage(sheet, hub, rulesOf.get(keyOf(hub))) : inWorkbook(hub);
+  }
+
+  /** Keep the choice for Back and Reload. The browser is told not to restore the controls itself. */
+  function remember() {
+    history.replaceState({ date: now.date, hubId: now.hub?.hub_id }, "");
+  }
+
+  /** Follow a link such as report.html#date=2026-03-07&hub=market-square, unless a choice was made since. */
+  function showAsked() {
+    const link = new URLSearchParams(location.hash.slice(1));
+    const asked = history.state ?? { date: link.get("date"), hubId: link.get("hub") ?? undefined };
+    if (now.date && !link.has("date")) return remember();
+    showDay((dayInputs.find((input) => input.value === asked.date) ?? dayInputs[0]).value, asked.hubId);
+  }
+
+  const timedOrChosen = () => (now.hubs.some(isTimed) ? now.hubs.filter(isTimed) : [now.hub]);
+  const printed = {
+    "print-card": () => cardFor(now.hub),
+    "print-cards": () => timedOrChosen().map(cardFor),
+    "print-slip": () => byId("slip-view").firstChild.cloneNode(true),
+    "print-slips": () => papers(now.hub, ".slip"),
+    "print-sheet": () => sheetFor(now.hub),
+    "print-sheets": () => timedOrChosen().map(sheetFor),
+  };
+  for (const [id, pages] of Object.entries(printed)) byId(id).onclick = () => printAlone(pages());
+  for (const input of dayInputs) input.onchange = () => showDay(input.value);
+  for (const link of every("[data-hub]")) link.onclick = () => showHub(now.hubs.find((hub) => hub.hub_id === link.dataset.hub));
+  let width = window.innerWidth;
+  window.addEventListener("resize", () => {
+    if (width !== window.innerWidth && now.bank) showBank(now.bank);
+    width = window.innerWidth;
+  });
+  window.addEventListener("hashchange", showAsked);
+  showAsked();
+  return { showHub };
 }
 
-const inWorkbook = (hub) => html("p", {}, `For ${hub.hub_name}, see the workbook from gtfshold export --format xlsx.`);
+function fillChoice(select, rows, chosen, label, choose) {
+  refill(select, rows.map((row) => html("option", {}, label(row))));
+  select.selectedIndex = rows.indexOf(chosen);
+  select.onchange = () => choose(rows[select.selectedIndex]);
+}
+
+// Connections: finding one, and its panel.
+
+function busColumns() {
+  return [
+    { title: "Leaves", value: (rule) => hhmm(rule.departure_time) },
+    column("From route", "from_route_name"), column("To route", "to_route_name"), minor(column("Going to", "to_destination")),
+  ];
+}
+
+/** Make the table that finds route A to route B at any hub, and give the function that fills it for a day. */
+function makeFinder() {
+  const limits = (rule) => (longestLimit(rule) ? [rule.call_1_s, rule.call_2_s, rule.call_3_s].map(inMinutes).join("/") : "go");
+  const fill = makeTable("connections", "connections", [
+    ...busColumns(), minor({ title: "At", value: (rule) => rule.bank.hub_name }),
+    { title: "Card (min)", value: limits },
+    minor(column("Missed, no holding", "miss_prob_no_hold", percent)), column("Missed, card", "miss_prob_with_card", percent),
+  ], cardPanel);
+  const choices = [
+    { select: byId("from-route"), of: (rule) => rule.from_route_name },
+    { select: byId("to-route"), of: (rule) => rule.to_route_name },
+    { select: byId("at-hub"), of: (rule) => rule.bank.hub_name },
+  ];
+  let rules = [];
+
+  /** Each list offers only what the lists before it leave, so no choice is a dead end. */
+  function draw() {
+    let found = rules.filter((rule) => rule.last_trip || !byId("last-only").checked);
+    for (const { select, of } of choices) {
+      const names = [...new Set(found.map(of))].sort(naturally), chosen = names.includes(select.value) ? select.value : "";
+      refill(select, html("option", { value: "" }, "Any"), names.map((name) => html("option", { value: name }, shortened(name, 45))));
+      select.value = chosen;
+      if (chosen) found = found.filter((rule) => of(rule) === chosen);
+    }
+    fill(found);
+  }
+
+  for (const control of every("#find select, #last-only")) control.onchange = draw;
+  return (daysRules) => {
+    rules = daysRules;
+    draw();
+  };
+}
+
+const fact = (name, blanks) => data.ruleFacts[name].replace(/\{(\w+)\}/g, (_, blank) => blanks[blank]);
+const explainCommand = (rule) => html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`));
+
+function cardPanel(rule) {
+  const riders = fact("riders", {
+    onboard: rule.onboard_riders, onboard_source: rule.onboard_source,
+    changing: rule.transfer_riders, changing_source: rule.transfer_source,
+  });
+  return [
+    html("h4", {}, sentenceFrom(rule.on_call)),
+    html("p", {}, "Under the card, these riders miss it on ", html("b", {}, percent(rule.miss_prob_with_card)),
+      ` of days; with no holding, on ${percent(rule.miss_prob_no_hold)}. `,
+      rule.last_trip ? "No later bus will do." : `A miss means ${minutes(rule.tau_s)} to the next bus.`),
+    html("p", { class: "note" }, `At ${rule.bank.hub_name}, for ${rule.to_destination}. ${data.kindWords[rule.kind]} ${riders} `,
+      `The feeder comes from ${rule.from_origin}; its lateness is ${rule.lateness_source}.`),
+    explainCommand(rule),
+  ];
+}
+
+// When nobody can call.
+
+function noCallPanel(rule) {
+  const pays = rule.break_even_riders === null
+    ? fact("never_pays", { cap: minutes(60 * rule.curve.length) })
+    : fact("pays", { riders: rule.break_even_riders });
+  const costs = [0, ...rule.curve.map((hundredths) => hundredths / 100)];
+  return [
+    html("h4", {}, sentenceFrom(rule.no_call)),
+    html("p", {}, `${fact("chances", { no_hold: percent(rule.miss_prob_no_hold), with_hold: percent(rule.miss_prob_with_hold) })} ${pays}`),
+    html("div", { class: "cost-curve" }, costCurve(costs, rule.advised_min, Math.min(widthIn(byId("rules")), 560))),
+    explainCommand(rule),
+  ];
+}
+
+function inWorkbook(hub) {
+  return html("p", {}, `For ${hub.hub_name}, see the workbook from gtfshold export --format xlsx.`);
+}
 
 /** Give the largest type, in points, in which a sheet should fit two pages of A4 or Letter. */
 function printSize({ orders, exceptions, landmarks }) {
   const WIDTH = 490, HEIGHT = 1220; // In points: a line, and two pages less the headings and notes.
-  const ems = (line) => total([...line.join("")].map((letter) => (letter < "\u2e80" ? 0.55 : 1))); // East Asian letters are square.
+  const ems = (line) => total([...line.join(": ")].map((letter) => (letter < "\u2e80" ? 0.55 : 1))); // East Asian letters are square.
   const height = (lines, width, size) => total(lines.map((line) => Math.ceil((ems(line) * size) / width) * 1.3 * size + 2.25));
   const fits = (size) => height([...orders, ...exceptions], WIDTH, size) + height(landmarks, WIDTH / 2 - 20, size) / 2 <= HEIGHT;
   return [9.5, 9, 8.5, 8, 7.5].find(fits) ?? 7;
 }
 
-function sheetPage(sheet, hub, day) {
-  const candidate = html("p", {}, "Candidate: buses meet here, but perhaps by chance. Check that riders change before using this sheet.");
-  const noHolds = html("p", {}, "No bus should wait here: with these riders, every hold would cause more waiting than it saves.");
-  return html("div", { class: "sheet", style: `--print-size: ${printSize(sheet)}pt` },
-    html("h3", {}, `${hub.hub_name}, when nobody can call: ${day}`),
-    hub.kind === "meet" ? candidate : null,
-    sheet.orders.length || sheet.exceptions.length ? sheetBody(sheet, hub) : noHolds);
-}
-
-function sheetBody({ orders, exceptions, landmarks, kept }, hub) {
+/** Lay out a hub's sheet, whose every line is a pair: its bold start, and the rest. */
+function sheetPage(sheet, hub, rules) {
+  const { orders, exceptions, landmarks } = sheet, holds = rules.filter((rule) => rule.max_hold_s).length;
   const list = (title, lines, kind = null) => (lines.length ? [
     title && html("h4", {}, title),
     html("ul", { class: kind }, lines.map(([start, rest]) => html("li", {}, html("b", {}, `${start}:`), ` ${rest}.`))),
   ] : null);
-  return [
-    html("p", { class: "note" }, data.howToRead),
-    list(null, orders),
-    list(orders.length ? "Exceptions and single trips, which override the lines above" : null, exceptions),
-    list("With tracking, wait only for a bus that has passed", landmarks, "landmarks"),
-    html("p", { class: "note" },
-      `This sheet keeps ${percent(kept)} of the ${whole(hub.saving_rider_min)} rider-minutes a day that the full rules are modelled to save here. ${data.weightNote}`),
-  ];
+  const noOrders = holds
+    ? `Here ${counted(holds, "connection")} would gain from a hold with no call, but too little to be worth a standing order.`
+    : "With no call, no hold pays here.";
+  return html("div", { class: "paper sheet", style: `--print-size: ${printSize(sheet)}pt` },
+    html("h3", {}, `${hub.hub_name}, when nobody can call: ${hub.days} like ${hub.service_date}`),
+    hub.kind === "meet" ? html("p", {}, data.kindWords.meet) : null,
+    orders.length || exceptions.length ? [
+      html("p", { class: "note" }, data.howToRead),
+      list(null, orders),
+      list(orders.length ? "Exceptions and single trips, which override the lines above" : null, exceptions),
+      list("With tracking, wait only for a bus that has passed", landmarks, "landmarks"),
+      html("p", { class: "note" }, `These orders keep ${percent(sheet.kept)} of what a limit for each connection is modelled to save.`),
+    ] : html("p", {}, noOrders));
 }
 
 /** Print some pages, and nothing else of the report. */
 function printAlone(pages) {
-  refill(byId("to-print"), pages);
-  document.body.classList.add("sheets-only");
-  window.addEventListener("afterprint", () => document.body.classList.remove("sheets-only"), { once: true });
+  const today = new Date().toLocaleDateString("sv"); // As YYYY-MM-DD, so that the newer of two cards can be told.
+  for (const stamp of every(".stamp", refill(byId("to-print"), pages))) stamp.append(html("span", {}, ` · Printed ${today}`));
+  document.body.classList.add("papers-only");
+  window.addEventListener("afterprint", () => document.body.classList.remove("papers-only"), { once: true });
   window.print();
-}
-
-// What is chosen (a day, a hub, a bank, a rule), and what each choice redraws.
-
-const showHubsOnMap = makeMap(data.map, (hub) => page.openHub(hub));
-const page = byId("days") && makePage();
-
-function makePage() {
-  const hubsOf = groupedBy(unpack(data.hubs), (hub) => hub.service_date);
-  const allBanks = unpack(data.banks), allRules = unpack(data.rules), advice = unpack(data.advice);
-  const banksOf = groupedBy(allBanks, (bank) => `${bank.service_date} ${bank.hub}`);
-  const bankById = new Map(allBanks.map((bank) => [bank.bank_id, bank]));
-  const rulesOf = groupedBy(allRules, (rule) => rule.bank_id);
-  const sheetOf = new Map(data.sheets.map((sheet) => [`${sheet.date} ${sheet.hub_id}`, sheet]));
-  const now = { date: null, hubs: [], hub: null, banks: [], bank: null, rule: null };
-  const cardOf = new Map(every("[data-card]").map((template) => [template.dataset.card, template]));
-  const isTimed = (hub) => hub.kind !== "meet";
-  const daysLike = () => document.querySelector("#days :checked").dataset.days;
-  let markInMatrix = null;
-
-  const column = (title, key, show) => ({ title, value: (row) => row[key], show });
-  const time = (title, key) => ({ title, value: (row) => hhmm(row[key]) });
-  const ruleColumns = [
-    { ...time("Leaves", "departure_time"), open: openRule },
-    column("Route", "to_route_name"), column("To", "to_destination"), column("Feeder", "from_route_name"),
-    time("Due", "arrival_time"), column("Kind", "kind"), { title: "On a call: 1, 2, 3+ riders (min)", value: (rule) => [rule.call_1_s, rule.call_2_s, rule.call_3_s].map(inMinutes).join(",\u00a0") },
-    column("With no call (min)", "max_hold_s", inMinutes),
-    column("Miss, no hold", "miss_prob_no_hold", percent), column("Miss, with that", "miss_prob_with_hold", percent),
-    column("Break-even riders", "break_even_riders", tenths), column("Saves (rider-min)", "saving_rider_min", tenths),
-  ];
-  const hubColumn = { ...column("Hub", "hub_name"), open: openHub };
-  const fillHubs = makeTable("hubs", "timed hubs", [
-    hubColumn, column("Kind", "kind"), column("Banks recur", "pattern"), column("Left behind", "left_behind"),
-    column("Stranded", "stranded"), column("Minutes held", "minutes_held"), column("Leave on time", "leave_on_time"),
-  ], 10);
-  const fillCandidates = makeTable("candidate-hubs", "candidates", [
-    hubColumn, column("Banks recur", "pattern"), column("Banks", "banks", whole), column("Connections", "connections", whole),
-  ], 8);
-  const fillRules = makeTable("rules", "rules", ruleColumns, 10);
-  const fillLast = makeTable("last-trips", "connections to last trips", [
-    { title: "Hub", value: (rule) => bankById.get(rule.bank_id).hub_name }, ...ruleColumns.filter((each) => each.title !== "To"),
-  ], 8);
-  const fillAdvice = makeTable("advice", "fragile connections", [
-    column("Hub", "hub_name"), column("Feeder", "from_route_name"), time("Due", "arrival_time"), column("Route", "to_route_name"),
-    time("Leaves", "departure_time"), column("Miss now", "miss_prob_no_hold", percent), column("Advice", "sentence"),
-    column("Miss after", "miss_prob_after", percent), column("Gain (rider-min a day)", "gain_rider_min", whole),
-  ], 12);
-  const byWorth = (one, other) => (one.kind === "meet") - (other.kind === "meet") || other.saving_rider_min - one.saving_rider_min;
-  // A hub opens on a timed bank: the largest, favouring those with holds, and then the one that saves most.
-  const bankInterest = (bank) => (bank.kind !== "meet") * 1e6 + bank.connections * (bank.holds ? 4 : 1) + bank.saving_rider_min / 1e4;
-
-  function fillChoice(id, rows, chosen, label, choose) {
-    const select = refill(byId(id), rows.map((row) => html("option", {}, label(row))));
-    select.selectedIndex = rows.indexOf(chosen);
-    select.onchange = () => choose(rows[select.selectedIndex]);
-  }
-
-  function showDay(date) {
-    Object.assign(now, { date, hubs: hubsOf.get(date) || [] });
-    for (const part of every("[data-date]")) part.hidden = part.dataset.date !== date;
-    for (const part of every("#cards, #hub, #sheet")) part.hidden = !now.hubs.length;
-    fillHubs(now.hubs.filter(isTimed));
-    fillCandidates(now.hubs.filter((hub) => !isTimed(hub)));
-    fillLast(allRules.filter((rule) => rule.last_trip && bankById.get(rule.bank_id).service_date === date).sort(byWorth));
-    fillAdvice(advice.filter((row) => row.service_date === date));
-    if (now.hubs.length) showHub(now.hubs.find((hub) => now.hub && hub.hub === now.hub.hub) || now.hubs[0]);
-    else showHubsOnMap([], null, new Set());
-  }
-
-  function showHub(hub) {
-    Object.assign(now, { hub, banks: banksOf.get(`${now.date} ${hub.hub}`) || [] });
-    const rules = now.banks.flatMap((bank) => rulesOf.get(bank.bank_id));
-    showHubsOnMap(now.hubs, hub, new Set(rules.flatMap((rule) => [rule.from_route_name, rule.to_route_name])));
-    for (const id of ["card-choice", "hub-choice"]) fillChoice(id, now.hubs, hub, (each) => `${shortened(each.hub_name, 45)} (${each.kind})`, showHub);
-    refill(byId("card-view"), cardFor(hub));
-    refill(byId("hub-title"), hub.hub_name);
-    refill(byId("hub-facts"), hubFacts(hub), rules.length ? null : ` This hub's rules are in rules.csv, under hub_id ${hub.hub_id}.`);
-    refill(byId("sheet-view"), sheetFor(hub));
-    byId("hub-detail").hidden = !rules.length;
-    if (!rules.length) return;
-    fillRules(rules.sort(byWorth));
-    showBank(greatest(now.banks, bankInterest));
-  }
-
-  function showBank(bank, rule) {
-    const rules = rulesOf.get(bank.bank_id);
-    now.bank = bank;
-    fillChoice("bank-choice", now.banks, bank, (each) => `${hhmm(each.time)}: ${counted(each.connections, "connection")}, ${counted(each.holds, "hold")}`, showBank);
-    refill(byId("bank-title"), `The ${hhmm(bank.time)} bank (${bank.kind})`);
-    drawDay(now.banks, bank, showBank);
-    drawBank(rules);
-    markInMatrix = drawMatrix(rules, showRule);
-    showRule(rule || greatest(rules, (each) => each.saving_rider_min + each.miss_prob_no_hold / 1e3));
-  }
-
-  function showRule(rule) {
-    now.rule = rule;
-    markInMatrix(rule);
-    drawRule(rule);
-  }
-
-  function openHub(hub) {
-    showHub(hub);
-    byId("hub").scrollIntoView();
-    byId("hub-title").focus({ preventScroll: true });
-  }
-
-  function openRule(rule) {
-    const bank = bankById.get(rule.bank_id);
-    if (bank.hub !== now.hub.hub) showHub(now.hubs.find((hub) => hub.hub === bank.hub));
-    showBank(bank, rule);
-    document.querySelector('#matrix [aria-pressed="true"]').focus({ preventScroll: true });
-    byId("rule").scrollIntoView({ block: "center" });
-  }
-
-  function cardFor(hub) {
-    const card = cardOf.get(`${now.date} ${hub.hub_id}`);
-    return card ? cardPage(card, hub, daysLike()) : inWorkbook(hub);
-  }
-
-  function sheetFor(hub) {
-    const sheet = sheetOf.get(`${now.date} ${hub.hub_id}`);
-    return sheet ? sheetPage(sheet, hub, daysLike()) : inWorkbook(hub);
-  }
-
-  function printTimed(pageFor) {
-    const timed = now.hubs.filter(isTimed);
-    printAlone((timed.length ? timed : [now.hub]).map(pageFor));
-  }
-
-  for (const input of every("#days input")) input.onchange = () => showDay(input.value);
-  for (const link of every("[data-hub]")) link.onclick = () => showHub(now.hubs.find((hub) => hub.hub === Number(link.dataset.hub)));
-  byId("print-one").onclick = () => printAlone(sheetFor(now.hub));
-  byId("print-all").onclick = () => printTimed(sheetFor);
-  byId("print-card").onclick = () => printAlone(cardFor(now.hub));
-  byId("print-cards").onclick = () => printTimed(cardFor);
-  let width = window.innerWidth;
-  window.addEventListener("resize", () => {
-    if (width !== window.innerWidth && now.hubs.length && now.banks.length) showBank(now.bank, now.rule);
-    width = window.innerWidth;
-  });
-  showDay(document.querySelector("#days :checked").value);
-  return { openHub };
 }

@@ -6,9 +6,10 @@ from typing import Any
 
 from markupsafe import Markup
 
-from gtfshold.analysis import headline, sentences
+from gtfshold.analysis import sentences
+from gtfshold.analysis.headline import HEADLINE_WORDS
 from gtfshold.analysis.store import Stored
-from gtfshold.cards.words import HOW_TO_USE
+from gtfshold.cards import words as card_words
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.network.network import Network
@@ -28,9 +29,9 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
     drawing = draw_map(feed, network, content.hubs)
     data = content.for_scripts() | {"map": vars(drawing)}
     page = template(_HERE / "report.html.jinja").render(
-        words=sentences,
-        figures=headline,
-        how_to_use=HOW_TO_USE,
+        card_words=card_words,
+        headline_words=HEADLINE_WORDS,
+        agency=stored.about["feed"]["name"] or stored.about["feed"]["label"],
         edits=edits,
         weight_note=weight_note(stored.settings["wait_weight"]),
         about=stored.about,

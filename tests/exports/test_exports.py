@@ -17,7 +17,7 @@ import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.exports import FORMATS
 from tests.test_real_feeds import OTHERS, PULSES
-from tests.towns import QUILLFORD, ROOT, TUESDAY, Sketch, files_of, frame, run, zipped
+from tests.towns import QUILLFORD, ROOT, TARNWICK, TUESDAY, Sketch, files_of, frame, run, zipped
 
 KEY = ["from_trip_id", "to_trip_id", "from_stop_id", "to_stop_id"]
 ALL = ["declared", "pulse", "meet"]
@@ -177,7 +177,14 @@ def test_names_and_ids_stay_text_in_every_output(tmp_path):
         assert gtfshold.export(analysis, format, tmp_path / f"holds.{format}").holds == 1
     book = openpyxl.load_workbook(tmp_path / "holds.xlsx")
     cells = [cell for sheet in book for row in sheet for cell in row]
-    assert book.sheetnames == ["Cards", "Summary", "Dispatcher sheets", "Rules", "Assumptions"]
+    assert book.sheetnames == [
+        "Cards",
+        "Summary",
+        "Dispatcher sheets",
+        "Rules",
+        "Assumptions",
+        "Slips",
+    ]
     assert {"008", *NAMES} <= {cell.value for cell in cells}
     assert "f" not in {cell.data_type for cell in cells}
     for path in [*tmp_path.glob("out/*.csv"), tmp_path / "holds.vdv452/mapping.csv"]:
@@ -238,13 +245,26 @@ def test_on_call_exports_the_cards_limit_with_a_warning(riders, column, tmp_path
     assert "only for gtfs, netex and vdv452" in run(*export, "--format", "xlsx").stderr
 
 
-def test_the_workbook_leads_with_the_main_hubs_card_as_edited(quillford, tmp_path):
-    edited = quillford.rules.assign(call_1_s=0, call_2_s=90, call_3_s=420, call_grace_s=60)
-    gtfshold.export(quillford, "xlsx", tmp_path / "book.xlsx", rules=edited)
+def test_every_export_follows_the_agencys_card(tmp_path):
+    folder = tmp_path / "out"
+    hub = gtfshold.analyze(TARNWICK, folder, report=False, dates=TUESDAY).hubs.hub_name[0]
+    (folder / "card.csv").write_text(
+        "one_rider_min,two_riders_min,more_riders_min,grace_min\n0,1.5,7,1\n"
+    )
+    gtfshold.export(folder, "xlsx", tmp_path / "book.xlsx")
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
-    rows = [row for row in book.worksheets[0].values if row[0]]
-    title = next(at for at, row in enumerate(rows) if "weekdays like" in row[0])
-    assert rows[title][0].startswith(quillford.hubs.hub_name[0])
-    assert rows[title + 2][1:4] == ("go", "1.5 min", "7 min")
-    assert "give up 1 minute past the limit" in rows[title + 3][0]
-    assert "counts twice" in str(list(book["Summary"].values))
+    title, _, line, grace, *_ = book.worksheets[0].values
+    assert title[0].startswith(f"{hub}: Tarnwick") and title[0].endswith(f"{TUESDAY} (edited)")
+    assert line[:4] == ("All buses", "go", "1.5 min", "7 min")
+    assert "give up 1 minute past the limit" in grace[0]
+    assert "1.5 minutes for two, 7 for more" in str(list(book["Slips"].values))
+    assert "Your card (in this workbook)" in str(list(book["Summary"].values))
+
+    assert "add --on-call" in " ".join(gtfshold.export(folder, "gtfs", tmp_path / "a.zip").warnings)
+    gtfshold.export(folder, "gtfs", tmp_path / "a.zip", on_call=2)
+    rows = frame(files_of(tmp_path / "a.zip")["transfers.txt"])
+    assert set(rows.max_waiting_time) - {""} == {"90"}
+    gtfshold.export(folder, "graphml", tmp_path / "g.graphml")
+    assert {s for _, _, s in nx.read_graphml(tmp_path / "g.graphml").edges.data("call_3_s")} == {
+        420
+    }

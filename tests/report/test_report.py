@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
+from playwright import sync_api as playwright
 
 import gtfshold
 from tests.exports.test_exports import NAMES, odd_town
-from tests.towns import QUILLFORD, SIMULATED, TUESDAY, Sketch, crossing, run
+from tests.towns import QUILLFORD, SIMULATED, TARNWICK, TUESDAY, Sketch, crossing, run
 
 
 @pytest.fixture
@@ -16,7 +17,10 @@ def visit(browser):
     page, trouble = browser.new_page(viewport={"width": 1280, "height": 800}), []
     page.on("console", lambda message: trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(str(error)))
-    page.on("request", lambda r: r.url.endswith("report.html") or trouble.append(r.url))
+    page.on(
+        "request",
+        lambda r: r.url.endswith(("report.html", "elsewhere.html")) or trouble.append(r.url),
+    )
 
     def opened(folder):
         page.goto((folder / "report.html").as_uri())
@@ -31,116 +35,160 @@ def pages(page):
     return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="Letter")))
 
 
-def test_the_first_screen_has_the_main_card_and_the_headline(visit, written, quillford):
+def test_the_first_screen_has_the_main_card_and_one_figure_for_each_quantity(
+    visit, written, quillford
+):
     page = visit(written)
     for day in quillford.about["dates"]:
         page.get_by_label(day["date"]).check()
-        last = page.locator(".answers:visible .panel").last.bounding_box()
-        assert last["y"] + last["height"] < 800
+        screen, headline = page.locator(".answers").bounding_box(), day["headline"]
+        assert screen["y"] + screen["height"] < 800
         rules = quillford.rules.query("service_date == @day['date']")
         rules = rules[rules.hub_id == quillford.hubs.hub_id[0]]
-        cells = page.locator(".answers:visible .call-rules td").all_inner_texts()
+        cells = page.locator("#card-view td").all_inner_texts()
         shown = 60 * np.reshape([int(c.replace("go", "0").split()[0]) for c in cells], (-1, 3))
         limits = rules[["call_1_s", "call_2_s", "call_3_s"]].to_numpy()
-        assert set(map(tuple, shown)) == set(map(tuple, limits))
-        held = day["headline"]["cards"]["held_minutes"]
-        assert f"Minutes held\t0\t{held:,.0f}" in page.inner_text(f"#headline-{day['date']}")
-        assert day["date"] in page.inner_text("#card-view h3")
-    assert "flat 3" not in page.inner_text("main").lower()
+        assert set(map(tuple, shown)) >= set(map(tuple, limits)) - {(0, 0, 0)}
+        assert day["date"] in page.inner_text("#card-view .stamp")
+
+        name, left_behind = page.locator(".in-force:visible > *").all_inner_texts()[:2]
+        assert "balanced" in name
+        assert float(left_behind) == pytest.approx(headline["cards"]["missed_riders"], abs=0.51)
+        by_hub = re.findall(r"\S+ to (\S+)\t.* to .*% to", page.inner_text("#hubs"))
+        assert sum(map(float, by_hub)) == pytest.approx(float(left_behind), abs=1.1)
+        assert "If only half do" in page.inner_text(f"#headline-{day['date']}")
+    assert "Edited" not in page.inner_text("main")
+    assert page.locator(".verdict").count() == 0
 
 
-def test_the_report_command_puts_edits_on_the_cards_and_in_the_headline(visit, folder, quillford):
-    rules = quillford.rules.assign(call_1_s=0, call_2_s=0, call_3_s=0, max_hold_s=1500)
-    rules.loc[rules.from_route_name == "1", "call_3_s"] = 90
-    rules.to_csv(folder / "rules.csv", index=False)
-    for _ in range(2):
-        assert "with your edits" in run("report", folder).stdout
-    page = visit(folder)
-    assert "Except riders from route 1 for any bus" in page.inner_text("#card-view")
-    assert "1.5 minutes for more" in page.inner_text(".main-card")
-    assert "wait up to 25 minutes" in page.inner_text("#sheet-view")
-    assert re.search(r"Minutes held\t0\t[01]\n", page.inner_text(".answers:visible"))
-    (folder / "report.html").write_text("mine")
-    assert "--force" in run("report", folder).stderr
-
-
-def test_tables_sort_and_filter(visit, written, quillford):
-    page = visit(written)
-    page.locator("#hubs").get_by_role("button", name="Market Square").click()
-    page.locator("#rules").get_by_role("button", name="Break-even riders").click()
-    rules = quillford.rules.query("hub_name == 'Market Square' and day_type == 'weekday'")
-    shown = page.locator("#rules td:nth-child(11)").all_inner_texts()
-    assert list(map(float, shown)) == pytest.approx(
-        rules.break_even_riders.nlargest(10).tolist(), abs=0.051
+def test_the_agencys_card_is_printed_marked_and_judged_first(visit, tmp_path):
+    gtfshold.analyze(TARNWICK, tmp_path, dates=TUESDAY, current="call:5")
+    (tmp_path / "card.csv").write_text(
+        "from_route,one_rider_min,two_riders_min,more_riders_min,grace_min\nN,1,1,1.5,0\n"
     )
-    page.fill("#rules input", "lakeside")
-    assert f"of {(rules.to_route_id == '5').sum()} rules" in page.inner_text("#rules [role=status]")
+    for _ in range(2):
+        assert "with your edits" in run("report", tmp_path).stdout
+    page = visit(tmp_path)
+    assert page.inner_text(".answers").startswith("This card leaves more riders behind")
+    assert page.inner_text(".in-force").startswith("Your card")
+    card, slip = (printed(page, button)[0] for button in ("print-card", "print-slip"))
+    for text in (card, slip):
+        assert all(part in text for part in ("Tarnwick", TUESDAY, "Edited", "Riders from the N"))
+    assert "1 min\t1 min\t1.5 min" in card and "scheduled departure" in card
+    assert "1.5 for more" in slip and "radio" in slip
+    (tmp_path / "report.html").write_text("mine")
+    assert "--force" in run("report", tmp_path).stderr
 
 
-def test_a_sheet_quotes_the_saving_that_its_hubs_rules_add_up_to(visit, written, quillford):
+def printed(page, button):
+    """Give the text that a button prints, and its pages."""
+    page.evaluate("window.print = () => {}; null")
+    page.evaluate("id => document.getElementById(id).click()", button)
+    page.emulate_media(media="print")
+    text = page.inner_text("body")
+    page.emulate_media(media="null")
+    return text, pages(page)
+
+
+def open_connection(page, table, row=0):
+    page.locator(f"#{table} tbody button").nth(row).press("Enter")
+    return page.inner_text(f"#{table} .opened code").split()[-1]
+
+
+def test_the_day_that_is_printed_is_the_one_named_after_back_and_by_a_link(visit, tmp_path):
+    analysis = gtfshold.analyze(QUILLFORD, tmp_path)
+    saturday, rules = analysis.about["dates"][1]["date"], analysis.rules
+    rules.loc[rules.service_date == saturday, ["call_1_s", "call_2_s", "call_3_s"]] = 450
+    gtfshold.write_report(analysis)
+    page = visit(tmp_path)
+    assert "7.5" not in printed(page, "print-card")[0]
+    page.get_by_label(saturday).check()
+    page.get_by_role("link", name="Find a connection").click()
+    (tmp_path / "elsewhere.html").write_text("<link rel=icon href=data:,>")
+    page.goto((tmp_path / "elsewhere.html").as_uri())
+    page.go_back()
+    assert page.get_by_label(saturday).is_checked()
+    text = printed(page, "print-card")[0]
+    assert "7.5" in text and "Saturdays" in text and saturday in text
+
+    hub = analysis.hubs.iloc[1]
+    page.goto(
+        f"{(tmp_path / 'report.html').as_uri()}#date={rules.service_date[0]}&hub={hub.hub_id}"
+    )
+    playwright.expect(page.locator("#card-view h3")).to_contain_text(hub.hub_name)
+    assert "Weekdays" in page.inner_text("#card-view")
+
+
+def test_route_a_to_route_b_is_found_and_its_panel_leads_with_the_card(visit, written, quillford):
     page = visit(written)
-    for name, rules in quillford.rules.query("day_type == 'weekday'").groupby("hub_name"):
-        page.locator("#hubs, #candidate-hubs").get_by_role("button", name=name).click()
-        quoted = re.search(r"of the ([\d,]+) rider-minutes", page.inner_text("#sheet-view"))[1]
-        assert int(quoted.replace(",", "")) == pytest.approx(rules.saving_rider_min.sum(), abs=1)
+    page.select_option("#from-route", "5")
+    page.select_option("#to-route", "1")
+    rules = quillford.rules.set_index("rule_id").query("day_type == 'weekday'")
+    rules = rules.query("from_route_name == '5' and to_route_name == '1'")
+    assert f"of {len(rules)} connections" in page.inner_text("#connections [role=status]")
+    page.locator("#connections").get_by_role("button", name="Missed, no holding").click()
+    rule = rules.loc[rule_id := open_connection(page, "connections", 9)]
+    assert rule.miss_prob_no_hold == rules.miss_prob_no_hold.nlargest(10).iloc[-1]
+    playwright.expect(page.locator("#connections .opened")).to_be_in_viewport(ratio=1)
+    sentence, chances = page.locator(".opened :is(h4, p)").all_inner_texts()[:2]
+    assert "calls in riders" in sentence
+    assert sentence in " ".join(gtfshold.explain(quillford, rule_id).split())
+    with_card, no_hold = map(int, re.findall(r"(\d+)%", chances))
+    assert with_card < no_hold == pytest.approx(100 * rule.miss_prob_no_hold, abs=0.51)
+    assert "do not wait for" not in page.inner_text("main")
+
+    page.check("#last-only")
+    assert f"of {rules.last_trip.sum()} conn" in page.inner_text("#connections [role=status]")
 
 
-def test_the_keyboard_reaches_a_rule_and_its_curve(visit, written, quillford):
+def test_the_limits_for_when_nobody_can_call_are_folded_away(visit, written, quillford):
     page = visit(written)
-    page.locator("#hubs").get_by_role("button", name="Market Square").press("Enter")
-    seen = set()
-    for key in ("ArrowUp", "ArrowLeft", "ArrowDown", "ArrowRight"):
-        page.locator("#matrix [aria-pressed=true]").press(key)
-        page.keyboard.press("Enter")
-        seen.add(rule := page.inner_text("#rule code").split()[-1])
-        hold_s = quillford.rules.set_index("rule_id").max_hold_s[rule]
-        assert page.inner_text("#matrix [aria-pressed=true]") == str(hold_s // 60)
-        assert page.locator("#rule path.curve").count() == 1
-    assert len(seen) > 1
+    assert "wait up to" not in page.inner_text("main")
+    page.get_by_text("When nobody can call", exact=True).click()
+    assert "wait up to" in page.inner_text("#sheet-view")
+    rule_id = open_connection(page, "rules")
+    rule = quillford.rules.set_index("rule_id").loc[rule_id]
+    sentence = page.inner_text("#rules .opened h4")
+    assert f"wait up to {rule.max_hold_s // 60} min" in sentence
+    assert sentence in " ".join(gtfshold.explain(quillford, rule_id).split())
+    assert page.locator("#rules path.curve").count() == 1
+    assert "undefined" not in page.inner_text("main")
+
+    nothing = "sheetPage({orders: [], exceptions: [], landmarks: []}, {}, %s).textContent"
+    assert "no hold pays" in page.evaluate(nothing % "[{max_hold_s: 0}]")
+    assert "1 connection would gain" in page.evaluate(nothing % "[{max_hold_s: 60}]")
 
 
-def test_it_fits_a_phone(visit, written):
+def test_it_fits_a_phone_where_a_cards_line_has_the_whole_width(visit, written):
     page = visit(written)
-    page.set_viewport_size({"width": 375, "height": 700})
+    page.set_viewport_size({"width": 390, "height": 700})
     page.reload()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    open_connection(page, "connections")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert page.locator("#card-view tbody th").first.bounding_box()["width"] > 300
+    for table in (".answers:visible .scroll", "#connections .scroll"):
+        assert page.locator(table).first.evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
 def test_odd_names_are_plain_text(visit, tmp_path):
     odd_town(tmp_path).analyze(out=tmp_path / "out")
     page = visit(tmp_path / "out")
-    assert page.inner_text("#hub-title") == NAMES[0]
-    assert f"{NAMES[1]} at 08:00" in page.inner_text("#sheet-view")
-    assert f"for the {NAMES[0]}" in page.inner_text("#sheet-view")
-    assert f"{NAMES[1]} at 08:00" in page.inner_text("#card-view")
+    assert NAMES[0] in page.inner_text("#card-view h3")
+    assert NAMES[1] in page.inner_text("#slip-view")
+    assert f"{NAMES[1]} at 08:00" in page.text_content("#sheet-view")
+    assert f"for the {NAMES[0]}" in page.text_content("#sheet-view")
 
 
-def test_two_buses_of_one_route_are_told_apart_in_the_same_words_everywhere(visit, tmp_path):
+def test_two_buses_of_one_route_are_told_apart(visit, tmp_path):
     town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:45 a3@7:55 H@7:57", block_id="1")
     town.run("out", "A", "H@8:00 b1@8:10", block_id="2").run("out2", "A", "H@9:00 b1@9:10")
     town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out")
-    analysis = town.analyze(out=tmp_path / "out")
-    page = visit(tmp_path / "out")
-    sentence = page.inner_text("#rule h4")
-    assert sentence.startswith("Route A to b1 Street at 08:00: wait up to")
-    assert "for the A from a1 Street due at 07:57" in sentence
-    assert sentence in " ".join(gtfshold.explain(analysis, analysis.rules.rule_id[0]).split())
-
-
-def test_a_rule_is_worded_in_python_alone(visit, tmp_path, monkeypatch):
-    def reworded(rule):
-        return f"{rule['rule_id']} leaves {rule['departure_time']}, cap {rule['cap_s']}"
-
-    monkeypatch.setattr("gtfshold.report.content.rule_sentence", reworded)
-    analysis = gtfshold.analyze(QUILLFORD, tmp_path, dates=TUESDAY)
-    page = visit(tmp_path)
-    rule_id = page.inner_text("#rule code").split()[-1]
-    assert page.inner_text("#rule h4") == reworded(
-        analysis.rules.query("rule_id == @rule_id").iloc[0]
+    town.analyze(out=tmp_path / "out")
+    open_connection(page := visit(tmp_path / "out"), "connections")
+    sentence = page.inner_text(".opened h4")
+    assert sentence.startswith(
+        "Route A to b1 Street at 08:00, if the A from a1 Street due at 07:57"
     )
-    chances = page.inner_text("#rule li").partition(". ")[0]
-    assert chances in " ".join(gtfshold.explain(analysis, rule_id).split())
-    assert "undefined" not in page.inner_text("#rule")
 
 
 def test_the_map_pans_and_zooms_about_the_pointer(visit, written):
@@ -184,7 +232,10 @@ def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
     Sketch(tmp_path).run("only", "A", "a@8:00 b@8:20").analyze(out=tmp_path / "none")
     assert "Only one route runs" in visit(tmp_path / "none").inner_text("main")
     gtfshold.analyze(QUILLFORD, tmp_path / "fit", observed=SIMULATED / "simulated_test_days.csv.gz")
-    assert "Inside the 90% range" in visit(tmp_path / "fit").inner_text("#fit")
+    page = visit(tmp_path / "fit")
+    assert "Inside the 90% range" in page.inner_text("#fit")
+    assert re.match(r"observed .* of timed connections were made", page.inner_text(".answers"))
+    assert (tmp_path / "fit" / page.get_attribute(".answers a", "href")).is_file()
 
 
 @pytest.mark.parametrize(
@@ -192,11 +243,7 @@ def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
 )
 def test_real_cards_fit_one_page_and_sheets_two(visit, real_folder, name):
     page = visit(real_folder(name))
-    page.evaluate("window.print = () => {}; null")
     for hub in range(2):
-        page.select_option("#hub-choice", index=hub)
-        assert page.locator("#matrix button").count() > 0
-        page.evaluate("document.getElementById('print-one').click()")
-        assert pages(page) in (1, 2)
-        page.evaluate("document.getElementById('print-card').click()")
-        assert pages(page) == 1
+        page.select_option("#card-choice", index=hub)
+        assert printed(page, "print-sheet")[1] in (1, 2)
+        assert printed(page, "print-card")[1] == printed(page, "print-slip")[1] == 1
