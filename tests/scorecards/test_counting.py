@@ -83,12 +83,14 @@ def test_each_miss_has_its_cause(tmp_path):
     assert tight.cause.tolist() == ["left early", *["no margin"] * 4]
 
 
-def test_what_the_card_could_save_follows_the_planners_edits(tmp_path):
-    analysis = town(tmp_path)
-    rules = frame((tmp_path / "out/rules.csv").read_bytes())
-    rules.assign(call_1_s=120, call_2_s=240, call_3_s=360, call_grace_s=120).to_csv(
-        tmp_path / "out/rules.csv", index=False
-    )
+@pytest.mark.parametrize("edited", ["card.csv", "rules.csv"])
+def test_what_the_card_could_save_follows_the_planners_edits(tmp_path, edited):
+    analysis, path = town(tmp_path), tmp_path / "out" / edited
+    if edited == "card.csv":
+        path.write_text("one_rider_min,two_riders_min,more_riders_min,grace_min\n2,4,6,2\n")
+    else:
+        limits = {"call_1_s": 120, "call_2_s": 240, "call_3_s": 360, "call_grace_s": 120}
+        frame(path.read_bytes()).assign(**limits).to_csv(path, index=False)
     doors = ["7:59:00", "8:01:00", "8:01:01", "8:05:00", "8:05:01"]
     seen = records(tmp_path, *(f"in H {time} -; out H - 7:59:30" for time in doors))
     result = gtfshold.scorecard(analysis, seen)
@@ -231,6 +233,7 @@ def test_analyze_with_observed_times_writes_the_same_scorecard(tmp_path):
     figures, observed = result.as_dict(), gtfshold.load(tmp_path).about["observed"]
     assert (tmp_path / "scorecard.csv").read_bytes() == written
     assert f"{figures['made']:,} of the {figures['observed']:,}" in observed["text"]
+    assert "Observed on 30 days" in "".join(analysis.summary().splitlines()[:3])
     assert analysis.advice.advice.tolist() == figures["advice"]
     assert figures["advice"][0].startswith("Route 2 reaches Market Square")
     assert figures["change"]["verdict"] == "better" and figures["change"]["waiting"]["seen"]
