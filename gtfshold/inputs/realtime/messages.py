@@ -1,6 +1,7 @@
 """One GTFS-Realtime snapshot as typed records. Times are POSIX seconds, and absent text is ""."""
 
 import re
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
@@ -13,9 +14,13 @@ _OPENING = re.compile(rb"\n[\x80-\xff]{0,3}[\x00-\x7f]\n[\x01-\x10][0-9v]")
 
 
 class TripStatus(Enum):
-    """An ``EXTRA`` trip was added, duplicated or replaced, so it has no times in the timetable."""
+    """How a trip stands to the timetable.
 
-    SCHEDULED, CANCELLED, EXTRA = range(3)
+    An ``EXTRA`` trip was added or duplicated, so it is not there. A ``REPLACED`` one stands in for
+    a trip that is, but has stops and sequence numbers of its own.
+    """
+
+    SCHEDULED, CANCELLED, EXTRA, REPLACED = range(4)
 
 
 class StopStatus(Enum):
@@ -30,7 +35,12 @@ class Approach(Enum):
     INCOMING_AT, STOPPED_AT, IN_TRANSIT_TO = range(3)
 
 
-_TRIP_STATUS = {0: TripStatus.SCHEDULED, 3: TripStatus.CANCELLED, 7: TripStatus.CANCELLED}
+_TRIP_STATUS = {
+    0: TripStatus.SCHEDULED,
+    3: TripStatus.CANCELLED,
+    5: TripStatus.REPLACED,
+    7: TripStatus.CANCELLED,
+}
 _STOP_STATUS = {1: StopStatus.SKIPPED, 2: StopStatus.NO_DATA}
 
 
@@ -55,6 +65,7 @@ class StopUpdate(NamedTuple):
     arrival_delay_s: int | None
     departure_delay_s: int | None
     status: StopStatus
+    uncertainty_s: int
 
 
 class StopUpdates:
@@ -86,7 +97,7 @@ class TripUpdate(NamedTuple):
     vehicle_id: str
     time_s: int | None
     delay_s: int | None
-    stops: StopUpdates
+    stops: StopUpdates | list[StopUpdate]
 
 
 class Position(NamedTuple):
@@ -108,12 +119,16 @@ class Snapshot:
 
     Attributes:
         source: Tells apart the addresses of a recording; elsewhere it is "".
+        complete: It lists every trip that the address knows of, and not only what has changed.
+        updates_digest: Is the same for the same trip updates, in any order and under any header.
     """
 
     time_s: int
     trip_updates: list[TripUpdate]
     positions: list[Position]
     source: str = ""
+    complete: bool = True
+    updates_digest: int = 0
 
 
 def opens_like_snapshot(head: bytes) -> bool:
@@ -130,9 +145,11 @@ def parse_snapshot(data: bytes, received_s: int | None = None, source: str = "")
     if message is None or (time_s := _time_s(message) or received_s) is None:
         return None
     entities = [entity for entity in message.entity if not entity.is_deleted]
-    updates = [_trip_update(e.trip_update) for e in entities if e.HasField("trip_update")]
+    updates = [e.trip_update for e in entities if e.HasField("trip_update")]
     positions = [_position(e.vehicle) for e in entities if e.HasField("vehicle")]
-    return Snapshot(time_s, updates, positions, source)
+    complete = message.header.incrementality == message.header.FULL_DATASET
+    digest = sum(zlib.crc32(update.SerializePartialToString()) for update in updates)
+    return Snapshot(time_s, list(map(_trip_update, updates)), positions, source, complete, digest)
 
 
 def snapshot_time_s(data: bytes) -> int | None:
@@ -177,6 +194,11 @@ def _text(value: str | bytes) -> str:
 
 
 def _descriptor(trip: Any) -> TripDescriptor:
+    if trip.HasField("modified_trip") and not trip.trip_id:  # A trip on a detour.
+        modified = trip.modified_trip
+        names = modified.affected_trip_id, modified.start_date, modified.start_time
+        trip_id, date, time = map(_text, names)
+        return TripDescriptor(trip_id, start_date=date, start_time=time, status=TripStatus.REPLACED)
     return TripDescriptor(
         _text(trip.trip_id),
         _text(trip.route_id),
@@ -199,14 +221,20 @@ def _trip_update(update: Any) -> TripUpdate:
 
 def _stop_update(stop: Any) -> StopUpdate:
     arrival, departure = stop.arrival, stop.departure
+    sequence, stop_id = stop.stop_sequence if stop.HasField("stop_sequence") else None, stop.stop_id
+    if stop.HasField("stop_time_properties") and (
+        bay := stop.stop_time_properties.assigned_stop_id
+    ):
+        stop_id = (stop_id or bay) if sequence is None else ""  # The new bay names no call.
     return StopUpdate(
-        stop.stop_sequence if stop.HasField("stop_sequence") else None,
-        _text(stop.stop_id),
+        sequence,
+        _text(stop_id),
         _posix_s(arrival.time),
         _posix_s(departure.time),
         arrival.delay if arrival.HasField("delay") else None,
         departure.delay if departure.HasField("delay") else None,
         _STOP_STATUS.get(stop.schedule_relationship, StopStatus.SCHEDULED),
+        arrival.uncertainty or departure.uncertainty,
     )
 
 

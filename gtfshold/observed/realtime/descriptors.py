@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gtfshold.arrays import Floats, Ints
+from gtfshold.geometry import metres, positions
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import TripDescriptor, TripStatus
 from gtfshold.inputs.tables.columns import Ids
@@ -20,6 +22,7 @@ from gtfshold.observed.clock import Clock
 
 _CACHED = 20_000  # Descriptors and trips; more than any one snapshot has.
 _SAME_START_S = 60  # Some systems drop the seconds from a start time.
+_SAME_PLACE_M = 150  # Stops this near may be two bays of one station.
 
 
 class MatchedTrip(NamedTuple):
@@ -42,6 +45,7 @@ class Unmatched(Enum):
 
     EXTRA = "an extra trip, which is not in the timetable"
     UNKNOWN = "a trip that is not in the feed, by its id or by its route and start time"
+    PARTIAL = "a bus that names neither its trip nor a start time"
     SEVERAL = "no known trip_id, and several trips have that route and start time"
     NO_TIMES = "a trip in frequencies.txt that has no exact times, or no start time to tell which"
 
@@ -53,7 +57,8 @@ class TripStops:
     Attributes:
         first_row: The timetable's row for index 0.
         by_sequence, by_stop: The index of each stop_sequence, and the indexes of each stop.
-        stop_ids: The whole feed's.
+        codes: The stop at each index.
+        stop_ids, spots: The whole feed's stops, and where they are.
     """
 
     first_row: int
@@ -61,24 +66,45 @@ class TripStops:
     departure_s: list[int]
     by_sequence: dict[int, int]
     by_stop: dict[int, list[int]]
+    codes: Ints
     stop_ids: Ids
+    spots: Floats
 
     def indexes(self, sequence: int | None, stop_id: str) -> list[int]:
         """Give the indexes that a sequence and an id may mean: several only on a loop.
 
-        The sequence counts, unless the id is that of another of the trip's stops.
+        The sequence counts, unless the id is that of another of the trip's stops, and cannot be a
+        change of bay. An id alone may also be another bay of one of its stops.
         """
-        named = self.by_stop.get(self.stop_ids.find(stop_id), [])
+        stop = self.stop_ids.find(stop_id)
+        named = self.by_stop.get(stop, [])
         index = None if sequence is None else self.by_sequence.get(sequence)
-        return [index] if index is not None and (not named or index in named) else named
+        if index is None:
+            return named or self._beside(stop)
+        if not named or index in named:
+            return [index]
+        is_off_by_one = index - 1 in named or index + 1 in named
+        return [index] if index in self._beside(stop) and not is_off_by_one else named
+
+    def disagree(self, sequence: int | None, stop_id: str) -> bool:
+        """Tell whether a sequence and an id name two different stops of the trip."""
+        index = None if sequence is None else self.by_sequence.get(sequence)
+        return index is not None and index not in self.indexes(sequence, stop_id)
+
+    def _beside(self, stop: int) -> list[int]:
+        if stop < 0:
+            return []
+        near = metres(self.spots[self.codes], self.spots[stop]) <= _SAME_PLACE_M
+        return list(np.flatnonzero(near).tolist())
 
 
 class _Start(NamedTuple):
-    """A trip, or one exact repeat of it, and when it starts."""
+    """A trip, or one exact repeat of it, and when it is due out of and at its first stop."""
 
     trip: int
     offset_s: int
     start_s: int
+    arrival_s: int
 
 
 class TripMatcher:
@@ -91,6 +117,7 @@ class TripMatcher:
         self._routes = Ids(*timetable.route_namings)
         self._direction: list[int] = trips["direction"].tolist()
         self._stop_ids = Ids(timetable.stops["stop_id"].tolist())
+        self._spots = positions(*(timetable.stops[name].to_numpy(float) for name in ("lat", "lon")))
         self._repeated = set(timetable.frequencies["trip"].tolist())
         self._starts, self._route_starts = _index_starts(timetable)
         self._day_start_s = lru_cache(64)(Clock(timetable.timezone).day_start_s)
@@ -109,8 +136,15 @@ class TripMatcher:
     def starts_as_stated(self, matched: MatchedTrip, descriptor: TripDescriptor) -> bool:
         """Tell whether a match starts when its descriptor says, if that gives a time."""
         stated_s = _seconds(descriptor.start_time)
-        start_s = self.stops(matched.trip).departure_s[0] + matched.offset_s
-        return stated_s is None or (start_s - stated_s + _SAME_START_S) % DAY_S < 2 * _SAME_START_S
+        stops = self.stops(matched.trip)
+        return stated_s is None or any(
+            (time_s + matched.offset_s - stated_s + _SAME_START_S) % DAY_S < 2 * _SAME_START_S
+            for time_s in (stops.departure_s[0], stops.arrival_s[0])
+        )
+
+    def is_dated_as_stated(self, matched: MatchedTrip, descriptor: TripDescriptor) -> bool:
+        """Tell whether a descriptor gives a date, and it is the match's service date."""
+        return _ordinal(descriptor.start_date) == matched.day
 
     def stops(self, trip: int) -> TripStops:
         """Give a trip's stop times."""
@@ -119,6 +153,8 @@ class TripMatcher:
     def _find(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | Unmatched:
         if descriptor.status is TripStatus.EXTRA:
             return Unmatched.EXTRA
+        if not (descriptor.trip_id or descriptor.start_time):
+            return Unmatched.PARTIAL
         trip, start_s = self._trips.find(descriptor.trip_id), _seconds(descriptor.start_time)
         own = self._starts.get(trip, [])
         agreeing = own if start_s is None else _starting_at(own, start_s)
@@ -147,7 +183,8 @@ class TripMatcher:
     def _dated(self, start: _Start, descriptor: TripDescriptor, time_s: int) -> MatchedTrip:
         """Take the stated date, or else the one that puts the trip nearest to the time.
 
-        After midnight, some systems state the calendar date, which is a day too late.
+        After midnight, some systems state the calendar date, which is a day too late. But a
+        cancellation is often sent a day ahead, so its date is taken as it stands.
         """
         stops = self.stops(start.trip)
         middle_s = (stops.departure_s[0] + stops.arrival_s[-1]) / 2 + start.offset_s
@@ -158,7 +195,10 @@ class TripMatcher:
         )
         stated = _ordinal(descriptor.start_date)
         past_midnight = time_s - self._day_start_s(nearest) >= DAY_S or start.start_s >= DAY_S
-        day = nearest if stated is None or (past_midnight and stated == nearest + 1) else stated
+        a_day_late = past_midnight and stated == nearest + 1
+        day = nearest if stated is None else stated
+        if a_day_late and descriptor.status is not TripStatus.CANCELLED:
+            day = nearest
         return MatchedTrip(start.trip, day, start.offset_s, self._day_start_s(day) + start.offset_s)
 
     def _runs(self, matched: MatchedTrip) -> bool:
@@ -172,7 +212,10 @@ class TripMatcher:
             by_stop[stop].append(index)
         by_sequence = {number: at for at, number in enumerate(timetable.sequence[rows].tolist())}
         times = timetable.arrival[rows].tolist(), timetable.departure[rows].tolist()
-        return TripStops(rows.start, *times, by_sequence, dict(by_stop), self._stop_ids)
+        codes = timetable.stop[rows]
+        return TripStops(
+            rows.start, *times, by_sequence, dict(by_stop), codes, self._stop_ids, self._spots
+        )
 
 
 def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[int, list[_Start]]]:
@@ -180,7 +223,8 @@ def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[i
     every = every_day_trip(timetable)
     exact = every.take(np.flatnonzero(every.headway_s == 0))
     route = timetable.trips["route"].to_numpy()[exact.trip]
-    columns = route, exact.trip, exact.offset_s, exact.span_s(timetable)[0]
+    arrival_s = timetable.arrival[timetable.first[exact.trip]] + exact.offset_s
+    columns = route, exact.trip, exact.offset_s, exact.span_s(timetable)[0], arrival_s
     by_trip, by_route = defaultdict(list), defaultdict(list)
     for code, *fields in zip(*(column.tolist() for column in columns), strict=True):
         by_route[code].append(start := _Start(*fields))
@@ -189,8 +233,14 @@ def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[i
 
 
 def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
-    """Keep the starts at a time of day, taking 00:10 and 24:10 as the same."""
-    return [start for start in starts if (start.start_s - start_s) % DAY_S < _SAME_START_S]
+    """Keep the starts at a time of day, taking 00:10 and 24:10 as the same.
+
+    Failing those, keep the ones that are then due at their first stop, which some systems give.
+    """
+    leaving = [start for start in starts if (start.start_s - start_s) % DAY_S < _SAME_START_S]
+    return leaving or [
+        each for each in starts if (each.arrival_s - start_s) % DAY_S < _SAME_START_S
+    ]
 
 
 def _seconds(time: str) -> int | None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from gtfshold.arrays import Floats
 from gtfshold.geometry import EARTH_RADIUS_M
-from gtfshold.inputs.realtime.messages import Approach, Position
+from gtfshold.inputs.realtime.messages import Approach, Position, TripStatus
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops
 
-_AT_STOP_M, _AT_END_M = 30, 100  # A bus this near is there. At a trip's ends, it may park nearby.
+AT_STOP_M, AT_END_M = 30, 100  # A bus this near is there. At a trip's ends, it may park nearby.
 _OFF_PATH_M = 300  # Or half the way between two stops if that is more, as streets bend.
 _EARLIEST_S = 15 * 60  # A bus further ahead of its trip is still finishing the one before.
 # How many metres off the path a second of each kind of surprise is as bad as.
@@ -65,10 +65,7 @@ class TripPath:
 
         Give where it was ``before`` on this trip, if known: that tells the ways of a loop apart.
         """
-        spot = None
-        if self._mapped and position.lat is not None and position.lon is not None:
-            spot = self._on_map(position.lat, position.lon)
-        clock_s = time_s - trip.zero_s
+        spot, clock_s = self.spot(position), time_s - trip.zero_s
         reach_s = None
         if before is not None:
             was_s = self._due_s(before.progress, before.time_s - trip.zero_s)
@@ -89,10 +86,21 @@ class TripPath:
 
     def is_at_last_stop(self, position: Position) -> bool:
         """Tell whether a bus, whatever trip it now names, stands where this one ends."""
-        if self._mapped and position.lat is not None and position.lon is not None:
-            return bool(abs(self._on_map(position.lat, position.lon) - self._at[-1]) <= _AT_END_M)
+        if (away_m := self.metres_from(position, self.last)) is not None:
+            return away_m <= AT_END_M
         stopped = position.approach is Approach.STOPPED_AT
         return stopped and self.last in self.stops.indexes(None, position.stop_id)
+
+    def spot(self, position: Position) -> complex | None:
+        """Give a bus's metres east and north, if it and the stops have coordinates."""
+        if self._mapped and position.lat is not None and position.lon is not None:
+            return self._on_map(position.lat, position.lon)
+        return None
+
+    def metres_from(self, position: Position, index: int) -> float | None:
+        """Measure from a bus to one of the stops in a straight line, if that can be done."""
+        spot = self.spot(position)
+        return None if spot is None else float(abs(spot - self._at[index]))
 
     def _on_map(self, lat: float, lon: float) -> complex:
         east = ((lon - self._origin.real + 180) % 360 - 180) * self._east_share
@@ -107,7 +115,13 @@ class TripPath:
     def _named_stop(
         self, position: Position, clock_s: float, reach_s: tuple[float, float] | None
     ) -> int | None:
-        indexes = self.stops.indexes(position.sequence, position.stop_id)
+        """Where its sequence and id disagree, coordinates decide, or else the earlier counts."""
+        replaced = position.trip is not None and position.trip.status is TripStatus.REPLACED
+        names = None if replaced else position.sequence, position.stop_id
+        indexes = self.stops.indexes(*names)
+        if self.stops.disagree(*names):
+            either = indexes + self.stops.indexes(position.sequence, "")
+            return min(either) if self.spot(position) is None else None
         if len(indexes) < 2:
             return indexes[0] if indexes else None
         due_s = np.array([self._due_s(index, clock_s) for index in indexes])
@@ -148,7 +162,7 @@ class TripPath:
     def _snapped(self, index: int, share: float, spot: complex) -> float:
         """Give the progress a share of the way on from a stop, or at either stop if it is near."""
         nearer = index + (share > 0.5)
-        near_m = _AT_END_M if nearer in (0, self.last) else _AT_STOP_M
+        near_m = AT_END_M if nearer in (0, self.last) else AT_STOP_M
         if abs(spot - self._at[nearer]) <= min(near_m, 0.4 * self._length_m[index]):
             return nearer
         return float(index + share)

@@ -1,14 +1,14 @@
 """A trip update spelled out stop by stop, as the specification says to read it.
 
 A delay holds for the stops after it until the next update. It passes over a skipped stop, and ends
-at one with no data.
+at one with no data, or that is none of the trip's. A replaced trip has only the times it gives.
 """
 
 from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from gtfshold.inputs.realtime.messages import StopStatus, StopUpdate, TripUpdate
+from gtfshold.inputs.realtime.messages import StopStatus, StopUpdate, TripStatus, TripUpdate
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
 
 
@@ -29,6 +29,7 @@ class Prediction(NamedTuple):
     basis: Basis
     arrival_s: int | None = None
     departure_s: int | None = None
+    uncertainty_s: int = 0
 
     @property
     def time_s(self) -> int | None:
@@ -40,10 +41,13 @@ def predictions(
     update: TripUpdate, trip: MatchedTrip, stops: TripStops, now_s: int
 ) -> Iterator[Prediction]:
     """Give, in order and lazily, the stops of a trip of which an update says anything."""
-    delay_s, done = update.delay_s, -1
+    replaced = update.trip.status is TripStatus.REPLACED
+    delay_s, done = None if replaced else update.delay_s, -1
     for number, stop in enumerate(update.stops):
-        indexes = [index for index in stops.indexes(stop.sequence, stop.stop_id) if index > done]
-        if not indexes:
+        named = stops.indexes(None if replaced else stop.sequence, stop.stop_id)
+        if not named and stop.status is not StopStatus.SKIPPED:
+            delay_s = None
+        if not (indexes := [index for index in named if index > done]):
             continue
         index = indexes[0]
         if len(indexes) > 1:
@@ -56,7 +60,7 @@ def predictions(
             continue
         own = _stated(stop, index, stops, trip.zero_s)
         yield own
-        delay_s = _delay_s(own, stops, trip.zero_s)
+        delay_s = None if replaced else _delay_s(own, stops, trip.zero_s)
     if delay_s is not None:
         yield from _carried(range(done + 1, len(stops.arrival_s)), stops, trip.zero_s + delay_s)
 
@@ -71,7 +75,7 @@ def _stated(stop: StopUpdate, index: int, stops: TripStops, zero_s: int) -> Pred
         departure_s = zero_s + stops.departure_s[index] + stop.departure_delay_s
     if stop.status is StopStatus.NO_DATA or not (arrival_s or departure_s):
         return Prediction(index, Basis.NO_DATA)
-    return Prediction(index, basis, arrival_s, departure_s)
+    return Prediction(index, basis, arrival_s, departure_s, stop.uncertainty_s)
 
 
 def _delay_s(stated: Prediction, stops: TripStops, zero_s: int) -> int | None:
