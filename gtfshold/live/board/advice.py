@@ -1,17 +1,27 @@
-"""Following the card for each feeder of a departure, without flickering between answers."""
+"""Following the card for each feeder of a departure.
+
+GO needs evidence: it is said only if the card says so for every time at which the feeder may come.
+Until the bus could leave, an answer that rests on an estimate is only a forecast.
+"""
 
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
-from gtfshold.cards.rule import Rule, follow_card
+from gtfshold.cards.rule import CallAdvice, Rule, follow_card
 from gtfshold.live.board.board_day import BoardDeparture, BoardFeeder
-from gtfshold.live.board.estimates import Estimate, State
+from gtfshold.live.board.estimates import Doubt, Estimate, State
 
 Action = Literal["go", "unknown", "ask", "hold"]
 _WEIGHT: tuple[Action, ...] = ("go", "unknown", "ask", "hold")  # A departure takes the last it has.
-# HOLD and ASK give way to GO once the estimate is this clear of the line, or has stayed over it.
-_CLEAR_S, _CONFIRMED_AFTER_S = 120, 90
+_PUNCTUAL_S = 60  # A feeder that is no later than this is on time.
+_NOTICE_S = 60  # A hold is ordered this long before the bus could leave, to reach its driver.
+_SURELY_BEFORE_S = 30
+_STANDS_S, _NEARLY_DUE_S = 120, 300
+_JUMP_S = 240  # An estimate that moves by this much is news, however far ahead.
+# An estimate may be out by this much, and by this share of the time until the feeder comes. That is
+# about three times the mean error on a real recording.
+_ERROR_S, _ERROR_SHARE = 120, 0.25
 
 
 class Why(Enum):
@@ -19,6 +29,9 @@ class Why(Enum):
 
     IN = auto()
     IN_TIME = auto()
+    PUNCTUAL = auto()
+    LATE_ITSELF = auto()
+    UNSETTLED = auto()
     NOT_COMING = auto()
     NO_RIDERS = auto()
     NEVER_WAITS = auto()
@@ -30,12 +43,16 @@ class Why(Enum):
 
 
 class Moment(NamedTuple):
-    """POSIX times: the present, the newest snapshot, and when the bus is due and able to leave."""
+    """POSIX times: the present, and when the bus is due and able to leave."""
 
     now_s: int
-    data_s: int
     due_s: int
     ready_s: float
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the bus could leave now."""
+        return self.now_s >= self.ready_s
 
 
 class Case(NamedTuple):
@@ -52,26 +69,58 @@ class Case(NamedTuple):
         time_s = self.estimate.time_s
         return None if time_s is None else time_s + self.feeder.walk_s
 
+    @property
+    def late_s(self) -> float | None:
+        """How late it is, or will be, at the hub."""
+        time_s = self.estimate.time_s
+        return None if time_s is None else time_s - self.feeder.due_s
+
 
 class Answer(NamedTuple):
     """What to do about one feeder.
 
     Attributes:
+        firm: It is an order, and not a forecast.
         give_up_s: With "hold", the POSIX time to leave at the latest.
         fewest_riders: The smallest party that would be waited for.
-        doubted_s: Since when the estimate has said "go", if this answer is being kept all the same.
+        doubted: The estimate says "go", but not surely enough.
+        stands_until_s: How long a forecast of GO outlasts a slight reason to wait.
         final: The bus has been told that it may go, and is not called back.
         waiting: It is ready and has begun to wait, so the grace applies.
+        held_until_s: If a hold was ever ordered, when that ended or will end.
     """
 
     case: Case
     action: Action
     why: Why
+    firm: bool = False
     give_up_s: int | None = None
     fewest_riders: int | None = None
-    doubted_s: int | None = None
+    doubted: bool = False
+    stands_until_s: int = 0
     final: bool = False
     waiting: bool = False
+    held_until_s: int | None = None
+
+    @property
+    def aboard(self) -> bool:
+        """Whether riders were called in, and have had time to reach the door."""
+        return bool(self.case.riders) and self.why is Why.IN
+
+    @property
+    def calm(self) -> bool:
+        """Whether there is nothing to do about it, or nothing yet."""
+        if self.action == "unknown" and not self.case.riders:
+            estimate = self.case.estimate
+            return estimate.state is State.NOT_STARTED or estimate.doubt is Doubt.BEFORE_START
+        return self.action == "go"
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether the feeder is late, unknown or not coming, or bears on a hold."""
+        if (late_s := self.case.late_s) is None:
+            return self.case.estimate.state is not State.NOT_STARTED or not self.calm
+        return not self.calm or (self.case.estimate.state is State.COMING and late_s > _PUNCTUAL_S)
 
 
 @dataclass(frozen=True)
@@ -81,12 +130,14 @@ class Advice:
     Attributes:
         own: Where the bus itself is, if that is known.
         fresh: Some live data is recent.
+        left_s: When it left, if it has been seen to.
     """
 
     departure: BoardDeparture
     own: Estimate | None
     answers: list[Answer]
     fresh: bool
+    left_s: float | None = None
 
     @property
     def cancelled(self) -> bool:
@@ -100,68 +151,154 @@ class Advice:
         return max(actions, key=_WEIGHT.index) if self.fresh else "unknown"
 
     @property
+    def firm(self) -> bool:
+        """Whether the action is to be taken now, and is not just a forecast."""
+        if self.action == "go":
+            return all(answer.firm for answer in self.answers)
+        return any(answer.firm for answer in self.answers if answer.action == self.action)
+
+    @property
+    def held_for(self) -> list[Answer]:
+        """The feeders that it holds for, or is expected to."""
+        return [answer for answer in self.answers if answer.action == "hold"]
+
+    @property
     def hold_until_s(self) -> int | None:
         """With "hold", when to leave at the latest."""
-        return max((a.give_up_s for a in self.answers if a.give_up_s is not None), default=None)
+        return max((a.give_up_s for a in self.held_for if a.give_up_s is not None), default=None)
+
+    @property
+    def released(self) -> bool:
+        """Whether it was told to hold, and is now to be told to go."""
+        was_held = any(answer.held_until_s for answer in self.answers)
+        return was_held and self.action == "go" and self.firm
+
+    @property
+    def calm(self) -> bool:
+        """Whether the dispatcher has nothing to do about it."""
+        return self.fresh and not self.released and all(answer.calm for answer in self.answers)
+
+    @property
+    def left_behind(self) -> list[Answer]:
+        """The feeders that it was holding for when it was seen to leave."""
+        return [
+            answer
+            for answer in self.answers
+            if self.left_s and (until_s := answer.held_until_s)
+            if self.left_s + _SURELY_BEFORE_S < min(until_s, answer.case.door_s or until_s)
+        ]
 
 
 def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
     """Follow the card, given the answer that the board was last showing.
 
-    Until the bus is ready, a reason to wait is taken up at once and dropped only when that is
-    sure. From then on the card alone decides. A change of riders or of the card counts at once.
+    Until the bus is ready, a forecast changes only when the change is sure. From then on the card
+    alone decides. A change of riders or of the card counts at once.
     """
-    is_ready = moment.now_s >= moment.ready_s
     waiting = shown is not None and shown.waiting and (case.riders or 0) >= (shown.case.riders or 0)
     new = _by_the_card(case, moment, waiting)
-    new = new._replace(waiting=is_ready and new.action == "hold")
-    if shown is None or (shown.case.riders, shown.case.rule) != (case.riders, case.rule):
+    if shown and (shown.case.riders, shown.case.rule) == (case.riders, case.rule):
+        new = _steadied(new, shown, moment)
+    if new.action == "go" and new.why is not Why.UNSETTLED:
+        new = new._replace(stands_until_s=_stands_until_s(shown, moment))
+    held_until_s = shown and shown.held_until_s
+    if new.action == "hold" and new.firm:
+        held_until_s = new.give_up_s
+    elif new.action != "unknown" and held_until_s:
+        held_until_s = min(held_until_s, moment.now_s)
+    if new.action != "unknown":  # A wait goes on through a gap in the data.
+        waiting = moment.is_ready and new.action == "hold"
+    return new._replace(waiting=waiting, held_until_s=held_until_s)
+
+
+def as_shown_before(case: Case, moment: Moment, action: Action, firm: bool) -> Answer:
+    """Give what must be remembered of an answer that was shown before the board was started."""
+    has_begun = firm and moment.now_s >= moment.due_s
+    if action == "hold" and firm:
+        until_s = moment.due_s + case.rule.limit_s(case.riders or 0) + case.rule.grace_s
+        return Answer(case, action, Why.WITHIN_LIMIT, firm, waiting=has_begun, held_until_s=until_s)
+    return Answer(case, action, Why.RELEASED, firm, final=has_begun and action == "go")
+
+
+def _steadied(new: Answer, shown: Answer, moment: Moment) -> Answer:
+    """Keep to what was shown, unless the estimate has moved by more than its likely error."""
+    case, now_s = new.case, moment.now_s
+    if shown.final:
+        released = Answer(case, "go", Why.RELEASED)
+        return (new if new.action == "go" else released)._replace(firm=True, final=True)
+    if case.door_s is None or moment.is_ready:
         return new
-    if shown.final and new.action != "go":
-        return Answer(case, "go", Why.RELEASED, final=True)
-    if shown.action in ("hold", "ask") and new.action == "go" and not is_ready:
-        return _kept(shown, new, moment, waiting) or new
-    return new._replace(final=new.final or shown.final)
+    error_s = _ERROR_S + _ERROR_SHARE * max(case.door_s - now_s, 0)
+    if shown.action == "go":
+        stands = now_s <= shown.stands_until_s and now_s < moment.ready_s - _NOTICE_S
+        moved_s = abs(case.door_s - (shown.case.door_s or 0))
+        is_slight = moved_s < min(error_s, _JUMP_S) and not case.estimate.doubt
+        if new.action in ("hold", "ask") and stands and is_slight and not shown.firm:
+            return Answer(case, "go", Why.UNSETTLED, stands_until_s=shown.stands_until_s)
+    elif shown.action != "unknown" and new.action == "go" and case.estimate.state is State.COMING:
+        new = _by_the_card(case, moment, shown.waiting, error_s)
+    return new._replace(firm=True) if shown.firm and new.action == shown.action == "hold" else new
 
 
-def _by_the_card(case: Case, moment: Moment, waiting: bool) -> Answer:
-    state, door_s, (now_s, _, due_s, ready_s) = case.estimate.state, case.door_s, moment
+def _stands_until_s(shown: Answer | None, moment: Moment) -> int:
+    """A forecast of GO stands for 2 minutes from when it was first made or, early on, last true."""
+    if shown and shown.action == "go" and moment.now_s >= moment.due_s - _NEARLY_DUE_S:
+        return shown.stands_until_s
+    return moment.now_s + _STANDS_S
+
+
+def _by_the_card(case: Case, moment: Moment, waiting: bool, margin_s: float = 0) -> Answer:
+    """Give the answer that needs no estimate, if there is one."""
+    state, door_s = case.estimate.state, case.door_s
     if state in (State.CANCELLED, State.SKIPS):
-        return Answer(case, "go", Why.NOT_COMING)
-    # Riders who have been called in are waited for, though the bus seems to be late itself.
-    if door_s is not None and door_s <= (due_s if case.riders else ready_s):
-        return Answer(case, "go", Why.IN if state is State.IN else Why.IN_TIME)
-    if door_s is not None and state is State.IN and door_s <= now_s:
-        return Answer(case, "go", Why.IN)
+        return Answer(case, "go", Why.NOT_COMING, firm=True)
+    if door_s is not None and state is State.IN and door_s <= max(moment.now_s, moment.due_s):
+        return Answer(case, "go", Why.IN, firm=True)
     if case.riders == 0:
-        return Answer(case, "go", Why.NO_RIDERS)
+        return Answer(case, "go", Why.NO_RIDERS, firm=True)
     limit_s = case.rule.longest_s if case.riders is None else case.rule.limit_s(case.riders)
+    give_up_s = moment.due_s + limit_s + case.rule.grace_s
     if not limit_s:
-        return Answer(case, "go", Why.NEVER_WAITS)
-    if now_s - due_s >= limit_s + case.rule.grace_s:
-        return Answer(case, "go", Why.TIME_IS_UP)
-    if door_s is None:
-        return Answer(case, "unknown", Why.NO_ESTIMATE)
-    call = follow_card(case.rule, case.riders, door_s - due_s, now_s - due_s, waiting=waiting)
-    if call.action == "go":
-        why = Why.IN_TIME if door_s <= ready_s else Why.TOO_LATE
-        return Answer(case, "go", why, None, call.fewest_riders, final=now_s >= ready_s)
-    give_up_s = None if call.give_up_s is None else due_s + call.give_up_s
-    return Answer(case, call.action, Why.WITHIN_LIMIT, give_up_s, call.fewest_riders)
+        in_time = door_s is not None and door_s <= moment.ready_s
+        return Answer(case, "go", Why.IN_TIME if in_time else Why.NEVER_WAITS, firm=True)
+    if moment.now_s >= give_up_s:
+        return Answer(case, "go", Why.TIME_IS_UP, firm=True)
+    if moment.ready_s >= give_up_s:
+        return Answer(case, "go", Why.LATE_ITSELF)
+    if door_s is not None:
+        found = _by_the_estimate(case, door_s, moment, waiting, margin_s)
+        if found.action != "go" or case.estimate.doubt is not Doubt.UNCONFIRMED:
+            return found
+    return Answer(case, "unknown", Why.NO_ESTIMATE)
 
 
-def _kept(shown: Answer, new: Answer, moment: Moment, waiting: bool) -> Answer | None:
-    """Keep to HOLD or ASK while the estimate has only just crossed the line."""
-    case, doubted_s = new.case, shown.doubted_s or moment.data_s
-    if new.why not in (Why.IN_TIME, Why.TOO_LATE) or case.estimate.state is not State.COMING:
-        return None
-    if moment.now_s - doubted_s >= _CONFIRMED_AFTER_S:
-        return None
-    assert case.estimate.time_s is not None
-    toward = 1 if new.why is Why.IN_TIME else -1
-    for step_s in range(0, _CLEAR_S + 1, 15):
-        nearer = case.estimate._replace(time_s=case.estimate.time_s + toward * step_s)
-        other = _by_the_card(case._replace(estimate=nearer), moment, waiting)
-        if other.action == shown.action:
-            return other._replace(case=case, doubted_s=doubted_s)
-    return None
+def _by_the_estimate(
+    case: Case, door_s: float, moment: Moment, waiting: bool, margin_s: float
+) -> Answer:
+    """Ask the card about the soonest time at which the riders may come and need a hold."""
+    now_s, due_s, ready_s = moment
+    # Riders who have been called in are waited for, though the bus seems a little later than they.
+    in_time_s = max(due_s, ready_s - _ERROR_S) if case.riders else ready_s
+    # Nobody need be asked about a feeder that is on time, or may yet be, however tightly timed.
+    allowed_s = _PUNCTUAL_S if now_s >= due_s - _NEARLY_DUE_S else _ERROR_S - 1
+    punctual_s = 0 if case.riders else case.feeder.due_s + allowed_s + case.feeder.walk_s
+    needs_hold_s = max(in_time_s, punctual_s) + 0.001
+    soonest_s = max(door_s - case.estimate.sooner_s - margin_s, needs_hold_s)
+
+    def card_says(time_s: float) -> CallAdvice:
+        return follow_card(case.rule, case.riders, time_s - due_s, now_s - due_s, waiting=waiting)
+
+    call, as_expected = card_says(soonest_s), card_says(door_s)
+    if call.action != "go" and soonest_s <= door_s + case.estimate.later_s + margin_s:
+        doubted = as_expected.action == "go" or door_s < needs_hold_s
+        is_near = moment.is_ready or (now_s >= ready_s - _NOTICE_S and not doubted)
+        give_up_s = None if call.give_up_s is None else due_s + call.give_up_s
+        fewest = as_expected.fewest_riders or call.fewest_riders
+        firm = call.action == "ask" or is_near
+        return Answer(case, call.action, Why.WITHIN_LIMIT, firm, give_up_s, fewest, doubted)
+    if door_s <= ready_s:
+        return Answer(case, "go", Why.IN_TIME)
+    if as_expected.action != "go":
+        return Answer(case, "go", Why.PUNCTUAL)
+    decided = moment.is_ready
+    return Answer(case, "go", Why.TOO_LATE, decided, None, call.fewest_riders, final=decided)

@@ -7,7 +7,16 @@ from gtfshold.analysis.store import Stored
 from gtfshold.cards.rule import Rule
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import Snapshot
-from gtfshold.live.board.advice import Advice, Answer, Case, Moment, answer
+from gtfshold.live.board.advice import (
+    Action,
+    Advice,
+    Answer,
+    Case,
+    Moment,
+    Why,
+    answer,
+    as_shown_before,
+)
 from gtfshold.live.board.board_day import BoardDay, BoardDays, BoardDeparture
 from gtfshold.live.board.estimates import Estimate, Estimates, Running, State
 from gtfshold.live.board.fleet import Fleet
@@ -18,6 +27,7 @@ from gtfshold.observed.realtime.descriptors import TripMatcher
 AHEAD_S = 20 * 60  # A bus comes on to the board this long before it is due to leave.
 _LATEST_S = 62 * 60  # And is off it this long after, however late it is.
 _LINGER_S = 120  # Unless it is seen to leave, it stays this long after it should have.
+_JUST_LEFT_S = 300
 _REMEMBER_EVERY_S, _REMEMBER_FOR_S = 5, 600
 
 
@@ -28,11 +38,14 @@ class Seen:
     Attributes:
         days: The service dates in play.
         advice: For each bus about to leave, in order.
+        gone: For those that have just left, and any gone in the last hour that had riders called
+            in. Each keeps its last answers, while its feeders' estimates move on.
     """
 
     now_s: int
     days: list[BoardDay]
     advice: list[Advice]
+    gone: list[Advice]
 
 
 class Board:
@@ -52,6 +65,7 @@ class Board:
         self._schedule = BoardDays(rules, analysed, timetable, calendar)
         self._riders: dict[str, int] = {}
         self._shown: dict[str, Answer] = {}
+        self._restored: dict[str, tuple[Action, bool]] = {}
 
     def take(self, snapshot: Snapshot, age_s: int = 0) -> None:
         """Take a snapshot, first noting the answers that stood until it came, unless it is old."""
@@ -69,25 +83,37 @@ class Board:
         """
         if not self._keys_in_play(now_s).issuperset(keys):
             return False
+        self._remember(now_s)
         for key in keys:
             if riders is None:
                 self._riders.pop(key, None)
             else:
                 self._riders[key] = riders
+        self._remember(now_s)
         return True
+
+    def restore(self, key: str, riders: int | None, action: Action, firm: bool) -> None:
+        """Put back a connection's riders and its last answer, as they were before a restart."""
+        if riders is not None:
+            self._riders[key] = riders
+        self._restored[key] = action, firm
 
     def look(self, now_s: int, hub_id: str | None = None) -> Seen:
         """Give the board at a POSIX time, for one hub or for all."""
         days = self._schedule.days_at(now_s)
-        advice = [each for day in days for each in self._advise(day, now_s, hub_id)]
-        return Seen(now_s, days, sorted(advice, key=lambda each: each.departure.visit.due_s))
+        every = [each for day in days for each in self._advise(day, now_s, hub_id)]
+        every.sort(key=lambda each: each[0].departure.visit.due_s)
+        here = [advice for advice, is_gone in every if not is_gone]
+        return Seen(now_s, days, here, [advice for advice, is_gone in every if is_gone])
 
     def _remember(self, now_s: int) -> None:
+        seen = self.look(now_s)
         self._shown = {
             each.case.feeder.key: each
-            for advice in self.look(now_s).advice
+            for advice in (*seen.advice, *seen.gone)
             for each in advice.answers
         }
+        self._restored = {key: was for key, was in self._restored.items() if key not in self._shown}
         if self._riders:
             in_play = self._keys_in_play(now_s)
             self._riders = {key: riders for key, riders in self._riders.items() if key in in_play}
@@ -100,23 +126,40 @@ class Board:
             for feeder in departure.feeders
         }
 
-    def _advise(self, day: BoardDay, now_s: int, hub_id: str | None) -> Iterator[Advice]:
+    def _advise(
+        self, day: BoardDay, now_s: int, hub_id: str | None
+    ) -> Iterator[tuple[Advice, bool]]:
+        """Give the advice for each bus that is of interest, and whether that bus has gone."""
         estimates = Estimates(self.fleet, self._running, day, now_s)
         fresh = self.fleet.is_fresh(now_s)
         for departure in day.between(now_s - _LATEST_S, now_s + AHEAD_S):
-            if hub_id not in (None, departure.hub_id) or estimates.has_left(departure.visit):
+            if hub_id not in (None, departure.hub_id):
                 continue
-            own, due_s = estimates.own_arrival(departure.visit), departure.visit.due_s
+            left_s, due_s = estimates.left_s(departure.visit), departure.visit.due_s
+            called = any(self._riders.get(feeder.key) for feeder in departure.feeders)
+            if left_s and not called and now_s > left_s + _JUST_LEFT_S:
+                continue
+            own = estimates.own_arrival(departure.visit)
             rules = [self.cards.rule(feeder.row) for feeder in departure.feeders]
-            if now_s > _off_the_board_s(departure, own, rules):
+            is_gone = left_s is not None or now_s > _off_the_board_s(departure, own, rules)
+            if is_gone and not (called or left_s):
                 continue
-            moment = Moment(now_s, self.fleet.latest_s or now_s, due_s, _ready_s(departure, own))
-            answers = []
+            moment, answers = Moment(now_s, due_s, _ready_s(departure, own)), []
             for feeder, rule in zip(departure.feeders, rules, strict=True):
                 estimate = estimates.arrival(feeder) if fresh else Estimate(State.STALE)
                 case = Case(feeder, rule, self._riders.get(feeder.key), estimate)
-                answers.append(answer(case, moment, self._shown.get(feeder.key)))
-            yield Advice(departure, own, answers, fresh)
+                answers.append(self._answer(case, moment, is_gone))
+            if moment.is_ready and all(each.action == "go" and each.firm for each in answers):
+                answers = [each._replace(final=True) for each in answers]
+            yield Advice(departure, own, answers, fresh, left_s), is_gone
+
+    def _answer(self, case: Case, moment: Moment, is_gone: bool) -> Answer:
+        shown = self._shown.get(case.feeder.key)
+        if case.feeder.key in self._restored:
+            shown = as_shown_before(case, moment, *self._restored[case.feeder.key])
+        if not is_gone:
+            return answer(case, moment, shown)
+        return (shown or Answer(case, "go", Why.RELEASED))._replace(case=case)
 
 
 def _off_the_board_s(departure: BoardDeparture, own: Estimate | None, rules: list[Rule]) -> float:

@@ -1,6 +1,12 @@
-"""When each bus will come to the hub, or leave it, from what has been heard so far."""
+"""When each bus will come to the hub, or leave it, from what has been heard so far.
 
-from enum import Enum
+Each update and each vehicle's track gives an estimate of its own, and :func:`weigh` makes one of
+them. That is the only place where a bus is taken to be in or not coming.
+"""
+
+from collections.abc import Iterator
+from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +14,18 @@ import numpy as np
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.live.board.board_day import BoardDay, BoardFeeder, Visit
-from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
+from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told, Track
 from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
 from gtfshold.observed.realtime.passings import ALLOWANCE_S
-from gtfshold.observed.realtime.positions import Placed
-from gtfshold.observed.realtime.predictions import Basis
+from gtfshold.observed.realtime.predictions import Basis, Prediction
 from gtfshold.rules.profiles import StopShifts
 
 _SURELY_PAST_S = 30  # Some systems predict "now" for as long as a bus is overdue.
 _PLAINLY_SHORT_S = 90  # A position this far from the stop outweighs an update that says it is in.
+_PLAINLY_OFF_S = 300  # Estimates that differ by this much cannot both be nearly right.
+_USUAL_ERROR_S = 120  # An agency's stated uncertainty counts only beyond this.
+_LATEST_S = 3 * 3600  # A bus that is said to be later than this is some other day's.
 _CLEAR_OF_HUB_M = 150
 _TRIPS_BACK = 2
 
@@ -45,12 +53,78 @@ class Evidence(Enum):
     NEXT_TRIP = "next_trip"
 
 
+class Doubt(Enum):
+    """Why what is known of a bus is less than it seems."""
+
+    AT_ODDS = auto()
+    UNCONFIRMED = auto()  # It may be a reason to wait, but never to go.
+    WITHDRAWN = auto()
+    REPLACED = auto()
+    BEFORE_START = auto()
+
+
 class Estimate(NamedTuple):
-    """A bus that is ``IN`` or ``COMING`` has a POSIX time, and no other does."""
+    """A bus that is ``IN`` or ``COMING`` has a POSIX time, and no other does.
+
+    Attributes:
+        as_of_s: When the bus was measured.
+        sooner_s, later_s: How much sooner or later than ``time_s`` there is reason to expect it.
+        driving: Its coordinates show that it has not stopped.
+    """
 
     state: State
     time_s: float | None = None
     evidence: Evidence | None = None
+    as_of_s: int = 0
+    sooner_s: float = 0
+    later_s: float = 0
+    doubt: Doubt | None = None
+    driving: bool = False
+
+
+def weigh(said: list[Estimate], now_s: int) -> Estimate | None:
+    """Make one estimate of several, so that no doubt among them is lost.
+
+    A bus is in, or not coming, only if nothing says otherwise. If it is coming, the agency's
+    freshest word leads, and the estimate spans any other that is at odds with it.
+    """
+    coming = [each for each in said if each.state is State.COMING]
+    settled = [each for each in said if each.state is not State.COMING]
+    if standing := [each for each in settled if not any(_belies(c, each, now_s) for c in coming)]:
+        return min(standing, key=lambda each: (each.state is not State.IN, each.time_s or 0))
+    coming = [each for each in coming if not each.doubt] or coming
+    positions = [each for each in coming if each.evidence is Evidence.POSITION]
+    coming = [each for each in coming if not any(_overtakes(seen, each) for seen in positions)]
+    if not coming:
+        return None
+    lead = max(coming, key=lambda c: (c.evidence is Evidence.PREDICTION, c.as_of_s, c.time_s))
+    apart_s = [(each.evidence is lead.evidence, _time_s(each) - _time_s(lead)) for each in coming]
+    off_s = [by_s for is_twin, by_s in apart_s if is_twin or abs(by_s) > _PLAINLY_OFF_S]
+    at_odds = any(is_twin and abs(by_s) > ALLOWANCE_S for is_twin, by_s in apart_s)
+    return lead._replace(
+        sooner_s=max(lead.sooner_s, -min(off_s)),
+        later_s=max(lead.later_s, *off_s),
+        doubt=lead.doubt or (Doubt.AT_ODDS if at_odds else None),
+    )
+
+
+def _belies(coming: Estimate, settled: Estimate, now_s: int) -> bool:
+    """Tell whether word that a bus is coming belies word that it is in, or never will be."""
+    by_position = coming.evidence is Evidence.POSITION
+    if settled.time_s is None:
+        return not coming.doubt and not (by_position and settled.state is State.SKIPS)
+    ahead_s = _time_s(coming) - max(settled.time_s, coming.as_of_s)
+    if coming.doubt:  # An old position still shows how soon the bus could have come.
+        return by_position and ahead_s > max(settled.time_s - coming.as_of_s, _PLAINLY_OFF_S)
+    if settled.evidence is Evidence.POSITION and not by_position:  # Predictions lag.
+        return ahead_s > _PLAINLY_OFF_S
+    is_pulling_in = coming.driving and now_s < _time_s(coming) + _SURELY_PAST_S
+    return ahead_s > _PLAINLY_SHORT_S or is_pulling_in
+
+
+def _overtakes(seen: Estimate, other: Estimate) -> bool:
+    """Tell whether a position shows that the time of a prediction has gone by."""
+    return _time_s(other) <= seen.as_of_s < _time_s(seen) - _PLAINLY_SHORT_S
 
 
 class Running:
@@ -85,111 +159,226 @@ class Estimates:
         if feeder.visit is None:
             return Estimate(State.OTHER_OPERATOR)
         if feeder.visit not in self._arrivals:
-            found = self._coming(feeder.visit, feeder.row, _TRIPS_BACK)
-            if found is None or found.state is State.COMING:
-                found = self._gone_on(feeder.visit) or found
-            self._arrivals[feeder.visit] = found or Estimate(self._why_unknown(feeder))
+            self._arrivals[feeder.visit] = self._arrival(feeder, feeder.visit)
         return self._arrivals[feeder.visit]
 
     def own_arrival(self, visit: Visit) -> Estimate | None:
         """Say the same of a bus that is to leave, which may start its trip here."""
         due_s = visit.trip.zero_s + self._stops(visit.trip).arrival_s[visit.stop_index]
-        return self._coming(visit._replace(due_s=due_s), None, _TRIPS_BACK)
+        found = self._coming(visit._replace(due_s=due_s), None, _TRIPS_BACK)
+        if found is None or found.doubt is Doubt.UNCONFIRMED:
+            withdrawn = self._was_called_off(visit)
+            return Estimate(State.NO_DATA, doubt=Doubt.WITHDRAWN) if withdrawn else None
+        if found.state is State.COMING:
+            return found._replace(time_s=max(_time_s(found) - found.sooner_s, self._now_s))
+        return found
 
-    def has_left(self, visit: Visit) -> bool:
-        """Tell whether a bus has been seen to leave. A fresh position has the last word."""
-        heard, index = self._fleet.trips.get(visit.trip), visit.stop_index
-        if heard is None or heard.cancelled or self._now_s < visit.due_s - ALLOWANCE_S:
-            return False
-        if placed := heard.placed:
-            along_m = self._fleet.paths[visit.trip.trip].along_m
-            beyond_m = (placed.progress - index) * (along_m[index + 1] - along_m[index])
-            clear = placed.progress >= index + 1 or (placed.measured and beyond_m > _CLEAR_OF_HUB_M)
-            if clear and placed.time_s >= visit.due_s - ALLOWANCE_S:
-                return True
-            if self._is_fresh(placed.time_s):
-                return False
-        if (told := heard.told) is None or told.heard_s < visit.due_s:
-            return False
-        if (said := told.stops.get(index)) is None:
-            passed = self._by_update(heard, told, visit)
-            return passed is not None and passed.state is State.IN
-        left_s = said.departure_s  # One that is just the timetable's may be no more than that.
-        return (
-            left_s is not None and left_s != visit.due_s and left_s <= told.measured_s - ALLOWANCE_S
-        )
+    def left_s(self, visit: Visit) -> float | None:
+        """Give when a bus left, if it has been seen to. Fresh positions have the last word."""
+        heard = self._fleet.trips.get(visit.trip)
+        if heard is None or self._now_s < visit.due_s - ALLOWANCE_S:
+            return None
+        tracks = list(heard.tracks.values())
+        fresh = [track for track in tracks if self._is_fresh(track.placed.time_s)]
+        times_s = [self._seen_to_leave_s(track, visit) for track in fresh or tracks]
+        if not fresh and not any(times_s):
+            times_s = [self._said_to_leave_s(heard, told, visit) for told in heard.told]
+        return None if None in times_s else max(filter(None, times_s), default=None)
+
+    def _arrival(self, feeder: BoardFeeder, visit: Visit) -> Estimate:
+        found = self._coming(visit, feeder.row, _TRIPS_BACK)
+        heard = self._fleet.trips.get(visit.trip)
+        is_spoken_of = heard is not None and self._is_fresh(heard.last_s)
+        if found is None or (
+            found.state is State.COMING and (found.doubt is Doubt.UNCONFIRMED or not is_spoken_of)
+        ):
+            found = self._gone_on(visit) or found
+        if found is None:
+            return self._why_unknown(feeder, visit)
+        if found.state is State.CANCELLED:
+            names = feeder.trip_id, self._route_id(visit.trip)
+            if any(self._fleet.has_extra(name, self._now_s) for name in names):
+                return Estimate(State.UNMATCHED, doubt=Doubt.REPLACED)
+        if found.state is State.COMING and not found.doubt and self._was_called_off(visit):
+            found = found._replace(doubt=Doubt.AT_ODDS)
+        if found.state is not State.COMING or _time_s(found) > self._now_s:
+            return found
+        # It is overdue, or came too lately for that to be sure.
+        since_s = min(self._now_s + 1 - _time_s(found), _SURELY_PAST_S)
+        return found._replace(time_s=self._now_s + 1, sooner_s=since_s)
 
     def _coming(self, visit: Visit, row: int | None, trips_back: int) -> Estimate | None:
         """Weigh the agency's word, the bus's position, and how its last trip is going."""
-        heard = self._fleet.trips.get(visit.trip) or Heard(0)
-        if heard.cancelled:
-            return Estimate(State.CANCELLED)
-        told = heard.told and self._by_update(heard, heard.told, visit)
-        if told and told.state is State.SKIPS:
-            return told
-        found = self._with_position(told, heard, visit, row)
+        heard = self._fleet.trips.get(visit.trip) or Heard(0, 0)
+        found = weigh(list(self._all_said(heard, visit, row)), self._now_s)
+        if found and found.doubt is Doubt.UNCONFIRMED:
+            is_history = found.evidence is Evidence.POSITION or _time_s(found) <= self._now_s
+            found = None if is_history else found
+        if found and found.time_s is None:
+            return found
         if trips_back and not self._has_set_out(heard, visit.trip):
             carried = self._by_previous_trip(visit, row, trips_back)
-            if carried and (found is None or _time_s(carried) > max(_time_s(found), visit.due_s)):
-                found = carried
-        if found and found.state is State.COMING:
-            return found._replace(time_s=max(_time_s(found), self._now_s))
+            if carried and (
+                found is None
+                or _time_s(carried) > max(_time_s(found), visit.due_s)
+                or (found.doubt is Doubt.UNCONFIRMED and not carried.doubt)
+            ):
+                return carried
         return found
 
-    def _with_position(
-        self, told: Estimate | None, heard: Heard, visit: Visit, row: int | None
-    ) -> Estimate | None:
-        """The agency's word stands, unless the bus is seen to be in, or is overdue and far out."""
-        if visit.stop_index < len(heard.reached_s):
-            seen = Estimate(State.IN, heard.reached_s[visit.stop_index], Evidence.POSITION)
-            return min(seen, told, key=_time_s) if told and told.state is State.IN else seen
-        if (placed := heard.placed) is None or not self._is_fresh(placed.time_s):
-            return told
-        if told and placed.time_s < _time_s(told):
-            return told
-        seen = self._by_position(placed, visit, row)
-        return seen if told is None or _time_s(seen) > placed.time_s + _PLAINLY_SHORT_S else told
+    def _all_said(self, heard: Heard, visit: Visit, row: int | None) -> Iterator[Estimate]:
+        for told in heard.told:
+            if said := self._by_update(heard, told, visit):
+                yield said
+        cancelled = any(told.cancels and not self._fleet.is_withdrawn(told) for told in heard.told)
+        for track in heard.tracks.values():
+            # A bus may stay signed on to a cancelled trip; what counts is that it is driving it.
+            if not cancelled or (track.advanced_s or 0) >= (heard.cancelled_s or 0):
+                yield self._by_position(track, visit, row)
 
     def _by_update(self, heard: Heard, told: Told, visit: Visit) -> Estimate | None:
-        index = visit.stop_index
-        if said := told.stops.get(index):
-            if said.basis is Basis.SKIPPED:
-                return Estimate(State.SKIPS)
-            return None if said.time_s is None else self._predicted(told, said.time_s)
-        if told.stops and max(told.stops) < index:
+        index, said = visit.stop_index, told.stops.get(visit.stop_index)
+        last, dropped_s = told.dropped.get(index, (None, 0))
+        if told.cancels or (said and said.basis is Basis.SKIPPED):
+            state = State.CANCELLED if told.cancels else State.SKIPS
+            return None if self._fleet.is_withdrawn(told) else Estimate(state)
+        if said:
+            time_s = self._arrival_s(told, said, visit.trip)
+            return self._predicted(heard, told, visit, time_s, said.uncertainty_s)
+        if told.stops and min(told.stops) < index:
             return None
-        last, dropped_s = heard.dropped.get(index, (None, 0))
         if last and last.basis is Basis.SKIPPED:
             return Estimate(State.SKIPS)
         early_s = FRESH_S if told.stops else _SURELY_PAST_S  # An empty update shows no progress.
         if last and last.time_s and last.time_s <= dropped_s + early_s:
-            return Estimate(State.IN, min(last.time_s, dropped_s), Evidence.PREDICTION)
-        stops = self._stops(visit.trip)
-        for later in told.stops.values():  # It is as late here as at the next stop with a time.
-            if later.stop_index > index and later.time_s:
-                between_s = stops.arrival_s[later.stop_index] - stops.arrival_s[index]
-                return self._predicted(told, later.time_s - between_s)
-        return None
+            time_s = self._arrival_s(told, last, visit.trip) or dropped_s
+            return self._predicted(heard, told, visit, min(time_s, dropped_s), passed=True)
+        left_s = self._worked_back_s(heard, told, visit)
+        layover_s = self._stops(visit.trip).departure_s[index] + visit.trip.zero_s - visit.due_s
+        return self._predicted(heard, told, visit, left_s and left_s - layover_s)
 
-    def _predicted(self, told: Told, time_s: int) -> Estimate | None:
+    def _arrival_s(self, told: Told, said: Prediction, trip: MatchedTrip) -> int | None:
+        """Give an update's time of arrival at a stop, though it may state only the departure.
+
+        It is no earlier than the stop before allows. A bus that will leave a layover on time is
+        otherwise taken to come on time, and one that will leave it late to come only then.
+        """
+        stops, index = self._stops(trip), said.stop_index
+        if said.time_s is None or index == 0:
+            return said.time_s
+        has_layover = stops.departure_s[index] > stops.arrival_s[index]
+        before = told.stops.get(index - 1)
+        if before is None and has_layover and said.arrival_s is None:
+            if said.time_s > trip.zero_s + stops.departure_s[index]:
+                return said.time_s
+            before, _ = told.dropped.get(index - 1, (None, 0))
+            if before is None or before.time_s is None:
+                return min(said.time_s, trip.zero_s + stops.arrival_s[index])
+        if before is None or before.time_s is None:
+            return said.time_s
+        from_s = before.departure_s or before.time_s
+        driven_s = from_s + stops.arrival_s[index] - stops.departure_s[index - 1]
+        if from_s > said.time_s + ALLOWANCE_S:  # The update is at odds with itself.
+            return driven_s
+        return min(driven_s, said.time_s) if has_layover and not said.arrival_s else said.time_s
+
+    def _worked_back_s(self, heard: Heard, told: Told, visit: Visit) -> int | None:
+        """Give when a bus leaves a stop, if it is as late there as at the next one.
+
+        Stops before the first update are unknown. So that is fair only if the stop has been
+        listed, or the bus was well past it when the board first heard of the trip.
+        """
+        stops, index = self._stops(visit.trip), visit.stop_index
+        later = next((s for s in told.stops.values() if s.stop_index > index and s.time_s), None)
+        if later is None or later.time_s is None:
+            return None
+        time_s = later.time_s - stops.arrival_s[later.stop_index] + stops.departure_s[index]
+        was_past = time_s + ALLOWANCE_S < heard.first_s
+        is_past = later.time_s <= told.measured_s - _SURELY_PAST_S
+        was_listed = index in told.stops or index in told.dropped
+        return time_s if was_listed or was_past or is_past else None
+
+    def _predicted(
+        self,
+        heard: Heard,
+        told: Told,
+        visit: Visit,
+        time_s: int | None,
+        uncertainty_s: int = 0,
+        *,
+        passed: bool = False,
+    ) -> Estimate | None:
         """A bus is in once its time is past, or once its trip is dropped as that time comes."""
-        unlisted_s = self._fleet.unlisted_since_s(told)
-        if time_s <= min(told.measured_s + ALLOWANCE_S, told.heard_s - _SURELY_PAST_S):
+        if time_s is None or not self._is_possible(visit, time_s):
+            return None
+        error_s = uncertainty_s if uncertainty_s > _USUAL_ERROR_S else 0
+        found = Estimate(
+            State.COMING, time_s, Evidence.PREDICTION, told.measured_s, error_s, error_s
+        )
+        if self._has_no_bus(heard, told, visit.trip):
+            return found._replace(doubt=Doubt.UNCONFIRMED)
+        past_s = min(told.measured_s + ALLOWANCE_S, told.heard_s - _SURELY_PAST_S) - error_s
+        if passed or time_s <= past_s:
             return Estimate(State.IN, time_s, Evidence.PREDICTION)
+        unlisted_s = told.unlisted_s
         if unlisted_s and time_s <= min(unlisted_s + _SURELY_PAST_S, told.measured_s + FRESH_S):
             return Estimate(State.IN, min(time_s, unlisted_s), Evidence.PREDICTION)
-        fresh = self._is_fresh(told.measured_s)
-        return Estimate(State.COMING, time_s, Evidence.PREDICTION) if fresh else None
+        if not self._is_fresh(told.update.time_s or told.heard_s) or not self._is_fresh(
+            told.heard_s
+        ):
+            return None
+        is_sure = self._is_fresh(told.measured_s) and unlisted_s is None
+        return found if is_sure else found._replace(doubt=Doubt.UNCONFIRMED)
 
-    def _by_position(self, placed: Placed, visit: Visit, row: int | None) -> Estimate:
+    def _is_possible(self, visit: Visit, time_s: float) -> bool:
+        """No bus does its trip in half the time, or comes hours late."""
+        running_s = visit.due_s - self._starts_s(visit.trip)
+        earliest_s = visit.due_s - max(running_s / 2, _PLAINLY_OFF_S)
+        return (time_s >= earliest_s or visit.stop_index == 0) and time_s <= visit.due_s + _LATEST_S
+
+    def _has_no_bus(self, heard: Heard, told: Told, trip: MatchedTrip) -> bool:
+        """Many systems repeat the timetable for a trip on which no bus is reporting."""
+        return (
+            self._now_s > self._starts_s(trip) + FRESH_S
+            and not (told.update.time_s or self._has_bus(heard))
+            and self._most_have_buses
+            and self._fleet.is_timetable(told, trip)
+        )
+
+    def _has_bus(self, heard: Heard) -> bool:
+        named = any(told.update.vehicle_id for told in heard.told)
+        return named or any(self._is_fresh(each.placed.time_s) for each in heard.tracks.values())
+
+    @cached_property
+    def _most_have_buses(self) -> bool:
+        """Whether most trips that should be under way have a bus; some feeds never name one."""
+        has_bus = [
+            self._has_bus(heard)
+            for trip, heard in self._fleet.trips.items()
+            if self._is_fresh(heard.last_s) and self._starts_s(trip) <= self._now_s
+        ]
+        return sum(has_bus) > max(len(has_bus) / 2, 1)
+
+    def _by_position(self, track: Track, visit: Visit, row: int | None) -> Estimate:
+        placed, stops = track.placed, self._stops(visit.trip)
+        if visit.stop_index < len(track.reached_s):
+            reached_s = track.reached_s[visit.stop_index]
+            if self._is_possible(visit, reached_s):
+                return Estimate(State.IN, reached_s, Evidence.POSITION)
+            return Estimate(State.COMING, visit.due_s, Evidence.POSITION, doubt=Doubt.UNCONFIRMED)
         passed, from_s, scheduled_s = int(placed.progress), placed.time_s, placed.scheduled_s
         if placed.progress == passed:  # It is standing, and does not leave a layover early.
-            stops = self._stops(visit.trip)
             scheduled_s = visit.trip.zero_s + stops.departure_s[passed]
             if passed == 0 or stops.departure_s[passed] > stops.arrival_s[passed]:
                 from_s = max(from_s, int(scheduled_s))
-        time_s = self._driven_to(visit, row, passed, from_s, scheduled_s)
-        return Estimate(State.COMING, time_s, Evidence.POSITION)
+        if passed == visit.stop_index:  # It is near, but has not pulled in.
+            time_s = float(placed.time_s + _SURELY_PAST_S)
+        else:
+            time_s = self._driven_to(visit, row, passed, from_s, scheduled_s)
+        found = Estimate(State.COMING, time_s, Evidence.POSITION, placed.time_s)
+        if not self._is_fresh(placed.time_s):
+            return found._replace(doubt=Doubt.UNCONFIRMED)
+        return found._replace(driving=track.spot is not None and not track.is_parked)
 
     def _by_previous_trip(self, visit: Visit, row: int | None, trips_back: int) -> Estimate | None:
         if (previous := self._day.previous.get(visit.trip)) is None:
@@ -199,14 +388,16 @@ class Estimates:
         before = self._coming(end, None, trips_back - 1)
         if before is None or before.time_s is None:
             return None
-        starts_s = visit.trip.zero_s + self._stops(visit.trip).departure_s[0]
-        from_s = max(before.time_s, starts_s)
+        if before.state is State.COMING:
+            before = before._replace(time_s=max(before.time_s, self._now_s))
+        starts_s = self._starts_s(visit.trip)
+        from_s = max(_time_s(before), starts_s)
         if self._now_s > from_s + FRESH_S:  # It should have been heard from on its new trip.
             return None
         if visit.stop_index == 0:
             return before._replace(evidence=Evidence.PREVIOUS_TRIP)
         time_s = self._driven_to(visit, row, 0, from_s, starts_s)
-        return Estimate(State.COMING, time_s, Evidence.PREVIOUS_TRIP)
+        return Estimate(State.COMING, time_s, Evidence.PREVIOUS_TRIP, doubt=before.doubt)
 
     def _driven_to(
         self, visit: Visit, row: int | None, passed: int, from_s: float, scheduled_s: float
@@ -224,39 +415,86 @@ class Estimates:
     def _gone_on(self, visit: Visit) -> Estimate | None:
         """A trip that is no longer spoken of has ended, if its vehicle is on the next."""
         own, following = self._fleet.trips.get(visit.trip), self._day.following.get(visit.trip)
-        if following is None or not (heard := self._fleet.trips.get(following)) or heard.cancelled:
+        if following is None or not (heard := self._fleet.trips.get(following)):
             return None
-        if self._now_s < visit.due_s or (own and self._is_fresh(own.last_s)):
+        if self._now_s < visit.due_s - _PLAINLY_OFF_S:
             return None
-        if heard.placed:
-            starts_s = following.zero_s + self._stops(following).departure_s[0]
-            if heard.placed.progress == 0 or heard.placed.time_s >= starts_s:
-                return Estimate(State.IN, min(visit.due_s, heard.last_s), Evidence.NEXT_TRIP)
-        elif heard.told and heard.told.has_vehicle and self._has_set_out(heard, following):
-            return Estimate(State.IN, min(visit.due_s, heard.last_s), Evidence.NEXT_TRIP)
-        return None
+        if own and own.vehicles and heard.vehicles and own.vehicles.isdisjoint(heard.vehicles):
+            return None  # A spare has taken the next trip, most likely because this one is late.
+        if heard.tracks:
+            on_it = [
+                t for t in heard.tracks.values() if t.reached_s and (t.advanced_s or not t.left_s)
+            ]
+            since_s = min((track.reached_s[0] for track in on_it), default=None)
+        else:
+            listed = any(told.update.vehicle_id and not told.cancels for told in heard.told)
+            ended_unseen = own is None and visit.due_s < self._fleet.since_s
+            is_next = ended_unseen or self._has_set_out(heard, following)
+            since_s = visit.due_s if listed and is_next else None
+        if since_s is None:
+            return None
+        if since_s <= self._fleet.since_s:  # It may have been there for some time.
+            since_s = min(since_s, visit.due_s)
+        between_s = following.zero_s + self._stops(following).arrival_s[0] - visit.due_s
+        ends_here = visit.stop_index == len(self._stops(visit.trip).arrival_s) - 1
+        time_s = since_s if ends_here else max(since_s - between_s, min(since_s, visit.due_s))
+        return Estimate(State.IN, min(time_s, self._now_s), Evidence.NEXT_TRIP)
 
     def _has_set_out(self, heard: Heard, trip: MatchedTrip) -> bool:
         """Tell a trip that is under way from one that is listed ahead of time."""
-        if self._now_s < trip.zero_s + self._stops(trip).departure_s[0] - ALLOWANCE_S:
+        if self._now_s < self._starts_s(trip) - ALLOWANCE_S:
             return False
-        if heard.placed:
-            return heard.placed.progress > 0
-        return bool(heard.told and heard.told.stops and 0 not in heard.told.stops)
+        if heard.tracks:
+            return any(track.placed.progress > 0 for track in heard.tracks.values())
+        return any(told.stops and 0 not in told.stops for told in heard.told)
 
-    def _why_unknown(self, feeder: BoardFeeder) -> State:
-        assert feeder.visit is not None
-        trip, timetable = feeder.visit.trip, self._fleet.matcher.timetable
-        if self._now_s <= trip.zero_s + self._stops(trip).departure_s[0] + ALLOWANCE_S:
-            return State.NOT_STARTED
-        heard = self._fleet.trips.get(trip)
-        if heard and (heard.placed or (heard.told and not self._is_fresh(heard.told.measured_s))):
-            return State.STALE
-        if self._unmatched_routes:
-            route_id = timetable.routes["route_id"].iat[timetable.trips["route"].iat[trip.trip]]
-            if self._unmatched_routes & {route_id, feeder.route, ""}:
-                return State.UNMATCHED
-        return State.NO_DATA
+    def _seen_to_leave_s(self, track: Track, visit: Visit) -> float | None:
+        placed, index = track.placed, visit.stop_index
+        along_m = self._fleet.paths[visit.trip.trip].along_m
+        beyond_m = (placed.progress - index) * (along_m[index + 1] - along_m[index])
+        clear = placed.progress >= index + 1 or (placed.measured and beyond_m > _CLEAR_OF_HUB_M)
+        has_left = clear and track.advanced_s and placed.time_s >= visit.due_s - ALLOWANCE_S
+        return track.left_s[index] if has_left else None
+
+    def _said_to_leave_s(self, heard: Heard, told: Told, visit: Visit) -> float | None:
+        """A bus that holds lets its own time pass, so the next stop's must bear that out."""
+        if told.heard_s < visit.due_s or self._has_no_bus(heard, told, visit.trip):
+            return None
+        index, time_s = visit.stop_index, self._worked_back_s(heard, told, visit)
+        if time_s is None or time_s > told.measured_s - _SURELY_PAST_S:
+            return None
+        if said := told.stops.get(index):  # Just the timetable's time may be no more than that.
+            left_s = said.departure_s or visit.due_s
+            return left_s if visit.due_s != left_s <= told.measured_s - ALLOWANCE_S else None
+        last, dropped_s = told.dropped.get(index, (None, 0))
+        return min(last.departure_s, dropped_s) if last and last.departure_s else time_s
+
+    def _was_called_off(self, visit: Visit) -> bool:
+        heard = self._fleet.trips.get(visit.trip)
+        return heard is not None and any(told.cancels for told in heard.told)
+
+    def _why_unknown(self, feeder: BoardFeeder, visit: Visit) -> Estimate:
+        heard = self._fleet.trips.get(visit.trip)
+        if self._was_called_off(visit):
+            return Estimate(State.NO_DATA, doubt=Doubt.WITHDRAWN)
+        if self._now_s <= self._starts_s(visit.trip) + ALLOWANCE_S:
+            return Estimate(State.NOT_STARTED)
+        if heard and (heard.tracks or any(self._is_over(told) for told in heard.told)):
+            return Estimate(State.STALE)
+        if self._unmatched_routes & {self._route_id(visit.trip), feeder.route, ""}:
+            return Estimate(State.UNMATCHED)
+        too_late_to_see = heard is None and visit.due_s < self._fleet.since_s
+        return Estimate(State.NO_DATA, doubt=Doubt.BEFORE_START if too_late_to_see else None)
+
+    def _is_over(self, told: Told) -> bool:
+        return told.unlisted_s is not None or not self._is_fresh(told.measured_s)
+
+    def _route_id(self, trip: MatchedTrip) -> str:
+        timetable = self._fleet.matcher.timetable
+        return str(timetable.routes["route_id"].iat[timetable.trips["route"].iat[trip.trip]])
+
+    def _starts_s(self, trip: MatchedTrip) -> int:
+        return trip.zero_s + self._stops(trip).departure_s[0]
 
     def _is_fresh(self, time_s: int) -> bool:
         return self._now_s - time_s <= FRESH_S

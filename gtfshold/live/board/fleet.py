@@ -1,38 +1,82 @@
-"""What the snapshots so far have said of each trip, in memory that does not grow."""
+"""What the snapshots so far have said of each trip, in memory that does not grow.
 
-from collections.abc import Callable
+Every voice is kept apart, so that :mod:`estimates` can see where they disagree.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gtfshold.inputs.realtime.messages import (
+    Approach,
     Position,
     Snapshot,
     TripDescriptor,
     TripStatus,
     TripUpdate,
 )
-from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, Unmatched
-from gtfshold.observed.realtime.positions import Placed, TripPaths
+from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops, Unmatched
+from gtfshold.observed.realtime.positions import AT_END_M, AT_STOP_M, Placed, TripPath, TripPaths
 from gtfshold.observed.realtime.predictions import Prediction, predictions
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
-_FORGET_AFTER_S = 2 * 3600
-_TIDY_EVERY_S = 600
+_STALE_IF_FROZEN_S = 600
+_FORGET_AFTER_S, _TIDY_EVERY_S = 2 * 3600, 600
+_STILL_M, _PARKED_AFTER_S = 15, 45  # A bus that moves no further for this long is not at a light.
+_LAYOVER_M = 300  # It may wait this far from the stop where it will start.
+_DAY_S = 24 * 3600
+_FROM_POSITIONS = "positions"  # The source of a cancellation that came with a position.
 
 
-class Told(NamedTuple):
-    """A trip's latest update.
+@dataclass
+class Told:
+    """One update of a trip.
 
     Attributes:
-        heard_s, measured_s: The snapshot's time, and when the bus itself last reported.
+        heard_s: The snapshot's time.
+        measured_s: When the bus itself last reported, or else when the updates last changed.
         stops: What it says of each stop index, in order.
+        dropped: The last prediction for each stop that was listed and is no longer, and the time
+            of the first snapshot without it.
+        unlisted_s: The time of the first snapshot that left the whole trip out.
     """
 
+    update: TripUpdate
+    source: str
     heard_s: int
     measured_s: int
-    source: str
-    has_vehicle: bool
-    stops: dict[int, Prediction]
+    stops: dict[int, Prediction] = field(default_factory=dict)
+    dropped: dict[int, tuple[Prediction, int]] = field(default_factory=dict)
+    unlisted_s: int | None = None
+
+    @property
+    def cancels(self) -> bool:
+        """Whether it says that the trip will not run."""
+        return self.update.trip.status is TripStatus.CANCELLED
+
+
+@dataclass
+class Track:
+    """One vehicle's positions on a trip.
+
+    Attributes:
+        spot, still_s: Where it now is on the path's map, and since when.
+        advanced_s: When it last got further along the trip; None if it is not seen to follow it.
+        reached_s, left_s: When it came to each stop index so far, and when it left.
+    """
+
+    placed: Placed
+    spot: complex | None
+    still_s: int
+    advanced_s: int | None = None
+    reached_s: list[float] = field(default_factory=list)
+    left_s: list[float] = field(default_factory=list)
+
+    @property
+    def is_parked(self) -> bool:
+        """Whether it has stood for longer than traffic would keep it."""
+        return self.placed.time_s - self.still_s >= _PARKED_AFTER_S
 
 
 @dataclass
@@ -40,18 +84,29 @@ class Heard:
     """All that is known of one day trip.
 
     Attributes:
-        dropped: The last prediction for each stop that updates no longer list, and the time of
-            the first snapshot without it.
-        reached_s: When positions put it at each stop index that it has come to.
+        told: Each source's latest updates, of which there should be just one.
+        tracks: By vehicle; again, there should be just one.
+        cancelled_s: Since when some update has cancelled it.
     """
 
+    first_s: int
     last_s: int
-    cancelled: bool = False
-    told: Told | None = None
-    dropped: dict[int, tuple[Prediction, int]] = field(default_factory=dict)
-    vehicle_id: str = ""
-    placed: Placed | None = None
-    reached_s: list[float] = field(default_factory=list)
+    told: list[Told] = field(default_factory=list)
+    tracks: dict[str, Track] = field(default_factory=dict)
+    cancelled_s: int | None = None
+
+    @property
+    def vehicles(self) -> set[str]:
+        """Those that are known to have worked it."""
+        return {*self.tracks, *(told.update.vehicle_id for told in self.told)} - {""}
+
+
+class _Content(NamedTuple):
+    """What a source last sent of updates or of positions, and how long it has gone unchanged."""
+
+    digest: int
+    changed_s: int
+    sent_s: int
 
 
 class Fleet:
@@ -59,45 +114,54 @@ class Fleet:
 
     Attributes:
         latest_s: The time of the newest snapshot, or None before the first.
+        since_s: The time of the first snapshot, or the first after they had stopped coming.
     """
 
     def __init__(self, matcher: TripMatcher) -> None:
         self.matcher, self.paths = matcher, TripPaths(matcher)
         self.trips: dict[MatchedTrip, Heard] = {}
         self.latest_s: int | None = None
-        self._listed_s: dict[str, int] = {}  # Each source's latest snapshot of updates.
+        self.since_s = self._tidied_s = 0
+        self._contents: dict[tuple[str, str], _Content] = {}
+        self._listed: dict[str, list[Told]] = {}  # Each source's latest updates.
+        self._listed_s: dict[str, int] = {}  # And their time.
         self._unfinished: dict[str, MatchedTrip] = {}  # Each vehicle's last trip, once half done.
         self._matched_s: dict[MatchedTrip, int] = {}
         self._unmatched_s: dict[TripDescriptor, int] = {}
-        self._tidied_s = 0
+        self._extra_s: dict[str, int] = {}  # By the trip_id and the route_id that each gives.
 
     def take(self, snapshot: Snapshot, is_followed: Callable[[MatchedTrip], bool]) -> None:
         """Take in what a snapshot says of the trips that are followed."""
         now_s = snapshot.time_s
+        if self.latest_s is None or now_s - self.latest_s > _STALE_IF_FROZEN_S:
+            self.since_s = now_s
         self.latest_s = max(self.latest_s or 0, now_s)
         if snapshot.trip_updates or not snapshot.positions:
-            self._listed_s[snapshot.source] = now_s
-        for update in snapshot.trip_updates:
-            if (trip := self._match(update.trip, now_s, now_s)) and is_followed(trip):
-                self._take_update(update, trip, snapshot)
-        for position in snapshot.positions:
-            time_s = min(position.time_s or now_s, now_s)
-            if now_s - time_s <= FRESH_S:
-                trip = self._match(position.trip, time_s, now_s) if position.trip else None
-                self._end_last_trip(position, trip, time_s)
-                if trip and is_followed(trip):
-                    self._take_position(position, trip, time_s)
+            self._take_updates(snapshot, is_followed)
+        if snapshot.positions:
+            self._take_positions(snapshot, is_followed)
         if now_s - self._tidied_s >= _TIDY_EVERY_S:
             self._tidy(now_s)
 
     def is_fresh(self, now_s: int) -> bool:
-        """Tell whether any snapshot is recent."""
-        return self.latest_s is not None and now_s - self.latest_s <= FRESH_S
+        """Tell whether any snapshot is recent, and is not one that has long been repeated."""
+        return any(
+            now_s - each.sent_s <= FRESH_S and each.sent_s - each.changed_s <= _STALE_IF_FROZEN_S
+            for each in self._contents.values()
+        )
 
-    def unlisted_since_s(self, told: Told) -> int | None:
-        """Give the time of a later snapshot that left the trip out, if there has been one."""
-        listed_s = self._listed_s[told.source]
-        return listed_s if listed_s > told.heard_s else None
+    def frozen_since_s(self, now_s: int) -> int | None:
+        """Give when a source last changed, if it has been sending the same under a new time."""
+        frozen_s = (
+            each.changed_s
+            for each in self._contents.values()
+            if now_s - each.sent_s <= FRESH_S < each.sent_s - each.changed_s
+        )
+        return min(frozen_s, default=None)
+
+    def is_withdrawn(self, told: Told) -> bool:
+        """Tell whether an update's source has since spoken, and not of this trip."""
+        return self._listed_s.get(told.source, 0) > told.heard_s
 
     def matched(self, now_s: int) -> int:
         """Count the timetable's trips that have lately been heard of."""
@@ -107,91 +171,207 @@ class Fleet:
         """List the trips lately heard of that the timetable lacks, leaving out declared extras."""
         return [each for each, time_s in self._unmatched_s.items() if now_s - time_s <= FRESH_S]
 
+    def has_extra(self, name: str, now_s: int) -> bool:
+        """Tell whether an extra trip has lately given some trip_id or route_id."""
+        return now_s - self._extra_s.get(name, 0) <= FRESH_S
+
+    def _changed_s(self, snapshot: Snapshot, kind: str, digest: int | None) -> int:
+        """Note what a source has sent, and give when that last changed. None is always news."""
+        before, now_s = self._contents.get((snapshot.source, kind)), snapshot.time_s
+        changed_s = min(before.changed_s, now_s) if before and before.digest == digest else now_s
+        self._contents[snapshot.source, kind] = _Content(digest or 0, changed_s, now_s)
+        return changed_s
+
     def _match(self, descriptor: TripDescriptor, time_s: int, now_s: int) -> MatchedTrip | None:
         """An id that now starts at another time belongs to another timetable."""
         trip = self.matcher.match(descriptor, time_s)
         if isinstance(trip, MatchedTrip) and self.matcher.starts_as_stated(trip, descriptor):
             self._matched_s[trip] = now_s
             return trip
-        if trip is not Unmatched.EXTRA:
+        if trip is Unmatched.EXTRA:
+            names = filter(None, (descriptor.trip_id, descriptor.route_id))
+            self._extra_s.update(dict.fromkeys(names, now_s))
+        elif trip is not Unmatched.PARTIAL:
             self._unmatched_s[_once_for_each_trip(descriptor)] = now_s
         return None
 
     def _heard(self, trip: MatchedTrip, time_s: int) -> Heard:
-        heard = self.trips.get(trip) or self.trips.setdefault(trip, Heard(time_s))
+        heard = self.trips.get(trip) or self.trips.setdefault(trip, Heard(time_s, time_s))
         heard.last_s = max(heard.last_s, time_s)
         return heard
 
-    def _take_update(self, update: TripUpdate, trip: MatchedTrip, snapshot: Snapshot) -> None:
-        now_s, heard = snapshot.time_s, self._heard(trip, snapshot.time_s)
-        if heard.told and heard.told.heard_s > now_s:
+    def _take_updates(self, snapshot: Snapshot, is_followed: Callable[[MatchedTrip], bool]) -> None:
+        now_s, source = snapshot.time_s, snapshot.source
+        if now_s < self._listed_s.get(source, 0):
             return
-        heard.cancelled = update.trip.status is TripStatus.CANCELLED
-        said = predictions(update, trip, self.matcher.stops(trip.trip), now_s)
-        stops = {each.stop_index: each for each in said}
-        if heard.told:
-            for index in heard.told.stops.keys() - stops.keys():
-                heard.dropped[index] = heard.told.stops[index], now_s
-        measured_s = min(update.time_s or now_s, now_s)
-        heard.told = Told(now_s, measured_s, snapshot.source, bool(update.vehicle_id), stops)
+        said: dict[MatchedTrip, list[Told]] = defaultdict(list)
+        for update, trip in self._matched_updates(snapshot):
+            if is_followed(trip):
+                for stops in _readings(update, trip, self.matcher.stops(trip.trip), now_s):
+                    said[trip].append(Told(update, source, now_s, now_s, stops))
+        # Where every bus is said to be on time, a live source too has nothing to change.
+        punctual = all(self.is_timetable(each, t) for t, told in said.items() for each in told)
+        changed_s = self._changed_s(
+            snapshot, "updates", None if punctual else snapshot.updates_digest
+        )
+        for trip, told in said.items():
+            for each in told:
+                each.measured_s = min(each.update.time_s or now_s, changed_s)
+            self._replace_told(trip, source, told)
+        if snapshot.complete:
+            for earlier in self._listed.get(source, []):
+                earlier.unlisted_s = now_s
+        if snapshot.trip_updates or not snapshot.complete:  # An empty one may be a restart.
+            self._listed_s[source] = now_s
+        self._listed[source] = [each for told in said.values() for each in told]
+
+    def is_timetable(self, told: Told, trip: MatchedTrip) -> bool:
+        """Tell whether an update gives no time but the timetable's."""
+        stops = self.matcher.stops(trip.trip)
+        return all(
+            said.time_s is None
+            or said.time_s - trip.zero_s in (stops.arrival_s[index], stops.departure_s[index])
+            for index, said in told.stops.items()
+        )
+
+    def _matched_updates(self, snapshot: Snapshot) -> list[tuple[TripUpdate, MatchedTrip]]:
+        """A source that gives service dates after midnight means tomorrow when it says so."""
+        now_s, matcher = snapshot.time_s, self.matcher
+        found = ((each, self._match(each.trip, now_s, now_s)) for each in snapshot.trip_updates)
+        matched = [(update, trip) for update, trip in found if trip]
+        redated = [
+            (update, trip)
+            for update, trip in matched
+            if update.trip.start_date and not matcher.is_dated_as_stated(trip, update.trip)
+        ]
+        if redated and any(
+            matcher.is_dated_as_stated(trip, update.trip)
+            and trip.day == redated[0][1].day
+            and matcher.stops(trip.trip).departure_s[0] + trip.offset_s >= _DAY_S
+            for update, trip in matched
+        ):
+            return [each for each in matched if each not in redated]
+        return matched
+
+    def _replace_told(self, trip: MatchedTrip, source: str, told: list[Told]) -> None:
+        """Put a source's updates of a trip in the place of its last, and note the stops dropped."""
+        now_s, heard = told[0].heard_s, self._heard(trip, told[0].heard_s)
+        earlier = [each for each in heard.told if each.source == source]
+        for new in told:
+            alike = [each for each in earlier if each.update.vehicle_id == new.update.vehicle_id]
+            for old in (alike or earlier)[:1]:
+                gone = old.stops.keys() - new.stops.keys()
+                new.dropped = old.dropped | {index: (old.stops[index], now_s) for index in gone}
+        heard.told = [each for each in heard.told if each.source != source] + told
+        cancelled = any(each.cancels for each in heard.told)
+        heard.cancelled_s = (heard.cancelled_s or now_s) if cancelled else None
+
+    def _take_positions(
+        self, snapshot: Snapshot, is_followed: Callable[[MatchedTrip], bool]
+    ) -> None:
+        now_s = snapshot.time_s
+        changed_s = self._changed_s(snapshot, "positions", hash(frozenset(snapshot.positions)))
+        for position in snapshot.positions:
+            time_s = min(position.time_s or now_s, changed_s)
+            if now_s - time_s <= FRESH_S:
+                trip = self._match(position.trip, time_s, now_s) if position.trip else None
+                self._end_last_trip(position, trip, time_s)
+                if trip and is_followed(trip):
+                    self._take_position(position, trip, time_s)
 
     def _take_position(self, position: Position, trip: MatchedTrip, time_s: int) -> None:
-        heard, path = self._heard(trip, time_s), self.paths[trip.trip]
-        if position.trip and heard.told is None:  # Where there are updates, they say.
-            heard.cancelled = position.trip.status is TripStatus.CANCELLED
-        before = heard.placed
-        if before and position.vehicle_id != heard.vehicle_id:
-            if time_s - before.time_s <= FRESH_S:  # Two buses claim it; stay with the first.
-                return
-            before = None
-        if before and time_s <= before.time_s:
+        heard, path, bus = self._heard(trip, time_s), self.paths[trip.trip], position.vehicle_id
+        if position.trip and position.trip.status is TripStatus.CANCELLED:
+            update = TripUpdate(position.trip, bus, time_s, None, [])
+            self._replace_told(
+                trip, _FROM_POSITIONS, [Told(update, _FROM_POSITIONS, time_s, time_s)]
+            )
             return
-        if placed := path.place(position, time_s, trip, before):
-            heard.vehicle_id = position.vehicle_id
-            self._move(heard, trip, placed)
-            if position.vehicle_id and path.last / 2 <= placed.progress < path.last:
-                self._unfinished[position.vehicle_id] = trip
-
-    def _move(self, heard: Heard, trip: MatchedTrip, placed: Placed) -> None:
-        """Time the stops newly reached by how late the bus now is, and undo any that were not."""
-        arrival_s, late_s = (
-            self.matcher.stops(trip.trip).arrival_s,
-            placed.time_s - placed.scheduled_s,
-        )
-        earliest_s = heard.placed.time_s if heard.placed else 0
-        del heard.reached_s[int(placed.progress) + 2 :]
-        heard.reached_s += [
-            min(max(trip.zero_s + arrival_s[index] + late_s, earliest_s), placed.time_s)
-            for index in range(len(heard.reached_s), int(placed.progress) + 1)
-        ]
-        heard.placed = placed
+        heard.told = [each for each in heard.told if each.source != _FROM_POSITIONS]
+        track = heard.tracks.get(bus)
+        if track and time_s <= track.placed.time_s:
+            return
+        if placed := path.place(position, time_s, trip, track.placed if track else None):
+            if track is None:
+                track = heard.tracks[bus] = Track(placed, path.spot(position), time_s)
+                # One that has not finished its last trip may only be driving in along this one.
+                if placed.progress > 0 and (position.approach or bus not in self._unfinished):
+                    track.advanced_s = time_s
+            _move(track, trip, path, position, placed)
+            if bus and path.last / 2 <= placed.progress and len(track.reached_s) <= path.last:
+                self._unfinished[bus] = trip
 
     def _end_last_trip(self, position: Position, trip: MatchedTrip | None, time_s: int) -> None:
         """Most buses take up their next trip as they pull in, which is when the last one ends."""
         last = self._unfinished.get(position.vehicle_id)
-        if last is None or last == trip or not (heard := self.trips.get(last)):
+        if last is None or last == trip or last not in self.trips:
             return
-        path = self.paths[last.trip]
-        if heard.placed and time_s > heard.placed.time_s and path.is_at_last_stop(position):
+        path, track = self.paths[last.trip], self.trips[last].tracks[position.vehicle_id]
+        if time_s > track.placed.time_s and path.is_at_last_stop(position):
             due_s = last.zero_s + path.stops.arrival_s[-1]
-            self._move(heard, last, Placed(time_s, path.last, due_s, True))
+            _move(track, last, path, position, Placed(time_s, path.last, due_s, True))
+        if len(track.reached_s) > path.last:
             del self._unfinished[position.vehicle_id]
 
     def _tidy(self, now_s: int) -> None:
-        """Forget old trips. A cancellation may be told only once, so it is kept till it is past."""
         self._tidied_s, limit_s = now_s, now_s - _FORGET_AFTER_S
-        self.trips = {
-            trip: heard
-            for trip, heard in self.trips.items()
-            if heard.last_s >= limit_s
-            or (
-                heard.cancelled
-                and trip.zero_s + self.matcher.stops(trip.trip).arrival_s[-1] >= limit_s
-            )
-        }
+        self.trips = {trip: heard for trip, heard in self.trips.items() if heard.last_s >= limit_s}
         self._unfinished = {bus: t for bus, t in self._unfinished.items() if t in self.trips}
         self._matched_s = {t: s for t, s in self._matched_s.items() if now_s - s <= FRESH_S}
         self._unmatched_s = {t: s for t, s in self._unmatched_s.items() if now_s - s <= FRESH_S}
+        self._extra_s = {name: s for name, s in self._extra_s.items() if now_s - s <= FRESH_S}
+
+
+def _readings(
+    update: TripUpdate, trip: MatchedTrip, stops: TripStops, now_s: int
+) -> Iterator[dict[int, Prediction]]:
+    """Spell an update out by its stops' ids and, where their sequences disagree, by those too."""
+    listed = list(update.stops)
+    if all(stop.sequence is not None for stop in listed):
+        listed.sort(key=lambda stop: stop.sequence or 0)
+    ways = [listed]
+    if update.trip.status is TripStatus.SCHEDULED and any(
+        stops.disagree(stop.sequence, stop.stop_id) for stop in listed
+    ):
+        ways.append([stop._replace(stop_id="") for stop in listed])
+    for way in ways:
+        said = predictions(update._replace(stops=way), trip, stops, now_s)
+        yield {each.stop_index: each for each in said}
+
+
+def _move(
+    track: Track, trip: MatchedTrip, path: TripPath, position: Position, placed: Placed
+) -> None:
+    """Time the stops newly reached by how late the bus now is, and undo any that were not."""
+    before, spot, now_s = track.placed, path.spot(position), placed.time_s
+    if spot is None or track.spot is None or abs(spot - track.spot) > _STILL_M:
+        track.spot, track.still_s = spot, now_s
+    if placed.progress != before.progress and track.still_s == now_s:
+        track.advanced_s = now_s if placed.progress > before.progress else None
+    track.placed = placed
+    passed = int(placed.progress)
+    reached = passed + 1
+    if placed.progress in (0, path.last) and not _has_pulled_in(track, path, position, passed):
+        reached = passed
+    late_s = now_s - placed.scheduled_s
+    earliest_s = before.time_s if before.time_s < now_s else 0
+
+    def when_s(due_s: int) -> float:
+        return min(max(trip.zero_s + due_s + late_s, earliest_s), now_s)
+
+    behind = passed + 1 if placed.progress > passed else passed
+    del track.reached_s[passed + 2 :], track.left_s[behind:]
+    track.reached_s += map(when_s, path.stops.arrival_s[len(track.reached_s) : reached])
+    track.left_s += map(when_s, path.stops.departure_s[len(track.left_s) : behind])
+
+
+def _has_pulled_in(track: Track, path: TripPath, position: Position, index: int) -> bool:
+    """A bus near either end of its trip is there only once it is at the stop, or has stopped."""
+    away_m = path.metres_from(position, index)
+    if away_m is None or away_m <= AT_STOP_M:
+        return True
+    has_stopped = track.is_parked or position.approach is Approach.STOPPED_AT
+    return has_stopped and away_m <= (_LAYOVER_M if track.is_parked and index == 0 else AT_END_M)
 
 
 def _once_for_each_trip(descriptor: TripDescriptor) -> TripDescriptor:

@@ -1,11 +1,14 @@
-"""The board's advice in a dispatcher's words. Times are as the clock on the wall shows them."""
+"""The board's advice in a dispatcher's words. Only an order is in capitals.
+
+Times are as the clock on the wall shows them.
+"""
 
 from collections import Counter
 from collections.abc import Iterable
 
 from gtfshold.cards.words import call_sentence
 from gtfshold.live.board.advice import Advice, Answer, Why
-from gtfshold.live.board.estimates import Estimate, Evidence, State
+from gtfshold.live.board.estimates import Doubt, Estimate, Evidence, State
 from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, listed
 
@@ -24,8 +27,14 @@ _GROUNDS = {
     Evidence.PREVIOUS_TRIP: "by its last trip",
     Evidence.NEXT_TRIP: "on its next trip",
 }
-_DOUBT = "The estimate has only just moved, so this stands until it settles."
-_PLAIN = (Why.IN, Why.IN_TIME)
+_DOUBTS = {
+    Doubt.AT_ODDS: "has reports that disagree",
+    Doubt.UNCONFIRMED: "has a prediction, but no fresh report behind it",
+    Doubt.WITHDRAWN: "was cancelled, but the live data no longer says so",
+    Doubt.REPLACED: "is cancelled, but an extra bus may be running in its place",
+    Doubt.BEFORE_START: "was due before the board started, so look whether it is in",
+}
+_PLAIN = (Why.IN, Why.IN_TIME, Why.LATE_ITSELF)
 
 
 class Words:
@@ -39,15 +48,25 @@ class Words:
     def headline(self) -> str:
         """Give what is shown in large type."""
         advice = self._advice
-        if advice.cancelled:
-            return "CANCELLED" if advice.own == Estimate(State.CANCELLED) else "NOT STOPPING"
+        if advice.left_behind:
+            return "LEFT WHILE ON HOLD"
+        if advice.cancelled and advice.own:
+            return "CANCELLED" if advice.own.state is State.CANCELLED else "NOT STOPPING"
         if advice.action == "unknown":
             return "NOT KNOWN YET" if self.too_soon() else "USE THE CARD"
         if advice.action == "ask":
             return f"ASK {self._names(self._with('ask'))} for riders"
         if advice.hold_until_s is not None:
-            return f"HOLD until {self._exactly(advice.hold_until_s)}"
-        if self._own_arrival_s() is not None:
+            verb = "HOLD" if advice.firm else "May hold"
+            return f"{verb} until {self._exactly(advice.hold_until_s)}"
+        if not advice.firm:
+            crossing = any(each.why is Why.PUNCTUAL for each in advice.answers)
+            return (
+                "Riders on their way"
+                if crossing and self._now_s >= self._due_s
+                else "No hold expected"
+            )
+        if self._own_arrival_s() is not None and not all(each.final for each in advice.answers):
             return "GO when ready"
         return f"GO at {self.time(self._due_s)}" if self._now_s < self._due_s else "GO"
 
@@ -59,6 +78,11 @@ class Words:
     def reason(self) -> str:
         """Say why, starting with the feeders that decide it."""
         advice = self._advice
+        if advice.left_behind and advice.left_s:
+            return (
+                f"It left at {self.time(advice.left_s)} without the riders from "
+                f"{self._names(advice.left_behind)}. Tell their driver."
+            )
         if advice.cancelled:
             return "The live data says that this bus will not leave from here."
         if not advice.fresh:
@@ -70,7 +94,19 @@ class Words:
         if undecided and passed_over:
             rest = [f"It does not wait for {self._names(passed_over)}."]
             return " ".join([*map(self._why, undecided), *rest])
-        return " ".join(map(self._why, undecided or passed_over)) or self._all_is_well()
+        aboard = [each for each in advice.answers if each.aboard and each.held_until_s]
+        sentences = [self._why(each) for each in undecided or passed_over]
+        if aboard and not undecided:
+            sentences.insert(0, f"The riders from {self._names(aboard)} should now be aboard.")
+        return " ".join(sentences) or self._all_is_well()
+
+    def for_whom(self) -> str:
+        """Say in short whom a bus holds for; nothing if it does not."""
+        parties = [
+            f"{_party(each.case.riders or 0)} from {self.name(each)}, here at {self._door(each)}"
+            for each in self._advice.held_for
+        ]
+        return f"For {', and '.join(parties)}." if parties else ""
 
     def name(self, answer: Answer) -> str:
         """Write "the 12", with its time if it has a twin. Another operator's route names it."""
@@ -80,15 +116,14 @@ class Words:
 
     def whereabouts(self, answer: Answer) -> str:
         """Say where a feeder is, and how that is known."""
-        (state, time_s, evidence), due_s = answer.case.estimate, answer.case.feeder.due_s
-        due = f"Due {self.time(due_s)}"
+        estimate, due = answer.case.estimate, f"Due {self.time(answer.case.feeder.due_s)}"
         if not self._advice.fresh:
             return due
-        if time_s is None or evidence is None:
-            return f"{due}; it {_NOTHING_KNOWN[state]}"
-        if state is State.IN:
-            return f"{due}; in ({_GROUNDS[evidence]})"
-        return f"{due}; expected {self._about(time_s)} ({_GROUNDS[evidence]})"
+        if estimate.time_s is None or estimate.evidence is None:
+            return f"{due}; it {_lack(estimate)}"
+        where = "in" if estimate.state is State.IN else f"expected {self._about(estimate.time_s)}"
+        doubt = f"; it {_DOUBTS[estimate.doubt]}" if estimate.doubt else ""
+        return f"{due}; {where} ({_GROUNDS[estimate.evidence]}){doubt}"
 
     def note(self) -> str:
         """Say what else should be known of the bus itself."""
@@ -98,6 +133,8 @@ class Words:
             notes.append("Retimed since the analysis")
         if (arrival_s := self._own_arrival_s()) is not None:
             notes.append(f"Late itself: here at {self._about(arrival_s)}")
+        if self._advice.own and self._advice.own.doubt is Doubt.WITHDRAWN:
+            notes.append(f"It {_DOUBTS[Doubt.WITHDRAWN]}")
         return ". ".join(notes)
 
     def time(self, time_s: float) -> str:
@@ -107,8 +144,11 @@ class Words:
     def _why(self, answer: Answer) -> str:
         case, name = answer.case, self.name(answer)
         if answer.why is Why.WITHIN_LIMIT:
-            doubt = f" {_DOUBT}" if answer.doubted_s else ""
-            return (self._why_hold if answer.action == "hold" else self._why_ask)(answer) + doubt
+            return self._why_hold(answer) if answer.action == "hold" else self._why_ask(answer)
+        if answer.why is Why.PUNCTUAL:
+            return _sentence(
+                f"{name} is about on time; its riders need until {self._door(answer)}."
+            )
         if answer.why is Why.NO_ESTIMATE:
             return self._why_unknown(answer)
         if answer.why is Why.TOO_LATE:
@@ -119,35 +159,44 @@ class Words:
                 f"limit of {self._exactly(self._due_s + limit_s)} for {party}."
             )
         if answer.why is Why.NOT_COMING:
-            return _sentence(f"{name} {_NOTHING_KNOWN[case.estimate.state]}.")
+            return _sentence(f"{name} {_lack(case.estimate)}.")
         party = _party(case.riders) if case.riders else "riders"
         return {
             Why.NO_RIDERS: f"Nobody on {name} wants this bus.",
             Why.NEVER_WAITS: f"The card does not wait for {party} from {name}.",
+            Why.UNSETTLED: f"The estimate for {name} has only just moved, and may yet need a hold.",
             Why.TIME_IS_UP: f"The time to wait for {name} is up.",
             Why.RELEASED: f"It was already told not to wait for {name}.",
         }[answer.why]
 
     def _why_hold(self, answer: Answer) -> str:
+        then = "Leave as soon as they are aboard." if answer.firm else "Do not radio it yet."
         return (
             f"{_party(answer.case.riders or 0)} from {self.name(answer)} should be at the door at "
-            f"{self._door(answer)}. Leave as soon as they are aboard."
+            f"{self._door(answer)}{self._hedge(answer)}. {then}"
         )
 
     def _why_ask(self, answer: Answer) -> str:
         fewest = answer.fewest_riders or 1
         party = "any rider" if fewest == 1 else f"{fewest} or more"
         return (
-            f"Riders from {self.name(answer)} would be at the door at {self._door(answer)}; the "
-            f"card waits for {party}."
+            f"Riders from {self.name(answer)} would be at the door at {self._door(answer)}"
+            f"{self._hedge(answer)}; the card waits for {party}."
         )
+
+    def _hedge(self, answer: Answer) -> str:
+        """Say why a bus may wait, though it would not if the estimate were sure."""
+        if not answer.doubted:
+            return ""
+        at_odds = answer.case.estimate.sooner_s + answer.case.estimate.later_s > 60
+        return ", but its reports disagree" if at_odds else ", but that may yet change"
 
     def _why_unknown(self, answer: Answer) -> str:
         case = answer.case
-        lack = _sentence(f"{self.name(answer)} {_NOTHING_KNOWN[case.estimate.state]}.")
+        lack = _sentence(f"{self.name(answer)} {_lack(case.estimate)}.")
         if not case.riders:
             card = f" If it calls in riders: {call_sentence(case.rule)}."
-            return lack if case.estimate.state is State.NOT_STARTED else lack + card
+            return lack if answer.calm else lack + card
         limit_s = self._due_s + case.rule.limit_s(case.riders)
         return (
             f"{lack} Wait for its {_party(case.riders)} if its driver expects them at the door by "
@@ -155,6 +204,8 @@ class Words:
         )
 
     def _all_is_well(self) -> str:
+        if any(each.why is Why.LATE_ITSELF for each in self._advice.answers):
+            return "It is itself later than the card would hold it."
         coming = [each for each in self._advice.answers if each.case.estimate.state is State.COMING]
         if not coming:
             return "Every feeder is in."
@@ -184,6 +235,10 @@ class Words:
 
     def _exactly(self, time_s: int) -> str:
         return f"{self._clock.local(time_s):%H:%M:%S}".removesuffix(":00")
+
+
+def _lack(estimate: Estimate) -> str:
+    return _DOUBTS[estimate.doubt] if estimate.doubt else _NOTHING_KNOWN[estimate.state]
 
 
 def _party(riders: int) -> str:

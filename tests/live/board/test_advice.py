@@ -35,7 +35,7 @@ def test_the_words(play):
     played = play(expecting("7:55", "8:03"))
     shown = [played.tap("7:55", riders) for riders in (None, 1, 2)]
     assert [bus["headline"] for bus in shown] == [
-        *("ASK the A for riders", "GO at 08:00", "HOLD until 08:06")
+        *("ASK the A for riders", "No hold expected", "May hold until 08:06")
     ]
     assert "at 08:03; the card waits for 2 or more" in shown[0]["reason"]
     assert "past the card's limit of 08:02 for 1 rider" in shown[1]["reason"]
@@ -54,8 +54,8 @@ def test_an_estimate_that_wobbles_about_the_departure_changes_nothing(play):
     assert {played.bus(time)["action"] for time in times} == {"ask"}
 
 
-@pytest.mark.parametrize(("later", "holds"), [("8:03", 4), ("8:10", 1)])
-def test_a_hold_ends_once_the_estimate_stays_out_or_is_far_out(play, later, holds):
+@pytest.mark.parametrize(("later", "holds"), [("8:06", 7), ("8:10", 1)])
+def test_a_hold_is_expected_until_the_estimate_is_out_by_more_than_its_error(play, later, holds):
     times, snapshots = half_minutes(7 * 3600 + 50 * 60, ["8:01", *[later] * 6])
     played = play(*snapshots)
     played.tap(times[0], 1)
@@ -75,7 +75,7 @@ def test_a_hold_ends_when_the_riders_are_in(play):
     played = play(expecting("8:00", "8:01"), expecting("8:00:45", "8:01"), snapshot(at("8:01:15")))
     assert played.tap("8:00", 1)["action"] == "hold"
     bus = played.bus("8:01:15")
-    assert (bus["headline"], bus["reason"]) == ("GO", "Every feeder is in.")
+    assert (bus["headline"], bus["reason"]) == ("GO", "The riders from the A should now be aboard.")
 
 
 def test_a_bus_that_was_told_to_go_is_not_called_back_except_by_a_tap(play):
@@ -87,7 +87,7 @@ def test_a_bus_that_was_told_to_go_is_not_called_back_except_by_a_tap(play):
 def test_nobody_is_asked_if_the_bus_is_later_than_its_feeder(play):
     late = [update("in", (40, at("8:03"))), update("out", (10, at("8:07")))]
     bus = play(snapshot(at("7:58"), late)).bus("7:58")
-    assert (bus["headline"], bus["note"]) == ("GO when ready", "Late itself: here at 08:07")
+    assert (bus["headline"], bus["note"]) == ("No hold expected", "Late itself: here at 08:07")
 
 
 def test_edits_are_taken_up_while_it_runs_and_a_bad_one_is_not(hub, tmp_path):
@@ -96,7 +96,7 @@ def test_edits_are_taken_up_while_it_runs_and_a_bad_one_is_not(hub, tmp_path):
     assert played.tap("7:55", 1)["action"] == "go"
     edit(folder, call_1_s=200, call_grace_s=0)
     played.desk.tend()
-    assert played.bus("7:55")["headline"] == "HOLD until 08:03:20"
+    assert played.bus("7:55")["headline"] == "May hold until 08:03:20"
     edit(folder, call_1_s="soon")
     played.desk.tend()
     board = played.board("7:55")

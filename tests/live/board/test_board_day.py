@@ -25,7 +25,7 @@ def test_a_hold_runs_through_midnight(tmp_path, feeder, leaves, date, now, hold_
     folder = analysed(town.transfer("H", "H", 1, min_transfer_time=0), tmp_path / "out")
     news = expecting(now, "24:02:30", date=date, sequence=20)
     bus = Played(folder, [news], tmp_path, "23:50", date).tap(now, 2)
-    assert (bus["hold_until"], bus["headline"]) == (hold_until, f"HOLD until 00:{hold_until[3:5]}")
+    assert bus["hold_until"] == hold_until and bus["headline"].endswith(f"00:{hold_until[3:5]}")
 
 
 def test_another_weekday_with_its_own_trip_ids_follows_the_same_card(tmp_path):

@@ -59,7 +59,7 @@ def test_stale_data_gives_way_to_the_card_even_during_a_hold(play):
     board = played.board("7:58:01")
     (bus,) = board["departures"]
     assert (board["stale"], bus["action"], bus["hold_until"]) == (True, "unknown", None)
-    assert "nothing has come since 07:55" in board["notices"][0]
+    assert "nothing has come since 07:55" in board["notices"][-1]
     assert "2 minutes for one rider, 4 for two, 6 for more" in bus["reason"]
 
 
