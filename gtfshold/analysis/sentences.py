@@ -30,11 +30,6 @@ RULE_FACTS = {
 }
 
 
-def hours(minutes: float) -> str:
-    """Write rider-minutes as a number of hours, with no false precision."""
-    return f"{minutes / 60:,.0f}" if abs(minutes) >= 600 else f"{round(minutes / 60, 1) + 0.0:.1f}"
-
-
 def _bus_and_feeder(rule: Row) -> tuple[str, str]:
     route, other = rule["to_route_name"], rule["from_route_name"]
     bus = routes_named([route])

@@ -148,10 +148,13 @@ def radio_sentence(route: str, others: list[str]) -> str:
 def left_off_sentences(routes: Sequence[Mapping[str, Any]]) -> list[str]:
     """Say why some routes have no rule at a hub, from their entries in analysis.json."""
     by_reason: dict[str, list[str]] = defaultdict(list)
+    sharing = [entry for entry in routes if entry["why"] == "frequent" and entry["shared_with"]]
     for entry in routes:
         reason = _LEFT_OFF[entry["why"]]
-        if shared := entry["why"] == "frequent" and entry["shared_with"]:
-            reason = f"{routes_named(shared, 'or', capital=False)} soon follows to the same stops"
+        if entry in sharing:
+            others = routes_named(entry["shared_with"], "or", capital=False)
+            follower = "another route" if len(sharing) > 2 else others
+            reason = f"{follower} soon follows to the same stops"
         by_reason[reason].append(entry["route"])
     return [
         f"{routes_named(names)} {'do' if len(names) > 1 else 'does'} not wait: {reason}."

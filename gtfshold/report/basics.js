@@ -64,9 +64,7 @@ const data = JSON.parse(byId("data").textContent);
 // Any sentence that gtfshold also prints elsewhere is written in Python and comes here
 // finished, or with blanks to fill.
 
-const decimals = (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }).format;
-const whole = decimals(0);
-const tenths = decimals(1);
+const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const percent = (share) => `${whole(100 * share)}%`;
 const inMinutes = (seconds) => String(Math.round(seconds / 6) / 10);
 const hhmm = (time) => time.slice(0, -3);

@@ -26,7 +26,7 @@ function makePage() {
   ]);
   const fillNoCall = makeTable("rules", "connections", [
     ...busColumns(), column("Wait (min)", "max_hold_s", inMinutes),
-    minor(column("Break-even riders", "break_even_riders", tenths)), minor(column("Saves (rider-min)", "saving_rider_min", tenths)),
+    minor(column("Break-even riders", "break_even_riders", String)),
   ], noCallPanel);
 
   function showDay(date, hubId = now.hub?.hub_id) {
@@ -246,6 +246,7 @@ function sheetPage(sheet, hub, rules) {
 function printAlone(pages) {
   const today = new Date().toLocaleDateString("sv"); // As YYYY-MM-DD, so that the newer of two cards can be told.
   for (const stamp of every(".stamp", refill(byId("to-print"), pages))) stamp.append(html("span", {}, ` · Printed ${today}`));
+  for (const folded of every("#to-print details")) folded.open = true;
   document.body.classList.add("papers-only");
   window.addEventListener("afterprint", () => document.body.classList.remove("papers-only"), { once: true });
   window.print();
