@@ -33,7 +33,9 @@ def with_cards(stored: Stored, own: CardFile | None = None) -> Stored:
         return _with_headlines(
             replace(stored, about=stored.about | {"card": name}, lines=lines), {}
         )
-    leads = to_frame(table.select([*SERVED_COLUMNS, "service_date", "kind"]).take(plan.lead))
+    leads = to_frame(
+        table.select([*SERVED_COLUMNS, "service_date", "kind", "slack_s"]).take(plan.lead)
+    )
     ladder, trial = Ladder(plan, leads, settings), Trial.of(plan, table, settings)
     options = _options(ladder, _Bounder(ladder, plan, trial), settings)
     choices = {each: ladder.rules(options[each]).take(plan.departure) for each in CARDS}
@@ -121,30 +123,31 @@ class _Bounder:
 
     def _within(self, trial: Trial, allowed: Floats, counted: Floats | float, among: Bools) -> Ints:
         """``allowed`` is the share that holds may make late at each place, beside ``counted``."""
-        ladder, card, among = self._ladder, self._card_of_place(trial), among.copy()
+        ladder, card = self._ladder, self._card_of_place(trial)
         error = np.sqrt(np.maximum(allowed + counted, 0) / (trial.departures * trial.days))
-        reachable, aim = allowed > 0, _AIM
-        allowed = np.maximum(allowed - _ERRORS_TO_SPARE * error, allowed / 2)
-        among[:, card[~reachable]] = False
-        while True:
-            option = ladder.best(among)
-            rules = ladder.rules(option).take(self._plan.departure)
-            lost = trial.late_share(rules) - trial.late_share(None)
-            by_formula = ladder.late[option, np.arange(len(option))]
-            over = np.flatnonzero(reachable & (lost > allowed))
-            keep = np.ones(len(option))
-            np.minimum.at(keep, card[over], aim * allowed[over] / lost[over])
-            waits = option < len(among) - 1
-            blameless = over[by_formula[card[over]] < _NEIGHBOURS_TO_BLAME * allowed[over]]
-            for place in blameless.tolist():
-                others = card[trial.sending_buses_to(place)]
-                if not waits[others].any():
-                    others = card[trial.date == trial.date[place]]
-                keep[others] = np.minimum(keep[others], max(keep[card[place]], 0.5 * aim))
-            if not (waits & (keep < 1)).any():
-                return option
-            among &= (keep == 1) | (ladder.late < keep * by_formula)
-            aim *= _AIM
+        among = among & ~np.isin(np.arange(among.shape[1]), card[allowed <= 0])
+        spared = np.maximum(allowed - _ERRORS_TO_SPARE * error, allowed / 2)
+        allowed = np.where(allowed > 0, spared, np.inf)
+
+        option, aim = ladder.best(among), _AIM
+        while ((scale := self._scale(trial, option, allowed)) < 1)[ladder.waits(option)].any():
+            among = among & ((scale >= 1) | (ladder.late < aim * scale * ladder.late_under(option)))
+            option, aim = ladder.best(among), aim * _AIM
+        return option
+
+    def _scale(self, trial: Trial, option: Ints, allowed: Floats) -> Floats:
+        """Give the share of its present lateness that each card may go on causing."""
+        ladder, card, scale = self._ladder, self._card_of_place(trial), np.ones(len(option))
+        rules = ladder.rules(option).take(self._plan.departure)
+        room = allowed / np.maximum(trial.late_share(rules) - trial.late_share(None), 1e-9)
+        np.minimum.at(scale, card, room)
+        blameless = ladder.late_under(option)[card] < _NEIGHBOURS_TO_BLAME * allowed
+        for place in np.flatnonzero((room < 1) & blameless).tolist():
+            others = card[trial.sending_buses_to(place)]
+            if not ladder.waits(option)[others].any():
+                others = card[trial.date == trial.date[place]]
+            scale[others] = np.minimum(scale[others], max(room[place], 0.5))
+        return scale
 
 
 def _floor_not_kept(stored: Stored, trial: Trial, is_own: bool) -> list[str]:

@@ -24,7 +24,8 @@ KNOCK_ON_SHARE = 0.7
 _FEWEST_RIDERS = 0.02  # Where nobody is expected to change, somebody still may.
 _PAST_THE_CAP_MIN = 5  # Feeders later than this are never mistaken for ones worth waiting for.
 _DEPARTURES_AT_ONCE = 4000
-_LATER_DEPARTURES_LATE_A_MINUTE = 0.02  # A rough knock-on, which simulated days then correct.
+# Roughly, a minute's hold makes this many later departures late, and less the more slack follows.
+_MADE_LATE_LATER, _SLACK_THAT_HALVES_IT_MIN = 0.04, 3
 GRACES_MIN = (GRACE_MIN, 1)
 
 
@@ -44,12 +45,13 @@ def cost_of_wait(aboard: float, price: Price, start: float, end: float) -> float
 
 
 def limit_tables(
-    buses: Departures, price: Price, error_per_min: Values, late_after_min: float
+    buses: Departures, price: Price, error_per_min: Values, slack_min: Floats, late_after_min: float
 ) -> tuple[Floats, Floats]:
     """Give what each limit saves on average, and how many departures it makes late.
 
     Both are (departure, grace of ``GRACES_MIN``, party size, limit in whole minutes).
     ``error_per_min`` is the variance of each departure's estimates for each minute still to go.
+    ``slack_min`` is the layover after its trip, and NaN if no trip follows.
     Limits that pass the cap, with their grace, are left for the caller to rule out.
     """
     shape = 2, len(buses.tau), len(GRACES_MIN), PARTIES, buses.cap.max() + 1
@@ -57,18 +59,24 @@ def limit_tables(
     # Errors within a factor of 2 of each other share one table.
     doublings = np.round(np.log2(np.clip(error_per_min / 0.6, 2.0**-6, 2.0**6))).astype(int)
     doublings = np.broadcast_to(doublings, buses.cap.shape)
+    knock_on = _MADE_LATE_LATER * np.fmax(0.5 ** (slack_min / _SLACK_THAT_HALVES_IT_MIN), 0.05)
     kind = pack(buses.cap, doublings + 6, 13)
     for each in distinct(kind[buses.cap > 0]):
         alike = np.flatnonzero(kind == each)
         cap, error = int(buses.cap[alike[0]]), 0.6 * 2.0 ** doublings[alike[0]]
         for rows in np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE):
-            some = buses.take(rows)[0], price[rows]
+            some = buses.take(rows)[0], price[rows], knock_on[rows, None]
             tables[:, rows, :, :, : cap + 1] = _tables(*some, cap, error, late_after_min)
     return tables[0], tables[1]
 
 
 def _tables(
-    buses: Departures, price: Price, cap: int, error_per_min: float, late_after_min: float
+    buses: Departures,
+    price: Price,
+    knock_on: Floats,
+    cap: int,
+    error_per_min: float,
+    late_after_min: float,
 ) -> Floats:
     """Add up, over the minute in which each party really comes, what each limit does for it."""
     edges = np.arange(cap + _PAST_THE_CAP_MIN + 1.0)
@@ -85,8 +93,9 @@ def _tables(
         in_time, leaves = times[:, None] < gives_up, np.minimum(times[:, None], gives_up)
         waits_in_vain = coming.parties @ (begins * ~in_time)
         saving.append(gain @ (begins * in_time) - waits_in_vain * standing[:, gives_up])
-        makes_late = (leaves > late_after_min) + _LATER_DEPARTURES_LATE_A_MINUTE * leaves
-        late.append(on_time_otherwise * (coming.parties @ (begins * makes_late)))
+        late_here = coming.parties @ (begins * (leaves > late_after_min))
+        held_min = coming.parties @ (begins * leaves)
+        late.append(on_time_otherwise * (late_here + knock_on * held_min))
     return np.array([saving, late]).transpose(0, 3, 1, 2, 4)
 
 

@@ -2,7 +2,7 @@
 
 A card is for one hub and day type. Its *shape* says which line each departure is on: one of two
 bands of the wait for the next bus, last trips, or perhaps an exception. A *rung* then gives each
-line its best minutes, charging a set price for every departure that a hold makes late.
+line its best minutes, charging so many rider-minutes for every departure that a hold makes late.
 """
 
 from collections.abc import Iterator
@@ -27,7 +27,8 @@ _LOWER_BOUNDS_MIN, _SPLITS_MIN = (14, 9, 4, 0), (45, 30, 90)
 _DETAIL_MUST_ADD = 0.02  # Of a card's saving, for a second band, or an unusual band or grace.
 _EXCEPTION_MUST_ADD = 0.05
 _FEWEST_DEPARTURES = (3, 6)  # In a day, for a second band and for an exception.
-_LATE_PRICES = (0, 10, 20, 35, 55, 80, 120, 170, 250, 400, 700, 1500)  # Rider-minutes.
+_LATE_PRICES = (0, *np.geomspace(15, 500, 14).round().tolist(), 800, 1500, 3000, 6000)
+_LAST_TRIPS_SHARE = 0.25  # Of that price, so that stranded riders are the last to be given up.
 _NO_CAP = 10_000
 
 
@@ -74,11 +75,11 @@ class Ladder:
         self._first = np.unique(self.card, return_index=True)[1]
         departures = plan.connections.take(plan.lead)
         profile = plan.profile(departures.feeder_checkpoint)
-        error = profile.delta2 / profile.per_min
+        error, slack_min = profile.delta2 / profile.per_min, leads["slack_s"].to_numpy(float) / 60
         buses = _Buses(
             self.card,
             departures.cap_min,
-            *limit_tables(*plan.as_chosen, error, self._late_after_min),
+            *limit_tables(*plan.as_chosen, error, slack_min, self._late_after_min),
         )
         dates = cards["service_date"].nunique().to_numpy()
         self._bands = _best_bands(buses, self._served.next_bus_min, dates, settings)
@@ -122,15 +123,20 @@ class Ladder:
         self.keeps_time = np.append(np.repeat([rung.keeps_time for rung in _RUNGS], shapes), True)
 
     def _on_rung(self, slots: _Buses, is_last: Bools, rung: _Rung) -> CallRules:
-        """A last trip waits as long for one rider as for many, and always waits if it may."""
+        """A last trip waits as long for one rider as for many, and no less than any other bus."""
         longest = slots.cap
         if rung.keeps_time:
             longest = np.where(is_last, longest, np.minimum(longest, int(self._late_after_min)))
         grace = np.minimum(GRACES_MIN[rung.grace], grace_within(longest))
-        worth = slots.saving[:, rung.grace] - rung.late_price * slots.late[:, rung.grace]
+        price = rung.late_price * np.where(is_last, _LAST_TRIPS_SHARE, 1)[:, None, None]
+        worth = slots.saving[:, rung.grace] - price * slots.late[:, rung.grace]
         limit = _best_limits(worth, longest - grace)
-        for_any = _best_limits(worth.sum(axis=1, keepdims=True), longest - grace)
-        limit = np.where(is_last[:, None], np.maximum(for_any, longest[:, None] > 0), limit)
+
+        at_least = np.ones(slots.card.max() + 1, dtype=int)
+        np.maximum.at(at_least, slots.card[~is_last], limit[~is_last, -1])
+        for_any = _best_limits(worth.sum(axis=1, keepdims=True), longest - grace)[:, 0]
+        for_any = np.minimum(np.maximum(for_any, at_least[slots.card]), longest - grace)
+        limit[is_last] = for_any[is_last, None]
         return CallRules(limit.astype(float), (grace * limit.any(axis=1)).astype(float))
 
     def best(self, allowed: Bools) -> Ints:
@@ -138,6 +144,14 @@ class Ladder:
         saving = np.where(allowed, np.round(self.saving, 4), -np.inf)
         saving[-1] = np.finfo(float).min  # Not waiting is always allowed, and is the last resort.
         return np.asarray(np.argmax(saving, axis=0))
+
+    def waits(self, option: Ints) -> Bools:
+        """Mark the cards that have an option below theirs."""
+        return option < len(self.saving) - 1
+
+    def late_under(self, option: Ints) -> Floats:
+        """Give each card's ``late`` under its option."""
+        return np.asarray(self.late[option, np.arange(len(option))])
 
     def rules(self, option: Ints) -> CallRules:
         """Give each departure's rule, from each card's option."""
@@ -159,24 +173,35 @@ class Ladder:
 
     def _lines(self, card: int, rules: dict[int, Rule]) -> list[Line]:
         first = self._first[card]
-        blank = Line(NO_WAIT, (self._served.hub[first],), (self._served.day_type[first],))
+        hubs, days = (self._served.hub[first],), (self._served.day_type[first],)
         if not any(rule.waits for rule in rules.values()):
-            return [blank]
-        over, split = float(self._bands.over_min[card]) or None, float(self._bands.split_min[card])
-        band = replace(blank, next_bus_over_min=over, last_trip=False)
-        shapes = {_SOON: band, _LAST: replace(blank, last_trip=True)}
-        if _LATER in rules and rules.get(_SOON) != rules[_LATER]:
-            shapes[_SOON] = replace(band, next_bus_up_to_min=split)
-            shapes[_LATER] = replace(band, next_bus_over_min=split)
-        order = [_SOON, _LATER, _EXCEPTION, _LAST]
-        if _EXCEPTION in rules:
-            exception = self._exceptions[card]
-            shapes[_EXCEPTION] = replace(
-                exception, hubs=blank.hubs, day_types=blank.day_types, last_trip=None
+            return [Line(NO_WAIT, hubs, days)]
+
+        def band(line: int, over: float | None, up_to: float | None) -> Line:
+            return Line(
+                rules[line],
+                hubs,
+                days,
+                next_bus_over_min=over or None,
+                next_bus_up_to_min=up_to,
+                last_trip=False,
             )
-            if exception.last_trip is None:  # It is for last trips too, so it must come after them.
-                order = [_SOON, _LATER, _LAST, _EXCEPTION]
-        return [replace(shapes[at], rule=rules[at]) for at in order if at in rules and at in shapes]
+
+        over, split = float(self._bands.over_min[card]), float(self._bands.split_min[card])
+        bands = [line for line in (_SOON, _LATER) if line in rules]
+        if len({rules[line] for line in bands}) == 2:
+            lines = [band(_SOON, over, split), band(_LATER, split, None)]
+        else:
+            lines = [band(line, over, None) for line in bands[:1]]
+        last = [Line(rules[_LAST], hubs, days, last_trip=True)] if _LAST in rules else []
+        if _EXCEPTION not in rules:
+            return [*lines, *last]
+        found = self._exceptions[card]
+        exception = replace(
+            found, rule=rules[_EXCEPTION], hubs=hubs, day_types=days, last_trip=None
+        )
+        wins_on_last_trips = found.last_trip is None
+        return [*lines, *last, exception] if wins_on_last_trips else [*lines, exception, *last]
 
 
 def _added_up(buses: _Buses, bus: Ints, group: Ints, size: int = 0) -> tuple[Ints, Floats, Floats]:

@@ -24,7 +24,7 @@ def test_a_limits_saving_agrees_with_monte_carlo(weight, knock_on, riders):
         arrival=Spread.of(one(-3), one(16), normal),
         wait_weight=weight,
     )
-    savings = limit_tables(bus, Price(one(knock_on), one(0)), one(0.6), 5)[0][0, 0]
+    savings = limit_tables(bus, Price(one(knock_on), one(0)), one(0.6), one(9), 5)[0][0, 0]
 
     random = np.random.default_rng(1)
     door, party = random.normal(-3, 4, 600_000), random.poisson(riders, 600_000)
