@@ -54,7 +54,7 @@ class Played:
 
     def __init__(self, folder, snapshots, scratch, start="7:40", date=TUESDAY):
         recording, self.date = saved(scratch / "snapshots", snapshots), date
-        analysis = gtfshold.load(folder)
+        analysis = folder if isinstance(folder, gtfshold.Analysis) else gtfshold.load(folder)
         self.desk = Desk(analysis, [recording], at=f"{date}T{start}", serving=True)
 
     def board(self, time):

@@ -281,6 +281,7 @@ def _by_the_estimate(
     in_time_s = max(due_s, ready_s - _ERROR_S) if case.riders else ready_s
     # Nobody need be asked about a feeder that is on time, or may yet be, however tightly timed.
     allowed_s = _PUNCTUAL_S if now_s >= due_s - _NEARLY_DUE_S else _ERROR_S - 1
+    allowed_s += int(min(case.estimate.sooner_s, _SURELY_BEFORE_S))  # It may have just come in.
     punctual_s = 0 if case.riders else case.feeder.due_s + allowed_s + case.feeder.walk_s
     needs_hold_s = max(in_time_s, punctual_s) + 0.001
     soonest_s = max(door_s - case.estimate.sooner_s - margin_s, needs_hold_s)

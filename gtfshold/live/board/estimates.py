@@ -244,7 +244,7 @@ class Estimates:
             return None if self._fleet.is_withdrawn(told) else Estimate(state)
         if said:
             time_s = self._arrival_s(told, said, visit.trip)
-            return self._predicted(heard, told, visit, time_s, said.uncertainty_s)
+            return self._predicted(told, visit, time_s, said.uncertainty_s)
         if told.stops and min(told.stops) < index:
             return None
         if last and last.basis is Basis.SKIPPED:
@@ -252,10 +252,10 @@ class Estimates:
         early_s = FRESH_S if told.stops else _SURELY_PAST_S  # An empty update shows no progress.
         if last and last.time_s and last.time_s <= dropped_s + early_s:
             time_s = self._arrival_s(told, last, visit.trip) or dropped_s
-            return self._predicted(heard, told, visit, min(time_s, dropped_s), passed=True)
+            return self._predicted(told, visit, min(time_s, dropped_s), passed=True)
         left_s = self._worked_back_s(heard, told, visit)
         layover_s = self._stops(visit.trip).departure_s[index] + visit.trip.zero_s - visit.due_s
-        return self._predicted(heard, told, visit, left_s and left_s - layover_s)
+        return self._predicted(told, visit, left_s and left_s - layover_s)
 
     def _arrival_s(self, told: Told, said: Prediction, trip: MatchedTrip) -> int | None:
         """Give an update's time of arrival at a stop, though it may state only the departure.
@@ -299,23 +299,16 @@ class Estimates:
         return time_s if was_listed or was_past or is_past else None
 
     def _predicted(
-        self,
-        heard: Heard,
-        told: Told,
-        visit: Visit,
-        time_s: int | None,
-        uncertainty_s: int = 0,
-        *,
-        passed: bool = False,
+        self, told: Told, visit: Visit, time_s: int | None, error_s: int = 0, passed: bool = False
     ) -> Estimate | None:
         """A bus is in once its time is past, or once its trip is dropped as that time comes."""
         if time_s is None or not self._is_possible(visit, time_s):
             return None
-        error_s = uncertainty_s if uncertainty_s > _USUAL_ERROR_S else 0
+        error_s = error_s if error_s > _USUAL_ERROR_S else 0
         found = Estimate(
             State.COMING, time_s, Evidence.PREDICTION, told.measured_s, error_s, error_s
         )
-        if self._has_no_bus(heard, told, visit.trip):
+        if self._has_no_bus(told, visit.trip):
             return found._replace(doubt=Doubt.UNCONFIRMED)
         past_s = min(told.measured_s + ALLOWANCE_S, told.heard_s - _SURELY_PAST_S) - error_s
         if passed or time_s <= past_s:
@@ -336,28 +329,18 @@ class Estimates:
         earliest_s = visit.due_s - max(running_s / 2, _PLAINLY_OFF_S)
         return (time_s >= earliest_s or visit.stop_index == 0) and time_s <= visit.due_s + _LATEST_S
 
-    def _has_no_bus(self, heard: Heard, told: Told, trip: MatchedTrip) -> bool:
+    def _has_no_bus(self, told: Told, trip: MatchedTrip) -> bool:
         """Many systems repeat the timetable for a trip on which no bus is reporting."""
         return (
             self._now_s > self._starts_s(trip) + FRESH_S
-            and not (told.update.time_s or self._has_bus(heard))
+            and not (told.update.time_s or self._fleet.has_bus(trip, self._now_s))
             and self._most_have_buses
             and self._fleet.is_timetable(told, trip)
         )
 
-    def _has_bus(self, heard: Heard) -> bool:
-        named = any(told.update.vehicle_id for told in heard.told)
-        return named or any(self._is_fresh(each.placed.time_s) for each in heard.tracks.values())
-
     @cached_property
     def _most_have_buses(self) -> bool:
-        """Whether most trips that should be under way have a bus; some feeds never name one."""
-        has_bus = [
-            self._has_bus(heard)
-            for trip, heard in self._fleet.trips.items()
-            if self._is_fresh(heard.last_s) and self._starts_s(trip) <= self._now_s
-        ]
-        return sum(has_bus) > max(len(has_bus) / 2, 1)
+        return self._fleet.most_have_buses(self._now_s)
 
     def _by_position(self, track: Track, visit: Visit, row: int | None) -> Estimate:
         placed, stops = track.placed, self._stops(visit.trip)
@@ -458,7 +441,7 @@ class Estimates:
 
     def _said_to_leave_s(self, heard: Heard, told: Told, visit: Visit) -> float | None:
         """A bus that holds lets its own time pass, so the next stop's must bear that out."""
-        if told.heard_s < visit.due_s or self._has_no_bus(heard, told, visit.trip):
+        if told.heard_s < visit.due_s or self._has_no_bus(told, visit.trip):
             return None
         index, time_s = visit.stop_index, self._worked_back_s(heard, told, visit)
         if time_s is None or time_s > told.measured_s - _SURELY_PAST_S:

@@ -6,7 +6,7 @@ Every voice is kept apart, so that :mod:`estimates` can see where they disagree.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gtfshold.inputs.realtime.messages import (
     Approach,
@@ -127,6 +127,7 @@ class Fleet:
         self._listed_s: dict[str, int] = {}  # And their time.
         self._unfinished: dict[str, MatchedTrip] = {}  # Each vehicle's last trip, once half done.
         self._matched_s: dict[MatchedTrip, int] = {}
+        self._worked_s: dict[MatchedTrip, int] = {}  # When a vehicle was last named for each.
         self._unmatched_s: dict[TripDescriptor, int] = {}
         self._extra_s: dict[str, int] = {}  # By the trip_id and the route_id that each gives.
 
@@ -171,6 +172,20 @@ class Fleet:
         """List the trips lately heard of that the timetable lacks, leaving out declared extras."""
         return [each for each, time_s in self._unmatched_s.items() if now_s - time_s <= FRESH_S]
 
+    def has_bus(self, trip: MatchedTrip, now_s: int) -> bool:
+        """Tell whether a trip has lately had a position, or an update that names its vehicle."""
+        return now_s - self._worked_s.get(trip, 0) <= FRESH_S
+
+    def most_have_buses(self, now_s: int) -> bool:
+        """Tell whether most trips that should be under way have one; some feeds never name any."""
+        has_bus = [
+            self.has_bus(trip, now_s)
+            for trip, heard_s in self._matched_s.items()
+            if now_s - heard_s <= FRESH_S
+            and trip.zero_s + self.matcher.stops(trip.trip).departure_s[0] <= now_s
+        ]
+        return sum(has_bus) > max(len(has_bus) / 2, 1)
+
     def has_extra(self, name: str, now_s: int) -> bool:
         """Tell whether an extra trip has lately given some trip_id or route_id."""
         return now_s - self._extra_s.get(name, 0) <= FRESH_S
@@ -206,6 +221,8 @@ class Fleet:
             return
         said: dict[MatchedTrip, list[Told]] = defaultdict(list)
         for update, trip in self._matched_updates(snapshot):
+            if update.vehicle_id:
+                self._worked_s[trip] = now_s
             if is_followed(trip):
                 for stops in _readings(update, trip, self.matcher.stops(trip.trip), now_s):
                     said[trip].append(Told(update, source, now_s, now_s, stops))
@@ -276,6 +293,8 @@ class Fleet:
             if now_s - time_s <= FRESH_S:
                 trip = self._match(position.trip, time_s, now_s) if position.trip else None
                 self._end_last_trip(position, trip, time_s)
+                if trip:
+                    self._worked_s[trip] = time_s
                 if trip and is_followed(trip):
                     self._take_position(position, trip, time_s)
 
@@ -317,9 +336,10 @@ class Fleet:
         self._tidied_s, limit_s = now_s, now_s - _FORGET_AFTER_S
         self.trips = {trip: heard for trip, heard in self.trips.items() if heard.last_s >= limit_s}
         self._unfinished = {bus: t for bus, t in self._unfinished.items() if t in self.trips}
-        self._matched_s = {t: s for t, s in self._matched_s.items() if now_s - s <= FRESH_S}
-        self._unmatched_s = {t: s for t, s in self._unmatched_s.items() if now_s - s <= FRESH_S}
-        self._extra_s = {name: s for name, s in self._extra_s.items() if now_s - s <= FRESH_S}
+        recent: dict[Any, int]
+        for recent in (self._matched_s, self._worked_s, self._unmatched_s, self._extra_s):
+            for key in [key for key, time_s in recent.items() if now_s - time_s > FRESH_S]:
+                del recent[key]
 
 
 def _readings(

@@ -1,5 +1,6 @@
 import pytest
 
+import gtfshold
 from tests.boards import Played, analysed, timed_crossing
 
 
@@ -10,6 +11,11 @@ def hub(tmp_path_factory):
     return analysed(timed_crossing(home), home / "out")
 
 
+@pytest.fixture(scope="session")
+def loaded_hub(hub):
+    return gtfshold.load(hub)
+
+
 @pytest.fixture
-def play(hub, tmp_path):
-    return lambda *snapshots, **more: Played(hub, snapshots, tmp_path, **more)
+def play(loaded_hub, tmp_path):
+    return lambda *snapshots, **more: Played(loaded_hub, snapshots, tmp_path, **more)

@@ -4,9 +4,11 @@ import shutil
 
 import pytest
 
+from gtfshold.live.board.reasons import Words
 from gtfshold.wording import gtfs_time
-from tests.boards import Played, edit, expecting
+from tests.boards import Played, analysed, edit, expecting
 from tests.realtime import at, snapshot, update
+from tests.towns import Sketch
 
 
 def half_minutes(start_s, arrivals):
@@ -103,3 +105,138 @@ def test_edits_are_taken_up_while_it_runs_and_a_bad_one_is_not(hub, tmp_path):
     assert board["departures"][0]["hold_until"] == "08:03:20"
     assert "call_1_s 'soon'" in board["notices"][0]
     assert "3 min 20 s for one rider" in next(iter(board["cards"].values()))[0]
+
+
+def advice(played, time):
+    """Give the one bus's advice, whether it is on the board or gone, and its words."""
+    played.board(time)
+    seen = played.desk.board.look(at(time))
+    (only,) = seen.advice + seen.gone
+    return only, Words(only, played.desk.clock, at(time))
+
+
+def test_a_hold_becomes_an_order_a_minute_before_the_bus_can_leave(play):
+    times = "7:58", "7:58:59", "7:59"
+    played = play(*(expecting(time, "8:01") for time in times))
+    played.tap("7:58", 1)
+    headlines = [played.bus(time)["headline"] for time in times]
+    assert headlines == ["May hold until 08:04", "May hold until 08:04", "HOLD until 08:04"]
+    assert advice(played, "7:59")[1].for_whom() == "For 1 rider from the A, here at 08:01."
+
+
+def test_a_hold_that_the_estimate_no_longer_bears_out_is_not_ordered(play):
+    played = play(expecting("7:58", "8:01"), expecting("7:58:30", "8:02:30"))
+    played.tap("7:58", 1)
+    assert played.bus("7:59:30")["headline"] == "May hold until 08:04"
+    assert "at 08:03, but that may yet change" in played.bus("7:59:30")["reason"]
+    assert played.bus("8:00")["headline"] == "GO"
+
+
+@pytest.mark.parametrize(
+    ("own", "headline"),
+    [
+        ("8:02", "May hold until 08:04"),
+        ("8:03:30", "No hold expected"),
+        ("8:07", "No hold expected"),
+    ],
+)
+def test_no_hold_is_ordered_for_a_bus_that_is_not_there(play, own, headline):
+    late = [update("in", (40, at("8:01"))), update("out", (10, at(own)))]
+    assert play(snapshot(at("8:00"), late)).tap("8:00", 1)["headline"] == headline
+
+
+def test_no_hold_ends_before_its_bus_has_come(play):
+    def news(now, own):
+        return snapshot(at(now), [update("in", (40, at("8:02"))), update("out", (10, at(own)))])
+
+    played = play(news("7:55", "8:03"), news("7:56", "8:04:30"))
+    assert played.tap("7:55", 1)["hold_until"] == "08:04:00"
+    assert played.bus("7:56")["reason"] == "It is itself later than the card would hold it."
+
+
+@pytest.mark.parametrize(
+    ("start", "arrivals", "asks_at"),
+    [
+        ("7:45", ["7:59"] * 6 + ["8:00:30"] * 6, "07:50:30"),  # Two minutes after it was last true.
+        ("7:45", ["7:59"] * 6 + ["8:04"] * 6, "07:48:00"),
+        ("7:55", ["7:59"] * 1 + ["8:00:30"] * 6, "07:58:00"),  # Or after it was made.
+        ("7:52", ["7:59"] * 10 + ["8:00:30"] * 2, "07:57:00"),
+        ("7:58", ["7:59"] * 1 + ["8:00:30"] * 3, "07:59:00"),  # But in time to ask.
+    ],
+)
+def test_a_forecast_of_go_outlasts_a_slight_slip(play, start, arrivals, asks_at):
+    times, snapshots = half_minutes(at(start) - at("0:00"), arrivals)
+    played = play(*snapshots)
+    assert next(time for time in times if played.bus(time)["action"] == "ask") == asks_at
+
+
+def test_a_go_at_the_buss_time_is_never_taken_back(play):
+    gone = update({"trip_id": "in", "schedule_relationship": "CANCELED"})
+    played = play(snapshot(at("8:00"), [gone]), expecting("8:00:30", "8:02"))
+    assert played.bus("8:00")["headline"] == played.bus("8:00:30")["headline"] == "GO"
+    assert played.bus("8:00:30")["reason"] == "It was already told not to wait for the A."
+
+
+def test_a_release_is_marked_and_other_gos_are_calm(play):
+    news = expecting("8:00", "8:01"), expecting("8:00:45", "8:01"), snapshot(at("8:01:15"))
+    played = play(*news)
+    asked, _ = advice(played, "8:00")
+    assert (asked.firm, asked.calm, asked.answers[0].needs_attention) == (True, False, True)
+    played.tap("8:00", 1)
+    released, _ = advice(played, "8:01:15")
+    assert (released.released, released.calm, released.answers[0].aboard) == (True, False, True)
+    unheld, _ = advice(play(*news), "8:01:15")
+    assert (unheld.released, unheld.calm, unheld.answers[0].needs_attention) == (False, True, False)
+
+
+@pytest.mark.parametrize(
+    ("riders", "feeder", "told"), [(1, "8:02", True), (0, "8:02", False), (1, "8:00:20", False)]
+)
+def test_a_bus_that_leaves_while_on_hold_is_told_of(play, riders, feeder, told):
+    coming = update("in", (40, at(feeder)))
+    standing, away = update("out", (10, at("8:00:10"))), update("out", (20, at("8:10:10")))
+    played = play(snapshot(at("8:00"), [coming, standing]), snapshot(at("8:01"), [coming, away]))
+    played.tap("8:00", riders)
+    gone, words = advice(played, "8:01")
+    assert (played.board("8:01")["departures"], gone.left_s) == ([], at("8:00:10"))
+    assert (words.headline() == "LEFT WHILE ON HOLD") == told
+    assert ("It left at 08:00 without the riders from the A" in words.reason()) == told
+    assert bool(played.desk.board.look(at("8:30")).gone) == bool(riders)
+
+
+@pytest.mark.parametrize(
+    ("was", "arrival", "action"),
+    [
+        (("hold", True), "8:03:30", "hold"),
+        (("hold", False), "8:03:30", "go"),
+        (("go", True), "8:01:30", "go"),
+        (("go", False), "8:01:30", "hold"),
+    ],
+)
+def test_a_restart_keeps_the_grace_and_a_go(play, was, arrival, action):
+    key = play(snapshot(at("8:00"))).bus("8:00")["feeders"][0]["connection"]
+    played = play(snapshot(at("8:00")), snapshot(at("8:00:30")), expecting("8:01", arrival))
+    played.desk.board.restore(key, 1, *was)
+    assert played.bus("8:01")["action"] == action
+
+
+def test_a_punctual_feeder_is_calm_however_tightly_it_is_timed(tmp_path):
+    town = Sketch(tmp_path).run("in", "A", "a@7:30 H@7:59").run("out", "B", "H@8:00 b@8:20")
+    folder = analysed(town.transfer("H", "H", 1, min_transfer_time=60), tmp_path / "out")
+    arrivals = {
+        "7:50": "8:00:50",
+        "7:52": "8:00:05",
+        "7:56": "7:59:55",
+        "8:00": "8:00",
+        "8:01": "7:59:59",
+    }
+    news = [expecting(*each, sequence=20) for each in arrivals.items()]
+    played = Played(folder, news, tmp_path)
+    assert [played.bus(time)["headline"] for time in arrivals] == [
+        *["No hold expected"] * 3,
+        "Riders on their way",
+        "GO",
+    ]
+    assert Played(folder, news, tmp_path).tap("8:00", 1)["headline"] == "HOLD until 08:04"
+    late = Played(folder, [expecting("7:56", "8:00:10", sequence=20)], tmp_path / "feed")
+    assert late.bus("7:56")["action"] == "ask"
