@@ -130,10 +130,10 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
         if edited := found.changed().sum():
             so_far.notes.append(f"{file.name}: using {count(edited, 'edited hold')}.")
     so_far.notes.extend(_odd_call_rules(so_far, ids, rules["cap_s"].to_numpy()))
-    return _under_card(so_far, _edited_card(source_of(analysis), so_far.notes))
+    return under_card(so_far, _edited_card(source_of(analysis), so_far.notes))
 
 
-def _under_card(edited: Edited, lines: Sequence[Line] | None) -> Edited:
+def under_card(edited: Edited, lines: Sequence[Line] | None) -> Edited:
     """Put an edited card under the edits in rules.csv, each of which stands whole."""
     if lines is None:
         return replace(edited, lines=edited.analysed.lines)

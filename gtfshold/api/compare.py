@@ -65,9 +65,9 @@ def compare(
         out: The folder for changes.csv and changes.html. Without one, they are not written.
         dates: Service dates, each for whichever of the feeds runs on it.
         config, with_feeds: Settings and other operators for the feeds. A feed compared with an
-            analysis otherwise takes that analysis's.
+            analysis otherwise takes that analysis's, and its card.
         feeds: Where the analyses' feeds are now, if they have moved.
-        carry_edits: Write the edits of ``before`` into the rules.csv of ``after``.
+        carry_edits: Write the own card and the edited rules of ``before`` into ``after``.
         force: Replace files even if they were edited or are not gtfshold's.
         progress: Called with a few words as each step begins.
     """

@@ -32,7 +32,7 @@ from gtfshold.cli.options import config_option, force_option, json_option, out_o
     help="Where an analysis's feed is now, if it has moved; may be repeated.",
 )
 @click.option(
-    "--carry-edits", is_flag=True, help="Write the edits of BEFORE into the rules.csv of AFTER."
+    "--carry-edits", is_flag=True, help="Write your card and edited rules from BEFORE to AFTER."
 )
 @json_option
 @force_option
@@ -40,7 +40,7 @@ def compare(before: str, after: str, out: str, as_json: bool, **options: Any) ->
     """Show what a new timetable does to transfers.
 
     BEFORE and AFTER are each a feed or an analysis folder. A feed compared with a folder is
-    analysed with that folder's settings.
+    analysed with that folder's settings and card.
     """
     comparison = gtfshold.compare(before, after, out, progress=Progress(), **options)
     page = Path(out, "changes.html")

@@ -1,23 +1,24 @@
 """What goes over to the new timetable: the planner's edits, and the cards to give out again."""
 
 from collections import defaultdict
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
+from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
-from gtfshold.analysis.edits import WHOLE_RULES
-from gtfshold.analysis.folder import is_as_written
-from gtfshold.arrays import Ints
+from gtfshold.analysis.analysis import Analysis, Source
+from gtfshold.analysis.edits import WHOLE_RULES, Edited, edited_rules, under_card
+from gtfshold.analysis.folder import CARD, is_as_written
 from gtfshold.cards.card import Card
+from gtfshold.cards.card_file import card_table
+from gtfshold.cards.words import CANDIDATE
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.sides import Side
-from gtfshold.comparison.verdicts import Holds
 from gtfshold.errors import GtfsholdError
 from gtfshold.wording import short_time
-from gtfshold.writing.documents import write_csv
 
 FATES = {
     "no connection": "left with no connection",
@@ -27,6 +28,12 @@ FATES = {
     "in place": "already in the new rules",
     "carried": "carried over",
     "can be carried": "can be carried over",
+}
+CARD_FATES = {
+    "in place": "Your own card is used in both timetables.",
+    "clash": "The new timetable has another card than your own, and that stands.",
+    "carried": "Your own card is carried over: run gtfshold report before you print.",
+    "can be carried": "Your own card is not in the new analysis: add --carry-edits.",
 }
 _NOT_COMPARED = -2
 
@@ -52,19 +59,39 @@ class OldEdit:
         return f"{self.connection}: {values}."
 
 
-def follow_edits(matching: Matching, carry: bool) -> tuple[list[OldEdit], dict[str, Ints]]:
-    """Give each edit's fate, and the new rules' editable columns as they will then stand."""
+@dataclass(frozen=True)
+class Carried:
+    """What becomes of the planner's own work.
+
+    Attributes:
+        edits: From those that most need the planner's eye.
+        card: One of ``CARD_FATES``, or empty if the old card is a computed one.
+        in_force: The new rules as they will then stand.
+    """
+
+    edits: list[OldEdit]
+    card: str
+    in_force: Edited
+
+    def by_fate(self) -> dict[str, list[OldEdit]]:
+        """Group the edits."""
+        return {fate: list(own) for fate, own in groupby(self.edits, lambda edit: edit.fate)}
+
+
+def follow_edits(matching: Matching, carry: bool) -> Carried:
+    """Take the card over first, as the edited rules are exceptions to it."""
     before, after = matching.sides
+    card, in_force = _follow_card(before, after, carry)
     new_row = np.full(len(before.rules), _NOT_COMPARED)
     pairs = matching.pairs[matching.pairs["rule_before"] >= 0]
     new_row[pairs["rule_before"]] = pairs["rule_after"]
-    holds = {name: column.copy() for name, column in after.edited.columns.items()}
+    holds = {name: column.copy() for name, column in in_force.columns.items()}
     rows = np.flatnonzero(before.edited.changed())
     new_ids, edits = after.rules["rule_id"].to_numpy(), []
     for row, rule in zip(rows.tolist(), before.rules.take(rows).to_dict("records"), strict=True):
         names = [n for whole in WHOLE_RULES if before.edited.changed_at(row, *whole) for n in whole]
         values, new = {name: int(before.edited.columns[name][row]) for name in names}, new_row[row]
-        fate = _fate(values, rule["last_trip"], after, new)
+        fate = _fate(values, rule["last_trip"], in_force, new)
         if carry and fate == "can be carried":
             fate = "carried"
             for name, value in values.items():
@@ -76,37 +103,76 @@ def follow_edits(matching: Matching, carry: bool) -> tuple[list[OldEdit], dict[s
         edits.append(
             OldEdit(rule["rule_id"], connection, values, new_ids[new] if new >= 0 else "", fate)
         )
-    return sorted(edits, key=lambda edit: list(FATES).index(edit.fate)), holds
+    edits.sort(key=lambda edit: list(FATES).index(edit.fate))
+    return Carried(edits, card, replace(in_force, columns=holds))
 
 
-def _fate(values: dict[str, int], was_last_trip: int, after: Side, row: int) -> str:
+def _follow_card(before: Side, after: Side, carry: bool) -> tuple[str, Edited]:
+    card, stored = before.own_card, after.source.stored
+    if card is None or stored.plan is None:
+        return "", after.edited
+    lines, notes = card.for_analysis(stored.frame("rules"), stored.frame("hubs"))
+    if lines == list(after.edited.lines):
+        return "in place", after.edited
+    if after.own_card or not after.source.folder:
+        return "clash", after.edited
+    if not carry:
+        return "can be carried", after.edited
+    return "carried", replace(under_card(after.edited, lines), notes=[*notes, *after.edited.notes])
+
+
+def renamed_on_card(matching: Matching) -> list[str]:
+    """Warn of the old card's rows for routes whose names have changed, or gone to others."""
+    before, routes = matching.sides[0], matching.routes
+    return [
+        f"Row {row} of your card is for the {routes.called(name, 0)}; "
+        "give it the new name for the new timetable."
+        for row, line in enumerate(before.edited.lines if before.own_card else (), 2)
+        for name in dict.fromkeys((*line.routes, *line.from_routes))
+        if name in routes.code[0] and routes.called(name, 0) != name
+    ]
+
+
+def _fate(values: dict[str, int], was_last_trip: int, new: Edited, row: int) -> str:
     if row < 0:
         return "not compared" if row == _NOT_COMPARED else "no connection"
-    differing = {name for name, value in values.items() if after.edited.columns[name][row] != value}
+    differing = {name for name, value in values.items() if new.columns[name][row] != value}
     if not differing:
         return "in place"
-    if any(after.edited.changed_at(row, *whole) for whole in WHOLE_RULES if differing & {*whole}):
-        return "clash"
-    return "can be carried" if after.rules["last_trip"].iat[row] == was_last_trip else "last trip"
+    analysed = new.analysed.frame("rules")
+    for whole in WHOLE_RULES:
+        # A row of rules.csv that is as analysed is no exception, so there an edited card wins.
+        if differing.intersection(whole) and (
+            new.changed_at(row, *whole) or all(analysed[n].iat[row] == values[n] for n in whole)
+        ):
+            return "clash"
+    return "can be carried" if analysed["last_trip"].iat[row] == was_last_trip else "last trip"
 
 
-def check_can_carry(folder: Path, force: bool) -> None:
-    """Its edited holds would be kept, but a planner may have added notes or columns too."""
-    path = folder / "rules.csv"
-    if not force and path.exists() and not is_as_written(path):
-        raise GtfsholdError(
-            f"{path} has been edited. Add --force to write it again with both sets of edits; its "
-            "holds are kept, but any other change to it, such as a column of notes, is not."
+def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> dict[str, pa.Table]:
+    """Give the new folder's files as a planner would have left them, had they typed it all in."""
+    stored, folder, files = after.source.stored, after.source.folder or Path(), {}
+    if carried.card == "carried" and before.own_card:
+        files[CARD] = card_table(before.own_card.lines)
+    if edits := carried.by_fate().get("carried"):
+        # Only this file's own edits stay in it: not those of a workbook, nor an edited card's.
+        path = folder / "rules.csv"
+        own = edited_rules(Analysis(Source(stored, None)), path if path.is_file() else None)
+        columns = {name: column.copy() for name, column in own.columns.items()}
+        rows = pd.Index(after.rules["rule_id"]).get_indexer(
+            pd.Index([e.new_rule_id for e in edits])
         )
-
-
-def write_rules(after: Side, holds: dict[str, Ints], path: Path) -> None:
-    """Write rules.csv as a planner would have left it, had they typed the edits in."""
-    table = after.source.stored.tables["rules"]
-    for name, column in holds.items():
-        table = table.set_column(table.column_names.index(name), name, pa.array(column))
-    with path.open("wb") as out:
-        write_csv(table, out)
+        for row, edit in zip(rows.tolist(), edits, strict=True):
+            for name, value in edit.values.items():
+                columns[name][row] = value
+        files[path.name] = stored.with_columns(columns).tables["rules"]
+    for path in (folder / name for name in files):
+        if not force and path.exists() and not is_as_written(path):
+            raise GtfsholdError(
+                f"{path} has been edited. Add --force to write it again with both sets of edits; "
+                "its holds are kept, but any other change to it, such as a column of notes, is not."
+            )
+    return files
 
 
 @dataclass(frozen=True)
@@ -133,9 +199,9 @@ class CardPair:
         return "withdrawn" if not self.after else "changed" if self.before else "new"
 
 
-def pair_cards(matching: Matching, holds: tuple[Holds, Holds]) -> list[CardPair]:
+def pair_cards(matching: Matching, in_force: tuple[Edited, Edited]) -> list[CardPair]:
     """Give the cards of every day and place, with the planner's edits."""
-    old, new = (_cards(matching, at, own) for at, own in enumerate(holds))
+    old, new = (_cards(matching, at, own) for at, own in enumerate(in_force))
     pairs = []
     for key in list(dict.fromkeys([*new, *old])):
         timed = any(card.timed for card in (*old[key], *new[key]))
@@ -143,9 +209,15 @@ def pair_cards(matching: Matching, holds: tuple[Holds, Holds]) -> list[CardPair]
             [card for card in own[key] if not timed or _is_printed(card, own, side)]
             for own, side in zip((old, new), matching.sides, strict=True)
         )
-        before, after = ([line for card in own for line in card.lines()] for own in (one, other))
-        pairs.append(CardPair(*key, timed, before, after, other[0].hub_id if other else ""))
+        pairs.append(
+            CardPair(*key, timed, _words(one), _words(other), other[0].hub_id if other else "")
+        )
     return sorted(pairs, key=lambda pair: pair.day)
+
+
+def _words(cards: list[Card]) -> list[str]:
+    """A dispatcher needs no new card merely because a hub now counts as timed, or does not."""
+    return [line for card in cards for line in card.lines() if line != CANDIDATE]
 
 
 def _is_printed(card: Card, every: dict[tuple[int, int], list[Card]], side: Side) -> bool:
@@ -155,13 +227,12 @@ def _is_printed(card: Card, every: dict[tuple[int, int], list[Card]], side: Side
     return not any(other.timed and other.date == card.date for other in chain(*every.values()))
 
 
-def _cards(matching: Matching, at: int, holds: Holds) -> dict[tuple[int, int], list[Card]]:
+def _cards(matching: Matching, at: int, edited: Edited) -> dict[tuple[int, int], list[Card]]:
     side = matching.sides[at]
     day_of = {day.dates[at]: number for number, day in enumerate(matching.days)}
     place = matching.places.of_hub[at][side.hub].tolist()
     place_of = dict(zip(side.rules["hub_id"].tolist(), place, strict=True))
-    rules = side.rules.assign(**holds)
-    cards = defaultdict(list)
-    for card in side.edited.cards(rules[rules["service_date"].isin(day_of)]):
+    rules, cards = edited.rules, defaultdict(list)
+    for card in edited.cards(rules[rules["service_date"].isin(day_of)]):
         cards[day_of[card.date], place_of[card.hub_id]].append(card)
     return cards

@@ -12,7 +12,7 @@ import pandas as pd
 
 from gtfshold.analysis.folder import REPORT
 from gtfshold.comparison import outcome
-from gtfshold.comparison.carrying import FATES, check_can_carry, write_rules
+from gtfshold.comparison.carrying import FATES, carried_files
 from gtfshold.comparison.directions import RouteLine
 from gtfshold.comparison.findings import spread, usual_times
 from gtfshold.comparison.outcome import Outcome
@@ -170,15 +170,16 @@ def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> Wa
 
 def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
     """Put nothing in place until everything is written, and the page never before the edits."""
-    after = result.matching.sides[1]
-    home = after.source.folder if any(edit.fate == "carried" for edit in result.edits) else None
-    if home:
-        check_can_carry(home, force)
+    before, after = result.matching.sides
+    carried = carried_files(before, after, result.carried, force)
+    home = after.source.folder if carried else None
     with ExitStack() as stack:  # The last folder to be staged is the first to be changed.
         places = {place.resolve(): place for place in (folder, home) if place}
         stages = {key: stack.enter_context(staged(places[key], alone=True)) for key in places}
         if home:
-            write_rules(after, result.holds, stages[home.resolve()] / "rules.csv")
+            for name, table in carried.items():
+                with (stages[home.resolve()] / name).open("wb") as out:
+                    write_csv(table, out)
         if folder:
             stage = stages[folder.resolve()]
             with (stage / TABLE).open("wb") as out:

@@ -2,20 +2,30 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import groupby
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from gtfshold.arrays import Ints
-from gtfshold.comparison.carrying import FATES, CardPair, OldEdit, follow_edits, pair_cards
+from gtfshold.analysis.headline import Headline, Trial, riders_a_day
+from gtfshold.analysis.store import Stored
+from gtfshold.arrays import distinct
+from gtfshold.cards.rule import CallRules
+from gtfshold.comparison.carrying import (
+    CARD_FATES,
+    FATES,
+    CardPair,
+    Carried,
+    follow_edits,
+    pair_cards,
+    renamed_on_card,
+)
 from gtfshold.comparison.findings import Finding, find_findings, grouped, moved_banks, route_notes
 from gtfshold.comparison.pairing import Matching, match
-from gtfshold.comparison.sides import WHEN, Side, pair_days
+from gtfshold.comparison.sides import WHEN, DayPair, Side, pair_days, rows_by
 from gtfshold.comparison.verdicts import CHANGES, changes_table, judge, named_changes
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
+from gtfshold.inputs.settings import NUMBERS, OTHERS
 from gtfshold.model.forecast import PRESETS
 from gtfshold.wording import columns, count, listed, long_date, wrapped
 
@@ -31,7 +41,7 @@ _MOST_LINES = 27  # A Windows terminal opens with 30.
 _MOST_NAMED = 3
 
 
-def differing_assumptions(before: Side, after: Side) -> list[str]:
+def _differing_assumptions(before: Stored, after: Stored) -> list[str]:
     """Word each difference, such as "onboard: 15 before, 30 after"."""
     old, new = _assumed(before), _assumed(after)
     found = [
@@ -39,21 +49,21 @@ def differing_assumptions(before: Side, after: Side) -> list[str]:
         for name in old
         if name in new and old[name] != new[name]
     ]
-    one, other = before.source.stored, after.source.stored
-    if one.fits != other.fits and old["lateness"] == new["lateness"]:
+    if before.fits != after.fits and old["lateness"] == new["lateness"]:
         found.append("lateness: fitted to other observations")
-    if one.settings.overrides != other.settings.overrides:
+    if before.settings.overrides != after.settings.overrides:
         found.append("the overrides in the settings")
     return found
 
 
-def _assumed(side: Side) -> dict[str, str]:
-    settings: Settings = side.source.stored.settings
+def _assumed(stored: Stored) -> dict[str, str]:
+    settings, about = stored.settings, stored.about
     keys = [key for key in (*NUMBERS, *OTHERS) if key not in _HOW_FILES_ARE_READ]
     found = {key: _in_words(settings[key]) for key in keys}
     found["lateness"] = settings["lateness"] if settings["lateness"] in PRESETS else "fitted"
-    found["gtfshold's version"] = side.about["gtfshold_version"]
-    for each in side.about["assumptions"]:
+    found["card"] = "your own" if about["card"] == "own" else about["card"]
+    found["gtfshold's version"] = about["gtfshold_version"]
+    for each in about["assumptions"]:
         if each["name"] in _COUNTED:
             found[each["name"].lower()] = "assumed" if each["source"] == "assumed" else "counted"
     return found
@@ -75,7 +85,7 @@ class Outcome:
         judged, named: See :func:`judge` and :func:`named_changes`.
         table: changes.csv.
         notes, chance_notes: On renumbered routes and moved banks; and on moved chance meets.
-        holds: The new rules' editable columns, with any edits carried over.
+        headlines: For each day, before and after; see :func:`_headlines`.
         assumptions: Those that differ.
         cautions, warnings: As each :class:`Side` has them.
     """
@@ -88,15 +98,11 @@ class Outcome:
     notes: list[str]
     chance_notes: list[str]
     cards: list[CardPair]
-    edits: list[OldEdit]
-    holds: dict[str, Ints]
+    carried: Carried
+    headlines: list[tuple[Headline | None, Headline | None]]
     assumptions: list[str]
     cautions: list[str]
     warnings: list[str]
-
-    def edits_by_fate(self) -> dict[str, list[OldEdit]]:
-        """Group the edits, from those that most need the planner's eye."""
-        return {fate: list(own) for fate, own in groupby(self.edits, lambda edit: edit.fate)}
 
     def cards_to_act_on(self) -> dict[str, list[CardPair]]:
         """Give the timed hubs' cards to "give out again" and to "take back", if there are any."""
@@ -141,7 +147,12 @@ class Outcome:
                 for card in self.cards
                 if card.change
             ],
-            "edits": [dict(vars(edit)) for edit in self.edits],
+            "edits": [dict(vars(edit)) for edit in self.carried.edits],
+            "own_card": self.carried.card or None,
+            "headlines": [
+                {"day_type": day.day_type} | dict(zip(WHEN, pair, strict=True))
+                for day, pair in zip(days, self.headlines, strict=True)
+            ],
             "differing_assumptions": self.assumptions,
             "warnings": [*self.cautions, *self.warnings],
             "changes": self.table.to_pylist(),
@@ -157,10 +168,16 @@ def compare_sides(before: Side, after: Side, carry_edits: bool) -> Outcome:
             "both for a weekday, or for the same other type of day."
         )
     matching = match((before, after), days)
-    edits, new_holds = follow_edits(matching, carry_edits)
-    holds = before.edited.columns, new_holds
+    carried = follow_edits(matching, carry_edits)
+    in_force = before.edited, carried.in_force
+    holds = before.edited.columns, carried.in_force.columns
     judged = judge(matching, holds)
     named = named_changes(matching, judged)
+    old, new = (own.simulated() for own in in_force)
+    headlines = _headlines(old, 0, days, judged), _headlines(new, 1, days, judged)
+    cautions = [*before.cautions, *after.cautions, *left_out, *renamed_on_card(matching)]
+    warnings = [f"{side.name}: {text}" for side in (before, after) for text in side.warnings]
+    warnings += [note for note in carried.in_force.notes if note not in after.edited.notes]
     return Outcome(
         matching=matching,
         judged=judged,
@@ -169,13 +186,41 @@ def compare_sides(before: Side, after: Side, carry_edits: bool) -> Outcome:
         findings=find_findings(matching, judged, named),
         notes=[*route_notes(matching, judged), *moved_banks(matching, judged, timed=True)],
         chance_notes=moved_banks(matching, judged, timed=False),
-        cards=pair_cards(matching, holds),
-        edits=edits,
-        holds=new_holds,
-        assumptions=differing_assumptions(before, after),
-        cautions=[*_unrelated(matching), *before.cautions, *after.cautions, *left_out],
-        warnings=[f"{side.name}: {text}" for side in (before, after) for text in side.warnings],
+        cards=pair_cards(matching, in_force),
+        carried=carried,
+        headlines=list(zip(*headlines, strict=True)),
+        assumptions=_differing_assumptions(old, new),
+        cautions=[*_unrelated(matching), *cautions],
+        warnings=warnings,
     )
+
+
+def _headlines(
+    stored: Stored, at: int, days: list[DayPair], judged: pd.DataFrame
+) -> list[Headline | None]:
+    """Give one side's own headline for each day, under the card in force.
+
+    A draft may break a bank so badly that its hub is no longer timed, and the day has no headline.
+    The connections that the other side times are then simulated, and ``timed`` is false.
+    """
+    dates = [day["date"] for day in stored.about["dates"]]
+    own = {day["date"]: day["headline"] for day in stored.about["dates"] if day["headline"]}
+    rows = judged.loc[judged["timed"], f"rule_{WHEN[at]}"].to_numpy()
+    rows = distinct(rows[rows >= 0])
+    rows = rows[~stored.frame("rules")["service_date"].isin(own).to_numpy()[rows]]
+    found = dict(own)
+    if stored.plan and len(rows):
+        rules = stored.tables["rules"]
+        trial = Trial(stored.plan, rules, rows, stored.settings)
+        more = trial.headlines(stored.about["card"], CallRules.of(rules), {})
+        found |= {dates[number]: headline for number, headline in more.items()}
+    return [
+        {"timed": date in own, "transfer_riders": found[date]["transfer_riders"]}
+        | found[date]["cards"]
+        if (date := day.dates[at]) in found
+        else None
+        for day in days
+    ]
 
 
 def _unrelated(matching: Matching) -> list[str]:
@@ -204,6 +249,8 @@ def summarise(result: Outcome) -> str:
     top = [wrapped(text) for text in top if text]
     top += ["", *columns(_counts_table(result))] if len(result.table) else [NO_CHANGE]
     top += wrapped(losses_sentence(result)).splitlines()
+    if len(result.table) and (rows := headline_table(result, "to")):
+        top += ["", *columns(rows[: 1 + _MOST_NAMED]), *wrapped(headline_note(result)).splitlines()]
     notes = result.notes if result.notes or result.findings else result.chance_notes
     if (more := len(notes) - _MOST_NAMED) > 0:
         notes = [*notes[:_MOST_NAMED], f"({count(more, 'more note')} in changes.html.)"]
@@ -259,6 +306,44 @@ def verdict(result: Outcome) -> str:
     return f"{span}, the new timetable {'. It '.join(sentences)}."
 
 
+def headline_table(result: Outcome, arrow: str) -> list[list[str]]:
+    """Lay out each day's headline, before and after, under a heading row; or nothing."""
+
+    def cells(figures: Headline | None) -> list[str]:
+        if figures is None:
+            return ["none", "-", "-", "-"]
+        riders, missed = figures["transfer_riders"], figures["missed_riders"]
+        return [
+            riders_a_day(riders),
+            f"{riders_a_day(missed)} ({missed / riders:.1%})" if riders else "0",
+            riders_a_day(figures["stranded_riders"]),
+            f"{figures['on_time_share']:.0%}",
+        ]
+
+    rows = [
+        [
+            day.label[0].upper() + day.label[1:],
+            *(f"{old} {arrow} {new}" for old, new in zip(*map(cells, pair), strict=True)),
+        ]
+        for day, pair in zip(result.matching.days, result.headlines, strict=True)
+        if any(pair)
+    ]
+    heading = ["Simulated, with the card", "Riders changing", "Left behind", "Stranded", "On time"]
+    return [heading, *rows] if rows else []
+
+
+def headline_note(result: Outcome) -> str:
+    """Say why the two headlines may not be of the same riders."""
+    judged, notes = result.judged, []
+    timed = (result.matching.of_rule(judged, at, "kind", "meet") != "meet" for at in (0, 1))
+    old, new = (rows_by(judged[own], "day", "place").keys() for own in timed)
+    if old != new:
+        notes.append("The two do not time the same hubs, so go by the percentages.")
+    if result.counts(True)["lost"]:
+        notes.append("Riders whose connection is lost are not in the new figures.")
+    return " ".join(notes)
+
+
 def assumptions_sentence(result: Outcome) -> str:
     """Warn of assumptions that differ, if any do."""
     if not result.assumptions:
@@ -304,9 +389,10 @@ def cards_sentence(result: Outcome) -> str:
 
 def edits_sentence(result: Outcome) -> str:
     """Say what becomes of the planner's edits, and offer to carry them over."""
-    if not result.edits:
-        return ""
-    fates, after = result.edits_by_fate(), result.matching.sides[1]
+    edits, card = result.carried.edits, CARD_FATES.get(result.carried.card, "")
+    if not edits:
+        return card
+    fates, after = result.carried.by_fate(), result.matching.sides[1]
     first = "" if after.source.folder else f"analyse {after.name}, compare with that folder, and "
     orphans = (f"t{edit.connection[1:]}" for edit in fates.get("no connection", ()))
     more = {
@@ -314,8 +400,8 @@ def edits_sentence(result: Outcome) -> str:
         "carried": f" to {after.name} (run gtfshold report on it before you print)",
         "can be carried": f": {first}add --carry-edits",
     }
-    told = (f"{len(edits):,} {FATES[fate]}{more.get(fate, '')}" for fate, edits in fates.items())
-    return f"Of your {count(len(result.edits), 'edited rule')}: {'; '.join(told)}."
+    told = (f"{len(own):,} {FATES[fate]}{more.get(fate, '')}" for fate, own in fates.items())
+    return f"{card} Of your {count(len(edits), 'edited rule')}: {'; '.join(told)}.".lstrip()
 
 
 def label(finding: Finding) -> str:

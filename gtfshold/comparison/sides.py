@@ -2,7 +2,7 @@
 
 import datetime as dt
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,9 +16,10 @@ import pandas as pd
 from gtfshold.analysis.analysis import Analysis, Source, opened, source_of
 from gtfshold.analysis.edits import Edited, edited_rules
 from gtfshold.analysis.folder import ABOUT, LATENESS
-from gtfshold.analysis.steps import Request, read_feed, read_fits, survey
+from gtfshold.analysis.steps import Request, read_feed, read_fits, read_own_card, survey
 from gtfshold.analysis.store import STORE
 from gtfshold.arrays import Ints, distinct
+from gtfshold.cards.card_file import CardFile
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
@@ -67,6 +68,31 @@ class Side:
     def label(self) -> str:
         """Its name, without the folders above it."""
         return Path(self.name).name or Path(self.name).resolve().name
+
+    @property
+    def own_card(self) -> CardFile | None:
+        """The card in force, if it is the agency's own, as its file would have it.
+
+        Hubs go by their names, which outlast their ids.
+        """
+        if not (self.edited.card_edited or self.about["card"] == "own"):
+            return None
+        hubs = self.source.stored.frame("hubs").drop_duplicates("hub_name", keep=False)
+        names = dict(zip(hubs["hub_id"], hubs["hub_name"], strict=True))
+
+        def cell(words: Iterable[str]) -> tuple[str, ...]:
+            return (text,) if (text := "; ".join(words)) else ()
+
+        lines = [
+            replace(
+                line,
+                hubs=cell(names.get(hub, hub) for hub in line.hubs),
+                routes=cell(line.routes),
+                from_routes=cell(line.from_routes),
+            )
+            for line in self.edited.lines
+        ]
+        return CardFile(f"the card of {self.name}", lines, list(range(2, len(lines) + 2)))
 
     @cached_property
     def rules(self) -> pd.DataFrame:
@@ -162,9 +188,11 @@ def open_sides(before: Any, after: Any, choices: Choices, progress: Progress) ->
             names = listed((_name(files) for files, _ in feeds.values()), "or")
             raise GtfsholdError(f"Nothing runs on {date} in {names}; give --date another date.")
     borrowed = like if choices.settings is None else None
+    names_a_card = choices.settings and "card" in choices.settings.given
+    card = like.own_card if like and not names_a_card else read_own_card(settings)
     for at, (files, timetable) in feeds.items():
         dates = _dates(timetable, choices.dates, like)
-        request = Request(settings, dates, _fits(settings, borrowed))
+        request = Request(settings, dates, _fits(settings, borrowed), card=card)
         sides[at] = _analysed(files, timetable, request, borrowed, progress)
     return sides[0], sides[1]
 

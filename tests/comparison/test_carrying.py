@@ -1,0 +1,87 @@
+"""The agency's own card, and the headline, from one timetable to the next."""
+
+import shutil
+
+import pytest
+
+import gtfshold
+from gtfshold.analysis.edits import edited_rules
+from tests.redrafts import renumbered
+from tests.towns import TARNWICK, frame
+
+DRAFT = TARNWICK.with_name("draft")
+CARD = "hub,from_route,one_rider_min\nTown Hall,,4\n,N,6\n"
+
+
+def printed(folder):
+    edited = edited_rules(gtfshold.load(folder))
+    return edited.cards(edited.rules)[0].rules()
+
+
+@pytest.fixture
+def winter(old, tmp_path):
+    """Tarnwick, with its card.csv edited."""
+    folder = shutil.copytree(old, tmp_path / "winter")
+    (folder / "card.csv").write_text(CARD)
+    return folder
+
+
+def test_an_edited_card_reaches_a_feed_and_a_renumbered_route_is_pointed_out(
+    winter, tarnwick, redraft
+):
+    same = gtfshold.compare(winter, redraft(tarnwick), config={"onboard": 15}).as_dict()
+    assert (same["changes"], same["cards"], same["own_card"]) == ([], [], "in place")
+    assert same["differing_assumptions"] == []
+    swapped = gtfshold.compare(winter, redraft(renumbered(tarnwick, {"N": "S", "S": "N"})))
+    assert swapped.warnings[0].startswith("Row 3 of your card is for the N (now S)")
+
+
+@pytest.mark.parametrize("own", [True, False])
+def test_the_card_that_was_analysed_reaches_a_feed_though_its_file_has_gone(tmp_path, own):
+    (card := tmp_path / "ours.csv").write_text(CARD)
+    options = {"card": card} if own else {"card": "riders", "keep_on_time": 80}
+    before = gtfshold.analyze(TARNWICK, call_share=70, **options)
+    after = gtfshold.analyze(DRAFT, call_share=70, **options)
+    card.unlink()
+    as_feed, as_analysis = (gtfshold.compare(before, each).as_dict() for each in (DRAFT, after))
+    assert as_feed["differing_assumptions"] == []
+    assert all(as_feed[key] == as_analysis[key] for key in ("changes", "cards", "headlines"))
+
+
+def test_the_card_is_offered_and_then_carried_under_its_exceptions(winter, tmp_path):
+    rules = frame((winter / "rules.csv").read_bytes()).set_index("rule_id")
+    rules.loc["town-hall_20260303_0900_W_to_S", ["call_1_s", "call_2_s", "call_3_s"]] = "90"
+    rules.to_csv(winter / "rules.csv")
+    gtfshold.analyze(DRAFT, spring := tmp_path / "spring", report=False)
+    offer = gtfshold.compare(winter, spring)
+    assert "Your own card is not in the new analysis: add --carry-edits" in " ".join(
+        str(offer).split()
+    )
+    carried = gtfshold.compare(winter, spring, carry_edits=True).as_dict()
+    assert printed(spring) == printed(winter)
+    assert len(printed(spring)) == 3  # The two rows, and the exception.
+    assert edited_rules(gtfshold.load(spring)).changed().sum() == 1
+    again = gtfshold.compare(winter, spring, carry_edits=True).as_dict()
+    assert (again["own_card"], again["edits"][0]["fate"]) == ("in place", "in place")
+    assert all(again[key] == carried[key] for key in ("changes", "cards", "headlines"))
+
+    (spring / "card.csv").write_text("one_rider_min\n2\n")
+    assert gtfshold.compare(winter, spring, carry_edits=True).as_dict()["own_card"] == "clash"
+    assert (spring / "card.csv").read_text() == "one_rider_min\n2\n"
+
+
+def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old):
+    comparison = gtfshold.compare(old, DRAFT)
+    (day,), own = (
+        comparison.as_dict()["headlines"],
+        gtfshold.load(old).about["dates"][0]["headline"],
+    )
+    assert day["before"] == {
+        "timed": True,
+        "transfer_riders": own["transfer_riders"],
+        **own["cards"],
+    }
+    kept = gtfshold.analyze(DRAFT).rules
+    assert day["after"]["timed"] is False
+    assert day["after"]["transfer_riders"] == pytest.approx(kept.transfer_riders.sum(), rel=0.01)
+    assert "connection is lost are not in the new figures" in " ".join(str(comparison).split())
