@@ -52,10 +52,10 @@ def watching(*arguments):
 class Played:
     """A board over some snapshots, whose clock moves only when it is asked for a time."""
 
-    def __init__(self, folder, snapshots, scratch, start="7:40", date=TUESDAY):
+    def __init__(self, folder, snapshots, scratch, start="7:40", date=TUESDAY, log=None):
         recording, self.date = saved(scratch / "snapshots", snapshots), date
         analysis = folder if isinstance(folder, gtfshold.Analysis) else gtfshold.load(folder)
-        self.desk = Desk(analysis, [recording], at=f"{date}T{start}", serving=True)
+        self.desk = Desk(analysis, [recording], at=f"{date}T{start}", log=log, serving=True)
 
     def board(self, time):
         self.desk.pace.start_s = at(time, self.date)

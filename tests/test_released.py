@@ -48,7 +48,7 @@ FUNCTIONS = {
     ),
     "watch": (
         "analysis sources * hub=None at=None headers=None rules=None serve=False "
-        "host='127.0.0.1' port=8047 every=15 speed=1 progress=None"
+        "host='127.0.0.1' port=8047 every=15 speed=1 progress=None log=None"
     ),
     "write_report": ("analysis * rules=None force=False"),
     "paper.Bank": ("onboard tau_min feeders downstream=1.0"),
@@ -75,7 +75,7 @@ COMMANDS = {
     "decide": (
         "--trip --feeder --eta --riders --waited --onboard --date --bank --feed --json --just-ready"
     ),
-    "watch": ("--hub --port --host --header --at --speed --every --rules --feed --json"),
+    "watch": ("--hub --port --host --header --at --speed --every --log --rules --feed --json"),
     "curve": (
         "--stops-away --policy --sd --mean --a --b --delta2 --segment --late --tau --headway "
         "--onboard --transfers --feeders --downstream --plot --json --force"

@@ -5,11 +5,13 @@ import datetime as dt
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from gtfshold.analysis.analysis import AnalysisLike, opened
 from gtfshold.analysis.edits import Edits
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.addresses import refuse_address
 from gtfshold.inputs.realtime.polling import read_headers
 from gtfshold.live.board.desk import Desk
 from gtfshold.progress import Progress, silent
@@ -57,6 +59,7 @@ def watch(
     every: float = 15,
     speed: float = 1,
     progress: Progress | None = None,
+    log: Place | None = None,
 ) -> Watched:
     """Give the dispatcher's board at one moment, or serve it until Ctrl+C and give its last.
 
@@ -72,6 +75,8 @@ def watch(
         every: Seconds between polls of each address.
         speed: How many times faster than life a recording is played.
         progress: Is told the board's address, and when a source fails or recovers.
+        log: The log of calls and advice. A live board keeps one in the analysis folder by default,
+            and a playback none. Unless the board is served, it is only read.
     """
     progress = progress or silent
     places = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
@@ -80,6 +85,8 @@ def watch(
             f"Give every as seconds above 0, up to {_LONGEST_EVERY_S}, and speed from 0 to "
             f"{_FASTEST}."
         )
+    if log is not None:
+        refuse_address(log)
     with ExitStack() as stack:
         if serve:
             from gtfshold.live.board import server
@@ -87,6 +94,7 @@ def watch(
             listening = stack.enter_context(server.listen(host, port))
         desk = Desk(
             *(opened(analysis), places, hub, at, read_headers(headers), rules, every),
+            log=None if log is None else Path(log),
             serving=serve,
         )
         stack.enter_context(closing(desk))

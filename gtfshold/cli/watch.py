@@ -44,6 +44,11 @@ from gtfshold.cli.options import feed_option, folder_argument, header_option, ru
     show_default=True,
     help="Time between polls.",
 )
+@click.option(
+    "--log",
+    metavar="FILE",
+    help="Where to log calls and advice. A live board uses DIR/board-log.sqlite unless told.",
+)
 @rules_option
 @feed_option
 @click.option("--json", "as_json", is_flag=True, help="Print one board as JSON, and end.")

@@ -29,7 +29,7 @@ _TABLES = (
         hold_until_s INTEGER, left_s INTEGER, door_s INTEGER)""",
 )
 _WRITER_WAITS_S, _READER_WAITS_S = 0.25, 10  # For a lock. A tap must not hang on the log.
-_ON_THE_DOT_S = 30  # A bus that leaves no sooner than this before its hold ends has kept it.
+_ON_THE_DOT_S = 30  # Live data can put a departure this much too early, between two reports.
 
 
 class LogEntry(NamedTuple):
@@ -93,7 +93,9 @@ class LoggedCall(NamedTuple):
     @property
     def made(self) -> bool | None:
         """Whether they were at the door before it left; None unless both buses were seen."""
-        return None if self.left_s is None or self.door_s is None else self.door_s <= self.left_s
+        if self.left_s is None or self.door_s is None:
+            return None
+        return self.door_s <= self.left_s + _ON_THE_DOT_S
 
 
 class CallCounts(NamedTuple):
@@ -201,7 +203,7 @@ def _opened(path: Path, wait_s: float) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(path, timeout=wait_s, isolation_level=None)) as log:
             yield log
     except sqlite3.Error as error:
-        if error.sqlite_errorname == "SQLITE_NOTADB":
+        if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
             raise _not_a_log(path) from None
         raise GtfsholdError(
             f"The log {path} cannot be used ({error}); close any program that has it open, check "

@@ -16,12 +16,14 @@ from gtfshold.analysis.edits import Edits
 from gtfshold.analysis.store import Stored
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
+from gtfshold.inputs.board_log import LOG_NAME
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.recording import is_recording
 from gtfshold.inputs.tables.files import as_paths
 from gtfshold.live.board.board import Board
+from gtfshold.live.board.logbook import Logbook
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.live.board.sources import (
     Addresses,
@@ -75,16 +77,18 @@ class Desk:
         headers: Mapping[str, str] | None = None,
         edits: Edits = None,
         every_s: float = 15,
+        log: Path | None = None,
         *,
         serving: bool,
     ) -> None:
-        stored = source_of(analysis).stored
+        stored, folder = source_of(analysis).stored, source_of(analysis).folder
         stored.need_plan()
         hub_id = None if hub is None else find_hub(stored, hub)
         timetable, self._notices = _present_timetable(analysis)
         self.clock, self.hubs = Clock(timetable.timezone), _hubs(stored, hub_id)
         self.pace = Pace(None if at is None else self.clock.posix_s(_read_time(at)))
         self._new_board = partial(Board, stored, timetable, PostedCards(analysis, edits), hub_id)
+        self._given_log, self._live_log = log, log or (folder / LOG_NAME if folder else None)
         self._zone, self._serving, self._lock = timetable.timezone, serving, threading.RLock()
         urls = [place.strip() for place in places if isinstance(place, str) and is_url(place)]
         if not places or 0 < len(urls) < len(places):
@@ -112,6 +116,8 @@ class Desk:
             )
             if self.source.folders:
                 lines.append("It will turn live if gtfshold record adds to the folder.")
+        if self._logbook and not self._logbook.trouble:
+            lines.append(f"Calls are logged in {self._logbook.path}.")
         return lines
 
     def catch_up(self) -> int:
@@ -120,6 +126,8 @@ class Desk:
             now_s = self.pace.now_s()
             for snapshot in self.source.until(now_s):
                 self.board.take(snapshot, now_s - snapshot.time_s)
+                if self._logbook:
+                    self._logbook.follow(min(snapshot.time_s, now_s))
             return now_s
 
     def tend(self, progress: Progress = silent) -> list[str]:
@@ -131,7 +139,9 @@ class Desk:
                 self._start(GrowingRecording(playing.folders, self._zone, self.pace.now_s()))
                 progress(" ".join(["The recording is growing: now live.", *self.introduction()]))
             self.board.cards.refresh()
-            self.catch_up()
+            now_s = self.catch_up()
+            if self._logbook:
+                self._logbook.follow(now_s)
             return self._troubles()
 
     def view(self, hub_id: str | None) -> dict[str, Any]:
@@ -148,6 +158,8 @@ class Desk:
         with self._lock:
             now_s = self.catch_up()
             entered = self.board.enter_riders(keys, riders, now_s)
+            if entered and self._logbook:
+                self._logbook.note_tap(now_s, keys)
             return entered
 
     def _recording(self, paths: list[Path], date_order: str) -> SnapshotSource:
@@ -163,9 +175,13 @@ class Desk:
 
     def _start(self, source: SnapshotSource) -> None:
         self.source, self.board = source, self._new_board()
+        path = self._given_log if isinstance(source, Recording) else self._live_log
+        self._logbook = path and Logbook(path, self.board, self.pace.now_s(), writes=self._serving)
 
     def _troubles(self) -> list[str]:
         troubles = [*self._notices, *self.source.notices(), *self.board.cards.notices]
+        if self._logbook and self._logbook.trouble:
+            troubles.append(self._logbook.trouble)
         return troubles
 
 

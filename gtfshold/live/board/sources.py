@@ -62,7 +62,7 @@ class Recording:
 
     def notices(self) -> list[str]:
         notices = _unread(self._playback)
-        if self._now_s > self._last_s:
+        if self._now_s > self._last_s + _CLOCK_SLACK_S:  # The next snapshot is then overdue.
             end = f"{self._clock.local(self._last_s):%H:%M:%S on %Y-%m-%d}"
             notices.append(f"The playback is over: the recording ends at {end}.")
         return notices

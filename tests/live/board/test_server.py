@@ -86,7 +86,7 @@ def test_idle_connections_keep_no_screen_out_and_nothing_outlives_the_call(
     # A shell that runs the tests in the background would have Ctrl+C ignored.
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     with serving(lambda _: expecting("7:55", "8:02")) as url:
-        gtfshold.watch(hub, url, serve=True, port=0, progress=hear)
+        gtfshold.watch(hub, url, serve=True, port=0, progress=hear, log=tmp_path / "log")
     signal.signal(signal.SIGINT, usual)
     assert replies == [200]
     for thread in set(threading.enumerate()) - before:

@@ -76,7 +76,7 @@ def test_a_folder_that_is_being_recorded_is_followed_despite_a_stray_time(
     now_s, folder = int(time.time()), tmp_path / "recording"
     record(folder, now_s + 3600)
     record(folder, now_s - 30)
-    desk = Desk(gtfshold.load(hub), [folder], serving=True)
+    desk = Desk(gtfshold.load(hub), [folder], log=tmp_path / "log", serving=True)
     before = desk.view(None)
     record(folder, now_s)
     times = [dt.datetime.fromisoformat(each["data_time"]) for each in (before, desk.view(None))]
@@ -89,12 +89,14 @@ def test_a_playback_says_what_it_is_and_when_it_is_over_and_turns_live_as_it_gro
     desk = Desk(gtfshold.load(out), [folder], serving=True)
     assert desk.introduction()[0] == "This is a playback of Tuesday 2026-03-03, from 07:55."
     assert desk.tend() == []
-    desk.pace.start_s += 1
+    desk.pace.start_s += 61
     assert desk.tend() == ["The playback is over: the recording ends at 07:55:00 on 2026-03-03."]
+    assert not (out / "board-log.sqlite").exists()
     record(folder, int(time.time()))
     assert desk.tend(said.append) == []
     board = desk.view(None)
     assert (board["playback"], board["stale"], "now live" in said[0]) == (False, False, True)
+    assert (out / "board-log.sqlite").exists()
 
 
 def test_what_is_amiss_with_edits_made_meanwhile_is_told(hub, tmp_path):
