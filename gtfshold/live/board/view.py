@@ -1,6 +1,7 @@
 """The board as JSON, which the page draws and ``--json`` prints. docs/board.md has its keys."""
 
 import datetime as dt
+import math
 from typing import Any
 
 from gtfshold.live.board.advice import Advice, Answer
@@ -14,6 +15,7 @@ from gtfshold.wording import count, gtfs_time, listed
 FORMAT_VERSION = 1
 _CHANGED_SHARE = 1 / 3  # Of live trips unmatched. Some agencies always have a few.
 _REST_OF_DAY_S = 24 * 3600
+_TOLD_OF_FOR_S = 300  # After a bus has left while on hold.
 
 
 def view(
@@ -38,6 +40,11 @@ def view(
         "notices": list(dict.fromkeys(filter(None, notices))),
         "departures": [_departure(a, clock, now_s) for a in seen.advice if not a.cancelled],
         "cancelled": [_bus(a, Words(a, clock, now_s), clock) for a in seen.advice if a.cancelled],
+        "left_on_hold": [
+            _departure(each, clock, now_s)
+            for each in seen.gone
+            if each.left_behind and now_s - (each.left_s or 0) <= _TOLD_OF_FOR_S
+        ],
         "next_departure": _next_departure(seen, clock, hub_id),
         "cards": {hub: board.cards.lines(analysed, hub) if analysed else [] for hub in hubs},
     }
@@ -55,6 +62,11 @@ def _of_the_data(fleet: Fleet, clock: Clock, now_s: int) -> list[str]:
     if not fleet.is_fresh(now_s):
         since = clock.local(fleet.latest_s)
         return [f"The live data is stale: nothing has come since {since:%H:%M}. Use the card."]
+    if frozen_s := fleet.frozen_since_s(now_s):
+        return [
+            f"The live data has not changed since {clock.local(frozen_s):%H:%M}, though its clock "
+            "runs on. Use the card."
+        ]
     unmatched = fleet.unmatched(now_s)
     every = len(unmatched) + fleet.matched(now_s)
     if len(unmatched) <= _CHANGED_SHARE * every:
@@ -97,6 +109,10 @@ def _departure(advice: Advice, clock: Clock, now_s: int) -> dict[str, Any]:
     words, until_s = Words(advice, clock, now_s), advice.hold_until_s
     return _bus(advice, words, clock) | {
         "action": advice.action,
+        "firm": advice.firm,
+        "calm": advice.calm,
+        "released": advice.released,
+        "for_whom": words.for_whom(),
         "hold_until": None if until_s is None else _service_time(advice, until_s),
         "feeders": [_feeder(advice, each, words, clock) for each in advice.answers],
     }
@@ -104,6 +120,7 @@ def _departure(advice: Advice, clock: Clock, now_s: int) -> dict[str, Any]:
 
 def _feeder(advice: Advice, answer: Answer, words: Words, clock: Clock) -> dict[str, Any]:
     feeder, _, riders, estimate = answer.case
+    is_in_time = (answer.case.door_s or math.inf) <= advice.departure.visit.due_s
     return {
         "connection": feeder.key,
         "trip_id": feeder.trip_id,
@@ -116,6 +133,7 @@ def _feeder(advice: Advice, answer: Answer, words: Words, clock: Clock) -> dict[
         "expected_from": estimate.evidence and estimate.evidence.value,
         "whereabouts": words.whereabouts(answer),
         "riders": riders,
+        "needs_attention": answer.needs_attention and not (answer.calm and is_in_time),
         "action": answer.action if advice.fresh else "unknown",
     }
 

@@ -1,188 +1,409 @@
 // Draws board.json. Whatever comes from the feed is set as text, and never as markup.
+//
+// One side says what the buses should do, and has no buttons. The other takes the calls: there a
+// button keeps its place for as long as it is shown, whatever comes and goes around it.
 "use strict";
 
 const POLL_MS = 1000;
 const LOST_AFTER_MS = 10000;
+const [DOUBLE_TAP_MS, DOUBLE_TAP_PX] = [700, 40];
+const PLACE_RESTS_MS = 5000; // A place that is left stays empty, as a finger may be on its way.
+const CALL_CLOSES_MS = 90000; // A call that is left open would hide the other feeders.
 const PARTIES = [0, 1, 2, 3];
-
-const byId = (id) => document.getElementById(id);
-const hourAndMinute = (time) => time.slice(11, 16);
-const capital = (text) => text[0].toUpperCase() + text.slice(1);
-const keyOf = (bus) => `${bus.trip_id} ${bus.due}`;
 
 let hub = new URLSearchParams(location.search).get("hub") || "";
 let board = null;
+let hubs = [];
+let refusal = ""; // Why this address has no board.
 let heardAt = Date.now();
 let asked = 0; // Counts requests, so that a slow reply never undoes a later one.
 let drawn = 0;
-let tapFailed = "";
-const unfolded = new Set();
+
+let call = null; // Null, or the open panel: {places} to choose a feeder, or {feeder, bus, places}.
+const feederPlaces = [];
+let entries = []; // This screen's, for Undo: {connections, before, words}.
+let failures = []; // Taps that did not count: {connections, words}.
+let sending = Promise.resolve();
+let lastTap = { timeStamp: -Infinity };
+
+// Words and small parts
+
+const byId = (id) => document.getElementById(id);
+const hourAndMinute = (time) => time.slice(11, 16);
+const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+const party = (riders) => (riders < 3 ? String(riders) : "3+");
+const byRoute = (one, other) => one.route.localeCompare(other.route, "en", { numeric: true });
+const byTime = (one, other) => one.due.localeCompare(other.due) || byRoute(one, other);
+const isLost = () => Date.now() - heardAt > LOST_AFTER_MS;
+const look = (bus) => `${bus.action}${bus.firm === false ? " forecast" : ""}`;
 
 function make(tag, className, ...children) {
   const element = document.createElement(tag);
   if (className) element.className = className;
-  element.append(...children);
+  element.append(...children.filter(Boolean));
   return element;
 }
 
-function button(className, text, label, onTap) {
-  const element = make("button", className, text);
-  element.setAttribute("aria-label", label);
-  element.addEventListener("click", onTap);
+// `states` are aria-label, aria-pressed and disabled.
+function button(className, onTap, states, ...children) {
+  const element = make("button", className, ...children);
+  element.onTap = onTap;
+  element.disabled = Boolean(states.disabled);
+  if (states.label) element.setAttribute("aria-label", states.label);
+  if ("pressed" in states) element.setAttribute("aria-pressed", states.pressed);
   return element;
 }
 
-// Touch only what has changed, so that a finger on its way to a button still finds it.
+const routeName = (route) => make("b", route.length > 3 ? "route long" : "route", route);
+// Many headsigns begin with the route, which is already shown.
+const destination = ({ route, destination }) =>
+  make("span", "to", destination.startsWith(`${route} `) ? destination.slice(route.length + 1) : destination);
+
+// Change elements where they stand, so that a button under a finger is never swapped for another.
 function update(parent, children) {
-  const old = [...parent.children];
-  const kept = children.map((child) => {
-    const at = old.findIndex((each) => each.isEqualNode(child));
-    return at < 0 ? child : old.splice(at, 1)[0];
+  children.filter(Boolean).forEach((child, at) => {
+    const old = parent.childNodes[at];
+    if (!old) parent.append(child);
+    else if (old.nodeName !== child.nodeName) old.replaceWith(child);
+    else if (old.nodeType === Node.TEXT_NODE) old.data === child.data || (old.data = child.data);
+    else {
+      for (const { name } of [...old.attributes]) if (!child.hasAttribute(name)) old.removeAttribute(name);
+      for (const { name, value } of child.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
+      old.onTap = child.onTap;
+      update(old, [...child.childNodes]);
+    }
   });
-  old.forEach((each) => each.remove());
-  kept.forEach((child, at) => {
-    if (parent.children[at] !== child) parent.insertBefore(child, parent.children[at] || null);
-  });
+  while (parent.childNodes.length > children.filter(Boolean).length) parent.lastChild.remove();
 }
+
+// Draw each item where it was before, and a new one in the first place that has long been free.
+function inPlaces(places, items, draw) {
+  const now = Date.now();
+  const byKey = new Map(items.map((item) => [item.key, item]));
+  for (const place of places) if (byKey.has(place.key)) place.usedAt = now;
+  const isFree = (place) => now - place.usedAt > PLACE_RESTS_MS;
+  for (const { key } of items.filter((item) => !places.some((place) => place.key === item.key))) {
+    const at = places.findIndex(isFree);
+    places[at < 0 ? places.length : at] = { key, usedAt: now };
+  }
+  while (places.length && isFree(places.at(-1))) places.pop();
+  return places.map(({ key }) => (byKey.has(key) ? draw(byKey.get(key)) : make("div", "gap")));
+}
+
+const feederKey = (each) => JSON.stringify([each.operator, each.trip_id, each.due]);
+
+// Each feeder once, with a link for each bus that its riders could want.
+function feedersOf(buses) {
+  const feeders = new Map();
+  for (const bus of buses) {
+    for (const each of bus.feeders) {
+      const key = feederKey(each);
+      if (!feeders.has(key)) feeders.set(key, { ...each, key, links: [] });
+      feeders.get(key).links.push({ ...each, key: each.connection, bus });
+    }
+  }
+  return [...feeders.values()].sort(byTime);
+}
+
+// Talking to the board
 
 async function request(path, options) {
   const number = ++asked;
-  const abort = new AbortController();
-  const timer = setTimeout(() => abort.abort(), LOST_AFTER_MS);
   try {
     const address = `${path}?hub=${encodeURIComponent(hub)}`;
+    const abort = new AbortController();
+    setTimeout(() => abort.abort(), LOST_AFTER_MS);
     const reply = await fetch(address, { ...options, signal: abort.signal });
     const body = await reply.json();
-    if (reply.ok && number > drawn) [board, drawn, heardAt] = [body, number, Date.now()];
+    if (body.hubs && number > drawn) {
+      [hubs, drawn, heardAt] = [body.hubs, number, Date.now()];
+      [board, refusal] = reply.ok ? [body, ""] : [null, body.error];
+    }
     return reply.ok ? "" : body.error;
   } catch {
     return "The board's computer did not answer.";
-  } finally {
-    clearTimeout(timer);
   }
 }
 
-async function enterRiders(connections, riders) {
+async function post(connections, riders, words) {
   const headers = { "Content-Type": "application/json" };
-  const body = JSON.stringify({ connections, riders });
-  const error = await request("riders", { method: "POST", headers, body });
-  tapFailed = error && `The riders were not entered. ${error}`;
-  if (error) setTimeout(() => (tapFailed = ""), LOST_AFTER_MS);
-  draw();
+  const error = await request("riders", { method: "POST", headers, body: JSON.stringify({ connections, riders }) });
+  failures = failures.filter((each) => String(each.connections) !== String(connections));
+  if (error) failures.push({ connections, words: `NOT ENTERED: ${words}. ${error}` });
+  return !error;
 }
 
-// The connections from the same feeder whose riders have yet to be entered.
-function unanswered(feeder) {
-  const same = (each) => ["trip_id", "operator", "due"].every((key) => each[key] === feeder[key]);
-  return board.departures
-    .flatMap((bus) => bus.feeders)
-    .filter((each) => same(each) && each.riders === null)
-    .map((each) => each.connection);
+// Taps are sent one at a time, so that they count in the order made.
+function inTurn(send) {
+  sending = sending.then(send).catch(console.error).then(draw);
 }
 
-function feederLine(bus, feeder) {
-  const buttons = PARTIES.map((riders) => {
-    const text = riders === 3 ? "3+" : String(riders);
-    const chosen = feeder.riders !== null && Math.min(feeder.riders, 3) === riders;
-    const label = `${text} from ${feeder.name} for the ${bus.route}`;
-    const tap = () => enterRiders([feeder.connection], chosen ? null : riders);
-    const element = button("", text, label, tap);
-    element.setAttribute("aria-pressed", chosen);
-    return element;
+const allLinks = () => (board?.departures || []).flatMap((bus) => bus.feeders);
+const ridersOf = (connection) => allLinks().find((each) => each.connection === connection)?.riders ?? null;
+
+async function enter(connections, riders, words) {
+  const before = ridersOf(connections[0]);
+  if ((await post(connections, riders, words)) && before !== riders) entries.push({ connections, before, words });
+}
+
+function enterFor(link, riders) {
+  const words = `${riders === null ? "no call" : party(riders)} from the ${link.route} for the ${link.bus.route}`;
+  inTurn(() => enter([link.connection], riders, words));
+}
+
+function enterNoOthers(feeder) {
+  call = null;
+  inTurn(async () => {
+    const rest = feeder.links.map((link) => link.connection).filter((each) => ridersOf(each) === null);
+    if (rest.length) await enter(rest, 0, `no others from the ${feeder.route}`);
   });
-  const text = make("p", "", make("b", "", `Riders from ${feeder.name}`), make("br"), feeder.whereabouts);
-  const line = make("div", "feeder", text, make("div", "riders", ...buttons));
-  if (feeder.riders !== null && unanswered(feeder).length) {
-    const label = `Nobody else on ${feeder.name} is changing`;
-    line.lastChild.prepend(button("minor", "No others", label, () => enterRiders(unanswered(feeder), 0)));
-  }
-  line.dataset.connection = feeder.connection;
-  return line;
 }
 
-function why(bus) {
-  const feeders = bus.feeders || [];
-  const undecided = (each) => each.action !== "go" && each.state !== "not_started" && !board.stale;
-  const pressing = feeders.filter((each) => each.riders !== null || undecided(each));
-  const open = unfolded.has(keyOf(bus));
-  const lines = (open ? feeders : pressing).map((each) => feederLine(bus, each));
-  const element = make("div", "why", make("p", "reason", bus.reason), ...lines);
-  if (pressing.length < feeders.length) {
-    const more = button("minor more", open ? "Fewer" : "Feeders", `All feeders of the ${bus.route}`, () => {
-      if (!unfolded.delete(keyOf(bus))) unfolded.add(keyOf(bus));
-      draw();
-    });
-    more.setAttribute("aria-expanded", open);
-    element.prepend(more);
-  }
-  return element;
+function undo() {
+  inTurn(async () => {
+    const entry = entries.at(-1);
+    if (entry && (await post(entry.connections, entry.before, `undoing ${entry.words}`))) {
+      entries = entries.filter((each) => each !== entry);
+    }
+  });
 }
 
-function row(bus) {
-  const unknown = (bus.feeders || []).filter((each) => each.action === "unknown");
-  const soon = bus.action === "unknown" && unknown.every((each) => each.state === "not_started");
-  const route = make("p", "route", bus.route, make("time", "", hourAndMinute(bus.due)));
-  const element = make(
+// What the buses should do
+
+function order(bus) {
+  const when = make("p", "", make("time", "", hourAndMinute(bus.due)), destination(bus));
+  return make(
     "article",
-    `departure ${bus.action || "cancelled"}${soon ? " soon" : ""}`,
-    make("div", "bus", route, make("p", "", bus.destination), make("p", "note", bus.note)),
+    `order ${look(bus)}${bus.released ? " released" : ""}`,
+    make("div", "bus", routeName(bus.route), when),
     make("h2", "headline", bus.headline),
-    why(bus),
+    make("p", "why", bus.for_whom || bus.reason, bus.note && make("span", "note", ` ${bus.note}.`)),
   );
-  element.dataset.bus = keyOf(bus);
-  return element;
 }
 
-function drawHeading(lost) {
-  const options = board.hubs.map((each) => Object.assign(make("option", "", each.hub_name), { value: each.hub_id }));
-  update(byId("hubs"), options);
-  if (byId("hubs").value !== hub) byId("hubs").value = hub;
-  byId("hubs").hidden = options.length < 2;
-  byId("hub-name").hidden = options.length > 1;
-  document.title = byId("hub-name").textContent = byId("hubs").selectedOptions[0]?.text || "";
-  byId("clock").textContent = lost ? "" : board.time.slice(11);
-  const status = [
-    board.playback && `PLAYBACK of ${board.time.slice(0, 10)}`,
+// Buses that have the same answer share a line.
+function sharedLine(className, title, buses) {
+  if (!buses.length) return null;
+  const times = [...new Set(buses.map((bus) => hourAndMinute(bus.due)))];
+  const groups = times.map((time) => {
+    const routes = buses.filter((bus) => hourAndMinute(bus.due) === time).map((bus) => bus.route);
+    return make("span", "group", make("time", "", time), ` ${routes.join(", ")} `);
+  });
+  return make("p", `shared ${className}`, make("b", "", title), make("span", "", ...groups));
+}
+
+function card() {
+  const lines = board?.cards[hub] || [];
+  const title = make("h2", "", "The card. When a late bus calls in riders, wait up to:");
+  return lines.length ? make("div", "card", title, make("ul", "", ...lines.map((line) => make("li", "", line)))) : null;
+}
+
+function nothingToDo(buses) {
+  if (buses.length) return "No bus is holding.";
+  if (!board.next_departure) return "No more buses with connections leave today.";
+  return `The next bus with connections leaves at ${hourAndMinute(board.next_departure)}.`;
+}
+
+function drawBuses(buses) {
+  const live = board && !isLost();
+  const hasRow = (bus) => bus.action === "hold" || bus.released || bus.feeders.some((each) => each.riders);
+  const rank = (bus) => (bus.released ? 0 : bus.action !== "hold" ? 3 : bus.firm ? 1 : 2);
+  const left = live ? board.left_on_hold.map((bus) => ({ ...bus, action: "left" })) : [];
+  const rows = [...buses.filter(hasRow).sort((one, other) => rank(one) - rank(other)), ...left].map(order);
+  if (live && !rows.length && !board.stale) rows.push(make("p", "empty", nothingToDo(buses)));
+  update(byId("orders"), [...rows, (!live || board.stale) && card()]);
+
+  const rest = buses.filter((bus) => !hasRow(bus));
+  const saying = (action, calm) => rest.filter((bus) => bus.action === action && bus.calm === calm);
+  update(byId("others"), [
+    sharedLine("ask", "ASK first", saying("ask", false)),
+    sharedLine("unknown", "USE THE CARD", saying("unknown", false)),
+    sharedLine("cancelled", "Not running", live ? board.cancelled : []),
+    sharedLine("go", "Nothing to do", rest.filter((bus) => bus.calm || bus.action === "go")),
+  ]);
+
+  // Use the largest rows that leave them all in sight.
+  for (const size of ["roomy", "", "tight", "tight tighter"]) {
+    byId("buses").className = size;
+    if (["orders", "notices"].map(byId).every((each) => each.scrollHeight <= each.clientHeight + 1)) break;
+  }
+}
+
+// Taking calls
+
+function lateness(feeder) {
+  if (feeder.state === "in") return "is in";
+  if (feeder.expected === null) return { cancelled: "cancelled", skips_hub: "not stopping" }[feeder.state] || "no live data";
+  const minutes = Math.round((Date.parse(`${feeder.expected}Z`) - Date.parse(`${feeder.due}Z`)) / 60000);
+  return minutes > 0 ? `${minutes} min late` : "on time";
+}
+
+function feederTile(feeder) {
+  const has = (action) => feeder.links.some((link) => link.action === action && link.riders === null);
+  const called = feeder.links.filter((link) => link.riders).map((link) => `${party(link.riders)} for the ${link.bus.route}`);
+  for (const bus of board.left_on_hold) {
+    if (bus.feeders.some((each) => each.riders && feederKey(each) === feeder.key)) called.push(`the ${bus.route} left`);
+  }
+  const answered = feeder.links.some((link) => link.riders !== null);
+  const state = has("ask") ? "ask" : has("unknown") ? "unknown" : "go";
+  const todo = state === "go" ? (answered ? "Nobody changing" : "No hold for it") : "ASK for riders";
+  return button(
+    `feeder ${state}`,
+    () => (call = { feeder: feeder.key, bus: null, places: [] }),
+    {},
+    make("span", "top", routeName(feeder.route), make("span", "", make("b", "", lateness(feeder)), `due ${hourAndMinute(feeder.due)}`)),
+    make("span", "todo", called.length ? capital(called.join(", ")) + (state === "ask" ? ". Others?" : "") : todo),
+  );
+}
+
+const heading = (title, detail, action) => make("div", "heading", make("div", "", make("h2", "", title), detail && make("p", "", detail)), action);
+// Routes that go by name need wider tiles. That is settled as a panel opens, so that none moves.
+const tilesFor = (things) => (call.tiles ??= things.some(({ route }) => route.length > 5) ? "tiles wide" : "tiles");
+const backButton = () => button("minor", () => (call = null), {}, "Back");
+
+function lateFeeders(feeders) {
+  const isShown = (link) => (link.needs_attention && !board.stale) || (link.riders && link.state !== "in");
+  const late = feeders.filter((feeder) => feeder.links.some(isShown));
+  const another = button("minor", () => (call = { places: [] }), { disabled: !feeders.length }, "Another feeder");
+  const tiles = make("div", "tiles feeders", ...inPlaces(feederPlaces, late, feederTile));
+  const title = late.length ? "Late feeders" : board.stale ? "No feeder is tracked" : "No feeder is late";
+  return [
+    heading(title, late.length ? "Tap the one that is calling." : "", another),
+    make("div", "scrolls", tiles, !board.stale && card()),
+  ];
+}
+
+function everyFeeder(feeders) {
+  const tile = (feeder) =>
+    button(
+      "tile",
+      () => (call = { feeder: feeder.key, bus: null, places: [] }),
+      {},
+      routeName(feeder.route),
+      make("span", "", `due ${hourAndMinute(feeder.due)}`),
+    );
+  const tiles = make("div", tilesFor(feeders), ...inPlaces(call.places, feeders.sort(byRoute), tile));
+  return [heading("Which feeder is calling?", "", backButton()), make("div", "scrolls", tiles)];
+}
+
+function busTile(link) {
+  const { bus, riders } = link;
+  return button(
+    `tile ${riders ? look({ ...bus, action: link.action }) : link.action === "ask" ? "ask" : ""}`,
+    () => (call.bus = link.key),
+    { label: `The ${bus.route} at ${hourAndMinute(bus.due)}`, pressed: call.bus === link.key },
+    make("span", "top", routeName(bus.route), riders === null ? make("time", "", hourAndMinute(bus.due)) : make("span", "riders", party(riders))),
+    destination(bus),
+  );
+}
+
+function promptFor(link) {
+  if (!link) return "Tap the bus that they want.";
+  if (link.riders === null) return `How many for the ${link.bus.route}?`;
+  const forThem = link.action === "go" ? "no hold for them" : "USE THE CARD";
+  return `The ${link.bus.route}: ${link.action === link.bus.action ? link.bus.headline : forThem}`;
+}
+
+function callFrom(feeder) {
+  const link = feeder.links.find((each) => each.key === call.bus);
+  const number = (riders) => {
+    const pressed = Boolean(link) && link.riders !== null && Math.min(link.riders, 3) === riders;
+    return button("number", () => enterFor(link, riders), { disabled: !link, pressed }, party(riders));
+  };
+  const pad = make(
+    "div",
+    "pad",
+    ...PARTIES.map(number),
+    button("minor", () => enterFor(link, null), { disabled: (link?.riders ?? null) === null }, "Clear"),
+    button("minor done", () => enterNoOthers(feeder), {}, "No others"),
+  );
+  const links = feeder.links.sort((one, other) => byTime(one.bus, other.bus));
+  return [
+    heading(`Riders from the ${feeder.route}`, feeder.whereabouts, backButton()),
+    make("div", "scrolls", make("div", tilesFor(links.map((each) => each.bus)), ...inPlaces(call.places, links, busTile))),
+    make("p", "prompt", promptFor(link)),
+    pad,
+  ];
+}
+
+function drawCalls(buses) {
+  const feeders = feedersOf(buses);
+  const calling = feeders.find((feeder) => feeder.key === call?.feeder);
+  if ((call?.feeder && !calling) || performance.now() - lastTap.timeStamp > CALL_CLOSES_MS) call = null;
+  if (!board || isLost()) update(byId("calls"), []);
+  else update(byId("calls"), calling ? callFrom(calling) : call ? everyFeeder(feeders) : lateFeeders(feeders));
+
+  const last = entries.at(-1);
+  const words = make("p", "", last && `Entered ${last.words}.`);
+  update(byId("last-entry"), [words, button("minor", undo, { disabled: !last }, "Undo")]);
+}
+
+// The whole screen
+
+function drawHeader() {
+  const option = (each) => Object.assign(make("option", "", each.hub_name), { value: each.hub_id });
+  const group = (label, timed) => {
+    const options = hubs.filter((each) => each.timed === timed).map(option);
+    return options.length && Object.assign(make("optgroup", "", ...options), { label });
+  };
+  update(byId("hubs"), [group("Timed hubs", true), group("Other places", false)]);
+  if (document.activeElement !== byId("hubs")) byId("hubs").value = hub;
+  const name = hubs.find((each) => each.hub_id === hub)?.hub_name;
+  const hasChoice = hubs.some((each) => each.hub_id !== hub);
+  [byId("hubs").hidden, byId("hub-name").hidden] = [!hasChoice, hasChoice];
+  document.title = byId("hub-name").textContent = name || "Hold or go";
+  byId("clock").textContent = board && !isLost() ? board.time.slice(11) : "";
+  const status = board && [
     board.data_time ? `data from ${board.data_time.slice(11)}` : "no data",
     board.unmatched_trips && `live trips not in the timetable: ${board.unmatched_trips}`,
   ];
-  byId("status").textContent = capital(status.filter(Boolean).join(" · "));
+  update(byId("status"), [
+    board?.playback && make("b", "playback", `PLAYBACK of ${board.time.slice(0, 10)}`),
+    status && make("span", "", capital(status.filter(Boolean).join(" · "))),
+  ]);
 }
 
 function draw() {
-  const lost = Date.now() - heardAt > LOST_AFTER_MS;
-  const notices = lost ? ["This screen has lost touch with the board. Use the card."] : board?.notices || [];
-  update(byId("notices"), [...notices, tapFailed].filter(Boolean).map((text) => make("p", "notice", text)));
-  if (!board) return;
-  drawHeading(lost);
+  const onBoard = new Set(allLinks().map((each) => each.connection));
+  const stillCounts = (each) => each.connections.some((connection) => onBoard.has(connection));
+  entries = entries.filter(stillCounts);
+  failures = failures.filter((each) => stillCounts(each) || Date.now() - (each.goneAt ??= Date.now()) < LOST_AFTER_MS);
 
-  const order = (one, other) =>
-    one.due.localeCompare(other.due) || one.route.localeCompare(other.route, "en", { numeric: true });
-  const buses = [...board.departures, ...board.cancelled].filter((bus) => !lost && bus.hub_id === hub);
-  update(byId("departures"), buses.sort(order).map(row));
-  for (const key of unfolded) if (!buses.some((bus) => keyOf(bus) === key)) unfolded.delete(key);
-  const next = board.next_departure && `The next bus with connections leaves at ${hourAndMinute(board.next_departure)}.`;
-  byId("empty").textContent = lost || buses.length ? "" : next || "No more buses with connections leave today.";
-
-  const card = board.cards[hub] || [];
-  update(byId("card-lines"), card.map((line) => make("li", "", line)));
-  byId("card").hidden = !card.length;
-  byId("card").classList.toggle("needed", lost || board.stale);
+  const notices = isLost() ? ["This screen has lost touch with the board. Use the card."] : board?.notices || [refusal];
+  update(byId("notices"), [
+    ...failures.map((each) => make("p", "notice failed", each.words)),
+    ...notices.filter(Boolean).map((text) => make("p", "notice", text)),
+  ]);
+  const buses = board && !isLost() ? [...board.departures].sort(byTime) : [];
+  drawHeader();
+  drawCalls(buses);
+  drawBuses(buses);
 }
 
 async function poll() {
-  const refused = await request("board.json");
-  if (refused && !board) hub = ""; // An old bookmark may name a hub that is gone.
-  if (board && !hub) hub = board.hubs[0].hub_id;
-  draw();
+  await request("board.json");
+  if (board && !hub) {
+    hub = hubs[0].hub_id; // From now on the address names it, so a restart cannot change it.
+    history.replaceState(null, "", `?hub=${encodeURIComponent(hub)}`);
+  }
   setTimeout(poll, POLL_MS);
+  draw();
 }
 
-byId("hubs").addEventListener("change", async (event) => {
-  hub = event.target.value;
-  history.replaceState(null, "", `?hub=${encodeURIComponent(hub)}`);
-  await request("board.json");
+document.addEventListener("click", (event) => {
+  // A number or a tile may be tapped twice over, but a second Undo or Back would do more.
+  const target = event.target.closest("button");
+  const apart = Math.hypot(event.clientX - lastTap.clientX, event.clientY - lastTap.clientY);
+  const isSecond = event.detail && apart < DOUBLE_TAP_PX && event.timeStamp - lastTap.timeStamp < DOUBLE_TAP_MS;
+  if (!target || (isSecond && target.matches(".minor"))) return;
+  lastTap = event;
+  target.onTap();
   draw();
 });
-setInterval(() => Date.now() - heardAt > LOST_AFTER_MS && draw(), POLL_MS);
+byId("hubs").addEventListener("change", (event) => {
+  event.target.blur();
+  location.search = `?hub=${encodeURIComponent(event.target.value)}`;
+});
+addEventListener("resize", draw);
+setInterval(() => isLost() && draw(), POLL_MS);
 poll();

@@ -1,0 +1,147 @@
+"""The page in headless Chromium, at an invented pulse of 16 buses that leave at 8:00."""
+
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.boards import analysed, watching
+from tests.realtime import at, serving, snapshot, update
+from tests.towns import TUESDAY, Sketch
+
+MARKUP = "<img src=x onerror=console.log(1)>"
+ROUTES = [str(number) for number in range(1, 17)]
+LATE = {"3": "8:01", "7": "8:01:30", "12": "8:02"}
+SCREENS = [(1180, 820), (820, 1180), (1920, 1080)]
+IN_SIGHT = """elements => elements.every(element => {
+  const { left, top, right, bottom } = element.getBoundingClientRect();
+  const corners = [[left + 8, top + 8], [right - 8, bottom - 8]];
+  return corners.every(corner => element.contains(document.elementFromPoint(...corner)));
+})"""
+
+
+def pulse(late):
+    arrivals = [update(f"in{r}", (30, at(late.get(r, "7:57")))) for r in ROUTES]
+    return snapshot(at("7:59:30"), arrivals)
+
+
+@contextmanager
+def opened(browser, folder):
+    """Yield a tablet on a board whose clock stands at 7:59:30."""
+    town = Sketch(folder).transfer("H", "H", 1, min_transfer_time=0)
+    for r in ROUTES:
+        town.run(f"in{r}", r, f"far{r}@7:30 near{r}@7:45 H@7:57")
+        for name, hour in (("out", 8), ("next", 9)):
+            calls = f"H@{hour}:00 near{r}@{hour}:12 far{r}@{hour}:27"
+            town.run(f"{name}{r}", r, calls, trip_headsign=MARKUP if r == "5" else f"Place {r}")
+    news, asked, errors = [pulse({})], [], []
+    page = browser.new_page(viewport={"width": 1180, "height": 820}, has_touch=True)
+    page.on("request", lambda request: asked.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    options = "--at", f"{TUESDAY}T07:59:30", "--every", "0.1", "--speed", "0"
+    with (
+        serving(lambda _: news[-1]) as url,
+        watching(analysed(town, folder / "out"), url, *options) as (process, address),
+    ):
+        page.clock.install()
+        page.goto(address)
+        yield SimpleNamespace(page=page, news=news, process=process, address=address)
+    page.close()
+    assert errors == []
+    assert all(each.startswith(address) for each in asked)
+
+
+@pytest.fixture
+def tablet(browser, tmp_path):
+    expect.set_options(timeout=30_000)
+    with opened(browser, tmp_path) as tablet:
+        yield tablet
+    expect.set_options(timeout=None)
+
+
+def named(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def feeder(page, route):
+    return page.locator(".feeder").filter(has=page.get_by_text(route, exact=True))
+
+
+def take_call(page, route, wanted):
+    """Enter a radio call, and give how many taps it took."""
+    taps = [feeder(page, route)]
+    for bus, riders in wanted.items():
+        taps += [named(page, f"The {bus} at 08:00"), named(page, riders)]
+    for each in (taps := [*taps, named(page, "No others")]):
+        expect(each).to_be_in_viewport(ratio=1)
+        each.tap()
+    return len(taps)
+
+
+def test_a_dispatcher_works_a_pulse_on_one_screen(tablet):
+    page, holds = tablet.page, tablet.page.locator(".order.hold")
+    expect(page.locator(".shared")).to_have_text([f"Nothing to do08:00 {', '.join(ROUTES)}"])
+    expect(page.locator(".ask, .feeder, .order")).to_have_count(0)
+
+    # A feeder that falls behind takes a new place, though it sorts before those that are there.
+    tablet.news.append(pulse({"12": "8:02"}))
+    place = feeder(page, "12").bounding_box()
+    tablet.news.append(pulse(LATE))
+    expect(page.locator(".feeder.ask")).to_have_count(3)
+    assert take_call(page, "3", {"5": "1", "9": "2"}) <= 6
+    assert take_call(page, "7", {"1": "3+", "16": "1"}) <= 6
+    expect(page.locator(".feeder.ask")).to_have_count(1)
+    assert feeder(page, "12").bounding_box() == place
+    expect(holds.locator(".headline")).to_have_text([f"HOLD until 08:0{m}" for m in "8464"])
+    expect(holds.nth(1)).to_contain_text(MARKUP)
+    expect(holds.nth(2).locator(".why")).to_contain_text("2 riders from the 3")
+    for width, height in reversed(SCREENS):
+        page.set_viewport_size({"width": width, "height": height})
+        page.evaluate("new Promise(drawn => requestAnimationFrame(drawn))")
+        assert page.locator(".order, .feeder, .shared").evaluate_all(IN_SIGHT)
+        size = page.evaluate("[document.documentElement.scrollWidth, document.body.scrollHeight]")
+        assert size == [width, height]
+
+    # A double tap counts once, on a number and on Undo.
+    feeder(page, "12").tap()
+    place = named(page, "1").bounding_box()
+    named(page, "The 2 at 08:00").tap()
+    named(page, "1").dblclick()
+    expect(holds).to_have_count(5)
+    assert named(page, "1").bounding_box() == place
+    named(page, "Undo").dblclick()
+    expect(holds).to_have_count(4)
+    expect(page.locator("#last-entry")).to_contain_text("no others from the 7")
+
+    # A tap that fails is told until it is made again, whatever is tapped meanwhile.
+    page.route("**/riders*", lambda route: route.abort(), times=1)
+    named(page, "2").tap()
+    named(page, "The 4 at 08:00").tap()
+    named(page, "0").tap()
+    expect(named(page, "0")).to_have_attribute("aria-pressed", "true")
+    expect(page.locator(".failed")).to_contain_text("NOT ENTERED: 2 from the 12 for the 2")
+    assert page.locator(".failed, .order").evaluate_all(IN_SIGHT)
+
+    # Another screen has the same holds, and can take one back.
+    page.reload()
+    feeder(page, "3").tap()
+    named(page, "The 5 at 08:00").tap()
+    named(page, "Clear").tap()
+    expect(holds).to_have_count(3)
+
+    address = page.url
+    assert address == f"{tablet.address}?hub=h-street"
+    page.goto(f"{tablet.address}?hub=gone")
+    expect(page.get_by_role("alert")).to_contain_text("no hub 'gone'")
+    expect(page.locator(".order, .shared, .feeder")).to_have_count(0)
+    page.get_by_label("Hub").select_option("H Street")
+    expect(page).to_have_url(address)
+    expect(holds).to_have_count(3)
+
+    tablet.process.terminate()
+    tablet.process.wait()
+    page.clock.fast_forward(15_000)
+    expect(page.get_by_role("alert")).to_contain_text("lost touch")
+    expect(holds).to_have_count(0)
+    expect(page.locator("#orders .card")).to_contain_text("2 minutes for one rider")
