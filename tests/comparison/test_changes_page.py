@@ -15,7 +15,7 @@ def compared(written, tmp_path_factory):
     home, tables = tmp_path_factory.mktemp("planning") / "private", tables_of(QUILLFORD)
     draft = moved(without(tables, trips_of(tables, "3")), trips_of(tables, "2", "6", "7"), 12)
     home.mkdir()
-    gtfshold.analyze(zipped(home / "draft.zip", draft), home / "new")
+    gtfshold.analyze(zipped(home / "draft.zip", draft), home / "new", report=False)
     return gtfshold.compare(written, home / "new", home / "out").as_dict(), home
 
 

@@ -70,9 +70,7 @@ def test_edits_are_offered_then_carried_and_the_new_rules_own_edits_stand(both):
     carried = gtfshold.compare(old, new, carry_edits=True, force=True).as_dict()
     fates = {each["rule_id"]: each["fate"] for each in carried["edits"]}
     assert fates == {KEPT: "carried", ORPHAN: "no connection", CLASH: "clash"}
-    assert any(
-        "from the N" in line and "30 seconds" in line for line in carried["cards"][0]["after"]
-    )
+    assert any("09:30: 0.5 minutes for one" in line for line in carried["cards"][0]["after"])
 
     analysis = gtfshold.load(new)
     edited = edited_rules(analysis)

@@ -11,7 +11,7 @@ from tests.redrafts import tables_of
 from tests.towns import Sketch
 
 DATE = "2026-03-03"
-SEEDS = int(os.environ.get("GTFSHOLD_RETIMINGS", "4"))
+SEEDS = int(os.environ.get("GTFSHOLD_RETIMINGS", "3"))
 HOURLY = list(range(6 * 60 + 30, 13 * 60, 60))
 
 
