@@ -114,6 +114,7 @@ function makePage() {
   for (const [id, pages] of Object.entries(printed)) byId(id).onclick = () => printAlone(pages());
   for (const input of dayInputs) input.onchange = () => showDay(input.value);
   for (const link of every("[data-hub]")) link.onclick = () => showHub(now.hubs.find((hub) => hub.hub_id === link.dataset.hub));
+  for (const link of every('[href="#candidates"]')) link.onclick = () => { byId("candidates").open = true; };
   let width = window.innerWidth;
   window.addEventListener("resize", () => {
     if (width !== window.innerWidth && now.bank) showBank(now.bank);
