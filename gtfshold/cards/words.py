@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from gtfshold.cards.lines import Line
@@ -41,6 +42,7 @@ def duration(seconds: int, unit: bool = True) -> str:
     return minutes(seconds) if unit else f"{seconds / 60:g}"
 
 
+@cache
 def call_sentence(rule: Rule, with_grace: bool = True) -> str:
     """Write "2 minutes for one rider, 4 for two, 6 for more"."""
     if not rule.waits:
