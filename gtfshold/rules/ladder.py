@@ -48,7 +48,7 @@ _RUNGS = [
 
 
 @dataclass(frozen=True)
-class _Buses(Columns):
+class _Priced(Columns):
     """The departures: each one's card, its longest hold, and its :func:`limit_tables`."""
 
     card: Ints
@@ -76,7 +76,7 @@ class Ladder:
         departures = plan.connections.take(plan.lead)
         profile = plan.profile(departures.feeder_checkpoint)
         error, slack_min = profile.delta2 / profile.per_min, leads["slack_s"].to_numpy(float) / 60
-        buses = _Buses(
+        buses = _Priced(
             self.card,
             departures.cap_min,
             *limit_tables(*plan.as_chosen, error, slack_min, self._late_after_min),
@@ -88,7 +88,7 @@ class Ladder:
         self._exceptions, excepted = _exceptions(buses, self._served, plain, timed, dates)
         self._price(buses, np.array([plain, np.where(excepted, _EXCEPTION, plain)]))
 
-    def _price(self, buses: _Buses, line: Ints) -> None:
+    def _price(self, buses: _Priced, line: Ints) -> None:
         """Give every line of both shapes its rule on each rung, and total them by card."""
         cards, shapes = len(self._first), len(line)
         has_exception = np.bincount(self.card, line[1] == _EXCEPTION, cards) > 0
@@ -97,7 +97,7 @@ class Ladder:
         self._keys = np.unique(key[key >= 0])
         self._slot = np.where(key < 0, -1, np.searchsorted(self._keys, key))
         shape, bus = np.nonzero((key >= 0) & (shape_of == np.arange(shapes)[:, None]))
-        slots = _Buses(self._keys // _LINES, *_added_up(buses, bus, self._slot[shape, bus]))
+        slots = _Priced(self._keys // _LINES, *_added_up(buses, bus, self._slot[shape, bus]))
 
         rungs = [self._on_rung(slots, self._keys % _LINES == _LAST, rung) for rung in _RUNGS]
         limits, graces = (
@@ -122,7 +122,7 @@ class Ladder:
         with_exception[:, ~has_exception] = -np.inf
         self.keeps_time = np.append(np.repeat([rung.keeps_time for rung in _RUNGS], shapes), True)
 
-    def _on_rung(self, slots: _Buses, is_last: Bools, rung: _Rung) -> CallRules:
+    def _on_rung(self, slots: _Priced, is_last: Bools, rung: _Rung) -> CallRules:
         """A last trip waits as long for one rider as for many, and no less than any other bus."""
         longest = slots.cap
         if rung.keeps_time:
@@ -204,7 +204,7 @@ class Ladder:
         return [*lines, *last, exception] if wins_on_last_trips else [*lines, exception, *last]
 
 
-def _added_up(buses: _Buses, bus: Ints, group: Ints, size: int = 0) -> tuple[Ints, Floats, Floats]:
+def _added_up(buses: _Priced, bus: Ints, group: Ints, size: int = 0) -> tuple[Ints, Floats, Floats]:
     """Give each group's least cap, and the sums of its departures' tables."""
     size = size or int(group.max(initial=-1)) + 1
     members = scipy.sparse.csr_array((np.ones(len(bus)), (group, bus)), (size, len(buses)))
@@ -246,7 +246,7 @@ class _Bands:
         return np.select([*bounds, next_bus_min > self.over_min[card]], [_LAST, _LATER, _SOON], -1)
 
 
-def _best_bands(buses: _Buses, next_bus_min: Floats, dates: Ints, settings: Settings) -> _Bands:
+def _best_bands(buses: _Priced, next_bus_min: Floats, dates: Ints, settings: Settings) -> _Bands:
     """Start at the shortest headway that gets rules. Declared transfers may have shorter ones."""
     usual_min = max(np.ceil(settings["min_headway_min"]) - 1, 0)
     lower = [usual_min, *(each for each in _LOWER_BOUNDS_MIN if each < usual_min)]
@@ -281,7 +281,7 @@ def _best_bands(buses: _Buses, next_bus_min: Floats, dates: Ints, settings: Sett
 
 
 def _exceptions(
-    buses: _Buses, served: Served, line: Ints, timed: Bools, dates: Ints
+    buses: _Priced, served: Served, line: Ints, timed: Bools, dates: Ints
 ) -> tuple[dict[int, Line], Bools]:
     """Give the exception that would do most for each card, and mark the departures under them.
 
