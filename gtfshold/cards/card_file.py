@@ -1,8 +1,9 @@
 """card.csv: a card's lines as rows that a planner edits in a spreadsheet. See docs/cards.md."""
 
+import difflib
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ import pyarrow as pa
 
 from gtfshold.cards.lines import Line, Served, winning_at_hubs
 from gtfshold.cards.rule import Rule
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import Ids
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Table, read_table
-from gtfshold.wording import gtfs_time, listed, minutes, suggestion
+from gtfshold.wording import gtfs_time, minutes, suggestion
 
+FORMAT_VERSION, _VERSION = 1, "format_version"
 _NAMES = ("hub", "day_type", "route", "from_route")
 _BANDS = ("next_bus_over_min", "next_bus_up_to_min")
 _MINUTES = ("one_rider_min", "two_riders_min", "more_riders_min", "grace_min")
@@ -34,6 +36,7 @@ _DAY_TYPES = {
 _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True)
 _YES_OR_NO |= dict.fromkeys(("no", "n", "false", "0"), False)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "why", "reason")
+_LIST = r"\s*(?:,\s*and |,| and | or )\s*"
 _LONGEST_MIN = 60
 
 
@@ -55,7 +58,8 @@ def card_table(lines: Sequence[Line]) -> pa.Table:
     ]
     kinds = [pa.float64() if name.endswith("_min") else pa.string() for name in HEADINGS]
     cells = (pa.array([row[at] for row in rows], kind) for at, kind in enumerate(kinds))
-    return pa.table(dict(zip(HEADINGS, cells, strict=True)))
+    versions = pa.array([FORMAT_VERSION] * len(rows), pa.int64())
+    return pa.table([*cells, versions], names=[*HEADINGS, _VERSION])
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,7 @@ class CardFile:
     name: str
     lines: list[Line]
     rows: list[int]
+    warnings: list[str] = field(default_factory=list)
 
     def for_analysis(self, rules: pd.DataFrame, hubs: pd.DataFrame) -> tuple[list[Line], list[str]]:
         """Give the lines in an analysis's own names, and warn of the rows that look like slips.
@@ -87,7 +92,7 @@ class CardFile:
             if number not in cap_s and not notes[number] and analysed:
                 notes[number].append(_why_idle(line, served))
             notes[number] += _oddities(line.rule, cap_s.get(number, np.inf))
-        return lines, [
+        return lines, self.warnings + [
             f"{self.name}, row {self.rows[number]}: {note}"
             for number, some in notes.items()
             for note in some
@@ -148,9 +153,6 @@ class _Names:
         ]
 
 
-_LIST = r"\s*(?:,\s*and |,| and | or )\s*"
-
-
 def _naming(typed: "pd.Series[Any]", meant: "pd.Series[Any]") -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for name, own in zip(typed.tolist(), meant.tolist(), strict=True):
@@ -179,28 +181,36 @@ def _route_names(rules: pd.DataFrame, side: str) -> _Names:
 
 def read_card(file: File) -> CardFile:
     """Read a card, however it was saved."""
-    table = read_table(file, dict.fromkeys(HEADINGS, ()))
+    table = read_table(file, dict.fromkeys((*HEADINGS, _VERSION), ()))
     if not any(name in table for name in _MINUTES[:3]):
         table.require(_MINUTES[0])
-    _check_headings(table)
+    for version in set(table[_VERSION].text()) - {""}:
+        check_format(table.name, version, FORMAT_VERSION)
     if table.too_long:
         raise GtfsholdError(
             f"{table.name}, row {table.too_long[0]}: more values than the header has columns; put "
             "a list of routes, or a number with a decimal comma, in quotes."
         )
-    return CardFile(table.name, _lines(table), table.rows.tolist())
+    warnings = _unread_columns(table)
+    if not len(table):
+        warnings.append(f"{table.name} has no rows, so no bus waits.")
+    return CardFile(table.name, _lines(table), table.rows.tolist(), warnings)
 
 
-def _check_headings(table: Table) -> None:
-    """A misspelt selector would make its rows apply to every bus, so none is passed over."""
-    known = set(map(heading_key, (*HEADINGS, *_REMARKS, "")))
+def _unread_columns(table: Table) -> list[str]:
+    """Warn of other columns. A misspelt selector would make its rows apply to every bus."""
+    known, warnings = set(map(heading_key, (*HEADINGS, _VERSION, *_REMARKS, ""))), []
+    absent = [name for name in HEADINGS if name not in table]
     for heading in table.header:
-        if heading_key(heading) not in known and not heading.lower().startswith("unnamed"):
+        if heading_key(heading) in known or heading.lower().startswith("unnamed"):
+            continue
+        if meant := difflib.get_close_matches(heading.lower(), absent, n=1, cutoff=0.65):
             raise GtfsholdError(
-                f"{table.name}: a card has no column '{heading}'."
-                + (suggestion(heading, HEADINGS) or f" Its columns are {listed(HEADINGS)}.")
-                + " Name a column of your own remarks 'notes'."
+                f"{table.name}: a card has no column '{heading}'. Did you mean '{meant[0]}'? Name "
+                "a column of your own remarks 'notes'."
             )
+        warnings.append(f"{table.name}: a card has no column '{heading}', so it is not read.")
+    return warnings
 
 
 def _lines(table: Table) -> list[Line]:

@@ -117,6 +117,7 @@ def test_a_slip_of_the_pen_is_named_by_its_row(folder, row, message):
         ("one_rider_min,from\n3,evening", "row 2: from is 'evening'"),
         ("one_rider_min,route\n,2", "row 2: it has no minutes"),
         ("one_rider_min,rout\n3,2", "no column 'rout'. Did you mean 'route'"),
+        ("one_rider_min,format_version\n3,2", "upgrade"),
         ("route,minutes\n2,3", "has no column one_rider_min"),
     ],
 )
@@ -124,6 +125,10 @@ def test_a_card_that_cannot_be_read_stops_the_run(tmp_path, text, message):
     (tmp_path / "mine.csv").write_text(text)
     with pytest.raises(GtfsholdError, match=message):
         gtfshold.analyze(QUILLFORD, card=tmp_path / "mine.csv")
+
+
+def test_a_column_of_the_planners_own_is_passed_over_with_a_word(folder):
+    assert "no column 'Agreed by', so" in warnings_of(folder, "one_rider_min,Agreed by\n3,union\n")
 
 
 def test_the_settings_name_a_card_beside_them_and_a_misspelt_choice_is_named(tmp_path):
