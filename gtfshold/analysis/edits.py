@@ -75,15 +75,16 @@ class Edited:
 
     def cards(self, rules: pd.DataFrame) -> list[Card]:
         """Give the printed cards of some rows of :attr:`rules`, which are whole hubs."""
-        return self._applied.cards(rules)
+        return self.applied.cards(rules)
 
     def simulated(self) -> Stored:
         """Give the whole analysis, with new headlines if a card has changed."""
-        stored = self._applied
+        stored = self.applied
         return stored if stored.edited_rows is None else tried_again(stored, self.analysed)
 
     @cached_property
-    def _applied(self) -> Stored:
+    def applied(self) -> Stored:
+        """The whole analysis as edited, but with the headlines that were stored."""
         stored, rules = self.analysed.with_columns(self.columns), self.analysed.tables["rules"]
         differ = np.any([self.columns[n] != rules[n].to_numpy() for n in CALL_COLUMNS], axis=0)
         if self.card_edited:

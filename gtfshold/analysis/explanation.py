@@ -22,7 +22,7 @@ from gtfshold.wording import (
 )
 
 
-def call_rule(plan: Plan, connection: int, rule: Row) -> list[str]:
+def call_rule(plan: Plan, connection: int, rule: Row, miss: float) -> list[str]:
     """Give one connection's call rule, and weigh a wait of its full length."""
     (buses, price), departure = plan.as_chosen, plan.departure[connection]
     others = plan.connections.riders[plan.departure == departure].sum() - rule["transfer_riders"]
@@ -35,11 +35,15 @@ def call_rule(plan: Plan, connection: int, rule: Row) -> list[str]:
             rows.append([str(party), f"{limit_min:g}", f"{spared:.0f}", f"{cost:.0f}"])
     why = (
         "Those are rider-minutes. A limit is near where the two meet, but estimates err, the hub's "
-        "departures share a few rules, and limit and grace together keep within the cap of "
-        f"{minutes(rule['cap_s'])}."
+        "departures share a few lines, and a computed card also keeps to its bound on late "
+        f"departures and to the cap of {minutes(rule['cap_s'])}."
     )
     weighed = [*columns(rows, 0), wrapped(why)] if len(rows) > 1 else []
-    return [wrapped(on_call_sentence(rule)), *weighed]
+    chances = (
+        f"A rider misses this bus on {miss:.0%} of days under the card, and on "
+        f"{rule['miss_prob_no_hold']:.0%} with no holding."
+    )
+    return [wrapped(on_call_sentence(rule)), chances, *weighed]
 
 
 def bank_call_rules(rules: pd.DataFrame) -> list[str]:

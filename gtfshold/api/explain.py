@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.analysis import Analysis, AnalysisLike, opened, source_of
+from gtfshold.analysis.card_choice import miss_under_card
 from gtfshold.analysis.edits import edited_rules
 from gtfshold.analysis.explanation import (
     bank_call_rules,
@@ -15,6 +16,7 @@ from gtfshold.analysis.explanation import (
     sensitivity_table,
 )
 from gtfshold.analysis.sentences import KIND_WORDS
+from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Ints
 from gtfshold.cards.words import APPROXIMATE
 from gtfshold.errors import GtfsholdError
@@ -33,9 +35,12 @@ def explain(analysis: AnalysisLike, name: str) -> str:
     plan, every = stored.need_plan(), stored.frame("rules")
     connections = _named(every, name)
     rules = every.take(connections)
-    edited, trouble = _with_edits(analysis, rules, connections)
+    in_force, trouble = _with_edits(analysis)
+    edited = to_frame(in_force.tables["rules"].take(connections))
     if is_rule := rules["rule_id"].iloc[0] == name:
-        on_call = call_rule(plan, int(connections[0]), edited.iloc[0].to_dict())
+        of_bus = np.flatnonzero(plan.departure == plan.departure[connections[0]])
+        miss = miss_under_card(in_force, of_bus)[connections[0] - of_bus[0]]
+        on_call = call_rule(plan, int(connections[0]), edited.iloc[0].to_dict(), miss)
         facts = rule_facts(plan, int(connections[0]), rules.iloc[0].to_dict())
     else:
         on_call, facts = bank_call_rules(edited), bank_facts(plan, connections, rules)
@@ -70,14 +75,12 @@ def _named(rules: pd.DataFrame, name: str) -> Ints:
     )
 
 
-def _with_edits(
-    analysis: Analysis, rules: pd.DataFrame, rows: Ints
-) -> tuple[pd.DataFrame, list[str]]:
-    """Give some rules as edited; or as they are, with the reason that the edits are unreadable."""
+def _with_edits(analysis: Analysis) -> tuple[Stored, list[str]]:
+    """Give an analysis as edited; or as it is, with the reason that the edits are unreadable."""
     try:
-        return edited_rules(analysis).rules.take(rows), []
+        return edited_rules(analysis).applied, []
     except GtfsholdError as error:
-        return rules, [wrapped(f"Your edits could not be read: {error}")]
+        return source_of(analysis).stored, [wrapped(f"Your edits could not be read: {error}")]
 
 
 def _place(rules: pd.DataFrame) -> str:

@@ -51,6 +51,10 @@ def test_a_call_rule_is_weighed_as_on_paper_and_its_edit_is_shown(tmp_path):
     limit = rule.call_2_s // 60
     assert re.search(rf"\n +2 +{limit} +{2 * 2 * (30 - limit)} +{15 * limit}\n", text)
     assert "counts twice" in text
+    under_card, unheld = map(
+        int, re.search(r"(\d+)% of days under the card, and on (\d+)", text).groups()
+    )
+    assert under_card < unheld == round(100 * rule.miss_prob_no_hold)
     analysis.rules["call_1_s"] = 30
     for name in (rule.rule_id, rule.bank_id):
         words = " ".join(gtfshold.explain(analysis, name).split())
