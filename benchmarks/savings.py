@@ -12,6 +12,7 @@ import gtfshold
 
 DATA = Path(os.environ.get("GTFSHOLD_TEST_DATA", ""))
 DAYS = 300
+CARDS = ("on-time", "balanced", "riders")
 TUNED_ON = {
     "lane-2023": "20230209",
     "madison-2014": "20140904",
@@ -28,10 +29,10 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def analysed(name: str, transfers: float = 4) -> gtfshold.Analysis:
+def analysed(name: str, transfers: float = 4, card: str = "riders") -> gtfshold.Analysis:
     feed = DATA / f"feeds/{name}.zip"
     date = TUNED_ON.get(name) or gtfshold.analyze(feed).about["dates"][0]["date"]
-    return gtfshold.analyze(feed, dates=date, onboard=15, transfers=transfers)
+    return gtfshold.analyze(feed, dates=date, onboard=15, transfers=transfers, card=card)
 
 
 def played(analysis: gtfshold.Analysis, hub: str, **options: Any) -> Policies:
@@ -48,21 +49,55 @@ def fewer(policies: Policies, name: str, riders: str) -> str:
 
 
 def hubs() -> None:
-    """Rider-minutes saved a day at each main hub, and how many fewer riders miss their bus."""
-    names = "call", "one_number", "eta_3", "call_5", "recommended"
-    row("Hub", *names, "left behind (cards, one number)", "stranded (cards, one number)")
+    """At each main hub: rider-minutes saved a day, fewer left behind, points of on time lost."""
+    rivals = "one_number", "eta_3", "recommended"
+    row("Hub", *CARDS, *rivals, "fewer stranded (balanced)")
     for feed in (*TUNED_ON, *NOT_TUNED_ON):
-        analysis = analysed(feed)
-        hub = analysis.hubs.iloc[0]
-        found = played(analysis, hub["hub_id"])
-        row(
-            f"{feed}: {hub['hub_name']} ({hub['kind']})",
-            *(f"{saving(found, name):,.0f}" for name in names),
-            *(
-                f"{fewer(found, 'call', riders)} ({fewer(found, 'one_number', riders)})"
-                for riders in ("missed_riders", "stranded_riders")
-            ),
-        )
+        cells = []
+        for card in CARDS:
+            analysis = analysed(feed, card=card)
+            hub = analysis.hubs.iloc[0]
+            found = played(analysis, hub["hub_id"], seed=2)
+            rules = analysis.rules[analysis.rules["hub_id"] == hub["hub_id"]]
+            departures = len(rules.drop_duplicates(["to_trip_id", "departure_time"]))
+            cells.append(figures(found, "call", departures))
+            if card == "balanced":
+                stranded = fewer(found, "call", "stranded_riders")
+        cells.append(figures(found, "one_number", departures))
+        cells += [f"{saving(found, name):,.0f}" for name in rivals[1:]]
+        row(f"{feed}: {hub['hub_name']} ({hub['kind']})", *cells, stranded)
+
+
+def made_late(policies: Policies, name: str) -> float:
+    return float(policies[name]["late_departures"] - policies["none"]["late_departures"])
+
+
+def figures(policies: Policies, name: str, departures: int) -> str:
+    late = made_late(policies, name)
+    left = fewer(policies, name, "missed_riders")
+    return f"{saving(policies, name):,.0f}; {left}; {100 * late / DAYS / departures:.1f}"
+
+
+def bounds() -> None:
+    """The most points of on time that `balanced` loses at any timed hub, on days it has not seen."""
+    row("Feed", "Timed hubs", "Points lost")
+    pvta = DATA / "observed/pvta"
+    cases = {name: (DATA / f"feeds/{name}.zip", {}) for name in (*TUNED_ON, *NOT_TUNED_ON)}
+    cases["springfield"] = pvta / "gtfs.zip", {"observed": pvta / "stop_events.csv.gz"}
+    for name, (feed, options) in cases.items():
+        first = gtfshold.analyze(feed, **options).about["dates"][0]["date"]
+        analysis = gtfshold.analyze(feed, dates=TUNED_ON.get(name, first), **options)
+        hubs = analysis.about["dates"][0]["headline"]["hubs"]
+        found = gtfshold.evaluate(analysis, simulate=DAYS, seed=2, timed_only=True, tracked=False)
+        lost = [
+            (
+                hub["policies"]["call"]["late_departures"]
+                - hub["policies"]["none"]["late_departures"]
+            )
+            / hubs[hub["hub_id"]]["departures"]
+            for hub in found.as_dict()["hubs"]
+        ]
+        row(name, len(lost), f"{100 * max(lost) / DAYS:.1f}")
 
 
 def wrong_riders() -> None:
@@ -75,15 +110,6 @@ def wrong_riders() -> None:
             right, wrong = played(true, hub), played(true, hub, rules=assumed.rules)
             cells += [saving(wrong, "call") / saving(right, n) for n in ("call", "one_number")]
         row(feed, *(f"{cell:.0%}" for cell in cells))
-
-
-def default_riders() -> None:
-    """The first six hubs again, with the riders spread as they are when no option is given."""
-    row("Feed", "call", "one_number")
-    for feed, date in TUNED_ON.items():
-        analysis = gtfshold.analyze(DATA / f"feeds/{feed}.zip", dates=date)
-        found = played(analysis, analysis.hubs["hub_id"][0])
-        row(feed, *(f"{saving(found, name):,.0f}" for name in ("call", "one_number")))
 
 
 def replays() -> None:
@@ -105,7 +131,7 @@ def replays() -> None:
 
 
 if __name__ == "__main__":
-    every = {each.__name__: each for each in (hubs, wrong_riders, default_riders, replays)}
+    every = {each.__name__: each for each in (hubs, bounds, wrong_riders, replays)}
     for chosen in sys.argv[1:] or every:
         print(f"{chosen}: {every[chosen].__doc__}")
         every[chosen]()
