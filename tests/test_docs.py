@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from gtfshold.analysis.schema import COLUMNS
+from gtfshold.cards.card_file import HEADINGS
 from gtfshold.inputs.settings import NUMBERS, OTHERS
 from gtfshold.observed.layouts import USUAL
 from gtfshold.scorecards.outcomes import CSV_COLUMNS
@@ -53,6 +54,7 @@ def test_every_column_and_setting_is_described():
     for name, keys in (
         ("files", [column for table in COLUMNS.values() for column in table]),
         ("files", CSV_COLUMNS),
+        ("cards", HEADINGS),
         ("settings", [*NUMBERS, *OTHERS]),
         ("own-data", USUAL),
     ):
