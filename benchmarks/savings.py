@@ -79,7 +79,7 @@ def figures(policies: Policies, name: str, departures: int) -> str:
 
 
 def bounds() -> None:
-    """The most points of on time that `balanced` loses at any timed hub, on days it has not seen."""
+    """The most points of on time that `balanced` loses at any timed hub, on other days."""
     row("Feed", "Timed hubs", "Points lost")
     pvta = DATA / "observed/pvta"
     cases = {name: (DATA / f"feeds/{name}.zip", {}) for name in (*TUNED_ON, *NOT_TUNED_ON)}
