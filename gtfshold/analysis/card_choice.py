@@ -21,7 +21,7 @@ from gtfshold.wording import listed
 MOST_POINTS_LOST = 5
 _ERRORS_TO_SPARE = 2  # Standard errors, so that a bound also holds on days that were not tried.
 _AIM = 0.97  # Of what is allowed, for the next try. It falls with each one, so that the tries end.
-_NEIGHBOURS_TO_BLAME = 0.5  # A card that causes less than this of its loss cannot mend it alone.
+_NEIGHBOURS_TO_BLAME = 0.15  # A card that uses less than this of its allowance cannot mend it.
 
 
 def with_cards(stored: Stored, own: CardFile | None = None) -> Stored:

@@ -155,7 +155,9 @@ def left_off_sentences(routes: Sequence[Mapping[str, Any]]) -> list[str]:
         reason = _LEFT_OFF[entry["why"]]
         if entry in sharing:
             others = routes_named(entry["shared_with"], "or", capital=False)
-            follower = "another route" if len(sharing) > 2 else others
+            follower = (
+                "another route" if len(sharing) > 2 or len(entry["shared_with"]) > 1 else others
+            )
             reason = f"{follower} soon follows to the same stops"
         by_reason[reason].append(entry["route"])
     return [
