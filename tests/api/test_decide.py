@@ -129,3 +129,30 @@ def test_edits_win_and_are_read_again_when_saved(out, tmp_path):
 def test_a_wrong_call_is_named(out, call, code, cause):
     result = run("decide", out, "--trip", "out", *call)
     assert (result.exit_code, cause in result.stderr) == (code, True)
+
+
+def test_a_called_wait_is_priced_as_on_paper(out):
+    # Ready a minute late with 20 aboard; 2 riders are at the door at 3, and the next bus is at 30.
+    call = {"eta": {"in2": 2}, "riders": {"in2": 2}, "onboard": 20}
+    decision = gtfshold.decide(out, "out", waited_min=1, **call)
+    assert decision.saving_rider_min == 2 * 2 * (30 - 3) - 20 * 2
+    assert "3 minutes after the scheduled departure" in decision.reason
+
+
+def test_a_late_bus_that_has_not_begun_to_wait_has_no_grace(out):
+    rule = gtfshold.load(out).rules.set_index("from_trip_id").loc["in2"]
+    call = ["--eta", f"in2:{rule.call_1_s / 60 + 0.5}", "--riders", "in2:1", "--waited", 0.1]
+    assert run("decide", out, "--trip", "out", *call).stdout.startswith("HOLD")
+    assert run("decide", out, "--trip", "out", *call, "--just-ready").stdout.startswith("GO")
+
+
+def test_the_usual_riders_are_priced_from_now_with_the_knock_on_so_far(quillford):
+    rules = quillford.rules.query("max_hold_s > 120 and last_trip == 0 and slack_s < 600")
+    rule = rules.iloc[0]
+
+    def decision(waited_min):
+        call = {"eta": {rule.from_trip_id: 0.5}, "bank": rule.bank_id}
+        return gtfshold.decide(quillford, rule.to_trip_id, waited_min=waited_min, **call)
+
+    assert decision(0).saving_rider_min > decision(4).saving_rider_min > 0
+    assert f"wait {rule.tau_s // 60 - 4} minutes for the next bus" in decision(4).reason
