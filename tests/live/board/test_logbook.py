@@ -35,7 +35,13 @@ def test_a_call_is_followed_to_its_end(play, tmp_path, leaves, counts):
     played = play(*morning(leaves), log=(log := tmp_path / "log"))
     played.tap("7:58", 2)
     assert [entry.riders for entry in read_entries(log)] == [2]
-    played.board("8:07")
+    released = [bus["reason"] for bus in played.board("8:02:45")["departures"] if bus["released"]]
+    told_of = [bus["headline"] for bus in played.board("8:05")["left_on_hold"]]
+    if "holds_kept" in counts:
+        assert (len(released), "aboard" in released[0], told_of) == (1, True, [])
+    else:
+        assert (released, told_of) == ([], ["LEFT WHILE ON HOLD"])
+    assert played.board("8:07")["left_on_hold"] == []
     (call,) = read_calls(log)
     assert (call.service_date, call.left_s, call.door_s) == (TUESDAY, at(leaves), at("8:02"))
     assert count_calls([call]) == CallCounts(riders_called=2, holds_advised=1, **counts)

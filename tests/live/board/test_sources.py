@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import gtfshold
+from gtfshold.analysis.store import Stored
 from gtfshold.inputs.realtime.messages import snapshot_time_s
 from gtfshold.live.board import sources
 from gtfshold.live.board.desk import Desk
@@ -148,6 +149,14 @@ def test_the_sample_recording_is_what_its_script_makes_and_has_a_late_bus(quillf
     board = gtfshold.watch(quillford, RECORDING, hub="market square", at=f"{TUESDAY} 7:26")
     assert str(board).count("ASK the 5 for riders") == 3
     assert gtfshold.watch(quillford, RECORDING).as_dict()["time"] == f"{TUESDAY}T08:40:30"
+
+
+def test_timed_hubs_are_listed_first(quillford, monkeypatch):
+    hubs = pd.DataFrame({"hub_id": [*"abc"], "hub_name": "", "kind": ["meet", "pulse", "declared"]})
+    frame = Stored.frame
+    monkeypatch.setattr(Stored, "frame", lambda s, name: hubs if name == "hubs" else frame(s, name))
+    listed = gtfshold.watch(quillford, RECORDING, at=f"{TUESDAY} 7:26").as_dict()["hubs"]
+    assert [(hub["hub_id"], hub["timed"]) for hub in listed] == [("b", 1), ("c", 1), ("a", 0)]
 
 
 def test_kingstons_board_owes_nothing_to_later_snapshots(real_data, tmp_path):
