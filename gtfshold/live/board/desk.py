@@ -175,8 +175,10 @@ class Desk:
 
     def _start(self, source: SnapshotSource) -> None:
         self.source, self.board = source, self._new_board()
-        path = self._given_log if isinstance(source, Recording) else self._live_log
-        self._logbook = path and Logbook(path, self.board, self.pace.now_s(), writes=self._serving)
+        self._logbook: Logbook | None = None
+        if path := self._given_log if isinstance(source, Recording) else self._live_log:
+            now_s = self.catch_up()  # First, or the calls would seem older than they are.
+            self._logbook = Logbook(path, self.board, now_s, writes=self._serving)
 
     def _troubles(self) -> list[str]:
         troubles = [*self._notices, *self.source.notices(), *self.board.cards.notices]

@@ -80,6 +80,14 @@ def test_a_bus_that_was_waiting_keeps_its_grace_and_an_undone_call_stays_undone(
     assert started(slipping[1:], "8:01", "third").bus("8:01")["feeders"][0]["riders"] is None
 
 
+def test_a_restart_does_not_try_a_call_against_snapshots_from_before_it(hub, tmp_path):
+    """At 8:00:10 one rider would have been given up for good. The call came only at 8:01."""
+    news = [expecting("7:59", "8:09"), expecting("8:00:10", "8:09"), expecting("8:01", "8:02")]
+    first = Played(hub, news, tmp_path, "8:01", log=tmp_path / "log")
+    assert first.tap("8:01", 1)["action"] == "hold"
+    assert Played(hub, news, tmp_path, "8:01", log=tmp_path / "log").bus("8:01")["action"] == "hold"
+
+
 def test_the_board_carries_on_without_its_log_says_so_and_catches_up(play, tmp_path):
     log = tmp_path / "unplugged/log"
     played = play(expecting("7:55", "8:02"), log=log)
