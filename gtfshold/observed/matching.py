@@ -29,6 +29,7 @@ from gtfshold.observed.placing import (
 from gtfshold.observed.recognising import (
     check_schedule,
     plain_kind,
+    sample_of,
     trips_by_times,
     with_found_trips,
     without_start_times,
@@ -86,26 +87,20 @@ class Matcher:
         )
 
     def _recognised(self, table: Table) -> tuple[Table, _Reading]:
-        """Read a table, and again whenever the feed shows something more about it."""
+        """Read a table, once the feed has shown what its columns and trips are."""
         table, order = without_start_times(table, self._timetable), self._date_order
-        try:
-            times, places, timing = self._read(table, order)
-        except GtfsholdError:
-            if order or not (order := self._order_by_calendar(table)):
-                raise
-            times, places, timing = self._read(table, order)
-
-        if plain := [
-            event for event in EVENTS if event in table and not table[event].blank().all()
-        ]:
+        if plain := [name for name in EVENTS if name in table and not table[name].blank().all()]:
+            order, (_, _, timing) = self._read_in_some_order(sample := sample_of(table), order)
             columns = dict(table.columns)
             for event in plain:
-                stated = read_times(table, event, order)
+                stated = read_times(sample, event, order)
                 times_s = self._clock.on_day(stated, timing.day, timing.departure.due_s)
-                kind = plain_kind(table, event, times_s, timing)
-                columns.setdefault(f"{kind}_{event}", table[event])
-            times, places, timing = self._read(table := replace(table, columns=columns), order)
+                columns.setdefault(
+                    f"{plain_kind(table, event, times_s, timing)}_{event}", table[event]
+                )
+            table = replace(table, columns=columns)
 
+        order, (times, places, timing) = self._read_in_some_order(table, order)
         if "trip_id" in table and (places.trip < 0).any():
             route = self._routes(table, places.trip)
             trip = trips_by_times(table, self._timetable, self._calendar, places, timing, route)
@@ -115,8 +110,18 @@ class Matcher:
                     "matched its trips by their stops and scheduled times."
                 )
                 table = with_found_trips(table, self._timetable, trip)
-                times, places, timing = self._read(table, order)
+                del places, timing, route, trip  # They are large.
+                places = find_places(table, self._timetable, times.about_s(self._clock))
+                timing = find_timing(table, times, places, self._clock, order)
         return table, (times, places, timing)
+
+    def _read_in_some_order(self, table: Table, date_order: str) -> tuple[str, _Reading]:
+        try:
+            return date_order, self._read(table, date_order)
+        except GtfsholdError:
+            if date_order or not (date_order := self._order_by_calendar(table)):
+                raise
+            return date_order, self._read(table, date_order)
 
     def _read(self, table: Table, date_order: str) -> _Reading:
         times = StatedTimes.of(table, date_order)

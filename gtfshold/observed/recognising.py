@@ -28,7 +28,7 @@ _AFTER_START_TIME = r"(?i)^\d{1,2}:\d\d(?::\d\d)?(?:\s*[ap]m?)?\s+(?:-\s+)?(\S.*
 _ROWS_TO_JUDGE = 50_000
 _DWELL_S = 60  # Observed times of one stop are usually this close.
 _OTHER_TIMETABLE_S = 120
-_STOPS_TO_TELL = 6  # Of a trip, to find it in the feed,
+_STOPS_TO_TELL = 6  # About so many, from all along a trip, find it in the feed,
 _STOPS_THAT_AGREE = 0.75  # of which this share must have the feed's times.
 _SPAN_S = 2**22
 
@@ -37,13 +37,23 @@ def without_start_times(table: Table, timetable: Timetable) -> Table:
     """Take the start time off trip ids such as "05:35 1234", if the feed then knows more."""
     written, ids = table["trip_id"], timetable.trips["trip_id"]
     bare = Column(
-        written.codes, pc.replace_substring_regex(written.values, _AFTER_START_TIME, r"\1")
+        written.codes, pc.replace_substring_regex(written.names().values, _AFTER_START_TIME, r"\1")
     )
-    if bare.values.equals(written.values):
+    if bare.values.equals(written.names().values):
         return table
     if (match_ids(bare, ids) >= 0).sum() <= (match_ids(written, ids) >= 0).sum():
         return table
     return replace(table, columns=table.columns | {"trip_id": bare})
+
+
+def sample_of(table: Table) -> Table:
+    """Keep enough rows, from all through a table, to judge its columns by."""
+    rows = np.arange(0, len(table), 1 + len(table) // _ROWS_TO_JUDGE)
+    columns = {
+        name: Column(np.arange(len(rows)), column.values.take(column.codes[rows]))
+        for name, column in table.columns.items()
+    }
+    return replace(table, columns=columns, rows=table.rows[rows])
 
 
 def plain_kind(table: Table, event: str, times_s: Floats, timing: RowTiming) -> str:
@@ -120,16 +130,18 @@ def trips_by_times(
 ) -> Ints:
     """Find the trips whose ids the feed lacks by their stops and scheduled times; others get -1.
 
-    Just one trip must fit, running that day and on the route if one is named.
+    Just one trip must fit: running that day, on the route if one is named, and not there under its
+    own id, as it is beside an extra bus.
     """
-    due_s, found = timing.departure.due_s, np.full(len(table), -1)
+    due_s, found = timing.departure.due_s, np.full(len(table), -1, dtype=np.int32)
     unknown = np.flatnonzero((places.trip < 0) & ~table["trip_id"].blank())
     run = np.unique(pack(timing.day, table["trip_id"].codes, 2**32)[unknown], return_inverse=True)[
         1
     ]
     stop = match_ids(table["stop_id"], timetable.stops["stop_id"], timetable.stops["stop_code"])
     telling = np.flatnonzero(((stop >= 0) & (due_s >= 0) & (due_s < _SPAN_S))[unknown])
-    telling = telling[place_in_group(run[telling]) < _STOPS_TO_TELL]
+    place, stops = place_in_group(run[telling]), np.bincount(run[telling])[run[telling]]
+    telling = telling[(place % (1 + stops // _STOPS_TO_TELL) == 0) | (place == stops - 1)]
     if not len(telling):
         return found
 
@@ -139,6 +151,8 @@ def trips_by_times(
     fits = (named < 0) | (named == timetable.trips["route"].to_numpy()[trip])
     fits &= runs_on_day(trip, day, calendar, if_no_service=True)
     fits &= ~np.isin(trip, timetable.frequencies["trip"].to_numpy(dtype=int))
+    by_id, size = places.trip >= 0, len(timetable.trips)
+    fits &= ~np.isin(pack(day, trip, size), pack(timing.day[by_id], places.trip[by_id], size))
     votes = pd.DataFrame({"run": run[telling][which], "trip": trip, "stop": which})[fits]
     tally = votes.drop_duplicates().groupby(["run", "trip"]).size().reset_index(name="stops")
     tally = tally[tally["stops"] >= _STOPS_THAT_AGREE * np.bincount(run[telling])[tally["run"]]]
@@ -161,6 +175,6 @@ def _trips_due(timetable: Timetable, stop: Ints, time_s: Ints) -> tuple[Ints, In
 def with_found_trips(table: Table, timetable: Timetable, trip: Ints) -> Table:
     """Put the feed's ids in the rows whose trips were found."""
     written, ids = table["trip_id"], as_text(timetable.trips["trip_id"])
-    codes = np.where(trip >= 0, len(written.values) + trip, written.codes)
+    codes = np.where(trip >= 0, len(written.values) + trip, written.codes).astype(np.int32)
     column = Column(codes, pa.concat_arrays([written.values.cast(pa.string()), ids]))
     return replace(table, columns=table.columns | {"trip_id": column})

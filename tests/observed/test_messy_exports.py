@@ -111,11 +111,13 @@ def test_a_trip_is_not_guessed_among_several_with_its_times(tmp_path):
         "date,trip,route,stop,scheduled,actual",
         "20260303,x,B,H,8:00,8:01",
         "20260303,y,B,H,8:30,8:31",
+        "20260303,out3,B,H,9:00,9:01",
+        "20260303,extra,B,H,9:00,9:05",
     )
     (tmp_path / "avl.csv").write_text("\n".join(rows))
     timetable, paths = timetable_of(town.path()), [tmp_path / "avl.csv"]
     counted = read_events(paths, timetable, Calendar(timetable), Settings(), silent).rows
-    assert (counted["matched"], counted["by_route"]) == (1, 1)
+    assert (counted["matched"], counted["by_route"]) == (2, 2)
 
 
 def test_one_scheduled_time_at_a_layover_is_not_used_for_both_its_ends(tmp_path):
