@@ -1,0 +1,40 @@
+"""Fitted forecasts against real records: python benchmarks/forecasts.py. See docs/results.md."""
+
+import os
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+import gtfshold
+from gtfshold.lateness.calibration import describe_worst
+
+HOME = Path(os.environ["GTFSHOLD_TEST_DATA"], "observed")
+EXPORTS = {"asheville": ("swiftly_export", "scheduled_date"), "pvta": ("stop_events", "service_date")}
+
+
+def main(work: Path) -> None:
+    for place, (name, dated_by) in EXPORTS.items():
+        feed, export = HOME / place / "gtfs.zip", HOME / place / f"{name}.csv.gz"
+        check = gtfshold.fit(feed, export).as_dict()["against_records"]
+        print(
+            f"{place}: of {check['times']} times, 90% within {check['usually_within_min']} minutes "
+            f"and {check['far']} far. {describe_worst(check)}"
+        )
+        rows, chances = pd.read_csv(export, dtype=str), []
+        day = pd.to_datetime(rows[dated_by]).rank(method="dense")
+        for _, third in rows.groupby((day - 1) * 3 // day.max()):
+            third.to_csv(work / "third.csv", index=False)
+            rules = gtfshold.analyze(feed, observed=work / "third.csv").rules
+            weekday = rules[(rules.service_date == rules.service_date[0]) & (rules.kind != "meet")]
+            chances.append(weekday.set_index("rule_id").miss_prob_no_hold)
+        apart = pd.concat(chances, axis=1).agg(lambda each: each.max() - each.min(), axis=1)
+        print(
+            "  Fitted to each third of the days, a timed connection's chance of a miss differs by "
+            f"{apart.median():.0%} (median), {apart.quantile(0.9):.0%} (90%) and {apart.max():.0%}"
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))
