@@ -10,7 +10,10 @@ import gtfshold
 from gtfshold.lateness.calibration import describe_worst
 
 HOME = Path(os.environ["GTFSHOLD_TEST_DATA"], "observed")
-EXPORTS = {"asheville": ("swiftly_export", "scheduled_date"), "pvta": ("stop_events", "service_date")}
+EXPORTS = {
+    "asheville": ("swiftly_export", "scheduled_date"),
+    "pvta": ("stop_events", "service_date"),
+}
 
 
 def main(work: Path) -> None:
