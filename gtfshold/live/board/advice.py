@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from gtfshold.cards.rule import CallAdvice, Rule, follow_card
 from gtfshold.live.board.board_day import BoardDeparture, BoardFeeder
-from gtfshold.live.board.estimates import Doubt, Estimate, State
+from gtfshold.live.board.evidence import Doubt, Estimate, State
 
 Action = Literal["go", "unknown", "ask", "hold"]
 _WEIGHT: tuple[Action, ...] = ("go", "unknown", "ask", "hold")  # A departure takes the last it has.

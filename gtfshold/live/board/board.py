@@ -18,7 +18,8 @@ from gtfshold.live.board.advice import (
     as_shown_before,
 )
 from gtfshold.live.board.board_day import BoardDay, BoardDays, BoardDeparture
-from gtfshold.live.board.estimates import Estimate, Estimates, Running, State
+from gtfshold.live.board.estimates import Estimates, Running
+from gtfshold.live.board.evidence import Estimate, State
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.network.calendar import Calendar

@@ -1,19 +1,25 @@
 """When each bus will come to the hub, or leave it, from what has been heard so far.
 
-Each update and each vehicle's track gives an estimate of its own, and :func:`weigh` makes one of
-them. That is the only place where a bus is taken to be in or not coming.
+Each update and each vehicle's track gives an estimate of its own, for :mod:`evidence` to weigh.
 """
 
 from collections.abc import Iterator
-from enum import Enum, auto
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.live.board.board_day import BoardDay, BoardFeeder, Visit
+from gtfshold.live.board.evidence import (
+    PLAINLY_OFF_S,
+    SURELY_PAST_S,
+    Doubt,
+    Estimate,
+    Evidence,
+    State,
+    weigh,
+)
 from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told, Track
 from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
@@ -21,110 +27,10 @@ from gtfshold.observed.realtime.passings import ALLOWANCE_S
 from gtfshold.observed.realtime.predictions import Basis, Prediction
 from gtfshold.rules.profiles import StopShifts
 
-_SURELY_PAST_S = 30  # Some systems predict "now" for as long as a bus is overdue.
-_PLAINLY_SHORT_S = 90  # A position this far from the stop outweighs an update that says it is in.
-_PLAINLY_OFF_S = 300  # Estimates that differ by this much cannot both be nearly right.
 _USUAL_ERROR_S = 120  # An agency's stated uncertainty counts only beyond this.
 _LATEST_S = 3 * 3600  # A bus that is said to be later than this is some other day's.
 _CLEAR_OF_HUB_M = 150
 _TRIPS_BACK = 2
-
-
-class State(Enum):
-    """What is known of a bus's coming to a stop. The values are those of the JSON."""
-
-    IN = "in"
-    COMING = "coming"
-    CANCELLED = "cancelled"
-    SKIPS = "skips_hub"
-    NOT_STARTED = "not_started"
-    STALE = "stale"
-    UNMATCHED = "unmatched"
-    NO_DATA = "no_data"
-    OTHER_OPERATOR = "other_operator"
-
-
-class Evidence(Enum):
-    """What an estimate rests on. The values are those of the JSON."""
-
-    PREDICTION = "prediction"
-    POSITION = "position"
-    PREVIOUS_TRIP = "previous_trip"
-    NEXT_TRIP = "next_trip"
-
-
-class Doubt(Enum):
-    """Why what is known of a bus is less than it seems."""
-
-    AT_ODDS = auto()
-    UNCONFIRMED = auto()  # It may be a reason to wait, but never to go.
-    WITHDRAWN = auto()
-    REPLACED = auto()
-    BEFORE_START = auto()
-
-
-class Estimate(NamedTuple):
-    """A bus that is ``IN`` or ``COMING`` has a POSIX time, and no other does.
-
-    Attributes:
-        as_of_s: When the bus was measured.
-        sooner_s, later_s: How much sooner or later than ``time_s`` there is reason to expect it.
-        driving: Its coordinates show that it has not stopped.
-    """
-
-    state: State
-    time_s: float | None = None
-    evidence: Evidence | None = None
-    as_of_s: int = 0
-    sooner_s: float = 0
-    later_s: float = 0
-    doubt: Doubt | None = None
-    driving: bool = False
-
-
-def weigh(said: list[Estimate], now_s: int) -> Estimate | None:
-    """Make one estimate of several, so that no doubt among them is lost.
-
-    A bus is in, or not coming, only if nothing says otherwise. If it is coming, the agency's
-    freshest word leads, and the estimate spans any other that is at odds with it.
-    """
-    coming = [each for each in said if each.state is State.COMING]
-    settled = [each for each in said if each.state is not State.COMING]
-    if standing := [each for each in settled if not any(_belies(c, each, now_s) for c in coming)]:
-        return min(standing, key=lambda each: (each.state is not State.IN, each.time_s or 0))
-    coming = [each for each in coming if not each.doubt] or coming
-    positions = [each for each in coming if each.evidence is Evidence.POSITION]
-    coming = [each for each in coming if not any(_overtakes(seen, each) for seen in positions)]
-    if not coming:
-        return None
-    lead = max(coming, key=lambda c: (c.evidence is Evidence.PREDICTION, c.as_of_s, c.time_s))
-    apart_s = [(each.evidence is lead.evidence, _time_s(each) - _time_s(lead)) for each in coming]
-    off_s = [by_s for is_twin, by_s in apart_s if is_twin or abs(by_s) > _PLAINLY_OFF_S]
-    at_odds = any(is_twin and abs(by_s) > ALLOWANCE_S for is_twin, by_s in apart_s)
-    return lead._replace(
-        sooner_s=max(lead.sooner_s, -min(off_s)),
-        later_s=max(lead.later_s, *off_s),
-        doubt=lead.doubt or (Doubt.AT_ODDS if at_odds else None),
-    )
-
-
-def _belies(coming: Estimate, settled: Estimate, now_s: int) -> bool:
-    """Tell whether word that a bus is coming belies word that it is in, or never will be."""
-    by_position = coming.evidence is Evidence.POSITION
-    if settled.time_s is None:
-        return not coming.doubt and not (by_position and settled.state is State.SKIPS)
-    ahead_s = _time_s(coming) - max(settled.time_s, coming.as_of_s)
-    if coming.doubt:  # An old position still shows how soon the bus could have come.
-        return by_position and ahead_s > max(settled.time_s - coming.as_of_s, _PLAINLY_OFF_S)
-    if settled.evidence is Evidence.POSITION and not by_position:  # Predictions lag.
-        return ahead_s > _PLAINLY_OFF_S
-    is_pulling_in = coming.driving and now_s < _time_s(coming) + _SURELY_PAST_S
-    return ahead_s > _PLAINLY_SHORT_S or is_pulling_in
-
-
-def _overtakes(seen: Estimate, other: Estimate) -> bool:
-    """Tell whether a position shows that the time of a prediction has gone by."""
-    return _time_s(other) <= seen.as_of_s < _time_s(seen) - _PLAINLY_SHORT_S
 
 
 class Running:
@@ -170,7 +76,7 @@ class Estimates:
             withdrawn = self._was_called_off(visit)
             return Estimate(State.NO_DATA, doubt=Doubt.WITHDRAWN) if withdrawn else None
         if found.state is State.COMING:
-            return found._replace(time_s=max(_time_s(found) - found.sooner_s, self._now_s))
+            return found._replace(time_s=max(found.when_s - found.sooner_s, self._now_s))
         return found
 
     def left_s(self, visit: Visit) -> float | None:
@@ -201,10 +107,10 @@ class Estimates:
                 return Estimate(State.UNMATCHED, doubt=Doubt.REPLACED)
         if found.state is State.COMING and not found.doubt and self._was_called_off(visit):
             found = found._replace(doubt=Doubt.AT_ODDS)
-        if found.state is not State.COMING or _time_s(found) > self._now_s:
+        if found.state is not State.COMING or found.when_s > self._now_s:
             return found
         # It is overdue, or came too lately for that to be sure.
-        since_s = min(self._now_s + 1 - _time_s(found), _SURELY_PAST_S)
+        since_s = min(self._now_s + 1 - found.when_s, SURELY_PAST_S)
         return found._replace(time_s=self._now_s + 1, sooner_s=since_s)
 
     def _coming(self, visit: Visit, row: int | None, trips_back: int) -> Estimate | None:
@@ -212,7 +118,7 @@ class Estimates:
         heard = self._fleet.trips.get(visit.trip) or Heard(0, 0)
         found = weigh(list(self._all_said(heard, visit, row)), self._now_s)
         if found and found.doubt is Doubt.UNCONFIRMED:
-            is_history = found.evidence is Evidence.POSITION or _time_s(found) <= self._now_s
+            is_history = found.evidence is Evidence.POSITION or found.when_s <= self._now_s
             found = None if is_history else found
         if found and found.time_s is None:
             return found
@@ -220,7 +126,7 @@ class Estimates:
             carried = self._by_previous_trip(visit, row, trips_back)
             if carried and (
                 found is None
-                or _time_s(carried) > max(_time_s(found), visit.due_s)
+                or carried.when_s > max(found.when_s, visit.due_s)
                 or (found.doubt is Doubt.UNCONFIRMED and not carried.doubt)
             ):
                 return carried
@@ -249,7 +155,7 @@ class Estimates:
             return None
         if last and last.basis is Basis.SKIPPED:
             return Estimate(State.SKIPS)
-        early_s = FRESH_S if told.stops else _SURELY_PAST_S  # An empty update shows no progress.
+        early_s = FRESH_S if told.stops else SURELY_PAST_S  # An empty update shows no progress.
         if last and last.time_s and last.time_s <= dropped_s + early_s:
             time_s = self._arrival_s(told, last, visit.trip) or dropped_s
             return self._predicted(told, visit, min(time_s, dropped_s), passed=True)
@@ -294,7 +200,7 @@ class Estimates:
             return None
         time_s = later.time_s - stops.arrival_s[later.stop_index] + stops.departure_s[index]
         was_past = time_s + ALLOWANCE_S < heard.first_s
-        is_past = later.time_s <= told.measured_s - _SURELY_PAST_S
+        is_past = later.time_s <= told.measured_s - SURELY_PAST_S
         was_listed = index in told.stops or index in told.dropped
         return time_s if was_listed or was_past or is_past else None
 
@@ -310,11 +216,11 @@ class Estimates:
         )
         if self._has_no_bus(told, visit.trip):
             return found._replace(doubt=Doubt.UNCONFIRMED)
-        past_s = min(told.measured_s + ALLOWANCE_S, told.heard_s - _SURELY_PAST_S) - error_s
+        past_s = min(told.measured_s + ALLOWANCE_S, told.heard_s - SURELY_PAST_S) - error_s
         if passed or time_s <= past_s:
             return Estimate(State.IN, time_s, Evidence.PREDICTION)
         unlisted_s = told.unlisted_s
-        if unlisted_s and time_s <= min(unlisted_s + _SURELY_PAST_S, told.measured_s + FRESH_S):
+        if unlisted_s and time_s <= min(unlisted_s + SURELY_PAST_S, told.measured_s + FRESH_S):
             return Estimate(State.IN, min(time_s, unlisted_s), Evidence.PREDICTION)
         if not self._is_fresh(told.update.time_s or told.heard_s) or not self._is_fresh(
             told.heard_s
@@ -326,7 +232,7 @@ class Estimates:
     def _is_possible(self, visit: Visit, time_s: float) -> bool:
         """No bus does its trip in half the time, or comes hours late."""
         running_s = visit.due_s - self._starts_s(visit.trip)
-        earliest_s = visit.due_s - max(running_s / 2, _PLAINLY_OFF_S)
+        earliest_s = visit.due_s - max(running_s / 2, PLAINLY_OFF_S)
         return (time_s >= earliest_s or visit.stop_index == 0) and time_s <= visit.due_s + _LATEST_S
 
     def _has_no_bus(self, told: Told, trip: MatchedTrip) -> bool:
@@ -355,7 +261,7 @@ class Estimates:
             if passed == 0 or stops.departure_s[passed] > stops.arrival_s[passed]:
                 from_s = max(from_s, int(scheduled_s))
         if passed == visit.stop_index:  # It is near, but has not pulled in.
-            time_s = float(placed.time_s + _SURELY_PAST_S)
+            time_s = float(placed.time_s + SURELY_PAST_S)
         else:
             time_s = self._driven_to(visit, row, passed, from_s, scheduled_s)
         found = Estimate(State.COMING, time_s, Evidence.POSITION, placed.time_s)
@@ -374,7 +280,7 @@ class Estimates:
         if before.state is State.COMING:
             before = before._replace(time_s=max(before.time_s, self._now_s))
         starts_s = self._starts_s(visit.trip)
-        from_s = max(_time_s(before), starts_s)
+        from_s = max(before.when_s, starts_s)
         if self._now_s > from_s + FRESH_S:  # It should have been heard from on its new trip.
             return None
         if visit.stop_index == 0:
@@ -400,7 +306,7 @@ class Estimates:
         own, following = self._fleet.trips.get(visit.trip), self._day.following.get(visit.trip)
         if following is None or not (heard := self._fleet.trips.get(following)):
             return None
-        if self._now_s < visit.due_s - _PLAINLY_OFF_S:
+        if self._now_s < visit.due_s - PLAINLY_OFF_S:
             return None
         if own and own.vehicles and heard.vehicles and own.vehicles.isdisjoint(heard.vehicles):
             return None  # A spare has taken the next trip, most likely because this one is late.
@@ -444,7 +350,7 @@ class Estimates:
         if told.heard_s < visit.due_s or self._has_no_bus(told, visit.trip):
             return None
         index, time_s = visit.stop_index, self._worked_back_s(heard, told, visit)
-        if time_s is None or time_s > told.measured_s - _SURELY_PAST_S:
+        if time_s is None or time_s > told.measured_s - SURELY_PAST_S:
             return None
         if said := told.stops.get(index):  # Just the timetable's time may be no more than that.
             left_s = said.departure_s or visit.due_s
@@ -484,8 +390,3 @@ class Estimates:
 
     def _stops(self, trip: MatchedTrip) -> TripStops:
         return self._fleet.matcher.stops(trip.trip)
-
-
-def _time_s(estimate: Estimate) -> float:
-    assert estimate.time_s is not None
-    return estimate.time_s

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from gtfshold.cards.words import call_sentence
 from gtfshold.live.board.advice import Advice, Answer, Why
-from gtfshold.live.board.estimates import Doubt, Estimate, Evidence, State
+from gtfshold.live.board.evidence import Doubt, Estimate, Evidence, State
 from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, listed
 
