@@ -55,7 +55,7 @@ def errors_in(seen: Seen, board: Board, real: dict[tuple[int, int], float]) -> d
         real_s = due_s + real.get((trip.day, first[trip.trip] + index), nan)
         if 0 < real_s - seen.now_s <= 60 * BANDS_MIN[-1]:
             heard = board.fleet.trips.get(trip)
-            said = heard and heard.told and heard.told.stops.get(index)
+            said = heard and heard.told and heard.told[0].stops.get(index)
             rows[seen.now_s, trip, index] = {
                 "arrival": (trip, index),
                 "ahead_min": (real_s - seen.now_s) / 60,

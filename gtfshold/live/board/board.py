@@ -82,15 +82,19 @@ class Board:
 
         Say whether all of them were on the board; if not, nothing is noted.
         """
-        if not self._keys_in_play(now_s).issuperset(keys):
+        in_play = self._hubs_by_key(now_s)
+        if not in_play.keys() >= set(keys):
             return False
-        self._remember(now_s)
+        hub_ids = {in_play[key] for key in keys}
+        for hub_id in hub_ids:
+            self._shown |= self._answers(now_s, hub_id)
         for key in keys:
             if riders is None:
                 self._riders.pop(key, None)
             else:
                 self._riders[key] = riders
-        self._remember(now_s)
+        for hub_id in hub_ids:
+            self._shown |= self._answers(now_s, hub_id)
         return True
 
     def restore(self, key: str, riders: int | None, action: Action, firm: bool) -> None:
@@ -108,20 +112,24 @@ class Board:
         return Seen(now_s, days, here, [advice for advice, is_gone in every if is_gone])
 
     def _remember(self, now_s: int) -> None:
-        seen = self.look(now_s)
-        self._shown = {
-            each.case.feeder.key: each
-            for advice in (*seen.advice, *seen.gone)
-            for each in advice.answers
-        }
-        self._restored = {key: was for key, was in self._restored.items() if key not in self._shown}
+        self._shown = self._answers(now_s, None)
         if self._riders:
-            in_play = self._keys_in_play(now_s)
+            in_play = self._hubs_by_key(now_s)
             self._riders = {key: riders for key, riders in self._riders.items() if key in in_play}
 
-    def _keys_in_play(self, now_s: int) -> set[str]:
+    def _answers(self, now_s: int, hub_id: str | None) -> dict[str, Answer]:
+        """Give the answers to be remembered, which take over from any that were restored."""
+        seen = self.look(now_s, hub_id)
+        answers = {
+            a.case.feeder.key: a for each in (*seen.advice, *seen.gone) for a in each.answers
+        }
+        self._restored = {key: was for key, was in self._restored.items() if key not in answers}
+        return answers
+
+    def _hubs_by_key(self, now_s: int) -> dict[str, str]:
+        """Give the hub of each connection for which riders may now be entered."""
         return {
-            feeder.key
+            feeder.key: departure.hub_id
             for day in self._schedule.days_at(now_s)
             for departure in day.between(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
             for feeder in departure.feeders
