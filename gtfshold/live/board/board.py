@@ -106,7 +106,7 @@ class Board:
     def look(self, now_s: int, hub_id: str | None = None) -> Seen:
         """Give the board at a POSIX time, for one hub or for all."""
         days = self._schedule.days_at(now_s)
-        every = [each for day in days for each in self._advise(day, now_s, hub_id)]
+        every = [each for day in days for each in self._advise(day, now_s, hub_id, _JUST_LEFT_S)]
         every.sort(key=lambda each: each[0].departure.visit.due_s)
         here = [advice for advice, is_gone in every if not is_gone]
         return Seen(now_s, days, here, [advice for advice, is_gone in every if is_gone])
@@ -119,10 +119,9 @@ class Board:
 
     def _answers(self, now_s: int, hub_id: str | None) -> dict[str, Answer]:
         """Give the answers to be remembered, which take over from any that were restored."""
-        seen = self.look(now_s, hub_id)
-        answers = {
-            a.case.feeder.key: a for each in (*seen.advice, *seen.gone) for a in each.answers
-        }
+        days = self._schedule.days_at(now_s)
+        every = (each for day in days for each, _ in self._advise(day, now_s, hub_id, 0))
+        answers = {a.case.feeder.key: a for each in every for a in each.answers}
         self._restored = {key: was for key, was in self._restored.items() if key not in answers}
         return answers
 
@@ -136,7 +135,7 @@ class Board:
         }
 
     def _advise(
-        self, day: BoardDay, now_s: int, hub_id: str | None
+        self, day: BoardDay, now_s: int, hub_id: str | None, just_left_s: int
     ) -> Iterator[tuple[Advice, bool]]:
         """Give the advice for each bus that is of interest, and whether that bus has gone."""
         estimates = Estimates(self.fleet, self._running, day, now_s)
@@ -146,7 +145,7 @@ class Board:
                 continue
             left_s, due_s = estimates.left_s(departure.visit), departure.visit.due_s
             called = any(self._riders.get(feeder.key) for feeder in departure.feeders)
-            if left_s and not called and now_s > left_s + _JUST_LEFT_S:
+            if left_s and not called and now_s >= left_s + just_left_s:
                 continue
             own = estimates.own_arrival(departure.visit)
             rules = [self.cards.rule(feeder.row) for feeder in departure.feeders]

@@ -144,7 +144,7 @@ class DateTrips:
         return found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class BoardFeeder:
     """One connection to a departure.
 
@@ -165,7 +165,7 @@ class BoardFeeder:
     visit: Visit | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class BoardDeparture:
     """A bus that may hold at a hub.
 

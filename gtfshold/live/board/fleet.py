@@ -34,6 +34,7 @@ class Told:
     """One update of a trip.
 
     Attributes:
+        update: As it came, but for its stops.
         heard_s: The snapshot's time.
         measured_s: When the bus itself last reported, or else when the updates last changed.
         stops: What it says of each stop index, in order.
@@ -224,8 +225,9 @@ class Fleet:
             if update.vehicle_id:
                 self._worked_s[trip] = now_s
             if is_followed(trip):
+                heading = update._replace(stops=[])  # Its stops would keep the whole message alive.
                 for stops in _readings(update, trip, self.matcher.stops(trip.trip), now_s):
-                    said[trip].append(Told(update, source, now_s, now_s, stops))
+                    said[trip].append(Told(heading, source, now_s, now_s, stops))
         # Where every bus is said to be on time, a live source too has nothing to change.
         punctual = all(self.is_timetable(each, t) for t, told in said.items() for each in told)
         changed_s = self._changed_s(

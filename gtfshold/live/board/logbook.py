@@ -9,7 +9,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.board_log import LogEntry, append_entries, read_entries
 from gtfshold.live.board.advice import Action, Advice, Answer
 from gtfshold.live.board.board import Board
-from gtfshold.live.board.estimates import State
+from gtfshold.live.board.evidence import State
 
 _FOLLOWED_FOR_S = 2 * 3600  # After a bus was due to leave; longer than the board speaks of it.
 _NOT_KEPT = "Calls are not being logged, so a restart would lose them."

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Floats
 from gtfshold.geometry import metres, positions
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import TripDescriptor, TripStatus
@@ -56,7 +56,7 @@ class TripStops:
 
     Attributes:
         first_row: The timetable's row for index 0.
-        by_sequence, by_stop: The index of each stop_sequence, and the indexes of each stop.
+        by_sequence: The index of each stop_sequence.
         codes: The stop at each index.
         stop_ids, spots: The whole feed's stops, and where they are.
     """
@@ -65,8 +65,7 @@ class TripStops:
     arrival_s: list[int]
     departure_s: list[int]
     by_sequence: dict[int, int]
-    by_stop: dict[int, list[int]]
-    codes: Ints
+    codes: tuple[int, ...]
     stop_ids: Ids
     spots: Floats
 
@@ -77,24 +76,26 @@ class TripStops:
         change of bay. An id alone may also be another bay of one of its stops.
         """
         stop = self.stop_ids.find(stop_id)
-        named = self.by_stop.get(stop, [])
         index = None if sequence is None else self.by_sequence.get(sequence)
+        if index is not None and (self.codes[index] == stop or stop not in self.codes):
+            return [index]
+        named = [at for at, code in enumerate(self.codes) if code == stop]
         if index is None:
             return named or self._beside(stop)
-        if not named or index in named:
-            return [index]
         is_off_by_one = index - 1 in named or index + 1 in named
         return [index] if index in self._beside(stop) and not is_off_by_one else named
 
     def disagree(self, sequence: int | None, stop_id: str) -> bool:
         """Tell whether a sequence and an id name two different stops of the trip."""
         index = None if sequence is None else self.by_sequence.get(sequence)
-        return index is not None and index not in self.indexes(sequence, stop_id)
+        if index is None or self.codes[index] == self.stop_ids.find(stop_id):
+            return False
+        return index not in self.indexes(sequence, stop_id)
 
     def _beside(self, stop: int) -> list[int]:
         if stop < 0:
             return []
-        near = metres(self.spots[self.codes], self.spots[stop]) <= _SAME_PLACE_M
+        near = metres(self.spots[list(self.codes)], self.spots[stop]) <= _SAME_PLACE_M
         return list(np.flatnonzero(near).tolist())
 
 
@@ -156,7 +157,7 @@ class TripMatcher:
         if not (descriptor.trip_id or descriptor.start_time):
             return Unmatched.PARTIAL
         trip, start_s = self._trips.find(descriptor.trip_id), _seconds(descriptor.start_time)
-        own = self._starts.get(trip, [])
+        own = [_Start(*each) for each in self._starts.get(trip, ())]
         agreeing = own if start_s is None else _starting_at(own, start_s)
         if trip in self._repeated:
             known = start_s is not None and agreeing
@@ -171,7 +172,8 @@ class TripMatcher:
 
     def _by_start(self, descriptor: TripDescriptor, start_s: int, time_s: int) -> list[MatchedTrip]:
         """List the running trips with the descriptor's route, direction and start time."""
-        of_route = self._route_starts.get(self._routes.find(descriptor.route_id), [])
+        route = self._routes.find(descriptor.route_id)
+        of_route = [_Start(*each) for each in self._route_starts.get(route, ())]
         found = (
             self._dated(start, descriptor, time_s)
             for start in _starting_at(of_route, start_s)
@@ -207,19 +209,17 @@ class TripMatcher:
     def _list_stops(self, trip: int) -> TripStops:
         timetable = self.timetable
         rows = slice(*timetable.first[trip : trip + 2].tolist())
-        by_stop = defaultdict(list)
-        for index, stop in enumerate(timetable.stop[rows].tolist()):
-            by_stop[stop].append(index)
         by_sequence = {number: at for at, number in enumerate(timetable.sequence[rows].tolist())}
         times = timetable.arrival[rows].tolist(), timetable.departure[rows].tolist()
-        codes = timetable.stop[rows]
-        return TripStops(
-            rows.start, *times, by_sequence, dict(by_stop), codes, self._stop_ids, self._spots
-        )
+        codes = tuple(timetable.stop[rows].tolist())
+        return TripStops(rows.start, *times, by_sequence, codes, self._stop_ids, self._spots)
 
 
-def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[int, list[_Start]]]:
-    """List every exact start by its trip, and by its route."""
+def _index_starts(timetable: Timetable) -> list[dict[int, tuple[tuple[int, ...], ...]]]:
+    """List every exact start by its trip, and by its route.
+
+    They are bare tuples, which the garbage collector need not visit while a board is running.
+    """
     every = every_day_trip(timetable)
     exact = every.take(np.flatnonzero(every.headway_s == 0))
     route = timetable.trips["route"].to_numpy()[exact.trip]
@@ -227,9 +227,9 @@ def _index_starts(timetable: Timetable) -> tuple[dict[int, list[_Start]], dict[i
     columns = route, exact.trip, exact.offset_s, exact.span_s(timetable)[0], arrival_s
     by_trip, by_route = defaultdict(list), defaultdict(list)
     for code, *fields in zip(*(column.tolist() for column in columns), strict=True):
-        by_route[code].append(start := _Start(*fields))
-        by_trip[start.trip].append(start)
-    return dict(by_trip), dict(by_route)
+        by_route[code].append(start := tuple(fields))
+        by_trip[start[0]].append(start)
+    return [{key: tuple(starts) for key, starts in by.items()} for by in (by_trip, by_route)]
 
 
 def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
