@@ -249,8 +249,8 @@ def summarise(result: Outcome) -> str:
     top = [wrapped(text) for text in top if text]
     top += ["", *columns(_counts_table(result))] if len(result.table) else [NO_CHANGE]
     top += wrapped(losses_sentence(result)).splitlines()
-    if len(result.table) and (rows := headline_table(result, "to")):
-        top += ["", *columns(rows[: 1 + _MOST_NAMED]), *wrapped(headline_note(result)).splitlines()]
+    if len(result.table) and (rows := headline_table(result, "to")):  # The page has every day's.
+        top += ["", *columns(rows[:2]), *wrapped(headline_note(result)).splitlines()]
     notes = result.notes if result.notes or result.findings else result.chance_notes
     if (more := len(notes) - _MOST_NAMED) > 0:
         notes = [*notes[:_MOST_NAMED], f"({count(more, 'more note')} in changes.html.)"]
