@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -35,6 +36,7 @@ KINDS = {True: "Timed connections", False: "Chance meets"}
 COUNTED = ("lost", "last_lost", "gained", "tighter", "looser", "rule", "unchanged")
 TOTALS = ("lost", "tighter", "same", "looser", "gained")  # Every connection is one of these.
 _UNRELATED_SHARE = 0.1  # Of the stops: two versions of one network have far more in common.
+_HEADLINE_SHARE = 0.75  # Of a day's timed connections, for a side's own headline to stand for them.
 _HOW_FILES_ARE_READ = ("encoding", "date_order", "observed_columns", "ridership_columns")
 _COUNTED = ("Riders on board", "Riders changing")
 _MOST_LINES = 27  # A Windows terminal opens with 30.
@@ -200,14 +202,19 @@ def _headlines(
 ) -> list[Headline | None]:
     """Give one side's own headline for each day, under the card in force.
 
-    A draft may break a bank so badly that its hub is no longer timed, and the day has no headline.
-    The connections that the other side times are then simulated, and ``timed`` is false.
+    A draft may break a bank so badly that it is no longer timed, and drops out of the headline.
+    The connections that either side times are then simulated, and ``timed`` is false.
     """
     dates = [day["date"] for day in stored.about["dates"]]
-    own = {day["date"]: day["headline"] for day in stored.about["dates"] if day["headline"]}
     rows = judged.loc[judged["timed"], f"rule_{WHEN[at]}"].to_numpy()
-    rows = distinct(rows[rows >= 0])
-    rows = rows[~stored.frame("rules")["service_date"].isin(own).to_numpy()[rows]]
+    either = stored.frame("rules")[["service_date", "kind"]].take(distinct(rows[rows >= 0]))
+    covered = (either["kind"] != "meet").groupby(either["service_date"]).mean().to_dict()
+    own = {
+        day["date"]: day["headline"]
+        for day in stored.about["dates"]
+        if day["headline"] and covered.get(day["date"], 1) >= _HEADLINE_SHARE
+    }
+    rows = either.index[~either["service_date"].isin(own)].to_numpy()
     found = dict(own)
     if stored.plan and len(rows):
         rules = stored.tables["rules"]
@@ -334,13 +341,15 @@ def headline_table(result: Outcome, arrow: str) -> list[list[str]]:
 
 def headline_note(result: Outcome) -> str:
     """Say why the two headlines may not be of the same riders."""
-    judged, notes = result.judged, []
+    judged, notes, days = result.judged, [], len(result.matching.days)
+    if len(lost := judged[judged["timed"] & (judged["change"] == "lost")]):
+        riders = riders_a_day(result.matching.of_rule(lost, 0, "transfer_riders", 0).sum())
+        span = f"over the {days} days" if days > 1 else "a day"
+        notes.append(f"The new figures leave out {riders} riders {span} whose connection is lost.")
     timed = (result.matching.of_rule(judged, at, "kind", "meet") != "meet" for at in (0, 1))
     old, new = (rows_by(judged[own], "day", "place").keys() for own in timed)
-    if old != new:
-        notes.append("The two do not time the same hubs, so go by the percentages.")
-    if result.counts(True)["lost"]:
-        notes.append("Riders whose connection is lost are not in the new figures.")
+    if old != new or any(each and not each["timed"] for each in chain(*result.headlines)):
+        notes.append("The two do not time the same connections, so their riders differ.")
     return " ".join(notes)
 
 

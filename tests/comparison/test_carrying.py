@@ -84,4 +84,4 @@ def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old):
     kept = gtfshold.analyze(DRAFT).rules
     assert day["after"]["timed"] is False
     assert day["after"]["transfer_riders"] == pytest.approx(kept.transfer_riders.sum(), rel=0.01)
-    assert "connection is lost are not in the new figures" in " ".join(str(comparison).split())
+    assert "leave out 88 riders a day whose connection is lost" in " ".join(str(comparison).split())

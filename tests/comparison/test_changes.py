@@ -167,7 +167,10 @@ def test_a_feed_with_no_banks_loses_them_all_or_shows_no_change(tmp_path):
 
 def test_another_operator_is_followed_too_and_is_not_lost_for_want_of_its_feed(old):
     with_ferry = gtfshold.analyze(TARNWICK, with_feeds=TARNWICK.with_name("ferry"))
-    changes = gtfshold.compare(with_ferry, TARNWICK.with_name("draft")).changes
+    comparison = gtfshold.compare(with_ferry, TARNWICK.with_name("draft"))
+    changes, (day,) = comparison.changes, comparison.as_dict()["headlines"]
+    # Only the ferry's connections are still timed, but the headline is of the whole bank.
+    assert day["after"]["transfer_riders"] > day["before"]["transfer_riders"] / 2
     (row, *_) = changes[(changes.from_feed != "") & (changes.change != "rule")].itertuples()
     assert (row.from_route_name, row.to_route_name) == ("Invented Ferries F", "E")
     assert (row.wait_before_s, row.wait_after_s) == (300, 660)

@@ -48,6 +48,28 @@ def test_the_summary_fits_a_screen_and_the_files_are_the_same_each_time(both, tm
     assert [name for name in (*frame(first), *found) if f"`{name}`" not in manual] == []
 
 
+def test_the_released_columns_and_keys_remain(old, drafted):
+    comparison = gtfshold.compare(old, drafted)
+    both = (
+        "arrival_time_{} departure_time_{} wait_{}_s walk_{}_s miss_prob_{} rule_{} max_hold_{}_s"
+    )
+    assert list(comparison.changes) == [
+        *("day_type", "hub_name", "from_route_name", "to_route_name", "change", "timed"),
+        *("last_connection", "cause"),
+        *(
+            name.format(when)
+            for name in (*both.split(), "rule_id_{}", "service_date_{}")
+            for when in ("before", "after")
+        ),
+        *("other_route_name", "other_wait_s", "from_origin", "to_destination", "from_feed"),
+        *("from_route_name_before", "to_route_name_before"),
+    ]
+    assert set(comparison.as_dict()) >= {
+        *("format_version", "before", "after", "days", "counts", "findings", "notes", "cards"),
+        *("edits", "own_card", "headlines", "differing_assumptions", "warnings", "changes"),
+    }
+
+
 def test_notes_in_the_table_are_not_overwritten(both, tmp_path):
     table = tmp_path / "gtfshold-out/changes.csv"
     run("compare", "old", "new")
