@@ -20,19 +20,7 @@ def text(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "cards",
-        "reference",
-        "own-data",
-        "evaluating",
-        "exports",
-        "settings",
-        "comparing",
-        "scorecard",
-    ],
-)
+@pytest.mark.parametrize("name", ["reference", "own-data", "exports", "settings", "comparing"])
 def test_the_examples_run(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
     monkeypatch.chdir(tmp_path)
@@ -48,6 +36,29 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
         for line in code.splitlines():
             result = run(*shlex.split(line)[1:])
             assert result.exit_code == 0, result.stderr
+
+
+def test_the_walk_through_runs_as_written(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
+    monkeypatch.chdir(tmp_path)
+    said = {}
+    for language, code in re.findall(r"```(\w+)\n(.*?)```", text("walk-through"), re.DOTALL):
+        if language == "csv":
+            (tmp_path / "gtfshold-out/card.csv").write_text(code)
+            continue
+        for _, command, *arguments in map(shlex.split, code.splitlines()):
+            one_board = ["--json"] if command == "watch" else []  # Or it would serve for ever.
+            result = run(command, *arguments, *one_board)
+            assert result.exit_code == 0, result.stderr
+            said[command] = " ".join(result.stdout.split())
+    own_line = "3 minutes for one rider, 5 for two or more"
+    assert own_line in said["watch"]
+    assert own_line in said["analyze"]
+    assert "with your edits" in said["report"]
+    assert "better" in said["scorecard"].lower()
+    assert (tmp_path / "changes/changes.html").exists()
+    for command in re.findall(r"^\.venv/bin/(gtfshold .*)", PAGES[0].read_text("utf-8"), re.M):
+        assert command in text("walk-through")
 
 
 def test_every_column_and_setting_is_described():

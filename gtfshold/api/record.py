@@ -25,7 +25,7 @@ class Recorded:
         self.warnings: list[str] = [line for address in addresses for line in _faults(address)]
 
     def as_dict(self) -> dict[str, Any]:
-        """Give the figures of each address; see docs/recording.md."""
+        """Give the figures of each address; see docs/own-data.md."""
         return {"addresses": [dict(figures) for figures in self._figures]}
 
     def __str__(self) -> str:

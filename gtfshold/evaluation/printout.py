@@ -23,7 +23,7 @@ class Evaluation:
     """Policies compared. ``str()`` gives the comparison in words.
 
     Attributes:
-        policies: Each policy's totals, as in ``--json``; see docs/evaluating.md.
+        policies: Each policy's totals, as in ``--json``; see docs/reference.md.
         warnings: What to keep in mind on reading them.
     """
 

@@ -1,4 +1,4 @@
-"""The folder that ``record`` writes. See docs/recording.md for its layout.
+"""The folder that ``record`` writes. See docs/own-data.md for its layout.
 
 Each address has a folder. A new snapshot is a *loose* gzip file there, and loose files are later
 put together in a *pack*, a tar.xz. A file appears whole or not at all, and is never changed. Its
