@@ -147,7 +147,7 @@ class World:
         self.arrival_date = arrivals.date
         self._by_group = _adding(group, np.ones(len(group)))
         self._by_date = _adding(checkpoints.date, checkpoints.riders_delayed)
-        self._block_ends = np.setdiff1d(every, previous)
+        self._block_ends = every[~np.isin(every, previous)]
         self._ends_by_date = _adding(checkpoints.date, np.ones(len(every)))[:, self._block_ends]
 
     def totals(self, days: _Days, unheld: _Days) -> Simulated:

@@ -53,11 +53,12 @@ class Meeting:
             self.ready, np.maximum.reduceat(np.minimum(self.door, limits), self.opens)
         )
 
-    def score(self, leaves: Floats) -> Floats:
-        """Give the ``MEASURES`` for each departure."""
+    def score(self, leaves: Floats, came: Ints | None = None) -> Floats:
+        """Give the ``MEASURES`` for each departure: for average riders, or those who ``came``."""
+        riders = self.riders if came is None else came
         missed, wait = self.waits(leaves)
-        lost = self.riders * missed
-        of_feeders = np.array([self.riders * wait, lost, missed, lost * self.last_trip])
+        lost = riders * missed
+        of_feeders = np.array([riders * wait, lost, missed, lost * self.last_trip])
         waits, left_behind, misses, stranded = np.add.reduceat(of_feeders, self.opens, axis=1)
         held, late = leaves - self.ready, leaves > self.late_after + _HAIR
         return np.array([self.onboard * held + waits, left_behind, held, misses, stranded, late])
@@ -68,7 +69,7 @@ class Meeting:
         The luck is what they would cost with no holding, beyond what average riders would. It is 0
         on average, and without it these scores can stand beside those of average riders.
         """
-        score = replace(self, riders=riders.astype(float)).score(leaves)
+        score = self.score(leaves, riders)
         _, unheld_wait = self.waits(self.ready)
         score[0] -= np.add.reduceat((riders - self.riders) * unheld_wait, self.opens)
         return score

@@ -7,6 +7,7 @@ line its best minutes, charging so many rider-minutes for every departure that a
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, pack
 from gtfshold.cards.lines import Line, Served
 from gtfshold.cards.price import GRACES_MIN, limit_tables
 from gtfshold.cards.rule import NO_WAIT, CallRules, Rule, grace_within
@@ -94,10 +95,14 @@ class Ladder:
         has_exception = np.bincount(self.card, line[1] == _EXCEPTION, cards) > 0
         shape_of = np.arange(shapes)[:, None] * has_exception[self.card]
         key = np.where(line == _NO_LINE, -1, pack(pack(shape_of, self.card, cards), line, _LINES))
-        self._keys = np.unique(key[key >= 0])
+        self._keys = distinct(key[key >= 0])
         self._slot = np.where(key < 0, -1, np.searchsorted(self._keys, key))
         shape, bus = np.nonzero((key >= 0) & (shape_of == np.arange(shapes)[:, None]))
-        slots = _Priced(self._keys // _LINES, *_added_up(buses, bus, self._slot[shape, bus]))
+        slot, size = self._slot[shape, bus], len(self._keys)
+        cap, saving = _added_up(buses, bus, slot, buses.saving, size)
+        slots = _Priced(
+            self._keys // _LINES, cap, saving, _added_up(buses, bus, slot, buses.late, size)[1]
+        )
 
         rungs = [self._on_rung(slots, self._keys % _LINES == _LAST, rung) for rung in _RUNGS]
         limits, graces = (
@@ -204,17 +209,16 @@ class Ladder:
         return [*lines, *last, exception] if wins_on_last_trips else [*lines, exception, *last]
 
 
-def _added_up(buses: _Priced, bus: Ints, group: Ints, size: int = 0) -> tuple[Ints, Floats, Floats]:
-    """Give each group's least cap, and the sums of its departures' tables."""
-    size = size or int(group.max(initial=-1)) + 1
-    members = scipy.sparse.csr_array((np.ones(len(bus)), (group, bus)), (size, len(buses)))
+def _added_up(
+    buses: _Priced, bus: Ints, group: Ints, table: Floats, size: int
+) -> tuple[Ints, Floats]:
+    """Give each group's least cap, and the sum of its departures' rows of a table."""
+    ones = np.ones(len(bus), dtype=table.dtype)
+    members = scipy.sparse.csr_array((ones, (group, bus)), (size, len(buses)))
     cap = np.full(size, _NO_CAP)
     np.minimum.at(cap, group, buses.cap[bus])
-    saving, late = (
-        (members @ table.reshape(len(buses), -1)).reshape(size, *table.shape[1:])
-        for table in (buses.saving, buses.late)
-    )
-    return cap, saving, late
+    sums = members @ table.reshape(len(buses), -1)
+    return cap, sums.reshape(size, *table.shape[1:]).astype(float)
 
 
 def _best_limits(worth: Floats, longest: Ints) -> Ints:
@@ -252,21 +256,24 @@ def _best_bands(buses: _Priced, next_bus_min: Floats, dates: Ints, settings: Set
     lower = [usual_min, *(each for each in _LOWER_BOUNDS_MIN if each < usual_min)]
     if not usual_min:
         lower += _LOWER_BOUNDS_MIN[:-1]
+    lower = lower if (next_bus_min <= max(lower)).any() else [usual_min]
     edges, cards = np.unique([*lower, *_SPLITS_MIN]), len(dates)
     bus = np.flatnonzero(np.isfinite(next_bus_min))
     cell = pack(buses.card[bus], np.searchsorted(edges, next_bus_min[bus]), len(edges) + 1)
     size, tops = cards * (len(edges) + 1), np.append(edges, np.inf)
-    cap, saving, _ = (x.reshape(cards, -1, *x.shape[1:]) for x in _added_up(buses, bus, cell, size))
+    sums = _added_up(buses, bus, cell, buses.saving[:, 0], size)
+    cap, saving = (each.reshape(cards, -1, *each.shape[1:]) for each in sums)
     departures = np.bincount(cell, minlength=size).reshape(cards, -1) / dates[:, None]
 
+    @cache
     def band(over: float, up_to: float) -> tuple[Floats, Floats]:
         cells = (tops > over) & (tops <= up_to)
-        saved = _most_saved(saving[:, cells, 0].sum(axis=1), cap[:, cells].min(axis=1))
+        saved = _most_saved(saving[:, cells].sum(axis=1), cap[:, cells].min(axis=1))
         return saved, departures[:, cells].sum(axis=1)
 
     best, most = (
         _Bands(np.full(cards, usual_min), np.full(cards, np.inf)),
-        band(usual_min, np.inf)[0],
+        band(usual_min, np.inf)[0].copy(),
     )
     for over, split in product(lower, (np.inf, *_SPLITS_MIN)):
         if split <= over:
