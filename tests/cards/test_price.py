@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from gtfshold.analysis.analysis import source_of
 from gtfshold.cards.price import (
     GRACES_MIN,
     KNOCK_ON_SHARE,
@@ -66,6 +67,22 @@ def test_a_limits_saving_and_lateness_agree_with_monte_carlo(weight, knock_on, r
             assert savings[at, :, limit].sum() == pytest.approx(np.mean(gain - cost), 0.12, 0.05)
             made_late = np.mean((leaves > 5) & (days.ready <= 5))
             assert late[at, :, limit].sum() == pytest.approx(made_late, rel=0.1, abs=0.0008)
+
+
+def test_each_size_of_party_has_its_own_share_of_the_saving():
+    days = Meetings(1.7)
+    savings = limit_tables(days.bus, Price.free(1), one(0.6), one(0), 5)[0][0, 0, :, 2]
+    (door,), (party,), leaves = days.door, days.party, days.leaves(2, 2)
+    net = ((door > 0) & (door <= leaves)) * party * 2 * (30 - door) - leaves * (15 + 1.7)
+    by_size = np.bincount(np.minimum(party, 3), net)[1:] / DRAWS
+    assert savings / savings.sum() == pytest.approx(by_size / by_size.sum(), abs=0.02)
+
+
+def test_pricing_in_batches_changes_nothing(quillford, monkeypatch):
+    buses, prices = source_of(quillford).stored.plan.as_chosen
+    whole = limit_tables(buses, prices, 0.6, np.zeros(len(buses.tau)), 5)
+    monkeypatch.setattr("gtfshold.cards.price._DEPARTURES_AT_ONCE", 50)
+    assert np.allclose(limit_tables(buses, prices, 0.6, np.zeros(len(buses.tau)), 5), whole)
 
 
 def test_a_limits_saving_allows_for_other_feeders_that_keep_the_bus():

@@ -26,3 +26,7 @@ def test_the_card_is_followed_to_the_second(riders, expected_s, now_s, waiting, 
 
 def test_a_limit_of_nothing_has_no_grace():
     assert follow_card(Rule(0, 60, 60, 120), 1, 0, 0, waiting=True).action == "go"
+
+
+def test_a_rule_waits_if_it_waits_for_anybody():
+    assert (Rule(0, 0, 60, 0).waits, Rule(0, 0, 0, 120).waits) == (True, False)
