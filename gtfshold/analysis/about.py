@@ -1,6 +1,6 @@
 """The content of analysis.json: the dates, what to expect of them, and the settings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from gtfshold.analysis.headline import drivers_who_call
 from gtfshold.arrays import distinct
+from gtfshold.inputs.lateness_file import Fitted, left_to_preset
 from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import ServiceDay
@@ -74,7 +75,9 @@ def describe_settings(settings: Settings) -> dict[str, Any]:
 Assumption = dict[str, str]
 
 
-def describe_assumptions(settings: Settings, rules: pa.Table, demand: Demand) -> list[Assumption]:
+def describe_assumptions(
+    settings: Settings, rules: pa.Table, demand: Demand, fits: Iterable[Fitted]
+) -> list[Assumption]:
     """Give each one's ``name``, ``text`` and ``source``: assumed, measured or partly measured."""
 
     def assumed(name: str, text: str, *keys: str) -> Assumption:
@@ -83,12 +86,17 @@ def describe_assumptions(settings: Settings, rules: pa.Table, demand: Demand) ->
         return {"name": name, "source": "assumed", "text": text}
 
     lateness = assumed("Lateness", _lateness(settings), "lateness", "a", "b", "delta2")
+    fitted = _share(rules, "lateness_source", "fitted")
+    lateness = _unless(lateness, fitted, "fitted to observed times")
+    if fitted and (parts := dict.fromkeys(part for fit in fits for part in left_to_preset(fit))):
+        text = f"{lateness['text']}; these were too few for {listed(parts)}, so a preset fills in"
+        lateness |= {"source": "partly measured", "text": text}
     onboard = assumed("Riders on board", _onboard(settings, demand), "onboard")
     changing = assumed("Riders changing", _changing(settings, demand), "transfers")
     penalty = f"counts as a wait of {count(settings['last_trip_penalty_min'], 'minute')}"
     walks = assumed("Walks", _walks(settings), "walk_min")
     return [
-        _unless(lateness, _share(rules, "lateness_source", "fitted"), "fitted to observed times"),
+        lateness,
         _unless(onboard, _share(rules, "onboard_source", "counted"), "counted"),
         _unless(changing, _share(rules, "transfer_source", "counted"), "counted"),
         assumed("Longest hold", _caps(settings), "max_hold_min", "last_trip_max_hold_min"),

@@ -145,7 +145,7 @@ def survey(
         "neighbours": describe_neighbours(timetable.neighbours),
         "dates": describe_dates(dates, found),
         "no_banks": no_banks,
-        "assumptions": describe_assumptions(settings, tables["rules"], found.demand)
+        "assumptions": describe_assumptions(settings, tables["rules"], found.demand, fits.values())
         + neighbour_assumptions(tables["rules"], operators)
         if found
         else [],

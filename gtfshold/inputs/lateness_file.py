@@ -73,6 +73,16 @@ def checked(content: Any, name: str) -> Fitted:
     return content
 
 
+def left_to_preset(fit: Fitted) -> list[str]:
+    """Name what a fit's records were too few to measure. Such a figure has an error of null."""
+    errors, running = fit["network"].get("errors"), fit.get("running_measured")
+    unknown = [key for key in errors if errors[key] is None] if isinstance(errors, dict) else []
+    parts = ["starts"] if "start_mean_min" in unknown else []
+    if isinstance(running, float) and running < 1:
+        return [*parts, f"{1 - running:.0%} of the running"]
+    return [*parts, "time lost on the way"] if "a" in unknown else parts
+
+
 def band_s(entry: dict[str, Any]) -> tuple[int, int]:
     """Give the times of day from and until which an entry applies."""
     return seconds(str(entry.get("from") or "0:00")), seconds(str(entry.get("until") or "999:00"))

@@ -79,6 +79,7 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         ],
         "calibration": calibration,
         "against_records": check,
+        "running_measured": 1.0 if support.ample else round(support.of_network, 2),
         "per_min": PER_MIN,
         "network": _network_entry(fitted, usable),
         "groups": _group_entries(legs, groups, fitted, usable, events.routes),

@@ -73,3 +73,13 @@ def test_ashevilles_export_fits_with_no_settings_and_stays_near_the_preset(real_
     assert (network["a"], network["errors"]["a"]) == (0, None)
     assert (network["padding_min"], network["delta2"]) == pytest.approx((0, 3), abs=0.5)
     assert "2 of the feed's 18 routes (E1 and N)" in result.warnings[0]
+
+
+def test_an_analysis_says_how_much_of_its_lateness_is_still_the_presets(tmp_path):
+    days = simulate(QUILLFORD, weekdays("2026-03-02", 2), {"": Law()}, 3)
+    starts = ~days.duplicated(["service_date", "trip_id_performed"])
+    days[starts | days.trip_id_performed.str.startswith("wk-2")].to_csv(tmp_path / "avl.csv")
+    analysis = gtfshold.analyze(QUILLFORD, dates="2026-03-02", observed=tmp_path / "avl.csv")
+    lateness = analysis.about["assumptions"][0]
+    assert lateness["source"] == "partly measured"
+    assert "% of the running, so a preset fills in" in lateness["text"]
