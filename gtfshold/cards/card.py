@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.wording import clock, count, listed, minutes, natural, routes_named, short_time
 
 _MOST_ARRIVALS = 20
+_SHORT_CARD = 4  # Lines. Past this, those that gtfshold words share a row if they share a rule.
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Card:
         timed: The hub has timed connections that day, and not only chance meets.
         own, edited: It is the agency's own card; it differs from the one that was analysed.
         printed: Its lines, with those for any edits in rules.csv at the end.
+        singly: A route and a sentence, for each edit that no line can tell from its twin.
         served: Its connections.
         shortest_headway_min: A bus that is followed sooner has no rule; 0 if that needs no saying.
         left_off: Whole sentences, on the routes that leave the hub and have no rule.
@@ -49,6 +52,7 @@ class Card:
     own: bool
     edited: bool
     printed: list[Line]
+    singly: list[tuple[str, str]]
     served: Served
     shortest_headway_min: float
     left_off: list[str]
@@ -62,7 +66,7 @@ class Card:
     def rows(self) -> list[tuple[str, list[str]]]:
         """Say whom each line is for, and give its cells under the other headings."""
         with_grace = _graces_differ(self.printed)
-        return [(words.who(line), words.cells(line.rule, with_grace)) for line in self.printed]
+        return [(who, words.cells(rule, with_grace)) for who, rule in self._worded(self.printed)]
 
     def notes(self) -> list[str]:
         """Give the sentences that go under the table."""
@@ -70,11 +74,11 @@ class Card:
 
     def lines(self) -> list[str]:
         """Give the whole card as sentences."""
-        return [*_sentences(self.printed), *self.notes()]
+        return [*self.rules(), *self.notes()]
 
     def rules(self) -> list[str]:
         """Give a sentence for each line."""
-        return _sentences(self.printed)
+        return self._sentences(self.printed)
 
     def reading(self) -> list[str]:
         """Give the notes without which the lines could be misread."""
@@ -92,13 +96,28 @@ class Card:
     def _route_names(self) -> list[str]:
         return sorted(set(self.served.route), key=natural)
 
+    def _worded(self, lines: list[Line]) -> list[tuple[str, Rule]]:
+        if self.own or len(lines) <= _SHORT_CARD:
+            return [(words.who(line), line.rule) for line in lines]
+        alike = groupby(lines, lambda line: (line.rule, bool(line.last_trip)))
+        return [("; ".join(map(words.who, some)), rule) for (rule, _), some in alike]
+
+    def _sentences(self, lines: list[Line]) -> list[str]:
+        with_grace = _graces_differ(lines)
+        return [
+            f"{who}: {words.call_sentence(rule, with_grace)}." for who, rule in self._worded(lines)
+        ]
+
     def _reading(self, lines: list[Line], served: Served) -> list[str]:
+        singly = [sentence for route, sentence in self.singly if route in served.route]
         waits = [line for line in lines if line.rule.waits]
         if not waits:
-            return [] if lines else [words.NO_BUS_WAITS]
+            return singly if lines or singly else [words.NO_BUS_WAITS]
         notes = []
-        ordinary = [line.matches(served) for line in lines if not line.last_trip]
-        if (np.sum(ordinary, axis=0) > 1).any():
+        rivals = [line for line in lines if not line.last_trip]
+        if rivals != lines[:-1]:  # That one closing line for last trips wins goes without saying.
+            rivals = lines
+        if (np.sum([line.matches(served) for line in rivals], axis=0) > 1).any():
             notes.append(words.LOWER_LINE_WINS)
         if not _graces_differ(lines):
             notes.append(words.grace_sentence(waits[0].rule.grace_s))
@@ -106,7 +125,7 @@ class Card:
         unbounded = (line.next_bus_over_min or 0 for line in waits if not line.last_trip)
         if min(unbounded, default=np.inf) < headway_min - 1:
             notes.append(f"Buses under {count(headway_min, 'minute')} apart do not wait.")
-        return notes
+        return [*notes, *singly]
 
     def _slip(self, route: str) -> Slip:
         served = self.served.take(self.served.route == route)
@@ -114,23 +133,19 @@ class Card:
         lines = [self.printed[at] for at in followed if at >= 0]
         lines = [replace(line, routes=(route,)) if line.routes else line for line in lines]
         last_times = sorted(set(served.time_s[np.isinf(served.next_bus_min)].tolist()))
+        more_follow = served.time_s.max() not in last_times
         fed = set(self.served.route[self.served.from_route == route])
         return Slip(
             route=route,
             title=f"{routes_named([route])} at {self.hub_name}, {self.day_type}s",
-            lines=[*_sentences(lines), *self._reading(lines, served)],
-            last_trip=words.last_trip_sentence([clock(time_s) for time_s in last_times]),
+            lines=[*self._sentences(lines), *self._reading(lines, served)],
+            last_trip=words.last_trip_sentence(list(map(clock, last_times)), more_follow),
             radio=words.radio_sentence(route, sorted(fed - {route}, key=natural)),
         )
 
 
 def _graces_differ(lines: list[Line]) -> bool:
     return len({line.rule.grace_s for line in lines if line.rule.waits}) > 1
-
-
-def _sentences(lines: list[Line]) -> list[str]:
-    with_grace = _graces_differ(lines)
-    return [f"{words.who(line)}: {words.call_sentence(line.rule, with_grace)}." for line in lines]
 
 
 def make_cards(
@@ -156,9 +171,7 @@ def make_cards(
         hub_id, day_type = served.hub[0], served.day_type[0]
         own = list(_that_apply([lines[number] for number in numbers[hub_id]], served))
         added, untold = exceptions(own, served, calls[rows])
-        cautions = _singly(rules.take(rows[untold])) if untold.any() else []
-        if foreign[rows].any():
-            cautions += _other_operators(rules.take(rows))
+        cautions = _other_operators(rules.take(rows)) if foreign[rows].any() else []
         if rough[rows].any():
             cautions.append(words.APPROXIMATE)
         if not timed[rows].any():
@@ -176,6 +189,7 @@ def make_cards(
             own=about["card"] == "own",
             edited=edited is not None and bool(edited[rules.index[rows]].any()),
             printed=list(_that_apply([*own, *added], served)) if added else own,
+            singly=_singly(rules.take(rows[untold])) if untold.any() else [],
             served=served,
             shortest_headway_min=headway_min if keeps_to_headway else 0,
             left_off=words.left_off_sentences(
@@ -210,12 +224,15 @@ def _that_apply(lines: list[Line], served: Served) -> Iterator[Line]:
             yield line
 
 
-def _singly(rules: pd.DataFrame) -> list[str]:
+def _singly(rules: pd.DataFrame) -> list[tuple[str, str]]:
     """Word the edits that no line can tell from a twin: the same routes, at the same minute."""
     return [
-        f"Except the {row['to_route_name']} to {row['to_destination']} at "
-        f"{short_time(row['departure_time'])}, for the {row['from_route_name']} due at "
-        f"{short_time(row['arrival_time'])}: {words.call_sentence(Rule.of(row))}."
+        (
+            row["to_route_name"],
+            f"Except the {row['to_route_name']} to {row['to_destination']} at "
+            f"{short_time(row['departure_time'])}, for the {row['from_route_name']} due at "
+            f"{short_time(row['arrival_time'])}: {words.call_sentence(Rule.of(row))}.",
+        )
         for row in rules.to_dict("records")
     ]
 

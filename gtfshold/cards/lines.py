@@ -135,62 +135,80 @@ def exceptions(lines: Sequence[Line], served: Served, actual: Ints) -> tuple[lis
     mark the connections that no line can tell from a twin with another rule.
     """
     actual = np.where(actual[:, :-1].any(axis=1)[:, None], actual, 0)
-    wrong = np.asarray((rules_of(lines, winning(lines, served)) != actual).any(axis=1))
+    is_last = np.isinf(served.next_bus_min)
     added: list[Line] = []
-    for rule in sorted({Rule(*row) for row in actual[wrong].tolist()}):
-        has_it = np.asarray((actual == rule).all(axis=1))
-        for line in _from_broad_to_narrow(rule, lines, served, has_it, wrong):
-            found = line.matches(served)
-            if has_it[found].all() and wrong[found].any():
-                wrong &= ~found
-                added.append(line)
+    untold = np.zeros(len(served), dtype=bool)
+    # Last trips come at the end, so that no other line need leave them out.
+    for rows, last_trip in ((~is_last, None), (is_last, True)):
+        card, part = [*lines, *added], served.take(rows)
+        wrong = (rules_of(card, winning(card, part)) != actual[rows]).any(axis=1)
+        for rule in sorted({Rule(*row) for row in actual[rows][wrong].tolist()}):
+            has_it = (actual[rows] == rule).all(axis=1)
+            added += _mending(Line(rule, last_trip=last_trip), lines, part, has_it, wrong)
+        untold[rows] = wrong
+    return added, untold
+
+
+def _mending(
+    broadest: Line, lines: Sequence[Line], served: Served, has_it: Bools, wrong: Bools
+) -> list[Line]:
+    """Give lines for the connections that have one rule, and take them out of ``wrong``."""
+    added = []
+    for line in _from_broad_to_narrow(broadest, lines, served, has_it, wrong):
+        found = line.matches(served)
+        if has_it[found].all() and wrong[found].any():
+            wrong &= ~found
+            added.append(line)
             if not (wrong & has_it).any():
                 break
-    return _simplified(lines, _merged(_merged(added, "routes"), "from_routes"), served), wrong
+    return _merged(_merged(added, "routes"), "from_routes")
 
 
 def _from_broad_to_narrow(
-    rule: Rule, lines: Sequence[Line], served: Served, has_it: Bools, wrong: Bools
+    broadest: Line, lines: Sequence[Line], served: Served, has_it: Bools, wrong: Bools
 ) -> Iterator[Line]:
     """Propose lines for the connections that have a rule, and are still ``wrong`` on the card."""
 
-    def groups() -> list[Line]:
-        left = served.take(has_it & wrong)
-        routes, feeders = (sorted(set(each), key=natural) for each in (left.route, left.from_route))
-        by_route = [Line(rule, routes=(name,)) for name in routes]
-        return [Line(rule), *by_route, *(Line(rule, from_routes=(name,)) for name in feeders)]
+    def by(*selectors: str) -> list[Line]:
+        names = {"routes": served.route, "from_routes": served.from_route}
+        left = set(zip(*(names[each][has_it & wrong] for each in selectors), strict=True))
+        named: list[dict[str, Any]] = [
+            {selector: (name,) for selector, name in zip(selectors, each, strict=True)}
+            for each in sorted(left, key=lambda each: list(map(natural, each)))
+        ]
+        return [replace(broadest, **each) for each in named]
 
-    def pairs() -> list[Line]:
-        left = served.take(has_it & wrong)
-        each = sorted(set(zip(left.route, left.from_route, strict=True)))
-        return [Line(rule, routes=(route,), from_routes=(feeder,)) for route, feeder in each]
+    def departures(rows: Bools) -> set[tuple[str, int]]:
+        return set(zip(served.route[rows], served.time_s[rows] // 60, strict=True))
 
-    yield Line(rule)
-    yield Line(rule, last_trip=True)
-    yield from (replace(line, rule=rule) for line in lines)
-    for last_trip in (None, True, False):
-        yield from (replace(line, last_trip=last_trip) for line in groups())
-    yield from pairs()
-    for line in groups()[1:]:
-        yield from _spells(replace(line, last_trip=False), served, has_it, only_long=True)
-    for line in groups()[1:]:
-        yield from _spells(line, served, has_it, only_long=False)
-    for line in pairs():
-        yield from _spells(line, served, has_it, only_long=False)
+    yield broadest
+    if not broadest.last_trip:
+        yield from (replace(line, rule=broadest.rule) for line in lines)
+    ways: list[tuple[str, ...]] = [("routes",)]
+    if departures(has_it & wrong) & departures(~has_it):  # Only then does the feeder matter.
+        ways += [("from_routes",), ("routes", "from_routes")]
+    for way in ways:
+        yield from by(*way)
+    for way in ways:
+        for line in by(*way):
+            yield from _spells(line, served, has_it)
 
 
-def _spells(line: Line, served: Served, has_it: Bools, only_long: bool) -> Iterator[Line]:
+def _spells(line: Line, served: Served, has_it: Bools) -> Iterator[Line]:
     """Cut a line down to each spell of the day in which all its connections have the rule."""
     rows = line.matches(served)
     minute = served.time_s[rows] // 60
     minutes, mixed = np.unique(minute).tolist(), set(minute[~has_it[rows]].tolist())
     for is_mixed, places in groupby(range(len(minutes)), lambda at: minutes[at] in mixed):
+        if is_mixed:
+            continue
         first, *rest = places
         end = first + len(rest) + 1
-        if not is_mixed and (rest or not only_long):
-            start_s = _change_s(minutes[first - 1], minutes[first]) if first else None
-            end_s = _change_s(minutes[end - 1], minutes[end]) if end < len(minutes) else None
-            yield replace(line, from_s=start_s, until_s=end_s)
+        start_s = _change_s(minutes[first - 1], minutes[first]) if first else None
+        end_s = _change_s(minutes[end - 1], minutes[end]) if end < len(minutes) else None
+        if start_s and end_s and not rest:  # One departure among others goes by its own time.
+            start_s, end_s = 60 * minutes[first], 60 * (minutes[first] + 1)
+        yield replace(line, from_s=start_s, until_s=end_s)
 
 
 def _change_s(before_min: int, after_min: int) -> int:
@@ -210,22 +228,3 @@ def _merged(lines: list[Line], selector: str) -> list[Line]:
         together: dict[str, Any] = {selector: tuple(sorted(named, key=natural))}
         merged.append(replace(line, **together))
     return merged
-
-
-def _simplified(lines: Sequence[Line], added: list[Line], served: Served) -> list[Line]:
-    """Drop needless lines, and put last trips at the end so that no other need leave them out."""
-    added = sorted(added, key=lambda line: bool(line.last_trip))
-
-    def result(some: list[Line]) -> Ints:
-        return rules_of([*lines, *some], winning([*lines, *some], served))
-
-    wanted = result(added)
-    for at, line in enumerate(added):
-        plainer = [*added[:at], replace(line, last_trip=None), *added[at + 1 :]]
-        is_band = line.next_bus_over_min is not None
-        if line.last_trip is False and not is_band and (result(plainer) == wanted).all():
-            added = plainer
-    for line in list(added):
-        if (result(fewer := [other for other in added if other is not line]) == wanted).all():
-            added = fewer
-    return added

@@ -124,17 +124,20 @@ def _band(line: Line) -> str:
 def _hours(line: Line) -> str:
     if line.from_s is None:
         return "" if line.until_s is None else f"before {clock(line.until_s)}"
+    if line.until_s == line.from_s + 60:
+        return f"at {clock(line.from_s)}"
     start = f"from {clock(line.from_s)}"
     return start if line.until_s is None else f"{start} and before {clock(line.until_s)}"
 
 
-def last_trip_sentence(times: list[str]) -> str:
-    """Tell a route's drivers which of their departures are last trips."""
+def last_trip_sentence(times: list[str], more_follow: bool) -> str:
+    """Tell a route's drivers which of their departures are last trips, if only for some riders."""
     if not times:
         return "No bus is timed to meet your last trip from here."
-    if len(times) == 1:
-        return f"Your last trip from here leaves at {times[0]}."
-    return f"Your last trips from here, for some riders, leave at {listed(times)}."
+    if len(times) > 1:
+        return f"Your last trips from here, for some riders, leave at {listed(times)}."
+    whose = ", for some riders," if more_follow else ""
+    return f"Your last trip from here{whose} leaves at {times[0]}."
 
 
 def radio_sentence(route: str, others: list[str]) -> str:

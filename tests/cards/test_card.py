@@ -8,15 +8,17 @@ import pytest
 import gtfshold
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import NO_WAIT, Rule
-from gtfshold.cards.words import call_sentence, left_off_sentences, who
+from gtfshold.cards.words import LOWER_LINE_WINS, call_sentence, left_off_sentences, who
 from tests.rules.test_ladder import CALLS
-from tests.towns import ROOT, cards_of
+from tests.towns import ROOT, cards_of, crossing
 
 
 def is_for(words, bus):
     """Read the words before a line's colon, for one connection."""
+    if "; " in words:
+        return any(is_for(part, bus) for part in words.split("; "))
     words, wait = words.lower(), np.inf if bus.last_trip else bus.tau_s / 60
-    time, names = bus.departure_time[:5], r"((?:\w+(?:, | and | or ))*?\w+)(?=$|, [a-z]{4})"
+    time, names = bus.departure_time[:5], r"((?:\w+(?:, | and | or ))*?\w+)(?=$|, [a-z]{4}|, at )"
 
     def among(name, found):
         return name.lower() in re.split(", | and | or ", found[1])
@@ -26,6 +28,7 @@ def is_for(words, bus):
         rf"riders from the {names}": lambda found: among(bus.from_route_name, found),
         r"(except )?last trips": lambda found: bus.last_trip != bool(found[1]),
         r"from (\d\d:\d\d)": lambda found: time >= found[1],
+        r"at (\d\d:\d\d)": lambda found: time == found[1],
         r"before (\d\d:\d\d)": lambda found: time < found[1],
         r"in (\d+) to (\d+) minutes": lambda found: int(found[1]) <= wait <= int(found[2]),
         r"in over (\d+) minutes": lambda found: int(found[1]) < wait < np.inf,
@@ -39,9 +42,9 @@ def check_read_back(analysis, wanted=slice(None)):
     for card in cards:
         own = rules[(rules.hub_id == card.hub_id) & (rules.service_date == card.date)]
         slips = {slip.route: slip.lines for slip in card.slips()}
-        singly = " ".join(card.cautions)
         for bus in own.itertuples():
-            if f"{bus.departure_time[:5]}, for the {bus.from_route_name} due" in singly:
+            singly = f"{bus.departure_time[:5]}, for the {bus.from_route_name} due"
+            if singly in " ".join(slips[bus.to_route_name]):
                 continue
             for lines in (card.rules(), slips[bus.to_route_name]):
                 said = (line.rpartition(": ") for line in lines if ": " in line)
@@ -67,13 +70,14 @@ def test_the_sample_towns_cards_read_back_however_they_are_edited(quillford, sha
         ("last_trip == 1", "Last trips"),
         ("to_route_name == '2' and from_route_name == '5'", "Route 2, riders from the 5"),
         ("to_route_name == '2' and departure_time >= '18'", "Route 2, from 18:00"),
+        ("to_route_name == '2' and departure_time == '08:00:00'", "Route 2, at 08:00"),
     ],
 )
 def test_an_edit_of_many_rows_is_one_line(quillford, edited, line):
     rules = quillford.rules
     rules.loc[rules.query(edited).index, CALLS] = [360, 360, 360, 120]
     card = check_read_back(quillford)[0]
-    assert card.rules()[-1] == f"{line}: 6 minutes for any rider."
+    assert f"{line}: 6 minutes for any rider." in card.rules()[-2:]
     assert len(card.rules()) <= 4
 
 
@@ -82,6 +86,29 @@ def test_an_analysis_stored_without_lines_prints_the_card_that_it_has():
     cards = check_read_back(analysis)
     assert not any(card.edited for card in cards)
     assert len(analysis.cards) == sum(len(card.rules()) for card in cards) <= 8
+
+
+def test_a_long_card_that_gtfshold_words_has_one_row_for_each_rule(quillford):
+    rules = quillford.rules
+    for route, time in (("1", "08"), ("2", "09"), ("3", "10"), ("4", "11")):
+        rows = (rules.to_route_name == route) & (rules.departure_time == f"{time}:00:00")
+        rules.loc[rows, CALLS] = [360, 360, 360, 120]
+    lines = check_read_back(quillford)[0].rules()
+    assert len(lines) == 4 and lines[-1].startswith("Route 1, at 08:00; Route 2, at 09:00; ")
+
+
+def test_a_line_that_overrules_last_trips_is_said_to(folder):
+    (folder / "card.csv").write_text("last_trip,route,one_rider_min\nyes,,12\n,2,3\n")
+    assert LOWER_LINE_WINS in cards_of(gtfshold.load(folder))[0].lines()
+
+
+def test_an_edit_that_no_line_can_name_is_on_the_slip_too(tmp_path):
+    town = crossing(tmp_path).run("twin", "B", "H@8:00 c1@8:10 c2@8:20")
+    analysis = town.run("twin2", "B", "H@8:30 c1@8:40 c2@8:50").analyze()
+    analysis.rules.loc[analysis.rules.to_trip_id == "twin", CALLS] = [30, 30, 30, 0]
+    card = cards_of(analysis)[0]
+    for lines in (card.lines(), card.slips()[0].lines):
+        assert any(re.match("Except the B to .* at 08:00.*: 0.5 minutes", line) for line in lines)
 
 
 def test_a_slip_has_only_its_routes_lines_its_last_trip_and_what_to_say(quillford):
