@@ -25,7 +25,7 @@ from gtfshold.inputs.settings import Settings
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress
-from gtfshold.wording import listed, suggestion
+from gtfshold.wording import listed
 from gtfshold.writing.safely import recover
 
 if TYPE_CHECKING:
@@ -210,21 +210,14 @@ def source_of(analysis: AnalysisLike) -> Source:
 
 
 def find_hub(stored: Stored, name: str) -> str:
-    """Give the ``hub_id`` of the hub with this id, name or stop, in any case of letters."""
-    hubs = stored.tables["hubs"].select(["hub_id", "hub_name", "stop_ids"]).to_pylist()
-    wanted = " ".join(name.split()).casefold()
-    for matches in (
-        [hub for hub in hubs if hub["hub_id"].casefold() == wanted],
-        [hub for hub in hubs if " ".join(hub["hub_name"].split()).casefold() == wanted],
-        [hub for hub in hubs if name.strip() in hub["stop_ids"].split(", ")],
-    ):
-        if len(matches) > 1:
-            ids = listed((hub["hub_id"] for hub in matches), "or", most=8)
-            raise GtfsholdError(f"More than one hub is called '{name}'; choose {ids}.")
-        if matches:
-            return str(matches[0]["hub_id"])
-    known = [hub[key] for hub in hubs for key in ("hub_name", "hub_id")]
-    raise GtfsholdError(
-        f"This analysis has no hub '{name}'; give a hub_id or hub_name from hubs.csv."
-        + suggestion(name, known)
-    )
+    """Give the ``hub_id`` of the hub with this id, name or stop, as a card would read it."""
+    readings = stored.hub_names.readings(name)
+    if not readings:
+        raise GtfsholdError(
+            f"This analysis has no hub '{name}'; give a hub_id or hub_name from hubs.csv."
+            + stored.hub_names.suggest(name)
+        )
+    if len(readings[0]) > 1:
+        ids = listed(readings[0], "or", most=8)
+        raise GtfsholdError(f"More than one hub is called '{name}'; choose {ids}.")
+    return readings[0][0]

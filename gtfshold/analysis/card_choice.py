@@ -40,7 +40,7 @@ def with_cards(stored: Stored, own: CardFile | None = None) -> Stored:
     options = _options(ladder, _Bounder(ladder, plan, trial), settings)
     choices = {each: ladder.rules(options[each]).take(plan.departure) for each in CARDS}
     if own:
-        lines, warnings = own.for_analysis(stored.frame("rules"), stored.frame("hubs"))
+        lines, warnings = stored.lines_of(own)
         columns = call_columns(lines, Served.of(stored.frame("rules")))
     else:
         lines, warnings, columns = ladder.lines(options[name]), [], choices[name].call_columns()

@@ -18,11 +18,10 @@ from gtfshold.analysis.folder import (
     CARD,
     CARD_WORKBOOK,
     READ_AS_EDITS,
-    SET_ASIDE,
     WORKBOOK,
     is_as_written,
 )
-from gtfshold.analysis.schema import EDITABLE
+from gtfshold.analysis.schema import EDITABLE, as_computed
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Ints, distinct
 from gtfshold.cards.card import Card
@@ -35,7 +34,6 @@ from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.table import Table, read_table
 from gtfshold.wording import count, listed
-from gtfshold.writing.safely import sha256
 
 Edits: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
 LONGEST_S = 3600
@@ -62,7 +60,10 @@ class Edited:
     @cached_property
     def rules(self) -> pd.DataFrame:
         """The whole table of rules."""
-        return self.analysed.frame("rules").assign(**self.columns)
+        rules = self.analysed.frame("rules").assign(**self.columns)
+        if self.card_edited:  # Or else, in an exported copy, the card's holds would pass for edits.
+            rules["computed_s"] = as_computed(self.computed).to_pylist()
+        return rules
 
     def rule(self, row: int) -> Rule:
         """Give the call rule of one row."""
@@ -148,26 +149,25 @@ def under_card(edited: Edited, lines: Sequence[Line] | None) -> Edited:
 
 def _edited_card(source: Source, notes: list[str]) -> list[Line] | None:
     """Give the lines of the folder's card, unless they are those that were analysed."""
-    stored, found = source.stored, {}
-    for name in (CARD, CARD_WORKBOOK) if source.folder and stored.plan else ():
-        path = Path(source.folder or "", name)
-        if not path.is_file() or is_as_written(path):
-            continue
-        if name in SET_ASIDE and sha256(path) == stored.about.get(SET_ASIDE[name]):
-            continue
-        card = read_card(File.at(path, str(path)))
-        lines, warnings = card.for_analysis(stored.frame("rules"), stored.frame("hubs"))
-        if lines != list(stored.lines):
-            found[tuple(lines)] = [f"{path}: using your card of {count(len(lines), 'row')}."]
-            found[tuple(lines)] += warnings
-    if len(found) > 1:
+    stored, edited = source.stored, []
+    if not source.folder or not stored.plan:
+        return None
+    text, book = source.folder / CARD, source.folder / CARD_WORKBOOK
+    for path in filter(Path.is_file, (text, book)):
+        if not is_as_written(path):
+            lines, warnings = stored.lines_of(read_card(File.at(path, str(path))))
+            if lines != list(stored.lines) or stored.about["card"] == "computed":
+                notes += [f"{path}: using your card of {count(len(lines), 'row')}.", *warnings]
+                edited.append(lines)
+        elif path == book:
+            notes.append(f"{book} is older than this analysis, and was not read; --card reads it.")
+    if stored.about["format_version"] > 2 and not text.is_file() and not book.is_file():
+        notes.append(f"{text} is missing, so the card is the one that was analysed.")
+    if edited and edited[0] != edited[-1]:
         raise GtfsholdError(
             f"{CARD} and {CARD_WORKBOOK} in {source.folder} are both edited, and differ; keep one."
         )
-    for in_force, told in found.items():
-        notes += told
-        return list(in_force)
-    return None
+    return edited[0] if edited else None
 
 
 def _clashes(one: Edited, other: Edited) -> Bools:
@@ -207,7 +207,7 @@ def _places(analysis: Analysis, edits: Edits, notes: list[str]) -> list[Path | p
     places: list[Path | pd.DataFrame] = [analysis.rules] if "rules" in vars(analysis) else []
     if source.folder:
         text, book = source.folder / "rules.csv", source.folder / WORKBOOK
-        if book.is_file() and sha256(book) == source.stored.about.get("earlier_workbook"):
+        if book.is_file() and is_as_written(book):
             notes.append(f"{book} is older than this analysis, and was not read; --rules reads it.")
         elif book.is_file():
             places.append(book)

@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-import pyarrow as pa
-
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
 from gtfshold.cards.card_file import card_table
@@ -43,22 +41,21 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
     def is_ours(path: Path) -> bool:
         return bool(written) if path.name == ABOUT else written.get(path.name) == sha256(path)
 
-    for name in (*_ALWAYS, *extras):
-        check_replaceable(folder / name, inputs, is_ours, force)
-    book, set_aside = folder / WORKBOOK, _about(folder).get(SET_ASIDE[WORKBOOK])
-    if written and not force and book.is_file() and sha256(book) != set_aside:
-        raise GtfsholdError(
-            f"{book} holds your edits to the analysis that is there now; choose another place "
-            "with -o, or add --force to go on without them (the workbook is kept)."
-        )
-    known = {CARD: written.get(CARD), CARD_WORKBOOK: _about(folder).get(SET_ASIDE[CARD_WORKBOOK])}
-    for name, digest in known.items():
-        card = folder / name
-        if card.is_file() and not (force or _is_input(card, inputs) or sha256(card) == digest):
+    # The card comes first, so that nobody forces past another file and loses it unawares.
+    for card in (folder / CARD, folder / CARD_WORKBOOK):
+        if card.is_file() and not (force or _is_input(card, inputs) or is_as_written(card)):
             raise GtfsholdError(
                 f"{card} is your own card, or has been edited. To go on using it, add --card "
                 f"{card}; for a computed card, move it away or choose another place with -o."
             )
+    for name in (*_ALWAYS, *extras):
+        check_replaceable(folder / name, inputs, is_ours, force)
+    book = folder / WORKBOOK
+    if written and not force and book.is_file() and not is_as_written(book):
+        raise GtfsholdError(
+            f"{book} holds your edits to the analysis that is there now; choose another place "
+            "with -o, or add --force to go on without them (the workbook is kept)."
+        )
 
 
 def _is_input(path: Path, inputs: Sequence[Path]) -> bool:
@@ -81,31 +78,22 @@ def write_folder(
     }
     stale = [REPORT] if left.pop(REPORT, None) else []
     for name, key in SET_ASIDE.items():
-        if (folder / name).is_file():
+        if (folder / name).is_file() and not _is_input(folder / name, inputs):
             stored.about[key] = sha256(folder / name)
     to_write = {name: stored.tables[name] for name in COLUMNS}
     if not _is_input(folder / CARD, inputs):  # That one stays the planner's, with no hash noted.
         to_write["card"] = card_table(stored.lines)
 
     with staged(folder, stale, alone=True) as stage:
-        tables = _write_tables(to_write, stage)
+        for name, table in to_write.items():
+            with (stage / f"{name}.csv").open("wb") as out:
+                write_csv(table, out)
         write_store(stored, stage / STORE)
         for name, write in extras.items():
             with (stage / name).open("wb") as out:
                 write(stored, out)
-        others = {name: sha256(stage / name) for name in (*extras, STORE)}
-        _write_about(stored.about, tables | others | left, stage)
-
-
-def _write_tables(tables: dict[str, pa.Table], stage: Path) -> dict[str, str]:
-    """Write the CSV files, and give their hashes."""
-    hashes = {}
-    for name, table in tables.items():
-        path = stage / f"{name}.csv"
-        with path.open("wb") as out:
-            write_csv(table, out)
-        hashes[path.name] = sha256(path)
-    return hashes
+        hashes = {path.name: sha256(path) for path in sorted(stage.iterdir())}
+        _write_about(stored.about, hashes | left, stage)
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:
@@ -126,7 +114,9 @@ def _write_about(about: dict[str, Any], files: dict[str, str], stage: Path) -> N
 
 
 def is_as_written(path: Path) -> bool:
-    """Say whether one of a folder's files is just as gtfshold left it."""
+    """Say whether one of a folder's files is just as gtfshold left it: as written, or set aside."""
+    if path.name in SET_ASIDE:
+        return bool(_about(path.parent).get(SET_ASIDE[path.name]) == sha256(path))
     return _written(path.parent).get(path.name) == sha256(path)
 
 

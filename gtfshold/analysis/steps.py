@@ -151,6 +151,7 @@ def survey(
         else [],
         **describe_settings(settings),
         "warnings": list(dict.fromkeys(warnings)),
+        "routes": timetable.own.routes.set_index("route_id")["name"].to_dict(),
     }
     progress("Choosing the cards")
     stored = store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours)

@@ -9,6 +9,7 @@ import json
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +22,7 @@ import pyarrow.parquet
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.arrays import Bools, Columns
 from gtfshold.cards.card import Card, make_cards
+from gtfshold.cards.card_file import CardFile, Names, hub_names
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError, check_format
@@ -73,6 +75,15 @@ class Stored:
     def cards(self, rules: pd.DataFrame) -> list[Card]:
         """Give the printed card of each date and hub in some of the rules: whole hubs, by row."""
         return make_cards(rules, self.lines, self.about, self.edited_rows)
+
+    @cached_property
+    def hub_names(self) -> Names:
+        """The hubs, by whatever a planner may call them."""
+        return hub_names(self.frame("hubs"))
+
+    def lines_of(self, card: CardFile) -> tuple[list[Line], list[str]]:
+        """Give a planner's card in this analysis's names, with warnings about its rows."""
+        return card.for_analysis(self.frame("rules"), self.hub_names, self.about.get("routes", {}))
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Stored":
         """Replace some columns of the rules."""

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,11 +14,11 @@ from gtfshold.cards.lines import Line, Served, winning_at_hubs
 from gtfshold.cards.rule import Rule
 from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.tables import values
-from gtfshold.inputs.tables.columns import Ids
+from gtfshold.inputs.tables.columns import loosely
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Table, read_table
-from gtfshold.wording import gtfs_time, minutes, suggestion
+from gtfshold.wording import clock, gtfs_time, listed, minutes, suggestion
 
 FORMAT_VERSION, _VERSION = 1, "format_version"
 _NAMES = ("hub", "day_type", "route", "from_route")
@@ -37,7 +37,11 @@ _YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True)
 _YES_OR_NO |= dict.fromkeys(("no", "n", "false", "0"), False)
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "why", "reason")
 _LIST = r"\s*(?:,\s*and |,| and | or )\s*"
+_BEFORE_NAME = r"(?i)^('|routes? |the )"
+_EXCEL_SPOILS = r"\d+([-/:.Ee]\d+)+"  # It makes a date of 1-2, and 1.00E+02 of 1E2.
+_SPOILT = r"\d-[A-Za-z]{3}$|^[A-Za-z]{3}-\d|\d[-/.]\d+[-/.]\d|E\+\d"
 _LONGEST_MIN = 60
+_SMALL_HOURS_S = 4 * 3600
 
 
 def card_table(lines: Sequence[Line]) -> pa.Table:
@@ -46,9 +50,14 @@ def card_table(lines: Sequence[Line]) -> pa.Table:
     def time(seconds: int | None) -> str:
         return "" if seconds is None else gtfs_time(seconds)
 
+    def routes(names: tuple[str, ...]) -> str:
+        text = "; ".join(names)
+        return f"Route {text}" if re.fullmatch(_EXCEL_SPOILS, text) else text
+
     rows = [
         (
-            *map("; ".join, (line.hubs, line.day_types, line.routes, line.from_routes)),
+            *("; ".join(line.hubs), "; ".join(line.day_types)),
+            *(routes(line.routes), routes(line.from_routes)),
             *(time(line.from_s), time(line.until_s)),
             *(line.next_bus_over_min, line.next_bus_up_to_min),
             {True: "yes", False: "no", None: ""}[line.last_trip],
@@ -71,32 +80,46 @@ class CardFile:
     rows: list[int]
     warnings: list[str] = field(default_factory=list)
 
-    def for_analysis(self, rules: pd.DataFrame, hubs: pd.DataFrame) -> tuple[list[Line], list[str]]:
+    def for_analysis(
+        self, rules: pd.DataFrame, hubs: "Names", routes: Mapping[str, str]
+    ) -> tuple[list[Line], list[str]]:
         """Give the lines in an analysis's own names, and warn of the rows that look like slips.
 
-        A card outlives its timetable, so none of this is an error.
+        ``routes`` has the name of each of the feed's, by id. A card outlives its timetable, so
+        none of this is an error.
         """
-        names = _hub_names(hubs), _route_names(rules, "to"), _route_names(rules, "from")
-        lines, notes = [], {}
-        for number, line in enumerate(self.lines):
-            cells = line.hubs, line.routes, line.from_routes
-            found = [each.find(cell) for each, cell in zip(names, cells, strict=True)]
-            lines.append(replace(line, hubs=found[0], routes=found[1], from_routes=found[2]))
-            notes[number] = [
-                note for each, some in zip(names, found, strict=True) for note in each.lacks(some)
-            ]
+        waiting, feeding = (_route_names(rules, routes, side) for side in ("to", "from"))
+        lines, notes = [], [list[str]() for _ in self.lines]
+        for line, told in zip(self.lines, notes, strict=True):
+            named = replace(
+                line,
+                hubs=hubs.find(line.hubs, told),
+                routes=waiting.find(line.routes, told),
+                from_routes=feeding.find(line.from_routes, told),
+            )
+            lines.append(named)
         winner = winning_at_hubs(lines, served := Served.of(rules))
         cap_s = pd.Series(rules["cap_s"].to_numpy()).groupby(winner).min().to_dict()
-        for number, line in enumerate(lines):
-            analysed = not line.day_types or set(line.day_types) & set(served.day_type)
-            if number not in cap_s and not notes[number] and analysed:
-                notes[number].append(_why_idle(line, served))
-            notes[number] += _oddities(line.rule, cap_s.get(number, np.inf))
-        return lines, self.warnings + [
-            f"{self.name}, row {self.rows[number]}: {note}"
-            for number, some in notes.items()
-            for note in some
-        ]
+        day_types, warnings = set(served.day_type), list(self.warnings)
+        for number, (line, told) in enumerate(zip(lines, notes, strict=True)):
+            told += _after_midnight(line, served)
+            analysed = not line.day_types or day_types.intersection(line.day_types)
+            if number not in cap_s and not told and analysed:
+                told.append(_why_idle(line, served))
+            told += _oddities(line.rule, cap_s.get(number, np.inf))
+            warnings += [f"{self.name}, row {self.rows[number]}: {note}" for note in told]
+        return lines, warnings
+
+
+def _after_midnight(line: Line, served: Served) -> list[str]:
+    """Warn of a time such as 01:00, where the timetable calls that hour 25:00."""
+    early = [at for at in (line.from_s, line.until_s) if at and at <= _SMALL_HOURS_S]
+    if not early or not Line(line.rule, line.hubs, from_s=values.DAY_S).matches(served).any():
+        return []
+    return [
+        f"{clock(early[0])} is read as before the day's first bus; for the end of the day, write "
+        f"{clock(early[0] + values.DAY_S)}."
+    ]
 
 
 def _why_idle(line: Line, served: Served) -> str:
@@ -117,66 +140,98 @@ def _oddities(rule: Rule, cap_s: float) -> list[str]:
     return notes
 
 
-class _Names:
-    """The hubs or routes of an analysis, by every name that a planner might type."""
+_Naming = tuple[Callable[[str], str], Iterable[tuple[str, str]]]
 
-    def __init__(self, noun: str, *namings: dict[str, list[str]]) -> None:
-        self._noun = noun
-        self._meant = {name: meant for each in reversed(namings) for name, meant in each.items()}
-        self._typed, self._ids = list(self._meant), Ids(list(self._meant))
-        self._own = {name for meant in self._meant.values() for name in meant}
 
-    def find(self, cell: tuple[str, ...]) -> tuple[str, ...]:
+class Names:
+    """The hubs or routes of an analysis, by every name that a planner might type.
+
+    Args:
+        connected: Those that have a connection.
+        namings: Surest first: how to compare, and pairs of what is typed and what it means.
+    """
+
+    def __init__(self, noun: str, connected: Iterable[str], *namings: _Naming) -> None:
+        self._noun, self._connected = noun, set(connected)
+        self._tables = [(key, dict[str, list[str]]()) for key, _ in namings]
+        for (key, table), (_, pairs) in zip(self._tables, namings, strict=True):
+            for typed, own in pairs:
+                table.setdefault(key(" ".join(typed.split())), []).append(own)
+
+    def readings(self, text: str) -> list[list[str]]:
+        """Give what one name may mean, surest first. Several hubs or routes may share it."""
+        text = " ".join(text.split())
+        return [
+            list(dict.fromkeys(table[key(each)]))
+            for each in (text, re.sub(_BEFORE_NAME, "", text))
+            for key, table in self._tables
+            if key(each) in table
+        ]
+
+    def suggest(self, text: str) -> str:
+        """Suggest a name in place of one that is not known."""
+        if re.search(_SPOILT, text) and self._noun != "hub":
+            return " If Excel has spoilt a name such as 1-2, write Route 1-2."
+        return suggestion(
+            text, [name for key, table in self._tables if key is str for name in table]
+        )
+
+    def find(self, cell: tuple[str, ...], notes: list[str]) -> tuple[str, ...]:
         """Give the names meant by a cell, which may be a list. One that is not known is kept."""
         if not cell:
             return ()
         (text,) = cell
-        parts = [text] if self._one(text) else re.split(r"\s*;\s*" if ";" in text else _LIST, text)
-        found = (name for part in parts if part for name in self._one(part) or [part])
+        parts = [text] if self.readings(text) else re.split(";" if ";" in text else _LIST, text)
+        found = (name for part in parts if part for name in self._one(part.strip(), notes))
         return tuple(dict.fromkeys(found)) or cell
 
-    def _one(self, text: str) -> list[str]:
-        bare = re.sub(r"(?i)^('|routes? |the )", "", text)
-        at = next((at for each in (text, bare) if (at := self._ids.find(each)) >= 0), None)
-        if at is None:  # Two names may differ only in their letter case, and mean the same.
-            same = (self._meant[name] for name in self._typed if name.lower() == bare.lower())
-            return next(same, [])
-        return self._meant[self._typed[at]]
-
-    def lacks(self, names: tuple[str, ...]) -> list[str]:
-        """Word the names that are not the analysis's."""
-        return [
-            f"this timetable has no {self._noun} '{name}' with a connection."
-            + suggestion(name, self._typed)
-            for name in names
-            if name not in self._own
-        ]
-
-
-def _naming(typed: "pd.Series[Any]", meant: "pd.Series[Any]") -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
-    for name, own in zip(typed.tolist(), meant.tolist(), strict=True):
-        same = found.setdefault(" ".join(name.split()), [])
-        if own not in same:
-            same.append(own)
-    return found
+    def _one(self, text: str, notes: list[str]) -> list[str]:
+        noun, readings = self._noun, self.readings(text)
+        if not readings:
+            notes.append(
+                f"this timetable has no {noun} '{text}' with a connection.{self.suggest(text)}"
+            )
+            return [text]
+        meant = readings[0]
+        others = sorted({name for each in readings for name in each}.difference(meant))
+        if others and noun != "hub" and not re.match(_BEFORE_NAME, text):
+            notes.append(
+                f"'{text}' is read as the route named {listed(meant)}, and not "
+                f"{listed(others, 'or')}, which it could also stand for; write Route {meant[0]} to "
+                "settle it."
+            )
+        if self._connected.isdisjoint(meant):
+            notes.append(
+                f"{noun} {listed(meant)} is in the timetable, but has no such connection on the "
+                "analysed dates, so the row does nothing for it."
+            )
+        return meant
 
 
-def _hub_names(hubs: pd.DataFrame) -> _Names:
-    stops = hubs.assign(stop=hubs["stop_ids"].str.split(", ")).explode("stop")
-    by_id, by_name = (_naming(hubs[key], hubs["hub_id"]) for key in ("hub_id", "hub_name"))
-    return _Names("hub", by_id, by_name, _naming(stops["stop"], stops["hub_id"]))
+def hub_names(hubs: pd.DataFrame) -> Names:
+    """Know hubs by their ids, their names and their stops."""
+    ids = hubs["hub_id"].tolist()
+    by_id, by_name = (list(zip(hubs[key], ids, strict=True)) for key in ("hub_id", "hub_name"))
+    stops = zip(hubs["stop_ids"], ids, strict=True)
+    by_stop = [(stop, hub) for some, hub in stops for stop in some.split(", ")]
+    exact = (str, by_id), (str, by_name), (str, by_stop)
+    return Names("hub", ids, *exact, (loosely, by_id + by_name + by_stop))
 
 
-def _route_names(rules: pd.DataFrame, side: str) -> _Names:
-    name, route_id = f"{side}_route_name", f"{side}_route_id"
-    routes = rules[[name, route_id, "from_feed"]].drop_duplicates()
-    own = routes if side == "to" else routes[routes["from_feed"] == ""]
-    namings = [_naming(routes[name], routes[name]), _naming(own[route_id], own[name])]
-    if side == "from":
-        theirs = routes[routes["from_feed"] != ""]
-        namings.append(_naming(theirs["from_feed"], theirs[name]))
-    return _Names("route" if side == "to" else "feeder route", *namings)
+def _route_names(rules: pd.DataFrame, routes: Mapping[str, str], side: str) -> Names:
+    """A name wins over an id, even if a spreadsheet has taken the 0 off it."""
+
+    def pairs(table: pd.DataFrame, *columns: str) -> list[Any]:
+        return list(table[list(columns)].drop_duplicates().itertuples(index=False, name=None))
+
+    is_own = rules["from_feed"] == ""
+    by_id = [*routes.items(), *pairs(rules, "to_route_id", "to_route_name")]
+    by_id += pairs(rules[is_own], "from_route_id", "from_route_name")
+    by_operator = pairs(rules[~is_own], "from_feed", "from_route_name")
+    by_name = [(name, name) for _, name in by_id + by_operator]
+    namings = ((key, each) for each in (by_name, by_id, by_operator) for key in (str, loosely))
+    noun = "route" if side == "to" else "feeder route"
+    return Names(noun, rules[f"{side}_route_name"].unique(), *namings)
 
 
 def read_card(file: File) -> CardFile:
@@ -264,8 +319,9 @@ def _hold_s(text: str) -> int | None:
 
 
 def _time_s(text: str) -> int | None:
-    seconds = int(values.times(values.as_text([text]))[0])
-    return seconds if seconds >= 0 else None
+    time, days = re.subn("^1900-01-01 ", "", text)  # A workbook's 25:00, in a cell set to h:mm.
+    seconds = int(values.times(values.as_text([time]))[0])
+    return seconds + days * values.DAY_S if seconds >= 0 else None
 
 
 def _day_types(text: str) -> tuple[str, ...] | None:

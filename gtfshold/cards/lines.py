@@ -141,7 +141,7 @@ def exceptions(lines: Sequence[Line], served: Served, actual: Ints) -> tuple[lis
     # Last trips come at the end, so that no other line need leave them out.
     for rows, last_trip in ((~is_last, None), (is_last, True)):
         card, part = [*lines, *added], served.take(rows)
-        wrong = (rules_of(card, winning(card, part)) != actual[rows]).any(axis=1)
+        wrong = np.asarray((rules_of(card, winning(card, part)) != actual[rows]).any(axis=1))
         for rule in sorted({Rule(*row) for row in actual[rows][wrong].tolist()}):
             has_it = (actual[rows] == rule).all(axis=1)
             added += _mending(Line(rule, last_trip=last_trip), lines, part, has_it, wrong)

@@ -111,7 +111,7 @@ def _follow_card(before: Side, after: Side, carry: bool) -> tuple[str, Edited]:
     card, stored = before.own_card, after.source.stored
     if card is None or stored.plan is None:
         return "", after.edited
-    lines, notes = card.for_analysis(stored.frame("rules"), stored.frame("hubs"))
+    lines, notes = stored.lines_of(card)
     if lines == list(after.edited.lines):
         return "in place", after.edited
     if after.own_card or not after.source.folder:

@@ -2,14 +2,16 @@
 
 import json
 import re
+import shutil
 
 import pandas as pd
 import pytest
 
 import gtfshold
 from gtfshold import GtfsholdError
+from gtfshold.analysis.edits import edited_rules
 from tests.rules.test_ladder import CALLS
-from tests.towns import QUILLFORD, TUESDAY, cards_of, frame, run
+from tests.towns import QUILLFORD, TUESDAY, Sketch, cards_of, frame, run
 
 TWO_ROWS = "from_route,one_rider_min,grace_min\n,5,1\n5,6.5,1\n"
 TWO_LINES = ["All buses: 5 minutes for any rider.", "Riders from the 5: 6.5 minutes for any rider."]
@@ -139,3 +141,73 @@ def test_the_settings_name_a_card_beside_them_and_a_misspelt_choice_is_named(tmp
     assert (about["card"], about["dates"][0]["headline"]["call_share"]) == ("own", 80)
     assert len(frame((tmp_path / "out/card.csv").read_bytes())) == 2
     assert "Did you mean 'riders'" in run("analyze", QUILLFORD, "--card", "rider").stderr
+
+
+@pytest.fixture(scope="module")
+def oddly_named(tmp_path_factory):
+    """A feeder A, five routes that wait for it, and a 9 that meets nothing."""
+    town = Sketch(tmp_path_factory.mktemp("odd")).run("in", "A", "a1@23:30 a2@23:45 H@23:57")
+    names = {"r1": "06", "6": "1-2", "r3": "1E2", "r4": "=Mall, East", "9": "5", "r6": "9"}
+    for route_id, name in names.items():
+        town.add("routes", route_id=route_id, route_short_name=name, route_type=3)
+        start = "far" if name == "9" else "H"
+        town.run(f"t{route_id}", route_id, f"{start}@24:00 x{route_id}@24:10 y{route_id}@24:20")
+    return town.path()
+
+
+@pytest.mark.parametrize(
+    ("cells", "waits", "warning"),
+    [
+        ("6,", {"06"}, "'6' is read as the route named 06, and not 1-2"),
+        ("Route 6,", {"06"}, None),
+        ("9,", set(), "the route named 9, and not 5"),
+        ("Route 9,", set(), "route 9 is in the timetable, but has no such connection"),
+        ("A,", set(), "route A is in the timetable, but has no such connection"),
+        ("r3; 5,", {"1E2", "5"}, None),
+        ('"\'=Mall, East",', {"=Mall, East"}, None),
+        ("02-Jan,", set(), "no route '02-Jan' with a connection. If Excel has spoilt"),
+        ("5,00:30", {"5"}, "00:30 is read as before the day's first bus; for the end"),
+        ("5,24:00", {"5"}, None),
+        ("5,1900-01-01 00:00:00", {"5"}, None),
+    ],
+)
+def test_a_name_wins_over_an_id_and_no_doubt_is_silent(
+    oddly_named, tmp_path, cells, waits, warning
+):
+    (tmp_path / "c.csv").write_text(f"route,from,one_rider_min\n{cells},3\n")
+    analysis = gtfshold.analyze(oddly_named, dates=TUESDAY, card=tmp_path / "c.csv")
+    assert set(analysis.rules.query("call_1_s > 0").to_route_name) == waits
+    said = " ".join(each for each in analysis.warnings if "c.csv, row 2" in each)
+    assert warning in said if warning else not said
+
+
+def test_names_that_excel_would_spoil_are_written_so_that_it_cannot(oddly_named, tmp_path):
+    (tmp_path / "c.csv").write_text("route,one_rider_min\n1-2,3\n1E2,4\n")
+    first = gtfshold.analyze(oddly_named, tmp_path / "out", card=tmp_path / "c.csv", report=False)
+    assert first.cards.route.tolist() == ["Route 1-2", "Route 1E2"]
+    assert gtfshold.analyze(oddly_named, card=tmp_path / "out/card.csv").rules.equals(first.rules)
+
+
+def test_a_card_that_is_gone_or_set_aside_is_mentioned_and_a_workbook_is_not_dropped(folder):
+    def notes():
+        return " ".join(edited_rules(gtfshold.load(folder)).notes)
+
+    book, options = folder / "card.xlsx", {"dates": TUESDAY, "report": False}
+    (folder / "card.csv").unlink()
+    assert "card.csv is missing" in notes()
+    pd.DataFrame({"one_rider_min": [5]}).to_excel(book, index=False)
+    gtfshold.analyze(QUILLFORD, folder, card=book, **options)
+    assert not notes()
+    (folder / "rules.csv").write_text("edited")
+    with pytest.raises(GtfsholdError, match=r"card\.xlsx is your own card"):
+        gtfshold.analyze(QUILLFORD, folder, **options)
+    gtfshold.analyze(QUILLFORD, folder, force=True, **options)
+    assert "card.xlsx is older than this analysis" in notes()
+
+
+def test_an_exported_workbook_does_not_revive_the_card_that_it_was_made_under(folder, tmp_path):
+    (folder / "card.csv").write_text("one_rider_min\n5\n")
+    gtfshold.export(folder, "xlsx", tmp_path / "book.xlsx")
+    (folder / "card.csv").write_text("one_rider_min\n3\n")
+    shutil.copy(tmp_path / "book.xlsx", folder / "rules.xlsx")
+    assert set(edited_rules(gtfshold.load(folder)).rules.call_1_s) == {180}

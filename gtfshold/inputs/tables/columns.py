@@ -71,13 +71,13 @@ class Ids:
 
     @cached_property
     def _loosely(self) -> dict[str, int]:
-        return _places([list(map(_loose, naming)) for naming in self._namings])
+        return _places([list(map(loosely, naming)) for naming in self._namings])
 
     def find(self, text: str) -> int:
         """Give an id's place in the first naming that has it, or -1."""
         if text in self._as_written:
             return self._as_written[text]
-        return self._loosely.get(_loose(text), -1) if text else -1
+        return self._loosely.get(loosely(text), -1) if text else -1
 
 
 def match_ids(column: Column, *namings: "pd.Series[str] | Sequence[str]") -> Ints:
@@ -95,6 +95,7 @@ def _places(namings: Sequence[list[str]]) -> dict[str, int]:
     return places
 
 
-def _loose(text: str) -> str:
+def loosely(text: str) -> str:
+    """Give what is left of an id whatever a spreadsheet or a typist does to it."""
     text = unicodedata.normalize("NFKC", text).lower()
     return number[1] if (number := _NUMBER.fullmatch(text)) else text
