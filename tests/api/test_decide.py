@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,9 @@ from scipy import stats
 
 import gtfshold
 from gtfshold import GtfsholdError
+from gtfshold.analysis.analysis import source_of
+from gtfshold.live.departure import find_departure, missing_feeders
+from gtfshold.live.waits import ReadyBus
 from tests.towns import Sketch, run
 
 
@@ -156,3 +160,14 @@ def test_the_usual_riders_are_priced_from_now_with_the_knock_on_so_far(quillford
 
     assert decision(0).saving_rider_min > decision(4).saving_rider_min > 0
     assert f"wait {rule.tau_s // 60 - 4} minutes for the next bus" in decision(4).reason
+
+
+def test_a_later_wait_for_the_usual_riders_costs_more_as_the_knock_on_price_has_grown(out):
+    bus = find_departure(source_of(gtfshold.load(out)), "out", ["in2"], None, None)
+
+    def saving(**prices):
+        priced = replace(bus, **prices)
+        ready = ReadyBus(priced, missing_feeders(priced, {}, {"in2": 1}, 3), 3, True, 15)
+        return ready.for_usual_riders([0]).saving_rider_min
+
+    assert saving(price=30) > saving(price_growth=10) > saving(price=45) > 0
