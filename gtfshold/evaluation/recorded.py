@@ -131,7 +131,7 @@ class RecordedRules:
         due = self.scheduled(calendar, wanted)
         feeders, holders = self.feeders.take(due.connection), self.holders.take(due.connection)
         record, feeder_late = self._find(feeders, due.feeder_day, leaving=False, nearby=True)
-        _, own_late = self._find(holders, due.day, leaving=True, nearby=True)
+        own_record, own_late = self._find(holders, due.day, leaving=True, nearby=True)
         seen = ~np.isnan(feeder_late + own_late)
         if not seen.any():
             why = "they must include the hubs' stops"
@@ -141,7 +141,14 @@ class RecordedRules:
                 f"No connection has both of its buses in the observed times; {why}."
             )
         found = Observed(due.connection, due.day, record, feeder_late, own_late)
-        return found.take(seen), int((~seen).sum()), due.warnings()
+        warnings = due.warnings()
+        elsewhere = (self._row[record] != feeders.row) | (self._row[own_record] != holders.row)
+        if stood_in := int((seen & elsewhere).sum()):
+            warnings.append(
+                f"For {count(stood_in, 'connection')}, a bus was recorded only at a stop beside "
+                "the hub, which stands in. gtfshold scorecard counts those as not seen."
+            )
+        return found.take(seen), int((~seen).sum()), warnings
 
     def late_s(self, buses: BusAtStop, day: Ints, *, leaving: bool, nearby: bool) -> Floats:
         """Give how late some buses were by the feed's own times, or NaN if they were not seen.
