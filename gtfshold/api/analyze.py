@@ -21,7 +21,8 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress, silent
-from gtfshold.scorecards.counting import SCORECARD_FILES, lead_with_observed
+from gtfshold.scorecards.counting import PAGE, SCORECARD_FILES, lead_with_observed, mark_out_of_date
+from gtfshold.writing.safely import sha256
 
 Dates = str | dt.date | Iterable[str | dt.date]
 
@@ -141,9 +142,13 @@ def analyze(
     if target:
         progress(f"Writing {target}")
         extras = _extras(network, files, report, bool(seen))
+        rules = target / "rules.csv"
+        counted_with = (target / PAGE).is_file() and rules.is_file() and sha256(rules)
         folder.write_folder(stored, target, extras, inputs, force)
         if scorecard:
             scorecard.write(target)
+        elif counted_with and counted_with != sha256(rules):
+            stored.about["warnings"].insert(0, mark_out_of_date(target))
     return Analysis(source)
 
 

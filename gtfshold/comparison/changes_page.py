@@ -28,8 +28,7 @@ _HERE = Path(__file__).parent
 _MOST_CHANCE_PLACES = 40
 _MOST_FINDINGS = 100  # Of one kind.
 _FOLDERS = re.compile(r"(?<!\S)\S*[\\/](?=[^\s\\/]+\.(csv|txt|zip|gz|json|toml|xlsx|parquet)\b)")
-TABLE, PAGE = "changes.csv", "changes.html"
-FILES = OwnFiles(".changes.json", (TABLE, PAGE))
+FILES = OwnFiles("changes")
 
 
 @dataclass(frozen=True)
@@ -181,8 +180,4 @@ def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
                 with (stages[home.resolve()] / name).open("wb") as out:
                     write_csv(table, out)
         if folder:
-            stage = stages[folder.resolve()]
-            with (stage / TABLE).open("wb") as out:
-                write_csv(result.table, out)
-            (stage / PAGE).write_bytes(render(result, folder).encode(errors="replace"))
-            FILES.note(stage)
+            FILES.write(stages[folder.resolve()], result.table, render(result, folder))

@@ -1,6 +1,7 @@
 """From an analysis and stop events to the scorecard and its two files."""
 
 import datetime as dt
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,11 +19,11 @@ from gtfshold.scorecards.figures import Figures, count_up
 from gtfshold.scorecards.outcomes import find_outcomes, outcomes_csv
 from gtfshold.scorecards.remedies import observed_advice
 from gtfshold.scorecards.scorecard_page import render_scorecard
-from gtfshold.writing.documents import OwnFiles, write_csv
+from gtfshold.writing.documents import OwnFiles
 from gtfshold.writing.safely import staged
 
 TABLE, PAGE = "scorecard.csv", "scorecard.html"
-SCORECARD_FILES = OwnFiles(".scorecard.json", (TABLE, PAGE))
+SCORECARD_FILES = OwnFiles("scorecard")
 _EXCEL_ROWS = 1_048_575
 
 
@@ -37,10 +38,18 @@ class Counted:
     def write(self, folder: Path) -> None:
         """Put both files in place, or neither."""
         with staged(folder, alone=True) as stage:
-            with (stage / TABLE).open("wb") as out:
-                write_csv(self.rows, out)
-            (stage / PAGE).write_bytes(render_scorecard(self.figures))
-            SCORECARD_FILES.note(stage)
+            SCORECARD_FILES.write(stage, self.rows, render_scorecard(self.figures))
+
+
+def mark_out_of_date(folder: Path) -> str:
+    """Say, on a folder's scorecard and as a warning, that its rules have since been replaced."""
+    note = (
+        "This scorecard is of an earlier analysis, whose connections or card differed; run "
+        "gtfshold scorecard again."
+    )
+    with suppress(GtfsholdError):  # If the page is locked, the warning must do.
+        SCORECARD_FILES.amend_page(folder, "<!-- current -->", f'<p class="caution">{note}</p>')
+    return f"{folder / PAGE}: {note}"
 
 
 def count_connections(

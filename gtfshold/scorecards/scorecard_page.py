@@ -46,7 +46,7 @@ class LineChart(NamedTuple):
     change_x: float | None
 
 
-def render_scorecard(figures: Figures) -> bytes:
+def render_scorecard(figures: Figures) -> str:
     """Give the page."""
     weeks = {dt.date.fromisoformat(week["monday"]): week for week in figures["weeks"]}
     by_week = [(day.toordinal(), f"{day.day} {day:%b}", week) for day, week in weeks.items()]
@@ -56,7 +56,7 @@ def render_scorecard(figures: Figures) -> bytes:
     floor = max(math.floor(5 * (lowest - 0.04)) / 5, 0)  # In fifths, with room for a label.
     # A week's point stands for its middle, three days after its Monday.
     changed = figures["changed"] and dt.date.fromisoformat(figures["changed"]).toordinal() - 3.5
-    page = template(_HERE / "scorecard.html.jinja").render(
+    return template(_HERE / "scorecard.html.jinja").render(
         f=figures,
         say=findings,
         percent=findings.percent,
@@ -66,7 +66,6 @@ def render_scorecard(figures: Figures) -> bytes:
         rows=rows_in_a_line(figures["rows"]),
         style=inlined(_HERE, "scorecard.css"),
     )
-    return page.encode(errors="replace")
 
 
 def _line_chart(

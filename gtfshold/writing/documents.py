@@ -18,7 +18,7 @@ from markupsafe import Markup
 
 from gtfshold.arrays import Ints
 from gtfshold.wording import count, listed, long_date
-from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256
+from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
 _ROWS_AT_ONCE = 4000
 
@@ -101,25 +101,38 @@ def writable(text: str) -> str:
 
 @dataclass(frozen=True)
 class OwnFiles:
-    """A command's results, with a ``ledger`` of hashes that tells them from a planner's files."""
+    """A command's NAME.csv and NAME.html, with a ledger that tells them from a planner's files."""
 
-    ledger: str
-    names: tuple[str, ...]
+    name: str
 
     def check(self, folder: Path, inputs: Sequence[Path], force: bool) -> None:
         """Stop unless the files can be written with nothing lost."""
         check_writable(folder)
         recover(folder)
-        written: dict[str, str] = {}
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            written = dict(json.loads((folder / self.ledger).read_bytes())["files"])
-        for name in self.names:
-            check_replaceable(
-                folder / name, inputs, lambda p: written.get(p.name) == sha256(p), force
-            )
+        written = self._written(folder)
+        for path in (folder / f"{self.name}.csv", folder / f"{self.name}.html"):
+            check_replaceable(path, inputs, lambda p: written.get(p.name) == sha256(p), force)
 
-    def note(self, stage: Path) -> None:
-        """Write the ledger beside the files."""
-        files = {name: sha256(stage / name) for name in self.names}
-        text = json.dumps({"format_version": 1, "files": files})
-        (stage / self.ledger).write_text(text, encoding="utf-8")
+    def write(self, stage: Path, table: pa.Table, page: str) -> None:
+        """Write both files, and the ledger."""
+        with (stage / f"{self.name}.csv").open("wb") as out:
+            write_csv(table, out)
+        self._write_page(stage, page, {f"{self.name}.csv": sha256(stage / f"{self.name}.csv")})
+
+    def amend_page(self, folder: Path, old: str, new: str) -> None:
+        """Replace some of the page's text, unless a planner has edited it."""
+        page, written = folder / f"{self.name}.html", self._written(folder)
+        if written.get(page.name) == sha256(page):
+            with staged(folder, alone=True) as stage:
+                self._write_page(stage, page.read_bytes().decode().replace(old, new), written)
+
+    def _write_page(self, stage: Path, text: str, hashes: dict[str, str]) -> None:
+        page = stage / f"{self.name}.html"
+        page.write_bytes(text.encode(errors="replace"))
+        ledger = {"format_version": 1, "files": hashes | {page.name: sha256(page)}}
+        (stage / f".{self.name}.json").write_text(json.dumps(ledger), encoding="utf-8")
+
+    def _written(self, folder: Path) -> dict[str, str]:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return dict(json.loads((folder / f".{self.name}.json").read_bytes())["files"])
+        return {}
