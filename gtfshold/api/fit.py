@@ -38,7 +38,8 @@ class Fit:
     def __str__(self) -> str:
         content = self._content
         days, check = content["days"], content["calibration"]
-        span = f" on {count(len(days), 'day')}, {days[0]} to {days[-1]}" if days else ""
+        dates = " to ".join(dict.fromkeys(days[:1] + days[-1:]))
+        span = f" on {count(len(days), 'day')}, {dates}" if days else ""
         routes = len({group["route_id"] for group in content["groups"]})
         lines = [
             *describe_rows(content["rows"]),

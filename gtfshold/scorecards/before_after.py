@@ -73,6 +73,8 @@ def like_with_like(rows: pd.DataFrame, value: "pd.Series[Any]", cell: Any) -> Di
         both = [np.bincount(place[some], each, 2 * len(names)) for each in (None, values[some])]
         return np.reshape(both, (2, 2, -1)).astype(float)
 
+    # That every connection seen was made, or none, does not show that all would be.
+    spread = max(values.var(), 1 / (len(values) + 2) if value.dtype == bool else 0)
     whole = totals(slice(None))
     before, after, weight = _weighted_means(whole)
     days, variances, freedom = [], [], []
@@ -83,10 +85,9 @@ def like_with_like(rows: pd.DataFrame, value: "pd.Series[Any]", cell: Any) -> Di
         sizes = np.array(list(map(len, of_day)))
         days.append(len(of_day))
         # Days that happen to agree are no surer than as many independent connections would be.
-        variances.append(max((len(of_day) - 1) * np.var(changes), values.var() / (2 * weight)))
-        freedom.append(
-            max(sizes.sum() ** 2 / np.square(sizes).sum() - 1, 1)
-        )  # Part days count less.
+        variances.append(max((len(of_day) - 1) * np.var(changes), spread / (2 * weight)))
+        whole_days = sizes.sum() ** 2 / np.square(sizes).sum()  # Part days count less.
+        freedom.append(max(whole_days - 1, 1))
     margin = None
     if min(days) >= 2:
         variance = max(sum(variances), 1e-12)

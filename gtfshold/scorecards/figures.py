@@ -136,10 +136,11 @@ def _not_seen(outcomes: Outcomes) -> Figures:
         }
     either = whole["arrived_late_s"].notna() | whole["left_late_s"].notna()
     of_day = whole[["recording"]].assign(seen=either).groupby(whole["day"]).mean()
-    partial = (of_day["recording"] < _MOST_OF_A_DAY) | (
-        of_day["seen"] < of_day["seen"].median() / 2
-    )
+    little = of_day["seen"] < of_day["seen"].median() / 2
+    partial = of_day.index[(of_day["recording"] < _MOST_OF_A_DAY) | little]
+    # A day that was recorded in bursts has gaps that are no fault of the vendor.
+    gaps = ~table["observed"] & ~table["day"].isin(partial)
     return found | {
-        "partial_days": service_dates(of_day.index[partial].to_numpy()),
-        "while_recording": int((~table["observed"]).sum()),
+        "partial_days": service_dates(partial.to_numpy()),
+        "on_whole_days": int(gaps.sum()),
     }

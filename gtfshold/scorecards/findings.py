@@ -65,8 +65,8 @@ def cost(figures: Figures) -> list[str]:
         said.append(f"A miss meant a median wait of {count(round(wait_min), 'minute')}.")
     if figures["last_observed"]:
         said.append(
-            f"Of {count(figures['last_observed'], 'last connection')}, with no later bus, "
-            f"{figures['last_missed']:,} failed."
+            f"Of {count(figures['last_observed'], 'last connection')}, with no later bus to the "
+            f"same stops, {figures['last_missed']:,} failed."
         )
     return said
 
@@ -120,7 +120,7 @@ def what_would_help(figures: Figures) -> list[str]:
     if saved["keeping_time"]:
         said.append(f"Not leaving early would have saved {share['keeping_time']}.")
     if saved["timetable"]:
-        said.append(f"Only the timetable can mend {share['timetable']}.")
+        said.append(f"With this card, only the timetable can mend {share['timetable']}.")
     return said
 
 
@@ -137,8 +137,8 @@ def verdict(change: Figures, changed: str) -> list[str]:
     ]
     if change["interval"] is None:
         return [*said, "To tell would take at least two days on each side."]
-    low, high = (f"{100 * end:+.1f}" for end in change["interval"])
-    said.append(f"Allowing for good and bad days, that is between {low} and {high} points.")
+    low, high = (f"{100 * end:+z.1f}" for end in change["interval"])
+    said.append(f"Allowing for good and bad days, the change is {low} to {high} points.")
     return said + _about_the_change(change)
 
 
@@ -205,7 +205,7 @@ def not_seen(figures: Figures) -> list[str]:
             places[_MOST_ROWS:] = [f"at {count(len(places) - _MOST_ROWS, 'other hub')}"]
         if places:
             said.append(f"Few or no {side} are recorded {'; '.join(places)}.")
-    gaps = lacking["while_recording"] > figures["observed"] / 3
+    gaps = lacking["on_whole_days"] > figures["observed"] / 3
     if lacking["arrivals"] or lacking["departures"] or gaps:
         said.append(
             "Ask your vendor for actual arrival and departure times of every trip at the hubs, "

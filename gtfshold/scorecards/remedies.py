@@ -19,6 +19,7 @@ from gtfshold.wording import count, listed, routes_named
 FEWEST_DAYS = 4  # A trip must have been seen this often to be advised on.
 _FEWEST_MISSES = 10  # In a spell.
 _SPARED = 2 / 3  # The minutes advised would have spared this share of its misses.
+_MOST_SPARE_MIN = 5  # Beyond a spell's usual lateness. To need more is a bad day, not a timetable.
 _LATE_MIN = 3  # A feeder whose median is this late is at fault itself, and not only its margin.
 _PARTS_OF_DAY = {0: "morning", 12: "afternoon", 19: "evening"}
 _Ranked = list[tuple[float, Suggestion]]  # By the minutes lacking, added up over trips and days.
@@ -75,7 +76,10 @@ def _for_feeder(
     """Say how much sooner a spell's buses need to be in, and where that time can come from."""
     short_s = rows["door_s"] - rows["left_late_s"]
     minutes = int(np.ceil(short_s[rows["missed"]].quantile(_SPARED) / 60))
+    minutes = min(minutes, round(max(spell["late_s"].max(), 0) / 60) + _MOST_SPARE_MIN)
     rows = rows.assign(still_missed=short_s > 60 * minutes)
+    if rows["still_missed"].sum() > _SPARED * rows["missed"].sum():
+        return None
     trip, late = spell.iloc[0], spell["late_s"].median() >= 60 * _LATE_MIN
     if late:
         usually = minutes_between(spell["late_s"].clip(0) / 60)

@@ -78,3 +78,8 @@ def test_the_more_days_asked_for_are_about_enough():
     longer = judged(table[table.day.between(196 - more["before"], 203 + more["after"])], 200)
     margin = (longer["interval"][1] - longer["interval"][0]) / 2
     assert margin == pytest.approx(abs(short["after"] - short["before"]), rel=0.4)
+
+
+def test_a_few_connections_that_were_all_made_leave_room_for_doubt():
+    low, high = judged(days(1, size=1).assign(made=True))["interval"]
+    assert low < -0.1 and high > 0.1

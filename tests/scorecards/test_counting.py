@@ -250,3 +250,40 @@ def test_the_first_section_fits_one_printed_sheet_and_a_phone(quillford, tmp_pat
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 688, "height": 950})  # Within A4's and Letter's margins.
     assert page.locator("section").first.bounding_box()["height"] < 950
+
+
+def test_a_later_analysis_with_other_rules_marks_the_scorecard(tmp_path):
+    town(tmp_path)
+    folder, seen = tmp_path / "out", records(tmp_path, "in H 7:55:00 -; out H - 8:00:00")
+    page = folder / "scorecard.html"
+    gtfshold.scorecard(folder, seen, folder)
+    assert not town(tmp_path).warnings and "earlier analysis" not in page.read_text("utf-8")
+    assert "run gtfshold scorecard again" in town(tmp_path, "7:56").warnings[0]
+    assert "earlier analysis" in page.read_text("utf-8")
+    gtfshold.scorecard(folder, seen, folder)
+    assert "earlier analysis" not in page.read_text("utf-8")
+
+
+def test_one_dreadful_day_does_not_set_the_minutes_advised(tmp_path):
+    times = ["8:00:30"] * 7 + ["8:27:00"] * 5
+    seen = records(tmp_path, *(f"in a1 - 7:30:00; in H {t} -; out H - 8:00:00" for t in times))
+    assert gtfshold.scorecard(town(tmp_path), seen).advice.change_s.tolist() == [660]
+
+
+def test_a_day_recorded_in_bursts_is_no_fault_of_the_vendor(quillford, tmp_path):
+    seen = pd.read_csv(TRIAL, dtype=str).query("service_date == '2026-04-06'")
+    hour = seen.actual_departure_time.fillna(seen.actual_arrival_time).str[11:13]
+    seen[hour.isin(["07", "08", "16", "17"])].to_csv(tmp_path / "seen.csv", index=False)
+    result = gtfshold.scorecard(quillford, tmp_path / "seen.csv", hub="Market Square")
+    said = " ".join(str(result).split())
+    assert "cover only part of 2026-04-06" in said and "vendor" not in said
+
+
+def test_a_replay_says_which_connections_the_scorecard_would_not_count(tmp_path):
+    sketch = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:54 H@7:55")
+    analysis = sketch.run("out", "B", "H@8:00 b1@8:20").transfer("H", "H", 1).analyze()
+    seen = records(tmp_path, "in H 7:56:00 -; out H - 8:00:00", "in a2 - 7:56:00; out H - 8:00:00")
+    replayed = gtfshold.evaluate(analysis, observed=seen)
+    assert replayed.as_dict()["connections"] == 2
+    assert gtfshold.scorecard(analysis, seen).as_dict()["observed"] == 1
+    assert replayed.warnings[0].startswith("For 1 connection, a bus was recorded only at a stop")
