@@ -4,7 +4,6 @@ The real arrivals are timed from the positions afterwards, so they owe nothing t
 """
 
 import sys
-from collections import Counter, defaultdict
 from math import nan
 from pathlib import Path
 
@@ -20,7 +19,6 @@ from gtfshold.observed.realtime.stop_events import observe
 from gtfshold.progress import silent
 
 BANDS_MIN = [0, 2, 5, 10, 20]
-FLICKER_S = 120  # An answer that is taken back within this long has flickered.
 
 
 def real_lateness(timetable, positions: Path) -> dict[tuple[int, int], float]:
@@ -32,19 +30,14 @@ def real_lateness(timetable, positions: Path) -> dict[tuple[int, int], float]:
 
 
 def play(analysis, paths: list[Path], real: dict[tuple[int, int], float]):
-    """Give the errors of each estimate, and the times at which each bus's answer changed."""
-    source, errors, changes = source_of(analysis), {}, defaultdict(list)
+    """Give the errors of each estimate."""
+    source, errors = source_of(analysis), {}
     board = Board(source.stored, source.timetable, PostedCards(analysis, None), None)
     with Playback.of(paths, source.timetable.timezone) as playback:
         for snapshot in playback.snapshots():
             board.take(snapshot)
-            seen = board.look(snapshot.time_s)
-            errors |= errors_in(seen, board, real)
-            for advice in seen.advice:
-                history = changes[advice.departure.visit]
-                if not history or history[-1][1] != advice.action:
-                    history.append((seen.now_s, advice.action))
-    return pd.DataFrame(errors.values()), list(changes.values())
+            errors |= errors_in(board.look(snapshot.time_s), board, real)
+    return pd.DataFrame(errors.values())
 
 
 def errors_in(seen: Seen, board: Board, real: dict[tuple[int, int], float]) -> dict:
@@ -66,28 +59,16 @@ def errors_in(seen: Seen, board: Board, real: dict[tuple[int, int], float]) -> d
     return rows
 
 
-def taken_back(history: list[tuple[int, str]]) -> list[str]:
-    """List a bus's answers that gave way to another, and soon returned."""
-    runs = zip(history, history[1:], history[2:], strict=False)
-    return [
-        f"{one}-{two}-{three}"
-        for (_, one), (from_s, two), (until_s, three) in runs
-        if one == three and until_s - from_s <= FLICKER_S
-    ]
-
-
 if __name__ == "__main__":
     feed, updates, positions = map(Path, sys.argv[1:])
     analysis = gtfshold.analyze(feed, all_dates=True)
     real = real_lateness(source_of(analysis).timetable, positions)
     for paths in ([updates, positions], [updates], [positions]):
-        table, histories = play(analysis, paths, real)
+        table = play(analysis, paths, real)
         known = table.dropna(axis="columns", how="all").dropna()
         off_s = known.drop(columns=["arrival", "ahead_min"]).abs()
         print(f"From {' and '.join(path.name for path in paths)}")
         print(f"{len(known):,} estimates of {known['arrival'].nunique()} arrivals; mean error:")
         print(off_s.groupby(pd.cut(known["ahead_min"], BANDS_MIN)).mean().round().T)
         print(f"In all: {off_s.mean().round().to_dict()}")
-        print(f"The board had none for {table['board'].isna().mean():.1%} of {len(table):,}")
-        flickers = Counter(each for history in histories for each in taken_back(history))
-        print(f"{len(histories)} departures; taken back: {dict(flickers)}\n", flush=True)
+        print(f"The board had none for {table['board'].isna().mean():.1%} of {len(table):,}\n")

@@ -34,6 +34,6 @@ if __name__ == "__main__":
                     gtfshold.watch(analysis, sources, hub=hub, at=at).as_dict()
                     for sources in ([updates, positions], folder)
                 )
-                same.append(whole == cut)
+                same.append(whole | {"notices": []} == cut | {"notices": []})  # The copy has ended.
                 departures += len(whole["departures"])
     print(f"  The same at {sum(same)} of {len(same)} moments, with {departures} departures")

@@ -338,10 +338,11 @@ class Fleet:
         self._tidied_s, limit_s = now_s, now_s - _FORGET_AFTER_S
         self.trips = {trip: heard for trip, heard in self.trips.items() if heard.last_s >= limit_s}
         self._unfinished = {bus: t for bus, t in self._unfinished.items() if t in self.trips}
-        recent: dict[Any, int]
-        for recent in (self._matched_s, self._worked_s, self._unmatched_s, self._extra_s):
-            for key in [key for key, time_s in recent.items() if now_s - time_s > FRESH_S]:
-                del recent[key]
+        recent: list[dict[Any, int]]
+        recent = [self._matched_s, self._worked_s, self._unmatched_s, self._extra_s]
+        for times_s in recent:
+            for key in [key for key, time_s in times_s.items() if now_s - time_s > FRESH_S]:
+                del times_s[key]
 
 
 def _readings(
