@@ -164,7 +164,7 @@ def board(work: Path) -> None:
 
 
 def estimates(work: Path) -> None:
-    """The board over Kingston's recording: its errors, its steadiness, and that it uses no later data."""
+    """The board over Kingston's recording: errors, steadiness, and that it uses no later data."""
     names = "gtfs.zip", "tripupdates_snapshots.tar.xz", "vehicle_positions.csv.gz"
     files = [DATA / "observed/kingston" / name for name in names]
     script("board_estimates", *files)

@@ -147,6 +147,8 @@ def parse_snapshot(data: bytes, received_s: int | None = None, source: str = "")
     entities = [entity for entity in message.entity if not entity.is_deleted]
     updates = [e.trip_update for e in entities if e.HasField("trip_update")]
     positions = [_position(e.vehicle) for e in entities if e.HasField("vehicle")]
+    if entities and not (updates or positions):  # Alerts, say: no sign that any trip has ended.
+        source += " (no buses)"
     complete = message.header.incrementality == message.header.FULL_DATASET
     digest = sum(zlib.crc32(update.SerializePartialToString()) for update in updates)
     return Snapshot(time_s, list(map(_trip_update, updates)), positions, source, complete, digest)

@@ -27,7 +27,7 @@ from gtfshold.observed.realtime.passings import ALLOWANCE_S
 from gtfshold.observed.realtime.predictions import Basis, Prediction
 from gtfshold.rules.profiles import StopShifts
 
-_USUAL_ERROR_S = 120  # An agency's stated uncertainty counts only beyond this.
+_USUAL_ERROR_S = 120  # A prediction is good over this long, and a stated error counts beyond it.
 _LATEST_S = 3 * 3600  # A bus that is said to be later than this is some other day's.
 _CLEAR_OF_HUB_M = 150
 _TRIPS_BACK = 2
@@ -220,7 +220,9 @@ class Estimates:
         if passed or time_s <= past_s:
             return Estimate(State.IN, time_s, Evidence.PREDICTION)
         unlisted_s = told.unlisted_s
-        if unlisted_s and time_s <= min(unlisted_s + SURELY_PAST_S, told.measured_s + FRESH_S):
+        if unlisted_s and time_s <= min(
+            unlisted_s + SURELY_PAST_S, told.measured_s + _USUAL_ERROR_S
+        ):
             return Estimate(State.IN, min(time_s, unlisted_s), Evidence.PREDICTION)
         if not self._is_fresh(told.update.time_s or told.heard_s) or not self._is_fresh(
             told.heard_s
@@ -316,10 +318,11 @@ class Estimates:
             ]
             since_s = min((track.reached_s[0] for track in on_it), default=None)
         else:
-            listed = any(told.update.vehicle_id and not told.cancels for told in heard.told)
-            ended_unseen = own is None and visit.due_s < self._fleet.since_s
-            is_next = ended_unseen or self._has_set_out(heard, following)
-            since_s = visit.due_s if listed and is_next else None
+            named = any(told.update.vehicle_id and not told.cancels for told in heard.told)
+            timed = not all(self._fleet.is_timetable(told, following) for told in heard.told)
+            under_way = (named or timed) and self._has_set_out(heard, following)
+            ended_unseen = named and own is None and visit.due_s < self._fleet.since_s
+            since_s = visit.due_s if under_way or ended_unseen else None
         if since_s is None:
             return None
         if since_s <= self._fleet.since_s:  # It may have been there for some time.
@@ -343,7 +346,7 @@ class Estimates:
         beyond_m = (placed.progress - index) * (along_m[index + 1] - along_m[index])
         clear = placed.progress >= index + 1 or (placed.measured and beyond_m > _CLEAR_OF_HUB_M)
         has_left = clear and track.advanced_s and placed.time_s >= visit.due_s - ALLOWANCE_S
-        return track.left_s[index] if has_left else None
+        return track.left_s[index] if has_left and index < len(track.left_s) else None
 
     def _said_to_leave_s(self, heard: Heard, told: Told, visit: Visit) -> float | None:
         """A bus that holds lets its own time pass, so the next stop's must bear that out."""

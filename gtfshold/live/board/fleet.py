@@ -373,26 +373,29 @@ def _move(
         track.advanced_s = now_s if placed.progress > before.progress else None
     track.placed = placed
     passed = int(placed.progress)
-    reached = passed + 1
-    if placed.progress in (0, path.last) and not _has_pulled_in(track, path, position, passed):
-        reached = passed
+    reached = passed + 1 if _has_come_to(track, path, position, passed) else passed
     late_s = now_s - placed.scheduled_s
     earliest_s = before.time_s if before.time_s < now_s else 0
 
     def when_s(due_s: int) -> float:
         return min(max(trip.zero_s + due_s + late_s, earliest_s), now_s)
 
-    behind = passed + 1 if placed.progress > passed else passed
+    behind = reached if placed.progress > passed else passed
     del track.reached_s[passed + 2 :], track.left_s[behind:]
     track.reached_s += map(when_s, path.stops.arrival_s[len(track.reached_s) : reached])
     track.left_s += map(when_s, path.stops.departure_s[len(track.left_s) : behind])
 
 
-def _has_pulled_in(track: Track, path: TripPath, position: Position, index: int) -> bool:
-    """A bus near either end of its trip is there only once it is at the stop, or has stopped."""
-    away_m = path.metres_from(position, index)
-    if away_m is None or away_m <= AT_STOP_M:
+def _has_come_to(track: Track, path: TripPath, position: Position, index: int) -> bool:
+    """Tell whether a bus's coordinates bear out that it is at a stop or past it.
+
+    One that is only near the stop must also have stopped.
+    """
+    if (away_m := path.metres_from(position, index)) is None or away_m <= AT_STOP_M:
         return True
+    if track.placed.progress > index:
+        leg_m = float(path.along_m[index + 1] - path.along_m[index])
+        return (path.metres_from(position, index + 1) or 0) <= leg_m + AT_STOP_M
     has_stopped = track.is_parked or position.approach is Approach.STOPPED_AT
     return has_stopped and away_m <= (_LAYOVER_M if track.is_parked and index == 0 else AT_END_M)
 

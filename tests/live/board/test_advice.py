@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+import gtfshold
 from gtfshold.live.board.reasons import Words
 from gtfshold.wording import gtfs_time
 from tests.boards import Played, analysed, edit, expecting
@@ -240,3 +241,39 @@ def test_a_punctual_feeder_is_calm_however_tightly_it_is_timed(tmp_path):
     assert Played(folder, news, tmp_path).tap("8:00", 1)["headline"] == "HOLD until 08:04"
     late = Played(folder, [expecting("7:56", "8:00:10", sequence=20)], tmp_path / "feed")
     assert late.bus("7:56")["action"] == "ask"
+
+
+@pytest.fixture(scope="module")
+def two_feeders(tmp_path_factory):
+    """The A is due at 7:57 and the C at 7:59, each a minute's walk from the B."""
+    home = tmp_path_factory.mktemp("two")
+    town = Sketch(home).run("A", "A", "a@7:30 H@7:57").run("C", "C", "c@7:30 H@7:59")
+    town.run("out", "B", "H@8:00 b@8:20").transfer("H", "H", 1, min_transfer_time=60)
+    return gtfshold.load(analysed(town, home / "out"))
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "riders", "headline", "reason"),
+    [
+        ({"A": "7:57", "C": "7:59:50"}, {}, "Riders on their way", "The C is about on time"),
+        ({"A": "7:57", "out": "8:09"}, {}, "No hold expected", "It is itself later than the card"),
+        ({"A": "8:01"}, {}, "ASK the A for riders", "any rider. The C has no live data"),
+        ({"A": "8:01", "C": "8:02"}, {"A": 1}, "HOLD until 08:04", "the card waits for 2 or more"),
+        ({"A": "8:01", "C": "8:02"}, {"A": 1, "C": 2}, "HOLD until 08:06", "2 riders from the C"),
+        ({"A": "8:01", "C": "8:20"}, {"A": 1}, "HOLD until 08:04", "It does not wait for the C."),
+        ({"A": "8:20"}, {}, "USE THE CARD", "The C has no live data"),
+    ],
+)
+def test_the_weightiest_feeder_decides(two_feeders, tmp_path, arrivals, riders, headline, reason):
+    news = [update(trip, (10 if trip == "out" else 20, at(t))) for trip, t in arrivals.items()]
+    played = Played(two_feeders, [snapshot(at("7:58")), snapshot(at("8:00"), news)], tmp_path)
+    for feeder in played.bus("8:00")["feeders"]:
+        played.desk.enter_riders([feeder["connection"]], riders.get(feeder["route"]))
+    assert played.bus("8:00")["headline"] == headline and reason in played.bus("8:00")["reason"]
+
+
+def test_a_feeder_that_may_have_just_come_in_keeps_its_hold_but_one_long_overdue_does_not(play):
+    just = play(expecting("8:02:10", "8:01:55"))
+    assert just.tap("8:02:10", 1)["action"] == "hold"
+    overdue = update("in", (40, at("8:01")), timestamp=at("7:59:50"))
+    assert play(snapshot(at("8:02:45"), [overdue])).tap("8:02:45", 1)["action"] == "go"

@@ -110,3 +110,24 @@ def test_another_operators_feeder_is_never_taken_for_our_trip_of_the_same_id(tmp
         None,
     )
     assert feeder["operator"].startswith("Coach") and bus["reason"].startswith("The Coach")
+
+
+def test_of_two_buses_due_at_once_each_rule_keeps_to_its_own(tmp_path):
+    town = Sketch(tmp_path).run("in", "A", "a@7:30 H@7:57").run("twin", "A", "c@7:40 H@7:57")
+    town.run("out", "B", "H@8:00 b@8:20")
+    town.transfer("H", "H", 1, min_transfer_time=0, from_trip_id="in", to_trip_id="out")
+    town.transfer("H", "H", 3, from_trip_id="twin", to_trip_id="out")
+    played = Played(analysed(town, tmp_path / "out"), [snapshot(at("7:55"))], tmp_path)
+    assert [feeder["trip_id"] for feeder in played.bus("7:55")["feeders"]] == ["in"]
+
+
+def test_another_operators_feeder_of_the_day_before_is_due_on_that_day(tmp_path):
+    ours = Sketch(tmp_path / "ours").run("out", "B", "H@00:05 b1@00:15 b2@00:25")
+    ours.run("out2", "B", "H@01:05 b1@01:15 b2@01:25")
+    theirs = Sketch(tmp_path / "theirs")
+    theirs.stop("far", "Far", 90, 90)
+    theirs.stop("H", "H Street", 2, 2)
+    theirs.run("in", "A", "far@23:00 H@23:59")
+    folder = analysed(ours, tmp_path / "out", with_feeds=[theirs.path()])
+    bus = Played(folder, [snapshot(at("0:00"))], tmp_path, "0:00").bus("0:00")
+    assert bus["feeders"][0]["due"] == "2026-03-02T23:59:00"

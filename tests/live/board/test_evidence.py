@@ -4,6 +4,7 @@ Each hour has one feeder and one bus of route B. The card waits up to 6 minutes,
 """
 
 import pytest
+from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 import gtfshold
 from tests.boards import Played, analysed
@@ -11,6 +12,7 @@ from tests.realtime import at, snapshot, update
 from tests.towns import Sketch
 
 PLACES = {"H": (0, 0), "H2": (0.03, 0), "a1": (0, 6), "a2": (0, 3), "a3": (0, 0.8), "b1": (0, -3)}
+PLACES |= {"t1": (0, 5), "t2": (0, 2), "u1": (0, -2), "u2": (0, -5)}
 CANCELLED, SKIPPED = {"schedule_relationship": "CANCELED"}, {"schedule_relationship": "SKIPPED"}
 STOPPED, DRIVING = {"current_status": "STOPPED_AT"}, {"current_status": "IN_TRANSIT_TO"}
 OTHER = update("night-out", {"stop_sequence": 10, "departure": {"delay": 0}})
@@ -23,7 +25,7 @@ def hub(tmp_path_factory):
     for name, (east_km, north_km) in PLACES.items():
         town.stop(name, "Hub" if name[0] == "H" else name, east_km, north_km)
     town.run("in", "A", "a1@7:26-7:30 a2@7:45 a3@7:55 H@7:57", block_id="x")
-    town.run("after", "A", "H@8:40 a3@8:42 a2@8:50", block_id="x")
+    town.run("after", "A", "H@8:01 a3@8:03 a2@8:11", block_id="x")
     town.run("through", "T", "t1@9:40 t2@9:48 H@9:55-10:00 u1@10:07 u2@10:14")
     town.run("loop", "L", "H@11:20 l1@11:35 l2@11:45 H2@11:57")
     town.run("night", "A", "a1@24:06 a2@24:15 H@24:27").run("night-out", "B", "H@24:30 b1@24:40")
@@ -212,7 +214,7 @@ def test_another_bay_may_be_named_by_its_id_alone(says):
 @pytest.mark.parametrize("names", [(40, "a3"), (30, "H")])
 def test_a_sequence_and_an_id_that_disagree_are_both_heeded(says, names):
     stop = {"stop_sequence": names[0], "stop_id": names[1], "arrival": {"time": at("7:59")}}
-    assert says(("7:56", [update("in", stop)])) == "ask coming 08:01"
+    assert says(("7:56", [update("in", leaving(20, 0), stop)])) == "ask coming 08:01"
     standing = {"trip": {"trip_id": "in"}, "current_stop_sequence": names[0], "stop_id": names[1]}
     assert says(("7:59:20", [], [standing | STOPPED])) == "ask coming 08:01"
 
@@ -282,6 +284,29 @@ def test_a_feeder_near_the_hub_is_in_only_once_it_has_pulled_in(says, fixes, sta
     assert says(*news).split()[1] == state
 
 
+@pytest.mark.parametrize(
+    ("north_m", "sequence", "status", "state"),
+    [
+        (500, 40, DRIVING, "coming"),
+        (250, 30, STOPPED, "coming"),
+        (60, 30, STOPPED, "in"),
+        (-500, 40, DRIVING, "in"),
+    ],
+)
+def test_coordinates_must_bear_out_the_stop_that_a_bus_names(
+    says, north_m, sequence, status, state
+):
+    fix = bus("through", north_m, current_stop_sequence=sequence, **status)
+    assert says(("10:01", [], [fix])).split()[1] == state
+
+
+def test_alerts_do_not_end_a_trip(says):
+    header = {"gtfs_realtime_version": "2.0", "timestamp": at("8:01")}
+    alerts = FeedMessage(header=header, entity=[{"id": "1", "alert": {"cause": "WEATHER"}}])
+    news = ("8:00", [due("8:01:20")]), alerts.SerializeToString()
+    assert says(*news, then="8:01") == "ask coming 08:01"
+
+
 def test_a_prediction_that_passes_does_not_bring_in_a_bus_that_is_still_driving(says):
     news = [(time, [due("8:00")], [bus("in", m)]) for time, m in (("8:00", 400), ("8:00:30", 150))]
     assert says(*news).startswith("ask coming")
@@ -328,6 +353,21 @@ def test_a_feeder_that_came_in_before_the_start_is_found_by_its_vehicle(board, s
     assert only["reason"] == "The A was due before the board started, so look whether it is in."
 
 
+def test_a_next_trip_that_is_under_way_ends_a_feeder_that_is_no_longer_spoken_of(says):
+    def on_its_way(delay):
+        return "8:04", [update("after", leaving(30, delay))]
+
+    assert says(on_its_way(40)) == "go in 07:57"
+    assert says(on_its_way(0)) == "unknown no_data"  # That may be just the timetable.
+    assert says(("8:04", [], [bus("after", 1200)])) == "go in 07:57"
+    at_the_hub = [bus("after", 10)]
+    assert says(("7:59", [due("8:03")]), ("8:00", [OTHER], at_the_hub)) == "go in 08:00"
+    assert (
+        says(("7:55", [due("8:03")]), ("8:00", [due("8:03:10")], at_the_hub)) == "ask coming 08:03"
+    )
+    assert says(("7:57", [due("7:56")]), ("8:01", [OTHER], at_the_hub)) == "go in 07:56"
+
+
 def test_a_next_trip_is_no_evidence_if_its_bus_is_another_or_elsewhere(says):
     silent = "7:50", [], [bus("in", 3000)]
     assert says(silent, ("7:59", [], [bus("after", 10, "9")])) == "unknown stale"
@@ -337,6 +377,18 @@ def test_a_next_trip_is_no_evidence_if_its_bus_is_another_or_elsewhere(says):
     )
     ahead = [update("after", leaving(10, 0), vehicle={"id": "7"})]
     assert says(("7:55", ahead), ("7:59", ahead)) == "unknown no_data"
+
+
+def test_a_bus_has_left_only_when_every_bus_on_its_trip_has(hub, tmp_path):
+    news = [
+        snapshot(at("7:59:30"), [], [bus("out8", 0), bus("out8", 0, "9")]),
+        snapshot(at("8:01"), [], [bus("out8", -300), bus("out8", 1, "9")]),
+        snapshot(at("8:03"), [], [bus("out8", -900), bus("out8", -300, "9")]),
+    ]
+    played = Played(hub, news, tmp_path)
+    assert played.board("8:01")["departures"] and not played.board("8:03")["departures"]
+    (gone,) = played.desk.board.look(at("8:03")).gone
+    assert gone.left_s == pytest.approx(at("8:02"), abs=5)  # A minute's drive before it was seen.
 
 
 def test_a_bus_has_not_left_just_because_the_hub_was_never_listed(board):
