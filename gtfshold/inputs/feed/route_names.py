@@ -15,11 +15,14 @@ from gtfshold.inputs.feed.timetable import Timetable
 _SHORT = 12  # The characters that GTFS allows a short name.
 _SAME_PLACE_M = 250.0
 _NUMBER = r"[A-Z]{0,3}\d{1,4}[A-Za-z]{0,2}"
-_AFTER_ROUTE = re.compile(
-    rf"(?i:route|rte?\.?)\s*#?\s*({_NUMBER}|(?<= )[A-Z])(?:$|\s*[:/(]|\s*[-–—]\D| .{{{_SHORT},}})"
-)
-_NUMBER_FIRST = re.compile(rf"#?({_NUMBER})(?:\s*[:：|](?!\d)|\s+[-–—]\s|[-–—](?=[^\W\d]{{3}}))")
-_LABEL_FIRST = re.compile(rf"([^:：]{{2,{_SHORT}}})[:：](?!\d)")
+_THEN_WORDS = r"\s*[:：|](?!\d)|\s+[-–—]\s(?!\d+$)|[-–—](?=[^\W\d]{3})"
+_ROUTE = r"(?i:(?:route|rte?)(?: no)?|no(?=[. ]))[.:]?\s*#?\s*|#"
+_NUMBERED = [
+    rf"(?:{_ROUTE})({_NUMBER}|(?<= )[A-Z])(?:$|\s*[:(]|\s*[-–—/](?!\s*\d+\b)| .{{{_SHORT},}})",
+    rf"({_NUMBER}|[A-Z](?= ))(?:{_THEN_WORDS})",
+    rf"([^\W\d]{{2,8}} {_NUMBER})(?:{_THEN_WORDS})",  # "Line 4", in any language.
+]
+_LABEL_FIRST = rf"([^:：]{{2,{_SHORT}}})[:：](?!\d)"
 
 
 def with_riders_names(timetable: Timetable) -> Timetable:
@@ -45,10 +48,8 @@ def with_names_in(rules: pd.DataFrame, timetable: Timetable) -> Timetable:
 
 def _shortened(name: str) -> str:
     """Take "5" from "Route 5" or "5 - Airport", and a label from before a long description."""
-    found = _AFTER_ROUTE.match(name)
-    if not found and len(name) > _SHORT:
-        found = _NUMBER_FIRST.match(name) or _LABEL_FIRST.match(name)
-    return found[1].strip() if found else name
+    forms = [*_NUMBERED, _LABEL_FIRST] if len(name) > _SHORT else _NUMBERED
+    return next((found[1].strip() for form in forms if (found := re.match(form, name))), name)
 
 
 def _meeting_and_parting(timetable: Timetable, names: "pd.Series[str]") -> list[int]:
