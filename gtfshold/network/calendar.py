@@ -126,11 +126,17 @@ class Calendar:
 
     def passed_over(self, days: Sequence[ServiceDay]) -> list[str]:
         """Warn of the service that ordinary days, as chosen, leave out."""
-        warnings = []
+        warnings, (first, last) = [], self._timetable.in_force
+        if outside := [str(day.date) for day in days if not first <= day.date <= last]:
+            span = f"starts on {first}" if outside[0] < str(first) else f"ends on {last}"
+            warnings.append(
+                f"feed_info.txt says that the feed {span}, but {listed(outside)} had to be "
+                "analysed, as the calendar has no such ordinary day within the feed's dates; check "
+                "that this is the timetable you mean."
+            )
         for kind in _KINDS:
             if day := next((day for day in days if day.day_type == kind), None):
-                others = self.in_force(list(self._full_dates(kind)))
-                warnings += self._routes_missing(day.date, others)
+                warnings += self._routes_missing(day.date, list(self._full_dates(kind)))
             elif dates := self.dates_of_type(kind):
                 warnings.append(
                     f"{kind.capitalize()}s have service only on {count(len(dates), 'date')} "
@@ -141,8 +147,12 @@ class Calendar:
 
     def _routes_missing(self, chosen: dt.date, dates: list[dt.date]) -> list[str]:
         """Name a whole operator, or many routes, that run on other dates but not the chosen one."""
-        for column, least in (("agency", _MISSED_OPERATOR_SHARE), ("name", _MISSED_SHARE)):
-            trips = self._trips_by(column, [chosen, *dates])
+        for column, least, among in (
+            ("agency", _MISSED_OPERATOR_SHARE, self.in_force(dates)),
+            ("agency", _MISSED_SHARE, dates),
+            ("name", _MISSED_SHARE, self.in_force(dates)),
+        ):
+            trips = self._trips_by(column, [chosen, *among])
             absent = trips.loc[:, (trips.iloc[0] == 0) & _lasting(trips)]
             missed = absent.sum(axis=1).to_numpy()
             if missed.max() < least * trips.iloc[0].sum():
@@ -283,11 +293,13 @@ class Calendar:
 
 
 def _lasting(trips: pd.DataFrame) -> "pd.Series[bool]":
-    """Mark the columns that have trips in several weeks, or in every week of a short feed."""
-    runs = (
-        (trips > 0).groupby(np.array([(date.toordinal() - 1) // 7 for date in trips.index])).any()
-    )
-    return runs.sum() >= min(_LASTING_WEEKS, len(runs))
+    """Mark the columns that have trips in several weeks, or in every week of a short feed.
+
+    One that runs on the first two dates, or the last two, is cut short by the feed and counts too.
+    """
+    runs = trips.sort_index() > 0
+    weeks = runs.groupby(np.array([(date.toordinal() - 1) // 7 for date in runs.index])).any()
+    return (weeks.sum() >= min(_LASTING_WEEKS, len(weeks))) | runs[:2].all() | runs[-2:].all()
 
 
 def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:

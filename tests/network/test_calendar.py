@@ -121,10 +121,10 @@ def test_feed_dates_that_are_stale_or_unreadable_are_passed_over(tmp_path, span,
     assert len(read_timetable(open_feed(town.path())).warnings) == warnings
 
 
-def two_operators(tmp_path, winter_trips):
+def two_operators(tmp_path, winter_trips, **span):
     """Route C runs six trips all year, and another operator's route W until March."""
     town = more_trips(Sketch(tmp_path), "year", 6)
-    more_trips(town, "winter", 0, end_date=20260310)
+    more_trips(town, "winter", 0, **{"end_date": 20260310} | span)
     for number in range(winter_trips):
         town.run(f"w{number}", "W", f"w@{6 + number}:00 H@{6 + number}:20", "winter")
     feed = town.path()
@@ -178,3 +178,29 @@ def test_a_market_day_and_a_short_season_are_regular_service(tmp_path):
     more_trips(town, "summer", 2, ["saturday"], start_date=20260704, end_date=20260725)
     dates, warnings = chosen(town)
     assert ([date.weekday() for date in dates], warnings) == ([4, 5, 6], "")
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "has_it"),
+    [(20260105, 20260109, True), (20261214, 20261227, True), (20260706, 20260717, False)],
+)
+def test_an_operator_that_the_feed_cuts_short_is_no_festival_shuttle(tmp_path, first, last, has_it):
+    feed = two_operators(tmp_path, 8, start_date=first, end_date=last)
+    (day,) = Calendar(read_timetable(open_feed(feed))).choose([], every=False)
+    assert (first <= int(f"{day.date:%Y%m%d}") <= last) == has_it
+
+
+def test_a_large_operator_that_ends_before_the_feed_starts_is_named(tmp_path):
+    feed = two_operators(tmp_path, 8)
+    (feed / "feed_info.txt").write_text("feed_start_date\n20260401\n")
+    (warning,) = gtfshold.analyze(feed).about["warnings"]
+    assert "2026-04-01, has no trips of Millby Buses" in warning
+
+
+@pytest.mark.parametrize(
+    ("span", "words"),
+    [((20270301,), "starts on 2027-03-01"), ((20250101, 20251231), "ends on 2025-12-31")],
+)
+def test_a_date_outside_the_feeds_own_gets_a_warning(tmp_path, span, words):
+    _, warnings = chosen(in_force(more_trips(Sketch(tmp_path), "main", 3), *span))
+    assert f"{words}, but 2026-01-06 had to be analysed" in warnings
