@@ -36,6 +36,16 @@ def test_a_route_that_shares_only_its_way_home_is_not_frequent(tmp_path):
     assert left_off(town) == {}
 
 
+def test_nor_is_one_whose_loop_ends_a_stop_short_of_the_hub(tmp_path):
+    town = town_with(tmp_path, f"m1 m2 m3 {SHARED}", f"n1 n2 n3 n4 n5 n6 n7 n8 {SHARED}")
+    town.stop("short", "Short Street", 2, 1.6)
+    for row in town.tables["stop_times"]:
+        if row["trip_id"][0] in "69" and row["stop_id"] == "H" and row["stop_sequence"] > 10:
+            row["stop_id"] = "short"
+    found = connections(town)
+    assert set(found.tau_s[found.onward.str.startswith("6") & ~found.last_trip]) == {30 * 60}
+
+
 def test_a_route_that_shares_its_way_out_is_frequent_and_told_so(tmp_path):
     town = town_with(tmp_path, f"{SHARED} m1 m2 m3", f"{SHARED} n1 n2 n3 n4 n5 n6 n7 n8")
     assert left_off(town) == {"6": {"why": "frequent", "every_min": 15, "shared_with": ["9"]}}

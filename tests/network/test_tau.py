@@ -11,7 +11,7 @@ def tau_min(town, **settings):
     network = network_of(town, **settings)
     day_trips, hub_stops = tuesday(network, ahead_s=86400), network.hub_stops
     at_hub = np.flatnonzero(hub_stops.hub == network.hubs.names.index("H Street"))
-    destinations = Destinations(hub_stops, np.ones(len(network.patterns.route), dtype=bool))
+    destinations = Destinations(network, np.ones(len(network.patterns.route), dtype=bool))
     departures = NextBuses.of(network, day_trips, destinations.alternatives(at_hub))
     times = departures.times.take(day_trips.day[departures.times.day_trip] == 0)
     tau = find_tau(network, departures, times.place, times.time_s)

@@ -104,7 +104,7 @@ class Connector:
         self._from_neighbours = None
         if (theirs := in_use & ~own).any():
             self._from_neighbours = InterchangeFinder(*places, feeding=theirs, holding=own).at_hubs
-        self._destinations = Destinations(network.hub_stops, own)
+        self._destinations = Destinations(network, own)
         self._wide_stations = wide_stations(network.timetable, network.hubs, network.patterns)
 
     def day(self, day_trips: DayTrips) -> Day:

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtfshold import geometry
 from gtfshold.arrays import Bools, Columns, Ints, best_in_group, distinct, matches, pack, ranges
 from gtfshold.network.day_trips import DayTrips, PassingTimes
 from gtfshold.network.network import Network
-from gtfshold.network.places.hub_stops import HubStops
 from gtfshold.network.places.patterns import cells, table
 
 SAME_STOPS_SHARE = 0.5  # An alternative serves more than this share of the onward hub stops.
 _LOOP_SHARE = 1 / 3  # Of the onward hub stops. Less is only a turn round the block.
+_NEARLY_HOME = 0.25  # Of the way to its farthest stop: a trip that ends this near is a loop.
 _NEVER_S = 10**7
 
 
@@ -30,8 +31,9 @@ class Alternatives(Columns):
 class Destinations:
     """Where the patterns in use take riders."""
 
-    def __init__(self, hub_stops: HubStops, in_use: Bools) -> None:
-        self._hub_stops = hub_stops
+    def __init__(self, network: Network, in_use: Bools) -> None:
+        hub_stops = self._hub_stops = network.hub_stops
+        self._starts_loop = _starts_of_loops(network)
         self._boarding = np.flatnonzero(in_use[hub_stops.pattern] & hub_stops.boards)
         self._alighting_before = np.concatenate([[0], np.cumsum(hub_stops.alights)])
         alighting = np.flatnonzero(in_use[hub_stops.pattern] & hub_stops.alights)
@@ -72,6 +74,7 @@ class Destinations:
         hub_stops = self._hub_stops
         start, end = hub_stops.ahead(missed)
         back = cells(self._last_at_hub, hub_stops.pattern[missed], hub_stops.hub[missed])
+        back = np.where(self._starts_loop[missed] & (back <= missed), end, back)
         is_loop = back - missed >= _LOOP_SHARE * (end - start)
         return start, np.where(is_loop, (start + back) // 2 + 1, end)
 
@@ -83,6 +86,15 @@ class Destinations:
         last_there = cells(self._last_at_hub, hub_stops.pattern[instead], hub_stops.hub[onward])
         reached = (last_there > instead) & hub_stops.alights[onward]
         return np.bincount(pair[reached], minlength=len(pairs)) > self._needed(start, end)
+
+
+def _starts_of_loops(network: Network) -> Bools:
+    """Mark the first hub stop of each pattern that ends there, or only a little short."""
+    hub_stops, hubs = network.hub_stops, network.hubs
+    where, first = hubs.where[hubs.main_stop[hub_stops.hub]], hub_stops.first
+    away_m = geometry.metres(where, where[first[hub_stops.pattern]])
+    comes_home = away_m[first[1:] - 1] < _NEARLY_HOME * np.fmax.reduceat(away_m, first[:-1])
+    return np.isin(np.arange(len(where)), first[:-1][comes_home])
 
 
 @dataclass(frozen=True)
