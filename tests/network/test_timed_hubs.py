@@ -142,3 +142,17 @@ def test_a_route_that_starts_at_the_corner_does_not_make_its_echo_a_pulse(tmp_pa
             town.run(f"{route}{start}", route, f"X@{at(start)} {route}1@{at(start + 9)}")
     kinds = connections(town).groupby("hub_name").kind.agg(set)
     assert kinds.to_dict() == {"H": {"pulse"}, "X": {"meet"}}
+
+
+@pytest.mark.parametrize(
+    ("routes", "meets", "kind"), [("AB", 3, "meet"), ("AB", 4, "pulse"), ("ABCD", 1, "pulse")]
+)
+def test_a_few_evening_meets_make_a_timed_hub_only_of_several_routes(tmp_path, routes, meets, kind):
+    town = Sketch(tmp_path)
+    for route in routes:
+        for hour in range(7, 15):
+            town.run(f"{route}day{hour}", route, f"H@{hour}:00 {route}1@{hour}:20")
+        for hour in range(18, 18 + meets):
+            town.run(f"{route}in{hour}", route, f"{route}1@{hour - 1}:30 H@{hour - 1}:56")
+            town.run(f"{route}out{hour}", route, f"H@{hour}:00 {route}1@{hour}:20")
+    assert set(connections(town).kind) == {kind}

@@ -41,6 +41,7 @@ _TURNED_LAG_MIN = (np.arange(HOUR_MIN)[:, None] + np.arange(HOUR_MIN)) % HOUR_MI
 LARGE = 2  # A large bank is at most this many times smaller than the usual one at its hub,
 FAIR = 5  # and one of fair size this many.
 LEAST_CONNECTIONS = 6  # In a day. Fewer make no timed hub, however well they fit.
+LEAST_MEETS = 4  # Banks in a day, for two routes whose buses mostly do not meet.
 ABOVE_CHANCE = 1.25
 NEAR_MISS_CHANCE = 0.1
 NEAR_MISS_ROUTES, NEAR_MISS_CONNECTIONS = 4, 40
@@ -75,10 +76,12 @@ class HubTiming(Columns):
     Attributes:
         chance, needed: The share of random shifts that do as well, and the most that a pulse has.
         buses_wait: Over a third of its departures start or lay over there: it is no street corner.
+        departures: How many could hold there.
     """
 
     chance: Floats
     needed: Floats
+    departures: Ints
     buses_wait: Bools
 
     @property
@@ -95,7 +98,7 @@ def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Setti
     chance = _share_as_good(scores, seats, hubs, settings["seed"])
     buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
     needed = settings["pulse_significance"] * _lenience(buses_wait, routes_at_hub)
-    return HubTiming(chance, needed, buses_wait)
+    return HubTiming(chance, needed, np.bincount(departures.hub, None, hubs), buses_wait)
 
 
 def _worth_of_connecting(max_gap_min: float) -> Floats:
@@ -204,10 +207,14 @@ def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple
     """
     named = np.isin(np.arange(len(timing)), network.assumed.timed_hubs)
     declared = np.bincount(found.hub, found.type == TIMED, len(timing)) > 0
-    designed = timing.designed & (np.bincount(found.hub, None, len(timing)) >= LEAST_CONNECTIONS)
+    banks = find_banks(found.hub, found.departure_s)
+    connections = np.bincount(found.hub, None, len(timing))
+    often = np.bincount(banks.hub, None, len(timing)) >= LEAST_MEETS
+    often |= 2 * connections > timing.departures
+    beyond_doubt = timing.chance <= network.assumed.settings["pulse_significance"]
+    designed = timing.designed & (connections >= LEAST_CONNECTIONS) & (often | beyond_doubt)
     timed = designed | named | declared
     designed &= ~_echoes(network, found, timing, timed)
-    banks = find_banks(found.hub, found.departure_s)
     pulse = (main_waves(banks, found.by_chance) & designed[banks.hub]) | named[banks.hub]
     return pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed
 
