@@ -12,7 +12,7 @@ from gtfshold.arrays import Floats
 from gtfshold.exports.job import Job, day_types, figures_predate_edits
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.network.places.patterns import find_patterns
-from gtfshold.network.places.route_lines import RouteLine, route_lines
+from gtfshold.network.places.route_lines import DrawnLine, route_lines
 from gtfshold.wording import count, listed, natural
 
 Json = dict[str, Any]
@@ -105,7 +105,7 @@ def _routes(job: Job, chosen: pd.DataFrame) -> list[Json]:
         return []
     lines, notes = route_lines(job.source.files, timetable, find_patterns(timetable))
     job.notes.extend(notes)
-    lines_of: dict[int, list[RouteLine]] = defaultdict(list)
+    lines_of: dict[int, list[DrawnLine]] = defaultdict(list)
     for each in lines:
         lines_of[each.route].append(each)
     connections = chosen["to_route_id"].value_counts()
@@ -127,7 +127,7 @@ def _routes(job: Job, chosen: pd.DataFrame) -> list[Json]:
     return features
 
 
-def _multi_line(lines: list[RouteLine]) -> Json | None:
+def _multi_line(lines: list[DrawnLine]) -> Json | None:
     parts = [part for each in lines for part in _cut_at_180(np.array(each.line.coords))]
     coordinates = [part.round(_DECIMALS).tolist() for part in parts]
     return {"type": "MultiLineString", "coordinates": coordinates} if parts else None

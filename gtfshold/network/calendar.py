@@ -7,11 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import gtfs_kit
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, between, distinct, ranges
+from gtfshold.arrays import Bools, Ints, between, distinct, find, ranges
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES, WEEKDAYS, Timetable
 from gtfshold.wording import count, listed, long_date, natural, routes_named
@@ -45,24 +44,22 @@ class ServiceDay:
 
 
 class Calendar:
-    """The feed's service calendar, as gtfs-kit reads it."""
+    """The feed's service calendar."""
 
     def __init__(self, timetable: Timetable) -> None:
-        self._weekly, self._dated = timetable.calendar, timetable.calendar_dates
-        self._feed = gtfs_kit.Feed("km", calendar=self._weekly, calendar_dates=self._dated)
         self._service, self._names = pd.factorize(timetable.trips["service_id"])
         self._trips = np.bincount(self._service, minlength=len(self._names))
-        self._warnings = [
-            text for text in timetable.warnings if text.split(":")[0].endswith(_FILES)
-        ]
+        self._start, self._end = (
+            _ordinals(timetable.calendar, key) for key in ("start_date", "end_date")
+        )
+        self._changed = _ordinals(timetable.calendar_dates, "date")
         self._timetable = timetable
         self._known: dict[dt.date, frozenset[int]] = {}
 
     def services(self, date: dt.date) -> frozenset[int]:
         """Give the codes of the services that have trips on a date."""
         if date not in self._known:
-            active = self._feed.get_active_services(f"{date.year:04d}{date:%m%d}")
-            self._known[date] = frozenset(np.flatnonzero(self._names.isin(active)).tolist())
+            self._look_up(np.array([date.toordinal()]))
         return self._known[date]
 
     @property
@@ -78,8 +75,7 @@ class Calendar:
     def only(self, dates: Iterable[dt.date]) -> "Calendar":
         """Give a calendar that chooses among some dates only."""
         narrowed = copy.copy(self)
-        services = {date: self._survey.get(date) or self.services(date) for date in sorted(dates)}
-        narrowed._survey = {date: each for date, each in services.items() if each}
+        narrowed._survey = {date: each for date in sorted(dates) if (each := self.services(date))}
         return narrowed
 
     def trips_on(self, date: dt.date) -> int:
@@ -99,12 +95,15 @@ class Calendar:
         for date in dates:
             if not self.services(date):
                 near = min(self._survey, key=lambda other: abs(other - date), default=None)
+                faults = (w for w in self._timetable.warnings if w.split(":")[0].endswith(_FILES))
                 raise GtfsholdError(
                     f"The feed has no service on {date}"
                     + (f"; the nearest date that has is {near}." if near else ", or on any date.")
-                    + "".join(f" {warning}" for warning in self._warnings)
+                    + "".join(f" {fault}" for fault in faults)
                 )
-        groups = self._alike()
+        groups = defaultdict(list)
+        for date, services in self._survey.items():
+            groups[services].append(date)
         if every:
             asked = {self.services(date) for date in dates}
             dates = [*dates, *(self._typical(g) for s, g in groups.items() if s not in asked)]
@@ -157,11 +156,9 @@ class Calendar:
             missed = absent.sum(axis=1).to_numpy()
             if missed.max() < least * trips.iloc[0].sum():
                 continue
-            date, routes = trips.index[int(missed.argmax())], self._timetable.routes
+            date, route = trips.index[int(missed.argmax())], self._timetable.trips["route"]
             which = absent.columns[absent.iloc[missed.argmax()] > 0]
-            running = routes.take(
-                distinct(self._timetable.trips["route"].to_numpy()[self.running(date)])
-            )
+            running = self._timetable.routes.take(route[self.running(date)].unique())
             names = sorted(set(running["name"][running[column].isin(which)]), key=natural)
             named = routes_named(names[:_MOST_NAMED], capital=False)
             if len(names) > _MOST_NAMED:
@@ -176,22 +173,26 @@ class Calendar:
 
     @cached_property
     def _survey(self) -> dict[dt.date, frozenset[int]]:
-        """The services of every date that has any, worked out for all dates at once.
+        """The services of every date that has any.
 
-        Asking gtfs-kit date by date takes seconds. A calendar that runs for decades is followed
-        for a year past each change, and past the feed's own start.
+        A calendar that runs for decades is followed for a year past each change, and past the
+        feed's own start.
         """
-        weekly, dated = self._weekly, self._dated
-        start, end = (_ordinals(weekly, column) for column in ("start_date", "end_date"))
-        changed = _ordinals(dated, "date")
-        marks = distinct(start, end, np.array([self._timetable.in_force[0].toordinal()]))
+        marks = distinct(
+            self._start, self._end, np.array([self._timetable.in_force[0].toordinal()])
+        )
         spans = ranges(marks[:-1], np.minimum(np.diff(marks), _SURVEY_DAYS))[1]
-        days = distinct(spans, marks, changed)
-        days = days[days < dt.date(9999, 1, 1).toordinal()]
-        # The spare last column takes the services that have no trips.
+        days = distinct(spans, marks, self._changed)
+        dates = self._look_up(days[days < dt.date(9999, 1, 1).toordinal()])
+        return {date: self._known[date] for date in dates if self._known[date]}
+
+    def _look_up(self, days: Ints) -> list[dt.date]:
+        """Work out the services of some sorted ordinals all at once, and give them as dates."""
+        weekly, dated = self._timetable.calendar, self._timetable.calendar_dates
+        # The spare last row takes the other dates, and the last column the services with no trips.
         active = np.zeros((len(days) + 1, len(self._names) + 1), dtype=bool)
         if weekly is not None:
-            row, day = between(days, start, end)
+            row, day = between(days, self._start, self._end)
             on = weekly[list(WEEKDAYS)].to_numpy()[row, (days[day] - 1) % 7] == 1
             service = self._names.get_indexer(pd.Index(weekly["service_id"]))
             active[day[on], service[row[on]]] = True
@@ -199,18 +200,11 @@ class Calendar:
             service = self._names.get_indexer(pd.Index(dated["service_id"]))
             for kind in (1, 2):
                 rows = dated["exception_type"].to_numpy() == kind
-                active[np.searchsorted(days, changed[rows]), service[rows]] = kind == 1
-        return {
-            dt.date.fromordinal(day): frozenset(np.flatnonzero(services).tolist())
-            for day, services in zip(days.tolist(), active[:-1, :-1], strict=True)
-            if services.any()
-        }
-
-    def _alike(self) -> dict[frozenset[int], list[dt.date]]:
-        groups = defaultdict(list)
-        for date, services in self._survey.items():
-            groups[services].append(date)
-        return groups
+                active[find(days, self._changed[rows]), service[rows]] = kind == 1
+        dates = list(map(dt.date.fromordinal, days.tolist()))
+        for date, services in zip(dates, active[:-1, :-1], strict=True):
+            self._known[date] = frozenset(np.flatnonzero(services).tolist())
+        return dates
 
     def _ordinary(self, trips: dict[dt.date, int]) -> dt.date:
         """Pick the timetable that runs on most of some dates, given their numbers of trips.
@@ -275,7 +269,7 @@ class Calendar:
         """Count trips, with a row for each date and a column for each value of a routes column."""
         group, names = pd.factorize(self._timetable.routes[column])
         of_trip = group[self._timetable.trips["route"]]
-        services = [self._survey.get(date) or self.services(date) for date in dates]
+        services = [self.services(date) for date in dates]
         counts = {
             each: np.bincount(of_trip[np.isin(self._service, list(each))], minlength=len(names))
             for each in set(services)

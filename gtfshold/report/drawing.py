@@ -11,7 +11,7 @@ import shapely
 from gtfshold.arrays import Floats, Ints
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.network.network import Network
-from gtfshold.network.places.route_lines import RouteLine, route_lines
+from gtfshold.network.places.route_lines import DrawnLine, route_lines
 
 _MOST_CORNERS = 50_000
 _PATTERNS_A_ROUTE = 4
@@ -78,7 +78,7 @@ def _simplified(lines: Any) -> Any:
     return lines
 
 
-def _paths(lines: list[RouteLine], flat: Any, names: list[str]) -> list[tuple[str, str]]:
+def _paths(lines: list[DrawnLine], flat: Any, names: list[str]) -> list[tuple[str, str]]:
     """Write each route's lines as one SVG path, in short steps from corner to corner."""
 
     def text(numbers: Ints) -> str:

@@ -3,17 +3,14 @@
 Shapes are only ever drawn, so no fault in them stops anything.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
-import gtfs_kit
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 import shapely
-from shapely import LineString
 
 from gtfshold.arrays import Floats, Ints, place_in_group
 from gtfshold.errors import GtfsholdError
@@ -34,7 +31,7 @@ _BLOCK_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
-class RouteLine:
+class DrawnLine:
     """One way that a route runs, in longitude and latitude."""
 
     route: int
@@ -44,30 +41,32 @@ class RouteLine:
 
 def route_lines(
     feed: FeedFiles, timetable: Timetable, patterns: Patterns, most_a_route: int | None = None
-) -> tuple[list[RouteLine], list[str]]:
+) -> tuple[list[DrawnLine], list[str]]:
     """Give a line for each pattern, or for each route's busiest ones, and notes on bad shapes."""
-    drawn = _busiest(patterns, most_a_route or len(patterns.route))
+    busiest_first = np.lexsort((-patterns.trips, patterns.route))
+    drawn = busiest_first[place_in_group(patterns.route[busiest_first]) < (most_a_route or np.inf)]
     shape_of, shapes, notes = _shapes(feed, timetable, patterns, drawn)
     positions = timetable.stops[["lon", "lat"]].to_numpy()[timetable.stop[patterns.row]]
     area = _service_area(positions)
-    lines: dict[tuple[int, str | int], RouteLine] = {}  # Patterns may share a shape.
-    unusable = []
+    lines: dict[tuple[int, str | int], DrawnLine] = {}  # Patterns may share a shape.
+    unusable = set()
     for pattern, route in zip(drawn.tolist(), patterns.route[drawn].tolist(), strict=True):
         stops = positions[patterns.first[pattern] : patterns.first[pattern + 1]]
         stops, shape_id = stops[~np.isnan(stops[:, 0])], shape_of.get(pattern, "")
         if shape_id in shapes and _serves(shapes[shape_id], stops, area):
-            lines[route, shape_id] = RouteLine(route, shapes[shape_id], follows_shape=True)
+            lines[route, shape_id] = DrawnLine(route, shapes[shape_id], follows_shape=True)
             continue
         if shape_id:
-            unusable.append(shape_id)
+            unusable.add(shape_id)
         if len(stops) > 1:
-            lines[route, pattern] = RouteLine(route, shapely.LineString(stops), follows_shape=False)
-    return list(lines.values()), notes or _unusable_note(sorted(set(unusable)))
-
-
-def _busiest(patterns: Patterns, most_a_route: int) -> Ints:
-    order = np.lexsort((-patterns.trips, patterns.route))
-    return order[place_in_group(patterns.route[order]) < most_a_route]
+            lines[route, pattern] = DrawnLine(route, shapely.LineString(stops), follows_shape=False)
+    if unusable:
+        notes.append(
+            f"shapes.txt: {count(len(unusable), 'shape')} missing, or far from the stops of the "
+            f"trips ({listed(sorted(unusable), most=5)}); those trips are drawn from stop to "
+            "stop."
+        )
+    return list(lines.values()), notes
 
 
 def _shapes(
@@ -75,11 +74,11 @@ def _shapes(
 ) -> tuple[dict[int, str], dict[str, shapely.LineString], list[str]]:
     """Give each drawn pattern's commonest shape_id, those shapes, and why none could be read."""
     try:
-        trips = pd.DataFrame({"pattern": patterns.of_trip, "shape": shape_ids(feed, timetable)})
+        trips = pd.DataFrame({"pattern": patterns.of_trip, "shape": _shape_ids(feed, timetable)})
         trips = trips[(trips["shape"] != "") & trips["pattern"].isin(drawn)]
         uses = trips.groupby(["pattern", "shape"]).size().reset_index(name="trips")
         usual = uses.sort_values("trips", kind="stable").drop_duplicates("pattern", keep="last")
-        shapes = read_shapes(feed, set(usual["shape"]), timetable.code_page)
+        shapes = _read_shapes(feed, set(usual["shape"]), timetable.code_page)
     except GtfsholdError as error:
         return {}, {}, [f"{error} Until then, routes are drawn from stop to stop."]
     return dict(zip(usual["pattern"].tolist(), usual["shape"], strict=True)), shapes, []
@@ -103,16 +102,7 @@ def _serves(shape: shapely.LineString, stops: Floats, area: shapely.Polygon) -> 
     return bool(np.median(shapely.distance(shape, some)) <= _NEAR_DEGREES and area.covers(shape))
 
 
-def _unusable_note(ids: list[str]) -> list[str]:
-    if not ids:
-        return []
-    return [
-        f"shapes.txt: {count(len(ids), 'shape')} missing, or far from the stops of the trips "
-        f"({listed(ids, most=5)}); those trips are drawn from stop to stop."
-    ]
-
-
-def shape_ids(feed: FeedFiles, timetable: Timetable) -> "pd.Series[str]":
+def _shape_ids(feed: FeedFiles, timetable: Timetable) -> "pd.Series[str]":
     """Give the shape_id of each of the timetable's trips; empty where it has none to draw."""
     trips = feed.table("trips")
     if not trips or not feed.table("shapes"):
@@ -122,7 +112,9 @@ def shape_ids(feed: FeedFiles, timetable: Timetable) -> "pd.Series[str]":
     return timetable.trips["trip_id"].map(by_trip).fillna("")
 
 
-def read_shapes(feed: FeedFiles, wanted: Collection[str], code_page: str) -> dict[str, LineString]:
+def _read_shapes(
+    feed: FeedFiles, wanted: set[str], code_page: str
+) -> dict[str, shapely.LineString]:
     """Give those of the wanted shapes that have two usable rows, in longitude and latitude.
 
     Raises:
@@ -135,17 +127,14 @@ def read_shapes(feed: FeedFiles, wanted: Collection[str], code_page: str) -> dic
     if rows is None:
         rows = _in_any_form(file, wanted, code_page)
     lat, lon, sequence = (rows[column] for column in _NUMBERS)
-    rows = rows[
-        (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0)) & (sequence >= 0)
-    ]
-    rows = rows[rows["shape_id"].duplicated(keep=False)]
-    if rows.empty:
-        return {}
-    lines = gtfs_kit.geometrize_shapes(rows)
-    return dict(zip(lines["shape_id"], lines["geometry"], strict=True))
+    usable = (lat.abs() <= 90) & (lon.abs() <= 180) & ((lat != 0) | (lon != 0)) & (sequence >= 0)
+    rows = rows[usable].sort_values("shape_pt_sequence", kind="stable")
+    points = rows[["shape_pt_lon", "shape_pt_lat"]].to_numpy()
+    shapes = rows.groupby("shape_id").indices
+    return {str(id_): shapely.LineString(points[at]) for id_, at in shapes.items() if len(at) > 1}
 
 
-def _sifted(file: File, wanted: Collection[str]) -> pd.DataFrame | None:
+def _sifted(file: File, wanted: set[str]) -> pd.DataFrame | None:
     """Keep the wanted rows of a plain CSV file, a block at a time. None for any other file.
 
     shapes.txt can be most of a feed, and the table reader would hold all of it as text.
@@ -168,7 +157,7 @@ def _sifted(file: File, wanted: Collection[str]) -> pd.DataFrame | None:
     return pa.concat_tables(parts).to_pandas() if any(map(len, parts)) else None
 
 
-def _in_any_form(file: File, wanted: Collection[str], code_page: str) -> pd.DataFrame:
+def _in_any_form(file: File, wanted: set[str], code_page: str) -> pd.DataFrame:
     table = read_table(file, dict.fromkeys(_COLUMNS, ()), Decoder(code_page))
     table.require(*_COLUMNS)
     numbers = {column: table[column].convert(values.numbers) for column in _NUMBERS}
