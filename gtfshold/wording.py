@@ -4,7 +4,7 @@ import datetime as dt
 import difflib
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 WIDTH = 100
 _DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
@@ -22,6 +22,11 @@ def listed(words: Iterable[str], last: str = "and", most: int = 0) -> str:
     if most and len(items) > most:
         items = [*items[:most], f"{len(items) - most:,} more"]
     return "".join(items) if len(items) < 2 else f"{', '.join(items[:-1])} {last} {items[-1]}"
+
+
+def rows_named(numbers: Collection[object], most: int) -> str:
+    """Write "row 2" or "rows 2 and 5"."""
+    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(map(str, numbers), most=most)}"
 
 
 def is_route_number(name: str) -> bool:

@@ -18,15 +18,14 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import delimited, values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.headings import heading_key
+from gtfshold.inputs.tables.headings import Headings, heading_key
 from gtfshold.inputs.tables.table import read_table
 from gtfshold.network.transfers import FORBIDDEN, TIMED, Ends, find_transfers
-from gtfshold.wording import count, listed
+from gtfshold.wording import count, rows_named
 
 HOLD = "max_waiting_time"
 _COLUMNS = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type", HOLD]
 _NO_ROW = -1
-_HEAD_ROWS = 50
 
 
 class TransfersText:
@@ -38,7 +37,11 @@ class TransfersText:
     """
 
     def __init__(self, files: FeedFiles, code_page: str) -> None:
-        self.header, self.rows = _header_and_rows(files, set(map(heading_key, _COLUMNS)))
+        headings = Headings(dict.fromkeys(_COLUMNS, ()), "transfers.txt")
+        rows = delimited.all_rows(file, headings) if (file := files.table("transfers")) else []
+        above = headings.find_header(rows).rows_above
+        self.header = rows[above - 1] if any(map(any, rows)) else []
+        self.rows = dict(enumerate(rows[above:], above + 1))
         self.header += [""] * (max(map(len, self.rows.values()), default=0) - len(self.header))
         present = set(map(heading_key, self.header))
         self.header += [column for column in _COLUMNS if heading_key(column) not in present]
@@ -57,13 +60,17 @@ class TransfersText:
         """Find a column, however its heading is written."""
         return list(map(heading_key, self.header)).index(heading_key(column))
 
-    def add(self, rows: list[dict[str, str]]) -> None:
-        """Add rows at the end, given their cells by column."""
+    def add(self, pairs: pd.DataFrame) -> None:
+        """Add a row for each pair. It keeps the min_transfer_time of the row that it overrides."""
         keys = list(map(heading_key, self.header))
-        key_of = {column: heading_key(column) for row in rows for column in row}
-        for number, row in enumerate(rows, max(self.rows, default=1) + 1):
-            cells = {key_of[column]: self.spelt(cell) for column, cell in row.items()}
-            self.rows[number] = [cells.get(key, "") for key in keys]
+        rows = pairs[PAIR].assign(
+            transfer_type=str(TIMED),
+            min_transfer_time=pairs["row_min_s"].astype(str).where(pairs["row_min_s"] >= 0, ""),
+            **{HOLD: pairs["max_hold_s"].astype(str)},
+        )
+        records = rows.rename(columns=heading_key).to_dict("records")
+        for number, cells in enumerate(records, max(self.rows, default=1) + 1):
+            self.rows[number] = [self.spelt(cells.get(key, "")) for key in keys]
 
     def to_bytes(self) -> bytes:
         """Write the file, without its empty rows."""
@@ -71,18 +78,6 @@ class TransfersText:
         rows = filter(any, self.rows.values())
         csv.writer(text, lineterminator="\r\n").writerows([self.header, *rows])
         return text.getvalue().encode(errors="surrogateescape")
-
-
-def _header_and_rows(files: FeedFiles, known: set[str]) -> tuple[list[str], dict[int, list[str]]]:
-    def score(row: list[str]) -> int:
-        return len(known.intersection(map(heading_key, row)))
-
-    file = files.table("transfers")
-    rows = delimited.all_rows(file, delimited.top_rows(file, score)[0]) if file else []
-    if not any(map(any, rows)):
-        return [], {}
-    top = max(range(min(len(rows), _HEAD_ROWS)), key=lambda at: (score(rows[at]), -at))
-    return rows[top], dict(enumerate(rows[top + 1 :], top + 2))
 
 
 def write(job: Job) -> int:
@@ -94,7 +89,7 @@ def write(job: Job) -> int:
     text = TransfersText(source.files, source.timetable.code_page)
     own_row, held = pairs["row_is_own"], pairs["max_hold_s"] > 0
     replaced = _update_rows(text, pairs[own_row], notes)
-    _add_rows(text, pairs[~own_row & held])
+    text.add(pairs[~own_row & held])
     notes += _inherited_holds(text, pairs[~own_row & ~held])
 
     changed = File("transfers.txt", lambda: io.BytesIO(text.to_bytes()))
@@ -161,8 +156,9 @@ def _without_barred(pairs: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         (other_type, "already has a row of another transfer_type for the same trips and stops"),
     ):
         if len(lost := pairs[barred & (pairs["max_hold_s"] > 0)]):
+            rows = rows_named(sorted(set(lost["row"])), most=5)
             notes.append(
-                f"{count(len(lost), 'hold')} left out: transfers.txt {cause} ({_rows(lost)}). "
+                f"{count(len(lost), 'hold')} left out: transfers.txt {cause} ({rows}). "
                 "Make it type 1 to take the hold."
             )
     return pairs[~forbidden & ~other_type]
@@ -180,21 +176,6 @@ def _update_rows(text: TransfersText, pairs: pd.DataFrame, notes: list[str]) -> 
     return replaced
 
 
-def _add_rows(text: TransfersText, pairs: pd.DataFrame) -> None:
-    """Add a row for each pair. It keeps the min_transfer_time of the row that it overrides."""
-    text.add(
-        [
-            {column: pair[column] for column in PAIR}
-            | {
-                "transfer_type": str(TIMED),
-                "min_transfer_time": str(pair["row_min_s"]) if pair["row_min_s"] >= 0 else "",
-                HOLD: str(pair["max_hold_s"]),
-            }
-            for pair in pairs[[*PAIR, "row_min_s", "max_hold_s"]].to_dict("records")
-        ]
-    )
-
-
 def _inherited_holds(text: TransfersText, unheld: pd.DataFrame) -> list[str]:
     """Say where a wider row goes on promising a hold that the rules advise against."""
     place = text.place(HOLD)
@@ -202,12 +183,8 @@ def _inherited_holds(text: TransfersText, unheld: pd.DataFrame) -> list[str]:
     pairs = unheld[unheld["row"].isin(promising)]
     if pairs.empty:
         return []
+    rows = rows_named(sorted(set(pairs["row"])), most=5)
     return [
         f"{count(len(pairs), 'connection')} with no hold will still take the {HOLD} of a row for "
-        f"whole stops or routes (transfers.txt, {_rows(pairs)}); clear it there if it should go."
+        f"whole stops or routes (transfers.txt, {rows}); clear it there if it should go."
     ]
-
-
-def _rows(pairs: pd.DataFrame) -> str:
-    numbers = sorted(set(pairs["row"]))
-    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(map(str, numbers), most=5)}"

@@ -56,9 +56,8 @@ class FeedFiles:
         """Hash the zip, or else the tables that are read."""
         digest = hashlib.sha256()
         for file in [self.archive] if self.archive else filter(None, map(self.table, _READ)):
-            with file.open() as stream:
-                while block := stream.read(1 << 20):
-                    digest.update(block)
+            for block in file.blocks():
+                digest.update(block)
         return digest.hexdigest()
 
     def checksums(self) -> dict[str, str]:
@@ -76,8 +75,7 @@ class FeedFiles:
                 entry = zipfile.ZipInfo(file.name)  # With no date, so the bytes repeat.
                 entry.compress_type = zipfile.ZIP_DEFLATED
                 entry.external_attr = 0o644 << 16
-                with file.open() as source:
-                    entry.file_size = sum(map(len, iter(partial(source.read, 1 << 20), b"")))
+                entry.file_size = sum(map(len, file.blocks()))
                 with file.open() as source, archive.open(entry, "w") as target:
                     shutil.copyfileobj(source, target)
 

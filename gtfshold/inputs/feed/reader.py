@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, Ints
+from gtfshold.arrays import Bools
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed import stop_times
 from gtfshold.inputs.feed.feed_files import FeedFiles
@@ -17,8 +16,8 @@ from gtfshold.inputs.feed.timetable import WEEKDAYS, Timetable, in_own_order
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
-from gtfshold.inputs.tables.faults import Check, Faults, displaced
-from gtfshold.inputs.tables.table import Column, Table, read_table
+from gtfshold.inputs.tables.faults import Faults, displaced
+from gtfshold.inputs.tables.table import Table, read_table
 from gtfshold.inputs.tables.values import BAD
 from gtfshold.wording import listed
 
@@ -39,6 +38,10 @@ _COLUMNS: dict[str, tuple[Sequence[str], Sequence[str]]] = {
     "transfers": ([], ["transfer_type", "min_transfer_time", *(f"{end}_id" for end in _ENDS)]),
 }
 _REQUIRED = ("stops", "routes", "trips", "stop_times")
+_UNPLACED = (
+    "whose position is blank, 0,0 or impossible and was set aside, so that only parent_station and "
+    "transfers.txt can join the stop to a hub"
+)
 
 
 def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetable:
@@ -48,26 +51,31 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
     decoder = Decoder(settings["encoding"], faults.warnings)
     read = partial(_read, feed, decoder=decoder, faults=faults)
     stop_table, route_table = read("stops"), read("routes")
-    stops, routes = read_stops(stop_table, faults), read_routes(route_table, faults)
-    calendars = read_calendars(
+    stops, routes = _read_stops(stop_table, faults), _read_routes(route_table, faults)
+    calendars = _read_calendars(
         read("calendar"), read("calendar_dates"), settings["date_order"], faults
     )
     services = [
         id_ for each in calendars if each is not None for id_ in each["service_id"].unique()
     ]
     trip_table = read("trips")
-    trips = read_trips(trip_table, routes, services, faults)
+    trips = _read_trips(trip_table, routes, services, faults)
     times, on_demand = stop_times.read_stop_times(read("stop_times"), trips, stops, faults)
 
     stop_count = np.bincount(times.trip, minlength=len(trips))
     timed = stop_count > 0
-    _warn_of_idle_trips(trip_table, trips, timed | on_demand, services, faults)
-    _warn_of_unplaced_stops(stop_table, stops, times.stop, faults)
+    rows, dated = trips["row"].to_numpy(), trips["service_id"].isin(services).to_numpy()
+    faults.note(trip_table, rows[~timed & ~on_demand], "set aside: no stop times", "trip_id")
+    faults.note(trip_table, rows[~dated], "with a service in neither calendar file", "service_id")
+    unplaced = stops["lat"].isna() & (np.bincount(times.stop, minlength=len(stops)) > 0)
+    faults.note(stop_table, stops["row"][unplaced].to_numpy(), _UNPLACED, "stop_id")
     trips = trips[timed].drop(columns="row").reset_index(drop=True)
     agency = read("agency")
+    agencies = agency["agency_name"].names().text()
+    agency_named = dict(zip(agency["agency_id"].text(), agencies, strict=True))
     timetable = Timetable(
         stops=stops.drop(columns="row"),
-        routes=routes.assign(agency=routes["agency"].map(_agency_names(agency)).fillna("")),
+        routes=routes.assign(agency=routes["agency"].map(agency_named).fillna("")),
         trips=trips,
         first=np.concatenate([[0], np.cumsum(stop_count[timed])]),
         stop=times.stop,
@@ -75,11 +83,11 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
         arrival=times.arrival,
         departure=times.departure,
         flags=times.flags,
-        frequencies=read_frequencies(read("frequencies"), trips, faults),
-        transfers=read_transfers(read("transfers"), stops, routes, trips, faults),
+        frequencies=_read_frequencies(read("frequencies"), trips, faults),
+        transfers=_read_transfers(read("transfers"), stops, routes, trips, faults),
         calendar=calendars[0],
         calendar_dates=calendars[1],
-        name=listed(sorted(set(agency["agency_name"].names().text()) - {""}), most=2),
+        name=listed(sorted(set(agencies) - {""}), most=2),
         timezone=_timezone(agency, faults),
         code_page=decoder.code_page,
         on_demand_trips=int((on_demand & ~timed).sum()),
@@ -113,10 +121,6 @@ def _require_tables(feed: FeedFiles) -> None:
         )
 
 
-def _agency_names(agency: Table) -> dict[str, str]:
-    return dict(zip(agency["agency_id"].text(), agency["agency_name"].names().text(), strict=True))
-
-
 def _dates_in_force(feed: FeedFiles, date_order: str, faults: Faults) -> tuple[dt.date, dt.date]:
     """Read feed_info.txt's dates. They only guide the choice of a day, so a fault only warns."""
     file, columns = feed.table("feed_info"), ("feed_start_date", "feed_end_date")
@@ -132,9 +136,8 @@ def _dates_in_force(feed: FeedFiles, date_order: str, faults: Faults) -> tuple[d
             "feed_info.txt: its start or end date cannot be read, so the dates analysed may lie "
             "outside them; write them like 20260313."
         )
-    return dt.date.fromordinal(max(first, 1)), dt.date.fromordinal(
-        last
-    ) if last > 0 else dt.date.max
+    end = dt.date.fromordinal(last) if last > 0 else dt.date.max
+    return dt.date.fromordinal(max(first, 1)), end
 
 
 def _timezone(agency: Table, faults: Faults) -> str:
@@ -148,33 +151,7 @@ def _timezone(agency: Table, faults: Faults) -> str:
     return zones[0] if zones else ""
 
 
-def _warn_of_idle_trips(
-    table: Table,
-    trips: pd.DataFrame,
-    has_stop_times: Bools,
-    services: list[str],
-    faults: Faults,
-) -> None:
-    rows = trips["row"].to_numpy()
-    faults.note(table, rows[~has_stop_times], "set aside: no stop times", "trip_id")
-    dated = trips["service_id"].isin(services).to_numpy()
-    faults.note(table, rows[~dated], "with a service in neither calendar file", "service_id")
-
-
-def _warn_of_unplaced_stops(
-    table: Table, stops: pd.DataFrame, stopped_at: Ints, faults: Faults
-) -> None:
-    used = np.bincount(stopped_at, minlength=len(stops)) > 0
-    faults.note(
-        table,
-        stops["row"].to_numpy()[used & stops["lat"].isna().to_numpy()],
-        "whose position is blank, 0,0 or impossible and was set aside, so that only parent_station "
-        "and transfers.txt can join the stop to a hub",
-        "stop_id",
-    )
-
-
-def read_stops(table: Table, faults: Faults) -> pd.DataFrame:
+def _read_stops(table: Table, faults: Faults) -> pd.DataFrame:
     """Give ``Timetable.stops``, with each one's ``row`` in the table."""
     lat, lon = (table[column].convert(values.numbers) for column in ("stop_lat", "stop_lon"))
     placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
@@ -194,7 +171,7 @@ def read_stops(table: Table, faults: Faults) -> pd.DataFrame:
     return stops.assign(parent=parent[stops["row"]])
 
 
-def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
+def _read_routes(table: Table, faults: Faults) -> pd.DataFrame:
     """Give ``Timetable.routes``, with ``agency`` still an id."""
     name = table["route_id"].text()
     for column in (table["route_long_name"], table["route_short_name"]):
@@ -211,7 +188,7 @@ def read_routes(table: Table, faults: Faults) -> pd.DataFrame:
     return _keyed(table, "route_id", columns, faults).drop(columns="row")
 
 
-def read_trips(
+def _read_trips(
     table: Table, routes: pd.DataFrame, services: list[str], faults: Faults
 ) -> pd.DataFrame:
     """Give the trips of known routes, as in ``Timetable.trips``, with each one's ``row``."""
@@ -250,58 +227,43 @@ def _keyed(
     return frame[~(blank | gone | twice)].sort_values(key, ignore_index=True)
 
 
-def read_calendars(
+def _read_calendars(
     weekly: Table, dated: Table, date_order: str, faults: Faults
 ) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
     """Give the usable rows of each file as gtfs-kit holds them, or None if it has none."""
     where = listed([table.name for table in (weekly, dated) if len(table)])
     columns = [weekly["start_date"], weekly["end_date"], dated["date"]]
-    start, end, date = _gtfs_dates(columns, where, date_order)
-    calendar = _weekly_services(weekly, start, end, faults)
-    exceptions = _exceptions(dated, date, faults)
+    texts = sorted({text for column in columns for text in column.values.to_pylist()})
+    days = values.dates(texts, where, date_order)  # Any one may show whether the day comes first.
+    spelt = np.array([f"{dt.date.fromordinal(day):%Y%m%d}" if day > 0 else "" for day in days])
+    start, end, date = (spelt[column.lookup(texts)] for column in columns)
+
+    flags = {day: weekly[day].convert(values.whole_numbers) for day in WEEKDAYS}
+    unread = np.any([(flag == BAD) | (flag > 1) for flag in flags.values()], axis=0)
+    gone = faults.screen(
+        weekly,
+        (start == "", "start_date is not a date", "start_date"),
+        (end == "", "end_date is not a date", "end_date"),
+        (np.asarray(unread), "a day of the week is neither 0 nor 1", ""),
+    )
+    calendar = pd.DataFrame({"service_id": weekly["service_id"].text(), **flags})
+    calendar = calendar.assign(start_date=start, end_date=end)[~gone]
+
+    kind = dated["exception_type"].convert(values.whole_numbers)
+    gone = faults.screen(
+        dated,
+        (date == "", "date is not a date", "date"),
+        (~np.isin(kind, (1, 2)), "exception_type is neither 1 nor 2", "exception_type"),
+    )
+    exceptions = pd.DataFrame({"service_id": dated["service_id"].text(), "date": date})
+    exceptions = exceptions.assign(exception_type=kind)[~gone]
     lost = f"{faults.about(weekly)} {faults.about(dated)}".strip()
     if lost and calendar.empty and exceptions.empty:
         raise GtfsholdError(f"No row of the calendar can be used; mend it and run again. {lost}")
     return calendar if len(calendar) else None, exceptions if len(exceptions) else None
 
 
-def _gtfs_dates(columns: list[Column], where: str, order: str) -> list[NDArray[np.str_]]:
-    """Spell dates as YYYYMMDD, or leave them empty. Any one may show whether the day is first."""
-    texts = sorted({text for column in columns for text in column.values.to_pylist()})
-    days = values.dates(texts, where, order)
-    spelt = np.array([f"{dt.date.fromordinal(day):%Y%m%d}" if day > 0 else "" for day in days])
-    return [spelt[column.lookup(texts)] for column in columns]
-
-
-def _weekly_services(
-    table: Table, start: NDArray[np.str_], end: NDArray[np.str_], faults: Faults
-) -> pd.DataFrame:
-    flags = {day: table[day].convert(values.whole_numbers) for day in WEEKDAYS}
-    unread = np.any([(flag == BAD) | (flag > 1) for flag in flags.values()], axis=0)
-    gone = faults.screen(
-        table,
-        (start == "", "start_date is not a date", "start_date"),
-        (end == "", "end_date is not a date", "end_date"),
-        (np.asarray(unread), "a day of the week is neither 0 nor 1", ""),
-    )
-    return pd.DataFrame(
-        {"service_id": table["service_id"].text(), **flags, "start_date": start, "end_date": end}
-    )[~gone]
-
-
-def _exceptions(table: Table, date: NDArray[np.str_], faults: Faults) -> pd.DataFrame:
-    kind = table["exception_type"].convert(values.whole_numbers)
-    gone = faults.screen(
-        table,
-        (date == "", "date is not a date", "date"),
-        (~np.isin(kind, (1, 2)), "exception_type is neither 1 nor 2", "exception_type"),
-    )
-    return pd.DataFrame(
-        {"service_id": table["service_id"].text(), "date": date, "exception_type": kind}
-    )[~gone]
-
-
-def read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.DataFrame:
+def _read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.DataFrame:
     """Give the usable rows, with the columns of ``Timetable.frequencies``."""
     trip = table["trip_id"].lookup(trips["trip_id"])
     start, end = (table[column].convert(values.times) for column in ("start_time", "end_time"))
@@ -310,7 +272,7 @@ def read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.Da
     frame = pd.DataFrame(
         {"trip": trip, "start_s": start, "end_s": end, "headway_s": headway, "exact": exact}
     )
-    faults.note(table, trip < 0, "set aside: unknown or unusable trip", "trip_id")
+    faults.set_aside(table, trip < 0, "unknown or unusable trip", "trip_id", leniently=True)
     gone = faults.screen(
         table,
         ((start < 0) | (end < start), "start_time and end_time are not times in order", ""),
@@ -321,7 +283,7 @@ def read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.Da
     return frame[~gone].sort_values(["trip", "start_s"], ignore_index=True)
 
 
-def read_transfers(
+def _read_transfers(
     table: Table, stops: pd.DataFrame, routes: pd.DataFrame, trips: pd.DataFrame, faults: Faults
 ) -> pd.DataFrame:
     """Give the usable rows, with the columns of ``Timetable.transfers``.
@@ -341,11 +303,12 @@ def read_transfers(
     frame = pd.DataFrame(
         {**ends, "type": np.maximum(kind, 0), "min_s": np.maximum(least_s, -1), "line": table.rows}
     )
+    unknown = {end: (ends[end] < 0) & ~table[f"{end}_id"].blank() for end in ends}
     both_stops = (ends["from_stop"] >= 0) & (ends["to_stop"] >= 0)
     both_trips = (ends["from_trip"] >= 0) & (ends["to_trip"] >= 0)
     gone = faults.screen(
         table,
-        *(_names_unknown(table, end, codes) for end, codes in ends.items()),
+        *((unknown[end], f"unknown {_ENDS[end]} in {end}_id", f"{end}_id") for end in ends),
         ((kind == BAD) | (kind > 5), "transfer_type is not 0 to 5", ""),
         (least_s == BAD, "min_transfer_time is not whole seconds", ""),
         (~both_stops & ~both_trips, "a stop is missing", ""),
@@ -355,8 +318,3 @@ def read_transfers(
     twice = displaced(frame[list(ends)], gone, worse=[-strictness, -kind, -least_s])
     gone |= faults.screen(table, (twice, "duplicate key", ""), leniently=True)
     return frame[~gone].sort_values(list(ends), ignore_index=True)
-
-
-def _names_unknown(table: Table, end: str, codes: Ints) -> Check:
-    column = f"{end}_id"
-    return (codes < 0) & ~table[column].blank(), f"unknown {_ENDS[end]} in {column}", column

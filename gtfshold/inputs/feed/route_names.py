@@ -39,11 +39,11 @@ def with_riders_names(timetable: Timetable) -> Timetable:
 def with_names_in(rules: pd.DataFrame, timetable: Timetable) -> Timetable:
     """Name routes as some stored rules do, which an earlier release may have done otherwise."""
     routes = timetable.routes
-    names = routes["name"]
+    names = dict(zip(routes["route_id"], routes["name"], strict=True))
     for side, own in (("from", rules[rules["from_feed"] == ""]), ("to", rules)):
         stored = own.groupby(f"{side}_route_id", observed=True)[f"{side}_route_name"].first()
-        names = routes["route_id"].map(stored.astype(str).to_dict()).fillna(names)
-    return replace(timetable, routes=routes.assign(name=names.astype(str)))
+        names |= stored.astype(str).to_dict()
+    return replace(timetable, routes=routes.assign(name=routes["route_id"].map(names).astype(str)))
 
 
 def _shortened(name: str) -> str:

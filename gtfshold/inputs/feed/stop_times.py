@@ -19,6 +19,7 @@ COLUMNS = (
     *("trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"),
     *("pickup_type", "drop_off_type", "timepoint", *ON_DEMAND),
 )
+_NOT_FIXED = "set aside: on-demand service, with no fixed stop or time to hold at"
 _WRAPPED = "with a time after midnight written as 00:00 on, read as 24:00 on"
 _OVERLAP = "with an arrival that overlaps a departure by a little, moved to that departure's time"
 _ROUNDING_S = 60  # Times that go back by no more than this were rounded in different ways.
@@ -44,25 +45,6 @@ class StopTimes:
             for name in vars(self):
                 setattr(self, name, getattr(self, name)[rows])
 
-    def sort(self) -> None:
-        """Order by trip and sequence. Most trips are listed whole and in order, and move as one."""
-        opens = opens_group(self.trip)
-        opens[1:] |= self.sequence[1:] < self.sequence[:-1]
-        starts = np.flatnonzero(opens)
-        order = np.argsort(self.trip[starts], kind="stable")
-        trip, sizes = self.trip[starts[order]], np.diff(starts, append=len(opens))[order]
-        in_pieces = np.bincount(trip)[trip] > 1
-        if not in_pieces.any() and (order[1:] > order[:-1]).all():
-            return
-        rows = np.repeat((starts[order] - (np.cumsum(sizes) - sizes)).astype(np.int32), sizes)
-        rows += np.arange(len(rows), dtype=np.int32)
-        mixed = np.repeat(in_pieces, sizes)
-        some = rows[mixed]
-        rows[mixed] = some[
-            np.argsort(pack(self.trip[some], self.sequence[some], 2**31), kind="stable")
-        ]
-        self.keep(rows)
-
 
 def read_stop_times(
     table: Table, trips: pd.DataFrame, stops: pd.DataFrame, faults: Faults
@@ -70,11 +52,30 @@ def read_stop_times(
     """Give the usable stop times in order, and mark the trips that have on-demand rows."""
     if not any(column in table for column in ON_DEMAND):
         table.require("stop_id", "arrival_time" if "arrival_time" in table else "departure_time")
-    times = _converted(table, trips, stops)
-    on_demand = _on_demand_rows(table, faults)
+    times = StopTimes(
+        row=np.arange(len(table), dtype=np.int32),
+        stop=table["stop_id"].lookup(stops["stop_id"]),
+        sequence=table["stop_sequence"].convert(values.whole_numbers),
+        trip=table["trip_id"].lookup(trips["trip_id"]),
+        arrival=table["arrival_time"].convert(values.times),
+        departure=table["departure_time"].convert(values.times),
+        flags=_flag(table["pickup_type"], 1, NO_PICKUP)
+        | _flag(table["drop_off_type"], 1, NO_DROP_OFF)
+        | _flag(table["timepoint"], 0, APPROXIMATE),
+    )
+    on_demand = np.asarray(~np.all([table[column].blank() for column in ON_DEMAND], axis=0))
+    faults.note(table, on_demand, _NOT_FIXED)
     on_demand_trips = np.isin(np.arange(len(trips)), distinct(times.trip[on_demand]))
-    times.keep(~(on_demand | _unreadable_rows(table, times, ~on_demand, faults)))
-    times.sort()
+    unreadable = faults.screen(
+        table,
+        ((times.trip < 0) & ~on_demand, "unknown trip, not in trips.txt", "trip_id"),
+        ((times.stop < 0) & ~on_demand, "unknown stop, not in stops.txt", "stop_id"),
+        (times.sequence < 0, "stop_sequence is not a whole number", "stop_sequence"),
+        (times.arrival == BAD, "arrival_time is not a time", "arrival_time"),
+        (times.departure == BAD, "departure_time is not a time", "departure_time"),
+    )
+    times.keep(~(on_demand | unreadable))
+    times.keep(np.argsort(pack(times.trip, times.sequence, 2**31), kind="stable"))
 
     def drop(bad: Bools, cause: str) -> None:
         faults.set_aside(table, times.row[bad], cause)
@@ -92,45 +93,9 @@ def read_stop_times(
     return times, on_demand_trips
 
 
-def _converted(table: Table, trips: pd.DataFrame, stops: pd.DataFrame) -> StopTimes:
-    flags = _flag(table["pickup_type"], 1, NO_PICKUP)
-    flags |= _flag(table["drop_off_type"], 1, NO_DROP_OFF)
-    if "timepoint" in table:
-        flags |= _flag(table["timepoint"], 0, APPROXIMATE)
-    return StopTimes(
-        row=np.arange(len(table), dtype=np.int32),
-        stop=table["stop_id"].lookup(stops["stop_id"]),
-        sequence=table["stop_sequence"].convert(values.whole_numbers),
-        trip=table["trip_id"].lookup(trips["trip_id"]),
-        arrival=table["arrival_time"].convert(values.times),
-        departure=table["departure_time"].convert(values.times),
-        flags=flags,
-    )
-
-
 def _flag(column: Column, value: int, flag: int) -> Ints:
     """Give ``flag`` where a column has ``value``, and else 0."""
     return column.convert(lambda text: (values.whole_numbers(text) == value) * np.uint8(flag))
-
-
-def _on_demand_rows(table: Table, faults: Faults) -> Bools:
-    found = np.zeros(len(table), dtype=bool)
-    for column in ON_DEMAND:
-        if column in table:
-            found |= ~table[column].blank()
-    faults.note(table, found, "set aside: on-demand service, with no fixed stop or time to hold at")
-    return found
-
-
-def _unreadable_rows(table: Table, times: StopTimes, fixed: Bools, faults: Faults) -> Bools:
-    return faults.screen(
-        table,
-        ((times.trip < 0) & fixed, "unknown trip, not in trips.txt", "trip_id"),
-        ((times.stop < 0) & fixed, "unknown stop, not in stops.txt", "stop_id"),
-        (times.sequence < 0, "stop_sequence is not a whole number", "stop_sequence"),
-        (times.arrival == BAD, "arrival_time is not a time", "arrival_time"),
-        (times.departure == BAD, "departure_time is not a time", "departure_time"),
-    )
 
 
 def _repeated_rows(times: StopTimes) -> Bools:
@@ -161,7 +126,9 @@ def _put_in_time_order(times: StopTimes, table: Table, faults: Faults) -> Bools:
         overlapping = times.row[_close_overlaps(times, timed)]
         trips = _trips_out_of_order(times)
     for trip in trips:
-        rows = _timed_rows(times, trip)
+        bounds = np.array([trip, trip + 1], times.trip.dtype)  # Another type would copy every row.
+        rows = np.arange(*np.searchsorted(times.trip, bounds))
+        rows = rows[times.arrival[rows] >= 0]
         wrapped += times.row[_unwrap_midnight(times, rows)].tolist()
         kept = _longest_forward(times.arrival[rows].tolist(), times.departure[rows].tolist())
         backwards[np.delete(rows, kept)] = True
@@ -184,30 +151,22 @@ def _trips_out_of_order(times: StopTimes) -> Ints:
 def _close_overlaps(times: StopTimes, rows: Ints) -> Ints:
     """Mend small overlaps among some timed rows, keeping departures where that can be."""
     arrival, departure = times.arrival[rows], times.departure[rows]
-    np.copyto(arrival, departure, where=_within(arrival - departure, _ROUNDING_S))
+    np.copyto(
+        arrival, departure, where=(departure < arrival) & (arrival <= departure + _ROUNDING_S)
+    )
     due_s = arrival.copy()
     may_move = ~opens_group(times.trip[rows]) & (arrival <= departure)
     both_rise = (arrival >= np.roll(arrival, 1)) & (departure >= np.roll(departure, 1))
     most_s = np.where(both_rise, _DWELL_S, _ROUNDING_S) * may_move
     while True:  # A departure that is put later may overlap the next arrival in its turn.
         left_s = np.roll(departure, 1)
-        early = (arrival < left_s) & _within(left_s - due_s, most_s)
+        early = (arrival < left_s) & (left_s <= due_s + most_s)
         if not early.any():
             break
         arrival[early], departure[early] = left_s[early], np.maximum(departure, left_s)[early]
     moved: Ints = rows[arrival != times.arrival[rows]]
     times.arrival[rows], times.departure[rows] = arrival, departure
     return moved
-
-
-def _within(overlap_s: Ints, most_s: Ints | int) -> Bools:
-    return (overlap_s > 0) & (overlap_s <= most_s)
-
-
-def _timed_rows(times: StopTimes, trip: int) -> Ints:
-    bounds = np.array([trip, trip + 1], times.trip.dtype)  # Another type would copy every row.
-    rows: Ints = np.arange(*np.searchsorted(times.trip, bounds))
-    return rows[times.arrival[rows] >= 0]
 
 
 def _unwrap_midnight(times: StopTimes, rows: Ints) -> Ints:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, matches, pack, ranges
+from gtfshold.arrays import Floats, Ints, best_in_group, distinct, find, join, pack, ranges
 from gtfshold.inputs.tables.values import within_day
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -130,9 +130,8 @@ def find_rows(
 
     rest = np.flatnonzero((found < 0) & (stop >= 0) & (trip >= 0))
     keys = pack(owner, timetable.stop[rows[:-1]], 2**31)
-    order = np.argsort(keys, kind="stable")
-    record, at = matches(keys[order], pack(trip[rest], stop[rest], 2**31))
-    row = rows[order[at]]
+    record, at = join(keys, pack(trip[rest], stop[rest], 2**31))
+    row = rows[at]
     if len(record) > len(distinct(record)):
         due = timetable.departure[row]
         away = row if time_s is None else np.abs(within_day(due - time_s[rest[record]]))
@@ -150,36 +149,23 @@ def in_own_order(timetable: Timetable) -> Timetable:
     """
     if timetable.trips.empty:
         return timetable
-    timetable = _with_stops(timetable, _stop_order(timetable))
+    timetable = _stops_in_order(timetable)
     path = np.add.reduceat(timetable.stop, timetable.first[:-1], dtype=np.int64)
-    timetable = _with_routes(timetable, _route_order(timetable, path))
-    return with_trips(timetable, _trip_order(timetable, path))
+    timetable = _routes_in_order(timetable, path)
+    first, last = timetable.first[:-1], timetable.first[1:] - 1
+    times = np.add.reduceat(timetable.departure, first, dtype=np.int64)
+    when = times, timetable.arrival[last], timetable.departure[first]
+    route = timetable.trips["route"].to_numpy()
+    return with_trips(timetable, np.lexsort((*when, timetable.stop[first], path, route)))
 
 
-def _stop_order(timetable: Timetable) -> Ints:
+def _stops_in_order(timetable: Timetable) -> Timetable:
     """Stops in one spot go by name, and then by how much they are used."""
     keys = timetable.stops[["lat", "lon", "stop_name"]].assign(
         uses=np.bincount(timetable.stop, minlength=len(timetable.stops)),
         ends=np.bincount(timetable.stop[timetable.first[1:] - 1], minlength=len(timetable.stops)),
     )
-    return keys.sort_values(keys.columns.tolist(), kind="stable").index.to_numpy()
-
-
-def _route_order(timetable: Timetable, path: Ints) -> Ints:
-    """``path`` is the sum of each trip's stops, which neither a new time nor a new name changes."""
-    paths = pd.Series(path).groupby(timetable.trips["route"].to_numpy()).agg(["min", "max"])
-    keys = paths.reindex(timetable.routes.index).join(timetable.routes[["name", "long_name"]])
-    return keys.sort_values(keys.columns.tolist(), kind="stable").index.to_numpy()
-
-
-def _trip_order(timetable: Timetable, path: Ints) -> Ints:
-    first, last = timetable.first[:-1], timetable.first[1:] - 1
-    times = np.add.reduceat(timetable.departure, first, dtype=np.int64)
-    when = times, timetable.arrival[last], timetable.departure[first]
-    return np.lexsort((*when, timetable.stop[first], path, timetable.trips["route"].to_numpy()))
-
-
-def _with_stops(timetable: Timetable, order: Ints) -> Timetable:
+    order = keys.sort_values(keys.columns.tolist(), kind="stable").index.to_numpy()
     return replace(
         timetable,
         stops=_recoded(timetable.stops.take(order), order, "parent"),
@@ -188,7 +174,11 @@ def _with_stops(timetable: Timetable, order: Ints) -> Timetable:
     )
 
 
-def _with_routes(timetable: Timetable, order: Ints) -> Timetable:
+def _routes_in_order(timetable: Timetable, path: Ints) -> Timetable:
+    """``path`` is the sum of each trip's stops, which neither a new time nor a new name changes."""
+    paths = pd.Series(path).groupby(timetable.trips["route"].to_numpy()).agg(["min", "max"])
+    keys = paths.reindex(timetable.routes.index).join(timetable.routes[["name", "long_name"]])
+    order = keys.sort_values(keys.columns.tolist(), kind="stable").index.to_numpy()
     return replace(
         timetable,
         routes=timetable.routes.take(order).reset_index(drop=True),

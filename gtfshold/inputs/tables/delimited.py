@@ -14,7 +14,7 @@ import pyarrow.csv
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.encoding import wide_encoding
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.headings import TOP_ROWS, Headings
+from gtfshold.inputs.tables.headings import TOP_ROWS, Cells, Headings
 from gtfshold.inputs.tables.unpacking import check_room, check_size
 from gtfshold.threads import two_at_a_time
 
@@ -27,31 +27,22 @@ _BYTES_TO_PARSE_A_VALUE = 16
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # How an .xls file starts.
 
 
-class Delimited:
-    """A file of comma-separated values or the like, perhaps gzipped.
-
-    Attributes:
-        too_long: Once it is read, the numbers of the rows that had more values than the header.
-            These come back empty.
-    """
-
-    def __init__(self, file: File, headings: Headings) -> None:
-        self._file = file
-        self._delimiter, top = top_rows(file, headings.score)
-        self.header = headings.find_header(top)
-        self.too_long: list[int] = []
-
-    def read(self, places: list[int]) -> list[pa.ChunkedArray]:
-        """Give some columns as dictionary-coded bytes, a value for each row below the header."""
-        layout = self._file, self._delimiter, self.header.rows_above, len(self.header.names)
-        try:
-            return _split_regular(*layout, places)
-        except pa.ArrowInvalid:
-            arrays, self.too_long = _split_irregular(*layout, places)
-            return arrays
+def read_delimited(file: File, headings: Headings) -> Cells:
+    """Read comma-separated values or the like, perhaps gzipped, as bytes."""
+    delimiter, top = _top_rows(file, headings.score)
+    header = headings.find_header(top)
+    if not (places := sorted(set(headings.places(header).values()))):
+        return header, {}, []
+    layout = file, delimiter, header.rows_above, len(header.names), places
+    too_long: list[int] = []
+    try:
+        arrays = _split_regular(*layout)
+    except pa.ArrowInvalid:
+        arrays, too_long = _split_irregular(*layout)
+    return header, dict(zip(places, arrays, strict=True)), too_long
 
 
-def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[list[str]]]:
+def _top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[list[str]]]:
     """Give the delimiter that yields the best-scoring row, and the file's first rows."""
     with closing(_blocks(file, 1 << 16)) as blocks:  # type: ignore[type-var]
         head = next(blocks, b"")
@@ -69,9 +60,9 @@ def top_rows(file: File, score: Callable[[list[str]], int]) -> tuple[str, list[l
     return best, readings[best]
 
 
-def all_rows(file: File, delimiter: str) -> list[list[str]]:
+def all_rows(file: File, headings: Headings) -> list[list[str]]:
     """Give every row as it is; bytes that are not UTF-8 come as surrogate escapes."""
-    return list(_rows(_lines(_blocks(file)), delimiter, file.name))
+    return list(_rows(_lines(_blocks(file)), _top_rows(file, headings.score)[0], file.name))
 
 
 def _blocks(file: File, size: int = _BLOCK_BYTES) -> Iterator[bytes]:

@@ -40,21 +40,24 @@ class Faults:
             example = f", such as '{table[column].at(at[0])[:60]}'" if column else ""
             self._warn(table, table.rows[at], what + example)
 
-    def set_aside(self, table: Table, rows: Bools | Ints, cause: str, column: str = "") -> None:
-        """Warn about rows that are left out, and stop if the table has too many."""
+    def set_aside(
+        self,
+        table: Table,
+        rows: Bools | Ints,
+        cause: str,
+        column: str = "",
+        leniently: bool = False,
+    ) -> None:
+        """Warn about rows that are left out. Too many stop the run, unless ``leniently``."""
         self.note(table, rows, f"set aside: {cause}", column)
-        self._count(table, int(rows.sum()) if rows.dtype == bool else len(rows))
+        if not leniently:
+            self._count(table, int(rows.sum()) if rows.dtype == bool else len(rows))
 
     def screen(self, table: Table, *checks: Check, leniently: bool = False) -> Bools:
-        """Set aside and mark the rows that fail any check, counting each row once.
-
-        Done ``leniently``, it never stops, however many rows are lost.
-        """
+        """Set aside and mark the rows that fail any check, counting each row once."""
         gone = np.zeros(len(table), dtype=bool)
         for bad, cause, column in checks:
-            self.note(table, bad & ~gone, f"set aside: {cause}", column)
-            if not leniently:
-                self._count(table, int((bad & ~gone).sum()))
+            self.set_aside(table, bad & ~gone, cause, column, leniently)
             gone |= bad
         return gone
 

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -86,15 +86,16 @@ class File:
         with self.open() as stream:
             return stream.read(size)
 
+    def blocks(self) -> Iterator[bytes]:
+        """Yield the stored bytes, a little at a time."""
+        with self.open() as stream:
+            yield from iter(partial(stream.read, 1 << 20), b"")
+
     def crc(self) -> int:
         """Give the CRC-32 of the stored bytes, which a zip states for its members."""
         if self.stated_crc is not None:
             return self.stated_crc
-        crc = 0
-        with self.open() as stream:
-            while block := stream.read(1 << 20):
-                crc = zlib.crc32(block, crc)
-        return crc
+        return reduce(lambda crc, block: zlib.crc32(block, crc), self.blocks(), 0)
 
 
 @contextmanager
@@ -196,12 +197,13 @@ def data_files(path: Path) -> Iterator[tuple[File, bool]]:
 
 
 def _unpacked(file: File) -> Iterator[File]:
-    head = file.read(6)
-    if head.startswith(b"PK\x03\x04"):
+    with file.unpacked() as stream:
+        is_tar = stream.read(262)[257:] == b"ustar"
+    if file.read(4) == b"PK\x03\x04":
         inside = zip_files(file)
         is_workbook = any(member.name == "[Content_Types].xml" for member in inside)
         yield from [file] if is_workbook else inside
-    elif _is_tar(file):
+    elif is_tar:
         yield from _tar_files(file)
     else:
         yield file
@@ -217,8 +219,3 @@ def _tar_files(file: File) -> Iterator[File]:
             if member.isfile() and not is_clutter(name) and (data := archive.extractfile(member)):
                 check_room(3 * member.size, file.name)
                 yield File.holding(data.read(), name)
-
-
-def _is_tar(file: File) -> bool:
-    with file.unpacked() as stream:
-        return stream.read(262)[257:] == b"ustar"

@@ -4,6 +4,8 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import pyarrow as pa
+
 from gtfshold.errors import GtfsholdError
 
 Wanted = Mapping[str, Sequence[str]]  # Each column's name, and other names it may go by.
@@ -28,10 +30,16 @@ class Header:
         return [heading_key(name) for name in self.names]
 
 
-class Headings:
-    """The headings that a reader is looking for."""
+# What a reader gives: the header; the wanted columns by their places, dictionary-coded; and the
+# numbers of the rows that had more values than the header, which are left empty.
+Cells = tuple[Header, dict[int, pa.ChunkedArray], list[int]]
 
-    def __init__(self, wanted: Wanted) -> None:
+
+class Headings:
+    """The headings that a reader is looking for in a file."""
+
+    def __init__(self, wanted: Wanted, file: str) -> None:
+        self._file = file
         self._options = {
             name: [heading_key(option) for option in (*also, name)] for name, also in wanted.items()
         }
@@ -53,12 +61,12 @@ class Headings:
         at = max(range(len(top)), key=lambda n: (self.score(top[n]), any(top[n]), -n))
         return Header([heading.strip() for heading in top[at]], at + 1)
 
-    def places(self, header: Header, file: str) -> dict[str, int]:
+    def places(self, header: Header) -> dict[str, int]:
         """Give the place of each wanted column that the header has."""
         present, places = header.keys, {}
         for column, options in self._options.items():
             if key := next((key for key in options if key in present), None):
                 if present.count(key) > 1:
-                    raise GtfsholdError(f"{file} has two columns named {column}; remove one.")
+                    raise GtfsholdError(f"{self._file} has two columns named {column}; remove one.")
                 places[column] = present.index(key)
         return places

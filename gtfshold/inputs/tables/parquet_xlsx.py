@@ -3,16 +3,12 @@
 import datetime as dt
 import io
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
 
 import pyarrow as pa
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.files import File, zip_files
-from gtfshold.inputs.tables.headings import Header, Headings
+from gtfshold.inputs.tables.headings import Cells, Header, Headings
 from gtfshold.inputs.tables.unpacking import check_room
 from gtfshold.wording import gtfs_time
 
@@ -22,37 +18,27 @@ _MOST_BYTES = 10**9
 _MOST_CELLS = 25 * 10**6
 
 
-class Parquet:
-    """A Parquet file, of which only the wanted columns are ever read."""
+def read_parquet(file: File, headings: Headings) -> Cells:
+    """Read only the wanted columns of a Parquet file."""
+    import pyarrow.parquet
 
-    def __init__(self, file: File) -> None:
-        self._file = file
-        self.too_long: list[int] = []
-        with self._opened() as parquet:
-            self.header = Header(parquet.schema_arrow.names, 0)
-
-    def read(self, places: list[int]) -> list[pa.ChunkedArray]:
-        """Give some columns as dictionary-coded text."""
-        with self._opened() as parquet:
-            check_room(
-                parquet.metadata.num_rows * (_BYTES_A_ROW + 8 * len(places)), self._file.name
-            )
-            names = [self.header.names[place] for place in places]
-            return [_as_text(parquet.read([name], use_threads=False).column(0)) for name in names]
-
-    @contextmanager
-    def _opened(self) -> Iterator[Any]:
-        import pyarrow.parquet
-
-        with self._file.open() as stream:
-            try:
-                yield pyarrow.parquet.ParquetFile(stream)
-            except MemoryError:
-                raise
-            except pa.ArrowException as error:
-                raise GtfsholdError(
-                    f"{self._file.name} cannot be read as Parquet ({error}); save it again."
-                ) from None
+    with file.open() as stream:
+        try:
+            parquet = pyarrow.parquet.ParquetFile(stream)
+            header = Header(parquet.schema_arrow.names, 0)
+            names = {at: header.names[at] for at in sorted(headings.places(header).values())}
+            check_room(parquet.metadata.num_rows * (_BYTES_A_ROW + 8 * len(names)), file.name)
+            arrays = {
+                at: _as_text(parquet.read([name], use_threads=False).column(0))
+                for at, name in names.items()
+            }
+        except MemoryError:
+            raise
+        except pa.ArrowException as error:
+            raise GtfsholdError(
+                f"{file.name} cannot be read as Parquet ({error}); save it again."
+            ) from None
+    return header, arrays, []
 
 
 def _as_text(array: pa.ChunkedArray) -> pa.ChunkedArray:
@@ -64,46 +50,25 @@ def _as_text(array: pa.ChunkedArray) -> pa.ChunkedArray:
     return array.cast(pa.string()).fill_null("").dictionary_encode()
 
 
-@dataclass(frozen=True)
-class _Sheet:
-    title: str
-    header: Header
-    rows: list[list[str]]
-
-    def column(self, key: str) -> list[str]:
-        at = self.header.keys.index(key)
-        return [row[at] if at < len(row) else "" for row in self.rows[self.header.rows_above :]]
-
-
-class Workbook:
+def read_workbook(file: File, headings: Headings) -> Cells:
     """Sheets with the same wanted columns are one table that was split, say by month."""
-
-    def __init__(self, file: File, headings: Headings) -> None:
-        sheets = [_Sheet(title, headings.find_header(rows), rows) for title, rows in _cells(file)]
-        self.too_long: list[int] = []
-        self.header = max(
-            (sheet.header for sheet in sheets),
-            key=lambda header: headings.score(header.names),
-            default=Header([], 0),
-        )
-        known = headings.known_in(self.header.names)
-        self._sheets = []
-        for sheet in sheets:
-            if known <= set(sheet.header.keys):
-                self._sheets.append(sheet)
-            elif headings.score(sheet.header.names) > max(len(known) / 2, 1):
-                raise GtfsholdError(
-                    f"{file.name}: the sheet '{sheet.title}' has other columns than the rest; give "
-                    "it the same headings, or save it as a file of its own."
-                )
-
-    def read(self, places: list[int]) -> list[pa.ChunkedArray]:
-        """Give some columns as dictionary-coded text."""
-        return [self._column(self.header.keys[place]) for place in places]
-
-    def _column(self, key: str) -> pa.ChunkedArray:
-        values = [value for sheet in self._sheets for value in sheet.column(key)]
-        return pa.chunked_array([pa.array(values, pa.string()).dictionary_encode()])
+    sheets = [(title, headings.find_header(rows), rows) for title, rows in _cells(file)]
+    headers = (header for _, header, _ in sheets)
+    best = max(headers, key=lambda header: headings.score(header.names), default=Header([], 0))
+    known = headings.known_in(best.names)
+    columns: dict[int, list[str]] = {at: [] for at in sorted(headings.places(best).values())}
+    for title, header, rows in sheets:
+        if known <= set(header.keys):
+            for place, column in columns.items():
+                at = header.keys.index(best.keys[place])
+                column += (row[at] if at < len(row) else "" for row in rows[header.rows_above :])
+        elif headings.score(header.names) > max(len(known) / 2, 1):
+            raise GtfsholdError(
+                f"{file.name}: the sheet '{title}' has other columns than the rest; give it the "
+                "same headings, or save it as a file of its own."
+            )
+    texts = {at: pa.chunked_array([column], pa.string()) for at, column in columns.items()}
+    return best, {at: _as_text(text) for at, text in texts.items()}, []
 
 
 def _cells(file: File) -> list[tuple[str, list[list[str]]]]:

@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.tables.delimited import Delimited
+from gtfshold.inputs.tables.delimited import read_delimited
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File, looks_like_web_page
 from gtfshold.inputs.tables.headings import Header, Headings, Wanted
-from gtfshold.inputs.tables.parquet_xlsx import Parquet, Workbook
+from gtfshold.inputs.tables.parquet_xlsx import read_parquet, read_workbook
 from gtfshold.wording import listed
 
+_READERS = {b"PAR1": read_parquet, b"PK\x03\x04": read_workbook}  # By a file's first bytes.
 _ROWS_AT_ONCE = 1 << 16
 _SPACES = r"[\s\v\x1c-\x1f\x{85}\pZ]+"
 
@@ -117,40 +118,21 @@ class Table:
 
 def read_table(file: File, wanted: Wanted, decoder: Decoder | None = None) -> Table:
     """Read the wanted columns of a CSV (also gzipped), Parquet or xlsx file."""
-    headings = Headings(wanted)
-    source = _open(file, headings)
-    places = headings.places(source.header, file.name)
-    in_order = sorted(set(places.values()))
-    arrays = source.read(in_order) if places else []
-    raw = {place: _as_column(arrays.pop(0)) for place in in_order}  # Popping spares memory.
-    texts = _decoded(raw, decoder or Decoder(), file.name)
-    columns = {name: texts[place] for name, place in places.items()}
-    return _without_empty_rows(file.name, source.header, columns, source.too_long)
-
-
-def _open(file: File, headings: Headings) -> Delimited | Parquet | Workbook:
-    """Tell a file's format by its first bytes, whatever it is named, and find its header."""
-    head = file.read(1024)
+    head, headings = file.read(1024), Headings(wanted, file.name)
     if looks_like_web_page(head):
         raise GtfsholdError(f"{file.name} is a web page, not a table; download it again.")
-    if head.startswith(b"PAR1"):
-        return Parquet(file)
-    if head.startswith(b"PK\x03\x04"):
-        return Workbook(file, headings)
-    return Delimited(file, headings)
+    header, arrays, too_long = _READERS.get(head[:4], read_delimited)(file, headings)
+    raw = {place: _as_column(arrays.pop(place)) for place in list(arrays)}  # Popping spares memory.
+    texts = _decoded(raw, decoder or Decoder(), file.name)
+    columns = {name: texts[place] for name, place in headings.places(header).items()}
+    return _without_empty_rows(file.name, header, columns, too_long)
 
 
 def _as_column(array: pa.ChunkedArray) -> Column:
     """Recode chunks, which each have their own distinct values, to one list of them."""
-    chunks = array.chunks or [array.combine_chunks()]
-    every = pa.concat_arrays([chunk.dictionary for chunk in chunks]).dictionary_encode()
-    recoded = every.indices.to_numpy().astype(np.min_scalar_type(-len(every.dictionary) - 1))
-    codes, row, first_value = np.empty(len(array), recoded.dtype), 0, 0
-    for chunk in chunks:
-        into = codes[row : row + len(chunk)]
-        recoded[first_value:].take(chunk.indices.to_numpy(), out=into, mode="clip")
-        row, first_value = row + len(chunk), first_value + len(chunk.dictionary)
-    return Column(codes, every.dictionary)
+    whole = array.unify_dictionaries().combine_chunks()
+    codes = whole.indices.to_numpy().astype(np.min_scalar_type(-len(whole.dictionary) - 1))
+    return Column(codes, whole.dictionary)
 
 
 def _decoded(columns: dict[int, Column], decoder: Decoder, name: str) -> dict[int, Column]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -48,6 +49,11 @@ def plain(values: pa.Array) -> pa.Array:
 def is_nothing(values: pa.Array) -> Bools:
     """Mark empty values, and the words that databases write for one. Not for ids."""
     return _mask(pc.is_in(pc.ascii_lower(values), _NOTHING))
+
+
+def hashed(values: pa.Array) -> Ints:
+    """Give each text a number that is the same in any file."""
+    return pd.util.hash_array(values.to_numpy(zero_copy_only=False)).view(np.int64)
 
 
 def numbers(values: pa.Array) -> Floats:
