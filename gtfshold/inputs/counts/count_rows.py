@@ -9,10 +9,8 @@ import pyarrow as pa
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import NUMBERS
 from gtfshold.inputs.tables import values
-from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.faults import Check, Faults
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Column, Table
@@ -34,31 +32,29 @@ _OTHER_WORDS = {
 }
 _RANGE_WORDS = {"-", "–", "to", "through", "thru"}
 _ALL_WORDS = {"all", "any", "daily", "every", "everyday"}
-NO_BAND = "the time band is not two times, such as 06:00 and 09:00"
+_NO_BAND = "the time band is not two times, such as 06:00 and 09:00"
 
 
 @dataclass(frozen=True)
-class DayTypes:
-    """The day types of each row, as a mask of bits.
+class Periods:
+    """The day types and times of day that each row speaks of: all, where it gives none.
 
     Attributes:
-        unsaid: The row gives no day, and so has every type.
-        column: Where the day was looked for.
+        mask: The day types, as bits.
+        unsaid: The row gives no day.
+        checks: The rows whose times or day cannot be read.
     """
 
     mask: Ints
     unsaid: Bools
-    column: str
-
-    @property
-    def check(self) -> Check:
-        """The rows whose day cannot be read."""
-        cause = "the day is not weekday, Saturday, Sunday or a date"
-        return self.mask == _UNREADABLE, cause, self.column
+    from_s: Ints
+    until_s: Ints
+    checks: list[Check]
 
     def spread(self, counts: pd.DataFrame) -> pd.DataFrame:
-        """Add ``day_type`` to some of the table's rows, repeating one that has two."""
-        mask = self.mask[counts.index]
+        """Add the times and ``day_type`` to some of the table's rows, repeating one with two."""
+        rows, mask = counts.index, self.mask[counts.index]
+        counts = counts.assign(from_s=self.from_s[rows], until_s=self.until_s[rows])
         parts = [counts[mask == _EVERY_DAY].assign(day_type=ANY_DAY)] + [
             counts[(mask & bit > 0) & (mask != _EVERY_DAY)].assign(day_type=day_type)
             for day_type, bit in _BIT.items()
@@ -66,17 +62,34 @@ class DayTypes:
         return pd.DataFrame(pd.concat(parts)).sort_index(kind="stable")
 
 
-def day_types(table: Table, needed: Bools, date_order: str) -> DayTypes:
-    """Take the day type as written, or else from the date. Rows not ``needed`` have every one."""
+def read_periods(table: Table, needed: Bools, date_order: str) -> Periods:
+    """Take the day type as written, or else from the date. Rows not ``needed`` are for any time.
+
+    The times are ``from`` and ``until``, or both in one column, as in 06:00-09:00.
+    """
     mask = np.full(len(table), _UNSAID)
-    is_a_period = "enddate" in map(heading_key, table.header)
-    for column in ("day_type",) if is_a_period else ("day_type", "service_date"):
+    is_a_span = "enddate" in map(heading_key, table.header)
+    for column in ("day_type",) if is_a_span else ("day_type", "service_date"):
         if (open_ := needed & (mask <= _UNREADABLE)).any():
             found = table[column].convert(lambda texts: _masks(texts, table.name, date_order))
             mask = np.where(open_, np.maximum(mask, found), mask)
-    unsaid = mask == _UNSAID
+    if "time_band" in table and "from" not in table and len(table):
+        parts = table["time_band"].series().str.partition("-")
+        times = [values.times(values.as_text(parts[n].str.strip())) for n in (0, 2)]
+    else:
+        times = [table[column].convert(values.times) for column in ("from", "until")]
+    start, end = np.where(needed, times, values.BLANK)
     column = "day_type" if "day_type" in table else "service_date"
-    return DayTypes(np.where(unsaid, _EVERY_DAY, mask), unsaid, column)
+    return Periods(
+        mask=np.where(mask == _UNSAID, _EVERY_DAY, mask),
+        unsaid=mask == _UNSAID,
+        from_s=np.maximum(start, 0),
+        until_s=np.select([end < 0, end <= start], [ALL_DAY_S, end + values.DAY_S], end),
+        checks=[
+            ((start == values.BAD) | (end == values.BAD), _NO_BAND, ""),
+            (mask == _UNREADABLE, "the day is not weekday, Saturday, Sunday or a date", column),
+        ],
+    )
 
 
 def same_day(dates: Column, date_order: str) -> Ints:
@@ -85,8 +98,7 @@ def same_day(dates: Column, date_order: str) -> Ints:
     def numbered(texts: pa.Array) -> Ints:
         # Day and month the wrong way round would still tell dates apart.
         day = values.dates(texts.to_pylist(), "", date_order or "mdy").astype(np.int64)
-        as_written = pd.util.hash_array(texts.to_numpy(zero_copy_only=False)).view(np.int64)
-        return np.select([day == values.BLANK, day == values.BAD], [0, as_written], day)
+        return np.select([day == values.BLANK, day == values.BAD], [0, values.hashed(texts)], day)
 
     return dates.convert(numbered)
 
@@ -117,35 +129,6 @@ def _mask_of_words(text: str) -> int:
 def _named_day(word: str) -> int:
     """Give 0 for Monday to 6 for Sunday, or -1."""
     return next((day for day, name in enumerate(_NAMED_DAYS) if re.fullmatch(name, word)), -1)
-
-
-@dataclass(frozen=True)
-class TimeBands:
-    """The times of day that each row speaks of: the whole day, where it gives none."""
-
-    from_s: Ints
-    until_s: Ints
-    unreadable: Bools
-
-
-def time_bands(table: Table) -> TimeBands:
-    """Read ``from`` and ``until``, or both from one column, as in 06:00-09:00."""
-    if "time_band" in table and "from" not in table and len(table):
-        parts = pd.Series(table["time_band"].text(), dtype=str).str.partition("-")
-        start, end = (values.times(values.as_text(parts[n].str.strip())) for n in (0, 2))
-    else:
-        start, end = (table[column].convert(values.times) for column in ("from", "until"))
-    past_midnight = end <= start
-    return TimeBands(
-        from_s=np.maximum(start, 0),
-        until_s=np.where(end < 0, ALL_DAY_S, end + values.DAY_S * past_midnight),
-        unreadable=(start == values.BAD) | (end == values.BAD),
-    )
-
-
-def match_routes(column: Column, timetable: Timetable) -> Ints:
-    """Give each row's route, by its id or else its name, or -1."""
-    return match_ids(column, *timetable.route_namings)
 
 
 def is_no_count(riders: Floats) -> Bools:

@@ -21,7 +21,6 @@ from gtfshold.arrays import (
     pack,
     ranges,
 )
-from gtfshold.inputs.counts.count_rows import same_day
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Check
@@ -32,28 +31,6 @@ from gtfshold.inputs.tables.table import Table
 _MISCOUNTED_RIDERS = 2
 _MISCOUNTED_SHARE = 0.2
 _NO_LOAD = "no load can be derived, as "
-
-
-@dataclass(frozen=True)
-class Occasions:
-    """What a file says of when each row was counted.
-
-    Attributes:
-        group: From 0, the same for the rows of one trip, date and performed trip.
-        key: The same for one date and performed trip in any file; 0 for a row with no date.
-    """
-
-    group: Ints
-    key: Ints
-
-
-def occasions(table: Table, trip: Ints, date_order: str) -> Occasions:
-    """Tell repeats of a trip apart as far as the file's columns do."""
-    day = same_day(table["service_date"], date_order)
-    performed = table["trip_id_performed"].convert(
-        lambda ids: pd.util.hash_array(ids.to_numpy(zero_copy_only=False)).view(np.int64)
-    )
-    return Occasions(group_numbers(trip, day, performed), np.where(day == 0, 0, day ^ performed))
 
 
 @dataclass(frozen=True)
@@ -244,7 +221,10 @@ def departing_loads(table: Table, seen: Observations, timetable: Timetable) -> O
     doors = _ons_and_offs(table)
     to_add_up = np.isnan(riders) & doors.counted
     along = doors.take(seen.record)
-    riders[seen.record] = _on_leaving(riders[seen.record], _arriving(table, seen), along, seen)
+    # In GTFS-ride, a load is the arriving one unless its type is 1.
+    is_gtfs_ride = "load_type" in table or "loadcount" in map(heading_key, table.header)
+    arriving = (table["load_type"].convert(values.whole_numbers) != 1) & is_gtfs_ride
+    riders[seen.record] = _on_leaving(riders[seen.record], arriving[seen.record], along, seen)
 
     def of_table(marks: Bools) -> Bools:
         found = np.zeros(len(table), dtype=bool)
@@ -268,13 +248,6 @@ def _ons_and_offs(table: Table) -> _OnsAndOffs:
 
     (on, has_on), (off, has_off) = both_doors("boardings"), both_doors("alightings")
     return _OnsAndOffs(on, off, has_on, has_off)
-
-
-def _arriving(table: Table, seen: Observations) -> Bools:
-    """In GTFS-ride, a load is the arriving one unless its type is 1."""
-    is_gtfs_ride = "load_type" in table or "loadcount" in map(heading_key, table.header)
-    load_type = table["load_type"].convert(values.whole_numbers)[seen.record]
-    return np.asarray((load_type != 1) & is_gtfs_ride)
 
 
 def _on_leaving(load: Floats, arriving: Bools, doors: _OnsAndOffs, seen: Observations) -> Floats:

@@ -1,7 +1,6 @@
 """Finding the tables of counts at some paths, and reading each as loads or as transfers."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,15 +8,7 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.counts.count_rows import (
-    NO_BAND,
-    day_types,
-    is_no_count,
-    match_routes,
-    same_day,
-    time_bands,
-    usable_rows,
-)
+from gtfshold.inputs.counts.count_rows import is_no_count, read_periods, same_day, usable_rows
 from gtfshold.inputs.counts.loads import read_loads
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
@@ -27,7 +18,7 @@ from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import Paths, as_paths, data_files
 from gtfshold.inputs.tables.headings import Wanted, heading_key
-from gtfshold.inputs.tables.table import Column, Table, read_table
+from gtfshold.inputs.tables.table import Table, read_table
 from gtfshold.inputs.trips_performed import TripsPerformed
 from gtfshold.wording import listed, suggestion
 
@@ -87,24 +78,22 @@ def read_ridership(
     found = Ridership()
     faults = Faults(found.warnings)
 
-    def match_hubs(column: Column) -> Ints:
-        """A count may name a hub by its id, its name or one of its stops."""
-        named, stop = match_ids(column, *hub_names), match_ids(column, timetable.stops["stop_id"])
-        return np.where(named >= 0, named, np.append(hub_of_stop, -1)[stop])
-
     wanted = wanted_columns(USUAL, settings["ridership_columns"], "ridership_columns")
     tables = _tables_of_counts(paths, wanted, settings, found.warnings) if paths else []
-    found.warnings += warn_of_absent(tables, settings["ridership_columns"])
+    found.warnings += _warn_of_absent(tables, settings["ridership_columns"])
     for table in tables:
         faults.check_shape(table)
-        if has_transfers(table):
-            counts = read_transfers(table, timetable, match_hubs, settings["date_order"], faults)
+        if _has_transfers(table):
+            column = table["hub" if "hub" in table else "stop_id"]  # An id, a name or a stop.
+            by_stop = np.append(hub_of_stop, -1)[match_ids(column, timetable.stops["stop_id"])]
+            hub = np.where((named := match_ids(column, *hub_names)) >= 0, named, by_stop)
+            counts = _read_transfers(table, timetable, hub, settings["date_order"], faults)
             found.transfers.append(counts)
         else:
             counts = read_loads(table, timetable, settings["date_order"], faults)
             found.loads.append(counts)
         if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
-            found.warnings += warn_of_unread(table, wanted)
+            found.warnings += _warn_of_unread(table, wanted)
     return Ridership(_once_each(found.loads), _once_each(found.transfers), found.warnings)
 
 
@@ -130,7 +119,7 @@ def _tables_of_counts(
         if performed.take(file, decoder):
             continue
         table = read_table(file, wanted, decoder)
-        if has_transfers(table) or has_loads(table):
+        if _has_transfers(table) or _has_loads(table):
             tables.append(table)
         elif inside:
             passed_over.append(file.name)
@@ -151,19 +140,19 @@ def _tables_of_counts(
     return [performed.scheduled(table) for table in tables]
 
 
-def has_transfers(table: Table) -> bool:
+def _has_transfers(table: Table) -> bool:
     """Tell a table of riders changing from one route to another."""
     counted = "riders" in table or "riders_per_day" in table
     return counted and "from_route" in table and "to_route" in table
 
 
-def has_loads(table: Table) -> bool:
+def _has_loads(table: Table) -> bool:
     """Tell a table of riders on board, or getting on and off."""
     counted = "load" in table or "riders" in table or "boardings" in table
     return counted and ("trip_id" in table or "route_id" in table) and "from_route" not in table
 
 
-def warn_of_absent(tables: list[Table], own: dict[str, str]) -> list[str]:
+def _warn_of_absent(tables: list[Table], own: dict[str, str]) -> list[str]:
     """Warn of the settings' headings that no file has. They may be meant for another analysis."""
     headings = [heading for table in tables for heading in table.header]
     return [
@@ -174,7 +163,7 @@ def warn_of_absent(tables: list[Table], own: dict[str, str]) -> list[str]:
     ]
 
 
-def warn_of_unread(table: Table, wanted: Wanted) -> list[str]:
+def _warn_of_unread(table: Table, wanted: Wanted) -> list[str]:
     """Warn that a column which is not read may be all that sets some rows apart."""
     known = {heading_key(name) for names in wanted.values() for name in names}
     unread = [name for name in table.header if name and heading_key(name) not in known]
@@ -186,24 +175,18 @@ def warn_of_unread(table: Table, wanted: Wanted) -> list[str]:
     ]
 
 
-def read_transfers(
-    table: Table,
-    timetable: Timetable,
-    match_hubs: Callable[[Column], Ints],
-    date_order: str,
-    faults: Faults,
+def _read_transfers(
+    table: Table, timetable: Timetable, hub: Ints, date_order: str, faults: Faults
 ) -> pd.DataFrame:
     """Give the usable rows, with the columns of ``Ridership.transfers`` and ``occasion``."""
     _refuse_unclear_thousands(table)
     place = "hub" if "hub" in table else "stop_id"
     per_day = "riders" not in table
     counted = "riders_per_day" if per_day else "riders"
-    hub = match_hubs(table[place])
-    from_route = match_routes(table["from_route"], timetable)
-    to_route = match_routes(table["to_route"], timetable)
+    from_route = match_ids(table["from_route"], *timetable.route_namings)
+    to_route = match_ids(table["to_route"], *timetable.route_namings)
     riders = table[counted].convert(values.numbers)
-    bands = time_bands(table)
-    days = day_types(table, np.ones(len(table), dtype=bool), date_order)
+    periods = read_periods(table, np.ones(len(table), dtype=bool), date_order)
     unknown_hub = (hub < 0) & ~table[place].blank()
     usable = usable_rows(
         table,
@@ -211,25 +194,15 @@ def read_transfers(
         (unknown_hub, "unknown hub, not a hub_id, hub_name or stop_id", place),
         (from_route < 0, "unknown route in from_route", "from_route"),
         (to_route < 0, "unknown route in to_route", "to_route"),
-        (bands.unreadable, NO_BAND, ""),
-        days.check,
+        *periods.checks,
         (is_no_count(riders), "the count is not a number from 0 to 5,000", counted),
     )
-    counts = pd.DataFrame(
-        {
-            "hub": hub,
-            "from_route": from_route,
-            "to_route": to_route,
-            "from_s": bands.from_s,
-            "until_s": bands.until_s,
-            "per_day": per_day,
-            "riders": riders,
-            "occasion": same_day(table["service_date"], date_order),
-        }
-    )
+    day = same_day(table["service_date"], date_order)
+    counts = pd.DataFrame({"hub": hub, "from_route": from_route, "to_route": to_route})
+    counts = counts.assign(per_day=per_day, riders=riders, occasion=day)
     if per_day:
-        faults.note(table, usable & days.unsaid, _NO_DAY_TYPE)
-    return days.spread(counts[usable])
+        faults.note(table, usable & periods.unsaid, _NO_DAY_TYPE)
+    return periods.spread(counts[usable])
 
 
 def _refuse_unclear_thousands(table: Table) -> None:
