@@ -1,5 +1,6 @@
 """The rules, with the planner's edits, in a form that another system takes."""
 
+import importlib
 import json
 import os
 from collections.abc import Iterable, Sequence
@@ -12,7 +13,7 @@ from gtfshold.analysis.edits import Edits, edited_rules
 from gtfshold.analysis.folder import READ_AS_EDITS
 from gtfshold.analysis.store import STORE
 from gtfshold.errors import GtfsholdError
-from gtfshold.exports import FORMATS, writer
+from gtfshold.exports import FORMATS
 from gtfshold.exports.job import TIMED_KINDS, Job, rules_to_export
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed, suggestion
@@ -90,7 +91,7 @@ def export(
             mapping=Path(mapping) if mapping else None,
             codespace=codespace,
         )
-        holds = writer(format)(job)
+        holds = importlib.import_module(f"gtfshold.exports.{format}").write(job)
         hashes.update(map(sha256, stage.iterdir()))
         files = sorted(folder / file.name for file in stage.iterdir())
         for file in files:

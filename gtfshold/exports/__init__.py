@@ -9,13 +9,7 @@ planner's edits and the care not to overwrite anything come with that. To follow
 only the ``chosen`` rules; a format with no dates gets those from ``job.shortest``.
 """
 
-import importlib
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from gtfshold.exports.job import Job
 
 
 @dataclass(frozen=True)
@@ -41,9 +35,3 @@ FORMATS = {
     "geojson": Format(),
     "graphml": Format(),
 }
-
-
-def writer(name: str) -> "Callable[[Job], int]":
-    """Import a format's ``write``."""
-    write: Callable[[Job], int] = importlib.import_module(f"gtfshold.exports.{name}").write
-    return write

@@ -168,14 +168,10 @@ def _within_the_day(rules: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 def _in_numbers(rules: pd.DataFrame, numbers: Numbers) -> pd.DataFrame:
     """Add the receiving system's numbers: each side's route, stop and station, and the day."""
-    routes, stops = (
-        {*rules[f"from_{kind}_id"], *rules[f"to_{kind}_id"]} for kind in ("route", "stop")
-    )
-    route, stop, station = (
-        numbers.of("route", routes),
-        numbers.of("stop", stops),
-        numbers.of_stations(stops),
-    )
+    routes = {*rules["from_route_id"], *rules["to_route_id"]}
+    stops = {*rules["from_stop_id"], *rules["to_stop_id"]}
+    route, stop = numbers.of("route", routes), numbers.of("stop", stops)
+    station = numbers.of_stations(stops)
     columns = {"day": rules["day"].map(numbers.of("day_type", set(rules["day"])))}
     for side in _SIDES:
         columns[f"{side}_route"] = rules[f"{side}_route_id"].map(route)

@@ -75,11 +75,15 @@ class Numbers:
         self._entries: list[_Mapped] = []
 
     def of(
-        self, kind: str, wanted: Collection[str], implied: Mapping[str, int] | None = None
+        self,
+        kind: str,
+        wanted: Collection[str],
+        implied: Mapping[str, int] | None = None,
+        why: str = "",
     ) -> dict[str, int]:
-        """Number the ids that an export uses. ``implied`` numbers yield only to the mapping's."""
+        """Number the ids that an export uses. Those ``implied`` yield only to the mapping's."""
         names, given, most = self._names[kind], self.given[kind], _RANGES[kind].most
-        found = {name: (number, "its stop's") for name, number in (implied or {}).items()}
+        found = {name: (number, why) for name, number in (implied or {}).items()}
         found |= {name: (number, _GIVEN) for name, number in given.items()}
         taken = {number for number, _ in found.values()}
         for name in sorted(names, key=len):  # So that 8 keeps its number, and 008 does not.
@@ -111,18 +115,13 @@ class Numbers:
         for stop, number in self.given["stop"].items():
             within[self._station_of[stop]].add(number)
         implied = {station: min(each) for station, each in within.items() if len(each) == 1}
-        numbers = self.of("station", {self._station_of[stop] for stop in stops}, implied)
+        wanted = {self._station_of[stop] for stop in stops}
+        numbers = self.of("station", wanted, implied, "its stop's")
         return {stop: numbers[self._station_of[stop]] for stop in stops}
 
     def control_centre(self) -> int:
         """Give the code of the control centre that runs the feeders."""
-        kind = "control_centre"
-        number = self.given[kind].get(_OWN_CENTRE, 1)
-        source = _GIVEN if self.given[kind] else "assumed"
-        self._entries.append(
-            _Mapped(kind, _OWN_CENTRE, number, self._names[kind][_OWN_CENTRE], source)
-        )
-        return number
+        return self.of("control_centre", [_OWN_CENTRE], {_OWN_CENTRE: 1}, "assumed")[_OWN_CENTRE]
 
     def table(self) -> pa.Table:
         """Give the mapping that was used, ready to be edited and read again."""
