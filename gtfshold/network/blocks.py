@@ -41,13 +41,6 @@ class Blocks:
     stated: Bools
     overlapping: int
 
-    def vehicles(self) -> Ints:
-        """Number the day trips so that those of one vehicle share a number."""
-        one = np.flatnonzero(self.following >= 0)
-        size = len(self.following)
-        joins = sparse.coo_array((np.ones(len(one)), (one, self.following[one])), (size, size))
-        return np.asarray(connected_components(joins, directed=False)[1])
-
     def warnings(self) -> list[str]:
         """Say what was set aside."""
         if not self.overlapping:
@@ -56,6 +49,13 @@ class Blocks:
             f"trips.txt: {count(self.overlapping, 'block')} set aside, wholly or in part: the "
             "trips overlap in time, so one vehicle cannot run them; likely blocks were inferred."
         ]
+
+
+def vehicles(following: Ints) -> Ints:
+    """Number the day trips so that those of one vehicle share a number."""
+    one, size = np.flatnonzero(following >= 0), len(following)
+    joins = sparse.coo_array((np.ones(len(one)), (one, following[one])), (size, size))
+    return np.asarray(connected_components(joins, directed=False)[1])
 
 
 def stated_blocks(timetable: Timetable, day_trips: DayTrips) -> Blocks:
@@ -77,8 +77,10 @@ def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     before, after = order[:-1][same_block], order[1:][same_block]
     gap_s, same_day = start_s[after] - end_s[before], day[before] == day[after]
     overlaps = gap_s < -OVERLAP_S
-    shared = _shared_by_buses(block, day, before[same_day], overlaps[same_day])
-    stated = (block >= 0) & ~np.isin(block, block[shared])
+    group = group_numbers(block[before], day[before])[same_day]
+    most_slips = np.maximum(SLIPS_SHARE * np.bincount(group), 1)
+    shared_by_buses = (np.bincount(group, overlaps[same_day]) > most_slips)[group]
+    stated = (block >= 0) & ~np.isin(block, block[before[same_day][shared_by_buses]])
     overnight = (day[after] == 0) & (gap_s >= 0) & (gap_s <= LONGEST_LIKELY_LAYOVER_S)
     joins = stated[before] & ~overlaps & (same_day | overnight)
     following = np.full(len(day_trips), -1)
@@ -86,13 +88,6 @@ def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     slips = before[overlaps & same_day]
     stated[slips] = stated[after[overlaps & same_day]] = False
     return Blocks(following, stated, len(distinct(block[slips])))
-
-
-def _shared_by_buses(block: Ints, day: Ints, before: Ints, overlaps: Bools) -> Ints:
-    """Find the day trips of blocks that overlap too often for it to be a slip."""
-    group = group_numbers(block[before], day[before])
-    too_often = np.bincount(group, overlaps) > np.maximum(SLIPS_SHARE * np.bincount(group), 1)
-    return before[np.flatnonzero(too_often[group])]
 
 
 def _block_codes(timetable: Timetable) -> Ints:

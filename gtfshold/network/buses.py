@@ -1,12 +1,13 @@
 """A day's trips with their vehicles: which are one bus, and what a bus does between two trips."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gtfshold.arrays import Bools, Columns, Ints, opens_group
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF
-from gtfshold.network.blocks import Blocks, infer_blocks, stated_blocks
+from gtfshold.network.blocks import Blocks, infer_blocks, stated_blocks, vehicles
 from gtfshold.network.day_trips import DayTrips, PassingTimes
 from gtfshold.network.network import Network
 from gtfshold.wording import count
@@ -61,9 +62,8 @@ class Buses:
         blocks = infer_blocks(network, day_trips, stated_blocks(timetable, day_trips))
         first_hub, last_hub = (hub_of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
         start_s, end_s = day_trips.span_s(timetable)
-        return cls(
-            network, day_trips, blocks, blocks.vehicles(), first_hub, last_hub, start_s, end_s
-        )
+        vehicle = vehicles(blocks.following)
+        return cls(network, day_trips, blocks, vehicle, first_hub, last_hub, start_s, end_s)
 
     def are_one(self, feeder: Ints, onward: Ints) -> Bools:
         """Mark the pairs of day trips that one vehicle makes."""
@@ -112,8 +112,9 @@ class Buses:
         on_this_trip_s = timetable.departure[row] + self.day_trips.offset_s[day_trip]
         return np.where(goes_on, self.start_s[next_trip], on_this_trip_s)
 
+    @cached_property
     def rides_in(self) -> RidesIn:
-        """Find the trips that end short of the hub where the bus's next trip starts."""
+        """The trips that end short of the hub where the bus's next trip starts."""
         network, day_trips, following = self.network, self.day_trips, self.blocks.following
         timetable, hub_stops = network.timetable, network.hub_stops
         before = np.flatnonzero((following >= 0) & (self.last_hub != self.first_hub[following]))
@@ -169,16 +170,12 @@ def without_duplicates(network: Network, day_trips: DayTrips) -> tuple[DayTrips,
     is_copy = ~opens & ~named[order]
     kept = np.sort(order[~is_copy])
     own = is_copy & (day_trips.day[order] == 0)
-    originals = order[opens][np.cumsum(opens) - 1]
-    return day_trips.take(kept), _warnings(network, trip[order[own]], trip[originals[own]])
-
-
-def _warnings(network: Network, copies: Ints, originals: Ints) -> list[str]:
-    if not len(copies):
-        return []
-    copy, original = network.timetable.trips["trip_id"].take([copies[0], originals[0]])
-    return [
-        f"trips.txt: {count(len(copies), 'duplicate trip')} set aside: identical in route, stops "
+    if not own.any():
+        return day_trips.take(kept), []
+    example = order[own][0], order[opens][np.cumsum(opens) - 1][own][0]
+    copy, original = timetable.trips["trip_id"].take(trip[list(example)])
+    return day_trips.take(kept), [
+        f"trips.txt: {count(own.sum(), 'duplicate trip')} set aside: identical in route, stops "
         f"and times to another on the same day, as '{copy}' is to '{original}'. Only one of each "
         "has rules; check whether two services in the calendar should both run."
     ]

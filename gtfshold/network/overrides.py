@@ -36,7 +36,8 @@ class Assumptions:
             if override.feeds:
                 its_routes = _neighbours_routes(override, timetable, where)
             else:
-                its_routes = _routes_named(override.routes, timetable.own, where)
+                namings = [(names, np.arange(len(names))) for names in timetable.own.route_namings]
+                its_routes = _codes(override.routes, namings, f"{where}: the feed has no route")
             self._overrides.append((override, its_hubs, its_routes))
 
     def overrides(
@@ -107,11 +108,6 @@ def _hubs_named(wanted: list[str], timetable: Timetable, hubs: Hubs, where: str)
     by_stop = timetable.stops["stop_id"].tolist() if wanted else [], hubs.of_stop
     namings = [(hubs.ids, every), by_stop, (hubs.names, every)]
     return _codes(wanted, namings, f"{where}: the feed has no hub or stop")
-
-
-def _routes_named(wanted: list[str], timetable: Timetable, where: str) -> Ints:
-    namings = [(names, np.arange(len(names))) for names in timetable.route_namings]
-    return _codes(wanted, namings, f"{where}: the feed has no route")
 
 
 def _neighbours_routes(override: Override, timetable: Timetable, where: str) -> Ints:

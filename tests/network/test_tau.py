@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gtfshold.network.connections.tau import Destinations, NextBuses, find_tau
+from gtfshold.network.connections.tau import Destinations
 from tests.network.sketches import network_of, trip_ids, tuesday
 from tests.towns import Sketch
 
@@ -12,9 +12,9 @@ def tau_min(town, **settings):
     day_trips, hub_stops = tuesday(network, ahead_s=86400), network.hub_stops
     at_hub = np.flatnonzero(hub_stops.hub == network.hubs.names.index("H Street"))
     destinations = Destinations(network, np.ones(len(network.patterns.route), dtype=bool))
-    departures = NextBuses.of(network, day_trips, destinations.alternatives(at_hub))
-    times = departures.times.take(day_trips.day[departures.times.day_trip] == 0)
-    tau = find_tau(network, departures, times.place, times.time_s)
+    times = network.departures(day_trips, at_hub)
+    times = times.take(day_trips.day[times.day_trip] == 0)
+    tau = destinations.tau(day_trips, times.place, times.time_s)
     trips = trip_ids(network, day_trips.trip[times.day_trip])
     return dict(zip(trips, zip(tau.tau_s / 60, tau.last_trip, strict=True), strict=True))
 

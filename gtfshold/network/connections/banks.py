@@ -63,9 +63,7 @@ def recurring(group: Ints, time_s: Ints) -> tuple[list[str], Bools]:
     np.add.at(banks, (group, minute), 1)
     peaks = _peaks(banks)
     follows = np.any(_nearby(peaks), axis=0)[group, minute]
-    masks = (peaks.astype(np.int64) << np.arange(60)).sum(axis=1).tolist()  # To word each once.
-    words = {mask: at_minutes([m for m in range(60) if mask >> m & 1]) for mask in set(masks)}
-    return [words[mask] for mask in masks], follows
+    return [at_minutes(np.flatnonzero(its).tolist()) for its in peaks], follows
 
 
 def _peaks(banks: Ints) -> Bools:

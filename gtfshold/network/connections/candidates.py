@@ -51,6 +51,11 @@ class Changes(Ends):
         """A number that changes between the same two day trips share."""
         return pack(self.from_day_trip, self.to_day_trip, 2**31)
 
+    @property
+    def departure(self) -> Ints:
+        """A number that changes to the same departure share."""
+        return pack(self.to_day_trip, self.to_row, 2**31)
+
 
 def describe_changes(
     network: Network, day_trips: DayTrips, arrivals: PassingTimes, departures: PassingTimes
@@ -104,7 +109,7 @@ class Candidates(Changes):
     """Changes that riders could make.
 
     Attributes:
-        tau_s, last_trip: See :func:`tau.find_tau`.
+        tau_s, last_trip: See :meth:`tau.Destinations.tau`.
         back: A declared change that only leads to where the feeder has been.
         waits: One of the two buses starts, ends or lays over here, or the change is declared.
         stretched: The gap is over ``max_gap_min``, which only a pulse allows.

@@ -7,22 +7,21 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, first_of_each
 from gtfshold.network.blocks import layover_s
-from gtfshold.network.buses import Buses, RidesIn, without_duplicates
+from gtfshold.network.buses import Buses, without_duplicates
 from gtfshold.network.connections.banks import find_banks
 from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates
-from gtfshold.network.connections.declared import Declared, find_declared
+from gtfshold.network.connections.declared import find_declared
 from gtfshold.network.connections.interchanges import InterchangeFinder, Interchanges
 from gtfshold.network.connections.left_off import LeftOff, find_left_off
 from gtfshold.network.connections.pulses import find_pulses
-from gtfshold.network.connections.tau import Destinations, NextBuses, Tau, find_tau
+from gtfshold.network.connections.tau import Destinations
 from gtfshold.network.connections.undeclared import (
     Encounters,
     allowing_for_walks,
     find_undeclared,
     on_routes_that_follow_them,
-    to_timed_departures,
 )
-from gtfshold.network.day_trips import DayTrips, PassingTimes
+from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.places.hub_stops import NO_TIMEPOINT
 from gtfshold.network.places.hubs import wide_stations
@@ -77,7 +76,9 @@ class _Found:
     too_frequent: int
 
     def with_neighbours(self, theirs: "_Found") -> "_Found":
-        joins_pulse = to_timed_departures(theirs.connections, self.connections, self.in_pulse)
+        """Theirs are in a pulse too where the departure has a timed connection of our own."""
+        timed = self.connections.departure[self.in_pulse | (self.connections.type == TIMED)]
+        joins_pulse = np.isin(theirs.connections.departure, timed)
         return _Found(
             connections=Candidates.stacked([self.connections, theirs.connections]),
             in_pulse=np.append(self.in_pulse, theirs.in_pulse | joins_pulse),
@@ -112,14 +113,12 @@ class Connector:
         network = self._network
         day_trips, duplicates = without_duplicates(network, day_trips)
         buses = Buses.of(network, day_trips)
-        rides_in = buses.rides_in()
-        interchanges = self._interchanges.with_rides_in(rides_in.hub_stop, rides_in.hub)
-        declared = find_declared(buses, rides_in)
-        found = self._find(buses, rides_in, interchanges, declared)
+        interchanges = self._interchanges.with_rides_in(buses.rides_in.hub_stop, buses.rides_in.hub)
+        declared, set_aside = find_declared(buses, self._destinations)
+        found = self._find(buses, interchanges, declared)
         if self._from_neighbours:
-            theirs = self._find(
-                buses, rides_in, self._from_neighbours, declared.none(), of_neighbours=True
-            )
+            none = declared.take(np.zeros(0, dtype=int))
+            theirs = self._find(buses, self._from_neighbours, none, of_neighbours=True)
             found = found.with_neighbours(theirs)
         blocks, connections = buses.blocks, _in_banks(buses, found.connections, found.in_pulse)
         timed = distinct(connections["hub"].to_numpy()[connections["kind"] != _MEET])
@@ -133,68 +132,33 @@ class Connector:
             nearly_timed=found.nearly_timed,
             too_frequent=found.too_frequent,
             left_off=find_left_off(network, self._destinations, day_trips, connections, timed),
-            warnings=[*self._wide_stations, *duplicates, *declared.warnings, *blocks.warnings()],
+            warnings=[*self._wide_stations, *duplicates, *set_aside, *blocks.warnings()],
         )
 
     def _find(
         self,
         buses: Buses,
-        rides_in: RidesIn,
         interchanges: Interchanges,
-        declared: Declared,
+        declared: Candidates,
         of_neighbours: bool = False,
     ) -> _Found:
-        """Find the connections at some interchanges."""
-        network = self._network
-        departures = self._departures(buses.day_trips, interchanges, declared)
-        holding, tau, too_frequent = _worth_holding(network, departures, interchanges)
-        encounters = Encounters.of(buses, rides_in, interchanges, holding)
+        """Find the connections at some interchanges, to the day's infrequent departures."""
+        network, day_trips = self._network, buses.day_trips
+        times = network.departures(day_trips, distinct(interchanges.departing))
+        times = times.take((day_trips.day[times.day_trip] == 0) & (times.headway_s == 0))
+        tau = self._destinations.tau(day_trips, times.place, times.time_s)
+        least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
+        holds = tau.last_trip | (tau.tau_s >= least_s)
+        too_frequent = int((~holds).sum())
+        encounters = Encounters.of(buses, interchanges, times.take(holds))
         encounters = allowing_for_walks(encounters) if of_neighbours else encounters
         timing = encounters.timing()
-        undeclared = find_undeclared(encounters, tau, timing)
-        found = _once_each(_with_tau(network, departures, declared), undeclared)
+        found = _once_each(declared, find_undeclared(encounters, tau.take(holds), timing))
         in_pulse, nearly_timed = find_pulses(network, found, timing)
         kept = in_pulse | ~found.stretched
         if of_neighbours:
             in_pulse = in_pulse | on_routes_that_follow_them(encounters, found)
         return _Found(found.take(kept), in_pulse[kept], timing.chance, nearly_timed, too_frequent)
-
-    def _departures(
-        self, day_trips: DayTrips, interchanges: Interchanges, declared: Declared
-    ) -> NextBuses:
-        """List the buses that might hold, and those that riders could take instead."""
-        named = self._network.hub_stop(declared.changes.to_trip, declared.changes.to_row)
-        alternatives = self._destinations.alternatives(distinct(interchanges.departing, named))
-        return NextBuses.of(self._network, day_trips, alternatives)
-
-
-def _worth_holding(
-    network: Network, departures: NextBuses, interchanges: Interchanges
-) -> tuple[PassingTimes, Tau, int]:
-    """Give the day's timetabled departures from interchanges, with τ, less the frequent ones.
-
-    Also count those.
-    """
-    times = departures.times
-    own = (departures.day_trips.day[times.day_trip] == 0) & (times.headway_s == 0)
-    times = times.take(own & np.isin(times.place, interchanges.departing))
-    tau = find_tau(network, departures, times.place, times.time_s)
-    least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
-    worth = tau.last_trip | (tau.tau_s >= least_s)
-    return times.take(worth), tau.take(worth), int((~worth).sum())
-
-
-def _with_tau(network: Network, departures: NextBuses, declared: Declared) -> Candidates:
-    changes = declared.changes
-    hub_stop = network.hub_stop(changes.to_trip, changes.to_row)
-    return Candidates(
-        **changes.columns(),
-        **find_tau(network, departures, hub_stop, changes.departure_s).columns(),
-        back=declared.back,
-        waits=np.ones(len(changes), dtype=bool),
-        stretched=np.zeros(len(changes), dtype=bool),
-        by_chance=np.zeros(len(changes)),
-    )
 
 
 def _once_each(declared: Candidates, undeclared: Candidates) -> Candidates:

@@ -101,47 +101,35 @@ def _leading_somewhere_new(
     order = np.argsort(pack(feeder, onward, len(hub_stops.first)), kind="stable")
     order = order[(feeder != onward)[order]]
     arriving, departing, feeder, onward = (a[order] for a in (arriving, departing, feeder, onward))
-    origins = _Ride.of(
-        hub_stops, near, hub_stops.behind(arriving), hub_stops.boards, feeder, onward
-    )
-    goals = _Ride.of(hub_stops, near, hub_stops.ahead(departing), hub_stops.alights, onward, feeder)
+    behind, ahead = hub_stops.behind(arriving), hub_stops.ahead(departing)
+    origins, new_origins = _stops_away(hub_stops, near, behind, hub_stops.boards, feeder, onward)
+    goals, new_goals = _stops_away(hub_stops, near, ahead, hub_stops.alights, onward, feeder)
     # Two patterns are still on one stretch unless both have been somewhere of their own.
-    parted = opens_group(origins.stops_away) & opens_group(goals.stops_away)
+    parted = opens_group(origins) & opens_group(goals)
     corridor = np.cumsum(opens_group(feeder, onward) | parted, dtype=int)
     pairs = Interchanges(arriving, departing, corridor, rank=np.zeros_like(corridor))
-    return pairs.take(origins.is_new & goals.is_new)
+    return pairs.take(new_origins & new_goals)
 
 
-@dataclass(frozen=True)
-class _Ride(Columns):
-    """One side of each change: the hub stops that riders can use, and those off the other route."""
+def _stops_away(
+    hub_stops: HubStops,
+    near: PatternTable,
+    span: tuple[Ints, Ints],
+    usable: Bools,
+    pattern: Ints,
+    other: Ints,
+) -> tuple[Ints, Bools]:
+    """Count a ride's usable hub stops that are off the other pattern, and tell if they are enough.
 
-    stops: Ints
-    stops_away: Ints
-
-    @property
-    def is_new(self) -> Bools:
-        return np.asarray(self.stops_away >= np.maximum(NEW_SHARE * self.stops, 1))
-
-    @classmethod
-    def of(
-        cls,
-        hub_stops: HubStops,
-        near: PatternTable,
-        span: tuple[Ints, Ints],
-        usable: Bools,
-        pattern: Ints,
-        other: Ints,
-    ) -> "_Ride":
-        """Count over a span of each pattern, which is compared only once with each other one."""
-        opens = opens_group(pattern, other)
-        size = np.diff(hub_stops.first)[pattern[opens]]
-        comparison, hub_stop = ranges(hub_stops.first[pattern[opens]], size)
-        is_near = cells(near, other[opens][comparison], hub_stops.hub[hub_stop]) > 0
-        away = usable[hub_stop] & ~is_near
-        to_away = (np.cumsum(size) - size)[np.cumsum(opens) - 1] - hub_stops.first[pattern]
-        start, end = span
-        return cls(_count(usable, start, end), _count(away, start + to_away, end + to_away))
+    Each pattern is compared only once with each other one.
+    """
+    opens = opens_group(pattern, other)
+    size = np.diff(hub_stops.first)[pattern[opens]]
+    comparison, hub_stop = ranges(hub_stops.first[pattern[opens]], size)
+    is_near = cells(near, other[opens][comparison], hub_stops.hub[hub_stop]) > 0
+    shift = (np.cumsum(size) - size)[np.cumsum(opens) - 1] - hub_stops.first[pattern]
+    away = _count(usable[hub_stop] & ~is_near, span[0] + shift, span[1] + shift)
+    return away, away >= np.maximum(NEW_SHARE * _count(usable, *span), 1)
 
 
 def _count(marks: Bools, start: Ints, end: Ints) -> Ints:

@@ -1,13 +1,12 @@
 """Why some routes that leave a timed hub have no rules there."""
 
-from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Ints
-from gtfshold.network.connections.tau import Destinations, NextBuses, next_bus
+from gtfshold.network.connections.tau import Destinations
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.wording import natural
@@ -42,34 +41,29 @@ def find_left_off(
 ) -> list[LeftOff]:
     """Go through the planner's routes that leave some hubs on a day."""
     names, hub_stops = network.timetable.routes["name"].to_numpy(), network.hub_stops
-    own = day_trips.trip[(day_trips.day == 0) & (day_trips.trip < len(network.timetable.own.trips))]
-    running = np.isin(hub_stops.pattern, network.patterns.of_trip[own])
-    leaving = np.flatnonzero(running & hub_stops.boards & np.isin(hub_stops.hub, hubs))
-    buses = NextBuses.of(network, day_trips, destinations.alternatives(leaving))
-    times = buses.times
-    times = times.take((day_trips.day[times.day_trip] == 0) & np.isin(times.place, leaving))
-    wait_s, following = next_bus(buses, times.place, times.time_s)
+    own = (day_trips.day == 0) & (day_trips.trip < len(network.timetable.own.trips))
+    leaving = np.flatnonzero(hub_stops.boards & np.isin(hub_stops.hub, hubs))
+    times = network.departures(day_trips, leaving)
+    times = times.take(own[times.day_trip])
+    wait_s, following = destinations.next_bus(day_trips, times.place, times.time_s)
+    least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
     departures = pd.DataFrame(
         {
             "hub": hub_stops.hub[times.place],
             "route": names[network.route_at(times.place)],
             "wait_s": wait_s,
             "next_route": names[network.route(day_trips.trip[following])],
-            "frequent": wait_s
-            < 60 * network.setting_at("min_headway_min", times.place, times.time_s),
+            "frequent": wait_s < least_s,
             "no_times": times.headway_s > 0,
             "excluded": hub_stops.excluded[times.place],
         }
     )
     holding = connections.drop_duplicates(["to_day_trip", "to_row"])
-    ruled = Counter(zip(holding["hub"].tolist(), names[holding["to_route"]], strict=True))
-    rows = defaultdict(list)
-    for row, key in enumerate(departures[["hub", "route"]].itertuples(index=False, name=None)):
-        rows[key].append(row)
+    ruled = holding.groupby(["hub", pd.Index(names[holding["to_route"]])]).size().to_dict()
     found = (
-        _why(departures.take(its), ruled[key])
-        for key, its in rows.items()
-        if len(its) > 2 * ruled[key]
+        _why(its, ruled.get(key, 0))
+        for key, its in departures.groupby(["hub", "route"], sort=False)
+        if len(its) > 2 * ruled.get(key, 0)
     )
     return sorted(filter(None, found), key=lambda each: (each.hub, natural(each.route)))
 

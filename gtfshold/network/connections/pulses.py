@@ -38,6 +38,8 @@ _FIRST_SHIFTS = 40  # Enough to dismiss most hubs,
 _HOPELESS = 8  # which this many of them beat.
 _ROUTES = 2**20  # More than any feed has, for packing a hub and two routes into one key.
 _TURNED_LAG_MIN = (np.arange(HOUR_MIN)[:, None] + np.arange(HOUR_MIN)) % HOUR_MIN  # Lag by turn.
+_APART_MIN = np.minimum(_TURNED_LAG_MIN, HOUR_MIN - _TURNED_LAG_MIN)
+_WORTH_OF_LEAVING_TOGETHER = np.maximum(1 - _APART_MIN / 3, 0)  # Nothing, three minutes apart.
 LARGE = 2  # A large bank is at most this many times smaller than the usual one at its hub,
 FAIR = 5  # and one of fair size this many.
 LEAST_CONNECTIONS = 6  # In a day. Fewer make no timed hub, however well they fit.
@@ -92,12 +94,13 @@ class HubTiming(Columns):
 def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> HubTiming:
     """Score each hub's real timetable against the shifted ones."""
     connecting = _Scores.of(arrivals, _worth_of_connecting(settings["max_gap_min"]))
-    together = _Scores.of(_lags_between(departures), _worth_of_leaving_together())
+    together = _Scores.of(_lags_between(departures), _WORTH_OF_LEAVING_TOGETHER)
     scores = connecting.plus(together)
     seats, routes_at_hub = _seats(scores, hubs)
     chance = _share_as_good(scores, seats, hubs, settings["seed"])
     buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
-    needed = settings["pulse_significance"] * _lenience(buses_wait, routes_at_hub)
+    lenience = np.where(routes_at_hub == 2, PAIR_LENIENCE, 1)
+    needed = settings["pulse_significance"] * np.where(buses_wait, lenience, 1 / STREET_STRICTNESS)
     return HubTiming(chance, needed, np.bincount(departures.hub, None, hubs), buses_wait)
 
 
@@ -105,12 +108,6 @@ def _worth_of_connecting(max_gap_min: float) -> Floats:
     """Best at a few minutes and strictly concave, so two-way meets score most when aligned."""
     lag, width = _TURNED_LAG_MIN, max(max_gap_min, 1)
     return np.where(lag <= width, 1 - np.square(lag / width - 0.4), 0)
-
-
-def _worth_of_leaving_together() -> Floats:
-    """Most in the same minute, and nothing three minutes apart."""
-    apart_min = np.minimum(_TURNED_LAG_MIN, HOUR_MIN - _TURNED_LAG_MIN)
-    return np.asarray(np.maximum(1 - apart_min / 3, 0))
 
 
 def _lags_between(departures: Leaving) -> Lags:
@@ -166,12 +163,6 @@ def _seats(scores: _Scores, hubs: int) -> tuple[Ints, Ints]:
     hub_and_route, which = np.unique(both, return_inverse=True)
     hub = hub_and_route // _ROUTES
     return place_in_group(hub)[which.reshape(2, -1)], np.bincount(hub, minlength=hubs)
-
-
-def _lenience(buses_wait: Bools, routes_at_hub: Ints) -> Floats:
-    """Ease the odds for two routes, and stiffen them at a street corner."""
-    for_routes = np.where(routes_at_hub == 2, PAIR_LENIENCE, 1)
-    return np.where(buses_wait, for_routes, 1 / STREET_STRICTNESS)
 
 
 def _share_as_good(scores: _Scores, seats: Ints, hubs: int, seed: int) -> Floats:

@@ -1,6 +1,6 @@
 """τ: how long a rider who misses a bus waits for the next one that will do.
 
-:func:`find_tau` defines it, and :class:`Destinations` says which buses will do. It also serves as
+:class:`Destinations` says which buses will do, and its ``tau`` defines the wait. It also serves as
 the headway, by which frequent buses get no rules.
 """
 
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Columns, Ints, best_in_group, distinct, matches, pack, ranges
-from gtfshold.network.day_trips import DayTrips, PassingTimes
+from gtfshold.arrays import Bools, Columns, Ints, best_in_group, distinct, join, pack, ranges
+from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.places.patterns import cells, table
 
@@ -21,17 +21,18 @@ _NEVER_S = 10**7
 
 
 @dataclass(frozen=True)
-class Alternatives(Columns):
-    """Hub stops, in order, each beside one whose buses will do instead. Each is one of its own."""
+class Tau(Columns):
+    """For each departure, τ and whether it is a last trip."""
 
-    missed: Ints
-    instead: Ints
+    tau_s: Ints
+    last_trip: Bools
 
 
 class Destinations:
     """Where the patterns in use take riders."""
 
     def __init__(self, network: Network, in_use: Bools) -> None:
+        self._network = network
         hub_stops = self._hub_stops = network.hub_stops
         self._starts_loop = _starts_of_loops(network)
         self._boarding = np.flatnonzero(in_use[hub_stops.pattern] & hub_stops.boards)
@@ -45,26 +46,52 @@ class Destinations:
         self._at_shared_hubs = times_at_hub @ times_at_hub.sign().T  # Pattern by pattern.
         self._at_shared_hubs.sum_duplicates()
 
-    def alternatives(self, missed: Ints) -> Alternatives:
-        """Find the alternatives to some sorted hub stops."""
-        batches = [Alternatives(missed, missed)]
-        for pair in self._hub_stops.pairs_at_hubs(missed, self._boarding):
-            pairs = Alternatives(*pair)
-            pairs = pairs.take((pairs.missed != pairs.instead) & self._might_do(pairs))
-            pairs = pairs.take(self._serves_most(pairs, *self._hub_stops.ahead(pairs.missed)))
-            batches.append(pairs.take(self._serves_most(pairs, *self._way_out(pairs.missed))))
-        found = Alternatives.stacked(batches)
-        return found.take(np.argsort(found.missed, kind="stable"))
+    def tau(self, day_trips: DayTrips, hub_stop: Ints, time_s: Ints) -> Tau:
+        """Give τ for the departures from some hub stops at some times.
+
+        It is the wait for the next bus that will do. A last trip has none, or only one of a later
+        service day that is further off than ``last_trip_penalty_min``; its τ is that penalty.
+        """
+        wait_s, following = self.next_bus(day_trips, hub_stop, time_s)
+        penalty_s = 60 * self._network.setting_at("last_trip_penalty_min", hub_stop, time_s)
+        last_trip = (wait_s == _NEVER_S) | ((day_trips.day[following] > 0) & (wait_s > penalty_s))
+        return Tau(np.where(last_trip, penalty_s.astype(int), wait_s), last_trip)
+
+    def next_bus(self, day_trips: DayTrips, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
+        """Give the wait for each one's soonest alternative (or ``_NEVER_S``), and its day trip.
+
+        A bus in the same minute is no second chance. One that runs only by headway counts as at
+        least a headway away.
+        """
+        of_hub_stop, instead = self._alternatives(distinct(hub_stop))
+        times = self._network.departures(day_trips, distinct(instead))
+        missed, alternative = join(of_hub_stop, hub_stop)
+        first = times.first_from(instead[alternative], (time_s[missed] // 60 + 1) * 60)
+        missed, buses = missed[first >= 0], times.take(first[first >= 0])
+        wait_s = np.maximum(buses.time_s - time_s[missed], buses.headway_s)
+        soonest = np.full(len(hub_stop), _NEVER_S * 2**31)
+        np.minimum.at(soonest, missed, pack(wait_s, buses.day_trip, 2**31))
+        return soonest // 2**31, soonest % 2**31
+
+    def _alternatives(self, hub_stop: Ints) -> Ints:
+        """Pair some sorted hub stops with themselves, and with those whose buses will do too."""
+        hub_stops, batches = self._hub_stops, [np.array([hub_stop, hub_stop])]
+        for pairs in map(np.array, hub_stops.pairs_at_hubs(hub_stop, self._boarding)):
+            pairs = pairs[:, self._might_do(*pairs)]
+            pairs = pairs[:, self._serves_most(pairs[1], *hub_stops.ahead(pairs[0]))]
+            batches.append(pairs[:, self._serves_most(pairs[1], *self._way_out(pairs[0]))])
+        return np.hstack(batches)
 
     def _needed(self, start: Ints, end: Ints) -> Ints:
         onward = self._alighting_before[end] - self._alighting_before[start]
         return np.asarray(SAME_STOPS_SHARE * onward, dtype=int)
 
-    def _might_do(self, pairs: Alternatives) -> Bools:
+    def _might_do(self, missed: Ints, instead: Ints) -> Bools:
         """Sift cheaply: the two patterns must share enough hubs, in whatever order."""
         pattern = self._hub_stops.pattern
-        shared = cells(self._at_shared_hubs, pattern[pairs.missed], pattern[pairs.instead])
-        return shared > self._needed(*self._hub_stops.ahead(pairs.missed))
+        shared = cells(self._at_shared_hubs, pattern[missed], pattern[instead])
+        enough = shared > self._needed(*self._hub_stops.ahead(missed))
+        return np.asarray(enough & (missed != instead))
 
     def _way_out(self, missed: Ints) -> tuple[Ints, Ints]:
         """Give the range of the onward hub stops; of a loop back to the hub, only the first half.
@@ -78,14 +105,14 @@ class Destinations:
         is_loop = back - missed >= _LOOP_SHARE * (end - start)
         return start, np.where(is_loop, (start + back) // 2 + 1, end)
 
-    def _serves_most(self, pairs: Alternatives, start: Ints, end: Ints) -> Bools:
+    def _serves_most(self, instead: Ints, start: Ints, end: Ints) -> Bools:
         """Tell whether the other bus has ahead of it most of a range of the missed bus's stops."""
         hub_stops = self._hub_stops
         pair, onward = ranges(start, end - start)
-        instead = pairs.instead[pair]
+        instead = instead[pair]
         last_there = cells(self._last_at_hub, hub_stops.pattern[instead], hub_stops.hub[onward])
         reached = (last_there > instead) & hub_stops.alights[onward]
-        return np.bincount(pair[reached], minlength=len(pairs)) > self._needed(start, end)
+        return np.bincount(pair[reached], minlength=len(start)) > self._needed(start, end)
 
 
 def _starts_of_loops(network: Network) -> Bools:
@@ -95,54 +122,3 @@ def _starts_of_loops(network: Network) -> Bools:
     away_m = geometry.metres(where, where[first[hub_stops.pattern]])
     comes_home = away_m[first[1:] - 1] < _NEARLY_HOME * np.fmax.reduceat(away_m, first[:-1])
     return np.isin(np.arange(len(where)), first[:-1][comes_home])
-
-
-@dataclass(frozen=True)
-class Tau(Columns):
-    """For each departure, τ and whether it is a last trip."""
-
-    tau_s: Ints
-    last_trip: Bools
-
-
-@dataclass(frozen=True)
-class NextBuses:
-    """A day's departures from some hub stops and from all their alternatives."""
-
-    day_trips: DayTrips
-    alternatives: Alternatives
-    times: PassingTimes
-
-    @classmethod
-    def of(cls, network: Network, day_trips: DayTrips, alternatives: Alternatives) -> "NextBuses":
-        times = network.departures(day_trips, distinct(alternatives.instead))
-        return cls(day_trips, alternatives, times)
-
-
-def find_tau(network: Network, departures: NextBuses, hub_stop: Ints, time_s: Ints) -> Tau:
-    """Give τ for the departures from some hub stops at some times.
-
-    It is the wait for the next bus that will do. A last trip has none, or only one of a later
-    service day that is further off than ``last_trip_penalty_min``; its τ is that penalty.
-    """
-    wait_s, following = next_bus(departures, hub_stop, time_s)
-    penalty_s = 60 * network.setting_at("last_trip_penalty_min", hub_stop, time_s)
-    on_a_later_day = departures.day_trips.day[following] > 0
-    last_trip = (wait_s == _NEVER_S) | (on_a_later_day & (wait_s > penalty_s))
-    return Tau(np.where(last_trip, penalty_s.astype(int), wait_s), last_trip)
-
-
-def next_bus(departures: NextBuses, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
-    """Give the wait for each departure's soonest alternative (or ``_NEVER_S``), and its day trip.
-
-    A bus in the same minute is no second chance. One that runs only by headway counts as at least
-    a headway away.
-    """
-    missed, alternative = matches(departures.alternatives.missed, hub_stop)
-    next_minute_s = (time_s[missed] // 60 + 1) * 60
-    first = departures.times.first_from(departures.alternatives.instead[alternative], next_minute_s)
-    missed, buses = missed[first >= 0], departures.times.take(first[first >= 0])
-    wait_s = np.maximum(buses.time_s - time_s[missed], buses.headway_s)
-    soonest = np.full(len(hub_stop), _NEVER_S * 2**31)
-    np.minimum.at(soonest, missed, pack(wait_s, buses.day_trip, 2**31))
-    return soonest // 2**31, soonest % 2**31

@@ -1,6 +1,7 @@
 """The connections that the timetable shows, though transfers.txt does not declare them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from gtfshold.arrays import (
     opens_group,
     pack,
 )
-from gtfshold.network.buses import Buses, RidesIn
+from gtfshold.network.buses import Buses
 from gtfshold.network.connections.candidates import (
     FROM_FEED,
     Candidates,
@@ -72,11 +73,9 @@ class Encounters:
     pairs: Meetings
 
     @classmethod
-    def of(
-        cls, buses: Buses, rides_in: RidesIn, interchanges: Interchanges, departures: PassingTimes
-    ) -> "Encounters":
+    def of(cls, buses: Buses, interchanges: Interchanges, departures: PassingTimes) -> "Encounters":
         hub_stops, hubs = buses.network.hub_stops, len(buses.network.hubs.ids)
-        arrivals = _arrivals(buses, rides_in, interchanges)
+        arrivals = _arrivals(buses, interchanges)
         leaves_s = buses.leaves_s(arrivals.day_trip, *np.divmod(arrivals.place, hubs))
         place = pack(interchanges.arriving, hub_stops.hub[interchanges.departing], hubs)
         interchange, departure = matches(departures.place, interchanges.departing)
@@ -118,15 +117,26 @@ class Encounters:
         in_good_time = replace(lags, lag_min=lags.lag_min - early_min).take(early_min > 0)
         return Lags.stacked([lags, in_good_time])
 
+    @cached_property
+    def max_gap_min(self) -> Floats:
+        """The setting for each departure."""
+        times = self.departures
+        return self.buses.network.setting_at("max_gap_min", times.place, times.time_s)
+
+    def by_chance(self) -> Floats:
+        """Count the arrivals that would fall in each departure's gap if spread over the hour."""
+        in_hour = np.bincount(self.pairs.departure, minlength=len(self.departures))
+        return in_hour * (self.max_gap_min + 1) / HOUR_MIN
+
     def changes(self, pairs: Meetings) -> Changes:
         """Describe some of the pairs."""
         both = self.arrivals.take(pairs.arrival), self.departures.take(pairs.departure)
         return describe_changes(self.buses.network, self.buses.day_trips, *both)
 
 
-def _arrivals(buses: Buses, rides_in: RidesIn, interchanges: Interchanges) -> PassingTimes:
+def _arrivals(buses: Buses, interchanges: Interchanges) -> PassingTimes:
     """List the timetabled arrivals. Their ``place`` packs the hub stop with the hub reached."""
-    network, day_trips = buses.network, buses.day_trips
+    network, day_trips, rides_in = buses.network, buses.day_trips, buses.rides_in
     hubs = len(network.hubs.ids)
     usual = network.arrivals(day_trips, distinct(interchanges.arriving))
     usual = replace(usual, place=pack(usual.place, network.hub_stops.hub[usual.place], hubs))
@@ -137,9 +147,7 @@ def _arrivals(buses: Buses, rides_in: RidesIn, interchanges: Interchanges) -> Pa
 
 def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Candidates:
     """Keep the pairs that connect. ``tau`` is that of the encounters' departures."""
-    buses, departures = encounters.buses, encounters.departures
-    max_gap_min = buses.network.setting_at("max_gap_min", departures.place, departures.time_s)
-    pairs = _within_the_gap(encounters, max_gap_min, timing)
+    buses, pairs = encounters.buses, _within_the_gap(encounters, timing)
     changes = encounters.changes(pairs)
     two_buses = ~buses.may_be_one(changes.from_day_trip, changes.to_day_trip)
     kept = np.flatnonzero(two_buses & can_be_made(changes) & (changes.type != TIMED))
@@ -148,23 +156,24 @@ def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Cand
     kept = kept[_once_along_corridors(encounters, pairs.take(kept), changes.day_trip_pair[kept])]
     pairs = pairs.take(kept)
     waits, at = buses.network.hub_stops.waits, encounters.interchanges.take(pairs.interchange)
+    to_same_departure = np.bincount(pairs.departure)[pairs.departure]
     return Candidates(
         **changes.take(kept).columns(),
         **tau.take(pairs.departure).columns(),
         back=np.zeros(len(pairs), dtype=bool),
         waits=waits[at.arriving] | waits[at.departing],
-        stretched=pairs.lag_min > max_gap_min[pairs.departure],
-        by_chance=_by_chance(encounters, pairs, max_gap_min),
+        stretched=pairs.lag_min > encounters.max_gap_min[pairs.departure],
+        by_chance=encounters.by_chance()[pairs.departure] / to_same_departure,
     )
 
 
-def _within_the_gap(encounters: Encounters, max_gap_min: Floats, timing: HubTiming) -> Meetings:
+def _within_the_gap(encounters: Encounters, timing: HubTiming) -> Meetings:
     """At a timed hub, the gap stretches to take in a bus that lays over for the departure."""
     network, departures = encounters.buses.network, encounters.departures
     hub, route = network.hub_stops.hub[departures.place], network.route_at(departures.place)
     timed = timing.designed[hub] | np.isin(hub, network.assumed.timed_hubs)
     stretches = timed & gap_may_stretch(network, hub, route, departures.time_s)
-    pairs = encounters.pairs
+    pairs, max_gap_min = encounters.pairs, encounters.max_gap_min
     longest_min = np.where(stretches, HOUR_MIN, max_gap_min)
     pairs = pairs.take((pairs.lag_min >= 0) & (pairs.lag_min <= longest_min[pairs.departure]))
     feeder = encounters.arrivals.time_s[pairs.arrival], encounters.leaves_s[pairs.arrival]
@@ -186,14 +195,6 @@ def _once_along_corridors(encounters: Encounters, pairs: Meetings, day_trip_pair
     return order[opens_group(at.corridor[order], day_trip_pair[order])]
 
 
-def _by_chance(encounters: Encounters, connecting: Meetings, max_gap_min: Floats) -> Floats:
-    """Share out the arrivals that would fall in each departure's gap if spread over the hour."""
-    in_hour = np.bincount(encounters.pairs.departure, minlength=len(max_gap_min))
-    expected = in_hour * (max_gap_min + 1) / HOUR_MIN
-    found = np.bincount(connecting.departure, minlength=len(max_gap_min))
-    return np.asarray(expected / np.maximum(found, 1))[connecting.departure]
-
-
 def allowing_for_walks(encounters: Encounters) -> Encounters:
     """Count each lag from when the riders can be at the bus, in a hurry.
 
@@ -212,27 +213,18 @@ def on_routes_that_follow_them(encounters: Encounters, found: Candidates) -> Boo
     it, is one trial; a clockface timetable thus has too few to pass.
     """
     network, departures = encounters.buses.network, encounters.departures
-    in_hour = np.bincount(encounters.pairs.departure, minlength=len(departures))
-    max_gap_min = network.setting_at("max_gap_min", departures.place, departures.time_s)
     line = pack(network.hub_stops.hub[departures.place], network.route_at(departures.place), 2**31)
-    met = pack(found.to_day_trip, found.to_row, 2**31)[~found.stretched]
+    met = found.departure[~found.stretched]
     each = pd.DataFrame(
         {
             "line": line,
             "minute": departures.time_s // 60 % HOUR_MIN,
             "meets": np.isin(pack(departures.day_trip, departures.row, 2**31), met),
-            "by_chance": np.minimum(in_hour * (max_gap_min + 1) / HOUR_MIN, 1),
+            "by_chance": np.minimum(encounters.by_chance(), 1),
         }
     )
-    trials = each[in_hour > 0].groupby(["line", "minute"]).mean().groupby("line")
+    trials = each[each["by_chance"] > 0].groupby(["line", "minute"]).mean().groupby("line")
     meets = trials["meets"].sum().astype(int)
     chance = bdtrc(meets - 1, trials.size(), trials["by_chance"].mean())
     needed = network.assumed.settings["pulse_significance"] / STREET_STRICTNESS
     return np.isin(pack(found.hub, found.to_route, 2**31), meets.index[chance <= needed])
-
-
-def to_timed_departures(theirs: Candidates, own: Candidates, own_in_pulse: Bools) -> Bools:
-    """Mark the neighbours' connections to a departure that has a timed one of the planner's."""
-    departure = pack(own.to_day_trip, own.to_row, 2**31)
-    timed = departure[own_in_pulse | (own.type == TIMED)]
-    return np.isin(pack(theirs.to_day_trip, theirs.to_row, 2**31), timed)

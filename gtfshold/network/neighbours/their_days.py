@@ -65,13 +65,11 @@ class NeighbourDays:
         best = {date for date in covered if covered[date] == most}
         if best.isdisjoint(day.alike):
             (day,) = own.only(best).choose([], every=False)
-        trips = {date: self._trips_on(date) for date in day.alike if date in best}
+        dates = [date for date in day.alike if date in best]
+        trips = {date: tuple(each.trips_on(date) for each in self._calendars) for date in dates}
         days = Counter(trips.values())
         date = max(trips, key=lambda date: (days[trips[date]], date == day.date))
         return own.choose([date], every=False)[0]
-
-    def _trips_on(self, date: dt.date) -> tuple[int, ...]:
-        return tuple(calendar.trips_on(date) for calendar in self._calendars)
 
     def added_to(self, own: DayTrips, network: Network, date: dt.date) -> DayTrips:
         """Add the neighbours' trips that are out while the planner's are, on the same clock."""
@@ -124,9 +122,8 @@ def _among(some: DayTrips, others: DayTrips, network: Network) -> Bools:
     at_once = spans(some).merge(spans(others), on=["start", "end"])
     one, other = at_once["index_x"].to_numpy(), at_once["index_y"].to_numpy()
     same = np.ones(len(one), dtype=bool)
-    for rows in zip(
-        some.take(one).ends(timetable), others.take(other).ends(timetable), strict=True
-    ):
+    ends = some.take(one).ends(timetable), others.take(other).ends(timetable)
+    for rows in zip(*ends, strict=True):
         same &= geometry.metres(*where[timetable.stop[np.array(rows)]]) <= _SAME_STOP_M
     return np.isin(np.arange(len(some)), one[same])
 

@@ -6,17 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold import geometry
-from gtfshold.arrays import (
-    Bools,
-    Columns,
-    Floats,
-    Ints,
-    best_in_group,
-    distinct,
-    find,
-    matches,
-    opens_group,
-)
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, find, matches, opens_group
 from gtfshold.inputs.feed.timetable import APPROXIMATE, ESTIMATED, NO_DROP_OFF, NO_PICKUP, Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.places.hubs import Hubs, stations, stop_codes
@@ -77,105 +67,48 @@ class HubStops:
 def find_hub_stops(
     timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
 ) -> HubStops:
-    """Find every hub stop, with the one stop that stands for its arrival and for its departure."""
-    places = _PatternStops.of(timetable, patterns, hubs, settings)
-    arrive, depart = _where_riders_get_off(places), _where_riders_get_on(places)
-    opens = np.flatnonzero(opens_group(places.hub_stop))
-    starts_trip, ends_trip = places.starts[opens], np.logical_or.reduceat(places.ends, opens)
-    lays_over = depart.departure_s - arrive.arrival_s >= LAYOVER_S
+    """Find every hub stop, by the times of its pattern's middle trip.
+
+    One usable stop stands for its arrival: where the bus lays over or ends, else a timepoint, else
+    the most central. Likewise for its departure: where the bus sets off after a layover, or starts.
+    """
+    stop, flags = timetable.stop[patterns.row], timetable.flags[patterns.row]
+    arrival_s, departure_s = timetable.arrival[patterns.row], timetable.departure[patterns.row]
+    hub, position = hubs.of_stop[stop], patterns.positions()
+    opens, starts = opens_group(patterns.pattern, hub), position == 0
+    hub_stop, ends = np.cumsum(opens) - 1, np.roll(starts, -1)
+    no_drop_off, no_pickup = (flags & NO_DROP_OFF > 0) | starts, (flags & NO_PICKUP > 0) | ends
+    named = stop_codes(settings["exclude_stops"], timetable.own, f"{settings.name}, exclude_stops")
+    excluded = np.isin(stop, named) | np.isin(stations(timetable)[stop], named)
+    approximate = flags & NO_TIMEPOINT > 0
+    off_centre_m = np.nan_to_num(geometry.metres(hubs.where[stop], hubs.where[hubs.main_stop[hub]]))
+
+    standing_s, crossing_s = departure_s - arrival_s, np.roll(arrival_s, -1) - departure_s
+    layover_here_s = np.where(standing_s >= LAYOVER_S, standing_s, 0)
+    # A short time between two stops of the hub is mere driving.
+    layover_after_s = np.where(~np.roll(opens, -1) & (crossing_s > LAYOVER_S), crossing_s, 0)
+
+    def best(barred: Bools, terminus: Bools, layover_beside_s: Ints) -> Ints:
+        waits = -layover_here_s, ~terminus, -layover_beside_s
+        return best_in_group(hub_stop, excluded, barred, *waits, approximate, off_centre_m)
+
+    arrive = best(no_drop_off, ends, layover_after_s)
+    depart = best(no_pickup, starts, np.roll(layover_after_s, 1))
+    starts_trip, ends_trip = starts[opens], ends[np.roll(opens, -1)]
     return HubStops(
-        of_place=places.hub_stop,
+        of_place=hub_stop,
         first=np.searchsorted(patterns.pattern[opens], np.arange(len(patterns.route) + 1)),
         pattern=patterns.pattern[opens],
-        hub=places.hub[opens],
-        arrive=arrive.position,
-        depart=depart.position,
-        alights=~arrive.no_drop_off & ~starts_trip,
-        boards=~depart.no_pickup & ~ends_trip,
-        excluded=arrive.excluded | depart.excluded,
-        waits=starts_trip | ends_trip | lays_over,
-        timed_arrival=~arrive.approximate,
-        timed_departure=~depart.approximate,
+        hub=hub[opens],
+        arrive=position[arrive],
+        depart=position[depart],
+        alights=~no_drop_off[arrive] & ~starts_trip,
+        boards=~no_pickup[depart] & ~ends_trip,
+        excluded=excluded[arrive] | excluded[depart],
+        waits=starts_trip | ends_trip | (departure_s[depart] - arrival_s[arrive] >= LAYOVER_S),
+        timed_arrival=~approximate[arrive],
+        timed_departure=~approximate[depart],
     )
-
-
-@dataclass(frozen=True)
-class _PatternStops(Columns):
-    """Every stop of every pattern, with the times of the pattern's middle trip.
-
-    Attributes:
-        position: How many stops it is from the trip's start.
-        starts, ends: It is the trip's first stop, or its last.
-        off_centre_m: How far it is from its hub's main stop.
-    """
-
-    hub: Ints
-    hub_stop: Ints
-    position: Ints
-    starts: Bools
-    ends: Bools
-    arrival_s: Ints
-    departure_s: Ints
-    no_drop_off: Bools
-    no_pickup: Bools
-    excluded: Bools
-    approximate: Bools
-    off_centre_m: Floats
-
-    @classmethod
-    def of(
-        cls, timetable: Timetable, patterns: Patterns, hubs: Hubs, settings: Settings
-    ) -> "_PatternStops":
-        stop, flags = timetable.stop[patterns.row], timetable.flags[patterns.row]
-        hub, position = hubs.of_stop[stop], patterns.positions()
-        starts = position == 0
-        ends = np.roll(starts, -1)
-        where = f"{settings.name}, exclude_stops"
-        named = stop_codes(settings["exclude_stops"], timetable.own, where)
-        centre = hubs.where[hubs.main_stop[hub]]
-        return cls(
-            hub=hub,
-            hub_stop=np.cumsum(opens_group(patterns.pattern, hub)) - 1,
-            position=position,
-            starts=starts,
-            ends=ends,
-            arrival_s=timetable.arrival[patterns.row],
-            departure_s=timetable.departure[patterns.row],
-            no_drop_off=(flags & NO_DROP_OFF > 0) | starts,
-            no_pickup=(flags & NO_PICKUP > 0) | ends,
-            excluded=np.isin(stop, named) | np.isin(stations(timetable)[stop], named),
-            approximate=flags & NO_TIMEPOINT > 0,
-            off_centre_m=np.nan_to_num(geometry.metres(hubs.where[stop], centre)),
-        )
-
-    @property
-    def layover_here_s(self) -> Ints:
-        """The layover at this stop, or 0."""
-        standing_s = self.departure_s - self.arrival_s
-        return np.where(standing_s >= LAYOVER_S, standing_s, 0)
-
-    @property
-    def layover_after_s(self) -> Ints:
-        """The layover between this stop and the hub's next, or 0. A short one is mere driving."""
-        between_s = np.roll(self.arrival_s, -1) - self.departure_s
-        same_hub_stop = ~np.roll(opens_group(self.hub_stop), -1)
-        return np.where(same_hub_stop & (between_s > LAYOVER_S), between_s, 0)
-
-
-def _where_riders_get_off(places: _PatternStops) -> _PatternStops:
-    """Of each hub stop's usable stops, prefer where the bus lays over or ends, then a timepoint."""
-    usable = places.excluded, places.no_drop_off
-    waits = -places.layover_here_s, ~places.ends, -places.layover_after_s
-    best = best_in_group(places.hub_stop, *usable, *waits, places.approximate, places.off_centre_m)
-    return places.take(best)
-
-
-def _where_riders_get_on(places: _PatternStops) -> _PatternStops:
-    """Likewise, prefer where the bus sets off after a layover, or starts."""
-    usable = places.excluded, places.no_pickup
-    waits = -places.layover_here_s, ~places.starts, -np.roll(places.layover_after_s, 1)
-    best = best_in_group(places.hub_stop, *usable, *waits, places.approximate, places.off_centre_m)
-    return places.take(best)
 
 
 @dataclass(frozen=True)

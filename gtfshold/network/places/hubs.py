@@ -57,9 +57,10 @@ class Hubs:
 
 def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> Hubs:
     """Join stops by parent station, the settings, transfers.txt and walking distance."""
-    stops, radius_m = _Stops.of(timetable, patterns, settings), settings["hub_radius_m"]
-    walks = _Walks.stacked([_within(radius_m, stops), _listed(timetable, stops, settings)])
-    walks = _between_clusters(walks, stops)
+    station, radius_m = stations(timetable), settings["hub_radius_m"]
+    cluster = _clusters(station, timetable, settings)
+    stops = _Stops(stop_positions(timetable), station, cluster, _weights(timetable, patterns))
+    walks = _walks(timetable, stops, settings)
     centre = _grow(_most_central_first(stops, walks), walks, stops, limit_m=2 * radius_m)
     return _numbered_and_named(timetable, stops, centre)
 
@@ -101,16 +102,6 @@ class _Stops(Columns):
     station: Ints
     cluster: Ints
     weight: Floats
-
-    @classmethod
-    def of(cls, timetable: Timetable, patterns: Patterns, settings: Settings) -> "_Stops":
-        station = stations(timetable)
-        return cls(
-            where=stop_positions(timetable),
-            station=station,
-            cluster=_clusters(station, timetable, settings),
-            weight=_weights(timetable, patterns),
-        )
 
     @property
     def served(self) -> Ints:
@@ -158,26 +149,19 @@ class _Walks(Columns):
         return found
 
 
-def _within(radius_m: float, stops: _Stops) -> _Walks:
+def _walks(timetable: Timetable, stops: _Stops, settings: Settings) -> _Walks:
+    """Pair the served clusters that are a walk apart, or that transfers.txt joins."""
     placed = stops.served[~np.isnan(stops.where[stops.served, 0])]
-    one, other = placed[KDTree(stops.where[placed]).query_pairs(radius_m, output_type="ndarray").T]
-    apart_m = geometry.metres(stops.where[one], stops.where[other])
-    return _Walks(one, other, apart_m <= ACROSS_STREET_M)
-
-
-def _listed(timetable: Timetable, stops: _Stops, settings: Settings) -> _Walks:
-    rows = timetable.transfers
+    tree, rows = KDTree(stops.where[placed]), timetable.transfers
+    near = placed[tree.query_pairs(settings["hub_radius_m"], output_type="ndarray").T]
+    across_street = geometry.metres(*stops.where[near]) <= ACROSS_STREET_M
     types = (0, 2) if settings["ignore_declared"] else (0, 1, 2)
     rows = rows[rows["type"].isin(types) & (rows["from_stop"] >= 0) & (rows["to_stop"] >= 0)]
-    one, other = rows["from_stop"].to_numpy(dtype=int), rows["to_stop"].to_numpy(dtype=int)
-    far = geometry.metres(stops.where[one], stops.where[other]) > LONGEST_TRANSFER_M
-    return _Walks(one, other, np.ones(len(one), dtype=bool)).take(~far)
+    stated = rows[["from_stop", "to_stop"]].to_numpy(dtype=int).T
+    stated = stated[:, ~(geometry.metres(*stops.where[stated]) > LONGEST_TRANSFER_M)]
 
-
-def _between_clusters(walks: _Walks, stops: _Stops) -> _Walks:
-    """Keep the shortest kind of walk between each two clusters that are served."""
-    one, other = np.sort([stops.cluster[walks.one], stops.cluster[walks.other]], axis=0)
-    walks = _Walks(one, other, walks.beside)
+    one, other = np.sort(stops.cluster[np.hstack([near, stated])], axis=0)
+    walks = _Walks(one, other, np.append(across_street, np.ones(stated.shape[1], dtype=bool)))
     walks = walks.take(best_in_group(pack(one, other, len(stops)), ~walks.beside))
     served = stops.cluster_weight > 0
     return walks.take((walks.one != walks.other) & served[walks.one] & served[walks.other])
