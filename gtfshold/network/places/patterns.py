@@ -10,7 +10,6 @@ from scipy import sparse
 from gtfshold.arrays import Ints, ranges
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
 
-_TRIPS_AT_ONCE = 5000
 PatternTable: TypeAlias = "sparse.csr_array[np.int32]"
 
 
@@ -52,21 +51,16 @@ def find_patterns(timetable: Timetable) -> Patterns:
 
 
 def _fingerprints(timetable: Timetable) -> NDArray[np.uint64]:
-    """Hash each trip's route and stops to 64 bits, a batch at a time to spare memory."""
+    """Hash each trip's route and stops to 64 bits."""
     first, size = timetable.first, np.diff(timetable.first)
     route = timetable.trips["route"].to_numpy()
     random = np.random.default_rng(0)
     of_stop = random.integers(2**63, size=4 * len(timetable.stops), dtype=np.uint64)
     of_place = random.integers(2**63, size=size.max(initial=0), dtype=np.uint64) * 2 + 1
-    fingerprint = random.integers(2**63, size=len(timetable.routes), dtype=np.uint64)[route]
-    for start in range(0, len(size), _TRIPS_AT_ONCE):
-        trips = slice(start, min(start + _TRIPS_AT_ONCE, len(size)))
-        rows = slice(first[trips.start], first[trips.stop])
-        opens = first[trips] - rows.start
-        place = np.arange(rows.stop - rows.start) - np.repeat(opens, size[trips])
-        stop = timetable.stop[rows] * 4 + (timetable.flags[rows] & (NO_PICKUP | NO_DROP_OFF))
-        fingerprint[trips] += np.add.reduceat(of_stop[stop] * of_place[place], opens)
-    return np.asarray(fingerprint)
+    of_route = random.integers(2**63, size=len(timetable.routes), dtype=np.uint64)
+    terms = of_stop[timetable.stop * 4 + (timetable.flags & (NO_PICKUP | NO_DROP_OFF))]
+    terms *= of_place[np.arange(len(terms)) - np.repeat(first[:-1], size)]
+    return np.asarray(of_route[route] + np.add.reduceat(terms, first[:-1]))
 
 
 def table(
