@@ -15,10 +15,10 @@ from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.lateness.calibration import describe_coverage, describe_worst
 from gtfshold.lateness.estimation import WELL_OBSERVED
-from gtfshold.lateness.fitting import fit_to
+from gtfshold.lateness.fitting import fit_events
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
-from gtfshold.observed.events import describe_rows
+from gtfshold.observed.events import describe_rows, read_events
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import columns, count, wrapped
 from gtfshold.writing.safely import check_replaceable, check_writable, staged
@@ -104,7 +104,9 @@ def fit(
         raise GtfsholdError(
             "The feed has no trips with fixed stops and times to match observations to."
         )
-    content = fit_to(Network.of(timetable, settings), Calendar(timetable), paths, progress)
+    network = Network.of(timetable, settings)
+    events = read_events(paths, timetable, Calendar(timetable), settings, progress)
+    content = fit_events(events, network, progress)
     if out is not None:
         with staged(Path(out).parent) as stage:
             (stage / Path(out).name).write_bytes(lateness_file.to_bytes(content))

@@ -12,13 +12,7 @@ from gtfshold.cli.options import config_option, force_option
 @click.command()
 @click.argument("feed")
 @click.argument("observed", nargs=-1, required=True)
-@click.option(
-    "-o",
-    "--out",
-    metavar="FILE",
-    required=True,
-    help="The lateness file to write, for analyze --lateness.",
-)
+@click.option("-o", "--out", metavar="FILE", required=True, help="The lateness file to write.")
 @config_option
 @force_option
 def fit(feed: str, observed: tuple[str, ...], out: str, **options: Any) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.lateness.estimation import WELL_OBSERVED, FittedLevels, estimate
-from gtfshold.lateness.legs import TRIP, Grouping, Legs, PassingPairs
+from gtfshold.lateness.legs import Legs, Level
 from gtfshold.lateness.sample import PADDING, START_MEAN, START_VAR, profile_of
 from gtfshold.model.forecast import Shape
 from gtfshold.progress import Progress
@@ -48,22 +48,15 @@ def describe_coverage(entries: list[dict[str, Any]]) -> list[list[str]]:
     ]
 
 
-def calibrate(
-    legs: Legs,
-    groups: Grouping,
-    pairs: PassingPairs,
-    usable: Bools,
-    shape: Shape,
-    progress: Progress,
-) -> dict[str, Any]:
+def calibrate(legs: Legs, shape: Shape, progress: Progress) -> dict[str, Any]:
     """Leave days out in turn (trips, if there is one day), and forecast arrivals at hubs."""
     held_out, fold = _folds(legs)
     by_fold: dict[str, list[Floats]] = {}
-    for number in distinct(fold)[: 1 if len(pairs) > _MANY_PAIRS else _FOLDS]:
+    for number in distinct(fold)[: 1 if len(legs.pairs) > _MANY_PAIRS else _FOLDS]:
         progress("Checking the fit on data that it has not seen")
-        if (others := usable & (fold != number))[pairs.leg].sum() >= _LEAST_PAIRS:
-            fitted = estimate(legs, groups, pairs, others)
-            for name, found in _errors(legs, groups, fitted, fold == number).items():
+        if (others := legs.usable & (fold != number))[legs.pairs.leg].sum() >= _LEAST_PAIRS:
+            fitted = estimate(legs, others)
+            for name, found in _errors(legs, fitted, fold == number).items():
                 by_fold.setdefault(name, []).append(found)
     errors = {name: z for name, parts in by_fold.items() if len(z := np.concatenate(parts))}
     # Only if the usual fold needs it too, so that one day of snow does not set the spread for all.
@@ -97,14 +90,18 @@ def _widening(z: Floats, shape: Shape) -> float:
     return float(min(needed[int(0.9 * len(z))], MOST_WIDENING))
 
 
-def _errors(legs: Legs, groups: Grouping, fitted: FittedLevels, tried: Bools) -> dict[str, Floats]:
+def _errors(legs: Legs, fitted: FittedLevels, tried: Bools) -> dict[str, Floats]:
     """Give each forecast's error in standard deviations. No wild leg is left out here."""
+
+    def error(earlier: Ints | None, later: Ints) -> Floats:
+        mean, var = _forecast(legs, fitted, earlier, later)
+        return np.asarray((legs.late_min[later] - mean) / np.sqrt(var))
+
     rows = np.flatnonzero(tried[legs.leg])
     at_hub = rows[legs.at_hub[rows]]
-    found = {BEFORE: _error(legs, groups, fitted, None, at_hub)}
+    found = {BEFORE: error(None, at_hub)}
     for ahead_min in AHEAD_MIN:
-        earlier, later = _seen_ahead(legs, rows, at_hub, ahead_min)
-        found[f"{ahead_min} minutes out"] = _error(legs, groups, fitted, earlier, later)
+        found[f"{ahead_min} minutes out"] = error(*_seen_ahead(legs, rows, at_hub, ahead_min))
     return found
 
 
@@ -120,41 +117,30 @@ def _seen_ahead(legs: Legs, rows: Ints, at_hub: Ints, ahead_min: float) -> tuple
     return rows[nearest[near_enough]], at_hub[near_enough]
 
 
-def _error(
-    legs: Legs, groups: Grouping, fitted: FittedLevels, earlier: Ints | None, later: Ints
-) -> Floats:
-    """Give some forecasts' errors, in standard deviations."""
-    mean, var = _forecast(legs, groups, fitted, earlier, later)
-    return np.asarray((legs.late_min[later] - mean) / np.sqrt(var))
-
-
 def _forecast(
-    legs: Legs, groups: Grouping, fitted: FittedLevels, earlier: Ints | None, later: Ints
+    legs: Legs, fitted: FittedLevels, earlier: Ints | None, later: Ints
 ) -> tuple[Floats, Floats]:
     """Give the mean and variance at some passing times, from earlier ones or before the trip."""
-    own = fitted.values[TRIP][:, groups.levels[TRIP][legs.leg[later]]]
+    own = fitted.values[Level.TRIP][:, legs.levels[Level.TRIP][legs.leg[later]]]
     mean, var, minutes = own[START_MEAN], own[START_VAR], legs.elapsed_min[later]
     if earlier is not None:
-        mean, var = legs.late_min[earlier] - fitted.shift_min[groups.place[earlier]], 0 * var
+        mean, var = legs.late_min[earlier] - fitted.shift_min[legs.place[earlier]], 0 * var
         minutes = minutes - legs.elapsed_min[earlier]
     mean, var = profile_of(own).advance(mean, var, minutes)
-    return mean + fitted.shift_min[groups.place[later]] - own[PADDING] * legs.ends[later], var
+    return mean + fitted.shift_min[legs.place[later]] - own[PADDING] * legs.ends[later], var
 
 
 def against_records(
-    legs: Legs, groups: Grouping, fitted: FittedLevels, usable: Bools, timetable: Timetable
+    legs: Legs, fitted: FittedLevels, timetable: Timetable
 ) -> dict[str, Any] | None:
     """Set the day's forecasts beside each well-observed trip's average, wherever buses meet.
 
     With no holds, these are the forecasts that an analysis works from. One is *far* if it is out
     by some minutes, and by more than chance explains.
     """
-    rows = np.flatnonzero(usable[legs.leg] & (legs.starts | legs.at_hub) & (legs.stop >= 0))
-    scheduled = pack(
-        groups.levels[TRIP][legs.leg[rows]],
-        np.round(60 * legs.elapsed_min[rows]).astype(int),
-        2**24,
-    )
+    rows = np.flatnonzero(legs.usable[legs.leg] & (legs.starts | legs.at_hub) & (legs.stop >= 0))
+    elapsed_s = np.round(60 * legs.elapsed_min[rows]).astype(int)
+    scheduled = pack(legs.levels[Level.TRIP][legs.leg[rows]], elapsed_s, 2**24)
     times = pd.DataFrame({"row": rows, "late": legs.late_min[rows].astype(float)})
     seen = times.groupby([scheduled, legs.stop[rows]]).agg(
         row=("row", "first"), days=("row", "size"), mean=("late", "mean"), error=("late", "sem")
@@ -162,7 +148,7 @@ def against_records(
     seen = seen[seen["days"] >= WELL_OBSERVED]
     if seen.empty:
         return None
-    forecast_min = _forecast(legs, groups, fitted, None, seen["row"].to_numpy())[0]
+    forecast_min = _forecast(legs, fitted, None, seen["row"].to_numpy())[0]
     out_min = np.abs(forecast_min - seen["mean"].to_numpy())
     far = (out_min > FAR_MIN) & (out_min > 3 * seen["error"].to_numpy())
     at = int(np.lexsort((out_min, far))[-1])
@@ -175,7 +161,7 @@ def against_records(
         "worst": {
             "route": timetable.routes["name"].iloc[legs.route[leg]],
             "stop": timetable.stops["stop_name"].iloc[legs.stop[row]],
-            "day_type": DAY_TYPES[groups.day_type[leg]],
+            "day_type": DAY_TYPES[legs.day_type[leg]],
             "time": clock(int(legs.leaves_s[leg] + round(60 * legs.elapsed_min[row]))),
             "days": int(seen["days"].iloc[at]),
             "recorded_min": round(float(seen["mean"].iloc[at]), 1),

@@ -10,16 +10,7 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.lateness.legs import (
-    DAY_TYPE,
-    DIRECTION,
-    NETWORK,
-    ROUTE,
-    TRIP,
-    Grouping,
-    Legs,
-    PassingPairs,
-)
+from gtfshold.lateness.legs import Legs, Level
 from gtfshold.lateness.sample import (
     DELTA2,
     LIMITS,
@@ -182,13 +173,10 @@ class _Correction:
         """Correct δ² by how large the errors are beside their forecast variance."""
         misfit = self.misfit()
         squares = np.square(misfit.error_min)
-        if (
-            self._of_trips
-        ):  # The error in a trip's figures flatters its own days, and adds to others.
+        if self._of_trips:  # A trip's own error flatters its own days, and adds to others.
             in_a, in_padding = self.errors[[A, PADDING]].astype(np.float32)[:, self._of_pair]
-            squares += 2 * (
-                np.square(in_a * misfit.slope_in_a) + in_padding**2 * self._sample.pairs.ends
-            )
+            at_end = in_padding**2 * self._sample.pairs.ends
+            squares += 2 * (np.square(in_a * misfit.slope_in_a) + at_end)
         squares /= misfit.variance
         self._correct_from_pairs(DELTA2, squares, np.ones_like(squares))
 
@@ -235,8 +223,8 @@ def usual_shifts_min(sample: Sample, of_leg: Floats) -> Floats:
     seen_to_start = legs.leg[sample.starts]
     start_min[seen_to_start], start_var[seen_to_start] = legs.late_min[sample.starts], 0
 
-    rows = np.flatnonzero(sample.used[legs.leg] & (sample.place > 0))
-    leg, place = legs.leg[rows], sample.place[rows]
+    rows = np.flatnonzero(sample.used[legs.leg] & (legs.place > 0))
+    leg, place = legs.leg[rows], legs.place[rows]
     a, b, delta2, padding = (of_leg[row].astype(np.float32)[leg] for row in (A, B, DELTA2, PADDING))
     profile = Lateness(a, b, delta2, PER_MIN)
     mean, var = profile.advance(start_min[leg], start_var[leg], legs.elapsed_min[rows])
@@ -273,36 +261,37 @@ class FittedLevels:
     fits_a: bool
 
 
-def estimate(legs: Legs, groups: Grouping, pairs: PassingPairs, used: Bools) -> FittedLevels:
+def estimate(legs: Legs, used: Bools) -> FittedLevels:
     """Fit the legs that are marked as ``used``."""
-    sample = Sample(legs, groups.place, pairs, used)
+    sample = Sample(legs, used)
     if not sample.fits_a:  # So that one stop's habits are not taken for the network's.
-        sample.take_off_shifts(usual_shifts_min(sample, TYPICAL[:, groups.levels[NETWORK]]))
+        sample.take_off_shifts(usual_shifts_min(sample, TYPICAL[:, legs.levels[Level.NETWORK]]))
     values, errors = ([table] for table in fit_network(sample))
-    for number in range(ROUTE, len(groups.levels)):
-        parent = groups.parents(number)
-        level = _refined(sample, groups, number, values[-1][:, parent])
+    for number in range(Level.ROUTE, len(Level)):
+        parent = legs.levels[number - 1][legs.first_of_groups(number)]
+        level = _refined(sample, number, values[-1][:, parent])
         values.append(level.table)
         errors.append(np.hypot(errors[-1][:, parent], level.errors))
-    shapes = fit_shapes(sample, values[-1][:, groups.levels[-1]])
-    return FittedLevels(
-        values, errors, sample.shift_min, *shapes, len(sample.starts), sample.fits_a
-    )
+    shapes = fit_shapes(sample, values[-1][:, legs.levels[-1]])
+    starts = len(sample.starts)
+    return FittedLevels(values, errors, sample.shift_min, *shapes, starts, sample.fits_a)
 
 
-def _refined(sample: Sample, groups: Grouping, number: int, inherited: Floats) -> _Correction:
+def _refined(sample: Sample, number: int, inherited: Floats) -> _Correction:
     """Correct one level's parameters, one at a time."""
-    of_leg, kind = groups.levels[number], groups.kinds(number)
-    level = _Correction(sample, inherited, of_leg, kind, of_trips=number == TRIP)
-    if number == DAY_TYPE and not np.ptp(kind):  # With one day type, there is nothing to add.
+    legs, of_leg = sample.legs, sample.legs.levels[number]
+    kinds: dict[int, Ints] = {Level.DAY_TYPE: legs.day_type, Level.BAND: legs.band}
+    kind = kinds.get(number, 0 * of_leg)[legs.first_of_groups(number)]
+    level = _Correction(sample, inherited, of_leg, kind, of_trips=number == Level.TRIP)
+    if number == Level.DAY_TYPE and not np.ptp(kind):  # With one day type, there is nothing to add.
         return level
     if sample.has_starts:
         level.correct_starts()
     misfit = level.correct_drift()
-    if number == DIRECTION:
+    if number == Level.DIRECTION:
         sample.take_off_shifts(usual_shifts_min(sample, level.table[:, of_leg]))
         misfit = level.misfit()
-    if number != TRIP:  # A few days cannot show how one trip recovers.
+    if number != Level.TRIP:  # A few days cannot show how one trip recovers.
         level.correct_recovery(misfit)
     level.correct_spread()
     return level
@@ -325,9 +314,9 @@ class Support:
     of_network: float
 
     @classmethod
-    def of(cls, legs: Legs, pairs: PassingPairs, timetable: Timetable, routes: int) -> "Support":
+    def of(cls, legs: Legs, timetable: Timetable, routes: int) -> "Support":
         """Weigh the data. ``routes`` counts the feed's and any others that it names."""
-        followed = np.bincount(legs.route[distinct(pairs.leg)], minlength=routes).astype(float)
+        followed = np.bincount(legs.route[distinct(legs.pairs.leg)], minlength=routes).astype(float)
         examples = np.minimum(followed / _LEGS_FOR_OTHERS, 1).sum()
         of_unseen = examples / (examples + _PRESET_AS_ROUTES)
         seen = np.minimum(followed / _LEGS_FOR_ITSELF, 1)
@@ -340,17 +329,15 @@ class Support:
         return self.of_network >= _AMPLE
 
 
-def toward_preset(
-    fitted: FittedLevels, support: Support, legs: Legs, groups: Grouping
-) -> FittedLevels:
+def toward_preset(fitted: FittedLevels, support: Support, legs: Legs) -> FittedLevels:
     """Weigh each group's running against the preset's. Lateness at the start stays as fitted."""
     if support.ample:
         return fitted
     values, errors = [], []
     for level, (table, error) in enumerate(zip(fitted.values, fitted.errors, strict=True)):
         weight = np.full(table.shape[1], support.of_network)
-        if level != NETWORK:
-            weight[groups.levels[level]] = support.of_route[legs.route]
+        if level != Level.NETWORK:
+            weight[legs.levels[level]] = support.of_route[legs.route]
         values.append(_weighed(table, weight))
         errors.append(np.hypot(error, values[-1] - table))
     shape = _weighed_shape(fitted.shape, support.of_network)

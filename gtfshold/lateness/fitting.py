@@ -1,38 +1,21 @@
 """From stop events to the content of a lateness file."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, distinct
+from gtfshold.arrays import Floats, distinct
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import OF_TRIP, PARAMETERS, Fitted
 from gtfshold.lateness.calibration import FAR_MIN, against_records, calibrate, describe_worst
 from gtfshold.lateness.estimation import FittedLevels, Support, estimate, toward_preset
-from gtfshold.lateness.legs import (
-    BAND,
-    BAND_EDGES_S,
-    DAY_TYPE,
-    DIRECTION,
-    NETWORK,
-    ROUTE,
-    TRIP,
-    Grouping,
-    Legs,
-    PassingPairs,
-    find_legs,
-    find_pairs,
-    plausible,
-)
+from gtfshold.lateness.legs import BAND_EDGES_S, Legs, Level, find_legs
 from gtfshold.lateness.sample import DELTA2, LEAST_STARTS, PER_MIN, START_VAR
 from gtfshold.model.forecast import Shape
-from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
-from gtfshold.observed.events import Events, read_events, rows_in_a_line
+from gtfshold.observed.events import Events, rows_in_a_line
 from gtfshold.progress import Progress
 from gtfshold.wording import clock, count, gtfs_time, listed, natural
 
@@ -43,28 +26,17 @@ Entry = dict[str, Any]
 _LEAST_SHIFT_MIN = 0.05  # A stop with less is not worth an entry.
 
 
-def fit_to(
-    network: Network, calendar: Calendar, paths: Sequence[Path], progress: Progress
-) -> Fitted:
-    """Read and fit observed times, for a feed that is already in hand."""
-    events = read_events(paths, network.timetable, calendar, network.assumed.settings, progress)
-    return fit_events(events, network, progress)
-
-
 def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     """Fit lateness, or say why the events are too few."""
     progress(f"Fitting lateness to {count(len(events.table), 'stop event')}")
     legs, timetable = find_legs(events, network), network.timetable
-    usable = plausible(legs)
-    pairs = find_pairs(legs, usable)
-    _check_enough(events, legs, pairs)
-    groups = Grouping.of(legs)
-    support = Support.of(legs, pairs, timetable, len(events.routes))
-    fitted = toward_preset(estimate(legs, groups, pairs, usable), support, legs, groups)
+    _check_enough(events, legs)
+    support = Support.of(legs, timetable, len(events.routes))
+    fitted = toward_preset(estimate(legs, legs.usable), support, legs)
     shape = Shape.of(fitted.shape.skew, fitted.shape.tail)
-    calibration = calibrate(legs, groups, pairs, usable, shape, progress)
+    calibration = calibrate(legs, shape, progress)
     _widen(fitted, calibration["widened_by"])
-    check = against_records(legs, groups, fitted, usable, timetable)
+    check = against_records(legs, fitted, timetable)
     return {
         "format": lateness_file.FORMAT,
         "format_version": lateness_file.FORMAT_VERSION,
@@ -75,21 +47,21 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
             *_thin_data_warnings(fitted, support, timetable),
             *_far_forecasts(check),
             *events.warnings,
-            *_warnings(events, timetable, legs, usable, fitted),
+            *_warnings(events, timetable, legs, fitted),
         ],
         "calibration": calibration,
         "against_records": check,
         "running_measured": 1.0 if support.ample else round(support.of_network, 2),
         "per_min": PER_MIN,
-        "network": _network_entry(fitted, usable),
-        "groups": _group_entries(legs, groups, fitted, usable, events.routes),
-        "trips": _trip_entries(legs, groups, fitted, usable, events.routes, timetable),
-        "stops": _stop_entries(legs, groups, fitted, usable, events.routes, timetable),
+        "network": _network_entry(legs, fitted),
+        "groups": _group_entries(legs, fitted, events.routes),
+        "trips": _trip_entries(legs, fitted, events.routes, timetable),
+        "stops": _stop_entries(legs, fitted, events.routes, timetable),
     }
 
 
-def _check_enough(events: Events, legs: Legs, pairs: PassingPairs) -> None:
-    if (followed := len(distinct(pairs.leg))) < LEAST_LEGS:
+def _check_enough(events: Events, legs: Legs) -> None:
+    if (followed := len(distinct(legs.pairs.leg))) < LEAST_LEGS:
         raise GtfsholdError(
             f"The observed times are too thin to fit: {count(followed, 'trip')} can be followed "
             f"for a few minutes or more, and it takes {LEAST_LEGS}. Collect a few days' worth, or "
@@ -105,7 +77,7 @@ def _check_enough(events: Events, legs: Legs, pairs: PassingPairs) -> None:
 def _widen(fitted: FittedLevels, factor: float) -> None:
     """Widen the fitted spreads of every group. The network's stay as they were measured."""
     spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
-    for table in (*fitted.values[ROUTE:], *fitted.errors[ROUTE:]):
+    for table in (*fitted.values[Level.ROUTE :], *fitted.errors[Level.ROUTE :]):
         table[spreads] = np.minimum(table[spreads] * factor**2, _LARGEST_VARIANCE)
 
 
@@ -139,41 +111,34 @@ def _thin_data_warnings(fitted: FittedLevels, support: Support, timetable: Timet
     return warnings
 
 
-def _warnings(
-    events: Events, timetable: Timetable, legs: Legs, usable: Bools, fitted: FittedLevels
-) -> list[str]:
-    strangers = sorted(
-        events.routes[code] for code in distinct(legs.route) if code >= len(timetable.routes)
-    )
-    days = len(distinct(legs.day))
-    notes = [
-        (
-            not usable.all(),
-            f"{count((~usable).sum(), 'trip')} left out of the fit for a jump in lateness that no "
-            "bus could make, or a start over 45 minutes off.",
-        ),
-        (
-            fitted.starts < LEAST_STARTS,
+def _warnings(events: Events, timetable: Timetable, legs: Legs, fitted: FittedLevels) -> list[str]:
+    notes, own_routes = [], len(timetable.routes)
+    if wild := (~legs.usable).sum():
+        notes.append(
+            f"{count(wild, 'trip')} left out of the fit for a jump in lateness that no bus could "
+            "make, or a start over 45 minutes off."
+        )
+    if fitted.starts < LEAST_STARTS:
+        notes.append(
             f"Only {count(fitted.starts, 'trip')} had a recorded departure from the first stop, so "
-            "lateness at the start is the typical preset's, not fitted.",
-        ),
-        (
-            days < _FEW_DAYS,
+            "lateness at the start is the typical preset's, not fitted."
+        )
+    if (days := len(distinct(legs.day))) < _FEW_DAYS:
+        notes.append(
             f"The times cover only {count(days, 'day')}; other days may differ by more than the "
-            "errors say.",
-        ),
-        (
-            bool(strangers),
+            "errors say."
+        )
+    if strangers := sorted(events.routes[at] for at in distinct(legs.route) if at >= own_routes):
+        notes.append(
             f"The feed has no route {listed(strangers, 'or', 8)}; those records count only toward "
-            "the network's figures. Check that they are this agency's.",
-        ),
-    ]
-    return [note for applies, note in notes if applies]
+            "the network's figures. Check that they are this agency's."
+        )
+    return notes
 
 
-def _network_entry(fitted: FittedLevels, usable: Bools) -> Entry:
+def _network_entry(legs: Legs, fitted: FittedLevels) -> Entry:
     """Give the whole network's figures, with the shapes."""
-    entry = _figures(fitted, NETWORK, 0, int(usable.sum()))
+    entry = _figures(fitted, Level.NETWORK, 0, int(legs.usable.sum()))
     for prefix, shape in (("", fitted.shape), ("start_", fitted.start_shape)):
         entry[f"{prefix}skew"], entry[f"{prefix}tail"] = _rounded(shape.skew), _rounded(shape.tail)
         entry["errors"][f"{prefix}skew"] = _rounded(shape.skew_error)
@@ -181,64 +146,55 @@ def _network_entry(fitted: FittedLevels, usable: Bools) -> Entry:
     return entry
 
 
-def _group_entries(
-    legs: Legs, groups: Grouping, fitted: FittedLevels, usable: Bools, route_ids: list[str]
-) -> list[Entry]:
+def _group_entries(legs: Legs, fitted: FittedLevels, route_ids: list[str]) -> list[Entry]:
     """List each route, and under it its directions, day types and time bands."""
     has_directions = set(legs.route[legs.direction >= 0].tolist())
-    several_day_types = np.ptp(groups.day_type) > 0
+    several_day_types = np.ptp(legs.day_type) > 0
     entries = {}
-    for level in range(ROUTE, TRIP):
-        trips = np.bincount(groups.levels[level], usable)
-        first_legs = np.unique(groups.levels[level], return_index=True)[1]
-        for group, leg in enumerate(first_legs):
+    for level in range(Level.ROUTE, Level.TRIP):
+        trips = np.bincount(legs.levels[level], legs.usable)
+        for group, leg in enumerate(legs.first_of_groups(level)):
             route = int(legs.route[leg])
-            direction = int(legs.direction[leg]) if level >= DIRECTION else -1
-            direction_missing = level >= DIRECTION and direction < 0 and route in has_directions
+            direction = int(legs.direction[leg]) if level >= Level.DIRECTION else -1
+            direction_missing = (
+                level >= Level.DIRECTION and direction < 0 and route in has_directions
+            )
             if not trips[group] or direction_missing:
                 continue
-            day_type = int(groups.day_type[leg]) if level >= DAY_TYPE and several_day_types else -1
-            band = int(groups.band[leg]) if level >= BAND else -1
+            day_type = (
+                int(legs.day_type[leg]) if level >= Level.DAY_TYPE and several_day_types else -1
+            )
+            band = int(legs.band[leg]) if level >= Level.BAND else -1
             scope = route_ids[route], direction, day_type, band
             entries[scope] = _scope(*scope) | _figures(fitted, level, group, int(trips[group]))
     return [entries[scope] for scope in sorted(entries)]
 
 
 def _trip_entries(
-    legs: Legs,
-    groups: Grouping,
-    fitted: FittedLevels,
-    usable: Bools,
-    route_ids: list[str],
-    timetable: Timetable,
+    legs: Legs, fitted: FittedLevels, route_ids: list[str], timetable: Timetable
 ) -> list[Entry]:
     """List the scheduled legs that were seen more than once, by where and when they start."""
-    days, stop_ids = np.bincount(groups.levels[TRIP], usable), timetable.stops["stop_id"].tolist()
-    figures = dict(zip(PARAMETERS, fitted.values[TRIP], strict=True))
-    first_legs = np.unique(groups.levels[TRIP], return_index=True)[1]
+    days = np.bincount(legs.levels[Level.TRIP], legs.usable)
+    stop_ids = timetable.stops["stop_id"].tolist()
+    figures = dict(zip(PARAMETERS, fitted.values[Level.TRIP], strict=True))
     return [
-        _scope(route_ids[legs.route[leg]], int(legs.direction[leg]), groups.day_type[leg])
+        _scope(route_ids[legs.route[leg]], int(legs.direction[leg]), legs.day_type[leg])
         | {"stop_id": stop_ids[legs.first_stop[leg]], "time": gtfs_time(int(legs.leaves_s[leg]))}
         | {"days": int(days[trip])}
         | {key: _rounded(figures[key][trip]) for key in OF_TRIP}
-        for trip, leg in enumerate(first_legs)
+        for trip, leg in enumerate(legs.first_of_groups(Level.TRIP))
         if days[trip] > 1 and legs.first_stop[leg] >= 0
     ]
 
 
 def _stop_entries(
-    legs: Legs,
-    groups: Grouping,
-    fitted: FittedLevels,
-    usable: Bools,
-    route_ids: list[str],
-    timetable: Timetable,
+    legs: Legs, fitted: FittedLevels, route_ids: list[str], timetable: Timetable
 ) -> list[Entry]:
     """List the stops at which a route is usually later or earlier than its profile."""
     shift_min = fitted.shift_min
-    dwell_min = _usual_dwell_min(legs, groups, usable, len(shift_min))
+    dwell_min = _usual_dwell_min(legs, len(shift_min))
     example = np.zeros(len(shift_min), dtype=int)  # A passing time at each place.
-    example[groups.place] = np.arange(len(groups.place))
+    example[legs.place] = np.arange(len(legs.place))
     matters = np.maximum(np.abs(shift_min), np.abs(dwell_min)) >= _LEAST_SHIFT_MIN
     entries = []
     for place in 1 + np.flatnonzero(matters[1:]):
@@ -254,11 +210,11 @@ def _stop_entries(
     return entries
 
 
-def _usual_dwell_min(legs: Legs, groups: Grouping, usable: Bools, places: int) -> Floats:
+def _usual_dwell_min(legs: Legs, places: int) -> Floats:
     """Three made-up buses with no dwell keep a stop that was seen once from counting for much."""
-    timed = usable[legs.leg] & ~np.isnan(legs.dwell_min)
-    total_min = np.bincount(groups.place[timed], np.clip(legs.dwell_min[timed], -10, 10), places)
-    return total_min / (np.bincount(groups.place[timed], minlength=places) + 3)
+    timed = legs.usable[legs.leg] & ~np.isnan(legs.dwell_min)
+    total_min = np.bincount(legs.place[timed], np.clip(legs.dwell_min[timed], -10, 10), places)
+    return total_min / (np.bincount(legs.place[timed], minlength=places) + 3)
 
 
 def _scope(route_id: str, direction: int, day_type: int = -1, band: int = -1) -> Entry:

@@ -4,10 +4,12 @@ A fit learns from pairs of a leg's passing times, and gives figures to groups of
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, opens_group, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, group_numbers, opens_group, pack
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 
@@ -16,8 +18,13 @@ SPACING_MIN = 4.0  # Closer times differ mostly by rounding and by where the bus
 _WORST_START_MIN = 45.0
 _WILD = 8.0  # A jump of this many typical deviations, and at least _LEAST_WILD_MIN, is a fault.
 _LEAST_WILD_MIN = 15.0
-NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND, TRIP = range(6)  # The levels.
 BAND_EDGES_S = 3600 * np.array([7, 10, 15, 19])
+
+
+class Level(IntEnum):
+    """The sizes of group that a fit gives figures to, each within the one before."""
+
+    NETWORK, ROUTE, DIRECTION, DAY_TYPE, BAND, TRIP = range(6)
 
 
 @dataclass(frozen=True)
@@ -52,19 +59,75 @@ class Legs:
     first_stop: Ints
     leaves_s: Ints
 
+    @cached_property
+    def usable(self) -> Bools:
+        """Mark the legs with no wild jump, as when a bus is logged on the wrong trip."""
+        step = np.flatnonzero(self.leg[1:] == self.leg[:-1])
+        span = np.sqrt(np.maximum(self.elapsed_min[step + 1] - self.elapsed_min[step], 5) / 5)
+        jump = np.abs(self.late_min[step + 1] - self.late_min[step]) / span
+        typical = np.quantile(jump, 0.68) if len(jump) else 0.0
+        good = np.ones(len(self.route), dtype=bool)
+        good[self.leg[step[jump > max(_WILD * typical, _LEAST_WILD_MIN)]]] = False
+        good[self.leg[opens_group(self.leg) & (np.abs(self.late_min) > _WORST_START_MIN)]] = False
+        return good
+
+    @cached_property
+    def pairs(self) -> "PassingPairs":
+        """Pair up the passing times of the usable legs."""
+        opens = opens_group(self.leg)
+        first = np.flatnonzero(opens).astype(np.int32)
+        last = np.flatnonzero(np.roll(opens, -1)).astype(np.int32)
+        spaced = opens_group(self.leg, self.elapsed_min // SPACING_MIN)
+        spaced[last] = True
+        along = np.flatnonzero(spaced & ~opens & self.usable[self.leg]).astype(np.int32)
+        earlier = np.concatenate([first[self.leg[along]], along])
+        later = np.concatenate([along, last[self.leg[along]]])
+        minutes = self.elapsed_min[later] - self.elapsed_min[earlier]
+        pairs = PassingPairs(earlier, later, self.leg[earlier], minutes, self.ends[later])
+        return pairs.take(minutes >= SPACING_MIN - 1)
+
+    @cached_property
+    def day_type(self) -> Ints:
+        """Give each leg's day type, as a weekday from 4 to 6."""
+        return np.maximum((self.day - 1) % 7, 4)
+
+    @cached_property
+    def band(self) -> Ints:
+        """Give each leg's time band."""
+        return np.searchsorted(BAND_EDGES_S, self.start_s, "right")
+
+    @cached_property
+    def levels(self) -> list[Ints]:
+        """Give each leg's group at each level. The last is one scheduled leg on all its days."""
+        keys = [0 * self.route, self.route, self.direction, self.day_type, self.band]
+        levels = [group_numbers(*keys[: level + 1]) for level in range(Level.TRIP)]
+        return [*levels, group_numbers(levels[-1], self.first_stop, self.leaves_s)]
+
+    @cached_property
+    def place(self) -> Ints:
+        """Number each passing time's stop of a route in one direction; 0 is nowhere, or a start."""
+        key = pack(self.levels[Level.DIRECTION][self.leg], self.stop, 2**31)
+        key[(self.stop < 0) | self.starts] = -1
+        return np.searchsorted(distinct(key, np.array([-1])), key).astype(np.int32)
+
+    def first_of_groups(self, level: int) -> Ints:
+        """Give the first leg of each of a level's groups."""
+        return np.unique(self.levels[level], return_index=True)[1]
+
 
 def find_legs(events: Events, network: Network) -> Legs:
     """Cut day trips at their layovers. A trip that the feed lacks is one leg."""
-    timetable, bounds = network.timetable, _Bounds.of(events, network)
-    event, leaves = _passing_times(events, bounds)
-    row, part = events["row"][event], bounds.part[event]
-    opens, closes, in_feed = bounds.opens[event], bounds.closes[event], row >= 0
+    timetable = network.timetable
+    new_part, opens, closes = _bounds(events, network)
+    event, leaves = _passing_times(events, opens, closes)
+    row, part = events["row"][event], np.cumsum(new_part, dtype=np.int32)[event] - 1
+    opens, closes, in_feed = opens[event], closes[event], row >= 0
     arrived_s, left_s = events["arrival_late"][event], events["departure_late"][event]
 
     start_row = _leg_start_rows(network, row, leaves)
     new_leg = opens_group(part, start_row)
     lead = event[new_leg]
-    set_out_s = bounds.set_out_s[part]
+    set_out_s = events["departure_due"][new_part][part]
     feed_s = np.where(leaves, timetable.departure[row], timetable.arrival[row])
     own_s = np.where(leaves, events["departure_due"][event], events["arrival_due"][event])
     elapsed_s = np.where(in_feed, feed_s - timetable.departure[start_row], own_s - set_out_s)
@@ -90,38 +153,21 @@ def find_legs(events: Events, network: Network) -> Legs:
     )
 
 
-@dataclass(frozen=True)
-class _Bounds:
-    """Where legs begin and end among the stop events.
+def _bounds(events: Events, network: Network) -> tuple[Bools, Bools, Bools]:
+    """Mark the stop events at which a *part* begins, a leg begins, and a leg ends.
 
-    Attributes:
-        part: Each event's day trip, where one that the feed lacks is parted at long breaks.
-        set_out_s: When each part's first event was due.
-        opens, closes: Whether a leg begins at the event, and whether one ends there.
+    A part is a day trip, but one that the feed lacks is parted at long breaks.
     """
-
-    part: Ints
-    set_out_s: Floats
-    opens: Bools
-    closes: Bools
-
-    @classmethod
-    def of(cls, events: Events, network: Network) -> "_Bounds":
-        row, due_s, layovers = events["row"], events["departure_due"], network.layovers
-        long_break = (row < 0) & (np.diff(due_s, prepend=0) > _BREAK_S)
-        new_part = opens_group(events["day_trip"]) | long_break
-        return cls(
-            part=np.cumsum(new_part, dtype=np.int32) - 1,
-            set_out_s=due_s[new_part],
-            opens=np.where(row >= 0, layovers.starts_leg(row), new_part),
-            closes=np.where(row >= 0, layovers.ends_leg(row), np.roll(new_part, -1)),
-        )
+    row, layovers = events["row"], network.layovers
+    long_break = (row < 0) & (np.diff(events["departure_due"], prepend=0) > _BREAK_S)
+    new_part = opens_group(events["day_trip"]) | long_break
+    opens = np.where(row >= 0, layovers.starts_leg(row), new_part)
+    return new_part, opens, np.where(row >= 0, layovers.ends_leg(row), np.roll(new_part, -1))
 
 
-def _passing_times(events: Events, bounds: _Bounds) -> tuple[Ints, Bools]:
+def _passing_times(events: Events, opens: Bools, closes: Bools) -> tuple[Ints, Bools]:
     """Give each passing time's event, and whether it is the departure. A layover has two."""
     arrived_s, left_s = events["arrival_late"], events["departure_late"]
-    opens, closes = bounds.opens, bounds.closes
     leaving = ~np.isnan(left_s) & (opens | ~closes)
     arriving = ~np.isnan(arrived_s) & (closes | ~(opens | leaving))
     arriving &= (events["row"] >= 0) | ~opens
@@ -165,74 +211,3 @@ class PassingPairs(Columns):
     leg: Ints
     minutes: Floats
     ends: Bools
-
-
-def plausible(legs: Legs) -> Bools:
-    """Mark the legs with no wild jump, as when a bus is logged on the wrong trip."""
-    step = np.flatnonzero(legs.leg[1:] == legs.leg[:-1])
-    span = np.sqrt(np.maximum(legs.elapsed_min[step + 1] - legs.elapsed_min[step], 5) / 5)
-    jump = np.abs(legs.late_min[step + 1] - legs.late_min[step]) / span
-    typical = np.quantile(jump, 0.68) if len(jump) else 0.0
-    good = np.ones(len(legs.route), dtype=bool)
-    good[legs.leg[step[jump > max(_WILD * typical, _LEAST_WILD_MIN)]]] = False
-    good[legs.leg[opens_group(legs.leg) & (np.abs(legs.late_min) > _WORST_START_MIN)]] = False
-    return good
-
-
-def find_pairs(legs: Legs, usable: Bools) -> PassingPairs:
-    """Pair up the passing times of some legs."""
-    opens = opens_group(legs.leg)
-    first, last = (np.flatnonzero(marks).astype(np.int32) for marks in (opens, np.roll(opens, -1)))
-    spaced = opens_group(legs.leg, legs.elapsed_min // SPACING_MIN)
-    spaced[last] = True
-    along = np.flatnonzero(spaced & ~opens & usable[legs.leg]).astype(np.int32)
-    earlier = np.concatenate([first[legs.leg[along]], along])
-    later = np.concatenate([along, last[legs.leg[along]]])
-    minutes = legs.elapsed_min[later] - legs.elapsed_min[earlier]
-    pairs = PassingPairs(earlier, later, legs.leg[earlier], minutes, legs.ends[later])
-    return pairs.take(minutes >= SPACING_MIN - 1)
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """The groups of the legs, and the places of the passing times.
-
-    Attributes:
-        levels: Each leg's group at each level. The last is one scheduled leg on all its days.
-        day_type, band: Each leg's day type (a weekday from 4 to 6) and time band.
-        place: A stop of a route in one direction; 0 is nowhere, as at a leg's start.
-    """
-
-    levels: list[Ints]
-    day_type: Ints
-    band: Ints
-    place: Ints
-
-    @classmethod
-    def of(cls, legs: Legs) -> "Grouping":
-        """Number the groups and places."""
-        day_type = np.maximum((legs.day - 1) % 7, 4)
-        band = np.searchsorted(BAND_EDGES_S, legs.start_s, "right")
-        by_direction = pack(legs.route, legs.direction + 1, 3)
-        by_day = pack(by_direction, day_type, 7)
-        keys = 0 * by_direction, legs.route, by_direction, by_day, pack(by_day, band, 8)
-        levels: list[Ints] = [np.unique(key, return_inverse=True)[1] for key in keys]
-        by_trip = np.column_stack([levels[BAND], legs.first_stop, legs.leaves_s])
-        levels.append(np.unique(by_trip, axis=0, return_inverse=True)[1].ravel())
-        nowhere = (legs.stop < 0) | legs.starts
-        key = np.where(nowhere, -1, pack(levels[DIRECTION][legs.leg], legs.stop, 2**31))
-        place = np.searchsorted(distinct(key, np.array([-1])), key).astype(np.int32)
-        return cls(levels, day_type, band, place)
-
-    def parents(self, level: int) -> Ints:
-        """Give each group's group at the level above."""
-        return self._of_groups(level, self.levels[level - 1])
-
-    def kinds(self, level: int) -> Ints:
-        """Give what each group shares with those of other routes: its day type or time band."""
-        return self._of_groups(level, {DAY_TYPE: self.day_type, BAND: self.band}.get(level, 0))
-
-    def _of_groups(self, level: int, of_leg: Ints | int) -> Ints:
-        found = np.zeros(self.levels[level].max() + 1, dtype=int)
-        found[self.levels[level]] = of_leg
-        return found

@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, opens_group
 from gtfshold.inputs.lateness_file import PARAMETERS
-from gtfshold.lateness.legs import Legs, PassingPairs
+from gtfshold.lateness.legs import Legs
 from gtfshold.model.forecast import PRESETS, Lateness, Shape
 
 PER_MIN = 5.0
@@ -64,17 +64,17 @@ class Sample:
         starts: The passing times at which those legs set out.
         fits_a: Whether enough were timed at three stops or more. Otherwise what a bus loses as it
             goes cannot be told from what is peculiar to the one stop where it was timed again.
-        place, shift_min: Each passing time's place, and each place's usual shift once it is known.
+        shift_min: Each place's usual shift once it is known.
         before_min, after_min: Lateness at either end of each pair, less that shift.
     """
 
-    def __init__(self, legs: Legs, place: Ints, pairs: PassingPairs, used: Bools) -> None:
-        self.legs, self.place, self.used = legs, place, used
-        self.pairs = pairs.take(used[pairs.leg])
+    def __init__(self, legs: Legs, used: Bools) -> None:
+        self.legs, self.used = legs, used
+        self.pairs = legs.pairs.take(used[legs.pairs.leg])
         self.starts = np.flatnonzero(legs.starts & used[legs.leg])
         timed = np.bincount(legs.leg)[distinct(self.pairs.leg)]
         self.fits_a = bool((timed >= 3).sum() >= _LEAST_TIMED_ON_THE_WAY)
-        self.take_off_shifts(np.zeros(place.max() + 1))
+        self.take_off_shifts(np.zeros(self.legs.place.max() + 1))
 
     @property
     def has_starts(self) -> bool:
@@ -83,7 +83,7 @@ class Sample:
 
     def take_off_shifts(self, shift_min: Floats) -> None:
         """From now on, measure lateness from what is usual at each place."""
-        late_min = self.legs.late_min - shift_min.astype(np.float32)[self.place]
+        late_min = self.legs.late_min - shift_min.astype(np.float32)[self.legs.place]
         self.shift_min = shift_min
         self.before_min, self.after_min = late_min[self.pairs.earlier], late_min[self.pairs.later]
 
@@ -210,10 +210,8 @@ def _likeliest_shape(z: Floats, each_leg: float = 1.0) -> FittedShape:
         return -float(log_density(*guess).mean())
 
     best = minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_SHAPE_BOUNDS).x
-    scores = (
-        np.array([log_density(*(best + h)) - log_density(*(best - h)) for h in 1e-3 * np.eye(2)])
-        / 2e-3
-    )
+    rises = [log_density(*(best + h)) - log_density(*(best - h)) for h in 1e-3 * np.eye(2)]
+    scores = np.array(rises) / 2e-3
     # Near the normal shape the data says nothing of the skew; the bounds are all that is known.
     errors = np.sqrt(np.diag(np.linalg.inv(scores @ scores.T / each_leg + np.diag([1 / 25, 1.0]))))
     return FittedShape(*map(float, (best[0], 1 / best[1], errors[0], errors[1] / best[1] ** 2)))
