@@ -21,7 +21,7 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress, silent
-from gtfshold.scorecards.counting import PAGE, SCORECARD_FILES, lead_with_observed, mark_out_of_date
+from gtfshold.scorecards import counting
 from gtfshold.writing.safely import sha256
 
 Dates = str | dt.date | Iterable[str | dt.date]
@@ -122,7 +122,7 @@ def analyze(
         wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
         folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
         if seen:
-            SCORECARD_FILES.check(target, inputs, force)
+            counting.SCORECARD_FILES.check(target, inputs, force)
     timetable = read_feed(files, settings, others, progress)
 
     @cache
@@ -138,17 +138,17 @@ def analyze(
         progress("Counting the connections that were made")
         # The fit is to the planner's own buses; the count takes in the neighbours' too.
         found = source.read_observed(seen, settings, progress) if timetable.neighbours else events()
-        scorecard = lead_with_observed(stored, network, found)
+        scorecard = counting.lead_with_observed(stored, network, found)
     if target:
         progress(f"Writing {target}")
         extras = _extras(network, files, report, bool(seen))
         rules = target / "rules.csv"
-        counted_with = (target / PAGE).is_file() and rules.is_file() and sha256(rules)
+        counted_with = (target / counting.PAGE).is_file() and rules.is_file() and sha256(rules)
         folder.write_folder(stored, target, extras, inputs, force)
         if scorecard:
-            scorecard.write(target)
+            counting.write_scorecard(scorecard, target)
         elif counted_with and counted_with != sha256(rules):
-            stored.about["warnings"].insert(0, mark_out_of_date(target))
+            stored.about["warnings"].insert(0, counting.mark_out_of_date(target))
     return Analysis(source)
 
 

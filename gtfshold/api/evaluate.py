@@ -28,12 +28,10 @@ from gtfshold.evaluation.replay import Replay
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
-from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import service_dates
 from gtfshold.progress import Progress, silent
 from gtfshold.rules.plan import Plan
-from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import listed
 
 MOST_DAYS = 10_000
@@ -157,13 +155,11 @@ def _replay(
 ) -> dict[str, Any]:
     stored, plan, rules = source.stored, contest.plan, source.stored.frame("rules")
     events, timetable = source.read_observed(paths, reading, progress), source.with_neighbours
-    calendar, layovers = Calendar(timetable), Network.of(timetable, stored.settings).layovers
+    network = Network.of(timetable, stored.settings)
 
     progress("Replaying the days")
-    recorded = RecordedRules(
-        plan, rules, timetable, layovers, StopShifts(stored.fits, timetable), events
-    )
-    observed, unrecorded, warnings = recorded.connections(calendar, contest.in_scope)
+    recorded = RecordedRules(plan, rules, stored.fits, network, events)
+    observed, unrecorded, warnings = recorded.connections(contest.in_scope)
     warnings += unrecorded_operators(rules["from_feed"], contest.in_scope, observed.connection)
     replay = Replay(
         plan, recorded, observed, contest.seed, contest.late_after_min, contest.call_share

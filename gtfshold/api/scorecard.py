@@ -1,60 +1,30 @@
 """What really happened to transfers."""
 
-import copy
 import datetime as dt
 import os
-from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, find_hub, opened, source_of
 from gtfshold.analysis.edits import Edits, edited_rules
-from gtfshold.analysis.store import Stored, to_frame
+from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.board_log import count_calls, read_calls
+from gtfshold.inputs.board_log import read_calls
 from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.inputs.tables.values import one_date
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.progress import Progress, silent
-from gtfshold.scorecards.counting import SCORECARD_FILES, Counted, count_connections
-from gtfshold.scorecards.findings import summarise
-
-
-@dataclass(frozen=True)
-class Scorecard:
-    """Observed transfers. As text, it is the summary that ``gtfshold scorecard`` prints.
-
-    Attributes:
-        connections: One row for each timed connection on each day, as in scorecard.csv.
-        advice: Changes to the timetable that the records call for, in the columns of advice.csv.
-        warnings: What was set aside in the inputs, and which days are not the feed's.
-    """
-
-    warnings: list[str]
-    _counted: Counted = field(repr=False)
-
-    @cached_property
-    def connections(self) -> pd.DataFrame:
-        return to_frame(self._counted.rows)
-
-    @cached_property
-    def advice(self) -> pd.DataFrame:
-        return to_frame(self._counted.advice)
-
-    def as_dict(self) -> dict[str, Any]:
-        """Give what ``gtfshold scorecard --json`` prints."""
-        return copy.deepcopy(self._counted.figures)
-
-    def __str__(self) -> str:
-        return summarise(self._counted.figures)
+from gtfshold.scorecards.counting import (
+    SCORECARD_FILES,
+    Scorecard,
+    count_connections,
+    write_scorecard,
+)
 
 
 def scorecard(
@@ -85,11 +55,8 @@ def scorecard(
         force: Replace files even if they were edited or are not gtfshold's.
         progress: Called with a few words as each step begins.
     """
-    progress, paths, target = (
-        progress or silent,
-        as_paths(observed),
-        None if out is None else Path(out),
-    )
+    progress, paths = progress or silent, as_paths(observed)
+    target = None if out is None else Path(out)
     if not paths:
         raise GtfsholdError("Give the observed times to count: a file, a folder or a recording.")
     analysis, reading = opened(analysis), read_settings(config)
@@ -97,6 +64,8 @@ def scorecard(
     stored, wanted = source.stored, _timed(source.stored, hub)
     first_day = None if changed is None else one_date(str(changed), stored.settings["date_order"])
     calls = None if log is None else read_calls(Path(log))
+    if calls and hub is not None:
+        calls = [call for call in calls if call.hub_id == find_hub(stored, hub)]
     inputs = [*paths, *source.inputs()]
     if target:
         SCORECARD_FILES.check(target, inputs, force)
@@ -107,18 +76,13 @@ def scorecard(
     progress("Counting the connections")
     network = Network.of(source.with_neighbours, stored.settings)
     card = CallRules.of(edited.columns)
-    counted = count_connections(stored, card, wanted, network, events, first_day)
-    counted.figures["warnings"][:0] = edited.notes
-    if calls is not None:
-        calls = [call for call in calls if hub is None or call.hub_id == find_hub(stored, hub)]
-        days = sorted({call.service_date for call in calls})
-        counted.figures["log"] = {"days": days} | count_calls(calls)._asdict()
+    result = count_connections(
+        stored, card, wanted, network, events, first_day, calls, edited.notes
+    )
     if target:
-        SCORECARD_FILES.check(
-            target, inputs, force
-        )  # Again, as the reading may have taken minutes.
-        counted.write(target)
-    return Scorecard(list(counted.figures["warnings"]), counted)
+        SCORECARD_FILES.check(target, inputs, force)  # Again, as the reading may take minutes.
+        write_scorecard(result, target)
+    return result
 
 
 def _timed(stored: Stored, hub: str | None) -> Bools:

@@ -1,7 +1,7 @@
 """Finding each connection's two buses in the observed times."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.tracking import Sightings
 from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.tables import values
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.places.hub_stops import Layovers
+from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.observed.likeness import likeness, most_alike
 from gtfshold.rules.plan import Plan
@@ -92,24 +93,19 @@ class RecordedRules:
     """An analysis's rules laid over observed stop events."""
 
     def __init__(
-        self,
-        plan: Plan,
-        rules: pd.DataFrame,
-        timetable: Timetable,
-        layovers: Layovers,
-        shifts: StopShifts,
-        events: Events,
+        self, plan: Plan, rules: pd.DataFrame, fits: list[Fitted], network: Network, events: Events
     ) -> None:
-        self._plan, self._rules, self._timetable, self._shifts = plan, rules, timetable, shifts
-        self._layovers = layovers
+        self._plan, self._rules, self._fits = plan, rules, fits
+        self._timetable, self._layovers = network.timetable, network.layovers
+        self.calendar = Calendar(network.timetable)
         records = events.table[events["row"] >= 0]
         if records.empty:
             raise GtfsholdError(
                 "None of the observed trips is in the analysed feed, so no connection can be "
                 "found; analyse the feed that was in use on those days."
             )
-        self.feeders = BusAtStop.of(timetable, rules, "from", "arrival")
-        self.holders = BusAtStop.of(timetable, rules, "to", "departure")
+        self.feeders = BusAtStop.of(network.timetable, rules, "from", "arrival")
+        self.holders = BusAtStop.of(network.timetable, rules, "to", "departure")
         self._row = records["row"].to_numpy()
         self._keys = pack(records["day_trip"].to_numpy(), self._row, 2**31)
         self._arrived = records["arrival_late"].to_numpy(dtype=float) / 60
@@ -118,17 +114,17 @@ class RecordedRules:
         once = records.drop_duplicates("day_trip")
         self._day_trips = once.set_index(["day", "trip", "offset_s"])["day_trip"]
 
-    def scheduled(self, calendar: Calendar, wanted: Bools) -> Scheduled:
+    def scheduled(self, wanted: Bools) -> Scheduled:
         """Give each observed day the wanted connections of the analysed date most like it."""
         date, feeder_date = (self._ordinals(c) for c in ("service_date", "from_service_date"))
-        like, unlike = self._dates_alike(calendar, distinct(date).tolist())
+        like, unlike = self._dates_alike(distinct(date).tolist())
         of_day = [np.flatnonzero(wanted & (date == each)) for each in like.values()]
         connection, day = np.concatenate(of_day), np.repeat(list(like), list(map(len, of_day)))
         return Scheduled(connection, day, day + (feeder_date - date)[connection], unlike)
 
-    def connections(self, calendar: Calendar, wanted: Bools) -> tuple[Observed, int, list[str]]:
+    def connections(self, wanted: Bools) -> tuple[Observed, int, list[str]]:
         """Give the wanted connections with both buses recorded, how many lack one, and warnings."""
-        due = self.scheduled(calendar, wanted)
+        due = self.scheduled(wanted)
         feeders, holders = self.feeders.take(due.connection), self.holders.take(due.connection)
         record, feeder_late = self._find(feeders, due.feeder_day, leaving=False, nearby=True)
         own_record, own_late = self._find(holders, due.day, leaving=True, nearby=True)
@@ -165,21 +161,24 @@ class RecordedRules:
         late_s = np.where(np.isnan(own_s), other_s, own_s) - times[self._row[record]]
         return np.where(record < 0, np.nan, np.round(late_s - buses.offset_s))
 
+    def setting_out(self, buses: BusAtStop) -> BusAtStop:
+        """Give some arriving buses where they began their last leg."""
+        leg_starts = self._layovers.leg_starts
+        return replace(buses, row=leg_starts[np.searchsorted(leg_starts, buses.row) - 1])
+
     def _ordinals(self, column: str) -> Ints:
         days = pd.to_datetime(self._rules[column]).to_numpy().astype("datetime64[D]")
         return np.asarray(days.astype(int) + values.EPOCH)
 
-    def _dates_alike(
-        self, calendar: Calendar, dates: list[int]
-    ) -> tuple[dict[int, int], list[str]]:
+    def _dates_alike(self, dates: list[int]) -> tuple[dict[int, int], list[str]]:
         """Give each observed day the analysed date most like it, and list the poor likenesses."""
         analysed, like, unlike = list(map(dt.date.fromordinal, dates)), {}, []
         for label, day_trips in self._day_trips.groupby(level="day"):
             day = dt.date.fromordinal(int(str(label)))
             trips = day_trips.index.get_level_values("trip").to_numpy()
-            date = most_alike(day, analysed, calendar, trips) or analysed[0]
+            date = most_alike(day, analysed, self.calendar, trips) or analysed[0]
             like[day.toordinal()] = date.toordinal()
-            if likeness(day, date, calendar, trips).trips_share < _ALIKE:
+            if likeness(day, date, self.calendar, trips).trips_share < _ALIKE:
                 unlike.append(str(day))
         return like, unlike
 
@@ -216,8 +215,7 @@ class RecordedRules:
         """List where and when each feeder was recorded on its last leg."""
         connection, timetable = observed.connection, self._timetable
         buses, day_trip = self.feeders.take(connection), self._keys[observed.record] // 2**31
-        leg_starts = self._layovers.leg_starts
-        leg_start = leg_starts[np.searchsorted(leg_starts, buses.row) - 1]
+        leg_start = self.setting_out(buses).row
         first = pack(day_trip, np.maximum(leg_start, buses.row - _MOST_SIGHTINGS), 2**31)
         feeder, at = between(self._keys, first, pack(day_trip, buses.row - 1, 2**31))
         only_arrival = np.isnan(self._left[at]) & ~self._layovers.starts_leg(self._row[at])
@@ -226,7 +224,7 @@ class RecordedRules:
 
         to_go_min = (timetable.arrival[buses.row[feeder]] - timetable.departure[passed]) / 60
         fit = self._plan.feeder_fit[connection[feeder]]
-        shift = self._shifts(fit, buses.trip[feeder], passed, True)
+        shift = StopShifts(self._fits, timetable)(fit, buses.trip[feeder], passed, True)
         due = -self._rules["gap_s"].to_numpy()[connection[feeder]] / 60
         column = np.arange(len(feeder)) - np.searchsorted(feeder, feeder)
         tables = np.zeros((4, len(connection), column.max(initial=0) + 1))

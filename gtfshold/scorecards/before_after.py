@@ -105,7 +105,7 @@ def _weighted_means(totals: Floats) -> tuple[float, float, float]:
 
 
 def judge_change(table: pd.DataFrame, first_day: int, on_time: "pd.Series[bool]") -> dict[str, Any]:
-    """Compare the share made, and what may explain it. ``table`` is that of :class:`Outcomes`."""
+    """Compare the share made, and what may explain it. See :func:`find_outcomes` for the table."""
     table = table.assign(after=table["day"] >= first_day, on_time=on_time)
     seen = table[table["observed"]]
     # A connection is the same one on any analysed date of its day type.

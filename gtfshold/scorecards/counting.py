@@ -1,17 +1,23 @@
 """From an analysis and stop events to the scorecard and its two files."""
 
+import copy
 import datetime as dt
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
-from gtfshold.analysis.store import Stored
+from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.analysis.timetable_advice import advice_table
 from gtfshold.arrays import Bools
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.board_log import LoggedCall, count_calls
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.scorecards import findings
@@ -28,17 +34,40 @@ _EXCEL_ROWS = 1_048_575
 
 
 @dataclass(frozen=True)
-class Counted:
-    """A scorecard's figures, and the rows of scorecard.csv and of its timetable advice."""
+class Scorecard:
+    """Observed transfers. As text, it is the summary that ``gtfshold scorecard`` prints.
 
-    figures: Figures
-    rows: pa.Table
-    advice: pa.Table
+    Attributes:
+        connections: One row for each timed connection on each day, as in scorecard.csv.
+        advice: Changes to the timetable that the records call for, in the columns of advice.csv.
+        warnings: What was set aside in the inputs, and which days are not the feed's.
+    """
 
-    def write(self, folder: Path) -> None:
-        """Put both files in place, or neither."""
-        with staged(folder, alone=True) as stage:
-            SCORECARD_FILES.write(stage, self.rows, render_scorecard(self.figures))
+    warnings: list[str]
+    _figures: Figures = field(repr=False)
+    _rows: pa.Table = field(repr=False)
+    _advice: pa.Table = field(repr=False)
+
+    @cached_property
+    def connections(self) -> pd.DataFrame:
+        return to_frame(self._rows)
+
+    @cached_property
+    def advice(self) -> pd.DataFrame:
+        return to_frame(self._advice)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give what ``gtfshold scorecard --json`` prints."""
+        return copy.deepcopy(self._figures)
+
+    def __str__(self) -> str:
+        return findings.summarise(self._figures)
+
+
+def write_scorecard(result: Scorecard, folder: Path) -> None:
+    """Put both files in place, or neither."""
+    with staged(folder, alone=True) as stage:
+        SCORECARD_FILES.write(stage, result._rows, render_scorecard(result._figures))
 
 
 def mark_out_of_date(folder: Path) -> str:
@@ -59,25 +88,26 @@ def count_connections(
     network: Network,
     events: Events,
     changed: dt.date | None = None,
-) -> Counted:
+    calls: list[LoggedCall] | None = None,
+    notes: Sequence[str] = (),
+) -> Scorecard:
     """Count what became of some timed connections, and set the misses beside a card."""
-    outcomes = find_outcomes(stored, card, wanted, network, events)
-    rules, warnings = stored.tables["rules"], outcomes.warnings
-    advice = observed_advice(outcomes, stored.need_plan(), stored.settings["on_time_late_min"])
-    if len(outcomes.table) > _EXCEL_ROWS:
+    table, warnings = find_outcomes(stored, card, wanted, network, events)
+    warnings[:0] = notes
+    if len(table) > _EXCEL_ROWS:
         warnings.append(
             f"{TABLE} has more rows than Excel can show; --hub or fewer days make fewer."
         )
-    figures = count_up(outcomes, stored, changed) | {
-        "advice": [each.text for each in advice],
-        "log": None,
-        "rows": events.rows,
-        "warnings": warnings,
-    }
-    return Counted(figures, outcomes_csv(outcomes, rules), advice_table(rules, advice))
+    rules, advice, log = stored.tables["rules"], observed_advice(table, stored), None
+    if calls is not None:
+        log = {"days": sorted({call.service_date for call in calls})} | count_calls(calls)._asdict()
+    figures = count_up(table, stored, changed)
+    figures |= {"advice": [each.text for each in advice], "log": log, "rows": events.rows}
+    figures["warnings"] = list(warnings)
+    return Scorecard(warnings, figures, outcomes_csv(table, rules), advice_table(rules, advice))
 
 
-def lead_with_observed(stored: Stored, network: Network, events: Events) -> Counted | None:
+def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scorecard | None:
     """Give a new analysis the ``observed`` figures that its summary leads with, and their advice.
 
     Gives None if there is nothing to count, and warns of it if the records are the reason.
@@ -85,17 +115,16 @@ def lead_with_observed(stored: Stored, network: Network, events: Events) -> Coun
     timed = (stored.frame("rules")["kind"] != "meet").to_numpy()
     if not timed.any():
         return None
+    card = CallRules.of(stored.tables["rules"])
     try:
-        counted = count_connections(
-            stored, CallRules.of(stored.tables["rules"]), timed, network, events
-        )
+        counted = count_connections(stored, card, timed, network, events)
     except GtfsholdError as error:
         stored.about["warnings"].append(f"There is no scorecard. {error}")
         return None
-    figures, counts = counted.figures, ("scheduled", "observed", "made", "made_share")
+    figures, counts = counted._figures, ("scheduled", "observed", "made", "made_share")
     known = stored.about["warnings"]
     known += [warning for warning in figures["warnings"] if warning not in known]
-    stored.tables["advice"] = counted.advice
+    stored.tables["advice"] = counted._advice
     stored.about["observed"] = {
         "text": f"Observed on {findings.period(figures)}: {findings.made(figures)} See {PAGE}.",
         "days": len(figures["days"]),

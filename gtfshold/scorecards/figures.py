@@ -9,7 +9,7 @@ from gtfshold.analysis.store import Stored
 from gtfshold.observed.events import service_dates
 from gtfshold.observed.records import UNDATED
 from gtfshold.scorecards.before_after import judge_change
-from gtfshold.scorecards.outcomes import CAUSES, Outcomes
+from gtfshold.scorecards.outcomes import CAUSES
 from gtfshold.wording import natural
 
 Figures = dict[str, Any]
@@ -17,10 +17,9 @@ _HARDLY_SEEN = 0.25  # Of how often the best-recorded route was seen.
 _MOST_OF_A_DAY = 0.8
 
 
-def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Figures:
+def count_up(table: pd.DataFrame, stored: Stored, changed: dt.date | None) -> Figures:
     """Add the outcomes up, in all and by hub, week, hour and feeder. See docs/scorecard.md."""
-    table, settings = outcomes.table, stored.settings
-    window_min = settings["on_time_early_min"], settings["on_time_late_min"]
+    window_min = stored.settings["on_time_early_min"], stored.settings["on_time_late_min"]
     on_time = table["left_late_s"].between(-60 * window_min[0], 60 * window_min[1])
 
     def totals(rows: pd.DataFrame) -> Figures:
@@ -36,7 +35,7 @@ def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Fig
     weeks = table[table["day"] != UNDATED].groupby(monday)
     return {
         "agency": stored.about["feed"]["name"] or stored.about["feed"]["label"],
-        "days": outcomes.days,
+        "days": service_dates(table["day"].to_numpy()),
         "changed": changed and changed.isoformat(),
         "on_time_min": list(window_min),
         **totals(table),
@@ -50,7 +49,7 @@ def count_up(outcomes: Outcomes, stored: Stored, changed: dt.date | None) -> Fig
             for hour, rows in table.groupby(table["departure_s"] // 3600)
         ],
         "feeders": _feeders(table),
-        "not_seen": _not_seen(outcomes),
+        "not_seen": _not_seen(table[table["own"]]),  # Other operators have a warning instead.
     }
 
 
@@ -116,11 +115,9 @@ def _feeders(table: pd.DataFrame) -> list[Figures]:
     return sorted(found, key=lambda each: (-each["missed"], natural(str(each["route"]))))
 
 
-def _not_seen(outcomes: Outcomes) -> Figures:
+def _not_seen(whole: pd.DataFrame) -> Figures:
     """Name the routes whose arrivals or departures are mostly missing, and the partial days."""
     found: Figures = {}
-    own = (outcomes.rules["from_feed"] == "").to_numpy()  # Other operators have a warning instead.
-    whole = outcomes.table[own[outcomes.table["connection"]]]
     table = whole[whole["recording"]]
     sides = {"arrivals": ("route", "arrived_late_s"), "departures": ("to_route", "left_late_s")}
     shares = {

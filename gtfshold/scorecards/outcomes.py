@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from gtfshold.arrays import Bools, Floats, Ints, find, pack
 from gtfshold.cards.rule import PARTIES, CallRules, waits_for
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.recorded import BusAtStop, RecordedRules, Scheduled, unrecorded_operators
+from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.scoring import wait_for_later_bus
 from gtfshold.network.buses import Buses
 from gtfshold.network.calendar import Calendar
@@ -22,7 +22,6 @@ from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, service_dates
 from gtfshold.observed.likeness import runs_on_day
 from gtfshold.observed.records import UNDATED
-from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import count, gtfs_time, listed
 
 # A miss takes the first of these that holds.
@@ -44,49 +43,35 @@ MARGIN_S = 120
 _TURNING_S = 180  # A late bus that has less than this before it is due out had no layover.
 
 
-@dataclass(frozen=True)
-class Outcomes:
-    """What the records show of an analysis's timed connections.
-
-    Attributes:
-        table: A row for each connection on each day. Seconds are NaN for a bus that was not seen.
-
-            - ``connection`` (its row of ``rules``), ``day`` (an ordinal), and from the rules:
-              ``hub_id``, ``route``, ``to_route``, ``last_trip`` and ``counted_riders`` (or NaN);
-            - ``arrival`` and ``departure``, which number the two buses' calls at the hub, the same
-              on every day of a type; and ``arrival_s`` and ``departure_s``, when they were due;
-            - ``set_out_late_s``, ``arrived_late_s`` and ``left_late_s``;
-            - ``door_s``: when riders reached the bus, counted from its scheduled departure;
-            - ``recording``: whether it is within the hours that the day's records cover;
-            - ``observed``, ``made`` and ``missed``;
-            - of a miss: its ``cause``, ``wait_s`` for the next bus (NaN after the last), and
-              ``card_riders``, the fewest for whom the card would have waited (0 if for none).
-    """
-
-    table: pd.DataFrame
-    rules: pd.DataFrame
-    warnings: list[str]
-
-    @property
-    def days(self) -> list[str]:
-        """The observed dates; none if the records name no date."""
-        return service_dates(self.table["day"].to_numpy())
-
-
 def find_outcomes(
     stored: Stored, card: CallRules, wanted: Bools, network: Network, events: Events
-) -> Outcomes:
-    """Find both buses of the wanted connections in the records, at the hub's own stops."""
-    timetable, rules = network.timetable, stored.frame("rules")
-    calendar, shifts = Calendar(timetable), StopShifts(stored.fits, timetable)
-    recorded = RecordedRules(stored.need_plan(), rules, timetable, network.layovers, shifts, events)
-    due = recorded.scheduled(calendar, wanted)
+) -> tuple[pd.DataFrame, list[str]]:
+    """Find both buses of the wanted connections in the records, at the hub's own stops.
+
+    Give warnings too. The table has a row for each connection on each day, in which seconds are
+    NaN for a bus that was not seen:
+
+    - ``connection`` (its row of the rules), ``day`` (an ordinal), and from the rules: ``hub_id``,
+      ``route``, ``to_route``, ``own`` (not another operator's), ``last_trip`` and
+      ``counted_riders`` (or NaN);
+    - ``arrival`` and ``departure``, which number the two buses' calls at the hub, the same on every
+      day of a type; and ``arrival_s`` and ``departure_s``, when they were due;
+    - ``set_out_late_s``, ``arrived_late_s`` and ``left_late_s``;
+    - ``door_s``: when riders reached the bus, counted from its scheduled departure;
+    - ``recording``: whether it is within the hours that the day's records cover;
+    - ``observed``, ``made`` and ``missed``;
+    - of a miss: its ``cause``, ``wait_s`` for the next bus (NaN after the last), and
+      ``card_riders``, the fewest for whom the card would have waited (0 if for none).
+    """
+    rules = stored.frame("rules")
+    recorded = RecordedRules(stored.need_plan(), rules, stored.fits, network, events)
+    due, calendar = recorded.scheduled(wanted), recorded.calendar
     feeders, holders = recorded.feeders.take(due.connection), recorded.holders.take(due.connection)
     table = _as_scheduled(rules, recorded, network).take(due.connection).reset_index(drop=True)
     table["day"] = due.day
     table["arrived_late_s"] = recorded.late_s(feeders, due.feeder_day, leaving=False, nearby=False)
     table["left_late_s"] = recorded.late_s(holders, due.day, leaving=True, nearby=False)
-    table["set_out_late_s"], came_in_late = _setting_out(recorded, network, calendar, rules, due)
+    table["set_out_late_s"], came_in_late = _setting_out(recorded, network, rules, due)
     table["door_s"] = table["arrived_late_s"] - table["spare_s"]
     table["observed"] = table["door_s"].notna() & table["left_late_s"].notna()
     table["made"] = table["door_s"] <= table["left_late_s"]
@@ -98,8 +83,7 @@ def find_outcomes(
 
     # The analysed date may have trips, such as a school day's, that the observed day had not.
     ran = runs_on_day(holders.trip, due.day, calendar, if_no_service=True)
-    own_feeder = timetable.feed_of_route(network.route(feeders.trip)) == 0
-    ran &= runs_on_day(feeders.trip, due.feeder_day, calendar, if_no_service=True) | ~own_feeder
+    ran &= runs_on_day(feeders.trip, due.feeder_day, calendar, if_no_service=True) | ~table["own"]
     table = table[ran | table["observed"]].reset_index(drop=True)
     if table.empty:
         way_out = due.way_out if due.unlike else "they must include a day on which a hub is timed"
@@ -108,11 +92,11 @@ def find_outcomes(
         )
     hours = events.table.groupby("day")["departure_due"].agg(["min", "max"]).loc[table["day"]]
     table["recording"] = table["departure_s"].between(*hours.to_numpy().T) | table["observed"]
-    warnings = _off_the_timetable(events, due, Calendar(timetable.own), network)
+    warnings = _off_the_timetable(events, due, network.timetable)
     warnings += unrecorded_operators(
         rules["from_feed"], wanted, table["connection"][table["observed"]].to_numpy()
     )
-    return Outcomes(table, rules, [*warnings, *due.warnings(), *events.warnings])
+    return table, [*warnings, *due.warnings(), *events.warnings]
 
 
 def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network) -> pd.DataFrame:
@@ -127,6 +111,7 @@ def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network
         "hub_id": rules["hub_id"].astype("category"),
         "route": rules["from_route_name"].astype("category"),
         "to_route": rules["to_route_name"].astype("category"),
+        "own": rules["from_feed"] == "",
         "arrival": rules.groupby(arrival).ngroup(),
         "departure": rules.groupby(departure).ngroup(),
         "arrival_s": timetable.arrival[feeders.row] + feeders.offset_s,
@@ -140,21 +125,11 @@ def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network
 
 
 def _setting_out(
-    recorded: RecordedRules,
-    network: Network,
-    calendar: Calendar,
-    rules: pd.DataFrame,
-    due: Scheduled,
+    recorded: RecordedRules, network: Network, rules: pd.DataFrame, due: Scheduled
 ) -> tuple[Floats, Bools]:
     """Give how late each feeder left its last layover, and whether it had come in too late."""
-    timetable, leg_starts, feeders = (
-        network.timetable,
-        network.layovers.leg_starts,
-        recorded.feeders,
-    )
-    row = leg_starts[np.searchsorted(leg_starts, feeders.row) - 1]
-    start = BusAtStop(feeders.trip, row, feeders.offset_s)
-    before, known = _coming_in(network, calendar, rules["from_service_date"], start)
+    timetable, start = network.timetable, recorded.setting_out(recorded.feeders)
+    before, known = _coming_in(network, recorded.calendar, rules["from_service_date"], start)
     layover_s = timetable.departure[start.row] + start.offset_s
     layover_s -= timetable.arrival[before.row] + before.offset_s
 
@@ -214,11 +189,9 @@ def _fewest_waited_for(table: pd.DataFrame, card: CallRules) -> Ints:
     return fewest
 
 
-def _off_the_timetable(
-    events: Events, due: Scheduled, calendar: Calendar, network: Network
-) -> list[str]:
+def _off_the_timetable(events: Events, due: Scheduled, timetable: Timetable) -> list[str]:
     """Say where the records are not of the analysed feed."""
-    days, notes = events.days(), []
+    days, calendar, notes = events.days(), Calendar(timetable.own), []
     way_out = "analyse the feed that was in use then"
     outside = [day for day in days if not calendar.covers(dt.date.fromisoformat(day))]
     if outside and calendar.span:
@@ -233,7 +206,7 @@ def _off_the_timetable(
             f"the feed, or the day has no timed connection. If the first, {way_out}."
         )
     table = events.table[["row", "offset_s", "departure_due"]][events["row"] >= 0]
-    in_feed_s = network.timetable.departure[table["row"]] + table["offset_s"]
+    in_feed_s = timetable.departure[table["row"]] + table["offset_s"]
     if (share := ((table["departure_due"] - in_feed_s).abs() > MARGIN_S).mean()) > 0.1:
         notes.append(
             f"In {share:.0%} of the records the scheduled time is over 2 minutes from the feed's, "
@@ -242,9 +215,8 @@ def _off_the_timetable(
     return notes
 
 
-def outcomes_csv(outcomes: Outcomes, rules: pa.Table) -> pa.Table:
+def outcomes_csv(table: pd.DataFrame, rules: pa.Table) -> pa.Table:
     """Give the rows of scorecard.csv."""
-    table = outcomes.table
     seen, missed = table["observed"], table["missed"]
     found = {
         "service_date": _written(table["day"].where(table["day"] != UNDATED), _date),

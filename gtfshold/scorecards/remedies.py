@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from gtfshold.analysis.store import Stored
 from gtfshold.analysis.timetable_advice import (
     FRAGILE,
     MOST_A_DAY,
@@ -12,8 +13,6 @@ from gtfshold.analysis.timetable_advice import (
     spells,
 )
 from gtfshold.model.scoring import wait_for_later_bus
-from gtfshold.rules.plan import Plan
-from gtfshold.scorecards.outcomes import Outcomes
 from gtfshold.wording import count, listed, routes_named
 
 FEWEST_DAYS = 4  # A trip must have been seen this often to be advised on.
@@ -25,19 +24,18 @@ _PARTS_OF_DAY = {0: "morning", 12: "afternoon", 19: "evening"}
 _Ranked = list[tuple[float, Suggestion]]  # By the minutes lacking, added up over trips and days.
 
 
-def observed_advice(outcomes: Outcomes, plan: Plan, late_after_min: float) -> list[Suggestion]:
+def observed_advice(table: pd.DataFrame, stored: Stored) -> list[Suggestion]:
     """Advise on feeders that keep missing and on buses that keep leaving late, worst first."""
-    rules = outcomes.rules
+    rules, plan = stored.frame("rules"), stored.need_plan()
     facts = rules[["day_type", "hub_name", "from_origin", "from_feed"]].assign(
         room_min=room_to_start_earlier(plan, (rules["kind"] != "meet").to_numpy()),
         riders=plan.connections.riders,
     )
-    table = outcomes.table
     missing = _missing_feeders(table, facts, plan.wait_weight)
     # Where a route's arrivals were seen, they say more than its departures do.
     seen = table["arrived_late_s"].notna().groupby([table["hub_id"], table["route"]], observed=True)
     known = seen.mean().reindex(pd.MultiIndex.from_frame(table[["hub_id", "to_route"]])) > 0.25
-    leaving = _late_departures(table[~known.to_numpy()], facts, late_after_min)
+    leaving = _late_departures(table[~known.to_numpy()], facts, stored.settings["on_time_late_min"])
     return [suggestion for _, suggestion in sorted(missing + leaving, reverse=True)[:MOST_A_DAY]]
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from gtfshold.observed.events import rows_in_a_line
 from gtfshold.scorecards import findings
@@ -15,35 +15,6 @@ from gtfshold.writing.documents import inlined, template
 _HERE = Path(__file__).parent
 _FEWEST_SEEN = 20  # A point that rests on fewer connections is drawn hollow.
 _MOST_LABELS = 9
-
-
-class ChartPoint(NamedTuple):
-    """A point, placed in percent of the chart's width and of its height from the top."""
-
-    x: float
-    y: float
-    label: str
-    share: float
-    seen: int
-    labelled: bool
-
-    @property
-    def thin(self) -> bool:
-        """Whether it rests on few connections."""
-        return self.seen < _FEWEST_SEEN
-
-
-class LineChart(NamedTuple):
-    """The share made along an axis.
-
-    Attributes:
-        ticks: The height and the share of each grid line.
-        change_x: Where the new policy began, if that is on the chart.
-    """
-
-    points: list[ChartPoint]
-    ticks: list[tuple[float, float]]
-    change_x: float | None
 
 
 def render_scorecard(figures: Figures) -> str:
@@ -70,8 +41,11 @@ def render_scorecard(figures: Figures) -> str:
 
 def _line_chart(
     entries: list[tuple[int, str, Figures]], floor: float, change_at: float | None
-) -> LineChart:
-    """Lay out (place on the axis, label, counts), with shares from ``floor`` up to 100%."""
+) -> dict[str, Any]:
+    """Lay out (place on the axis, label, counts), with shares from ``floor`` up to 100%.
+
+    Each ``x`` and ``y`` is in percent of the chart's width, or of its height from the top.
+    """
     entries = [entry for entry in entries if entry[2]["observed"]]
     first, last = (entries[at][0] if entries else 0 for at in (0, -1))
 
@@ -83,12 +57,11 @@ def _line_chart(
 
     points, next_label_x = [], 0.0
     for place, label, counts in entries:
-        x, share = across(place), counts["made_share"]
-        points.append(
-            ChartPoint(x, down(share), label, share, counts["observed"], x >= next_label_x)
-        )
-        if x >= next_label_x:
+        x, y, thin = across(place), down(counts["made_share"]), counts["observed"] < _FEWEST_SEEN
+        labelled = x >= next_label_x
+        points.append(counts | {"x": x, "y": y, "label": label, "labelled": labelled, "thin": thin})
+        if labelled:
             next_label_x = x + 100 / _MOST_LABELS
     ticks = [(down(share), share) for share in (floor, (floor + 1) / 2, 1.0)]
     change_x = across(change_at) if change_at and first < change_at < last else None
-    return LineChart(points, ticks, change_x)
+    return {"points": points, "ticks": ticks, "change_x": change_x}
