@@ -13,8 +13,8 @@ from gtfshold.analysis.analysis import Analysis, AnalysisLike, source_of
 from gtfshold.analysis.store import to_frame
 from gtfshold.api.analyze import Dates, as_dates, as_feeds
 from gtfshold.comparison.changes_page import FILES, write_results
-from gtfshold.comparison.outcome import Outcome, compare_sides, summarise
-from gtfshold.comparison.sides import Choices, is_analysis, open_sides
+from gtfshold.comparison.outcome import Compared, summarise
+from gtfshold.comparison.sides import is_analysis, open_sides
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedLike
 from gtfshold.inputs.settings import Config, Settings, read_settings
@@ -31,7 +31,7 @@ class Comparison:
     """
 
     warnings: list[str]
-    _result: Outcome = field(repr=False)
+    _result: Compared = field(repr=False)
 
     @cached_property
     def changes(self) -> pd.DataFrame:
@@ -82,10 +82,10 @@ def compare(
         FILES.check(target, inputs, force)
     settings = None if config is None else read_settings(config)
     asked = as_dates(dates, settings or Settings())
-    choices = Choices(settings, asked, as_feeds(with_feeds), as_feeds(feeds))
-    old, new = open_sides(before, after, choices, progress)
+    others, moved = as_feeds(with_feeds), as_feeds(feeds)
+    old, new = open_sides((before, after), settings, asked, others, moved, progress)
     progress("Comparing")
-    result = compare_sides(old, new, carry_edits)
+    result = Compared(old, new, carry_edits)
     write_results(result, target, force)
     return Comparison([*result.cautions, *result.warnings], result)
 

@@ -6,7 +6,6 @@ from itertools import chain, groupby
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from gtfshold.analysis.analysis import Analysis, Source
@@ -159,12 +158,10 @@ def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> d
         path = folder / "rules.csv"
         own = edited_rules(Analysis(Source(stored, None)), path if path.is_file() else None)
         columns = {name: column.copy() for name, column in own.columns.items()}
-        rows = pd.Index(after.rules["rule_id"]).get_indexer(
-            pd.Index([e.new_rule_id for e in edits])
-        )
-        for row, edit in zip(rows.tolist(), edits, strict=True):
+        row_of = {rule_id: row for row, rule_id in enumerate(after.rules["rule_id"])}
+        for edit in edits:
             for name, value in edit.values.items():
-                columns[name][row] = value
+                columns[name][row_of[edit.new_rule_id]] = value
         files[path.name] = stored.with_columns(columns).tables["rules"]
     for path in (folder / name for name in files):
         if not force and path.exists() and not is_as_written(path):
@@ -209,9 +206,8 @@ def pair_cards(matching: Matching, in_force: tuple[Edited, Edited]) -> list[Card
             [card for card in own[key] if not timed or _is_printed(card, own, side)]
             for own, side in zip((old, new), matching.sides, strict=True)
         )
-        pairs.append(
-            CardPair(*key, timed, _words(one), _words(other), other[0].hub_id if other else "")
-        )
+        hub_id = other[0].hub_id if other else ""
+        pairs.append(CardPair(*key, timed, _words(one), _words(other), hub_id))
     return sorted(pairs, key=lambda pair: pair.day)
 
 

@@ -13,9 +13,9 @@ import pandas as pd
 from gtfshold.analysis.folder import REPORT
 from gtfshold.comparison import outcome
 from gtfshold.comparison.carrying import FATES, carried_files
-from gtfshold.comparison.directions import RouteLine
+from gtfshold.comparison.directions import LineAtPlace
 from gtfshold.comparison.findings import spread, usual_times
-from gtfshold.comparison.outcome import Outcome
+from gtfshold.comparison.outcome import Compared
 from gtfshold.comparison.pairing import Matching
 from gtfshold.comparison.same_routes import RoutePairs
 from gtfshold.comparison.sides import ENDS, End, rows_by
@@ -66,9 +66,9 @@ class HubChanges:
     days: list[HubDay]
 
 
-def render(result: Outcome, folder: Path) -> str:
+def render(result: Compared, folder: Path) -> str:
     """Give the whole page, to be kept in a folder."""
-    judged, days = result.judged, result.matching.days
+    judged = result.judged
     kinds = {timed: judged[judged["timed"] == timed] for timed in outcome.KINDS}
     hubs = {timed: _hubs(result.matching, pairs, timed) for timed, pairs in kinds.items()}
     return template(_HERE / "changes.html.jinja").render(
@@ -76,13 +76,6 @@ def render(result: Outcome, folder: Path) -> str:
         words=outcome,
         fates=FATES,
         totals={timed: outcome.totals(pairs) for timed, pairs in kinds.items()},
-        by_day={
-            timed: [
-                outcome.totals_row(day.label, pairs[pairs["day"] == number])
-                for number, day in enumerate(days)
-            ]
-            for timed, pairs in kinds.items()
-        },
         hubs=hubs,
         laid_out={(timed, hub.place) for timed in hubs for hub in hubs[timed] if hub.days},
         report=_report_link(result, folder),
@@ -100,7 +93,7 @@ def _without_folders(matching: Matching, text: str) -> str:
     return _FOLDERS.sub("", text)
 
 
-def _report_link(result: Outcome, folder: Path) -> str:
+def _report_link(result: Compared, folder: Path) -> str:
     """Give the way to the new analysis's report, if it has one."""
     home = result.matching.sides[1].source.folder
     if home and (home / REPORT).is_file():
@@ -150,7 +143,7 @@ def _hub_day(matching: Matching, day: int, pairs: pd.DataFrame) -> HubDay:
     )
 
 
-def _line_name(routes: RoutePairs, line: RouteLine) -> str:
+def _line_name(routes: RoutePairs, line: LineAtPlace) -> str:
     at = int(line.route_name in routes.matched[line.route].after)
     return routes.called(line.route_name, at) + line.directions[at]
 
@@ -167,7 +160,7 @@ def _cell(before_s: list[float], after_s: list[float], changes: list[str]) -> Wa
     )
 
 
-def write_results(result: Outcome, folder: Path | None, force: bool) -> None:
+def write_results(result: Compared, folder: Path | None, force: bool) -> None:
     """Put nothing in place until everything is written, and the page never before the edits."""
     before, after = result.matching.sides
     carried = carried_files(before, after, result.carried, force)

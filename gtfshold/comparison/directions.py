@@ -23,7 +23,7 @@ from gtfshold.network.network import Network
 Ride = tuple[int, ...]
 
 
-class RouteLine(NamedTuple):
+class LineAtPlace(NamedTuple):
     """A route in one direction at a place. A side whose feed lacks it has no ride.
 
     Attributes:
@@ -40,7 +40,7 @@ class RouteLine(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RouteLines:
+class LinesAtPlaces:
     """The lines at one end of the connections, at every place that has any.
 
     Attributes:
@@ -48,7 +48,7 @@ class RouteLines:
         ways: On each side, a table of ``hub_stop`` and ``line``.
     """
 
-    every: list[RouteLine]
+    every: list[LineAtPlace]
     of_rule: tuple[Ints, Ints]
     ways: tuple[pd.DataFrame, pd.DataFrame]
 
@@ -87,7 +87,7 @@ class _Way(NamedTuple):
 
 def match_lines(
     sides: tuple[Side, Side], places: SamePlaces, routes: RoutePairs, days: list[DayPair], end: End
-) -> RouteLines:
+) -> LinesAtPlaces:
     """Sort both sides' ways into lines."""
     named = [
         _named_by_rules(side, places.of_hub[at], rules_compared(days, at), end)
@@ -105,7 +105,7 @@ def match_lines(
     of_route: dict[tuple[int, int], list[_Way]] = defaultdict(list)
     for way in ways:
         of_route[way.place, routes.code[way.side][way.route_name]].append(way)
-    every: list[RouteLine] = []
+    every: list[LineAtPlace] = []
     found = []
     for (place, route), own in of_route.items():
         groups = _directions(own)
@@ -115,11 +115,11 @@ def match_lines(
             old, new = _main_way(alike, 0), _main_way(alike, 1)
             directions = (_direction(old, end), _direction(new, end)) if several else ("", "")
             rides = old.ride if old.side == 0 else (), new.ride if new.side == 1 else ()
-            every.append(RouteLine(place, route, new.route_name, directions, rides))
+            every.append(LineAtPlace(place, route, new.route_name, directions, rides))
 
     table = pd.DataFrame(found, columns=[*_Way._fields[:5], "line"])
     before, after = (table[table["side"] == at] for at in (0, 1))
-    return RouteLines(
+    return LinesAtPlaces(
         every,
         (_lines_of(sides[0], named[0], before), _lines_of(sides[1], named[1], after)),
         (before[before["hub_stop"] >= 0], after[after["hub_stop"] >= 0]),
@@ -129,15 +129,12 @@ def match_lines(
 def _named_by_rules(side: Side, place_of_hub: Ints, rows: Ints, end: End) -> pd.DataFrame:
     """Describe one end of some rules, which keep their rows' numbers as index."""
     rules = side.rules
-    far_end, time = (
-        ("from_origin", "arrival_s") if end == "from" else ("to_destination", "departure_s")
-    )
     columns = {
         "hub_stop": side.hub_stop[end],
         "place": place_of_hub[side.hub],
         "route_name": rules[f"{end}_route_name"],
-        "far_end": rules[far_end],
-        "minute": rules[time] // 60,
+        "far_end": rules["from_origin" if end == "from" else "to_destination"],
+        "minute": rules["arrival_s" if end == "from" else "departure_s"] // 60,
     }
     return pd.DataFrame(columns).take(rows)
 
@@ -184,27 +181,18 @@ def _in_feed(
     minutes = {own: minute[rows].tolist() for own, rows in rows_by(named, "hub_stop").items()}
     trips, far_end = network.patterns.trips[pattern], _far_ends(network, pattern, end)
     rows = (column.tolist() for column in (hub_stop, place, names, far_end, start, stop, trips))
-    return [
-        _Way(
-            side=at,
-            hub_stop=own,
-            place=here,
-            route_name=name,
-            far_end=far,
-            ride=_ride(path[first:last][:: -1 if end == "from" else 1], here),
-            trips=buses,
-            minutes=frozenset(minutes.get(own, ())),
-        )
-        for own, here, name, far, first, last, buses in zip(*rows, strict=True)
-    ]
+    ways = []
+    for own, here, name, far, first, last, buses in zip(*rows, strict=True):
+        ride = _ride(path[first:last][:: -1 if end == "from" else 1], here)
+        ways.append(_Way(at, own, here, name, far, ride, buses, frozenset(minutes.get(own, ()))))
+    return ways
 
 
 def _far_ends(network: Network, pattern: Ints, end: End) -> np.ndarray:
     """Name each pattern's origin, or its destination, as the rules do."""
     timetable, patterns = network.timetable, network.patterns
-    row = patterns.row[
-        patterns.first[pattern] if end == "from" else patterns.first[pattern + 1] - 1
-    ]
+    at = patterns.first[pattern] if end == "from" else patterns.first[pattern + 1] - 1
+    row = patterns.row[at]
     stop_name = timetable.stops["stop_name"].take(timetable.stop[row]).to_numpy()
     if end == "from":
         return stop_name
@@ -298,10 +286,8 @@ def _resemblance(one: list[_Way], other: list[_Way]) -> tuple[int, ...]:
 
 def _lines_of(side: Side, named: pd.DataFrame, ways: pd.DataFrame) -> Ints:
     line = np.full(len(side.rules), -1)
-    for in_feed, keys in (
-        (True, ["hub_stop", "place"]),
-        (False, ["place", "route_name", "far_end"]),
-    ):
+    for in_feed in (True, False):
+        keys = ["hub_stop", "place"] if in_feed else ["place", "route_name", "far_end"]
         ends, own = (table[(table["hub_stop"] >= 0) == in_feed] for table in (named, ways))
         if len(ends):
             line[ends.index] = ends[keys].merge(own[[*keys, "line"]], how="left")["line"]

@@ -12,16 +12,7 @@ import pandas as pd
 
 from gtfshold.comparison.pairing import NOTICED_S, Matching
 from gtfshold.comparison.sides import ENDS, End
-from gtfshold.comparison.verdicts import (
-    CHANGES,
-    FORBIDDEN,
-    NO_BUS,
-    NO_DAY,
-    NO_FEEDER,
-    NO_ROUTE,
-    NO_STOP,
-    UNKNOWN,
-)
+from gtfshold.comparison.verdicts import CHANGES, Cause
 from gtfshold.network.connections.banks import at_minutes
 from gtfshold.wording import clock, count, listed, natural, routes_named
 
@@ -132,7 +123,7 @@ class _Change(NamedTuple):
     timed: bool
     last: bool
     stranded: bool
-    cause: int
+    cause: Cause
     missing: End
     place: int
     day: int
@@ -148,15 +139,6 @@ class _Change(NamedTuple):
     miss_before: float
     miss_after: float
     weight: float
-
-
-class _Story(NamedTuple):
-    """Rows with one story: each of some feeders with each of some onward lines."""
-
-    feeders: frozenset[_LineName]
-    onward: frozenset[_LineName]
-    when: str
-    rows: list[_Change]
 
 
 class _Wording:
@@ -200,17 +182,21 @@ class _Wording:
         where = f"{self._hubs[first.place]}, {self._days(rows)}"
         return f"{_routes(names)} {now} {verb} at {where}: {_tally(rows)}"
 
-    def group(self, group: _Story) -> str:
+    def lines(self, rows: list[_Change], end: End) -> frozenset[_LineName]:
+        """Name one end of some connections."""
+        return frozenset(self.line(row, end) for row in rows)
+
+    def group(self, rows: list[_Change], when: str) -> str:
         """Say what has become of some connections between lines that both still run."""
-        first, meet = group.rows[0], "meets" if len(group.feeders) == 1 else "meet"
-        feeders, onward = _routes(group.feeders), _routes(group.onward)
-        where = f"at {self._hubs[first.place]}, {group.when}"
+        first, meet = rows[0], "meets" if len(self.lines(rows, "from")) == 1 else "meet"
+        feeders, onward = (_routes(self.lines(rows, end)) for end in ENDS)
+        where = f"at {self._hubs[first.place]}, {when}"
         if first.change == "lost":
-            faced = _riders_face(group.rows) + self._or_another_route(group.rows)
+            faced = _riders_face(rows) + self._or_another_route(rows)
             return f"{feeders} no longer {meet} {onward} {where}; {faced}"
         if first.change == "gained":
-            return f"{feeders} now {meet} {onward} {where}; {_gain(group.rows)}"
-        return f"from {feeders} to {onward} {where}; {_margin(group.rows)}{_misses(group.rows)}"
+            return f"{feeders} now {meet} {onward} {where}; {_gain(rows)}"
+        return f"from {feeders} to {onward} {where}; {_margin(rows)}{_misses(rows)}"
 
     def _still_there(self, row: _Change) -> bool:
         """Say whether the side that lacks a line has any other of its route at the place."""
@@ -237,10 +223,10 @@ def _tally(rows: list[_Change]) -> str:
 def _riders_face(rows: list[_Change]) -> str:
     several = len({(row.day, row.from_line, row.time_s) for row in rows}) > 1
     words = {
-        NO_FEEDER: "those arrivals are cut" if several else "that arrival is cut",
-        FORBIDDEN: "transfers.txt now forbids the change",
-        NO_BUS: "no later bus" if rows[0].stranded else "no later bus on that route",
-        UNKNOWN: "the wait is not known",
+        Cause.NO_FEEDER: "those arrivals are cut" if several else "that arrival is cut",
+        Cause.FORBIDDEN: "transfers.txt now forbids the change",
+        Cause.NO_BUS: "no later bus" if rows[0].stranded else "no later bus on that route",
+        Cause.UNKNOWN: "the wait is not known",
     }
     return words.get(rows[0].cause) or _wait(row.wait_after_s for row in rows)
 
@@ -248,7 +234,7 @@ def _riders_face(rows: list[_Change]) -> str:
 def _gain(rows: list[_Change]) -> str:
     now = _wait(row.wait_after_s for row in rows)
     was = spread(row.wait_before_s for row in rows)
-    words = {NO_FEEDER: "a new arrival", NO_BUS: "there was no later bus"}
+    words = {Cause.NO_FEEDER: "a new arrival", Cause.NO_BUS: "there was no later bus"}
     note = words.get(rows[0].cause, was and f"was {was}")
     return f"{now} ({note})" if note else now
 
@@ -302,9 +288,9 @@ def find_findings(matching: Matching, judged: pd.DataFrame, named: pd.DataFrame)
     """Word every change but those of rules alone, which the cards tell. The worst come first."""
     rows, say = _rows(matching, named[named["change"] != "rule"]), _Wording(matching)
     in_a_day = judged.groupby(["day", "from_line", "to_line"]).size().to_dict()
-    whole_routes = (row for row in rows if row.cause in (NO_DAY, NO_ROUTE))
-    stops = (row for row in rows if row.cause == NO_STOP)
-    others = (row for row in rows if row.cause not in (NO_DAY, NO_ROUTE, NO_STOP))
+    whole_routes = [row for row in rows if row.cause <= Cause.NO_ROUTE]
+    stops = [row for row in rows if row.cause == Cause.NO_STOP]
+    others = [row for row in rows if row.cause > Cause.NO_STOP]
 
     def when(own: list[_Change]) -> str:
         of_day = {}
@@ -323,16 +309,13 @@ def find_findings(matching: Matching, judged: pd.DataFrame, named: pd.DataFrame)
     for own in grouped(stops, lambda row: (row.place, of_one_route(row))):
         found.append(_finding(own, say.stop(own), own[0].place))
     for alike in grouped(others, _STORY):
-        pairs = [
-            _Story(
-                frozenset([say.line(own[0], "from")]),
-                frozenset([say.line(own[0], "to")]),
-                when(own),
-                own,
-            )
-            for own in grouped(alike, _LINES)
-        ]
-        found += [_finding(each.rows, say.group(each), alike[0].place) for each in _joined(pairs)]
+        stories = [(own, when(own)) for own in grouped(alike, _LINES)]
+        for end in ENDS:  # Join a feeder's onward lines at the same times, and then such feeders.
+            joined: dict[tuple[Hashable, str], list[_Change]] = defaultdict(list)
+            for own, times in stories:
+                joined[say.lines(own, end), times] += own
+            stories = [(own, times) for (_, times), own in joined.items()]
+        found += [_finding(own, say.group(own, times), own[0].place) for own, times in stories]
     return sorted(found, key=lambda finding: finding.rank)
 
 
@@ -352,21 +335,6 @@ def _rows(matching: Matching, named: pd.DataFrame) -> list[_Change]:
     return list(map(_Change._make, zip(*columns, strict=True)))
 
 
-def _joined(groups: list[_Story]) -> list[_Story]:
-    """Join a feeder's onward lines where the times are the same, and then such feeders."""
-    for same in ("feeders", "onward"):
-        groups = [
-            _Story(
-                feeders=frozenset().union(*(each.feeders for each in own)),
-                onward=frozenset().union(*(each.onward for each in own)),
-                when=own[0].when,
-                rows=[row for each in own for row in each.rows],
-            )
-            for own in grouped(groups, attrgetter("when", same))
-        ]
-    return groups
-
-
 def _finding(rows: list[_Change], text: str, place: int | None) -> Finding:
     return Finding(
         change=rows[0].change,
@@ -383,7 +351,7 @@ def _finding(rows: list[_Change], text: str, place: int | None) -> Finding:
 
 def route_notes(matching: Matching, judged: pd.DataFrame) -> list[str]:
     """Name the routes that were renumbered, and those gone or new that have no connections."""
-    routes, missing, told = matching.routes, judged[judged["cause"] == NO_ROUTE], set()
+    routes, missing, told = matching.routes, judged[judged["cause"] == Cause.NO_ROUTE], set()
     for end in ENDS:
         lines = missing.loc[missing["missing"] == end, f"{end}_line"].unique().tolist()
         told |= {matching.lines[end].every[line].route for line in lines}
@@ -411,17 +379,14 @@ class _OldBank(NamedTuple):
 def moved_banks(matching: Matching, judged: pd.DataFrame, timed: bool) -> list[str]:
     """Say which timed banks, or which chance meets, have moved whole: the furthest first."""
     banks = [bank for bank in _banks(matching, judged) if bank.timed == timed]
-    in_a_day = {(own[0].place, own[0].day): len(own) for own in grouped(banks, lambda b: b[:3])}
+    in_a_day = Counter((bank.place, bank.day) for bank in banks)
 
     def when(own: list[_OldBank]) -> str:
-        return _on_days(
-            {
-                matching.days[some[0].day].label: _times(
-                    (bank.time_s for bank in some), len(some) == in_a_day[some[0][1:3]]
-                )
-                for some in grouped(own, lambda bank: bank.day)
-            }
-        )
+        of_day = {}
+        for some in grouped(own, lambda bank: bank.day):
+            all_day = len(some) == in_a_day[some[0].place, some[0].day]
+            of_day[matching.days[some[0].day].label] = _times((b.time_s for b in some), all_day)
+        return _on_days(of_day)
 
     moved = sorted((bank for bank in banks if bank.moved_min), key=lambda b: -abs(b.moved_min))
     at_places = grouped(moved, lambda bank: (bank.moved_min, bank.place))

@@ -1,26 +1,17 @@
 """Everything that a comparison finds, its JSON, and its summary, whose sentences the page uses."""
 
 from collections import Counter
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
 
 from gtfshold.analysis.headline import Headline, Trial, riders_a_day
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import distinct
 from gtfshold.cards.rule import CallRules
-from gtfshold.comparison.carrying import (
-    CARD_FATES,
-    FATES,
-    CardPair,
-    Carried,
-    follow_edits,
-    pair_cards,
-    renamed_on_card,
-)
+from gtfshold.comparison import carrying
+from gtfshold.comparison.carrying import CARD_FATES, FATES, CardPair
 from gtfshold.comparison.findings import Finding, find_findings, grouped, moved_banks, route_notes
 from gtfshold.comparison.pairing import Matching, match
 from gtfshold.comparison.sides import WHEN, DayPair, Side, pair_days, rows_by
@@ -39,6 +30,7 @@ _UNRELATED_SHARE = 0.1  # Of the stops: two versions of one network have far mor
 _HEADLINE_SHARE = 0.75  # Of a day's timed connections, for a side's own headline to stand for them.
 _HOW_FILES_ARE_READ = ("encoding", "date_order", "observed_columns", "ridership_columns")
 _COUNTED = ("Riders on board", "Riders changing")
+_OF_A_FINDING = ("change", "timed", "text", "connections", "last")
 _MOST_LINES = 27  # A Windows terminal opens with 30.
 _MOST_NAMED = 3
 
@@ -79,8 +71,7 @@ def _in_words(value: Any) -> str:
     return "not set" if value is None else str(value)
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Compared:
     """Two timetables, compared.
 
     Attributes:
@@ -92,19 +83,35 @@ class Outcome:
         cautions, warnings: As each :class:`Side` has them.
     """
 
-    matching: Matching
-    judged: pd.DataFrame
-    named: pd.DataFrame
-    table: pa.Table
-    findings: list[Finding]
-    notes: list[str]
-    chance_notes: list[str]
-    cards: list[CardPair]
-    carried: Carried
-    headlines: list[tuple[Headline | None, Headline | None]]
-    assumptions: list[str]
-    cautions: list[str]
-    warnings: list[str]
+    def __init__(self, before: Side, after: Side, carry_edits: bool) -> None:
+        days, left_out = pair_days(before, after)
+        if not days:
+            raise GtfsholdError(
+                f"There is no type of day to compare: {_dates(before)}, and {_dates(after)}. "
+                "Analyse both for a weekday, or for the same other type of day."
+            )
+        self.matching = matching = match((before, after), days)
+        self.carried = carrying.follow_edits(matching, carry_edits)
+        in_force = before.edited, self.carried.in_force
+        holds = in_force[0].columns, in_force[1].columns
+        self.judged = judged = judge(matching, holds)
+        self.named = named_changes(matching, judged)
+        self.table = changes_table(matching, self.named, holds)
+        self.findings = find_findings(matching, judged, self.named)
+        self.notes = [*route_notes(matching, judged), *moved_banks(matching, judged, timed=True)]
+        self.chance_notes = moved_banks(matching, judged, timed=False)
+        self.cards = carrying.pair_cards(matching, in_force)
+
+        old, new = (own.simulated() for own in in_force)
+        headlines = _headlines(old, 0, days, judged), _headlines(new, 1, days, judged)
+        self.headlines = list(zip(*headlines, strict=True))
+        self.assumptions = _differing_assumptions(old, new)
+        self.cautions = [*_unrelated(matching), *before.cautions, *after.cautions, *left_out]
+        self.cautions += carrying.renamed_on_card(matching)
+        self.warnings = [
+            f"{side.name}: {text}" for side in matching.sides for text in side.warnings
+        ]
+        self.warnings += [note for note in in_force[1].notes if note not in after.edited.notes]
 
     def cards_to_act_on(self) -> dict[str, list[CardPair]]:
         """Give the timed hubs' cards to "give out again" and to "take back", if there are any."""
@@ -135,10 +142,7 @@ class Outcome:
             ],
             "counts": {"timed": self.counts(True), "chance": self.counts(False)},
             "findings": [
-                {
-                    key: getattr(each, key)
-                    for key in ("change", "timed", "text", "connections", "last")
-                }
+                {key: getattr(each, key) for key in _OF_A_FINDING}
                 | {"hub_name": None if each.place is None else names[each.place]}
                 for each in self.findings
             ],
@@ -159,42 +163,6 @@ class Outcome:
             "warnings": [*self.cautions, *self.warnings],
             "changes": self.table.to_pylist(),
         }
-
-
-def compare_sides(before: Side, after: Side, carry_edits: bool) -> Outcome:
-    """Match the two timetables, judge every connection, and word what has changed."""
-    days, left_out = pair_days(before, after)
-    if not days:
-        raise GtfsholdError(
-            f"There is no type of day to compare: {_dates(before)}, and {_dates(after)}. Analyse "
-            "both for a weekday, or for the same other type of day."
-        )
-    matching = match((before, after), days)
-    carried = follow_edits(matching, carry_edits)
-    in_force = before.edited, carried.in_force
-    holds = before.edited.columns, carried.in_force.columns
-    judged = judge(matching, holds)
-    named = named_changes(matching, judged)
-    old, new = (own.simulated() for own in in_force)
-    headlines = _headlines(old, 0, days, judged), _headlines(new, 1, days, judged)
-    cautions = [*before.cautions, *after.cautions, *left_out, *renamed_on_card(matching)]
-    warnings = [f"{side.name}: {text}" for side in (before, after) for text in side.warnings]
-    warnings += [note for note in carried.in_force.notes if note not in after.edited.notes]
-    return Outcome(
-        matching=matching,
-        judged=judged,
-        named=named,
-        table=changes_table(matching, named, holds),
-        findings=find_findings(matching, judged, named),
-        notes=[*route_notes(matching, judged), *moved_banks(matching, judged, timed=True)],
-        chance_notes=moved_banks(matching, judged, timed=False),
-        cards=pair_cards(matching, in_force),
-        carried=carried,
-        headlines=list(zip(*headlines, strict=True)),
-        assumptions=_differing_assumptions(old, new),
-        cautions=[*_unrelated(matching), *cautions],
-        warnings=warnings,
-    )
 
 
 def _headlines(
@@ -246,14 +214,11 @@ def _dates(side: Side) -> str:
     return f"{side.name} has {dates or 'no timetabled day'}"
 
 
-def summarise(result: Outcome) -> str:
+def summarise(result: Compared) -> str:
     """Give the totals, the worst findings that fit, and what the planner now has to do."""
     before, after = result.matching.sides
-    top = [
-        f"From {before.name} to {after.name}: {days_compared(result)}.",
-        assumptions_sentence(result),
-    ]
-    top = [wrapped(text) for text in top if text]
+    top = [wrapped(f"From {before.name} to {after.name}: {days_compared(result)}.")]
+    top += wrapped(assumptions_sentence(result)).splitlines()
     top += ["", *columns(_counts_table(result))] if len(result.table) else [NO_CHANGE]
     top += wrapped(losses_sentence(result)).splitlines()
     if len(result.table) and (rows := headline_table(result, "to")):  # The page has every day's.
@@ -261,18 +226,15 @@ def summarise(result: Outcome) -> str:
     notes = result.notes if result.notes or result.findings else result.chance_notes
     if (more := len(notes) - _MOST_NAMED) > 0:
         notes = [*notes[:_MOST_NAMED], f"({count(more, 'more note')} in changes.html.)"]
-    end = [
-        wrapped(text)
-        for text in (" ".join(notes), cards_sentence(result), edits_sentence(result))
-        if text
-    ]
+    end = [" ".join(notes), cards_sentence(result), edits_sentence(result)]
+    end = [wrapped(text) for text in end if text]
     room = _MOST_LINES - len("\n".join([*top, *end]).splitlines()) - 2
     return "\n\n".join(
         "\n".join(part) for part in (top, _worst(result.findings, room), end) if part
     )
 
 
-def days_compared(result: Outcome, most: int = _MOST_NAMED) -> str:
+def days_compared(result: Compared, most: int = _MOST_NAMED) -> str:
     """Write "weekdays (2026-02-18 against 2026-07-07)", and so on."""
     days = []
     for day in result.matching.days:
@@ -287,19 +249,26 @@ def totals(pairs: pd.DataFrame) -> dict[str, int]:
     return {change: counts[change] for change in TOTALS}
 
 
-def totals_row(name: str, pairs: pd.DataFrame) -> list[str]:
-    """Lay out :func:`totals`, and their sum."""
-    return [name, *(f"{number:,}" for number in (*totals(pairs).values(), len(pairs)))]
+def totals_table(result: Compared, timed: bool) -> list[list[str]]:
+    """Lay out :func:`totals` and their sum: a heading, each day, and several days together."""
+    pairs, days = result.judged[result.judged["timed"] == timed], result.matching.days
+    parts = [(day.label, pairs[pairs["day"] == number]) for number, day in enumerate(days)]
+    if len(days) > 1:
+        parts.append((f"the {len(days)} days together", pairs))
+    rows = [[KINDS[timed], *map(str.capitalize, TOTALS), "In all"]]
+    for name, own in parts:
+        numbers = (*totals(own).values(), len(own))
+        rows.append([name[0].upper() + name[1:], *(f"{number:,}" for number in numbers)])
+    return rows
 
 
-def _counts_table(result: Outcome) -> list[list[str]]:
-    days, judged = len(result.matching.days), result.judged
-    span = f"The {days} days together" if days > 1 else "In one day"
-    rows = (totals_row(name, judged[judged["timed"] == timed]) for timed, name in KINDS.items())
-    return [[span, *map(str.capitalize, TOTALS), "In all"], *rows]
+def _counts_table(result: Compared) -> list[list[str]]:
+    tables = [totals_table(result, timed) for timed in KINDS]
+    span = tables[0][-1][0] if len(result.matching.days) > 1 else "In one day"
+    return [[span, *tables[0][0][1:]], *([table[0][0], *table[-1][1:]] for table in tables)]
 
 
-def verdict(result: Outcome) -> str:
+def verdict(result: Compared) -> str:
     """Say in one breath what is lost and gained, timed connections apart from chance meets."""
     if not len(result.table):
         return NO_CHANGE
@@ -313,7 +282,7 @@ def verdict(result: Outcome) -> str:
     return f"{span}, the new timetable {'. It '.join(sentences)}."
 
 
-def headline_table(result: Outcome, arrow: str) -> list[list[str]]:
+def headline_table(result: Compared, arrow: str) -> list[list[str]]:
     """Lay out each day's headline, before and after, under a heading row; or nothing."""
 
     def cells(figures: Headline | None) -> list[str]:
@@ -339,7 +308,7 @@ def headline_table(result: Outcome, arrow: str) -> list[list[str]]:
     return [heading, *rows] if rows else []
 
 
-def headline_note(result: Outcome) -> str:
+def headline_note(result: Compared) -> str:
     """Say why the two headlines may not be of the same riders."""
     judged, notes, days = result.judged, [], len(result.matching.days)
     if len(lost := judged[judged["timed"] & (judged["change"] == "lost")]):
@@ -349,11 +318,11 @@ def headline_note(result: Outcome) -> str:
     timed = (result.matching.of_rule(judged, at, "kind", "meet") != "meet" for at in (0, 1))
     old, new = (rows_by(judged[own], "day", "place").keys() for own in timed)
     if old != new or any(each and not each["timed"] for each in chain(*result.headlines)):
-        notes.append("The two do not time the same connections, so their riders differ.")
+        notes.append("Where the two do not time the same connections, their riders differ.")
     return " ".join(notes)
 
 
-def assumptions_sentence(result: Outcome) -> str:
+def assumptions_sentence(result: Compared) -> str:
     """Warn of assumptions that differ, if any do."""
     if not result.assumptions:
         return ""
@@ -363,7 +332,7 @@ def assumptions_sentence(result: Outcome) -> str:
     )
 
 
-def losses_sentence(result: Outcome) -> str:
+def losses_sentence(result: Compared) -> str:
     """Count the last connections lost, and say where most losses fall: timed ones, if any."""
     lost = result.named[result.named["change"] == "lost"]
     timed = bool(lost["timed"].any())
@@ -384,7 +353,7 @@ def losses_sentence(result: Outcome) -> str:
     return " ".join(sentences)
 
 
-def cards_sentence(result: Outcome) -> str:
+def cards_sentence(result: Compared) -> str:
     """Name the cards to give out again, and those to take back."""
     sentences, names, days = [], result.matching.places.names, result.matching.days
     for what, cards in result.cards_to_act_on().items():
@@ -396,7 +365,7 @@ def cards_sentence(result: Outcome) -> str:
     return " ".join(sentences) or "No timed hub's card changes."
 
 
-def edits_sentence(result: Outcome) -> str:
+def edits_sentence(result: Compared) -> str:
     """Say what becomes of the planner's edits, and offer to carry them over."""
     edits, card = result.carried.edits, CARD_FATES.get(result.carried.card, "")
     if not edits:
@@ -411,11 +380,6 @@ def edits_sentence(result: Outcome) -> str:
     }
     told = (f"{len(own):,} {FATES[fate]}{more.get(fate, '')}" for fate, own in fates.items())
     return f"{card} Of your {count(len(edits), 'edited rule')}: {'; '.join(told)}.".lstrip()
-
-
-def label(finding: Finding) -> str:
-    """Say what sort of change a finding is."""
-    return "Last connection" if finding.last == finding.connections else finding.change.capitalize()
 
 
 def _worst(findings: list[Finding], room: int) -> list[str]:
@@ -435,7 +399,8 @@ def _section(findings: list[Finding], room: int) -> list[str]:
     ordinary = [each for each in findings if each.change == "lost" and not each.last][:1]
     lines: dict[Finding, list[str]] = {}
     for each in dict.fromkeys([*findings[:_MOST_NAMED], *ordinary, *findings[:room]]):
-        own = wrapped(f"  {label(each)}: {each.text}").splitlines()
+        label = "Last connection" if each.last == each.connections else each.change.capitalize()
+        own = wrapped(f"  {label}: {each.text}").splitlines()
         if lines and sum(map(len, lines.values())) + len(own) >= room:
             break
         lines[each] = own

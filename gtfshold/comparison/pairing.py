@@ -9,19 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import (
-    Bools,
-    Ints,
-    best_in_group,
-    between,
-    distinct,
-    join,
-    opens_group,
-    pack,
-)
-from gtfshold.comparison.directions import RouteLines, match_lines
+from gtfshold.arrays import Bools, Ints, best_in_group, between, distinct, join, opens_group, pack
+from gtfshold.comparison.directions import LinesAtPlaces, match_lines
 from gtfshold.comparison.same_routes import RoutePairs, SamePlaces, match_places, match_routes
-from gtfshold.comparison.sides import ENDS, WHEN, DayPair, End, Side
+from gtfshold.comparison.sides import ENDS, WHEN, DayPair, End, Side, first_come
 from gtfshold.network.connections.candidates import describe_changes
 from gtfshold.network.connections.undeclared import HURRY_S, can_be_made
 from gtfshold.network.day_trips import PassingTimes
@@ -87,7 +78,7 @@ class _Buses:
             and a ``day_trip`` of -1.
     """
 
-    def __init__(self, side: Side, at: int, day: DayPair, lines: dict[End, RouteLines]) -> None:
+    def __init__(self, side: Side, at: int, day: DayPair, lines: dict[End, LinesAtPlaces]) -> None:
         rows, self.network, self.day_trips = day.rules[at], side.network, day.day_trips[at]
         columns = ["arrival_s", "departure_s", "gap_s", "walk_s", "from_origin", "to_destination"]
         rules = side.rules[columns].take(rows)
@@ -187,7 +178,7 @@ class Matching:
     days: list[DayPair]
     places: SamePlaces
     routes: RoutePairs
-    lines: dict[End, RouteLines]
+    lines: dict[End, LinesAtPlaces]
     times: list[tuple[Times, Times]]
     pairs: pd.DataFrame
 
@@ -219,12 +210,11 @@ def match(sides: tuple[Side, Side], days: list[DayPair]) -> Matching:
     return Matching(sides, days, places, routes, lines, times, every)
 
 
-def _pair_day(old: _Buses, new: _Buses, to_lines: RouteLines) -> pd.DataFrame:
+def _pair_day(old: _Buses, new: _Buses, to_lines: LinesAtPlaces) -> pd.DataFrame:
     one, other = _same_connections(old, new)
     only_old, only_new = ~old.rules.index.isin(one), ~new.rules.index.isin(other)
-    kept = _own(old, one, "before").join(
-        _own(new, other, "after").drop(columns=[*_LINES, "last_feeder"])
-    )
+    kept = _own(new, other, "after").drop(columns=[*_LINES, "last_feeder"])
+    kept = _own(old, one, "before").join(kept)
     ended = _own(old, only_old, "before").join(_looked_up(old, only_old, new, other, "after"))
     begun = _own(new, only_new, "after").join(_looked_up(new, only_new, old, one, "before"))
     walk_s = old.rules["walk_s"].to_numpy()[only_old]
@@ -246,16 +236,12 @@ def _same_connections(old: _Buses, new: _Buses) -> tuple[Ints, Ints]:
     ]
     wait_differs_s = (options["gap_s_x"] - options["gap_s_y"]).abs()
     best_first = np.lexsort((*unlike, wait_differs_s, options["apart_s"]))
-    pairs = _moved_whole(old, new)
-    taken = set(pairs.values())
-    for one, other in options[["index_x", "index_y"]].to_numpy()[best_first].tolist():
-        if one not in pairs and other not in taken:
-            pairs[one] = other
-            taken.add(other)
+    nearest = options[["index_x", "index_y"]].to_numpy()[best_first].tolist()
+    pairs = first_come([*_moved_whole(old, new), *nearest])
     return np.array(list(pairs), dtype=int), np.array(list(pairs.values()), dtype=int)
 
 
-def _moved_whole(old: _Buses, new: _Buses) -> dict[int, int]:
+def _moved_whole(old: _Buses, new: _Buses) -> list[tuple[int, int]]:
     """Pair two lines' rules in turn if the same buses of the day all keep their waits.
 
     A bank that moves by most of a headway is then not taken for its first wave cut, and one added.
@@ -277,7 +263,7 @@ def _moved_whole(old: _Buses, new: _Buses) -> dict[int, int]:
     )
     lines = both.groupby(_LINES)
     both = both[lines["whole"].transform("all") & lines["moved"].transform("any")]
-    return dict(both[["index_x", "index_y"]].to_numpy().tolist())
+    return list(zip(both["index_x"], both["index_y"], strict=True))
 
 
 def _own(own: _Buses, rows: Ints | Bools, when: str) -> pd.DataFrame:
@@ -348,7 +334,7 @@ def _any_later(rules: pd.DataFrame, other: _Buses) -> Bools:
 
 
 def _other_routes(
-    ended: pd.DataFrame, walk_s: Ints, new: _Buses, to_lines: RouteLines
+    ended: pd.DataFrame, walk_s: Ints, new: _Buses, to_lines: LinesAtPlaces
 ) -> pd.DataFrame:
     """Find the soonest bus of another route that goes the same way, if it beats the route's own."""
     columns = [*_LINES, "arrival_after_s", "departure_after_s"]

@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 
 from gtfshold import geometry
 from gtfshold.arrays import Floats, Ints, distinct
-from gtfshold.comparison.sides import DayPair, Side, rules_compared
+from gtfshold.comparison.sides import DayPair, Side, first_come, rules_compared
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.wording import listed, natural, routes_named
@@ -322,13 +322,7 @@ def _one_to_one(
                 continue
             if (likeness := old[one].likeness(new[other])) >= RENUMBERED_LIKENESS:
                 scores[one, other] = likeness
-    pairs: dict[str, str] = {}
-    taken = set()
-    for one, other in sorted(scores, key=lambda pair: (-scores[pair], pair)):
-        if one not in pairs and other not in taken:
-            pairs[one] = other
-            taken.add(other)
-    return list(pairs.items())
+    return list(first_come(sorted(scores, key=lambda pair: (-scores[pair], pair))).items())
 
 
 def _parts(old: dict[str, _Footprint], new: dict[str, _Footprint]) -> list[tuple[str, str]]:

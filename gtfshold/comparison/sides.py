@@ -40,6 +40,7 @@ from gtfshold.wording import listed, long_date
 WHEN = ("before", "after")
 End = Literal["from", "to"]  # The feeder's end of a connection, or that of the bus that holds.
 ENDS: tuple[End, End] = ("from", "to")
+_NAMING_STOPS = ("join_stops", "exclude_stops", "timed_hubs")
 
 
 @dataclass(frozen=True)
@@ -146,24 +147,6 @@ class Side:
         return every.take(wanted[timetable.feed_of_route(network.route(every.trip))])
 
 
-_NAMING_STOPS = ("join_stops", "exclude_stops", "timed_hubs")
-
-
-@dataclass(frozen=True)
-class Choices:
-    """What was asked for.
-
-    Attributes:
-        settings, dates, others: For a feed: its settings if any, its dates, and other operators.
-        moved: For an analysis: where its feed may now be.
-    """
-
-    settings: Settings | None
-    dates: list[dt.date]
-    others: list[FeedLike]
-    moved: list[FeedLike]
-
-
 def is_analysis(given: Any) -> bool:
     """Tell an analysis, or what is left of its folder, from a feed."""
     if isinstance(given, str | os.PathLike):
@@ -171,44 +154,45 @@ def is_analysis(given: Any) -> bool:
     return isinstance(given, Analysis)
 
 
-def open_sides(before: Any, after: Any, choices: Choices, progress: Progress) -> tuple[Side, Side]:
-    """Open the analyses, and then analyse each feed as its counterpart was."""
-    given, moved = (before, after), list(map(open_feed, choices.moved))
-    sides = {at: _opened(each, at, moved) for at, each in enumerate(given) if is_analysis(each)}
-    _check_all_used(choices, moved, list(sides.values()))
-    like = next(iter(sides.values()), None)
-    settings = choices.settings or (like.source.stored.settings if like else Settings())
-    feeds = {
-        at: _read(each, settings, choices.others, like, progress)
-        for at, each in enumerate(given)
-        if at not in sides
-    }
-    for date in choices.dates:
-        if not any(_runs_on(timetable, date) for _, timetable in feeds.values()):
-            names = listed((_name(files) for files, _ in feeds.values()), "or")
-            raise GtfsholdError(f"Nothing runs on {date} in {names}; give --date another date.")
-    borrowed = like if choices.settings is None else None
-    names_a_card = choices.settings and "card" in choices.settings.given
-    card = like.own_card if like and not names_a_card else read_own_card(settings)
-    for at, (files, timetable) in feeds.items():
-        dates = _dates(timetable, choices.dates, like)
-        request = Request(settings, dates, _fits(settings, borrowed), card=card)
-        sides[at] = _analysed(files, timetable, request, borrowed, progress)
-    return sides[0], sides[1]
-
-
-def _check_all_used(choices: Choices, moved: list[FeedFiles], analyses: list[Side]) -> None:
-    if len(analyses) == 2 and (choices.settings or choices.dates or choices.others):
+def open_sides(
+    given: tuple[Any, Any],
+    own_settings: Settings | None,
+    dates: list[dt.date],
+    others: list[FeedLike],
+    moved: list[FeedLike],
+    progress: Progress,
+) -> tuple[Side, Side]:
+    """Open the analyses, whose feeds may have ``moved``; then analyse each feed as its fellow."""
+    found = list(map(open_feed, moved))
+    sides = {at: _opened(each, at, found) for at, each in enumerate(given) if is_analysis(each)}
+    if len(sides) == 2 and (own_settings or dates or others):
         raise GtfsholdError(
             "--config, --date and --with are for analysing a feed, and these two are analysed "
             "already; leave them out, or give them to gtfshold analyze."
         )
-    for files in moved:
-        if not any(files.checksums() == side.about["feed"]["checksums"] for side in analyses):
+    for files in found:
+        if files.checksums() not in (side.about["feed"]["checksums"] for side in sides.values()):
             raise GtfsholdError(
                 f"{files.label} is not the feed of an analysis being compared; give --feed the "
                 "feed just as it was analysed, or leave it out."
             )
+
+    like = next(iter(sides.values()), None)
+    settings = own_settings or (like.source.stored.settings if like else Settings())
+    to_read = [at for at in (0, 1) if at not in sides]
+    feeds = {at: _read(given[at], settings, others, like, progress) for at in to_read}
+    for date in dates:
+        if not any(_runs_on(timetable, date) for _, timetable in feeds.values()):
+            names = listed((_name(files) for files, _ in feeds.values()), "or")
+            raise GtfsholdError(f"Nothing runs on {date} in {names}; give --date another date.")
+    borrowed = like if own_settings is None else None
+    names_a_card = own_settings and "card" in own_settings.given
+    card = like.own_card if like and not names_a_card else read_own_card(settings)
+    for at, (files, timetable) in feeds.items():
+        days = _dates(timetable, dates, like)
+        request = Request(settings, days, _fits(settings, borrowed), card=card)
+        sides[at] = _analysed(files, timetable, request, borrowed, progress)
+    return sides[0], sides[1]
 
 
 def _opened(given: Any, at: int, moved: list[FeedFiles]) -> Side:
@@ -217,9 +201,8 @@ def _opened(given: Any, at: int, moved: list[FeedFiles]) -> Side:
     name = str(source.folder or f"the {('old', 'new')[at]} analysis")
     for files in moved:
         if files.checksums() == source.stored.about["feed"]["checksums"]:
-            source = Source(
-                source.stored, source.folder, files.location if files.on_disk else files
-            )
+            feed = files.location if files.on_disk else files
+            source = Source(source.stored, source.folder, feed)
     try:
         timetable = source.with_neighbours
     except GtfsholdError:
@@ -426,6 +409,16 @@ def _never_runs(side: Side, day_type: str) -> bool:
     if side.calendar is None:
         return not side.about["dates"]
     return all(day.day_type != day_type for day in side.calendar.choose([], every=False))
+
+
+def first_come(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    """Pair things one to one, from pairs that come best first."""
+    found, taken = {}, set()
+    for one, other in pairs:
+        if one not in found and other not in taken:
+            found[one] = other
+            taken.add(other)
+    return found
 
 
 def rows_by(table: pd.DataFrame, *columns: str) -> dict[Any, Ints]:

@@ -1,6 +1,7 @@
 """What became of each connection (lost, gained, tighter, looser or a new rule), and changes.csv."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,14 @@ CHANGES = ("lost", "tighter", "gained", "looser", "rule")
 
 Holds = Mapping[str, Ints]  # The editable columns of one side's rules, as they stand.
 
-# Why riders have no connection on one side, in the words of the change lost and the change gained.
-NO_DAY, NO_ROUTE, NO_STOP, NO_FEEDER, FORBIDDEN, NO_BUS, LONG_WAIT, UNKNOWN = range(8)
-CAUSES = (
+
+class Cause(IntEnum):
+    """Why riders have no connection on one side, from the most sweeping."""
+
+    NO_DAY, NO_ROUTE, NO_STOP, NO_FEEDER, FORBIDDEN, NO_BUS, LONG_WAIT, UNKNOWN = range(8)
+
+
+_CAUSE_WORDS = (  # Of a connection lost, and of one gained.
     ("no service that day", "new day of service"),
     ("route does not run", "new route"),
     ("route does not stop here", "new stop"),
@@ -58,9 +64,9 @@ def judge(matching: Matching, holds: tuple[Holds, Holds]) -> pd.DataFrame:
 
     old_cause, old_end = _why_not(matching, pairs, 0)
     new_cause, new_end = _why_not(matching, pairs, 1)
-    pairs["cause"] = np.select([lost, gained], [new_cause, old_cause], UNKNOWN)
+    pairs["cause"] = np.select([lost, gained], [new_cause, old_cause], Cause.UNKNOWN)
     pairs["missing"] = np.select([lost, gained], [new_end, old_end], "")
-    none_left = lost & (pairs["cause"] == NO_BUS)
+    none_left = lost & (pairs["cause"] == Cause.NO_BUS)
     pairs["stranded"] = none_left & (pairs["other_line"] < 0)
     was_last = (matching.of_rule(pairs, 0, "last_trip", 0) > 0) | pairs["last_feeder"]
     pairs["last"] = none_left | (lost & was_last & pairs["wait_after_s"].isna() & ~pairs["later"])
@@ -100,16 +106,16 @@ def _why_not(matching: Matching, pairs: pd.DataFrame, at: int) -> tuple[Ints, np
             stops[end][rows] = np.isin(line, list(matching.times[number][at][end]))
     no_feeder = (pairs[f"arrival_{when}_s"] == GONE).to_numpy()
     reasons = [
-        (np.array([not each.dates[at] for each in matching.days])[day], NO_DAY, ""),
-        *((known & ~runs[end], NO_ROUTE, end) for end in ENDS),
-        *((known & ~stops[end], NO_STOP, end) for end in ENDS),
-        (known & no_feeder, NO_FEEDER, ""),
-        (np.full(len(pairs), not known), UNKNOWN, ""),
-        (pairs["forbidden"].to_numpy(), FORBIDDEN, ""),
-        (pairs[f"wait_{when}_s"].isna().to_numpy(), NO_BUS, ""),
+        (np.array([not each.dates[at] for each in matching.days])[day], Cause.NO_DAY, ""),
+        *((known & ~runs[end], Cause.NO_ROUTE, end) for end in ENDS),
+        *((known & ~stops[end], Cause.NO_STOP, end) for end in ENDS),
+        (known & no_feeder, Cause.NO_FEEDER, ""),
+        (np.full(len(pairs), not known), Cause.UNKNOWN, ""),
+        (pairs["forbidden"].to_numpy(), Cause.FORBIDDEN, ""),
+        (pairs[f"wait_{when}_s"].isna().to_numpy(), Cause.NO_BUS, ""),
     ]
     marks, causes, ends = zip(*reasons, strict=True)
-    return np.select(marks, causes, LONG_WAIT), np.select(marks, ends, "")
+    return np.select(marks, causes, Cause.LONG_WAIT), np.select(marks, ends, "")
 
 
 def _at_stake(matching: Matching, pairs: pd.DataFrame) -> Floats:
@@ -153,8 +159,9 @@ def named_changes(matching: Matching, judged: pd.DataFrame) -> pd.DataFrame:
 def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Holds]) -> pa.Table:
     """Lay out :func:`named_changes`. docs/comparing.md describes the columns."""
     day, other = rows["day"].to_numpy(), rows["other_line"].to_numpy()
-    causes = np.array(CAUSES)[rows["cause"], (rows["change"] == "gained").astype(int)]
+    causes = np.array(_CAUSE_WORDS)[rows["cause"], (rows["change"] == "gained").astype(int)]
     old, new = (_one_side(matching, rows, at, holds[at]) for at in (0, 1))
+    onward = (line.route_name for line in matching.lines["to"].every)
     columns = {
         "day_type": coded([each.day_type for each in matching.days], day),
         "hub_name": _text(rows["place"].map(matching.places.names)),
@@ -167,9 +174,7 @@ def changes_table(matching: Matching, rows: pd.DataFrame, holds: tuple[Holds, Ho
             for name in old
             for when, side in zip(WHEN, (old, new), strict=True)
         },
-        "other_route_name": coded(
-            [*(line.route_name for line in matching.lines["to"].every), ""], other
-        ),
+        "other_route_name": coded([*onward, ""], other),
         "other_wait_s": _whole(rows["other_wait_s"]),
         **{
             name: _text(_newest(matching, rows, name))
@@ -184,14 +189,13 @@ def _one_side(matching: Matching, rows: pd.DataFrame, at: int, holds: Holds) -> 
     """Give the columns that each side has, with a gap in each name for "before" or "after"."""
     when, rules = WHEN[at], matching.sides[at].rules
     rule = rows[f"rule_{when}"].to_numpy()
+    miss_prob = of_rules(rules["miss_prob_no_hold"], rule, np.nan)
     return {
         "arrival_time_{}": _times(rows[f"arrival_{when}_s"].to_numpy()),
         "departure_time_{}": _times(rows[f"departure_{when}_s"].to_numpy()),
         "wait_{}_s": _whole(rows[f"wait_{when}_s"]),
         "walk_{}_s": _whole(of_rules(rules["walk_s"], rule, np.nan)),
-        "miss_prob_{}": pa.array(
-            of_rules(rules["miss_prob_no_hold"], rule, np.nan), from_pandas=True
-        ),
+        "miss_prob_{}": pa.array(miss_prob, from_pandas=True),
         "rule_{}": _call_rules(holds, rule),
         "max_hold_{}_s": _whole(of_rules(holds["max_hold_s"], rule, np.nan)),
         "rule_id_{}": _text(of_rules(rules["rule_id"], rule, "")),
