@@ -1,7 +1,7 @@
 """Sorting the files at some paths by kind, and recognising the columns of each vendor's export."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from gtfshold.inputs.tables.columns import SHARED, check_own_columns, wanted_col
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.table import Table, read_table
+from gtfshold.inputs.tables.table import Column, Table, read_table
 from gtfshold.inputs.trips_performed import TripsPerformed
 from gtfshold.observed.records import lost_seconds
 from gtfshold.progress import Progress
@@ -40,15 +40,9 @@ _ACTUAL, _SCHEDULED = "actual act observed", "schedule scheduled sched sch plann
 
 def _spellings(kinds: str, events: str) -> str:
     return " ".join(
-        name
+        f"{kind}_{event}_time {kind}_{event} {event}_{kind} {event}_time_{kind}"
         for kind in kinds.split()
         for event in events.split()
-        for name in (
-            f"{kind}_{event}_time",
-            f"{kind}_{event}",
-            f"{event}_{kind}",
-            f"{event}_time_{kind}",
-        )
     )
 
 
@@ -116,22 +110,18 @@ def settled(table: Table, named: set[str]) -> Table:
     return replace(table, columns=columns)
 
 
-def has_times(table: Table) -> bool:
-    """Tell a table of observed times from others in a folder."""
-    timed = any(column in table for column in (*ACTUAL, *DELAYS))
-    return timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))
-
-
 def may_be(table: Table, event: str) -> Bools:
     """Mark the rows that neither ``event`` nor ``is_arrival`` gives to the other event."""
     other, flags = ("d", _NO) if event == "arrival" else ("a", _YES)
-    named = table["event"].convert(
-        lambda texts: np.array([text[:1].lower() == other for text in texts.to_pylist()], bool)
+    named = marked(table["event"], lambda text: text[:1] == other)
+    return np.asarray(~(named | marked(table["is_arrival"], flags.__contains__)))
+
+
+def marked(column: Column, test: Callable[[str], bool]) -> Bools:
+    """Mark the rows whose text, in lower case, passes a test."""
+    return column.convert(
+        lambda texts: np.array([test(t.lower()) for t in texts.to_pylist()], bool)
     )
-    flagged = table["is_arrival"].convert(
-        lambda texts: np.array([text.lower() in flags for text in texts.to_pylist()], bool)
-    )
-    return np.asarray(~(named | flagged))
 
 
 class Sources:
@@ -188,9 +178,15 @@ class Sources:
         table = settled(plain, set(self._own))
         if not inside:
             check_own_columns(table, self._own, "observed_columns")
-            _check_has_times(table)
-        if not has_times(table):
-            return False
+        timed = any(column in table for column in (*ACTUAL, *DELAYS))
+        if not (timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))):
+            if inside:
+                return False
+            raise GtfsholdError(
+                f"{table.name} needs a column of trips and one of actual times, but "
+                f"{table.headings()}. Rename them trip_id and actual_time, or name them under "
+                "[observed_columns] in the settings."
+            )
         if is_timetable:
             raise GtfsholdError(
                 f"{table.name} is a timetable; give the times that buses really kept."
@@ -225,12 +221,3 @@ class Sources:
     def _check_shape(self, table: Table) -> None:
         self._faults.check_shape(table)
         self.unusable["more values than the header has columns"] += len(table.too_long)
-
-
-def _check_has_times(table: Table) -> None:
-    if not has_times(table):
-        raise GtfsholdError(
-            f"{table.name} needs a column of trips and one of actual times, but "
-            f"{table.headings()}. Rename them trip_id and actual_time, or name them under "
-            "[observed_columns] in the settings."
-        )

@@ -16,7 +16,7 @@ from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.clock import Clock
-from gtfshold.observed.layouts import ACTUAL, EVENTS
+from gtfshold.observed.layouts import ACTUAL, EVENTS, marked
 from gtfshold.observed.likeness import runs_on_day
 from gtfshold.observed.placing import (
     FeedRows,
@@ -67,9 +67,7 @@ class Matcher:
         table, (times, places, timing) = self._recognised(table)
         check_clock(table.name, np.fmax(timing.arrival.late_s, timing.departure.late_s))
         check_schedule(table, places, timing)
-        self._faults.warnings += lost_seconds(
-            table.name, times.actual[0].seconds, times.actual[1].seconds
-        )
+        self._faults.warnings += lost_seconds(table.name, *(each.seconds for each in times.actual))
         route = self._routes(table, places.trip)
         kept = self._screen(table, _checks(table, times, places, timing, route))
         return Records.narrowed(
@@ -95,9 +93,8 @@ class Matcher:
             for event in plain:
                 stated = read_times(sample, event, order)
                 times_s = self._clock.on_day(stated, timing.day, timing.departure.due_s)
-                columns.setdefault(
-                    f"{plain_kind(table, event, times_s, timing)}_{event}", table[event]
-                )
+                kind = plain_kind(table, event, times_s, timing)
+                columns.setdefault(f"{kind}_{event}", table[event])
             table = replace(table, columns=columns)
 
         order, (times, places, timing) = self._read_in_some_order(table, order)
@@ -188,24 +185,18 @@ class Matcher:
 def _checks(
     table: Table, times: StatedTimes, places: FeedRows, timing: RowTiming, route: Ints
 ) -> list[_Check]:
-    not_served = table["status"].convert(
-        lambda texts: np.isin(np.char.lower(np.array(texts.to_pylist(), dtype=str)), _NOT_SERVED)
-    )
+    not_served = marked(table["status"], _NOT_SERVED.__contains__)
     due_s, untimed = timing.departure.due_s, ~timing.timed
     unscheduled, unknown = np.isnan(due_s), places.trip < 0
-    other_day = (np.abs(due_s - places.departure_s) > DAY_S / 2) | (
-        np.abs(due_s - DAY_S) > 2 * DAY_S
-    )
+    other_day = np.abs(due_s - places.departure_s) > DAY_S / 2
+    other_day |= np.abs(due_s - DAY_S) > 2 * DAY_S
+    which_repeat = "a trip in frequencies.txt, with nothing to say which of its repeats"
     actual = next((column for column in ACTUAL if column in table), "")
     return [
         (not_served, "skipped, cancelled or without data", ""),
         (unknown & unscheduled, "unknown trip, and no scheduled time given", "trip_id"),
         (unscheduled, "not a stop of its trip, and no scheduled time given", "stop_id"),
-        (
-            places.repeat_unknown,
-            "a trip in frequencies.txt, with nothing to say which of its repeats",
-            "trip_id",
-        ),
+        (places.repeat_unknown, which_repeat, "trip_id"),
         (route < 0, "neither a trip of the feed nor a route", "trip_id"),
         (~timing.dated, "no readable service date", "service_date"),
         (untimed & times.unreadable, "the actual time cannot be read", actual),

@@ -58,10 +58,8 @@ def find_places(table: Table, timetable: Timetable, about_s: Floats) -> FeedRows
 
 def _stop_time_rows(table: Table, timetable: Timetable, trip: Ints, about_s: Floats) -> Ints:
     """Find each row's stop time by its sequence, or the stop's id, code or name."""
-    scheduled = any(
-        name in table for name in ("scheduled", "scheduled_arrival", "scheduled_departure")
-    )
-    if not (scheduled or "stop_id" in table or "stop_sequence" in table):
+    telling = ("stop_id", "stop_sequence", "scheduled", "scheduled_arrival", "scheduled_departure")
+    if not any(name in table for name in telling):
         raise GtfsholdError(
             f"{table.name} has no column for the stop ({table.headings()}); add the feed's "
             "stop_id or stop_sequence, or name yours under [observed_columns] in the settings."
@@ -114,26 +112,18 @@ class StatedTimes:
         if "scheduled_arrival" in table or "scheduled_departure" in table:
             scheduled[0].fill(scheduled[1])
             scheduled[1].fill(scheduled[0])
-        actual = _both_events(table, "actual", date_order)
-        return cls(scheduled, actual)
+        return cls(scheduled, _both_events(table, "actual", date_order))
 
     @property
     def unreadable(self) -> Bools:
         """Mark the rows with an actual time that is no time."""
         return self.actual[0].bad | self.actual[1].bad
 
-    def about_s(self, clock: Clock) -> Floats:
-        """Give a rough time on the local clock for each row: the scheduled one, if it has one."""
-        found = clock.wall(self.scheduled[1])
-        for times in (self.actual[1], self.actual[0]):
-            found = np.where(np.isnan(found), clock.wall(times), found)
-        return found
-
-    def dated_s(self, clock: Clock) -> Floats:
-        """Give the same, but only of times that have a date."""
+    def about_s(self, clock: Clock, dated: bool = False) -> Floats:
+        """Give each row a rough local time, the scheduled one if any; or only one with a date."""
         found = np.full(len(self.actual[0].form), np.nan)
         for times in (self.scheduled[1], self.actual[1], self.actual[0]):
-            if (wanted := np.isnan(found) & (times.form != OF_DAY)).any():
+            if (wanted := np.isnan(found) & ((times.form != OF_DAY) | (not dated))).any():
                 found = np.where(wanted, clock.wall(times), found)
         return found
 
@@ -166,7 +156,8 @@ def find_timing(
 ) -> RowTiming:
     """Put a table's times on the clocks of their service days."""
     stated = _dates(table, "service_date", date_order)
-    dated_s = times.dated_s(clock) if (stated == values.BLANK).any() else np.full(1, np.nan)
+    some_lack_one = (stated == values.BLANK).any()
+    dated_s = times.about_s(clock, dated=True) if some_lack_one else np.full(1, np.nan)
     if "service_date" not in table:  # With no time to go with it, this can only be that.
         stated = np.where(np.isnan(dated_s), _dates(table, "scheduled_date", date_order), stated)
     day, dated = _service_days(stated, dated_s, places.departure_s)

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.arrays import Floats, Ints, between, pack, place_in_group
+from gtfshold.arrays import Floats, Ints, between, group_numbers, pack, place_in_group
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables.columns import match_ids
@@ -36,10 +36,9 @@ _SPAN_S = 2**22
 def without_start_times(table: Table, timetable: Timetable) -> Table:
     """Take the start time off trip ids such as "05:35 1234", if the feed then knows more."""
     written, ids = table["trip_id"], timetable.trips["trip_id"]
-    bare = Column(
-        written.codes, pc.replace_substring_regex(written.names().values, _AFTER_START_TIME, r"\1")
-    )
-    if bare.values.equals(written.names().values):
+    names = written.names().values
+    bare = Column(written.codes, pc.replace_substring_regex(names, _AFTER_START_TIME, r"\1"))
+    if bare.values.equals(names):
         return table
     if (match_ids(bare, ids) >= 0).sum() <= (match_ids(written, ids) >= 0).sum():
         return table
@@ -70,9 +69,8 @@ def plain_kind(table: Table, event: str, times_s: Floats, timing: RowTiming) -> 
         why = "cannot be checked, as the trips and stops are not the feed's"
     raise GtfsholdError(
         f"{table.name}: '{_plain_heading(table, event)}' could be scheduled or observed, and "
-        f"{why}. Rename it "
-        f"scheduled_{event} or actual_{event}, or name it so under [observed_columns] in the "
-        "settings."
+        f"{why}. Rename it scheduled_{event} or actual_{event}, or name it so under "
+        "[observed_columns] in the settings."
     )
 
 
@@ -135,9 +133,7 @@ def trips_by_times(
     """
     due_s, found = timing.departure.due_s, np.full(len(table), -1, dtype=np.int32)
     unknown = np.flatnonzero((places.trip < 0) & ~table["trip_id"].blank())
-    run = np.unique(pack(timing.day, table["trip_id"].codes, 2**32)[unknown], return_inverse=True)[
-        1
-    ]
+    run = group_numbers(timing.day[unknown], table["trip_id"].codes[unknown])
     stop = match_ids(table["stop_id"], timetable.stops["stop_id"], timetable.stops["stop_code"])
     telling = np.flatnonzero(((stop >= 0) & (due_s >= 0) & (due_s < _SPAN_S))[unknown])
     place, stops = place_in_group(run[telling]), np.bincount(run[telling])[run[telling]]
