@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -19,18 +20,21 @@ from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.board_log import LoggedCall, count_calls
 from gtfshold.network.network import Network
-from gtfshold.observed.events import Events
-from gtfshold.scorecards import findings
+from gtfshold.observed.events import Events, rows_in_a_line
+from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
-from gtfshold.scorecards.outcomes import find_outcomes, outcomes_csv
+from gtfshold.scorecards.outcomes import CAUSES, find_outcomes, outcomes_csv
 from gtfshold.scorecards.remedies import observed_advice
-from gtfshold.scorecards.scorecard_page import render_scorecard
-from gtfshold.writing.documents import OwnFiles
+from gtfshold.wording import clock
+from gtfshold.writing.documents import OwnFiles, inlined, template
 from gtfshold.writing.safely import staged
 
 TABLE, PAGE = "scorecard.csv", "scorecard.html"
 SCORECARD_FILES = OwnFiles("scorecard")
 _EXCEL_ROWS = 1_048_575
+_HERE = Path(__file__).parent
+_FEWEST_SEEN = 20  # A point that rests on fewer connections is drawn hollow.
+_MOST_LABELS = 9
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Scorecard:
         return copy.deepcopy(self._figures)
 
     def __str__(self) -> str:
-        return findings.summarise(self._figures)
+        return plain_words.summarise(self._figures)
 
 
 def write_scorecard(result: Scorecard, folder: Path) -> None:
@@ -125,8 +129,9 @@ def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scor
     known = stored.about["warnings"]
     known += [warning for warning in figures["warnings"] if warning not in known]
     stored.tables["advice"] = counted._advice
+    period, made = plain_words.period(figures), plain_words.made(figures)
     stored.about["observed"] = {
-        "text": f"Observed on {findings.period(figures)}: {findings.made(figures)} See {PAGE}.",
+        "text": f"Observed on {period}: {made} See {PAGE}.",
         "days": len(figures["days"]),
         **{key: figures[key] for key in counts},
         "hubs": [
@@ -134,3 +139,53 @@ def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scor
         ],
     }
     return counted
+
+
+def render_scorecard(figures: Figures) -> str:
+    """Give one page with no scripts, whose first printed sheet stands alone."""
+    weeks = {dt.date.fromisoformat(week["monday"]): week for week in figures["weeks"]}
+    by_week = [(day.toordinal(), f"{day.day} {day:%b}", week) for day, week in weeks.items()]
+    by_hour = [(hour["hour"], clock(3600 * hour["hour"]), hour) for hour in figures["hours"]]
+    shares = [each["made_share"] for _, _, each in (*by_week, *by_hour) if each["observed"]]
+    lowest = min(shares, default=0)
+    floor = max(math.floor(5 * (lowest - 0.04)) / 5, 0)  # In fifths, with room for a label.
+    # A week's point stands for its middle, three days after its Monday.
+    changed = figures["changed"] and dt.date.fromisoformat(figures["changed"]).toordinal() - 3.5
+    return template(_HERE / "scorecard.html.jinja").render(
+        f=figures,
+        say=plain_words,
+        percent=plain_words.percent,
+        causes=CAUSES,
+        weeks=_line_chart(by_week, floor, changed),
+        hours=_line_chart(by_hour, floor, None),
+        rows=rows_in_a_line(figures["rows"]),
+        style=inlined(_HERE, "scorecard.css"),
+    )
+
+
+def _line_chart(
+    entries: list[tuple[int, str, Figures]], floor: float, change_at: float | None
+) -> dict[str, Any]:
+    """Lay out (place on the axis, label, counts), with shares from ``floor`` up to 100%.
+
+    Each ``x`` and ``y`` is in percent of the chart's width, or of its height from the top.
+    """
+    entries = [entry for entry in entries if entry[2]["observed"]]
+    first, last = (entries[at][0] if entries else 0 for at in (0, -1))
+
+    def across(place: float) -> float:
+        return round(14 + 80 * ((place - first) / (last - first) if last > first else 0.5), 2)
+
+    def down(share: float) -> float:
+        return round(12 + 72 * (1 - share) / (1 - floor), 2)
+
+    points, next_label_x = [], 0.0
+    for place, label, counts in entries:
+        x, y, thin = across(place), down(counts["made_share"]), counts["observed"] < _FEWEST_SEEN
+        labelled = x >= next_label_x
+        points.append(counts | {"x": x, "y": y, "label": label, "labelled": labelled, "thin": thin})
+        if labelled:
+            next_label_x = x + 100 / _MOST_LABELS
+    ticks = [(down(share), share) for share in (floor, (floor + 1) / 2, 1.0)]
+    change_x = across(change_at) if change_at and first < change_at < last else None
+    return {"points": points, "ticks": ticks, "change_x": change_x}

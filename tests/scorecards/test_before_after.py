@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from gtfshold.scorecards.before_after import judge_change, like_with_like
-from gtfshold.scorecards.findings import verdict
+from gtfshold.scorecards.plain_words import verdict
 
 
 def days(seed, number=20, hold_s=0, sooner_s=0, later_s=0, size=150):
