@@ -65,19 +65,22 @@ def bank_call_rules(rules: pd.DataFrame) -> list[str]:
 
 def edits_made(computed: pd.DataFrame, edited: pd.DataFrame) -> list[str]:
     """Say which of some rules the planner has edited."""
-    lines = []
+    by_old_rule: dict[Rule, list[str]] = {}
+    limits = []
     for was, now in zip(computed.to_dict("records"), edited.to_dict("records"), strict=True):
         if Rule.of(was) != Rule.of(now):
-            lines.append(
-                f"You have edited the call rule of {now['rule_id']}, which is shown above. It was: "
-                f"{call_sentence(Rule.of(was))}."
-            )
+            by_old_rule.setdefault(Rule.of(was), []).append(now["rule_id"])
         if was["max_hold_s"] != now["max_hold_s"]:
-            lines.append(
+            limits.append(
                 f"You have edited {now['rule_id']} to {duration(now['max_hold_s'])}; the figures "
                 "above are for the computed limit."
             )
-    return list(map(wrapped, lines))
+    calls = [
+        f"You have edited the call rule of {listed(ids, most=2)}, which is shown above. It was: "
+        f"{call_sentence(rule)}."
+        for rule, ids in by_old_rule.items()
+    ]
+    return list(map(wrapped, calls + limits))
 
 
 _NINE_IN_TEN = 1.6449

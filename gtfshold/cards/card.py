@@ -247,7 +247,7 @@ def _other_operators(rules: pd.DataFrame) -> list[str]:
         walk_min = -(-int(own["walk_s"].max()) // 60)
         walk = f" Allow up to {minutes(60 * walk_min)} for their walk." if walk_min else ""
         sentences.append(
-            f"Wait in the same way for riders from {operator}, due {due}.{walk} If one is late "
+            f"The card also covers riders from {operator}, due {due}.{walk} If one is late "
             "and nobody has called, ask its control room who is changing."
         )
     return sentences

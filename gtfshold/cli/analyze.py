@@ -139,5 +139,6 @@ def analyze(
     )
     warn(analysis.warnings, str(Path(out, "analysis.json")))
     click.echo(analysis.summary())
-    report = "" if no_report else f"Open {Path(out, 'report.html')} to print the cards. "
-    click.echo(f"{report}To change them, edit {Path(out, 'card.csv')}.")
+    if not analysis.about["no_banks"]:
+        report = "" if no_report else f"Open {Path(out, 'report.html')} to print the cards. "
+        click.echo(f"{report}To change them, edit {Path(out, 'card.csv')}.")
