@@ -1,7 +1,6 @@
 """Rules, advice and figures as sentences that a dispatcher or a planner could follow."""
 
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 from gtfshold.cards.rule import Rule
@@ -31,14 +30,9 @@ RULE_FACTS = {
 }
 
 
-@cache  # The report words tens of thousands of rules.
-def _route_named(name: str) -> str:
-    return routes_named([name])
-
-
 def _bus_and_feeder(rule: Row) -> tuple[str, str]:
     route, other = rule["to_route_name"], rule["from_route_name"]
-    bus = _route_named(route)
+    bus = routes_named([route])
     if route == other:
         bus, other = f"{bus} to {rule['to_destination']}", f"{other} from {rule['from_origin']}"
     bus += f" at {short_time(rule['departure_time'])}"

@@ -41,9 +41,6 @@ function unpack(columns) {
   });
 }
 
-/** Put a packed sentence together again. */
-const sentenceFrom = (codes) => codes.map((code) => data.phrases[code]).join("");
-
 function groupedBy(rows, keyOf) {
   const groups = new Map();
   for (const row of rows) {

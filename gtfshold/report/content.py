@@ -1,10 +1,6 @@
 """Choosing the part of an analysis that the report shows, and handing it to the scripts."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +20,7 @@ from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.analysis.timetable_advice import advice_sentences
 from gtfshold.cards.card import Card, Slip
-from gtfshold.cards.rule import LIMIT_COLUMNS
+from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
@@ -35,11 +31,10 @@ _RULE_COLUMNS = [
     *("miss_prob_no_hold", "miss_prob_with_hold", "break_even_riders", "saving_rider_min"),
     *("lateness_source", "onboard_source", "transfer_source"),
 ]
-_TOTALS = ["connections", "transfer_riders"]
+_NO_CALL_COLUMNS = ("max_hold_s", "hold_within_stops", "hold_within_stop_name")
 _BANK_COLUMNS = ["bank_id", "service_date", "hub_id", "hub_name", "kind", "time", "connections"]
 
 
-@dataclass(frozen=True)
 class Content:
     """The part of an analysis that the report shows. A column ``hub`` is a row of ``hubs``.
 
@@ -47,40 +42,34 @@ class Content:
         dates: Entries of analysis.json: all, or of many, the commonest of each day type.
         hub_days: A row for each date and hub, in rank order.
         detailed: How many hubs, from the top, have their banks and rules in the report.
-        banks, rules, cards, sheets: Those of the detailed hubs.
-        curves: Each rule's cost at limits from 1 minute to its cap, in hundredths of a
-            rider-minute.
+        banks, rules, cards: Those of the detailed hubs. The rules keep their rows' numbers.
     """
 
-    stored: Stored
-    dates: list[dict[str, Any]]
-    hubs: pd.DataFrame
-    hub_days: pd.DataFrame
-    detailed: int
-    banks: pd.DataFrame
-    rules: pd.DataFrame
-    cards: list[Card]
-    sheets: list[Sheet]
-    curves: list[list[int]]
+    def __init__(self, stored: Stored) -> None:
+        self.stored, self.hubs = stored, stored.frame("hubs")
+        self.dates = _dates_shown(stored.about["dates"])
+        banks = stored.frame("banks")
+        banks = banks[banks["service_date"].isin([day["date"] for day in self.dates])]
+        banks = banks.assign(
+            hub=pd.Index(self.hubs["hub_id"]).get_indexer(pd.Index(banks["hub_id"]))
+        )
+        self.hub_days = _with_headlines(_hub_days(banks), self.dates)
+        self.detailed = _hubs_that_fit(banks, len(self.hubs))
+        self.banks = banks[banks["hub"] < self.detailed]
 
-    @classmethod
-    def of(cls, stored: Stored) -> "Content":
-        """Choose what to show."""
-        dates, hubs = _dates_shown(stored.about["dates"]), stored.frame("hubs")
-        every_bank = _banks_on(stored, dates)
-        detailed = _hubs_that_fit(every_bank, len(hubs))
-        banks = every_bank[every_bank["hub"] < detailed]
-        rules = _rules_of(stored, banks)
-        sheets, curves = _sheets_and_curves(stored, rules)
-        hub_days, cards = _with_headlines(_hub_days(every_bank), dates), stored.cards(rules)
-        return cls(stored, dates, hubs, hub_days, detailed, banks, rules, cards, sheets, curves)
+        every = stored.tables["rules"]
+        rows = np.flatnonzero(every["bank_id"].to_pandas().isin(self.banks["bank_id"]))
+        self.rules = to_frame(every.take(rows)).set_axis(rows)
+        self.cards = stored.cards(self.rules)
+        self._theirs = self.rules[self.rules["from_feed"] != ""]
+        self._other_slip_hubs = {*self.hubs["hub_id"][:1], *self._theirs["hub_id"]}
 
     def first_screen(self, day: dict[str, Any]) -> dict[str, Any]:
         """Give one date's answers, which are on the page even where scripts do not run."""
         date = day["date"]
-        hubs = list(_rows(self.hub_days.query("service_date == @date")))
+        hubs = self.hub_days.query("service_date == @date").to_dict("records")
         cards = {card.hub_id: card for card in self.cards if card.date == date}
-        theirs = self.rules.query("service_date == @date and from_feed != ''")
+        theirs = self._theirs.query("service_date == @date")
         fed = {name: set(own["hub_id"]) for name, own in theirs.groupby("from_feed")}
         return day | {
             "timed_hubs": [hub for hub in hubs if hub["kind"] != "meet"],
@@ -95,27 +84,27 @@ class Content:
         """Give a card's slips, but for the many places where buses only meet by chance."""
         return card.slips() if card.timed or card.hub_id in self._other_slip_hubs else []
 
-    @cached_property
-    def _other_slip_hubs(self) -> set[str]:
-        return {self.hubs["hub_id"][0], *self.rules.query("from_feed != ''")["hub_id"]}
-
     def for_scripts(self) -> dict[str, Any]:
         """Give everything but the map."""
         plan, rows = self.stored.plan, self.rules.index.to_numpy()
+        ids = zip(self.rules["rule_id"].tolist(), self.rules["bank_id"].tolist(), strict=True)
         rules = self.rules[_RULE_COLUMNS].assign(
-            ending=_id_endings(self.rules),
+            ending=[rule.removeprefix(bank) for rule, bank in ids],
             advised_min=plan.chosen.limit_min[rows] if plan else 0,
             miss_prob_with_card=miss_under_card(self.stored, rows).round(3) if len(rows) else 0,
         )
-        phrases, sentences = _by_phrase(self.rules)
+        sheets, curves = _sheets_and_curves(self.stored, self.rules)
+        worded = {
+            "on_call": _worded(self.rules, on_call_sentence, CALL_COLUMNS),
+            "no_call": _worded(self.rules, rule_sentence, _NO_CALL_COLUMNS),
+        }
         return {
             "hubs": _by_column(self.hub_days),
             "hubFigures": [name for name in self.hub_days if str(name)[0].isupper()],
             "banks": _by_column(self.banks[_BANK_COLUMNS]),
-            "rules": _by_column(rules) | sentences | {"curve": self.curves},
-            "phrases": phrases,
+            "rules": _by_column(rules) | worded | {"curve": curves},
             "kindWords": KIND_WORDS,
-            "sheets": [vars(sheet) | {"kept": kept_share([sheet])} for sheet in self.sheets],
+            "sheets": [vars(sheet) | {"kept": kept_share([sheet])} for sheet in sheets],
             "ruleFacts": RULE_FACTS,
             "howToRead": HOW_TO_READ,
         }
@@ -141,26 +130,14 @@ def _dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [day for day in dates if commonest[day["day_type"]] is day]
 
 
-def _banks_on(stored: Stored, dates: list[dict[str, Any]]) -> pd.DataFrame:
-    banks, hub_ids = stored.frame("banks"), pd.Index(stored.frame("hubs")["hub_id"])
-    banks = banks[banks["service_date"].isin([day["date"] for day in dates])]
-    return banks.assign(hub=hub_ids.get_indexer(pd.Index(banks["hub_id"])))
-
-
 def _hubs_that_fit(banks: pd.DataFrame, hub_count: int) -> int:
     """Count the top hubs whose rules stay within ``MOST_RULES``. The first always does."""
     rules_so_far = np.cumsum(np.bincount(banks["hub"], banks["connections"], hub_count))
     return min(max(int((rules_so_far <= MOST_RULES).sum()), 1), hub_count)
 
 
-def _rules_of(stored: Stored, banks: pd.DataFrame) -> pd.DataFrame:
-    """Give some banks' rules, with their rows' numbers as index."""
-    every = stored.tables["rules"]
-    rows = np.flatnonzero(every["bank_id"].to_pandas().isin(banks["bank_id"]))
-    return to_frame(every.take(rows)).set_axis(rows)
-
-
 def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet], list[list[int]]]:
+    """A curve is a rule's cost at each limit from 1 minute, in hundredths of a rider-minute."""
     if not stored.plan or rules.empty:
         return [], []
     sheets, costs = make_sheets(stored.plan, rules)
@@ -172,7 +149,7 @@ def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet]
 def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
     """Add up each hub's banks by date. Its most clearly timed bank gives its kind and pattern."""
     key = ["service_date", "hub"]
-    totals = banks.groupby(key)[_TOTALS].sum().round(1)
+    totals = banks.groupby(key)[["connections", "transfer_riders"]].sum().round(1)
     clearest = (
         banks.assign(meet=banks["kind"] == "meet", irregular=banks["pattern"] == "")
         .sort_values(["meet", "irregular", "kind"], kind="stable")
@@ -201,18 +178,6 @@ def _with_headlines(hub_days: pd.DataFrame, dates: list[dict[str, Any]]) -> pd.D
     return hub_days.join(pd.DataFrame([figures.get(key, {}) for key in keys], hub_days.index))
 
 
-def _id_endings(rules: pd.DataFrame) -> "pd.Series[str]":
-    """Give what each rule's id adds to its bank's."""
-    ids = zip(rules["rule_id"].tolist(), rules["bank_id"].tolist(), strict=True)
-    return pd.Series([rule.removeprefix(bank) for rule, bank in ids], rules.index, dtype=str)
-
-
-def _rows(table: pd.DataFrame) -> Iterable[Row]:
-    """Give rows several times as fast as ``to_dict`` does."""
-    names = list(table)
-    return (dict(zip(names, row, strict=True)) for row in table.to_numpy(dtype=object).tolist())
-
-
 def _by_column(table: pd.DataFrame) -> dict[str, Any]:
     """Give each column as its distinct values, and a code for each row."""
     columns: dict[str, Any] = {}
@@ -225,14 +190,14 @@ def _by_column(table: pd.DataFrame) -> dict[str, Any]:
     return columns
 
 
-def _by_phrase(rules: pd.DataFrame) -> tuple[list[str], dict[str, list[list[int]]]]:
-    """Word every rule: give the distinct phrases, and each sentence as a list of their codes.
-
-    Sentences are cut at their clock times, since what lies between those repeats all day.
-    """
-    code_of: dict[str, int] = defaultdict(lambda: len(code_of))
-    sentences: dict[str, list[list[int]]] = {"on_call": [], "no_call": []}
-    for rule in _rows(rules):
-        for name, words in (("on_call", on_call_sentence(rule)), ("no_call", rule_sentence(rule))):
-            sentences[name].append([code_of[part] for part in re.split(r"(\d\d:\d\d)", words)])
-    return list(code_of), sentences
+def _worded(
+    rules: pd.DataFrame, sentence: Callable[[Row], str], columns: Sequence[str]
+) -> dict[str, Any]:
+    """Give a column of sentences, with blanks for their times, so that few of them differ."""
+    same_route = rules["to_route_name"] == rules["from_route_name"]
+    said = rules[["to_route_name", "from_route_name", "last_trip", *columns]].assign(
+        **{name: rules[name].where(same_route, "") for name in ("to_destination", "from_origin")}
+    )
+    blanks = said.drop_duplicates().assign(departure_time="{leaves}:00", arrival_time="{due}:00")
+    codes = said.groupby(list(said), sort=False).ngroup()
+    return {"values": list(map(sentence, blanks.to_dict("records"))), "codes": codes.tolist()}

@@ -174,7 +174,9 @@ function makeFinder() {
   };
 }
 
-const fact = (name, blanks) => data.ruleFacts[name].replace(/\{(\w+)\}/g, (_, blank) => blanks[blank]);
+const withBlanks = (text, blanks) => text.replace(/\{(\w+)\}/g, (asIs, blank) => blanks[blank] ?? asIs);
+const fact = (name, blanks) => withBlanks(data.ruleFacts[name], blanks);
+const withTimes = (text, rule) => withBlanks(text, { leaves: hhmm(rule.departure_time), due: hhmm(rule.arrival_time) });
 const explainCommand = (rule) => html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`));
 
 function cardPanel(rule) {
@@ -183,7 +185,7 @@ function cardPanel(rule) {
     changing: rule.transfer_riders, changing_source: rule.transfer_source,
   });
   return [
-    html("h4", {}, sentenceFrom(rule.on_call)),
+    html("h4", {}, withTimes(rule.on_call, rule)),
     html("p", {}, "Under the card, these riders miss it on ", html("b", {}, percent(rule.miss_prob_with_card)),
       ` of days; with no holding, on ${percent(rule.miss_prob_no_hold)}. `,
       rule.last_trip ? "No later bus will do." : `A miss means ${minutes(rule.tau_s)} to the next bus.`),
@@ -201,7 +203,7 @@ function noCallPanel(rule) {
     : fact("pays", { riders: rule.break_even_riders });
   const costs = [0, ...rule.curve.map((hundredths) => hundredths / 100)];
   return [
-    html("h4", {}, sentenceFrom(rule.no_call)),
+    html("h4", {}, withTimes(rule.no_call, rule)),
     html("p", {}, `${fact("chances", { no_hold: percent(rule.miss_prob_no_hold), with_hold: percent(rule.miss_prob_with_hold) })} ${pays}`),
     html("div", { class: "cost-curve" }, costCurve(costs, rule.advised_min, Math.min(widthIn(byId("rules")), 560))),
     explainCommand(rule),

@@ -25,7 +25,7 @@ _SCRIPTS = ("basics.js", "charts.js", "map.js", "page.js")  # Each may use those
 
 def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int = 0) -> bytes:
     """Give the whole page. ``edits`` is how many of the rules the planner has changed."""
-    content = Content.of(stored)
+    content = Content(stored)
     drawing = draw_map(feed, network, content.hubs)
     data = content.for_scripts() | {"map": vars(drawing)}
     page = template(_HERE / "report.html.jinja").render(
