@@ -1,17 +1,18 @@
-"""The content of analysis.json: the dates, what to expect of them, and the settings."""
+"""The content of analysis.json: the dates, what to expect of them, and what was assumed."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from gtfshold.analysis.headline import drivers_who_call
 from gtfshold.arrays import distinct
 from gtfshold.inputs.lateness_file import Fitted, left_to_preset
-from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
+from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import ServiceDay
 from gtfshold.network.connections.connector import KINDS
@@ -66,17 +67,15 @@ def _left_off(found: PlannedDays, number: int) -> list[dict[str, Any]]:
     ]
 
 
-def describe_settings(settings: Settings) -> dict[str, Any]:
-    """Give every setting, and whether it is a default, or from the settings file or an option."""
-    sources = {key: settings.source(key) for key in (*NUMBERS, *OTHERS)}
-    return {"settings": settings.as_dict(), "sources": sources}
-
-
 Assumption = dict[str, str]
 
 
 def describe_assumptions(
-    settings: Settings, rules: pa.Table, demand: Demand, fits: Iterable[Fitted]
+    settings: Settings,
+    rules: pa.Table,
+    demand: Demand,
+    fits: Iterable[Fitted],
+    operators: list[str],
 ) -> list[Assumption]:
     """Give each one's ``name``, ``text`` and ``source``: assumed, measured or partly measured."""
 
@@ -95,6 +94,8 @@ def describe_assumptions(
     changing = assumed("Riders changing", _changing(settings, demand), "transfers")
     penalty = f"counts as a wait of {count(settings['last_trip_penalty_min'], 'minute')}"
     walks = assumed("Walks", _walks(settings), "walk_min")
+    theirs = {name: rules.filter(pc.equal(rules["from_feed"], name)) for name in operators}
+    calls = f"{drivers_who_call(settings['call_share'])}, with a rough time of arrival"
     return [
         lateness,
         _unless(onboard, _share(rules, "onboard_source", "counted"), "counted"),
@@ -104,9 +105,8 @@ def describe_assumptions(
         assumed("Knock-on delay", _knock_on(settings, _share(rules, "block_source", "inferred"))),
         _unless(walks, _share(rules, "walk_source", "feed"), "from transfers.txt"),
         assumed("Waiting", weight_note(settings["wait_weight"]).lower().removesuffix(".")),
-        assumed(
-            "Calls", f"{drivers_who_call(settings['call_share'])}, with a rough time of arrival"
-        ),
+        assumed("Calls", calls),
+        *(_of_operator(name, own.to_pandas()) for name, own in theirs.items() if len(own)),
     ]
 
 
@@ -173,3 +173,22 @@ def _walks(settings: Settings) -> str:
     if settings["walk_min"] is None:
         return f"{settings['walk_speed_m_s']:g} m/s in a straight line"
     return count(settings["walk_min"], "minute")
+
+
+def _of_operator(operator: str, own: pd.DataFrame) -> Assumption:
+    """Give another operator's walk, riders and lateness as its rules have them."""
+    arrival = ["service_date", "hub_id", "from_trip_id", "arrival_time"]
+    riders = own.groupby(arrival, observed=True)["transfer_riders"].sum()
+    lateness, counts = (sorted(set(own[f"{c}_source"])) for c in ("lateness", "transfer"))
+    measured = [not source.startswith("assumed") for source in (*lateness, *counts)]
+    source = "measured" if all(measured) else "partly measured" if any(measured) else "assumed"
+    text = (
+        f"lateness {listed(lateness)}; {_span(riders)} riders changing from each arrival at a "
+        f"hub, {listed(counts)}; a walk of {_span(own['walk_s'] / 60)} minutes"
+    )
+    return {"name": f"From {operator}", "source": source, "text": text}
+
+
+def _span(values: "pd.Series[float]") -> str:
+    ends = (f"{round(each, 1):g}" for each in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))

@@ -3,11 +3,11 @@
 import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -86,23 +86,23 @@ class Edited:
     @cached_property
     def applied(self) -> Stored:
         """The whole analysis as edited, but with the headlines that were stored."""
-        stored, rules = self.analysed.with_columns(self.columns), self.analysed.tables["rules"]
-        differ = np.any([self.columns[n] != rules[n].to_numpy() for n in CALL_COLUMNS], axis=0)
+        stored = self.analysed.with_columns(self.columns)
+        differ = _differ(self.columns, self.analysed.tables["rules"], CALL_COLUMNS)
         if self.card_edited:
             stored = replace(stored, about=stored.about | {"card": "own"}, lines=self.lines)
         return replace(stored, edited_rows=differ) if differ.any() or self.card_edited else stored
 
     def changed(self, *names: str) -> Bools:
         """Mark the rules with an edit in any of some columns; by default, in any at all."""
-        return np.asarray(
-            np.any(
-                [self.columns[name] != self.computed[name] for name in names or EDITABLE], axis=0
-            )
-        )
+        return _differ(self.columns, self.computed, names or EDITABLE)
 
     def changed_at(self, row: int, *names: str) -> bool:
         """Say whether one rule has an edit in any of some columns."""
         return any(self.columns[name][row] != self.computed[name][row] for name in names)
+
+
+def _differ(one: Mapping[str, Any], other: Mapping[str, Any], names: Sequence[str]) -> Bools:
+    return np.asarray(np.any([one[name] != np.asarray(other[name]) for name in names], axis=0))
 
 
 def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
@@ -174,7 +174,7 @@ def _clashes(one: Edited, other: Edited) -> Bools:
     """Mark the rules that two copies edit differently. A call rule is never half of each."""
     clash = np.zeros(len(one.changed()), dtype=bool)
     for names in WHOLE_RULES:
-        differ = np.any([one.columns[name] != other.columns[name] for name in names], axis=0)
+        differ = _differ(one.columns, other.columns, names)
         clash |= one.changed(*names) & other.changed(*names) & differ
     return clash
 
@@ -211,9 +211,9 @@ def _places(analysis: Analysis, edits: Edits, notes: list[str]) -> list[Path | p
             notes.append(f"{book} is older than this analysis, and was not read; --rules reads it.")
         elif book.is_file():
             places.append(book)
-        if text.is_file():
+        if text.is_file() and not is_as_written(text):
             places.append(text)
-        elif not places:
+        elif not text.is_file() and not places:
             notes.append(f"{text} is missing, so the holds are as computed, with no edits.")
     return places
 
@@ -283,9 +283,9 @@ def _true_edits(
     for name, holds in zip(EDITABLE, np.reshape(parts, (-1, 5))[texts.codes].T, strict=True):
         if name in table:
             was[name][rule[holds >= 0]] = holds[holds >= 0]
-    if all((was[name] == computed[name]).all() for name in EDITABLE):
+    if not _differ(was, computed, EDITABLE).any():
         return columns
-    if is_named and all((was[name] == columns[name]).all() for name in EDITABLE):
+    if is_named and not _differ(was, columns, EDITABLE).any():
         notes.append(f"{table.name} is from another analysis, whose holds are used.")
         return columns
     notes.append(
@@ -294,7 +294,7 @@ def _true_edits(
     )
     kept: dict[str, Ints] = {}
     for names in WHOLE_RULES:
-        edited = np.any([columns[name] != was[name] for name in names], axis=0)
+        edited = _differ(columns, was, names)
         kept |= {name: np.where(edited, columns[name], computed[name]) for name in names}
     return kept
 

@@ -112,15 +112,11 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
             f"The next bus to most of the same stops leaves {minutes(rule['tau_s'])} later (from "
             "the timetable)."
         )
-        headway += (
-            f" A miss counts as {counted:g} minutes at most (assumed)." if counted < tau else ""
-        )
-    even = rule["break_even_riders"]
-    slack: str = (
-        RULE_FACTS["no_next_trip"]
-        if pd.isna(rule["slack_s"])
-        else RULE_FACTS["slack"].format(slack=minutes(rule["slack_s"]))
-    )
+        if counted < tau:
+            headway += f" A miss counts as {counted:g} minutes at most (assumed)."
+    slack = RULE_FACTS["no_next_trip"]
+    if pd.notna(rule["slack_s"]):
+        slack = RULE_FACTS["slack"].format(slack=minutes(rule["slack_s"]))
     operator = f"{rule['from_feed']}, " if rule["from_feed"] else ""
     facts = [
         f"Feeder: {operator}trip {rule['from_trip_id']} from {rule['from_origin']}, k = "
@@ -141,11 +137,9 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
         f"The bus that holds: trip {rule['to_trip_id']} to {rule['to_destination']}. {slack} "
         f"({'blocks from the feed' if rule['block_source'] == 'feed' else 'blocks inferred'}).",
     ]
-    pays: str = (
-        RULE_FACTS["never_pays"].format(cap=minutes(rule["cap_s"]))
-        if pd.isna(even)
-        else RULE_FACTS["pays"].format(riders=f"{even:g}")
-    )
+    pays = RULE_FACTS["never_pays"].format(cap=minutes(rule["cap_s"]))
+    if pd.notna(rule["break_even_riders"]):
+        pays = RULE_FACTS["pays"].format(riders=f"{rule['break_even_riders']:g}")
     chances = RULE_FACTS["chances"].format(
         no_hold=f"{rule['miss_prob_no_hold']:.0%}", with_hold=f"{rule['miss_prob_with_hold']:.0%}"
     )
@@ -163,42 +157,23 @@ def bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
     rules = rules.assign(late=[mean for mean, _, _ in _lateness(plan, connections)])
     feeders = [["Feeder", "Due", "Lateness", "Stops (k)", "Minutes late", "Riders changing"]]
     for _, group in rules.groupby(["arrival_time", "from_trip_id", "from_feed"]):
-        one = group.iloc[0]
-        feeders.append(
-            [
-                one["from_route_name"],
-                short_time(one["arrival_time"]),
-                one["lateness_source"],
-                str(one["k_stops"]),
-                f"{one['late']:.1f}",
-                f"{group['transfer_riders'].sum():.1f}",
-            ]
-        )
+        one, riders = group.iloc[0], group["transfer_riders"].sum()
+        named = one["from_route_name"], short_time(one["arrival_time"]), one["lateness_source"]
+        feeders.append([*named, str(one["k_stops"]), f"{one['late']:.1f}", f"{riders:.1f}"])
     buses, orders = [["Bus", "Leaves", "Headway (tau)", "On board", "Slack after"]], []
     for _, group in rules.groupby(["departure_time", "to_trip_id"]):
         one, waits = group.iloc[0], group[group["max_hold_s"] > 0].groupby("max_hold_s")
+        route, time = one["to_route_name"], short_time(one["departure_time"])
         tau = "last trip" if one["last_trip"] else f"{one['tau_s'] / 60:.0f} min"
         slack = "ends" if pd.isna(one["slack_s"]) else f"{one['slack_s'] / 60:.0f} min"
-        buses.append(
-            [
-                one["to_route_name"],
-                short_time(one["departure_time"]),
-                tau,
-                f"{one['onboard_riders']:g}",
-                slack,
-            ]
-        )
+        buses.append([route, time, tau, f"{one['onboard_riders']:g}", slack])
         parts = [
             f"up to {minutes(same['max_hold_s'].iloc[0])} for "
             f"{listed(same['from_route_name'].unique(), 'or')}"
             for _, same in waits
         ]
-        orders.append(
-            wrapped(
-                f"  {routes_named([buses[-1][0]])} at {buses[-1][1]}: "
-                f"{'wait ' + '; '.join(parts[::-1]) if parts else 'do not wait'}."
-            )
-        )
+        order = f"wait {'; '.join(parts[::-1])}" if parts else "do not wait"
+        orders.append(wrapped(f"  {routes_named([route])} at {time}: {order}."))
     onboard, changing = (
         listed(sorted(set(rules[f"{key}_source"]))) for key in ("onboard", "transfer")
     )
@@ -219,11 +194,9 @@ def cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> 
         rows.append(
             [str(hold), f"{cost['missed']:.0%}", *figures, "<- advised" if hold == chosen else ""]
         )
-    scope = (
-        "this bus's other limits as advised"
-        if is_rule
-        else "if every bus in the bank had that limit"
-    )
+    scope = "if every bus in the bank had that limit"
+    if is_rule:
+        scope = "this bus's other limits as advised"
     lines = [f"The cost of each possible hold, in rider-minutes ({scope})", *columns(rows, 0)]
     if not knock_on:
         return [*lines, "Knock-on delay was left out of this analysis.", ""]
@@ -231,25 +204,20 @@ def cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> 
     more = (costs.loc["rules"] if held else costs.iloc[min(3, len(costs) - 2)]) - costs.iloc[0]
     share = more["later"] / max(more["later"] + more["onboard"], 1e-9)
     what = "the advised holding causes" if held else "a short hold would cause"
-    return [
-        *lines,
-        wrapped(
-            f"Knock-on is {share:.0%} of the delay that {what}: riders further on, later "
-            "connections and the bus's next trips."
-        ),
-        "",
-    ]
+    sentence = (
+        f"Knock-on is {share:.0%} of the delay that {what}: riders further on, later connections "
+        "and the bus's next trips."
+    )
+    return [*lines, wrapped(sentence), ""]
 
 
 def sensitivity_table(plan: Plan, connections: Ints) -> list[str]:
     def advice(limits: Ints) -> str:
         if not limits.any():
             return "no hold"
-        return (
-            f"{limits.max()} min"
-            if len(limits) == 1
-            else f"{count(int((limits > 0).sum()), 'hold')}, up to {limits.max()} min"
-        )
+        if len(limits) == 1:
+            return f"{limits.max()} min"
+        return f"{count(int((limits > 0).sum()), 'hold')}, up to {limits.max()} min"
 
     rows = [["If these were...", "half", "as they are", "double"]]
     for what, label in (

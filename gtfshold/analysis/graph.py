@@ -23,15 +23,12 @@ _DAY_TRIP = ["name", "service_date", "start_time"]
 def day_graph(stored: Stored, date: str | dt.date | None) -> Graph:
     """Give the graph of one analysed date; by default, the first."""
     dates = [day["date"] for day in stored.about["dates"]]
-    if date is None:
-        wanted = dates[:1]
-    elif (
-        day := str(one_date(str(date)[:10] if isinstance(date, dt.date) else str(date)))
-    ) in dates:
-        wanted = [day]
-    else:
+    wanted = dates[:1]
+    if date is not None:
+        wanted = [str(one_date(str(date)[:10] if isinstance(date, dt.date) else str(date)))]
+    if not set(wanted) <= set(dates):
         raise GtfsholdError(
-            f"{day} was not analysed; choose {listed(dates, 'or', most=7) or 'no date'}, or "
+            f"{wanted[0]} was not analysed; choose {listed(dates, 'or', most=7) or 'no date'}, or "
             "analyse the feed again for that date."
         )
     rules = stored.frame("rules")

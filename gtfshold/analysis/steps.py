@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from gtfshold.analysis import store
-from gtfshold.analysis.about import describe_assumptions, describe_dates, describe_settings
+from gtfshold.analysis.about import describe_assumptions, describe_dates
 from gtfshold.analysis.card_choice import with_cards
 from gtfshold.analysis.folder import LATENESS
-from gtfshold.analysis.neighbours import neighbour_assumptions, unconnected
 from gtfshold.analysis.schema import COLUMNS, make_table
-from gtfshold.analysis.store import describe_neighbours
 from gtfshold.analysis.tables import tabulate
 from gtfshold.cards.card_file import CardFile, read_card
 from gtfshold.errors import GtfsholdError
@@ -24,7 +24,7 @@ from gtfshold.inputs.feed.joining import for_matching, joined
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted, read_lateness
-from gtfshold.inputs.settings import CARDS, Settings
+from gtfshold.inputs.settings import CARDS, NUMBERS, OTHERS, Settings
 from gtfshold.inputs.tables.files import File
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar, ServiceDay
@@ -133,23 +133,23 @@ def survey(
         )
         warnings[:0], coming_in = neighbours.warnings(dates), neighbours.coming_in(dates)
 
-    tables, plan = (
-        tabulate(found) if found else ({name: make_table(name) for name in COLUMNS}, None)
-    )
-    warnings += unconnected(tables["rules"], coming_in, settings)
+    tables, plan, assumptions = {name: make_table(name) for name in COLUMNS}, None, []
+    if found:
+        tables, plan = tabulate(found)
+        rules = tables["rules"]
+        assumptions = describe_assumptions(settings, rules, found.demand, fits.values(), operators)
+    warnings += _unconnected(tables["rules"], coming_in, settings)
     about = {
         "format": store.FORMAT,
         "format_version": store.FORMAT_VERSION,
         "gtfshold_version": __version__,
         "feed": _identity(files, timetable.own, request.folder),
-        "neighbours": describe_neighbours(timetable.neighbours),
+        "neighbours": store.describe_neighbours(timetable.neighbours),
         "dates": describe_dates(dates, found),
         "no_banks": no_banks,
-        "assumptions": describe_assumptions(settings, tables["rules"], found.demand, fits.values())
-        + neighbour_assumptions(tables["rules"], operators)
-        if found
-        else [],
-        **describe_settings(settings),
+        "assumptions": assumptions,
+        "settings": settings.as_dict(),
+        "sources": {key: settings.source(key) for key in (*NUMBERS, *OTHERS)},
         "warnings": list(dict.fromkeys(warnings)),
         "routes": timetable.own.routes.set_index("route_id")["name"].to_dict(),
     }
@@ -232,3 +232,15 @@ def _cautions(timetable: Timetable, fits: dict[str, Fitted], settings: Settings)
             "neither hold nor be held for."
         )
     return cautions
+
+
+def _unconnected(rules: pa.Table, operators: list[str], settings: Settings) -> list[str]:
+    """Warn of the operators that come in on the analysed dates, and yet feed no bus."""
+    feeding = rules["from_feed"].unique().to_pylist() if operators else []
+    return [
+        f"{operator}: none of your buses leaves within {settings['max_gap_min']:g} minutes of one "
+        "of its arrivals, with time for the walk and somewhere new to go, and seldom enough to be "
+        "worth holding; see max_gap_min and min_headway_min in the settings."
+        for operator in operators
+        if operator not in feeding
+    ]

@@ -66,6 +66,11 @@ class Stored:
         """The settings that the analysis was made with."""
         return Settings.from_stored(self.about["settings"], self.about["sources"])
 
+    @property
+    def agency(self) -> str:
+        """Its name, or else that of its feed's file."""
+        return str(self.about["feed"]["name"] or self.about["feed"]["label"])
+
     def frame(self, name: str) -> pd.DataFrame:
         """Give a table as a DataFrame, which is shared and must not be changed."""
         if name not in self._frames:
@@ -108,8 +113,8 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 
 def write_store(stored: Stored, path: Path) -> None:
     """Write the file. The same analysis gives the same bytes."""
-    tables = stored.tables | (plan_tables(stored.plan) if stored.plan else {})
-    tables |= neighbour_tables(stored.neighbours)
+    tables = stored.tables | (_plan_tables(stored.plan) if stored.plan else {})
+    tables |= _neighbour_tables(stored.neighbours)
     documents = {"about": stored.about, "fits": stored.fits, "card": list(map(vars, stored.lines))}
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in documents.items():
@@ -135,28 +140,7 @@ def read_store(folder: Path) -> Stored:
         with zipfile.ZipFile(path) as archive:
             about = json.loads(archive.read("about.json"))
             version = check_format(folder, about["format_version"], FORMAT_VERSION)
-
-            def table(name: str) -> pa.Table:
-                data = io.BytesIO(archive.read(f"{name}.parquet"))
-                return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
-
-            about = about_from_format_1(about) if version == 1 else about
-            tables = {name: table(name) for name in COLUMNS}
-            plan = None
-            if len(tables["rules"]):
-                last_trip = tables["rules"]["last_trip"].to_numpy() > 0
-                wait_weight = about["settings"]["wait_weight"]
-                plan = read_plan(lambda name: to_frame(table(name)), last_trip, wait_weight)
-            if version == 1:
-                tables = tables_from_format_1(tables, plan)
-            neighbours = stored_neighbours(
-                about.get("neighbours", []), lambda name: to_frame(table(name))
-            )
-            fits = json.loads(archive.read("fits.json"))
-            if version < 3:
-                return Stored(about_from_format_2(about), tables, plan, fits, neighbours)
-            lines = list(map(_line, json.loads(archive.read("card.json"))))
-            return Stored(about, tables, plan, fits, neighbours, lines)
+            return _unpacked(archive, about, version)
     except GtfsholdError:
         raise
     except (*DAMAGE, OSError, KeyError, ValueError, pa.ArrowException) as error:
@@ -164,6 +148,32 @@ def read_store(folder: Path) -> Stored:
             f"{path} is damaged or cannot be read ({error}); run gtfshold analyze again, with "
             "another -o if rules.csv has edits to keep."
         ) from None
+
+
+def _unpacked(archive: zipfile.ZipFile, about: dict[str, Any], version: int) -> Stored:
+    def table(name: str) -> pa.Table:
+        data = io.BytesIO(archive.read(f"{name}.parquet"))
+        return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
+
+    about = _about_from_format_1(about) if version == 1 else about
+    tables, plan = {name: table(name) for name in COLUMNS}, None
+    if len(last_trip := tables["rules"]["last_trip"].to_numpy() > 0):
+        by_rule = to_frame(table("links")).assign(last_trip=last_trip)
+        plan = Plan(
+            checkpoints=_record(Checkpoints, to_frame(table("points"))),
+            connections=_record(Connections, by_rule),
+            profiles=to_frame(table("laws")),
+            wait_weight=about["settings"]["wait_weight"],
+            chosen=_record(Chosen, by_rule),
+        )
+    tables = _tables_from_format_1(tables, plan) if version == 1 else tables
+    entries = enumerate(about.get("neighbours", []), 1)
+    neighbours = tuple(_neighbour(number, entry, table) for number, entry in entries)
+    fits = json.loads(archive.read("fits.json"))
+    if version < 3:
+        return Stored(_about_from_format_2(about), tables, plan, fits, neighbours)
+    lines = list(map(_line, json.loads(archive.read("card.json"))))
+    return Stored(about, tables, plan, fits, neighbours, lines)
 
 
 def _line(stored: dict[str, Any]) -> Line:
@@ -195,25 +205,13 @@ _STORED_NAMES = {
 }
 
 
-def plan_tables(plan: Plan) -> dict[str, pa.Table]:
+def _plan_tables(plan: Plan) -> dict[str, pa.Table]:
     """Give the tables by name. The rules say which are last trips, and the settings the weight."""
     return {
         "points": _table(plan.checkpoints),
         "links": _table(plan.connections, plan.chosen).drop_columns("last_trip"),
         "laws": pa.table({name: pa.array(plan.profiles[name]) for name in plan.profiles}),
     }
-
-
-def read_plan(table: Callable[[str], pd.DataFrame], last_trip: Bools, wait_weight: float) -> Plan:
-    """Undo :func:`plan_tables`, given a reader of tables by name."""
-    by_rule = table("links").assign(last_trip=last_trip)
-    return Plan(
-        checkpoints=_record(Checkpoints, table("points")),
-        connections=_record(Connections, by_rule),
-        profiles=table("laws"),
-        wait_weight=wait_weight,
-        chosen=_record(Chosen, by_rule),
-    )
 
 
 def _table(*records: Columns) -> pa.Table:
@@ -245,7 +243,7 @@ def describe_neighbours(neighbours: Sequence[Neighbour]) -> list[dict[str, Any]]
     ]
 
 
-def neighbour_tables(neighbours: Sequence[Neighbour]) -> dict[str, pa.Table]:
+def _neighbour_tables(neighbours: Sequence[Neighbour]) -> dict[str, pa.Table]:
     """Give the tables to store, by name. A calendar that a feed lacks has no columns."""
     tables = {}
     for number, neighbour in enumerate(neighbours, 1):
@@ -261,19 +259,10 @@ def neighbour_tables(neighbours: Sequence[Neighbour]) -> dict[str, pa.Table]:
     return tables
 
 
-def stored_neighbours(
-    entries: list[dict[str, Any]], table: Callable[[str], pd.DataFrame]
-) -> tuple[Neighbour, ...]:
-    """Undo :func:`describe_neighbours` and :func:`neighbour_tables`."""
-    return tuple(
-        _neighbour(
-            entry, {name: table(f"neighbour_{number}_{name}") for name in (*_TABLES, "stop_times")}
-        )
-        for number, entry in enumerate(entries, 1)
-    )
-
-
-def _neighbour(entry: dict[str, Any], frames: dict[str, pd.DataFrame]) -> Neighbour:
+def _neighbour(number: int, entry: dict[str, Any], table: Callable[[str], pa.Table]) -> Neighbour:
+    """Undo :func:`describe_neighbours` and :func:`_neighbour_tables`, for one of them."""
+    names = (*_TABLES, "stop_times")
+    frames = {name: to_frame(table(f"neighbour_{number}_{name}")) for name in names}
     stop_times, stops_of_trip = frames.pop("stop_times"), frames["trips"].pop("stops")
     if "given_name" not in frames["routes"]:  # Format 2 has neither column.
         frames["routes"] = frames["routes"].assign(given_name=frames["routes"]["name"], agency="")
@@ -297,7 +286,7 @@ def _neighbour(entry: dict[str, Any], frames: dict[str, pd.DataFrame]) -> Neighb
     )
 
 
-def about_from_format_1(about: dict[str, Any]) -> dict[str, Any]:
+def _about_from_format_1(about: dict[str, Any]) -> dict[str, Any]:
     """Format 1 counted every minute once, and kept any key that was in the feed's address."""
     feed = about["feed"]
     if "://" in feed["location"]:
@@ -307,7 +296,7 @@ def about_from_format_1(about: dict[str, Any]) -> dict[str, Any]:
     return about | {"feed": feed, "settings": about["settings"] | {"wait_weight": 1}}
 
 
-def about_from_format_2(about: dict[str, Any]) -> dict[str, Any]:
+def _about_from_format_2(about: dict[str, Any]) -> dict[str, Any]:
     """Format 2 had one computed card, and took every driver to call."""
     dates = [
         day | {"headline": day["headline"] | {"card": "computed", "call_share": 100}}
@@ -318,14 +307,17 @@ def about_from_format_2(about: dict[str, Any]) -> dict[str, Any]:
     return about | {"card": "computed", "dates": dates}
 
 
-def tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict[str, pa.Table]:
+def _tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict[str, pa.Table]:
     """Format 1 had no call rules. They follow from its plan, and ``load`` works them out.
 
     The new columns that would need the feed are left blank.
     """
     if plan is None:
         return {name: make_table(name) for name in tables}
-    rules, hubs = (_columns(tables[name]) for name in ("rules", "hubs"))
+    rules, hubs = (
+        {name: table[name].combine_chunks() for name in table.column_names}
+        for table in (tables["rules"], tables["hubs"])
+    )
     size = len(tables["rules"])
     rules |= dict.fromkeys(CALL_COLUMNS, np.zeros(size, dtype=int))
     rules |= {"from_feed": pa.repeat("", size), "approximate_time": np.full(size, np.nan)}
@@ -334,7 +326,3 @@ def tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict
     hubs["timed_transfer_riders"] = np.bincount(hub, plan.connections.riders * timed)
     hubs["nearly_timed"] = np.full(len(tables["hubs"]), np.nan)
     return tables | {"rules": make_table("rules", rules), "hubs": make_table("hubs", hubs)}
-
-
-def _columns(table: pa.Table) -> dict[str, Any]:
-    return {name: table[name].combine_chunks() for name in table.column_names}

@@ -1,5 +1,6 @@
 """The one-screen summary of an analysis."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import pyarrow.compute as pc
@@ -11,7 +12,6 @@ from gtfshold.analysis.headline import (
     riders_a_day,
     verdict,
 )
-from gtfshold.analysis.neighbours import summary_sentences
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.cards.card import Card
 from gtfshold.cards.words import APPROXIMATE, CANDIDATE
@@ -23,18 +23,14 @@ _MOST_WORDS = 100
 
 def summarise(stored: Stored) -> str:
     """Give the main hub's card, what the cards would do, the other hubs, and the assumptions."""
-    about, hubs = (
-        stored.about,
-        stored.tables["hubs"].select(["hub_id", "hub_name", "kind", "pattern"]),
-    )
-    title = about["feed"]["name"] or about["feed"]["label"]
+    about, title = stored.about, stored.agency
     if stored.plan is None:
         dates = listed((long_date(day["date"]) for day in about["dates"]), most=_MOST_DATES)
         return wrapped(f"{title}: no banks{f' on {dates}' if dates else ''}. {about['no_banks']}")
-    timed = [hub for hub in hubs.to_pylist() if hub["kind"] != "meet"]
+    hubs = stored.tables["hubs"].to_pylist()
+    timed = [hub for hub in hubs if hub["kind"] != "meet"]
     top = f"{count(len(timed), 'hub')} with timed transfers" if timed else "no timed transfers"
-    card = _main_card(stored, hubs["hub_id"][0].as_py())
-    operators = [each.name for each in stored.neighbours]
+    card = _main_card(stored, hubs[0]["hub_id"])
     paragraphs = [
         *_bad_news(about, card.date),
         f"{title}: {top}.",
@@ -44,9 +40,9 @@ def summarise(stored: Stored) -> str:
         "",
         *_headline(about, card.date),
         *_left_off(card),
-        *_other_hubs(stored, timed),
-        *summary_sentences(stored.tables["rules"], operators),
-        " ".join(_assumed(each) for each in about["assumptions"][:3]),
+        *_other_hubs(timed, [hub for hub in hubs if hub["kind"] == "meet"]),
+        *_other_operators(stored),
+        " ".join("{name} ({source}): {text}.".format(**each) for each in about["assumptions"][:3]),
     ]
     return "\n".join(map(wrapped, paragraphs))
 
@@ -114,9 +110,7 @@ def _headline(about: dict[str, Any], date: str) -> list[str]:
     return [*lines, " ".join(notes), ""] if notes else [*lines, ""]
 
 
-def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
-    hubs = stored.tables["hubs"].select(["hub_name", "kind", "nearly_timed"]).to_pylist()
-    candidates = [hub for hub in hubs if hub["kind"] == "meet"]
+def _other_hubs(timed: list[dict[str, Any]], candidates: list[dict[str, Any]]) -> list[str]:
     near = [hub["hub_name"] for hub in candidates if hub["nearly_timed"]]
     lines = []
     if timed:
@@ -135,5 +129,10 @@ def _other_hubs(stored: Stored, timed: list[dict[str, Any]]) -> list[str]:
     return lines
 
 
-def _assumed(assumption: dict[str, str]) -> str:
-    return f"{assumption['name']} ({assumption['source']}): {assumption['text']}."
+def _other_operators(stored: Stored) -> Iterator[str]:
+    """Say where buses wait for each operator."""
+    for name in (each.name for each in stored.neighbours):
+        hubs = stored.frame("rules").query("from_feed == @name")["hub_name"].value_counts()
+        places = listed(hubs.index, most=_MOST_HUBS)
+        found = f"{count(hubs.sum(), 'connection')} on these dates, at {places}"
+        yield f"From {name}: {found if len(hubs) else 'no connection'}."

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 
 from gtfshold.analysis.schema import make_table
 from gtfshold.analysis.timetable_advice import modelled_advice
-from gtfshold.arrays import Bools, Ints, distinct, pack, place_in_group
+from gtfshold.arrays import Ints, distinct, pack, place_in_group
 from gtfshold.cards.rule import CALL_COLUMNS
 from gtfshold.inputs.feed.joining import ids_in_their_feeds
 from gtfshold.inputs.tables.values import DAY_S
@@ -25,6 +24,23 @@ from gtfshold.rules.riders import SOURCES
 from gtfshold.wording import clock, gtfs_time, listed, natural
 
 MEET = KINDS.index("meet")
+
+
+class _Series:
+    """A hub's timed banks on one date are a series, and so are its chance meets.
+
+    Attributes:
+        hub, date, is_meet, pattern: For each series; the pattern is in words, or empty.
+        of_bank, on_pattern: Each bank's series, and whether it keeps to the pattern.
+    """
+
+    def __init__(self, hub: Ints, date: Ints, kind: Ints, time_s: Ints) -> None:
+        dates = int(date.max()) + 1
+        key = pack(pack(hub, date, dates), kind == MEET, 2)
+        keys, self.of_bank = np.unique(key, return_inverse=True)
+        self.pattern, self.on_pattern = recurring(self.of_bank, time_s)
+        self.hub, self.date = np.divmod(keys // 2, dates)
+        self.is_meet = keys % 2
 
 
 class Labels:
@@ -50,7 +66,9 @@ class Labels:
         self.timed_riders = np.bincount(self.hub, found.riders.changing * service.timed)
         ranks = -saving, -np.round(self.timed_riders, 3), self.hub_kind == MEET
         self.hub_rank = np.argsort(np.lexsort(ranks))
-        self.bank_ids = self._bank_ids()
+        self.bank_ids, lead = self._bank_ids(), self.bank_lead
+        date, time_s = service["date"][lead], service["bank_s"][lead]
+        self.series = _Series(self.hub[lead], date, self.bank_kind, time_s)
 
         names = found.network.timetable.routes["name"].tolist()
         self._route_names = sorted(set(names), key=natural)
@@ -241,7 +259,7 @@ def _sources(found: PlannedDays) -> dict[str, Any]:
 def banks_table(labels: Labels) -> pa.Table:
     """Give one row for each bank, by date and then by hub."""
     found, bank, lead = labels.found, labels.bank, labels.bank_lead
-    service, series = found.service, _Series.of(labels)
+    service, series = found.service, labels.series
     patterns = [
         f"{found.dates[date].day_type}s {text}"
         for date, text in zip(series.date.tolist(), series.pattern, strict=True)
@@ -299,35 +317,9 @@ def _totals(found: PlannedDays, group: Ints) -> dict[str, Any]:
     }
 
 
-@dataclass(frozen=True)
-class _Series:
-    """A hub's timed banks on one date are a series, and so are its chance meets.
-
-    Attributes:
-        hub, date, is_meet, pattern: For each series; the pattern is in words, or empty.
-        of_bank, on_pattern: Each bank's series, and whether it keeps to the pattern.
-    """
-
-    hub: Ints
-    date: Ints
-    is_meet: Ints
-    pattern: list[str]
-    of_bank: Ints
-    on_pattern: Bools
-
-    @classmethod
-    def of(cls, labels: Labels) -> "_Series":
-        service, lead, dates = labels.found.service, labels.bank_lead, len(labels.found.dates)
-        hub_day = pack(labels.hub[lead], service["date"][lead], dates)
-        keys, of_bank = np.unique(pack(hub_day, labels.bank_kind == MEET, 2), return_inverse=True)
-        pattern, on_pattern = recurring(of_bank, service["bank_s"][lead])
-        hub, date = np.divmod(keys // 2, dates)
-        return cls(hub, date, keys % 2, pattern, of_bank, on_pattern)
-
-
 def _hub_patterns(labels: Labels) -> list[str]:
     """Give each day type's commonest pattern, of timed banks if the hub has any."""
-    series = _Series.of(labels)
+    series = labels.series
     votes: list[dict[str, Counter[str]]] = [defaultdict(Counter) for _ in labels.listed_hubs]
     speaks = (series.is_meet == 0) | (labels.hub_kind[series.hub] == MEET)
     for number in np.flatnonzero(speaks).tolist():

@@ -134,7 +134,7 @@ def exceptions(lines: Sequence[Line], served: Served, actual: Ints) -> tuple[lis
     This words edits in rules.csv, and the cards of an analysis that was stored without lines. Also
     mark the connections that no line can tell from a twin with another rule.
     """
-    actual = np.where(actual[:, :-1].any(axis=1)[:, None], actual, 0)
+    actual = np.where(actual[:, :-1].any(axis=1, keepdims=True), actual, 0)
     is_last = np.isinf(served.next_bus_min)
     added: list[Line] = []
     untold = np.zeros(len(served), dtype=bool)

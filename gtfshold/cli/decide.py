@@ -20,8 +20,7 @@ def _by_trip(given: tuple[str, ...], number: re.Pattern[str], what: str) -> dict
         if not (trip and number.fullmatch(value)) or trip in found:
             raise click.UsageError(
                 f"'{text}': give each feeder once, as its trip id, a colon and a number of {what}, "
-                "such as 1207:3.",
-                click.get_current_context(),
+                "such as 1207:3."
             )
         found[trip] = int(value) if number is _WHOLE else float(value.replace(",", "."))
     return found
@@ -69,10 +68,7 @@ def _by_trip(given: tuple[str, ...], number: re.Pattern[str], what: str) -> dict
 @click.option("--bank", metavar="BANK_ID", help="Which bank, if these trips meet more than once.")
 @feed_option
 @json_option
-@click.pass_context
 def decide(
-    ctx: click.Context,
-    /,
     folder: str,
     trip: str,
     feeders: tuple[str, ...],
@@ -85,9 +81,9 @@ def decide(
 ) -> None:
     """Hold or go, now, given where the missing feeders are."""
     if not feeders and not eta:
-        raise click.UsageError("Name a missing feeder with --eta or --feeder.", ctx)
+        raise click.UsageError("Name a missing feeder with --eta or --feeder.")
     if more and (eta or riders):
-        raise click.UsageError(f"'{more[0]}': put --eta, --feeder or --riders before it.", ctx)
+        raise click.UsageError(f"'{more[0]}': put --eta, --feeder or --riders before it.")
     stops_away = _by_trip(feeders + more, _WHOLE, "stops")
     options["eta"] = _by_trip(eta, _DECIMAL, "minutes")
     options["riders"] = _by_trip(riders, _WHOLE, "riders")

@@ -19,7 +19,7 @@ from gtfshold.analysis.headline import (
     today_to_card,
     verdict,
 )
-from gtfshold.analysis.schema import COLUMNS
+from gtfshold.analysis.schema import RULES
 from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.analysis.store import Stored
 from gtfshold.cards.card import Card
@@ -32,6 +32,7 @@ from gtfshold.writing.documents import writable
 _MOST_ROWS, _MOST_PAGE_BREAKS = 1_048_575, 1023
 _SLIPS_A_PAGE = 3
 _BOLD, _WRAP = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+_Rows = Iterable[Sequence[Any]]
 
 
 class _Heading(tuple[Any, ...]):
@@ -53,8 +54,7 @@ def write(job: Job) -> int:
     days = {date: _days_like(date, each) for date, each in day_types(job.source, job.notes).items()}
     book = Workbook(write_only=True)
     book.properties.creator = "gtfshold"
-    cards, feed = _chosen_cards(job), stored.about["feed"]
-    agency = feed["name"] or feed["label"]
+    cards, agency = _chosen_cards(job), stored.agency
     _add(book, "Cards", _cards(cards, agency, days), [80, 11, 11, 11, 11], wrap=True)
     operators = sorted(set(job.rules.loc[job.rules["chosen"], "from_feed"]) - {""})
     _add(book, "Summary", _summary(stored, job.kinds, operators, days), [60, 14, 14, 14, 14])
@@ -87,7 +87,7 @@ def _add_rules(book: Workbook, rules: pd.DataFrame) -> None:
             return 48
         return max(len(column) + 3, 30 if column.endswith(("name", "bank_id")) else 0)
 
-    columns = [column for column in COLUMNS["rules"] if column in rules]
+    columns = [column for column in RULES if column in rules]
     rows = [_Heading(columns), *rules[columns].itertuples(index=False)]
     _add(book, "Rules", rows, list(map(width, columns)), filtered=len(rows))
 
@@ -95,7 +95,7 @@ def _add_rules(book: Workbook, rules: pd.DataFrame) -> None:
 def _add(
     book: Workbook,
     title: str,
-    rows: Iterable[Sequence[Any]],
+    rows: _Rows,
     widths: list[int],
     wrap: bool = False,
     filtered: int = 0,
@@ -104,10 +104,8 @@ def _add(
     for number, width in enumerate(widths, 1):
         sheet.column_dimensions[get_column_letter(number)].width = width
     if filtered:
-        sheet.freeze_panes, sheet.auto_filter.ref = (
-            "B2",
-            f"A1:{get_column_letter(len(widths))}{filtered}",
-        )
+        sheet.freeze_panes = "B2"
+        sheet.auto_filter.ref = f"A1:{get_column_letter(len(widths))}{filtered}"
     else:
         sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight = True, 0
 
@@ -138,7 +136,7 @@ def _stamp(card: Card, agency: str, days: dict[str, str]) -> str:
     return f"{agency}, {days[card.date]}{' (edited)' if card.edited else ''}"
 
 
-def _cards(cards: list[Card], agency: str, days: dict[str, str]) -> Iterable[Sequence[Any]]:
+def _cards(cards: list[Card], agency: str, days: dict[str, str]) -> _Rows:
     """Give each card a page that can be handed out alone."""
     for card in cards:
         yield _Heading([f"{card.hub_name}: {_stamp(card, agency, days)}"])
@@ -149,7 +147,7 @@ def _cards(cards: list[Card], agency: str, days: dict[str, str]) -> Iterable[Seq
         yield _NewPage()
 
 
-def _slips(cards: list[Card], agency: str, days: dict[str, str]) -> Iterable[Sequence[Any]]:
+def _slips(cards: list[Card], agency: str, days: dict[str, str]) -> _Rows:
     slips = ((slip, _stamp(card, agency, days)) for card in cards for slip in card.slips())
     for number, (slip, stamp) in enumerate(slips, 1):
         yield _Heading([slip.title])
@@ -168,9 +166,9 @@ def _chosen_cards(job: Job) -> list[Card]:
 
 def _summary(
     stored: Stored, kinds: Sequence[str], operators: list[str], days: dict[str, str]
-) -> Iterable[Sequence[Any]]:
+) -> _Rows:
     about = stored.about
-    yield _Heading([f"Holding rules for {about['feed']['name'] or about['feed']['label']}"])
+    yield _Heading([f"Holding rules for {stored.agency}"])
     if about["no_banks"]:
         yield [about["no_banks"]]
         return
@@ -189,7 +187,7 @@ def _summary(
             yield from _headline(day["headline"], days[day["date"]], names)
 
 
-def _headline(headline: Headline, days: str, names: "pd.Series[str]") -> Iterable[Sequence[Any]]:
+def _headline(headline: Headline, days: str, names: "pd.Series[str]") -> _Rows:
     rows, in_force = headline_rows(headline), in_force_row(headline)
     rows[0][0] = f"Simulated {days}"
     rows[in_force][0] += " (in this workbook)"
@@ -202,7 +200,7 @@ def _headline(headline: Headline, days: str, names: "pd.Series[str]") -> Iterabl
         yield [f"{names[hub_id]}, today to this card", *today_to_card(headline, hub_id).values()]
 
 
-def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterable[Sequence[Any]]:
+def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> _Rows:
     names = stored.frame("hubs").set_index("hub_id")["hub_name"]
     yield [f"For when nobody can call. {HOW_TO_READ}"]
     yield [
@@ -222,7 +220,7 @@ def _sheets(stored: Stored, sheets: list[Sheet], days: dict[str, str]) -> Iterab
             )
 
 
-def _assumptions(stored: Stored) -> Iterable[Sequence[Any]]:
+def _assumptions(stored: Stored) -> _Rows:
     about = stored.about
     yield _Heading(["Assumption", "Source", "Value"])
     yield from ([each["name"], each["source"], each["text"]] for each in about["assumptions"])
@@ -231,5 +229,5 @@ def _assumptions(stored: Stored) -> Iterable[Sequence[Any]]:
         if value not in (None, "", [], {}):
             yield [key, about["sources"].get(key, "settings"), str(value)]
     yield from ([], _Heading(["Column of the rules", "", "Meaning"]))
-    yield from ([name, "", meaning] for name, (_, meaning) in COLUMNS["rules"].items())
+    yield from ([name, "", meaning] for name, (_, meaning) in RULES.items())
     yield from (["Warning", "", warning] for warning in about["warnings"])

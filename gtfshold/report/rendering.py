@@ -31,7 +31,7 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
     page = template(_HERE / "report.html.jinja").render(
         card_words=card_words,
         headline_words=HEADLINE_WORDS,
-        agency=stored.about["feed"]["name"] or stored.about["feed"]["label"],
+        agency=stored.agency,
         edits=edits,
         weight_note=weight_note(stored.settings["wait_weight"]),
         about=stored.about,
