@@ -382,13 +382,13 @@ def test_a_next_trip_is_no_evidence_if_its_bus_is_another_or_elsewhere(says):
 def test_a_bus_has_left_only_when_every_bus_on_its_trip_has(hub, tmp_path):
     news = [
         snapshot(at("7:59:30"), [], [bus("out8", 0), bus("out8", 0, "9")]),
-        snapshot(at("8:01"), [], [bus("out8", -300), bus("out8", 1, "9")]),
+        snapshot(at("8:01"), [], [bus("out8", -300), bus("out8", -130, "9")]),
         snapshot(at("8:03"), [], [bus("out8", -900), bus("out8", -300, "9")]),
     ]
     played = Played(hub, news, tmp_path)
     assert played.board("8:01")["departures"] and not played.board("8:03")["departures"]
     (gone,) = played.desk.board.look(at("8:03")).gone
-    assert gone.left_s == pytest.approx(at("8:02"), abs=5)  # A minute's drive before it was seen.
+    assert gone.left_s == pytest.approx(at("8:00:34"), abs=5)  # 130 m before it was seen at 8:01.
 
 
 def test_a_bus_has_not_left_just_because_the_hub_was_never_listed(board):
