@@ -1,14 +1,16 @@
 """The report again, with the planner's edits on its cards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
-from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.folder import replace_report
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
+from gtfshold.report.content import dates_shown
 from gtfshold.report.rendering import render
+from gtfshold.wording import listed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,26 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
     network = None if timetable.trips.empty else Network.of(timetable, source.stored.settings)
     stored, changed = edited.simulated(), edited.changed("max_hold_s")
     edits = int((changed if stored.edited_rows is None else changed | stored.edited_rows).sum())
-    page = render(stored, source.files, network, edits)
-    file = replace_report(source.folder, page, force)
-    return Report(file=file, edits=edits, warnings=edited.notes)
+    notes = edited.notes + _not_shown(edited)
+    warnings = [*(note for note in notes if ": using " not in note), *_still_true(edited)]
+    stored = replace(stored, about=stored.about | {"warnings": list(dict.fromkeys(warnings))})
+    file = replace_report(source.folder, render(stored, source.files, network, edits), force)
+    return Report(file=file, edits=edits, warnings=notes)
+
+
+def _still_true(edited: Edited) -> list[str]:
+    """Give the analysis's warnings, but for those about a card that has since been edited."""
+    about, card = edited.analysed.about, edited.analysed.settings["card"]
+    replaced = edited.card_edited and about["card"] == "own"
+    return [each for each in about["warnings"] if not (replaced and each.startswith(card))]
+
+
+def _not_shown(edited: Edited) -> list[str]:
+    dates = set(edited.analysed.frame("rules")["service_date"][edited.changed()])
+    dates -= {day["date"] for day in dates_shown(edited.analysed.about["dates"])}
+    if not dates:
+        return []
+    return [
+        f"The report leaves out {listed(sorted(dates), most=3)}, and so your edits there; print "
+        "those from gtfshold export --format xlsx."
+    ]

@@ -39,7 +39,6 @@ class Content:
     """The part of an analysis that the report shows. A column ``hub`` is a row of ``hubs``.
 
     Attributes:
-        dates: Entries of analysis.json: all, or of many, the commonest of each day type.
         hub_days: A row for each date and hub, in rank order.
         detailed: How many hubs, from the top, have their banks and rules in the report.
         banks, rules, cards: Those of the detailed hubs. The rules keep their rows' numbers.
@@ -47,7 +46,7 @@ class Content:
 
     def __init__(self, stored: Stored) -> None:
         self.stored, self.hubs = stored, stored.frame("hubs")
-        self.dates = _dates_shown(stored.about["dates"])
+        self.dates = dates_shown(stored.about["dates"])
         banks = stored.frame("banks")
         banks = banks[banks["service_date"].isin([day["date"] for day in self.dates])]
         banks = banks.assign(
@@ -122,7 +121,8 @@ def _headline_in_words(found: Headline | None) -> dict[str, Any]:
     }
 
 
-def _dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give all the entries of analysis.json, or of many, the commonest of each day type."""
     if len(dates) <= MOST_DATES:
         return dates
     rarest_first = sorted(dates, key=lambda day: day["same_service"]["days"])

@@ -211,3 +211,21 @@ def test_an_exported_workbook_does_not_revive_the_card_that_it_was_made_under(fo
     (folder / "card.csv").write_text("one_rider_min\n3\n")
     shutil.copy(tmp_path / "book.xlsx", folder / "rules.xlsx")
     assert set(edited_rules(gtfshold.load(folder)).rules.call_1_s) == {180}
+
+
+def test_the_report_warns_of_the_card_in_force_and_of_edits_that_it_leaves_out(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("gtfshold.report.content.MOST_DATES", 1)
+    card, out = tmp_path / "c.csv", tmp_path / "out"
+    card.write_text("route,one_rider_min\n98,3\n")
+    analysis = gtfshold.analyze(
+        QUILLFORD, out, dates=[TUESDAY, "2026-03-04"], card=card, report=False
+    )
+    (out / "card.csv").write_text("route,one_rider_min\n99,3\n")
+    rules = analysis.rules
+    rules.loc[rules.drop_duplicates("service_date").index, "call_1_s"] = 60
+    report = gtfshold.write_report(analysis)
+    warnings = report.file.read_text("utf-8").partition('id="warnings"')[2].partition("</ul>")[0]
+    assert re.findall(r"no route &#39;(\d+)", warnings) == ["99"]
+    assert "The report leaves out 2026-03-0" in report.warnings[-1]
