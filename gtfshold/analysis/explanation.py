@@ -114,9 +114,9 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
         )
         if counted < tau:
             headway += f" A miss counts as {counted:g} minutes at most (assumed)."
-    slack = RULE_FACTS["no_next_trip"]
+    slack = "This is its last trip of the block"
     if pd.notna(rule["slack_s"]):
-        slack = RULE_FACTS["slack"].format(slack=minutes(rule["slack_s"]))
+        slack = f"It has {minutes(rule['slack_s'])} of slack before its next trip"
     operator = f"{rule['from_feed']}, " if rule["from_feed"] else ""
     facts = [
         f"Feeder: {operator}trip {rule['from_trip_id']} from {rule['from_origin']}, k = "

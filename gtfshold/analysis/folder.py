@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -28,7 +29,7 @@ SET_ASIDE = {WORKBOOK: "earlier_workbook", CARD_WORKBOOK: "earlier_card"}  # Key
 _ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
 OWN_FILES = (*_ALWAYS, CARD, REPORT, FEED_COPY, LATENESS)
 
-Writer = Callable[[Stored, IO[bytes]], object]
+Writer = Callable[[IO[bytes]], object]
 
 
 def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
@@ -80,18 +81,16 @@ def write_folder(
     for name, key in SET_ASIDE.items():
         if (folder / name).is_file() and not _is_input(folder / name, inputs):
             stored.about[key] = sha256(folder / name)
-    to_write = {name: stored.tables[name] for name in COLUMNS}
+    tables = {f"{name}.csv": stored.tables[name] for name in COLUMNS}
     if not _is_input(folder / CARD, inputs):  # That one stays the planner's, with no hash noted.
-        to_write["card"] = card_table(stored.lines)
+        tables[CARD] = card_table(stored.lines)
+    writers = {name: partial(write_csv, table) for name, table in tables.items()} | extras
 
     with staged(folder, stale, alone=True) as stage:
-        for name, table in to_write.items():
-            with (stage / f"{name}.csv").open("wb") as out:
-                write_csv(table, out)
         write_store(stored, stage / STORE)
-        for name, write in extras.items():
+        for name, write in writers.items():
             with (stage / name).open("wb") as out:
-                write(stored, out)
+                write(out)
         hashes = {path.name: sha256(path) for path in sorted(stage.iterdir())}
         _write_about(stored.about, hashes | left, stage)
 

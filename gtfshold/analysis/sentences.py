@@ -25,8 +25,6 @@ RULE_FACTS = {
     "never_pays": "No hold of up to {cap} would pay, however many riders changed.",
     "riders": "Riders: {onboard} on board, {onboard_source}; {changing} changing, "
     "{changing_source}.",
-    "slack": "It has {slack} of slack before its next trip",
-    "no_next_trip": "This is its last trip of the block",
 }
 
 

@@ -124,21 +124,19 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
 def rules_table(labels: Labels) -> pa.Table:
     """Give the rows in the order of the planned days' connections."""
     found, service = labels.found, labels.found.service
-    departures = {
-        **labels.place(service["hub"], service["kind"]),
-        **labels.day(service["date"]),
-        **_one_bus(found, "to", "departure"),
-    }
-    calls = dict.fromkeys(CALL_COLUMNS, np.zeros(len(labels.hub), dtype=int))  # Cards come later.
-    others = {
+    columns = {
         "rule_id": _rule_ids(labels),
         "bank_id": coded(labels.bank_ids, labels.bank),
+        **labels.place(service["hub"], service["kind"]),
+        **labels.day(service["date"]),
         **_one_bus(found, "from", "arrival"),
+        **_one_bus(found, "to", "departure"),
         **_journeys(found),
         **_holds(found),
         **_sources(found),
+        **dict.fromkeys(CALL_COLUMNS, np.zeros(len(labels.hub), dtype=int)),  # Cards come later.
     }
-    return make_table("rules", departures | others | calls)
+    return make_table("rules", columns)
 
 
 def _rule_ids(labels: Labels) -> pa.Array:

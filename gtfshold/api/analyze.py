@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
-from typing import IO
 
 from gtfshold.analysis import folder
 from gtfshold.analysis.analysis import Analysis, Source
@@ -141,7 +140,7 @@ def analyze(
         scorecard = counting.lead_with_observed(stored, network, found)
     if target:
         progress(f"Writing {target}")
-        extras = _extras(network, files, report, bool(seen))
+        extras = _extras(stored, network, files, report, bool(seen))
         rules = target / "rules.csv"
         counted_with = (target / counting.PAGE).is_file() and rules.is_file() and sha256(rules)
         folder.write_folder(stored, target, extras, inputs, force)
@@ -166,20 +165,16 @@ def as_feeds(feeds: FeedLike | Iterable[FeedLike] | None) -> list[FeedLike]:
 
 
 def _extras(
-    network: Network | None, files: FeedFiles, report: bool, fitted: bool
+    stored: Stored, network: Network | None, files: FeedFiles, report: bool, fitted: bool
 ) -> dict[str, folder.Writer]:
     """Give the writers of the files that not every folder has."""
-
-    def write_report(stored: Stored, out: IO[bytes]) -> None:
+    extras: dict[str, folder.Writer] = {}
+    if report:
         from gtfshold.report.rendering import render
 
-        out.write(render(stored, files, network))
-
-    extras: dict[str, folder.Writer] = {folder.REPORT: write_report} if report else {}
+        extras[folder.REPORT] = lambda out: out.write(render(stored, files, network))
     if fitted and network:
-        extras[folder.LATENESS] = lambda stored, out: out.write(
-            lateness_file.to_bytes(stored.fits[-1])
-        )
+        extras[folder.LATENESS] = lambda out: out.write(lateness_file.to_bytes(stored.fits[-1]))
     if not files.on_disk:
-        extras[folder.FEED_COPY] = lambda _, out: files.write_zip(out)
+        extras[folder.FEED_COPY] = files.write_zip
     return extras

@@ -1,6 +1,7 @@
 """Filling the report's template."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -59,15 +60,13 @@ def _fit(fit: dict[str, Any]) -> dict[str, Any]:
         "days": list(map(str, fit["days"])),
         "checked": False,
     }
-    try:
+    with suppress(KeyError, TypeError, ValueError, IndexError, AttributeError):
         check = fit["calibration"]
-        rows, coverage = describe_rows(fit["rows"]), describe_coverage(check["coverage"])
-        return found | {
+        found |= {
             "checked": True,
-            "rows": rows,
-            "coverage": coverage,
+            "rows": describe_rows(fit["rows"]),
+            "coverage": describe_coverage(check["coverage"]),
             "held_out": check["held_out"],
             "note": sentences.widening_note(check),
         }
-    except (KeyError, TypeError, ValueError, IndexError, AttributeError):
-        return found
+    return found
