@@ -21,6 +21,13 @@ def old(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def drafted(old):
+    """The same of its draft timetable."""
+    gtfshold.analyze(TARNWICK.with_name("draft"), old.with_name("new"), report=False)
+    return old.with_name("new")
+
+
 @pytest.fixture
 def redraft(tmp_path):
     """Save some tables as a next timetable would come: with every id changed."""

@@ -48,18 +48,18 @@ def test_the_card_that_was_analysed_reaches_a_feed_though_its_file_has_gone(tmp_
     assert all(as_feed[key] == as_analysis[key] for key in ("changes", "cards", "headlines"))
 
 
-def test_the_card_is_offered_and_then_carried_under_its_exceptions(winter, tmp_path):
+def test_the_card_is_offered_and_then_carried_under_its_exceptions(winter, drafted, tmp_path):
     rules = frame((winter / "rules.csv").read_bytes()).set_index("rule_id")
     rules.loc["town-hall_20260303_0900_W_to_S", ["call_1_s", "call_2_s", "call_3_s"]] = "90"
     rules.to_csv(winter / "rules.csv")
-    gtfshold.analyze(DRAFT, spring := tmp_path / "spring", report=False)
+    spring = shutil.copytree(drafted, tmp_path / "spring")
     offer = gtfshold.compare(winter, spring)
     assert "Your own card is not in the new analysis: add --carry-edits" in " ".join(
         str(offer).split()
     )
     carried = gtfshold.compare(winter, spring, carry_edits=True).as_dict()
-    assert printed(spring) == printed(winter)
-    assert len(printed(spring)) == 3  # The two rows, and the exception.
+    assert (lines := printed(spring)) == printed(winter)
+    assert len(lines) == 3  # The two rows, and the exception.
     assert edited_rules(gtfshold.load(spring)).changed().sum() == 1
     again = gtfshold.compare(winter, spring, carry_edits=True).as_dict()
     assert (again["own_card"], again["edits"][0]["fate"]) == ("in place", "in place")
@@ -70,8 +70,8 @@ def test_the_card_is_offered_and_then_carried_under_its_exceptions(winter, tmp_p
     assert (spring / "card.csv").read_text() == "one_rider_min\n2\n"
 
 
-def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old):
-    comparison = gtfshold.compare(old, DRAFT)
+def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old, drafted):
+    comparison = gtfshold.compare(old, drafted)
     (day,), own = (
         comparison.as_dict()["headlines"],
         gtfshold.load(old).about["dates"][0]["headline"],
@@ -81,7 +81,7 @@ def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old):
         "transfer_riders": own["transfer_riders"],
         **own["cards"],
     }
-    kept = gtfshold.analyze(DRAFT).rules
+    kept = gtfshold.load(drafted).rules
     assert day["after"]["timed"] is False
     assert day["after"]["transfer_riders"] == pytest.approx(kept.transfer_riders.sum(), rel=0.01)
     assert "leave out 88 riders a day whose connection is lost" in " ".join(str(comparison).split())

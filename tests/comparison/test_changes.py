@@ -20,8 +20,8 @@ def test_a_copy_with_new_ids_shows_no_change(written, redraft):
     assert "No change" in str(comparison)
 
 
-def test_a_moved_route_loses_its_own_connections_and_says_so_once(old):
-    comparison = gtfshold.compare(old, TARNWICK.with_name("draft"))
+def test_a_moved_route_loses_its_own_connections_and_says_so_once(old, drafted):
+    comparison = gtfshold.compare(old, drafted)
     assert said(comparison, "lost") == [
         "The E no longer meets the N, S and W at Town Hall, weekdays at 18:00; no later bus.",
         "The E no longer meets the N, S and W at Town Hall, weekdays at :00 and :30; 28 minutes' "
@@ -35,7 +35,7 @@ def test_a_moved_route_loses_its_own_connections_and_says_so_once(old):
     assert (looser.miss_prob_after < looser.miss_prob_before).all()
     assert set(changes.change) <= {"lost", "looser", "rule"}
 
-    back = gtfshold.compare(TARNWICK.with_name("draft"), old).changes.change.value_counts()
+    back = gtfshold.compare(drafted, old).changes.change.value_counts()
     assert (back["gained"], back["tighter"], back.get("lost")) == (66, 66, None)
 
 

@@ -23,13 +23,6 @@ def edit(folder, **by_rule):
     rules.to_csv(folder / "rules.csv", sep=";")
 
 
-@pytest.fixture(scope="module")
-def drafted(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("draft") / "new"
-    gtfshold.analyze(DRAFT, folder, report=False)
-    return folder
-
-
 @pytest.fixture
 def both(old, drafted, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -92,7 +85,7 @@ def test_edits_are_offered_then_carried_and_the_new_rules_own_edits_stand(both):
     carried = gtfshold.compare(old, new, carry_edits=True, force=True).as_dict()
     fates = {each["rule_id"]: each["fate"] for each in carried["edits"]}
     assert fates == {KEPT: "carried", ORPHAN: "no connection", CLASH: "clash"}
-    assert any("09:30: 0.5 minutes for one" in line for line in carried["cards"][0]["after"])
+    assert any("N, at 09:00: 0.5 minutes for one" in line for line in carried["cards"][0]["after"])
 
     analysis = gtfshold.load(new)
     edited = edited_rules(analysis)

@@ -28,7 +28,7 @@ def judged(table, first_day=10):
 
 
 def test_the_interval_covers_no_change_about_19_times_in_20():
-    tables = (days(seed, 12, size=60).eval("after = day >= 6") for seed in range(150))
+    tables = (days(seed, 12, size=60).assign(after=np.arange(720) >= 360) for seed in range(150))
     wrong = [like_with_like(each, each.made, each.arrival).direction != 0 for each in tables]
     assert 0.005 < np.mean(wrong) < 0.1
 
