@@ -185,8 +185,8 @@ def _waiting(waiting: Figures | None) -> str:
 def _more_days(more: dict[str, int] | None) -> str:
     if more is None:
         return "If there is a change, it is too small for even a year of records to show."
-    needed = [f"{count(days, 'more day')} {side} the change" for side, days in more.items() if days]
-    return f"It would take about {listed(needed)} to tell."
+    needed = [f"{count(days, 'more day')} from {side}" for side, days in more.items() if days]
+    return f"To tell would take records of about {listed(needed)} the change."
 
 
 def not_seen(figures: Figures) -> list[str]:
