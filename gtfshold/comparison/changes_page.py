@@ -3,9 +3,9 @@
 import os
 import re
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
@@ -31,39 +31,13 @@ _FOLDERS = re.compile(r"(?<!\S)\S*[\\/](?=[^\s\\/]+\.(csv|txt|zip|gz|json|toml|x
 FILES = OwnFiles("changes")
 
 
-@dataclass(frozen=True)
-class WaitCell:
+class WaitCell(NamedTuple):
     """The waits from one line to another, in minutes, and their worst change: "3 of 30 lost"."""
 
     before: str
     after: str
     change: str
     tally: str
-
-
-@dataclass(frozen=True)
-class HubDay:
-    """One day's timed connections at a place, or its chance meets.
-
-    Attributes:
-        waits: For each feeder's name, a cell or None for each of ``onward``.
-        buses: Each line's name, and its times before and after.
-    """
-
-    day: int
-    changed: bool
-    onward: list[str]
-    waits: list[tuple[str, list[WaitCell | None]]]
-    buses: list[tuple[str, str, str]]
-
-
-@dataclass(frozen=True)
-class HubChanges:
-    """A place's timed connections, or its chance meets. Not every place has its days laid out."""
-
-    place: int
-    totals: dict[str, int]
-    days: list[HubDay]
 
 
 def render(result: Compared, folder: Path) -> str:
@@ -77,7 +51,7 @@ def render(result: Compared, folder: Path) -> str:
         fates=FATES,
         totals={timed: outcome.totals(pairs) for timed, pairs in kinds.items()},
         hubs=hubs,
-        laid_out={(timed, hub.place) for timed in hubs for hub in hubs[timed] if hub.days},
+        laid_out={(timed, hub["place"]) for timed in hubs for hub in hubs[timed] if hub["days"]},
         report=_report_link(result, folder),
         plain=partial(_without_folders, result.matching),
         most=_MOST_FINDINGS,
@@ -102,24 +76,25 @@ def _report_link(result: Compared, folder: Path) -> str:
     return ""
 
 
-def _hubs(matching: Matching, pairs: pd.DataFrame, timed: bool) -> list[HubChanges]:
+def _hubs(matching: Matching, pairs: pd.DataFrame, timed: bool) -> list[dict[str, Any]]:
     """List the places by what they lose. Those of chance meets are left out if none changes."""
     changed = ~pairs["change"].isin(["", "rule"])
     stakes = pairs.assign(loss=pairs["weight"].where(pairs["change"] == "lost", 0), changed=changed)
     stakes = stakes.groupby("place")[["loss", "weight", "changed"]].sum()
     stakes = stakes.sort_values(["loss", "weight", "changed"], ascending=False, kind="stable")
     rows = rows_by(pairs, "place")
-    hubs: list[HubChanges] = []
+    hubs: list[dict[str, Any]] = []
     for place in stakes.index[timed | (stakes["changed"] > 0)].tolist():
         own, days = pairs.take(rows[place]), []
         if timed or len(hubs) < _MOST_CHANCE_PLACES:
             by_day = sorted(rows_by(own, "day").items())
             days = [_hub_day(matching, day, own.take(some)) for day, some in by_day]
-        hubs.append(HubChanges(place, outcome.totals(own), days))
+        hubs.append({"place": place, "totals": outcome.totals(own), "days": days})
     return hubs
 
 
-def _hub_day(matching: Matching, day: int, pairs: pd.DataFrame) -> HubDay:
+def _hub_day(matching: Matching, day: int, pairs: pd.DataFrame) -> dict[str, Any]:
+    """Lay out a day's ``waits``, a row for each feeder, and each line's times before and after."""
     names: dict[End, dict[int, str]] = {}
     buses = []
     for end, verb in zip(ENDS, ("in", "out"), strict=True):
@@ -134,13 +109,14 @@ def _hub_day(matching: Matching, day: int, pairs: pd.DataFrame) -> HubDay:
         lines: _cell(*values[rows].T.tolist())
         for lines, rows in rows_by(pairs, "from_line", "to_line").items()
     }
-    return HubDay(
-        day=day,
-        changed=any(cell.change for cell in cells.values()),
-        onward=list(names["to"].values()),
-        waits=[(names["from"][a], [cells.get((a, b)) for b in names["to"]]) for a in names["from"]],
-        buses=sorted(buses, key=lambda row: natural(row[0])),
-    )
+    waits = [(names["from"][a], [cells.get((a, b)) for b in names["to"]]) for a in names["from"]]
+    return {
+        "day": day,
+        "changed": any(cell.change for cell in cells.values()),
+        "onward": list(names["to"].values()),
+        "waits": waits,
+        "buses": sorted(buses, key=lambda row: natural(row[0])),
+    }
 
 
 def _line_name(routes: RoutePairs, line: LineAtPlace) -> str:

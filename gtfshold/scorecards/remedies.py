@@ -39,20 +39,27 @@ def observed_advice(table: pd.DataFrame, stored: Stored) -> list[Suggestion]:
     return [suggestion for _, suggestion in sorted(missing + leaving, reverse=True)[:MOST_A_DAY]]
 
 
+def _by_trip(
+    rows: pd.DataFrame, facts: pd.DataFrame, call: str, route: str, late: str
+) -> pd.DataFrame:
+    """Sum up each scheduled arrival, or departure. Only one seen often may be ``at_fault``."""
+    trips = rows.groupby(call).agg(
+        connection=("connection", "first"),
+        route=(route, "first"),
+        time_s=(f"{call}_s", "first"),
+        days=("day", "nunique"),
+        late_s=(late, "median"),
+    )
+    trips = trips.join(facts, on="connection").astype({"route": str})
+    return trips.assign(at_fault=trips["days"] >= FEWEST_DAYS)
+
+
 def _missing_feeders(table: pd.DataFrame, facts: pd.DataFrame, weight: float) -> _Ranked:
     # A bus that left early is no fault of the timetable.
     seen = table[table["observed"] & (table["cause"] != "left early")]
-    trips = seen.groupby("arrival").agg(
-        connection=("connection", "first"),
-        route=("route", "first"),
-        time_s=("arrival_s", "first"),
-        days=("day", "nunique"),
-        missed=("missed", "mean"),
-        late_s=("arrived_late_s", "median"),
-        set_out_s=("set_out_late_s", "median"),
-    )
-    trips = trips.join(facts, on="connection").astype({"route": str})
-    trips["at_fault"] = (trips["days"] >= FEWEST_DAYS) & (trips["missed"] >= FRAGILE)
+    trips = _by_trip(seen, facts, "arrival", "route", "arrived_late_s")
+    trips["set_out_s"] = seen.groupby("arrival")["set_out_late_s"].median()
+    trips["at_fault"] &= seen.groupby("arrival")["missed"].mean() >= FRAGILE
     origins = trips.groupby(["hub_name", "route"])["from_origin"].transform("nunique")
     trips["name"] = trips["route"].map(lambda name: routes_named([name]))
     trips["name"] = trips["name"].where(
@@ -115,15 +122,8 @@ def _wait_s(rows: pd.DataFrame, sooner_min: int, weight: float) -> float:
 def _late_departures(table: pd.DataFrame, facts: pd.DataFrame, late_after_min: float) -> _Ranked:
     """Find the buses that are late out of a hub on most days: they were late coming in."""
     left = table[table["left_late_s"].notna()].drop_duplicates(["day", "departure"])
-    trips = left.groupby("departure").agg(
-        connection=("connection", "first"),
-        route=("to_route", "first"),
-        time_s=("departure_s", "first"),
-        days=("day", "nunique"),
-        late_s=("left_late_s", "median"),
-    )
-    trips = trips.join(facts, on="connection").astype({"route": str})
-    trips["at_fault"] = (trips["days"] >= FEWEST_DAYS) & (trips["late_s"] > 60 * late_after_min)
+    trips = _by_trip(left, facts, "departure", "to_route", "left_late_s")
+    trips["at_fault"] &= trips["late_s"] > 60 * late_after_min
     found = []
     for spell, when in spells(trips, ["day_type", "hub_name", "route"]):
         worst = spell.iloc[int(spell["late_s"].argmax())]
