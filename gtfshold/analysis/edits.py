@@ -81,16 +81,22 @@ class Edited:
     def simulated(self) -> Stored:
         """Give the whole analysis, with new headlines if a card has changed."""
         stored = self.applied
-        return stored if stored.edited_rows is None else tried_again(stored, self.analysed)
+        return stored if stored.unedited is None else tried_again(stored, self.analysed)
 
     @cached_property
     def applied(self) -> Stored:
         """The whole analysis as edited, but with the headlines that were stored."""
         stored = self.analysed.with_columns(self.columns)
-        differ = _differ(self.columns, self.analysed.tables["rules"], CALL_COLUMNS)
         if self.card_edited:
             stored = replace(stored, about=stored.about | {"card": "own"}, lines=self.lines)
-        return replace(stored, edited_rows=differ) if differ.any() or self.card_edited else stored
+        elif not self.changed(*CALL_COLUMNS).any():
+            return stored
+        was = [self.analysed.tables["rules"][name].to_numpy() for name in CALL_COLUMNS]
+        return replace(stored, unedited=np.column_stack(was))
+
+    def count(self) -> int:
+        """Count the rules that are not as they were analysed, by an edit to either file."""
+        return int(_differ(self.columns, self.analysed.tables["rules"], EDITABLE).sum())
 
     def changed(self, *names: str) -> Bools:
         """Mark the rules with an edit in any of some columns; by default, in any at all."""

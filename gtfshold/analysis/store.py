@@ -20,7 +20,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from gtfshold.analysis.schema import COLUMNS, make_table
-from gtfshold.arrays import Bools, Columns
+from gtfshold.arrays import Columns, Ints
 from gtfshold.cards.card import Card, make_cards
 from gtfshold.cards.card_file import CardFile, Names, hub_names
 from gtfshold.cards.lines import Line
@@ -49,7 +49,7 @@ class Stored:
         fits: The lateness files that were used, in the order that the plan's profiles count them.
         neighbours: The other operators, each with as much of its timetable as was used.
         lines: The cards. Format 2 has none, and its cards are read off the call columns.
-        edited_rows: The rules whose call columns are not as they were analysed, if any.
+        unedited: (rule, call column) as they were analysed, if the planner has changed a card.
     """
 
     about: dict[str, Any]
@@ -58,7 +58,7 @@ class Stored:
     fits: list[Fitted]
     neighbours: tuple[Neighbour, ...] = ()
     lines: Sequence[Line] = ()
-    edited_rows: Bools | None = None
+    unedited: Ints | None = None
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -79,7 +79,7 @@ class Stored:
 
     def cards(self, rules: pd.DataFrame) -> list[Card]:
         """Give the printed card of each date and hub in some of the rules: whole hubs, by row."""
-        return make_cards(rules, self.lines, self.about, self.edited_rows)
+        return make_cards(rules, self.lines, self.about, self.unedited)
 
     @cached_property
     def hub_names(self) -> Names:

@@ -39,8 +39,7 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
         raise GtfsholdError("This analysis has no folder; give analyze one to write to.")
     edited, timetable = edited_rules(analysis, rules), source.timetable
     network = None if timetable.trips.empty else Network.of(timetable, source.stored.settings)
-    stored, changed = edited.simulated(), edited.changed("max_hold_s")
-    edits = int((changed if stored.edited_rows is None else changed | stored.edited_rows).sum())
+    stored, edits = edited.simulated(), edited.count()
     notes = edited.notes + _not_shown(edited)
     warnings = [*(note for note in notes if ": using " not in note), *_still_true(edited)]
     stored = replace(stored, about=stored.about | {"warnings": list(dict.fromkeys(warnings))})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints
+from gtfshold.arrays import Ints
 from gtfshold.cards import words
 from gtfshold.cards.lines import Line, Served, by_hub, exceptions, winning
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
@@ -149,27 +149,28 @@ def _graces_differ(lines: list[Line]) -> bool:
 
 
 def make_cards(
-    rules: pd.DataFrame, lines: Sequence[Line], about: Mapping[str, Any], edited: Bools | None
+    rules: pd.DataFrame, lines: Sequence[Line], about: Mapping[str, Any], unedited: Ints | None
 ) -> list[Card]:
     """Give the card of each date and hub in some rows of the rules, which are whole hubs.
 
-    ``about`` is the content of analysis.json, and ``edited`` marks, by the rules' index, those
-    that are not as they were analysed.
+    ``about`` is the content of analysis.json. If any rule has been edited, ``unedited`` has the
+    call columns as they were analysed, by the rules' index.
     """
     every, calls = Served.of(rules), rules[list(CALL_COLUMNS)].to_numpy()
+    was = calls if unedited is None else unedited[rules.index]
     numbers = by_hub(lines, list(dict.fromkeys(every.hub)))
     names = rules[["service_date", "hub_name"]].to_numpy(dtype=object)
     timed, rough = (rules["kind"] != "meet").to_numpy(), (rules["approximate_time"] == 1).to_numpy()
-    foreign, headway_min = (
-        (rules["from_feed"] != "").to_numpy(),
-        about["settings"]["min_headway_min"],
-    )
+    foreign = (rules["from_feed"] != "").to_numpy()
+    headway_min = about["settings"]["min_headway_min"]
     left_off = {day["date"]: day.get("left_off") for day in about["dates"]}
 
     def card(rows: Ints) -> Card:
         served, (date, hub_name) = every.take(rows), names[rows[0]]
         hub_id, day_type = served.hub[0], served.day_type[0]
         own = list(_that_apply([lines[number] for number in numbers[hub_id]], served))
+        if about["card"] == "computed":  # It was stored without lines. Edits go on top of its own.
+            own = exceptions([], served, was[rows])[0]
         added, untold = exceptions(own, served, calls[rows])
         cautions = _other_operators(rules.take(rows)) if foreign[rows].any() else []
         if rough[rows].any():
@@ -187,7 +188,7 @@ def make_cards(
             hub_name=hub_name,
             timed=bool(timed[rows].any()),
             own=about["card"] == "own",
-            edited=edited is not None and bool(edited[rules.index[rows]].any()),
+            edited=bool((was[rows] != calls[rows]).any()),
             printed=list(_that_apply([*own, *added], served)) if added else own,
             singly=_singly(rules.take(rows[untold])) if untold.any() else [],
             served=served,

@@ -3,7 +3,7 @@
 Of two lines that match a connection, the later wins. Where none matches, the bus does not wait.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -135,33 +135,42 @@ def exceptions(lines: Sequence[Line], served: Served, actual: Ints) -> tuple[lis
     mark the connections that no line can tell from a twin with another rule.
     """
     actual = np.where(actual[:, :-1].any(axis=1, keepdims=True), actual, 0)
-    is_last = np.isinf(served.next_bus_min)
     added: list[Line] = []
-    untold = np.zeros(len(served), dtype=bool)
+
+    def misread() -> Bools:
+        card = [*lines, *added]
+        return np.asarray((rules_of(card, winning(card, served)) != actual).any(axis=1))
+
+    edited, is_last = misread(), np.isinf(served.next_bus_min)
     # Last trips come at the end, so that no other line need leave them out.
-    for rows, last_trip in ((~is_last, None), (is_last, True)):
-        card, part = [*lines, *added], served.take(rows)
-        wrong = np.asarray((rules_of(card, winning(card, part)) != actual[rows]).any(axis=1))
-        for rule in sorted({Rule(*row) for row in actual[rows][wrong].tolist()}):
-            has_it = (actual[rows] == rule).all(axis=1)
-            added += _mending(Line(rule, last_trip=last_trip), lines, part, has_it, wrong)
-        untold[rows] = wrong
-    return added, untold
+    for rows, last_trip in ((~is_last, None), (is_last, True)) if edited.any() else ():
+        part, wanted = served.take(rows), actual[rows]
+        # Where two edits cross, a line may at first run over the other's; the next round mends it.
+        for may_cross in (True, False) if lines else (False,):
+            wrong = misread()[rows]
+            rules = Counter(Rule(*row) for row in wanted[wrong].tolist())
+            for rule in sorted(rules, key=lambda rule: (-rules[rule] if may_cross else 0, rule)):
+                has_it = (wanted == rule).all(axis=1)
+                allowed = has_it | edited[rows] if may_cross else has_it
+                broadest = Line(rule, last_trip=last_trip)
+                proposed = _from_broad_to_narrow(broadest, lines, part, has_it, wrong)
+                added += _mending(proposed, part, has_it, allowed, wrong)
+    return added, misread() if added else edited
 
 
 def _mending(
-    broadest: Line, lines: Sequence[Line], served: Served, has_it: Bools, wrong: Bools
+    proposed: Iterator[Line], served: Served, has_it: Bools, allowed: Bools, wrong: Bools
 ) -> list[Line]:
-    """Give lines for the connections that have one rule, and take them out of ``wrong``."""
-    added = []
-    for line in _from_broad_to_narrow(broadest, lines, served, has_it, wrong):
+    """Take lines for the connections that have one rule, and bring ``wrong`` up to date."""
+    taken = []
+    for line in proposed:
         found = line.matches(served)
-        if has_it[found].all() and wrong[found].any():
-            wrong &= ~found
-            added.append(line)
-            if not (wrong & has_it).any():
-                break
-    return _merged(_merged(added, "routes"), "from_routes")
+        if allowed[found].all() and (wrong & has_it)[found].any() and has_it[found].mean() > 0.5:
+            wrong[found] = ~has_it[found]
+            taken.append(line)
+        if not (wrong & has_it).any():
+            break
+    return _merged(_merged(taken, "routes"), "from_routes")
 
 
 def _from_broad_to_narrow(
@@ -169,28 +178,29 @@ def _from_broad_to_narrow(
 ) -> Iterator[Line]:
     """Propose lines for the connections that have a rule, and are still ``wrong`` on the card."""
 
-    def by(*selectors: str) -> list[Line]:
+    def by(line: Line, selectors: tuple[str, ...]) -> list[Line]:
         names = {"routes": served.route, "from_routes": served.from_route}
         left = set(zip(*(names[each][has_it & wrong] for each in selectors), strict=True))
         named: list[dict[str, Any]] = [
             {selector: (name,) for selector, name in zip(selectors, each, strict=True)}
             for each in sorted(left, key=lambda each: list(map(natural, each)))
         ]
-        return [replace(broadest, **each) for each in named]
+        return [replace(line, **each) for each in named]
 
     def departures(rows: Bools) -> set[tuple[str, int]]:
         return set(zip(served.route[rows], served.time_s[rows] // 60, strict=True))
 
-    yield broadest
-    if not broadest.last_trip:
-        yield from (replace(line, rule=broadest.rule) for line in lines)
+    own = [] if broadest.last_trip else [replace(line, rule=broadest.rule) for line in lines]
     ways: list[tuple[str, ...]] = [("routes",)]
     if departures(has_it & wrong) & departures(~has_it):  # Only then does the feeder matter.
         ways += [("from_routes",), ("routes", "from_routes")]
+    yield from (broadest, *own)
+    for line in (broadest, *own):
+        for way in ways[:2]:
+            yield from by(line, way)
+    yield from by(broadest, ways[-1])
     for way in ways:
-        yield from by(*way)
-    for way in ways:
-        for line in by(*way):
+        for line in by(broadest, way):
             yield from _spells(line, served, has_it)
 
 

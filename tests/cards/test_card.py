@@ -88,6 +88,23 @@ def test_an_analysis_stored_without_lines_prints_the_card_that_it_has():
     assert len(analysis.cards) == sum(len(card.rules()) for card in cards) <= 8
 
 
+def test_an_edit_to_an_analysis_stored_without_lines_adds_one_line_to_its_card():
+    analysis = gtfshold.load(ROOT / "tests/stored/v2/analysis")
+    before, rules = cards_of(analysis)[0], analysis.rules
+    rules.loc[rules.from_route_name == "R", CALLS] = [180, 180, 180, 120]
+    after = check_read_back(analysis)[0].rules()
+    assert after == [*before.rules(), "Riders from the R: 3 minutes for any rider."]
+
+
+def test_one_column_edited_for_a_feeder_and_a_crossing_edit_stay_short(quillford):
+    rules = quillford.rules
+    rules.loc[rules.from_route_name == "5", "call_1_s"] = 60
+    rules.loc[rules.to_route_name == "2", CALLS] = [300, 300, 300, 120]
+    card = check_read_back(quillford)[0]
+    assert not any(line.from_s or line.until_s for line in card.printed)
+    assert len(card.printed) <= 8
+
+
 def test_a_long_card_that_gtfshold_words_has_one_row_for_each_rule(quillford):
     rules = quillford.rules
     for route, time in (("1", "08"), ("2", "09"), ("3", "10"), ("4", "11")):
