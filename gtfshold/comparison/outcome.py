@@ -296,25 +296,29 @@ def headline_table(result: Compared, arrow: str) -> list[list[str]]:
             f"{figures['on_time_share']:.0%}",
         ]
 
-    rows = [
-        [
-            day.label[0].upper() + day.label[1:],
-            *(f"{old} {arrow} {new}" for old, new in zip(*map(cells, pair), strict=True)),
-        ]
-        for day, pair in zip(result.matching.days, result.headlines, strict=True)
-        if any(pair)
-    ]
+    rows, cut_off = [], _riders_cut_off(result)
+    for number, (day, pair) in enumerate(zip(result.matching.days, result.headlines, strict=True)):
+        if any(pair):
+            changes = (f"{old} {arrow} {new}" for old, new in zip(*map(cells, pair), strict=True))
+            rows.append([day.label[0].upper() + day.label[1:], *changes])
+            if len(cut_off):  # Or else a draft that loses connections would seem the better.
+                rows[-1].append(riders_a_day(cut_off.get(number, 0)))
     heading = ["Simulated, with the card", "Riders changing", "Left behind", "Stranded", "On time"]
-    return [heading, *rows] if rows else []
+    return [[*heading, "Cut off"] if len(cut_off) else heading, *rows] if rows else []
+
+
+def _riders_cut_off(result: Compared) -> "pd.Series[float]":
+    """Count, for each day that has any, the riders whose timed connection is lost."""
+    lost = result.judged[result.judged["timed"] & (result.judged["change"] == "lost")]
+    riders = result.matching.of_rule(lost, 0, "transfer_riders", 0)
+    return pd.Series(riders, lost["day"], float).groupby(level=0).sum()
 
 
 def headline_note(result: Compared) -> str:
     """Say why the two headlines may not be of the same riders."""
-    judged, notes, days = result.judged, [], len(result.matching.days)
-    if len(lost := judged[judged["timed"] & (judged["change"] == "lost")]):
-        riders = riders_a_day(result.matching.of_rule(lost, 0, "transfer_riders", 0).sum())
-        span = f"over the {days} days" if days > 1 else "a day"
-        notes.append(f"The new figures leave out {riders} riders {span} whose connection is lost.")
+    judged, notes = result.judged, []
+    if len(_riders_cut_off(result)):
+        notes.append("Riders cut off have lost their connection, and are in no other new figure.")
     timed = (result.matching.of_rule(judged, at, "kind", "meet") != "meet" for at in (0, 1))
     old, new = (rows_by(judged[own], "day", "place").keys() for own in timed)
     if old != new or any(each and not each["timed"] for each in chain(*result.headlines)):

@@ -1,5 +1,6 @@
 """The agency's own card, and the headline, from one timetable to the next."""
 
+import re
 import shutil
 
 import pytest
@@ -84,4 +85,4 @@ def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old, drafte
     kept = gtfshold.load(drafted).rules
     assert day["after"]["timed"] is False
     assert day["after"]["transfer_riders"] == pytest.approx(kept.transfer_riders.sum(), rel=0.01)
-    assert "leave out 88 riders a day whose connection is lost" in " ".join(str(comparison).split())
+    assert re.search(r"Cut off\nWeekdays .* 88\nRiders cut off have lost", str(comparison))
