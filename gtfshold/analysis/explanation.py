@@ -1,13 +1,16 @@
-"""The parts of what ``gtfshold explain`` prints. Each function gives lines of text."""
+"""What ``gtfshold explain`` prints."""
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import RULE_FACTS, Row, on_call_sentence, rule_sentence
+from gtfshold.analysis.card_choice import miss_under_card
+from gtfshold.analysis.sentences import KIND_WORDS, RULE_FACTS, Row, on_call_sentence, rule_sentence
+from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Ints
 from gtfshold.cards.price import cost_of_wait, spared_each
 from gtfshold.cards.rule import PARTIES, Rule
-from gtfshold.cards.words import call_sentence, duration
+from gtfshold.cards.words import APPROXIMATE, call_sentence, duration
+from gtfshold.errors import GtfsholdError
 from gtfshold.rules.choosing import cost_by_hold, limits_if
 from gtfshold.rules.plan import Plan
 from gtfshold.wording import (
@@ -15,14 +18,70 @@ from gtfshold.wording import (
     count,
     how_late,
     listed,
+    long_date,
     minutes,
     routes_named,
     short_time,
+    suggestion,
+    weight_note,
     wrapped,
 )
 
 
-def call_rule(plan: Plan, connection: int, rule: Row, miss: float) -> list[str]:
+def explanation(stored: Stored, in_force: Stored, name: str, trouble: list[str]) -> str:
+    """Explain a rule or a bank, as analysed and as edited. Each part below gives lines of text."""
+    plan, every = stored.need_plan(), stored.frame("rules")
+    connections = _named(every, name)
+    rules = every.take(connections)
+    edited = to_frame(in_force.tables["rules"].take(connections))
+    if is_rule := rules["rule_id"].iloc[0] == name:
+        of_bus = np.flatnonzero(plan.departure == plan.departure[connections[0]])
+        miss = miss_under_card(in_force, of_bus)[connections[0] - of_bus[0]]
+        on_call = _call_rule(plan, int(connections[0]), edited.iloc[0].to_dict(), miss)
+        facts = _rule_facts(plan, int(connections[0]), rules.iloc[0].to_dict())
+    else:
+        on_call, facts = _bank_call_rules(edited), _bank_facts(plan, connections, rules)
+    return "\n".join(
+        [
+            name,
+            _place(rules),
+            *("", "When a driver calls ahead (the card)", *on_call),
+            *("", "When nobody can call", *facts),
+            *_cost_table(plan, connections, is_rule, stored.settings["knock_on"]),
+            *_sensitivity_table(plan, connections),
+            *_edits_made(rules, edited),
+            *trouble,
+            weight_note(plan.wait_weight),
+            "All costs and chances here are modelled, not observed.",
+        ]
+    )
+
+
+def _named(rules: pd.DataFrame, name: str) -> Ints:
+    """Give the rows of the rule or bank with this id."""
+    rows = np.flatnonzero((rules["rule_id"] == name) | (rules["bank_id"] == name))
+    if len(rows):
+        return rows
+    ids = pd.concat([rules["bank_id"].drop_duplicates(), rules["rule_id"]])
+    # Comparing with every id of a large feed is slow, so those that start alike are tried first.
+    alike = (ids[ids.str.startswith(name[:letters])] for letters in (len(name) - 4, 20, 10, 4))
+    near = next((some for some in alike if len(some)), ids)
+    raise GtfsholdError(
+        f"There is no rule or bank '{name}'; copy a rule_id or bank_id from rules.csv."
+        + suggestion(name, near[:3000].tolist())
+    )
+
+
+def _place(rules: pd.DataFrame) -> str:
+    first = rules.iloc[0]
+    kind = next(kind for kind in KIND_WORDS if (rules["kind"] == kind).any())
+    rough = f" {APPROXIMATE}" if (rules["approximate_time"] == 1).any() else ""
+    return wrapped(
+        f"{first['hub_name']}, {long_date(first['service_date'])}. {KIND_WORDS[kind]}{rough}"
+    )
+
+
+def _call_rule(plan: Plan, connection: int, rule: Row, miss: float) -> list[str]:
     """Give one connection's call rule, and weigh a wait of its full length."""
     (buses, price), departure = plan.as_chosen, plan.departure[connection]
     others = plan.connections.riders[plan.departure == departure].sum() - rule["transfer_riders"]
@@ -46,7 +105,7 @@ def call_rule(plan: Plan, connection: int, rule: Row, miss: float) -> list[str]:
     return [wrapped(on_call_sentence(rule)), chances, *weighed]
 
 
-def bank_call_rules(rules: pd.DataFrame) -> list[str]:
+def _bank_call_rules(rules: pd.DataFrame) -> list[str]:
     """Give each departure's call rule. Its feeders are named only where edits part them."""
     lines = []
     for _, own in rules.groupby(["departure_time", "to_trip_id"]):
@@ -63,7 +122,7 @@ def bank_call_rules(rules: pd.DataFrame) -> list[str]:
     return lines
 
 
-def edits_made(computed: pd.DataFrame, edited: pd.DataFrame) -> list[str]:
+def _edits_made(computed: pd.DataFrame, edited: pd.DataFrame) -> list[str]:
     """Say which of some rules the planner has edited."""
     by_old_rule: dict[Rule, list[str]] = {}
     limits = []
@@ -99,7 +158,7 @@ def _lateness(plan: Plan, connections: Ints) -> list[list[float]]:
     return found
 
 
-def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
+def _rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
     mean, low, high = _lateness(plan, np.array([connection]))[0]
     profile = plan.profiles.iloc[
         plan.checkpoints.profile[plan.connections.feeder_checkpoint[connection]]
@@ -153,7 +212,7 @@ def rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
     ]
 
 
-def bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
+def _bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
     rules = rules.assign(late=[mean for mean, _, _ in _lateness(plan, connections)])
     feeders = [["Feeder", "Due", "Lateness", "Stops (k)", "Minutes late", "Riders changing"]]
     for _, group in rules.groupby(["arrival_time", "from_trip_id", "from_feed"]):
@@ -184,7 +243,7 @@ def bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
     return [*orders, "", *columns(feeders, 3), "", *columns(buses, 2), wrapped(sources), ""]
 
 
-def cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> list[str]:
+def _cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> list[str]:
     costs = cost_by_hold(plan, connections)
     costs["total"] = costs["onboard"] + costs["changing"] + costs["later"]
     chosen = str(plan.chosen.limit_min[connections[0]]) if is_rule else "rules"
@@ -211,7 +270,7 @@ def cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> 
     return [*lines, wrapped(sentence), ""]
 
 
-def sensitivity_table(plan: Plan, connections: Ints) -> list[str]:
+def _sensitivity_table(plan: Plan, connections: Ints) -> list[str]:
     def advice(limits: Ints) -> str:
         if not limits.any():
             return "no hold"

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis import headline
 from gtfshold.analysis.card_choice import miss_under_card
-from gtfshold.analysis.headline import Headline
+from gtfshold.analysis.headline import today_to_card
 from gtfshold.analysis.sentences import (
     KIND_WORDS,
     RULE_FACTS,
@@ -76,7 +75,6 @@ class Content:
             "fed_by": {name: [hub for hub in hubs if hub["hub_id"] in fed[name]] for name in fed},
             "main_card": cards.get(hubs[0]["hub_id"]) if hubs else None,
             "advice": advice_sentences(self.stored.frame("advice"), date),
-            **_headline_in_words(day["headline"]),
         }
 
     def slips(self, card: Card) -> list[Slip]:
@@ -107,18 +105,6 @@ class Content:
             "ruleFacts": RULE_FACTS,
             "howToRead": HOW_TO_READ,
         }
-
-
-def _headline_in_words(found: Headline | None) -> dict[str, Any]:
-    if not found:
-        return {"verdict": ""}
-    return {
-        "verdict": headline.verdict(found),
-        "rows": headline.headline_rows(found),
-        "in_force": headline.in_force_row(found),
-        "calls": headline.calls_sentence(found),
-        "riders": headline.riders_a_day(found["transfer_riders"]),
-    }
 
 
 def dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -169,7 +155,7 @@ def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
 def _with_headlines(hub_days: pd.DataFrame, dates: list[dict[str, Any]]) -> pd.DataFrame:
     """Add what the card would do at each timed hub, such as "Left behind": "215 to 115"."""
     figures = {
-        (day["date"], hub_id): headline.today_to_card(day["headline"], hub_id)
+        (day["date"], hub_id): today_to_card(day["headline"], hub_id)
         for day in dates
         if day["headline"]
         for hub_id in day["headline"]["hubs"]

@@ -7,8 +7,7 @@ from typing import Any
 
 from markupsafe import Markup
 
-from gtfshold.analysis import sentences
-from gtfshold.analysis.headline import HEADLINE_WORDS
+from gtfshold.analysis import headline, sentences
 from gtfshold.analysis.store import Stored
 from gtfshold.cards import words as card_words
 from gtfshold.inputs.feed.feed_files import FeedFiles
@@ -31,7 +30,7 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
     data = content.for_scripts() | {"map": vars(drawing)}
     page = template(_HERE / "report.html.jinja").render(
         card_words=card_words,
-        headline_words=HEADLINE_WORDS,
+        headline=headline,
         agency=stored.agency,
         edits=edits,
         weight_note=weight_note(stored.settings["wait_weight"]),
