@@ -130,7 +130,7 @@ class Board:
         return {
             feeder.key: departure.hub_id
             for day in self._schedule.days_at(now_s)
-            for departure in day.between(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
+            for departure in day.departures.between(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
             for feeder in departure.feeders
         }
 
@@ -140,7 +140,7 @@ class Board:
         """Give the advice for each bus that is of interest, and whether that bus has gone."""
         estimates = Estimates(self.fleet, self._running, day, now_s)
         fresh = self.fleet.is_fresh(now_s)
-        for departure in day.between(now_s - _LATEST_S, now_s + AHEAD_S):
+        for departure in day.departures.between(now_s - _LATEST_S, now_s + AHEAD_S):
             if hub_id not in (None, departure.hub_id):
                 continue
             left_s, due_s = estimates.left_s(departure.visit), departure.visit.due_s

@@ -3,10 +3,10 @@
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -144,8 +144,7 @@ class DateTrips:
         return found
 
 
-@dataclass(frozen=True, slots=True)
-class BoardFeeder:
+class BoardFeeder(NamedTuple):
     """One connection to a departure.
 
     Attributes:
@@ -165,8 +164,7 @@ class BoardFeeder:
     visit: Visit | None
 
 
-@dataclass(frozen=True, slots=True)
-class BoardDeparture:
+class BoardDeparture(NamedTuple):
     """A bus that may hold at a hub.
 
     Attributes:
@@ -185,9 +183,50 @@ class BoardDeparture:
     feeders: list[BoardFeeder]
 
 
+class Departures:
+    """A date's departures in time order, of which only those about now are kept as records.
+
+    The rest are bare tuples, which the garbage collector need not visit. As records, a city's day
+    would stop the board for half a second at each collection.
+    """
+
+    def __init__(self, departures: Sequence[BoardDeparture] = ()) -> None:
+        self._due_s = tuple(map(_due_s, departures))
+        self._hub_ids = tuple(each.hub_id for each in departures)
+        self._bare = tuple(map(_as_bare, departures))
+        self._records: dict[int, BoardDeparture] = {}
+
+    def between(self, from_s: float, until_s: float) -> list[BoardDeparture]:
+        """Give those that are due between two POSIX times."""
+        places = range(bisect_left(self._due_s, from_s), bisect_right(self._due_s, until_s))
+        self._records = {at: self._records.get(at) or _as_record(self._bare[at]) for at in places}
+        return list(self._records.values())
+
+    def next_due_s(self, after_s: float, hub_id: str | None) -> int | None:
+        """Give when the first after a POSIX time is due, at one hub or at any."""
+        later = range(bisect_right(self._due_s, after_s), len(self._due_s))
+        return next((self._due_s[at] for at in later if hub_id in (None, self._hub_ids[at])), None)
+
+
+def _as_bare(departure: BoardDeparture) -> tuple[Any, ...]:
+    def bare(visit: Visit | None) -> tuple[int, ...] | None:
+        return visit and (*visit.trip, visit.stop_index, visit.due_s)
+
+    feeders = tuple((*feeder[:-1], bare(feeder.visit)) for feeder in departure.feeders)
+    return *departure[:-2], bare(departure.visit), feeders
+
+
+def _as_record(bare: tuple[Any, ...]) -> BoardDeparture:
+    def visit(fields: tuple[int, ...] | None) -> Visit | None:
+        return Visit(MatchedTrip(*fields[:-2]), *fields[-2:]) if fields else None
+
+    feeders = [BoardFeeder._make((*each[:-1], visit(each[-1]))) for each in bare[-1]]
+    return BoardDeparture._make((*bare[:-2], visit(bare[-2]), feeders))
+
+
 @dataclass(frozen=True)
 class BoardDay:
-    """One service date's departures, in time order.
+    """One service date's departures.
 
     Attributes:
         analysed: The analysed date that stands for it, if any does.
@@ -199,15 +238,10 @@ class BoardDay:
     date: dt.date
     analysed: str | None
     notices: list[str]
-    departures: list[BoardDeparture] = field(default_factory=list)
+    departures: Departures = field(default_factory=Departures)
     previous: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
     following: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
     followed: set[MatchedTrip] = field(default_factory=set)
-
-    def between(self, from_s: float, until_s: float) -> list[BoardDeparture]:
-        """Give the departures that are due between two POSIX times."""
-        first = bisect_left(self.departures, from_s, key=_due_s)
-        return self.departures[first : bisect_right(self.departures, until_s, key=_due_s)]
 
 
 class _Rule(NamedTuple):
@@ -279,7 +313,13 @@ class BoardDays:
         previous = {then: one for one, then in trips.following.items()}
         followed = _followed(departures, previous, trips.following)
         return BoardDay(
-            date, str(analysed), notices, departures, previous, trips.following, followed
+            date,
+            str(analysed),
+            notices,
+            Departures(departures),
+            previous,
+            trips.following,
+            followed,
         )
 
     def _departures(

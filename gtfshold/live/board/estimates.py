@@ -144,7 +144,7 @@ class Estimates:
 
     def _by_update(self, heard: Heard, told: Told, visit: Visit) -> Estimate | None:
         index, said = visit.stop_index, told.stops.get(visit.stop_index)
-        last, dropped_s = told.dropped.get(index, (None, 0))
+        last, dropped_s = told.last_said(index)
         if told.cancels or (said and said.basis is Basis.SKIPPED):
             state = State.CANCELLED if told.cancels else State.SKIPS
             return None if self._fleet.is_withdrawn(told) else Estimate(state)
@@ -177,7 +177,7 @@ class Estimates:
         if before is None and has_layover and said.arrival_s is None:
             if said.time_s > trip.zero_s + stops.departure_s[index]:
                 return said.time_s
-            before, _ = told.dropped.get(index - 1, (None, 0))
+            before, _ = told.last_said(index - 1)
             if before is None or before.time_s is None:
                 return min(said.time_s, trip.zero_s + stops.arrival_s[index])
         if before is None or before.time_s is None:
@@ -358,7 +358,7 @@ class Estimates:
         if said := told.stops.get(index):  # Just the timetable's time may be no more than that.
             left_s = said.departure_s or visit.due_s
             return left_s if visit.due_s != left_s <= told.measured_s - ALLOWANCE_S else None
-        last, dropped_s = told.dropped.get(index, (None, 0))
+        last, dropped_s = told.last_said(index)
         return min(last.departure_s, dropped_s) if last and last.departure_s else time_s
 
     def _was_called_off(self, visit: Visit) -> bool:

@@ -18,7 +18,7 @@ from gtfshold.inputs.realtime.messages import (
 )
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops, Unmatched
 from gtfshold.observed.realtime.positions import AT_END_M, AT_STOP_M, Placed, TripPath, TripPaths
-from gtfshold.observed.realtime.predictions import Prediction, predictions
+from gtfshold.observed.realtime.predictions import Basis, Prediction, predictions
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
 _STALE_IF_FROZEN_S = 600
@@ -29,7 +29,7 @@ _DAY_S = 24 * 3600
 _FROM_POSITIONS = "positions"  # The source of a cancellation that came with a position.
 
 
-@dataclass
+@dataclass(slots=True)
 class Told:
     """One update of a trip.
 
@@ -38,8 +38,8 @@ class Told:
         heard_s: The snapshot's time.
         measured_s: When the bus itself last reported, or else when the updates last changed.
         stops: What it says of each stop index, in order.
-        dropped: The last prediction for each stop that was listed and is no longer, and the time
-            of the first snapshot without it.
+        dropped: For each stop that was listed and is no longer, what :meth:`last_said` gives. They
+            are many and long-lived, so are bare tuples, which the garbage collector passes over.
         unlisted_s: The time of the first snapshot that left the whole trip out.
     """
 
@@ -48,7 +48,7 @@ class Told:
     heard_s: int
     measured_s: int
     stops: dict[int, Prediction] = field(default_factory=dict)
-    dropped: dict[int, tuple[Prediction, int]] = field(default_factory=dict)
+    dropped: dict[int, tuple[str, int | None, int | None, int]] = field(default_factory=dict)
     unlisted_s: int | None = None
 
     @property
@@ -56,8 +56,22 @@ class Told:
         """Whether it says that the trip will not run."""
         return self.update.trip.status is TripStatus.CANCELLED
 
+    def follow(self, old: "Told") -> None:
+        """Note the stops that the update before this one had, or had dropped."""
+        self.dropped = dict(old.dropped)
+        for index in old.stops.keys() - self.stops.keys():
+            said = old.stops[index]
+            self.dropped[index] = said.basis.name, said.arrival_s, said.departure_s, self.heard_s
 
-@dataclass
+    def last_said(self, index: int) -> tuple[Prediction | None, int]:
+        """Give a dropped stop's last prediction, and the time of the first snapshot without it."""
+        if index not in self.dropped:
+            return None, 0
+        basis, arrival_s, departure_s, dropped_s = self.dropped[index]
+        return Prediction(index, Basis[basis], arrival_s, departure_s), dropped_s
+
+
+@dataclass(slots=True)
 class Track:
     """One vehicle's positions on a trip.
 
@@ -80,7 +94,7 @@ class Track:
         return self.placed.time_s - self.still_s >= _PARKED_AFTER_S
 
 
-@dataclass
+@dataclass(slots=True)
 class Heard:
     """All that is known of one day trip.
 
@@ -279,8 +293,7 @@ class Fleet:
         for new in told:
             alike = [each for each in earlier if each.update.vehicle_id == new.update.vehicle_id]
             for old in (alike or earlier)[:1]:
-                gone = old.stops.keys() - new.stops.keys()
-                new.dropped = old.dropped | {index: (old.stops[index], now_s) for index in gone}
+                new.follow(old)
         heard.told = [each for each in heard.told if each.source != source] + told
         cancelled = any(each.cancels for each in heard.told)
         heard.cancelled_s = (heard.cancelled_s or now_s) if cancelled else None

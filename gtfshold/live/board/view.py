@@ -14,7 +14,6 @@ from gtfshold.wording import count, gtfs_time, listed
 
 FORMAT_VERSION = 1
 _CHANGED_SHARE = 1 / 3  # Of live trips unmatched. Some agencies always have a few.
-_REST_OF_DAY_S = 24 * 3600
 _TOLD_OF_FOR_S = 300  # After a bus has left while on hold.
 
 
@@ -81,11 +80,7 @@ def _of_the_data(fleet: Fleet, clock: Clock, now_s: int) -> list[str]:
 
 def _next_departure(seen: Seen, clock: Clock, hub_id: str | None) -> str | None:
     """Give when the first bus that is not yet on the board is due to leave."""
-    later = (
-        next((each.visit.due_s for each in departures if hub_id in (None, each.hub_id)), None)
-        for day in seen.days
-        for departures in [day.between(seen.now_s + AHEAD_S + 1, seen.now_s + _REST_OF_DAY_S)]
-    )
+    later = (day.departures.next_due_s(seen.now_s + AHEAD_S, hub_id) for day in seen.days)
     due_s = min(filter(None, later), default=None)
     return None if due_s is None else clock.local(due_s).isoformat()
 

@@ -52,7 +52,7 @@ class Unmatched(Enum):
 
 @dataclass(frozen=True)
 class TripStops:
-    """One trip's stop times as plain lists. A stop's *index* is its place in them.
+    """One trip's stop times as plain tuples. A stop's *index* is its place in them.
 
     Attributes:
         first_row: The timetable's row for index 0.
@@ -62,8 +62,8 @@ class TripStops:
     """
 
     first_row: int
-    arrival_s: list[int]
-    departure_s: list[int]
+    arrival_s: tuple[int, ...]
+    departure_s: tuple[int, ...]
     by_sequence: dict[int, int]
     codes: tuple[int, ...]
     stop_ids: Ids
@@ -210,7 +210,7 @@ class TripMatcher:
         timetable = self.timetable
         rows = slice(*timetable.first[trip : trip + 2].tolist())
         by_sequence = {number: at for at, number in enumerate(timetable.sequence[rows].tolist())}
-        times = timetable.arrival[rows].tolist(), timetable.departure[rows].tolist()
+        times = tuple(timetable.arrival[rows].tolist()), tuple(timetable.departure[rows].tolist())
         codes = tuple(timetable.stop[rows].tolist())
         return TripStops(rows.start, *times, by_sequence, codes, self._stop_ids, self._spots)
 
