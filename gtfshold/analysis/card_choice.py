@@ -16,6 +16,7 @@ from gtfshold.cards.rule import CallRules
 from gtfshold.inputs.settings import CARDS, Settings
 from gtfshold.rules.ladder import Ladder
 from gtfshold.rules.plan import Plan
+from gtfshold.threads import side_by_side
 from gtfshold.wording import listed
 
 MOST_POINTS_LOST = 5
@@ -36,7 +37,9 @@ def with_cards(stored: Stored, own: CardFile | None = None) -> Stored:
     leads = to_frame(
         table.select([*SERVED_COLUMNS, "service_date", "kind", "slack_s"]).take(plan.lead)
     )
-    ladder, trial = Ladder(plan, leads, settings), Trial.of(plan, table, settings)
+    trial, ladder = side_by_side(
+        lambda: Trial.of(plan, table, settings), lambda: Ladder(plan, leads, settings), len(table)
+    )
     options = _options(ladder, _Bounder(ladder, plan, trial), settings)
     choices = {each: ladder.rules(options[each]).take(plan.departure) for each in CARDS}
     if own:

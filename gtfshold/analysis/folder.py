@@ -10,6 +10,7 @@ from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
 from gtfshold.cards.card_file import card_table
 from gtfshold.errors import GtfsholdError
+from gtfshold.threads import side_by_side
 from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import (
     check_alone,
@@ -86,13 +87,24 @@ def write_folder(
         tables[CARD] = card_table(stored.lines)
     writers = {name: partial(write_csv, table) for name, table in tables.items()} | extras
 
+    writers[STORE] = partial(write_store, stored)
+
     with staged(folder, stale, alone=True) as stage:
-        write_store(stored, stage / STORE)
-        for name, write in writers.items():
-            with (stage / name).open("wb") as out:
-                write(out)
-        hashes = {path.name: sha256(path) for path in sorted(stage.iterdir())}
-        _write_about(stored.about, hashes | left, stage)
+        longest = {"rules.csv": writers.pop("rules.csv")}
+        others, rules = side_by_side(
+            lambda: _write(writers, stage),
+            lambda: _write(longest, stage),
+            len(stored.tables["rules"]),
+        )
+        _write_about(stored.about, dict(sorted((others | rules).items())) | left, stage)
+
+
+def _write(writers: dict[str, Writer], stage: Path) -> dict[str, str]:
+    """Write some files, and give their hashes."""
+    for name, write in writers.items():
+        with (stage / name).open("wb") as out:
+            write(out)
+    return {name: sha256(stage / name) for name in writers}
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -111,12 +111,12 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
     return frame
 
 
-def write_store(stored: Stored, path: Path) -> None:
+def write_store(stored: Stored, out: IO[bytes]) -> None:
     """Write the file. The same analysis gives the same bytes."""
     tables = stored.tables | (_plan_tables(stored.plan) if stored.plan else {})
     tables |= _neighbour_tables(stored.neighbours)
     documents = {"about": stored.about, "fits": stored.fits, "card": list(map(vars, stored.lines))}
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(out, "w") as archive:
         for name, content in documents.items():
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
         for name, table in tables.items():

@@ -21,6 +21,7 @@ from gtfshold.network.places.hubs import slug
 from gtfshold.rules.plan import Plan
 from gtfshold.rules.planning import PlannedDays
 from gtfshold.rules.riders import SOURCES
+from gtfshold.threads import side_by_side
 from gtfshold.wording import clock, gtfs_time, listed, natural
 
 MEET = KINDS.index("meet")
@@ -114,8 +115,11 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
     Each date's rows follow the order of the hubs.
     """
     labels = Labels(found)
-    places = {"banks": banks_table(labels), "hubs": hubs_table(labels)}
-    rules = rules_table(labels)
+    rules, places = side_by_side(
+        lambda: rules_table(labels),
+        lambda: {"banks": banks_table(labels), "hubs": hubs_table(labels)},
+        len(labels.hub),
+    )
     order = np.lexsort((labels.hub_rank[labels.hub], found.service["date"]))
     tables = {"rules": rules.take(order)} | places | {"advice": modelled_advice(found, rules)}
     return tables, found.limits.plan.with_connections(order)
