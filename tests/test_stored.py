@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import gtfshold
-from tests.towns import QUILLFORD, ROOT, frame
+from tests.towns import QUILLFORD, ROOT, cards_of, frame
 
 VERSIONS = sorted((ROOT / "tests/stored").glob("v*"))
 every_version = pytest.mark.parametrize("home", VERSIONS, ids=lambda home: home.name)
@@ -59,3 +59,23 @@ def test_format_2_keeps_its_cards_and_another_operators_arrivals():
     rule = analysis.rules.query("from_feed != ''").iloc[0]
     call = {"eta": {rule.from_trip_id: 0}, "riders": {rule.from_trip_id: 3}}
     assert rule.from_feed in gtfshold.decide(analysis, rule.to_trip_id, **call).reason
+
+
+def test_format_3_keeps_an_edited_card_and_the_edits_on_top_of_it():
+    analysis = gtfshold.load(ROOT / "tests/stored/v3/edited")
+    assert cards_of(analysis)[0].rules()[2:4] == [
+        "Last trips: 9 minutes for any rider (1 minute more if they prove late).",
+        "Route 4: 1 minute for one rider, 4 for two or more (1 minute more if they prove late).",
+    ]
+    assert analysis.cards.one_rider_min.tolist() == [2.5, 6, 7]
+
+
+def test_a_stored_card_file_and_a_fit_by_trip_still_apply():
+    home = ROOT / "tests/stored/v3"
+    files = {"card": home / "card.csv", "lateness": home / "lateness-by-trip.json"}
+    analysis = gtfshold.analyze(QUILLFORD, dates="2026-03-08", **files)
+    assert cards_of(analysis)[0].rules()[1] == (
+        "Routes 1 and 2, next bus within 90 minutes, from 12:00 and before 18:00: 6 minutes for "
+        "any rider (and no longer)."
+    )
+    assert analysis.rules.lateness_source.str.startswith("fitted").all()
