@@ -19,7 +19,7 @@ from gtfshold.live.board.advice import (
 )
 from gtfshold.live.board.board_day import BoardDay, BoardDays, BoardDeparture
 from gtfshold.live.board.estimates import Estimates, Running
-from gtfshold.live.board.evidence import Estimate, State
+from gtfshold.live.board.evidence import Estimate, State, for_riders
 from gtfshold.live.board.fleet import Fleet
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.network.calendar import Calendar
@@ -155,7 +155,8 @@ class Board:
             moment, answers = Moment(now_s, due_s, _ready_s(departure, own)), []
             for feeder, rule in zip(departure.feeders, rules, strict=True):
                 estimate = estimates.arrival(feeder) if fresh else Estimate(State.STALE)
-                case = Case(feeder, rule, self._riders.get(feeder.key), estimate)
+                riders = self._riders.get(feeder.key)
+                case = Case(feeder, rule, riders, for_riders(estimate) if riders else estimate)
                 answers.append(self._answer(case, moment, is_gone))
             if moment.is_ready and all(each.action == "go" and each.firm for each in answers):
                 answers = [each._replace(final=True) for each in answers]

@@ -135,12 +135,14 @@ class Estimates:
     def _all_said(self, heard: Heard, visit: Visit, row: int | None) -> Iterator[Estimate]:
         for told in heard.told:
             if said := self._by_update(heard, told, visit):
-                yield said
+                is_repeated = told.heard_s - told.changed_s > FRESH_S
+                presumed = is_repeated and (said.time_s or 0) > told.changed_s
+                yield said._replace(presumed=presumed, vehicle=told.update.vehicle_id)
         cancelled = any(told.cancels and not self._fleet.is_withdrawn(told) for told in heard.told)
-        for track in heard.tracks.values():
+        for vehicle, track in heard.tracks.items():
             # A bus may stay signed on to a cancelled trip; what counts is that it is driving it.
             if not cancelled or (track.advanced_s or 0) >= (heard.cancelled_s or 0):
-                yield self._by_position(track, visit, row)
+                yield self._by_position(track, visit, row)._replace(vehicle=vehicle)
 
     def _by_update(self, heard: Heard, told: Told, visit: Visit) -> Estimate | None:
         index, said = visit.stop_index, told.stops.get(visit.stop_index)
@@ -288,7 +290,8 @@ class Estimates:
         if visit.stop_index == 0:
             return before._replace(evidence=Evidence.PREVIOUS_TRIP)
         time_s = self._driven_to(visit, row, 0, from_s, starts_s)
-        return Estimate(State.COMING, time_s, Evidence.PREVIOUS_TRIP, doubt=before.doubt)
+        carried = Estimate(State.COMING, time_s, Evidence.PREVIOUS_TRIP)
+        return carried._replace(doubt=before.doubt, presumed=before.presumed)
 
     def _driven_to(
         self, visit: Visit, row: int | None, passed: int, from_s: float, scheduled_s: float
@@ -330,7 +333,9 @@ class Estimates:
         between_s = following.zero_s + self._stops(following).arrival_s[0] - visit.due_s
         ends_here = visit.stop_index == len(self._stops(visit.trip).arrival_s) - 1
         time_s = since_s if ends_here else max(since_s - between_s, min(since_s, visit.due_s))
-        return Estimate(State.IN, min(time_s, self._now_s), Evidence.NEXT_TRIP)
+        # A bus that was never heard on this trip would hardly be heard on the next; a spare would.
+        presumed = own is None and visit.due_s >= self._fleet.since_s
+        return Estimate(State.IN, min(time_s, self._now_s), Evidence.NEXT_TRIP, presumed=presumed)
 
     def _has_set_out(self, heard: Heard, trip: MatchedTrip) -> bool:
         """Tell a trip that is under way from one that is listed ahead of time."""

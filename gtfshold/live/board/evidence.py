@@ -1,7 +1,7 @@
 """What is believed of a bus when several updates and positions speak of it.
 
 :func:`weigh` is the one rule: whatever is doubtful or disputed may keep another bus waiting, but
-never lets it go.
+never lets it go. Where riders have been called in, :func:`for_riders` asks for more.
 """
 
 from enum import Enum, auto
@@ -45,6 +45,7 @@ class Doubt(Enum):
     WITHDRAWN = auto()
     REPLACED = auto()
     BEFORE_START = auto()
+    PRESUMED_IN = auto()
 
 
 class Estimate(NamedTuple):
@@ -54,6 +55,8 @@ class Estimate(NamedTuple):
         as_of_s: When the bus was measured.
         sooner_s, later_s: How much sooner or later than ``time_s`` there is reason to expect it.
         driving: Its coordinates show that it has not stopped.
+        presumed: It is likely, but the data would be just the same if the bus were lost.
+        vehicle: The one that it speaks of, if that is named.
     """
 
     state: State
@@ -64,6 +67,8 @@ class Estimate(NamedTuple):
     later_s: float = 0
     doubt: Doubt | None = None
     driving: bool = False
+    presumed: bool = False
+    vehicle: str = ""
 
     @property
     def when_s(self) -> float:
@@ -81,7 +86,7 @@ def weigh(said: list[Estimate], now_s: int) -> Estimate | None:
     coming = [each for each in said if each.state is State.COMING]
     settled = [each for each in said if each.state is not State.COMING]
     if standing := [each for each in settled if not any(_belies(c, each, now_s) for c in coming)]:
-        return min(standing, key=lambda each: (each.state is not State.IN, each.time_s or 0))
+        return min(standing, key=lambda s: (s.state is not State.IN, s.presumed, s.time_s or 0))
     coming = [each for each in coming if not each.doubt] or coming
     positions = [each for each in coming if each.evidence is Evidence.POSITION]
     coming = [each for each in coming if not any(_overtakes(seen, each) for seen in positions)]
@@ -95,7 +100,17 @@ def weigh(said: list[Estimate], now_s: int) -> Estimate | None:
         sooner_s=max(lead.sooner_s, -min(off_s)),
         later_s=max(lead.later_s, *off_s),
         doubt=lead.doubt or (Doubt.AT_ODDS if at_odds else None),
+        presumed=all(each.presumed for each in coming),
     )
+
+
+def for_riders(estimate: Estimate) -> Estimate:
+    """Give what is left of an estimate when riders hang on it: a presumption does not do."""
+    if not estimate.presumed:
+        return estimate
+    if estimate.state is State.COMING:
+        return estimate._replace(doubt=Doubt.UNCONFIRMED)
+    return Estimate(State.NO_DATA, doubt=Doubt.PRESUMED_IN)
 
 
 def _belies(coming: Estimate, settled: Estimate, now_s: int) -> bool:
@@ -106,6 +121,8 @@ def _belies(coming: Estimate, settled: Estimate, now_s: int) -> bool:
     ahead_s = coming.when_s - max(settled.time_s, coming.as_of_s)
     if coming.doubt:  # An old position still shows how soon the bus could have come.
         return by_position and ahead_s > max(settled.time_s - coming.as_of_s, PLAINLY_OFF_S)
+    if len({coming.vehicle, settled.vehicle} - {""}) == 2 and now_s < coming.when_s:
+        return True  # One of them is on the wrong trip, and it may be the one that is in.
     if settled.evidence is Evidence.POSITION and not by_position:  # Predictions lag.
         return ahead_s > PLAINLY_OFF_S
     is_pulling_in = coming.driving and now_s < coming.when_s + SURELY_PAST_S

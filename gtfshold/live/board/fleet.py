@@ -22,6 +22,8 @@ from gtfshold.observed.realtime.predictions import Basis, Prediction, prediction
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
 _STALE_IF_FROZEN_S = 600
+_PUNCTUAL_FOR_S = 900  # Where every bus is on time, a live source may have no news for this long.
+_FASTEST_M_PER_S = 70
 _FORGET_AFTER_S, _TIDY_EVERY_S = 2 * 3600, 600
 _STILL_M, _PARKED_AFTER_S = 15, 45  # A bus that moves no further for this long is not at a light.
 _LAYOVER_M = 300  # It may wait this far from the stop where it will start.
@@ -37,6 +39,7 @@ class Told:
         update: As it came, but for its stops.
         heard_s: The snapshot's time.
         measured_s: When the bus itself last reported, or else when the updates last changed.
+        changed_s: When its source's updates last changed, however punctual the buses.
         stops: What it says of each stop index, in order.
         dropped: For each stop that was listed and is no longer, what :meth:`last_said` gives. They
             are many and long-lived, so are bare tuples, which the garbage collector passes over.
@@ -47,6 +50,7 @@ class Told:
     source: str
     heard_s: int
     measured_s: int
+    changed_s: int
     stops: dict[int, Prediction] = field(default_factory=dict)
     dropped: dict[int, tuple[str, int | None, int | None, int]] = field(default_factory=dict)
     unlisted_s: int | None = None
@@ -57,7 +61,12 @@ class Told:
         return self.update.trip.status is TripStatus.CANCELLED
 
     def follow(self, old: "Told") -> None:
-        """Note the stops that the update before this one had, or had dropped."""
+        """Note the stops that the update before this one had, or had dropped.
+
+        A repeated timestamp is no new measurement, though it be in the future.
+        """
+        if self.update.time_s and self.update.time_s == old.update.time_s:
+            self.measured_s = min(self.measured_s, old.measured_s)
         self.dropped = dict(old.dropped)
         for index in old.stops.keys() - self.stops.keys():
             said = old.stops[index]
@@ -77,6 +86,7 @@ class Track:
 
     Attributes:
         spot, still_s: Where it now is on the path's map, and since when.
+        stamp_s: The time that its last fix bore, which may be in the future.
         advanced_s: When it last got further along the trip; None if it is not seen to follow it.
         reached_s, left_s: When it came to each stop index so far, and when it left.
     """
@@ -84,6 +94,7 @@ class Track:
     placed: Placed
     spot: complex | None
     still_s: int
+    stamp_s: int | None = None
     advanced_s: int | None = None
     reached_s: list[float] = field(default_factory=list)
     left_s: list[float] = field(default_factory=list)
@@ -92,6 +103,14 @@ class Track:
     def is_parked(self) -> bool:
         """Whether it has stood for longer than traffic would keep it."""
         return self.placed.time_s - self.still_s >= _PARKED_AFTER_S
+
+    def could_be(self, position: Position, spot: complex | None, time_s: int) -> bool:
+        """Tell whether a fix is a new one, and no further off than a bus could have driven."""
+        if position.time_s == self.stamp_s and (position.time_s or 0) > self.placed.time_s:
+            return False
+        moved_m = 0 if spot is None or self.spot is None else abs(spot - self.spot)
+        reach_m = _LAYOVER_M + _FASTEST_M_PER_S * (time_s - self.still_s)
+        return time_s > self.placed.time_s and moved_m <= reach_m
 
 
 @dataclass(slots=True)
@@ -117,10 +136,15 @@ class Heard:
 
 
 class _Content(NamedTuple):
-    """What a source last sent of updates or of positions, and how long it has gone unchanged."""
+    """What a source last sent of updates or of positions, and how long it has gone unchanged.
 
-    digest: int
+    Attributes:
+        alive_s: Until when it is taken to have been live.
+    """
+
+    digest: int | None
     changed_s: int
+    alive_s: int
     sent_s: int
 
 
@@ -162,7 +186,7 @@ class Fleet:
     def is_fresh(self, now_s: int) -> bool:
         """Tell whether any snapshot is recent, and is not one that has long been repeated."""
         return any(
-            now_s - each.sent_s <= FRESH_S and each.sent_s - each.changed_s <= _STALE_IF_FROZEN_S
+            now_s - each.sent_s <= FRESH_S and each.sent_s - each.alive_s <= _STALE_IF_FROZEN_S
             for each in self._contents.values()
         )
 
@@ -171,7 +195,7 @@ class Fleet:
         frozen_s = (
             each.changed_s
             for each in self._contents.values()
-            if now_s - each.sent_s <= FRESH_S < each.sent_s - each.changed_s
+            if now_s - each.sent_s <= FRESH_S < each.sent_s - each.alive_s
         )
         return min(frozen_s, default=None)
 
@@ -196,8 +220,7 @@ class Fleet:
         has_bus = [
             self.has_bus(trip, now_s)
             for trip, heard_s in self._matched_s.items()
-            if now_s - heard_s <= FRESH_S
-            and trip.zero_s + self.matcher.stops(trip.trip).departure_s[0] <= now_s
+            if now_s - heard_s <= FRESH_S and self._should_have_started(trip, now_s)
         ]
         return sum(has_bus) > max(len(has_bus) / 2, 1)
 
@@ -205,12 +228,18 @@ class Fleet:
         """Tell whether an extra trip has lately given some trip_id or route_id."""
         return now_s - self._extra_s.get(name, 0) <= FRESH_S
 
-    def _changed_s(self, snapshot: Snapshot, kind: str, digest: int | None) -> int:
-        """Note what a source has sent, and give when that last changed. None is always news."""
+    def _should_have_started(self, trip: MatchedTrip, now_s: int) -> bool:
+        return trip.zero_s + self.matcher.stops(trip.trip).departure_s[0] <= now_s
+
+    def _note(self, snapshot: Snapshot, kind: str, digest: int | None, lull_s: int = 0) -> _Content:
+        """Note what a source has sent, which may well last ``lull_s``. None is always news."""
         before, now_s = self._contents.get((snapshot.source, kind)), snapshot.time_s
-        changed_s = min(before.changed_s, now_s) if before and before.digest == digest else now_s
-        self._contents[snapshot.source, kind] = _Content(digest or 0, changed_s, now_s)
-        return changed_s
+        changed_s = now_s
+        if before and digest is not None and before.digest == digest:
+            changed_s = min(before.changed_s, now_s)
+        content = _Content(digest, changed_s, min(changed_s + lull_s, now_s), now_s)
+        self._contents[snapshot.source, kind] = content
+        return content
 
     def _match(self, descriptor: TripDescriptor, time_s: int, now_s: int) -> MatchedTrip | None:
         """An id that now starts at another time belongs to another timetable."""
@@ -241,15 +270,15 @@ class Fleet:
             if is_followed(trip):
                 heading = update._replace(stops=[])  # Its stops would keep the whole message alive.
                 for stops in _readings(update, trip, self.matcher.stops(trip.trip), now_s):
-                    said[trip].append(Told(heading, source, now_s, now_s, stops))
-        # Where every bus is said to be on time, a live source too has nothing to change.
+                    said[trip].append(Told(heading, source, now_s, now_s, now_s, stops))
         punctual = all(self.is_timetable(each, t) for t, told in said.items() for each in told)
-        changed_s = self._changed_s(
-            snapshot, "updates", None if punctual else snapshot.updates_digest
-        )
+        is_idle = punctual and not any(self._should_have_started(trip, now_s) for trip in said)
+        digest = None if is_idle else snapshot.updates_digest
+        content = self._note(snapshot, "updates", digest, _PUNCTUAL_FOR_S if punctual else 0)
         for trip, told in said.items():
             for each in told:
-                each.measured_s = min(each.update.time_s or now_s, changed_s)
+                each.measured_s = min(each.update.time_s or now_s, content.alive_s)
+                each.changed_s = content.changed_s
             self._replace_told(trip, source, told)
         if snapshot.complete:
             for earlier in self._listed.get(source, []):
@@ -302,7 +331,7 @@ class Fleet:
         self, snapshot: Snapshot, is_followed: Callable[[MatchedTrip], bool]
     ) -> None:
         now_s = snapshot.time_s
-        changed_s = self._changed_s(snapshot, "positions", hash(frozenset(snapshot.positions)))
+        changed_s = self._note(snapshot, "positions", hash(frozenset(snapshot.positions))).changed_s
         for position in snapshot.positions:
             time_s = min(position.time_s or now_s, changed_s)
             if now_s - time_s <= FRESH_S:
@@ -318,12 +347,12 @@ class Fleet:
         if position.trip and position.trip.status is TripStatus.CANCELLED:
             update = TripUpdate(position.trip, bus, time_s, None, [])
             self._replace_told(
-                trip, _FROM_POSITIONS, [Told(update, _FROM_POSITIONS, time_s, time_s)]
+                trip, _FROM_POSITIONS, [Told(update, _FROM_POSITIONS, time_s, time_s, time_s)]
             )
             return
         heard.told = [each for each in heard.told if each.source != _FROM_POSITIONS]
         track = heard.tracks.get(bus)
-        if track and time_s <= track.placed.time_s:
+        if track and not track.could_be(position, path.spot(position), time_s):
             return
         if placed := path.place(position, time_s, trip, track.placed if track else None):
             if track is None:
@@ -341,7 +370,7 @@ class Fleet:
         if last is None or last == trip or last not in self.trips:
             return
         path, track = self.paths[last.trip], self.trips[last].tracks[position.vehicle_id]
-        if time_s > track.placed.time_s and path.is_at_last_stop(position):
+        if track.could_be(position, path.spot(position), time_s) and path.is_at_last_stop(position):
             due_s = last.zero_s + path.stops.arrival_s[-1]
             _move(track, last, path, position, Placed(time_s, path.last, due_s, True))
         if len(track.reached_s) > path.last:
@@ -384,7 +413,7 @@ def _move(
         track.spot, track.still_s = spot, now_s
     if placed.progress != before.progress and track.still_s == now_s:
         track.advanced_s = now_s if placed.progress > before.progress else None
-    track.placed = placed
+    track.placed, track.stamp_s = placed, position.time_s
     passed = int(placed.progress)
     reached = passed + 1 if _has_come_to(track, path, position, passed) else passed
     late_s = now_s - placed.scheduled_s

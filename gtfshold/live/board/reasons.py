@@ -33,6 +33,7 @@ _DOUBTS = {
     Doubt.WITHDRAWN: "was cancelled, but the live data no longer says so",
     Doubt.REPLACED: "is cancelled, but an extra bus may be running in its place",
     Doubt.BEFORE_START: "was due before the board started, so look whether it is in",
+    Doubt.PRESUMED_IN: "should be in, but nothing shows it, so look whether it is",
 }
 _PLAIN = (Why.IN, Why.IN_TIME, Why.LATE_ITSELF)
 

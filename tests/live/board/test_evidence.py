@@ -65,6 +65,20 @@ def says(board):
     return play
 
 
+@pytest.fixture
+def called(hub, tmp_path):
+    """Give the last headline, when three riders were called in at the first snapshot."""
+
+    def play(*news):
+        scratch = tmp_path / str(len(list(tmp_path.iterdir())))
+        scratch.mkdir()
+        played = Played(hub, [snapshot(at(each[0]), *each[1:]) for each in news], scratch, "7:00")
+        played.tap(news[0][0], 3)
+        return [played.bus(each[0]) for each in news][-1]["headline"]
+
+    return play
+
+
 def bus(trip, north_m, vehicle="7", **more):
     """Write a position some way north of the hub."""
     where = {"latitude": 45 + north_m / 111_195, "longitude": -100}
@@ -328,6 +342,49 @@ def test_frozen_data_never_gives_a_go(says):
     assert says(*[(time, [], [bus("in", 6000)]) for time in times]) == "unknown stale"
     assert says(*[(t, [due("8:20", timestamp=at(t))]) for t in times]) == "go coming 08:20"
     assert says(*[(time, [due("7:57")]) for time in times]) == "go coming 07:57"
+
+
+def test_a_frozen_feed_of_punctual_buses_leaves_no_riders_behind(called, says):
+    times = ["7:50", "7:53", "7:56", "7:59", "8:00"]
+    frozen = [(time, [due("7:57")]) for time in times]
+    assert says(*frozen) == "go in 07:57"
+    assert called(*frozen) == "USE THE CARD"
+    assert called(*[(t, [due("7:57", timestamp=at(t))]) for t in times]).startswith("GO")
+    assert called(*frozen[:-1], ("8:00", [due("7:57")], [bus("in", 0)])).startswith("GO")
+
+
+def test_buses_are_not_believed_to_be_punctual_for_ever(board, says):
+    frozen = [(f"7:{minute}", [due("7:57")]) for minute in range(32, 60, 3)]
+    assert says(*frozen) == "unknown stale"
+    assert "has not changed since 07:32" in board(*frozen, then="7:56")["notices"][-1]
+    listed_ahead = [(f"7:{minute:02}", [OTHER]) for minute in range(2, 60, 3)]
+    assert not board(*listed_ahead)["stale"]
+
+
+def test_another_vehicle_at_the_hub_does_not_bring_in_the_one_predicted(says):
+    predicted = [due("8:01", vehicle={"id": "7"})]
+    assert says(("7:58", predicted, [bus("in", 0, "9")])) == "ask coming 08:01"
+    assert says(("7:58", predicted, [bus("in", 0, "7")])) == "go in 07:58"
+
+
+@pytest.mark.parametrize("trip", ["in", "after"])
+def test_a_fix_that_leaps_to_the_hub_is_not_believed(says, trip):
+    far = [(time, [], [bus("in", m)]) for time, m in (("7:59", 2600), ("7:59:50", 2400))]
+    assert says(*far, ("8:00:05", [], [bus(trip, 0)])).split()[1] == "coming"
+
+
+def test_a_timestamp_in_the_future_does_not_keep_a_silent_bus_fresh(says):
+    stamp, minutes = {"timestamp": at("9:00")}, range(52, 60)
+    others = {m: update("far0", leaving(20, m)) for m in minutes}
+    assert says(*[(f"7:{m}", [due("7:58", **stamp), others[m]]) for m in minutes]).startswith("unk")
+    fixes = {m: [bus("in", 6000, **stamp), bus("far0", m, "9")] for m in minutes}
+    assert says(*[(f"7:{m}", [], fixes[m]) for m in minutes]) == "unknown stale"
+
+
+def test_a_bus_on_the_next_trip_may_be_a_spare_for_one_that_was_never_heard(called):
+    spare = "8:00", [], [bus("after", 10)]
+    assert called(("7:50", [OTHER]), spare) == "USE THE CARD"
+    assert called(("7:50", [], [bus("in", 3000)]), spare).startswith("GO")
 
 
 def test_a_trip_that_is_dropped_early_does_not_come_in_as_its_time_passes(says):
