@@ -134,10 +134,13 @@ class Estimates:
 
     def _all_said(self, heard: Heard, visit: Visit, row: int | None) -> Iterator[Estimate]:
         for told in heard.told:
-            if said := self._by_update(heard, told, visit):
-                is_repeated = told.heard_s - told.changed_s > FRESH_S
-                presumed = is_repeated and (said.time_s or 0) > told.changed_s
-                yield said._replace(presumed=presumed, vehicle=told.update.vehicle_id)
+            if (said := self._by_update(heard, told, visit)) is None:
+                continue
+            vehicle = told.update.vehicle_id or heard.signed_on
+            if said.state is State.IN and self._fleet.was_elsewhere(vehicle, visit, said.when_s):
+                continue
+            presumed = said.time_s is not None and told.may_be_a_guess(said.time_s)
+            yield said._replace(presumed=presumed, vehicle=told.update.vehicle_id)
         cancelled = any(told.cancels and not self._fleet.is_withdrawn(told) for told in heard.told)
         for vehicle, track in heard.tracks.items():
             # A bus may stay signed on to a cancelled trip; what counts is that it is driving it.
@@ -156,7 +159,7 @@ class Estimates:
         if told.stops and min(told.stops) < index:
             return None
         if last and last.basis is Basis.SKIPPED:
-            return Estimate(State.SKIPS)
+            return Estimate(State.SKIPS) if told.stops else None
         early_s = FRESH_S if told.stops else SURELY_PAST_S  # An empty update shows no progress.
         if last and last.time_s and last.time_s <= dropped_s + early_s:
             time_s = self._arrival_s(told, last, visit.trip) or dropped_s

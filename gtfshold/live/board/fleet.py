@@ -12,18 +12,22 @@ from gtfshold.inputs.realtime.messages import (
     Approach,
     Position,
     Snapshot,
+    StopStatus,
     TripDescriptor,
     TripStatus,
     TripUpdate,
 )
+from gtfshold.live.board.board_day import Visit
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops, Unmatched
 from gtfshold.observed.realtime.positions import AT_END_M, AT_STOP_M, Placed, TripPath, TripPaths
 from gtfshold.observed.realtime.predictions import Basis, Prediction, predictions
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
 _STALE_IF_FROZEN_S = 600
-_PUNCTUAL_FOR_S = 900  # Where every bus is on time, a live source may have no news for this long.
-_FASTEST_M_PER_S = 70
+_PUNCTUAL_FOR_S = 1200  # If every bus is on time, a live source may have no news for this long.
+_FASTEST_M_PER_S = 70  # From one fix to the next, whose times may be some seconds out.
+_CRUISING_M_PER_S = 25
+_SUDDEN_S = 120  # No bus makes up this much between two updates.
 _FORGET_AFTER_S, _TIDY_EVERY_S = 2 * 3600, 600
 _STILL_M, _PARKED_AFTER_S = 15, 45  # A bus that moves no further for this long is not at a light.
 _LAYOVER_M = 300  # It may wait this far from the stop where it will start.
@@ -44,6 +48,8 @@ class Told:
         dropped: For each stop that was listed and is no longer, what :meth:`last_said` gives. They
             are many and long-lived, so are bare tuples, which the garbage collector passes over.
         unlisted_s: The time of the first snapshot that left the whole trip out.
+        relapsed: It has gone back to an older report, or from running late to the bare timetable,
+            as many systems do when they lose a bus.
     """
 
     update: TripUpdate
@@ -54,23 +60,38 @@ class Told:
     stops: dict[int, Prediction] = field(default_factory=dict)
     dropped: dict[int, tuple[str, int | None, int | None, int]] = field(default_factory=dict)
     unlisted_s: int | None = None
+    relapsed: bool = False
 
     @property
     def cancels(self) -> bool:
         """Whether it says that the trip will not run."""
         return self.update.trip.status is TripStatus.CANCELLED
 
-    def follow(self, old: "Told") -> None:
+    def follow(self, old: "Told", is_timetable: bool) -> None:
         """Note the stops that the update before this one had, or had dropped.
 
         A repeated timestamp is no new measurement, though it be in the future.
         """
-        if self.update.time_s and self.update.time_s == old.update.time_s:
-            self.measured_s = min(self.measured_s, old.measured_s)
+        stamp_s = self.update.time_s
+        if stamp_s and stamp_s == old.update.time_s:
+            self.measured_s, self.relapsed = min(self.measured_s, old.measured_s), old.relapsed
+        elif stamp_s and old.update.time_s and stamp_s < old.measured_s:
+            self.relapsed = True
+        elif is_timetable:
+            self.relapsed = old.relapsed or any(
+                said.time_s and (old.stops[index].time_s or 0) - said.time_s > _SUDDEN_S
+                for index, said in self.stops.items()
+                if index in old.stops
+            )
         self.dropped = dict(old.dropped)
         for index in old.stops.keys() - self.stops.keys():
             said = old.stops[index]
             self.dropped[index] = said.basis.name, said.arrival_s, said.departure_s, self.heard_s
+
+    def may_be_a_guess(self, time_s: float) -> bool:
+        """Tell whether a time that it gives may have no bus behind it."""
+        is_repeated = self.heard_s - self.changed_s > FRESH_S
+        return self.relapsed or (is_repeated and time_s > self.changed_s)
 
     def last_said(self, index: int) -> tuple[Prediction | None, int]:
         """Give a dropped stop's last prediction, and the time of the first snapshot without it."""
@@ -120,6 +141,7 @@ class Heard:
     Attributes:
         told: Each source's latest updates, of which there should be just one.
         tracks: By vehicle; again, there should be just one.
+        signed_on: The last vehicle whose position named it, on its path or off it.
         cancelled_s: Since when some update has cancelled it.
     """
 
@@ -127,6 +149,7 @@ class Heard:
     last_s: int
     told: list[Told] = field(default_factory=list)
     tracks: dict[str, Track] = field(default_factory=dict)
+    signed_on: str = ""
     cancelled_s: int | None = None
 
     @property
@@ -165,6 +188,7 @@ class Fleet:
         self._listed: dict[str, list[Told]] = {}  # Each source's latest updates.
         self._listed_s: dict[str, int] = {}  # And their time.
         self._unfinished: dict[str, MatchedTrip] = {}  # Each vehicle's last trip, once half done.
+        self._fixes: dict[str, Position] = {}  # Each vehicle's last, whatever trip it names.
         self._matched_s: dict[MatchedTrip, int] = {}
         self._worked_s: dict[MatchedTrip, int] = {}  # When a vehicle was last named for each.
         self._unmatched_s: dict[TripDescriptor, int] = {}
@@ -223,6 +247,13 @@ class Fleet:
             if now_s - heard_s <= FRESH_S and self._should_have_started(trip, now_s)
         ]
         return sum(has_bus) > max(len(has_bus) / 2, 1)
+
+    def was_elsewhere(self, vehicle: str, visit: Visit, time_s: float) -> bool:
+        """Tell whether a vehicle's last fix is too far off for it to be at a stop at some time."""
+        if (fix := self._fixes.get(vehicle)) is None or fix.time_s is None:
+            return False
+        away_m = self.paths[visit.trip.trip].metres_from(fix, visit.stop_index) or 0
+        return away_m > _LAYOVER_M + _CRUISING_M_PER_S * abs(fix.time_s - time_s)
 
     def has_extra(self, name: str, now_s: int) -> bool:
         """Tell whether an extra trip has lately given some trip_id or route_id."""
@@ -319,10 +350,11 @@ class Fleet:
         """Put a source's updates of a trip in the place of its last, and note the stops dropped."""
         now_s, heard = told[0].heard_s, self._heard(trip, told[0].heard_s)
         earlier = [each for each in heard.told if each.source == source]
+        has_started = self._should_have_started(trip, now_s)
         for new in told:
             alike = [each for each in earlier if each.update.vehicle_id == new.update.vehicle_id]
             for old in (alike or earlier)[:1]:
-                new.follow(old)
+                new.follow(old, has_started and self.is_timetable(new, trip))
         heard.told = [each for each in heard.told if each.source != source] + told
         cancelled = any(each.cancels for each in heard.told)
         heard.cancelled_s = (heard.cancelled_s or now_s) if cancelled else None
@@ -336,6 +368,8 @@ class Fleet:
             time_s = min(position.time_s or now_s, changed_s)
             if now_s - time_s <= FRESH_S:
                 trip = self._match(position.trip, time_s, now_s) if position.trip else None
+                if position.vehicle_id:
+                    self._fixes[position.vehicle_id] = position._replace(trip=None, time_s=time_s)
                 self._end_last_trip(position, trip, time_s)
                 if trip:
                     self._worked_s[trip] = time_s
@@ -351,7 +385,7 @@ class Fleet:
             )
             return
         heard.told = [each for each in heard.told if each.source != _FROM_POSITIONS]
-        track = heard.tracks.get(bus)
+        heard.signed_on, track = bus, heard.tracks.get(bus)
         if track and not track.could_be(position, path.spot(position), time_s):
             return
         if placed := path.place(position, time_s, trip, track.placed if track else None):
@@ -380,6 +414,7 @@ class Fleet:
         self._tidied_s, limit_s = now_s, now_s - _FORGET_AFTER_S
         self.trips = {trip: heard for trip, heard in self.trips.items() if heard.last_s >= limit_s}
         self._unfinished = {bus: t for bus, t in self._unfinished.items() if t in self.trips}
+        self._fixes = {bus: fix for bus, fix in self._fixes.items() if (fix.time_s or 0) >= limit_s}
         recent: list[dict[Any, int]]
         recent = [self._matched_s, self._worked_s, self._unmatched_s, self._extra_s]
         for times_s in recent:
@@ -390,7 +425,10 @@ class Fleet:
 def _readings(
     update: TripUpdate, trip: MatchedTrip, stops: TripStops, now_s: int
 ) -> Iterator[dict[int, Prediction]]:
-    """Spell an update out by its stops' ids and, where their sequences disagree, by those too."""
+    """Spell an update out by its stops' ids and, where their sequences disagree, by those too.
+
+    A stop that is named in two ways is not known to be skipped.
+    """
     listed = list(update.stops)
     if all(stop.sequence is not None for stop in listed):
         listed.sort(key=lambda stop: stop.sequence or 0)
@@ -398,6 +436,9 @@ def _readings(
     if update.trip.status is TripStatus.SCHEDULED and any(
         stops.disagree(stop.sequence, stop.stop_id) for stop in listed
     ):
+        for at, stop in enumerate(listed):
+            if stop.status is StopStatus.SKIPPED and stops.disagree(stop.sequence, stop.stop_id):
+                listed[at] = stop._replace(status=StopStatus.NO_DATA)
         ways.append([stop._replace(stop_id="") for stop in listed])
     for way in ways:
         said = predictions(update._replace(stops=way), trip, stops, now_s)

@@ -387,6 +387,32 @@ def test_a_bus_on_the_next_trip_may_be_a_spare_for_one_that_was_never_heard(call
     assert called(("7:50", [], [bus("in", 3000)]), spare).startswith("GO")
 
 
+def test_an_update_that_relapses_does_not_end_a_hold(called):
+    late = "7:59", [due("8:03", timestamp=at("7:59"))]
+    timetable = [(time, [due("7:57")]) for time in ("8:00", "8:01")]
+    assert called(late, *timetable) == "USE THE CARD"
+    assert called(late, ("8:00", [due("7:58", timestamp=at("7:57:30"))])) == "USE THE CARD"
+    assert called(late, *timetable, ("8:03", [due("8:02")])) == "GO"
+
+
+@pytest.mark.parametrize(("trip", "named"), [("in", ""), ("after", "7"), ({}, "7")])
+def test_a_prediction_does_not_bring_in_a_bus_that_is_seen_far_off_its_trip(says, trip, named):
+    passed = [due("7:59", vehicle={"id": named})]
+    assert says(("8:00", passed, [bus(trip, -2500)])) == "unknown no_data"
+    assert says(("8:00", passed, [bus(trip, -600)])) == "go in 07:59"
+
+
+@pytest.mark.parametrize("names", [(40, "a3"), (30, "H")])
+def test_a_stop_that_is_named_in_two_ways_is_not_known_to_be_skipped(says, names):
+    stop = {"stop_sequence": names[0], "stop_id": names[1]} | SKIPPED
+    assert says(("7:56", [update("in", stop)])) == "unknown no_data"
+
+
+def test_an_empty_update_does_not_bear_out_a_skip(says):
+    skips = "7:55", [update("in", {"stop_sequence": 40} | SKIPPED)]
+    assert says(skips, ("7:56", [update("in")])) == "unknown no_data"
+
+
 def test_a_trip_that_is_dropped_early_does_not_come_in_as_its_time_passes(says):
     news = ("7:55", [due("7:57:30")]), ("7:56", [OTHER]), ("7:57:45", [OTHER])
     assert says(*news) == "unknown stale"
