@@ -199,8 +199,8 @@ def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
     new = _by_the_card(case, moment, waiting)
     if shown and (shown.case.riders, shown.case.rule) == (case.riders, case.rule):
         new = _steadied(new, shown, moment)
-    if new.action == "go" and new.why is not Why.UNSETTLED:
-        new = new._replace(stands_until_s=_stands_until_s(shown, moment))
+    is_settled_go = new.action == "go" and new.why is not Why.UNSETTLED
+    stands_until_s = _stands_until_s(shown, moment) if is_settled_go else new.stands_until_s
     held_until_s = shown and shown.held_until_s
     if new.action == "hold" and new.firm:
         held_until_s = new.give_up_s
@@ -208,7 +208,7 @@ def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
         held_until_s = min(held_until_s, moment.now_s)
     if new.action != "unknown":  # A wait goes on through a gap in the data.
         waiting = moment.is_ready and new.action == "hold"
-    return new._replace(waiting=waiting, held_until_s=held_until_s)
+    return new._replace(stands_until_s=stands_until_s, waiting=waiting, held_until_s=held_until_s)
 
 
 def as_shown_before(case: Case, moment: Moment, action: Action, firm: bool) -> Answer:
@@ -285,12 +285,15 @@ def _by_the_estimate(
     punctual_s = 0 if case.riders else case.feeder.due_s + allowed_s + case.feeder.walk_s
     needs_hold_s = max(in_time_s, punctual_s) + 0.001
     soonest_s = max(door_s - case.estimate.sooner_s - margin_s, needs_hold_s)
+    may_need_hold = soonest_s <= door_s + case.estimate.later_s + margin_s
+    if door_s <= ready_s and not may_need_hold:
+        return Answer(case, "go", Why.IN_TIME)
 
     def card_says(time_s: float) -> CallAdvice:
         return follow_card(case.rule, case.riders, time_s - due_s, now_s - due_s, waiting=waiting)
 
     call, as_expected = card_says(soonest_s), card_says(door_s)
-    if call.action != "go" and soonest_s <= door_s + case.estimate.later_s + margin_s:
+    if call.action != "go" and may_need_hold:
         doubted = as_expected.action == "go" or door_s < needs_hold_s
         is_near = moment.is_ready or (now_s >= ready_s - _NOTICE_S and not doubted)
         give_up_s = None if call.give_up_s is None else due_s + call.give_up_s

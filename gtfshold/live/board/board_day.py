@@ -3,7 +3,7 @@
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
@@ -199,8 +199,9 @@ class Departures:
     def between(self, from_s: float, until_s: float) -> list[BoardDeparture]:
         """Give those that are due between two POSIX times."""
         places = range(bisect_left(self._due_s, from_s), bisect_right(self._due_s, until_s))
-        self._records = {at: self._records.get(at) or _as_record(self._bare[at]) for at in places}
-        return list(self._records.values())
+        self._records = {at: each for at, each in self._records.items() if at >= places.start}
+        self._records |= {at: _as_record(self._bare[at]) for at in places - self._records.keys()}
+        return [self._records[at] for at in places]
 
     def next_due_s(self, after_s: float, hub_id: str | None) -> int | None:
         """Give when the first after a POSIX time is due, at one hub or at any."""
@@ -224,6 +225,17 @@ def _as_record(bare: tuple[Any, ...]) -> BoardDeparture:
     return BoardDeparture._make((*bare[:-2], visit(bare[-2]), feeders))
 
 
+class TripLinks:
+    """Gives one trip for another. They too are kept as bare tuples."""
+
+    def __init__(self, links: Iterable[tuple[MatchedTrip, MatchedTrip]] = ()) -> None:
+        self._bare = {tuple(one): tuple(other) for one, other in links}
+
+    def get(self, trip: MatchedTrip) -> MatchedTrip | None:
+        """Give the trip that is linked to one, if any is."""
+        return MatchedTrip._make(self._bare[trip]) if trip in self._bare else None
+
+
 @dataclass(frozen=True)
 class BoardDay:
     """One service date's departures.
@@ -239,9 +251,9 @@ class BoardDay:
     analysed: str | None
     notices: list[str]
     departures: Departures = field(default_factory=Departures)
-    previous: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
-    following: dict[MatchedTrip, MatchedTrip] = field(default_factory=dict)
-    followed: set[MatchedTrip] = field(default_factory=set)
+    previous: TripLinks = field(default_factory=TripLinks)
+    following: TripLinks = field(default_factory=TripLinks)
+    followed: Collection[tuple[int, ...]] = ()
 
 
 class _Rule(NamedTuple):
@@ -311,16 +323,9 @@ class BoardDays:
         departures = self._departures(rules, trips, date)
         notices += _differences(departures, len(rules), date, analysed)
         previous = {then: one for one, then in trips.following.items()}
-        followed = _followed(departures, previous, trips.following)
-        return BoardDay(
-            date,
-            str(analysed),
-            notices,
-            Departures(departures),
-            previous,
-            trips.following,
-            followed,
-        )
+        followed = dict.fromkeys(map(tuple, _followed(departures, previous, trips.following)))
+        links = TripLinks(previous.items()), TripLinks(trips.following.items())
+        return BoardDay(date, str(analysed), notices, Departures(departures), *links, followed)
 
     def _departures(
         self, rules: pd.DataFrame, trips: DateTrips, date: dt.date

@@ -4,7 +4,7 @@ Each update and each vehicle's track gives an estimate of its own, for :mod:`evi
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _USUAL_ERROR_S = 120  # A prediction is good over this long, and a stated error 
 _LATEST_S = 3 * 3600  # A bus that is said to be later than this is some other day's.
 _CLEAR_OF_HUB_M = 150
 _TRIPS_BACK = 2
+_RULES_IN_PLAY = 2000
 
 
 class Running:
@@ -38,7 +39,8 @@ class Running:
 
     def __init__(self, stored: Stored, timetable: Timetable) -> None:
         self._plan, self._first = stored.need_plan(), timetable.first
-        self._profile = self._plan.profile(self._plan.connections.feeder_checkpoint)
+        profiles = self._plan.profile(self._plan.connections.feeder_checkpoint)
+        self._profile = lru_cache(_RULES_IN_PLAY)(profiles.__getitem__)
         self._shifts = StopShifts(stored.fits, timetable)
 
     def takes_s(self, row: int, trip: int, passed: int, late_s: float, to_go_s: float) -> float:
@@ -48,7 +50,7 @@ class Running:
         usual_min = self._plan.connections.usual_shift_min[row] - there_min
         late_min = late_s / 60 - there_min
         return 60 * float(
-            expected_arrival(self._profile[row], late_min, to_go_s / 60, usual_min, 0)
+            expected_arrival(self._profile(row), late_min, to_go_s / 60, usual_min, 0)
         )
 
 

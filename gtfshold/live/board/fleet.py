@@ -6,6 +6,7 @@ Every voice is kept apart, so that :mod:`estimates` can see where they disagree.
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from gtfshold.inputs.realtime.messages import (
@@ -32,6 +33,7 @@ _FORGET_AFTER_S, _TIDY_EVERY_S = 2 * 3600, 600
 _STILL_M, _PARKED_AFTER_S = 15, 45  # A bus that moves no further for this long is not at a light.
 _LAYOVER_M = 300  # It may wait this far from the stop where it will start.
 _DAY_S = 24 * 3600
+_SEQUENCE = attrgetter("sequence")
 _FROM_POSITIONS = "positions"  # The source of a cancellation that came with a position.
 
 
@@ -430,8 +432,8 @@ def _readings(
     A stop that is named in two ways is not known to be skipped.
     """
     listed = list(update.stops)
-    if all(stop.sequence is not None for stop in listed):
-        listed.sort(key=lambda stop: stop.sequence or 0)
+    if None not in map(_SEQUENCE, listed):
+        listed.sort(key=_SEQUENCE)
     ways = [listed]
     if update.trip.status is TripStatus.SCHEDULED and any(
         stops.disagree(stop.sequence, stop.stop_id) for stop in listed

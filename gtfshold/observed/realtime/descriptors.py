@@ -116,7 +116,7 @@ class TripMatcher:
         trips = timetable.trips
         self._trips = Ids(trips["trip_id"].tolist())
         self._routes = Ids(*timetable.route_namings)
-        self._direction: list[int] = trips["direction"].tolist()
+        self._direction: tuple[int, ...] = tuple(trips["direction"].tolist())
         self._stop_ids = Ids(timetable.stops["stop_id"].tolist())
         self._spots = positions(*(timetable.stops[name].to_numpy(float) for name in ("lat", "lon")))
         self._repeated = set(timetable.frequencies["trip"].tolist())
