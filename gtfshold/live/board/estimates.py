@@ -20,7 +20,8 @@ from gtfshold.live.board.evidence import (
     State,
     weigh,
 )
-from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told, Track
+from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
+from gtfshold.live.board.track import Track
 from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
 from gtfshold.observed.realtime.passings import ALLOWANCE_S

@@ -10,7 +10,6 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from gtfshold.inputs.realtime.messages import (
-    Approach,
     Position,
     Snapshot,
     StopStatus,
@@ -19,19 +18,17 @@ from gtfshold.inputs.realtime.messages import (
     TripUpdate,
 )
 from gtfshold.live.board.board_day import Visit
+from gtfshold.live.board.track import LAYOVER_M, Track, move
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops, Unmatched
-from gtfshold.observed.realtime.positions import AT_END_M, AT_STOP_M, Placed, TripPath, TripPaths
+from gtfshold.observed.realtime.positions import Placed, TripPaths
 from gtfshold.observed.realtime.predictions import Basis, Prediction, predictions
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
 _STALE_IF_FROZEN_S = 600
 _PUNCTUAL_FOR_S = 1200  # If every bus is on time, a live source may have no news for this long.
-_FASTEST_M_PER_S = 70  # From one fix to the next, whose times may be some seconds out.
 _CRUISING_M_PER_S = 25
 _SUDDEN_S = 120  # No bus makes up this much between two updates.
 _FORGET_AFTER_S, _TIDY_EVERY_S = 2 * 3600, 600
-_STILL_M, _PARKED_AFTER_S = 15, 45  # A bus that moves no further for this long is not at a light.
-_LAYOVER_M = 300  # It may wait this far from the stop where it will start.
 _DAY_S = 24 * 3600
 _SEQUENCE = attrgetter("sequence")
 _FROM_POSITIONS = "positions"  # The source of a cancellation that came with a position.
@@ -101,39 +98,6 @@ class Told:
             return None, 0
         basis, arrival_s, departure_s, dropped_s = self.dropped[index]
         return Prediction(index, Basis[basis], arrival_s, departure_s), dropped_s
-
-
-@dataclass(slots=True)
-class Track:
-    """One vehicle's positions on a trip.
-
-    Attributes:
-        spot, still_s: Where it now is on the path's map, and since when.
-        stamp_s: The time that its last fix bore, which may be in the future.
-        advanced_s: When it last got further along the trip; None if it is not seen to follow it.
-        reached_s, left_s: When it came to each stop index so far, and when it left.
-    """
-
-    placed: Placed
-    spot: complex | None
-    still_s: int
-    stamp_s: int | None = None
-    advanced_s: int | None = None
-    reached_s: list[float] = field(default_factory=list)
-    left_s: list[float] = field(default_factory=list)
-
-    @property
-    def is_parked(self) -> bool:
-        """Whether it has stood for longer than traffic would keep it."""
-        return self.placed.time_s - self.still_s >= _PARKED_AFTER_S
-
-    def could_be(self, position: Position, spot: complex | None, time_s: int) -> bool:
-        """Tell whether a fix is a new one, and no further off than a bus could have driven."""
-        if position.time_s == self.stamp_s and (position.time_s or 0) > self.placed.time_s:
-            return False
-        moved_m = 0 if spot is None or self.spot is None else abs(spot - self.spot)
-        reach_m = _LAYOVER_M + _FASTEST_M_PER_S * (time_s - self.still_s)
-        return time_s > self.placed.time_s and moved_m <= reach_m
 
 
 @dataclass(slots=True)
@@ -255,7 +219,7 @@ class Fleet:
         if (fix := self._fixes.get(vehicle)) is None or fix.time_s is None:
             return False
         away_m = self.paths[visit.trip.trip].metres_from(fix, visit.stop_index) or 0
-        return away_m > _LAYOVER_M + _CRUISING_M_PER_S * abs(fix.time_s - time_s)
+        return away_m > LAYOVER_M + _CRUISING_M_PER_S * abs(fix.time_s - time_s)
 
     def has_extra(self, name: str, now_s: int) -> bool:
         """Tell whether an extra trip has lately given some trip_id or route_id."""
@@ -396,7 +360,7 @@ class Fleet:
                 # One that has not finished its last trip may only be driving in along this one.
                 if placed.progress > 0 and (position.approach or bus not in self._unfinished):
                     track.advanced_s = time_s
-            _move(track, trip, path, position, placed)
+            move(track, trip, path, position, placed)
             if bus and path.last / 2 <= placed.progress and len(track.reached_s) <= path.last:
                 self._unfinished[bus] = trip
 
@@ -408,7 +372,7 @@ class Fleet:
         path, track = self.paths[last.trip], self.trips[last].tracks[position.vehicle_id]
         if track.could_be(position, path.spot(position), time_s) and path.is_at_last_stop(position):
             due_s = last.zero_s + path.stops.arrival_s[-1]
-            _move(track, last, path, position, Placed(time_s, path.last, due_s, True))
+            move(track, last, path, position, Placed(time_s, path.last, due_s, True))
         if len(track.reached_s) > path.last:
             del self._unfinished[position.vehicle_id]
 
@@ -445,44 +409,6 @@ def _readings(
     for way in ways:
         said = predictions(update._replace(stops=way), trip, stops, now_s)
         yield {each.stop_index: each for each in said}
-
-
-def _move(
-    track: Track, trip: MatchedTrip, path: TripPath, position: Position, placed: Placed
-) -> None:
-    """Time the stops newly reached by how late the bus now is, and undo any that were not."""
-    before, spot, now_s = track.placed, path.spot(position), placed.time_s
-    if spot is None or track.spot is None or abs(spot - track.spot) > _STILL_M:
-        track.spot, track.still_s = spot, now_s
-    if placed.progress != before.progress and track.still_s == now_s:
-        track.advanced_s = now_s if placed.progress > before.progress else None
-    track.placed, track.stamp_s = placed, position.time_s
-    passed = int(placed.progress)
-    reached = passed + 1 if _has_come_to(track, path, position, passed) else passed
-    late_s = now_s - placed.scheduled_s
-    earliest_s = before.time_s if before.time_s < now_s else 0
-
-    def when_s(due_s: int) -> float:
-        return min(max(trip.zero_s + due_s + late_s, earliest_s), now_s)
-
-    behind = reached if placed.progress > passed else passed
-    del track.reached_s[passed + 2 :], track.left_s[behind:]
-    track.reached_s += map(when_s, path.stops.arrival_s[len(track.reached_s) : reached])
-    track.left_s += map(when_s, path.stops.departure_s[len(track.left_s) : behind])
-
-
-def _has_come_to(track: Track, path: TripPath, position: Position, index: int) -> bool:
-    """Tell whether a bus's coordinates bear out that it is at a stop or past it.
-
-    One that is only near the stop must also have stopped.
-    """
-    if (away_m := path.metres_from(position, index)) is None or away_m <= AT_STOP_M:
-        return True
-    if track.placed.progress > index:
-        leg_m = float(path.along_m[index + 1] - path.along_m[index])
-        return (path.metres_from(position, index + 1) or 0) <= leg_m + AT_STOP_M
-    has_stopped = track.is_parked or position.approach is Approach.STOPPED_AT
-    return has_stopped and away_m <= (_LAYOVER_M if track.is_parked and index == 0 else AT_END_M)
 
 
 def _once_for_each_trip(descriptor: TripDescriptor) -> TripDescriptor:
