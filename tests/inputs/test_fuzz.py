@@ -139,7 +139,7 @@ def test_damaged_observed_times_and_counts(seed, tmp_path, quillford):
     assert analysis is None or analysis.rules.miss_prob_no_hold.between(0, 1).all()
     if seed % 3 == 0:
         result = or_our_error(lambda: gtfshold.evaluate(quillford, observed=path))
-        assert result is None or "Hindsight" in str(result)
+        assert result is None or "Of hindsight" in str(result)
 
 
 def test_a_longitude_may_be_negative_in_any_of_a_spreadsheets_ways():

@@ -246,4 +246,6 @@ def test_real_cards_fit_one_page_and_sheets_two(visit, real_folder, name):
     for hub in range(2):
         page.select_option("#card-choice", index=hub)
         assert printed(page, "print-sheet")[1] in (1, 2)
-        assert printed(page, "print-card")[1] == printed(page, "print-slip")[1] == 1
+        assert printed(page, "print-card")[1] == 1
+        if hub == 0 or page.is_enabled("#print-slip"):  # A chance meet has no slips.
+            assert printed(page, "print-slip")[1] == 1
