@@ -1,8 +1,8 @@
 """The board through an invented day, on Linux: python board_day.py FEED DATE SECONDS_APART.
 
-An update parses a TripUpdates and a VehiclePositions snapshot, works out the advice at every hub,
-and gives the main hub's JSON. Riders are tapped in as it goes. Another process invents the buses,
-so the memory is the board's own.
+An update parses a TripUpdates and a VehiclePositions snapshot, works out the advice at every timed
+hub, and gives the main hub's JSON. Riders are tapped in as it goes. Another process invents the
+buses, so the memory is the board's own.
 """
 
 import json

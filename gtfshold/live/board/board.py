@@ -30,6 +30,7 @@ _LATEST_S = 62 * 60  # And is off it this long after, however late it is.
 _LINGER_S = 120  # Unless it is seen to leave, it stays this long after it should have.
 _JUST_LEFT_S = 300
 _REMEMBER_EVERY_S, _REMEMBER_FOR_S = 5, 600
+_MOST_HUBS_REMEMBERED = 300
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Seen:
 
 
 class Board:
-    """Takes snapshots in time order. Looking at it changes nothing, so all screens agree.
+    """Takes snapshots in time order. Looking at it changes no answer, so all screens agree.
 
     It is not safe for two threads at once.
     """
@@ -64,6 +65,9 @@ class Board:
         analysed = [day["date"] for day in stored.about["dates"]]
         rules = rules if hub_id is None else rules[rules["hub_id"] == hub_id]
         self._schedule = BoardDays(rules, analysed, timetable, calendar)
+        self._looked_s: dict[str | None, int] = {}
+        is_large = rules["hub_id"].nunique() > _MOST_HUBS_REMEMBERED
+        self._timed = set(rules.loc[rules["kind"] != "meet", "hub_id"]) if is_large else None
         self._riders: dict[str, int] = {}
         self._shown: dict[str, Answer] = {}
         self._restored: dict[str, tuple[Action, bool]] = {}
@@ -87,14 +91,14 @@ class Board:
             return False
         hub_ids = {in_play[key] for key in keys}
         for hub_id in hub_ids:
-            self._shown |= self._answers(now_s, hub_id)
+            self._shown |= self._answers(now_s, {hub_id})
         for key in keys:
             if riders is None:
                 self._riders.pop(key, None)
             else:
                 self._riders[key] = riders
         for hub_id in hub_ids:
-            self._shown |= self._answers(now_s, hub_id)
+            self._shown |= self._answers(now_s, {hub_id})
         return True
 
     def restore(self, key: str, riders: int | None, action: Action, firm: bool) -> None:
@@ -105,22 +109,34 @@ class Board:
 
     def look(self, now_s: int, hub_id: str | None = None) -> Seen:
         """Give the board at a POSIX time, for one hub or for all."""
-        days = self._schedule.days_at(now_s)
-        every = [each for day in days for each in self._advise(day, now_s, hub_id, _JUST_LEFT_S)]
+        days, hubs = self._schedule.days_at(now_s), None if hub_id is None else {hub_id}
+        self._looked_s[hub_id] = now_s
+        every = [each for day in days for each in self._advise(day, now_s, hubs, _JUST_LEFT_S)]
         every.sort(key=lambda each: each[0].departure.visit.due_s)
         here = [advice for advice, is_gone in every if not is_gone]
         return Seen(now_s, days, here, [advice for advice, is_gone in every if is_gone])
 
     def _remember(self, now_s: int) -> None:
-        self._shown = self._answers(now_s, None)
-        if self._riders:
-            in_play = self._hubs_by_key(now_s)
-            self._riders = {key: riders for key, riders in self._riders.items() if key in in_play}
+        """On a large network, pass over the chance meets that no screen has shown of late.
 
-    def _answers(self, now_s: int, hub_id: str | None) -> dict[str, Answer]:
+        Nobody has been given an answer there, so none can be taken back.
+        """
+        in_play = self._hubs_by_key(now_s) if self._riders else {}
+        self._riders = {key: riders for key, riders in self._riders.items() if key in in_play}
+        self._looked_s = {h: s for h, s in self._looked_s.items() if now_s - s <= _REMEMBER_FOR_S}
+        hubs = None
+        if self._timed is not None and None not in self._looked_s:
+            hubs = {
+                *self._timed,
+                *filter(None, self._looked_s),
+                *map(in_play.__getitem__, self._riders),
+            }
+        self._shown = self._answers(now_s, hubs)
+
+    def _answers(self, now_s: int, hubs: set[str] | None) -> dict[str, Answer]:
         """Give the answers to be remembered, which take over from any that were restored."""
         days = self._schedule.days_at(now_s)
-        every = (each for day in days for each, _ in self._advise(day, now_s, hub_id, 0))
+        every = (each for day in days for each, _ in self._advise(day, now_s, hubs, 0))
         answers = {a.case.feeder.key: a for each in every for a in each.answers}
         self._restored = {key: was for key, was in self._restored.items() if key not in answers}
         return answers
@@ -135,13 +151,13 @@ class Board:
         }
 
     def _advise(
-        self, day: BoardDay, now_s: int, hub_id: str | None, just_left_s: int
+        self, day: BoardDay, now_s: int, hubs: set[str] | None, just_left_s: int
     ) -> Iterator[tuple[Advice, bool]]:
         """Give the advice for each bus that is of interest, and whether that bus has gone."""
         estimates = Estimates(self.fleet, self._running, day, now_s)
         fresh = self.fleet.is_fresh(now_s)
         for departure in day.departures.between(now_s - _LATEST_S, now_s + AHEAD_S):
-            if hub_id not in (None, departure.hub_id):
+            if hubs is not None and departure.hub_id not in hubs:
                 continue
             left_s, due_s = estimates.left_s(departure.visit), departure.visit.due_s
             called = any(self._riders.get(feeder.key) for feeder in departure.feeders)

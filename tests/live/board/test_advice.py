@@ -9,7 +9,7 @@ from gtfshold.live.board.reasons import Words
 from gtfshold.wording import gtfs_time
 from tests.boards import Played, analysed, edit, expecting
 from tests.realtime import at, snapshot, update
-from tests.towns import Sketch
+from tests.towns import Sketch, crossing
 
 
 def half_minutes(start_s, arrivals):
@@ -277,3 +277,22 @@ def test_a_feeder_that_may_have_just_come_in_keeps_its_hold_but_one_long_overdue
     assert just.tap("8:02:10", 1)["action"] == "hold"
     overdue = update("in", (40, at("8:01")), timestamp=at("7:59:50"))
     assert play(snapshot(at("8:02:45"), [overdue])).tap("8:02:45", 1)["action"] == "go"
+
+
+def test_on_a_large_network_a_chance_meet_is_steady_once_a_screen_shows_it(tmp_path, monkeypatch):
+    folder = analysed(crossing(tmp_path), tmp_path / "out")
+    times, snapshots = half_minutes(7 * 3600 + 56 * 60, ["8:00:30", "7:59:20"] * 4)
+
+    def answers(scratch):
+        scratch.mkdir()
+        played = Played(folder, snapshots, scratch)
+        (hub,) = gtfshold.load(folder).hubs.query("kind == 'meet'").hub_id
+        found = []
+        for time in times:
+            played.desk.pace.start_s = at(time)
+            found.append(played.desk.view(hub)["departures"][0]["action"])
+        return found
+
+    small = answers(tmp_path / "small")
+    monkeypatch.setattr("gtfshold.live.board.board._MOST_HUBS_REMEMBERED", 0)
+    assert answers(tmp_path / "large") == small == ["ask"] * len(times)
