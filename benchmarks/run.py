@@ -123,7 +123,7 @@ def compare(work: Path) -> None:
 
 
 def report(work: Path) -> None:
-    """Madison's report, from opening the file to a filled table of rules."""
+    """Madison's report, from opening the file to a filled table of connections."""
     from playwright.sync_api import sync_playwright
 
     once(analyze(MADISON, work))
@@ -135,7 +135,7 @@ def report(work: Path) -> None:
         for _ in range(5):
             page, start = browser.new_page(), time.perf_counter()
             page.goto(path.as_uri())
-            page.wait_for_selector("#rules td")
+            page.wait_for_selector("#connections td")
             seconds.append(time.perf_counter() - start)
     print(f"  {path.stat().st_size / 1e6:.1f} MB, {statistics.median(seconds):.2f} s")
 
