@@ -9,15 +9,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.analysis.headline import drivers_who_call
+from gtfshold.analysis.planning import PlannedDays
 from gtfshold.arrays import distinct
+from gtfshold.cards.headline import drivers_who_call
+from gtfshold.days.riders import Demand
 from gtfshold.inputs.lateness_file import Fitted, left_to_preset
 from gtfshold.inputs.settings import Settings
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import ServiceDay
 from gtfshold.network.connections.connector import KINDS
-from gtfshold.rules.planning import PlannedDays
-from gtfshold.rules.riders import Demand
 from gtfshold.wording import count, listed, weight_note
 
 

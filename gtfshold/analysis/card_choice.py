@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.headline import Headline, Trial
 from gtfshold.analysis.schema import as_computed
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.card_file import CardFile
+from gtfshold.cards.headline import Headline, Trial
+from gtfshold.cards.ladder import Ladder
 from gtfshold.cards.lines import SERVED_COLUMNS, Served, call_columns
 from gtfshold.cards.price import misses_spared
 from gtfshold.cards.rule import CallRules
+from gtfshold.days.plan import Plan
 from gtfshold.inputs.settings import CARDS, Settings
-from gtfshold.rules.ladder import Ladder
-from gtfshold.rules.plan import Plan
 from gtfshold.threads import side_by_side
 from gtfshold.wording import listed
 

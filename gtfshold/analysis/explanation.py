@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.card_choice import miss_under_card
-from gtfshold.analysis.sentences import KIND_WORDS, RULE_FACTS, Row, on_call_sentence, rule_sentence
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Ints
 from gtfshold.cards.price import cost_of_wait, spared_each
 from gtfshold.cards.rule import PARTIES, Rule
 from gtfshold.cards.words import APPROXIMATE, call_sentence, duration
+from gtfshold.days.plan import Plan
 from gtfshold.errors import GtfsholdError
-from gtfshold.rules.choosing import cost_by_hold, limits_if
-from gtfshold.rules.plan import Plan
+from gtfshold.limits.choosing import cost_by_hold, limits_if
+from gtfshold.limits.sentences import KIND_WORDS, RULE_FACTS, Row, on_call_sentence, rule_sentence
 from gtfshold.wording import (
     columns,
     count,

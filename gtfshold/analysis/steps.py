@@ -14,9 +14,12 @@ from gtfshold.analysis import store
 from gtfshold.analysis.about import describe_assumptions, describe_dates
 from gtfshold.analysis.card_choice import with_cards
 from gtfshold.analysis.folder import LATENESS
+from gtfshold.analysis.planning import PlannedDays, connect_days, plan_days, why_no_banks
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.analysis.tables import tabulate
 from gtfshold.cards.card_file import CardFile, read_card
+from gtfshold.days.profiles import fits_by_operator
+from gtfshold.days.riders import find_demand
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.counts.ridership import read_ridership
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
@@ -33,9 +36,6 @@ from gtfshold.network.neighbours.their_feeds import read_neighbours
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.progress import Progress
-from gtfshold.rules.planning import PlannedDays, connect_days, plan_days, why_no_banks
-from gtfshold.rules.profiles import fits_by_operator
-from gtfshold.rules.riders import find_demand
 from gtfshold.version import __version__
 from gtfshold.wording import count, listed, suggestion
 

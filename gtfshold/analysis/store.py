@@ -25,13 +25,13 @@ from gtfshold.cards.card import Card, make_cards
 from gtfshold.cards.card_file import CardFile, Names, hub_names
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
+from gtfshold.days.plan import Checkpoints, Chosen, Connections, Plan
 from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.addresses import public_address
 from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.files import DAMAGE
-from gtfshold.rules.plan import Checkpoints, Chosen, Connections, Plan
 
 FORMAT = "gtfshold analysis"
 FORMAT_VERSION = 3

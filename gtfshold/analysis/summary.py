@@ -5,15 +5,15 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from gtfshold.analysis.headline import (
+from gtfshold.analysis.store import Stored, to_frame
+from gtfshold.cards.card import Card
+from gtfshold.cards.headline import (
     calls_sentence,
     headline_rows,
     in_force_row,
     riders_a_day,
     verdict,
 )
-from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.cards.card import Card
 from gtfshold.cards.words import APPROXIMATE, CANDIDATE
 from gtfshold.wording import WIDTH, columns, count, listed, long_date, wrapped
 

@@ -9,18 +9,18 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gtfshold.analysis.planning import PlannedDays
 from gtfshold.analysis.schema import make_table
 from gtfshold.analysis.timetable_advice import modelled_advice
 from gtfshold.arrays import Ints, distinct, pack, place_in_group
 from gtfshold.cards.rule import CALL_COLUMNS
+from gtfshold.days.plan import Plan
+from gtfshold.days.riders import SOURCES
 from gtfshold.inputs.feed.joining import ids_in_their_feeds
 from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.connections.banks import recurring
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.network.places.hubs import slug
-from gtfshold.rules.plan import Plan
-from gtfshold.rules.planning import PlannedDays
-from gtfshold.rules.riders import SOURCES
 from gtfshold.threads import side_by_side
 from gtfshold.wording import clock, gtfs_time, listed, natural
 

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from gtfshold.analysis.planning import PlannedDays
 from gtfshold.analysis.schema import make_table
 from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.days.plan import Plan
 from gtfshold.model.grid import Grid
 from gtfshold.model.limits import outcome
-from gtfshold.rules.plan import Plan
-from gtfshold.rules.planning import PlannedDays
 from gtfshold.wording import clock, count, routes_named
 
 FRAGILE = 1 / 3  # An arrival is at fault if, unheld, this share of its connections fail.

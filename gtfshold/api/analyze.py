@@ -170,7 +170,7 @@ def _extras(
     """Give the writers of the files that not every folder has."""
     extras: dict[str, folder.Writer] = {}
     if report:
-        from gtfshold.report.rendering import render
+        from gtfshold.web.rendering import render
 
         extras[folder.REPORT] = lambda out: out.write(render(stored, files, network))
     if fitted and network:

@@ -10,28 +10,23 @@ from gtfshold.analysis.analysis import AnalysisLike, Source, find_hub, opened, s
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools
+from gtfshold.cards.on_call import OnCall, stated_policy
 from gtfshold.cards.rule import CallRules
+from gtfshold.days.plan import Plan
+from gtfshold.days.policies import Blind, Policy
+from gtfshold.days.recorded import RecordedRules, unrecorded_operators
+from gtfshold.days.replay import Replay
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.contest import Contest, on_observed_days, on_simulated_days
-from gtfshold.evaluation.policies import (
-    Blind,
-    OnCall,
-    Policy,
-    Tracked,
-    blind_rivals,
-    call_rivals,
-    stated_policy,
-)
 from gtfshold.evaluation.printout import Evaluation
-from gtfshold.evaluation.recorded import RecordedRules, unrecorded_operators
-from gtfshold.evaluation.replay import Replay
+from gtfshold.evaluation.rivals import blind_rivals, call_rivals
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
+from gtfshold.limits.tracked import Tracked
 from gtfshold.network.network import Network
 from gtfshold.observed.events import service_dates
 from gtfshold.progress import Progress, silent
-from gtfshold.rules.plan import Plan
 from gtfshold.wording import listed
 
 MOST_DAYS = 10_000

@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gtfshold.analysis.sentences import fit_table, widening_note
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.feed_files import FeedLike, open_feed
@@ -16,6 +15,7 @@ from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.lateness.calibration import describe_coverage, describe_worst
 from gtfshold.lateness.estimation import WELL_OBSERVED
 from gtfshold.lateness.fitting import fit_events
+from gtfshold.lateness.words import fit_table, widening_note
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import describe_rows, read_events

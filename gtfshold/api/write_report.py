@@ -8,8 +8,8 @@ from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.folder import replace_report
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
-from gtfshold.report.content import dates_shown
-from gtfshold.report.rendering import render
+from gtfshold.web.content import dates_shown
+from gtfshold.web.rendering import render
 from gtfshold.wording import listed
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from gtfshold.analysis.headline import Headline, Trial, riders_a_day
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import distinct
+from gtfshold.cards.headline import Headline, Trial, riders_a_day
 from gtfshold.cards.rule import CallRules
 from gtfshold.comparison import carrying
 from gtfshold.comparison.carrying import CARD_FATES, FATES, CardPair

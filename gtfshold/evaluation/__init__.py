@@ -1,1 +1,1 @@
-"""Trying the rules on days: simulated ones, and observed ones. No cost formula is shared."""
+"""Setting the rules beside their rivals, on simulated days and on observed ones."""

@@ -9,13 +9,14 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
-from gtfshold.evaluation.policies import Policy, one_number_tried
-from gtfshold.evaluation.recorded import Observed
-from gtfshold.evaluation.replay import Replay
-from gtfshold.evaluation.simulation import World, simulate
+from gtfshold.days.plan import Plan
+from gtfshold.days.policies import Policy
+from gtfshold.days.recorded import Observed
+from gtfshold.days.replay import Replay
+from gtfshold.days.simulation import World, simulate
+from gtfshold.evaluation.rivals import one_number_tried
 from gtfshold.model.scoring import MEASURES
 from gtfshold.progress import Progress
-from gtfshold.rules.plan import Plan
 
 Scores = dict[str, Floats]  # Each policy's measures, as (measure, unit).
 

@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from gtfshold.evaluation.policies import ON_CALL, POLICY_NAMES
+from gtfshold.evaluation.rivals import ON_CALL, POLICY_NAMES
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.observed.events import describe_rows

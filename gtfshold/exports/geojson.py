@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import Row
 from gtfshold.arrays import Floats
 from gtfshold.exports.job import Job, day_types, figures_predate_edits
+from gtfshold.limits.sentences import Row
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.network.places.patterns import find_patterns
 from gtfshold.network.places.route_lines import DrawnLine, route_lines

@@ -9,12 +9,12 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import Row
 from gtfshold.arrays import Ints, ranges
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import PAIR, Job, shortest, unanalysed_trips
 from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.limits.sentences import Row
 from gtfshold.wording import count, listed
 
 # Such as NSR:Quay:71184 or IT:ITC1:ScheduledStopPoint:5. The group is what kind of thing it names.

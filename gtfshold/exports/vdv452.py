@@ -11,12 +11,12 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from gtfshold.analysis.sentences import Row
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import Job, day_types, shortest, unanalysed_trips
 from gtfshold.exports.vdv_numbers import MAPPING, Numbers
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
+from gtfshold.limits.sentences import Row
 from gtfshold.version import __version__
 from gtfshold.wording import count, listed
 from gtfshold.writing.documents import write_csv

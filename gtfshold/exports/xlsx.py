@@ -10,7 +10,10 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.pagebreak import Break
 
-from gtfshold.analysis.headline import (
+from gtfshold.analysis.schema import RULES
+from gtfshold.analysis.store import Stored
+from gtfshold.cards.card import Card
+from gtfshold.cards.headline import (
     HEADLINE_WORDS,
     Headline,
     calls_sentence,
@@ -19,13 +22,10 @@ from gtfshold.analysis.headline import (
     today_to_card,
     verdict,
 )
-from gtfshold.analysis.schema import RULES
-from gtfshold.analysis.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
-from gtfshold.analysis.store import Stored
-from gtfshold.cards.card import Card
 from gtfshold.cards.words import HOW_TO_USE, HOW_TO_WAIT
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports.job import Job, day_types
+from gtfshold.limits.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
 from gtfshold.wording import listed, long_date, weight_note
 from gtfshold.writing.documents import writable
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from gtfshold.analysis.analysis import Source
 from gtfshold.arrays import Floats, Ints
+from gtfshold.days.profiles import StopShifts
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.joining import qualified, rule_rows
 from gtfshold.inputs.tables import values
 from gtfshold.model.forecast import LEAST_SD, Lateness, Shape, Spread
 from gtfshold.model.live import sighted
-from gtfshold.rules.profiles import StopShifts
 from gtfshold.wording import listed, suggestion
 
 

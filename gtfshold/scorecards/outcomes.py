@@ -11,8 +11,8 @@ import pyarrow as pa
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Floats, Ints, find, pack
 from gtfshold.cards.rule import PARTIES, CallRules, waits_for
+from gtfshold.days.recorded import BusAtStop, RecordedRules, Scheduled, unrecorded_operators
 from gtfshold.errors import GtfsholdError
-from gtfshold.evaluation.recorded import BusAtStop, RecordedRules, Scheduled, unrecorded_operators
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.scoring import wait_for_later_bus
 from gtfshold.network.buses import Buses

@@ -10,7 +10,7 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.edits import edited_rules
-from tests.rules.test_ladder import CALLS
+from tests.cards.test_ladder import CALLS
 from tests.towns import QUILLFORD, TUESDAY, Sketch, cards_of, frame, run
 
 TWO_ROWS = "from_route,one_rider_min,grace_min\n,5,1\n5,6.5,1\n"
@@ -216,7 +216,7 @@ def test_an_exported_workbook_does_not_revive_the_card_that_it_was_made_under(fo
 def test_the_report_warns_of_the_card_in_force_and_of_edits_that_it_leaves_out(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("gtfshold.report.content.MOST_DATES", 1)
+    monkeypatch.setattr("gtfshold.web.content.MOST_DATES", 1)
     card, out = tmp_path / "c.csv", tmp_path / "out"
     card.write_text("route,one_rider_min\n98,3\n")
     analysis = gtfshold.analyze(

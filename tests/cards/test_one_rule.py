@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import gtfshold
+from gtfshold.cards.on_call import OnCall
 from gtfshold.cards.rule import CallRules
-from gtfshold.evaluation.policies import OnCall
 from gtfshold.wording import gtfs_time
 from tests.boards import CARD, Played, analysed
 from tests.realtime import at, snapshot, update

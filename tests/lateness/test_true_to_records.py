@@ -9,7 +9,7 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.analysis import source_of
-from gtfshold.rules.knock_on import KnockOn
+from gtfshold.days.knock_on import KnockOn
 from tests.towns import TUESDAY, Sketch
 
 HOURS, RUSH = range(7, 19), 16

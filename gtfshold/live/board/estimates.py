@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from gtfshold.analysis.store import Stored
+from gtfshold.days.profiles import StopShifts
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.live.board.board_day import BoardDay, BoardFeeder, Visit
 from gtfshold.live.board.evidence import (
@@ -26,7 +27,6 @@ from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripStops
 from gtfshold.observed.realtime.passings import ALLOWANCE_S
 from gtfshold.observed.realtime.predictions import Basis, Prediction
-from gtfshold.rules.profiles import StopShifts
 
 _USUAL_ERROR_S = 120  # A prediction is good over this long, and a stated error counts beyond it.
 _LATEST_S = 3 * 3600  # A bus that is said to be later than this is some other day's.

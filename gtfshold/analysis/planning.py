@@ -1,0 +1,116 @@
+"""From a network and some dates to everything that an analysis finds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Floats, distinct
+from gtfshold.days.checkpoints import lay_out_days
+from gtfshold.days.profiles import StopShifts
+from gtfshold.days.riders import Demand, Riders, find_riders
+from gtfshold.days.service import Service
+from gtfshold.inputs.counts.ridership import Ridership
+from gtfshold.inputs.lateness_file import Fitted
+from gtfshold.limits.choosing import Limits, find_limits
+from gtfshold.limits.landmarks import Landmarks, find_landmarks
+from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.connections.connector import Connector, Day
+from gtfshold.network.connections.left_off import LeftOff
+from gtfshold.network.day_trips import day_trips_around
+from gtfshold.network.neighbours.their_days import NeighbourDays
+from gtfshold.network.network import Network
+from gtfshold.progress import Progress
+from gtfshold.wording import count
+
+
+@dataclass(frozen=True)
+class PlannedDays:
+    """The results as arrays, for a feed that has connections.
+
+    Attributes:
+        chance: For each hub, the least over the dates of how often random timing does as well.
+        nearly_timed: For each hub, whether it was a near miss on any of them.
+        left_off: For each date, the routes that have no rules at a timed hub.
+    """
+
+    network: Network
+    dates: list[ServiceDay]
+    service: Service
+    chance: Floats
+    nearly_timed: Bools
+    left_off: list[list[LeftOff]]
+    demand: Demand
+    riders: Riders
+    limits: Limits
+    landmarks: Landmarks
+
+
+def connect_days(
+    network: Network,
+    calendar: Calendar,
+    neighbours: NeighbourDays,
+    dates: list[ServiceDay],
+    progress: Progress,
+) -> list[Day]:
+    """Find each date's connections."""
+    ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
+    day_trips = []
+    for day in dates:
+        own = day_trips_around(network.timetable.own, calendar, day.date, ahead_s)
+        day_trips.append(neighbours.added_to(own, network, day.date))
+    connector, days = Connector(network, day_trips), []
+    for day, each in zip(dates, day_trips, strict=True):
+        progress(f"Finding the banks of {day.date}")
+        days.append(connector.day(each))
+    return days
+
+
+def plan_days(
+    network: Network,
+    dates: list[ServiceDay],
+    days: list[Day],
+    fits: dict[str, Fitted],
+    counts: Ridership,
+    demand: Demand,
+    progress: Progress,
+) -> PlannedDays:
+    """Work out the rules for days that have some connections."""
+    service, timetable = Service.of(days), network.timetable
+    progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
+    riders = find_riders(network, service, counts, demand)
+    shifts = StopShifts(list(fits.values()), timetable)
+    weekdays = [day.date.weekday() for day in dates]
+    plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
+    limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
+    progress("Finding landmarks")
+    landmarks = find_landmarks(timetable, service, limits.plan, shifts)
+    chance = np.min([day.chance for day in days], axis=0)
+    left_off = [day.left_off for day in days]
+    nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
+    return PlannedDays(
+        network, dates, service, chance, nearly_timed, left_off, demand, riders, limits, landmarks
+    )
+
+
+def why_no_banks(network: Network, days: list[Day]) -> str:
+    """Say why some days have no connections at all."""
+    settings = network.assumed.settings
+    own = [day.day_trips.take(np.flatnonzero(day.day_trips.day == 0)) for day in days]
+    if all((day_trips.headway_s > 0).all() for day_trips in own):
+        return (
+            "Every trip runs by headway (frequencies.txt without exact_times = 1), so no bus has a "
+            "scheduled time to hold past."
+        )
+    if len(distinct(network.route(np.concatenate([day_trips.trip for day_trips in own])))) == 1:
+        return "Only one route runs, and none of its trips connects with another."
+    reason = (
+        f"No bus leaves within {settings['max_gap_min']:g} minutes of the arrival of another that "
+        "riders would change from (max_gap_min in the settings)"
+    )
+    if any(day.too_frequent for day in days):
+        return (
+            f"{reason}, apart from buses that come more often than every "
+            f"{settings['min_headway_min']:g} minutes, which are too frequent to be worth holding "
+            "(min_headway_min)."
+        )
+    return f"{reason}. If stops that belong together were missed, name them in join_stops."

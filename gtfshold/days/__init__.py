@@ -1,0 +1,1 @@
+"""Riders, checkpoints and knock-on; and playing simulated or recorded days, under any rule."""

@@ -1,0 +1,75 @@
+"""What every way of holding has in common, and the simplest one: wait up to a limit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Floats, Ints
+from gtfshold.days.plan import Connections, Plan
+from gtfshold.days.sightings import Sightings
+from gtfshold.model.scoring import Meeting
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Some departures as they turned out, simulated or observed. Days are the last axis.
+
+    Attributes:
+        rows: Each feeder's connection in the ``plan``.
+        meeting: The times, with average riders.
+        riders: The whole riders who came, on each day of the meeting or in many draws for its one.
+        called: Those of them whose driver called in.
+        sightings: Gives the passages of some feeders, each on one of the meeting's days.
+    """
+
+    plan: Plan
+    rows: Ints
+    meeting: Meeting
+    riders: Ints
+    called: Ints
+    sightings: Callable[[Ints, Ints], Sightings]
+
+
+class Policy(ABC):
+    """A way of holding."""
+
+    @abstractmethod
+    def leaves(self, scene: Scene) -> Floats:
+        """Give (departure, day): when each bus leaves."""
+
+    @abstractmethod
+    def kept_to(self, rows: Ints) -> "Policy":
+        """Give the same policy for some of the connections."""
+
+    def score(self, scene: Scene, leaves: Floats) -> Floats:
+        """Give (measure, departure, day)."""
+        return scene.meeting.score(leaves)
+
+
+@dataclass(frozen=True)
+class Blind(Policy):
+    """Wait for each missing feeder up to its limit, whether or not anyone is coming.
+
+    It is scored on average riders; or on the ``same_riders`` as a card, to be set beside one.
+    """
+
+    limit_min: Floats
+    same_riders: bool = False
+
+    def leaves(self, scene: Scene) -> Floats:
+        return scene.meeting.leaves(self.limit_min[scene.rows, None])
+
+    def kept_to(self, rows: Ints) -> Policy:
+        return Blind(self.limit_min[rows], self.same_riders)
+
+    def score(self, scene: Scene, leaves: Floats) -> Floats:
+        if self.same_riders:
+            return scene.meeting.score_whole_riders(scene.riders, leaves)
+        return super().score(scene, leaves)
+
+
+def flat_limits(connections: Connections, minutes: float) -> Floats:
+    """A flat rule may pass the cap, but does not hold a vehicle whose cap is 0."""
+    return np.where(connections.cap_min > 0, float(minutes), 0.0)

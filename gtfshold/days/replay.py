@@ -1,0 +1,127 @@
+"""Observed days under each policy. Each bank is scored alone: the records cannot show knock-on."""
+
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gtfshold.arrays import Bools, Floats, Ints, opens_group
+from gtfshold.days.plan import Plan
+from gtfshold.days.policies import Policy, Scene
+from gtfshold.days.recorded import Observed, RecordedRules
+from gtfshold.days.sightings import Sightings
+from gtfshold.lateness.calibration import AHEAD_MIN, BEFORE, coverage
+from gtfshold.model.live import sighted
+from gtfshold.model.scoring import Meeting
+
+RIDER_DRAWS = 20  # Nobody recorded who changed, so each day is replayed with this many draws.
+_FEEDERS_AT_ONCE = 50_000
+
+
+class Replay:
+    """Scores policies on connections whose times were observed.
+
+    Attributes:
+        meeting: The times as they turned out, with average riders.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        recorded: RecordedRules,
+        observed: Observed,
+        seed: int,
+        late_after_min: float,
+        call_share: float,
+    ) -> None:
+        self._plan, self._recorded, self._observed, self._seed = plan, recorded, observed, seed
+        self._late_after_min, self._calls = late_after_min, call_share
+        self.meeting = self._meeting(observed, np.s_[:])
+
+    def _meeting(self, observed: Observed, axes: Any) -> Meeting:
+        plan, connections = self._plan, self._plan.connections.take(observed.connection)
+        opens = opens_group(observed.day, plan.departure[observed.connection])
+        return Meeting(
+            opens=np.flatnonzero(opens),
+            of=np.cumsum(opens) - 1,
+            ready=np.maximum(observed.own_late_min[opens], 0)[axes],
+            onboard=connections.onboard[opens][axes],
+            door=(observed.feeder_late_min + plan.due[observed.connection])[axes],
+            riders=connections.riders[axes],
+            tau=connections.tau_min[axes],
+            last_trip=connections.last_trip[axes],
+            wait_weight=plan.wait_weight,
+            late_after=self._late_after_min,
+        )
+
+    def score(self, policy: Policy) -> Floats:
+        """Give a policy's measures by departure."""
+        scores = [policy.score(scene, policy.leaves(scene)).mean(axis=2) for scene in self._scenes]
+        return np.concatenate(scores, axis=1)
+
+    def hindsight(self, cap_min: Floats) -> Floats:
+        """Score the best holds up to each connection's cap, with every time known."""
+        return self.meeting.score(self.meeting.hindsight(cap_min[self._observed.connection]))
+
+    def call_hindsight(self, cap_min: Floats) -> Floats:
+        """Score the same, with the riders known too."""
+        cap_min, scores = cap_min[self._observed.connection], []
+        for riders in self._riders.T:
+            leaves = replace(self.meeting, riders=riders.astype(float)).hindsight(cap_min)
+            scores.append(self.meeting.score_whole_riders(riders, leaves))
+        return np.asarray(np.mean(scores, axis=0))
+
+    @cached_property
+    def _riders(self) -> Ints:
+        size = len(self._observed), RIDER_DRAWS
+        return np.random.default_rng(self._seed).poisson(self.meeting.riders[:, None], size)
+
+    @cached_property
+    def _scenes(self) -> list[Scene]:
+        """The departures, in batches that keep memory small."""
+        opens = self.meeting.opens
+        starts = opens[opens_group(opens // _FEEDERS_AT_ONCE)].tolist()
+        return [self._scene(np.arange(*span)) for span in pairwise([*starts, len(self._observed)])]
+
+    def _scene(self, feeders: Ints) -> Scene:
+        observed = self._observed.take(feeders)
+
+        def sightings(feeder: Ints, _: Ints) -> Sightings:
+            once, again = np.unique(feeder, return_inverse=True)
+            seen = self._recorded.sightings(observed.take(once))
+            return Sightings(*(x[again] for x in (seen.time, seen.state, seen.shift, seen.minutes)))
+
+        meeting, riders = self._meeting(observed, np.s_[:, None]), self._riders[feeders]
+        arrival = np.unique(observed.record, return_inverse=True)[1]
+        random = np.random.default_rng([self._seed, feeders[0]])
+        called = riders * (random.random((arrival.max() + 1, RIDER_DRAWS)) < self._calls)[arrival]
+        return Scene(self._plan, observed.connection, meeting, riders, called, sightings)
+
+    def calibration(self) -> list[dict[str, Any]]:
+        """Say how often each arrival at a hub fell inside the ranges that the rules assumed."""
+        plan, once = self._plan, np.unique(self._observed.record, return_index=True)[1]
+        rows, door = self._observed.connection[once], self.meeting.door[once]
+        usual = plan.as_chosen[0].arrival[rows]
+        seen = self._recorded.sightings(self._observed.take(once))
+        entries = [coverage(BEFORE, usual.cdf(door))]
+        for ahead in AHEAD_MIN:
+            column = np.argmin(np.abs(seen.minutes - ahead), axis=1)
+            near: Bools = np.abs(seen.minutes[np.arange(len(rows)), column] / ahead - 1) <= 0.3
+            if not near.any():
+                continue
+            at, connections = (
+                (np.flatnonzero(near), column[near]),
+                plan.connections.take(rows[near]),
+            )
+            forecast, _ = sighted(
+                plan.profile(connections.feeder_checkpoint),
+                usual.shape[near],
+                late=seen.state[at],
+                minutes=seen.minutes[at],
+                usual=connections.usual_shift_min - seen.shift[at],
+                start=seen.time[at] + connections.walk_min,
+            )
+            entries.append(coverage(f"{ahead} minutes out", forecast.cdf(door[near])))
+        return entries

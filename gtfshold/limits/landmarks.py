@@ -1,0 +1,72 @@
+"""Landmarks: the farthest stop from which a feeder is still worth waiting for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtfshold.arrays import Floats, Ints
+from gtfshold.days.plan import Plan
+from gtfshold.days.profiles import StopShifts
+from gtfshold.days.service import Service
+from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.model.live import lone_hold, sighted
+
+_CONNECTIONS_AT_ONCE = 8000
+_SECOND_GUESS = 8  # In stops. Many have no landmark, so 1 is tried first; this doubles or halves.
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Each connection's landmark in ``stops`` from the hub (0 for none), and the hold from it."""
+
+    stops: Ints
+    hold_min: Ints
+
+
+def find_landmarks(
+    timetable: Timetable, service: Service, plan: Plan, shifts: StopShifts
+) -> Landmarks:
+    """Find the tracked rule: the farthest stop from which a feeder is still worth waiting for.
+
+    This is the paper's own setting: at departure time the bus is ready, its other feeders are in,
+    and this one has just left a stop some way out.
+    """
+    connections, (buses, price) = plan.connections, plan.as_chosen
+    trip, row = service["from_trip"], service["from_row"]
+    gap_min = (service["departure_s"] - service["arrival_s"]) / 60
+    everyone = buses.onboard + np.bincount(plan.departure, connections.riders)
+
+    def best_hold_min(rows: Ints, stops_away: Ints) -> Floats:
+        some, departure, passed = (
+            connections.take(rows),
+            plan.departure[rows],
+            row[rows] - stops_away,
+        )
+        to_go_min = (timetable.arrival[row[rows]] - timetable.departure[passed]) / 60
+        usual_there = shifts(plan.feeder_fit[rows], trip[rows], passed, True)
+        arrival, earliest = sighted(
+            plan.profile(some.feeder_checkpoint),
+            buses.arrival.shape[rows],
+            late=gap_min[rows] + to_go_min - usual_there,
+            minutes=to_go_min,
+            usual=some.usual_shift_min - usual_there,
+            start=some.walk_min,
+        )
+        bus = everyone[departure] - some.riders, some.tau_min, some.cap_min, price[departure]
+        return lone_hold(*bus, some.riders, arrival, earliest, plan.wait_weight)
+
+    # Search by halving, as a nearer feeder is always more worth waiting for.
+    found = Landmarks(*np.zeros((2, len(connections)), dtype=int))
+    too_far = row - timetable.first[trip] + 1
+    by_cap = np.argsort(connections.cap_min, kind="stable")
+    for unsettled in np.array_split(by_cap, 1 + len(by_cap) // _CONNECTIONS_AT_ONCE):
+        while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
+            near = found.stops[unsettled]
+            guess = np.where(near, np.maximum(2 * near, _SECOND_GUESS), 1)
+            stops = np.minimum((near + too_far[unsettled]) // 2, guess)
+            hold_min = best_hold_min(unsettled, stops)
+            pays = hold_min > 0
+            found.stops[unsettled[pays]] = stops[pays]
+            found.hold_min[unsettled[pays]] = hold_min[pays]
+            too_far[unsettled[~pays]] = stops[~pays]
+    return found

@@ -1,1 +1,0 @@
-"""From a day's connections to holding rules: riders, limits and knock-on."""

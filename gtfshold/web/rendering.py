@@ -1,0 +1,72 @@
+"""Filling the report's template."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from gtfshold.analysis.store import Stored
+from gtfshold.cards import headline
+from gtfshold.cards import words as card_words
+from gtfshold.inputs.feed.feed_files import FeedFiles
+from gtfshold.lateness.calibration import describe_coverage
+from gtfshold.lateness.words import fit_table, widening_note
+from gtfshold.network.network import Network
+from gtfshold.observed.events import describe_rows
+from gtfshold.web.content import Content
+from gtfshold.web.drawing import draw_map
+from gtfshold.wording import weight_note
+from gtfshold.writing.documents import inlined, template
+
+_HERE = Path(__file__).parent
+_SCRIPTS = ("basics.js", "charts.js", "map.js", "page.js")  # Each may use those before it.
+
+
+def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int = 0) -> bytes:
+    """Give the whole page. ``edits`` is how many of the rules the planner has changed."""
+    content = Content(stored)
+    drawing = draw_map(feed, network, content.hubs)
+    data = content.for_scripts() | {"map": vars(drawing)}
+    page = template(_HERE / "report.html.jinja").render(
+        card_words=card_words,
+        headline=headline,
+        agency=stored.agency,
+        edits=edits,
+        weight_note=weight_note(stored.settings["wait_weight"]),
+        about=stored.about,
+        content=content,
+        drawing=drawing,
+        days=list(map(content.first_screen, content.dates)) if stored.plan else [],
+        fits=[_fit(fit) for fit in stored.fits],
+        style=inlined(_HERE, "report.css"),
+        data=_as_json(data),
+        script=inlined(_HERE, *_SCRIPTS),
+    )
+    return page.encode(errors="replace")
+
+
+def _as_json(data: dict[str, Any]) -> Markup:
+    text = json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))  # So that no name can close the script.
+
+
+def _fit(fit: dict[str, Any]) -> dict[str, Any]:
+    """Describe a lateness file. One written by hand may have only its figures."""
+    found: dict[str, Any] = {
+        "table": fit_table(fit),
+        "operator": str(fit.get("feed") or ""),
+        "days": list(map(str, fit["days"])),
+        "checked": False,
+    }
+    with suppress(KeyError, TypeError, ValueError, IndexError, AttributeError):
+        check = fit["calibration"]
+        found |= {
+            "checked": True,
+            "rows": describe_rows(fit["rows"]),
+            "coverage": describe_coverage(check["coverage"]),
+            "held_out": check["held_out"],
+            "note": widening_note(check),
+        }
+    return found
