@@ -89,9 +89,10 @@ def watch(
         refuse_address(log)
     with ExitStack() as stack:
         if serve:
-            from gtfshold.live.board import server
+            from gtfshold.live.board.server import serve as serve_board
+            from gtfshold.live.serving import listen
 
-            listening = stack.enter_context(server.listen(host, port))
+            listening = stack.enter_context(listen(host, port, "The board"))
         desk = Desk(
             *(opened(analysis), places, hub, at, read_headers(headers), rules, every),
             log=None if log is None else Path(log),
@@ -104,7 +105,7 @@ def watch(
                 progress(note)
             desk.catch_up()
             desk.pace.run(speed)
-            server.serve(desk, listening, progress)
+            serve_board(desk, listening, progress)
         else:
             desk.tend()
         return Watched(desk.view(None if hub is None else next(iter(desk.hubs))), notes)

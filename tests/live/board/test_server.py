@@ -9,7 +9,6 @@ from http.client import HTTPConnection
 import pytest
 
 import gtfshold
-from gtfshold.live.board import server
 from gtfshold.live.board.server import make_app
 from tests.boards import expecting
 from tests.realtime import serving
@@ -67,7 +66,7 @@ def test_a_tap_counts_only_from_the_boards_own_page(play):
 def test_idle_connections_keep_no_screen_out_and_nothing_outlives_the_call(
     hub, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(server, "_MOST_CONNECTIONS", 10)
+    monkeypatch.setattr("gtfshold.live.serving._MOST_CONNECTIONS", 10)
     before, replies = set(threading.enumerate()), []
 
     def visit(port):
