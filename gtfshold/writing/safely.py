@@ -24,13 +24,15 @@ def sha256(path: Path) -> str:
 
 @contextmanager
 def writing(place: Path) -> Iterator[None]:
-    """Turn a failure to write into one clear sentence."""
+    """Turn a failure to write into one clear sentence, which names the file if it can."""
     try:
         yield
     except OSError as error:
+        at_fault = [name for name in (error.filename, error.filename2) if isinstance(name, str)]
+        named = next((name for name in at_fault if _STAGE not in name), place)
         raise GtfsholdError(
-            f"{place} cannot be written ({error.strerror or error}); close any of its files that "
-            "are open in Excel or elsewhere, or choose another place with -o."
+            f"{named} cannot be written ({error.strerror or error}); if Excel or another program "
+            "has it open, close that, or else choose another place with -o."
         ) from None
 
 
@@ -53,7 +55,7 @@ def check_writable(folder: Path) -> None:
         raise GtfsholdError(f"{nearest} is a file, not a folder; choose another place with -o.")
     with writing(folder):
         # Not tempfile's own way, which on Windows retries for hours when access is denied.
-        trial = nearest / f"{_STAGE}{os.getpid()}.tmp"
+        trial = nearest / f"{_own_name()}.tmp"
         trial.touch()
         patiently(trial.unlink)
 
@@ -86,7 +88,7 @@ def staged(folder: Path, remove: Iterable[str] = (), alone: bool = False) -> Ite
     """
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        stage = folder / f"{_STAGE}{time.time_ns()}-{os.urandom(2).hex()}"
+        stage = folder / _own_name()
         new, old = stage / "new", stage / "old"
         with _claimed(stage):
             try:
@@ -126,6 +128,11 @@ def recover(folder: Path, tidy: bool = False) -> None:
         if tidy or (stage / "old").is_dir():
             with writing(folder), _claimed(stage, wait_s=2):
                 _undo(stage)
+
+
+def _own_name() -> str:
+    """Make a name that no other thread or process has, and that sorts by when it was made."""
+    return f"{_STAGE}{time.time_ns()}-{os.urandom(6).hex()}"
 
 
 def _stages(folder: Path) -> list[Path]:
