@@ -29,6 +29,10 @@ class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name, command, rest = super().resolve_command(ctx, args)
+        return name, command, _with_options_repeated(command, rest) if command else rest
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # A Windows pipe may not take every name.
@@ -54,6 +58,23 @@ class Commands(click.Group):
         return message
 
 
+def _with_options_repeated(command: click.Command, args: list[str]) -> list[str]:
+    """Read ``--observed a b`` as ``--observed a --observed b``, if b would be left over.
+
+    That is what becomes of ``--observed *.csv``: in a shell, and on Windows even in quotes.
+    """
+    trial = click.Context(command, resilient_parsing=True)
+    left_over = len(command.make_parser(trial).parse_args(list(args))[1])
+    repeatable = {flag for option in command.params if option.multiple for flag in option.opts}
+    spelt_out: list[str] = []
+    for arg in args:
+        if left_over and spelt_out[1:] and spelt_out[-2] in repeatable and arg[:1] != "-":
+            spelt_out.append(spelt_out[-2])
+            left_over -= 1
+        spelt_out.append(arg)
+    return spelt_out
+
+
 def tune_interpreter(runs_for_weeks: bool = False) -> None:
     """Suit a process that is all ours, which saves a second of every run.
 
@@ -76,7 +97,8 @@ class Progress:
     """Names each step on standard error: at once on a terminal, else when the work is long."""
 
     def __init__(self) -> None:
-        self._next = time.monotonic() + (0 if sys.stderr.isatty() else _QUIET_S)
+        on_terminal = sys.stderr is not None and sys.stderr.isatty()  # pythonw has no streams.
+        self._next = time.monotonic() + (0 if on_terminal else _QUIET_S)
 
     def __call__(self, step: str) -> None:
         if (now := time.monotonic()) >= self._next:
