@@ -1,8 +1,12 @@
-"""The one exception that bad input raises, and the check that all stored formats share."""
+"""The exception that bad input raises, and the check that all stored formats share."""
 
 
 class GtfsholdError(ValueError):
     """Input that cannot be used. The message names the cause and the way out."""
+
+
+class ColumnsError(GtfsholdError):
+    """Observed times that might be read if the planner said which column is which."""
 
 
 def check_format(name: object, version: object, newest: int) -> int:

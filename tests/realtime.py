@@ -70,7 +70,7 @@ def events_of(feed, paths, config=None):
     events = read_events(as_paths(paths), timetable, Calendar(timetable), settings, silent)
     rows = events.rows
     assert rows["read"] == rows["matched"] + rows["by_route"] + sum(rows["set_aside"].values())
-    trip_ids = timetable.trips["trip_id"].to_numpy(str)[events["trip"]]
+    trip_ids = timetable.trips["trip_id"].to_numpy(str).take(events["trip"], mode="clip")
     order = np.lexsort((events["row"], events["offset_s"], trip_ids, events["day"]))
     return replace(events, table=events.table.take(order).reset_index(drop=True))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, distinct
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.settings import Settings
@@ -130,7 +130,7 @@ def _check_one_day(undated: Records) -> None:
     stop = records[["trip", "offset_s", "row", "departure_due"]]
     again = stop.assign(arrival_only=records["departure_late"].isna()).duplicated()
     if again.sum() > 0.3 * len(records) + 5:
-        raise GtfsholdError(
+        raise ColumnsError(
             "The observed times have no dates, yet give the same trips and stops several times "
             "over; add a column service_date, or name yours under [observed_columns] in the "
             "settings."

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from gtfshold.arrays import Bools
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.position_log import (
     LOG_COLUMNS,
@@ -103,7 +103,7 @@ def settled(table: Table, named: set[str]) -> Table:
         sizes = sizes[sizes > 0]
         alone = not any(key in columns for key in ACTUAL)
         if alone and len(sizes) >= 30 and np.quantile(sizes, 0.9) < 30:
-            raise GtfsholdError(
+            raise ColumnsError(
                 f"{table.name}: the delays are too small to be seconds, but their heading gives no "
                 "unit; rename it delay_min or delay_s."
             )
@@ -155,7 +155,7 @@ class Sources:
         if not self._playback:
             passed_over += self._playback.unread
         if not self._tables and not self._playback:
-            raise GtfsholdError(
+            raise ColumnsError(
                 f"No observed times were found in {listed(passed_over or map(str, paths), most=8)}"
                 "; give TIDES stop_visits, an AVL export, or GTFS-Realtime TripUpdates or "
                 "VehiclePositions."
@@ -182,7 +182,7 @@ class Sources:
         if not (timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))):
             if inside:
                 return False
-            raise GtfsholdError(
+            raise ColumnsError(
                 f"{table.name} needs a column of trips and one of actual times, but "
                 f"{table.headings()}. Rename them trip_id and actual_time, or name them under "
                 "[observed_columns] in the settings."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, matches
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import ColumnsError
 from gtfshold.inputs.feed.timetable import Timetable, find_rows
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
@@ -60,7 +60,7 @@ def _stop_time_rows(table: Table, timetable: Timetable, trip: Ints, about_s: Flo
     """Find each row's stop time by its sequence, or the stop's id, code or name."""
     telling = ("stop_id", "stop_sequence", "scheduled", "scheduled_arrival", "scheduled_departure")
     if not any(name in table for name in telling):
-        raise GtfsholdError(
+        raise ColumnsError(
             f"{table.name} has no column for the stop ({table.headings()}); add the feed's "
             "stop_id or stop_sequence, or name yours under [observed_columns] in the settings."
         )

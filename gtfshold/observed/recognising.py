@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gtfshold.arrays import Floats, Ints, between, group_numbers, pack, place_in_group
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.headings import heading_key
@@ -67,7 +67,7 @@ def plain_kind(table: Table, event: str, times_s: Floats, timing: RowTiming) -> 
     why = "is neither the timetable's time nor near the actual one"
     if not len(from_due_s):
         why = "cannot be checked, as the trips and stops are not the feed's"
-    raise GtfsholdError(
+    raise ColumnsError(
         f"{table.name}: '{_plain_heading(table, event)}' could be scheduled or observed, and "
         f"{why}. Rename it scheduled_{event} or actual_{event}, or name it so under "
         "[observed_columns] in the settings."
@@ -78,7 +78,7 @@ def check_schedule(table: Table, places: FeedRows, timing: RowTiming) -> None:
     """Stop if the times taken as scheduled are not the feed's, or those taken as actual are."""
     for name, event in zip(EVENTS, (timing.arrival, timing.departure), strict=True):
         if (heading := _plain_heading(table, name)) and all_punctual(event.late_s):
-            raise GtfsholdError(
+            raise ColumnsError(
                 f"{table.name}: the {name}s are just the timetable's, so no bus would be late. "
                 f"Rename '{heading}' scheduled_{name}, and the times that buses really kept "
                 "actual_time, or name them under [observed_columns] in the settings."

@@ -2,7 +2,8 @@
 
 import pytest
 
-from gtfshold import GtfsholdError
+from gtfshold.errors import ColumnsError
+from gtfshold.observed.preview import preview
 from tests.realtime import events_of
 from tests.towns import crossing
 
@@ -49,10 +50,26 @@ def test_a_bus_two_minutes_late(feed, tmp_path, table, day):
 
 def test_unusual_columns_are_named_in_the_settings(feed, tmp_path):
     (tmp_path / "avl.csv").write_text("Fahrt,Halt,Ist\nin,a2,2026-03-03 07:47")
-    with pytest.raises(GtfsholdError, match=r"it has Fahrt, Halt and Ist.*observed_columns"):
+    with pytest.raises(ColumnsError, match=r"it has Fahrt, Halt and Ist.*observed_columns"):
         events_of(feed, tmp_path / "avl.csv")
     own = {"observed_columns": {"trip_id": "Fahrt", "stop_id": "Halt", "actual": "Ist"}}
     assert events_of(feed, tmp_path / "avl.csv", own)["departure_late"].tolist() == [120]
+
+
+def test_a_preview_shows_the_headings_under_a_title(tmp_path):
+    (tmp_path / "avl.csv").write_text("Bericht März\n\nFahrt;Halt;Ist\nin;a2;7:47", "utf-8")
+    seen = preview(tmp_path / "avl.csv")
+    assert (seen.headings, seen.rows) == (["Fahrt", "Halt", "Ist"], [["in", "a2", "7:47"]])
+    (tmp_path / "avl.csv").write_text("Fahrt,Stop Code,Ist\nin,a2,7:47")
+    assert preview(tmp_path / "avl.csv").guessed == {"stop_id": "Stop Code"}
+
+
+def test_records_that_are_in_two_files_count_once(feed, tmp_path):
+    header = "date,trip_id,route_id,stop_id,scheduled,actual\n"
+    both = "20260303,in,A,a2,7:45,7:47\n20260303,extra,A,a2,9:45,9:48\n"
+    (tmp_path / "a.csv").write_text(header + both)
+    (tmp_path / "b.csv").write_text(header + both + "20260304,in,A,a2,7:45,7:46")
+    assert sorted(events_of(feed, tmp_path / "*.csv")["departure_late"]) == [60, 120, 180]
 
 
 def test_trips_performed_gives_the_gtfs_trip(feed, tmp_path):

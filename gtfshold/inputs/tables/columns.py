@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from gtfshold.arrays import Ints
-from gtfshold.errors import GtfsholdError
+from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.inputs.tables.headings import Wanted
 from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.wording import listed, suggestion
@@ -50,7 +50,7 @@ def check_own_columns(table: Table, own: Mapping[str, str], section: str) -> Non
     """Stop if the settings name a heading that the file lacks."""
     for key, heading in own.items():
         if key not in table:
-            raise GtfsholdError(
+            raise ColumnsError(
                 f"{table.name} has no column '{heading}', which the settings' [{section}] gives "
                 f"for {key}." + (suggestion(heading, table.header) or f" ({table.headings()})")
             )

@@ -58,7 +58,10 @@ class Headings:
         top = rows[:TOP_ROWS]
         if not top:
             return Header([], 0)
-        at = max(range(len(top)), key=lambda n: (self.score(top[n]), any(top[n]), -n))
+        scores = [self.score(row) for row in top]
+        if not any(scores):  # Unknown headings still fill more cells than a title does.
+            scores = [min(sum(map(bool, row)), 3) for row in top]
+        at = scores.index(max(scores))
         return Header([heading.strip() for heading in top[at]], at + 1)
 
     def places(self, header: Header) -> dict[str, int]:
