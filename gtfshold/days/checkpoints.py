@@ -263,7 +263,7 @@ def _in_dependency_order(
     checkpoints: Checkpoints, connections: Connections
 ) -> tuple[Checkpoints, Connections]:
     """Sort the checkpoints by level, and renumber everything that refers to one."""
-    level = _dependency_levels(checkpoints, connections)
+    level = dependency_levels(checkpoints, connections)
     order = np.lexsort((checkpoints.may_hold, level))
     new_number = np.append(np.argsort(order), -1)  # So that -1 stays -1.
     checkpoints = replace(checkpoints, level=level, previous=new_number[checkpoints.previous])
@@ -294,7 +294,7 @@ def _tau_and_cap(assumed: Assumptions, service: Service) -> tuple[Floats, Ints]:
     return tau, np.minimum(cap, np.ceil(tau) - 1).astype(int)
 
 
-def _dependency_levels(checkpoints: Checkpoints, connections: Connections) -> Ints:
+def dependency_levels(checkpoints: Checkpoints, connections: Connections) -> Ints:
     """Put each checkpoint one level above its vehicle's previous one and all its feeders'."""
     chained = np.flatnonzero(checkpoints.previous >= 0)
     cause = np.concatenate([checkpoints.previous[chained], connections.feeder_checkpoint])

@@ -1,7 +1,7 @@
-"""Whole service days, with delay passing along blocks and through holds.
+"""The one way to play whole days, simulated or recorded, under any rule and timetable.
 
-A bus is as late as its drawn path, plus the *extra* that it has picked up from layovers and
-holds. That extra fades as it drives, as its lateness profile says.
+A bus is as late as its road makes it, plus the *extra* that it has picked up from layovers that
+were too short, and from holds. So delay passes along each block, and from bus to bus at a hub.
 """
 
 from collections.abc import Mapping
@@ -12,20 +12,37 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Floats, Ints, opens_group, pack
-from gtfshold.days.draws import Paths, legs, reluctance_to_call, whole_riders
-from gtfshold.days.plan import Connections, Plan
+from gtfshold.arrays import Floats, Ints, opens_group
+from gtfshold.days.draws import reluctance_to_call, whole_riders
+from gtfshold.days.plan import Plan
 from gtfshold.days.policies import Blind, Policy, Scene
+from gtfshold.days.roads import Arrivals, Roads
 from gtfshold.days.sightings import Sightings
-from gtfshold.model.scoring import MEASURES, Meeting
+from gtfshold.days.timing import Timing
+from gtfshold.model.scoring import Meeting
 from gtfshold.progress import Progress
 
-REPORTS_MIN = np.array([18.0, 13, 10, 8, 6, 4, 3, 2, 1])  # How far out feeders report their place.
 _NUMBERS_AT_ONCE = 12_000_000
 
 
+@dataclass(frozen=True)
+class Played:
+    """How some days went. Minutes count from the times of the timetable that was played.
+
+    Attributes:
+        extra: (checkpoint, day): how much later than its road alone each bus left.
+        meeting, leaves: Every departure with its feeders, and when it left.
+        scores: The ``MEASURES``, as (measure, departure, day).
+    """
+
+    extra: Floats
+    meeting: Meeting
+    leaves: Floats
+    scores: Floats
+
+
 class Simulated(NamedTuple):
-    """One policy's days.
+    """One policy's days, added up.
 
     Attributes:
         scores: The ``MEASURES``, as (measure, group of departures, day).
@@ -38,8 +55,75 @@ class Simulated(NamedTuple):
     late_pull_in_min: Floats
 
 
+class World:
+    """The analysed timetable and its riders' journeys, which stay the same whatever is tried."""
+
+    def __init__(self, plan: Plan, group: Ints, late_after_min: float) -> None:
+        """``group`` numbers the departures for adding up, say by date and hub."""
+        self.plan, self.late_after_min, self.arrivals = plan, late_after_min, Arrivals(plan)
+        checkpoints, every = plan.checkpoints, np.arange(len(plan.checkpoints))
+        self._by_group = adding(group, np.ones(len(group)))
+        self._by_date = adding(checkpoints.date, checkpoints.riders_delayed)
+        self._block_ends = every[~np.isin(every, checkpoints.previous)]
+        self._ends_by_date = adding(checkpoints.date, np.ones(len(every)))[:, self._block_ends]
+
+    def totals(self, roads: Roads, played: Played, unheld: Played) -> Simulated:
+        """Add up some days that were played."""
+        ends = self._block_ends
+        now, otherwise = (roads.leaving.late[ends] + each.extra[ends] for each in (played, unheld))
+        return Simulated(
+            scores=np.array([self._by_group @ score for score in played.scores]),
+            passed_on=self._by_date @ (played.extra - unheld.extra),
+            late_pull_in_min=self._ends_by_date @ (np.maximum(now, 0) - np.maximum(otherwise, 0)),
+        )
+
+
+def adding(group: Ints, weight: Floats, groups: int = 0) -> Any:
+    """Give the matrix that adds up weighted rows by group."""
+    shape = max(groups, group.max(initial=-1) + 1), len(group)
+    return scipy.sparse.csr_array((weight, (group, np.arange(len(group)))), shape)
+
+
+class Days:
+    """Some days' roads, and the whole riders who came on them: (connection, day)."""
+
+    def __init__(self, world: World, roads: Roads, seed: int, days: range) -> None:
+        self.world, self.roads, self._seed, self._days = world, roads, seed, days
+        connections = world.plan.connections
+        self.riders = whole_riders(connections.riders, connections.date, seed, days)
+
+    def under(self, policy: Policy, call_share: float, timing: Timing | None = None) -> Played:
+        """Play a rule and a timetable, with a share of the late drivers calling in their riders."""
+        called = self.riders if call_share >= 1 else self.riders * (self._reluctance < call_share)
+        return _Playing(self, timing).through(policy, called)
+
+    @cached_property
+    def _reluctance(self) -> Floats:
+        """A driver calls for all the buses that the riders want, or for none."""
+        arrivals = self.world.arrivals
+        drawn = reluctance_to_call(arrivals.connections.date, self._seed, self._days)
+        return drawn[arrivals.of_connection]
+
+
+class RandomDays(Days):
+    """Some days drawn once, on which any policy can be played.
+
+    Attributes:
+        unheld: How they go with no holding; see :class:`Blind` for ``same_riders``.
+    """
+
+    def __init__(self, world: World, seed: int, days: range, same_riders: bool = False) -> None:
+        super().__init__(world, world.arrivals.random_roads(seed, days), seed, days)
+        self._unheld = self.under(Blind(np.zeros(len(world.plan.connections)), same_riders), 1)
+        self.unheld = world.totals(self.roads, self._unheld, self._unheld)
+
+    def play(self, policy: Policy, call_share: float) -> Simulated:
+        """Play a policy on the analysed timetable, and add it up."""
+        return self.world.totals(self.roads, self.under(policy, call_share), self._unheld)
+
+
 def simulate(
-    world: "World",
+    world: World,
     policies: Mapping[str, Policy],
     days: int,
     seed: int,
@@ -48,7 +132,7 @@ def simulate(
 ) -> dict[str, Simulated]:
     """Play each policy on the same random days, as many at a time as memory allows."""
     parts: dict[str, list[Simulated]] = {name: [] for name in policies}
-    step = max(_NUMBERS_AT_ONCE // (world.paths.size + 8 * len(world.plan.checkpoints)), 1)
+    step = max(_NUMBERS_AT_ONCE // (world.arrivals.paths.size + 8 * len(world.plan.checkpoints)), 1)
     for first in range(0, days, step):
         last = min(first + step, days)
         some = RandomDays(world, seed, range(first, last))
@@ -61,203 +145,104 @@ def simulate(
     }
 
 
-class RandomDays:
-    """Some days drawn once, on which any policy can be played.
+class _Playing:
+    """Some days on their way from the first bus to the last, a level of checkpoints at a time."""
 
-    Attributes:
-        unheld: How they go with no holding; see :class:`Blind` for ``same_riders``.
-    """
+    def __init__(self, days: Days, timing: Timing | None) -> None:
+        self._days, self._world, self._arrivals = days, days.world, days.world.arrivals
+        self._plan, self._roads = days.world.plan, days.roads
+        self._drives = self._plan.checkpoints.previous >= 0
+        if timing is not None:
+            self._roads = timing.roads(days.roads, self._plan, self._arrivals)
+            self._plan = timing.plan(self._plan)
+            self._drives |= self._plan.checkpoints.previous >= 0
+            self._drives &= ~timing.punctual | self._plan.checkpoints.may_hold
+        self._extra = np.zeros_like(days.roads.leaving.late)
 
-    def __init__(self, world: "World", seed: int, days: range, same_riders: bool = False) -> None:
-        self._world, self._seed, self._days = world, seed, days
-        connections = world.plan.connections
-        self._late = world.paths.draw(seed, days)
-        self._riders = whole_riders(connections.riders, connections.date, seed, days)
-        no_holding = Blind(np.zeros(len(connections)), same_riders)
-        self._unheld = world.play(self._late, self._riders, self._riders, no_holding)
-        self.unheld = world.totals(self._unheld, self._unheld)
+    def through(self, policy: Policy, called: Ints) -> Played:
+        plan, riders = self._plan, self._days.riders
+        level, every = plan.checkpoints.level, np.arange(len(riders))
+        door, ready = np.empty(riders.shape), np.empty((len(plan.lead), riders.shape[1]))
+        leaves = np.empty_like(ready)
+        buses = _by_level(np.flatnonzero(self._drives), level, level.max())
+        feeders = _by_level(every, level[plan.connections.checkpoint], level.max())
 
-    def play(self, policy: Policy, call_share: float) -> Simulated:
-        """Play a policy, with a share of the late drivers calling in their riders."""
-        world, called = self._world, self._riders
-        if call_share < 1:
-            called = called * (self._reluctance < call_share)
-        return world.totals(world.play(self._late, self._riders, called, policy), self._unheld)
+        def scene(rows: Ints, meeting: Meeting) -> Scene:
+            return Scene(plan, rows, meeting, riders[rows], called[rows], partial(self._seen, rows))
 
-    @cached_property
-    def _reluctance(self) -> Floats:
-        """A driver calls for all the buses that the riders want, or for none."""
-        world = self._world
-        return reluctance_to_call(world.arrival_date, self._seed, self._days)[world.arrival]
-
-
-@dataclass(frozen=True)
-class _Places:
-    """Places on the road, each some way after a ``checkpoint``.
-
-    Attributes:
-        path_row: The place's row in a draw of lateness.
-        kept: The share of the extra at the checkpoint that is left there.
-    """
-
-    checkpoint: Ints
-    path_row: Ints
-    kept: Floats
-
-    def extra(self, rows: Ints, extra: Floats) -> Floats:
-        """Give the extra lateness at some of the places, with days as the last axis."""
-        return self.kept[rows][..., None] * extra[self.checkpoint[rows]]
-
-
-@dataclass(frozen=True)
-class _Days:
-    """Some days being played: drawn lateness by path row, ``extra`` by checkpoint, and
-    ``scores`` by measure and departure. Days are the last axis."""
-
-    late: Floats
-    extra: Floats
-    scores: Floats
-
-
-class World:
-    """A plan, with every place where a bus's lateness matters.
-
-    Attributes:
-        arrival, arrival_date: The arriving bus that each connection is from, and each one's date.
-    """
-
-    def __init__(self, plan: Plan, group: Ints, late_after_min: float) -> None:
-        """``group`` numbers the departures for adding up, say by date and hub."""
-        self.plan, self._late_after_min = plan, late_after_min
-        checkpoints, connections = plan.checkpoints, plan.connections
-        every, previous = np.arange(len(checkpoints)), checkpoints.previous
-        arrivals, self.arrival = _distinct_arrivals(plan)
-        reporter, since_min, self._report_to_go_min = _reports(plan, arrivals)
-        self.paths, places = _on_the_road(
-            plan,
-            (every, np.zeros(len(every))),
-            (np.where(previous < 0, every, previous), checkpoints.running_min),
-            (connections.feeder_checkpoint, connections.to_hub_min),
-            (reporter, since_min),
-        )
-        self._leaving, self._coming, self._feeding, self._reporting = places
-        by_checkpoint = np.argsort(connections.checkpoint, kind="stable")
-        cuts = np.searchsorted(connections.checkpoint[by_checkpoint], plan.levels[1:-1])
-        self._connections_by_level = np.split(by_checkpoint, cuts)
-        self.arrival_date = arrivals.date
-        self._by_group = _adding(group, np.ones(len(group)))
-        self._by_date = _adding(checkpoints.date, checkpoints.riders_delayed)
-        self._block_ends = every[~np.isin(every, previous)]
-        self._ends_by_date = _adding(checkpoints.date, np.ones(len(every)))[:, self._block_ends]
-
-    def totals(self, days: _Days, unheld: _Days) -> Simulated:
-        """Add up some days that were played."""
-        ends = self._block_ends
-        drawn = days.late[self._leaving.path_row[ends]]
-        added = np.maximum(drawn + days.extra[ends], 0) - np.maximum(drawn + unheld.extra[ends], 0)
-        return Simulated(
-            scores=np.array([self._by_group @ score for score in days.scores]),
-            passed_on=self._by_date @ (days.extra - unheld.extra),
-            late_pull_in_min=self._ends_by_date @ added,
-        )
-
-    def play(self, late: Floats, riders: Ints, called: Ints, policy: Policy) -> _Days:
-        """Play drawn days under one policy, a level of checkpoints at a time."""
-        plan, count = self.plan, late.shape[1]
-        scores = np.zeros((len(MEASURES), len(plan.lead), count))
-        days = _Days(late, np.zeros((len(plan.checkpoints), count)), scores)
-        for level, rows in enumerate(self._connections_by_level):
-            self._drive(level, days)
+        for here, rows in zip(buses, feeders, strict=True):
+            self._drive(here)
             if not len(rows):
                 continue
-            meeting = self._meeting(rows, days)
-            sightings = partial(self._sightings, rows, days)
-            scene = Scene(plan, rows, meeting, riders[rows], called[rows], sightings)
-            leaves, lead = policy.leaves(scene), rows[meeting.opens]
-            days.extra[plan.connections.checkpoint[lead]] += leaves - meeting.ready
-            days.scores[:, plan.departure[lead]] = policy.score(scene, leaves)
-        return days
+            meeting = self._meet(rows)
+            lead = rows[meeting.opens]
+            door[rows], ready[plan.departure[lead]] = meeting.door, meeting.ready
+            leaves[plan.departure[lead]] = left = policy.leaves(scene(rows, meeting))
+            self._extra[plan.connections.checkpoint[lead]] += left - meeting.ready
+        whole = self._meeting(every, ready, door)
+        return Played(self._extra, whole, leaves, policy.score(scene(every, whole), leaves))
 
-    def _drive(self, level: int, days: _Days) -> None:
-        """Bring a level's buses to their checkpoints, and through any layover there."""
-        checkpoints, (first, end) = self.plan.checkpoints, self.plan.levels[level : level + 2]
-        here = first + np.flatnonzero(checkpoints.previous[first:end] >= 0)
-        days.extra[here] = self._coming.extra(here, days.extra)
-        lays_over = here[~checkpoints.may_hold[here]]
-        fresh = days.late[self._leaving.path_row[lays_over]]
-        carried = self._carried(lays_over, days)
-        # A start as it was seen includes what the bus would have brought in with no holds.
-        unheld = np.maximum(carried - days.extra[lays_over], 0)
-        included = np.where(self.plan.starts_as_seen[lays_over, None], unheld, fresh)
-        days.extra[lays_over] = np.maximum(carried - included, 0)
+    def _drive(self, here: Ints) -> None:
+        """Bring some buses to their checkpoints, and through any layover there."""
+        self._extra[here] = self._roads.coming.carried(here, self._extra)
+        if len(here := here[~self._plan.checkpoints.may_hold[here]]):
+            self._extra[here] = self._after_layover(here)
 
-    def _carried(self, here: Ints, days: _Days) -> Floats:
+    def _after_layover(self, here: Ints) -> Floats:
+        """Give the extra with which buses set off: they cannot leave before they are in."""
+        analysed, start = self._days.roads, self._roads.leaving.late[here]
+        from_garage = self._plan.checkpoints.previous[here, None] < 0
+        over = np.where(from_garage, -np.inf, self._brought(here) + analysed.turnaround_min)
+        extra = np.maximum(over - start, 0)
+        if not (as_seen := analysed.as_seen[here, None]).any():
+            return np.asarray(extra)
+        # A start as it was seen already has in it what the bus brought in on that day. Only the
+        # change in that counts, and a bus that now comes in sooner can leave sooner.
+        old = self._world.plan.checkpoints
+        was_over = analysed.coming.late[here] - old.slack_min[here, None] + analysed.turnaround_min
+        was_over = np.where(old.previous[here, None] < 0, -np.inf, was_over)
+        change = np.maximum(np.maximum(over, 0) - np.maximum(was_over, 0), -np.maximum(start, 0))
+        return np.where(as_seen, np.maximum(change, over - np.maximum(was_over, start)), extra)
+
+    def _brought(self, here: Ints) -> Floats:
         """Give the lateness that buses have just brought to some checkpoints, less their slack."""
-        slack_min = self.plan.checkpoints.slack_min[here, None]
-        return np.asarray(days.late[self._coming.path_row[here]] + days.extra[here] - slack_min)
+        slack_min = self._plan.checkpoints.slack_min[here, None]
+        return np.asarray(self._roads.coming.late[here] + self._extra[here] - slack_min)
 
-    def _meeting(self, rows: Ints, days: _Days) -> Meeting:
-        connections = self.plan.connections
+    def _meet(self, rows: Ints) -> Meeting:
+        connections, feeding = self._plan.connections, self._roads.feeding
+        at, arrival = connections.checkpoint[rows], self._arrivals.of_connection[rows]
+        late = feeding.late[arrival] + feeding.carried(arrival, self._extra)
+        ready = np.maximum(self._brought(at[opens_group(at)]), 0)
+        return self._meeting(rows, ready, late + connections.door_offset_min[rows, None])
+
+    def _meeting(self, rows: Ints, ready: Floats, door: Floats) -> Meeting:
+        connections = self._plan.connections
         opens = opens_group(connections.checkpoint[rows])
-        late = days.late[self._feeding.path_row[rows]] + self._feeding.extra(rows, days.extra)
         return Meeting(
             opens=np.flatnonzero(opens),
             of=np.cumsum(opens) - 1,
-            ready=np.maximum(self._carried(connections.checkpoint[rows[opens]], days), 0),
+            ready=ready,
             onboard=connections.onboard[rows[opens], None],
-            door=late + connections.door_offset_min[rows, None],
+            door=door,
             riders=connections.riders[rows, None],
             tau=connections.tau_min[rows, None],
             last_trip=connections.last_trip[rows, None],
-            wait_weight=self.plan.wait_weight,
-            late_after=self._late_after_min,
+            wait_weight=self._plan.wait_weight,
+            late_after=self._world.late_after_min,
         )
 
-    def _sightings(self, level: Ints, days: _Days, feeder: Ints, day: Ints) -> Sightings:
+    def _seen(self, level: Ints, feeder: Ints, day: Ints) -> Sightings:
         """List the reports of some of a level's feeders, each on one day."""
-        plan, reports, rows, day = self.plan, self._reporting, level[feeder], day[:, None]
-        arrival = self.arrival[rows]
-        extra = reports.kept[arrival] * days.extra[reports.checkpoint[arrival], day]
-        late = days.late[reports.path_row[arrival], day] + extra
-        to_go_min = self._report_to_go_min[arrival]
+        plan, reports, rows = self._plan, self._roads.reporting, level[feeder]
+        arrival = self._arrivals.of_connection[rows]
+        extra = reports.kept[arrival] * self._extra[reports.checkpoint[arrival], day[:, None]]
+        late, to_go_min = reports.late[arrival, :, day] + extra, self._arrivals.to_go_min[arrival]
         due = plan.due[rows] - plan.connections.walk_min[rows]
         time = due[:, None] - to_go_min + late
         return Sightings(time, late, np.zeros_like(late), to_go_min, to_go_min[:, 0])
 
 
-def _adding(group: Ints, weight: Floats) -> Any:
-    """Give the matrix that adds up weighted rows by group."""
-    return scipy.sparse.csr_array((weight, (group, np.arange(len(group)))))
-
-
-def _on_the_road(plan: Plan, *wanted: tuple[Ints, Floats]) -> tuple[Paths, list[_Places]]:
-    """Set up draws for several sets of places, each given as (checkpoint, minutes after it)."""
-    checkpoint = np.concatenate([at.ravel() for at, _ in wanted])
-    after_min = np.concatenate([minutes.ravel() for _, minutes in wanted])
-    paths, cuts = Paths(plan, checkpoint, after_min), np.cumsum([at.size for at, _ in wanted])[:-1]
-    path_rows = np.split(paths.of_place, cuts)
-    kept = np.split(plan.profile(checkpoint).step(after_min).kept, cuts)
-    return paths, [
-        _Places(at, rows.reshape(at.shape), share.reshape(at.shape))
-        for (at, _), rows, share in zip(wanted, path_rows, kept, strict=True)
-    ]
-
-
-def _distinct_arrivals(plan: Plan) -> tuple[Connections, Ints]:
-    """Keep one connection of each arriving bus; also give which of them each connection shares."""
-    connections = plan.connections
-    to_hub_s = np.round(60 * connections.to_hub_min).astype(int)
-    key = pack(connections.feeder_checkpoint, to_hub_s - to_hub_s.min(), np.ptp(to_hub_s) + 1)
-    _, first, shared = np.unique(key, return_index=True, return_inverse=True)
-    return connections.take(first), shared
-
-
-def _reports(plan: Plan, arrivals: Connections) -> tuple[Ints, Floats, Floats]:
-    """Place reports on each arrival's last leg: (checkpoint, minutes since, minutes to go)."""
-    _, into_leg_min = legs(plan)
-    checkpoint = np.repeat(arrivals.feeder_checkpoint[:, None], len(REPORTS_MIN), axis=1)
-    arrives_min = into_leg_min[checkpoint] + arrivals.to_hub_min[:, None]
-    report_min = np.maximum(arrives_min - REPORTS_MIN, 0)
-    while (too_far := into_leg_min[checkpoint] > report_min).any():
-        checkpoint[too_far] = plan.checkpoints.previous[checkpoint[too_far]]
-    return checkpoint, report_min - into_leg_min[checkpoint], arrives_min - report_min
+def _by_level(rows: Ints, level: Ints, last: int) -> list[Ints]:
+    rows = rows[np.argsort(level[rows], kind="stable")]
+    return np.split(rows, np.searchsorted(level[rows], np.arange(1, last + 1)))
