@@ -24,6 +24,15 @@ def listed(words: Iterable[str], last: str = "and", most: int = 0) -> str:
     return "".join(items) if len(items) < 2 else f"{', '.join(items[:-1])} {last} {items[-1]}"
 
 
+def percent(share: float | None) -> str:
+    """Write "82%". A share that is not quite all, or not quite none, never rounds to that."""
+    if share is None:
+        return "-"
+    if 0 < share <= 0.005 or 0.995 <= share < 1:
+        return "under 1%" if share < 0.5 else "over 99%"
+    return f"{share:.0%}"
+
+
 def rows_named(numbers: Collection[object], most: int) -> str:
     """Write "row 2" or "rows 2 and 5"."""
     return f"{'row' if len(numbers) == 1 else 'rows'} {listed(map(str, numbers), most=most)}"

@@ -25,7 +25,7 @@ from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
 from gtfshold.scorecards.outcomes import CAUSES, find_outcomes, outcomes_csv
 from gtfshold.scorecards.remedies import observed_advice
-from gtfshold.wording import clock
+from gtfshold.wording import clock, percent
 from gtfshold.writing.documents import OwnFiles, inlined, template
 from gtfshold.writing.safely import staged
 
@@ -154,7 +154,7 @@ def render_scorecard(figures: Figures) -> str:
     return template(_HERE / "scorecard.html.jinja").render(
         f=figures,
         say=plain_words,
-        percent=plain_words.percent,
+        percent=percent,
         causes=CAUSES,
         weeks=_line_chart(by_week, floor, changed),
         hours=_line_chart(by_hour, floor, None),

@@ -7,20 +7,11 @@ from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.scorecards.figures import Figures
 from gtfshold.scorecards.outcomes import CAUSES
 from gtfshold.scorecards.remedies import FEWEST_DAYS
-from gtfshold.wording import columns, count, how_late, listed, routes_named, wrapped
+from gtfshold.wording import columns, count, how_late, listed, percent, routes_named, wrapped
 
 _MOST_ROWS, _MOST_ROUTES = 3, 20
 _MOST_LINES = 28  # A Windows terminal opens with 30.
 _TOO_LITTLE_SEEN = 0.3  # With less of the timetable seen, the headline speaks for a part only.
-
-
-def percent(share: float | None) -> str:
-    """Write "82%". A share that is not quite all, or not quite none, never rounds to that."""
-    if share is None:
-        return "-"
-    if 0 < share <= 0.005 or 0.995 <= share < 1:
-        return "under 1%" if share < 0.5 else "over 99%"
-    return f"{share:.0%}"
 
 
 def period(figures: Figures) -> str:

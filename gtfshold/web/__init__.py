@@ -1,1 +1,1 @@
-"""report.html: one file that holds its own data, styles and scripts."""
+"""What every page is built from (``pages.py`` says how), and report.html."""

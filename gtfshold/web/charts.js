@@ -24,15 +24,15 @@ function multiples(step, low, high) {
 }
 
 function bottomAxis(x, y, ticks, label) {
-  return svg("g", { class: "axis" }, svg("line", { x1: x.start, x2: x.end, y1: y, y2: y }), ticks.map((tick) => [
-    svg("line", { x1: x(tick), x2: x(tick), y1: y, y2: y + 6 }),
+  return svg("g", {}, svg("line", { class: "rule", x1: x.start, x2: x.end, y1: y, y2: y }), ticks.map((tick) => [
+    svg("line", { class: "rule", x1: x(tick), x2: x(tick), y1: y, y2: y + 6 }),
     svg("text", { x: x(tick), y: y + 18, "text-anchor": "middle" }, label(tick)),
   ]));
 }
 
 function leftAxis(x, y, ticks) {
-  return svg("g", { class: "axis" }, svg("line", { x1: x, x2: x, y1: y.start, y2: y.end }), ticks.map((tick) => [
-    svg("line", { x1: x - 6, x2: x, y1: y(tick), y2: y(tick) }),
+  return svg("g", {}, svg("line", { class: "rule", x1: x, x2: x, y1: y.start, y2: y.end }), ticks.map((tick) => [
+    svg("line", { class: "rule", x1: x - 6, x2: x, y1: y(tick), y2: y(tick) }),
     svg("text", { x: x - 9, y: y(tick) + 4, "text-anchor": "end" }, tick.toLocaleString("en").replace("-", "−")),
   ]));
 }
@@ -46,7 +46,7 @@ function timeAxis(x, y, steps) {
 
 // A hub's day, one bank, and the cost curve of one rule.
 
-const kindClass = (place) => (place.kind === "meet" ? "meet" : "timed");
+const kindClass = (place) => (place.kind === "meet" ? "hollow" : "solid");
 const leavesMinute = (rule) => minuteOf(rule.departure_time);
 const longestLimit = (rule) => Math.max(rule.call_1_s, rule.call_2_s, rule.call_3_s);
 const dueMinute = (rule) => leavesMinute(rule) - rule.gap_s / 60;
@@ -104,7 +104,7 @@ function drawBank(rules) {
 function busRow({ name, mark, minute, holdMin, y }, x) {
   const letterWidth = /[\u3000-\u9fff]/.test(name) ? 12 : 7.8;
   const hold = [
-    svg("rect", { class: "hold", x: x(minute), y: -3, width: x(holdMin) - x(0), height: 7 }),
+    svg("rect", { class: "warm", x: x(minute), y: -3, width: x(holdMin) - x(0), height: 7 }),
     svg("text", { x: x(minute + holdMin) + 5, y: 4 }, `${inMinutes(60 * holdMin)} min`),
   ];
   return svg("g", { transform: `translate(0,${y})` }, tooltip(name),
@@ -126,7 +126,7 @@ function costCurve(costs, limitMin, width) {
     leftAxis(x.start, y, multiples(step, y.low, y.high)),
     svg("line", { class: "zero", x1: x.start, x2: x.end, y1: y(0), y2: y(0) }),
     svg("path", { class: "curve", d: `M${costs.map((cost, minute) => [x(minute), y(cost)]).join("L")}` }),
-    svg("circle", { class: "hold", r: 5, cx: x(limitMin), cy: y(costs[limitMin]) }),
+    svg("circle", { class: "warm", r: 5, cx: x(limitMin), cy: y(costs[limitMin]) }),
     svg("text", {
       class: "label", "text-anchor": x(limitMin) > width / 2 ? "end" : "start",
       x: x(limitMin) + (limitMin ? 0 : 6), y: y(costs[limitMin]) - 10,

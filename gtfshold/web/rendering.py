@@ -2,26 +2,20 @@
 
 import json
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from markupsafe import Markup
 
 from gtfshold.analysis.store import Stored
-from gtfshold.cards import headline
-from gtfshold.cards import words as card_words
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.words import fit_table, widening_note
 from gtfshold.network.network import Network
 from gtfshold.observed.events import describe_rows
+from gtfshold.web import pages
 from gtfshold.web.content import Content
 from gtfshold.web.drawing import draw_map
 from gtfshold.wording import weight_note
-from gtfshold.writing.documents import inlined, template
-
-_HERE = Path(__file__).parent
-_SCRIPTS = ("basics.js", "charts.js", "map.js", "page.js")  # Each may use those before it.
 
 
 def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int = 0) -> bytes:
@@ -29,9 +23,8 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
     content = Content(stored)
     drawing = draw_map(feed, network, content.hubs)
     data = content.for_scripts() | {"map": vars(drawing)}
-    page = template(_HERE / "report.html.jinja").render(
-        card_words=card_words,
-        headline=headline,
+    page = pages.render(
+        "web/report.html.jinja",
         agency=stored.agency,
         edits=edits,
         weight_note=weight_note(stored.settings["wait_weight"]),
@@ -40,9 +33,7 @@ def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int 
         drawing=drawing,
         days=list(map(content.first_screen, content.dates)) if stored.plan else [],
         fits=[_fit(fit) for fit in stored.fits],
-        style=inlined(_HERE, "report.css"),
         data=_as_json(data),
-        script=inlined(_HERE, *_SCRIPTS),
     )
     return page.encode(errors="replace")
 

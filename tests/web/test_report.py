@@ -51,7 +51,7 @@ def test_the_first_screen_has_the_main_card_and_one_figure_for_each_quantity(
         assert set(map(tuple, shown)) >= set(map(tuple, limits)) - {(0, 0, 0)}
         assert day["date"] in page.inner_text("#card-view .stamp")
 
-        name, left_behind = page.locator(".in-force:visible > *").all_inner_texts()[:2]
+        name, left_behind = page.locator(".marked:visible > *").all_inner_texts()[:2]
         assert "balanced" in name
         assert float(left_behind) == pytest.approx(headline["cards"]["missed_riders"], abs=0.51)
         by_hub = re.findall(r"\S+ to (\S+)\t.* to .*% to", page.inner_text("#hubs"))
@@ -70,7 +70,7 @@ def test_the_agencys_card_is_printed_marked_and_judged_first(visit, tmp_path):
         assert "with your edits" in run("report", tmp_path).stdout
     page = visit(tmp_path)
     assert page.inner_text(".answers").startswith("This card leaves more riders behind")
-    assert page.inner_text(".in-force").startswith("Your card")
+    assert page.inner_text(".marked").startswith("Your card")
     card, slip = (printed(page, button)[0] for button in ("print-card", "print-slip"))
     for text in (card, slip):
         assert all(part in text for part in ("Tarnwick", TUESDAY, "Edited", "Riders from the N"))
@@ -221,7 +221,7 @@ def test_the_map_opens_on_the_timed_hubs_and_can_show_everything(visit, tmp_path
         return box["x"], box["x"] + box["width"]
 
     left, right = spans("#map svg")
-    assert np.mean(spans("#map circle.timed")) == pytest.approx((left + right) / 2, abs=2)
+    assert np.mean(spans("#map circle.solid")) == pytest.approx((left + right) / 2, abs=2)
     assert spans("#map svg > g:first-child")[1] > 10 * right
     page.get_by_role("button", name="Whole network").click()
     start, end = spans("#map svg > g:first-child")

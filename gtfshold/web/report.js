@@ -1,5 +1,6 @@
 // What is chosen (a day and a hub), what each choice redraws, and what is printed.
 
+const data = JSON.parse(byId("data").textContent);
 const showHubsOnMap = makeMap(data.map, (hub) => page.showHub(hub));
 const page = byId("days") && makePage();
 
@@ -106,12 +107,12 @@ function makePage() {
   const printed = {
     "print-card": () => cardFor(now.hub),
     "print-cards": () => timedOrChosen().map(cardFor),
-    "print-slip": () => byId("slip-view").firstChild.cloneNode(true),
+    "print-slip": () => byId("slip-view").firstChild,
     "print-slips": () => papers(now.hub, ".slip"),
     "print-sheet": () => sheetFor(now.hub),
     "print-sheets": () => timedOrChosen().map(sheetFor),
   };
-  for (const [id, pages] of Object.entries(printed)) byId(id).onclick = () => printAlone(pages());
+  for (const [id, pages] of Object.entries(printed)) byId(id).onclick = () => printAlone([pages()].flat());
   for (const input of dayInputs) input.onchange = () => showDay(input.value);
   for (const link of every("[data-hub]")) link.onclick = () => showHub(now.hubs.find((hub) => hub.hub_id === link.dataset.hub));
   for (const link of every('[href="#candidates"]')) link.onclick = () => { byId("candidates").open = true; };
@@ -123,6 +124,19 @@ function makePage() {
   window.addEventListener("hashchange", showAsked);
   showAsked();
   return { showHub };
+}
+
+/** Turn the columns that content.py packed into a list of rows. */
+function unpack(columns) {
+  const cells = Object.entries(columns).map(([name, column]) => [
+    name,
+    column.codes ? column.codes.map((code) => column.values[code]) : column,
+  ]);
+  return cells[0][1].map((_, at) => {
+    const row = {};
+    for (const [name, values] of cells) row[name] = values[at];
+    return row;
+  });
 }
 
 function fillChoice(select, rows, chosen, label, choose) {
@@ -205,7 +219,7 @@ function noCallPanel(rule) {
   return [
     html("h4", {}, withTimes(rule.no_call, rule)),
     html("p", {}, `${fact("chances", { no_hold: percent(rule.miss_prob_no_hold), with_hold: percent(rule.miss_prob_with_hold) })} ${pays}`),
-    html("div", { class: "cost-curve" }, costCurve(costs, rule.advised_min, Math.min(widthIn(byId("rules")), 560))),
+    html("div", { style: "max-width: 560px" }, costCurve(costs, rule.advised_min, Math.min(widthIn(byId("rules")), 560))),
     explainCommand(rule),
   ];
 }
@@ -243,14 +257,4 @@ function sheetPage(sheet, hub, rules) {
       list("With tracking, wait only for a bus that has passed", landmarks, "landmarks"),
       html("p", { class: "note" }, `These orders keep ${percent(sheet.kept)} of what a limit for each connection is modelled to save.`),
     ] : html("p", {}, noOrders));
-}
-
-/** Print some pages, and nothing else of the report. */
-function printAlone(pages) {
-  const today = new Date().toLocaleDateString("sv"); // As YYYY-MM-DD, so that the newer of two cards can be told.
-  for (const stamp of every(".stamp", refill(byId("to-print"), pages))) stamp.append(html("span", {}, ` · Printed ${today}`));
-  for (const folded of every("#to-print details")) folded.open = true;
-  document.body.classList.add("papers-only");
-  window.addEventListener("afterprint", () => document.body.classList.remove("papers-only"), { once: true });
-  window.print();
 }

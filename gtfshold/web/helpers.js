@@ -1,5 +1,5 @@
 "use strict";
-// Making elements. Names reach the page only as text nodes and attributes, never as markup.
+// What every page's scripts share. Names reach the page only as text nodes and attributes, never as markup.
 
 const byId = (id) => document.getElementById(id);
 const every = (selector, root = document) => [...root.querySelectorAll(selector)];
@@ -26,20 +26,7 @@ const svg = (tag, attributes = {}, ...children) =>
 const button = (attributes, text) => html("button", { type: "button", ...attributes }, text);
 const tooltip = (text) => svg("title", {}, text);
 
-// Reading the page's data, which content.py wrote.
-
-/** Turn packed columns into a list of rows. */
-function unpack(columns) {
-  const cells = Object.entries(columns).map(([name, column]) => [
-    name,
-    column.codes ? column.codes.map((code) => column.values[code]) : column,
-  ]);
-  return cells[0][1].map((_, at) => {
-    const row = {};
-    for (const [name, values] of cells) row[name] = values[at];
-    return row;
-  });
-}
+// Lists.
 
 function groupedBy(rows, keyOf) {
   const groups = new Map();
@@ -55,11 +42,7 @@ const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
 const greatest = (rows, value) => rows.reduce((best, row) => (value(row) > value(best) ? row : best));
 const naturally = new Intl.Collator("en", { numeric: true }).compare;
 
-const data = JSON.parse(byId("data").textContent);
-
-// Numbers and times in words, and the sentences that only this page has.
-// Any sentence that gtfshold also prints elsewhere is written in Python and comes here
-// finished, or with blanks to fill.
+// Numbers and times in words. A sentence that gtfshold also prints elsewhere is written in Python.
 
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
 const percent = (share) => `${whole(100 * share)}%`;
@@ -91,7 +74,7 @@ function makeTable(id, name, columns, panelFor = null) {
   const body = html("tbody");
   refill(byId(id),
     html("div", { class: "scroll" }, html("table", { "aria-label": name }, html("thead", {}, html("tr", {}, heads)), body)),
-    html("div", { class: "tools" }, status, more));
+    html("div", { class: "choice" }, status, more));
 
   function draw(howMany = most) {
     most = howMany;
@@ -137,4 +120,16 @@ function makeTable(id, name, columns, panelFor = null) {
     rows = newRows;
     draw(FIRST_ROWS);
   };
+}
+
+/** Print copies of some cards or slips, and nothing else of the page. */
+function printAlone(papers) {
+  const tray = byId("to-print") ?? document.body.appendChild(html("div", { id: "to-print" }));
+  refill(tray, papers.map((paper) => paper.cloneNode(true)));
+  const today = new Date().toLocaleDateString("sv"); // As YYYY-MM-DD, so that the newer of two cards can be told.
+  for (const stamp of every(".stamp", tray)) stamp.append(` · Printed ${today}`);
+  for (const folded of every("details", tray)) folded.open = true;
+  document.body.classList.add("papers-only");
+  window.addEventListener("afterprint", () => document.body.classList.remove("papers-only"), { once: true });
+  window.print();
 }
