@@ -1,194 +1,168 @@
-"""The content of analysis.json: the dates, what to expect of them, and what was assumed."""
+"""What an analysis says about itself: its feed, its dates and what was assumed.
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
-from typing import Any
+These records are stored as analysis.json, where each field is a key. A field that an earlier
+format lacks has a default, and one whose default is None is left out while it is.
+"""
 
-import numpy as np
-import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin
 
-from gtfshold.analysis.planning import PlannedDays
-from gtfshold.arrays import distinct
-from gtfshold.cards.headline import drivers_who_call
-from gtfshold.days.riders import Demand
-from gtfshold.inputs.lateness_file import Fitted, left_to_preset
-from gtfshold.inputs.settings import Settings
-from gtfshold.model.forecast import PRESETS
-from gtfshold.network.calendar import ServiceDay
-from gtfshold.network.connections.connector import KINDS
-from gtfshold.wording import count, listed, weight_note
+from gtfshold.cards.headline import Headline
 
 
-def describe_dates(dates: Sequence[ServiceDay], found: PlannedDays | None) -> list[dict[str, Any]]:
-    """Give each date's counts, and the modelled totals of a day under three policies."""
-    entries = []
-    for number, day in enumerate(dates):
-        entry: dict[str, Any] = {
-            "date": day.date.isoformat(),
-            "day_type": day.day_type,
-            "same_service": {
-                "days": len(day.alike),
-                "first": str(day.alike[0]),
-                "last": str(day.alike[-1]),
-            },
-            **dict.fromkeys(("hubs", "banks", "connections", *KINDS, "holds"), 0),
-        }
-        if found:
-            service, rules = found.service, found.limits
-            rows = service["date"] == number
-            kind = service["kind"][rows]
-            entry |= {
-                "hubs": len(distinct(service["hub"][rows])),
-                "banks": len(distinct(service["bank"][rows])),
-                "connections": len(kind),
-                **dict(zip(KINDS, np.bincount(kind, minlength=3).tolist(), strict=True)),
-                "holds": int(np.count_nonzero(rules.plan.chosen.limit_min[rows])),
-                "transfer_riders": round(float(found.riders.changing[rows].sum()), 1),
-                "timed_saving_rider_minutes": round(float(rules.saving[rows][kind < 2].sum()), 1),
-                "left_off": _left_off(found, number),
-                "expected": {
-                    policy: {
-                        name: round(float(by_date[number]), 1) for name, by_date in totals.items()
-                    }
-                    for policy, totals in rules.predicted.items()
-                },
-            }
-        entries.append(entry)
-    return entries
+@dataclass(frozen=True, kw_only=True)
+class FeedIdentity:
+    """How to find the analysed feed again, and know that it is the same.
+
+    Attributes:
+        name, label: The agency's name, which may be blank, and that of the feed's file.
+        location, relative: Where it was: in full, and as seen from the analysis folder.
+        copied: Whether the folder has a copy, because the feed was not on disk.
+        checksums: Those of its tables, which stay the same when it is zipped again.
+    """
+
+    name: str
+    label: str
+    timezone: str
+    location: str
+    relative: str
+    copied: bool
+    sha256: str
+    checksums: dict[str, str]
 
 
-def _left_off(found: PlannedDays, number: int) -> list[dict[str, Any]]:
-    ids = found.network.hubs.ids
-    return [
-        asdict(each) | {"hub": ids[each.hub], "shared_with": list(each.shared_with)}
-        for each in found.left_off[number]
-    ]
+@dataclass(frozen=True)
+class SameService:
+    """How many ``days`` run the same trips as an analysed date, from the first to the last."""
+
+    days: int
+    first: str
+    last: str
 
 
-Assumption = dict[str, str]
+@dataclass(frozen=True)
+class RouteLeftOff:
+    """A route with no rules at a hub: ``network.connections.left_off.LeftOff``, by ``hub_id``."""
+
+    hub: str
+    route: str
+    why: str
+    every_min: int = 0
+    shared_with: Sequence[str] = ()
 
 
-def describe_assumptions(
-    settings: Settings,
-    rules: pa.Table,
-    demand: Demand,
-    fits: Iterable[Fitted],
-    operators: list[str],
-) -> list[Assumption]:
-    """Give each one's ``name``, ``text`` and ``source``: assumed, measured or partly measured."""
+@dataclass(frozen=True)
+class Totals:
+    """What the formula expects of one day under one policy."""
 
-    def assumed(name: str, text: str, *keys: str) -> Assumption:
-        if any(key in each.values for each in settings.overrides for key in keys):
-            text += ", except where your settings override it"
-        return {"name": name, "source": "assumed", "text": text}
-
-    lateness = assumed("Lateness", _lateness(settings), "lateness", "a", "b", "delta2")
-    fitted = _share(rules, "lateness_source", "fitted")
-    lateness = _unless(lateness, fitted, "fitted to observed times")
-    if fitted and (parts := dict.fromkeys(part for fit in fits for part in left_to_preset(fit))):
-        text = f"{lateness['text']}; these were too few for {listed(parts)}, so a preset fills in"
-        lateness |= {"source": "partly measured", "text": text}
-    onboard = assumed("Riders on board", _onboard(settings, demand), "onboard")
-    changing = assumed("Riders changing", _changing(settings, demand), "transfers")
-    penalty = f"counts as a wait of {count(settings['last_trip_penalty_min'], 'minute')}"
-    walks = assumed("Walks", _walks(settings), "walk_min")
-    theirs = {name: rules.filter(pc.equal(rules["from_feed"], name)) for name in operators}
-    calls = f"{drivers_who_call(settings['call_share'])}, with a rough time of arrival"
-    return [
-        lateness,
-        _unless(onboard, _share(rules, "onboard_source", "counted"), "counted"),
-        _unless(changing, _share(rules, "transfer_source", "counted"), "counted"),
-        assumed("Longest hold", _caps(settings), "max_hold_min", "last_trip_max_hold_min"),
-        assumed("A missed last trip", penalty, "last_trip_penalty_min"),
-        assumed("Knock-on delay", _knock_on(settings, _share(rules, "block_source", "inferred"))),
-        _unless(walks, _share(rules, "walk_source", "feed"), "from transfers.txt"),
-        assumed("Waiting", weight_note(settings["wait_weight"]).lower().removesuffix(".")),
-        assumed("Calls", calls),
-        *(_of_operator(name, own.to_pandas()) for name, own in theirs.items() if len(own)),
-    ]
+    rider_minutes: float
+    missed_riders: float
+    held_minutes: float
 
 
-def _share(rules: pa.Table, column: str, start: str) -> float:
-    counts = pc.value_counts(rules[column]).to_pylist()
-    return float(sum(c["counts"] for c in counts if c["values"].startswith(start)) / len(rules))
+@dataclass(frozen=True, kw_only=True)
+class AnalysedDate:
+    """One service date, and what was found on it.
+
+    Attributes:
+        declared, pulse, meet: Its connections of each kind.
+        holds: Those that have a limit for when nobody can call.
+        left_off: None in formats before 3, which did not note them.
+        expected: By policy: "none", "flat_3" and "recommended", the limits in ``max_hold_s``.
+        headline: What the cards do on simulated days. None if no connection is timed.
+    """
+
+    date: str
+    day_type: str
+    same_service: SameService
+    hubs: int = 0
+    banks: int = 0
+    connections: int = 0
+    declared: int = 0
+    pulse: int = 0
+    meet: int = 0
+    holds: int = 0
+    transfer_riders: float | None = None
+    timed_saving_rider_minutes: float | None = None
+    left_off: list[RouteLeftOff] | None = None
+    expected: dict[str, Totals] | None = None
+    headline: Headline | None
 
 
-def _unless(assumption: Assumption, measured: float, how: str) -> Assumption:
-    """Say how much of an assumption was replaced by measurement."""
-    if not measured:
-        return assumption
-    if measured == 1:
-        return assumption | {"source": "measured", "text": how}
-    text = (
-        f"{how} for {min(max(measured, 0.01), 0.99):.0%} of rules; otherwise {assumption['text']}"
-    )
-    return assumption | {"source": "partly measured", "text": text}
+@dataclass(frozen=True)
+class Assumption:
+    """An input to the model. Its ``source`` is "assumed", "measured" or "partly measured"."""
+
+    name: str
+    source: str
+    text: str
 
 
-def _lateness(settings: Settings) -> str:
-    preset = (
-        f"the '{settings['lateness'] if settings['lateness'] in PRESETS else 'typical'}' preset"
-    )
-    own = [f"{k} = {settings[k]:g}" for k in ("a", "b", "delta2") if settings[k] is not None]
-    if settings["on_time"] is not None:
-        window = f"{settings['on_time_early_min']:g} early to {settings['on_time_late_min']:g} late"
-        own.insert(0, f"{settings['on_time']:g}% on time ({window})")
-    return f"{preset} with your {listed(own)}" if own else f"{preset}, not your own buses'"
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    """The scorecard's main counts, for an analysis that was given observed times."""
+
+    text: str
+    days: int
+    scheduled: int
+    observed: int
+    made: int
+    made_share: float | None
+    hubs: list[dict[str, Any]]
 
 
-def _onboard(settings: Settings, demand: Demand) -> str:
-    if demand.load is None:
-        return f"{settings['onboard']:g} on each bus"
-    return f"{demand.load:.1f} on each bus, from your {count(settings['boardings'], 'boarding')}"
+@dataclass(kw_only=True)
+class About:
+    """All of analysis.json but the settings, the other operators and the hashes of the files.
+
+    Attributes:
+        format_version: That of the folder as it was written, before any migration.
+        no_banks: Why there are none, or else blank.
+        routes: Each route's name, by ``route_id``.
+        card: "on-time", "balanced", "riders" or "own"; or "computed", the one card of format 2.
+        card_warnings: Those of ``warnings`` that are about the rows of the agency's own card.
+        earlier_workbook, earlier_card: The hashes of a rules.xlsx and a card.xlsx that were in
+            the folder before this analysis, and so hold no edits to it.
+    """
+
+    format_version: int
+    gtfshold_version: str
+    feed: FeedIdentity
+    dates: list[AnalysedDate]
+    no_banks: str
+    assumptions: list[Assumption]
+    warnings: list[str]
+    routes: dict[str, str] = field(default_factory=dict)
+    card: str = ""
+    card_warnings: list[str] = field(default_factory=list)
+    observed: Observed | None = None
+    earlier_workbook: str | None = None
+    earlier_card: str | None = None
 
 
-def _changing(settings: Settings, demand: Demand) -> str:
-    if demand.transfers is not None:
-        return f"your {settings['transfer_share']:g}% of boardings, spread by the size of the hub"
-    if settings.source("transfers") != "default":
-        return f"{settings['transfers']:g} from each arriving bus, shared among its connections"
-    riders = round(settings["transfers"] * demand.busier, 1)
-    return f"{riders:g} from each arriving bus at the main hub, fewer elsewhere"
+def to_json(value: Any, kind: type | None = None) -> Any:
+    """Turn records into dictionaries, all the way down. ``kind`` keeps to a base class's fields."""
+    if is_dataclass(value):
+        parts = ((each, getattr(value, each.name)) for each in fields(kind or value))
+        return {f.name: to_json(v) for f, v in parts if not (v is None and f.default is None)}
+    if isinstance(value, Mapping):
+        return {key: to_json(item) for key, item in value.items()}
+    return list(map(to_json, value)) if isinstance(value, list | tuple) else value
 
 
-def _caps(settings: Settings) -> str:
-    cap, last_cap = settings["max_hold_min"], settings["last_trip_max_hold_min"]
-    only_cap_is_set = settings.source("max_hold_min") != "default"
-    only_cap_is_set &= settings.source("last_trip_max_hold_min") == "default"
-    return f"{count(cap, 'minute')}, and {cap if only_cap_is_set else last_cap} on a last trip"
-
-
-def _knock_on(settings: Settings, inferred: float) -> str:
-    if not settings["knock_on"]:
-        return "left out; each bank stands alone"
-    if inferred in (0, 1):
-        blocks = "blocks inferred from the timetable" if inferred else "the feed's blocks"
-        return f"priced in, along {blocks}"
-    return f"priced in, along blocks, inferred for {max(inferred, 0.01):.0%} of rules"
-
-
-def _walks(settings: Settings) -> str:
-    if settings["walk_min"] is None:
-        return f"{settings['walk_speed_m_s']:g} m/s in a straight line"
-    return count(settings["walk_min"], "minute")
-
-
-def _of_operator(operator: str, own: pd.DataFrame) -> Assumption:
-    """Give another operator's walk, riders and lateness as its rules have them."""
-    arrival = ["service_date", "hub_id", "from_trip_id", "arrival_time"]
-    riders = own.groupby(arrival, observed=True)["transfer_riders"].sum()
-    lateness, counts = (sorted(set(own[f"{c}_source"])) for c in ("lateness", "transfer"))
-    measured = [not source.startswith("assumed") for source in (*lateness, *counts)]
-    source = "measured" if all(measured) else "partly measured" if any(measured) else "assumed"
-    text = (
-        f"lateness {listed(lateness)}; {_span(riders)} riders changing from each arrival at a "
-        f"hub, {listed(counts)}; a walk of {_span(own['walk_s'] / 60)} minutes"
-    )
-    return {"name": f"From {operator}", "source": source, "text": text}
-
-
-def _span(values: "pd.Series[float]") -> str:
-    ends = (f"{round(each, 1):g}" for each in (values.min(), values.max()))
-    return " to ".join(dict.fromkeys(ends))
+def from_json(value: Any, kind: Any) -> Any:
+    """Undo :func:`to_json`, for a value of some type."""
+    if value is None:
+        return None
+    if isinstance(kind, UnionType):
+        return from_json(value, next(each for each in get_args(kind) if each is not NoneType))
+    if isinstance(kind, type) and is_dataclass(kind):
+        given = (each for each in fields(kind) if each.name in value)
+        return kind(**{each.name: from_json(value[each.name], each.type) for each in given})
+    if get_origin(kind) is list:
+        return [from_json(item, get_args(kind)[0]) for item in value]
+    if get_origin(kind) is dict:
+        return {key: from_json(item, get_args(kind)[1]) for key, item in value.items()}
+    return value

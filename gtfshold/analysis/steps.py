@@ -4,14 +4,15 @@ import datetime as dt
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from gtfshold.analysis import store
-from gtfshold.analysis.about import describe_assumptions, describe_dates
+from gtfshold.analysis.about import AnalysedDate, FeedIdentity, RouteLeftOff, SameService, Totals
+from gtfshold.analysis.assumptions import describe_assumptions
 from gtfshold.analysis.card_choice import with_cards
 from gtfshold.analysis.folder import LATENESS
 from gtfshold.analysis.planning import PlannedDays, connect_days, plan_days, why_no_banks
@@ -27,10 +28,11 @@ from gtfshold.inputs.feed.joining import for_matching, joined
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.lateness_file import Fitted, read_lateness
-from gtfshold.inputs.settings import CARDS, NUMBERS, OTHERS, Settings
+from gtfshold.inputs.settings import CARDS, Settings
 from gtfshold.inputs.tables.files import File
 from gtfshold.model.forecast import PRESETS
 from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.connections.connector import KINDS
 from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.neighbours.their_feeds import read_neighbours
 from gtfshold.network.network import Network
@@ -139,41 +141,75 @@ def survey(
         rules = tables["rules"]
         assumptions = describe_assumptions(settings, rules, found.demand, fits.values(), operators)
     warnings += _unconnected(tables["rules"], coming_in, settings)
-    about = {
-        "format": store.FORMAT,
-        "format_version": store.FORMAT_VERSION,
-        "gtfshold_version": __version__,
-        "feed": _identity(files, timetable.own, request.folder),
-        "neighbours": store.describe_neighbours(timetable.neighbours),
-        "dates": describe_dates(dates, found),
-        "no_banks": no_banks,
-        "assumptions": assumptions,
-        "settings": settings.as_dict(),
-        "sources": {key: settings.source(key) for key in (*NUMBERS, *OTHERS)},
-        "warnings": list(dict.fromkeys(warnings)),
-        "routes": timetable.own.routes.set_index("route_id")["name"].to_dict(),
-    }
+    stored = store.Stored(
+        format_version=store.FORMAT_VERSION,
+        gtfshold_version=__version__,
+        feed=_identity(files, timetable.own, request.folder),
+        dates=[_analysed(day, number, found) for number, day in enumerate(dates)],
+        no_banks=no_banks,
+        assumptions=assumptions,
+        warnings=list(dict.fromkeys(warnings)),
+        routes=dict(timetable.own.routes[["route_id", "name"]].to_numpy()),
+        settings=settings,
+        tables=tables,
+        plan=plan,
+        fits=list(fits.values()),
+        neighbours=timetable.neighbours,
+    )
     progress("Choosing the cards")
-    stored = store.Stored(about, tables, plan, list(fits.values()), timetable.neighbours)
     return with_cards(stored, request.card), network
 
 
-def _identity(files: FeedFiles, timetable: Timetable, folder: Path | None) -> dict[str, Any]:
-    """Note how to find the feed, and know it, again."""
+def _identity(files: FeedFiles, timetable: Timetable, folder: Path | None) -> FeedIdentity:
     relative = files.location
     if folder and files.on_disk:
         with suppress(ValueError):  # On another drive.
             relative = Path(os.path.relpath(files.location, folder.resolve())).as_posix()
-    return {
-        "name": timetable.name,
-        "label": Path(files.label).name,
-        "timezone": timetable.timezone,
-        "location": files.location,
-        "relative": relative,
-        "copied": not files.on_disk,
-        "sha256": files.sha256(),
-        "checksums": files.checksums(),
-    }
+    return FeedIdentity(
+        name=timetable.name,
+        label=Path(files.label).name,
+        timezone=timetable.timezone,
+        location=files.location,
+        relative=relative,
+        copied=not files.on_disk,
+        sha256=files.sha256(),
+        checksums=files.checksums(),
+    )
+
+
+def _analysed(day: ServiceDay, number: int, found: PlannedDays | None) -> AnalysedDate:
+    """Give a date's counts, and the modelled totals of a day under three policies."""
+    alike = SameService(len(day.alike), str(day.alike[0]), str(day.alike[-1]))
+    date = AnalysedDate(
+        date=str(day.date), day_type=day.day_type, same_service=alike, headline=None
+    )
+    if not found:
+        return date
+    service, limits, hub_ids = found.service, found.limits, found.network.hubs.ids
+    rows = service["date"] == number
+    kind = service["kind"][rows]
+    declared, pulse, meet = np.bincount(kind, minlength=len(KINDS)).tolist()
+    timed_saving = limits.saving[rows][kind != KINDS.index("meet")]
+    return replace(
+        date,
+        hubs=len(np.unique(service["hub"][rows])),
+        banks=len(np.unique(service["bank"][rows])),
+        connections=len(kind),
+        declared=declared,
+        pulse=pulse,
+        meet=meet,
+        holds=int(np.count_nonzero(limits.plan.chosen.limit_min[rows])),
+        transfer_riders=round(float(found.riders.changing[rows].sum()), 1),
+        timed_saving_rider_minutes=round(float(timed_saving.sum()), 1),
+        left_off=[
+            RouteLeftOff(hub_ids[each.hub], each.route, each.why, each.every_min, each.shared_with)
+            for each in found.left_off[number]
+        ],
+        expected={
+            policy: Totals(**{name: round(float(days[number]), 1) for name, days in sums.items()})
+            for policy, sums in limits.predicted.items()
+        },
+    )
 
 
 def _find(

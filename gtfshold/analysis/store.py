@@ -8,10 +8,10 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import InitVar, dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
+from gtfshold.analysis.about import About, from_json, to_json
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.arrays import Columns, Ints
 from gtfshold.cards.card import Card, make_cards
@@ -30,20 +31,20 @@ from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.addresses import public_address
 from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.inputs.lateness_file import Fitted
-from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.settings import NUMBERS, OTHERS, Settings
 from gtfshold.inputs.tables.files import DAMAGE
 
 FORMAT = "gtfshold analysis"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 STORE = "analysis.store"
 
 
-@dataclass(frozen=True)
-class Stored:
+@dataclass(kw_only=True)
+class Stored(About):
     """Everything that later commands work from.
 
     Attributes:
-        about: The content of analysis.json.
+        settings: Those that the analysis was made with.
         tables: "rules", "banks", "hubs" and "advice".
         plan: Its connections are the rules, row for row. None if there are no rules.
         fits: The lateness files that were used, in the order that the plan's profiles count them.
@@ -52,7 +53,7 @@ class Stored:
         unedited: (rule, call column) as they were analysed, if the planner has changed a card.
     """
 
-    about: dict[str, Any]
+    settings: Settings
     tables: dict[str, pa.Table]
     plan: Plan | None
     fits: list[Fitted]
@@ -61,15 +62,29 @@ class Stored:
     unedited: Ints | None = None
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
-    @property
-    def settings(self) -> Settings:
-        """The settings that the analysis was made with."""
-        return Settings.from_stored(self.about["settings"], self.about["sources"])
+    if TYPE_CHECKING:  # The old dictionary, until its callers use the fields.
+        about: dict[str, Any] = field(default_factory=dict)
+    else:
+        about: InitVar[Any] = None
+
+        def __post_init__(self, about):
+            if type(about) is dict:
+                vars(self).update(vars(from_json(about, About)))
 
     @property
     def agency(self) -> str:
         """Its name, or else that of its feed's file."""
-        return str(self.about["feed"]["name"] or self.about["feed"]["label"])
+        return self.feed.name or self.feed.label
+
+    def as_json(self) -> dict[str, Any]:
+        """Give the content of analysis.json, as a copy."""
+        return {
+            "format": FORMAT,
+            **to_json(self, About),
+            "neighbours": _describe_neighbours(self.neighbours),
+            "settings": to_json(self.settings.as_dict()),
+            "sources": {key: self.settings.source(key) for key in (*NUMBERS, *OTHERS)},
+        }
 
     def frame(self, name: str) -> pd.DataFrame:
         """Give a table as a DataFrame, which is shared and must not be changed."""
@@ -88,7 +103,7 @@ class Stored:
 
     def lines_of(self, card: CardFile) -> tuple[list[Line], list[str]]:
         """Give a planner's card in this analysis's names, with warnings about its rows."""
-        return card.for_analysis(self.frame("rules"), self.hub_names, self.about.get("routes", {}))
+        return card.for_analysis(self.frame("rules"), self.hub_names, self.routes)
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Stored":
         """Replace some columns of the rules."""
@@ -100,8 +115,26 @@ class Stored:
     def need_plan(self) -> Plan:
         """Give the plan, or say why there is none."""
         if self.plan is None:
-            raise GtfsholdError(f"This analysis has no rules. {self.about['no_banks']}")
+            raise GtfsholdError(f"This analysis has no rules. {self.no_banks}")
         return self.plan
+
+
+class _OldAbout(dict[str, Any]):
+    """``Stored.about``, until its callers use the fields."""
+
+    def __init__(self, stored: Stored) -> None:
+        super().__init__(stored.as_json(), warnings=stored.warnings)
+        self._stored = stored
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        super().__setitem__(key, value)
+        setattr(self._stored, key, getattr(from_json(self, About), key))
+
+    def __deepcopy__(self, memo: Any) -> dict[str, Any]:
+        return self._stored.as_json()
+
+
+Stored.about = property(_OldAbout)  # type: ignore[assignment]
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:
@@ -115,7 +148,8 @@ def write_store(stored: Stored, out: IO[bytes]) -> None:
     """Write the file. The same analysis gives the same bytes."""
     tables = stored.tables | (_plan_tables(stored.plan) if stored.plan else {})
     tables |= _neighbour_tables(stored.neighbours)
-    documents = {"about": stored.about, "fits": stored.fits, "card": list(map(vars, stored.lines))}
+    lines = list(map(vars, stored.lines))
+    documents = {"about": stored.as_json(), "fits": stored.fits, "card": lines}
     with zipfile.ZipFile(out, "w") as archive:
         for name, content in documents.items():
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
@@ -155,7 +189,9 @@ def _unpacked(archive: zipfile.ZipFile, about: dict[str, Any], version: int) -> 
         data = io.BytesIO(archive.read(f"{name}.parquet"))
         return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
 
-    about = _about_from_format_1(about) if version == 1 else about
+    migrations = _about_from_format_1, _about_from_format_2, _about_from_format_3
+    for migrate in migrations[version - 1 :]:
+        about = migrate(about)
     tables, plan = {name: table(name) for name in COLUMNS}, None
     if len(last_trip := tables["rules"]["last_trip"].to_numpy() > 0):
         by_rule = to_frame(table("links")).assign(last_trip=last_trip)
@@ -169,11 +205,15 @@ def _unpacked(archive: zipfile.ZipFile, about: dict[str, Any], version: int) -> 
     tables = _tables_from_format_1(tables, plan) if version == 1 else tables
     entries = enumerate(about.get("neighbours", []), 1)
     neighbours = tuple(_neighbour(number, entry, table) for number, entry in entries)
-    fits = json.loads(archive.read("fits.json"))
-    if version < 3:
-        return Stored(_about_from_format_2(about), tables, plan, fits, neighbours)
-    lines = list(map(_line, json.loads(archive.read("card.json"))))
-    return Stored(about, tables, plan, fits, neighbours, lines)
+    return Stored(
+        **vars(from_json(about, About)),
+        settings=Settings.from_stored(about["settings"], about["sources"]),
+        tables=tables,
+        plan=plan,
+        fits=json.loads(archive.read("fits.json")),
+        neighbours=neighbours,
+        lines=list(map(_line, json.loads(archive.read("card.json")))) if version > 2 else (),
+    )
 
 
 def _line(stored: dict[str, Any]) -> Line:
@@ -227,7 +267,7 @@ _TABLES = ("stops", "routes", "trips", "frequencies", "transfers", "calendar", "
 _STOP_TIMES = ("stop", "sequence", "arrival", "departure", "flags")
 
 
-def describe_neighbours(neighbours: Sequence[Neighbour]) -> list[dict[str, Any]]:
+def _describe_neighbours(neighbours: Sequence[Neighbour]) -> list[dict[str, Any]]:
     """Give their entries in analysis.json."""
     return [
         {
@@ -260,7 +300,7 @@ def _neighbour_tables(neighbours: Sequence[Neighbour]) -> dict[str, pa.Table]:
 
 
 def _neighbour(number: int, entry: dict[str, Any], table: Callable[[str], pa.Table]) -> Neighbour:
-    """Undo :func:`describe_neighbours` and :func:`_neighbour_tables`, for one of them."""
+    """Undo :func:`_describe_neighbours` and :func:`_neighbour_tables`, for one of them."""
     names = (*_TABLES, "stop_times")
     frames = {name: to_frame(table(f"neighbour_{number}_{name}")) for name in names}
     stop_times, stops_of_trip = frames.pop("stop_times"), frames["trips"].pop("stops")
@@ -307,6 +347,14 @@ def _about_from_format_2(about: dict[str, Any]) -> dict[str, Any]:
     return about | {"card": "computed", "dates": dates}
 
 
+def _about_from_format_3(about: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 marked the warnings about an agency's own card only by its file's name."""
+    if about["card"] != "own":
+        return about
+    file = about["settings"]["card"]
+    return about | {"card_warnings": [text for text in about["warnings"] if text.startswith(file)]}
+
+
 def _tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict[str, pa.Table]:
     """Format 1 had no call rules. They follow from its plan, and ``load`` works them out.
 
@@ -324,5 +372,5 @@ def _tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dic
     hub = pc.index_in(rules["hub_id"].cast(pa.string()), hubs["hub_id"].cast(pa.string()))
     timed = pc.not_equal(rules["kind"], "meet").to_numpy(zero_copy_only=False)
     hubs["timed_transfer_riders"] = np.bincount(hub, plan.connections.riders * timed)
-    hubs["nearly_timed"] = np.full(len(tables["hubs"]), np.nan)
+    hubs = {name: np.full(len(tables["hubs"]), np.nan) for name in COLUMNS["hubs"]} | hubs
     return tables | {"rules": make_table("rules", rules), "hubs": make_table("hubs", hubs)}

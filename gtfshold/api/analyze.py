@@ -147,7 +147,7 @@ def analyze(
         if scorecard:
             counting.write_scorecard(scorecard, target)
         elif counted_with and counted_with != sha256(rules):
-            stored.about["warnings"].insert(0, counting.mark_out_of_date(target))
+            stored.warnings.insert(0, counting.mark_out_of_date(target))
     return Analysis(source)
 
 

@@ -103,7 +103,7 @@ def export(
         own = " of your own" if source.stored.neighbours and FORMATS[format].one_feed else ""
         notes.append(
             f"No {listed(kinds, 'or')} connection{own} has a hold above 0, so the export has no "
-            f"holds. {source.stored.about['no_banks']}".strip()
+            f"holds. {source.stored.no_banks}".strip()
         )
     return Export(files=files, holds=holds, warnings=notes)
 

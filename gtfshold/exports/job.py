@@ -75,7 +75,7 @@ def rules_to_export(
     notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
     notes += _other_kinds(rules[~rules["chosen"]])
     if on_call is None:
-        if one_feed and (edited.card_edited or edited.analysed.about["card"] == "own"):
+        if one_feed and (edited.card_edited or edited.analysed.card == "own"):
             notes.append(
                 "Your card is for when a driver calls, and these are the limits for when nobody "
                 "can (max_hold_s); to write the card's, add --on-call RIDERS."
@@ -149,7 +149,7 @@ def figures_predate_edits(rules: pd.DataFrame) -> list[str]:
 def unanalysed_trips(source: Source) -> list[str]:
     """Say which of the feed's trips run on none of the analysed dates."""
     timetable = source.timetable
-    dates = [dt.date.fromisoformat(day["date"]) for day in source.stored.about["dates"]]
+    dates = [dt.date.fromisoformat(day.date) for day in source.stored.dates]
     if not dates:
         return []
     running = np.logical_or.reduce(list(map(Calendar(timetable).running, dates)))
@@ -170,7 +170,7 @@ def day_types(source: Source, notes: list[str]) -> dict[str, list[str]]:
     ``--all-dates`` analyses a service once, however many kinds of day it runs on, so the one
     weekday of a daily service is its Saturday and Sunday too.
     """
-    found = {day["date"]: [day["day_type"]] for day in source.stored.about["dates"]}
+    found = {day.date: [day.day_type] for day in source.stored.dates}
     if not found:
         return found
     try:

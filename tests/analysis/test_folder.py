@@ -39,7 +39,7 @@ def test_the_files_and_columns_that_users_rely_on(written):
     assert rules.startswith(b"\xef\xbb\xbf" + ",".join(PROMISED.split()).encode())
     assert {"banks.csv", "hubs.csv", "report.html"} < files_of(written).keys()
     about = json.loads((written / "analysis.json").read_text("utf-8"))
-    assert (about["format_version"], about["settings"]["onboard"], about["warnings"]) == (3, 15, [])
+    assert (about["format_version"], about["settings"]["onboard"], about["warnings"]) == (4, 15, [])
 
 
 def test_another_process_writes_the_same_bytes(folder):
