@@ -7,12 +7,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
-from gtfshold.analysis.edits import Edited, latest_edits
-from gtfshold.cards.rule import CALL_COLUMNS
+from gtfshold.analysis.edits import latest_edits
 from gtfshold.errors import GtfsholdError
-from gtfshold.live.departure import find_departure, missing_feeders
-from gtfshold.live.waits import ReadyBus, Wait
-from gtfshold.wording import count, gtfs_time, how_late, listed, weight_note, wrapped
+from gtfshold.live.departure import Missing, find_departure, forecast
+from gtfshold.live.waits import ReadyBus
+from gtfshold.wording import count, gtfs_time, how_late, listed, wrapped
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +77,10 @@ def decide(
     """Say whether a bus that is ready should hold for its missing feeders. Ask again each minute.
 
     A feeder whose riders are given follows the hub's card. For any other, the hold is worked out
-    for its usual riders. The planner's edits win in both cases.
+    for its usual riders: never where the card does not wait, nor for longer than an agency's own
+    card allows. The planner's edits win in both cases.
 
-    The first call reads the feed. Keep the :class:`Analysis` and later ones take under 1 ms.
+    The first call reads the feed, so keep the :class:`Analysis` for later ones.
 
     Args:
         analysis: An :class:`Analysis`, or the folder of one.
@@ -95,37 +95,35 @@ def decide(
         onboard: Everyone on it now, those who changed here included, if that is known.
         date, bank: Which analysed date or ``bank_id``, where the trips meet more than once.
     """
-    stops_away, eta_min, called = (_by_trip_id(each) for each in (feeders, eta, riders))
+    stops_away, eta_min, called = (
+        {str(name): value for name, value in (by or {}).items()} for by in (feeders, eta, riders)
+    )
     _check(stops_away, eta_min, called, waited_min, onboard)
-    analysis = opened(analysis)
-    bus = find_departure(source_of(analysis), str(trip), [*stops_away, *eta_min], date, bank)
-    missing = missing_feeders(bus, stops_away, eta_min, waited_min)
-    aboard = bus.onboard + bus.riders.sum() - bus.riders[missing.slots].sum()
-    waiting = waited_min > 0 and not just_ready
-    ready = ReadyBus(bus, missing, waited_min, waiting, aboard if onboard is None else onboard)
-    edited = latest_edits(analysis)
-    waits = _waits(ready, called, edited)
+    analysis, names = opened(analysis), [*stops_away, *eta_min]
+    bus = find_departure(source_of(analysis), str(trip), names, date, bank)
+    missing = [
+        forecast(bus, name, stops_away.get(name), eta_min.get(name), waited_min) for name in names
+    ]
+    if onboard is None:
+        onboard = bus.onboard + sum(
+            f.riders for name, f in bus.feeders.items() if name not in names
+        )
+    edited, waiting = latest_edits(analysis), waited_min > 0 and not just_ready
+    waits = ReadyBus(bus, edited, waited_min, waiting, onboard).waits(missing, called)
 
     hold_min = max(wait.hold_min for wait in waits)
     until = gtfs_time(round(bus.departure_s + 60 * (waited_min + hold_min)))
-    reason = " ".join(wait.reason for wait in waits)
-    if "rider-minutes" in reason:
-        reason += f" {weight_note(bus.wait_weight)}"
     return Decision(
         action="hold" if hold_min > 0 else "go",
         hold_until=until if hold_min > 0 else None,
         hold_min=round(hold_min, 2),
-        wait_for=[trip_id for wait in waits for trip_id in wait.awaited],
+        wait_for=[late.trip_id for wait in waits for late in wait.awaited],
         saving_rider_min=round(float(sum(wait.saving_rider_min for wait in waits)), 1),
-        reason=reason,
+        reason=" ".join(wait.reason for wait in waits).strip(),
         bank_id=bus.bank_id,
-        feeders=[_describe(ready, feeder, called) for feeder in range(len(missing.slots))],
+        feeders=[_describe(late, called) for late in missing],
         warnings=list(edited.notes),
     )
-
-
-def _by_trip_id(given: Mapping[str, Any] | None) -> dict[str, Any]:
-    return {str(trip): value for trip, value in (given or {}).items()}
 
 
 def _check(
@@ -155,41 +153,13 @@ def _check(
         raise GtfsholdError(f"The riders on trip {listed(parts)} must be a whole number.")
 
 
-def _waits(ready: ReadyBus, called: dict[str, int], edited: Edited) -> list[Wait]:
-    """Answer for each feeder on the best grounds there are, with the holds first."""
-    waits, uncalled = [], {}
-    for feeder, trip in enumerate(ready.missing.trip_ids):
-        slot = ready.missing.slots[feeder]
-        row = int(ready.bus.rule_rows[slot])
-        rule = edited.rule(row)
-        if trip in called:
-            waits.append(ready.on_call(feeder, rule, int(called[trip])))
-        elif edited.changed_at(row, "max_hold_s"):
-            waits.append(ready.by_edited_limit(feeder, int(edited.columns["max_hold_s"][row])))
-        elif edited.changed_at(row, *CALL_COLUMNS):
-            usual_party = max(round(float(ready.bus.riders[slot])), 1)
-            waits.append(ready.by_edited_limit(feeder, rule.limit_s(usual_party), rule.grace_s))
-        else:
-            uncalled[feeder] = rule
-    if uncalled:
-        waits.append(ready.for_usual_riders(list(uncalled)))
-    if not any(wait.hold_min for wait in waits):
-        questions = (ready.worth_asking(feeder, rule) for feeder, rule in uncalled.items())
-        waits += [Wait(0, [], 0, question) for question in questions if question]
-        if sum(riders > 0 for riders in called.values()) > 1:
-            waits.append(Wait(0, [], 0, "The card counts each late bus on its own."))
-    return sorted(waits, key=lambda wait: -wait.hold_min)
-
-
-def _describe(ready: ReadyBus, feeder: int, called: dict[str, int]) -> dict[str, Any]:
-    bus, missing = ready.bus, ready.missing
-    trip, slot, stops = missing.trip_ids[feeder], missing.slots[feeder], missing.stops_away[feeder]
+def _describe(late: Missing, called: dict[str, int]) -> dict[str, Any]:
     return {
-        "trip_id": trip,
-        "route": bus.routes[slot],
-        "stops_away": stops,
-        "passed": None if stops is None else bus.stop_names[slot][stops],
-        "late_min": round(float(missing.late_min[feeder]), 1),
-        "expected_in_min": round(float(missing.at_door.mean[feeder]), 1),
-        "riders": called.get(trip, round(float(bus.riders[slot]), 2)),
+        "trip_id": late.trip_id,
+        "route": late.feeder.route,
+        "stops_away": late.stops_away,
+        "passed": late.passed,
+        "late_min": round(float(late.late_min), 1),
+        "expected_in_min": round(float(late.door_min), 1),
+        "riders": called.get(late.trip_id, round(late.feeder.riders, 2)),
     }

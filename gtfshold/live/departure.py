@@ -1,35 +1,62 @@
-"""One departure of a stored analysis, laid out so that a live decision needs no table."""
+"""One departure of a stored analysis with its feeders, and when a missing one should be in."""
 
 import datetime as dt
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gtfshold.analysis.analysis import Source
-from gtfshold.arrays import Floats, Ints
 from gtfshold.days.profiles import StopShifts
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.joining import qualified, rule_rows
 from gtfshold.inputs.tables import values
-from gtfshold.model.forecast import LEAST_SD, Lateness, Shape, Spread
+from gtfshold.model.forecast import LEAST_SD, Lateness, Shape
 from gtfshold.model.live import sighted
 from gtfshold.wording import listed, suggestion
 
 
+class Passed(NamedTuple):
+    """Where a feeder is: the scheduled minutes to the hub, and that stop's usual shift."""
+
+    stop_name: str | None
+    to_go_min: float
+    usual_shift_min: float
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """One connection to a departure.
+
+    Attributes:
+        row: Its row of the rules.
+        riders: How many it brings on average.
+        approach: Its stops, by how many they are away from the hub.
+    """
+
+    row: int
+    route: str
+    gap_min: float
+    walk_min: float
+    riders: float
+    usual_shift_min: float
+    profile: Lateness
+    approach: list[Passed]
+
+
 @dataclass(frozen=True)
 class Departure:
-    """A bus and its feeders. Each feeder has a *slot*, by which the lists and arrays go.
+    """A bus that may hold.
 
     Attributes:
         price, price_growth: The knock-on price of a minute's hold, and how it grows each minute.
-        slot: Each feeder trip's slot.
-        rule_rows: Each feeder's row of the rules.
-        approach: For each number of stops away, the scheduled minutes to go and that stop's usual
-            shift in minutes.
-        stop_names: For each number of stops away.
+        shapes: Of each feeder's spread of arrivals, by its row of the rules.
+        feeders: By trip_id; where two feeds share one, a neighbour's name comes first.
     """
 
+    date: str
     bank_id: str
     departure_s: int
     last_trip: bool
@@ -39,98 +66,122 @@ class Departure:
     price: float
     price_growth: float
     wait_weight: float
-    slot: dict[str, int]
-    rule_rows: Ints
-    routes: list[str]
-    gap_min: Floats
-    walk_min: Floats
-    usual_shift_min: Floats
-    riders: Floats
-    profile: Lateness
-    shape: Shape
-    approach: list[Floats]
-    stop_names: list[list[str]]
+    shapes: Shape
+    feeders: dict[str, Feeder]
+
+
+@dataclass(frozen=True)
+class Missing:
+    """A feeder that is not aboard yet.
+
+    Attributes:
+        stops_away, passed: The stop that it has just left; None if its time was given instead.
+        door_min, sd_min, earliest_min: When its riders reach the door, the spread of that, and the
+            time that it is known to be after, in minutes from now.
+    """
+
+    trip_id: str
+    feeder: Feeder
+    stops_away: int | None
+    passed: str | None
+    late_min: float
+    door_min: float
+    sd_min: float
+    earliest_min: float
+
+
+def forecast(
+    bus: Departure, trip: str, stops_away: int | None, eta_min: float | None, waited_min: float
+) -> Missing:
+    """Forecast a feeder from its last stop, or take its time of arrival with the usual error."""
+    feeder = bus.feeders[trip]
+    if eta_min is not None:
+        place = Passed(None, eta_min, feeder.usual_shift_min)
+    elif stops_away is not None and stops_away in range(len(feeder.approach)):
+        place = feeder.approach[stops_away := int(stops_away)]
+    else:
+        raise GtfsholdError(
+            f"Trip {trip} cannot be {stops_away!r} stops away: give a whole number from 0 to "
+            f"{len(feeder.approach) - 1}, its first stop."
+        )
+    late_min = waited_min + feeder.gap_min + place.to_go_min
+    where = trip, feeder, stops_away, place.stop_name, late_min
+    if 0 in (stops_away, eta_min):
+        return Missing(*where, door_min=feeder.walk_min, sd_min=LEAST_SD, earliest_min=-1)
+    door, earliest_min = sighted(
+        feeder.profile,
+        bus.shapes[feeder.row],
+        late_min - place.usual_shift_min,
+        place.to_go_min,
+        feeder.usual_shift_min - place.usual_shift_min,
+        feeder.walk_min,
+    )
+    door_min = float(door.mean) if eta_min is None else eta_min + feeder.walk_min
+    return Missing(*where, door_min, float(door.sd), float(earliest_min))
 
 
 class _Departures:
-    """Every rule's feeder as arrays, and the departures asked for so far."""
+    """Lays out each trip's departures when they are first asked for."""
 
     def __init__(self, source: Source) -> None:
-        stored, self.timetable = source.stored, source.with_neighbours
-        self.plan, rules = stored.need_plan(), stored.frame("rules")
-        self.of_trip = rules.groupby("to_trip_id").indices
-        self.text = {
-            c: rules[c].to_numpy(dtype=object)
-            for c in ("from_trip_id", "from_feed", "from_route_name", "bank_id", "service_date")
-        }
-        self.gap, self.last = rules["gap_s"].to_numpy() / 60, rules["last_trip"].to_numpy()
-        self.departure_s = values.times(values.as_text(rules["departure_time"]))
-        self.trip, self.row = rule_rows(self.timetable, rules, "from")
-        self.names = self.timetable.stops["stop_name"].to_numpy(dtype=object)
-        self.shifts = StopShifts(stored.fits, self.timetable)
-        self.profile = self.plan.profile(self.plan.connections.feeder_checkpoint)
-        self.known: dict[str, list[tuple[str, Departure]]] = {}
+        stored, self._timetable = source.stored, source.with_neighbours
+        self._plan, self._rules = stored.need_plan(), stored.frame("rules")
+        self._rows_of_trip = self._rules.groupby("to_trip_id").indices
+        self._trip, self._stop_time = rule_rows(self._timetable, self._rules, "from")
+        self._stop_names = self._timetable.stops["stop_name"].to_numpy(dtype=object)
+        self._shifts = StopShifts(stored.fits, self._timetable)
+        self._profiles = self._plan.profile(self._plan.connections.feeder_checkpoint)
+        self.of_trip = cache(self._lay_out)
 
-    def departures(self, trip: str) -> list[tuple[str, Departure]]:
-        """Give a trip's departures that have feeders, with their dates."""
-        if trip not in self.known:
-            if trip not in self.of_trip:
-                raise GtfsholdError(
-                    f"Trip '{trip}' has no connections to wait for on the analysed dates; give a "
-                    "to_trip_id from rules.csv, or analyse its date."
-                    + suggestion(trip, list(map(str, self.of_trip))[:5000])
-                )
-            connections = np.asarray(self.of_trip[trip])
-            groups = np.split(
-                connections, np.flatnonzero(np.diff(self.plan.departure[connections])) + 1
+    def _lay_out(self, trip: str) -> list[Departure]:
+        if trip not in self._rows_of_trip:
+            raise GtfsholdError(
+                f"Trip '{trip}' has no connections to wait for on the analysed dates; give a "
+                "to_trip_id from rules.csv, or analyse its date."
+                + suggestion(trip, list(map(str, self._rows_of_trip))[:5000])
             )
-            self.known[trip] = [(self.text["service_date"][g[0]], self._lay_out(g)) for g in groups]
-        return self.known[trip]
+        rules = self._rules.iloc[self._rows_of_trip[trip]]
+        groups = rules.groupby(self._plan.departure[rules.index], sort=False)
+        return [self._departure(own) for _, own in groups]
 
-    def _feeder_names(self, connections: Ints) -> list[str]:
-        """Name each by its trip_id; where two feeds share that, a neighbour's name comes first."""
-        trips, feeds = (self.text[c][connections].tolist() for c in ("from_trip_id", "from_feed"))
-        return [
-            qualified(feed, trip) if trips.count(trip) > 1 else trip
-            for trip, feed in zip(trips, feeds, strict=True)
-        ]
-
-    def _lay_out(self, connections: Ints) -> Departure:
-        timetable, (buses, price) = self.timetable, self.plan.as_chosen
-        lead, at = connections[0], self.plan.departure[connections[0]]
-        approach, names = [], []
-        for connection in connections:
-            rows = np.arange(self.row[connection], timetable.first[self.trip[connection]] - 1, -1)
-            minutes = np.maximum(timetable.arrival[rows[0]] - timetable.departure[rows], 0) / 60
-            same = np.full(len(rows), connection)
-            approach.append(
-                np.column_stack(
-                    [minutes, self.shifts(self.plan.feeder_fit[same], self.trip[same], rows, True)]
-                )
-            )
-            names.append(self.names[timetable.stop[rows]].tolist())
-        own = self.plan.connections.take(connections)
+    def _departure(self, rules: pd.DataFrame) -> Departure:
+        (buses, price), lead = self._plan.as_chosen, rules.iloc[0]
+        at, feeders = self._plan.departure[rules.index[0]], {}
+        is_shared = rules["from_trip_id"].duplicated(keep=False)
+        for row, rule in zip(rules.index, rules.to_dict("records"), strict=True):
+            name = qualified(rule["from_feed"] if is_shared[row] else "", rule["from_trip_id"])
+            feeders[name] = self._feeder(row, rule)
         return Departure(
-            bank_id=self.text["bank_id"][lead],
-            departure_s=int(self.departure_s[lead]),
-            last_trip=bool(self.last[lead]),
+            date=lead["service_date"],
+            bank_id=lead["bank_id"],
+            departure_s=int(values.times(values.as_text(rules["departure_time"]))[0]),
+            last_trip=bool(lead["last_trip"]),
             onboard=float(buses.onboard[at]),
             tau_min=float(buses.tau[at]),
             cap_min=float(buses.cap[at]),
             price=float(price.base[at]),
             price_growth=float(price.growth[at]),
-            wait_weight=self.plan.wait_weight,
-            slot={name: slot for slot, name in enumerate(self._feeder_names(connections))},
-            routes=self.text["from_route_name"][connections].tolist(),
-            rule_rows=connections,
-            gap_min=self.gap[connections],
-            walk_min=own.walk_min,
-            usual_shift_min=own.usual_shift_min,
-            riders=own.riders,
-            profile=self.profile[connections],
-            shape=buses.arrival.shape[connections],
-            approach=approach,
-            stop_names=names,
+            wait_weight=self._plan.wait_weight,
+            shapes=buses.arrival.shape,
+            feeders=feeders,
+        )
+
+    def _feeder(self, row: int, rule: dict[Any, Any]) -> Feeder:
+        timetable, connections = self._timetable, self._plan.connections
+        stops = np.arange(self._stop_time[row], timetable.first[self._trip[row]] - 1, -1)
+        to_go_min = np.maximum(timetable.arrival[stops[0]] - timetable.departure[stops], 0) / 60
+        same = np.full(len(stops), row)
+        shifts_min = self._shifts(self._plan.feeder_fit[same], self._trip[same], stops, True)
+        names = self._stop_names[timetable.stop[stops]]
+        return Feeder(
+            row=row,
+            route=rule["from_route_name"],
+            gap_min=rule["gap_s"] / 60,
+            walk_min=float(connections.walk_min[row]),
+            riders=float(connections.riders[row]),
+            usual_shift_min=float(connections.usual_shift_min[row]),
+            profile=self._profiles[row],
+            approach=list(map(Passed, names, to_go_min.tolist(), shifts_min.tolist())),
         )
 
 
@@ -140,96 +191,26 @@ def find_departure(
     """Find where a trip waits for all these feeders; by default, on its first analysed date."""
     if "departures" not in source.cache:
         source.cache["departures"] = _Departures(source)
-    every = options = source.cache["departures"].departures(trip)
-    if date is not None:
-        day = str(date if type(date) is dt.date else values.one_date(str(date)))
-        if not (options := [option for option in options if option[0] == day]):
-            raise GtfsholdError(
-                f"Trip {trip} was analysed on {listed(dict(every), most=8)}, not on {day}; give "
-                "the one with the same service, or no date."
-            )
-    options = [option for option in options if bank in (None, option[1].bank_id)]
-    if not options:
+    every: list[Departure] = source.cache["departures"].of_trip(trip)
+    day = date and str(date if type(date) is dt.date else values.one_date(str(date)))
+    if not (options := [bus for bus in every if day in (None, bus.date)]):
+        days = listed(dict.fromkeys(bus.date for bus in every), most=8)
         raise GtfsholdError(
-            f"Trip {trip} waits only in {listed([bus.bank_id for _, bus in every], most=8)}."
+            f"Trip {trip} was analysed on {days}, not on {day}; give the one with the same "
+            "service, or no date."
         )
-    fitting = [(day, bus) for day, bus in options if all(name in bus.slot for name in feeders)]
-    if not fitting:
-        known = dict.fromkeys(name for _, bus in options for name in bus.slot)
-        strangers = [name for name in feeders if name not in known]
-        problem = (
-            f"has no connection from {listed(strangers, 'or')}"
-            if strangers
-            else "meets these feeders at different hubs"
-        )
+    if not (options := [bus for bus in options if bank in (None, bus.bank_id)]):
+        banks = listed([bus.bank_id for bus in every], most=8)
+        raise GtfsholdError(f"Trip {trip} waits only in {banks}.")
+    if not (fitting := [bus for bus in options if bus.feeders.keys() >= set(feeders)]):
+        known = dict.fromkeys(name for bus in options for name in bus.feeders)
+        problem = "meets these feeders at different hubs"
+        if strangers := [name for name in feeders if name not in known]:
+            problem = f"has no connection from {listed(strangers, 'or')}"
         raise GtfsholdError(f"Trip {trip} {problem}; its feeders are {listed(known, most=30)}.")
-    buses: list[Departure] = [bus for day, bus in fitting if day == fitting[0][0]]
-    if len(buses) > 1:
+    if len(banks_that_day := [bus.bank_id for bus in fitting if bus.date == fitting[0].date]) > 1:
         raise GtfsholdError(
             f"Trip {trip} meets these feeders more than once; choose "
-            f"{listed([bus.bank_id for bus in buses], 'or', 8)} with --bank."
+            f"{listed(banks_that_day, 'or', 8)} with --bank."
         )
-    return buses[0]
-
-
-@dataclass(frozen=True)
-class Missing:
-    """The feeders that are not aboard yet, in the same order in every field.
-
-    Attributes:
-        slots: Their places among the departure's feeders.
-        stops_away: None for one whose time of arrival was given instead.
-        at_door, earliest_min: When its riders reach the door, and the time that this is known to
-            be after, in minutes from now.
-    """
-
-    trip_ids: list[str]
-    slots: list[int]
-    stops_away: list[int | None]
-    late_min: Floats
-    at_door: Spread
-    earliest_min: Floats
-
-
-def missing_feeders(
-    bus: Departure, stops_away: Mapping[str, int], eta_min: Mapping[str, float], waited_min: float
-) -> Missing:
-    """Forecast each feeder. A time of arrival is taken as given, with the usual error."""
-    trip_ids = [*stops_away, *eta_min]
-    slots = [bus.slot[trip] for trip in trip_ids]
-    stops = [_checked(bus, trip, away) for trip, away in stops_away.items()]
-    by_eta = np.arange(len(slots)) >= len(stops)
-    usual_min, walk_min = bus.usual_shift_min[slots], bus.walk_min[slots]
-
-    seen = [bus.approach[slot][away] for slot, away in zip(slots, stops, strict=False)]
-    told = list(zip(eta_min.values(), usual_min[by_eta], strict=True))
-    to_go_min, usual_there_min = np.array([*seen, *told]).T
-    late_min = waited_min + bus.gap_min[slots] + to_go_min
-    forecast, earliest_min = sighted(
-        bus.profile[slots],
-        bus.shape[slots],
-        late_min - usual_there_min,
-        to_go_min,
-        usual_min - usual_there_min,
-        walk_min,
-    )
-    is_in = np.array([each == 0 for each in (*stops, *eta_min.values())])
-    mean = np.where(is_in | by_eta, to_go_min * by_eta + walk_min, forecast.mean)
-    return Missing(
-        trip_ids=trip_ids,
-        slots=slots,
-        stops_away=[*stops, *[None] * len(told)],
-        late_min=late_min,
-        at_door=Spread(mean, np.where(is_in, LEAST_SD, forecast.sd), forecast.shape),
-        earliest_min=np.where(is_in, -1.0, earliest_min),
-    )
-
-
-def _checked(bus: Departure, trip: str, stops: int) -> int:
-    most = len(bus.approach[bus.slot[trip]]) - 1
-    if stops not in range(most + 1):
-        raise GtfsholdError(
-            f"Trip {trip} cannot be {stops!r} stops away: give a whole number from 0 to {most}, "
-            "its first stop."
-        )
-    return int(stops)
+    return fitting[0]

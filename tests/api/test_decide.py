@@ -1,6 +1,7 @@
 import json
 import shutil
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,7 +10,8 @@ from scipy import stats
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.analysis import source_of
-from gtfshold.live.departure import find_departure, missing_feeders
+from gtfshold.analysis.edits import latest_edits
+from gtfshold.live.departure import find_departure, forecast
 from gtfshold.live.waits import ReadyBus
 from tests.towns import Sketch, run
 
@@ -163,11 +165,47 @@ def test_the_usual_riders_are_priced_from_now_with_the_knock_on_so_far(quillford
 
 
 def test_a_later_wait_for_the_usual_riders_costs_more_as_the_knock_on_price_has_grown(out):
-    bus = find_departure(source_of(gtfshold.load(out)), "out", ["in2"], None, None)
+    bus = find_departure(source_of(analysis := gtfshold.load(out)), "out", ["in2"], None, None)
 
     def saving(**prices):
         priced = replace(bus, **prices)
-        ready = ReadyBus(priced, missing_feeders(priced, {}, {"in2": 1}, 3), 3, True, 15)
-        return ready.for_usual_riders([0]).saving_rider_min
+        ready = ReadyBus(priced, latest_edits(analysis), 3, True, 15)
+        return ready.for_usual_riders([forecast(priced, "in2", None, 1, 3)]).saving_rider_min
 
     assert saving(price=30) > saving(price_growth=10) > saving(price=45) > 0
+
+
+MINUTES = "from_route,one_rider_min,two_riders_min,more_riders_min,grace_min\n"
+
+
+@pytest.fixture(params=["edited", "given"])
+def under(request, out, tmp_path):
+    """Give the analysis under a card, which is saved over its own or given to a new run."""
+
+    def with_card(rows):
+        if request.param == "edited":
+            (shutil.copytree(out, tmp_path / "out") / "card.csv").write_text(MINUTES + rows)
+            return gtfshold.load(tmp_path / "out")
+        (card := tmp_path / "ours.csv").write_text(MINUTES + rows)
+        return gtfshold.analyze(out.parent / "feed", card=card, lateness="paper", knock_on=False)
+
+    return with_card
+
+
+def test_nothing_holds_under_a_card_that_never_waits(under):
+    analysis = under(",0,0,0,2")
+    for stops, riders in product((0, 1, 3), (None, {"in:1": 1}, {"in:1": 5})):
+        decision = gtfshold.decide(analysis, "out", {"in:1": stops}, riders=riders)
+        assert (decision.action, "do not wait" in decision.reason) == ("go", True)
+
+
+def test_an_agencys_own_card_bounds_the_hold_for_the_usual_riders(under, out):
+    def until(analysis, waited=0, **eta):
+        feeders = {"in:1" if name == "a" else "in2": minutes for name, minutes in eta.items()}
+        return gtfshold.decide(analysis, "out", eta=feeders, waited_min=waited).hold_until
+
+    own = under("A,1,2,3,0.5\nC,30,30,30,0")
+    assert until(out, a=3) > "08:04:00" and until(out, a=3.2) is not None
+    assert (until(own, a=3), until(own, a=3.2)) == ("08:03:30", None)
+    assert (until(own, waited=1, a=2.2), until(own, waited=3.5, a=0.1)) == ("08:03:30", None)
+    assert until(own, a=3, c=29) == "08:03:30"  # The C's longer limit is not lent to the A.
