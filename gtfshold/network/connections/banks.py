@@ -1,8 +1,16 @@
-"""Cutting a hub's connections into banks, one for each wave of departures; and when they recur."""
+"""Finding a hub's banks, one for each wave of departures; and when they recur.
 
+Each minute at which connections leave a hub is a node of a graph, and an edge joins it to the
+next such minute if that follows soon. A bank is a connected component. One that lasts too long
+is two waves that have run into each other, and loses its weakest edge.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
+import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,23 +45,38 @@ def find_banks(hub: Ints, departure_s: Ints) -> Banks:
         pack(hub, departure_s // 60, _MINUTES), return_inverse=True, return_counts=True
     )
     hub, minute = np.divmod(keys, _MINUTES)
-    opens = opens_group(hub) | (np.diff(minute, prepend=0) > WAVE_GAP_MIN)
-    while len(cuts := _cuts_in_long_waves(minute, connections, opens)):
-        opens[cuts] = True
-    bank = np.cumsum(opens) - 1
-    return Banks(bank[of_connection], hub[opens], 60 * minute[best_in_group(bank, -connections)])
+    soon_after = np.flatnonzero(~opens_group(hub) & (np.diff(minute, prepend=0) <= WAVE_GAP_MIN))
+    minutes: nx.Graph[int] = nx.Graph()
+    minutes.add_edges_from((node - 1, node) for node in soon_after.tolist())
+    opens_bank = np.ones(len(keys), dtype=bool)  # A minute with no edge is a bank of its own.
+    for wave in _waves(minutes, minute.tolist(), connections.tolist()):
+        opens_bank[wave[1:]] = False
+    bank = np.cumsum(opens_bank) - 1
+    busiest = best_in_group(bank, -connections)
+    return Banks(bank[of_connection], hub[busiest], 60 * minute[busiest])
 
 
-def _cuts_in_long_waves(minute: Ints, connections: Ints, opens: Bools) -> Ints:
-    """Waves that run into each other part at their widest, quietest, most central gap."""
-    wave = np.cumsum(opens) - 1
-    start, end = minute[opens][wave], minute[np.roll(opens, -1)][wave]
-    gap_min = np.diff(minute, prepend=0)
-    either_side = connections + np.roll(connections, 1)
-    off_centre = np.abs(2 * minute - gap_min - start - end)
-    inside = np.flatnonzero((end - start > WAVE_SPAN_MIN) & ~opens)
-    preferences = -gap_min[inside], either_side[inside], off_centre[inside]
-    return inside[best_in_group(wave[inside], *preferences)]
+def _waves(graph: "nx.Graph[int]", minute: list[int], size: list[int]) -> Iterator[list[int]]:
+    """Yield each component's nodes, having cut long ones at the widest, quietest, central gap."""
+    waves = [sorted(each) for each in nx.connected_components(graph)]
+    while waves:
+        wave = waves.pop()
+        start, end = minute[wave[0]], minute[wave[-1]]
+        if end - start <= WAVE_SPAN_MIN:
+            yield wave
+            continue
+        *_, before, after = min(
+            (
+                minute[before] - minute[after],
+                size[before] + size[after],
+                abs(minute[before] + minute[after] - start - end),
+                before,
+                after,
+            )
+            for before, after in pairwise(wave)
+        )
+        graph.remove_edge(before, after)
+        waves += [sorted(nx.node_connected_component(graph, node)) for node in (before, after)]
 
 
 def recurring(group: Ints, time_s: Ints) -> tuple[list[str], Bools]:

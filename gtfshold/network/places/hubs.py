@@ -1,23 +1,25 @@
-"""Joining stops into hubs.
+"""Joining stops into hubs, on a graph of short walks.
 
-Stops that can never be parted, such as those of one station, form a *cluster*. A hub grows from
-one central cluster and reaches two short walks out at most, so it cannot creep along a street.
+Stops that can never be parted, such as those of one station, form a *cluster*. Each cluster is a
+node, and an edge joins two that a rider would walk between. A hub grows from a central node, and
+reaches two edges out at most, so it cannot creep along a street as a whole component would.
 Hubs come from the whole feed, and so are the same whichever dates are analysed.
 """
 
 import math
 import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, distinct, pack
+from gtfshold.arrays import Floats, Ints, best_in_group, distinct, pack
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Settings
@@ -57,12 +59,101 @@ class Hubs:
 
 def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> Hubs:
     """Join stops by parent station, the settings, transfers.txt and walking distance."""
-    station, radius_m = stations(timetable), settings["hub_radius_m"]
-    cluster = _clusters(station, timetable, settings)
-    stops = _Stops(stop_positions(timetable), station, cluster, _weights(timetable, patterns))
-    walks = _walks(timetable, stops, settings)
-    centre = _grow(_most_central_first(stops, walks), walks, stops, limit_m=2 * radius_m)
-    return _numbered_and_named(timetable, stops, centre)
+    where, weight = stop_positions(timetable), _weights(timetable, patterns)
+    cluster = _clusters(timetable, settings)
+    walks = _graph_of_walks(timetable, cluster, weight, settings)
+    centres = _grow_hubs(walks, limit_m=2 * settings["hub_radius_m"])
+    centre = np.array([centres.get(each, -1) for each in cluster.tolist()], dtype=int)
+
+    # A hub is known by the busiest stop of its busiest cluster.
+    served = np.flatnonzero(weight)
+    busiest = -np.bincount(cluster, weight)[cluster[served]], -weight[served]
+    main_stop = served[best_in_group(centre[served], *busiest)]
+    of_stop = np.where(centre < 0, -1, np.searchsorted(centre[main_stop], centre))
+    by_id = timetable.stops["stop_id"].rank().to_numpy()[served]  # As released hub ids were.
+    namesake = served[best_in_group(centre[served], *busiest, by_id)]
+    namesakes = timetable.stops[["stop_id", "stop_name"]].take(stations(timetable)[namesake])
+    names = list(map(cache(hub_name), namesakes["stop_name"].tolist()))
+    ids = hub_ids(names, namesakes["stop_id"].tolist())
+    hub_weight = np.bincount(of_stop[served], weight[served]).astype(float)
+    return Hubs(of_stop, main_stop, hub_weight, ids, names, where)
+
+
+def _clusters(timetable: Timetable, settings: Settings) -> Ints:
+    """Give the stop that stands for each stop's station and all that the settings join to it."""
+    station = stations(timetable)
+    joined: nx.Graph[int] = nx.Graph()
+    for group in settings["join_stops"]:
+        nx.add_path(joined, station[stop_codes(group, timetable, f"{settings.name}, join_stops")])
+    leader = np.arange(len(station))
+    for members in nx.connected_components(joined):
+        leader[list(members)] = min(members)
+    return leader[station]
+
+
+def _weights(timetable: Timetable, patterns: Patterns) -> Floats:
+    """Weigh each stop as hubs are, with a fraction for its trips to break ties; 0 if unserved."""
+    stops, routes = len(timetable.stops), len(timetable.routes)
+    stop = timetable.stop[patterns.row]
+    stop_and_route = pack(stop, patterns.route[patterns.pattern], routes)
+    termini = np.concatenate([patterns.first[:-1], patterns.first[1:] - 1])
+    serving = np.bincount(distinct(stop_and_route) // routes, minlength=stops)
+    ending = np.bincount(distinct(stop_and_route[termini]) // routes, minlength=stops)
+    trips = np.bincount(stop, patterns.trips[patterns.pattern], stops)
+    tie_break = np.floor(64 * trips / (trips + 200)) / 64  # Sixty-fourths add up exactly.
+    return np.asarray(serving + 3 * ending + tie_break)
+
+
+def _graph_of_walks(
+    timetable: Timetable, cluster: Ints, weight: Floats, settings: Settings
+) -> "nx.Graph[int]":
+    """Join the served clusters that are a walk apart, or that transfers.txt joins.
+
+    A node has a ``weight`` and a ``position``. An edge is ``beside`` if it only crosses the street,
+    or is in transfers.txt.
+    """
+    where, total = stop_positions(timetable), np.bincount(cluster, weight)
+    walks: nx.Graph[int] = nx.Graph()
+    for node in np.flatnonzero(total).tolist():
+        walks.add_node(node, weight=total[node], position=where[node].tolist())
+
+    placed = np.flatnonzero((weight > 0) & ~np.isnan(where[:, 0]))
+    near = placed[
+        KDTree(where[placed]).query_pairs(settings["hub_radius_m"], output_type="ndarray").T
+    ]
+    across_street = near[:, geometry.metres(*where[near]) <= ACROSS_STREET_M]
+    rows, types = timetable.transfers, (0, 2) if settings["ignore_declared"] else (0, 1, 2)
+    rows = rows[rows["type"].isin(types) & (rows["from_stop"] >= 0) & (rows["to_stop"] >= 0)]
+    stated = rows[["from_stop", "to_stop"]].to_numpy(dtype=int).T
+    stated = stated[:, ~(geometry.metres(*where[stated]) > LONGEST_TRANSFER_M)]
+    for stops, beside in ((near, False), (across_street, True), (stated, True)):
+        for one, other in cluster[stops].T.tolist():
+            if one != other and one in walks and other in walks:
+                walks.add_edge(one, other, beside=beside)
+    return walks
+
+
+def _grow_hubs(walks: "nx.Graph[int]", limit_m: float) -> dict[int, int]:
+    """Give each cluster the centre of its hub.
+
+    The most central cluster that is still free takes its free neighbours, and then the clusters
+    right beside those, as far as ``limit_m`` from it.
+    """
+    weight, position = (nx.get_node_attributes(walks, name) for name in ("weight", "position"))
+
+    def centrality(node: int) -> float:
+        return float(1.5 * weight[node] + sum(weight[each] for each in walks.neighbors(node)))
+
+    centres: dict[int, int] = {}
+    for centre in sorted(walks, key=centrality, reverse=True):
+        if centre in centres:
+            continue
+        ring = [each for each in walks.neighbors(centre) if each not in centres]
+        centres |= dict.fromkeys([centre, *ring], centre)
+        for _, further, walk in walks.edges(ring, data=True):
+            if walk["beside"] and not math.dist(position[centre], position[further]) > limit_m:
+                centres.setdefault(further, centre)
+    return centres
 
 
 def wide_stations(timetable: Timetable, hubs: Hubs, patterns: Patterns) -> list[str]:
@@ -86,129 +177,6 @@ def wide_stations(timetable: Timetable, hubs: Hubs, patterns: Patterns) -> list[
         f"{listed(names, most=5)}. A connection there needs time for its walk; if the stops are "
         "not one place, mend their parent_station or their positions."
     ]
-
-
-@dataclass(frozen=True)
-class _Stops(Columns):
-    """What is known of each stop before it has a hub.
-
-    Attributes:
-        where: Its position, or failing that its station's.
-        cluster: The stop that stands for its cluster.
-        weight: As in :class:`Hubs`, with a fraction for its trips to break ties; 0 if unserved.
-    """
-
-    where: Floats
-    station: Ints
-    cluster: Ints
-    weight: Floats
-
-    @property
-    def served(self) -> Ints:
-        return np.flatnonzero(self.weight)
-
-    @property
-    def cluster_weight(self) -> Floats:
-        return np.asarray(np.bincount(self.cluster, self.weight, len(self)), dtype=float)
-
-
-def _clusters(station: Ints, timetable: Timetable, settings: Settings) -> Ints:
-    """A cluster is a station or a lone stop, with whatever the settings join to it."""
-    leader = np.arange(len(station))
-    for group in settings["join_stops"]:
-        joined = leader[station[stop_codes(group, timetable, f"{settings.name}, join_stops")]]
-        leader[np.isin(leader, joined)] = joined.min(initial=len(station))
-    return leader[station]
-
-
-def _weights(timetable: Timetable, patterns: Patterns) -> Floats:
-    stops, routes = len(timetable.stops), len(timetable.routes)
-    stop = timetable.stop[patterns.row]
-    stop_and_route = pack(stop, patterns.route[patterns.pattern], routes)
-    termini = np.concatenate([patterns.first[:-1], patterns.first[1:] - 1])
-    serving = np.bincount(distinct(stop_and_route) // routes, minlength=stops)
-    ending = np.bincount(distinct(stop_and_route[termini]) // routes, minlength=stops)
-    trips = np.bincount(stop, patterns.trips[patterns.pattern], stops)
-    tie_break = np.floor(64 * trips / (trips + 200)) / 64  # Sixty-fourths add up exactly.
-    return np.asarray(serving + 3 * ending + tie_break)
-
-
-@dataclass(frozen=True)
-class _Walks(Columns):
-    """Pairs of stops or clusters; ``beside`` if across the street, or listed in transfers.txt."""
-
-    one: Ints
-    other: Ints
-    beside: Bools
-
-    def neighbours(self) -> dict[int, list[int]]:
-        found = defaultdict(list)
-        for one, other in zip(self.one.tolist(), self.other.tolist(), strict=True):
-            found[one].append(other)
-            found[other].append(one)
-        return found
-
-
-def _walks(timetable: Timetable, stops: _Stops, settings: Settings) -> _Walks:
-    """Pair the served clusters that are a walk apart, or that transfers.txt joins."""
-    placed = stops.served[~np.isnan(stops.where[stops.served, 0])]
-    tree, rows = KDTree(stops.where[placed]), timetable.transfers
-    near = placed[tree.query_pairs(settings["hub_radius_m"], output_type="ndarray").T]
-    across_street = geometry.metres(*stops.where[near]) <= ACROSS_STREET_M
-    types = (0, 2) if settings["ignore_declared"] else (0, 1, 2)
-    rows = rows[rows["type"].isin(types) & (rows["from_stop"] >= 0) & (rows["to_stop"] >= 0)]
-    stated = rows[["from_stop", "to_stop"]].to_numpy(dtype=int).T
-    stated = stated[:, ~(geometry.metres(*stops.where[stated]) > LONGEST_TRANSFER_M)]
-
-    one, other = np.sort(stops.cluster[np.hstack([near, stated])], axis=0)
-    walks = _Walks(one, other, np.append(across_street, np.ones(stated.shape[1], dtype=bool)))
-    walks = walks.take(best_in_group(pack(one, other, len(stops)), ~walks.beside))
-    served = stops.cluster_weight > 0
-    return walks.take((walks.one != walks.other) & served[walks.one] & served[walks.other])
-
-
-def _most_central_first(stops: _Stops, walks: _Walks) -> list[int]:
-    """Order the clusters by their own weight, counted half as much again, and their neighbours'."""
-    weight = stops.cluster_weight
-    reach = weight * 1.5
-    reach += np.bincount(walks.one, weight[walks.other], len(stops))
-    reach += np.bincount(walks.other, weight[walks.one], len(stops))
-    clusters = distinct(stops.cluster[stops.served])
-    return list(clusters[np.argsort(-reach[clusters], kind="stable")].tolist())
-
-
-def _grow(seeds: list[int], walks: _Walks, stops: _Stops, limit_m: float) -> Ints:
-    """Give each stop's central cluster, or -1.
-
-    Each seed that is still free takes its free neighbours, and the clusters right beside those.
-    """
-    near, beside = walks.neighbours(), walks.take(walks.beside).neighbours()
-    where = stops.where.tolist()
-    centre: dict[int, int] = {}
-    for seed in seeds:
-        if seed in centre:
-            continue
-        ring = [cluster for cluster in near[seed] if cluster not in centre]
-        centre.update(dict.fromkeys([seed, *ring], seed))
-        for cluster in (each for member in ring for each in beside[member]):
-            if cluster not in centre and not math.dist(where[seed], where[cluster]) > limit_m:
-                centre[cluster] = seed
-    return np.array([centre.get(cluster, -1) for cluster in stops.cluster.tolist()], dtype=int)
-
-
-def _numbered_and_named(timetable: Timetable, stops: _Stops, centre: Ints) -> Hubs:
-    """A hub is known by the busiest stop of its busiest cluster."""
-    served = stops.served
-    busiest = -stops.cluster_weight[stops.cluster[served]], -stops.weight[served]
-    main_stop = served[best_in_group(centre[served], *busiest)]
-    of_stop = np.where(centre < 0, -1, np.searchsorted(centre[main_stop], centre))
-    by_id = timetable.stops["stop_id"].rank().to_numpy()[served]  # As released hub ids were.
-    namesake = served[best_in_group(centre[served], *busiest, by_id)]
-    namesakes = timetable.stops[["stop_id", "stop_name"]].take(stops.station[namesake])
-    names = list(map(cache(hub_name), namesakes["stop_name"].tolist()))
-    ids = hub_ids(names, namesakes["stop_id"].tolist())
-    weight = np.bincount(of_stop[served], stops.weight[served]).astype(float)
-    return Hubs(of_stop, main_stop, weight, ids, names, stops.where)
 
 
 def hubs_with_platforms(timetable: Timetable, settings: Settings) -> Hubs:
