@@ -1,18 +1,20 @@
-"""Which services run on which date, and which dates to analyse."""
+"""Which dates to analyse. gtfs-kit says which services run on each."""
 
 import copy
 import datetime as dt
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, between, distinct, find, ranges
+from gtfshold.arrays import Bools
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.timetable import DAY_TYPES, WEEKDAYS, Timetable
+from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.wording import count, listed, long_date, natural, routes_named
 
 _DAY = dt.timedelta(days=1)
@@ -49,18 +51,38 @@ class Calendar:
     def __init__(self, timetable: Timetable) -> None:
         self._service, self._names = pd.factorize(timetable.trips["service_id"])
         self._trips = np.bincount(self._service, minlength=len(self._names))
-        self._start, self._end = (
-            _ordinals(timetable.calendar, key) for key in ("start_date", "end_date")
-        )
-        self._changed = _ordinals(timetable.calendar_dates, "date")
-        self._timetable = timetable
-        self._known: dict[dt.date, frozenset[int]] = {}
+        self._timetable, weekly = timetable, timetable.calendar
+        self._starts, self._ends = (_dates_in(weekly, key) for key in ("start_date", "end_date"))
+        self._weekly, dated = self._coded(weekly), self._coded(timetable.calendar_dates)
+        self._exceptions = {} if dated is None else dict(iter(dated.groupby("date")))
+        self._of_date: dict[dt.date, frozenset[int]] = {}
+        self._of_kind: dict[Hashable, frozenset[int]] = {}
+
+    def _coded(self, table: pd.DataFrame | None) -> pd.DataFrame | None:
+        """Keep the rows of services that have trips, with codes for their ids."""
+        if table is None:
+            return None
+        codes = self._names.get_indexer(pd.Index(table["service_id"]))
+        return table.assign(service_id=codes)[codes >= 0]
 
     def services(self, date: dt.date) -> frozenset[int]:
-        """Give the codes of the services that have trips on a date."""
-        if date not in self._known:
-            self._look_up(np.array([date.toordinal()]))
-        return self._known[date]
+        """Give the codes of the services that have trips on a date.
+
+        gtfs-kit is asked once for all the dates that fall on one day of the week, between the same
+        changes to calendar.txt, with the same exceptions.
+        """
+        import gtfs_kit  # It takes half a second, which commands that read no feed are spared.
+
+        if date not in self._of_date:
+            text = date.isoformat().replace("-", "")
+            dated = self._exceptions.get(text)
+            changes = () if dated is None else (*dated["service_id"], *dated["exception_type"])
+            period = bisect_right(self._starts, date), bisect_left(self._ends, date)
+            if (kind := (date.weekday(), period, changes)) not in self._of_kind:
+                feed = gtfs_kit.Feed("km", calendar=self._weekly, calendar_dates=dated)
+                self._of_kind[kind] = frozenset(feed.get_active_services(text))
+            self._of_date[date] = self._of_kind[kind]
+        return self._of_date[date]
 
     @property
     def dates(self) -> list[dt.date]:
@@ -178,33 +200,12 @@ class Calendar:
         A calendar that runs for decades is followed for a year past each change, and past the
         feed's own start.
         """
-        marks = distinct(
-            self._start, self._end, np.array([self._timetable.in_force[0].toordinal()])
-        )
-        spans = ranges(marks[:-1], np.minimum(np.diff(marks), _SURVEY_DAYS))[1]
-        days = distinct(spans, marks, self._changed)
-        dates = self._look_up(days[days < dt.date(9999, 1, 1).toordinal()])
-        return {date: self._known[date] for date in dates if self._known[date]}
-
-    def _look_up(self, days: Ints) -> list[dt.date]:
-        """Work out the services of some sorted ordinals all at once, and give them as dates."""
-        weekly, dated = self._timetable.calendar, self._timetable.calendar_dates
-        # The spare last row takes the other dates, and the last column the services with no trips.
-        active = np.zeros((len(days) + 1, len(self._names) + 1), dtype=bool)
-        if weekly is not None:
-            row, day = between(days, self._start, self._end)
-            on = weekly[list(WEEKDAYS)].to_numpy()[row, (days[day] - 1) % 7] == 1
-            service = self._names.get_indexer(pd.Index(weekly["service_id"]))
-            active[day[on], service[row[on]]] = True
-        if dated is not None:
-            service = self._names.get_indexer(pd.Index(dated["service_id"]))
-            for kind in (1, 2):
-                rows = dated["exception_type"].to_numpy() == kind
-                active[find(days, self._changed[rows]), service[rows]] = kind == 1
-        dates = list(map(dt.date.fromordinal, days.tolist()))
-        for date, services in zip(dates, active[:-1, :-1], strict=True):
-            self._known[date] = frozenset(np.flatnonzero(services).tolist())
-        return dates
+        marks = sorted({*self._starts, *self._ends, self._timetable.in_force[0]})
+        dates = {*marks, *_dates_in(self._timetable.calendar_dates, "date")}
+        for mark, next_mark in pairwise(marks):
+            days = min((next_mark - mark).days, _SURVEY_DAYS)
+            dates.update(mark + day * _DAY for day in range(days))
+        return self.only(date for date in dates if date.year < 9999)._survey
 
     def _ordinary(self, trips: dict[dt.date, int]) -> dt.date:
         """Pick the timetable that runs on most of some dates, given their numbers of trips.
@@ -309,8 +310,5 @@ def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:
     return trips if alike else year
 
 
-def _ordinals(table: pd.DataFrame | None, column: str) -> Ints:
-    if table is None:
-        return np.zeros(0, dtype=int)
-    codes, texts = pd.factorize(table[column])
-    return np.array([dt.date.fromisoformat(text).toordinal() for text in texts.tolist()])[codes]
+def _dates_in(table: pd.DataFrame | None, column: str) -> list[dt.date]:
+    return [] if table is None else sorted(map(dt.date.fromisoformat, table[column].unique()))
