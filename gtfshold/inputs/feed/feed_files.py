@@ -7,16 +7,23 @@ import shutil
 import tempfile
 import weakref
 import zipfile
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from decimal import Decimal
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url, public_address, refuse_address
+from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File, folder_files, zip_files
+from gtfshold.inputs.tables.table import Column, Table, read_table
+from gtfshold.inputs.tables.values import as_text
 from gtfshold.wording import listed
 
 FeedLike: TypeAlias = Any  # A path, an http(s) URL or a gtfs_kit.Feed.
@@ -35,12 +42,14 @@ class FeedFiles:
         label: What to call the feed in messages.
         location: Its absolute path or public address; empty for a ``gtfs_kit.Feed``.
         archive: The zip that holds the files, if one does.
+        given: The ``gtfs_kit.Feed``, if it is one. Its files are made only to be hashed or copied.
     """
 
     label: str
     location: str
     files: list[File]
     archive: File | None = None
+    given: Any = None
 
     @property
     def on_disk(self) -> bool:
@@ -51,6 +60,16 @@ class FeedFiles:
         """Find a table, whatever the letter case of its file."""
         found = [file for file in self.files if _table_name(file.name) == name]
         return min(found, key=lambda file: file.name != f"{name}.txt", default=None)
+
+    def read(self, name: str, columns: Iterable[str], decoder: Decoder | None = None) -> Table:
+        """Give some columns of a table as text. A table that the feed lacks is empty."""
+        if not (file := self.table(name)):
+            return Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
+        if self.given is None:
+            return read_table(file, dict.fromkeys(columns, ()), decoder)
+        frame = getattr(self.given, name)
+        found = {column: _as_column(frame[column]) for column in columns if column in frame}
+        return Table(file.name, list(frame), found, np.arange(len(frame)) + 2, [])
 
     def sha256(self) -> str:
         """Hash the zip, or else the tables that are read."""
@@ -64,12 +83,11 @@ class FeedFiles:
         """Give a CRC-32 of each table that is read, by which the feed is known however packed."""
         return {name: f"{file.crc():08x}" for name in _READ if (file := self.table(name))}
 
-    def write_zip(self, out: IO[bytes], replacing: File | None = None) -> None:
-        """Write the feed as a zip, byte for byte but for one table."""
-        files = self.files
-        if replacing:
-            old = self.table(_table_name(replacing.name))
-            files = [*(file for file in files if file is not old), replacing]
+    def write_zip(self, out: IO[bytes], *replacing: File | None) -> None:
+        """Write the feed as a zip, byte for byte but for the tables that are replaced."""
+        new = [file for file in replacing if file]
+        old = [self.table(_table_name(file.name)) for file in new]
+        files = [*(file for file in self.files if file not in old), *new]
         with zipfile.ZipFile(out, "w") as archive:
             for file in sorted(files, key=lambda file: file.name):
                 entry = zipfile.ZipInfo(file.name)  # With no date, so the bytes repeat.
@@ -149,14 +167,37 @@ def _from_gtfs_kit(feed: FeedLike) -> FeedFiles:
         raise GtfsholdError(
             f"A feed is a path, a URL or a gtfs_kit.Feed, not a {type(feed).__name__}."
         )
+    feed = feed.copy()
+    if feed.transfers is not None:
+        for table, kind in ((feed.routes, "route_id"), (feed.trips, "trip_id")):
+            for column in {f"from_{kind}", f"to_{kind}"}.intersection(feed.transfers):
+                if table is not None and is_numeric_dtype(feed.transfers[column]):
+                    feed.transfers[column] = _ids_meant(feed.transfers[column], table[kind])
 
-    def as_csv(table: pd.DataFrame) -> IO[bytes]:
-        return io.BytesIO(table.to_csv(index=False, lineterminator="\n").encode())
+    @cache
+    def as_csv(name: str) -> bytes:
+        return bytes(getattr(feed, name).to_csv(index=False, lineterminator="\n").encode())
 
-    tables = {name: getattr(feed, name, None) for name in gtfs_kit.constants.FEED_ATTRS}
     files = [
-        File(f"{name}.txt", partial(as_csv, table))
-        for name, table in tables.items()
-        if isinstance(table, pd.DataFrame)
+        File(f"{name}.txt", partial(lambda name: io.BytesIO(as_csv(name)), name))
+        for name in gtfs_kit.constants.DTYPES
+        if getattr(feed, name) is not None
     ]
-    return FeedFiles("The gtfs_kit.Feed", "", files)
+    return FeedFiles("The gtfs_kit.Feed", "", files, given=feed)
+
+
+def _ids_meant(numbers: "pd.Series[Any]", ids: "pd.Series[str]") -> "pd.Series[str]":
+    """Undo gtfs-kit's reading of route 03 in transfers.txt as 3.
+
+    A number that could be either of two ids names both, so that its row gets a warning.
+    """
+    ids = ids.dropna().astype(str).drop_duplicates()
+    ids = ids[ids.str.fullmatch(r"\d+(\.\d+)?")]
+    spelt = ids.groupby(ids.map(Decimal)).agg(" or ".join).to_dict()
+    text = numbers.astype("string")
+    return text.map(lambda each: spelt.get(Decimal(each), each), na_action="ignore")
+
+
+def _as_column(cells: "pd.Series[Any]") -> Column:
+    codes, found = pd.factorize(cells, use_na_sentinel=False)
+    return Column(codes, as_text(pd.Series(found).astype("string").fillna("").str.strip().tolist()))

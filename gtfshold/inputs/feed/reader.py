@@ -17,7 +17,7 @@ from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults, displaced
-from gtfshold.inputs.tables.table import Table, read_table
+from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import BAD
 from gtfshold.wording import listed
 
@@ -99,10 +99,8 @@ def read_timetable(feed: FeedFiles, settings: Settings | None = None) -> Timetab
 
 def _read(feed: FeedFiles, name: str, decoder: Decoder, faults: Faults) -> Table:
     """Give a table as text. One that the feed lacks is empty."""
-    if not (file := feed.table(name)):
-        return Table(f"{name}.txt", [], {}, np.zeros(0, dtype=int), [])
     required, optional = _COLUMNS[name]
-    table = read_table(file, dict.fromkeys([*required, *optional], ()), decoder)
+    table = feed.read(name, [*required, *optional], decoder)
     only_a_header = bool(table.columns) and not len(table)
     if name in _REQUIRED or (any(table.header) and not only_a_header):
         table.require(*required)
@@ -123,12 +121,11 @@ def _require_tables(feed: FeedFiles) -> None:
 
 def _dates_in_force(feed: FeedFiles, date_order: str, faults: Faults) -> tuple[dt.date, dt.date]:
     """Read feed_info.txt's dates. They only guide the choice of a day, so a fault only warns."""
-    file, columns = feed.table("feed_info"), ("feed_start_date", "feed_end_date")
-    first = last = values.BLANK
+    columns, first, last = ("feed_start_date", "feed_end_date"), values.BLANK, values.BLANK
     try:
-        if file and (table := read_table(file, dict.fromkeys(columns, ()))):
+        if table := feed.read("feed_info", columns):
             texts = [table[column].at(0) for column in columns]
-            first, last = values.dates(texts, file.name, date_order).tolist()
+            first, last = values.dates(texts, table.name, date_order).tolist()
     except GtfsholdError:
         first = last = BAD
     if BAD in (first, last):
