@@ -19,6 +19,7 @@ from gtfshold.network.connections.left_off import LeftOff
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
+from gtfshold.network.statistics import BusesAndHours
 from gtfshold.progress import Progress
 from gtfshold.wording import count
 
@@ -31,6 +32,7 @@ class PlannedDays:
         chance: For each hub, the least over the dates of how often random timing does as well.
         nearly_timed: For each hub, whether it was a near miss on any of them.
         left_off: For each date, the routes that have no rules at a timed hub.
+        needs: For each date, the buses and hours that its service takes.
     """
 
     network: Network
@@ -39,6 +41,7 @@ class PlannedDays:
     chance: Floats
     nearly_timed: Bools
     left_off: list[list[LeftOff]]
+    needs: list[BusesAndHours]
     demand: Demand
     riders: Riders
     limits: Limits
@@ -83,12 +86,18 @@ def plan_days(
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
     limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks")
-    landmarks = find_landmarks(timetable, service, limits.plan, shifts)
-    chance = np.min([day.chance for day in days], axis=0)
-    left_off = [day.left_off for day in days]
-    nearly_timed = np.any([day.nearly_timed for day in days], axis=0)
     return PlannedDays(
-        network, dates, service, chance, nearly_timed, left_off, demand, riders, limits, landmarks
+        network=network,
+        dates=dates,
+        service=service,
+        chance=np.min([day.chance for day in days], axis=0),
+        nearly_timed=np.any([day.nearly_timed for day in days], axis=0),
+        left_off=[day.left_off for day in days],
+        needs=[day.needs for day in days],
+        demand=demand,
+        riders=riders,
+        limits=limits,
+        landmarks=find_landmarks(timetable, service, limits.plan, shifts),
     )
 
 

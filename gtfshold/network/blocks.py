@@ -2,20 +2,21 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gtfshold import geometry
 from gtfshold.arrays import Bools, Ints, best_in_group, distinct, group_numbers, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.day_trips import vehicles as vehicles
 from gtfshold.network.network import Network
 from gtfshold.network.places.hubs import Hubs
+from gtfshold.network.statistics import routes_of_one_bus
 from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED, TIMED
 from gtfshold.wording import count
 
@@ -51,13 +52,6 @@ class Blocks:
         ]
 
 
-def vehicles(following: Ints) -> Ints:
-    """Number the day trips so that those of one vehicle share a number."""
-    one, size = np.flatnonzero(following >= 0), len(following)
-    joins = sparse.coo_array((np.ones(len(one)), (one, following[one])), (size, size))
-    return np.asarray(connected_components(joins, directed=False)[1])
-
-
 def stated_blocks(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     """Follow block_id, and transfers of types 4 and 5, which overrule it."""
     blocks = _by_block_id(timetable, day_trips)
@@ -71,10 +65,7 @@ def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     """Join a block's trips in time order, also over midnight into the day's own."""
     start_s, end_s = day_trips.span_s(timetable)
     block, day = _block_codes(timetable)[day_trips.trip], day_trips.day
-    order = np.lexsort((end_s, start_s, day, block))
-    order = order[block[order] >= 0]
-    same_block = block[order[:-1]] == block[order[1:]]
-    before, after = order[:-1][same_block], order[1:][same_block]
+    before, after = _in_turn(np.flatnonzero(block >= 0), block, day, start_s, end_s)
     gap_s, same_day = start_s[after] - end_s[before], day[before] == day[after]
     overlaps = gap_s < -OVERLAP_S
     group = group_numbers(block[before], day[before])[same_day]
@@ -135,107 +126,104 @@ def infer_blocks(network: Network, day_trips: DayTrips, blocks: Blocks) -> Block
     free = ~blocks.stated & (day_trips.day <= 0) & (day_trips.headway_s == 0)
     if not free.any():
         return blocks
-    before, after = _on_routes_of_one_bus(network, day_trips)
+    before, after = _on_routes_of_one_bus(network, day_trips, free)
     joins = (free[before] | free[after]) & (following[before] < 0) & ~np.isin(after, following)
     following[before[joins]] = after[joins]
-    trips = _Workings(network, day_trips)
+    trips = _as_records(network, day_trips)
+    timed = network.transfers.take(network.transfers.type == TIMED)
+    declared = set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True))
+    position = network.hubs.where[network.hubs.main_stop].tolist()
+
+    def can_take(bus: _Trip, trip: _Trip) -> bool:
+        """Two trips with a timed transfer are likely two vehicles."""
+        reach_m = min(DEADHEAD_M_S * (trip.start_s - bus.end_s + OVERLAP_S), NEARBY_M)
+        apart_m = math.dist(position[bus.last_hub], position[trip.first_hub])
+        is_near = bus.last_hub == trip.first_hub or apart_m <= reach_m
+        return is_near and (bus.trip, trip.trip) not in declared
+
     for stand, fits in (
-        (trips.stand_for_the_way_back, lambda bus, trip: True),
-        (trips.stand_at_the_hub, trips.not_declared_apart),
-        (trips.stand_of_the_route, trips.can_drive_over),
+        (_for_the_way_back, lambda bus, trip: True),
+        (lambda trip, here, there: (trip.route, here), can_take),
+        (lambda trip, here, there: trip.route, can_take),
     ):
-        ending = np.flatnonzero(free & (following < 0)).tolist()
-        starting = np.setdiff1d(np.flatnonzero(free), following).tolist()
-        for bus, trip in _turn_round(trips, ending, starting, stand, fits):
-            following[bus] = trip
+        ending = [trips[each] for each in np.flatnonzero(free & (following < 0))]
+        starting = [trips[each] for each in np.setdiff1d(np.flatnonzero(free), following)]
+        for bus, trip in _turn_round(ending, starting, stand, fits):
+            following[bus.day_trip] = trip.day_trip
     return replace(blocks, following=following)
 
 
-def _on_routes_of_one_bus(network: Network, day_trips: DayTrips) -> tuple[Ints, Ints]:
-    """Pair each day trip with its route's next, if none of the route's overlap that day."""
+def _on_routes_of_one_bus(network: Network, day_trips: DayTrips, free: Bools) -> tuple[Ints, Ints]:
+    """Pair each day trip with its route's next, if one bus can run all of the route's that day."""
     timetable, hubs = network.timetable, network.hubs
     start_s, end_s = day_trips.span_s(timetable)
-    route = network.route(day_trips.trip)
-    own = np.flatnonzero(day_trips.day == 0)
-    order = own[np.lexsort((end_s[own], start_s[own], route[own]))]
-    same_route = route[order[:-1]] == route[order[1:]]
-    before, after = order[:-1][same_route], order[1:][same_route]
-    gap_s = start_s[after] - end_s[before] // 60 * 60
-    needs_more = np.append(route[before[gap_s < 0]], route[day_trips.headway_s > 0])
+    in_s, route = end_s // 60 * 60, network.route(day_trips.trip)
+    in_doubt = np.setdiff1d(route[free], route[day_trips.headway_s > 0])
+    own = np.flatnonzero((day_trips.day == 0) & np.isin(route, in_doubt))
+    own = own[np.isin(route[own], routes_of_one_bus(route[own], start_s[own], in_s[own]))]
+    before, after = _in_turn(own, route, start_s, end_s)
     first_stop, last_stop = (timetable.stop[rows] for rows in day_trips.ends(timetable))
     apart_m = geometry.metres(hubs.where[last_stop[before]], hubs.where[first_stop[after]])
-    out_of_reach: Bools = apart_m > DEADHEAD_M_S * (gap_s + OVERLAP_S)
-    joins = ~np.isin(route[before], needs_more) & ~out_of_reach & (start_s[after] > start_s[before])
-    return before[joins], after[joins]
+    out_of_reach: Bools = apart_m > DEADHEAD_M_S * (start_s[after] - in_s[before] + OVERLAP_S)
+    return before[~out_of_reach], after[~out_of_reach]
 
 
-class _Workings:
-    """The day trips as lists, which are quicker than arrays to read one at a time.
+def _in_turn(day_trip: Ints, group: Ints, *order_by: Ints) -> tuple[Ints, Ints]:
+    """Pair each of some day trips with the next of its group."""
+    order = day_trip[np.lexsort([key[day_trip] for key in reversed((group, *order_by))])]
+    same_group = group[order[:-1]] == group[order[1:]]
+    return order[:-1][same_group], order[1:][same_group]
 
-    A *stand* is a key under which buses wait for a trip, and a trip looks for a bus.
-    """
 
-    def __init__(self, network: Network, day_trips: DayTrips) -> None:
-        timetable, hubs, trip = network.timetable, network.hubs, day_trips.trip
-        self.trip: list[int] = trip.tolist()
-        self.route: list[int] = network.route(trip).tolist()
-        self.pattern: list[int] = network.patterns.of_trip[trip].tolist()
-        self.first_hub, self.last_hub = (
-            hubs.of_stop[timetable.stop[rows]].tolist() for rows in day_trips.ends(timetable)
-        )
-        self.hub_position = hubs.where[hubs.main_stop].tolist()
-        start_s, end_s = day_trips.span_s(timetable)
-        self.start_s: list[int] = start_s.tolist()
-        # A bus may be due out seconds before it is due in, so ends are rounded down.
-        self.end_s: list[int] = (end_s // 60 * 60).tolist()
-        # Two trips with a timed transfer are likely two vehicles.
-        timed = network.transfers.take(network.transfers.type == TIMED)
-        self.apart = set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True))
+class _Trip(NamedTuple):
+    """A day trip. A bus may be due out seconds before it is due in, so its end is rounded down."""
 
-    def stand_for_the_way_back(self, trip: int, starts: bool) -> Hashable:
-        """A loop's way back is the same loop again."""
-        first, last = self.first_hub[trip], self.last_hub[trip]
-        if first == last:
-            return self.pattern[trip]
-        return (self.route[trip], first, last) if starts else (self.route[trip], last, first)
+    day_trip: int
+    trip: int
+    route: int
+    pattern: int
+    first_hub: int
+    last_hub: int
+    start_s: int
+    end_s: int
 
-    def stand_at_the_hub(self, trip: int, starts: bool) -> Hashable:
-        return self.route[trip], self.first_hub[trip] if starts else self.last_hub[trip]
 
-    def stand_of_the_route(self, trip: int, starts: bool) -> Hashable:
-        return self.route[trip]
+def _as_records(network: Network, day_trips: DayTrips) -> list[_Trip]:
+    timetable, trip = network.timetable, day_trips.trip
+    hubs = (network.hubs.of_stop[timetable.stop[rows]] for rows in day_trips.ends(timetable))
+    start_s, end_s = day_trips.span_s(timetable)
+    columns = trip, network.route(trip), network.patterns.of_trip[trip], *hubs, start_s
+    rows = np.column_stack([*columns, end_s // 60 * 60]).tolist()
+    return [_Trip(day_trip, *row) for day_trip, row in enumerate(rows)]
 
-    def not_declared_apart(self, bus: int, trip: int) -> bool:
-        return (self.trip[bus], self.trip[trip]) not in self.apart
 
-    def can_drive_over(self, bus: int, trip: int) -> bool:
-        ends = self.hub_position[self.last_hub[bus]], self.hub_position[self.first_hub[trip]]
-        reach_m = DEADHEAD_M_S * (self.start_s[trip] - self.end_s[bus] + OVERLAP_S)
-        return math.dist(*ends) <= min(reach_m, NEARBY_M) and self.not_declared_apart(bus, trip)
+def _for_the_way_back(trip: _Trip, here: int, there: int) -> Hashable:
+    """A loop's way back is the same loop again."""
+    return trip.pattern if here == there else (trip.route, here, there)
 
 
 def _turn_round(
-    trips: _Workings,
-    ending: list[int],
-    starting: list[int],
-    stand: Callable[[int, bool], Hashable],
-    fits: Callable[[int, int], bool],
-) -> list[tuple[int, int]]:
-    """Go through the day, parking each bus that ends a trip and finding one for each start."""
-    events = [(trips.end_s[trip], False, trip) for trip in ending]
-    events += [(trips.start_s[trip], True, trip) for trip in starting]
-    parked: dict[Hashable, list[int]] = defaultdict(list)
-    turns = []
+    ending: list[_Trip],
+    starting: list[_Trip],
+    stand: Callable[[_Trip, int, int], Hashable],
+    fits: Callable[[_Trip, _Trip], bool],
+) -> Iterator[tuple[_Trip, _Trip]]:
+    """Go through the day, parking each bus that ends a trip and finding one for each start.
+
+    ``stand`` says where buses wait and trips look, given the hub and that of the trip's other end.
+    """
+    events = [(trip.end_s, False, trip) for trip in ending]
+    events += [(trip.start_s, True, trip) for trip in starting]
+    parked: dict[Hashable, list[_Trip]] = defaultdict(list)
     for time_s, starts, trip in sorted(events):
-        buses = parked[stand(trip, starts)]
         if not starts:
-            buses.append(trip)
+            parked[stand(trip, trip.last_hub, trip.first_hub)].append(trip)
             continue
+        buses = parked[stand(trip, trip.first_hub, trip.last_hub)]
         for bus in reversed(buses):
-            if time_s - trips.end_s[bus] > LONGEST_LIKELY_LAYOVER_S:
+            if time_s - bus.end_s > LONGEST_LIKELY_LAYOVER_S:
                 break
-            if trips.start_s[bus] < time_s and fits(bus, trip):
-                turns.append((bus, trip))
+            if bus.start_s < time_s and fits(bus, trip):
+                yield bus, trip
                 buses.remove(bus)
                 break
-    return turns

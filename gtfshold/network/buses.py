@@ -7,8 +7,8 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Columns, Ints, opens_group
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF
-from gtfshold.network.blocks import Blocks, infer_blocks, stated_blocks, vehicles
-from gtfshold.network.day_trips import DayTrips, PassingTimes
+from gtfshold.network.blocks import Blocks, infer_blocks, stated_blocks
+from gtfshold.network.day_trips import DayTrips, PassingTimes, vehicles
 from gtfshold.network.network import Network
 from gtfshold.wording import count
 

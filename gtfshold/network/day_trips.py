@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import networkx as nx
 import numpy as np
 
 from gtfshold.arrays import Columns, Ints, between, pack, ranges
@@ -93,6 +94,20 @@ def _repeats(timetable: Timetable) -> DayTrips:
         day=np.zeros_like(spell),
         headway_s=np.where(spells["exact"].to_numpy(dtype=bool), 0, headway_s)[spell],
     )
+
+
+def vehicles(following: Ints) -> Ints:
+    """Number the day trips so that those of one vehicle share a number.
+
+    Each has an edge to the one that its vehicle makes next, so a bus's chain is a component.
+    """
+    chains: nx.Graph[int] = nx.empty_graph(len(following))
+    chains.add_edges_from(edge for edge in enumerate(following.tolist()) if edge[1] >= 0)
+    vehicle = [0] * len(following)
+    for number, chain in enumerate(nx.connected_components(chains)):
+        for day_trip in chain:
+            vehicle[day_trip] = number
+    return np.array(vehicle, dtype=int)
 
 
 def _key(place: Ints, time_s: Ints) -> Ints:

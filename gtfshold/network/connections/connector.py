@@ -25,6 +25,7 @@ from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.places.hub_stops import NO_TIMEPOINT
 from gtfshold.network.places.hubs import wide_stations
+from gtfshold.network.statistics import BusesAndHours, buses_and_hours
 from gtfshold.network.transfers import TIMED
 
 KINDS = ("declared", "pulse", "meet")
@@ -51,6 +52,7 @@ class Day:
         nearly_timed: For each hub, whether it is a near miss that a planner may know to be timed.
         too_frequent: How many departures were passed over for their short headway.
         left_off: The routes that have no rules at a timed hub, and why.
+        needs: The buses and hours that the day's service takes.
     """
 
     day_trips: DayTrips
@@ -63,6 +65,7 @@ class Day:
     too_frequent: int
     left_off: list[LeftOff]
     warnings: list[str]
+    needs: BusesAndHours
 
 
 @dataclass(frozen=True)
@@ -133,6 +136,7 @@ class Connector:
             too_frequent=found.too_frequent,
             left_off=find_left_off(network, self._destinations, day_trips, connections, timed),
             warnings=[*self._wide_stations, *duplicates, *set_aside, *blocks.warnings()],
+            needs=buses_and_hours(network.timetable, day_trips, blocks.following),
         )
 
     def _find(
