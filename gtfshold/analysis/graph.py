@@ -22,7 +22,7 @@ _DAY_TRIP = ["name", "service_date", "start_time"]
 
 def day_graph(stored: Stored, date: str | dt.date | None) -> Graph:
     """Give the graph of one analysed date; by default, the first."""
-    dates = [day["date"] for day in stored.about["dates"]]
+    dates = [day.date for day in stored.dates]
     wanted = dates[:1]
     if date is not None:
         wanted = [str(one_date(str(date)[:10] if isinstance(date, dt.date) else str(date)))]
@@ -40,7 +40,7 @@ def trip_graph(stored: Stored, rules: pd.DataFrame) -> Graph:
 
     Every column of theirs goes on the edges. Two trips that meet twice have two edges.
     """
-    graph: Graph = nx.MultiDiGraph(name=stored.about["feed"]["name"])
+    graph: Graph = nx.MultiDiGraph(name=stored.feed.name)
     if rules.empty:
         return graph
     ends = pd.concat([_feeders(stored, rules), _holding_buses(stored, rules)], ignore_index=True)
