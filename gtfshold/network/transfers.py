@@ -9,6 +9,7 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.places.hubs import stations
 
 TIMED, NEEDS_TIME, FORBIDDEN, STAY_SEATED, SAME_VEHICLE = 1, 2, 3, 4, 5
+USUAL_CHANGE_S = 120  # What trip planners allow for a change within one stop.
 _SPECIFICITY = np.array([1, 1, 10, 10, 100, 100])  # Of naming each field of :class:`Ends`.
 
 
@@ -69,9 +70,12 @@ def find_transfers(timetable: Timetable, ignore_declared: bool) -> Transfers:
     rows = Transfers(*(table[field.name].to_numpy(dtype=int) for field in fields(Transfers)))
     if ignore_declared:
         rows = rows.take(rows.type != TIMED)
-    rows = replace(  # A trip implies its route.
+    # Our GTFS export writes the usual time in such rows, for trip planners. It is not a walk.
+    is_no_walk = (rows.type == TIMED) & rows.names_both_trips & (rows.from_stop == rows.to_stop)
+    rows = replace(
         rows,
-        from_route=np.where(rows.from_trip >= 0, -1, rows.from_route),
+        min_s=np.where(is_no_walk & (rows.min_s == USUAL_CHANGE_S), -1, rows.min_s),
+        from_route=np.where(rows.from_trip >= 0, -1, rows.from_route),  # A trip implies it.
         to_route=np.where(rows.to_trip >= 0, -1, rows.to_route),
     )
     rows = _with_stops_of_stations(rows, stations(timetable))
