@@ -94,7 +94,7 @@ class Stored(About):
 
     def cards(self, rules: pd.DataFrame) -> list[Card]:
         """Give the printed card of each date and hub in some of the rules: whole hubs, by row."""
-        return make_cards(rules, self.lines, self.about, self.unedited)
+        return make_cards(self, rules)
 
     @cached_property
     def hub_names(self) -> Names:

@@ -1,9 +1,9 @@
 """Each hub's card, and each route's slip, as they are printed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,19 @@ from gtfshold.arrays import Ints
 from gtfshold.cards import words
 from gtfshold.cards.lines import Line, Served, by_hub, exceptions, winning
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
-from gtfshold.wording import clock, count, listed, minutes, natural, routes_named, short_time
+from gtfshold.wording import (
+    clock,
+    count,
+    listed,
+    long_date,
+    minutes,
+    natural,
+    routes_named,
+    short_time,
+)
+
+if TYPE_CHECKING:
+    from gtfshold.analysis.store import Stored
 
 _MOST_ARRIVALS = 20
 _SHORT_CARD = 4  # Lines. Past this, those that gtfshold words share a row if they share a rule.
@@ -27,6 +39,7 @@ class Slip:
     lines: list[str]
     last_trip: str
     radio: str
+    issued: list[str]
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,7 @@ class Card:
         shortest_headway_min: A bus that is followed sooner has no rule; 0 if that needs no saying.
         left_off: Whole sentences, on the routes that leave the hub and have no rule.
         cautions: Whole sentences, on other operators and on what is doubtful.
+        effective, note: The date from which it is in effect, and the agency's sentence; or blank.
     """
 
     date: str
@@ -57,6 +71,14 @@ class Card:
     shortest_headway_min: float
     left_off: list[str]
     cautions: list[str]
+    effective: str
+    note: str
+
+    @property
+    def issued(self) -> list[str]:
+        """The sentences that go under its title."""
+        effective = self.effective and f"In effect from {long_date(self.effective)}."
+        return [sentence for sentence in (effective, self.note) if sentence]
 
     def headings(self) -> list[str]:
         """Give the headings of the card's table."""
@@ -141,6 +163,7 @@ class Card:
             lines=[*self._sentences(lines), *self._reading(lines, served)],
             last_trip=words.last_trip_sentence(list(map(clock, last_times)), more_follow),
             radio=words.radio_sentence(route, sorted(fed - {route}, key=natural)),
+            issued=self.issued,
         )
 
 
@@ -148,28 +171,23 @@ def _graces_differ(lines: list[Line]) -> bool:
     return len({line.rule.grace_s for line in lines if line.rule.waits}) > 1
 
 
-def make_cards(
-    rules: pd.DataFrame, lines: Sequence[Line], about: Mapping[str, Any], unedited: Ints | None
-) -> list[Card]:
-    """Give the card of each date and hub in some rows of the rules, which are whole hubs.
-
-    ``about`` is the content of analysis.json. If any rule has been edited, ``unedited`` has the
-    call columns as they were analysed, by the rules' index.
-    """
+def make_cards(stored: "Stored", rules: pd.DataFrame) -> list[Card]:
+    """Give the card of each date and hub in some rows of the rules, which are whole hubs."""
+    lines, unedited = stored.lines, stored.unedited
     every, calls = Served.of(rules), rules[list(CALL_COLUMNS)].to_numpy()
     was = calls if unedited is None else unedited[rules.index]
     numbers = by_hub(lines, list(dict.fromkeys(every.hub)))
     names = rules[["service_date", "hub_name"]].to_numpy(dtype=object)
     timed, rough = (rules["kind"] != "meet").to_numpy(), (rules["approximate_time"] == 1).to_numpy()
     foreign = (rules["from_feed"] != "").to_numpy()
-    headway_min = about["settings"]["min_headway_min"]
-    left_off = {day["date"]: day.get("left_off") for day in about["dates"]}
+    headway_min = stored.settings["min_headway_min"]
+    left_off = {day.date: day.left_off for day in stored.dates}
 
     def card(rows: Ints) -> Card:
         served, (date, hub_name) = every.take(rows), names[rows[0]]
         hub_id, day_type = served.hub[0], served.day_type[0]
         own = list(_that_apply([lines[number] for number in numbers[hub_id]], served))
-        if about["card"] == "computed":  # It was stored without lines. Edits go on top of its own.
+        if stored.card == "computed":  # It was stored without lines. Edits go on top of its own.
             own = exceptions([], served, was[rows])[0]
         added, untold = exceptions(own, served, calls[rows])
         cautions = _other_operators(rules.take(rows)) if foreign[rows].any() else []
@@ -177,9 +195,9 @@ def make_cards(
             cautions.append(words.APPROXIMATE)
         if not timed[rows].any():
             cautions.append(words.CANDIDATE)
-        without = [each for each in left_off[date] or () if each["hub"] == hub_id]
+        without = [each for each in left_off[date] or () if each.hub == hub_id]
         may_be_frequent = left_off[date] is None or not timed[rows].any()
-        has_frequent = may_be_frequent or any(each["why"] == "frequent" for each in without)
+        has_frequent = may_be_frequent or any(each.why == "frequent" for each in without)
         keeps_to_headway = has_frequent and served.next_bus_min.min() >= headway_min
         return Card(
             date=date,
@@ -187,16 +205,16 @@ def make_cards(
             hub_id=hub_id,
             hub_name=hub_name,
             timed=bool(timed[rows].any()),
-            own=about["card"] == "own",
+            own=stored.card == "own",
             edited=bool((was[rows] != calls[rows]).any()),
             printed=list(_that_apply([*own, *added], served)) if added else own,
             singly=_singly(rules.take(rows[untold])) if untold.any() else [],
             served=served,
             shortest_headway_min=headway_min if keeps_to_headway else 0,
-            left_off=words.left_off_sentences(
-                [e for e in without if e["route"] not in served.route]
-            ),
+            left_off=words.left_off_sentences([e for e in without if e.route not in served.route]),
             cautions=cautions,
+            effective=stored.settings["card_effective"],
+            note=stored.settings["card_note"],
         )
 
     groups = rules.groupby(["service_date", "hub_id"], sort=False).indices.values()

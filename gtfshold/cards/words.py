@@ -1,13 +1,16 @@
 """A card's words. Every page, screen and file that shows a rule gets them from here."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import Rule
 from gtfshold.wording import clock, count, is_route_number, listed, minutes, routes_named
+
+if TYPE_CHECKING:
+    from gtfshold.analysis.about import RouteLeftOff
 
 APPROXIMATE = "Some departures here are not at timepoints, so their times are only approximate."
 HOW_TO_USE = (
@@ -150,19 +153,17 @@ def radio_sentence(route: str, others: list[str]) -> str:
     )
 
 
-def left_off_sentences(routes: Sequence[Mapping[str, Any]]) -> list[str]:
-    """Say why some routes have no rule at a hub, from their entries in analysis.json."""
+def left_off_sentences(routes: Sequence["RouteLeftOff"]) -> list[str]:
+    """Say why some routes have no rule at a hub."""
     by_reason: dict[str, list[str]] = defaultdict(list)
-    sharing = [entry for entry in routes if entry["why"] == "frequent" and entry["shared_with"]]
+    sharing = [entry for entry in routes if entry.why == "frequent" and entry.shared_with]
     for entry in routes:
-        reason = _LEFT_OFF[entry["why"]]
+        reason = _LEFT_OFF[entry.why]
         if entry in sharing:
-            others = routes_named(entry["shared_with"], "or", capital=False)
-            follower = (
-                "another route" if len(sharing) > 2 or len(entry["shared_with"]) > 1 else others
-            )
+            others = routes_named(entry.shared_with, "or", capital=False)
+            follower = "another route" if len(sharing) > 2 or len(entry.shared_with) > 1 else others
             reason = f"{follower} soon follows to the same stops"
-        by_reason[reason].append(entry["route"])
+        by_reason[reason].append(entry.route)
     return [
         f"{routes_named(names)} {'do' if len(names) > 1 else 'does'} not wait: {reason}."
         for reason, names in by_reason.items()

@@ -10,8 +10,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from gtfshold.arrays import Bools, Ints
 from gtfshold.errors import GtfsholdError, check_format
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.tables import values
@@ -22,6 +24,7 @@ from gtfshold.wording import listed, suggestion
 
 FORMAT_VERSION = 1
 CARDS = ("on-time", "balanced", "riders")
+ISSUE = ("card_effective", "card_note")  # What the agency prints on a card that it issues.
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ OTHERS: dict[str, Any] = {
     "lateness": "typical",
     "current": "none",
     "card": "balanced",
+    "card_effective": "",
+    "card_note": "",
     "knock_on": True,
     "ignore_declared": False,
     "join_stops": [],
@@ -110,6 +115,13 @@ class Override:
     until_s: int | None
     feeds: list[str] = field(default_factory=list)
 
+    def covers(self, time_s: Ints) -> Bools:
+        """Mark the times in its hours. Hours that pass midnight take in the early morning too."""
+        if self.until_s is None:
+            return time_s >= self.from_s
+        on_the_clock = np.where(time_s < self.from_s, time_s + values.DAY_S, time_s)
+        return np.asarray((on_the_clock >= self.from_s) & (on_the_clock < self.until_s))
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -133,9 +145,9 @@ class Settings:
         """Say where a value came from: "default", "settings" or "option"."""
         return self.sources.get(key, "default")
 
-    def with_options(self, **options: Any) -> "Settings":
+    def with_options(self, where: str = "The option", /, **options: Any) -> "Settings":
         """Apply the options of a call, which replace the file's global values; None is unset."""
-        given = {k: _checked(k, v, "The option") for k, v in options.items() if v is not None}
+        given = {k: _checked(k, v, where) for k, v in options.items() if v is not None}
         sources = self.sources | dict.fromkeys(given, "option")
         return replace(self, given=self.given | given, sources=sources)
 
@@ -296,6 +308,11 @@ def _checked(key: str, value: Any, where: str) -> Any:
         if not isinstance(value, list) or not all(isinstance(group, list) for group in value):
             raise wrong('lists of stop ids, such as [["101", "102"], ["7", "8"]]')
         return [_ids(group, f"{where} {key}") for group in value]
+    if key == "card_effective" and value != "":
+        day = int(values.dates([str(value)], f"{where} {key}")[0])
+        if day < 0:
+            raise wrong("a date such as 2026-03-02")
+        return dt.date.fromordinal(day).isoformat()
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if type(value) is not type(OTHERS[key]):
         kinds = {bool: "true or false", str: "text in quotes", dict: f"a section, [{key}]"}
@@ -304,6 +321,8 @@ def _checked(key: str, value: Any, where: str) -> Any:
         raise wrong("a section whose values are names in quotes")
     if key == "card" and (name := re.sub("[ _]", "-", value.strip().lower())) in CARDS:
         return name
+    if key == "card_note":
+        return " ".join(value.split())
     if key == "current":
         return str(CurrentRule.read(str(value), f"{where} {key}"))
     if key == "date_order" and value not in ("", "dmy", "mdy"):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gtfshold
+from gtfshold.analysis.about import RouteLeftOff
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import NO_WAIT, Rule
 from gtfshold.cards.words import LOWER_LINE_WINS, call_sentence, left_off_sentences, who
@@ -162,7 +163,7 @@ def test_a_line_in_words(selectors, words):
 
 def test_a_route_that_is_left_off_is_told_why():
     entries = [("1", "frequent", []), ("2", "frequent", []), ("6", "frequent", ["9"])]
-    entries = [dict(zip(("route", "why", "shared_with"), each, strict=True)) for each in entries]
+    entries = [RouteLeftOff(hub="h", route=r, why=why, shared_with=by) for r, why, by in entries]
     assert left_off_sentences(entries) == [
         "Routes 1 and 2 do not wait: the next bus soon follows.",
         "Route 6 does not wait: route 9 soon follows to the same stops.",
