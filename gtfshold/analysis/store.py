@@ -23,7 +23,8 @@ from gtfshold.analysis.about import About, from_json, to_json
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.arrays import Columns, Ints
 from gtfshold.cards.card import Card, make_cards
-from gtfshold.cards.card_file import CardFile, Names, hub_names
+from gtfshold.cards.card_file import CardFile
+from gtfshold.cards.cells import Names, hub_names
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.days.plan import Checkpoints, Chosen, Connections, Plan

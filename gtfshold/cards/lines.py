@@ -5,7 +5,7 @@ Of two lines that match a connection, the later wins. Where none matches, the bu
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
@@ -52,7 +52,10 @@ class Served(Columns):
 
 @dataclass(frozen=True)
 class Line:
-    """A rule, and the connections that it is for. An empty selector matches everything."""
+    """A rule, and the connections that it is for. An empty selector matches everything.
+
+    ``notes`` are the planner's own remarks.
+    """
 
     rule: Rule
     hubs: tuple[str, ...] = ()
@@ -64,10 +67,11 @@ class Line:
     next_bus_over_min: float | None = None
     next_bus_up_to_min: float | None = None
     last_trip: bool | None = None
+    notes: str = field(default="", compare=False)
 
     def matches(self, served: Served) -> Bools:
         """Mark the connections that it is for."""
-        found = np.ones(len(served), dtype=bool)
+        found = within_hours(served.time_s, self.from_s, self.until_s)
         for wanted, names in (
             (self.hubs, served.hub),
             (self.day_types, served.day_type),
@@ -75,11 +79,7 @@ class Line:
             (self.from_routes, served.from_route),
         ):
             if wanted:
-                found &= np.any([names == name for name in wanted], axis=0)
-        if self.from_s is not None:
-            found &= served.time_s >= self.from_s
-        if self.until_s is not None:
-            found &= served.time_s < self.until_s
+                found &= np.fromiter(map(set(wanted).__contains__, names), bool, len(names))
         if self.next_bus_over_min is not None:
             found &= served.next_bus_min > self.next_bus_over_min
         if self.next_bus_up_to_min is not None:
@@ -87,6 +87,14 @@ class Line:
         if self.last_trip is not None:
             found &= np.isinf(served.next_bus_min) == self.last_trip
         return found
+
+
+def within_hours(time_s: Ints, from_s: int | None, until_s: int | None) -> Bools:
+    """Mark the times in some hours. From 19:00 until 7:00 takes in both ends of the day."""
+    after, end_s = time_s >= (from_s or 0), np.inf if until_s is None else until_s
+    if from_s is None or from_s < end_s:
+        return after & (time_s < end_s)
+    return (time_s < end_s) | (after & (time_s < end_s + values.DAY_S))
 
 
 def by_hub(lines: Sequence[Line], hubs: Sequence[str]) -> dict[str, list[int]]:

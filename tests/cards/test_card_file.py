@@ -85,7 +85,7 @@ def test_saving_the_computed_card_again_is_no_edit_and_a_change_is_one(folder, n
 def test_hubs_routes_days_and_times_are_read_as_a_planner_types_them(folder):
     heading = "Hub,Day Type,Route,From,Until,Last trip,One rider (min),Two riders (min),Notes\n"
     row = 'market square,Weekdays,"Route 01, 2 and 4",6:00 PM,21:00,No,3 min,4,evenings\n'
-    assert "row" not in warnings_of(folder, heading + row).partition("\n")[2]
+    assert ", row 2" not in warnings_of(folder, heading + row)
     first, second, *_ = cards_of(gtfshold.load(folder))
     assert first.rules() == [
         "Routes 1, 2 and 4, from 18:00 and before 21:00, except last trips: 3 minutes for one "
