@@ -3,25 +3,28 @@
 import copy
 import datetime as dt
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 
-from gtfshold.analysis.card_choice import with_cards
+from gtfshold.analysis.card_choice import with_cards, with_own_card
 from gtfshold.analysis.folder import FEED_COPY, OWN_FILES
+from gtfshold.analysis.schema import WHOLE_RULES
 from gtfshold.analysis.store import Stored, read_store, to_frame
 from gtfshold.analysis.summary import summarise
 from gtfshold.cards.card import as_lines
-from gtfshold.cards.card_file import card_table
+from gtfshold.cards.card_file import CardFile, Rows, card_table, read_rows
+from gtfshold.cards.headline import Trial
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import for_matching, joined
 from gtfshold.inputs.feed.reader import read_timetable
 from gtfshold.inputs.feed.route_names import with_names_in
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.settings import CARDS, Settings
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress
@@ -44,11 +47,36 @@ class FeedChanged(GtfsholdError):
 
 
 class Source:
-    """An analysis's stored results, and the way back to its feed."""
+    """An analysis's stored results, and the way back to its feed.
+
+    Attributes:
+        folder: Where its files are, and so the planner's edits.
+        cache: What later commands have worked out from these results.
+    """
 
     def __init__(self, stored: Stored, folder: Path | None, feed: FeedLike | None = None) -> None:
         self.stored, self.folder, self._feed = stored, folder, feed
         self.cache: dict[str, Any] = {}
+        self._home, self._computed = folder, dict[str, Stored]()
+
+    @cached_property
+    def trial(self) -> Trial | None:
+        """The simulated days that any card is tried on, if a connection is timed."""
+        plan, rules = self.stored.plan, self.stored.tables["rules"]
+        return Trial.of(plan, rules, self.stored.settings) if plan else None
+
+    def with_card(self, card: str | CardFile) -> "Source":
+        """Give the same under another card, sharing the feed and the days but not the folder."""
+        stored, trial = self.stored, self.trial
+        if isinstance(card, str) and card not in self._computed:
+            asked = replace(stored, settings=stored.settings.with_options(card=card))
+            self._computed[card] = with_cards(asked, trial=trial)
+        other = copy.copy(self)
+        other.folder, other.cache = None, {}
+        other.stored = (
+            self._computed[card] if isinstance(card, str) else with_own_card(stored, card, trial)
+        )
+        return other
 
     @cached_property
     def files(self) -> FeedFiles:
@@ -57,21 +85,21 @@ class Source:
             if not self._feed.on_disk:
                 return self._feed
             self._feed = None
-        about = self.stored.about["feed"]
-        places = [Path(about["location"])] if about["location"] and not about["copied"] else []
-        if self.folder:
-            places.append(self.folder / (FEED_COPY if about["copied"] else about["relative"]))
+        feed = self.stored.feed
+        places = [Path(feed.location)] if feed.location and not feed.copied else []
+        if self._home:
+            places.append(self._home / (FEED_COPY if feed.copied else feed.relative))
         options = (
             [place for place in places if place.exists()] if self._feed is None else [self._feed]
         )
         if not options:
             raise GtfsholdError(
-                f"The feed is no longer at {about['location'] or FEED_COPY}; give its new place "
+                f"The feed is no longer at {feed.location or FEED_COPY}; give its new place "
                 "with --feed."
             )
         for option in options:
             files = open_feed(option)
-            if files.checksums() == about["checksums"]:
+            if files.checksums() == feed.checksums:
                 return files
         raise FeedChanged(files)
 
@@ -98,17 +126,17 @@ class Source:
 
     def inputs(self) -> list[Path]:
         """List the files that nothing made from this analysis may replace."""
-        locations = [
-            self.stored.about["feed"]["location"],
-            *(each.location for each in self.stored.neighbours),
-        ]
+        locations = [self.stored.feed.location, *(each.location for each in self.stored.neighbours)]
         given = [Path(self._feed)] if isinstance(self._feed, str | os.PathLike) else []
-        own = [self.folder / name for name in OWN_FILES] if self.folder else []
+        own = [self._home / name for name in OWN_FILES] if self._home else []
         return [*given, *map(Path, filter(None, locations)), *own]
 
 
 class Analysis:
     """The banks of a feed and their holding rules. docs/files.md describes every column.
+
+    The functions that take an analysis take up any edits to its ``cards`` and ``rules``, as they
+    do edits to those files. Its own figures stay as computed; :meth:`with_card` gives new ones.
 
     Attributes:
         rules: One row per connection, as in rules.csv.
@@ -137,10 +165,7 @@ class Analysis:
 
     @cached_property
     def cards(self) -> pd.DataFrame:
-        stored, lines = self._source.stored, self._source.stored.lines
-        if stored.about["card"] == "computed" and stored.plan:
-            lines = as_lines(stored.cards(stored.frame("rules")))
-        return to_frame(card_table(lines))
+        return card_rows(self._source.stored)
 
     @cached_property
     def advice(self) -> pd.DataFrame:
@@ -148,11 +173,37 @@ class Analysis:
 
     @cached_property
     def about(self) -> dict[str, Any]:
-        return copy.deepcopy(self._source.stored.about)
+        return self._source.stored.as_json()
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._source.stored.about["warnings"])
+        return list(self._source.stored.warnings)
+
+    def with_card(self, rows: Rows | str) -> "Analysis":
+        """Give the same analysis under another card, with that card's figures. Nothing is written.
+
+        Remarks on the card lead its ``warnings``. Edited rules stay as exceptions to the card.
+
+        Args:
+            rows: A DataFrame in the columns of card.csv, or a mapping for each row; or "on-time",
+                "balanced" or "riders".
+
+        Raises:
+            GtfsholdError: A cell cannot be read. Rows are numbered as in a file, from 2.
+        """
+        from gtfshold.analysis.edits import rule_edits
+
+        if isinstance(rows, str | os.PathLike) and rows not in CARDS:
+            raise GtfsholdError(
+                f"There is no card '{rows}'; give {listed(CARDS, 'or')}, or a table of rows."
+            )
+        tried = Analysis(self._source.with_card(rows if isinstance(rows, str) else read_rows(rows)))
+        if (edited := rule_edits(self)).changed().any():
+            for names in WHOLE_RULES:
+                where = edited.changed(*names)
+                for name in names:
+                    tried.rules.loc[where, name] = edited.columns[name][where]
+        return tried
 
     def summary(self) -> str:
         """Give the one-screen summary that ``gtfshold analyze`` prints."""
@@ -194,9 +245,17 @@ def load(folder: str | os.PathLike[str], *, feed: FeedLike | None = None) -> Ana
     path = Path(folder)
     recover(path)
     stored = read_store(path)
-    if stored.about["format_version"] == 1:
+    if stored.format_version == 1:
         stored = with_cards(stored)
     return Analysis(Source(stored, path, feed))
+
+
+def card_rows(stored: Stored) -> pd.DataFrame:
+    """Give the card as card.csv has it. That of format 2 is read off the call columns."""
+    lines = stored.lines
+    if stored.card == "computed" and stored.plan:
+        lines = as_lines(stored.cards(stored.frame("rules")))
+    return to_frame(card_table(lines))
 
 
 def opened(analysis: AnalysisLike) -> Analysis:

@@ -1,22 +1,23 @@
 """Choosing the three computed cards, and holding them to their bounds on simulated days."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from gtfshold.analysis.schema import as_computed
+from gtfshold.analysis.schema import as_computed, make_table
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.card_file import CardFile
-from gtfshold.cards.headline import Headline, Trial
+from gtfshold.cards.headline import Trial
 from gtfshold.cards.ladder import Ladder
-from gtfshold.cards.lines import SERVED_COLUMNS, Served, call_columns
+from gtfshold.cards.lines import SERVED_COLUMNS, Line, Served, call_columns
 from gtfshold.cards.price import misses_spared
 from gtfshold.cards.rule import CallRules
 from gtfshold.days.plan import Plan
 from gtfshold.inputs.settings import CARDS, Settings
-from gtfshold.threads import side_by_side
 from gtfshold.wording import listed
 
 MOST_POINTS_LOST = 5
@@ -25,58 +26,109 @@ _AIM = 0.97  # Of what is allowed, for the next try. It falls with each one, so 
 _NEIGHBOURS_TO_BLAME = 0.15  # A card that uses less than this of its allowance cannot mend it.
 
 
-def with_cards(stored: Stored, own: CardFile | None = None) -> Stored:
-    """Give an analysis its cards, its call columns and its headlines."""
+def with_cards(stored: Stored, own: CardFile | None = None, trial: Trial | None = None) -> Stored:
+    """Give an analysis its card: the agency's ``own``, or the computed one that the settings name.
+
+    ``trial`` saves drawing the analysis's days again.
+    """
     settings, plan, table = stored.settings, stored.plan, stored.tables["rules"]
-    name = "own" if own else settings["card"]
     if plan is None:
-        lines = own.lines if own else []
-        return _with_headlines(
-            replace(stored, about=stored.about | {"card": name}, lines=lines), {}
-        )
+        return with_own_card(stored, own, None) if own else replace(stored, card=settings["card"])
     leads = to_frame(
         table.select([*SERVED_COLUMNS, "service_date", "kind", "slack_s"]).take(plan.lead)
     )
-    trial, ladder = side_by_side(
-        lambda: Trial.of(plan, table, settings), lambda: Ladder(plan, leads, settings), len(table)
-    )
+    trial, ladder = trial or Trial.of(plan, table, settings), Ladder(plan, leads, settings)
     options = _options(ladder, _Bounder(ladder, plan, trial), settings)
     choices = {each: ladder.rules(options[each]).take(plan.departure) for each in CARDS}
     if own:
-        lines, warnings = stored.lines_of(own)
-        columns = call_columns(lines, Served.of(stored.frame("rules")))
-    else:
-        lines, warnings, columns = ladder.lines(options[name]), [], choices[name].call_columns()
-    if trial and settings["keep_on_time"] is not None:
-        warnings += _floor_not_kept(stored, trial, own is not None)
-    about = stored.about | {"card": name, "warnings": [*warnings, *stored.about["warnings"]]}
-    computed = as_computed({"max_hold_s": table["max_hold_s"], **columns})
-    stored = replace(stored, about=about, lines=lines).with_columns(
-        columns | {"computed_s": computed}
+        return with_own_card(stored, own, trial, choices)
+    name = settings["card"]
+    warnings = _floor_not_kept(stored, trial) if trial else []
+    stored = _following(
+        stored, name, ladder.lines(options[name]), choices[name].call_columns(), warnings
     )
-    headlines = trial.headlines(name, CallRules.of(columns), choices) if trial else {}
-    return _with_headlines(stored, headlines)
+    return with_figures(stored, trial, choices)
 
 
-def tried_again(edited: Stored, analysed: Stored) -> Stored:
-    """Give edited cards their own headlines, beside those of the computed ones."""
-    rules, name = edited.tables["rules"], analysed.about["card"]
-    trial = edited.plan and Trial.of(edited.plan, rules, edited.settings)
-    if not trial:
-        return edited
-    beside = {name: CallRules.of(analysed.tables["rules"])} if name == "computed" else {}
-    headlines = trial.headlines("own", CallRules.of(rules), beside)
-    for date, new in headlines.items():  # The days are the same, so the other cards' figures hold.
-        old = analysed.about["dates"][date]["headline"]
-        new["choices"] |= old.get("choices", {})
-        for hub_id, hub in new["hubs"].items():
-            hub["choices"] |= old["hubs"][hub_id].get("choices", {})
-    return _with_headlines(edited, headlines)
+def with_own_card(
+    stored: Stored,
+    own: CardFile,
+    trial: Trial | None,
+    choices: Mapping[str, CallRules] | None = None,
+) -> Stored:
+    """Put the agency's card in force. The computed ``choices`` are needed only the first time."""
+    issued = replace(stored, settings=stored.settings.with_options(**own.issue))
+    if stored.plan is None:
+        return replace(issued, card="own", lines=own.lines)
+    lines, warnings = stored.lines_of(own)
+    if stored.settings["keep_on_time"] is not None:
+        warnings.append(
+            "keep_on_time bounds only a computed card; your own stands as you wrote it."
+        )
+    columns = call_columns(lines, Served.of(stored.frame("rules")))
+    issued = _following(issued, "own", lines, columns, warnings)
+    return with_figures(issued, trial, choices or earlier_choices(stored))
 
 
-def _with_headlines(stored: Stored, headlines: dict[int, Headline]) -> Stored:
-    dates = [day | {"headline": headlines.get(at)} for at, day in enumerate(stored.about["dates"])]
-    return replace(stored, about=stored.about | {"dates": dates})
+def _following(
+    stored: Stored, name: str, lines: list[Line], columns: dict[str, Ints], warnings: list[str]
+) -> Stored:
+    """Change the card, the call columns and the warnings about the card."""
+    computed = as_computed({"max_hold_s": stored.tables["rules"]["max_hold_s"], **columns})
+    others = [each for each in stored.warnings if each not in stored.card_warnings]
+    stored = stored.with_columns(columns | {"computed_s": computed})
+    return replace(
+        stored, card=name, lines=lines, card_warnings=warnings, warnings=[*warnings, *others]
+    )
+
+
+def earlier_choices(stored: Stored) -> dict[str, CallRules]:
+    """Give the one computed card of format 2, whose figures the headline has nowhere else."""
+    return {"computed": CallRules.of(stored.tables["rules"])} if stored.card == "computed" else {}
+
+
+def with_figures(stored: Stored, trial: Trial | None, choices: Mapping[str, CallRules]) -> Stored:
+    """Play the call columns and some ``choices``, for the headlines and the hubs and banks.
+
+    The days are the same, so the figures of other choices that were played before still hold.
+    """
+    if trial is None:
+        return stored
+    in_force, dates = CallRules.of(stored.tables["rules"]), list(stored.dates)
+    for number, new in trial.headlines(stored.card, in_force, choices).items():
+        if old := dates[number].headline:
+            new["choices"] = old.get("choices", {}) | new["choices"]
+            for hub_id, hub in new["hubs"].items():
+                hub["choices"] = old["hubs"][hub_id].get("choices", {}) | hub["choices"]
+        dates[number] = replace(dates[number], headline=new)
+
+    today, card = trial.today, trial.play(in_force)
+    banks = _figures(today.by_bank, card.by_bank, trial.bank_departures).set_axis(trial.bank_id)
+    hubs = _figures(today.by_place, card.by_place, trial.departures).set_axis(trial.hub_id)
+    # A hub's figures are those of the first date on which it is timed, as in the summary.
+    hubs = hubs.assign(card_date=[dates[number].date for number in trial.date])
+    hubs = hubs.take(np.argsort(trial.date, kind="stable")).groupby(level=0).head(1)
+    tables = {
+        "banks": _filled_in(stored, "banks", "bank_id", banks),
+        "hubs": _filled_in(stored, "hubs", "hub_id", hubs),
+    }
+    return replace(stored, dates=dates, tables=stored.tables | tables)
+
+
+def _figures(today: dict[str, Floats], card: dict[str, Floats], departures: Ints) -> pd.DataFrame:
+    columns = {}
+    for rule, measures in (("today", today), ("with_card", card)):
+        columns[f"missed_{rule}"] = measures["missed_riders"]
+        columns[f"stranded_{rule}"] = measures["stranded_riders"]
+        columns[f"on_time_{rule}"] = 1 - measures["late_departures"] / departures
+    return pd.DataFrame(columns)
+
+
+def _filled_in(stored: Stored, name: str, key: str, figures: pd.DataFrame) -> pa.Table:
+    table = stored.tables[name]
+    figures = figures.reindex(table[key].to_pylist()).fillna({"card_date": ""})
+    columns = {column: table[column] for column in table.column_names}
+    return make_table(name, columns | {str(column): figures[column].tolist() for column in figures})
 
 
 def _options(ladder: Ladder, bounder: "_Bounder", settings: Settings) -> dict[str, Ints]:
@@ -153,13 +205,10 @@ class _Bounder:
         return scale
 
 
-def _floor_not_kept(stored: Stored, trial: Trial, is_own: bool) -> list[str]:
-    if is_own:
-        return ["keep_on_time bounds only a computed card; your own stands as you wrote it."]
-    floor, names = (
-        stored.settings["keep_on_time"],
-        stored.frame("hubs").set_index("hub_id")["hub_name"].to_dict(),
-    )
+def _floor_not_kept(stored: Stored, trial: Trial) -> list[str]:
+    if (floor := stored.settings["keep_on_time"]) is None:
+        return []
+    names = stored.frame("hubs").set_index("hub_id")["hub_name"].to_dict()
     on_time = pd.Series(100 * (1 - trial.late_share(None))).groupby(trial.hub_id, sort=False).min()
     short = [f"{names[hub]} ({share:.0f}%)" for hub, share in on_time.items() if share <= floor]
     if not short:

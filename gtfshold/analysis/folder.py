@@ -1,15 +1,19 @@
 """The analysis folder: which files it has, and when they may be replaced."""
 
 import json
+import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.analysis.store import FORMAT, STORE, Stored, write_store
-from gtfshold.cards.card_file import card_table
+from gtfshold.cards.card_file import card_table, read_card
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.settings import ISSUE
+from gtfshold.inputs.tables.files import File
 from gtfshold.threads import side_by_side
 from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import (
@@ -27,14 +31,20 @@ WORKBOOK = "rules.xlsx"  # Never written here, but a planner may save rules.csv 
 CARD, CARD_WORKBOOK = "card.csv", "card.xlsx"
 READ_AS_EDITS = ("rules.csv", WORKBOOK, CARD, CARD_WORKBOOK)
 SET_ASIDE = {WORKBOOK: "earlier_workbook", CARD_WORKBOOK: "earlier_card"}  # Keys of their hashes.
+_SAVED_OTHERWISE = r"( ?\(\d+\))?(\.(csv|xls[xmb]?|ods|numbers|txt|tsv)){1,2}"
 _ALWAYS = (*(f"{name}.csv" for name in COLUMNS), STORE, ABOUT)
 OWN_FILES = (*_ALWAYS, CARD, REPORT, FEED_COPY, LATENESS)
 
 Writer = Callable[[IO[bytes]], object]
 
 
-def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], force: bool) -> None:
-    """Stop unless the usual files, and some others, can be written with nothing lost."""
+def check_folder(
+    folder: Path, extras: Sequence[str], inputs: Sequence[Path], force: bool, own_card: bool = True
+) -> None:
+    """Stop unless the usual files, and some others, can be written with nothing lost.
+
+    ``own_card`` says whether the new analysis is given a card of the agency's.
+    """
     check_writable(folder)
     check_alone(folder)
     recover(folder)
@@ -43,13 +53,8 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
     def is_ours(path: Path) -> bool:
         return bool(written) if path.name == ABOUT else written.get(path.name) == sha256(path)
 
-    # The card comes first, so that nobody forces past another file and loses it unawares.
-    for card in (folder / CARD, folder / CARD_WORKBOOK):
-        if card.is_file() and not (force or _is_input(card, inputs) or is_as_written(card)):
-            raise GtfsholdError(
-                f"{card} is your own card, or has been edited. To go on using it, add --card "
-                f"{card}; for a computed card, move it away or choose another place with -o."
-            )
+    if not force:  # The card comes first, so that nobody forces past another file and loses it.
+        _check_card(folder, inputs, own_card)
     for name in (*_ALWAYS, *extras):
         check_replaceable(folder / name, inputs, is_ours, force)
     book = folder / WORKBOOK
@@ -60,6 +65,31 @@ def check_folder(folder: Path, extras: Sequence[str], inputs: Sequence[Path], fo
         )
 
 
+def _check_card(folder: Path, inputs: Sequence[Path], own_card: bool) -> None:
+    kept = _cards_kept(folder, inputs)
+    for card in (folder / CARD_WORKBOOK, folder / CARD):
+        if not card.is_file() or card in kept:
+            continue
+        if kept and not is_as_written(card):
+            raise GtfsholdError(f"{card} and {kept[0]} are both edited, and differ; keep one.")
+        is_copy_of_own = card.name == CARD and _about(folder).get("card") == "own"
+        if not is_as_written(card) or (is_copy_of_own and not own_card):
+            raise GtfsholdError(
+                f"{card} is your own card, or has been edited. To go on using it, add --card "
+                f"{card}; for a computed card, move it away or choose another place with -o."
+            )
+
+
+def _cards_kept(folder: Path, inputs: Sequence[Path]) -> list[Path]:
+    """Give the folder's card if it is an input, and the same card if it was saved both ways."""
+    cards = [card for card in (folder / CARD, folder / CARD_WORKBOOK) if card.is_file()]
+    given = [card for card in cards if _is_input(card, inputs)]
+    if given and len(cards) == 2 and not any(is_as_written(c) for c in cards if c not in given):
+        one, other = (read_card(File.at(card, str(card))).lines for card in cards)
+        return cards if one == other else given
+    return given
+
+
 def _is_input(path: Path, inputs: Sequence[Path]) -> bool:
     return path.exists() and any(other.exists() and path.samefile(other) for other in inputs)
 
@@ -68,7 +98,8 @@ def write_folder(
     stored: Stored, folder: Path, extras: dict[str, Writer], inputs: Sequence[Path], force: bool
 ) -> None:
     """Write the folder, and take away gtfshold's own files that would now be out of date."""
-    check_folder(folder, list(extras), inputs, force)  # Again, as edits may be minutes old.
+    # Check again, as the planner may have made edits while the analysis ran.
+    check_folder(folder, list(extras), inputs, force, own_card=stored.card == "own")
     recover(folder, tidy=True)
     written = _written(folder)
     left = {
@@ -79,12 +110,15 @@ def write_folder(
         and written.get(name) == (digest := sha256(folder / name))
     }
     stale = [REPORT] if left.pop(REPORT, None) else []
+    inputs = [*inputs, *_cards_kept(folder, inputs)]
     for name, key in SET_ASIDE.items():
         if (folder / name).is_file() and not _is_input(folder / name, inputs):
-            stored.about[key] = sha256(folder / name)
+            setattr(stored, key, sha256(folder / name))
+    stored.warnings += _unread(folder, "card", inputs)
     tables = {f"{name}.csv": stored.tables[name] for name in COLUMNS}
     if not _is_input(folder / CARD, inputs):  # That one stays the planner's, with no hash noted.
-        tables[CARD] = card_table(stored.lines)
+        issue = {key: text for key in ISSUE if (text := stored.settings[key])}
+        tables[CARD] = card_table(stored.lines, issue)
     writers = {name: partial(write_csv, table) for name, table in tables.items()} | extras
 
     writers[STORE] = partial(write_store, stored)
@@ -96,7 +130,7 @@ def write_folder(
             lambda: _write(longest, stage),
             len(stored.tables["rules"]),
         )
-        _write_about(stored.about, dict(sorted((others | rules).items())) | left, stage)
+        _write_about(stored.as_json(), dict(sorted((others | rules).items())) | left, stage)
 
 
 def _write(writers: dict[str, Writer], stage: Path) -> dict[str, str]:
@@ -122,6 +156,40 @@ def replace_report(folder: Path, page: bytes, force: bool) -> Path:
 def _write_about(about: dict[str, Any], files: dict[str, str], stage: Path) -> None:
     text = json.dumps(about | {"files": files}, indent=2, ensure_ascii=False)
     (stage / ABOUT).write_bytes(f"{text}\n".encode(errors="backslashreplace"))
+
+
+def edited_copies(folder: Path | None, stored: Stored, stem: str, notes: list[str]) -> list[Path]:
+    """List a folder's edited "card" or "rules" files. Note any that is missing or not read."""
+    if folder is None:
+        return []
+    book, text = folder / f"{stem}.xlsx", folder / f"{stem}.csv"
+    edited = [path for path in (book, text) if path.is_file() and not is_as_written(path)]
+    if book.is_file() and book not in edited:
+        notes.append(f"{book} is older than this analysis, and was not read; --{stem} reads it.")
+    if not text.is_file() and not edited and (stem == "rules" or stored.format_version > 2):
+        notes.append(f"{text} is missing, so what was analysed stands, with no edits.")
+    notes += _unread(folder, stem, [Path(stored.settings["card"])])
+    return edited
+
+
+def _unread(folder: Path, stem: str, inputs: Sequence[Path]) -> list[str]:
+    """Warn of files such as card.ods and Card.csv, whose edits the planner may think are in use."""
+    read = [*inputs, folder / f"{stem}.csv", folder / f"{stem}.xlsx"]
+    return [
+        f"{path} is not read. If it has your edits, save it as {stem}.csv or {stem}.xlsx."
+        for path in sorted(folder.glob("*"))
+        if re.fullmatch(stem + _SAVED_OTHERWISE, path.name.lower()) and not _is_input(path, read)
+    ]
+
+
+def stamp(folder: Path | None, names: Sequence[str]) -> str:
+    """Give a text that changes whenever one of some files does."""
+    marks = []
+    for name in names if folder else ():
+        with suppress(OSError):
+            status = Path(folder or "", name).stat()
+            marks.append(f"{name} {status.st_mtime_ns} {status.st_size}")
+    return "; ".join(marks)
 
 
 def is_as_written(path: Path) -> bool:

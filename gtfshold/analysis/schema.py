@@ -11,6 +11,7 @@ TEXT, WHOLE = "text", "whole"  # Any other type is a number of decimals.
 Kind = str | int
 
 EDITABLE = ("max_hold_s", "call_1_s", "call_2_s", "call_3_s", "call_grace_s")
+WHOLE_RULES = (EDITABLE[:1], EDITABLE[1:])  # An edit to one call column stands for all four.
 RULES: dict[str, tuple[Kind, str]] = {  # The workbook shows what these mean.
     "rule_id": (TEXT, "The bank's id, then the two routes"),
     "service_date": (TEXT, "The analysed date"),
@@ -93,6 +94,12 @@ _TOTALS: dict[str, Kind] = {
     **dict.fromkeys(("transfer_riders", "missed_no_hold", "missed_with_hold"), 1),
     "saving_rider_min": 1,
 }
+_OF_CARD: dict[str, Kind] = {  # Blank until the card is tried, and wherever nothing is timed.
+    **dict.fromkeys(
+        ("missed_today", "missed_with_card", "stranded_today", "stranded_with_card"), 1
+    ),
+    **dict.fromkeys(("on_time_today", "on_time_with_card"), 3),
+}
 COLUMNS: dict[str, dict[str, Kind]] = {
     "rules": {name: kind for name, (kind, _) in RULES.items()},
     "banks": {
@@ -101,6 +108,7 @@ COLUMNS: dict[str, dict[str, Kind]] = {
         **dict.fromkeys(("last_departure", "from_routes", "to_routes"), TEXT),
         "last_trips": WHOLE,
         **_TOTALS,
+        **_OF_CARD,
     },
     "hubs": {
         **dict.fromkeys(("hub_id", "hub_name", "kind"), TEXT),
@@ -111,6 +119,8 @@ COLUMNS: dict[str, dict[str, Kind]] = {
         **_TOTALS,
         "timed_transfer_riders": 1,
         "nearly_timed": WHOLE,
+        **_OF_CARD,
+        "card_date": TEXT,
     },
     "advice": {
         **dict.fromkeys(("rule_id", "service_date", "hub_name", "from_route_name"), TEXT),
@@ -132,6 +142,10 @@ def make_table(name: str, columns: Mapping[str, Any] | None = None) -> pa.Table:
         columns = {key: pa.array([], pa.string()) for key in COLUMNS[name]}
     elif name == "rules":
         columns = {**columns, "computed_s": as_computed(columns)}
+    elif name in ("banks", "hubs"):
+        size = len(columns["hub_id"])
+        blanks = dict.fromkeys(_OF_CARD, np.full(size, np.nan))
+        columns = {**blanks, "card_date": pa.repeat("", size), **columns}
     return pa.table({key: _typed(columns[key], kind) for key, kind in COLUMNS[name].items()})
 
 

@@ -23,26 +23,26 @@ _MOST_WORDS = 100
 
 def summarise(stored: Stored) -> str:
     """Give the main hub's card, what the cards would do, the other hubs, and the assumptions."""
-    about, title = stored.about, stored.agency
+    title = stored.agency
     if stored.plan is None:
-        dates = listed((long_date(day["date"]) for day in about["dates"]), most=_MOST_DATES)
-        return wrapped(f"{title}: no banks{f' on {dates}' if dates else ''}. {about['no_banks']}")
+        dates = listed((long_date(day.date) for day in stored.dates), most=_MOST_DATES)
+        return wrapped(f"{title}: no banks{f' on {dates}' if dates else ''}. {stored.no_banks}")
     hubs = stored.tables["hubs"].to_pylist()
     timed = [hub for hub in hubs if hub["kind"] != "meet"]
     top = f"{count(len(timed), 'hub')} with timed transfers" if timed else "no timed transfers"
     card = _main_card(stored, hubs[0]["hub_id"])
     paragraphs = [
-        *_bad_news(about, card.date),
+        *_bad_news(stored, card.date),
         f"{title}: {top}.",
-        *([about["observed"]["text"]] if "observed" in about else []),
+        *([stored.observed.text] if stored.observed else []),
         "",
         *_card(card),
         "",
-        *_headline(about, card.date),
+        *_headline(stored, card.date),
         *_left_off(card),
         *_other_hubs(timed, [hub for hub in hubs if hub["kind"] == "meet"]),
         *_other_operators(stored),
-        " ".join("{name} ({source}): {text}.".format(**each) for each in about["assumptions"][:3]),
+        " ".join(f"{each.name} ({each.source}): {each.text}." for each in stored.assumptions[:3]),
     ]
     return "\n".join(map(wrapped, paragraphs))
 
@@ -55,19 +55,17 @@ def _main_card(stored: Stored, hub_id: str) -> Card:
     return stored.cards(rules[rules["service_date"] == date])[0]
 
 
-def _bad_news(about: dict[str, Any], date: str) -> list[str]:
+def _bad_news(stored: Stored, date: str) -> list[str]:
     """Give the verdict on the card's own date, or else on the first other one that has any."""
-    days = sorted(
-        (day for day in about["dates"] if day["headline"]), key=lambda d: d["date"] != date
-    )
-    told = ((day["day_type"], verdict(day["headline"])) for day in days)
+    days = sorted(stored.dates, key=lambda day: day.date != date)
+    told = ((day.day_type, verdict(day.headline)) for day in days if day.headline)
     return [f"{day_type.capitalize()}s: {text}" for day_type, text in told if text][:1]
 
 
 def _card(card: Card) -> list[str]:
     """Give its lines, and as many of its notes as keep it short. The report has them all."""
     title = f"{'Your' if card.own else 'The'} card for {card.hub_name}, {card.day_type}s."
-    text = [f"{title} When a late bus calls in riders, wait up to:"]
+    text = [*card.issued, f"{title} When a late bus calls in riders, wait up to:"]
     text += [f"  {line}" for line in card.rules()]
     notes = card.reading()
     for note in (
@@ -86,14 +84,14 @@ def _left_off(card: Card) -> list[str]:
     return [why] if why else []
 
 
-def _headline(about: dict[str, Any], date: str) -> list[str]:
+def _headline(stored: Stored, date: str) -> list[str]:
     """Set the cards side by side on one date, and say what the one in force does on the others."""
-    by_use = sorted(about["dates"], key=lambda d: (d["date"] != date, -d["same_service"]["days"]))
-    shown = [day for day in about["dates"] if day in by_use[:_MOST_DATES]]
+    by_use = sorted(stored.dates, key=lambda d: (d.date != date, -d.same_service.days))
+    shown = [day for day in stored.dates if day in by_use[:_MOST_DATES]]
     lines, notes = [], []
     for day in shown:
-        name, headline = long_date(day["date"]), day["headline"]
-        if headline and day["date"] == date:
+        name, headline = long_date(day.date), day.headline
+        if headline and day.date == date:
             rows = headline_rows(headline)
             rows[0][0] = f"{name}, simulated"
             rows[in_force_row(headline)][0] += " (above)"
@@ -103,9 +101,9 @@ def _headline(about: dict[str, Any], date: str) -> list[str]:
                 riders_a_day(headline[s]["missed_riders"]) for s in ("before", "cards")
             )
             notes.append(f"{name}: left behind, {before} to {after}.")
-    if without := [long_date(day["date"]) for day in shown if not day["headline"]]:
+    if without := [long_date(day.date) for day in shown if not day.headline]:
         notes.append(f"No timed transfers on {listed(without)}.")
-    if more := len(about["dates"]) - len(shown):
+    if more := len(stored.dates) - len(shown):
         notes.append(f"{count(more, 'more date')} in analysis.json.")
     return [*lines, " ".join(notes), ""] if notes else [*lines, ""]
 

@@ -119,7 +119,8 @@ def analyze(
     files = open_feed(feed)
     if target:
         wanted = {folder.REPORT: report, folder.FEED_COPY: not files.on_disk, folder.LATENESS: seen}
-        folder.check_folder(target, [name for name in wanted if wanted[name]], inputs, force)
+        names = [name for name in wanted if wanted[name]]
+        folder.check_folder(target, names, inputs, force, own_card=bool(own))
         if seen:
             counting.SCORECARD_FILES.check(target, inputs, force)
     timetable = read_feed(files, settings, others, progress)

@@ -6,6 +6,7 @@ from pathlib import Path
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
 from gtfshold.analysis.folder import replace_report
+from gtfshold.analysis.notes import amiss
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
 from gtfshold.web.content import dates_shown
@@ -41,17 +42,11 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
     network = None if timetable.trips.empty else Network.of(timetable, source.stored.settings)
     stored, edits = edited.simulated(), edited.count()
     notes = edited.notes + _not_shown(edited)
-    warnings = [*(note for note in notes if ": using " not in note), *_still_true(edited)]
-    stored = replace(stored, about=stored.about | {"warnings": list(dict.fromkeys(warnings))})
+    outdated = stored.card_warnings if edited.card_edited else []
+    warnings = [*amiss(notes), *(each for each in stored.warnings if each not in outdated)]
+    stored = replace(stored, warnings=list(dict.fromkeys(warnings)))
     file = replace_report(source.folder, render(stored, source.files, network, edits), force)
     return Report(file=file, edits=edits, warnings=notes)
-
-
-def _still_true(edited: Edited) -> list[str]:
-    """Give the analysis's warnings, but for those about a card that has since been edited."""
-    about, card = edited.analysed.about, edited.analysed.settings["card"]
-    replaced = edited.card_edited and about["card"] == "own"
-    return [each for each in about["warnings"] if not (replaced and each.startswith(card))]
 
 
 def _not_shown(edited: Edited) -> list[str]:

@@ -1,6 +1,7 @@
 """What each card would do at timed transfers, in a manager's terms. Days are simulated."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +10,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.arrays import Bools, Floats, Ints, pack
+from gtfshold.arrays import Floats, Ints
 from gtfshold.cards.on_call import OnCall, stated_policy
 from gtfshold.cards.rule import CallRules
 from gtfshold.days.plan import Plan
 from gtfshold.days.simulation import RandomDays, Simulated, World
 from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.settings import CARDS, Settings
 from gtfshold.model.scoring import MEASURES
+from gtfshold.wording import listed
 
 _CONNECTIONS_PLAYED = 300_000  # A large network averages out in fewer days,
 _FEWEST_DAYS, _MOST_DAYS = 3, 400  # within these bounds.
-_LATE = MEASURES.index("late_departures")
+_MOST_REMEMBERED = 16
 _SHOWN = ("missed_riders", "stranded_riders", "held_minutes")
 
 HEADLINE_WORDS = (
@@ -31,27 +33,51 @@ HEADLINE_WORDS = (
 Headline = dict[str, Any]
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """An average day under one way of holding.
+
+    Attributes:
+        by_bank, by_place: Each of the ``MEASURES``, for each timed bank and for each place.
+        passed_on, late_pull_in_min: By date; see :class:`Simulated`.
+    """
+
+    by_bank: dict[str, Floats]
+    by_place: dict[str, Floats]
+    passed_on: Floats
+    late_pull_in_min: Floats
+
+
 class Trial:
     """The same random days at the timed connections, for any number of cards.
 
     A *place* is one hub on one date.
 
     Attributes:
+        timed, plan, drawn: The rows of the rules that are played, their plan, and its days.
+        bank_id, bank_departures: For each bank.
         date, hub_id, departures, a_row_of_place: For each place; the last is a row of the rules.
+        unheld: How the days go with no holding.
     """
 
     def __init__(self, plan: Plan, rules: pa.Table, timed: Ints, settings: Settings) -> None:
-        self._timed, self._plan, self._settings = timed, plan.only(timed), settings
-        hub, ids = pd.factorize(rules["hub_id"].take(timed).to_pandas())
-        key = pack(self._plan.connections.date, hub, len(ids))
-        keys, first, self._place = np.unique(key, return_index=True, return_inverse=True)
-        self.date, self.a_row_of_place = keys // len(ids), timed[first]
-        self.hub_id = np.asarray(ids, dtype=object)[keys % len(ids)]
-        self.departures = np.bincount(self._place[self._plan.lead])
+        self.timed, self.plan, self._settings = timed, plan.only(timed), settings
+        lead = self.plan.lead
+        buses = rules.select(["hub_id", "bank_id"]).take(timed[lead]).to_pandas()
+        buses["date"] = self.plan.connections.date[lead]
+        self._place = buses.groupby(["date", "hub_id"], sort=False).ngroup().to_numpy()
+        first = np.unique(self._place, return_index=True)[1]
+        self.date, self.hub_id = (buses[name].to_numpy()[first] for name in ("date", "hub_id"))
+        self.a_row_of_place, self.departures = timed[lead[first]], np.bincount(self._place)
+        bank, self.bank_id = pd.factorize(buses["bank_id"].to_numpy())
+        self.bank_departures = np.bincount(bank)
+        self._place_of_bank = self._place[np.unique(bank, return_index=True)[1]]
+
         self.days = int(np.clip(_CONNECTIONS_PLAYED // len(timed), _FEWEST_DAYS, _MOST_DAYS))
-        world = World(self._plan, self._place[self._plan.lead], settings["on_time_late_min"])
-        self._days = RandomDays(world, settings["seed"], range(self.days), same_riders=True)
-        self._played: dict[tuple[bytes, float], Simulated] = {}
+        world = World(self.plan, bank, settings["on_time_late_min"])
+        self.drawn = RandomDays(world, settings["seed"], range(self.days), same_riders=True)
+        self._played: dict[tuple[int, float], Outcome] = {}
+        self.unheld = self._averaged(self.drawn.unheld)
 
     @classmethod
     def of(cls, plan: Plan, rules: pa.Table, settings: Settings) -> "Trial | None":
@@ -59,86 +85,95 @@ class Trial:
         timed = np.flatnonzero(pc.not_equal(rules["kind"], "meet").to_numpy())
         return cls(plan, rules, timed, settings) if len(timed) else None
 
+    @cached_property
+    def today(self) -> Outcome:
+        """How the days go under the agency's present rule."""
+        current = CurrentRule.read(self._settings["current"])
+        if current.kind == "none":
+            return self.unheld
+        policy = stated_policy(current, self.plan.connections, same_riders=True)
+        return self._averaged(self.drawn.play(policy, self._settings["call_share"] / 100))
+
+    def play(self, rules: CallRules, call_share: float | None = None) -> Outcome:
+        """Play every connection's rule, with some percentage of drivers calling, or the usual."""
+        rules = rules.take(self.timed)
+        share = self._settings["call_share"] if call_share is None else call_share
+        key = hash(rules.limit_min.tobytes() + rules.grace_min.tobytes()), share
+        if (outcome := self._played.get(key)) is None:
+            if len(self._played) >= _MOST_REMEMBERED:
+                self._played.clear()
+            outcome = self._averaged(self.drawn.play(OnCall(rules), share / 100))
+            self._played[key] = outcome
+        return outcome
+
+    def _averaged(self, played: Simulated) -> Outcome:
+        by_bank = dict(zip(MEASURES, played.scores.mean(axis=2), strict=True))
+        place = self._place_of_bank
+        by_place = {name: np.bincount(place, by_bank[name]).astype(float) for name in MEASURES}
+        return Outcome(
+            by_bank, by_place, played.passed_on.mean(axis=1), played.late_pull_in_min.mean(axis=1)
+        )
+
     def late_share(self, rules: CallRules | None) -> Floats:
         """Give each place's share of late departures if every driver calls, or with no holding."""
-        played = self._days.unheld if rules is None else self._play(rules, 100)
-        return np.asarray(played.scores[_LATE].mean(axis=1) / self.departures)
+        outcome = self.unheld if rules is None else self.play(rules, 100)
+        return outcome.by_place["late_departures"] / self.departures
 
     def sending_buses_to(self, place: int) -> Ints:
         """Give the places where the buses that leave from a place may last have held."""
-        here = self._place[self._plan.lead] == place
-        return np.setdiff1d(self._held_before[here], [-1, place])
+        return np.setdiff1d(self._held_before[self._place == place], [-1, place])
 
     @cached_property
     def _held_before(self) -> Ints:
-        at, previous = self._plan.departure_checkpoint, self._plan.checkpoints.previous
+        at, previous = self.plan.departure_checkpoint, self.plan.checkpoints.previous
         place = np.full(len(previous) + 1, -1)
-        place[at] = self._place[self._plan.lead]
+        place[at] = self._place
         before = previous[at]
         while (goes_on := (before >= 0) & (place[before] < 0)).any():
             before[goes_on] = previous[before[goes_on]]
         return place[before]
 
-    def _play(self, rules: CallRules, call_share: float) -> Simulated:
-        rules = rules.take(self._timed)
-        key = rules.limit_min.tobytes() + rules.grace_min.tobytes(), call_share
-        if key not in self._played:
-            self._played[key] = self._days.play(OnCall(rules), call_share / 100)
-        return self._played[key]
-
     def headlines(
         self, card: str, in_force: CallRules, choices: Mapping[str, CallRules]
     ) -> dict[int, Headline]:
         """Give the headline of each date, by its number; see docs/files.md."""
-        share, current = self._settings["call_share"], CurrentRule.read(self._settings["current"])
-        before = self._days.unheld
-        if current.kind != "none":
-            today = stated_policy(current, self._plan.connections, same_riders=True)
-            before = self._days.play(today, share / 100)
-        cards = self._play(in_force, share)
-        played = {"before": before, "cards": cards, "half_call": self._play(in_force, 50)}
-        others = {name: self._play(rules, share) for name, rules in choices.items()}
-        riders = np.bincount(self._place, self._plan.connections.riders)
+        others = {name: self.play(rules) for name, rules in choices.items()}
+        before, cards = self.today, self.play(in_force)
+        played = {"before": before, "cards": cards, "half_call": self.play(in_force, 50)}
+        riders = np.bincount(self._place[self.plan.departure], self.plan.connections.riders)
+        saved = before.by_place["rider_minutes"] - cards.by_place["rider_minutes"]
 
         def figures(places: Ints, date: int | None = None) -> dict[str, Any]:
-            departures = int(self.departures[places].sum())
             return {
                 "transfer_riders": round(float(riders[places].sum()), 1),
-                "departures": departures,
-                **{n: _figures(each, places, departures, date) for n, each in played.items()},
-                "choices": {
-                    n: _figures(each, places, departures, date) for n, each in others.items()
-                },
+                "departures": int(self.departures[places].sum()),
+                **{name: self._figures(each, places, date) for name, each in played.items()},
+                "choices": {n: self._figures(each, places, date) for n, each in others.items()},
             }
 
-        return {
-            date: {
-                "against": str(current),
+        found = {}
+        for date in np.unique(self.date).tolist():
+            places = np.flatnonzero(self.date == date)
+            saving = saved[places].sum() + before.passed_on[date] - cards.passed_on[date]
+            found[date] = {
+                "against": self._settings["current"],
                 "card": card,
                 "simulated_days": self.days,
-                "call_share": share,
-                **figures(places := np.flatnonzero(self.date == date), date),
-                "saving_rider_minutes": _saving(before, cards, date, self.date == date),
+                "call_share": self._settings["call_share"],
+                **figures(places, date),
+                "saving_rider_minutes": round(float(saving), 1),
                 "hubs": {self.hub_id[at]: figures(np.array([at])) for at in places.tolist()},
             }
-            for date in np.unique(self.date).tolist()
-        }
+        return found
 
-
-def _figures(played: Simulated, places: Ints, departures: int, date: int | None) -> dict[str, Any]:
-    """Give an average day at some places. Pull-ins belong to a whole ``date``, and to no hub."""
-    sums = played.scores[:, places].sum(axis=(1, 2)) / played.scores.shape[2]
-    total = dict(zip(MEASURES, sums.tolist(), strict=True))
-    found = {name: round(total[name], 1) for name in _SHOWN}
-    found["on_time_share"] = round(1 - total["late_departures"] / departures, 3)
-    if date is not None:
-        found["late_pull_in_minutes"] = round(float(played.late_pull_in_min[date].mean()), 1)
-    return found
-
-
-def _saving(before: Simulated, cards: Simulated, date: int, places: Bools) -> float:
-    at_hubs = (before.scores[0, places] - cards.scores[0, places]).sum(axis=0)
-    return round(float((at_hubs + before.passed_on[date] - cards.passed_on[date]).mean()), 1)
+    def _figures(self, outcome: Outcome, places: Ints, date: int | None) -> dict[str, float]:
+        """Add up some places. Pull-ins belong to a whole ``date``, and to no hub."""
+        found = {name: round(float(outcome.by_place[name][places].sum()), 1) for name in _SHOWN}
+        late = outcome.by_place["late_departures"][places].sum() / self.departures[places].sum()
+        found["on_time_share"] = round(1 - float(late), 3)
+        if date is not None:
+            found["late_pull_in_minutes"] = round(float(outcome.late_pull_in_min[date]), 1)
+        return found
 
 
 def riders_a_day(riders: float) -> str:
@@ -176,6 +211,14 @@ def _cards_shown(headline: Headline, place: Mapping[str, Any]) -> dict[str, Any]
     return {**place.get("choices", {}), headline["card"]: place["cards"]}
 
 
+def purposes(headline: Headline) -> list[str]:
+    """Say what each computed card is for, and which of them do just the same on a date."""
+    figures = {name: each for name, each in headline.get("choices", {}).items() if name in CARDS}
+    lines = [f"{name}: {_PURPOSES[name]}." for name in figures]
+    same = [name for name, each in figures.items() if list(figures.values()).count(each) > 1]
+    return [*lines, f"On this day, {listed(same)} are the same card."] if same else lines
+
+
 def verdict(headline: Headline) -> str:
     """Say so if the card leaves more riders behind, or strands more, than today's rule."""
     for key, worse in (
@@ -210,6 +253,11 @@ def calls_sentence(headline: Headline) -> str:
     )
 
 
+_PURPOSES = {
+    "on-time": "the most punctual, for an agency that is judged on its on-time share",
+    "balanced": "leaves fewest riders behind, while it keeps nearly all of the time saved",
+    "riders": "saves riders most time, however many buses that makes late",
+}
 _CARD_NAMES = {
     "on-time": "Card: on-time",
     "balanced": "Card: balanced",

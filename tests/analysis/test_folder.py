@@ -87,7 +87,7 @@ def test_a_file_locked_by_excel_leaves_the_earlier_results(folder, monkeypatch):
         return replace(path, target)
 
     monkeypatch.setattr(type(folder), "replace", locked)
-    with pytest.raises(GtfsholdError, match="open in Excel"):
+    with pytest.raises(GtfsholdError, match="Excel"):
         gtfshold.analyze(TARNWICK, folder)
     assert files_of(folder) == before
 
