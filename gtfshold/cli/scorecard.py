@@ -19,7 +19,12 @@ from gtfshold.cli.options import (
 @click.command()
 @folder_argument
 @click.argument("observed", nargs=-1, required=True)
-@click.option("--changed", metavar="DATE", help="The first day of a new policy: did it work?")
+@click.option(
+    "--changed", metavar="DATE", help="The first day of a new policy or timetable: did it work?"
+)
+@click.option("--new-timetable", metavar="FEED", help="The feed, or its analysis, run since then.")
+@click.option("--since", metavar="DATE", help="The first day to count.")
+@click.option("--until", metavar="DATE", help="The last day to count.")
 @click.option("--hub", metavar="HUB", help="Keep to one hub, by its id or name.")
 @click.option("--log", metavar="FILE", help="The board's log, to count calls and holds too.")
 @click.option("-o", "--out", metavar="DIR", help="The folder for the results, if not DIR.")

@@ -1,4 +1,4 @@
-"""Did a new policy work? Before and after, like with like, with days as the unit of chance.
+"""Did a change work? Before and after, like with like, with days as the unit of chance.
 
 A figure is compared within *cells*, such as one connection of the timetable, that were seen in
 both periods, so a change in the mix of day types, routes or hours is not taken for a change. Cells
@@ -18,6 +18,7 @@ from gtfshold.arrays import Floats
 WAIT_WINDOW_S = 300  # Riders who come this soon after the scheduled departure show any waiting.
 _ONE_SIDE = 0.975  # Of a 95% interval.
 _MOST_MORE_DAYS = 365
+_MOST_MOVED_S = 900  # A bus that a new timetable moves by more than this is another bus.
 
 
 @dataclass(frozen=True)
@@ -104,32 +105,86 @@ def _weighted_means(totals: Floats) -> tuple[float, float, float]:
     return float(before), float(after), float(weight.sum())
 
 
-def judge_change(table: pd.DataFrame, first_day: int, on_time: "pd.Series[bool]") -> dict[str, Any]:
-    """Compare the share made, and what may explain it. See :func:`find_outcomes` for the table."""
-    table = table.assign(after=table["day"] >= first_day, on_time=on_time)
+def judge_change(table: pd.DataFrame, first_day: int) -> dict[str, Any]:
+    """Compare the share made, and what may explain it. See :class:`Outcomes` for the table."""
+    table = table.assign(after=table["day"] >= first_day)
+    table["arrival"] = _same_bus(table, "arrival", "from_line")
+    table["departure"] = _same_bus(table, "departure", "to_line")
     seen = table[table["observed"]]
-    # A connection is the same one on any analysed date of its day type.
-    connection = seen.groupby(["arrival", "departure"]).ngroup()
-    made = like_with_like(seen, seen["made"], connection)
+    seen = seen.assign(connection=seen.groupby(["arrival", "departure"]).ngroup())
+    made = like_with_like(seen, seen["made"], seen["connection"])
     if made is None:
         return {"before": None, "after": None, "interval": None, "verdict": "unclear"}
-    in_time = like_with_like(seen, seen["door_s"] <= 0, connection)
+    in_time = like_with_like(seen, seen["door_s"] <= 0, seen["connection"])
     arrivals = seen.drop_duplicates(["day", "arrival"])
     late = like_with_like(arrivals, arrivals["arrived_late_s"] / 60, arrivals["arrival"])
     left = table[table["left_late_s"].notna()].drop_duplicates(["day", "departure"])
     punctual = like_with_like(left, left["on_time"], left["departure"])
     assert in_time and late and punctual  # Their cells take in those of the connections.
+    waiting, retimed = _waiting(seen), _retimed(seen)
     # Too few days may hide a change in the feeders that would explain most of the difference.
-    feeders_explain = in_time.change * made.change > made.change**2 / 2 and made.direction != 0
+    feeders_explain = in_time.change * made.direction > abs(made.change) / 2
+    feeders_changed = bool(
+        late.direction or (not retimed and (in_time.direction or feeders_explain))
+    )
+    causes = {  # Of the verdict; the first that holds.
+        "timetable": retimed and retimed["effect"] and retimed["effect"] != -made.direction,
+        "feeders": feeders_changed and in_time.change * made.direction > 0,
+        "holding": made.direction > 0 and waiting and waiting["seen"],
+        "leaving later": made.direction > 0 and waiting and waiting["later_anyway"],
+    }
     return made.as_dict() | {
         "verdict": ("unclear", "better", "worse")[made.direction],
+        "cause": next((cause for cause, holds in causes.items() if holds), None),
         "days_before": made.days[0],
         "days_after": made.days[1],
         "more_days": _more_days(made),
         "feeders_late_min": late.as_dict(),
-        "feeders_changed": bool(late.direction or in_time.direction or feeders_explain),
+        "feeders_changed": feeders_changed,
         "on_time_share": punctual.as_dict() | {"changed": bool(punctual.direction)},
-        "waiting": _waiting(seen),
+        "waiting": waiting,
+        "timetable": retimed,
+    }
+
+
+def _same_bus(table: pd.DataFrame, call: str, line: str) -> "pd.Series[int]":
+    """Give a call that is only in the new timetable the number of the nearest that it replaced."""
+    calls = table.drop_duplicates([call, "after"]).drop_duplicates(call, keep=False)
+    calls = calls[[call, line, "after"]].assign(due_s=calls[f"{call}_s"].astype(float))
+    old, new = calls[~calls["after"]], calls[calls["after"]]
+    pairs = new.merge(old, on=line, suffixes=("", "_old"))
+    pairs["moved_s"] = (pairs["due_s"] - pairs["due_s_old"]).abs()
+    pairs = pairs[pairs["moved_s"] <= _MOST_MOVED_S].sort_values("moved_s", kind="stable")
+    pairs = pairs.drop_duplicates(call).drop_duplicates(f"{call}_old")
+    replaced = dict(zip(pairs[call], pairs[f"{call}_old"], strict=True))
+    return table[call].map({each: replaced.get(each, each) for each in table[call].unique()})
+
+
+def _retimed(seen: pd.DataFrame) -> dict[str, Any] | None:
+    """Set the connections whose time to change buses was altered beside those left alone.
+
+    A good day helps both, and the chancier connections most. So the timetable has an ``effect``
+    (1 or -1) only if the first clearly changed by more than the second would lead one to expect.
+    """
+    before, after = (
+        seen[seen["after"] == period].groupby("connection")["spare_s"].median()
+        for period in (False, True)
+    )
+    more_s = seen["connection"].map(after - before)
+    moved, others = seen[more_s.abs() >= 30], seen[more_s.abs() < 30]
+    made = like_with_like(moved, moved["made"], moved["connection"])
+    if made is None:
+        return None
+    rest = like_with_like(others, others["made"], others["connection"])
+    luck = others["made"] - others.groupby("connection")["made"].transform("mean")
+    luck_of_day = moved["day"].map(luck.groupby(others["day"]).mean()).astype(float).fillna(0)
+    chancier = moved["made"].var() / max(others["made"].var(), 0.05) if len(others) > 1 else 0
+    net = like_with_like(moved, moved["made"] - chancier * luck_of_day, moved["connection"])
+    return made.as_dict() | {
+        "share": round(len(moved) / (len(moved) + len(others)), 4),
+        "spare_min": round(float(more_s[moved.index].mean()) / 60, 1),
+        "others": rest and rest.as_dict(),
+        "effect": made.direction if net and net.direction == made.direction else 0,
     }
 
 
@@ -139,15 +194,21 @@ def _waiting(seen: pd.DataFrame) -> dict[str, Any] | None:
     That also happens if buses leave later anyway, which shows at those with no feeder to wait for.
     """
     just_late = seen[(seen["door_s"] > 0) & (seen["door_s"] <= WAIT_WINDOW_S)]
-    caught = like_with_like(just_late, just_late["made"], np.ceil(just_late["door_s"] / 60))
+    minute = np.ceil(just_late["door_s"] / 60)
+    caught = like_with_like(just_late, just_late["made"], minute)
     if caught is None:
         return None
     all_in = seen.groupby(["day", "departure"])["door_s"].transform("max") <= 0
     free = seen[all_in].drop_duplicates(["day", "departure"])
-    anyway = like_with_like(free, free["left_late_s"].clip(0, WAIT_WINDOW_S), free["departure"])
-    # Riders spread over the window, so each second of leaving later takes in this share of them.
-    later_anyway = anyway is not None and anyway.change / WAIT_WINDOW_S > caught.change / 2
-    rose = caught.direction > 0
+
+    def still_there(period: bool) -> Floats:
+        """Give the share of those buses that had not left, at the time when each feeder came."""
+        left_s = np.sort(free["left_late_s"][free["after"] == period])
+        gone = np.searchsorted(left_s, just_late["door_s"])
+        return np.asarray((len(left_s) - gone) / max(len(left_s), 1))
+
+    gain_anyway = (still_there(True) - still_there(False)).mean()
+    rose, later_anyway = caught.direction > 0, bool(gain_anyway > caught.change / 2)
     return caught.as_dict() | {
         "seen": rose and not later_anyway,
         "later_anyway": rose and later_anyway,

@@ -2,8 +2,9 @@
 
 import copy
 import datetime as dt
-import math
-from collections.abc import Sequence
+import hashlib
+import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,9 +14,9 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from gtfshold.analysis.about import Observed
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.analysis.timetable_advice import advice_table
-from gtfshold.arrays import Bools
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.board_log import LoggedCall, count_calls
@@ -23,18 +24,19 @@ from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, rows_in_a_line
 from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
-from gtfshold.scorecards.outcomes import CAUSES, find_outcomes, outcomes_csv
+from gtfshold.scorecards.outcomes import CAUSES, Outcomes, find_outcomes, outcomes_csv
 from gtfshold.scorecards.remedies import observed_advice
-from gtfshold.wording import clock, percent
-from gtfshold.writing.documents import OwnFiles, inlined, template
+from gtfshold.scorecards.verdict import verdict
+from gtfshold.web import pages
+from gtfshold.web.chart import Point
+from gtfshold.wording import clock, count, listed
+from gtfshold.writing.documents import OwnFiles
 from gtfshold.writing.safely import staged
 
 TABLE, PAGE = "scorecard.csv", "scorecard.html"
 SCORECARD_FILES = OwnFiles("scorecard")
 _EXCEL_ROWS = 1_048_575
-_HERE = Path(__file__).parent
 _FEWEST_SEEN = 20  # A point that rests on fewer connections is drawn hollow.
-_MOST_LABELS = 9
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Scorecard:
     _figures: Figures = field(repr=False)
     _rows: pa.Table = field(repr=False)
     _advice: pa.Table = field(repr=False)
+    _card: str = field(repr=False)
 
     @cached_property
     def connections(self) -> pd.DataFrame:
@@ -71,44 +74,61 @@ class Scorecard:
 def write_scorecard(result: Scorecard, folder: Path) -> None:
     """Put both files in place, or neither."""
     with staged(folder, alone=True) as stage:
-        SCORECARD_FILES.write(stage, result._rows, render_scorecard(result._figures))
+        SCORECARD_FILES.write(stage, result._rows, _page(result._figures, result._card))
 
 
 def mark_out_of_date(folder: Path) -> str:
     """Say, on a folder's scorecard and as a warning, that its rules have since been replaced."""
-    note = (
-        "This scorecard is of an earlier analysis, whose connections or card differed; run "
-        "gtfshold scorecard again."
-    )
+    note = "This scorecard is of an earlier analysis or card; run gtfshold scorecard again."
     with suppress(GtfsholdError):  # If the page is locked, the warning must do.
-        SCORECARD_FILES.amend_page(folder, "<!-- current -->", f'<p class="caution">{note}</p>')
+        SCORECARD_FILES.amend_page(folder, "<!-- current -->", str(pages.macros().caution(note)))
     return f"{folder / PAGE}: {note}"
 
 
-def count_connections(
-    stored: Stored,
-    card: CallRules,
-    wanted: Bools,
-    network: Network,
-    events: Events,
+def mark_if_other_card(folder: Path, card: CallRules) -> list[str]:
+    """Mark a folder's scorecard, and give a warning, if it was counted under another card."""
+    page = folder / PAGE
+    noted = page.is_file() and re.search(rb"<!-- card (\w+) -->", page.read_bytes())
+    return [mark_out_of_date(folder)] if noted and noted[1].decode() != _digest(card) else []
+
+
+def _digest(card: CallRules) -> str:
+    return hashlib.sha256(card.limit_min.tobytes() + card.grace_min.tobytes()).hexdigest()[:16]
+
+
+def make_scorecard(
+    parts: list[Outcomes],
     changed: dt.date | None = None,
     calls: list[LoggedCall] | None = None,
     notes: Sequence[str] = (),
 ) -> Scorecard:
-    """Count what became of some timed connections, and set the misses beside a card."""
-    table, warnings = find_outcomes(stored, card, wanted, network, events)
-    warnings[:0] = notes
+    """Add up the outcomes under one timetable, or under an old and then a new one."""
+    first, last = parts[0], parts[-1]
+    table = pd.concat([part.table for part in parts], ignore_index=True)
+    warnings = list(dict.fromkeys([*notes, *(each for part in parts for each in part.warnings)]))
     if len(table) > _EXCEL_ROWS:
-        warnings.append(
-            f"{TABLE} has more rows than Excel can show; --hub or fewer days make fewer."
-        )
-    rules, advice, log = stored.tables["rules"], observed_advice(table, stored), None
-    if calls is not None:
-        log = {"days": sorted({call.service_date for call in calls})} | count_calls(calls)._asdict()
-    figures = count_up(table, stored, changed)
-    figures |= {"advice": [each.text for each in advice], "log": log, "rows": events.rows}
+        warnings.append(f"{TABLE} has more rows than Excel can show; --hub or --since make fewer.")
+    figures = count_up(table, [part.stored for part in parts], changed)
+    figures["log"] = None if calls is None else _log(calls, figures, warnings)
+    advice = observed_advice(last.table, last.stored)
+    figures |= {"advice": [each.text for each in advice], "rows": first.rows_read}
     figures["warnings"] = list(warnings)
-    return Scorecard(warnings, figures, outcomes_csv(table, rules), advice_table(rules, advice))
+    tables = list(map(outcomes_csv, parts))
+    rows = pa.concat_tables(each.cast(tables[0].schema) for each in tables)
+    advised = advice_table(last.stored.tables["rules"], advice)
+    return Scorecard(warnings, figures, rows, advised, _digest(first.card))
+
+
+def _log(calls: list[LoggedCall], figures: Figures, warnings: list[str]) -> Figures:
+    """Count the calls of the scorecard's own days and hubs, and warn of any others."""
+    days, hubs = set(figures["days"]), plain_words.hub_names(figures)
+    kept = [call for call in calls if call.service_date in days and call.hub_id in hubs]
+    if others := sorted({call.service_date for call in set(calls) - set(kept)}):
+        warnings.append(
+            f"The board's log has {count(len(calls) - len(kept), 'call')} at other hubs or on days "
+            f"that are not counted here ({listed(others, most=3)}), which are left out."
+        )
+    return {"days": sorted({call.service_date for call in kept})} | count_calls(kept)._asdict()
 
 
 def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scorecard | None:
@@ -121,71 +141,51 @@ def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scor
         return None
     card = CallRules.of(stored.tables["rules"])
     try:
-        counted = count_connections(stored, card, timed, network, events)
+        counted = make_scorecard([find_outcomes(stored, card, timed, network, events)])
     except GtfsholdError as error:
-        stored.about["warnings"].append(f"There is no scorecard. {error}")
+        stored.warnings.append(f"There is no scorecard. {error}")
         return None
     figures, counts = counted._figures, ("scheduled", "observed", "made", "made_share")
-    known = stored.about["warnings"]
-    known += [warning for warning in figures["warnings"] if warning not in known]
+    stored.warnings += [each for each in counted.warnings if each not in stored.warnings]
     stored.tables["advice"] = counted._advice
-    period, made = plain_words.period(figures), plain_words.made(figures)
-    stored.about["observed"] = {
-        "text": f"Observed on {period}: {made} See {PAGE}.",
-        "days": len(figures["days"]),
+    stored.observed = Observed(
+        text=f"Observed on {plain_words.period(figures)}: {plain_words.made(figures)} See {PAGE}.",
+        days=len(figures["days"]),
         **{key: figures[key] for key in counts},
-        "hubs": [
+        hubs=[
             {key: hub[key] for key in ("hub_id", "hub_name", *counts)} for hub in figures["hubs"]
         ],
-    }
+    )
     return counted
 
 
-def render_scorecard(figures: Figures) -> str:
-    """Give one page with no scripts, whose first printed sheet stands alone."""
-    weeks = {dt.date.fromisoformat(week["monday"]): week for week in figures["weeks"]}
-    by_week = [(day.toordinal(), f"{day.day} {day:%b}", week) for day, week in weeks.items()]
-    by_hour = [(hour["hour"], clock(3600 * hour["hour"]), hour) for hour in figures["hours"]]
-    shares = [each["made_share"] for _, _, each in (*by_week, *by_hour) if each["observed"]]
-    lowest = min(shares, default=0)
-    floor = max(math.floor(5 * (lowest - 0.04)) / 5, 0)  # In fifths, with room for a label.
-    # A week's point stands for its middle, three days after its Monday.
-    changed = figures["changed"] and dt.date.fromisoformat(figures["changed"]).toordinal() - 3.5
-    return template(_HERE / "scorecard.html.jinja").render(
+def _page(figures: Figures, card: str) -> str:
+    def points(series: str, place: Callable[[Figures], tuple[float, str]]) -> list[Point]:
+        placed = ((*place(each), each) for each in figures[series] if each["observed"])
+        return [
+            Point(x, e["made_share"], name, e["observed"] < _FEWEST_SEEN) for x, name, e in placed
+        ]
+
+    def middle(first_day: str, days: int, label: str) -> tuple[float, str]:
+        date = dt.date.fromisoformat(first_day)
+        return date.toordinal() + days / 2, label.format(date)
+
+    changed = figures["changed"]
+    mark = changed and middle(changed, 0, "the change")
+    months = points("months", lambda each: middle(f"{each['month']}-01", 30, "{:%b %Y}"))
+    weeks = points("weeks", lambda each: middle(each["monday"], 7, "{0.day} {0:%b}"))
+    hours = points("hours", lambda each: (each["hour"], clock(3600 * each["hour"])))
+    return pages.render(
+        "scorecards/scorecard.html.jinja",
         f=figures,
         say=plain_words,
-        percent=percent,
+        card=card,
         causes=CAUSES,
-        weeks=_line_chart(by_week, floor, changed),
-        hours=_line_chart(by_hour, floor, None),
+        verdict=changed and verdict(figures["change"], changed),
+        charts={
+            "by month": (months if len(months) > 1 else [], None),
+            "by week beginning": (weeks, mark),
+            "by time of day": (hours, None),
+        },
         rows=rows_in_a_line(figures["rows"]),
-        style=inlined(_HERE, "scorecard.css"),
     )
-
-
-def _line_chart(
-    entries: list[tuple[int, str, Figures]], floor: float, change_at: float | None
-) -> dict[str, Any]:
-    """Lay out (place on the axis, label, counts), with shares from ``floor`` up to 100%.
-
-    Each ``x`` and ``y`` is in percent of the chart's width, or of its height from the top.
-    """
-    entries = [entry for entry in entries if entry[2]["observed"]]
-    first, last = (entries[at][0] if entries else 0 for at in (0, -1))
-
-    def across(place: float) -> float:
-        return round(14 + 80 * ((place - first) / (last - first) if last > first else 0.5), 2)
-
-    def down(share: float) -> float:
-        return round(12 + 72 * (1 - share) / (1 - floor), 2)
-
-    points, next_label_x = [], 0.0
-    for place, label, counts in entries:
-        x, y, thin = across(place), down(counts["made_share"]), counts["observed"] < _FEWEST_SEEN
-        labelled = x >= next_label_x
-        points.append(counts | {"x": x, "y": y, "label": label, "labelled": labelled, "thin": thin})
-        if labelled:
-            next_label_x = x + 100 / _MOST_LABELS
-    ticks = [(down(share), share) for share in (floor, (floor + 1) / 2, 1.0)]
-    change_x = across(change_at) if change_at and first < change_at < last else None
-    return {"points": points, "ticks": ticks, "change_x": change_x}

@@ -17,38 +17,48 @@ _HARDLY_SEEN = 0.25  # Of how often the best-recorded route was seen.
 _MOST_OF_A_DAY = 0.8
 
 
-def count_up(table: pd.DataFrame, stored: Stored, changed: dt.date | None) -> Figures:
-    """Add the outcomes up, in all and by hub, week, hour and feeder. See docs/scorecard.md."""
-    window_min = stored.settings["on_time_early_min"], stored.settings["on_time_late_min"]
-    on_time = table["left_late_s"].between(-60 * window_min[0], 60 * window_min[1])
+def count_up(table: pd.DataFrame, analyses: list[Stored], changed: dt.date | None) -> Figures:
+    """Add the outcomes up: in all, and by hub, time, feeder and pair of routes."""
+    feed, settings = analyses[0].feed, analyses[0].settings
 
     def totals(rows: pd.DataFrame) -> Figures:
-        found = _made(rows) | _misses(rows) | {"departures": _departures(rows, *window_min)}
+        found = _made(rows) | _misses(rows) | {"departures": _departures(rows)}
         found["riders"] = _riders(rows)
-        if changed:
-            found["change"] = judge_change(rows, changed.toordinal(), on_time[rows.index])
-        return found
+        return found | ({"change": judge_change(rows, changed.toordinal())} if changed else {})
 
     of_hub = dict(list(table.groupby("hub_id", observed=True)))
-    hubs = stored.frame("hubs")[["hub_id", "hub_name"]].to_dict("records")
-    monday = table["day"] - (table["day"] - 1) % 7
-    weeks = table[table["day"] != UNDATED].groupby(monday)
+    hubs = pd.concat(each.frame("hubs")[["hub_id", "hub_name"]] for each in analyses)
+    hubs = hubs[hubs["hub_id"].isin(of_hub)].drop_duplicates("hub_id")
+    dated = table[table["day"] != UNDATED]
+    dates = {day: dt.date.fromordinal(day) for day in dated["day"].unique()}
+    month = dated["day"].map({day: f"{date:%Y-%m}" for day, date in dates.items()})
+    monday = dated["day"].map(
+        {day: str(date - dt.timedelta(date.weekday())) for day, date in dates.items()}
+    )
+    hour = table["departure_s"] // 3600
+    pairs = table.groupby(["hub_id", "route", "to_route"], observed=True)[
+        ["observed", "made"]
+    ].sum()
     return {
-        "agency": stored.about["feed"]["name"] or stored.about["feed"]["label"],
+        "agency": feed.name or feed.label,
         "days": service_dates(table["day"].to_numpy()),
         "changed": changed and changed.isoformat(),
-        "on_time_min": list(window_min),
+        "on_time_min": [settings["on_time_early_min"], settings["on_time_late_min"]],
         **totals(table),
-        "hubs": [hub | totals(of_hub[hub["hub_id"]]) for hub in hubs if hub["hub_id"] in of_hub],
-        "weeks": [
-            {"monday": dt.date.fromordinal(int(str(day))).isoformat()} | _made(rows)
-            for day, rows in weeks
+        "hubs": [hub | totals(of_hub[hub["hub_id"]]) for hub in hubs.to_dict("records")],
+        "months": [
+            {"month": name, "days": rows["day"].nunique(), "departures": _departures(rows)}
+            | _made(rows)
+            | _misses(rows)
+            for name, rows in dated.groupby(month)
         ],
-        "hours": [
-            {"hour": hour} | _made(rows)
-            for hour, rows in table.groupby(table["departure_s"] // 3600)
-        ],
+        "weeks": [{"monday": name} | _made(rows) for name, rows in dated.groupby(monday)],
+        "hours": [{"hour": name} | _made(rows) for name, rows in table.groupby(hour)],
         "feeders": _feeders(table),
+        "pairs": [
+            pair | {"made_share": _share(pair["made"], pair["observed"])}
+            for pair in pairs.reset_index().to_dict("records")
+        ],
         "not_seen": _not_seen(table[table["own"]]),  # Other operators have a warning instead.
     }
 
@@ -83,12 +93,16 @@ def _misses(rows: pd.DataFrame) -> Figures:
     }
 
 
-def _departures(rows: pd.DataFrame, early_min: float, late_min: float) -> Figures:
+def _departures(rows: pd.DataFrame) -> Figures:
     """Count each departure once, whether or not its feeders were seen."""
-    late_s = rows.drop_duplicates(["day", "departure"])["left_late_s"].dropna()
-    early, late = int((late_s < -60 * early_min).sum()), int((late_s > 60 * late_min).sum())
-    share = _share(len(late_s) - early - late, len(late_s))
-    return {"observed": len(late_s), "early": early, "late": late, "on_time_share": share}
+    left = rows.drop_duplicates(["day", "departure"]).dropna(subset="left_late_s")
+    off_s = left["left_late_s"][~left["on_time"]]
+    counts = {
+        "observed": len(left),
+        "early": int((off_s < 0).sum()),
+        "late": int((off_s > 0).sum()),
+    }
+    return counts | {"on_time_share": _share(len(left) - len(off_s), len(left))}
 
 
 def _riders(rows: pd.DataFrame) -> Figures | None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from gtfshold.wording import count, gtfs_time, listed
 # A miss takes the first of these that holds.
 CAUSES = {
     "left early": "The bus left early",
-    "no margin": "Under 2 minutes to spare in the timetable",
+    "no margin": "Too little time to spare in the timetable",
     "came in late": "The feeder set out late, having come in late",
     "set out late": "The feeder set out late",
     "lost time": "The feeder lost time on the way",
@@ -43,26 +44,38 @@ MARGIN_S = 120
 _TURNING_S = 180  # A late bus that has less than this before it is due out had no layover.
 
 
-def find_outcomes(
-    stored: Stored, card: CallRules, wanted: Bools, network: Network, events: Events
-) -> tuple[pd.DataFrame, list[str]]:
-    """Find both buses of the wanted connections in the records, at the hub's own stops.
+@dataclass(frozen=True)
+class Outcomes:
+    """What became of one analysis's connections, under one card.
 
-    Give warnings too. The table has a row for each connection on each day, in which seconds are
-    NaN for a bus that was not seen:
+    The table has a row for each connection on each day, in which seconds are NaN for a bus that
+    was not seen:
 
     - ``connection`` (its row of the rules), ``day`` (an ordinal), and from the rules: ``hub_id``,
       ``route``, ``to_route``, ``own`` (not another operator's), ``last_trip`` and
       ``counted_riders`` (or NaN);
-    - ``arrival`` and ``departure``, which number the two buses' calls at the hub, the same on every
-      day of a type; and ``arrival_s`` and ``departure_s``, when they were due;
-    - ``set_out_late_s``, ``arrived_late_s`` and ``left_late_s``;
+    - ``from_line`` and ``to_line``, which number each bus's hub, day type, route and direction;
+      and ``arrival`` and ``departure``, which add its time. They are the same in any analysis;
+    - ``arrival_s`` and ``departure_s``, when the buses were due that day, and ``spare_s``;
+    - ``set_out_late_s``, ``arrived_late_s``, ``left_late_s`` and ``on_time``;
     - ``door_s``: when riders reached the bus, counted from its scheduled departure;
     - ``recording``: whether it is within the hours that the day's records cover;
     - ``observed``, ``made`` and ``missed``;
     - of a miss: its ``cause``, ``wait_s`` for the next bus (NaN after the last), and
       ``card_riders``, the fewest for whom the card would have waited (0 if for none).
     """
+
+    stored: Stored
+    card: CallRules
+    table: pd.DataFrame
+    rows_read: dict[str, Any]
+    warnings: list[str]
+
+
+def find_outcomes(
+    stored: Stored, card: CallRules, wanted: Bools, network: Network, events: Events
+) -> Outcomes:
+    """Find both buses of the wanted connections in the records, at the hub's own stops."""
     rules = stored.frame("rules")
     recorded = RecordedRules(stored.need_plan(), rules, stored.fits, network, events)
     due, calendar = recorded.scheduled(wanted), recorded.calendar
@@ -72,11 +85,22 @@ def find_outcomes(
     table["arrived_late_s"] = recorded.late_s(feeders, due.feeder_day, leaving=False, nearby=False)
     table["left_late_s"] = recorded.late_s(holders, due.day, leaving=True, nearby=False)
     table["set_out_late_s"], came_in_late = _setting_out(recorded, network, rules, due)
+    later_in_s = _retimed_s(events, network.timetable, feeders, due.feeder_day, "arrival")
+    later_out_s = _retimed_s(events, network.timetable, holders, due.day, "departure")
+    table["arrival_s"] += later_in_s
+    table["departure_s"] += later_out_s
+    table["spare_s"] += later_out_s - later_in_s
+    table["set_out_late_s"] -= later_in_s
+    table["arrived_late_s"] -= later_in_s
+    table["left_late_s"] -= later_out_s
+
+    early_s, late_s = (60 * stored.settings[f"on_time_{side}_min"] for side in ("early", "late"))
+    table["on_time"] = table["left_late_s"].between(-early_s, late_s)
     table["door_s"] = table["arrived_late_s"] - table["spare_s"]
     table["observed"] = table["door_s"].notna() & table["left_late_s"].notna()
     table["made"] = table["door_s"] <= table["left_late_s"]
     table["missed"] = table["observed"] & ~table["made"]
-    table["cause"] = _causes(table, came_in_late)
+    table["cause"] = _causes(table, came_in_late, late_s)
     wait_s = wait_for_later_bus(table["door_s"], table["tau_s"])
     table["wait_s"] = wait_s.where(table["missed"] & ~table["last_trip"])
     table["card_riders"] = _fewest_waited_for(table, card)
@@ -96,15 +120,19 @@ def find_outcomes(
     warnings += unrecorded_operators(
         rules["from_feed"], wanted, table["connection"][table["observed"]].to_numpy()
     )
-    return table, [*warnings, *due.warnings(), *events.warnings]
+    warnings += [*due.warnings(), *events.warnings]
+    return Outcomes(stored, card, table, events.rows, warnings)
 
 
 def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network) -> pd.DataFrame:
     """Give what is the same of each connection on every day."""
     timetable, feeders, holders = network.timetable, recorded.feeders, recorded.holders
-    place = [rules["day_type"], rules["hub_id"]]
-    arrival = [*place, rules["from_route_name"], rules["from_origin"], rules["arrival_time"]]
-    departure = [*place, rules["to_route_name"], rules["to_destination"], rules["departure_time"]]
+    from_line = "day_type", "hub_id", "from_route_name", "from_origin"
+    to_line = "day_type", "hub_id", "to_route_name", "to_destination"
+
+    def number(*names: str) -> "pd.Series[int]":
+        return pd.util.hash_pandas_object(rules[list(names)], index=False).astype(np.int64)
+
     counted = rules["transfer_source"].str.startswith("counted")
     columns = {
         "connection": np.arange(len(rules)),
@@ -112,8 +140,10 @@ def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network
         "route": rules["from_route_name"].astype("category"),
         "to_route": rules["to_route_name"].astype("category"),
         "own": rules["from_feed"] == "",
-        "arrival": rules.groupby(arrival).ngroup(),
-        "departure": rules.groupby(departure).ngroup(),
+        "from_line": number(*from_line),
+        "to_line": number(*to_line),
+        "arrival": number(*from_line, "arrival_time"),
+        "departure": number(*to_line, "departure_time"),
         "arrival_s": timetable.arrival[feeders.row] + feeders.offset_s,
         "departure_s": timetable.departure[holders.row] + holders.offset_s,
         "spare_s": rules["gap_s"] - rules["walk_s"],
@@ -122,6 +152,23 @@ def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network
         "counted_riders": rules["transfer_riders"].where(counted),
     }
     return pd.DataFrame(columns)
+
+
+def _retimed_s(
+    events: Events, timetable: Timetable, buses: BusAtStop, day: Ints, event: str
+) -> Ints:
+    """Give how much later than the feed's time each bus was due that day, by its own record.
+
+    That is believed only where it differs from day to day, which shows a new timetable. One that
+    always differs from the feed's may be no more than the vendor's way of giving it.
+    """
+    records = events.table[np.isin(events["row"], buses.row)]
+    due_s = records.set_index(["day", "row", "offset_s"])[f"{event}_due"]
+    of_call = due_s.groupby(["row", "offset_s"])
+    due_s = due_s.where(of_call.transform("max") - of_call.transform("min") >= 30)
+    then_s = due_s.reindex(pd.MultiIndex.from_arrays([day, buses.row, buses.offset_s])).to_numpy()
+    in_feed_s = getattr(timetable, event)[buses.row] + buses.offset_s
+    return np.asarray(np.nan_to_num(then_s - in_feed_s).round(), dtype=int)
 
 
 def _setting_out(
@@ -164,11 +211,13 @@ def _coming_in(
     return before, known
 
 
-def _causes(table: pd.DataFrame, came_in_late: Bools) -> "pd.Categorical[str]":
+def _causes(table: pd.DataFrame, came_in_late: Bools, on_time_s: float) -> "pd.Categorical[str]":
+    """Name what would have had to change: the margin only if that would do, and it was on time."""
+    behind_s = table["arrived_late_s"] - table["left_late_s"].clip(lower=0)
     mostly_at_start = 2 * table["set_out_late_s"] >= table["arrived_late_s"]
     holds = [
         table["door_s"] <= 0,
-        table["spare_s"] < MARGIN_S,
+        (behind_s <= MARGIN_S) & (table["arrived_late_s"] <= max(on_time_s, MARGIN_S)),
         mostly_at_start & came_in_late,
         mostly_at_start,
         table["set_out_late_s"].notna(),
@@ -215,8 +264,9 @@ def _off_the_timetable(events: Events, due: Scheduled, timetable: Timetable) -> 
     return notes
 
 
-def outcomes_csv(table: pd.DataFrame, rules: pa.Table) -> pa.Table:
+def outcomes_csv(outcomes: Outcomes) -> pa.Table:
     """Give the rows of scorecard.csv."""
+    table, rules = outcomes.table, outcomes.stored.tables["rules"]
     seen, missed = table["observed"], table["missed"]
     found = {
         "service_date": _written(table["day"].where(table["day"] != UNDATED), _date),

@@ -2,14 +2,17 @@
 
 import datetime as dt
 from collections import Counter
+from typing import Any
 
 from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.scorecards.figures import Figures
 from gtfshold.scorecards.outcomes import CAUSES
 from gtfshold.scorecards.remedies import FEWEST_DAYS
-from gtfshold.wording import columns, count, how_late, listed, percent, routes_named, wrapped
+from gtfshold.scorecards.verdict import from_to, verdict
+from gtfshold.wording import columns, count, listed, natural, percent, routes_named, wrapped
 
 _MOST_ROWS, _MOST_ROUTES = 3, 20
+_COUNTS = ("Made", "Missed", "Seen", "Last connections missed", "Left on time")
 _MOST_LINES = 28  # A Windows terminal opens with 30.
 _TOO_LITTLE_SEEN = 0.3  # With less of the timetable seen, the headline speaks for a part only.
 
@@ -56,8 +59,8 @@ def cost(figures: Figures) -> list[str]:
         said.append(f"A miss meant a median wait of {count(round(wait_min), 'minute')}.")
     if figures["last_observed"]:
         said.append(
-            f"Of {count(figures['last_observed'], 'last connection')}, with no later bus to the "
-            f"same stops, {figures['last_missed']:,} failed."
+            f"Of {count(figures['last_observed'], 'last connection')}, with no later bus that "
+            f"way, {figures['last_missed']:,} failed."
         )
     return said
 
@@ -91,8 +94,10 @@ def who(figures: Figures) -> list[str]:
     if little_seen(figures) or not worst:
         return []
     share = percent(sum(each["missed"] for each in worst) / figures["missed"])
+    names, cause = [feeder_name(each, figures) for each in worst], main_cause(worst[0])
     return [
-        f"{listed(feeder_name(each, figures) for each in worst)} brought {share} of the misses."
+        f"{listed(names)} brought {share} of the misses.",
+        f"The main cause for {names[0]}: {cause[0].lower()}{cause[1:]}.",
     ]
 
 
@@ -113,71 +118,6 @@ def what_would_help(figures: Figures) -> list[str]:
     if saved["timetable"]:
         said.append(f"With this card, only the timetable can mend {share['timetable']}.")
     return said
-
-
-def verdict(change: Figures, changed: str) -> list[str]:
-    """Say whether more connections were made after a change, and then how that is known."""
-    if change["before"] is None:
-        return [f"Unclear: no connection was seen both before {changed} and since."]
-    heading = {"better": "Better", "worse": "Worse", "unclear": "Unclear whether anything changed"}
-    said = [
-        f"{heading[change['verdict']]} since {changed}.",
-        f"Like for like, {percent(change['before'])} were made before "
-        f"({count(change['days_before'], 'day')}) and {percent(change['after'])} after "
-        f"({count(change['days_after'], 'day')}).",
-    ]
-    if change["interval"] is None:
-        return [*said, "To tell would take at least two days on each side."]
-    low, high = (f"{100 * end:+z.1f}" for end in change["interval"])
-    said.append(f"Allowing for good and bad days, the change is {low} to {high} points.")
-    return said + _about_the_change(change)
-
-
-def _about_the_change(change: Figures) -> list[str]:
-    """Say whether buses waited, what that did to departures, and what may be concluded."""
-    on_time, waiting = change["on_time_share"], change["waiting"]
-    chance = "" if on_time["changed"] else ", which may be chance"
-    said = [
-        _waiting(waiting),
-        f"On-time departures went from {_from_to(on_time)}{chance}.",
-    ]
-    if change["verdict"] == "unclear":
-        return [*said, _more_days(change["more_days"])]
-    if change["feeders_changed"]:
-        late = change["feeders_late_min"]
-        said.append(
-            f"The feeders changed too, from {how_late(late['before'])} on average to "
-            f"{how_late(late['after'])}, so the difference cannot be put down to the policy alone."
-        )
-    elif change["verdict"] == "better" and waiting and waiting["seen"]:
-        said.append("Feeders ran about as late as before, so holding is the likely cause.")
-    else:
-        said.append("Feeders ran about as late as before; the records do not show the cause.")
-    return said
-
-
-def _from_to(figure: Figures) -> str:
-    return f"{percent(figure['before'])} to {percent(figure['after'])}"
-
-
-def _waiting(waiting: Figures | None) -> str:
-    if waiting is None:
-        return "Too few feeders were just late to show whether buses waited."
-    aboard = f"the share of just-late feeders that were met went from {_from_to(waiting)}"
-    if waiting["seen"]:
-        return f"Buses were seen to wait: {aboard}."
-    if waiting["later_anyway"]:
-        return (
-            f"Buses may not have been waiting: {aboard}, but they also left later with none late."
-        )
-    return f"Buses were not clearly seen to wait more: {aboard}."
-
-
-def _more_days(more: dict[str, int] | None) -> str:
-    if more is None:
-        return "If there is a change, it is too small for even a year of records to show."
-    needed = [f"{count(days, 'more day')} from {side}" for side, days in more.items() if days]
-    return f"To tell would take records of about {listed(needed)} the change."
 
 
 def not_seen(figures: Figures) -> list[str]:
@@ -228,8 +168,7 @@ def no_advice(figures: Figures) -> str:
 def from_the_log(log: Figures) -> list[str]:
     """Say what the dispatchers' board recorded."""
     if not log["riders_called"]:
-        return ["The board's log has no rider called in at these hubs."]
-    days = log["days"][0] if len(log["days"]) == 1 else count(len(log["days"]), "day")
+        return ["The board's log has no rider called in at these hubs on these days."]
     holds = f"{log['holds_kept']:,} kept, {log['holds_broken']:,} not"
     if log["holds_unseen"]:
         holds += f", {log['holds_unseen']:,} not seen"
@@ -241,7 +180,7 @@ def from_the_log(log: Figures) -> list[str]:
     if log["riders_unseen"]:
         riders.append(f"{log['riders_unseen']:,} not seen")
     return [
-        f"On {days}, the board had {count(log['riders_called'], 'rider')} called in: "
+        f"On {period(log)}, the board had {count(log['riders_called'], 'rider')} called in: "
         f"{listed(riders)}. It advised {count(log['holds_advised'], 'hold')}: {holds}."
     ]
 
@@ -264,36 +203,61 @@ def summarise(figures: Figures) -> str:
         not_seen(figures),
     ]
     above, below = ([wrapped(" ".join(each)) for each in part if each] for part in (top, bottom))
-    hubs, feeders = _hub_table(figures), _feeder_table(figures)
-    layouts = [([hubs, feeders], "\n\n"), ([hubs, feeders], "\n"), ([feeders], "\n"), ([], "\n")]
-    for tables, gap in layouts:
-        text = "\n\n".join(filter(None, [gap.join(above), *tables, gap.join(below)]))
+    feeders = [row[:4] for row in feeder_rows(figures, _MOST_ROWS)]
+    months, hubs = month_rows(figures), [row[:4] for row in hub_rows(figures)[: _MOST_ROWS + 1]]
+    tables = [columns(feeders, left=2)] if figures["missed"] else []
+    tables += [columns(rows) for rows in (months, hubs) if len(rows) > 2 and figures["observed"]]
+    for kept in range(len(tables), -1, -1):  # The last tables give way, if the screen is full.
+        text = "\n\n".join(map("\n".join, [above, *tables[:kept], below]))
         if len(text.splitlines()) <= _MOST_LINES:
             break
     return text
 
 
-def _hub_table(figures: Figures) -> str:
-    if len(figures["hubs"]) < 2 or not figures["observed"]:
-        return ""
-    rows = [
-        [hub["hub_name"], percent(hub["made_share"]), f"{hub['missed']:,}", f"{hub['observed']:,}"]
-        for hub in figures["hubs"][:_MOST_ROWS]
-    ]
-    return "\n".join(columns([["Hub", "Made", "Missed", "Seen"], *rows]))
+def _counts(each: Figures) -> list[str]:
+    """Give the cells under ``_COUNTS``."""
+    numbers = (f"{each[key]:,}" for key in ("missed", "observed", "last_missed"))
+    return [percent(each["made_share"]), *numbers, percent(each["departures"]["on_time_share"])]
 
 
-def _feeder_table(figures: Figures) -> str:
-    worst = [each for each in figures["feeders"][:_MOST_ROWS] if each["missed"]]
-    rows = [
-        [
-            feeder_name(each, figures),
-            main_cause(each),
-            f"{each['missed']:,} of {each['observed']:,}",
-        ]
-        for each in worst
+def month_rows(figures: Figures) -> list[list[str]]:
+    """Give a table of the months, under its headings."""
+    return [["Month", "Days", *_COUNTS]] + [
+        [f"{dt.date.fromisoformat(each['month'] + '-01'):%B %Y}", str(each["days"]), *_counts(each)]
+        for each in figures["months"]
     ]
-    return "\n".join(columns([["Feeder", "Main cause", "Missed"], *rows], left=2)) if rows else ""
+
+
+def hub_rows(figures: Figures) -> list[list[str]]:
+    """Give a table of the hubs, under its headings."""
+    rows = [["Hub", *_COUNTS, *["Made, before and since"] * bool(figures["changed"])]]
+    for hub in figures["hubs"]:
+        rows.append([hub["hub_name"], *_counts(hub)])
+        if change := hub.get("change"):
+            chance = ", may be chance" if change["verdict"] == "unclear" else ""
+            rows[-1].append("-" if change["before"] is None else from_to(change) + chance)
+    return rows
+
+
+def feeder_rows(figures: Figures, most: int) -> list[list[str]]:
+    """Give a table of the feeders that cause most misses, under its headings."""
+    rows = [["Feeder", "Main cause", "Missed", "Seen", "Median minutes late", "Card could save"]]
+    for each in figures["feeders"][:most]:
+        saved = each["saved_by"]["card"] + each["saved_by"]["card_for_more_riders"]
+        numbers = each["missed"], each["observed"], each["median_late_min"], saved
+        if each["missed"]:
+            rows.append(
+                [feeder_name(each, figures), main_cause(each), *map("{:,}".format, numbers)]
+            )
+    return rows
+
+
+def route_grid(figures: Figures, hub_id: str) -> tuple[list[str], list[str], dict[Any, Figures]]:
+    """Give the routes that were seen to meet at a hub, in and out, and the counts of each pair."""
+    seen = [each for each in figures["pairs"] if each["hub_id"] == hub_id and each["observed"]]
+    cells = {(each["route"], each["to_route"]): each for each in seen}
+    routes, to_routes = (sorted(set(side), key=natural) for side in zip(*cells, strict=True))
+    return routes, to_routes, cells
 
 
 def feeder_name(feeder: Figures, figures: Figures) -> str:

@@ -5,26 +5,28 @@ import pandas as pd
 import pytest
 
 from gtfshold.scorecards.before_after import judge_change, like_with_like
-from gtfshold.scorecards.plain_words import verdict
+from gtfshold.scorecards.verdict import verdict
 
 
-def days(seed, number=20, hold_s=0, sooner_s=0, later_s=0, size=150):
+def days(seed, number=20, hold_s=0, sooner_s=0, later_s=0, size=150, retimed_s=0):
     """Each day is good or bad as a whole. The second half has holds, or other lateness."""
     random = np.random.default_rng(seed)
     day, bus = np.divmod(np.arange(number * size), size)
     after = day >= number // 2
     late_s = random.normal(60, 40, number)[day] + random.normal(0, 150, len(day)) - after * sooner_s
-    door_s = late_s - 30 * (bus % 8)
+    spare_s = 30 * (bus % 8) + after * retimed_s * (bus % 8 < 3)
+    door_s = late_s - spare_s
     left_s = random.exponential(40, len(day)) + after * later_s
     left_s = np.where(after & (door_s <= hold_s), np.maximum(left_s, door_s), left_s)
     columns = {"day": day, "arrival": bus, "departure": bus, "arrived_late_s": late_s}
-    return pd.DataFrame(columns).assign(
+    columns |= dict.fromkeys(("from_line", "to_line", "arrival_s", "departure_s"), bus)
+    return pd.DataFrame(columns | {"spare_s": spare_s}).assign(
         door_s=door_s, left_late_s=left_s, observed=True, made=door_s <= left_s
     )
 
 
 def judged(table, first_day=10):
-    return judge_change(table, first_day, table.left_late_s <= 120)
+    return judge_change(table.assign(on_time=table.left_late_s <= 120), first_day)
 
 
 def test_the_interval_covers_no_change_about_19_times_in_20():
@@ -44,11 +46,32 @@ def test_holding_is_seen_and_its_cost_in_departures_too():
 def test_a_change_in_the_feeders_is_not_put_down_to_the_policy(sooner_s, expected):
     change = judged(days(1, sooner_s=sooner_s))
     assert change["verdict"] == expected and not change["waiting"]["seen"]
-    assert "cannot be put down to the policy" in verdict(change, "then")[-1]
+    assert (
+        f"because buses were {'less late' if sooner_s > 0 else 'later'}" in verdict(change, "")[0]
+    )
+
+
+@pytest.mark.parametrize(("retimed_s", "expected"), [(180, "better"), (-180, "worse")])
+def test_a_retiming_is_credited_and_not_taken_for_holding(retimed_s, expected):
+    change = judged(days(1, retimed_s=retimed_s))
+    assert (change["verdict"], change["cause"]) == (expected, "timetable")
+    assert change["timetable"]["spare_min"] == retimed_s / 60 and not change["waiting"]["seen"]
+    assert change["timetable"]["share"] == 57 / 150
+    assert verdict(change, "then")[0].startswith("The new timetable seems to have")
+
+
+def test_good_weather_is_not_credited_to_a_retiming_that_did_nothing():
+    def on_paper_only(table):
+        retimed = (table.day >= 10) & (table.arrival % 8 < 3)
+        return table.assign(spare_s=table.spare_s + 180 * retimed)
+
+    causes = [judged(on_paper_only(days(seed, sooner_s=120)))["cause"] for seed in range(10)]
+    assert causes.count("feeders") >= 9
 
 
 def test_buses_that_leave_later_anyway_are_not_seen_to_wait():
     change = judged(days(1, later_s=150))
+    assert change["cause"] == "leaving later"
     assert change["verdict"] == "better"
     assert change["waiting"]["later_anyway"] and not change["waiting"]["seen"]
 

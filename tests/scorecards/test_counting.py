@@ -79,8 +79,47 @@ def test_each_miss_has_its_cause(tmp_path):
     }
     seen = records(tmp_path, *days.values())
     assert first_connection(gtfshold.scorecard(town(tmp_path), seen)).cause.tolist() == list(days)
-    tight = first_connection(gtfshold.scorecard(town(tmp_path / "tight", "7:58"), seen))
-    assert tight.cause.tolist() == ["left early", *["no margin"] * 4]
+
+
+def test_the_margin_is_the_cause_only_if_it_would_have_done_for_a_feeder_on_time(tmp_path):
+    times = [("8:00:00", "8:00:00"), ("8:00:01", "8:00:00"), ("8:03:00", "8:03:00")]
+    times += [("8:03:01", "8:03:30")]
+    seen = records(tmp_path, *(f"in H {came} -; out H - {left}" for came, left in times))
+    tight = first_connection(gtfshold.scorecard(town(tmp_path, "7:58"), seen))
+    assert tight.cause.tolist() == ["no margin", "late", "no margin", "late"]
+
+
+def test_months_and_pairs_of_routes_are_counted_within_the_dates_asked_for(tmp_path):
+    town(tmp_path)
+    dates = ["2026-02-26", "2026-02-27", "2026-03-02", "2026-03-03", "2026-04-01"]
+    came = ["8:05:00", "7:55:00", "8:05:00", "7:55:00", "8:05:00"]
+    seen = records(tmp_path, *(f"in H {t} -; out H - 8:00:00" for t in came), dates=dates)
+    arguments = "scorecard", tmp_path / "out", seen
+    figures = json.loads(
+        run(*arguments, "--since", "20260227", "--until", dates[3], "--json").stdout
+    )
+    months = [[m[key] for key in ("month", "days", "made", "missed")] for m in figures["months"]]
+    assert months == [["2026-02", 1, 1, 0], ["2026-03", 2, 1, 1]]
+    pairs = [
+        [p[key] for key in ("route", "to_route", "observed", "made")] for p in figures["pairs"]
+    ]
+    assert pairs == [["A", "B", 3, 2]]
+    page = (tmp_path / "out/scorecard.html").read_text("utf-8")
+    assert "March 2026" in page and "April 2026" not in page and ">66%<small>1<" in page
+    assert "run from 2026-02-26 to 2026-04-01" in run(*arguments, "--since", "2026-05-01").stderr
+
+
+def test_a_new_timetable_with_other_trip_ids_is_set_beside_the_old(tmp_path):
+    new = Sketch(tmp_path / "new").run("IN", "A", "a1@7:26 a2@7:41 H@7:51")
+    new.run("OUT", "B", "H@8:01 b1@8:21").transfer("H", "H", 1)
+    before, since = "in H 8:01:00 -; out H - 8:00:00", "IN H 7:57:00 -; OUT H - 8:01:00"
+    seen, old = records(tmp_path, *[before] * 10, *[since] * 10), town(tmp_path)
+    result = gtfshold.scorecard(old, seen, changed=DAYS[10], new_timetable=new.path())
+    change = result.as_dict()["change"]
+    assert (change["before"], change["after"], change["cause"]) == (0, 1, "timetable")
+    assert change["timetable"]["spare_min"] == 5 and not change["feeders_changed"]
+    rows = result.connections.query("observed == 1")
+    assert rows.arrival_time.tolist() == ["07:55:00"] * 10 + ["07:51:00"] * 10
 
 
 @pytest.mark.parametrize("edited", ["card.csv", "rules.csv"])
@@ -214,6 +253,11 @@ def test_the_boards_log_is_counted(tmp_path):
     ]
     assert "3 riders called in" in " ".join(run(*arguments).stdout.split())
     assert "2 saved by a hold" in (tmp_path / "out/scorecard.html").read_text("utf-8")
+    others = held._replace(service_date=DAYS[1], due_s=90_000), held._replace(hub_id="elsewhere")
+    append_entries(tmp_path / "log", others)
+    result = run(*arguments, "--json")
+    assert json.loads(result.stdout)["log"] == log
+    assert "2 calls at other hubs or on days" in " ".join(result.stderr.split())
 
 
 def test_an_edited_scorecard_and_a_change_outside_the_records_are_refused(tmp_path):
@@ -246,7 +290,7 @@ def test_the_first_section_fits_one_printed_sheet_and_a_phone(quillford, tmp_pat
     page = browser.new_page(viewport={"width": 390, "height": 800})
     page.goto((tmp_path / "scorecard.html").as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
-    assert page.locator("svg").first.locator("circle").count() == 6
+    assert page.locator("svg").nth(1).locator("circle").count() == 6
     page.emulate_media(media="print")
     page.set_viewport_size({"width": 688, "height": 950})  # Within A4's and Letter's margins.
     assert page.locator("section").first.bounding_box()["height"] < 950

@@ -23,9 +23,22 @@ def test_springfields_counts(springfield):
     assert (figures["hubs"][0]["observed"], figures["hubs"][0]["made"]) == (29_428, 23_989)
     worst = {each["route"]: each["missed"] for each in figures["feeders"][:4]}
     assert worst == {"7": 913, "2": 709, "6": 687, "3": 644}
-    causes = pd.Series(figures["causes"]) / figures["missed"]
-    assert causes[["left early", "no margin"]].round(2).tolist() == [0.03, 0.52]
+    assert round(figures["causes"]["left early"] / figures["missed"], 2) == 0.03
+    rows = springfield[2].connections.query("cause == 'no margin'")
+    spare_s = seconds(rows.departure_time) - seconds(rows.arrival_time) - rows.walk_s
+    late_s = seconds(rows.actual_arrival_time) - seconds(rows.arrival_time)
+    assert len(rows) > 500 and spare_s.max() < 120 and late_s.max() <= 300
     assert round((springfield[2].connections.missed_by_s.dropna() <= 180).mean(), 2) == 0.46
+
+
+@pytest.mark.parametrize("changed", ["2015-11-09", "2015-11-16"])
+def test_an_invented_change_is_put_down_to_buses_being_less_late(springfield, changed):
+    analysis, home, _ = springfield
+    result = gtfshold.scorecard(analysis, home / "stop_events.csv.gz", changed=changed)
+    assert result.as_dict()["change"]["verdict"] == "better"
+    assert (
+        "No sign that the policy worked: more connections were made because buses were less late."
+    ) in str(result)
 
 
 def test_weekdays_split_at_random_seldom_differ(springfield):
