@@ -1,6 +1,7 @@
 """CSV that Excel opens correctly, pages that are one file each, and XML: text stays text in all."""
 
 import codecs
+import io
 import json
 import re
 from collections.abc import Sequence
@@ -16,7 +17,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from markupsafe import Markup
 
-from gtfshold.arrays import Ints
 from gtfshold.wording import count, listed, long_date
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
@@ -28,48 +28,38 @@ def write_csv(table: pa.Table, out: IO[bytes]) -> None:
     out.write(codecs.BOM_UTF8 + ",".join(table.column_names).encode() + b"\r\n")
     if not len(table):
         return
-    endings = [*[","] * (table.num_columns - 1), "\r\n"]
-    codes, cells = zip(*map(_distinct_cells, table.columns, endings), strict=True)
-    every_cell = pa.concat_arrays(cells)
-    first_of_column = np.cumsum([0, *map(len, cells[:-1])], dtype=np.int32)
+    coded = [column.combine_chunks().dictionary_encode() for column in table.columns]
+    endings = [*[","] * (len(coded) - 1), "\r\n"]
+    cells = list(map(_cells, (column.dictionary for column in coded), endings))
+    every_cell, firsts = pa.concat_arrays(cells), np.cumsum([0, *map(len, cells[:-1])])
+    codes = [c.indices.cast(pa.int32()).fill_null(len(c.dictionary)).to_numpy() for c in coded]
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        rows = np.array([column[start : start + _ROWS_AT_ONCE] for column in codes]).T
-        in_reading_order = (rows + first_of_column).ravel()
-        out.write(_end_to_end(pc.take(every_cell, in_reading_order, boundscheck=False)))
+        rows = np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in codes])
+        text = every_cell.take((rows + firsts).ravel())
+        # Arrow holds texts end to end, so they need no joining.
+        out.write(text.buffers()[2][: pc.sum(pc.binary_length(text)).as_py()])
 
 
-def _end_to_end(texts: pa.Array) -> pa.Buffer:
-    """Join texts without copying: Arrow already holds them one after another."""
-    _, offsets, data = texts.buffers()
-    starts = np.frombuffer(offsets, np.int32)[texts.offset :]
-    return data[starts[0] : starts[len(texts)]]
+def csv_bytes(table: pa.Table) -> bytes:
+    """Give what :func:`write_csv` writes."""
+    write_csv(table, out := io.BytesIO())
+    return out.getvalue()
 
 
-def _distinct_cells(column: pa.ChunkedArray, ending: str) -> tuple[Ints, pa.Array]:
-    """Give each row's code, and each code's cell as written. The last cell is the blank one."""
-    coded = column.combine_chunks()
-    coded = coded if pa.types.is_dictionary(coded.type) else coded.dictionary_encode()
-    values = coded.dictionary
-    values = _guarded(values) if pa.types.is_string(values.type) else values.cast(pa.string())
-    cells = pc.binary_join_element_wise(values.fill_null(""), "", ending)
-    codes = coded.indices.cast(pa.int32()).fill_null(len(cells)).to_numpy()
-    return codes, pa.concat_arrays([cells, pa.array([ending])])
+def _cells(values: pa.Array, ending: str) -> pa.Array:
+    """Write each of a column's distinct values once, and lastly a blank."""
+    text = values.cast(pa.string())
+    text = _guarded(text) if values.type in (pa.string(), pa.large_string()) else text
+    cells = pc.binary_join_element_wise(text.fill_null(""), "", ending)
+    return pa.concat_arrays([cells, pa.array([ending])])
 
 
 def _guarded(text: pa.Array) -> pa.Array:
     """Put an apostrophe before what a spreadsheet would run as a formula, then quote."""
-    whole = bytes(text.buffers()[2] or b"")
-    if not any(mark in whole for mark in b'",;\r\n\t') and not _has_formula(text):
-        return text
     number = pc.match_substring_regex(text, r"^-\d+$")
     text = pc.if_else(number, text, pc.replace_substring_regex(text, r"^([=+@-])", r"'\1"))
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, r'[",;\r\n\t]'), quoted, text)
-
-
-def _has_formula(text: pa.Array) -> bool:
-    starts = pc.utf8_slice_codeunits(text, 0, 1).unique().to_pylist()
-    return not set("=+@-").isdisjoint(starts)
 
 
 @cache
@@ -101,36 +91,54 @@ def writable(text: str) -> str:
 
 @dataclass(frozen=True)
 class OwnFiles:
-    """A command's NAME.csv and NAME.html, with a ledger that tells them from a planner's files."""
+    """A command's files, with a ledger that tells them from a planner's.
+
+    Attributes:
+        name: That of the ledger.
+        names: Those of the files, if not NAME.csv and NAME.html.
+    """
 
     name: str
+    names: Sequence[str] = ()
 
     def check(self, folder: Path, inputs: Sequence[Path], force: bool) -> None:
         """Stop unless the files can be written with nothing lost."""
         check_writable(folder)
         recover(folder)
         written = self._written(folder)
-        for path in (folder / f"{self.name}.csv", folder / f"{self.name}.html"):
-            check_replaceable(path, inputs, lambda p: written.get(p.name) == sha256(p), force)
+        for name in self.names or (f"{self.name}.csv", f"{self.name}.html"):
+            check_replaceable(
+                folder / name, inputs, lambda p: written.get(p.name) == sha256(p), force
+            )
 
     def write(self, stage: Path, table: pa.Table, page: str) -> None:
-        """Write both files, and the ledger."""
-        with (stage / f"{self.name}.csv").open("wb") as out:
-            write_csv(table, out)
-        self._write_page(stage, page, {f"{self.name}.csv": sha256(stage / f"{self.name}.csv")})
+        """Write NAME.csv, NAME.html and the ledger, among other files that are being staged."""
+        files = {"csv": csv_bytes(table), "html": page.encode(errors="replace")}
+        self._stage(stage, {f"{self.name}.{kind}": data for kind, data in files.items()}, {})
+
+    def replace(self, folder: Path, files: dict[str, bytes]) -> None:
+        """Put all of some files in place or none. Of the other ``names``, remove those unedited."""
+        written = self._written(folder)
+        with staged(folder, alone=True) as stage:
+            self._stage(stage, files, written)
+        for name in set(self.names) - set(files):
+            if (folder / name).is_file() and written.get(name) == sha256(folder / name):
+                (folder / name).unlink()
 
     def amend_page(self, folder: Path, old: str, new: str) -> None:
         """Replace some of the page's text, unless a planner has edited it."""
         page, written = folder / f"{self.name}.html", self._written(folder)
         if written.get(page.name) == sha256(page):
             with staged(folder, alone=True) as stage:
-                self._write_page(stage, page.read_bytes().decode().replace(old, new), written)
+                amended = page.read_bytes().replace(old.encode(), new.encode())
+                self._stage(stage, {page.name: amended}, written)
 
-    def _write_page(self, stage: Path, text: str, hashes: dict[str, str]) -> None:
-        page = stage / f"{self.name}.html"
-        page.write_bytes(text.encode(errors="replace"))
-        ledger = {"format_version": 1, "files": hashes | {page.name: sha256(page)}}
-        (stage / f".{self.name}.json").write_text(json.dumps(ledger), encoding="utf-8")
+    def _stage(self, stage: Path, files: dict[str, bytes], earlier: dict[str, str]) -> None:
+        for name, data in files.items():
+            (stage / name).write_bytes(data)
+        hashes = earlier | {name: sha256(stage / name) for name in files}
+        ledger = json.dumps({"format_version": 1, "files": hashes})
+        (stage / f".{self.name}.json").write_text(ledger, encoding="utf-8")
 
     def _written(self, folder: Path) -> dict[str, str]:
         with suppress(OSError, ValueError, KeyError, TypeError):

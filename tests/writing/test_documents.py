@@ -3,13 +3,11 @@ import io
 
 import pyarrow as pa
 
-from gtfshold.writing.documents import write_csv
+from gtfshold.writing.documents import OwnFiles, csv_bytes
 
 
 def written(table):
-    out = io.BytesIO()
-    write_csv(table, out)
-    return out.getvalue().decode("utf-8-sig")
+    return csv_bytes(table).decode("utf-8-sig")
 
 
 def test_blanks_quotes_and_formulas():
@@ -30,3 +28,14 @@ def test_a_long_table_in_pieces_reads_back():
     table = pa.table({"number": range(9000), "route": [route for _, route in rows]})
     text = written(pa.concat_tables([table[:5], table[5:]]))
     assert list(csv.reader(io.StringIO(text))) == [["number", "route"], *rows]
+
+
+def test_a_file_that_is_no_longer_made_goes_unless_it_was_edited(tmp_path):
+    files = OwnFiles("own", ("a", "b", "c"))
+    files.replace(tmp_path, dict.fromkeys("abc", b"first"))
+    (tmp_path / "c").write_text("mine")
+    files.replace(tmp_path, {"a": b"second"})
+    assert {path.name: path.read_text() for path in tmp_path.glob("?")} == {
+        "a": "second",
+        "c": "mine",
+    }
