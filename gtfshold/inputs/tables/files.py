@@ -16,13 +16,7 @@ from typing import IO
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import refuse_address
-from gtfshold.inputs.tables.unpacking import (
-    HEAD_BYTES,
-    check_room,
-    check_size,
-    open_member,
-    unpacked,
-)
+from gtfshold.inputs.tables.unpacking import check_room, check_size, open_member, unpacked
 
 DAMAGE = (
     zipfile.BadZipFile,
@@ -75,9 +69,8 @@ class File:
     @contextmanager
     def unpacked(self) -> Iterator[IO[bytes]]:
         """Open the bytes, undoing gzip, bzip2 or xz if it was used."""
-        head = self.read(HEAD_BYTES)
         with self.open() as stream:
-            yield unpacked(stream, head, self.name, self.size)
+            yield unpacked(stream, self.read(10), self.name, self.size)
 
     def read(self, size: int = -1) -> bytes:
         """Give the stored bytes, or the first ``size`` of them."""
@@ -211,10 +204,8 @@ def _unpacked(file: File) -> Iterator[File]:
 
 def _tar_files(file: File) -> Iterator[File]:
     """A packed tar can only be read from start to end, so each file is held in memory in turn."""
-    total = 0
     with file.unpacked() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
         for member in archive:
-            check_size(total := total + member.size, file.name)
             name = member.name.removeprefix("./")
             if member.isfile() and not is_clutter(name) and (data := archive.extractfile(member)):
                 check_room(3 * member.size, file.name)

@@ -2,9 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-
-import pyarrow as pa
+from typing import NamedTuple
 
 from gtfshold.errors import GtfsholdError
 
@@ -17,22 +15,11 @@ def heading_key(heading: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", heading).lower()))
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     """A file's headings as written, and how many rows lie above its first row of values."""
 
     names: list[str]
     rows_above: int
-
-    @property
-    def keys(self) -> list[str]:
-        """The headings, reduced for comparing."""
-        return [heading_key(name) for name in self.names]
-
-
-# What a reader gives: the header; the wanted columns by their places, dictionary-coded; and the
-# numbers of the rows that had more values than the header, which are left empty.
-Cells = tuple[Header, dict[int, pa.ChunkedArray], list[int]]
 
 
 class Headings:
@@ -40,25 +27,17 @@ class Headings:
 
     def __init__(self, wanted: Wanted, file: str) -> None:
         self._file = file
-        self._options = {
-            name: [heading_key(option) for option in (*also, name)] for name, also in wanted.items()
-        }
+        self._options = {name: [*map(heading_key, (*also, name))] for name, also in wanted.items()}
         self._known = {key for options in self._options.values() for key in options}
 
     def known_in(self, row: list[str]) -> set[str]:
         """Give the keys of the wanted headings that a row has."""
         return self._known.intersection(map(heading_key, row))
 
-    def score(self, row: list[str]) -> int:
-        """Count the wanted headings in a row."""
-        return len(self.known_in(row))
-
     def find_header(self, rows: list[list[str]]) -> Header:
         """Take the first row with most wanted headings; titles may stand above it."""
-        top = rows[:TOP_ROWS]
-        if not top:
-            return Header([], 0)
-        scores = [self.score(row) for row in top]
+        top = rows[:TOP_ROWS] or [[]]
+        scores = [len(self.known_in(row)) for row in top]
         if not any(scores):  # Unknown headings still fill more cells than a title does.
             scores = [min(sum(map(bool, row)), 3) for row in top]
         at = scores.index(max(scores))
@@ -66,7 +45,7 @@ class Headings:
 
     def places(self, header: Header) -> dict[str, int]:
         """Give the place of each wanted column that the header has."""
-        present, places = header.keys, {}
+        present, places = list(map(heading_key, header.names)), {}
         for column, options in self._options.items():
             if key := next((key for key in options if key in present), None):
                 if present.count(key) > 1:

@@ -7,8 +7,9 @@ import warnings
 import pyarrow as pa
 
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.tables.delimited import Cells
 from gtfshold.inputs.tables.files import File, zip_files
-from gtfshold.inputs.tables.headings import Cells, Header, Headings
+from gtfshold.inputs.tables.headings import Header, Headings, heading_key
 from gtfshold.inputs.tables.unpacking import check_room
 from gtfshold.wording import gtfs_time
 
@@ -26,11 +27,11 @@ def read_parquet(file: File, headings: Headings) -> Cells:
         try:
             parquet = pyarrow.parquet.ParquetFile(stream)
             header = Header(parquet.schema_arrow.names, 0)
-            names = {at: header.names[at] for at in sorted(headings.places(header).values())}
+            names = {name: header.names[at] for name, at in headings.places(header).items()}
             check_room(parquet.metadata.num_rows * (_BYTES_A_ROW + 8 * len(names)), file.name)
             arrays = {
-                at: _as_text(parquet.read([name], use_threads=False).column(0))
-                for at, name in names.items()
+                name: _as_text(parquet.read([heading], use_threads=False).column(0))
+                for name, heading in names.items()
             }
         except MemoryError:
             raise
@@ -54,21 +55,20 @@ def read_workbook(file: File, headings: Headings) -> Cells:
     """Sheets with the same wanted columns are one table that was split, say by month."""
     sheets = [(title, headings.find_header(rows), rows) for title, rows in _cells(file)]
     headers = (header for _, header, _ in sheets)
-    best = max(headers, key=lambda header: headings.score(header.names), default=Header([], 0))
-    known = headings.known_in(best.names)
-    columns: dict[int, list[str]] = {at: [] for at in sorted(headings.places(best).values())}
+    best = max(headers, key=lambda h: len(headings.known_in(h.names)), default=Header([], 0))
+    known, places = headings.known_in(best.names), headings.places(best)
+    columns: dict[str, list[str]] = {name: [] for name in places}
     for title, header, rows in sheets:
-        if known <= set(header.keys):
-            for place, column in columns.items():
-                at = header.keys.index(best.keys[place])
-                column += (row[at] if at < len(row) else "" for row in rows[header.rows_above :])
-        elif headings.score(header.names) > max(len(known) / 2, 1):
+        if known <= (has := headings.known_in(header.names)):
+            for name, place in places.items():
+                at = list(map(heading_key, header.names)).index(heading_key(best.names[place]))
+                columns[name] += ("".join(row[at : at + 1]) for row in rows[header.rows_above :])
+        elif len(has) > max(len(known) / 2, 1):
             raise GtfsholdError(
                 f"{file.name}: the sheet '{title}' has other columns than the rest; give it the "
                 "same headings, or save it as a file of its own."
             )
-    texts = {at: pa.chunked_array([column], pa.string()) for at, column in columns.items()}
-    return best, {at: _as_text(text) for at, text in texts.items()}, []
+    return best, {n: _as_text(pa.chunked_array([c], pa.string())) for n, c in columns.items()}, []
 
 
 def _cells(file: File) -> list[tuple[str, list[list[str]]]]:

@@ -5,6 +5,9 @@ Every value is read as text and converted later (see :mod:`values`), so ids are 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from itertools import islice
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -18,12 +21,11 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.delimited import read_delimited
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File, looks_like_web_page
-from gtfshold.inputs.tables.headings import Header, Headings, Wanted
+from gtfshold.inputs.tables.headings import Headings, Wanted
 from gtfshold.inputs.tables.parquet_xlsx import read_parquet, read_workbook
 from gtfshold.wording import listed
 
 _READERS = {b"PAR1": read_parquet, b"PK\x03\x04": read_workbook}  # By a file's first bytes.
-_ROWS_AT_ONCE = 1 << 16
 _SPACES = r"[\s\v\x1c-\x1f\x{85}\pZ]+"
 
 
@@ -36,14 +38,7 @@ class Column:
 
     def convert(self, converter: Callable[[pa.Array], NDArray[Any]]) -> NDArray[Any]:
         """Convert the distinct values, and give the result for every row."""
-        converted = converter(self.values)
-        if len(converted) == 1:
-            return converted.repeat(len(self.codes))
-        found = np.empty(len(self.codes), converted.dtype)
-        for start in range(0, len(found), _ROWS_AT_ONCE):  # NumPy widens the codes it is given.
-            rows = slice(start, start + _ROWS_AT_ONCE)
-            converted.take(self.codes[rows], out=found[rows], mode="clip")
-        return found
+        return np.asarray(converter(self.values)[self.codes])
 
     def series(self) -> "pd.Series[str]":
         """Give every row's text, without making a Python object of each."""
@@ -122,10 +117,16 @@ def read_table(file: File, wanted: Wanted, decoder: Decoder | None = None) -> Ta
     if looks_like_web_page(head):
         raise GtfsholdError(f"{file.name} is a web page, not a table; download it again.")
     header, arrays, too_long = _READERS.get(head[:4], read_delimited)(file, headings)
-    raw = {place: _as_column(arrays.pop(place)) for place in list(arrays)}  # Popping spares memory.
-    texts = _decoded(raw, decoder or Decoder(), file.name)
-    columns = {name: texts[place] for name, place in headings.places(header).items()}
-    return _without_empty_rows(file.name, header, columns, too_long)
+    raw = {name: _as_column(arrays.pop(name)) for name in list(arrays)}  # Popping spares memory.
+    texts = _decoded([column.values for column in raw.values()], decoder or Decoder(), file.name)
+    columns = {
+        name: Column(raw[name].codes, _trimmed(text)) for name, text in zip(raw, texts, strict=True)
+    }
+    filled = np.atleast_1d(reduce(or_, (~column.blank() for column in columns.values()), False))
+    rows = np.arange(len(filled), dtype=np.int32)[filled] + (header.rows_above + 1)
+    if not filled.all():
+        columns = {name: Column(c.codes[filled], c.values) for name, c in columns.items()}
+    return Table(file.name, header.names, columns, rows, too_long)
 
 
 def _as_column(array: pa.ChunkedArray) -> Column:
@@ -135,20 +136,13 @@ def _as_column(array: pa.ChunkedArray) -> Column:
     return Column(codes, whole.dictionary)
 
 
-def _decoded(columns: dict[int, Column], decoder: Decoder, name: str) -> dict[int, Column]:
+def _decoded(columns: list[pa.Array], decoder: Decoder, name: str) -> list[pa.Array]:
+    """If any value is not UTF-8, all the columns together tell the code page."""
     try:
-        texts = [column.values.cast(pa.string()) for column in columns.values()]
+        return [column.cast(pa.string()) for column in columns]
     except pa.ArrowInvalid:
-        raw = [value for column in columns.values() for value in column.values.to_pylist()]
-        words = iter(decoder.decode(raw, name))
-        texts = [
-            pa.array([next(words) for _ in range(len(column.values))], pa.string())
-            for column in columns.values()
-        ]
-    return {
-        place: Column(column.codes, _trimmed(text))
-        for (place, column), text in zip(columns.items(), texts, strict=True)
-    }
+        words = iter(decoder.decode([raw for each in columns for raw in each.to_pylist()], name))
+        return [pa.array(list(islice(words, len(column))), pa.string()) for column in columns]
 
 
 def _trimmed(text: pa.Array) -> pa.Array:
@@ -158,18 +152,3 @@ def _trimmed(text: pa.Array) -> pa.Array:
     if b'"' in whole:  # They survive after a space, and in ="008", which keeps an id safe in Excel.
         text = pc.replace_substring_regex(text, r'^(?:\s+|=)"([^"]*)"\s*$', r"\1")
     return pc.utf8_trim(text, " \t\r\n\u00a0\u2007\u2009\u202f\u3000\u200b\ufeff")
-
-
-def _without_empty_rows(
-    name: str, header: Header, columns: dict[str, Column], too_long: list[int]
-) -> Table:
-    size = len(next(iter(columns.values())).codes) if columns else 0
-    rows = np.arange(header.rows_above + 1, header.rows_above + 1 + size, dtype=np.int32)
-    empty = np.ones(size, dtype=bool)
-    for column in columns.values():
-        if empty.any():
-            empty &= column.blank()
-    if empty.any():
-        rows = rows[~empty]
-        columns = {name: Column(c.codes[~empty], c.values) for name, c in columns.items()}
-    return Table(name, header.names, columns, rows, too_long)

@@ -11,7 +11,8 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import IO, Any
 
 from gtfshold.errors import GtfsholdError
@@ -21,7 +22,6 @@ _SMALL_BYTES = 1 << 24
 _SPARE_BYTES = 1 << 28
 _PRIVATE = mmap.ACCESS_DEFAULT if sys.platform == "win32" else mmap.ACCESS_COPY
 _WAY_OUT = "cut it down to your region or period first"
-HEAD_BYTES = 10
 _OPENERS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY&SY": bz2.open,
@@ -58,50 +58,19 @@ def check_room(size: int, name: object) -> None:
 
 def unpacked(stream: IO[bytes], head: bytes, name: str, size: int) -> IO[bytes]:
     """Give a stream's content. ``head`` is how it starts, and ``size`` its length or 0."""
-    for mark, opener in _OPENERS.items():
-        if re.match(mark, head):
-            return io.BufferedReader(_Unpacker(stream, opener, name, size))
-    return stream
+    opener = next((opener for mark, opener in _OPENERS.items() if re.match(mark, head)), None)
+    if opener is None:
+        check_size(size, name)
+        return stream
 
+    def pieces(content: IO[bytes]) -> Iterator[bytes]:
+        """None of these formats states its size reliably, so it is judged from the part read."""
+        while piece := content.read(1 << 16):
+            growth = size / stream.tell() if content.tell() > _SAMPLE_BYTES else 1
+            check_size(content.tell() * max(growth, 1), name)
+            yield piece
 
-class _Counted:
-    """Counts the bytes taken from a stream, which may be unable to tell its place."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream, self.taken = stream, 0
-
-    def read(self, size: int = -1) -> bytes:
-        data = self._stream.read(size)
-        self.taken += len(data)
-        return data
-
-
-class _Unpacker(io.RawIOBase):
-    """None of these formats states its size reliably, so it is judged from the part read."""
-
-    def __init__(
-        self, stream: IO[bytes], opener: Callable[[Any], Any], name: str, packed_size: int
-    ) -> None:
-        self._packed = _Counted(stream)
-        self._content = opener(self._packed)
-        self._name, self._packed_size, self._given = name, packed_size, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        size: int = self._content.readinto(memoryview(buffer)[:_SAMPLE_BYTES])
-        self._given += size
-        growth = self._packed_size / self._packed.taken if self._given > _SAMPLE_BYTES else 1
-        check_size(self._given * max(growth, 1), self._name)
-        return size
-
-    def readall(self) -> bytes:
-        parts = []
-        while part := self.read(1 << 20):
-            parts.append(part)
-            check_room(self._given, self._name)  # For joining them.
-        return b"".join(parts)
+    return io.BufferedReader(_Pieces(pieces(opener(stream)), name))
 
 
 def open_member(archive: IO[bytes], entry: zipfile.ZipInfo, zip_name: str) -> IO[bytes]:
@@ -110,43 +79,49 @@ def open_member(archive: IO[bytes], entry: zipfile.ZipInfo, zip_name: str) -> IO
     try:
         if method != _DEFLATE64:
             return zipfile.ZipFile(archive).open(entry)
-        stream = io.BufferedReader(_Deflate64(zipfile.ZipFile(archive), entry))
+        pieces = _inflated(archive, entry, importlib.import_module("inflate64").Inflater())
     except (NotImplementedError, ImportError):
         raise GtfsholdError(
             f"{zip_name} is packed with {_METHODS.get(method, f'method {method}')}, which cannot "
             "be read here; unpack it and give the folder."
         ) from None
-    if entry.filename.lower().endswith((".txt", ".csv")):
-        return stream
-    check_room(2 * entry.file_size, entry.filename)
-    return io.BytesIO(stream.read())  # Files other than text may need to seek.
+    stream = io.BufferedReader(_Pieces(pieces, entry.filename))
+    is_text = entry.filename.lower().endswith((".txt", ".csv"))
+    return stream if is_text else io.BytesIO(stream.read())  # Other files may need to seek.
 
 
-class _Deflate64(io.RawIOBase):
-    """Reads one member from start to end, and checks its size and CRC as zipfile would."""
+def _inflated(archive: IO[bytes], entry: zipfile.ZipInfo, inflater: Any) -> Iterator[bytes]:
+    """Unpack Deflate64, which zipfile cannot, and check the size and CRC as it would."""
+    as_stored = copy.copy(entry)
+    as_stored.compress_type, as_stored.file_size = zipfile.ZIP_STORED, entry.compress_size
+    del as_stored.CRC  # It is that of the unpacked bytes.
+    packed, size, crc = zipfile.ZipFile(archive).open(as_stored), 0, 0
+    with suppress(ValueError):  # Damage, which the sums will show.
+        while size <= entry.file_size and (data := packed.read(_PACKED_AT_ONCE)):
+            yield (piece := inflater.inflate(data))
+            size, crc = size + len(piece), zlib.crc32(piece, crc)
+    if (size, crc) != (entry.file_size, entry.CRC):
+        raise zipfile.BadZipFile("its size or checksum is not what the zip states")
 
-    def __init__(self, archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> None:
-        self._inflater = importlib.import_module("inflate64").Inflater()
-        as_stored = copy.copy(entry)
-        as_stored.compress_type, as_stored.file_size = zipfile.ZIP_STORED, entry.compress_size
-        del as_stored.CRC  # It is that of the unpacked bytes.
-        self._packed, self._entry = archive.open(as_stored), entry
-        self._ready, self._size, self._crc = io.BytesIO(), 0, 0
+
+class _Pieces(io.RawIOBase):
+    """A stream of the bytes that an iterator yields."""
+
+    def __init__(self, pieces: Iterator[bytes], name: str) -> None:
+        self._pieces, self._name, self._ready = filter(None, pieces), name, io.BytesIO()
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        while not (size := self._ready.readinto(buffer)):
-            if not (packed := self._packed.read(_PACKED_AT_ONCE)):
-                break
-            try:
-                data = self._inflater.inflate(packed)
-            except ValueError as error:
-                raise zipfile.BadZipFile(str(error)) from None
-            self._ready = io.BytesIO(data)
-            self._size, self._crc = self._size + len(data), zlib.crc32(data, self._crc)
-        wrong = not size and (self._size, self._crc) != (self._entry.file_size, self._entry.CRC)
-        if wrong or self._size > self._entry.file_size:
-            raise zipfile.BadZipFile("its size or checksum is not what the zip states")
-        return size
+        if size := self._ready.readinto(buffer):
+            return size
+        self._ready = io.BytesIO(next(self._pieces, b""))
+        return self._ready.readinto(buffer)
+
+    def readall(self) -> bytes:
+        whole = bytearray(self._ready.read())
+        for piece in self._pieces:
+            whole += piece
+            check_room(len(whole), self._name)  # For the copy.
+        return bytes(whole)
