@@ -95,8 +95,9 @@ def _inflated(archive: IO[bytes], entry: zipfile.ZipInfo, inflater: Any) -> Iter
     as_stored = copy.copy(entry)
     as_stored.compress_type, as_stored.file_size = zipfile.ZIP_STORED, entry.compress_size
     del as_stored.CRC  # It is that of the unpacked bytes.
-    packed, size, crc = zipfile.ZipFile(archive).open(as_stored), 0, 0
-    with suppress(ValueError):  # Damage, which the sums will show.
+    size = crc = 0
+    # A ValueError is damage, which the sums will show.
+    with zipfile.ZipFile(archive).open(as_stored) as packed, suppress(ValueError):
         while size <= entry.file_size and (data := packed.read(_PACKED_AT_ONCE)):
             yield (piece := inflater.inflate(data))
             size, crc = size + len(piece), zlib.crc32(piece, crc)
