@@ -16,6 +16,7 @@ from typing import Any
 
 import click
 
+from gtfshold.analysis.notes import Note
 from gtfshold.errors import GtfsholdError
 
 _QUIET_S = 2.0  # Work that is over sooner needs no commentary.
@@ -110,7 +111,7 @@ def warn(warnings: Sequence[str], rest_in: str = "") -> None:
     """Print warnings; only the first few if the others can be read somewhere."""
     shown = warnings[:_MOST_WARNINGS] if rest_in else warnings
     for warning in shown:
-        click.echo(f"Warning: {warning}", err=True)
+        click.echo(f"{'Note' if isinstance(warning, Note) else 'Warning'}: {warning}", err=True)
     if more := len(warnings) - len(shown):
         click.echo(f"Warning: {more} more in {rest_in}.", err=True)
 
