@@ -49,9 +49,7 @@ class Assumptions:
         """
         for override, hubs, routes in self._overrides:
             if keys & override.values.keys():
-                applies = time_s >= override.from_s
-                if override.until_s is not None:
-                    applies &= time_s < override.until_s
+                applies = override.covers(time_s)
                 if override.hubs:
                     applies &= hub(hubs) if callable(hub) else np.isin(hub, hubs)
                 if override.routes or override.feeds:
