@@ -148,3 +148,19 @@ def test_the_subway_has_next_to_no_daytime_rules(real):
 
 def test_the_on_demand_feed_says_why_it_has_no_rules(real):
     assert "only on-demand service" in real("ctran-flex-2025", "20251007").summary()
+
+
+def test_no_last_trip_at_springfield_has_a_later_bus_to_the_same_place(real_data):
+    """That feed lists about four stops of each trip, and seldom the same four."""
+    timetable = read_timetable(open_feed(real_data / "observed/pvta/gtfs.zip"))
+    network, day = day_of(timetable, "20151103")
+    terminal = network.hubs.names.index("Springfield Bus Terminal")
+    held = day.connections[day.connections.hub == terminal].drop_duplicates("to_day_trip")
+    held = held.assign(
+        route=timetable.routes.name.to_numpy()[held.to_route],
+        end=timetable.stop[timetable.first[held.to_trip + 1] - 1],
+    )
+    has_later = held.departure_s < held.groupby(["route", "end"]).departure_s.transform("max")
+    assert held.last_trip.sum() >= 10
+    assert not (held.last_trip & has_later).any()
+    assert held.query("route == '21' and departure_s == 6 * 3600").tau_s.tolist() == [1800]

@@ -36,3 +36,41 @@ def test_tomorrows_bus_counts_only_if_it_comes_within_the_penalty(tmp_path, pena
     town = Sketch(tmp_path).run("dawn", "A", "H@1:00 p@1:10").run("night", "A", "H@23:30 p@23:40")
     found = tau_min(town, last_trip_penalty_min=penalty_min)
     assert found == {"dawn": (22.5 * 60, False), "night": night}
+
+
+def along_a_road(tmp_path):
+    """Stops 1 to 8 are a kilometre apart to the east of H, and n1 to n8 to its north-east."""
+    town = Sketch(tmp_path)
+    town.stop("H", "H Street", 0, 0)
+    for km in range(1, 9):
+        town.stop(f"{km}", f"East {km}", km, 0.2 * (km % 2))
+        town.stop(f"n{km}", f"North {km}", 0.7 * km, 0.7 * km)
+    return town.run("missed", "A", "H@8:00 1@8:03 3@8:09 5@8:15 8@8:24")
+
+
+@pytest.mark.parametrize(
+    ("route", "calls", "expected"),
+    [
+        ("A", "H@8:30 2@8:36 4@8:42 6@8:48 8@8:54", (30, False)),  # It lists other stops.
+        ("A", "H@8:30 8@8:54", (30, False)),  # It lists none.
+        ("A", "H@8:30 2@8:36 6@8:48", (30, False)),  # It goes most of the way,
+        ("A", "H@8:30 2@8:36", (120, True)),  # or little of it.
+        ("A", "H@8:30 n4@8:42 n8@8:54", (120, True)),  # Another branch.
+        ("A", "8@8:06 4@8:18 H@8:30 n1@8:33", (120, True)),  # The other way.
+        ("B", "H@8:30 8@8:54", (120, True)),  # Another route does not stop there.
+    ],
+)
+def test_a_bus_that_lists_few_stops_is_judged_by_its_path(tmp_path, route, calls, expected):
+    assert tau_min(along_a_road(tmp_path).run("later", route, calls))["missed"] == expected
+
+
+def test_an_express_spares_a_last_trip_but_makes_no_route_frequent(tmp_path):
+    town = along_a_road(tmp_path).run("express", "A", "H@8:05 8@8:15")
+    assert tau_min(town.run("next-express", "A", "H@8:45 8@8:55"))["missed"] == (45, False)
+    assert tau_min(town.run("local", "A", "H@8:30 4@8:42 8@8:54"))["missed"] == (30, False)
+
+
+def test_a_train_stops_only_where_it_says(tmp_path):
+    town = along_a_road(tmp_path).run("later", "A", "H@8:30 8@8:54")
+    town.tables["routes"][0]["route_type"] = 2
+    assert tau_min(town)["missed"] == (120, True)

@@ -14,7 +14,10 @@ HUB = "springfield-bus-terminal"
 @pytest.fixture(scope="module")
 def springfield(real_data):
     home = real_data / "observed/pvta"
-    analysis = gtfshold.analyze(home / "gtfs.zip")
+    with pytest.MonkeyPatch.context() as patch:
+        # The independent count is of the connections that are found by listed stops alone.
+        patch.setattr("gtfshold.network.connections.tau._BUSES", ())
+        analysis = gtfshold.analyze(home / "gtfs.zip")
     return analysis, home, gtfshold.scorecard(analysis, home / "stop_events.csv.gz", hub=HUB)
 
 
