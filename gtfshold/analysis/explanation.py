@@ -11,8 +11,10 @@ from gtfshold.cards.rule import PARTIES, Rule
 from gtfshold.cards.words import APPROXIMATE, call_sentence, duration
 from gtfshold.days.plan import Plan
 from gtfshold.errors import GtfsholdError
-from gtfshold.limits.choosing import cost_by_hold, limits_if
+from gtfshold.limits.bounds import within_card
+from gtfshold.limits.choosing import cost_by_limit
 from gtfshold.limits.sentences import KIND_WORDS, RULE_FACTS, Row, on_call_sentence, rule_sentence
+from gtfshold.limits.sheets import sheets_of
 from gtfshold.wording import (
     columns,
     count,
@@ -33,22 +35,26 @@ def explanation(stored: Stored, in_force: Stored, name: str, trouble: list[str])
     plan, every = stored.need_plan(), stored.frame("rules")
     connections = _named(every, name)
     rules = every.take(connections)
-    edited = to_frame(in_force.tables["rules"].take(connections))
-    if is_rule := rules["rule_id"].iloc[0] == name:
+    edited = to_frame(in_force.tables["rules"].take(connections)).set_axis(connections)
+    if rules["rule_id"].iloc[0] == name:
         of_bus = np.flatnonzero(plan.departure == plan.departure[connections[0]])
         miss = miss_under_card(in_force, of_bus)[connections[0] - of_bus[0]]
         on_call = _call_rule(plan, int(connections[0]), edited.iloc[0].to_dict(), miss)
+        no_call = _limit(plan, int(connections[0]), rules.iloc[0].to_dict())
         facts = _rule_facts(plan, int(connections[0]), rules.iloc[0].to_dict())
     else:
         on_call, facts = _bank_call_rules(edited), _bank_facts(plan, connections, rules)
+        orders = (f"  {buses}: {wait}." for buses, wait in sheets_of(rules)[0].orders)
+        no_call = list(map(wrapped, orders)) or ["  No bus waits."]
+    if (within_card(edited, plan)["max_hold_s"] < edited["max_hold_s"]).any():
+        no_call.append("Sheets and exports cut that to the card's longest wait, with its grace.")
     return "\n".join(
         [
             name,
             _place(rules),
             *("", "When a driver calls ahead (the card)", *on_call),
-            *("", "When nobody can call", *facts),
-            *_cost_table(plan, connections, is_rule, stored.settings["knock_on"]),
-            *_sensitivity_table(plan, connections),
+            *("", "When nobody can call", *no_call),
+            *("", "What both rest on", *facts, ""),
             *_edits_made(rules, edited),
             *trouble,
             weight_note(plan.wait_weight),
@@ -196,20 +202,28 @@ def _rule_facts(plan: Plan, connection: int, rule: Row) -> list[str]:
         f"The bus that holds: trip {rule['to_trip_id']} to {rule['to_destination']}. {slack} "
         f"({'blocks from the feed' if rule['block_source'] == 'feed' else 'blocks inferred'}).",
     ]
+    if (price := plan.chosen.price_base[connection]) > 0:
+        facts.append(
+            f"Knock-on: the first minute of a hold costs {price:.1f} rider-minutes later in the "
+            "day, to riders further on, later connections and the bus's next trips."
+        )
+    return [wrapped(f"  {fact}") for fact in facts]
+
+
+def _limit(plan: Plan, connection: int, rule: Row) -> list[str]:
+    """Give one connection's limit for when nobody can call, and what any other would save."""
     pays = RULE_FACTS["never_pays"].format(cap=minutes(rule["cap_s"]))
     if pd.notna(rule["break_even_riders"]):
         pays = RULE_FACTS["pays"].format(riders=f"{rule['break_even_riders']:g}")
     chances = RULE_FACTS["chances"].format(
         no_hold=f"{rule['miss_prob_no_hold']:.0%}", with_hold=f"{rule['miss_prob_with_hold']:.0%}"
     )
-    return [
-        wrapped(rule_sentence(rule)),
-        wrapped(f"{chances} {pays}"),
-        "",
-        "What both rest on",
-        *(wrapped(f"  {fact}") for fact in facts),
-        "",
-    ]
+    costs = cost_by_limit(plan, np.array([connection]))[0, : rule["cap_s"] // 60 + 1]
+    rows = [["Limit (min)", "Rider-minutes saved", ""]]
+    for limit_min, cost in enumerate(costs):
+        mark = "<- advised" if 60 * limit_min == rule["max_hold_s"] else ""
+        rows.append([str(limit_min), f"{-cost:z.1f}", mark])
+    return [wrapped(rule_sentence(rule)), wrapped(f"{chances} {pays}"), *columns(rows, 0)]
 
 
 def _bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]:
@@ -219,20 +233,13 @@ def _bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]
         one, riders = group.iloc[0], group["transfer_riders"].sum()
         named = one["from_route_name"], short_time(one["arrival_time"]), one["lateness_source"]
         feeders.append([*named, str(one["k_stops"]), f"{one['late']:.1f}", f"{riders:.1f}"])
-    buses, orders = [["Bus", "Leaves", "Headway (tau)", "On board", "Slack after"]], []
+    buses = [["Bus", "Leaves", "Headway (tau)", "On board", "Slack after"]]
     for _, group in rules.groupby(["departure_time", "to_trip_id"]):
-        one, waits = group.iloc[0], group[group["max_hold_s"] > 0].groupby("max_hold_s")
+        one = group.iloc[0]
         route, time = one["to_route_name"], short_time(one["departure_time"])
         tau = "last trip" if one["last_trip"] else f"{one['tau_s'] / 60:.0f} min"
         slack = "ends" if pd.isna(one["slack_s"]) else f"{one['slack_s'] / 60:.0f} min"
         buses.append([route, time, tau, f"{one['onboard_riders']:g}", slack])
-        parts = [
-            f"up to {minutes(same['max_hold_s'].iloc[0])} for "
-            f"{listed(same['from_route_name'].unique(), 'or')}"
-            for _, same in waits
-        ]
-        order = f"wait {'; '.join(parts[::-1])}" if parts else "do not wait"
-        orders.append(wrapped(f"  {routes_named([route])} at {time}: {order}."))
     onboard, changing = (
         listed(sorted(set(rules[f"{key}_source"]))) for key in ("onboard", "transfer")
     )
@@ -240,50 +247,4 @@ def _bank_facts(plan: Plan, connections: Ints, rules: pd.DataFrame) -> list[str]
         f"k comes from the stop sequences and tau from the timetable. Riders on board: {onboard}. "
         f"Riders changing: {changing}."
     )
-    return [*orders, "", *columns(feeders, 3), "", *columns(buses, 2), wrapped(sources), ""]
-
-
-def _cost_table(plan: Plan, connections: Ints, is_rule: bool, knock_on: bool) -> list[str]:
-    costs = cost_by_hold(plan, connections)
-    costs["total"] = costs["onboard"] + costs["changing"] + costs["later"]
-    chosen = str(plan.chosen.limit_min[connections[0]]) if is_rule else "rules"
-    rows = [["Hold (min)", "Miss", "On board", "Changing", "Knock-on", "Total", ""]]
-    for hold, cost in (costs[:-1] if is_rule else costs).iterrows():
-        figures = (f"{cost[key]:.1f}" for key in ("onboard", "changing", "later", "total"))
-        rows.append(
-            [str(hold), f"{cost['missed']:.0%}", *figures, "<- advised" if hold == chosen else ""]
-        )
-    scope = "if every bus in the bank had that limit"
-    if is_rule:
-        scope = "this bus's other limits as advised"
-    lines = [f"The cost of each possible hold, in rider-minutes ({scope})", *columns(rows, 0)]
-    if not knock_on:
-        return [*lines, "Knock-on delay was left out of this analysis.", ""]
-    held = bool(plan.chosen.limit_min[connections].any())
-    more = (costs.loc["rules"] if held else costs.iloc[min(3, len(costs) - 2)]) - costs.iloc[0]
-    share = more["later"] / max(more["later"] + more["onboard"], 1e-9)
-    what = "the advised holding causes" if held else "a short hold would cause"
-    sentence = (
-        f"Knock-on is {share:.0%} of the delay that {what}: riders further on, later connections "
-        "and the bus's next trips."
-    )
-    return [*lines, wrapped(sentence), ""]
-
-
-def _sensitivity_table(plan: Plan, connections: Ints) -> list[str]:
-    def advice(limits: Ints) -> str:
-        if not limits.any():
-            return "no hold"
-        if len(limits) == 1:
-            return f"{limits.max()} min"
-        return f"{count(int((limits > 0).sum()), 'hold')}, up to {limits.max()} min"
-
-    rows = [["If these were...", "half", "as they are", "double"]]
-    for what, label in (
-        ("changing", "Riders changing"),
-        ("onboard", "Riders on board"),
-        ("lateness", "Lateness"),
-    ):
-        half, double = (advice(limits_if(plan, connections, what, factor)) for factor in (0.5, 2.0))
-        rows.append([label, half, advice(plan.chosen.limit_min[connections]), double])
-    return [*columns(rows), ""]
+    return [*columns(feeders, 3), "", *columns(buses, 2), wrapped(sources)]

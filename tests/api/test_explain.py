@@ -14,26 +14,14 @@ def test_a_rule_shows_its_sources_and_the_advised_hold_costs_least(quillford):
         f"k = {rule.k_stops} stops",
         "assumed (typical)",
         "15 on board, assumed",
-        "Knock-on is",
+        "Knock-on: ",
         "modelled",
     ):
         assert part in words
-    totals = [
-        float(line.split()[5]) for line in text.splitlines() if re.match(r"\s*\d+ +\d+%", line)
-    ]
-    assert len(totals) == rule.cap_s // 60 + 1
-    assert totals[rule.max_hold_s // 60] == pytest.approx(min(totals), abs=0.11)
-
-
-def test_half_and_double_are_what_analyze_would_advise(tmp_path):
-    town, options = crossing(tmp_path), {"knock_on": False, "max_hold_min": 25}
-    analysis = town.analyze(**options)
-    line = re.search(
-        "Riders changing  (.*)", gtfshold.explain(analysis, analysis.rules.rule_id[0])
-    )[1]
-    holds = [town.analyze(transfers=n, **options).rules.max_hold_s[0] // 60 for n in (2, 4, 8)]
-    assert re.split(" {2,}", line.strip()) == [f"{n} min" if n else "no hold" for n in holds]
-    assert len(set(holds)) == 3
+    saved = [float(each) for each in re.findall(r"(?m)^ +\d+ +(-?\d+\.\d)\b", text)]
+    assert len(saved) == rule.cap_s // 60 + 1
+    assert saved[rule.max_hold_s // 60] == pytest.approx(max(saved), abs=0.11)
+    assert max(saved) > 0 == saved[0]
 
 
 def test_a_bank_gives_an_order_to_each_bus(written, quillford):
