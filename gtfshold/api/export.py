@@ -14,7 +14,7 @@ from gtfshold.analysis.folder import READ_AS_EDITS
 from gtfshold.analysis.store import STORE
 from gtfshold.errors import GtfsholdError
 from gtfshold.exports import FORMATS
-from gtfshold.exports.job import TIMED_KINDS, Job, rules_to_export
+from gtfshold.exports.job import TIMED_KINDS, Job, for_format, rule_written, rules_to_export
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed, suggestion
 from gtfshold.writing.safely import check_replaceable, check_writable, sha256, staged
@@ -24,14 +24,18 @@ _LEDGER = ".exports.json"
 
 @dataclass(frozen=True, kw_only=True)
 class Export:
-    """What was written: the ``files``, how many ``holds`` they carry, and any ``warnings``."""
+    """What was written: the ``files``, how many ``holds`` they carry, and any ``warnings``.
+
+    ``rule`` says in a line which rule that is, and how much of the card it covers.
+    """
 
     files: list[Path]
     holds: int
+    rule: str = ""
     warnings: list[str]
 
     def __str__(self) -> str:
-        return f"Wrote {count(self.holds, 'hold')} to {listed(map(str, self.files))}."
+        return f"Wrote {count(self.holds, 'hold')} to {listed(map(str, self.files))}.\n{self.rule}"
 
 
 def export(
@@ -50,10 +54,11 @@ def export(
 
     Args:
         analysis: An :class:`Analysis`, or the folder of one.
-        format: "gtfs", "netex", "vdv452", "xlsx", "geojson" or "graphml".
+        format: "csv", "gtfs", "netex", "vdv452", "xlsx", "geojson" or "graphml".
         out: The file to write; for "vdv452", a folder.
         kinds: The connections to cover; by default, "declared", "pulse" and other operators'.
-        on_call: Write the card's limit for this many riders, in place of ``max_hold_s``.
+        on_call: Write the card's limit for this many riders, in place of ``max_hold_s``. With 1,
+            that is what any rider who asks is promised.
         rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.
         mapping: For "vdv452", a table of ``kind``, ``id`` and ``number``.
         codespace: For "netex", three capital letters to start ids with.
@@ -62,8 +67,8 @@ def export(
     asked = list(dict.fromkeys([kinds] if isinstance(kinds, str) else kinds))
     kinds = asked or [*TIMED_KINDS]
     _check_request(format, kinds, on_call, {"mapping": mapping, "codespace": codespace})
-    analysis, path = opened(analysis), Path(out)
-    source, folder = source_of(analysis), path if FORMATS[format].is_folder else path.parent
+    analysis, path, kind = opened(analysis), Path(out), FORMATS[format]
+    source, folder = source_of(analysis), path if kind.is_folder else path.parent
     given = [Path(place) for place in (rules, mapping) if isinstance(place, str | os.PathLike)]
     inputs, hashes = [*source.inputs(), *given], _earlier_exports(source)
 
@@ -73,16 +78,21 @@ def export(
     check_writable(folder)
     if path.name.lower() in READ_AS_EDITS and (path.parent / STORE).is_file():
         raise GtfsholdError(f"{path} would be read as your edits; choose another name with -o.")
-    if not FORMATS[format].is_folder:  # Refuse an input's name before the work, not after.
+    if not kind.is_folder:  # Refuse an input's name before the work, not after.
         check_replaceable(path, inputs, lambda _: True, force)
     edited = edited_rules(analysis, rules)
-    table, notes = rules_to_export(edited, asked, on_call, FORMATS[format].one_feed)
+    every, notes = rules_to_export(edited, asked, on_call), list(edited.notes)
+    if on_call:
+        notes.append(
+            "These limits are for riders who ask, but a trip planner will take each as a promise "
+            "that the bus always waits. Give them to a dispatch system that holds on request."
+        )
 
     with staged(folder) as stage:
         job = Job(
             source=source,
             edited=edited,
-            rules=table,
+            rules=for_format(every, kind, notes),
             kinds=kinds,
             out=path,
             stage=stage,
@@ -91,7 +101,7 @@ def export(
             mapping=Path(mapping) if mapping else None,
             codespace=codespace,
         )
-        holds = importlib.import_module(f"gtfshold.exports.{format}").write(job)
+        written = importlib.import_module(f"gtfshold.exports.{format}").write(job)
         hashes.update(map(sha256, stage.iterdir()))
         files = sorted(folder / file.name for file in stage.iterdir())
         for file in files:
@@ -99,13 +109,14 @@ def export(
     if source.folder:
         with suppress(OSError):  # An analysis may be exported from a folder that is read-only.
             (source.folder / _LEDGER).write_text(json.dumps(sorted(hashes)), encoding="utf-8")
-    if not holds:
-        own = " of your own" if source.stored.neighbours and FORMATS[format].one_feed else ""
+    if written.empty and not (kind.has_card and every["covers"].any()):
+        own = " of your own" if source.stored.neighbours and kind.one_feed else ""
         notes.append(
             f"No {listed(kinds, 'or')} connection{own} has a hold above 0, so the export has no "
             f"holds. {source.stored.no_banks}".strip()
         )
-    return Export(files=files, holds=holds, warnings=notes)
+    rule = rule_written(kind, on_call, every, written)
+    return Export(files=files, holds=len(written), rule=rule, warnings=notes)
 
 
 def _earlier_exports(source: Source) -> set[str]:

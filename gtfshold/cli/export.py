@@ -33,7 +33,7 @@ from gtfshold.exports import FORMATS
     "--on-call",
     metavar="RIDERS",
     type=click.IntRange(1),
-    help="Write the card's limit for this many riders, for a system that holds only on request.",
+    help="Write the card's limit for this many riders. 1 is what any rider who asks is promised.",
 )
 @click.option(
     "--mapping", metavar="FILE", help="For vdv452: the numbers of lines, stops and day types."

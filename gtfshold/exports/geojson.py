@@ -19,16 +19,16 @@ Json = dict[str, Any]
 _DECIMALS = 6  # Of a degree: about 10 cm.
 
 
-def write(job: Job) -> int:
+def write(job: Job) -> pd.DataFrame:
     """Write every route, and then, to be drawn on top, the hubs that have a chosen connection."""
-    chosen = job.rules[job.rules["chosen"]]
+    chosen = job.chosen
     job.notes.extend(figures_predate_edits(chosen))
     features = [*_routes(job, chosen), *_hubs(job, chosen)]
     collection = {"type": "FeatureCollection", "features": features}
     text = json.dumps(collection, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
     with job.open() as out:
         out.write(f"{text}\n".encode(errors="replace"))
-    return int((chosen["max_hold_s"] > 0).sum())
+    return chosen[chosen["max_hold_s"] > 0]
 
 
 def _feature(geometry: Json | None, properties: Row) -> Json:
@@ -41,7 +41,7 @@ def _hubs(job: Job, chosen: pd.DataFrame) -> list[Json]:
         return []
     hubs = job.source.stored.frame("hubs").set_index("hub_id")
     hubs = hubs[hubs.index.isin(chosen["hub_id"])]
-    by_hub, types = chosen.groupby("hub_id"), day_types(job.source, job.notes)
+    by_hub, types = chosen.groupby("hub_id"), day_types(job)
 
     def day_types_of(dates: "pd.Series[str]") -> str:
         return ", ".join(dict.fromkeys(each for date in dates.unique() for each in types[date]))

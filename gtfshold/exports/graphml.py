@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 import networkx as nx
+import pandas as pd
 
 from gtfshold.analysis.graph import Graph, trip_graph
 from gtfshold.exports.job import Job, day_types, figures_predate_edits
@@ -16,17 +17,17 @@ _NOT_IN_AN_ID = re.compile(
 )
 
 
-def write(job: Job) -> int:
+def write(job: Job) -> pd.DataFrame:
     """Write every chosen connection, also where the advice is not to hold."""
-    rules = job.rules[job.rules["chosen"]]
+    rules = job.chosen.drop(columns=["chosen", "covers"])
     job.notes.extend(figures_predate_edits(rules))
-    types = {date: ", ".join(each) for date, each in day_types(job.source, job.notes).items()}
-    rules = rules.drop(columns="chosen").assign(day_types=rules["service_date"].map(types))
+    types = {date: ", ".join(each) for date, each in day_types(job).items()}
+    rules = rules.assign(day_types=rules["service_date"].map(types))
     text = io.BytesIO()
     nx.write_graphml_xml(_with_plain_ids(trip_graph(job.source.stored, rules)), text)
     with job.open() as out:
         out.write(writable(text.getvalue().decode()).encode())
-    return int((rules["max_hold_s"] > 0).sum())
+    return rules[rules["max_hold_s"] > 0]
 
 
 def _with_plain_ids(graph: Graph) -> Graph:

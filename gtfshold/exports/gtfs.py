@@ -20,11 +20,12 @@ from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import Headings, heading_key
 from gtfshold.inputs.tables.table import read_table
-from gtfshold.network.transfers import FORBIDDEN, TIMED, Ends, find_transfers
+from gtfshold.network.transfers import FORBIDDEN, TIMED, USUAL_CHANGE_S, Ends, find_transfers
 from gtfshold.wording import count, rows_named
 
 HOLD = "max_waiting_time"
 _COLUMNS = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type", HOLD]
+_LEAST = "min_transfer_time"
 _NO_ROW = -1
 
 
@@ -61,16 +62,16 @@ class TransfersText:
         return list(map(heading_key, self.header)).index(heading_key(column))
 
     def add(self, pairs: pd.DataFrame) -> None:
-        """Add a row for each pair. It keeps the min_transfer_time of the row that it overrides."""
+        """Add a row for each pair."""
+        if len(pairs) and heading_key(_LEAST) not in map(heading_key, self.header):
+            for row in (self.header, *self.rows.values()):
+                row.append(_LEAST if row is self.header else "")
         keys = list(map(heading_key, self.header))
-        rows = pairs[PAIR].assign(
-            transfer_type=str(TIMED),
-            min_transfer_time=pairs["row_min_s"].astype(str).where(pairs["row_min_s"] >= 0, ""),
-            **{HOLD: pairs["max_hold_s"].astype(str)},
-        )
+        cells = {_LEAST: pairs["least_s"], HOLD: pairs["max_hold_s"]}
+        rows = pairs[PAIR].assign(transfer_type=TIMED, **cells).astype(str)
         records = rows.rename(columns=heading_key).to_dict("records")
-        for number, cells in enumerate(records, max(self.rows, default=1) + 1):
-            self.rows[number] = [self.spelt(cells.get(key, "")) for key in keys]
+        for number, record in enumerate(records, max(self.rows, default=1) + 1):
+            self.rows[number] = [self.spelt(record.get(key, "")) for key in keys]
 
     def to_bytes(self) -> bytes:
         """Write the file, without its empty rows."""
@@ -80,7 +81,7 @@ class TransfersText:
         return text.getvalue().encode(errors="surrogateescape")
 
 
-def write(job: Job) -> int:
+def write(job: Job) -> pd.DataFrame:
     """Write the zip. A hold of 0 only clears an old one."""
     source, notes = job.source, job.notes
     notes += unanalysed_trips(source)
@@ -89,13 +90,27 @@ def write(job: Job) -> int:
     text = TransfersText(source.files, source.timetable.code_page)
     own_row, held = pairs["row_is_own"], pairs["max_hold_s"] > 0
     replaced = _update_rows(text, pairs[own_row], notes)
-    text.add(pairs[~own_row & held])
+    text.add(pairs.assign(least_s=_least_change_s(pairs, source.timetable))[~own_row & held])
     notes += _inherited_holds(text, pairs[~own_row & ~held])
 
     changed = File("transfers.txt", lambda: io.BytesIO(text.to_bytes()))
     with job.open() as out:
         source.files.write_zip(out, changed if held.any() or replaced else None)
-    return int(held.sum())
+    return pairs[held]
+
+
+def _least_change_s(pairs: pd.DataFrame, timetable: Timetable) -> "pd.Series[int]":
+    """Give each new row's min_transfer_time: that of the row that it overrides, or else the walk.
+
+    MOTIS ignores a row's trips. It takes the last row within a stop for that stop's time to change,
+    and a blank for 0. So a row within one stop repeats the time that MOTIS had there before.
+    """
+    within = timetable.transfers.query("from_stop == to_stop and from_stop >= 0")
+    stops = timetable.stops["stop_id"].to_numpy()[within["from_stop"]]
+    stated_s = dict(zip(stops, within["min_s"].clip(lower=0), strict=True))
+    at_stop_s = pairs["from_stop_id"].map(stated_s).fillna(USUAL_CHANGE_S).astype(int)
+    least_s = at_stop_s.where(pairs["from_stop_id"] == pairs["to_stop_id"], pairs["walk_s"])
+    return pairs["row_min_s"].where(pairs["row_min_s"] >= 0, least_s)
 
 
 def _with_applying_rows(rules: pd.DataFrame, source: Source) -> pd.DataFrame:

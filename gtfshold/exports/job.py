@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
@@ -12,9 +13,12 @@ import pandas as pd
 
 from gtfshold.analysis.analysis import Source
 from gtfshold.analysis.edits import Edited
+from gtfshold.analysis.schema import as_computed
 from gtfshold.cards.rule import LIMIT_COLUMNS, PARTIES
 from gtfshold.errors import GtfsholdError
+from gtfshold.exports import Format
 from gtfshold.inputs.feed.timetable import DAY_TYPES
+from gtfshold.limits.bounds import longest_wait_s, within_card
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed
@@ -27,9 +31,10 @@ class Job:
     Attributes:
         source: The stored analysis, and the way to its feed.
         edited: The rules in force.
-        rules: Rules of every kind, with the planner's edits. ``edited`` marks those, and
-            ``chosen`` the rules to write. With ``--on-call``, ``max_hold_s`` is that limit. A
-            ``one_feed`` format is not given other operators' rules.
+        rules: Rules of every kind, with the planner's edits, and none longer than the card waits.
+            ``edited`` marks those edits, and ``chosen`` the rules to write. ``covers`` counts the
+            chosen connections that a row stands for and the card waits for. With ``--on-call``,
+            ``max_hold_s`` is that limit. A ``one_feed`` format is not given other operators' rules.
         out: The file or folder that was asked for. Never write there.
         stage: Where to write. Its files are put in place once all are whole.
         is_ours: Whether a file is just as an earlier export left it.
@@ -47,6 +52,11 @@ class Job:
     mapping: Path | None
     codespace: str | None
 
+    @cached_property
+    def chosen(self) -> pd.DataFrame:
+        """The rules to write."""
+        return self.rules[self.rules["chosen"]]
+
     def open(self, name: str = "") -> IO[bytes]:
         """Open the file to write, or one of a folder's files by name."""
         return (self.stage / (name or self.out.name)).open("wb")
@@ -56,37 +66,60 @@ TIMED_KINDS = ("declared", "pulse")
 PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
 
 
-def rules_to_export(
-    edited: Edited, kinds: list[str], on_call: int | None, one_feed: bool
-) -> tuple[pd.DataFrame, list[str]]:
-    """Give the rules as ``Job.rules`` has them, and notes on the edits and on the rest.
+def rules_to_export(edited: Edited, kinds: list[str], on_call: int | None) -> pd.DataFrame:
+    """Give the rules as ``Job.rules`` has them, but with every operator's.
 
     With no ``kinds`` they are the timed ones, and all from neighbours: the planner asked for those.
     """
-    rules = edited.rules
-    hold = "max_hold_s" if on_call is None else LIMIT_COLUMNS[min(on_call, PARTIES) - 1]
-    theirs = rules["from_feed"] != ""
-    rules = rules.assign(
-        max_hold_s=edited.columns[hold],
-        edited=edited.changed(hold),
-        chosen=rules["kind"].isin(kinds) if kinds else rules["kind"].isin(TIMED_KINDS) | theirs,
+    rules, hold = within_card(edited.rules, edited.analysed.plan), "max_hold_s"
+    # In an exported copy of the rules, a limit that the card has cut must not pass for an edit.
+    unedited_s = np.where(edited.changed(hold), edited.computed[hold], rules[hold])
+    rules["computed_s"] = as_computed(edited.computed | {hold: unedited_s}).to_pylist()
+    if on_call is not None:
+        hold = LIMIT_COLUMNS[min(on_call, PARTIES) - 1]
+    chosen = rules["kind"].isin(kinds or TIMED_KINDS)
+    if not kinds:
+        chosen |= rules["from_feed"] != ""
+    covers = (chosen & (longest_wait_s(rules) > 0)).astype(int)
+    return rules.assign(
+        max_hold_s=rules[hold], edited=edited.changed(hold), chosen=chosen, covers=covers
     )
-    foreign = theirs & one_feed
-    notes, rules = edited.notes + _other_operators(rules[foreign]), rules[~foreign]
-    notes += _other_kinds(rules[~rules["chosen"]])
-    if on_call is None:
-        if one_feed and (edited.card_edited or edited.analysed.card == "own"):
-            notes.append(
-                "Your card is for when a driver calls, and these are the limits for when nobody "
-                "can (max_hold_s); to write the card's, add --on-call RIDERS."
-            )
-        return rules, notes
-    only_on_request = (
-        f"These are the limits for {count(on_call, 'rider')} called in, for a dispatch system that "
-        "holds only on request. Do not publish them: a journey planner will take each as a promise "
-        "that the bus always waits."
+
+
+def for_format(rules: pd.DataFrame, format: Format, notes: list[str]) -> pd.DataFrame:
+    """Take out the rules that a format cannot name, and say which will not be written."""
+    foreign = (rules["from_feed"] != "") & format.one_feed
+    notes += _other_operators(rules[foreign])
+    notes += _other_kinds(rules[~foreign & ~rules["chosen"]], format)
+    return rules[~foreign]
+
+
+def rule_written(
+    format: Format, on_call: int | None, rules: pd.DataFrame, written: pd.DataFrame
+) -> str:
+    """Say which rule an export has, and for how many of the connections that the card waits for."""
+    waited_for = int(rules["covers"].sum())
+    covered, advice = waited_for if format.has_card else int(written["covers"].sum()), ""
+    if format.has_card:
+        rule = "the whole card"
+    elif on_call == 1:
+        rule = "the card's limit for one rider, which any rider who asks is promised"
+    elif on_call:
+        rule = f"the card's limit for {on_call} riders who are called in"
+    else:
+        rule = "the limit for when nobody can call, cut to the card's longest wait"
+        if longer := int((written["max_hold_s"] > longest_wait_s(written)).sum()):
+            rule += f" (but for {count(longer, 'longer one')} that you edited)"
+        if covered < waited_for and "on-call" in format.options:
+            advice = "; --on-call 1 writes what any rider who asks is promised"
+    if not waited_for:
+        return f"Rule: {rule}. The card waits for none of these connections."
+    is_timed = rules["kind"][rules["chosen"]].isin(TIMED_KINDS).all()
+    connections = count(waited_for, "timed connection" if is_timed else "connection")
+    return (
+        f"Rule: {rule}. It covers {covered:,} of the {connections} that the card waits for on "
+        f"{count(rules['service_date'].nunique(), 'analysed date')}{advice}."
     )
-    return rules, [only_on_request, *notes]
 
 
 def _other_operators(theirs: pd.DataFrame) -> list[str]:
@@ -99,8 +132,9 @@ def _other_operators(theirs: pd.DataFrame) -> list[str]:
     ]
 
 
-def _other_kinds(others: pd.DataFrame) -> list[str]:
-    holds, edits = int((others["max_hold_s"] > 0).sum()), int(others["edited"].sum())
+def _other_kinds(others: pd.DataFrame, format: Format) -> list[str]:
+    hold_s = longest_wait_s(others) if format.has_card else others["max_hold_s"]
+    holds, edits = int((hold_s > 0).sum()), int(others["edited"].sum())
     if not holds:
         return []
     kinds = [kind for kind in KINDS if (others["kind"] == kind).any()]
@@ -116,7 +150,8 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
     A format with no dates promises the hold on every day, so a day of another kind counts too.
     The hold may be 0.
     """
-    holds = rules.groupby(key, sort=False)["max_hold_s"]
+    alike = rules.groupby(key, sort=False)
+    holds = alike["max_hold_s"]
     least = holds.transform("min")
     overruled = rules["edited"] & rules["chosen"] & (rules["max_hold_s"] > least)
     if overruled.any():
@@ -126,7 +161,9 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
             f"{count(len(winners), 'edited hold')} overruled by a shorter hold for the same trips "
             f"on another day or repeat, which needs the same edit: {listed(pairs, most=10)}."
         )
-    rules = rules.assign(max_hold_s=least, longest_s=holds.transform("max"))
+    rules = rules.assign(
+        max_hold_s=least, longest_s=holds.transform("max"), covers=alike["covers"].transform("sum")
+    )
     rules = rules[rules["chosen"]].drop_duplicates(key)
     varied = rules[rules["longest_s"] > rules["max_hold_s"]]
     if len(varied):
@@ -164,19 +201,19 @@ def unanalysed_trips(source: Source) -> list[str]:
     ]
 
 
-def day_types(source: Source, notes: list[str]) -> dict[str, list[str]]:
+def day_types(job: Job) -> dict[str, list[str]]:
     """Give each analysed date's own day type, and then any others that it stands for.
 
     ``--all-dates`` analyses a service once, however many kinds of day it runs on, so the one
     weekday of a daily service is its Saturday and Sunday too.
     """
-    found = {day.date: [day.day_type] for day in source.stored.dates}
+    found = {day.date: [day.day_type] for day in job.source.stored.dates}
     if not found:
         return found
     try:
-        calendar = Calendar(source.timetable)
+        calendar = Calendar(job.source.timetable)
     except GtfsholdError as error:
-        notes.append(f"{error} Without it, each date stands only for its own day type.")
+        job.notes.append(f"{error} Without it, each date stands only for its own day type.")
         return found
     dates = [dt.date.fromisoformat(date) for date in found]
     asked = dates if len(dates) > 1 else []  # One date of the planner's own is just that.

@@ -23,7 +23,7 @@ _STOP, _JOURNEY = "ScheduledStopPoint", "ServiceJourney"
 _PLACE_REFS = {"Quay": "QuayRef", "StopPlace": "StopPlaceRef"}
 
 
-def write(job: Job) -> int:
+def write(job: Job) -> pd.DataFrame:
     """Write the delivery."""
     job.notes.extend(unanalysed_trips(job.source))
     rules = job.rules.assign(
@@ -37,7 +37,7 @@ def write(job: Job) -> int:
     indent(delivery)
     with job.open() as out:
         ElementTree(delivery).write(out, "UTF-8", xml_declaration=True)
-    return len(rules)
+    return rules
 
 
 def _visit_numbers(rules: pd.DataFrame, timetable: Timetable, side: str) -> Ints:

@@ -104,13 +104,13 @@ def _cell(value: int | str | None, form: str) -> str:
     return '"' + "".join(plain).replace('"', "'").replace(";", ",")[:most] + '"'
 
 
-def write(job: Job) -> int:
+def write(job: Job) -> pd.DataFrame:
     """Write the two tables, and the mapping unless the planner has edited the one there."""
     source, notes, own = job.source, job.notes, job.out / MAPPING
     edited_in_place = (
         own.is_file() and not job.is_ours(own) and (not job.mapping or own.samefile(job.mapping))
     )
-    types = day_types(source, notes)
+    types = day_types(job)
     numbers = Numbers(source.timetable, list(types), own if edited_in_place else job.mapping)
 
     rules = _by_day(_with_windows(job.rules, source.timetable), types, numbers)
@@ -124,7 +124,7 @@ def write(job: Job) -> int:
         with job.open(MAPPING) as out:
             write_csv(numbers.table(), out)
     notes += [*numbers.notes(job.mapping or own), *_days_left_out(types), *unanalysed_trips(source)]
-    return len(rules)
+    return rules
 
 
 def _with_windows(rules: pd.DataFrame, timetable: Timetable) -> pd.DataFrame:
@@ -151,9 +151,9 @@ def _by_day(rules: pd.DataFrame, types: dict[str, list[str]], numbers: Numbers) 
         for date, (own, *others) in types.items()
     }
     days_of_rule = [days[date] for date in rules["service_date"].tolist()]
-    return rules.assign(day=pd.Series(days_of_rule, rules.index, dtype=object)).explode(
-        "day", ignore_index=True
-    )
+    rules = rules.assign(day=pd.Series(days_of_rule, rules.index, dtype=object)).explode("day")
+    counted_once = rules["covers"].to_numpy() * ~rules.index.duplicated()
+    return rules.assign(covers=counted_once).reset_index(drop=True)
 
 
 def _within_the_day(rules: pd.DataFrame, notes: list[str]) -> pd.DataFrame:

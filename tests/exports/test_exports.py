@@ -25,7 +25,9 @@ NAMES = ["</script><b>", "=1+1"]
 
 
 def timed(analysis):
-    return analysis.rules.query("kind != 'meet' and max_hold_s > 0")
+    rules = analysis.rules.query("kind != 'meet' and max_hold_s > 0 and call_3_s > 0")
+    longest_s = rules.call_3_s + rules.call_grace_s
+    return rules.assign(max_hold_s=rules.max_hold_s.clip(upper=longest_s))
 
 
 def errors(feed, date):
@@ -134,7 +136,7 @@ def test_netex_passes_the_schema(real_data, real, quillford, tmp_path):
     towns = odd_town(tmp_path), netex_town(tmp_path / "quay", "NSR:Quay:1")
     for analysis in (
         quillford,
-        *(town.analyze() for town in towns),
+        *(town.analyze(card="riders") for town in towns),
         *(real(*feed) for feed in feeds),
     ):
         result = gtfshold.export(analysis, "netex", tmp_path / "holds.xml", force=True)
@@ -172,7 +174,7 @@ def test_vdv_reads_back_and_takes_an_edited_mapping(folder, quillford, tmp_path)
 
 
 def test_names_and_ids_stay_text_in_every_output(tmp_path):
-    analysis = odd_town(tmp_path).analyze(out=tmp_path / "out")
+    analysis = odd_town(tmp_path).analyze(out=tmp_path / "out", card="riders")
     for format in FORMATS:
         assert gtfshold.export(analysis, format, tmp_path / f"holds.{format}").holds == 1
     book = openpyxl.load_workbook(tmp_path / "holds.xlsx")
@@ -187,7 +189,7 @@ def test_names_and_ids_stay_text_in_every_output(tmp_path):
     ]
     assert {"008", *NAMES} <= {cell.value for cell in cells}
     assert "f" not in {cell.data_type for cell in cells}
-    for path in [*tmp_path.glob("out/*.csv"), tmp_path / "holds.vdv452/mapping.csv"]:
+    for path in tmp_path.glob("**/*.csv"):
         assert not any(cell.startswith("=") for cell in frame(path.read_bytes()).to_numpy().ravel())
     assert not etree.parse(tmp_path / "holds.netex").findall(".//{*}b")
     assert NAMES[0] in vdv_table(tmp_path / "holds.vdv452/EINZELANSCHLUSS.x10").ANSCHLUSS_NAME[0]
@@ -220,7 +222,8 @@ def test_help_lists_every_format_without_importing_pandas():
     ],
 )
 def test_netex_passes_no_other_id_off_as_a_stop_point_or_a_journey(stop, kept, place, tmp_path):
-    result = gtfshold.export(netex_town(tmp_path, stop).analyze(), "netex", tmp_path / "n.xml")
+    analysis = netex_town(tmp_path, stop).analyze(card="riders")
+    result = gtfshold.export(analysis, "netex", tmp_path / "n.xml")
     tree, notes = etree.parse(tmp_path / "n.xml"), " ".join(result.warnings)
     ref = tree.find(".//{*}FromPointRef").get("ref")
     assert ":ScheduledStopPoint:" in ref
@@ -260,7 +263,6 @@ def test_every_export_follows_the_agencys_card(tmp_path):
     assert "1.5 minutes for two, 7 for more" in str(list(book["Slips"].values))
     assert "Your card (in this workbook)" in str(list(book["Summary"].values))
 
-    assert "add --on-call" in " ".join(gtfshold.export(folder, "gtfs", tmp_path / "a.zip").warnings)
     gtfshold.export(folder, "gtfs", tmp_path / "a.zip", on_call=2)
     rows = frame(files_of(tmp_path / "a.zip")["transfers.txt"])
     assert set(rows.max_waiting_time) - {""} == {"90"}

@@ -75,3 +75,20 @@ def test_a_wider_rows_hold_is_warned_of_where_the_advice_is_none(tmp_path):
     rows, result = exported(station_town(tmp_path).transfer("ST", "ST", 1, max_waiting_time=300), 0)
     assert rows.max_waiting_time.tolist() == ["300"]
     assert "will still take the max_waiting_time" in " ".join(result.warnings)
+
+
+def test_a_new_row_between_two_stops_states_the_walk(tmp_path):
+    town = station_town(tmp_path)
+    walk_s = town.analyze().rules.walk_s[0]
+    assert walk_s > 0
+    assert exported(town)[0].min_transfer_time.tolist() == [str(walk_s)]
+
+
+@pytest.mark.parametrize(("stated", "written"), [(None, "120"), (90, "90"), ("", "0")])
+def test_a_new_row_within_a_stop_leaves_motis_its_time_to_change(stated, written, tmp_path):
+    """MOTIS takes the last such row for the whole stop, a blank for 0, and none for 2 minutes."""
+    town = Sketch(tmp_path).run("in", "A", "a1@7:30 a2@7:45 H@7:58")
+    town.run("out", "B", "H@8:00 b1@8:20").run("out2", "B", "H@9:00 b1@9:20")
+    if stated is not None:
+        town.transfer("H", "H", 0, to_trip_id="out2", min_transfer_time=stated)
+    assert exported(town)[0].min_transfer_time.tolist()[-1] == written

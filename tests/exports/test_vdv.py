@@ -100,7 +100,7 @@ def test_a_holiday_does_not_bring_sundays_holds_to_weekdays(tmp_path):
         town.add(
             "calendar_dates", service_id=service, date=20260525, exception_type=1 + (hour == 8)
         )
-    analysis = town.transfer("H", "H", 1).analyze(dates=(), all_dates=True)
+    analysis = town.transfer("H", "H", 1).analyze(dates=(), all_dates=True, card="riders")
     assert day_types(analysis, tmp_path / "vdv")[0] == [
         ("Saturday", 8),
         ("Sunday", 11),
