@@ -11,7 +11,7 @@ import pandas as pd
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
-from gtfshold.inputs.tables.table import Column
+from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import DAY_S, EPOCH
 
 ABSOLUTE, LOCAL, OF_DAY = 1, 2, 3  # As in :class:`values.Moments`; 0 is no time.
@@ -20,7 +20,8 @@ ABSOLUTE, LOCAL, OF_DAY = 1, 2, 3  # As in :class:`values.Moments`; 0 is no time
 class TimeColumn:
     """A column of times: each row's ``seconds``, and the ``form`` that they count in."""
 
-    def __init__(self, column: Column, where: str, order: str) -> None:
+    def __init__(self, table: Table, name: str, order: str) -> None:
+        column, where = table[name], f"{table.name}, {name}"
         step = 500_000  # Of distinct values, to keep memory flat.
         parts = [
             values.moments(column.values[at : at + step], where, order)
@@ -32,11 +33,10 @@ class TimeColumn:
         self.form: Ints = (np.array([ABSOLUTE, LOCAL, OF_DAY], dtype=np.int8) @ known)[column.codes]
         self.bad: Bools = np.concatenate([p.bad for p in parts])[column.codes]
 
-    def fill(self, other: "TimeColumn", where: Bools | bool = True) -> "TimeColumn":
+    def fill(self, other: "TimeColumn", where: Bools | bool = True) -> None:
         """Take the other's times for rows that have none."""
         rows = (self.form == 0) & where
         self.seconds[rows], self.form[rows] = other.seconds[rows], other.form[rows]
-        return self
 
     def date_with(self, day: Ints) -> None:
         """Put the times that have no date on some calendar dates, where those are known."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, distinct
+from gtfshold.arrays import Bools, Floats, distinct
 from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
@@ -22,9 +22,12 @@ from gtfshold.observed.layouts import Sources
 from gtfshold.observed.likeness import runs_on_day
 from gtfshold.observed.matching import Matcher
 from gtfshold.observed.realtime.stop_events import observe
-from gtfshold.observed.records import UNDATED, Records, merge
+from gtfshold.observed.records import LEAST_ROWS, UNDATED, Records, merge
 from gtfshold.progress import Progress
 from gtfshold.wording import count
+
+ROUNDED_S = 45  # A scheduled time that differs by less was only rounded.
+_OTHER_TIMETABLE_S = 120
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ def read_events(
     set_aside["the trip does not run on that day"] += int(idle.sum())
     records = records.take(~idle) if idle.any() else records
 
-    events, day_trip, used = merge(records)
+    events, day_trip, used = merge(records, _moved_s(records, timetable) >= ROUNDED_S)
     in_feed = records.row >= 0
     set_aside["a duplicate"] += int((~used & in_feed).sum())
     same_time = int((~used & ~in_feed).sum())
@@ -115,6 +118,25 @@ def read_events(
     rows = _rows(read, set_aside, int((used & in_feed).sum()), int((used & ~in_feed).sum()))
     table = pd.DataFrame(events.columns() | {"day_trip": day_trip}, copy=False)
     return Events(table, list(matcher.routes), rows, faults.warnings)
+
+
+def _moved_s(records: Records, timetable: Timetable) -> Floats:
+    """Give how far each record's scheduled time is from the feed's; NaN if it is not there.
+
+    Stop if the records follow another timetable on every day. One that changed part-way will do.
+    """
+    due_s, ends = records.departure_due - records.offset_s, (timetable.arrival, timetable.departure)
+    moved_s: Floats = np.minimum(*(np.abs(due_s - times[records.row]) for times in ends))
+    moved_s[records.row < 0] = np.nan
+    if (moved_s > _OTHER_TIMETABLE_S).sum() >= LEAST_ROWS / 2:
+        of_day_s = pd.Series(moved_s).groupby(records.day).median()
+        if of_day_s.min() > _OTHER_TIMETABLE_S:
+            raise GtfsholdError(
+                f"The records' scheduled times are typically {of_day_s.median() / 60:.0f} minutes "
+                "from the feed's for the same trips and stops. Give the feed that was in use on "
+                "those days, or remove the scheduled times to measure against this one."
+            )
+    return moved_s
 
 
 def _rows(

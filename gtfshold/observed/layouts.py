@@ -1,7 +1,7 @@
 """Sorting the files at some paths by kind, and recognising the columns of each vendor's export."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,8 +22,8 @@ from gtfshold.inputs.tables.columns import SHARED, check_own_columns, wanted_col
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
-from gtfshold.inputs.tables.table import Column, Table, read_table
-from gtfshold.inputs.trips_performed import TripsPerformed
+from gtfshold.inputs.tables.table import Table, read_table
+from gtfshold.inputs.trips_performed import TIDES, read_performed, with_scheduled_trips
 from gtfshold.observed.records import lost_seconds
 from gtfshold.progress import Progress
 from gtfshold.wording import listed
@@ -32,9 +32,10 @@ EVENTS = ("arrival", "departure")
 ACTUAL = ("actual_arrival", "actual_departure", "actual")
 DELAYS = ("arrival_delay", "departure_delay", "delay_s", "delay_min")
 _ARRIVAL, _DEPARTURE = "arrival arrive arr", "departure depart dep leave"
+DOORS = {"arrival": "door_open", "departure": "door_close"}  # For rows with no other time.
 # As databases write them, and Excel in some of its languages.
-_YES = {"true", "t", "yes", "y", "1", "1.0", "-1", "vrai", "wahr", "verdadero", "vero", "waar"}
-_NO = {"false", "f", "no", "n", "0", "0.0", "faux", "falsch", "falso", "onwaar"}
+_YES = r"^(true|t|yes|y|1|1\.0|-1|vrai|wahr|verdadero|vero|waar)$"
+_NO = r"^(false|f|no|n|0|0\.0|faux|falsch|falso|onwaar)$"
 _ACTUAL, _SCHEDULED = "actual act observed", "schedule scheduled sched sch planned aimed"
 
 
@@ -112,16 +113,8 @@ def settled(table: Table, named: set[str]) -> Table:
 
 def may_be(table: Table, event: str) -> Bools:
     """Mark the rows that neither ``event`` nor ``is_arrival`` gives to the other event."""
-    other, flags = ("d", _NO) if event == "arrival" else ("a", _YES)
-    named = marked(table["event"], lambda text: text[:1] == other)
-    return np.asarray(~(named | marked(table["is_arrival"], flags.__contains__)))
-
-
-def marked(column: Column, test: Callable[[str], bool]) -> Bools:
-    """Mark the rows whose text, in lower case, passes a test."""
-    return column.convert(
-        lambda texts: np.array([test(t.lower()) for t in texts.to_pylist()], bool)
-    )
+    other, flag = ("^d", _NO) if event == "arrival" else ("^a", _YES)
+    return np.asarray(~(table["event"].matches(other) | table["is_arrival"].matches(flag)))
 
 
 class Sources:
@@ -136,9 +129,10 @@ class Sources:
     ) -> None:
         self._playback, self._timezone, self._faults = playback, timezone, faults
         self._own, self._date_order = settings["observed_columns"], settings["date_order"]
-        self._wanted = {**wanted_columns(USUAL, self._own, "observed_columns"), **UNCLEAR}
+        self._wanted = {**wanted_columns(USUAL, self._own, "observed_columns"), **UNCLEAR, **TIDES}
+        self._wanted |= dict.fromkeys(DOORS.values(), ())
         self._decoder = Decoder(settings["encoding"], faults.warnings)
-        self._performed = TripsPerformed(self._date_order)
+        self._performed: list[Table] = []
         self._tables: list[Table] = []
         self.unusable: Counter[str] = Counter()
 
@@ -165,7 +159,7 @@ class Sources:
                 f"No observed times were read from {listed(passed_over, most=8)}."
             )
         tables, self._tables = self._tables, []
-        return [self._performed.scheduled(table) for table in tables if len(table)]
+        return with_scheduled_trips(list(filter(len, tables)), self._performed, self._date_order)
 
     def _take(self, file: File, inside: bool) -> bool:
         """Use a file if it can be. One that was named, and not found ``inside`` a path, must be."""
@@ -173,7 +167,9 @@ class Sources:
         if inside and (is_timetable or not file.read(1)):
             return False
         plain = read_table(file, self._wanted, self._decoder)
-        if self._take_log(file, plain) or self._performed.take(file, self._decoder):
+        if (trips := read_performed(file, plain.header, self._decoder)) is not None:
+            self._performed.append(trips)
+        if trips is not None or self._take_log(file, plain):
             return True
         table = settled(plain, set(self._own))
         if not inside:

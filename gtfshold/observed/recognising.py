@@ -11,9 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gtfshold.arrays import Floats, Ints, between, group_numbers, pack, place_in_group
-from gtfshold.errors import ColumnsError, GtfsholdError
+from gtfshold.arrays import Floats, Ints, between, distinct, group_numbers, pack, place_in_group
+from gtfshold.errors import ColumnsError
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.feed_rows import first_namesakes
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Column, Table
@@ -21,13 +22,12 @@ from gtfshold.inputs.tables.values import as_text, within_day
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.layouts import EVENTS
 from gtfshold.observed.likeness import runs_on_day
-from gtfshold.observed.placing import FeedRows, RowTiming, all_punctual
+from gtfshold.observed.placing import Placed, all_punctual
 from gtfshold.observed.records import LEAST_ROWS
 
 _AFTER_START_TIME = r"(?i)^\d{1,2}:\d\d(?::\d\d)?(?:\s*[ap]m?)?\s+(?:-\s+)?(\S.*)$"
 _ROWS_TO_JUDGE = 50_000
 _DWELL_S = 60  # Observed times of one stop are usually this close.
-_OTHER_TIMETABLE_S = 120
 _STOPS_TO_TELL = 6  # About so many, from all along a trip, find it in the feed,
 _STOPS_THAT_AGREE = 0.75  # of which this share must have the feed's times.
 _SPAN_S = 2**22
@@ -45,21 +45,10 @@ def without_start_times(table: Table, timetable: Timetable) -> Table:
     return replace(table, columns=table.columns | {"trip_id": bare})
 
 
-def sample_of(table: Table) -> Table:
-    """Keep enough rows, from all through a table, to judge its columns by."""
-    rows = np.arange(0, len(table), 1 + len(table) // _ROWS_TO_JUDGE)
-    columns = {
-        name: Column(np.arange(len(rows)), column.values.take(column.codes[rows]))
-        for name, column in table.columns.items()
-    }
-    return replace(table, columns=columns, rows=table.rows[rows])
-
-
-def plain_kind(table: Table, event: str, times_s: Floats, timing: RowTiming) -> str:
+def plain_kind(table: Table, event: str, times_s: Floats, placed: Placed) -> str:
     """Say whether a plain ``arrival_time`` or the like is "actual" or "scheduled", or stop."""
-    events = timing.arrival, timing.departure
-    from_due_s = _apart_s(times_s, *(each.due_s for each in events))
-    from_actual_s = _apart_s(times_s, *(each.due_s + each.late_s for each in events))
+    from_due_s = _apart_s(times_s, *placed.due_s)
+    from_actual_s = _apart_s(times_s, *map(np.add, placed.due_s, placed.late_s))
     if _follows_the_buses(from_actual_s, from_due_s):
         return "actual"
     if len(from_due_s) and ((from_due_s < 1).mean() > 0.5 or (from_due_s <= 30).mean() > 0.9):
@@ -74,30 +63,32 @@ def plain_kind(table: Table, event: str, times_s: Floats, timing: RowTiming) -> 
     )
 
 
-def check_schedule(table: Table, places: FeedRows, timing: RowTiming) -> None:
-    """Stop if the times taken as scheduled are not the feed's, or those taken as actual are."""
-    for name, event in zip(EVENTS, (timing.arrival, timing.departure), strict=True):
-        if (heading := _plain_heading(table, name)) and all_punctual(event.late_s):
+def check_schedule(table: Table, placed: Placed) -> None:
+    """Stop if the times taken as actual are a timetable's, or those taken as scheduled are not."""
+    for name, due_s, late_s in zip(EVENTS, placed.due_s, placed.late_s, strict=True):
+        if (heading := _plain_heading(table, name)) and all_punctual(late_s):
             raise ColumnsError(
                 f"{table.name}: the {name}s are just the timetable's, so no bus would be late. "
                 f"Rename '{heading}' scheduled_{name}, and the times that buses really kept "
                 "actual_time, or name them under [observed_columns] in the settings."
             )
-        from_feed_s = _apart_s(event.due_s, places.arrival_s, places.departure_s)
-        if len(from_feed_s) < LEAST_ROWS:
-            continue
-        if _follows_the_buses(_apart_s(event.late_s, np.zeros(len(table))), from_feed_s):
-            raise GtfsholdError(
+        from_feed_s = _apart_s(due_s, *placed.feed_s)
+        follows = _follows_the_buses(_apart_s(late_s, np.zeros(len(table))), from_feed_s)
+        if len(from_feed_s) >= LEAST_ROWS and follows and not _steady(placed, due_s):
+            raise ColumnsError(
                 f"{table.name}: the times taken as scheduled follow the actual times and not the "
-                f"feed's, so no bus would ever be late ({table.headings()}). Remove that column, "
-                "or say what each is under [observed_columns] in the settings."
+                f"feed's, so no bus would ever be late ({table.headings()}). Say what each is "
+                "under [observed_columns] in the settings; or, if the timetable had changed, give "
+                "the feed that was in use on those days."
             )
-        if (usual_s := np.median(from_feed_s)) > _OTHER_TIMETABLE_S:
-            raise GtfsholdError(
-                f"{table.name}: the scheduled times are typically {usual_s / 60:.0f} minutes from "
-                "the feed's for the same trips and stops. Give the feed that was in use on those "
-                "days, or remove the scheduled times to measure against this one."
-            )
+
+
+def _steady(placed: Placed, due_s: Floats) -> bool:
+    """Tell a timetable, even one that changed once or twice: it repeats from day to day."""
+    known = np.flatnonzero((placed.row >= 0) & ~np.isnan(due_s))
+    call = group_numbers(placed.row[known], placed.offset_s[known])
+    days, times = (distinct(pack(call, c[known].astype(int), _SPAN_S)) for c in (placed.day, due_s))
+    return len(times) < len(days) / 2
 
 
 def _plain_heading(table: Table, event: str) -> str:
@@ -119,21 +110,16 @@ def _follows_the_buses(from_actual_s: Floats, from_due_s: Floats) -> bool:
 
 
 def trips_by_times(
-    table: Table,
-    timetable: Timetable,
-    calendar: Calendar,
-    places: FeedRows,
-    timing: RowTiming,
-    route: Ints,
+    table: Table, timetable: Timetable, calendar: Calendar, placed: Placed, route: Ints
 ) -> Ints:
     """Find the trips whose ids the feed lacks by their stops and scheduled times; others get -1.
 
     Just one trip must fit: running that day, on the route if one is named, and not there under its
     own id, as it is beside an extra bus.
     """
-    due_s, found = timing.departure.due_s, np.full(len(table), -1, dtype=np.int32)
-    unknown = np.flatnonzero((places.trip < 0) & ~table["trip_id"].blank())
-    run = group_numbers(timing.day[unknown], table["trip_id"].codes[unknown])
+    due_s, found = placed.due_s[1], np.full(len(table), -1, dtype=np.int32)
+    unknown = np.flatnonzero((placed.trip < 0) & ~table["trip_id"].blank())
+    run = group_numbers(placed.day[unknown], table["trip_id"].codes[unknown])
     stop = match_ids(table["stop_id"], timetable.stops["stop_id"], timetable.stops["stop_code"])
     telling = np.flatnonzero(((stop >= 0) & (due_s >= 0) & (due_s < _SPAN_S))[unknown])
     place, stops = place_in_group(run[telling]), np.bincount(run[telling])[run[telling]]
@@ -143,12 +129,14 @@ def trips_by_times(
 
     asked = unknown[telling]
     which, trip = _trips_due(timetable, stop[asked], due_s[asked].astype(int))
-    named, day = route[asked[which]], timing.day[asked[which]]
-    fits = (named < 0) | (named == timetable.trips["route"].to_numpy()[trip])
+    named, day = route[asked[which]], placed.day[asked[which]]
+    same = np.append(first_namesakes(timetable), -1)  # The last is for routes that the feed lacks.
+    fits = same.take(named, mode="clip") == same[timetable.trips["route"].to_numpy()[trip]]
+    fits |= named < 0
     fits &= runs_on_day(trip, day, calendar, if_no_service=True)
     fits &= ~np.isin(trip, timetable.frequencies["trip"].to_numpy(dtype=int))
-    by_id, size = places.trip >= 0, len(timetable.trips)
-    fits &= ~np.isin(pack(day, trip, size), pack(timing.day[by_id], places.trip[by_id], size))
+    by_id, size = placed.trip >= 0, len(timetable.trips)
+    fits &= ~np.isin(pack(day, trip, size), pack(placed.day[by_id], placed.trip[by_id], size))
     votes = pd.DataFrame({"run": run[telling][which], "trip": trip, "stop": which})[fits]
     tally = votes.drop_duplicates().groupby(["run", "trip"]).size().reset_index(name="stops")
     tally = tally[tally["stops"] >= _STOPS_THAT_AGREE * np.bincount(run[telling])[tally["run"]]]

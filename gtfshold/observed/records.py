@@ -1,6 +1,6 @@
 """Observed times as records of how late a day trip was at a stop, whatever they were read from."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -78,11 +78,12 @@ def lost_seconds(name: str, *times_s: Floats) -> list[str]:
     ]
 
 
-def merge(records: Records) -> tuple[Records, Ints, Bools]:
+def merge(records: Records, moved: Bools) -> tuple[Records, Ints, Bools]:
     """Make one stop event of all the records of a day trip at a stop, in the order scheduled.
 
-    Of records that disagree, believe the one nearest to its day trip's other stops. Also give each
-    event's day trip, counting from 0, and mark the records that gave an event a time.
+    Of records that disagree, believe one whose scheduled time is not ``moved`` from the feed's,
+    and then the one nearest to its day trip's other stops. Also give each event's day trip,
+    counting from 0, and mark the records that gave an event a time.
     """
     along = _order_along_trip(records)
     order = np.lexsort((along, records.offset_s, records.trip, records.day))
@@ -90,20 +91,19 @@ def merge(records: Records) -> tuple[Records, Ints, Bools]:
     day_trip = np.cumsum(new_trip, dtype=np.int32) - 1
     new_event = opens_group(day_trip, along[order])
     event = np.cumsum(new_event, dtype=np.int32) - 1
-    used = np.zeros(len(order), dtype=bool)
-
-    def of_events(late_s: Floats) -> Floats:
-        believed = _believed(late_s[order], event, day_trip)
-        used[order[believed]] = True
-        found = np.full(new_event.sum(), np.nan, dtype=np.float32)
-        found[event[believed]] = late_s[order[believed]]
-        return found
-
-    events = replace(
-        records.take(order[new_event]),
-        arrival_late=of_events(records.arrival_late),
-        departure_late=of_events(records.departure_late),
-    )
+    events, used = records.take(order[new_event]), np.zeros(len(order), dtype=bool)
+    for due_s, late_s, stated_due_s, stated_late_s in (
+        (events.arrival_due, events.arrival_late, records.arrival_due, records.arrival_late),
+        (
+            events.departure_due,
+            events.departure_late,
+            records.departure_due,
+            records.departure_late,
+        ),
+    ):
+        believed = _believed(stated_late_s[order], moved[order], event, day_trip)
+        at, record = event[believed], order[believed]
+        due_s[at], late_s[at], used[record] = stated_due_s[record], stated_late_s[record], True
     return events, day_trip[new_event], used
 
 
@@ -114,7 +114,7 @@ def _order_along_trip(records: Records) -> Ints:
     return np.where(records.row >= 0, records.row, records.departure_due).astype(np.int32)
 
 
-def _believed(late_s: Floats, event: Ints, day_trip: Ints) -> Ints:
+def _believed(late_s: Floats, moved: Bools, event: Ints, day_trip: Ints) -> Ints:
     """Pick one timed record for each event that has any."""
     timed = np.flatnonzero(~np.isnan(late_s))
     contested = np.bincount(event[timed])[event[timed]] > 1
@@ -122,7 +122,7 @@ def _believed(late_s: Floats, event: Ints, day_trip: Ints) -> Ints:
     if not len(rivals):
         return sure
     away_s = np.abs(late_s[rivals] - _lateness_beside(rivals, sure, late_s, day_trip))
-    rivals = rivals[np.lexsort((late_s[rivals], away_s, event[rivals]))]
+    rivals = rivals[np.lexsort((late_s[rivals], away_s, moved[rivals], event[rivals]))]
     return np.append(sure, rivals[opens_group(event[rivals])])
 
 

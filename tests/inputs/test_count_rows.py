@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gtfshold import GtfsholdError
 from gtfshold.inputs.counts.ridership import read_ridership
 from gtfshold.inputs.feed.feed_files import open_feed
 from gtfshold.inputs.feed.reader import read_timetable
@@ -76,7 +77,10 @@ def test_each_repeat_of_a_trip_is_added_up_alone(read, lines, expected):
     ],
 )
 def test_a_load_that_does_not_follow_from_the_counts_is_warned_of(read, lines, expected, warning):
-    counts = read(lines)
+    if not expected:  # Alone, such a file must not end in assumed riders.
+        with pytest.raises(GtfsholdError, match=f"None of the counts can be used.*{warning}"):
+            read(lines)
+    counts = read(lines, ["from_route,to_route,riders", "L,B,3"])
     assert loads(counts) == expected
     assert [warning in each for each in counts.warnings] == [True]
 
@@ -118,7 +122,7 @@ def test_a_trip_that_was_not_scheduled_is_not_the_gtfs_trip_with_its_id(read, tr
     events = [TIDES, "2026-03-03,1,1,a,40", "2026-03-03,out,1,a,0"]
     counts = read([header, *(f"2026-03-03,{trip}" for trip in trips)], events)
     assert loads(counts) == [40]
-    assert "'out (not scheduled)'" in counts.warnings[0]
+    assert "1 row set aside" in counts.warnings[0] and "such as 'out" in counts.warnings[0]
 
 
 def test_performed_ids_are_gtfs_ids_if_no_other_is_given(read):

@@ -1,6 +1,5 @@
 """Finding the tables of counts at some paths, and reading each as loads or as transfers."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,9 +7,10 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.counts.count_rows import is_no_count, read_periods, same_day, usable_rows
 from gtfshold.inputs.counts.loads import read_loads
+from gtfshold.inputs.counts.periods import is_no_count, read_periods, same_day, usable_rows
 from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.feed_rows import first_namesakes, match_routes
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import SHARED, match_ids, wanted_columns
@@ -19,7 +19,7 @@ from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import Paths, as_paths, data_files
 from gtfshold.inputs.tables.headings import Wanted, heading_key
 from gtfshold.inputs.tables.table import Table, read_table
-from gtfshold.inputs.trips_performed import TripsPerformed
+from gtfshold.inputs.trips_performed import TIDES, read_performed, with_scheduled_trips
 from gtfshold.wording import listed, suggestion
 
 USUAL = SHARED | {
@@ -60,11 +60,14 @@ class Ridership:
             ``day_type`` (open for a count by trip) and ``riders``, the load on leaving.
         transfers: ``hub``, ``from_route``, ``to_route``, ``from_s``, ``until_s``, ``day_type``,
             ``riders``, and ``per_day``: the riders are a day's total, not each connection's.
+        counted_as: For a route that has several ids and was counted by its name, the one code
+            that stands for each of the others in these tables.
     """
 
     loads: list[pd.DataFrame] = field(default_factory=list)
     transfers: list[pd.DataFrame] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    counted_as: dict[int, int] = field(default_factory=dict)
 
 
 def read_ridership(
@@ -75,11 +78,12 @@ def read_ridership(
     settings: Settings,
 ) -> Ridership:
     """Read every table of loads or transfers at some paths."""
+    wanted = {**TIDES, **wanted_columns(USUAL, settings["ridership_columns"], "ridership_columns")}
     found = Ridership()
+    if not paths:
+        return found
     faults = Faults(found.warnings)
-
-    wanted = wanted_columns(USUAL, settings["ridership_columns"], "ridership_columns")
-    tables = _tables_of_counts(paths, wanted, settings, found.warnings) if paths else []
+    tables = _tables_of_counts(paths, wanted, settings, found.warnings)
     found.warnings += _warn_of_absent(tables, settings["ridership_columns"])
     for table in tables:
         faults.check_shape(table)
@@ -94,14 +98,30 @@ def read_ridership(
             found.loads.append(counts)
         if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
             found.warnings += _warn_of_unread(table, wanted)
-    return Ridership(_once_each(found.loads), _once_each(found.transfers), found.warnings)
+    if not sum(map(len, [*found.loads, *found.transfers])):
+        raise GtfsholdError(
+            "None of the counts can be used; mend them, or leave out --ridership to assume the "
+            f"riders. {' '.join(found.warnings)}"
+        )
+    same = _counted_as(tables, timetable)
+    loads, transfers = _once_each(found.loads, same), _once_each(found.transfers, same)
+    return Ridership(loads, transfers, found.warnings, same)
 
 
-def _once_each(frames: list[pd.DataFrame]) -> list[pd.DataFrame]:
+def _counted_as(tables: list[Table], timetable: Timetable) -> dict[int, int]:
+    columns = [table[name] for table in tables for name in ("route_id", "from_route", "to_route")]
+    matched = (match_routes(column, timetable) for column in columns)
+    by_name = {code for route, named in matched for code in route[named].tolist()}
+    firsts = enumerate(first_namesakes(timetable).tolist())
+    return {route: first for route, first in firsts if first in by_name and route != first}
+
+
+def _once_each(frames: list[pd.DataFrame], same: dict[int, int]) -> list[pd.DataFrame]:
     """Average what was counted on one date, so that exports that overlap give it no more weight."""
     if not sum(map(len, frames)):
         return []
     counts = pd.concat(frames, ignore_index=True)
+    counts = counts.replace({column: same for column in counts if str(column).endswith("route")})
     dated = counts["occasion"] != 0
     keys = [column for column in counts if column != "riders"]
     once = counts[dated].groupby(keys, as_index=False).mean()
@@ -113,13 +133,12 @@ def _tables_of_counts(
 ) -> list[Table]:
     """A file that was named must hold counts; one in a folder or an archive need not."""
     decoder = Decoder(settings["encoding"], warnings)
-    performed = TripsPerformed(settings["date_order"])
-    tables, passed_over = [], []
+    tables, performed, passed_over = [], [], []
     for file, inside in (each for path in as_paths(paths) for each in data_files(path)):
-        if performed.take(file, decoder):
-            continue
         table = read_table(file, wanted, decoder)
-        if _has_transfers(table) or _has_loads(table):
+        if (trips := read_performed(file, table.header, decoder)) is not None:
+            performed.append(trips)
+        elif _has_transfers(table) or _has_loads(table):
             tables.append(table)
         elif inside:
             passed_over.append(file.name)
@@ -137,7 +156,7 @@ def _tables_of_counts(
         )
     if passed_over:
         warnings.append(f"No counts were read from {listed(passed_over, most=8)}.")
-    return [performed.scheduled(table) for table in tables]
+    return with_scheduled_trips(tables, performed, settings["date_order"])
 
 
 def _has_transfers(table: Table) -> bool:
@@ -159,7 +178,7 @@ def _warn_of_absent(tables: list[Table], own: dict[str, str]) -> list[str]:
         f"No file of counts has the column '{heading}', which the settings' [ridership_columns] "
         f"gives for {key}.{suggestion(heading, headings)}"
         for key, heading in own.items()
-        if tables and not any(key in table for table in tables)
+        if not any(key in table for table in tables)
     ]
 
 
@@ -179,12 +198,15 @@ def _read_transfers(
     table: Table, timetable: Timetable, hub: Ints, date_order: str, faults: Faults
 ) -> pd.DataFrame:
     """Give the usable rows, with the columns of ``Ridership.transfers`` and ``occasion``."""
-    _refuse_unclear_thousands(table)
+    for row in np.flatnonzero(table["riders_per_day"].matches(r"^[1-9]\d{0,2},\d{3}$"))[:1]:
+        text = table["riders_per_day"].at(row)
+        raise table.error(row, f"'{text}' could be thousands or decimals; write it as 1200 or 1.2.")
     place = "hub" if "hub" in table else "stop_id"
     per_day = "riders" not in table
     counted = "riders_per_day" if per_day else "riders"
-    from_route = match_ids(table["from_route"], *timetable.route_namings)
-    to_route = match_ids(table["to_route"], *timetable.route_namings)
+    from_route, to_route = (
+        match_routes(table[c], timetable)[0] for c in ("from_route", "to_route")
+    )
     riders = table[counted].convert(values.numbers)
     periods = read_periods(table, np.ones(len(table), dtype=bool), date_order)
     unknown_hub = (hub < 0) & ~table[place].blank()
@@ -203,11 +225,3 @@ def _read_transfers(
     if per_day:
         faults.note(table, usable & periods.unsaid, _NO_DAY_TYPE)
     return periods.spread(counts[usable])
-
-
-def _refuse_unclear_thousands(table: Table) -> None:
-    for row, text in enumerate(table["riders_per_day"].text()):
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-            raise table.error(
-                row, f"'{text}' could be thousands or decimals; write it as 1200 or 1.2."
-            )

@@ -37,7 +37,7 @@ class Faults:
         """Warn about rows that are still used. ``what`` follows "3 rows"."""
         at = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows).astype(int)
         if len(at):
-            example = f", such as '{table[column].at(at[0])[:60]}'" if column else ""
+            example = f", such as '{table[column].at(at[0])[:60]}'" if column in table else ""
             self._warn(table, table.rows[at], what + example)
 
     def set_aside(

@@ -23,6 +23,7 @@ from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File, looks_like_web_page
 from gtfshold.inputs.tables.headings import Headings, Wanted
 from gtfshold.inputs.tables.parquet_xlsx import read_parquet, read_workbook
+from gtfshold.inputs.tables.values import dates
 from gtfshold.wording import listed
 
 _READERS = {b"PAR1": read_parquet, b"PK\x03\x04": read_workbook}  # By a file's first bytes.
@@ -55,6 +56,11 @@ class Column:
     def blank(self) -> Bools:
         """Mark the empty rows."""
         return self.convert(lambda values: pc.equal(values, "").to_numpy(zero_copy_only=False))
+
+    def matches(self, pattern: str) -> Bools:
+        """Mark the rows in which a regular expression is found, in any letter case."""
+        found = pc.match_substring_regex(self.values, pattern, ignore_case=True)
+        return np.asarray(found.to_numpy(zero_copy_only=False)[self.codes])
 
     def lookup(self, ids: Any) -> Ints:
         """Give every row's place in a list or Series of ``ids``, or -1."""
@@ -92,6 +98,10 @@ class Table:
     def __getitem__(self, column: str) -> Column:
         """Give a column; one that the file lacks is blank."""
         return self.columns.get(column) or Column(np.zeros(len(self), np.int8), pa.array([""]))
+
+    def dates(self, column: str, order: str) -> Ints:
+        """Read a column as :func:`values.dates` does."""
+        return self[column].convert(lambda texts: dates(texts.to_pylist(), self.name, order))
 
     def require(self, *columns: str) -> None:
         """Stop unless the file has these columns."""
