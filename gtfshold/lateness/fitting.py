@@ -15,7 +15,7 @@ from gtfshold.lateness.legs import BAND_EDGES_S, Legs, Level, find_legs
 from gtfshold.lateness.sample import DELTA2, LEAST_STARTS, PER_MIN, START_VAR
 from gtfshold.model.forecast import Shape
 from gtfshold.network.network import Network
-from gtfshold.observed.events import Events, rows_in_a_line
+from gtfshold.observed.events import ROUNDED_S, Events, rows_in_a_line
 from gtfshold.progress import Progress
 from gtfshold.wording import clock, count, gtfs_time, listed, natural
 
@@ -45,6 +45,7 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         "rows": events.rows,
         "warnings": [
             *_thin_data_warnings(fitted, support, timetable),
+            *_narrow_ranges(calibration),
             *_far_forecasts(check),
             *events.warnings,
             *_warnings(events, timetable, legs, fitted),
@@ -79,6 +80,19 @@ def _widen(fitted: FittedLevels, factor: float) -> None:
     spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
     for table in (*fitted.values[Level.ROUTE :], *fitted.errors[Level.ROUTE :]):
         table[spreads] = np.minimum(table[spreads] * factor**2, _LARGEST_VARIANCE)
+
+
+def _narrow_ranges(calibration: Entry) -> list[str]:
+    """Warn if a 90% range held under 80% of the arrivals left out of the fit, beyond chance."""
+    both = zip(calibration["coverage"], calibration["coverage_widened"], strict=True)
+    return [
+        f"The fit's 90% ranges held only {found['inside_90']:.0%} of arrivals on "
+        f"{calibration['held_out']} left out of it (forecast {found['forecast']}), and as written "
+        f"they hold {widened['inside_90']:.0%}. Buses may be less predictable than the analysis "
+        "will say, and misses more common; fit more days, and check with gtfshold scorecard."
+        for found, widened in sorted(both, key=lambda pair: pair[0]["inside_90"])
+        if found["inside_90"] < 0.8 - 2 * np.sqrt(0.09 / found["arrivals"])
+    ][:1]
 
 
 def _far_forecasts(check: Entry | None) -> list[str]:
@@ -127,6 +141,13 @@ def _warnings(events: Events, timetable: Timetable, legs: Legs, fitted: FittedLe
         notes.append(
             f"The times cover only {count(days, 'day')}; other days may differ by more than the "
             "errors say."
+        )
+    due_s = events.table.query("row >= 0").groupby(["row", "offset_s"])["departure_due"]
+    if (share := (due_s.max() - due_s.min() >= ROUNDED_S).mean()) >= 0.02:
+        notes.append(
+            f"The timetable changed part-way: {share:.0%} of the scheduled times differ between "
+            "days. Each bus is measured against its own day's time, and all days are fitted "
+            "together; to fit one timetable, give only its days."
         )
     if strangers := sorted(events.routes[at] for at in distinct(legs.route) if at >= own_routes):
         notes.append(

@@ -83,3 +83,11 @@ def test_an_analysis_says_how_much_of_its_lateness_is_still_the_presets(tmp_path
     lateness = analysis.about["assumptions"][0]
     assert lateness["source"] == "partly measured"
     assert "% of the running, so a preset fills in" in lateness["text"]
+
+
+def test_ranges_that_hold_far_too_few_arrivals_are_warned_of(real_data):
+    home = real_data / "observed/kingston"
+    fitted = gtfshold.fit(home / "gtfs.zip", home / "derived_stop_events.csv.gz")
+    least = min(each["inside_90"] for each in fitted.as_dict()["calibration"]["coverage"])
+    assert least < 0.75
+    assert f"90% ranges held only {least:.0%}" in str(fitted.warnings)
