@@ -6,29 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gtfshold.analysis.about import AnalysedDate
 from gtfshold.analysis.card_choice import miss_under_card
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.analysis.timetable_advice import advice_sentences
 from gtfshold.cards.card import Card, Slip
-from gtfshold.cards.headline import today_to_card
+from gtfshold.cards.headline import leading_hubs, today_to_card
 from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS
-from gtfshold.limits.sentences import (
-    KIND_WORDS,
-    RULE_FACTS,
-    Row,
-    on_call_sentence,
-    rule_sentence,
-)
-from gtfshold.limits.sheets import HOW_TO_READ, Sheet, kept_share, make_sheets
+from gtfshold.limits.bounds import within_card
+from gtfshold.limits.sentences import KIND_WORDS, RULE_FACTS, Row, on_call_sentence, rule_sentence
+from gtfshold.limits.sheets import sheets_of
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
+_FEW_HUBS = 4
 _RULE_COLUMNS = [
     *("bank_id", "kind", "from_trip_id", "from_route_name", "from_origin", "arrival_time"),
-    *("to_trip_id", "to_route_name", "to_destination", "departure_time", "gap_s", "tau_s"),
-    *("last_trip", "onboard_riders", "transfer_riders", "max_hold_s", *LIMIT_COLUMNS),
-    *("miss_prob_no_hold", "miss_prob_with_hold", "break_even_riders", "saving_rider_min"),
-    *("lateness_source", "onboard_source", "transfer_source"),
+    *("to_trip_id", "to_route_name", "to_destination", "departure_time", "cap_s", "tau_s"),
+    *("last_trip", "onboard_riders", "transfer_riders", *LIMIT_COLUMNS),
+    *("miss_prob_no_hold", "break_even_riders", "lateness_source", "onboard_source"),
+    "transfer_source",
 ]
 _NO_CALL_COLUMNS = ("max_hold_s", "hold_within_stops", "hold_within_stop_name")
 _BANK_COLUMNS = ["bank_id", "service_date", "hub_id", "hub_name", "kind", "time", "connections"]
@@ -40,14 +37,14 @@ class Content:
     Attributes:
         hub_days: A row for each date and hub, in rank order.
         detailed: How many hubs, from the top, have their banks and rules in the report.
-        banks, rules, cards: Those of the detailed hubs. The rules keep their rows' numbers.
+        banks, rules, cards, sheets: Those of the detailed hubs. The rules keep their rows' numbers.
     """
 
     def __init__(self, stored: Stored) -> None:
         self.stored, self.hubs = stored, stored.frame("hubs")
-        self.dates = dates_shown(stored.about["dates"])
+        self.dates = dates_shown(stored.dates)
         banks = stored.frame("banks")
-        banks = banks[banks["service_date"].isin([day["date"] for day in self.dates])]
+        banks = banks[banks["service_date"].isin([day.date for day in self.dates])]
         banks = banks.assign(
             hub=pd.Index(self.hubs["hub_id"]).get_indexer(pd.Index(banks["hub_id"]))
         )
@@ -57,25 +54,42 @@ class Content:
 
         every = stored.tables["rules"]
         rows = np.flatnonzero(every["bank_id"].to_pandas().isin(self.banks["bank_id"]))
-        self.rules = to_frame(every.take(rows)).set_axis(rows)
+        self.rules = within_card(to_frame(every.take(rows)).set_axis(rows), stored.plan)
         self.cards = stored.cards(self.rules)
+        self.sheets = {(sheet.date, sheet.hub_id): sheet for sheet in sheets_of(self.rules)}
         self._theirs = self.rules[self.rules["from_feed"] != ""]
         self._other_slip_hubs = {*self.hubs["hub_id"][:1], *self._theirs["hub_id"]}
 
-    def first_screen(self, day: dict[str, Any]) -> dict[str, Any]:
-        """Give one date's answers, which are on the page even where scripts do not run."""
-        date = day["date"]
-        hubs = self.hub_days.query("service_date == @date").to_dict("records")
-        cards = {card.hub_id: card for card in self.cards if card.date == date}
-        theirs = self._theirs.query("service_date == @date")
-        fed = {name: set(own["hub_id"]) for name, own in theirs.groupby("from_feed")}
-        return day | {
-            "timed_hubs": [hub for hub in hubs if hub["kind"] != "meet"],
-            "candidates": [hub for hub in hubs if hub["kind"] == "meet"],
-            "fed_by": {name: [hub for hub in hubs if hub["hub_id"] in fed[name]] for name in fed},
-            "main_card": cards.get(hubs[0]["hub_id"]) if hubs else None,
-            "advice": advice_sentences(self.stored.frame("advice"), date),
-        }
+    @property
+    def main_card(self) -> Card | None:
+        """The first hub's card on the first date, which shows even where scripts do not run."""
+        date = self.dates[0].date
+        first = self.hub_days.query("service_date == @date")["hub_id"][:1].tolist()
+        return next((c for c in self.cards if c.date == date and c.hub_id in first), None)
+
+    def hubs_on(self, day: AnalysedDate) -> dict[str, Row]:
+        """Give a date's timed hubs by their ids, in rank order."""
+        timed = self.hub_days.query("service_date == @day.date and kind != 'meet'")
+        return {hub["hub_id"]: hub for hub in timed.to_dict("records")}
+
+    def leading_hubs(self, day: AnalysedDate) -> tuple[list[Row], float]:
+        """Give the few timed hubs that matter most, and their share of the riders left behind."""
+        hubs = self.hubs_on(day)
+        if len(hubs) <= _FEW_HUBS or not day.headline:
+            return list(hubs.values())[:_FEW_HUBS], 1
+        ids, share = leading_hubs(day.headline, _FEW_HUBS)
+        return [hubs[hub_id] for hub_id in ids], share
+
+    def fed_by(self, day: AnalysedDate) -> dict[Any, list[Row]]:
+        """Give the hubs at which buses wait for each other operator."""
+        theirs = self._theirs.query("service_date == @day.date").drop_duplicates(
+            ["from_feed", "hub_id"]
+        )
+        return {name: own.to_dict("records") for name, own in theirs.groupby("from_feed")}
+
+    def advice(self, day: AnalysedDate) -> list[str]:
+        """Give a date's advice on the timetable."""
+        return advice_sentences(self.stored.frame("advice"), day.date)
 
     def slips(self, card: Card) -> list[Slip]:
         """Give a card's slips, but for the many places where buses only meet by chance."""
@@ -83,14 +97,12 @@ class Content:
 
     def for_scripts(self) -> dict[str, Any]:
         """Give everything but the map."""
-        plan, rows = self.stored.plan, self.rules.index.to_numpy()
+        rows = self.rules.index.to_numpy()
         ids = zip(self.rules["rule_id"].tolist(), self.rules["bank_id"].tolist(), strict=True)
         rules = self.rules[_RULE_COLUMNS].assign(
             ending=[rule.removeprefix(bank) for rule, bank in ids],
-            advised_min=plan.chosen.limit_min[rows] if plan else 0,
             miss_prob_with_card=miss_under_card(self.stored, rows).round(3) if len(rows) else 0,
         )
-        sheets, curves = _sheets_and_curves(self.stored, self.rules)
         worded = {
             "on_call": _worded(self.rules, on_call_sentence, CALL_COLUMNS),
             "no_call": _worded(self.rules, rule_sentence, _NO_CALL_COLUMNS),
@@ -99,37 +111,25 @@ class Content:
             "hubs": _by_column(self.hub_days),
             "hubFigures": [name for name in self.hub_days if str(name)[0].isupper()],
             "banks": _by_column(self.banks[_BANK_COLUMNS]),
-            "rules": _by_column(rules) | worded | {"curve": curves},
+            "rules": _by_column(rules) | worded,
             "kindWords": KIND_WORDS,
-            "sheets": [vars(sheet) | {"kept": kept_share([sheet])} for sheet in sheets],
             "ruleFacts": RULE_FACTS,
-            "howToRead": HOW_TO_READ,
         }
 
 
-def dates_shown(dates: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Give all the entries of analysis.json, or of many, the commonest of each day type."""
+def dates_shown(dates: list[AnalysedDate]) -> list[AnalysedDate]:
+    """Give all the analysed dates, or of many, the commonest of each day type."""
     if len(dates) <= MOST_DATES:
         return dates
-    rarest_first = sorted(dates, key=lambda day: day["same_service"]["days"])
-    commonest = {day["day_type"]: day for day in rarest_first}
-    return [day for day in dates if commonest[day["day_type"]] is day]
+    rarest_first = sorted(dates, key=lambda day: day.same_service.days)
+    commonest = {day.day_type: day for day in rarest_first}
+    return [day for day in dates if commonest[day.day_type] is day]
 
 
 def _hubs_that_fit(banks: pd.DataFrame, hub_count: int) -> int:
     """Count the top hubs whose rules stay within ``MOST_RULES``. The first always does."""
     rules_so_far = np.cumsum(np.bincount(banks["hub"], banks["connections"], hub_count))
     return min(max(int((rules_so_far <= MOST_RULES).sum()), 1), hub_count)
-
-
-def _sheets_and_curves(stored: Stored, rules: pd.DataFrame) -> tuple[list[Sheet], list[list[int]]]:
-    """A curve is a rule's cost at each limit from 1 minute, in hundredths of a rider-minute."""
-    if not stored.plan or rules.empty:
-        return [], []
-    sheets, costs = make_sheets(stored.plan, rules)
-    hundredths = np.round(100 * costs[:, 1:]).astype(int).tolist()
-    caps_min = stored.plan.connections.cap_min[rules.index.to_numpy()].tolist()
-    return sheets, [costs[:cap] for costs, cap in zip(hundredths, caps_min, strict=True)]
 
 
 def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
@@ -145,20 +145,20 @@ def _hub_days(banks: pd.DataFrame) -> pd.DataFrame:
     without_day_type = clearest["pattern"].str.replace(r"^\w+ ", "", regex=True)
     return (
         totals.join(clearest[["hub_name", "hub_id", "kind", "meet"]])
-        .assign(pattern=without_day_type, days=clearest["day_type"].str.capitalize() + "s")
+        .assign(pattern=without_day_type)
         .reset_index()
         .sort_values(["meet", "hub"], kind="stable")
         .drop(columns="meet")
     )
 
 
-def _with_headlines(hub_days: pd.DataFrame, dates: list[dict[str, Any]]) -> pd.DataFrame:
+def _with_headlines(hub_days: pd.DataFrame, dates: list[AnalysedDate]) -> pd.DataFrame:
     """Add what the card would do at each timed hub, such as "Left behind": "215 to 115"."""
     figures = {
-        (day["date"], hub_id): today_to_card(day["headline"], hub_id)
+        (day.date, hub_id): today_to_card(day.headline, hub_id)
         for day in dates
-        if day["headline"]
-        for hub_id in day["headline"]["hubs"]
+        if day.headline
+        for hub_id in day.headline["hubs"]
     }
     keys = zip(hub_days["service_date"], hub_days["hub_id"], strict=True)
     return hub_days.join(pd.DataFrame([figures.get(key, {}) for key in keys], hub_days.index))

@@ -38,7 +38,6 @@ function groupedBy(rows, keyOf) {
   return groups;
 }
 
-const total = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
 const greatest = (rows, value) => rows.reduce((best, row) => (value(row) > value(best) ? row : best));
 const naturally = new Intl.Collator("en", { numeric: true }).compare;
 

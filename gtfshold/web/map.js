@@ -14,7 +14,8 @@ function viewOf([[left, top], [right, bottom]], width, height) {
  */
 function makePannable(picture, [leastZoom, mostZoom], draw) {
   const { width, height } = picture.viewBox.baseVal, middle = [width / 2, height / 2];
-  let view = null, grip = null;
+  const pointers = new Map(); // Where the mouse, or each finger, holds the picture.
+  let view = null;
 
   function show(newView) {
     view = newView;
@@ -39,40 +40,31 @@ function makePannable(picture, [leastZoom, mostZoom], draw) {
     return [((clientX - box.left) * width) / box.width, ((clientY - box.top) * height) / box.height];
   }
 
-  /** Give where the mouse or two fingers hold the picture, and how far apart the fingers are. */
-  function gripOf(event) {
-    if (!event.touches) return event.buttons === 1 ? { at: pixelOf(event), spread: 1 } : null;
-    if (event.touches.length !== 2) return null;
-    const [[x, y], [u, v]] = [...event.touches].map(pixelOf);
+  function grip() {
+    const [[x, y], [u, v] = [x, y]] = pointers.values();
     return { at: [(x + u) / 2, (y + v) / 2], spread: Math.hypot(x - u, y - v) || 1 };
   }
 
-  function take(event) {
-    grip = gripOf(event);
-    if (grip) event.preventDefault();
-  }
-
-  function drag(event) {
-    if (!grip) return;
-    const before = grip;
-    take(event);
-    if (grip) move(grip.spread / before.spread, before.at, grip.at);
-  }
-
-  function wheel(event) {
+  picture.onpointerdown = (event) => pointers.set(event.pointerId, pixelOf(event));
+  for (const type of ["pointerup", "pointercancel"]) window.addEventListener(type, (event) => pointers.delete(event.pointerId));
+  window.addEventListener("pointermove", (event) => {
+    if (!pointers.has(event.pointerId)) return;
+    const before = grip();
+    pointers.set(event.pointerId, pixelOf(event));
+    move(grip().spread / before.spread, before.at, grip().at);
+  });
+  picture.ondblclick = (event) => move(2, pixelOf(event));
+  picture.onwheel = (event) => {
     if (!event.ctrlKey) return;
     event.preventDefault();
     move(2 ** Math.min(Math.max(-event.deltaY / 100, -0.6), 0.6), pixelOf(event));
-  }
-
-  const listeners = { mousedown: take, touchstart: take, touchmove: drag, wheel, dblclick: (event) => move(2, pixelOf(event)) };
-  for (const [type, listener] of Object.entries(listeners)) picture.addEventListener(type, listener, { passive: false });
-  window.addEventListener("mousemove", drag);
-  for (const type of ["mouseup", "touchend"]) window.addEventListener(type, () => { grip = null; });
+  };
   return { show, zoomBy: (factor) => move(factor), reveal };
 }
 
 // The map of routes and hubs. The table beside it does the same job by keyboard.
+
+const kindClass = (place) => (place.kind === "meet" ? "hollow" : "solid");
 
 /** Draw the routes, and give the function that draws a day's hubs on them. */
 function makeMap(map, choose) {
@@ -81,10 +73,10 @@ function makeMap(map, choose) {
     refill(figure, "The feed has no fixed routes with positions, so there is no map.");
     return () => {};
   }
-  const width = widthIn(figure), height = Math.min(width, 420);
+  const width = Math.max(figure.clientWidth, 280), height = Math.min(width, 420);
   const lines = map.routes.map(([name, d]) => ({ name, path: svg("path", { d }, tooltip(name)) }));
   const routeLayer = svg("g", {}, lines.map((line) => line.path)), hubLayer = svg("g"), nameLayer = svg("g");
-  const picture = frame(width, height, "Map of the routes and hubs", routeLayer, hubLayer, nameLayer);
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Map of the routes and hubs" }, routeLayer, hubLayer, nameLayer);
   figure.prepend(picture);
   let marks = [], named = [];
 

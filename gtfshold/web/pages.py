@@ -44,6 +44,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     worded = (wording.count, wording.listed, wording.long_date, wording.percent, wording.clock)
     environment.globals |= {each.__name__: each for each in (*worded, source, chart.Point)}
     environment.globals |= {"card_words": words, "headline_words": headline}

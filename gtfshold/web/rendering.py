@@ -1,46 +1,36 @@
 """Filling the report's template."""
 
-import json
 from contextlib import suppress
 from typing import Any
-
-from markupsafe import Markup
 
 from gtfshold.analysis.store import Stored
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.lateness.words import fit_table, widening_note
+from gtfshold.limits.sheets import HOW_TO_READ
 from gtfshold.network.network import Network
 from gtfshold.observed.events import describe_rows
 from gtfshold.web import pages
 from gtfshold.web.content import Content
 from gtfshold.web.drawing import draw_map
-from gtfshold.wording import weight_note
 
 
 def render(stored: Stored, feed: FeedFiles, network: Network | None, edits: int = 0) -> bytes:
     """Give the whole page. ``edits`` is how many of the rules the planner has changed."""
     content = Content(stored)
     drawing = draw_map(feed, network, content.hubs)
-    data = content.for_scripts() | {"map": vars(drawing)}
     page = pages.render(
         "web/report.html.jinja",
-        agency=stored.agency,
-        edits=edits,
-        weight_note=weight_note(stored.settings["wait_weight"]),
-        about=stored.about,
+        about=stored,
         content=content,
+        days=content.dates if stored.plan else [],
+        edits=edits,
         drawing=drawing,
-        days=list(map(content.first_screen, content.dates)) if stored.plan else [],
         fits=[_fit(fit) for fit in stored.fits],
-        data=_as_json(data),
+        how_to_read=HOW_TO_READ,
+        data=content.for_scripts() | {"map": vars(drawing)},
     )
     return page.encode(errors="replace")
-
-
-def _as_json(data: dict[str, Any]) -> Markup:
-    text = json.dumps(data, ensure_ascii=False, separators=(",", ":"), allow_nan=False)
-    return Markup(text.replace("<", "\\u003c"))  # So that no name can close the script.
 
 
 def _fit(fit: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 // What is chosen (a day and a hub), what each choice redraws, and what is printed.
 
 const data = JSON.parse(byId("data").textContent);
+const longestLimit = (rule) => Math.max(rule.call_1_s, rule.call_2_s, rule.call_3_s);
 const showHubsOnMap = makeMap(data.map, (hub) => page.showHub(hub));
 const page = byId("days") && makePage();
 
@@ -11,9 +12,8 @@ function makePage() {
   const bankById = new Map(allBanks.map((bank) => [bank.bank_id, bank]));
   const allRules = unpack(data.rules).map((rule) => Object.assign(rule, { bank: bankById.get(rule.bank_id) }));
   const rulesOf = groupedBy(allRules, (rule) => keyOf(rule.bank));
-  const sheetOf = new Map(data.sheets.map((sheet) => [`${sheet.date} ${sheet.hub_id}`, sheet]));
   const papersOf = new Map(every("[data-papers]").map((template) => [template.dataset.papers, template.content]));
-  const now = { date: null, hubs: [], hub: null, bank: null };
+  const now = { date: null, hubs: [], hub: null };
   const isTimed = (hub) => hub.kind !== "meet";
   const dayInputs = every("#days input");
 
@@ -25,10 +25,6 @@ function makePage() {
   const fillCandidates = makeTable("candidate-hubs", "candidates", [
     hubColumn, column("Buses meet", "pattern"), column("Connections", "connections", whole),
   ]);
-  const fillNoCall = makeTable("rules", "connections", [
-    ...busColumns(), column("Wait (min)", "max_hold_s", inMinutes),
-    minor(column("Break-even riders", "break_even_riders", String)),
-  ], noCallPanel);
 
   function showDay(date, hubId = now.hub?.hub_id) {
     Object.assign(now, { date, hubs: hubsOf.get(date) || [] });
@@ -50,24 +46,22 @@ function makePage() {
     showHubsOnMap(now.hubs, hub, new Set(rules.flatMap((rule) => [rule.from_route_name, rule.to_route_name])));
     const label = (each) => `${shortened(each.hub_name, 45)}${isTimed(each) ? "" : " (candidate)"}`;
     for (const select of every(".hub-choice")) fillChoice(select, now.hubs, hub, label, showHub);
-    refill(byId("card-view"), cardFor(hub));
+    refill(byId("card-view"), paper(hub, ".card"));
     const showSlip = (slip) => refill(byId("slip-view"), slip ?? html("p", {}, "Slips are made for timed hubs. If you do time this one, name it in the timed_hubs setting."));
     fillChoice(byId("slip-choice"), slips, slips[0], (slip) => slip.dataset.route, showSlip);
     showSlip(slips[0]);
     for (const control of every("#slips button, #slip-choice")) control.disabled = !slips.length;
-    refill(byId("sheet-view"), sheetFor(hub));
-    fillNoCall([...rules].sort((one, other) => !one.max_hold_s - !other.max_hold_s || other.saving_rider_min - one.saving_rider_min));
+    refill(byId("sheet-view"), paper(hub, ".sheet"));
     byId("banks").hidden = !rules.length;
     if (rules.length) showBank(greatest(banksOf.get(keyOf(hub)), (bank) => isTimed(bank) * 1e6 + bank.connections));
     remember();
   }
 
   function showBank(bank) {
-    now.bank = bank;
     const banks = banksOf.get(keyOf(bank));
     fillChoice(byId("bank-choice"), banks, bank, (each) => `${hhmm(each.time)}: ${counted(each.connections, "connection")}`, showBank);
-    drawDay(banks, bank, showBank);
-    drawBank(rulesOf.get(keyOf(bank)).filter((rule) => rule.bank === bank));
+    refill(byId("day-chart"), dayChart(banks, bank, showBank));
+    refill(byId("bank-chart"), bankTables(rulesOf.get(keyOf(bank)).filter((rule) => rule.bank === bank)));
   }
 
   function openHub(hub) {
@@ -81,13 +75,8 @@ function makePage() {
     return papersOf.has(keyOf(hub)) ? every(selector, papersOf.get(keyOf(hub))).map((paper) => paper.cloneNode(true)) : [];
   }
 
-  function cardFor(hub) {
-    return papers(hub, ".card")[0] ?? inWorkbook(hub);
-  }
-
-  function sheetFor(hub) {
-    const sheet = sheetOf.get(keyOf(hub));
-    return sheet ? sheetPage(sheet, hub, rulesOf.get(keyOf(hub))) : inWorkbook(hub);
+  function paper(hub, selector) {
+    return papers(hub, selector)[0] ?? html("p", {}, `For ${hub.hub_name}, see the workbook from gtfshold export --format xlsx.`);
   }
 
   /** Keep the choice for Back and Reload. The browser is told not to restore the controls itself. */
@@ -105,22 +94,17 @@ function makePage() {
 
   const timedOrChosen = () => (now.hubs.some(isTimed) ? now.hubs.filter(isTimed) : [now.hub]);
   const printed = {
-    "print-card": () => cardFor(now.hub),
-    "print-cards": () => timedOrChosen().map(cardFor),
-    "print-slip": () => byId("slip-view").firstChild,
+    "print-card": () => [paper(now.hub, ".card")],
+    "print-cards": () => timedOrChosen().map((hub) => paper(hub, ".card")),
+    "print-slip": () => [byId("slip-view").firstChild],
     "print-slips": () => papers(now.hub, ".slip"),
-    "print-sheet": () => sheetFor(now.hub),
-    "print-sheets": () => timedOrChosen().map(sheetFor),
+    "print-sheet": () => [paper(now.hub, ".sheet")],
+    "print-sheets": () => timedOrChosen().map((hub) => paper(hub, ".sheet")),
   };
-  for (const [id, pages] of Object.entries(printed)) byId(id).onclick = () => printAlone([pages()].flat());
+  for (const [id, pages] of Object.entries(printed)) byId(id).onclick = () => printAlone(pages());
   for (const input of dayInputs) input.onchange = () => showDay(input.value);
   for (const link of every("[data-hub]")) link.onclick = () => showHub(now.hubs.find((hub) => hub.hub_id === link.dataset.hub));
   for (const link of every('[href="#candidates"]')) link.onclick = () => { byId("candidates").open = true; };
-  let width = window.innerWidth;
-  window.addEventListener("resize", () => {
-    if (width !== window.innerWidth && now.bank) showBank(now.bank);
-    width = window.innerWidth;
-  });
   window.addEventListener("hashchange", showAsked);
   showAsked();
   return { showHub };
@@ -147,18 +131,13 @@ function fillChoice(select, rows, chosen, label, choose) {
 
 // Connections: finding one, and its panel.
 
-function busColumns() {
-  return [
-    { title: "Leaves", value: (rule) => hhmm(rule.departure_time) },
-    column("From route", "from_route_name"), column("To route", "to_route_name"), minor(column("Going to", "to_destination")),
-  ];
-}
-
 /** Make the table that finds route A to route B at any hub, and give the function that fills it for a day. */
 function makeFinder() {
   const limits = (rule) => (longestLimit(rule) ? [rule.call_1_s, rule.call_2_s, rule.call_3_s].map(inMinutes).join("/") : "go");
   const fill = makeTable("connections", "connections", [
-    ...busColumns(), minor({ title: "At", value: (rule) => rule.bank.hub_name }),
+    { title: "Leaves", value: (rule) => hhmm(rule.departure_time) },
+    column("From route", "from_route_name"), column("To route", "to_route_name"), minor(column("Going to", "to_destination")),
+    minor({ title: "At", value: (rule) => rule.bank.hub_name }),
     { title: "Card (min)", value: limits },
     minor(column("Missed, no holding", "miss_prob_no_hold", percent)), column("Missed, card", "miss_prob_with_card", percent),
   ], cardPanel);
@@ -191,13 +170,13 @@ function makeFinder() {
 const withBlanks = (text, blanks) => text.replace(/\{(\w+)\}/g, (asIs, blank) => blanks[blank] ?? asIs);
 const fact = (name, blanks) => withBlanks(data.ruleFacts[name], blanks);
 const withTimes = (text, rule) => withBlanks(text, { leaves: hhmm(rule.departure_time), due: hhmm(rule.arrival_time) });
-const explainCommand = (rule) => html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`));
 
 function cardPanel(rule) {
   const riders = fact("riders", {
     onboard: rule.onboard_riders, onboard_source: rule.onboard_source,
     changing: rule.transfer_riders, changing_source: rule.transfer_source,
   });
+  const pays = rule.break_even_riders === null ? fact("never_pays", { cap: minutes(rule.cap_s) }) : fact("pays", { riders: rule.break_even_riders });
   return [
     html("h4", {}, withTimes(rule.on_call, rule)),
     html("p", {}, "Under the card, these riders miss it on ", html("b", {}, percent(rule.miss_prob_with_card)),
@@ -205,56 +184,39 @@ function cardPanel(rule) {
       rule.last_trip ? "No later bus will do." : `A miss means ${minutes(rule.tau_s)} to the next bus.`),
     html("p", { class: "note" }, `At ${rule.bank.hub_name}, for ${rule.to_destination}. ${data.kindWords[rule.kind]} ${riders} `,
       `The feeder comes from ${rule.from_origin}; its lateness is ${rule.lateness_source}.`),
-    explainCommand(rule),
+    html("p", { class: "note no-call" }, `When nobody can call. ${withTimes(rule.no_call, rule)} ${pays}`),
+    html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`)),
   ];
 }
 
-// When nobody can call.
+// When buses meet: a hub's day, and one bank.
 
-function noCallPanel(rule) {
-  const pays = rule.break_even_riders === null
-    ? fact("never_pays", { cap: minutes(60 * rule.curve.length) })
-    : fact("pays", { riders: rule.break_even_riders });
-  const costs = [0, ...rule.curve.map((hundredths) => hundredths / 100)];
+function dayChart(banks, chosen, choose) {
+  const hourOf = (bank) => minuteOf(bank.time) / 60, most = Math.max(...banks.map((bank) => bank.connections));
+  const first = Math.floor(Math.min(...banks.map(hourOf))), last = Math.floor(Math.max(...banks.map(hourOf))) + 1;
+  const x = (hour) => `${5 + (90 * (hour - first)) / (last - first)}%`, height = (bank) => 2 + (66 * bank.connections) / most;
+  const hours = Array.from({ length: last - first + 1 }, (_, at) => first + at).filter((hour) => last - first < 6 || hour % 3 === 0);
+  return svg("svg", { class: "banks", role: "img", "aria-label": "The hub's banks through the day" },
+    banks.map((bank) => svg("rect", {
+      class: `clickable ${kindClass(bank)}`, onclick: () => choose(bank),
+      x: x(hourOf(bank)), y: `${82 - height(bank)}%`, width: "0.6%", height: `${height(bank)}%`,
+    }, tooltip(`${hhmm(bank.time)}: ${counted(bank.connections, "connection")}`))),
+    hours.map((hour) => svg("text", { class: "soft middle", x: x(hour), y: "97%" }, clock(60 * hour))),
+    svg("text", { class: "middle", x: x(hourOf(chosen)), dx: "0.3%", y: `${80 - height(chosen)}%` }, "▼"));
+}
+
+/** List a bank's buses in order of time: those due in, and those that wait for them. */
+function bankTables(rules) {
+  const table = (headings, cellsOf, busOf) => {
+    const rows = [...groupedBy(rules, busOf).values()].map(cellsOf).sort((one, other) => naturally(String(one), String(other)));
+    return html("table", {}, html("thead", {}, html("tr", {}, headings.map((title) => html("th", { scope: "col" }, title)))),
+      rows.map((cells) => html("tr", {}, cells.map((cell) => html("td", {}, cell)))));
+  };
   return [
-    html("h4", {}, withTimes(rule.no_call, rule)),
-    html("p", {}, `${fact("chances", { no_hold: percent(rule.miss_prob_no_hold), with_hold: percent(rule.miss_prob_with_hold) })} ${pays}`),
-    html("div", { style: "max-width: 560px" }, costCurve(costs, rule.advised_min, Math.min(widthIn(byId("rules")), 560))),
-    explainCommand(rule),
+    table(["Due in", "Route", "From"], ([rule]) => [hhmm(rule.arrival_time), rule.from_route_name, rule.from_origin],
+      (rule) => `${rule.from_trip_id} ${rule.arrival_time}`),
+    table(["Leaves", "Route", "To", "Longest wait"],
+      (own) => [hhmm(own[0].departure_time), own[0].to_route_name, own[0].to_destination, minutes(Math.max(...own.map(longestLimit)))],
+      (rule) => `${rule.to_trip_id} ${rule.departure_time}`),
   ];
-}
-
-function inWorkbook(hub) {
-  return html("p", {}, `For ${hub.hub_name}, see the workbook from gtfshold export --format xlsx.`);
-}
-
-/** Give the largest type, in points, in which a sheet should fit two pages of A4 or Letter. */
-function printSize({ orders, exceptions, landmarks }) {
-  const WIDTH = 490, HEIGHT = 1220; // In points: a line, and two pages less the headings and notes.
-  const ems = (line) => total([...line.join(": ")].map((letter) => (letter < "\u2e80" ? 0.55 : 1))); // East Asian letters are square.
-  const height = (lines, width, size) => total(lines.map((line) => Math.ceil((ems(line) * size) / width) * 1.3 * size + 2.25));
-  const fits = (size) => height([...orders, ...exceptions], WIDTH, size) + height(landmarks, WIDTH / 2 - 20, size) / 2 <= HEIGHT;
-  return [9.5, 9, 8.5, 8, 7.5].find(fits) ?? 7;
-}
-
-/** Lay out a hub's sheet, whose every line is a pair: its bold start, and the rest. */
-function sheetPage(sheet, hub, rules) {
-  const { orders, exceptions, landmarks } = sheet, holds = rules.filter((rule) => rule.max_hold_s).length;
-  const list = (title, lines, kind = null) => (lines.length ? [
-    title && html("h4", {}, title),
-    html("ul", { class: kind }, lines.map(([start, rest]) => html("li", {}, html("b", {}, `${start}:`), ` ${rest}.`))),
-  ] : null);
-  const noOrders = holds
-    ? `Here ${counted(holds, "connection")} would gain from a hold with no call, but too little to be worth a standing order.`
-    : "With no call, no hold pays here.";
-  return html("div", { class: "paper sheet", style: `--print-size: ${printSize(sheet)}pt` },
-    html("h3", {}, `${hub.hub_name}, when nobody can call: ${hub.days} like ${hub.service_date}`),
-    hub.kind === "meet" ? html("p", {}, data.kindWords.meet) : null,
-    orders.length || exceptions.length ? [
-      html("p", { class: "note" }, data.howToRead),
-      list(null, orders),
-      list(orders.length ? "Exceptions and single trips, which override the lines above" : null, exceptions),
-      list("With tracking, wait only for a bus that has passed", landmarks, "landmarks"),
-      html("p", { class: "note" }, `These orders keep ${percent(sheet.kept)} of what a limit for each connection is modelled to save.`),
-    ] : html("p", {}, noOrders));
 }

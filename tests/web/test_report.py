@@ -57,6 +57,8 @@ def test_the_first_screen_has_the_main_card_and_one_figure_for_each_quantity(
         by_hub = re.findall(r"\S+ to (\S+)\t.* to .*% to", page.inner_text("#hubs"))
         assert sum(map(float, by_hub)) == pytest.approx(float(left_behind), abs=1.1)
         assert "If only half do" in page.inner_text(f"#headline-{day['date']}")
+    assert "gtfshold app" in page.inner_text(".answers")
+    assert "on-time: the most punctual" in page.inner_text(".answers")
     assert "Edited" not in page.inner_text("main")
     assert page.locator(".verdict").count() == 0
 
@@ -135,7 +137,6 @@ def test_route_a_to_route_b_is_found_and_its_panel_leads_with_the_card(visit, wr
     assert sentence in " ".join(gtfshold.explain(quillford, rule_id).split())
     with_card, no_hold = map(int, re.findall(r"(\d+)%", chances))
     assert with_card < no_hold == pytest.approx(100 * rule.miss_prob_no_hold, abs=0.51)
-    assert "do not wait for" not in page.inner_text("main")
 
     page.check("#last-only")
     assert f"of {rules.last_trip.sum()} conn" in page.inner_text("#connections [role=status]")
@@ -146,17 +147,32 @@ def test_the_limits_for_when_nobody_can_call_are_folded_away(visit, written, qui
     assert "wait up to" not in page.inner_text("main")
     page.get_by_text("When nobody can call", exact=True).click()
     assert "wait up to" in page.inner_text("#sheet-view")
-    rule_id = open_connection(page, "rules")
-    rule = quillford.rules.set_index("rule_id").loc[rule_id]
-    sentence = page.inner_text("#rules .opened h4")
-    assert f"wait up to {rule.max_hold_s // 60} min" in sentence
-    assert sentence in " ".join(gtfshold.explain(quillford, rule_id).split())
-    assert page.locator("#rules path.curve").count() == 1
+    rule_id = open_connection(page, "connections")
+    said = page.inner_text("#connections .no-call").removeprefix("When nobody can call. ")
+    explained = " ".join(gtfshold.explain(quillford, rule_id).split())
+    assert all(sentence in explained for sentence in said.split(". "))
     assert "undefined" not in page.inner_text("main")
 
-    nothing = "sheetPage({orders: [], exceptions: [], landmarks: []}, {}, %s).textContent"
-    assert "no hold pays" in page.evaluate(nothing % "[{max_hold_s: 0}]")
-    assert "1 connection would gain" in page.evaluate(nothing % "[{max_hold_s: 60}]")
+
+def test_a_banks_buses_are_listed_with_their_longest_waits(visit, written, quillford):
+    page = visit(written)
+    page.select_option("#bank-choice", index=3)
+    banks = quillford.banks.query("day_type == 'weekday' and hub_id == 'market-square'")
+    rules = quillford.rules[quillford.rules.bank_id == banks.bank_id.iloc[3]]
+    coming, leaving = (
+        t.locator("tr").all_inner_texts()[1:] for t in page.locator("#bank-chart table").all()
+    )
+    assert len(coming) == rules.from_trip_id.nunique()
+    waits_min = rules.groupby("to_trip_id").call_3_s.max() / 60
+    assert sorted(float(row.split()[-2]) for row in leaving) == sorted(waits_min)
+
+
+def test_the_cards_date_and_the_agencys_sentence_are_printed(visit, tmp_path):
+    issued = {"card_effective": "2026-03-02", "card_note": "Ask <Control> first."}
+    gtfshold.analyze(TARNWICK, tmp_path, dates=TUESDAY, config=issued)
+    page = visit(tmp_path)
+    for button in ("print-card", "print-slip"):
+        assert "Monday 2026-03-02. Ask <Control> first." in printed(page, button)[0]
 
 
 def test_it_fits_a_phone_where_a_cards_line_has_the_whole_width(visit, written):
@@ -241,11 +257,10 @@ def test_no_banks_and_a_fit_are_each_shown(visit, tmp_path):
 @pytest.mark.parametrize(
     "name", ["lane-2023", "madison-2014", "yamanashi-2019", "charleston-krt-2023"]
 )
-def test_real_cards_fit_one_page_and_sheets_two(visit, real_folder, name):
+def test_real_cards_and_slips_fit_one_page(visit, real_folder, name):
     page = visit(real_folder(name))
     for hub in range(2):
         page.select_option("#card-choice", index=hub)
-        assert printed(page, "print-sheet")[1] in (1, 2)
         assert printed(page, "print-card")[1] == 1
         if hub == 0 or page.is_enabled("#print-slip"):  # A chance meet has no slips.
             assert printed(page, "print-slip")[1] == 1
