@@ -4,10 +4,9 @@ import copy
 import datetime as dt
 import hashlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +23,13 @@ from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, rows_in_a_line
 from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
-from gtfshold.scorecards.outcomes import CAUSES, Outcomes, find_outcomes, outcomes_csv
+from gtfshold.scorecards.outcomes import CAUSES, Outcomes, connection_rows, find_outcomes
 from gtfshold.scorecards.remedies import observed_advice
 from gtfshold.scorecards.verdict import verdict
 from gtfshold.web import pages
 from gtfshold.web.chart import Point
 from gtfshold.wording import clock, count, listed
-from gtfshold.writing.documents import OwnFiles
-from gtfshold.writing.safely import staged
+from gtfshold.writing.documents import OwnFiles, csv_bytes
 
 TABLE, PAGE = "scorecard.csv", "scorecard.html"
 SCORECARD_FILES = OwnFiles("scorecard")
@@ -50,18 +48,11 @@ class Scorecard:
     """
 
     warnings: list[str]
+    connections: pd.DataFrame = field(repr=False, compare=False)
+    advice: pd.DataFrame = field(repr=False, compare=False)
     _figures: Figures = field(repr=False)
-    _rows: pa.Table = field(repr=False)
     _advice: pa.Table = field(repr=False)
     _card: str = field(repr=False)
-
-    @cached_property
-    def connections(self) -> pd.DataFrame:
-        return to_frame(self._rows)
-
-    @cached_property
-    def advice(self) -> pd.DataFrame:
-        return to_frame(self._advice)
 
     def as_dict(self) -> dict[str, Any]:
         """Give what ``gtfshold scorecard --json`` prints."""
@@ -73,8 +64,9 @@ class Scorecard:
 
 def write_scorecard(result: Scorecard, folder: Path) -> None:
     """Put both files in place, or neither."""
-    with staged(folder, alone=True) as stage:
-        SCORECARD_FILES.write(stage, result._rows, _page(result._figures, result._card))
+    table = pa.Table.from_pandas(result.connections, preserve_index=False)
+    page = _page(result._figures, result._card).encode(errors="replace")
+    SCORECARD_FILES.replace(folder, {TABLE: csv_bytes(table), PAGE: page})
 
 
 def mark_out_of_date(folder: Path) -> str:
@@ -113,10 +105,9 @@ def make_scorecard(
     advice = observed_advice(last.table, last.stored)
     figures |= {"advice": [each.text for each in advice], "rows": first.rows_read}
     figures["warnings"] = list(warnings)
-    tables = list(map(outcomes_csv, parts))
-    rows = pa.concat_tables(each.cast(tables[0].schema) for each in tables)
+    rows = pd.concat(map(connection_rows, parts), ignore_index=True)
     advised = advice_table(last.stored.tables["rules"], advice)
-    return Scorecard(warnings, figures, rows, advised, _digest(first.card))
+    return Scorecard(warnings, rows, to_frame(advised), figures, advised, _digest(first.card))
 
 
 def _log(calls: list[LoggedCall], figures: Figures, warnings: list[str]) -> Figures:
@@ -160,21 +151,17 @@ def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scor
 
 
 def _page(figures: Figures, card: str) -> str:
-    def points(series: str, place: Callable[[Figures], tuple[float, str]]) -> list[Point]:
-        placed = ((*place(each), each) for each in figures[series] if each["observed"])
-        return [
-            Point(x, e["made_share"], name, e["observed"] < _FEWEST_SEEN) for x, name, e in placed
-        ]
+    def point(x: float, label: str, counts: Figures) -> Point:
+        return Point(x, counts["made_share"], label, hollow=counts["observed"] < _FEWEST_SEEN)
 
-    def middle(first_day: str, days: int, label: str) -> tuple[float, str]:
+    def dated(first_day: str, days: int, label: str, counts: Figures) -> Point:
         date = dt.date.fromisoformat(first_day)
-        return date.toordinal() + days / 2, label.format(date)
+        return point(date.toordinal() + days / 2, label.format(date), counts)
 
+    months = [dated(f"{each['month']}-01", 30, "{:%b %Y}", each) for each in figures["months"]]
+    weeks = [dated(each["monday"], 7, "{0.day} {0:%b}", each) for each in figures["weeks"]]
+    hours = [point(each["hour"], clock(3600 * each["hour"]), each) for each in figures["hours"]]
     changed = figures["changed"]
-    mark = changed and middle(changed, 0, "the change")
-    months = points("months", lambda each: middle(f"{each['month']}-01", 30, "{:%b %Y}"))
-    weeks = points("weeks", lambda each: middle(each["monday"], 7, "{0.day} {0:%b}"))
-    hours = points("hours", lambda each: (each["hour"], clock(3600 * each["hour"])))
     return pages.render(
         "scorecards/scorecard.html.jinja",
         f=figures,
@@ -182,10 +169,7 @@ def _page(figures: Figures, card: str) -> str:
         card=card,
         causes=CAUSES,
         verdict=changed and verdict(figures["change"], changed),
-        charts={
-            "by month": (months if len(months) > 1 else [], None),
-            "by week beginning": (weeks, mark),
-            "by time of day": (hours, None),
-        },
+        charts={"month": months, "week beginning": weeks, "time of day": hours},
+        mark=changed and (dt.date.fromisoformat(changed).toordinal(), "the change"),
         rows=rows_in_a_line(figures["rows"]),
     )

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import Bools, Floats, Ints, find, pack
@@ -197,15 +196,14 @@ def _coming_in(
     before.row[known] = layovers.reached_row[layover[known]]
     own = start.trip < len(timetable.own.trips)
     for date in dates[own].unique():
-        day_trips = day_trips_around(timetable, calendar, dt.date.fromisoformat(date), 0)
-        day_trips = day_trips.take(day_trips.day == 0)
-        following = Buses.of(network, day_trips).blocks.following
-        earlier = day_trips.take(following >= 0)
-        later = day_trips.take(following[following >= 0])
-        rows = np.flatnonzero((dates == date) & own & (layover < 0))
+        trips = day_trips_around(timetable, calendar, dt.date.fromisoformat(date), 0)
+        trips = trips.take(trips.day == 0)
+        following = Buses.of(network, trips).blocks.following
+        earlier, later = trips.take(following >= 0), trips.take(following[following >= 0])
         keys = pd.Index(pack(later.trip, later.offset_s, 2**32))
-        at = keys.get_indexer(pd.Index(pack(start.trip[rows], start.offset_s[rows], 2**32)))
-        rows, earlier = rows[at >= 0], earlier.take(at[at >= 0])
+        at = keys.get_indexer(pd.Index(pack(start.trip, start.offset_s, 2**32)))
+        rows = (dates == date).to_numpy() & own & (layover < 0) & (at >= 0)
+        earlier = earlier.take(at[rows])
         before.trip[rows], before.offset_s[rows] = earlier.trip, earlier.offset_s
         before.row[rows], known[rows] = earlier.ends(timetable)[1], True
     return before, known
@@ -264,37 +262,25 @@ def _off_the_timetable(events: Events, due: Scheduled, timetable: Timetable) -> 
     return notes
 
 
-def outcomes_csv(outcomes: Outcomes) -> pa.Table:
+def connection_rows(outcomes: Outcomes) -> pd.DataFrame:
     """Give the rows of scorecard.csv."""
-    table, rules = outcomes.table, outcomes.stored.tables["rules"]
-    seen, missed = table["observed"], table["missed"]
-    found = {
-        "service_date": _written(table["day"].where(table["day"] != UNDATED), _date),
-        "actual_arrival_time": _written(table["arrival_s"] + table["arrived_late_s"], gtfs_time),
-        "actual_departure_time": _written(table["departure_s"] + table["left_late_s"], gtfs_time),
-        "observed": seen.astype("Int64"),
-        "made": table["made"].astype("Int64").where(seen),
-        "missed_by_s": (table["door_s"] - table["left_late_s"]).where(missed).astype("Int64"),
-        "wait_s": table["wait_s"].astype("Int64"),
-        "cause": _written(table["cause"].cat.codes.where(missed), list(CAUSES).__getitem__),
-        "card_saves_riders": table["card_riders"].astype("Int64").where(missed),
-        "counted_riders": table["counted_riders"],
-    }
-    rows = table["connection"].to_numpy()
-    return pa.table(
-        {
-            name: pa.array(found[name]) if name in found else rules[name].take(rows)
-            for name in CSV_COLUMNS
-        }
-    )
+    table, rules = outcomes.table, outcomes.stored.frame("rules")
+    missed, day = table["missed"], table["day"].where(table["day"] != UNDATED)
+    rows = rules.filter(CSV_COLUMNS).take(table["connection"].to_numpy()).set_axis(table.index)
+    return rows.assign(
+        service_date=_written(day, lambda ordinal: str(dt.date.fromordinal(ordinal))),
+        actual_arrival_time=_written(table["arrival_s"] + table["arrived_late_s"], gtfs_time),
+        actual_departure_time=_written(table["departure_s"] + table["left_late_s"], gtfs_time),
+        observed=table["observed"].astype(int),
+        made=table["made"].astype(int).where(table["observed"]),
+        missed_by_s=(table["door_s"] - table["left_late_s"]).where(missed),
+        wait_s=table["wait_s"],
+        cause=table["cause"].astype(object),
+        card_saves_riders=table["card_riders"].where(missed),
+        counted_riders=table["counted_riders"],
+    )[list(CSV_COLUMNS)]
 
 
-def _written(numbers: "pd.Series[Any]", write: Callable[[int], str]) -> pa.Array:
-    """Write each distinct number once. NaN is blank."""
-    codes, values = pd.factorize(numbers)
-    texts = pa.array([write(int(value)) for value in values], pa.string())
-    return pa.DictionaryArray.from_arrays(pa.array(codes, pa.int32(), mask=codes < 0), texts)
-
-
-def _date(day: int) -> str:
-    return dt.date.fromordinal(day).isoformat()
+def _written(numbers: "pd.Series[Any]", write: Callable[[int], str]) -> "pd.Series[Any]":
+    """Write each distinct number once. NaN stays blank."""
+    return numbers.map({number: write(int(number)) for number in numbers.dropna().unique()})
