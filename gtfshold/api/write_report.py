@@ -51,7 +51,7 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
 
 def _not_shown(edited: Edited) -> list[str]:
     dates = set(edited.analysed.frame("rules")["service_date"][edited.changed()])
-    dates -= {day["date"] for day in dates_shown(edited.analysed.about["dates"])}
+    dates -= {day.date for day in dates_shown(edited.analysed.dates)}
     if not dates:
         return []
     return [

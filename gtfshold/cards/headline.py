@@ -219,6 +219,15 @@ def purposes(headline: Headline) -> list[str]:
     return [*lines, f"On this day, {listed(same)} are the same card."] if same else lines
 
 
+def leading_hubs(headline: Headline, most: int = 5) -> tuple[list[str], float]:
+    """Give the fewest hubs with four fifths of the riders left behind today, and their share."""
+    behind = {hub: each["before"]["missed_riders"] for hub, each in headline["hubs"].items()}
+    ranked, whole = sorted(behind, key=behind.__getitem__, reverse=True), sum(behind.values())
+    shares = np.cumsum([behind[hub] for hub in ranked]) / whole if whole else np.ones(1)
+    number = min(int(np.searchsorted(shares, 0.8)) + 1, most)
+    return ranked[:number], float(shares[number - 1])
+
+
 def verdict(headline: Headline) -> str:
     """Say so if the card leaves more riders behind, or strands more, than today's rule."""
     for key, worse in (

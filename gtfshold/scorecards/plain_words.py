@@ -125,9 +125,11 @@ def not_seen(figures: Figures) -> list[str]:
     lacking, names = figures["not_seen"], hub_names(figures)
     if not (unseen := figures["scheduled"] - figures["observed"]):
         return []
+    cancelled = "the trip was cancelled" in figures["rows"]["set_aside"]
     said = [
         f"{percent(unseen / figures['scheduled'])} of the {figures['scheduled']:,} scheduled "
-        "connections count as neither made nor missed, as a bus was not seen."
+        "connections count as neither made nor missed, as a bus was not seen"
+        f"{' or its trip was cancelled' if cancelled else ''}."
     ]
     for side in ("arrivals", "departures"):
         hubs = [hub for hub in names if hub in lacking[side]]
@@ -136,7 +138,7 @@ def not_seen(figures: Figures) -> list[str]:
             places[_MOST_ROWS:] = [f"at {count(len(places) - _MOST_ROWS, 'other hub')}"]
         if places:
             said.append(f"Few or no {side} are recorded {'; '.join(places)}.")
-    gaps = lacking["on_whole_days"] > figures["observed"] / 3
+    gaps = not cancelled and lacking["on_whole_days"] > figures["observed"] / 3
     if lacking["arrivals"] or lacking["departures"] or gaps:
         said.append(
             "Ask your vendor for actual arrival and departure times of every trip at the hubs, "

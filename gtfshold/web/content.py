@@ -37,7 +37,8 @@ class Content:
     Attributes:
         hub_days: A row for each date and hub, in rank order.
         detailed: How many hubs, from the top, have their banks and rules in the report.
-        banks, rules, cards, sheets: Those of the detailed hubs. The rules keep their rows' numbers.
+        banks, rules: Those of the detailed hubs. The rules keep their rows' numbers.
+        cards, sheets: Those of the detailed hubs, and of the leading ones.
     """
 
     def __init__(self, stored: Stored) -> None:
@@ -52,12 +53,15 @@ class Content:
         self.detailed = _hubs_that_fit(banks, len(self.hubs))
         self.banks = banks[banks["hub"] < self.detailed]
 
+        leading = {hub["hub_id"] for day in self.dates for hub in self.leading_hubs(day)[0]}
+        printed = banks[(banks["hub"] < self.detailed) | banks["hub_id"].isin(leading)]
         every = stored.tables["rules"]
-        rows = np.flatnonzero(every["bank_id"].to_pandas().isin(self.banks["bank_id"]))
-        self.rules = within_card(to_frame(every.take(rows)).set_axis(rows), stored.plan)
-        self.cards = stored.cards(self.rules)
-        self.sheets = {(sheet.date, sheet.hub_id): sheet for sheet in sheets_of(self.rules)}
-        self._theirs = self.rules[self.rules["from_feed"] != ""]
+        rows = np.flatnonzero(every["bank_id"].to_pandas().isin(printed["bank_id"]))
+        rules = within_card(to_frame(every.take(rows)).set_axis(rows), stored.plan)
+        self.rules = rules[rules["bank_id"].isin(self.banks["bank_id"])]
+        self.cards = stored.cards(rules)
+        self.sheets = {(sheet.date, sheet.hub_id): sheet for sheet in sheets_of(rules)}
+        self._theirs = rules[rules["from_feed"] != ""]
         self._other_slip_hubs = {*self.hubs["hub_id"][:1], *self._theirs["hub_id"]}
 
     @property
@@ -80,7 +84,7 @@ class Content:
         ids, share = leading_hubs(day.headline, _FEW_HUBS)
         return [hubs[hub_id] for hub_id in ids], share
 
-    def fed_by(self, day: AnalysedDate) -> dict[Any, list[Row]]:
+    def fed_by(self, day: AnalysedDate) -> dict[Any, Sequence[Row]]:
         """Give the hubs at which buses wait for each other operator."""
         theirs = self._theirs.query("service_date == @day.date").drop_duplicates(
             ["from_feed", "hub_id"]

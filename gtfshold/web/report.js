@@ -47,7 +47,7 @@ function makePage() {
     const label = (each) => `${shortened(each.hub_name, 45)}${isTimed(each) ? "" : " (candidate)"}`;
     for (const select of every(".hub-choice")) fillChoice(select, now.hubs, hub, label, showHub);
     refill(byId("card-view"), paper(hub, ".card"));
-    const showSlip = (slip) => refill(byId("slip-view"), slip ?? html("p", {}, "Slips are made for timed hubs. If you do time this one, name it in the timed_hubs setting."));
+    const showSlip = (slip) => refill(byId("slip-view"), slip ?? (isTimed(hub) ? paper(hub, ".slip") : "Slips are made for timed hubs, and this is only a candidate."));
     fillChoice(byId("slip-choice"), slips, slips[0], (slip) => slip.dataset.route, showSlip);
     showSlip(slips[0]);
     for (const control of every("#slips button, #slip-choice")) control.disabled = !slips.length;

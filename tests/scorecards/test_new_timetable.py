@@ -38,7 +38,7 @@ def records(path, earlier_s=0, later_s=0, suffix="", scheduled=False):
 
 @pytest.mark.parametrize(
     ("later_s", "scheduled", "cause"),
-    [(60, True, "timetable"), (60, False, "leaving later")],
+    [(60, True, "timetable"), (120, True, "timetable"), (60, False, "leaving later")],
 )
 def test_departures_timetabled_later_are_not_holding(tmp_path, later_s, scheduled, cause):
     analysis = hourly(Sketch(tmp_path)).transfer("H", "H", 1).analyze(config={"walk_min": 1})

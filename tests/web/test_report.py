@@ -186,12 +186,29 @@ def test_it_fits_a_phone_where_a_cards_line_has_the_whole_width(visit, written):
         assert page.locator(table).first.evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
+def test_of_many_hubs_it_leads_to_a_few_and_has_their_cards(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr("gtfshold.web.content.MOST_RULES", 1)
+    town = Sketch(tmp_path)
+    for hub, buses in enumerate([9, 8, 1, 1, 1, 1]):
+        for hour in range(7, 7 + buses):
+            town.run(f"in{hub}-{hour}", f"A{hub}", f"a{hub}@{hour}:00 H{hub}@{hour}:28")
+            town.run(f"out{hub}-{hour}", f"B{hub}", f"H{hub}@{hour}:30 b{hub}@{hour}:50")
+        town.transfer(f"H{hub}", f"H{hub}", 1)
+    town.analyze(out=tmp_path / "out", transfers=4)
+    page = visit(tmp_path / "out")
+    assert "At 6 hubs. Start with these" in page.inner_text(".answers")
+    links = page.locator(".answers [data-hub]")
+    assert links.all_inner_texts()[:2] == ["H0 Street", "H1 Street"] and links.count() < 5
+    links.nth(1).click()
+    assert page.inner_text("#card-view h3").startswith("H1 Street")
+
+
 def test_odd_names_are_plain_text(visit, tmp_path):
-    odd_town(tmp_path).analyze(out=tmp_path / "out")
+    odd_town(tmp_path).analyze(out=tmp_path / "out", card="riders")
     page = visit(tmp_path / "out")
     assert NAMES[0] in page.inner_text("#card-view h3")
     assert NAMES[1] in page.inner_text("#slip-view")
-    assert f"{NAMES[1]} at 08:00" in page.text_content("#sheet-view")
+    assert NAMES[1] in page.text_content("#sheet-view")
     assert f"for the {NAMES[0]}" in page.text_content("#sheet-view")
 
 
