@@ -204,7 +204,7 @@ def _loads(
         if demand.load is not None:
             found.put(~overridden, demand.load, RiderSource.BOARDINGS)
         if counts.loads:
-            each = _counted_loads(timetable, pd.concat(counts.loads), trip, row, day_type, time_s)
+            each = _counted_loads(timetable, counts, trip, row, day_type, time_s)
             for source, counted in each.items():
                 known = counted.notna().to_numpy() & ~overridden
                 found.put(known, counted.to_numpy()[known], source)
@@ -219,10 +219,12 @@ def _loads(
 
 
 def _counted_loads(
-    timetable: Timetable, counts: pd.DataFrame, trip: Ints, row: Ints, day_type: Ints, time_s: Ints
+    timetable: Timetable, read: Ridership, trip: Ints, row: Ints, day_type: Ints, time_s: Ints
 ) -> dict[RiderSource, "pd.Series[float]"]:
     """Give the mean counts of each kind, the widest first. A row of -1 is the whole trip."""
+    counts = pd.concat(read.loads)
     wanted = timetable.trips[["route", "direction"]].take(trip).reset_index(drop=True)
+    wanted = wanted.replace({"route": read.counted_as})
     wanted = wanted.assign(stop=np.where(row < 0, -1, timetable.stop[row]), day_type=day_type)
     by_route = counts[counts["trip"] < 0].drop(columns=["trip", "row"])
     by_trip = counts[counts["trip"] >= 0]
@@ -254,7 +256,7 @@ def _riders_changing(
     )
     found.put(leads_back, 0, RiderSource.LEADS_BACK)
     if counts.transfers:
-        counted = _counted_changes(service, pd.concat(counts.transfers), demand)
+        counted = _counted_changes(service, counts, demand)
         counted = counted[~overridden[counted.index]]
         found.put(counted.index.to_numpy(), counted.to_numpy(), RiderSource.TRANSFER_COUNT)
 
@@ -292,10 +294,12 @@ def _sharing_an_arrival(
     return np.maximum(np.bincount(group, ~leads_back), 1)[group]
 
 
-def _counted_changes(service: Service, counts: pd.DataFrame, demand: Demand) -> "pd.Series[float]":
+def _counted_changes(service: Service, read: Ridership, demand: Demand) -> "pd.Series[float]":
     """Give the riders of the connections that have a count. A day's total is shared evenly."""
     wanted = service.connections[["hub", "from_route", "to_route", "date"]]
+    wanted = wanted.replace(dict.fromkeys(("from_route", "to_route"), read.counted_as))
     wanted = wanted.assign(day_type=demand.day_type[service["date"]])
+    counts = pd.concat(read.transfers)
     found = _narrowest_count(counts, wanted, service["departure_s"], ["from_route", "to_route"])
     among = found.groupby(["count", "date"])["riders"].transform("size")
     return found["riders"] / among.where(found["per_day"], 1)

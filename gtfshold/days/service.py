@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group, pack
-from gtfshold.network.blocks import vehicles
 from gtfshold.network.connections.connector import KINDS, Day
-from gtfshold.network.day_trips import DayTrips
+from gtfshold.network.day_trips import DayTrips, vehicles
 
 
 @dataclass(frozen=True)

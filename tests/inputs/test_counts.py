@@ -137,3 +137,24 @@ def test_chattanoogas_counts(real_data):
     assert rules.onboard_riders.tolist() == pytest.approx(
         truth[rules.to_trip_id].tolist(), abs=0.006
     )
+
+
+@pytest.mark.parametrize(
+    ("table", "column", "riders"),
+    [
+        ("from_route,to_route,riders\nA,B,9", "transfer_riders", [9, 9]),
+        (
+            "from_route,to_route,day_type,riders_per_day\nA,B,weekday,9",
+            "transfer_riders",
+            [4.5, 4.5],
+        ),
+        ("from_route,to_route,riders\nA,B_late,9", "transfer_riders", [4, 9]),
+        ("route,load\nB,7", "onboard_riders", [7, 7]),
+    ],
+)
+def test_a_count_is_for_every_id_of_the_route_that_it_names(tmp_path, table, column, riders):
+    town = crossing(tmp_path).run("in2", "A", "a1@10:00 a2@10:15 a3@10:25 H@10:27")
+    town.run("late", "B_late", "H@10:30 b1@10:40 b2@10:50")
+    town.tables["routes"][-1]["route_short_name"] = "B"
+    (tmp_path / "counts.csv").write_text(table)
+    assert town.analyze(ridership=tmp_path / "counts.csv").rules[column].tolist() == riders
