@@ -151,7 +151,18 @@ class RecordedRules:
 
         A vendor's records count from its scheduled times, which may not be the feed's.
         """
-        record, _ = self._find(buses, day, leaving, nearby)
+        return self._late_s(self._find(buses, day, leaving, nearby)[0], buses.offset_s, leaving)
+
+    def last_seen_late_s(self, setting_out: BusAtStop, day: Ints, after_s: Floats) -> Floats:
+        """Give how late buses were at their last record, up to some time after setting out."""
+        departure, day_trip = self._timetable.departure, self._day_trip(setting_out, day)
+        keys = pack(self._keys // 2**31, departure[self._row], 2**31)
+        start = pack(day_trip, departure[setting_out.row], 2**31)
+        record = np.searchsorted(keys, start + np.round(after_s).astype(int), "right") - 1
+        record[(record < 0) | (keys[record] < start) | (day_trip < 0)] = -1
+        return self._late_s(record, setting_out.offset_s, leaving=True)
+
+    def _late_s(self, record: Ints, offset_s: Ints, leaving: bool) -> Floats:
         arrived_s, left_s = (
             due[record] + 60 * late[record]
             for due, late in zip(self._due_s, (self._arrived, self._left), strict=True)
@@ -159,7 +170,7 @@ class RecordedRules:
         own_s, other_s = (left_s, arrived_s) if leaving else (arrived_s, left_s)
         times = self._timetable.departure if leaving else self._timetable.arrival
         late_s = np.where(np.isnan(own_s), other_s, own_s) - times[self._row[record]]
-        return np.where(record < 0, np.nan, np.round(late_s - buses.offset_s))
+        return np.where(record < 0, np.nan, np.round(late_s - offset_s))
 
     def setting_out(self, buses: BusAtStop) -> BusAtStop:
         """Give some arriving buses where they began their last leg."""
@@ -186,9 +197,7 @@ class RecordedRules:
         self, buses: BusAtStop, day: Ints, leaving: bool, nearby: bool
     ) -> tuple[Ints, Floats]:
         """Give the record of each bus at its stop, and its minutes late on arriving or leaving."""
-        wanted = pd.MultiIndex.from_arrays([day, buses.trip, buses.offset_s])
-        day_trip = self._day_trips.reindex(wanted).fillna(-1).to_numpy(dtype=int)
-        late = np.append(self._lateness(leaving), np.nan)
+        day_trip, late = self._day_trip(buses, day), np.append(self._lateness(leaving), np.nan)
         record = np.full(len(buses), -1)
         for step in (0, -1, 1, -2, 2) if nearby else (0,):
             at = np.flatnonzero((record < 0) & (day_trip >= 0))
@@ -197,6 +206,10 @@ class RecordedRules:
             usable = self._stands_in(beside, buses.row[at], leaving) & ~np.isnan(late[found])
             record[at[usable]] = found[usable]
         return record, late[record]
+
+    def _day_trip(self, buses: BusAtStop, day: Ints) -> Ints:
+        wanted = pd.MultiIndex.from_arrays([day, buses.trip, buses.offset_s])
+        return self._day_trips.reindex(wanted).fillna(-1).to_numpy(dtype=int)
 
     def _lateness(self, leaving: bool) -> Floats:
         """Where a bus only passes, its arrival says how late it left, and the other way round."""
