@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from gtfshold.api.export import export
     from gtfshold.api.fit import fit
     from gtfshold.api.record import record
+    from gtfshold.api.retime import retime
     from gtfshold.api.scorecard import scorecard
     from gtfshold.api.watch import watch
     from gtfshold.api.write_report import write_report
@@ -40,6 +41,7 @@ __all__ = [
     "load",
     "paper",
     "record",
+    "retime",
     "scorecard",
     "watch",
     "write_report",

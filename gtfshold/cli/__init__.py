@@ -13,6 +13,7 @@ from gtfshold.cli import (
     fit,
     record,
     report,
+    retime,
     scorecard,
     watch,
 )
@@ -32,6 +33,7 @@ from gtfshold.version import __version__
         record.record,
         fit.fit,
         scorecard.scorecard,
+        retime.retime,
         evaluate.evaluate,
         export.export,
         compare.compare,

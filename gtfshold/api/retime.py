@@ -1,0 +1,100 @@
+"""Mending the timetable: proposing changes, or trying the planner's own."""
+
+import math
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from gtfshold.analysis.analysis import AnalysisLike, find_hub, opened, source_of
+from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.settings import Config, read_settings
+from gtfshold.inputs.tables.files import File, Paths, as_paths
+from gtfshold.network.network import Network
+from gtfshold.progress import Progress, silent
+from gtfshold.retiming.bench import Bench
+from gtfshold.retiming.change_file import read_changes
+from gtfshold.retiming.changes import KEEP_LAYOVER_MIN
+from gtfshold.retiming.result import FILES, TABLE, Retiming, files_of
+from gtfshold.retiming.study import study
+from gtfshold.writing.documents import OwnFiles
+
+
+def retime(
+    analysis: AnalysisLike,
+    observed: Paths | None = None,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    changes: str | os.PathLike[str] | pd.DataFrame | None = None,
+    keep_layover_min: float = KEEP_LAYOVER_MIN,
+    hourly_cost: float | None = None,
+    hub: str | None = None,
+    rules: Edits = None,
+    config: Config = None,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Retiming:
+    """Find the changes to the timetable that most help riders, or weigh some. See docs/retiming.md.
+
+    Args:
+        analysis: An :class:`Analysis`, or the folder of one.
+        observed: Observed times, as for :func:`gtfshold.fit`. Without any, days are simulated.
+        out: The folder for the page, the lists and the draft feed. Without one, none is written.
+        changes: The planner's own, as a file or DataFrame with the columns of retiming.csv.
+        keep_layover_min: No trip moves so far into a layover that less than this is left.
+        hourly_cost: The price of a service hour, to give money for a year.
+        hub: Propose changes only for this hub, by its id or name. They are weighed at all hubs.
+        rules: A file or DataFrame of edited rules, in place of the folder's rules.csv.
+        config: Settings whose ``observed_columns``, ``date_order`` and ``encoding`` say how to
+            read the observed times. The others stay those of the analysis.
+        force: Replace files even if they were edited or are not gtfshold's.
+        progress: Called with a few words as each step begins.
+    """
+    progress, paths, analysis = progress or silent, as_paths(observed), opened(analysis)
+    for name, number in (
+        ("The layover to keep", keep_layover_min),
+        ("The hourly cost", hourly_cost or 0),
+    ):
+        if not (math.isfinite(number) and number >= 0):
+            raise GtfsholdError(f"{name} must be a number, 0 or more; it is {number:g}.")
+    source, edited = source_of(analysis), edited_rules(analysis, rules)
+    stored, target = edited.applied, None if out is None else Path(out)
+    stored.need_plan()
+    hub_id = None if hub is None else find_hub(stored, hub)
+    own_file = [] if changes is None or isinstance(changes, pd.DataFrame) else [Path(changes)]
+    inputs = [*paths, *own_file, *source.inputs()]
+    # A planner who edits retiming.csv and tries it keeps that file just as it is.
+    in_place = target is not None and any(
+        each.resolve() == (target / TABLE).resolve() for each in own_file
+    )
+    outputs = OwnFiles(
+        "retiming", tuple(name for name in FILES if not (in_place and name == TABLE))
+    )
+    if target:
+        outputs.check(target, inputs, force)
+
+    events = source.read_observed(paths, read_settings(config), progress) if paths else None
+    progress("Laying out the days")
+    bench = Bench(stored, Network.of(source.with_neighbours, stored.settings), source.trial, events)
+    bench.require_days()
+    own, warnings = None, list[str]()
+    if changes is not None:
+        own, warnings = read_changes(_as_file(changes), stored, bench.schedule)
+        own = [replace(each, hubs=each.hubs or (hub_id,)) if hub_id else each for each in own]
+    found = study(stored, bench, own, round(60 * keep_layover_min), hub_id, hourly_cost, progress)
+    warnings = [*found.warnings, *warnings, *edited.notes, *(events.warnings if events else ())]
+    found = replace(found, warnings=warnings)
+    if target:
+        progress(f"Writing {target}")
+        files = files_of(found, source.files)
+        outputs.check(target, inputs, force)  # Again, as the work may have taken minutes.
+        outputs.replace(target, {name: files[name] for name in files if name in outputs.names})
+    return Retiming(warnings, found)
+
+
+def _as_file(changes: str | os.PathLike[str] | pd.DataFrame) -> File:
+    if isinstance(changes, pd.DataFrame):
+        return File.holding(changes.to_csv(index=False).encode(), "The changes")
+    return File.at(Path(changes), str(changes))

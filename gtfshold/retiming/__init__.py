@@ -1,0 +1,1 @@
+"""Changes to a timetable: proposing, applying and weighing them. See docs/retiming.md."""

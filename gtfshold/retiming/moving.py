@@ -1,0 +1,270 @@
+"""Applying changes, one after another: which trips move, how far, and on which bus."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gtfshold.arrays import Bools, Ints, distinct, pack
+from gtfshold.cards.lines import within_hours
+from gtfshold.days.timing import Timing
+from gtfshold.errors import GtfsholdError
+from gtfshold.network.statistics import LONGEST_LAYOVER_S
+from gtfshold.retiming.changes import (
+    ADD_BUS,
+    ARRIVE_EARLIER,
+    LEAVE_LATER,
+    RUN_ON_TIME,
+    SHIFT,
+    Change,
+)
+from gtfshold.retiming.schedule import Schedule, Turns
+from gtfshold.wording import count, listed
+
+_MOST_NAMED = 6
+_NO_LIMIT_S = 10**6
+
+
+@dataclass(frozen=True)
+class Applied:
+    """What one change did.
+
+    Attributes:
+        legs, moved_s: The legs that it changed, and how far it moved each.
+        stayed: For each reason, in words, the legs that it matched and could not move.
+    """
+
+    change: Change
+    legs: Ints
+    moved_s: Ints
+    stayed: dict[str, Ints]
+
+    def trips(self, schedule: Schedule) -> int:
+        """Count the trips that it changes on the first of its dates."""
+        legs = schedule.legs.take(self.legs)
+        first = legs.take(legs.date == legs.date.min(initial=len(schedule.dates)))
+        return len(distinct(pack(first.trip, first.offset_s, 2**31)))
+
+    def sentence(self, schedule: Schedule) -> str:
+        """Say which trips it changes, and how."""
+        change, some = self.change, count(self.trips(schedule), "trip")
+        moved_min = np.abs(self.moved_s) // 60
+        least, most = moved_min.min(initial=abs(change.minutes)), moved_min.max(initial=0)
+        minutes = count(most, "minute") if least >= most else f"{least} to {most} minutes"
+        action = {
+            ARRIVE_EARLIER: f"start {some} {minutes} earlier, out of the layover before",
+            LEAVE_LATER: f"start {some} {minutes} later, out of the layover after",
+            SHIFT: f"run {some} {minutes} {'later' if change.minutes > 0 else 'earlier'}",
+            ADD_BUS: f"add a bus, so that {some} can each have more layover first",
+            RUN_ON_TIME: f"suppose that {some} ran exactly on time",
+        }[change.kind]
+        which = change.trips(schedule.hub_names)
+        return (
+            f"{which[0].upper()}{which[1:]}: {action if len(self.legs) else 'no trip can change'}."
+        )
+
+
+class Retimed:
+    """A schedule under some changes. Of two rows that move a trip the same way, the later wins.
+
+    Attributes:
+        moved_s: For each of the timetable's legs, since a trip has one time on all its days.
+        bus_of: For each of the schedule's legs, the one whose incoming bus it takes, or -1.
+        punctual: The legs that are supposed to run on time.
+        applied: What each change did, in their order.
+    """
+
+    def __init__(self, schedule: Schedule, changes: list[Change], keep_s: int) -> None:
+        self.schedule, self.legs, self.keep_s = schedule, schedule.legs, keep_s
+        kinds = SHIFT, ARRIVE_EARLIER, LEAVE_LATER
+        self._by_kind = {kind: np.zeros(len(schedule.pinned), dtype=int) for kind in kinds}
+        self.bus_of = np.arange(len(self.legs))
+        self.punctual = np.zeros(len(self.legs), dtype=bool)
+        # Added buses and shifts come first, so that the other rows use the layovers they leave.
+        order = sorted(enumerate(changes), key=lambda each: each[1].kind not in (ADD_BUS, SHIFT))
+        done = {number: self._apply(change) for number, change in order}
+        self.applied = [done[number] for number in range(len(changes))]
+
+    @property
+    def moved_s(self) -> Ints:
+        return np.asarray(sum(self._by_kind.values()))
+
+    @property
+    def before(self) -> Ints:
+        """The leg that each leg's bus now drives before it, or -1."""
+        return np.where(self.bus_of < 0, -1, self.legs.before[self.bus_of])
+
+    @property
+    def layover_s(self) -> Ints:
+        """How long each leg's bus now stands before it. Below 0, it is not yet in."""
+        legs, moved_s = self.legs, self.moved_s[self.legs.leg]
+        later_trip_s = legs.start_s - legs.start_s[self.bus_of]
+        return np.asarray(
+            legs.layover_s[self.bus_of] + later_trip_s + moved_s - moved_s[self.before]
+        )
+
+    @property
+    def reblocked(self) -> Bools:
+        """Mark the legs that have another bus than before."""
+        return np.asarray(self.bus_of != np.arange(len(self.legs)))
+
+    @property
+    def stated_turns(self) -> tuple[Turns, Ints]:
+        """The feed's turns that no added bus has undone, and the gap that each now has."""
+        turns, moved_s = self.schedule.turns, self.moved_s
+        turns = turns.take(~np.isin(turns.after, self.legs.leg[self.reblocked]))
+        return turns, turns.gap_s + moved_s[turns.after] - moved_s[turns.before]
+
+    @cached_property
+    def timing(self) -> Timing:
+        """The same, for playing days."""
+        return self.schedule.timing(self.moved_s, self.bus_of, self.punctual)
+
+    def room_s(self, earlier: bool) -> Ints:
+        """Give how far each of the timetable's legs may move into the layover before, or after.
+
+        That is the least on any day, in whole minutes. A bus that comes from the garage, or goes
+        to it, has no layover to give.
+        """
+        legs, before = self.legs, self.before
+        turns = np.flatnonzero(
+            (before >= 0) & (legs.start_s - legs.end_s[before] <= LONGEST_LAYOVER_S)
+        )
+        spare_s = np.zeros(len(legs), dtype=int)
+        spare_s[turns if earlier else before[turns]] = self.layover_s[turns] - self.keep_s
+        room_s = np.full(len(self.schedule.pinned), _NO_LIMIT_S)
+        np.minimum.at(room_s, legs.leg[legs.day == 0], spare_s[legs.day == 0])
+        stated, gap_s = self.stated_turns
+        np.minimum.at(
+            room_s, stated.after if earlier else stated.before, gap_s - self.keep_s * stated.one_bus
+        )
+        return np.asarray(np.maximum(room_s, 0) // 60 * 60)
+
+    def _apply(self, change: Change) -> Applied:
+        chosen = self._chosen(change)
+        if change.kind == RUN_ON_TIME:
+            self.punctual[chosen] = True
+            return Applied(change, chosen, np.zeros_like(chosen), {})
+        if change.kind == ADD_BUS:
+            chosen = self._add_bus(chosen)
+            return Applied(change, chosen, np.zeros_like(chosen), {})
+        leg, own = self.legs.leg[chosen], self._by_kind[change.kind]
+        own[leg] = 0
+        stays = {
+            "repeated by frequencies.txt outside these hours too": self._has_other_repeats(chosen)
+        }
+        step_s = np.full(len(chosen), 60 * change.minutes)
+        if change.kind != SHIFT:
+            earlier = change.kind == ARRIVE_EARLIER
+            step_s = np.minimum(step_s, self.room_s(earlier)[leg]) * (-1 if earlier else 1)
+            if earlier:
+                stays["with a timed departure"] = self.schedule.pinned[leg]
+            kept = count(self.keep_s / 60, "minute")
+            stays[f"with no layover to give beyond the {kept} kept"] = step_s == 0
+        soonest_s = self.legs.start_s[chosen] + self.moved_s[leg]
+        stays["that would start before 00:00"] = soonest_s + step_s < 0
+        stayed, moves = {}, np.ones(len(chosen), dtype=bool)
+        for reason, so in stays.items():
+            stayed[reason], moves = chosen[so & moves], moves & ~so
+        own[leg[moves]] = step_s[moves]
+        return Applied(change, chosen[moves], step_s[moves], stayed)
+
+    def _has_other_repeats(self, chosen: Ints) -> Bools:
+        legs = self.legs
+        others = np.isin(legs.date, legs.date[chosen]) & (legs.day == 0)
+        others[chosen] = False
+        repeats = np.isin(legs.trip[chosen], self.schedule.timetable.frequencies["trip"])
+        return np.asarray(repeats & np.isin(legs.leg[chosen], legs.leg[others]))
+
+    def _add_bus(self, chosen: Ints) -> Ints:
+        """At one terminus, a new bus takes the first trip, and each bus the one after its own.
+
+        That terminus is where most of the trips start, counting most those that feed a hub.
+        """
+        schedule, legs = self.schedule, self.legs
+        repeats = np.isin(legs.trip[chosen], schedule.timetable.frequencies["trip"])
+        chosen = chosen[legs.starts_trip[chosen] & ~repeats]
+        if not len(chosen):
+            return chosen
+        starts = pd.Series(np.where(np.isin(chosen, schedule.feeder_leg), 3, 1))
+        terminus = starts.groupby(schedule.origin[chosen]).sum().idxmax()
+        chosen = np.asarray(chosen[schedule.origin[chosen] == terminus])
+        for date in distinct(legs.date[chosen]):
+            trips = chosen[legs.date[chosen] == date]
+            trips = trips[np.argsort(legs.start_s[trips], kind="stable")]
+            self.bus_of[trips] = np.append(-1, self.bus_of[trips[:-1]])
+        return chosen
+
+    def _chosen(self, change: Change) -> Ints:
+        """Find a change's legs. A shift takes whole trips."""
+        schedule = self.schedule
+        calls = schedule.calls(change.kind)
+        leg, time_s = calls["leg"].to_numpy(), calls["time_s"].to_numpy()
+        hubs, routes = schedule.network.hubs, schedule.timetable.routes["name"]
+        matches = np.ones(len(leg), dtype=bool)
+        for wanted, names, codes in (
+            (change.routes, routes, schedule.route[leg]),
+            (change.origins, hubs.names, schedule.origin[leg]),
+            (change.hubs, [*hubs.ids, ""], calls["hub"].to_numpy()),
+            (change.day_types, schedule.day_types, self.legs.date[leg]),
+        ):
+            if wanted:
+                matches &= pd.Index(names).isin(wanted)[codes]
+        matches &= within_hours(time_s, change.from_s, change.until_s)
+        if not matches.any():
+            raise GtfsholdError(self._no_match(change))
+        chosen = distinct(leg[matches])
+        if change.kind != SHIFT:
+            return chosen
+        day_trip = np.cumsum(self.legs.starts_trip)
+        return np.flatnonzero(np.isin(day_trip, day_trip[chosen]))
+
+    def _no_match(self, change: Change) -> str:
+        schedule = self.schedule
+        names = schedule.timetable.routes["name"].isin(change.routes).to_numpy()
+        calls = schedule.calls(change.kind)
+        own = calls["leg"].to_numpy()[names[schedule.route[calls["leg"]]]]
+        origins = dict.fromkeys(schedule.network.hubs.names[hub] for hub in schedule.origin[own])
+        does = {ARRIVE_EARLIER: "arrive at a timed hub", LEAVE_LATER: "leave a timed hub"}
+        return (
+            f"{change.row}: no trip matches it on the analysed dates "
+            f"({change.trips(schedule.hub_names)}). "
+            + (
+                f"The route's trips that {does.get(change.kind, 'run')} start at "
+                f"{listed(origins, most=_MOST_NAMED)}; check origin, hub, day_type and the times."
+                if origins
+                else f"It must name trips that {does.get(change.kind, 'run on those dates')}."
+            )
+        )
+
+    def notes(self, stayed: bool) -> list[str]:
+        """Say which rows reach other days too, and perhaps name the trips that ``stayed``."""
+        schedule, legs, notes = self.schedule, self.legs, []
+        for each in self.applied:
+            for reason, some in each.stayed.items() if stayed else ():
+                if ids := schedule.trip_ids(some):
+                    notes.append(
+                        f"{each.change.row}: not moved: {count(len(ids), 'trip')} {reason} "
+                        f"({listed(ids, most=_MOST_NAMED)})."
+                    )
+            if each.change.kind == ADD_BUS and not len(each.legs):
+                notes.append(
+                    f"{each.change.row}: no bus was added, as these trips do not start there, or "
+                    "are repeated by frequencies.txt."
+                )
+            same = np.isin(legs.leg, legs.leg[each.legs[each.moved_s != 0]]) & (legs.day == 0)
+            days = {schedule.day_types[date] for date in distinct(legs.date[same])}
+            if each.change.day_types and (others := sorted(days - set(each.change.day_types))):
+                notes.append(
+                    f"{each.change.row}: some of these trips also run on "
+                    f"{listed(f'{day}s' for day in others)}, and move on those days too."
+                )
+        routes = distinct(schedule.route[self.moved_s[legs.leg] != 0])
+        of_routes = np.flatnonzero(schedule.timetable.trips["route"].isin(routes))
+        if left := len(np.setdiff1d(of_routes, legs.trip[legs.day == 0])):
+            notes.append(
+                f"These routes have {count(left, 'trip')} on dates that were not analysed, which "
+                "stay as they are; to change those too, analyse with --date or --all-dates."
+            )
+        return notes

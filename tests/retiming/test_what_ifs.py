@@ -1,0 +1,150 @@
+"""The planner's own changes, with answers worked out on paper."""
+
+import openpyxl
+import pytest
+
+import gtfshold
+from gtfshold import GtfsholdError
+from tests.retiming.towns import SURE, records, rows, shuttle, weekday
+
+LATE_A = SURE | {"override": [{"route": "A", "start_mean_min": 3}]}
+
+
+@pytest.fixture
+def town(tmp_path):
+    """A's 24 riders a day reach the door 2 minutes after B has left."""
+    return shuttle(tmp_path).analyze(config=LATE_A)
+
+
+@pytest.mark.parametrize(
+    ("row", "missed", "minutes"),
+    [
+        ("A,arrive_earlier,1", 24, 24 * 2 * 59),
+        ("A,arrive_earlier,4", 0, 24 * 2),
+        ("A,run_on_time,", 0, 24 * 1),
+        ("A,shift,-5", 0, 24 * 3),
+        ("A,shift,15", 24, 24 * 2 * 43),  # Nobody vanishes: they wait for a later bus.
+        ("B,shift,10", 0, 24 * 8),
+    ],
+)
+def test_each_kind_of_change(town, row, missed, minutes):
+    before, after = weekday(gtfshold.retime(town, changes=rows(row)))
+    assert (before["missed_riders"], before["rider_minutes"]) == pytest.approx(
+        (24, 24 * 2 * 58), rel=0.03
+    )
+    assert (after["missed_riders"], after["rider_minutes"]) == pytest.approx(
+        (missed, minutes), rel=0.03
+    )
+
+
+def test_a_recorded_bus_cannot_leave_before_it_is_in_and_its_delay_passes_on(tmp_path):
+    def late(trip, day):  # A stands 15 - 12 = 3 minutes at a1, and loses 3 on the way back.
+        return {"o": (0, 12), "i": (0, 3), "b": (0, 0)}[trip[0]]
+
+    analysis = shuttle(tmp_path).analyze(config={"block_end_riders": 0})
+    avl = records(tmp_path, late)
+    result = gtfshold.retime(analysis, avl, changes=rows("A,arrive_earlier,8"))
+    # It sets out 2 minutes sooner, not 8, so its riders just make it; 22.5 others wait 6 minutes.
+    assert weekday(result)[1]["missed_riders"] == 0
+    assert weekday(result)[1]["rider_minutes"] == pytest.approx(6 * 22.5 * 6)
+    assert result.changes.cost_rider_min[0] == 6 * 22.5 * 6
+
+
+def test_a_trip_moves_only_as_far_as_its_layover_allows(town, tmp_path):
+    result = gtfshold.retime(
+        town, out=tmp_path / "out", changes=rows("A,arrive_earlier,12"), keep_layover_min=8
+    )
+    assert "start 6 trips 7 minutes earlier" in result.changes.sentence[0]
+    book = openpyxl.load_workbook(tmp_path / "out/retiming.xlsx")
+    heading, first, *others = book["Trips"].values
+    assert len(others) == 5
+    assert dict(zip(heading, first, strict=True)) == {
+        **{"Change": 1, "Day": "weekday", "Route": "A", "Trip": "in7", "Old block": "a1"},
+        **{"New block": "a1", "From": "a1 Street", "To": "H Street", "Minutes moved": -7},
+        **{"Old start": "07:39", "New start": "07:32", "Old end": "07:59", "New end": "07:52"},
+        **{"Old layover before": 15, "New layover before": 8},
+        **{"Old layover after": 61, "New layover after": 68},
+    }
+    assert [row[6:9] for row in book["Timepoints"].values][1:3] == [
+        ("a1 Street", "07:39", "07:32"),
+        ("H Street", "07:59", "07:52"),
+    ]
+
+
+def test_leaving_later_takes_the_layover_after_and_names_the_trips_that_have_none(town):
+    result = gtfshold.retime(town, changes=rows("A,leave_later,12", "B,leave_later,3"))
+    assert "6 trips 10 minutes later" in result.changes.sentence[0]
+    assert result.changes.trips.tolist() == [6, 0]
+    assert "row 3: not moved: 7 trips with no layover to give" in result.warnings[0]
+    assert "(b8, b9," in result.warnings[0]
+
+
+def test_an_added_bus_costs_hours_and_money(town):
+    result = gtfshold.retime(
+        town, changes=rows("A,add_bus,", "A,arrive_earlier,30"), hourly_cost=90
+    )
+    before, after = weekday(result)
+    assert result.changes.added_buses.tolist() == [1, 0]
+    assert "5 trips 30 minutes earlier" in result.changes.sentence[1]
+    assert result.as_dict()["yearly_cost"] == pytest.approx(
+        90 * 260 * (after["service_hours"] - before["service_hours"]), abs=1
+    )
+
+
+def test_a_shift_that_cannot_be_run_names_its_trips_and_gets_no_draft(town, tmp_path):
+    changes = rows(
+        "A,a1,,,shift,-20",
+        "A,a1,8:00,9:00,run on time,",
+        heading="route,origin,from,until,change,minutes",
+    )
+    result = gtfshold.retime(town, out=tmp_path / "out", changes=changes)
+    assert (
+        "row 2 cannot be run: 6 trips would start before the bus is in (in7 by 5 minutes"
+        in result.warnings[0]
+    )
+    assert result.changes.trips.tolist() == [6, 1]
+    assert not (tmp_path / "out/draft.zip").exists()
+    assert "cannot be run" in (tmp_path / "out/retiming.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("row", "said"),
+    [
+        ("AA,,,shift,2", "row 2: no trip matches it, as .* no route 'AA'. Did you mean 'A'"),
+        ("A,Mars,,shift,2", "row 2: .* no origin 'Mars'"),
+        ("A,H,,arrive_earlier,2", "row 2: no trip matches .* start at a1 Street"),
+        ("A,,Sunday,shift,2", "row 2: no trip matches"),
+        ("A,,,arrive_earlier,", "row 2: arrive_earlier needs minutes"),
+        ("A,,,arrive_earlier,-2", "row 2: arrive_earlier needs minutes, above 0"),
+        ("A,,,shift,2.5", "row 2: minutes is '2.5'; write whole minutes"),
+        ("A,,,faster,2", "row 2: change is 'faster'; write arrive_earlier"),
+        ("A,,,,2", "row 2: it has no change"),
+    ],
+)
+def test_a_bad_row_is_named(town, row, said):
+    with pytest.raises(GtfsholdError, match=said):
+        gtfshold.retime(town, changes=rows(row, heading="route,origin,day_type,change,minutes"))
+
+
+def test_a_file_saved_from_excel_and_a_later_format(town, tmp_path):
+    file = tmp_path / "mine.csv"
+    text = "Route;Day type;From;Until;Change;Minutes;Notes\r\n"
+    text += "Route A;Mon-Fri;8:00 AM;10:00 AM;Arrive earlier;4,0;try\r\n;;;;;;\r\n"
+    file.write_text(text, "utf-16", newline="")
+    result = gtfshold.retime(town, changes=file)
+    assert result.changes[["trips", "minutes"]].to_numpy().tolist() == [[2, 4]]
+    file.write_text("route,change,minutes,format_version\nA,shift,2,2\n")
+    with pytest.raises(GtfsholdError, match="upgrade gtfshold"):
+        gtfshold.retime(town, changes=file)
+
+
+def test_names_stay_text_on_the_page_and_in_the_workbook(tmp_path):
+    town = shuttle(tmp_path)
+    town.tables["stops"][2]["stop_name"] = "=1+<b>2</b>"
+    gtfshold.retime(town.analyze(), out=tmp_path / "out")
+    assert "<b>2</b>" not in (tmp_path / "out/retiming.html").read_text("utf-8")
+    cell = openpyxl.load_workbook(tmp_path / "out/retiming.xlsx")["Trips"]["G2"]
+    assert (cell.value, cell.data_type) == ("=1+<b>2</b>", "s")
+    assert (
+        gtfshold.retime(town.analyze(), changes=tmp_path / "out/retiming.csv").changes.trips[0] == 6
+    )
