@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +26,7 @@ _COMPLETE_SHARE = 0.9  # Of the busiest year's trips, for the other years to cou
 _RARE_SHARE = 1 / 3  # Of the days of a type: fewer, and not week after week, are holidays.
 _MISSED_SHARE = 0.2  # Of a day's trips, for routes that do not run on it to be worth a warning.
 _MISSED_OPERATOR_SHARE = 0.05  # The same, for a whole operator.
+_MOST_OF_THE_REST = 0.75  # Of its trips: a day with fewer may be a holiday.
 _MOST_NAMED = 6
 _LASTING_WEEKS = 3  # What runs in fewer is a special service.
 _KINDS = tuple(dict.fromkeys(DAY_TYPES))
@@ -53,6 +54,7 @@ class Calendar:
         self._trips = np.bincount(self._service, minlength=len(self._names))
         self._timetable, weekly = timetable, timetable.calendar
         self._starts, self._ends = (_dates_in(weekly, key) for key in ("start_date", "end_date"))
+        self._marks = sorted({*self._starts, *self._ends, timetable.in_force[0]})
         self._weekly, dated = self._coded(weekly), self._coded(timetable.calendar_dates)
         self._exceptions = {} if dated is None else dict(iter(dated.groupby("date")))
         self._of_date: dict[dt.date, frozenset[int]] = {}
@@ -167,19 +169,26 @@ class Calendar:
         return warnings
 
     def _routes_missing(self, chosen: dt.date, dates: list[dt.date]) -> list[str]:
-        """Name a whole operator, or many routes, that run on other dates but not the chosen one."""
-        for column, least, among in (
-            ("agency", _MISSED_OPERATOR_SHARE, self.in_force(dates)),
-            ("agency", _MISSED_SHARE, dates),
-            ("name", _MISSED_SHARE, self.in_force(dates)),
+        """Name an operator, many routes or a new one, that run on other dates but not this one."""
+        in_force = self.in_force(dates)
+        for column, least, among, counted in (
+            ("agency", _MISSED_OPERATOR_SHARE, in_force, _lasting),
+            ("agency", _MISSED_SHARE, dates, _lasting),
+            ("name", _MISSED_SHARE, in_force, _lasting),
+            ("name", 0, in_force, partial(_added_for_good, chosen)),
         ):
-            trips = self._trips_by(column, [chosen, *among])
-            absent = trips.loc[:, (trips.iloc[0] == 0) & _lasting(trips)]
-            missed = absent.sum(axis=1).to_numpy()
-            if missed.max() < least * trips.iloc[0].sum():
+            trips = self._trips_by(column, sorted({chosen, *among}))
+            total = trips.sum(axis=1)
+            absent = trips.loc[:, (trips.loc[chosen] == 0) & counted(trips)]
+            missed = absent.sum(axis=1)
+            runs = set(missed.index[(missed > 0) & (missed >= least * total[chosen])])
+            # A holiday has routes of its own, but lacks the usual ones and does not come weekly.
+            has_the_rest = total - missed >= _MOST_OF_THE_REST * total[chosen]
+            regular = [d for d in sorted(runs) if has_the_rest[d] or {d - _WEEK, d + _WEEK} <= runs]
+            if not regular:
                 continue
-            date, route = trips.index[int(missed.argmax())], self._timetable.trips["route"]
-            which = absent.columns[absent.iloc[missed.argmax()] > 0]
+            date, route = total[regular].idxmax(), self._timetable.trips["route"]
+            which = absent.columns[absent.loc[date] > 0]
             running = self._timetable.routes.take(route[self.running(date)].unique())
             names = sorted(set(running["name"][running[column].isin(which)]), key=natural)
             named = routes_named(names[:_MOST_NAMED], capital=False)
@@ -200,12 +209,19 @@ class Calendar:
         A calendar that runs for decades is followed for a year past each change, and past the
         feed's own start.
         """
-        marks = sorted({*self._starts, *self._ends, self._timetable.in_force[0]})
-        dates = {*marks, *_dates_in(self._timetable.calendar_dates, "date")}
-        for mark, next_mark in pairwise(marks):
+        dates = {*self._marks, *_dates_in(self._timetable.calendar_dates, "date")}
+        for mark, next_mark in pairwise(self._marks):
             days = min((next_mark - mark).days, _SURVEY_DAYS)
             dates.update(mark + day * _DAY for day in range(days))
         return self.only(date for date in dates if date.year < 9999)._survey
+
+    def _stands_for(self, date: dt.date) -> float:
+        """Give how many days a date counts as. The year that is followed speaks for the rest."""
+        at = bisect_right(self._marks, date)
+        if not 0 < at < len(self._marks) or (date - self._marks[at - 1]).days >= _SURVEY_DAYS:
+            return 1
+        until = min(self._marks[at], self._timetable.in_force[1])
+        return max((until - self._marks[at - 1]).days / _SURVEY_DAYS, 1)
 
     def _ordinary(self, trips: dict[dt.date, int]) -> dt.date:
         """Pick the timetable that runs on most of some dates, given their numbers of trips.
@@ -214,7 +230,10 @@ class Calendar:
         are first compared by their number of trips. Of numbers that are about as common, the one
         nearest the median is taken.
         """
-        days, median = Counter(trips.values()), np.median(list(trips.values()))
+        days: dict[int, float] = defaultdict(float)
+        for date, size in trips.items():
+            days[size] += self._stands_for(date)
+        median = np.median(list(trips.values()))
         common = [size for size in days if days[size] >= _AS_COMMON * max(days.values())]
         usual = min(common, key=lambda size: (abs(size - median), -days[size]))
         dates = [date for date in trips if trips[date] == usual]
@@ -295,6 +314,13 @@ def _lasting(trips: pd.DataFrame) -> "pd.Series[bool]":
     runs = trips.sort_index() > 0
     weeks = runs.groupby(np.array([(date.toordinal() - 1) // 7 for date in runs.index])).any()
     return (weeks.sum() >= min(_LASTING_WEEKS, len(weeks))) | runs[:2].all() | runs[-2:].all()
+
+
+def _added_for_good(after: dt.date, trips: pd.DataFrame) -> "pd.Series[bool]":
+    """Mark the columns that first have trips after a date, and have them in the last weeks."""
+    runs, first, last = trips > 0, trips.index[0], trips.index[-1]
+    at_first = runs[runs.index <= max(after, first + _WEEK)].any()
+    return ~at_first & runs[runs.index > last - 2 * _WEEK].any() & _lasting(trips)
 
 
 def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:

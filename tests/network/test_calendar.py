@@ -204,3 +204,34 @@ def test_a_large_operator_that_ends_before_the_feed_starts_is_named(tmp_path):
 def test_a_date_outside_the_feeds_own_gets_a_warning(tmp_path, span, words):
     _, warnings = chosen(in_force(more_trips(Sketch(tmp_path), "main", 3), *span))
     assert f"{words}, but 2026-01-06 had to be analysed" in warnings
+
+
+def test_the_commonest_weekday_is_counted_over_all_the_years_that_it_runs(tmp_path):
+    town = more_trips(Sketch(tmp_path), "main", 9, end_date=20291228)
+    more_trips(town, "added", 1, WEEKDAYS[:4], start_date=20261001, end_date=20291228)
+    assert str(weekday_of(town)) == "2026-10-06"
+
+
+@pytest.mark.parametrize(("start", "named"), [(20261001, True), (20260105, False)])
+def test_a_route_that_is_added_later_is_named_but_not_a_friday_extra(tmp_path, start, named):
+    town = more_trips(
+        more_trips(Sketch(tmp_path), "main", 9), "new", 0, ["friday"], start_date=start
+    )
+    warnings = chosen(town.run("new", "N", "n@8:00 H@8:20", "new"))[1]
+    assert warnings.endswith("route N. For a day that has, give --date 2026-10-02.") == named
+    assert bool(warnings) == named
+
+
+@pytest.mark.parametrize("season", [False, True])
+def test_no_holiday_is_suggested_for_a_missing_route(tmp_path, season):
+    town = more_trips(more_trips(Sketch(tmp_path), "main", 8), "holiday", 0, [])
+    more_trips(town, "summer", 0, start_date=20260706, end_date=20260731)
+    for hour in range(8, 12):
+        town.run(f"x{hour}", "X", f"x@{hour}:00 H@{hour}:20", "holiday")
+        if season and hour < 10:
+            town.run(f"s{hour}", "X", f"x@{hour}:00 H@{hour}:20", "summer")
+    for date in (20260406, 20260525, 20260907, 20261126):
+        town.add("calendar_dates", service_id="main", date=date, exception_type=2)
+        on_dates(town, "holiday", date)
+    warnings = chosen(town)[1]
+    assert warnings.endswith("give --date 2026-07-06.") if season else warnings == ""
