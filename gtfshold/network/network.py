@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gtfshold.arrays import Floats, Ints, join
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.arrays import Floats, Ints, best_in_group, join
+from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.day_trips import DayTrips, PassingTimes
 from gtfshold.network.overrides import Assumptions
@@ -42,6 +42,14 @@ class Network:
     def route(self, trip: Ints) -> Ints:
         """Give each trip's route."""
         return self.patterns.route[self.patterns.of_trip[trip]]
+
+    def riders_ends(self, trip: Ints) -> tuple[Ints, Ints]:
+        """Give the rows where riders can first get on each trip, and last get off it."""
+        patterns, first = self.patterns, self.timetable.first[trip]
+        flags, position = self.timetable.flags[patterns.row], patterns.positions()
+        on = position[best_in_group(patterns.pattern, flags & NO_PICKUP, position)]
+        off = position[best_in_group(patterns.pattern, flags & NO_DROP_OFF, -position)]
+        return first + on[patterns.of_trip[trip]], first + off[patterns.of_trip[trip]]
 
     def route_at(self, hub_stop: Ints) -> Ints:
         """Give each hub stop's route."""

@@ -11,7 +11,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.settings import Override, Settings
 from gtfshold.network.neighbours.their_feeds import feeds_named
-from gtfshold.network.places.hubs import Hubs, as_typed
+from gtfshold.network.places.hubs import Hubs, as_typed, hub_name
 from gtfshold.wording import listed, suggestion
 
 _OF_DEPARTURE = {"onboard", "max_hold_min", "last_trip_max_hold_min", "longest_wait_min"}
@@ -103,8 +103,14 @@ class Assumptions:
 
 def _hubs_named(wanted: list[str], timetable: Timetable, hubs: Hubs, where: str) -> Ints:
     every = np.arange(len(hubs.ids))
-    by_stop = timetable.stops["stop_id"].tolist() if wanted else [], hubs.of_stop
-    namings = [(hubs.ids, every), by_stop, (hubs.names, every)]
+    stops = timetable.stops[: len(timetable.stops) if wanted else 0]
+    by_id, by_name = stops["stop_id"].tolist(), list(map(hub_name, stops["stop_name"]))
+    namings = [
+        (hubs.ids, every),
+        (by_id, hubs.of_stop),
+        (hubs.names, every),
+        (by_name, hubs.of_stop),
+    ]
     return _codes(wanted, namings, f"{where}: the feed has no hub or stop")
 
 

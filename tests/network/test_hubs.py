@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from tests.network.sketches import connections, network_of
+from tests.network.sketches import network_of, stop_ids
 from tests.towns import Sketch
 
 
@@ -84,4 +85,27 @@ def test_an_odd_space_in_a_hubs_name_reads_and_matches_as_a_plain_one(tmp_path, 
 def test_a_station_too_wide_to_walk_across_is_warned_of(tmp_path, apart_km, warned):
     town = bays(tmp_path, apart_km, parent_station="S")
     town.stop("S", "Union Station", 0.1, 0, location_type=1)
-    assert ("Union Station (1.0 km)" in connections(town).attrs["warnings"]) == warned
+    assert ("Union Station (1.0 km)" in " ".join(town.analyze().warnings)) == warned
+
+
+def test_a_hub_is_not_named_for_a_stop_that_riders_cannot_use(tmp_path):
+    town = Sketch(tmp_path)
+    town.stop("H", "Corn Exchange", 0, 0)
+    town.stop("P", "Parking", 0.08, 0)
+    town.run("in", "A", "yard@7:25! a@7:30 H@7:57 P@7:58!")
+    network = network_of(town.run("out", "B", "P@7:59! H@8:00 b@8:20 yard@8:25!"))
+    assert "Corn Exchange" in network.hubs.names
+    assert [stop_ids(network, rows) for rows in network.riders_ends(np.arange(2))] in (
+        [["a", "H"], ["H", "b"]],
+        [["H", "a"], ["b", "H"]],
+    )
+
+
+def test_many_bays_of_one_name_outweigh_a_busy_street_stop_but_the_id_stays(tmp_path):
+    town = Sketch(tmp_path)
+    town.stop("street", "6th Avenue", 0.1, 0)
+    for bay in range(6):
+        town.stop(f"bay{bay}", "Exchange", 0, 0.01 * bay)
+        town.run(f"in{bay}", f"{bay}", f"far{bay}@7:30 street@7:55 bay{bay}@7:57")
+    hubs = network_of(town, timed_hubs=["6th Avenue"]).hubs
+    assert hubs.names[hubs.ids.index("6th-avenue")] == "Exchange"

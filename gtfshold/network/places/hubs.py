@@ -12,16 +12,18 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import Floats, Ints, best_in_group, distinct, pack
+from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, group_numbers, pack
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.feed.timetable import Timetable
+from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.places.patterns import Patterns, find_patterns
 from gtfshold.wording import count, listed, suggestion
@@ -29,6 +31,7 @@ from gtfshold.wording import count, listed, suggestion
 ACROSS_STREET_M = 60.0
 WIDE_STATION_M = 750.0
 LONGEST_TRANSFER_M = 500.0  # A row of transfers.txt joins stops no further apart than this.
+_FAR_BUSIER = 3
 _WORD, _WORDY = re.compile("[A-Za-z0-9]+"), re.compile("[a-z]{3}")
 _INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]")
 _BAY = re.compile(
@@ -70,13 +73,30 @@ def find_hubs(timetable: Timetable, patterns: Patterns, settings: Settings) -> H
     busiest = -np.bincount(cluster, weight)[cluster[served]], -weight[served]
     main_stop = served[best_in_group(centre[served], *busiest)]
     of_stop = np.where(centre < 0, -1, np.searchsorted(centre[main_stop], centre))
+    stops = timetable.stops.take(stations(timetable)[served])
+    name = np.array(list(map(cache(hub_name), stops["stop_name"].tolist())), dtype=object)
     by_id = timetable.stops["stop_id"].rank().to_numpy()[served]  # As released hub ids were.
-    namesake = served[best_in_group(centre[served], *busiest, by_id)]
-    namesakes = timetable.stops[["stop_id", "stop_name"]].take(stations(timetable)[namesake])
-    names = list(map(cache(hub_name), namesakes["stop_name"].tolist()))
-    ids = hub_ids(names, namesakes["stop_id"].tolist())
+    namesake = best_in_group(centre[served], *busiest, by_id)
+    ids = hub_ids(name[namesake].tolist(), stops["stop_id"].take(namesake).tolist())
+    in_use = np.where(_open_to_riders(timetable, patterns), weight, 0)[served]
+    names = _riders_names(of_stop[served], name, in_use, namesake)
     hub_weight = np.bincount(of_stop[served], weight[served]).astype(float)
     return Hubs(of_stop, main_stop, hub_weight, ids, names, where)
+
+
+def _open_to_riders(timetable: Timetable, patterns: Patterns) -> Bools:
+    closed = NO_PICKUP | NO_DROP_OFF
+    rows = patterns.row[timetable.flags[patterns.row] & closed != closed]
+    return np.bincount(timetable.stop[rows], minlength=len(timetable.stops)) > 0
+
+
+def _riders_names(hub: Ints, name: NDArray[Any], weight: Floats, namesake: Ints) -> list[str]:
+    """Name each hub after its namesake, unless stops that share another name far outweigh it."""
+    alike = group_numbers(hub, pd.factorize(name)[0])
+    weight_of_name = np.bincount(alike, weight)[alike]
+    heaviest = best_in_group(hub, -weight_of_name)
+    renamed = weight_of_name[heaviest] > _FAR_BUSIER * weight_of_name[namesake]
+    return list(name[np.where(renamed, heaviest, namesake)])
 
 
 def _clusters(timetable: Timetable, settings: Settings) -> Ints:
