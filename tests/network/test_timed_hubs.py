@@ -156,3 +156,23 @@ def test_a_few_evening_meets_make_a_timed_hub_only_of_several_routes(tmp_path, r
             town.run(f"{route}in{hour}", route, f"{route}1@{hour - 1}:30 H@{hour - 1}:56")
             town.run(f"{route}out{hour}", route, f"H@{hour}:00 {route}1@{hour}:20")
     assert set(connections(town).kind) == {kind}
+
+
+@pytest.mark.parametrize("circulator_waits", [False, True])
+def test_a_corner_on_the_way_to_a_pulse_is_not_timed_for_a_circulator(tmp_path, circulator_waits):
+    town = Sketch(tmp_path)
+    town.stop("H", "H", 0, 0)
+    town.stop("corner", "Corner", 0.18, 0)
+    for hour in range(6 * 60, 20 * 60, 60):
+        for route in "ABCDEF":
+            out, back = f"corner@{at(hour + 1)}", f"corner@{at(hour + 55)} H@{at(hour + 56)}"
+            calls = f"H@{at(hour)} {out} {route}1@{at(hour + 15)} {route}2@{at(hour + 30)} {back}"
+            town.run(f"{route}{hour}", route, calls, block_id=route)
+        before, after = (
+            f"x@{at(hour + 38)} y@{at(hour + 48)}",
+            f"z@{at(hour + 68)} w@{at(hour + 78)}",
+        )
+        wait = f"{at(hour + 56)}-" * circulator_waits
+        town.run(f"round{hour}", "round", f"{before} corner@{wait}{at(hour + 59)} {after}")
+    kinds = connections(town).groupby("hub_name").kind.agg(set).to_dict()
+    assert kinds == {"H": {"pulse"}, "Corner": {"meet"}}

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gtfshold import geometry
 from gtfshold.arrays import (
     Bools,
     Columns,
@@ -45,6 +46,7 @@ FAIR = 5  # and one of fair size this many.
 LEAST_CONNECTIONS = 6  # In a day. Fewer make no timed hub, however well they fit.
 LEAST_MEETS = 4  # Banks in a day, for two routes whose buses mostly do not meet.
 ABOVE_CHANCE = 1.25
+ROUND_THE_CORNER_M = 400.0
 NEAR_MISS_CHANCE = 0.1
 NEAR_MISS_ROUTES, NEAR_MISS_CONNECTIONS = 4, 40
 CENTRE_ROUTES, CENTRE_CONNECTIONS = 5, 200  # A hub this large is worth a look on any timing,
@@ -216,13 +218,14 @@ def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools
     Such a hub is a street corner, for most departures or most connections, or it passed only on the
     easier odds for two routes. In most of its connections a bus just drives through, and both buses
     also serve a timed hub that ranks higher (one where buses wait, or else a busier one), or both
-    wait at the same busier hub.
+    wait at the same busier hub. Any hub is one, too, if the buses that drive through it are on
+    their way to or from a higher timed hub round the corner.
     """
     hub_stops, weight = network.hub_stops, network.hubs.weight
     neither_waits = np.bincount(found.hub, np.where(found.waits, -1, 1), len(timed)) > 0
     corner = ~timing.buses_wait | neither_waits
     slight = corner | (timing.chance > network.assumed.settings["pulse_significance"])
-    found = found.take((slight & timed)[found.hub])
+    found = found.take(timed[found.hub])
     feeder, onward = (network.patterns.of_trip[trip] for trip in (found.from_trip, found.to_trip))
     rank = np.argsort(np.lexsort((weight, ~corner)))
     highest = np.maximum.reduceat(np.where(timed, rank, -1)[hub_stops.hub], hub_stops.first[:-1])
@@ -234,8 +237,18 @@ def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools
     shared = hub_stops.waits[hub_stop] & np.isin(pack(onward[row], hub, len(timed)), waiting)
     from_elsewhere[row[shared & (weight[hub] > weight[found.hub[row]])]] = True
 
-    both_wait = hub_stops.waits[network.hub_stop(found.from_trip, found.from_row)]
-    both_wait &= hub_stops.waits[network.hub_stop(found.to_trip, found.to_row)]
+    from_elsewhere &= slight[found.hub]
+
+    where, both_wait = network.hubs.where[network.hubs.main_stop], np.ones(len(found), dtype=bool)
+    for trip, stop_time in ((found.from_trip, found.from_row), (found.to_trip, found.to_row)):
+        here = network.hub_stop(trip, stop_time)
+        both_wait &= hub_stops.waits[here]
+        for step in (-2, -1, 1, 2):
+            near = np.clip(here + step, hub_stops.behind(here)[0], hub_stops.ahead(here)[1] - 1)
+            hub = hub_stops.hub[near]
+            close = geometry.metres(where[hub], where[found.hub]) <= ROUND_THE_CORNER_M
+            is_pulse = timed[hub] & (rank[hub] > rank[found.hub]) & hub_stops.waits[near]
+            from_elsewhere |= close & is_pulse & ~hub_stops.waits[here]
     echoing = np.bincount(found.hub, from_elsewhere & ~both_wait, len(timed))
     return np.asarray(2 * echoing > np.bincount(found.hub, minlength=len(timed)))
 
