@@ -124,7 +124,7 @@ def test_routes_shifted_at_random_lose_their_pulses(real_data):
         before += (day_of(timetable, date)[1].connections.kind == KINDS.index("pulse")).sum()
         after += (day_of(shifted, date)[1].connections.kind == KINDS.index("pulse")).sum()
     print(f"{after} of {before} pulse connections are left")
-    assert after <= 0.15 * before
+    assert (after, before > 20_000) == (0, True)
 
 
 def test_metro_norths_declared_pairs_are_all_there(real, real_data):
@@ -164,3 +164,20 @@ def test_no_last_trip_at_springfield_has_a_later_bus_to_the_same_place(real_data
     assert held.last_trip.sum() >= 10
     assert not (held.last_trip & has_later).any()
     assert held.query("route == '21' and departure_s == 6 * 3600").tau_s.tolist() == [1800]
+
+
+def test_bloomington_is_analysed_with_its_new_route(real_data):
+    timetable = timetable_of(real_data, "bloomington-2025")
+    calendar = Calendar(timetable)
+    running = calendar.running(calendar.choose([], every=False)[0].date)
+    assert "12" in set(timetable.routes.name[timetable.trips.route[running]])
+
+
+def test_kamloops_hub_is_named_for_its_bays(real):
+    assert real("kamloops-2024", "20240906").hubs.hub_name[0] == "Lansdowne Exchange"
+
+
+def test_reginas_planner_is_led_downtown(real):
+    analysis = real("regina-2024", "20240512")
+    assert (analysis.hubs.kind == "declared").sum() > 50
+    assert "Start with 11th Ave @ Lorne St" in " ".join(analysis.warnings)

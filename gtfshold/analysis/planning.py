@@ -1,10 +1,10 @@
 """From a network and some dates to everything that an analysis finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, distinct
+from gtfshold.arrays import Bools, Floats, Ints, distinct
 from gtfshold.days.checkpoints import lay_out_days
 from gtfshold.days.profiles import StopShifts
 from gtfshold.days.riders import Demand, Riders, find_riders
@@ -14,14 +14,18 @@ from gtfshold.inputs.lateness_file import Fitted
 from gtfshold.limits.choosing import Limits, find_limits
 from gtfshold.limits.landmarks import Landmarks, find_landmarks
 from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.connections.connector import Connector, Day
+from gtfshold.network.connections.connector import KINDS, Connector, Day
 from gtfshold.network.connections.left_off import LeftOff
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
+from gtfshold.network.places.hubs import wide_stations
 from gtfshold.network.statistics import BusesAndHours
 from gtfshold.progress import Progress
-from gtfshold.wording import count
+from gtfshold.wording import count, listed, long_date
+
+_MANY_HUBS, _MOST_MAIN_HUBS = 20, 5
+_MAIN_SHARE = 1 / 3  # Of the busiest hub's riders with a timed transfer.
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ def connect_days(
     dates: list[ServiceDay],
     progress: Progress,
 ) -> list[Day]:
-    """Find each date's connections."""
+    """Find each date's connections. A warning names the dates that have it."""
     ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
     day_trips = []
     for day in dates:
@@ -65,7 +69,13 @@ def connect_days(
     for day, each in zip(dates, day_trips, strict=True):
         progress(f"Finding the banks of {day.date}")
         days.append(connector.day(each))
-    return days
+
+    def dated(warning: str) -> str:
+        on = [day.date for day, each in zip(dates, days, strict=True) if warning in each.warnings]
+        return warning.replace(":", f", on {listed(map(long_date, map(str, on)), most=3)}:", 1)
+
+    wide = wide_stations(network.timetable, network.hubs, network.patterns)
+    return [replace(day, warnings=[*wide, *map(dated, day.warnings)]) for day in days]
 
 
 def plan_days(
@@ -81,6 +91,7 @@ def plan_days(
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
     riders = find_riders(network, service, counts, demand)
+    riders.warnings.extend(_timed_all_over_town(network, service, riders))
     shifts = StopShifts(list(fits.values()), timetable)
     weekdays = [day.date.weekday() for day in dates]
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
@@ -99,6 +110,25 @@ def plan_days(
         limits=limits,
         landmarks=find_landmarks(timetable, service, limits.plan, shifts),
     )
+
+
+def main_hubs(timed_riders: Floats) -> Ints:
+    """Give the few timed hubs that matter, busiest first: none is far behind the busiest."""
+    order = np.argsort(-timed_riders, kind="stable")[:_MOST_MAIN_HUBS]
+    return order[timed_riders[order] > _MAIN_SHARE * timed_riders.max(initial=0)]
+
+
+def _timed_all_over_town(network: Network, service: Service, riders: Riders) -> list[str]:
+    """Lead the planner to the main hubs, if transfers.txt declares a great many."""
+    declared = distinct(service["hub"][service["kind"] == KINDS.index("declared")])
+    main = main_hubs(np.bincount(service["hub"], riders.changing * service.timed))
+    if len(declared) <= _MANY_HUBS or not len(main):
+        return []
+    return [
+        f"transfers.txt declares timed transfers at {len(declared):,} places, and each has its "
+        f"rules and card. Start with {listed(network.hubs.names[hub] for hub in main)}, where "
+        "the most riders are likely to change."
+    ]
 
 
 def why_no_banks(network: Network, days: list[Day]) -> str:

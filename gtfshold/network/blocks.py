@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct, group_numbers, join
+from gtfshold.arrays import Bools, Ints, best_in_group, first_of_each, group_numbers, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.day_trips import vehicles as vehicles
@@ -18,13 +18,14 @@ from gtfshold.network.network import Network
 from gtfshold.network.places.hubs import Hubs
 from gtfshold.network.statistics import routes_of_one_bus
 from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED, TIMED
-from gtfshold.wording import count
+from gtfshold.wording import clock, count, listed
 
 OVERLAP_S = 120  # A vehicle's next trip may be due out this long before its last is due in.
 LONGEST_STATED_LAYOVER_S = 6 * 3600  # For transfers of types 4 and 5, which give no date.
 LONGEST_LIKELY_LAYOVER_S = 45 * 60  # Where the feed does not join two trips itself.
 SLIPS_SHARE = 0.25  # A block that overlaps at one join, or this share of them, is still one bus.
 DEADHEAD_M_S = 10.0  # In a straight line, for driving empty between two hubs.
+_MOST_NAMED = 10
 NEARBY_M = 5000.0  # As far as a bus is thought to drive empty, where its route has several.
 
 
@@ -35,21 +36,10 @@ class Blocks:
     Attributes:
         following: The day trip that the vehicle makes next, or -1.
         stated: The feed gives this day trip's block.
-        overlapping: How many of the feed's blocks have trips that overlap in time.
     """
 
     following: Ints
     stated: Bools
-    overlapping: int
-
-    def warnings(self) -> list[str]:
-        """Say what was set aside."""
-        if not self.overlapping:
-            return []
-        return [
-            f"trips.txt: {count(self.overlapping, 'block')} set aside, wholly or in part: the "
-            "trips overlap in time, so one vehicle cannot run them; likely blocks were inferred."
-        ]
 
 
 def stated_blocks(timetable: Timetable, day_trips: DayTrips) -> Blocks:
@@ -64,7 +54,7 @@ def stated_blocks(timetable: Timetable, day_trips: DayTrips) -> Blocks:
 def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     """Join a block's trips in time order, also over midnight into the day's own."""
     start_s, end_s = day_trips.span_s(timetable)
-    block, day = _block_codes(timetable)[day_trips.trip], day_trips.day
+    block, day = _block_codes(timetable, day_trips), day_trips.day
     before, after = _in_turn(np.flatnonzero(block >= 0), block, day, start_s, end_s)
     gap_s, same_day = start_s[after] - end_s[before], day[before] == day[after]
     overlaps = gap_s < -OVERLAP_S
@@ -76,17 +66,71 @@ def _by_block_id(timetable: Timetable, day_trips: DayTrips) -> Blocks:
     joins = stated[before] & ~overlaps & (same_day | overnight)
     following = np.full(len(day_trips), -1)
     following[before[joins]] = after[joins]
-    slips = before[overlaps & same_day]
-    stated[slips] = stated[after[overlaps & same_day]] = False
-    return Blocks(following, stated, len(distinct(block[slips])))
+    stated[before[overlaps & same_day]] = stated[after[overlaps & same_day]] = False
+    return Blocks(following, stated)
 
 
-def _block_codes(timetable: Timetable) -> Ints:
-    """Number each trip's block, or give -1. The repeats of a trip need many buses."""
+def _block_codes(timetable: Timetable, day_trips: DayTrips) -> Ints:
+    """Number each day trip's block, or give -1.
+
+    The repeats of a trip share its block_id, though they may need many buses. They keep it if
+    their times are exact and none of the block's trips overlap.
+    """
     names = timetable.trips["block_id"]
-    block = np.where((names == "").to_numpy(), -1, pd.factorize(names)[0])
-    block[timetable.frequencies["trip"].to_numpy(dtype=int)] = -1
-    return block
+    block = np.where(names == "", -1, pd.factorize(names)[0])[day_trips.trip]
+    block[day_trips.headway_s > 0] = -1
+    repeats = np.isin(day_trips.trip, timetable.frequencies["trip"])
+    start_s, end_s = day_trips.span_s(timetable)
+    before, after = _in_turn(np.flatnonzero(block >= 0), block, start_s, end_s)
+    many_buses = block[before[end_s[before] - start_s[after] > OVERLAP_S]]
+    return np.where(repeats & np.isin(block, many_buses), -1, block)
+
+
+class Clash(NamedTuple):
+    """A bus must start ``next_trip_id`` at ``due_out_s``, but ends ``trip_id`` at ``due_in_s``."""
+
+    block_id: str
+    trip_id: str
+    next_trip_id: str
+    due_in_s: int
+    due_out_s: int
+
+
+def clashes(timetable: Timetable, day_trips: DayTrips) -> list[Clash]:
+    """List the day's own trips for which a block's bus must be in two places, the worst first.
+
+    Under a minute is put down to rounding, and a trip that is listed twice is no second trip.
+    """
+    day_trips = day_trips.take(day_trips.day == 0)
+    start_s, end_s = day_trips.span_s(timetable)
+    block, trips = _block_codes(timetable, day_trips), timetable.trips.take(day_trips.trip)
+    counted = first_of_each(block, trips["route"].to_numpy(), start_s, end_s) & (block >= 0)
+    before, after = _in_turn(np.flatnonzero(counted), block, start_s, end_s)
+    overlap_s = end_s[before] - start_s[after]
+    worst = np.argsort(-overlap_s, kind="stable")[: np.count_nonzero(overlap_s >= 60)]
+    block_id, trip_id = trips["block_id"].to_numpy(), trips["trip_id"].to_numpy()
+    return [
+        Clash(block_id[one], trip_id[one], trip_id[other], int(end_s[one]), int(start_s[other]))
+        for one, other in zip(before[worst], after[worst], strict=True)
+    ]
+
+
+def clash_warnings(found: list[Clash]) -> list[str]:
+    """Say, if there are any clashes, that the timetable cannot be run, and name the trips."""
+    if not found:
+        return []
+    first, blocks = found[0], count(len({each.block_id for each in found}), "block")
+    others = listed((f"'{each.next_trip_id}'" for each in found[1:]), most=_MOST_NAMED)
+    others = others and f"; likewise {others}"
+    guessed = first.due_in_s - first.due_out_s > OVERLAP_S
+    return [
+        f"trips.txt: the timetable cannot be run, as a bus must be in two places at once for "
+        f"{count(len(found), 'trip')} in {blocks}. In block {first.block_id}, trip "
+        f"'{first.next_trip_id}' starts at {clock(first.due_out_s)}, but the bus is on trip "
+        f"'{first.trip_id}' until {clock(first.due_in_s)}{others}. Mend the times or the "
+        "block_id."
+        + (" Until then, likely blocks are inferred where trips overlap." if guessed else "")
+    ]
 
 
 def _joined_by_transfers(timetable: Timetable, day_trips: DayTrips) -> tuple[Ints, Ints]:

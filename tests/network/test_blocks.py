@@ -1,4 +1,6 @@
-from gtfshold.network.blocks import infer_blocks, layover_s, stated_blocks
+import pytest
+
+from gtfshold.network.blocks import clash_warnings, clashes, infer_blocks, layover_s, stated_blocks
 from tests.network.sketches import network_of, trip_ids, tuesday
 from tests.towns import Sketch
 
@@ -11,7 +13,8 @@ def next_trips(town):
     slack_s = layover_s(network.timetable, network.hubs, day_trips, blocks.following)
     ids = trip_ids(network, day_trips.trip)
     joins = [(one, other) for one, other in enumerate(blocks.following) if other >= 0]
-    return {ids[one]: (ids[other], slack_s[one] // 60) for one, other in joins}, blocks.warnings()
+    warnings = clash_warnings(clashes(network.timetable, day_trips))
+    return {ids[one]: (ids[other], slack_s[one] // 60) for one, other in joins}, warnings
 
 
 def test_a_block_runs_in_time_order_and_empty_driving_is_no_layover(tmp_path):
@@ -30,7 +33,7 @@ def test_a_block_is_cut_at_one_overlap_and_set_aside_at_more(tmp_path):
     town.run("b", "B", "H@7:35 b@8:00", block_id="1").run("c", "C", "b@7:57 c@8:30", block_id="1")
     joins, warnings = next_trips(town)
     assert joins == {"a": ("b", 5)}
-    assert "1 block set aside" in warnings[0]
+    assert "likely blocks are inferred" in warnings[0]
     assert next_trips(town.run("d", "D", "c@8:10 d@8:40", block_id="1"))[0] == {}
 
 
@@ -39,3 +42,39 @@ def test_with_no_blocks_a_departure_takes_the_last_bus_in_from_where_it_is_going
     town.run("to-p", "A", "H@8:00 p@8:20").run("to-r", "A", "H@8:05 r@8:20")
     town.run("other-route", "B", "p@8:25 b@8:40")
     assert next_trips(town)[0] == {"from-p": ("to-p", 10), "from-q": ("to-r", 10)}
+
+
+def test_a_bus_in_two_places_is_named_with_its_trips_and_day(tmp_path):
+    town = Sketch(tmp_path)
+    town.service("weekend", ["saturday"])
+    town.run("out", "A", "H@7:00 a@7:16", block_id="1").run(
+        "in", "A", "a@7:14 H@7:30", block_id="1"
+    )
+    town.run("prompt", "A", "H@7:30 a@7:46", block_id="1")
+    town.run("extra", "B", "a@7:45 b@8:00", "weekend", block_id="1")
+    weekday, saturday = town.analyze(dates=["2026-03-03", "2026-03-07"]).warnings
+    assert weekday == (
+        "trips.txt, on Tuesday 2026-03-03: the timetable cannot be run, as a bus must be in two "
+        "places at once for 1 trip in 1 block. In block 1, trip 'in' starts at 07:14, but the bus "
+        "is on trip 'out' until 07:16. Mend the times or the block_id."
+    )
+    assert "on Saturday 2026-03-07" in saturday and "07:16; likewise 'extra'." in saturday
+
+
+def test_rounding_and_a_trip_listed_twice_are_no_clash(tmp_path):
+    town = Sketch(tmp_path).run("in", "A", "a@7:00 H@7:30", block_id="1")
+    town.tables["stop_times"][-1] |= {"arrival_time": "7:30:40", "departure_time": "7:30:40"}
+    for trip in ("out", "copy"):
+        town.run(trip, "A", "H@7:30 a@8:00", block_id="1")
+    assert next_trips(town)[1] == []
+
+
+@pytest.mark.parametrize(("minutes", "one_bus"), [(25, True), (40, False)])
+def test_repeats_that_share_a_block_are_one_bus_unless_they_overlap(tmp_path, minutes, one_bus):
+    town = Sketch(tmp_path)
+    for route, start in (("A", "07:00:00"), ("B", "07:30:00" if one_bus else "07:45:00")):
+        town.run(route, route, f"H@0:00 {route}@0:10 H@0:{minutes}", block_id="1")
+        spell = {"start_time": start, "end_time": "12:00:00", "headway_secs": 3600}
+        town.add("frequencies", trip_id=route, **spell, exact_times=1)
+    analysis = town.analyze()
+    assert (analysis.rules.empty, analysis.warnings) == (one_bus, [])

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, first_of_each
-from gtfshold.network.blocks import layover_s
+from gtfshold.network.blocks import clash_warnings, clashes, layover_s
 from gtfshold.network.buses import Buses, without_duplicates
 from gtfshold.network.connections.banks import find_banks
 from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates
@@ -24,7 +24,6 @@ from gtfshold.network.connections.undeclared import (
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
 from gtfshold.network.places.hub_stops import NO_TIMEPOINT
-from gtfshold.network.places.hubs import wide_stations
 from gtfshold.network.statistics import BusesAndHours, buses_and_hours
 from gtfshold.network.transfers import TIMED
 
@@ -52,6 +51,7 @@ class Day:
         nearly_timed: For each hub, whether it is a near miss that a planner may know to be timed.
         too_frequent: How many departures were passed over for their short headway.
         left_off: The routes that have no rules at a timed hub, and why.
+        warnings: Each starts with a file's name and a colon.
         needs: The buses and hours that the day's service takes.
     """
 
@@ -109,7 +109,6 @@ class Connector:
         if (theirs := in_use & ~own).any():
             self._from_neighbours = InterchangeFinder(*places, feeding=theirs, holding=own).at_hubs
         self._destinations = Destinations(network, own)
-        self._wide_stations = wide_stations(network.timetable, network.hubs, network.patterns)
 
     def day(self, day_trips: DayTrips) -> Day:
         """Find the connections to the day's own departures."""
@@ -135,7 +134,11 @@ class Connector:
             nearly_timed=found.nearly_timed,
             too_frequent=found.too_frequent,
             left_off=find_left_off(network, self._destinations, day_trips, connections, timed),
-            warnings=[*self._wide_stations, *duplicates, *set_aside, *blocks.warnings()],
+            warnings=[
+                *clash_warnings(clashes(network.timetable, day_trips)),
+                *duplicates,
+                *set_aside,
+            ],
             needs=buses_and_hours(network.timetable, day_trips, blocks.following),
         )
 
