@@ -33,7 +33,7 @@ _RANGES = {key: (number.least, number.most) for key, number in NUMBERS.items()} 
 
 
 def read_lateness(name: str) -> Fitted:
-    """Read and check a lateness file."""
+    """Read a lateness file, and check all that the analysis will read: it may have been edited."""
     if not Path(name).exists():
         raise GtfsholdError(
             f"Lateness '{name}' is neither 'typical', 'paper' nor a file written by gtfshold fit."
@@ -47,11 +47,6 @@ def read_lateness(name: str) -> Fitted:
             f"{name} is not a lateness file ({error}); write one with gtfshold fit, or give "
             "observed times to --observed."
         ) from None
-    return checked(content, name)
-
-
-def checked(content: Any, name: str) -> Fitted:
-    """Check everything that the analysis will read, as the file may have been edited."""
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise GtfsholdError(f"{name} is not a lateness file; write one with gtfshold fit.")
     check_format(name, content.get("format_version"), FORMAT_VERSION)

@@ -44,7 +44,7 @@ _AMPLE = 0.9  # With this much weight, the data is taken as it is.
 def shrunk(
     group: Ints, top: Floats, bottom: Floats, size: int, day: Ints | None = None
 ) -> tuple[float, Floats, Floats]:
-    """FittedLevels Σtop / Σbottom in each group, from rows that are independent.
+    """Estimate Σtop / Σbottom in each group, from rows that are independent.
 
     Give the pooled ratio, how far each group is apart from it, and the standard error of that.
     A group is pulled toward the pooled ratio as far as its noise warrants.

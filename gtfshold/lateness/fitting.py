@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gtfshold.arrays import Floats, distinct
 from gtfshold.errors import GtfsholdError
@@ -212,30 +213,20 @@ def _stop_entries(
     legs: Legs, fitted: FittedLevels, route_ids: list[str], timetable: Timetable
 ) -> list[Entry]:
     """List the stops at which a route is usually later or earlier than its profile."""
-    shift_min = fitted.shift_min
-    dwell_min = _usual_dwell_min(legs, len(shift_min))
-    example = np.zeros(len(shift_min), dtype=int)  # A passing time at each place.
-    example[legs.place] = np.arange(len(legs.place))
-    matters = np.maximum(np.abs(shift_min), np.abs(dwell_min)) >= _LEAST_SHIFT_MIN
-    entries = []
-    for place in 1 + np.flatnonzero(matters[1:]):
-        leg = legs.leg[example[place]]
-        entries.append(
-            {
-                **_scope(route_ids[legs.route[leg]], int(legs.direction[leg])),
-                "stop_id": timetable.stops["stop_id"].iloc[legs.stop[example[place]]],
-                "arrival_min": _rounded(shift_min[place] - dwell_min[place], 2),
-                "departure_min": _rounded(shift_min[place], 2),
-            }
-        )
-    return entries
-
-
-def _usual_dwell_min(legs: Legs, places: int) -> Floats:
-    """Three made-up buses with no dwell keep a stop that was seen once from counting for much."""
-    timed = legs.usable[legs.leg] & ~np.isnan(legs.dwell_min)
-    total_min = np.bincount(legs.place[timed], np.clip(legs.dwell_min[timed], -10, 10), places)
-    return total_min / (np.bincount(legs.place[timed], minlength=places) + 3)
+    timed_min = np.where(legs.usable[legs.leg], np.clip(legs.dwell_min, -10, 10), np.nan)
+    passings = pd.DataFrame({"leg": legs.leg, "stop": legs.stop, "dwell": timed_min.astype(float)})
+    at_place = passings[legs.place > 0].groupby(legs.place[legs.place > 0])
+    places, stop_ids = at_place[["leg", "stop"]].last(), timetable.stops["stop_id"].tolist()
+    # Three made-up buses with no dwell keep a stop that was seen once from counting for much.
+    places["dwell"] = at_place["dwell"].sum() / (at_place["dwell"].count() + 3)
+    places["shift"] = fitted.shift_min[places.index]
+    return [
+        _scope(route_ids[legs.route[leg]], int(legs.direction[leg]))
+        | {"stop_id": stop_ids[stop]}
+        | {"arrival_min": _rounded(shift - dwell, 2), "departure_min": _rounded(shift, 2)}
+        for leg, stop, dwell, shift in places.itertuples(index=False)
+        if max(abs(shift), abs(dwell)) >= _LEAST_SHIFT_MIN
+    ]
 
 
 def _scope(route_id: str, direction: int, day_type: int = -1, band: int = -1) -> Entry:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,14 +17,15 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables.faults import Faults
+from gtfshold.inputs.tables.files import File
 from gtfshold.network.calendar import Calendar
-from gtfshold.observed.layouts import Sources
+from gtfshold.observed.layouts import read_tables
 from gtfshold.observed.likeness import runs_on_day
 from gtfshold.observed.matching import Matcher
 from gtfshold.observed.realtime.stop_events import observe
 from gtfshold.observed.records import LEAST_ROWS, UNDATED, Records, merge
 from gtfshold.progress import Progress
-from gtfshold.wording import count
+from gtfshold.wording import count, listed
 
 ROUNDED_S = 45  # A scheduled time that differs by less was only rounded.
 _OTHER_TIMETABLE_S = 120
@@ -85,12 +86,25 @@ def read_events(
     faults = Faults()
     matcher = Matcher(timetable, calendar, settings["date_order"], faults)
     with Playback() as playback:
-        sources = Sources(playback, settings, timetable.timezone, faults)
-        tables, parts = sources.read(paths, progress), []
+
+        def files() -> Iterator[tuple[File, bool]]:
+            for path in paths:
+                progress(f"Reading {path}")
+                yield from playback.other_files(path)
+
+        tables, passed_over = read_tables(files(), playback, settings, timetable.timezone, faults)
+        names = listed(passed_over if playback else passed_over + playback.unread, most=8)
+        if not tables and not playback:
+            raise ColumnsError(
+                f"No observed times were found in {names or listed(map(str, paths), most=8)}; give "
+                "TIDES stop_visits, an AVL export, or GTFS-Realtime snapshots."
+            )
+        if names:
+            faults.warnings.append(f"No observed times were read from {names}.")
+        tables, parts, set_aside = list(filter(len, tables)), [], faults.causes
         while tables:  # Each is let go once it is matched.
             progress(f"Matching {tables[0].name} to the feed")
             parts.append(matcher.records(tables.pop(0)))
-        set_aside = sources.unusable + matcher.set_aside
         read = sum(map(len, parts)) + set_aside.total()
         if playback:
             observed = observe(playback, timetable, calendar, progress)

@@ -1,7 +1,6 @@
 """Sorting the files at some paths by kind, and recognising the columns of each vendor's export."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from gtfshold.arrays import Bools
 from gtfshold.errors import ColumnsError, GtfsholdError
+from gtfshold.inputs.agency_exports import read_exports
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.position_log import (
     LOG_COLUMNS,
@@ -18,15 +18,13 @@ from gtfshold.inputs.realtime.position_log import (
 )
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
-from gtfshold.inputs.tables.columns import SHARED, check_own_columns, wanted_columns
+from gtfshold.inputs.tables.columns import SHARED, wanted_columns
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.table import Table, read_table
-from gtfshold.inputs.trips_performed import TIDES, read_performed, with_scheduled_trips
 from gtfshold.observed.records import lost_seconds
-from gtfshold.progress import Progress
-from gtfshold.wording import listed
+from gtfshold.wording import suggestion
 
 EVENTS = ("arrival", "departure")
 ACTUAL = ("actual_arrival", "actual_departure", "actual")
@@ -117,103 +115,63 @@ def may_be(table: Table, event: str) -> Bools:
     return np.asarray(~(table["event"].matches(other) | table["is_arrival"].matches(flag)))
 
 
-class Sources:
-    """Reads the tables of observed times, and hands snapshots and positions to a playback.
+def read_tables(
+    files: Iterable[tuple[File, bool]],
+    playback: Playback,
+    settings: Settings,
+    timezone: str,
+    faults: Faults,
+) -> tuple[list[Table], list[str]]:
+    """Give the tables of observed times, and name the other files. Logs go to the playback."""
+    own = settings["observed_columns"]
+    wanted = {**wanted_columns(USUAL, own, "observed_columns"), **UNCLEAR}
 
-    Attributes:
-        unusable: How many rows could not be handed on, by cause.
-    """
-
-    def __init__(
-        self, playback: Playback, settings: Settings, timezone: str, faults: Faults
-    ) -> None:
-        self._playback, self._timezone, self._faults = playback, timezone, faults
-        self._own, self._date_order = settings["observed_columns"], settings["date_order"]
-        self._wanted = {**wanted_columns(USUAL, self._own, "observed_columns"), **UNCLEAR, **TIDES}
-        self._wanted |= dict.fromkeys(DOORS.values(), ())
-        self._decoder = Decoder(settings["encoding"], faults.warnings)
-        self._performed: list[Table] = []
-        self._tables: list[Table] = []
-        self.unusable: Counter[str] = Counter()
-
-    def read(self, paths: Sequence[Path], progress: Progress) -> list[Table]:
-        """Give the tables. Stop if there are neither any nor snapshots."""
-        passed_over = []
-        for path in paths:
-            progress(f"Reading {path}")
-            for file, inside in self._playback.other_files(path):
-                if inside:
-                    progress(f"Reading {file.name}")
-                if not self._take(file, inside):
-                    passed_over.append(file.name)
-        if not self._playback:
-            passed_over += self._playback.unread
-        if not self._tables and not self._playback:
-            raise ColumnsError(
-                f"No observed times were found in {listed(passed_over or map(str, paths), most=8)}"
-                "; give TIDES stop_visits, an AVL export, or GTFS-Realtime TripUpdates or "
-                "VehiclePositions."
-            )
-        if passed_over:
-            self._faults.warnings.append(
-                f"No observed times were read from {listed(passed_over, most=8)}."
-            )
-        tables, self._tables = self._tables, []
-        return with_scheduled_trips(list(filter(len, tables)), self._performed, self._date_order)
-
-    def _take(self, file: File, inside: bool) -> bool:
-        """Use a file if it can be. One that was named, and not found ``inside`` a path, must be."""
-        is_timetable = Path(file.name).name == "stop_times.txt"
-        if inside and (is_timetable or not file.read(1)):
-            return False
-        plain = read_table(file, self._wanted, self._decoder)
-        if (trips := read_performed(file, plain.header, self._decoder)) is not None:
-            self._performed.append(trips)
-        if trips is not None or self._take_log(file, plain):
-            return True
-        table = settled(plain, set(self._own))
-        if not inside:
-            check_own_columns(table, self._own, "observed_columns")
-        timed = any(column in table for column in (*ACTUAL, *DELAYS))
-        if not (timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))):
-            if inside:
-                return False
-            raise ColumnsError(
-                f"{table.name} needs a column of trips and one of actual times, but "
-                f"{table.headings()}. Rename them trip_id and actual_time, or name them under "
-                "[observed_columns] in the settings."
-            )
-        if is_timetable:
-            raise GtfsholdError(
-                f"{table.name} is a timetable; give the times that buses really kept."
-            )
-        self._check_shape(table)
-        self._tables.append(table)
-        return True
-
-    def _take_log(self, file: File, plain: Table) -> bool:
-        """Hand on a table of positions. One that names actual times at stops is not that."""
+    def take(file: File, plain: Table, inside: bool) -> Table | bool:
         at_stops = any(name in plain for name in (*ACTUAL, "arrival", "departure", "event"))
-        if at_stops or not has_position_headings(plain.header):
-            return False
-        table = read_table(file, LOG_COLUMNS, self._decoder)
-        if not is_position_log(table):
-            return False
-        self._check_shape(table)
-        log = PositionLog(table, self._timezone, self._date_order)
-        column = "time" if "time" in table else "polled"
-        for cause, rows in log.untimed.items():
-            self._faults.note(table, rows, f"set aside: {cause}", column)
-            self.unusable[cause] += len(rows)
-        if len(table) and not len(log.times_s):
-            raise GtfsholdError(
-                f"{self._faults.warnings[-1]} Write the times like 2026-03-03 07:47:00, or as "
-                "POSIX times."
-            )
-        self._faults.warnings += lost_seconds(table.name, log.fixed_s)
-        self._playback.add_log(log)
-        return True
+        if not at_stops and has_position_headings(plain.header):
+            log = read_table(file, LOG_COLUMNS, Decoder(settings["encoding"]))
+            if is_position_log(log):
+                playback.add_log(_position_log(log, timezone, settings["date_order"], faults))
+                return True
+        return _with_observed_times(settled(plain, set(own)), own, inside)
 
-    def _check_shape(self, table: Table) -> None:
-        self._faults.check_shape(table)
-        self.unusable["more values than the header has columns"] += len(table.too_long)
+    return read_exports(files, wanted | dict.fromkeys(DOORS.values(), ()), settings, faults, take)
+
+
+def _with_observed_times(table: Table, own: dict[str, str], inside: bool) -> Table | bool:
+    """A file that was named must hold them; one in a folder or an archive need not."""
+    is_timetable = Path(table.name).name == "stop_times.txt"
+    timed = any(column in table for column in (*ACTUAL, *DELAYS))
+    usable = timed and ("trip_id" in table or ("route_id" in table and "vehicle" in table))
+    if inside:
+        return table if usable and not is_timetable else False
+    for key in (key for key in own if key not in table):
+        hint = suggestion(own[key], table.header) or f" ({table.headings()})"
+        raise ColumnsError(
+            f"{table.name} has no column '{own[key]}', which the settings' [observed_columns] "
+            f"gives for {key}.{hint}"
+        )
+    if not usable:
+        raise ColumnsError(
+            f"{table.name} needs a column of trips and one of actual times, but "
+            f"{table.headings()}. Rename them trip_id and actual_time, or name them under "
+            "[observed_columns] in the settings."
+        )
+    if is_timetable:
+        raise GtfsholdError(f"{table.name} is a timetable; give the times that buses really kept.")
+    return table
+
+
+def _position_log(table: Table, timezone: str, date_order: str, faults: Faults) -> PositionLog:
+    faults.check_shape(table)
+    log = PositionLog(table, timezone, date_order)
+    for cause, rows in log.untimed.items():
+        faults.set_aside(
+            table, rows, cause, "time" if "time" in table else "polled", leniently=True
+        )
+    if len(table) and not len(log.times_s):
+        raise GtfsholdError(
+            f"{faults.warnings[-1]} Write the times like 2026-03-03 07:47:00, or as POSIX times."
+        )
+    faults.warnings += lost_seconds(table.name, log.fixed_s)
+    return log

@@ -1,6 +1,5 @@
 """From one table of observed times to records, with a count of the rows that are set aside."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +7,13 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.agency_exports import not_as_scheduled
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.feed_rows import match_routes
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.faults import Check, Faults
 from gtfshold.inputs.tables.table import Column, Table
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.inputs.trips_performed import not_as_scheduled
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed import recognising
 from gtfshold.observed.clock import Clock, TimeColumn
@@ -28,12 +27,7 @@ _DATE_ORDERS = {"dmy": "day/month/year", "mdy": "month/day/year"}
 
 
 class Matcher:
-    """Matches tables to one feed.
-
-    Attributes:
-        routes: The code of each of the feed's route ids, then of any others that were met.
-        set_aside: How many rows could not be used, by cause.
-    """
+    """Matches tables to one feed. ``routes`` numbers its route ids, then any others met."""
 
     def __init__(
         self, timetable: Timetable, calendar: Calendar, date_order: str, faults: Faults
@@ -43,7 +37,6 @@ class Matcher:
         route_ids = timetable.routes["route_id"].tolist()
         self.routes = {name: code for code, name in enumerate(route_ids)}
         self._unknown_trips: dict[str, int] = {}
-        self.set_aside: Counter[str] = Counter()
 
     def records(self, table: Table) -> Records:
         """Give the usable rows."""
@@ -51,11 +44,8 @@ class Matcher:
         check_clock(table.name, np.fmax(*placed.late_s))
         recognising.check_schedule(table, placed)
         self._faults.warnings += lost_seconds(table.name, *(t.seconds for t in placed.actual))
-        route, gone = self._routes(table, placed.trip), np.zeros(len(table), dtype=bool)
-        for bad, cause, column in _checks(table, placed, route):  # A row's first fault counts.
-            self.set_aside[cause] += int((bad & ~gone).sum())
-            self._faults.note(table, bad & ~gone, f"set aside: {cause}", column)
-            gone |= bad
+        route = self._routes(table, placed.trip)
+        gone = self._faults.screen(table, *_checks(table, placed, route), leniently=True)
         return Records.narrowed(
             ~gone,
             day=placed.day,

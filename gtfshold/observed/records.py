@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, opens_group
+from gtfshold.arrays import Bools, Columns, Floats, Ints, best_in_group, opens_group
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.values import EPOCH
 
@@ -85,7 +86,8 @@ def merge(records: Records, moved: Bools) -> tuple[Records, Ints, Bools]:
     and then the one nearest to its day trip's other stops. Also give each event's day trip,
     counting from 0, and mark the records that gave an event a time.
     """
-    along = _order_along_trip(records)
+    # A trip that the feed lacks has only its scheduled times to tell its stops apart.
+    along = np.where(records.row >= 0, records.row, records.departure_due).astype(np.int32)
     order = np.lexsort((along, records.offset_s, records.trip, records.day))
     new_trip = opens_group(records.day[order], records.trip[order], records.offset_s[order])
     day_trip = np.cumsum(new_trip, dtype=np.int32) - 1
@@ -107,31 +109,15 @@ def merge(records: Records, moved: Bools) -> tuple[Records, Ints, Bools]:
     return events, day_trip[new_event], used
 
 
-def _order_along_trip(records: Records) -> Ints:
-    """A trip that the feed lacks has only its scheduled times to tell its stops apart."""
-    if (records.row >= 0).all():
-        return records.row
-    return np.where(records.row >= 0, records.row, records.departure_due).astype(np.int32)
-
-
 def _believed(late_s: Floats, moved: Bools, event: Ints, day_trip: Ints) -> Ints:
     """Pick one timed record for each event that has any."""
     timed = np.flatnonzero(~np.isnan(late_s))
     contested = np.bincount(event[timed])[event[timed]] > 1
-    sure, rivals = timed[~contested], timed[contested]
-    if not len(rivals):
-        return sure
-    away_s = np.abs(late_s[rivals] - _lateness_beside(rivals, sure, late_s, day_trip))
-    rivals = rivals[np.lexsort((late_s[rivals], away_s, moved[rivals], event[rivals]))]
-    return np.append(sure, rivals[opens_group(event[rivals])])
-
-
-def _lateness_beside(rivals: Ints, sure: Ints, late_s: Floats, day_trip: Ints) -> Floats:
-    """Average the sure records just before and after on the same day trip; 0 if there are none."""
-    after, padded = np.searchsorted(sure, rivals), np.append(sure, rivals[0])
-    sides = []
-    for side in (after - 1, after):
-        exists = (side >= 0) & (side < len(sure)) & (day_trip[padded[side]] == day_trip[rivals])
-        sides.append(np.where(exists, late_s[padded[side]], np.nan))
-    one_sided = np.isnan(sides).any(axis=0)
-    return np.asarray(np.nan_to_num(np.where(one_sided, np.fmax(*sides), np.mean(sides, axis=0))))
+    if not contested.any():
+        return timed
+    sure_s = pd.Series(late_s[timed]).mask(contested).groupby(day_trip[timed])
+    beside_s = pd.concat([sure_s.ffill(), sure_s.bfill()], axis=1)[contested].mean(axis=1).fillna(0)
+    rivals = timed[contested]
+    away_s = np.abs(late_s[rivals] - beside_s.to_numpy())
+    best = best_in_group(event[rivals], moved[rivals], away_s, late_s[rivals])
+    return np.append(timed[~contested], rivals[best])

@@ -5,14 +5,14 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, group_numbers
 from gtfshold.inputs import feed_rows
-from gtfshold.inputs.counts.periods import is_no_count, read_periods, same_day, usable_rows
+from gtfshold.inputs.agency_exports import not_as_scheduled
+from gtfshold.inputs.counts import periods
 from gtfshold.inputs.feed.timetable import Timetable, find_rows
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Table
-from gtfshold.inputs.trips_performed import not_as_scheduled
 
 _FULL_BUS = 150  # A crush load on an articulated bus.
 _TRAINS_AND_FERRIES = (0, 1, 2, 4, 12, *range(100, 200), *range(400, 500), *range(900, 1100), 1200)
@@ -20,6 +20,7 @@ _TRAINS_AND_FERRIES = (0, 1, 2, 4, 12, *range(100, 200), *range(400, 500), *rang
 _MISCOUNTED_RIDERS = 2
 _MISCOUNTED_SHARE = 0.2
 
+_NO_LOAD = "no load can be derived"
 _GUESSED = (
     "at a stop that the trip serves more than once, with nothing but the file's order to say "
     "which time is meant; add a column stop_sequence"
@@ -39,15 +40,16 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
     route = feed_rows.match_routes(table["route_id"], timetable)[0]
     stop = match_ids(table["stop_id"], timetable.stops["stop_id"], timetable.stops["stop_code"])
     # Repeats of a trip are told apart as far as the file's columns do.
-    day, performed = same_day(table["service_date"], date_order), table["trip_id_performed"]
+    day, performed = periods.same_day(table["service_date"], date_order), table["trip_id_performed"]
     bus = performed.convert(values.hashed)
     run = group_numbers(trip, day, bus)
     row, at_stop, guessed = _stop_times(table, timetable, trip, stop, run)
     no_counts = table["record_use"].convert(values.whole_numbers) == 1
     loads = _departing_loads(table, timetable, run, np.where(no_counts, -1, row))
     riders, fault = loads["riders"].to_numpy(), loads["fault"].to_numpy()
-    periods = read_periods(table, by_route, date_order)
-    usable = usable_rows(
+    no_load = periods.is_no_count(riders)
+    when, checks = periods.read_periods(table, by_route, date_order)
+    usable = periods.usable_rows(
         table,
         faults,
         (no_counts, "marked as having no counts", ""),
@@ -56,14 +58,12 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
         (~by_route & (trip < 0), "unknown trip, not in the feed", "trip_id"),
         (by_route & (route < 0), "unknown route, not in the feed", "route_id"),
         (at_stop & np.where(by_route, stop < 0, row < 0), "the trip or feed has no such stop", ""),
-        *periods.checks,
-        (is_no_count(riders) & (fault == ""), "the load is not a number from 0 to 5,000", ""),
+        *checks,
+        (no_load & (fault == ""), "the load is not a number from 0 to 5,000", ""),
     )
     # These counts do belong to the feed, so even all of them may be lost if another file has some.
     for cause in sorted(set(fault[usable]) - {""}):
-        faults.note(
-            table, usable & (fault == cause), f"set aside: no load can be derived, as {cause}"
-        )
+        faults.note(table, usable & (fault == cause), f"set aside: {_NO_LOAD}, as {cause}")
     usable &= fault == ""
 
     direction = table["direction"].convert(values.whole_numbers)
@@ -84,7 +84,7 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
         "riders": riders,
         "occasion": np.where(day == 0, 0, day ^ bus),  # The same in any file; 0 with no date.
     }
-    return periods.spread(pd.DataFrame(counts)[usable])
+    return periods.by_day_type(when.assign(**counts)[usable])
 
 
 def _stop_times(

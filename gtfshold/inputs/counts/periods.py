@@ -1,11 +1,11 @@
 """What rows of loads and of transfers have in common: days, times, routes and bad values."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.errors import GtfsholdError
@@ -17,79 +17,53 @@ from gtfshold.inputs.tables.table import Column, Table
 
 ALL_DAY_S = 10**7
 ANY_DAY, WEEKDAY, SATURDAY, SUNDAY = -1, 0, 1, 2  # The codes of ``day_type``.
-_UNSAID, _UNREADABLE = -1, 0
-# A row may name several day types, as "weekend" does, so each is a bit of a mask.
-_BIT = {WEEKDAY: 1, SATURDAY: 2, SUNDAY: 4}
-_EVERY_DAY = 7
 _NAMED_DAYS = (
     *("mon(day)?s?|mo|m", "tue(s|sday)?s?|tu", "wed(nesday)?s?", "thu(r|rs|rsday)?s?|th"),
     *("fri(day)?s?|fr|f", "sat(urday)?s?|sa", "sun(day)?s?|su"),
 )
-_BIT_OF_DAY = (1, 1, 1, 1, 1, 2, 4)
+_TYPE_OF_DAY = (WEEKDAY,) * 5 + (SATURDAY, SUNDAY)
 _OTHER_WORDS = {
-    "weekdays?|wkdy?s?|wkdays?|wk|wd|workdays?|mf": (1,),
-    "weekends?|wkends?|wknds?": (2, 4),
+    "weekdays?|wkdy?s?|wkdays?|wk|wd|workdays?|mf": [0],
+    "weekends?|wkends?|wknds?": [5, 6],
 }
 _RANGE_WORDS = {"-", "–", "to", "through", "thru"}
 _ALL_WORDS = {"all", "any", "daily", "every", "everyday"}
 _NO_BAND = "the time band is not two times, such as 06:00 and 09:00"
 
 
-@dataclass(frozen=True)
-class Periods:
-    """The day types and times of day that each row speaks of: all, where it gives none.
+def read_periods(table: Table, needed: Bools, date_order: str) -> tuple[pd.DataFrame, list[Check]]:
+    """Give each row's ``from_s``, ``until_s`` and ``day_type``, and the rows that cannot be read.
 
-    Attributes:
-        mask: The day types, as bits.
-        unsaid: The row gives no day.
-        checks: The rows whose times or day cannot be read.
+    The day type is a list, as "weekend" is two. It is as written, or else the date's, or None.
+    The times are ``from`` and ``until``, or both in one column, as in 06:00-09:00. Rows that are
+    not ``needed`` are for any time.
     """
-
-    mask: Ints
-    unsaid: Bools
-    from_s: Ints
-    until_s: Ints
-    checks: list[Check]
-
-    def spread(self, counts: pd.DataFrame) -> pd.DataFrame:
-        """Add the times and ``day_type`` to some of the table's rows, repeating one with two."""
-        rows, mask = counts.index, self.mask[counts.index]
-        counts = counts.assign(from_s=self.from_s[rows], until_s=self.until_s[rows])
-        parts = [counts[mask == _EVERY_DAY].assign(day_type=ANY_DAY)] + [
-            counts[(mask & bit > 0) & (mask != _EVERY_DAY)].assign(day_type=day_type)
-            for day_type, bit in _BIT.items()
-        ]
-        return pd.DataFrame(pd.concat(parts)).sort_index(kind="stable")
-
-
-def read_periods(table: Table, needed: Bools, date_order: str) -> Periods:
-    """Take the day type as written, or else from the date. Rows not ``needed`` are for any time.
-
-    The times are ``from`` and ``until``, or both in one column, as in 06:00-09:00.
-    """
-    mask = np.full(len(table), _UNSAID)
+    day_types = np.full(len(table), None)
     is_a_span = "enddate" in map(heading_key, table.header)
     for column in ("day_type",) if is_a_span else ("day_type", "service_date"):
-        if (open_ := needed & (mask <= _UNREADABLE)).any():
-            found = table[column].convert(lambda texts: _masks(texts, table.name, date_order))
-            mask = np.where(open_, np.maximum(mask, found), mask)
+        if (open_ := needed & ~day_types.astype(bool)).any():
+            found = table[column].convert(lambda texts: _day_types(texts, table.name, date_order))
+            day_types = np.where(open_ & pd.notna(found), found, day_types)
     if "time_band" in table and "from" not in table and len(table):
         parts = table["time_band"].series().str.partition("-")
         times = [values.times(values.as_text(parts[n].str.strip())) for n in (0, 2)]
     else:
         times = [table[column].convert(values.times) for column in ("from", "until")]
     start, end = np.where(needed, times, values.BLANK)
+    until_s = np.select([end < 0, end <= start], [ALL_DAY_S, end + values.DAY_S], end)
+    no_day = pd.notna(day_types) & ~day_types.astype(bool)
     column = "day_type" if "day_type" in table else "service_date"
-    return Periods(
-        mask=np.where(mask == _UNSAID, _EVERY_DAY, mask),
-        unsaid=mask == _UNSAID,
-        from_s=np.maximum(start, 0),
-        until_s=np.select([end < 0, end <= start], [ALL_DAY_S, end + values.DAY_S], end),
-        checks=[
-            ((start == values.BAD) | (end == values.BAD), _NO_BAND, ""),
-            (mask == _UNREADABLE, "the day is not weekday, Saturday, Sunday or a date", column),
-        ],
-    )
+    periods = {"from_s": np.maximum(start, 0), "until_s": until_s, "day_type": day_types}
+    return pd.DataFrame(periods), [
+        ((start == values.BAD) | (end == values.BAD), _NO_BAND, ""),
+        (no_day, "the day is not weekday, Saturday, Sunday or a date", column),
+    ]
+
+
+def by_day_type(counts: pd.DataFrame) -> pd.DataFrame:
+    """Repeat each row for each of its day types."""
+    counts = counts.explode("day_type")
+    return counts.assign(day_type=pd.to_numeric(counts["day_type"]).fillna(ANY_DAY).astype(int))
 
 
 def same_day(dates: Column, date_order: str) -> Ints:
@@ -103,27 +77,27 @@ def same_day(dates: Column, date_order: str) -> Ints:
     return dates.convert(numbered)
 
 
-def _masks(texts: pa.Array, where: str, date_order: str) -> Ints:
-    """Read words such as Weekday, Mon-Fri and Sun/Holiday, or dates."""
-    listed = texts.to_pylist()
-    day = values.dates(listed, where, date_order)
-    of_date = np.take(_BIT_OF_DAY, (day - 1) % 7)  # Day 1 was a Monday.
-    of_words = [_mask_of_words(text) for text in listed]
-    return np.select([day > 0, day == values.BLANK], [of_date, _UNSAID], of_words)
+def _day_types(texts: pa.Array, where: str, date_order: str) -> NDArray[np.object_]:
+    """Read dates, or words such as Weekday, Mon-Fri and Sun/Holiday. Nonsense gives no types."""
+    found = np.full(len(texts), None)
+    for at, day in enumerate(values.dates(texts.to_pylist(), where, date_order)):
+        if day != values.BLANK:
+            days = [(day - 1) % 7] if day > 0 else _days_in(texts[at].as_py())
+            types = sorted({_TYPE_OF_DAY[each] for each in days})
+            found[at] = [ANY_DAY] if len(types) == 3 else types
+    return found
 
 
-def _mask_of_words(text: str) -> int:
+def _days_in(text: str) -> list[int]:
     text = re.sub(r"week[\s_-]+(day|end)", r"week\1", text.lower())
     words = re.findall(r"[^\W\d_]+|[-–]", text)
     days = [_named_day(word) for word in words]
     for before, word, after in zip(days[:-2], words[1:-1], days[2:], strict=True):
         if word in _RANGE_WORDS and min(before, after) >= 0:
             days += [(before + step) % 7 for step in range((after - before) % 7)]
-    bits = {_BIT_OF_DAY[day] for day in days if day >= 0}
     for spellings, of_spelling in _OTHER_WORDS.items():
-        if any(re.fullmatch(spellings, word) for word in words):
-            bits.update(of_spelling)
-    return sum(bits) or (_UNREADABLE if _ALL_WORDS.isdisjoint(words) else _EVERY_DAY)
+        days += of_spelling * any(re.fullmatch(spellings, word) for word in words)
+    return [day for day in days if day >= 0] or ([] if _ALL_WORDS.isdisjoint(words) else [0, 5, 6])
 
 
 def _named_day(word: str) -> int:

@@ -7,19 +7,18 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.agency_exports import read_exports
+from gtfshold.inputs.counts import periods
 from gtfshold.inputs.counts.loads import read_loads
-from gtfshold.inputs.counts.periods import is_no_count, read_periods, same_day, usable_rows
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.feed_rows import first_namesakes, match_routes
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import SHARED, match_ids, wanted_columns
-from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
-from gtfshold.inputs.tables.files import Paths, as_paths, data_files
+from gtfshold.inputs.tables.files import File, Paths, as_paths, data_files
 from gtfshold.inputs.tables.headings import Wanted, heading_key
-from gtfshold.inputs.tables.table import Table, read_table
-from gtfshold.inputs.trips_performed import TIDES, read_performed, with_scheduled_trips
+from gtfshold.inputs.tables.table import Table
 from gtfshold.wording import listed, suggestion
 
 USUAL = SHARED | {
@@ -78,34 +77,40 @@ def read_ridership(
     settings: Settings,
 ) -> Ridership:
     """Read every table of loads or transfers at some paths."""
-    wanted = {**TIDES, **wanted_columns(USUAL, settings["ridership_columns"], "ridership_columns")}
-    found = Ridership()
+    own, order, faults = settings["ridership_columns"], settings["date_order"], Faults()
+    wanted, warnings = wanted_columns(USUAL, own, "ridership_columns"), faults.warnings
     if not paths:
-        return found
-    faults = Faults(found.warnings)
-    tables = _tables_of_counts(paths, wanted, settings, found.warnings)
-    found.warnings += _warn_of_absent(tables, settings["ridership_columns"])
+        return Ridership()
+    files = (each for path in as_paths(paths) for each in data_files(path))
+    tables, passed_over = read_exports(files, wanted, settings, faults, _with_counts)
+    if not tables:
+        raise GtfsholdError(
+            "No loads or transfer counts were found in "
+            f"{listed(passed_over, most=8) or 'the path'}; give board_alight.txt, stop_visits or a "
+            "table of loads or transfers."
+        )
+    if passed_over:
+        warnings.append(f"No counts were read from {listed(passed_over, most=8)}.")
+    warnings += _warn_of_absent(tables, own)
+    loads: list[pd.DataFrame] = []
+    transfers: list[pd.DataFrame] = []
     for table in tables:
-        faults.check_shape(table)
-        if _has_transfers(table):
+        if "from_route" in table:
             column = table["hub" if "hub" in table else "stop_id"]  # An id, a name or a stop.
             by_stop = np.append(hub_of_stop, -1)[match_ids(column, timetable.stops["stop_id"])]
             hub = np.where((named := match_ids(column, *hub_names)) >= 0, named, by_stop)
-            counts = _read_transfers(table, timetable, hub, settings["date_order"], faults)
-            found.transfers.append(counts)
+            transfers.append(counts := _read_transfers(table, timetable, hub, order, faults))
         else:
-            counts = read_loads(table, timetable, settings["date_order"], faults)
-            found.loads.append(counts)
+            loads.append(counts := read_loads(table, timetable, order, faults))
         if "trip_id" not in table and counts.drop(columns="riders").duplicated().any():
-            found.warnings += _warn_of_unread(table, wanted)
-    if not sum(map(len, [*found.loads, *found.transfers])):
+            warnings += _warn_of_unread(table, wanted)
+    if not sum(map(len, loads + transfers)):
         raise GtfsholdError(
             "None of the counts can be used; mend them, or leave out --ridership to assume the "
-            f"riders. {' '.join(found.warnings)}"
+            f"riders. {' '.join(warnings)}"
         )
     same = _counted_as(tables, timetable)
-    loads, transfers = _once_each(found.loads, same), _once_each(found.transfers, same)
-    return Ridership(loads, transfers, found.warnings, same)
+    return Ridership(_once_each(loads, same), _once_each(transfers, same), warnings, same)
 
 
 def _counted_as(tables: list[Table], timetable: Timetable) -> dict[int, int]:
@@ -128,47 +133,20 @@ def _once_each(frames: list[pd.DataFrame], same: dict[int, int]) -> list[pd.Data
     return [pd.concat([counts[~dated], once], ignore_index=True).drop(columns="occasion")]
 
 
-def _tables_of_counts(
-    paths: Paths, wanted: Wanted, settings: Settings, warnings: list[str]
-) -> list[Table]:
+def _with_counts(_: File, table: Table, inside: bool) -> Table | bool:
     """A file that was named must hold counts; one in a folder or an archive need not."""
-    decoder = Decoder(settings["encoding"], warnings)
-    tables, performed, passed_over = [], [], []
-    for file, inside in (each for path in as_paths(paths) for each in data_files(path)):
-        table = read_table(file, wanted, decoder)
-        if (trips := read_performed(file, table.header, decoder)) is not None:
-            performed.append(trips)
-        elif _has_transfers(table) or _has_loads(table):
-            tables.append(table)
-        elif inside:
-            passed_over.append(file.name)
-        else:
-            raise GtfsholdError(
-                f"{table.name} has neither loads (trip_id or route_id, and load) nor transfers "
-                f"(hub, from_route, to_route and riders): {table.headings()}. Rename its "
-                "columns, or name them under [ridership_columns] in the settings."
-            )
-    if not tables:
-        raise GtfsholdError(
-            "No loads or transfer counts were found in "
-            f"{listed(passed_over, most=8) or 'the path'}; give board_alight.txt, stop_visits or a "
-            "table of loads or transfers."
-        )
-    if passed_over:
-        warnings.append(f"No counts were read from {listed(passed_over, most=8)}.")
-    return with_scheduled_trips(tables, performed, settings["date_order"])
-
-
-def _has_transfers(table: Table) -> bool:
-    """Tell a table of riders changing from one route to another."""
-    counted = "riders" in table or "riders_per_day" in table
-    return counted and "from_route" in table and "to_route" in table
-
-
-def _has_loads(table: Table) -> bool:
-    """Tell a table of riders on board, or getting on and off."""
-    counted = "load" in table or "riders" in table or "boardings" in table
-    return counted and ("trip_id" in table or "route_id" in table) and "from_route" not in table
+    has = set(table.columns)
+    transfers = {"from_route", "to_route"} <= has and has & {"riders", "riders_per_day"}
+    loads = has & {"load", "riders", "boardings"} and has & {"trip_id", "route_id"}
+    if transfers or (loads and "from_route" not in has):
+        return table
+    if inside:
+        return False
+    raise GtfsholdError(
+        f"{table.name} has neither loads (trip_id or route_id, and load) nor transfers "
+        f"(hub, from_route, to_route and riders): {table.headings()}. Rename its "
+        "columns, or name them under [ridership_columns] in the settings."
+    )
 
 
 def _warn_of_absent(tables: list[Table], own: dict[str, str]) -> list[str]:
@@ -208,20 +186,20 @@ def _read_transfers(
         match_routes(table[c], timetable)[0] for c in ("from_route", "to_route")
     )
     riders = table[counted].convert(values.numbers)
-    periods = read_periods(table, np.ones(len(table), dtype=bool), date_order)
+    counts, checks = periods.read_periods(table, np.ones(len(table), dtype=bool), date_order)
     unknown_hub = (hub < 0) & ~table[place].blank()
-    usable = usable_rows(
+    usable = periods.usable_rows(
         table,
         faults,
         (unknown_hub, "unknown hub, not a hub_id, hub_name or stop_id", place),
         (from_route < 0, "unknown route in from_route", "from_route"),
         (to_route < 0, "unknown route in to_route", "to_route"),
-        *periods.checks,
-        (is_no_count(riders), "the count is not a number from 0 to 5,000", counted),
+        *checks,
+        (periods.is_no_count(riders), "the count is not a number from 0 to 5,000", counted),
     )
-    day = same_day(table["service_date"], date_order)
-    counts = pd.DataFrame({"hub": hub, "from_route": from_route, "to_route": to_route})
+    day = periods.same_day(table["service_date"], date_order)
+    counts = counts.assign(hub=hub, from_route=from_route, to_route=to_route)
     counts = counts.assign(per_day=per_day, riders=riders, occasion=day)
     if per_day:
-        faults.note(table, usable & periods.unsaid, _NO_DAY_TYPE)
-    return periods.spread(counts[usable])
+        faults.note(table, usable & counts["day_type"].isna().to_numpy(), _NO_DAY_TYPE)
+    return periods.by_day_type(counts[usable])

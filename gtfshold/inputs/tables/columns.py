@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 
 from gtfshold.arrays import Ints
-from gtfshold.errors import ColumnsError, GtfsholdError
+from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.headings import Wanted
-from gtfshold.inputs.tables.table import Column, Table
+from gtfshold.inputs.tables.table import Column
 from gtfshold.wording import listed, suggestion
 
 _NUMBER = re.compile(r"0*(\d+)(?:[.,]0+)?")
@@ -44,16 +44,6 @@ def wanted_columns(usual: Mapping[str, str], own: Mapping[str, str], section: st
     return {
         name: [own[name]] if name in own else first[name] + usual[name].split() for name in usual
     }
-
-
-def check_own_columns(table: Table, own: Mapping[str, str], section: str) -> None:
-    """Stop if the settings name a heading that the file lacks."""
-    for key, heading in own.items():
-        if key not in table:
-            raise ColumnsError(
-                f"{table.name} has no column '{heading}', which the settings' [{section}] gives "
-                f"for {key}." + (suggestion(heading, table.header) or f" ({table.headings()})")
-            )
 
 
 class Ids:

@@ -1,33 +1,20 @@
 """Turning bytes into text, whatever code page they were saved in."""
 
 import codecs
+import json
 import re
 from dataclasses import dataclass, field
 
 from gtfshold.errors import GtfsholdError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _JAPANESE_WORD = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff9f]{2,}")
 
 
 def wide_encoding(head: bytes) -> str | None:
     """Name the UTF-16 or UTF-32 form that a file starts in, with or without its mark."""
-    for mark, name in _MARKS:
-        if head.startswith(mark):
-            return name
-    start = head[:400]
-    for name, zeros, others in (
-        ("utf-16-le", start[1::2], start[::2]),
-        ("utf-16-be", start[::2], start[1::2]),
-    ):
-        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
-            return name
-    return None
+    found = json.detect_encoding(head)  # Nothing in it is peculiar to JSON.
+    by_chance = found.endswith(("le", "be")) and head[:400].count(0) < len(head[:400]) / 4
+    return None if by_chance or found.startswith("utf-8") else found
 
 
 @dataclass

@@ -18,27 +18,26 @@ from gtfshold.wording import count, listed
 TRUSTED_SHARE = 0.1  # More bad rows than this in one table stop the run,
 FEW_ROWS = 5  # unless they are no more than this many, and under half of it.
 
-_TOO_LONG = (
-    "set aside: more values than the header has columns; put quotation marks round a value that "
-    "has a comma in it"
-)
+_TOO_LONG = "more values than the header has columns"
 
 Check = tuple[Bools, str, str]  # The bad rows, the cause, and the column to quote, if any.
 
 
 @dataclass
 class Faults:
-    """The warnings about one input."""
+    """The ``warnings`` about one input, and how many rows were set aside for each of ``causes``."""
 
     warnings: list[str] = field(default_factory=list)
+    causes: Counter[str] = field(default_factory=Counter)
     _lost: Counter[str] = field(default_factory=Counter)
 
-    def note(self, table: Table, rows: Bools | Ints, what: str, column: str = "") -> None:
-        """Warn about rows that are still used. ``what`` follows "3 rows"."""
+    def note(self, table: Table, rows: Bools | Ints, what: str, column: str = "") -> int:
+        """Warn about rows that are still used, and count them. ``what`` follows "3 rows"."""
         at = np.flatnonzero(rows) if rows.dtype == bool else np.sort(rows).astype(int)
         if len(at):
             example = f", such as '{table[column].at(at[0])[:60]}'" if column in table else ""
             self._warn(table, table.rows[at], what + example)
+        return len(at)
 
     def set_aside(
         self,
@@ -49,9 +48,7 @@ class Faults:
         leniently: bool = False,
     ) -> None:
         """Warn about rows that are left out. Too many stop the run, unless ``leniently``."""
-        self.note(table, rows, f"set aside: {cause}", column)
-        if not leniently:
-            self._count(table, int(rows.sum()) if rows.dtype == bool else len(rows))
+        self._count(table, self.note(table, rows, f"set aside: {cause}", column), cause, leniently)
 
     def screen(self, table: Table, *checks: Check, leniently: bool = False) -> Bools:
         """Set aside and mark the rows that fail any check, counting each row once."""
@@ -64,8 +61,9 @@ class Faults:
     def check_shape(self, table: Table) -> None:
         """Account for the rows that the table reader could not split."""
         if table.too_long:
-            self._warn(table, np.array(table.too_long), _TOO_LONG)
-            self._count(table, len(table.too_long))
+            way_out = "put quotation marks round a value that has a comma in it"
+            self._warn(table, np.array(table.too_long), f"set aside: {_TOO_LONG}; {way_out}")
+            self._count(table, len(table.too_long), _TOO_LONG, leniently=False)
 
     def about(self, table: Table) -> str:
         """Give the warnings so far on one table."""
@@ -76,26 +74,22 @@ class Faults:
         rows = "row" if len(numbers) == 1 else "rows"
         self.warnings.append(f"{table.name}: {count(len(numbers), 'row')} {what} ({rows} {where}).")
 
-    def _count(self, table: Table, more: int) -> None:
+    def _count(self, table: Table, more: int, cause: str, leniently: bool) -> None:
+        self.causes[cause] += more
+        if leniently or not more:
+            return
         self._lost[table.name] += more
         lost, size = self._lost[table.name], len(table) + len(table.too_long)
-        if more and lost > min(max(FEW_ROWS, TRUSTED_SHARE * size), max(size / 2, 2)):
+        if lost > min(max(FEW_ROWS, TRUSTED_SHARE * size), max(size / 2, 2)):
+            # Rows are unknown to one table when another lost them, and that is the one to mend.
+            ours = self.about(table)
+            roots = tuple(n for n in self._lost if f"not in {PurePath(n).stem.lower()}.txt" in ours)
+            first = " ".join(w for w in self.warnings if w.startswith(roots) and " set aside" in w)
             raise GtfsholdError(
-                f"{self._root_cause(table)}{lost:,} of the {size:,} rows in {table.name} cannot be "
-                f"used, too many to trust the result; mend them and run again. {self.about(table)}"
+                (first and f"{first} Mend that first, as other rows refer to it. ")
+                + f"{lost:,} of the {size:,} rows in {table.name} cannot be used, too many to "
+                f"trust the result; mend them and run again. {ours}"
             )
-
-    def _root_cause(self, table: Table) -> str:
-        """Rows are unknown to one table when another lost them, and that is the one to mend."""
-        ours = self.about(table)
-        roots = [
-            warning
-            for name, lost in self._lost.items()
-            if lost and f"not in {PurePath(name).stem.lower()}.txt" in ours
-            for warning in self.warnings
-            if warning.startswith(f"{name}: ") and " set aside: " in warning
-        ]
-        return f"{' '.join(roots)} Mend that first, as other rows refer to it. " if roots else ""
 
 
 def displaced(keys: pd.DataFrame, bad: Bools, worse: Sequence[NDArray[Any]] = ()) -> Bools:

@@ -1,60 +1,68 @@
-"""TIDES' trips_performed, which says which GTFS trip each performed trip was, and how it ran."""
+"""Reading an agency's exports, of observed times or of counts.
 
+Either may come with TIDES' trips_performed, which gives each trip's GTFS id and how it ran.
+"""
+
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, pack
+from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
-from gtfshold.inputs.tables.faults import Check
+from gtfshold.inputs.tables.faults import Check, Faults
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import Wanted, heading_key
 from gtfshold.inputs.tables.table import Column, Table, read_table
 
-# The headings of TIDES that any table of stop events is read for, besides its own.
-TIDES: Wanted = {
-    "trip_id_performed": [],
-    "order": ["trip_stop_sequence"],
-    "trip_type": [],
-    "trip_start": ["schedule_trip_start"],
-}
-_HANDED_ON: Wanted = {
-    "route_id": [],
-    "direction": ["direction_id"],
-    "trip_type": [],
-    "trip_start": ["schedule_trip_start"],
-    "trip_status": ["schedule_relationship"],
-}
+# What trips_performed may say of a trip, and what any export is read for besides its own columns.
+_OF_A_TRIP = {"trip_type": [], "trip_start": ["schedule_trip_start"]}
+_HANDED_ON = _OF_A_TRIP | {"route_id": [], "direction": ["direction_id"]}
+_HANDED_ON |= {"trip_status": ["schedule_relationship"]}
+_TIDES = _OF_A_TRIP | {"trip_id_performed": [], "order": ["trip_stop_sequence"]}
 _KEY = ["service_date", "trip_id_performed"]
 _READ = {**dict.fromkeys([*_KEY, "trip_id_scheduled"], ()), **_HANDED_ON}
 _NO_RIDERS = "deadhead|layover|pull ?(?:out|in)|not in service"
 
 
-def with_scheduled_trips(
-    tables: list[Table], performed: list[Table], date_order: str
-) -> list[Table]:
-    """Put the GTFS trip, and what else ``performed`` says of it, in tables of stop events."""
-    if not performed:
-        return tables
-    known = pd.concat(
-        pd.DataFrame({name: table[name].text() for name in _READ}).assign(
-            service_date=table.dates("service_date", date_order)
-        )
-        for table in performed
-    )
-    known = known.drop_duplicates(_KEY).set_index(_KEY)
-    return [_joined(t, known, date_order) if "trip_id_performed" in t else t for t in tables]
+def read_exports(
+    files: Iterable[tuple[File, bool]],
+    wanted: Wanted,
+    settings: Settings,
+    faults: Faults,
+    take: Callable[[File, Table, bool], Table | bool],
+) -> tuple[list[Table], list[str]]:
+    """Give the tables among some files, joined to any trips_performed, and name the other files.
+
+    ``take`` gets each file, its table, and whether it was found inside a folder or an archive. It
+    gives the table to keep, or else says whether it has used the file in some other way.
+    """
+    decoder, order = Decoder(settings["encoding"], faults.warnings), settings["date_order"]
+    tables, performed, passed_over = [], [], []
+    for file, inside in files:
+        table = read_table(file, {**_TIDES, **wanted}, decoder)
+        if _is_trips_performed(table):
+            trips = read_table(file, _READ, decoder)
+            texts = pd.DataFrame({name: trips[name].text() for name in _READ})
+            performed.append(texts.assign(service_date=trips.dates("service_date", order)))
+        elif isinstance(taken := take(file, table, inside), Table):
+            faults.check_shape(taken)
+            tables.append(taken)
+        elif not taken:
+            passed_over.append(file.name)
+    if performed:
+        known = pd.concat(performed).drop_duplicates(_KEY).set_index(_KEY)
+        tables = [_joined(t, known, order) if "trip_id_performed" in t else t for t in tables]
+    return tables, passed_over
 
 
-def read_performed(file: File, header: list[str], decoder: Decoder) -> Table | None:
-    """Read a file as trips_performed, if its name and headings say that it is."""
-    keys = set(map(heading_key, header))
-    named = "tripidscheduled" in keys or "tripsperformed" in heading_key(file.name)
-    if named and "tripidperformed" in keys and keys.isdisjoint(["stopid", "tripstopsequence"]):
-        return read_table(file, _READ, decoder)
-    return None
+def _is_trips_performed(table: Table) -> bool:
+    keys = set(map(heading_key, table.header))
+    named = "tripidscheduled" in keys or "tripsperformed" in heading_key(table.name)
+    return named and "tripidperformed" in keys and keys.isdisjoint(["stopid", "tripstopsequence"])
 
 
 def not_as_scheduled(table: Table) -> list[Check]:
