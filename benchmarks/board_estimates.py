@@ -12,7 +12,7 @@ import pandas as pd
 import gtfshold
 from gtfshold.analysis.analysis import source_of
 from gtfshold.inputs.realtime.playback import Playback
-from gtfshold.live.board.board import Board, Seen
+from gtfshold.live.board.board import Board
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.realtime.stop_events import observe
@@ -36,22 +36,22 @@ def play(analysis, paths: list[Path], real: dict[tuple[int, int], float]):
     with Playback.of(paths, source.timetable.timezone) as playback:
         for snapshot in playback.snapshots():
             board.take(snapshot)
-            errors |= errors_in(board.look(snapshot.time_s), board, real)
+            errors |= errors_in(board, snapshot.time_s, real)
     return pd.DataFrame(errors.values())
 
 
-def errors_in(seen: Seen, board: Board, real: dict[tuple[int, int], float]) -> dict:
+def errors_in(board: Board, now_s: int, real: dict[tuple[int, int], float]) -> dict:
     """Give the errors in seconds, for each feeder that will arrive within 20 minutes."""
-    first, rows = board.fleet.matcher.timetable.first, {}
+    seen, rows = board.look(now_s), {}
     cases = {a.case.feeder.visit: a.case for advice in seen.advice for a in advice.answers}
     for (trip, index, due_s), case in cases.items():
-        real_s = due_s + real.get((trip.day, first[trip.trip] + index), nan)
-        if 0 < real_s - seen.now_s <= 60 * BANDS_MIN[-1]:
+        real_s = due_s + real.get((trip.day, trip.stops.first_row + index), nan)
+        if 0 < real_s - now_s <= 60 * BANDS_MIN[-1]:
             heard = board.fleet.trips.get(trip)
             said = heard and heard.told and heard.told[0].stops.get(index)
-            rows[seen.now_s, trip, index] = {
+            rows[now_s, trip, index] = {
                 "arrival": (trip, index),
-                "ahead_min": (real_s - seen.now_s) / 60,
+                "ahead_min": (real_s - now_s) / 60,
                 "board": (case.estimate.time_s or nan) - real_s,
                 "agency": ((said and said.time_s) or nan) - real_s,
                 "timetable": due_s - real_s,

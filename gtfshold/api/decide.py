@@ -95,9 +95,9 @@ def decide(
         onboard: Everyone on it now, those who changed here included, if that is known.
         date, bank: Which analysed date or ``bank_id``, where the trips meet more than once.
     """
-    stops_away, eta_min, called = (
-        {str(name): value for name, value in (by or {}).items()} for by in (feeders, eta, riders)
-    )
+    stops_away = {str(name): stops for name, stops in (feeders or {}).items()}
+    eta_min = {str(name): minutes for name, minutes in (eta or {}).items()}
+    called = {str(name): party for name, party in (riders or {}).items()}
     _check(stops_away, eta_min, called, waited_min, onboard)
     analysis, names = opened(analysis), [*stops_away, *eta_min]
     bus = find_departure(source_of(analysis), str(trip), names, date, bank)

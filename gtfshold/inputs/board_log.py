@@ -28,7 +28,7 @@ _TABLES = (
         connection TEXT NOT NULL, riders INTEGER, action TEXT NOT NULL, firm INTEGER NOT NULL,
         hold_until_s INTEGER, left_s INTEGER, door_s INTEGER)""",
 )
-_WRITER_WAITS_S, _READER_WAITS_S = 0.25, 10  # For a lock. A tap must not hang on the log.
+_BOARD_WAITS_S, _OTHERS_WAIT_S = 0.25, 10  # For a lock. A tap must not hang on the log.
 _ON_THE_DOT_S = 30  # Live data can put a departure this much too early, between two reports.
 
 
@@ -114,7 +114,7 @@ class CallCounts(NamedTuple):
 
 def append_entries(path: Path, entries: Sequence[LogEntry]) -> None:
     """Put rows on the disk, all or none, starting the log if there is none."""
-    with _opened(path, _WRITER_WAITS_S) as log:
+    with _opened(path, _BOARD_WAITS_S) as log:
         log.execute("PRAGMA synchronous = FULL")
         log.execute("BEGIN IMMEDIATE")
         if not _is_started(log, path):
@@ -126,7 +126,7 @@ def append_entries(path: Path, entries: Sequence[LogEntry]) -> None:
         log.execute("COMMIT")
 
 
-def read_entries(path: Path, due_from_s: int = 0) -> list[LogEntry]:
+def read_entries(path: Path, due_from_s: int = 0, *, patient: bool = True) -> list[LogEntry]:
     """Give the rows in the order written, of the buses due to leave from a POSIX time on."""
     refuse_address(path)
     if not path.is_file():
@@ -135,7 +135,7 @@ def read_entries(path: Path, due_from_s: int = 0) -> list[LogEntry]:
             "analysis folder."
         )
     query = f"SELECT {', '.join(LogEntry._fields)} FROM entries WHERE due_s >= ? ORDER BY rowid"
-    with _opened(path, _READER_WAITS_S) as log:
+    with _opened(path, _OTHERS_WAIT_S if patient else _BOARD_WAITS_S) as log:
         rows = log.execute(query, [due_from_s]) if _is_started(log, path) else []
         return list(map(LogEntry._make, rows))
 

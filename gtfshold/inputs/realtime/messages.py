@@ -120,7 +120,7 @@ class Snapshot:
     Attributes:
         source: Tells apart the addresses of a recording; elsewhere it is "".
         complete: It lists every trip that the address knows of, and not only what has changed.
-        updates_digest: Is the same for the same trip updates, in any order and under any header.
+        updates_digest: Is the same for the same trip updates, whatever their order and timestamps.
     """
 
     time_s: int
@@ -150,8 +150,11 @@ def parse_snapshot(data: bytes, received_s: int | None = None, source: str = "")
     if entities and not (updates or positions):  # Alerts, say: no sign that any trip has ended.
         source += " (no buses)"
     complete = message.header.incrementality == message.header.FULL_DATASET
-    digest = sum(zlib.crc32(update.SerializePartialToString()) for update in updates)
-    return Snapshot(time_s, list(map(_trip_update, updates)), positions, source, complete, digest)
+    trip_updates, digest = list(map(_trip_update, updates)), 0
+    for update in updates:
+        update.ClearField("timestamp")
+        digest += zlib.crc32(update.SerializePartialToString())
+    return Snapshot(time_s, trip_updates, positions, source, complete, digest)
 
 
 def snapshot_time_s(data: bytes) -> int | None:

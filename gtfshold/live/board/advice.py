@@ -6,9 +6,10 @@ Until the bus could leave, an answer that rests on an estimate is only a forecas
 
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, cast
 
 from gtfshold.cards.rule import CallAdvice, Rule, follow_card
+from gtfshold.inputs.board_log import LogEntry
 from gtfshold.live.board.board_day import BoardDeparture, BoardFeeder
 from gtfshold.live.board.evidence import Doubt, Estimate, State
 
@@ -86,7 +87,7 @@ class Answer(NamedTuple):
         doubted: The estimate says "go", but not surely enough.
         stands_until_s: How long a forecast of GO outlasts a slight reason to wait.
         final: The bus has been told that it may go, and is not called back.
-        waiting: It is ready and has begun to wait, so the grace applies.
+        waiting: It has been ordered to wait, so the grace applies.
         held_until_s: If a hold was ever ordered, when that ended or will end.
     """
 
@@ -106,6 +107,11 @@ class Answer(NamedTuple):
     def aboard(self) -> bool:
         """Whether riders were called in, and have had time to reach the door."""
         return bool(self.case.riders) and self.why is Why.IN
+
+    @property
+    def called_off(self) -> bool:
+        """Whether a hold was ordered, and the call has since been taken back."""
+        return bool(self.held_until_s) and not self.case.riders
 
     @property
     def calm(self) -> bool:
@@ -169,9 +175,13 @@ class Advice:
 
     @property
     def released(self) -> bool:
-        """Whether it was told to hold, and is now to be told to go."""
+        """Whether it was told to hold, and now waits for none of the riders who were called in.
+
+        A feeder that has not called may still be in doubt.
+        """
         was_held = any(answer.held_until_s for answer in self.answers)
-        return was_held and self.action == "go" and self.firm
+        called = [answer for answer in self.answers if answer.case.riders]
+        return was_held and all(answer.action == "go" and answer.firm for answer in called)
 
     @property
     def calm(self) -> bool:
@@ -193,7 +203,8 @@ def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
     """Follow the card, given the answer that the board was last showing.
 
     Until the bus is ready, a forecast changes only when the change is sure. From then on the card
-    alone decides. A change of riders or of the card counts at once.
+    alone decides. An order to hold stands while its riders are expected by the time that it gave.
+    A change of riders or of the card counts at once.
     """
     waiting = shown is not None and shown.waiting and (case.riders or 0) >= (shown.case.riders or 0)
     new = _by_the_card(case, moment, waiting)
@@ -204,20 +215,20 @@ def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
     held_until_s = shown and shown.held_until_s
     if new.action == "hold" and new.firm:
         held_until_s = new.give_up_s
-    elif new.action != "unknown" and held_until_s:
+    elif held_until_s and not (new.action == "unknown" and case.riders):
         held_until_s = min(held_until_s, moment.now_s)
     if new.action != "unknown":  # A wait goes on through a gap in the data.
-        waiting = moment.is_ready and new.action == "hold"
+        waiting = new.action == "hold" and new.firm
     return new._replace(stands_until_s=stands_until_s, waiting=waiting, held_until_s=held_until_s)
 
 
-def as_shown_before(case: Case, moment: Moment, action: Action, firm: bool) -> Answer:
-    """Give what must be remembered of an answer that was shown before the board was started."""
-    has_begun = firm and moment.now_s >= moment.due_s
-    if action == "hold" and firm:
-        until_s = moment.due_s + case.rule.limit_s(case.riders or 0) + case.rule.grace_s
-        return Answer(case, action, Why.WITHIN_LIMIT, firm, waiting=has_begun, held_until_s=until_s)
-    return Answer(case, action, Why.RELEASED, firm, final=has_begun and action == "go")
+def as_logged(case: Case, moment: Moment, entry: LogEntry) -> Answer:
+    """Give what must be remembered of an answer that an earlier board, or another, has shown."""
+    if entry.action == "hold" and entry.firm:
+        held = Answer(case, "hold", Why.WITHIN_LIMIT, firm=True, waiting=True)
+        return held._replace(held_until_s=entry.hold_until_s)
+    final = entry.action == "go" and bool(entry.firm) and moment.now_s >= moment.due_s
+    return Answer(case, cast(Action, entry.action), Why.RELEASED, bool(entry.firm), final=final)
 
 
 def _steadied(new: Answer, shown: Answer, moment: Moment) -> Answer:

@@ -1,23 +1,16 @@
 """The board's state: what has been heard, what has been called in, and what it last showed."""
 
-from collections.abc import Iterator
+import datetime as dt
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from gtfshold.analysis.store import Stored
 from gtfshold.cards.rule import Rule
+from gtfshold.inputs.board_log import LogEntry
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import Snapshot
-from gtfshold.live.board.advice import (
-    Action,
-    Advice,
-    Answer,
-    Case,
-    Moment,
-    Why,
-    answer,
-    as_shown_before,
-)
-from gtfshold.live.board.board_day import BoardDay, BoardDays, BoardDeparture
+from gtfshold.live.board.advice import Advice, Answer, Case, Moment, Why, answer, as_logged
+from gtfshold.live.board.board_day import BoardDay, BoardDays, BoardDeparture, BoardFeeder
 from gtfshold.live.board.estimates import Estimates, Running
 from gtfshold.live.board.evidence import Estimate, State, for_riders
 from gtfshold.live.board.fleet import Fleet
@@ -28,7 +21,7 @@ from gtfshold.observed.realtime.descriptors import TripMatcher
 AHEAD_S = 20 * 60  # A bus comes on to the board this long before it is due to leave.
 _LATEST_S = 62 * 60  # And is off it this long after, however late it is.
 _LINGER_S = 120  # Unless it is seen to leave, it stays this long after it should have.
-_JUST_LEFT_S = 300
+JUST_LEFT_S = 300
 _REMEMBER_EVERY_S, _REMEMBER_FOR_S = 5, 600
 _MOST_HUBS_REMEMBERED = 300
 
@@ -38,14 +31,11 @@ class Seen:
     """The board at one moment.
 
     Attributes:
-        days: The service dates in play.
         advice: For each bus about to leave, in order.
         gone: For those that have just left, and any gone in the last hour that had riders called
             in. Each keeps its last answers, while its feeders' estimates move on.
     """
 
-    now_s: int
-    days: list[BoardDay]
     advice: list[Advice]
     gone: list[Advice]
 
@@ -53,125 +43,113 @@ class Seen:
 class Board:
     """Takes snapshots in time order. Looking at it changes no answer, so all screens agree.
 
-    It is not safe for two threads at once.
+    On a large network, a chance meet's answers are remembered only once it has been looked at:
+    until then nobody has been given one, so none can be taken back. The board is not safe for two
+    threads at once.
     """
 
     def __init__(
         self, stored: Stored, timetable: Timetable, cards: PostedCards, hub_id: str | None
     ) -> None:
         calendar, rules = Calendar(timetable), stored.frame("rules")
-        self.cards, self.fleet = cards, Fleet(TripMatcher(timetable, calendar))
-        self._running = Running(stored, timetable)
-        analysed = [day["date"] for day in stored.about["dates"]]
+        matcher = TripMatcher(timetable, calendar)
+        self.cards, self.fleet, self._running = cards, Fleet(matcher), Running(stored, timetable)
         rules = rules if hub_id is None else rules[rules["hub_id"] == hub_id]
-        self._schedule = BoardDays(rules, analysed, timetable, calendar)
-        self._looked_s: dict[str | None, int] = {}
-        is_large = rules["hub_id"].nunique() > _MOST_HUBS_REMEMBERED
-        self._timed = set(rules.loc[rules["kind"] != "meet", "hub_id"]) if is_large else None
-        self._riders: dict[str, int] = {}
+        analysed = [dt.date.fromisoformat(day.date) for day in stored.dates]
+        self.days = BoardDays(rules, analysed, matcher, calendar)
+        self._hub_ids = set(rules["hub_id"])
+        is_small = len(self._hub_ids) <= _MOST_HUBS_REMEMBERED
+        self._remembered = set(rules.loc[(rules["kind"] != "meet") | is_small, "hub_id"])
+        self._riders: dict[str, int | None] = {}
         self._shown: dict[str, Answer] = {}
-        self._restored: dict[str, tuple[Action, bool]] = {}
+        self._restored: dict[str, LogEntry] = {}
 
     def take(self, snapshot: Snapshot, age_s: int = 0) -> None:
         """Take a snapshot, first noting the answers that stood until it came, unless it is old."""
         now_s, latest_s = snapshot.time_s, self.fleet.latest_s
         is_later = latest_s and now_s // _REMEMBER_EVERY_S > latest_s // _REMEMBER_EVERY_S
         if is_later and age_s <= _REMEMBER_FOR_S:
-            self._remember(now_s)
-        days = self._schedule.days_at(now_s)
-        self.fleet.take(snapshot, lambda trip: any(trip in day.followed for day in days))
+            self._shown = self._answers(now_s, self._remembered)
+            if self._riders:
+                in_play = self._hubs_by_key(now_s)
+                self._riders = {key: self._riders[key] for key in self._riders.keys() & in_play}
+        self.fleet.take(snapshot)
 
-    def enter_riders(self, keys: list[str], riders: int | None, now_s: int) -> bool:
+    def riders(self, key: str) -> int | None:
+        """Give the riders called in for a connection, or None if nobody has called."""
+        return self._riders.get(key)
+
+    def enter_riders(self, keys: list[str], riders: int | None, now_s: int) -> set[str] | None:
         """Note the riders called in for some connections, or with None, that nobody has called.
 
-        Say whether all of them were on the board; if not, nothing is noted.
+        Give their hubs; or None, noting nothing, unless all of them are on the board.
         """
         in_play = self._hubs_by_key(now_s)
         if not in_play.keys() >= set(keys):
-            return False
+            return None
         hub_ids = {in_play[key] for key in keys}
-        for hub_id in hub_ids:
-            self._shown |= self._answers(now_s, {hub_id})
-        for key in keys:
-            if riders is None:
-                self._riders.pop(key, None)
-            else:
-                self._riders[key] = riders
-        for hub_id in hub_ids:
-            self._shown |= self._answers(now_s, {hub_id})
-        return True
+        self._shown |= self._answers(now_s, hub_ids)
+        self._riders |= dict.fromkeys(keys, riders)
+        self._shown |= self._answers(now_s, hub_ids)
+        return hub_ids
 
-    def restore(self, key: str, riders: int | None, action: Action, firm: bool) -> None:
-        """Put back a connection's riders and its last answer, as they were before a restart."""
-        if riders is not None:
-            self._riders[key] = riders
-        self._restored[key] = action, firm
+    def restore(self, entry: LogEntry) -> None:
+        """Take up a call and its last answer from the log, whatever id its connection now has."""
+        for bus, feeder in self._connections(entry.due_s, entry.due_s):
+            leaving = bus.hub_id, bus.visit.trip.id, bus.visit.due_s
+            if (*leaving, feeder.trip_id, feeder.route, feeder.due_s) == entry.buses:
+                self._riders[feeder.key] = entry.riders
+                if entry.riders is not None:
+                    self._restored[feeder.key] = entry
 
-    def look(self, now_s: int, hub_id: str | None = None) -> Seen:
-        """Give the board at a POSIX time, for one hub or for all."""
-        days, hubs = self._schedule.days_at(now_s), None if hub_id is None else {hub_id}
-        self._looked_s[hub_id] = now_s
-        every = [each for day in days for each in self._advise(day, now_s, hubs, _JUST_LEFT_S)]
+    def look(self, now_s: int, hub_ids: Collection[str] | None = None) -> Seen:
+        """Give the board at a POSIX time, for some hubs or for all."""
+        hub_ids = self._hub_ids if hub_ids is None else hub_ids
+        self._remembered.update(hub_ids)
+        every = [each for day in self.days.at(now_s) for each in self._advise(day, now_s, hub_ids)]
         every.sort(key=lambda each: each[0].departure.visit.due_s)
         here = [advice for advice, is_gone in every if not is_gone]
-        return Seen(now_s, days, here, [advice for advice, is_gone in every if is_gone])
+        return Seen(here, [advice for advice, is_gone in every if is_gone])
 
-    def _remember(self, now_s: int) -> None:
-        """On a large network, pass over the chance meets that no screen has shown of late.
-
-        Nobody has been given an answer there, so none can be taken back.
-        """
-        in_play = self._hubs_by_key(now_s) if self._riders else {}
-        self._riders = {key: riders for key, riders in self._riders.items() if key in in_play}
-        self._looked_s = {h: s for h, s in self._looked_s.items() if now_s - s <= _REMEMBER_FOR_S}
-        hubs = None
-        if self._timed is not None and None not in self._looked_s:
-            hubs = {
-                *self._timed,
-                *filter(None, self._looked_s),
-                *map(in_play.__getitem__, self._riders),
-            }
-        self._shown = self._answers(now_s, hubs)
-
-    def _answers(self, now_s: int, hubs: set[str] | None) -> dict[str, Answer]:
+    def _answers(self, now_s: int, hub_ids: Collection[str]) -> dict[str, Answer]:
         """Give the answers to be remembered, which take over from any that were restored."""
-        days = self._schedule.days_at(now_s)
-        every = (each for day in days for each, _ in self._advise(day, now_s, hubs, 0))
-        answers = {a.case.feeder.key: a for each in every for a in each.answers}
+        seen = self.look(now_s, hub_ids)
+        answers = {a.case.feeder.key: a for bus in seen.advice + seen.gone for a in bus.answers}
         self._restored = {key: was for key, was in self._restored.items() if key not in answers}
         return answers
 
+    def _connections(self, from_s: int, to_s: int) -> Iterator[tuple[BoardDeparture, BoardFeeder]]:
+        buses = (bus for day in self.days.at(from_s) for bus in day.between(from_s, to_s))
+        return ((bus, feeder) for bus in buses for feeder in bus.feeders)
+
     def _hubs_by_key(self, now_s: int) -> dict[str, str]:
         """Give the hub of each connection for which riders may now be entered."""
-        return {
-            feeder.key: departure.hub_id
-            for day in self._schedule.days_at(now_s)
-            for departure in day.departures.between(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
-            for feeder in departure.feeders
-        }
+        in_play = self._connections(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
+        return {feeder.key: bus.hub_id for bus, feeder in in_play}
 
     def _advise(
-        self, day: BoardDay, now_s: int, hubs: set[str] | None, just_left_s: int
+        self, day: BoardDay, now_s: int, hub_ids: Collection[str]
     ) -> Iterator[tuple[Advice, bool]]:
         """Give the advice for each bus that is of interest, and whether that bus has gone."""
         estimates = Estimates(self.fleet, self._running, day, now_s)
         fresh = self.fleet.is_fresh(now_s)
-        for departure in day.departures.between(now_s - _LATEST_S, now_s + AHEAD_S):
-            if hubs is not None and departure.hub_id not in hubs:
+        for departure in day.between(now_s - _LATEST_S, now_s + AHEAD_S):
+            if departure.hub_id not in hub_ids:
                 continue
             left_s, due_s = estimates.left_s(departure.visit), departure.visit.due_s
-            called = any(self._riders.get(feeder.key) for feeder in departure.feeders)
-            if left_s and not called and now_s >= left_s + just_left_s:
+            called = any(self.riders(feeder.key) for feeder in departure.feeders)
+            if left_s and not called and now_s >= left_s + JUST_LEFT_S:
                 continue
             own = estimates.own_arrival(departure.visit)
-            rules = [self.cards.rule(feeder.row) for feeder in departure.feeders]
-            is_gone = left_s is not None or now_s > _off_the_board_s(departure, own, rules)
+            moment = Moment(now_s, due_s, max(due_s, (own and own.time_s) or 0))
+            rules = [self.cards.edited.rule(feeder.row) for feeder in departure.feeders]
+            is_gone = left_s is not None or now_s > _must_be_gone_s(moment, own, rules) + _LINGER_S
             if is_gone and not (called or left_s):
                 continue
-            moment, answers = Moment(now_s, due_s, _ready_s(departure, own)), []
+            answers = []
             for feeder, rule in zip(departure.feeders, rules, strict=True):
                 estimate = estimates.arrival(feeder) if fresh else Estimate(State.STALE)
-                riders = self._riders.get(feeder.key)
+                riders = self.riders(feeder.key)
                 case = Case(feeder, rule, riders, for_riders(estimate) if riders else estimate)
                 answers.append(self._answer(case, moment, is_gone))
             if moment.is_ready and all(each.action == "go" and each.firm for each in answers):
@@ -179,23 +157,16 @@ class Board:
             yield Advice(departure, own, answers, fresh, left_s), is_gone
 
     def _answer(self, case: Case, moment: Moment, is_gone: bool) -> Answer:
-        shown = self._shown.get(case.feeder.key)
-        if case.feeder.key in self._restored:
-            shown = as_shown_before(case, moment, *self._restored[case.feeder.key])
+        logged = self._restored.get(case.feeder.key)
+        shown = as_logged(case, moment, logged) if logged else self._shown.get(case.feeder.key)
         if not is_gone:
             return answer(case, moment, shown)
         return (shown or Answer(case, "go", Why.RELEASED))._replace(case=case)
 
 
-def _off_the_board_s(departure: BoardDeparture, own: Estimate | None, rules: list[Rule]) -> float:
-    """Give when a bus must be gone: after the longest wait that it could make, or its own delay."""
+def _must_be_gone_s(moment: Moment, own: Estimate | None, rules: list[Rule]) -> float:
+    """Give the end of the longest wait that a bus could make, or of its own delay."""
     if own and own.state in (State.CANCELLED, State.SKIPS):
-        return departure.visit.due_s + _LINGER_S
+        return moment.due_s
     longest_s = max(rule.longest_s + rule.grace_s * rule.waits for rule in rules)
-    return max(departure.visit.due_s + longest_s, _ready_s(departure, own)) + _LINGER_S
-
-
-def _ready_s(departure: BoardDeparture, own: Estimate | None) -> float:
-    """Give when a bus could leave: on time, or once it has come."""
-    due_s = departure.visit.due_s
-    return max(due_s, own.time_s) if own and own.time_s else due_s
+    return max(moment.due_s + longest_s, moment.ready_s)

@@ -5,7 +5,7 @@ import os
 import re
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 from gtfshold.analysis.analysis import Analysis, FeedChanged, find_hub, source_of
 from gtfshold.analysis.edits import Edits
 from gtfshold.analysis.store import Stored
+from gtfshold.cards.card import Card
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
 from gtfshold.inputs.board_log import LOG_NAME
@@ -25,14 +26,8 @@ from gtfshold.inputs.tables.files import as_paths
 from gtfshold.live.board.board import Board
 from gtfshold.live.board.logbook import Logbook
 from gtfshold.live.board.posted import PostedCards
-from gtfshold.live.board.sources import (
-    Addresses,
-    GrowingRecording,
-    Recording,
-    SnapshotSource,
-    is_being_recorded,
-)
-from gtfshold.live.board.view import view
+from gtfshold.live.board.sources import Addresses, GrowingRecording, Recording, is_being_recorded
+from gtfshold.live.board.view import days_in_use, view
 from gtfshold.observed.clock import Clock
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import long_date
@@ -153,16 +148,31 @@ class Desk:
                 "hubs": list(self.hubs.values()),
             }
 
-    def enter_riders(self, keys: list[str], riders: int | None) -> bool:
-        """Do as :meth:`Board.enter_riders`, and have the riders in the log before returning."""
+    def card(self, hub_id: str) -> Card | None:
+        """Give the card that a hub's buses now follow."""
+        with self._lock:
+            seen = self.board.look(now_s := self.catch_up(), {hub_id})
+            day = days_in_use(self.board, seen, self.clock, now_s)[0]
+            return self.board.cards.of_hub(day.analysed, hub_id)
+
+    def enter_riders(
+        self, keys: list[str], riders: int | None, only_from: Container[int | None] | None = None
+    ) -> list[str] | None:
+        """Do as :meth:`Board.enter_riders`, and have the riders in the log before returning.
+
+        With ``only_from``, leave alone any connection whose riders are no longer one of those:
+        another screen has changed it. Give those that were entered.
+        """
         with self._lock:
             now_s = self.catch_up()
-            entered = self.board.enter_riders(keys, riders, now_s)
-            if entered and self._logbook:
-                self._logbook.note_tap(now_s, keys)
-            return entered
+            if self._logbook:
+                self._logbook.follow(now_s)
+            keys = [key for key in keys if only_from is None or self.board.riders(key) in only_from]
+            if (hub_ids := self.board.enter_riders(keys, riders, now_s)) and self._logbook:
+                self._logbook.follow(now_s, tapped=hub_ids)
+            return None if hub_ids is None else keys
 
-    def _recording(self, paths: list[Path], date_order: str) -> SnapshotSource:
+    def _recording(self, paths: list[Path], date_order: str) -> Recording | GrowingRecording:
         """With no time given, follow folders that are being recorded, and play anything else."""
         may_be_live = self.pace.start_s is None and all(map(is_recording, paths))
         if may_be_live and is_being_recorded(paths, now_s := self.pace.now_s()):
@@ -173,7 +183,7 @@ class Desk:
             self.pace.start_s = first_s if self._serving else last_s
         return Recording(playback, self.clock, self.pace.start_s, paths if may_be_live else ())
 
-    def _start(self, source: SnapshotSource) -> None:
+    def _start(self, source: Addresses | Recording | GrowingRecording) -> None:
         self.source, self.board = source, self._new_board()
         self._logbook: Logbook | None = None
         if path := self._given_log if isinstance(source, Recording) else self._live_log:

@@ -53,8 +53,13 @@ class Words:
             return "LEFT WHILE ON HOLD"
         if advice.cancelled and advice.own:
             return "CANCELLED" if advice.own.state is State.CANCELLED else "NOT STOPPING"
+        if advice.released and advice.action in ("ask", "unknown"):
+            over = "RIDERS ABOARD" if any(each.aboard for each in advice.answers) else "HOLD IS OFF"
+            in_doubt = self._with("ask") or self._with("unknown")
+            return f"{over}. ASK {self._names(in_doubt)}" if advice.fresh else over
         if advice.action == "unknown":
-            return "NOT KNOWN YET" if self.too_soon() else "USE THE CARD"
+            states = {each.case.estimate.state for each in self._with("unknown")}
+            return "NOT KNOWN YET" if states == {State.NOT_STARTED} else "USE THE CARD"
         if advice.action == "ask":
             return f"ASK {self._names(self._with('ask'))} for riders"
         if advice.hold_until_s is not None:
@@ -71,43 +76,48 @@ class Words:
             return "GO when ready"
         return f"GO at {self.time(self._due_s)}" if self._now_s < self._due_s else "GO"
 
-    def too_soon(self) -> bool:
-        """Tell whether all that is unknown is feeders that have yet to set out."""
-        states = {each.case.estimate.state for each in self._with("unknown")}
-        return self._advice.action == "unknown" and states == {State.NOT_STARTED}
-
     def reason(self) -> str:
         """Say why, starting with the feeders that decide it."""
         advice = self._advice
         if advice.left_behind and advice.left_s:
             return (
                 f"It left at {self.time(advice.left_s)} without the riders from "
-                f"{self._names(advice.left_behind)}. Tell their driver."
+                f"{self._names(advice.left_behind)}. Tell the feeder's driver."
             )
         if advice.cancelled:
             return "The live data says that this bus will not leave from here."
         if not advice.fresh:
+            called_and_settled = [each for each in self._with("go") if each.case.riders]
             rules = {each.case.rule for each in advice.answers}
             card = f": {call_sentence(rules.pop())}" if len(rules) == 1 else ""
-            return f"There is no fresh data. If riders are called in, follow the card{card}."
+            reason = f"There is no fresh data. If riders are called in, follow the card{card}."
+            return " ".join([*map(self._why, called_and_settled), reason])
         undecided = [each for action in ("hold", "ask", "unknown") for each in self._with(action)]
         passed_over = [each for each in self._with("go") if each.why not in _PLAIN]
+        over = [self._why(each) for each in self._with("go") if each.held_until_s]
+        passed_over = [each for each in passed_over if not each.held_until_s]
+        sentences = [*over, *map(self._why, undecided or passed_over)]
         if undecided and passed_over:
-            rest = [f"It does not wait for {self._names(passed_over)}."]
-            return " ".join([*map(self._why, undecided), *rest])
-        aboard = [each for each in advice.answers if each.aboard and each.held_until_s]
-        sentences = [self._why(each) for each in undecided or passed_over]
-        if aboard and not undecided:
-            sentences.insert(0, f"The riders from {self._names(aboard)} should now be aboard.")
+            sentences.append(f"It does not wait for {self._names(passed_over)}.")
         return " ".join(sentences) or self._all_is_well()
 
     def for_whom(self) -> str:
-        """Say in short whom a bus holds for; nothing if it does not."""
+        """Say in short whom a bus holds for, or whom the card may have it wait for."""
+        if self._advice.left_behind:
+            return ""
         parties = [
-            f"{_party(each.case.riders or 0)} from {self.name(each)}, here at {self._door(each)}"
-            for each in self._advice.held_for
+            f"{self._party(each)}, here at {self._door(each)}" for each in self._advice.held_for
         ]
-        return f"For {', and '.join(parties)}." if parties else ""
+        by_card = [
+            f"{self._party(each)}: wait if due {self._card_times(each)}."
+            for each in self._with("unknown")
+            if each.case.riders
+        ]
+        aboard = [
+            self._why(each) for each in self._advice.answers if each.aboard and each.held_until_s
+        ]
+        sentences = [f"For {', and '.join(parties)}."] * bool(parties) + by_card
+        return " ".join(sentences + aboard) if sentences else ""
 
     def name(self, answer: Answer) -> str:
         """Write "the 12", with its time if it has a twin. Another operator's route names it."""
@@ -130,6 +140,8 @@ class Words:
         """Say what else should be known of the bus itself."""
         departure = self._advice.departure
         notes = ["Last trip"] if departure.last_trip else []
+        if called_off := [each for each in self._advice.answers if each.called_off]:
+            notes.insert(0, f"Tell the driver not to wait for {self._names(called_off)}")
         if departure.retimed:
             notes.append("Retimed since the analysis")
         if (arrival_s := self._own_arrival_s()) is not None:
@@ -163,6 +175,9 @@ class Words:
             return _sentence(f"{name} {_lack(case.estimate)}.")
         party = _party(case.riders) if case.riders else "riders"
         return {
+            Why.IN: f"The riders from {name} should now be aboard.",
+            Why.IN_TIME: f"Riders from {name} should be here in time.",
+            Why.LATE_ITSELF: "It is itself later than the card would hold it.",
             Why.NO_RIDERS: f"Nobody on {name} wants this bus.",
             Why.NEVER_WAITS: f"The card does not wait for {party} from {name}.",
             Why.UNSETTLED: f"The estimate for {name} has only just moved, and may yet need a hold.",
@@ -173,8 +188,8 @@ class Words:
     def _why_hold(self, answer: Answer) -> str:
         then = "Leave as soon as they are aboard." if answer.firm else "Do not radio it yet."
         return (
-            f"{_party(answer.case.riders or 0)} from {self.name(answer)} should be at the door at "
-            f"{self._door(answer)}{self._hedge(answer)}. {then}"
+            f"{self._party(answer)} should be at the door at {self._door(answer)}"
+            f"{self._hedge(answer)}. {then}"
         )
 
     def _why_ask(self, answer: Answer) -> str:
@@ -198,15 +213,24 @@ class Words:
         if not case.riders:
             card = f" If it calls in riders: {call_sentence(case.rule)}."
             return lack if answer.calm else lack + card
-        limit_s = self._due_s + case.rule.limit_s(case.riders)
         return (
-            f"{lack} Wait for its {_party(case.riders)} if its driver expects them at the door by "
-            f"{self._exactly(limit_s)}, and leave by {self._exactly(limit_s + case.rule.grace_s)}."
+            f"{lack} Wait for its {_party(case.riders)} if its driver expects them at the door "
+            f"{self._card_times(answer)}."
         )
 
+    def _card_times(self, answer: Answer) -> str:
+        """A bus that has been ordered to wait has the grace too."""
+        rule = answer.case.rule
+        limit_s = self._due_s + rule.limit_s(answer.case.riders or 0)
+        give_up = self._exactly(limit_s + rule.grace_s)
+        return f"by {give_up if answer.waiting else self._exactly(limit_s)}, and leave by {give_up}"
+
+    def _party(self, answer: Answer) -> str:
+        return f"{_party(answer.case.riders or 0)} from {self.name(answer)}"
+
     def _all_is_well(self) -> str:
-        if any(each.why is Why.LATE_ITSELF for each in self._advice.answers):
-            return "It is itself later than the card would hold it."
+        if late_itself := [each for each in self._advice.answers if each.why is Why.LATE_ITSELF]:
+            return self._why(late_itself[0])
         coming = [each for each in self._advice.answers if each.case.estimate.state is State.COMING]
         if not coming:
             return "Every feeder is in."

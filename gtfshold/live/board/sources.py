@@ -1,11 +1,14 @@
-"""Where the board's snapshots come from: addresses, or a recording played back or still growing."""
+"""Where the board's snapshots come from: addresses, or a recording played back or still growing.
+
+Each source gives a snapshot once, ``until`` some time and never before its own. Its ``notices``
+say what is now going wrong, with no key in them.
+"""
 
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Protocol
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.messages import Snapshot
@@ -20,19 +23,6 @@ WARM_UP_S = 40 * 60  # A board that starts within a recording first takes this m
 _CLOCK_SLACK_S = 60
 _LOOK_AGAIN_S = 5
 _LONGEST_WAIT_S = 120  # The most that a Retry-After is obeyed: less than data takes to go stale.
-
-
-class SnapshotSource(Protocol):
-    """Gives each snapshot once, and never before its time."""
-
-    def until(self, now_s: int) -> Iterator[Snapshot]:
-        """Give, in order, the snapshots that have come since it was last asked."""
-
-    def notices(self) -> list[str]:
-        """Say what is now going wrong. No key is in it."""
-
-    def close(self) -> None:
-        """Stop, and free whatever it holds."""
 
 
 class Recording:

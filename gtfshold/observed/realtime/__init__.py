@@ -1,8 +1,6 @@
-"""GTFS-Realtime laid over a feed.
+"""GTFS-Realtime laid over a feed, for the board and for recordings alike.
 
-For one snapshot: :mod:`descriptors` matches a trip descriptor to a day trip, :mod:`predictions`
-spells out a trip update stop by stop, and :mod:`positions` places a bus along its trip.
-
-For a whole recording: :mod:`passings` finds when buses passed their stops, from updates and from
-positions, and :mod:`stop_events` makes one set of records of both.
+:mod:`descriptors` matches a trip descriptor to a day trip, and :mod:`predictions` spells out a trip
+update stop by stop. :mod:`positions` places a bus along its trip, and :mod:`tracks` follows it.
+For a recording, :mod:`stop_events` makes records of the tracks and the updates' :mod:`passings`.
 """

@@ -3,9 +3,9 @@
 import datetime as dt
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from enum import Enum
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +38,30 @@ class MatchedTrip(NamedTuple):
     day: int
     offset_s: int
     zero_s: int
+    matcher: "TripMatcher"
+
+    @property
+    def id(self) -> str:
+        """Its trip_id."""
+        return self.matcher.trip_ids[self.trip]
+
+    @property
+    def route_id(self) -> str:
+        """Its route's."""
+        return self.matcher.route_ids[self.trip]
+
+    @property
+    def stops(self) -> "TripStops":
+        """Its stop times."""
+        return self.matcher.stops(self.trip)
+
+    def arrival_s(self, index: int) -> int:
+        """Give the POSIX time at which it is due at a stop index."""
+        return self.zero_s + self.stops.arrival_s[index]
+
+    def departure_s(self, index: int) -> int:
+        """Give the POSIX time at which it is due to leave one."""
+        return self.zero_s + self.stops.departure_s[index]
 
 
 class Unmatched(Enum):
@@ -50,52 +74,57 @@ class Unmatched(Enum):
     NO_TIMES = "a trip in frequencies.txt that has no exact times, or no start time to tell which"
 
 
-@dataclass(frozen=True)
 class TripStops:
-    """One trip's stop times as plain tuples. A stop's *index* is its place in them.
+    """One trip's stop times. A stop's *index* is its place in them.
 
     Attributes:
         first_row: The timetable's row for index 0.
-        by_sequence: The index of each stop_sequence.
         codes: The stop at each index.
-        stop_ids, spots: The whole feed's stops, and where they are.
     """
 
-    first_row: int
-    arrival_s: tuple[int, ...]
-    departure_s: tuple[int, ...]
-    by_sequence: dict[int, int]
-    codes: tuple[int, ...]
-    stop_ids: Ids
-    spots: Floats
+    def __init__(self, timetable: Timetable, stop_ids: Ids, spots: Floats, trip: int) -> None:
+        rows = slice(*timetable.first[trip : trip + 2].tolist())
+        self.arrival_s: list[int] = timetable.arrival[rows].tolist()
+        self.departure_s: list[int] = timetable.departure[rows].tolist()
+        self.codes: list[int] = timetable.stop[rows].tolist()
+        self.first_row, self.last = rows.start, len(self.codes) - 1
+        self._by_sequence = {n: at for at, n in enumerate(timetable.sequence[rows].tolist())}
+        self._stop_ids, self._spots = stop_ids, spots
 
     def indexes(self, sequence: int | None, stop_id: str) -> list[int]:
         """Give the indexes that a sequence and an id may mean: several only on a loop.
 
-        The sequence counts, unless the id is that of another of the trip's stops, and cannot be a
-        change of bay. An id alone may also be another bay of one of its stops.
+        The sequence counts, unless the id is that of another of the trip's stops, or of a bay
+        beside one, and cannot be a change of bay at this one.
         """
-        stop = self.stop_ids.find(stop_id)
-        index = None if sequence is None else self.by_sequence.get(sequence)
-        if index is not None and (self.codes[index] == stop or stop not in self.codes):
+        stop, index = self._stop_ids.find(stop_id), self._by_sequence.get(sequence)
+        if index is not None and self.codes[index] == stop:
             return [index]
         named = [at for at, code in enumerate(self.codes) if code == stop]
+        beside = self._beside(stop)
         if index is None:
-            return named or self._beside(stop)
+            return named or beside
         is_off_by_one = index - 1 in named or index + 1 in named
-        return [index] if index in self._beside(stop) and not is_off_by_one else named
+        return [index] if index in beside and not is_off_by_one else named or beside or [index]
 
     def disagree(self, sequence: int | None, stop_id: str) -> bool:
         """Tell whether a sequence and an id name two different stops of the trip."""
-        index = None if sequence is None else self.by_sequence.get(sequence)
-        if index is None or self.codes[index] == self.stop_ids.find(stop_id):
-            return False
-        return index not in self.indexes(sequence, stop_id)
+        index = self._by_sequence.get(sequence)
+        return index is not None and index not in self.indexes(sequence, stop_id)
+
+    def lacks(self, stop_id: str) -> bool:
+        """Tell an id that is neither one of the trip's stops nor a bay beside one."""
+        stop = self._stop_ids.find(stop_id)
+        return bool(stop_id) and stop not in self.codes and not self._beside(stop)
+
+    def has_layover(self, index: int) -> bool:
+        """Tell a stop where the bus is due to wait."""
+        return self.departure_s[index] > self.arrival_s[index]
 
     def _beside(self, stop: int) -> list[int]:
         if stop < 0:
             return []
-        near = metres(self.spots[list(self.codes)], self.spots[stop]) <= _SAME_PLACE_M
+        near = metres(self._spots[self.codes], self._spots[stop]) <= _SAME_PLACE_M
         return list(np.flatnonzero(near).tolist())
 
 
@@ -109,22 +138,34 @@ class _Start(NamedTuple):
 
 
 class TripMatcher:
-    """Matches descriptors to one feed. It remembers recent answers, in bounded memory."""
+    """Matches descriptors to one feed. It remembers recent answers, in bounded memory.
+
+    Attributes:
+        trip_ids, route_ids: Those of each trip.
+        stop_ids, lat_lon: Those of each stop.
+        stops: Gives a trip's :class:`TripStops`.
+    """
 
     def __init__(self, timetable: Timetable, calendar: Calendar) -> None:
-        self.timetable = timetable
-        trips = timetable.trips
-        self._trips = Ids(trips["trip_id"].tolist())
-        self._routes = Ids(*timetable.route_namings)
-        self._direction: tuple[int, ...] = tuple(trips["direction"].tolist())
-        self._stop_ids = Ids(timetable.stops["stop_id"].tolist())
-        self._spots = positions(*(timetable.stops[name].to_numpy(float) for name in ("lat", "lon")))
+        self.timetable, trips, stops = timetable, timetable.trips, timetable.stops
+        self.trip_ids: list[str] = trips["trip_id"].tolist()
+        self.route_ids: list[str] = timetable.routes["route_id"].iloc[trips["route"]].tolist()
+        self._trips, self._routes = Ids(self.trip_ids), Ids(*timetable.route_namings)
+        self._direction: list[int] = trips["direction"].tolist()
         self._repeated = set(timetable.frequencies["trip"].tolist())
-        self._starts, self._route_starts = _index_starts(timetable)
+        self._starts: dict[int, list[_Start]] = defaultdict(list)
+        self._route_starts: dict[int, list[_Start]] = defaultdict(list)
+        routes = trips["route"].tolist()
+        for start in _exact_starts(timetable):
+            self._starts[start.trip].append(start)
+            self._route_starts[routes[start.trip]].append(start)
         self._day_start_s = lru_cache(64)(Clock(timetable.timezone).day_start_s)
         self._running = lru_cache(16)(lambda day: calendar.running(dt.date.fromordinal(day)))
         self._match = lru_cache(_CACHED)(self._find)
-        self._stops = lru_cache(_CACHED // 4)(self._list_stops)
+        self.lat_lon: Floats = stops[["lat", "lon"]].to_numpy(float).T
+        self.stop_ids: list[str] = stops["stop_id"].tolist()
+        stops_of = partial(TripStops, timetable, Ids(self.stop_ids), positions(*self.lat_lon))
+        self.stops: Callable[[int], TripStops] = lru_cache(_CACHED // 4)(stops_of)
 
     def match(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | Unmatched:
         """Find the day trip that is meant at a POSIX time, cancelled or not.
@@ -134,22 +175,9 @@ class TripMatcher:
         """
         return self._match(descriptor, time_s // 900 * 900)
 
-    def starts_as_stated(self, matched: MatchedTrip, descriptor: TripDescriptor) -> bool:
-        """Tell whether a match starts when its descriptor says, if that gives a time."""
-        stated_s = _seconds(descriptor.start_time)
-        stops = self.stops(matched.trip)
-        return stated_s is None or any(
-            (time_s + matched.offset_s - stated_s + _SAME_START_S) % DAY_S < 2 * _SAME_START_S
-            for time_s in (stops.departure_s[0], stops.arrival_s[0])
-        )
-
-    def is_dated_as_stated(self, matched: MatchedTrip, descriptor: TripDescriptor) -> bool:
-        """Tell whether a descriptor gives a date, and it is the match's service date."""
-        return _ordinal(descriptor.start_date) == matched.day
-
-    def stops(self, trip: int) -> TripStops:
-        """Give a trip's stop times."""
-        return self._stops(trip)
+    def day_trip(self, trip: int, day: int, offset_s: int) -> MatchedTrip:
+        """Give a trip, or a repeat of it, on a service date."""
+        return MatchedTrip(trip, day, offset_s, self._day_start_s(day) + offset_s, self)
 
     def _find(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | Unmatched:
         if descriptor.status is TripStatus.EXTRA:
@@ -157,7 +185,7 @@ class TripMatcher:
         if not (descriptor.trip_id or descriptor.start_time):
             return Unmatched.PARTIAL
         trip, start_s = self._trips.find(descriptor.trip_id), _seconds(descriptor.start_time)
-        own = [_Start(*each) for each in self._starts.get(trip, ())]
+        own = self._starts.get(trip, [])
         agreeing = own if start_s is None else _starting_at(own, start_s)
         if trip in self._repeated:
             known = start_s is not None and agreeing
@@ -172,8 +200,7 @@ class TripMatcher:
 
     def _by_start(self, descriptor: TripDescriptor, start_s: int, time_s: int) -> list[MatchedTrip]:
         """List the running trips with the descriptor's route, direction and start time."""
-        route = self._routes.find(descriptor.route_id)
-        of_route = [_Start(*each) for each in self._route_starts.get(route, ())]
+        of_route = self._route_starts.get(self._routes.find(descriptor.route_id), [])
         found = (
             self._dated(start, descriptor, time_s)
             for start in _starting_at(of_route, start_s)
@@ -195,41 +222,42 @@ class TripMatcher:
             range(about - 1, about + 3),
             key=lambda day: abs(self._day_start_s(day) + middle_s - time_s),
         )
-        stated = _ordinal(descriptor.start_date)
+        stated = stated_day(descriptor)
         past_midnight = time_s - self._day_start_s(nearest) >= DAY_S or start.start_s >= DAY_S
         a_day_late = past_midnight and stated == nearest + 1
         day = nearest if stated is None else stated
         if a_day_late and descriptor.status is not TripStatus.CANCELLED:
             day = nearest
-        return MatchedTrip(start.trip, day, start.offset_s, self._day_start_s(day) + start.offset_s)
+        return self.day_trip(start.trip, day, start.offset_s)
 
     def _runs(self, matched: MatchedTrip) -> bool:
         return bool(self._running(matched.day)[matched.trip])
 
-    def _list_stops(self, trip: int) -> TripStops:
-        timetable = self.timetable
-        rows = slice(*timetable.first[trip : trip + 2].tolist())
-        by_sequence = {number: at for at, number in enumerate(timetable.sequence[rows].tolist())}
-        times = tuple(timetable.arrival[rows].tolist()), tuple(timetable.departure[rows].tolist())
-        codes = tuple(timetable.stop[rows].tolist())
-        return TripStops(rows.start, *times, by_sequence, codes, self._stop_ids, self._spots)
+
+def starts_as_stated(trip: MatchedTrip, descriptor: TripDescriptor) -> bool:
+    """Tell whether a match starts when its descriptor says, if that gives a time."""
+    stated_s = _seconds(descriptor.start_time)
+    return stated_s is None or any(
+        (time_s + trip.offset_s - stated_s + _SAME_START_S) % DAY_S < 2 * _SAME_START_S
+        for time_s in (trip.stops.departure_s[0], trip.stops.arrival_s[0])
+    )
 
 
-def _index_starts(timetable: Timetable) -> list[dict[int, tuple[tuple[int, ...], ...]]]:
-    """List every exact start by its trip, and by its route.
+def stated_day(descriptor: TripDescriptor) -> int | None:
+    """Give a descriptor's date as an ordinal, if it has one that can be believed."""
+    try:
+        day = dt.date.fromisoformat(descriptor.start_date)
+    except ValueError:
+        return None
+    return day.toordinal() if 2000 <= day.year <= 2100 else None
 
-    They are bare tuples, which the garbage collector need not visit while a board is running.
-    """
+
+def _exact_starts(timetable: Timetable) -> Iterator[_Start]:
     every = every_day_trip(timetable)
     exact = every.take(np.flatnonzero(every.headway_s == 0))
-    route = timetable.trips["route"].to_numpy()[exact.trip]
     arrival_s = timetable.arrival[timetable.first[exact.trip]] + exact.offset_s
-    columns = route, exact.trip, exact.offset_s, exact.span_s(timetable)[0], arrival_s
-    by_trip, by_route = defaultdict(list), defaultdict(list)
-    for code, *fields in zip(*(column.tolist() for column in columns), strict=True):
-        by_route[code].append(start := tuple(fields))
-        by_trip[start[0]].append(start)
-    return [{key: tuple(starts) for key, starts in by.items()} for by in (by_trip, by_route)]
+    columns = exact.trip, exact.offset_s, exact.span_s(timetable)[0], arrival_s
+    return map(_Start, *(column.tolist() for column in columns))
 
 
 def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
@@ -246,11 +274,3 @@ def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
 def _seconds(time: str) -> int | None:
     found = re.fullmatch(r"(\d{1,3}):(\d\d)(?::(\d\d))?", time)
     return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0) if found else None
-
-
-def _ordinal(date: str) -> int | None:
-    try:
-        day = dt.date.fromisoformat(date)
-    except ValueError:
-        return None
-    return day.toordinal() if 2000 <= day.year <= 2100 else None

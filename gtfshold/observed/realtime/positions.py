@@ -4,19 +4,17 @@ A trip's path is the straight lines between its stops, which every feed has.
 """
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gtfshold.arrays import Floats
 from gtfshold.geometry import EARTH_RADIUS_M
 from gtfshold.inputs.realtime.messages import Approach, Position, TripStatus
-from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, TripStops
+from gtfshold.observed.realtime.descriptors import MatchedTrip
 
 AT_STOP_M, AT_END_M = 30, 100  # A bus this near is there. At a trip's ends, it may park nearby.
 _OFF_PATH_M = 300  # Or half the way between two stops if that is more, as streets bend.
-_EARLIEST_S = 15 * 60  # A bus further ahead of its trip is still finishing the one before.
 # How many metres off the path a second of each kind of surprise is as bad as.
 _PER_SECOND_LATE, _PER_SECOND_EARLY, _PER_SECOND_OF_JUMP = 0.05, 0.3, 0.5
 _NOT_AS_NAMED_M = 60
@@ -40,61 +38,52 @@ class Placed(NamedTuple):
 
 
 class TripPath:
-    """One trip's stops on a flat map, in metres.
+    """One day trip's stops on a flat map, in metres.
 
     Attributes:
         along_m: How far each stop is from the first. Without coordinates, a metre is a second.
     """
 
-    def __init__(self, stops: TripStops, lat: Floats, lon: Floats) -> None:
-        self.stops, self.last = stops, len(lat) - 1
-        self._mapped = not (np.isnan(lat).any() or np.isnan(lon).any())
+    def __init__(self, trip: MatchedTrip) -> None:
+        self._trip, self._stops = trip, trip.stops
+        lat, lon = trip.matcher.lat_lon[:, trip.stops.codes]
+        self._mapped = not np.isnan(lat + lon).any()
         self._origin = complex(lon[0], lat[0])
         self._east_share = math.cos(math.radians(lat[0])) if self._mapped else 1.0
-        self._at = np.array([self._on_map(*each) for each in zip(lat, lon, strict=True)])
+        self._at = self._on_map(lat, lon)
         self._step = np.diff(self._at)
-        self._leaves_s = np.array(stops.departure_s[:-1], dtype=float)
-        self._takes_s = np.array(stops.arrival_s[1:]) - self._leaves_s
+        self._leaves_s = trip.zero_s + np.array(trip.stops.departure_s[:-1], dtype=float)
+        self._takes_s = np.subtract(trip.stops.arrival_s[1:], trip.stops.departure_s[:-1])
         self._length_m = np.maximum(np.abs(self._step) if self._mapped else self._takes_s, 1)
         self.along_m: Floats = np.append(0, np.cumsum(self._length_m))
 
-    def place(
-        self, position: Position, time_s: int, trip: MatchedTrip, before: Placed | None = None
-    ) -> Placed | None:
+    def place(self, position: Position, time_s: int, before: Placed | None) -> Placed | None:
         """Place a bus; None if it is not on this trip's path, or nothing says where it is.
 
         Give where it was ``before`` on this trip, if known: that tells the ways of a loop apart.
         """
-        spot, clock_s = self.spot(position), time_s - trip.zero_s
-        reach_s = None
-        if before is not None:
-            was_s = self._due_s(before.progress, before.time_s - trip.zero_s)
-            reach_s = was_s, was_s + 2 * (time_s - before.time_s) + 60
-        named = self._named_stop(position, clock_s, reach_s)
+        spot, progress = self.spot(position), None
+        named = self._named_stop(position, time_s, before)
         if spot is not None and (named is None or position.approach is None):
-            progress = self._nearest_on_path(spot, clock_s, reach_s, named)
+            progress = self._nearest_on_path(spot, time_s, before, named)
         elif named is not None:
             progress = self._beside_named_stop(named, position.approach, spot)
-        else:
-            return None
         if progress is None:
             return None
-        scheduled_s = self._due_s(progress, clock_s) + trip.zero_s
-        if progress > 0 and scheduled_s - time_s > _EARLIEST_S:
-            return None
-        return Placed(time_s, progress, scheduled_s, spot is not None or progress % 1 == 0)
+        measured = spot is not None or progress % 1 == 0
+        return Placed(time_s, progress, self._due_s(progress, time_s), measured)
 
     def is_at_last_stop(self, position: Position) -> bool:
         """Tell whether a bus, whatever trip it now names, stands where this one ends."""
-        if (away_m := self.metres_from(position, self.last)) is not None:
+        if (away_m := self.metres_from(position, -1)) is not None:
             return away_m <= AT_END_M
         stopped = position.approach is Approach.STOPPED_AT
-        return stopped and self.last in self.stops.indexes(None, position.stop_id)
+        return stopped and self._stops.last in self._stops.indexes(None, position.stop_id)
 
     def spot(self, position: Position) -> complex | None:
         """Give a bus's metres east and north, if it and the stops have coordinates."""
         if self._mapped and position.lat is not None and position.lon is not None:
-            return self._on_map(position.lat, position.lon)
+            return complex(self._on_map(position.lat, position.lon))
         return None
 
     def metres_from(self, position: Position, index: int) -> float | None:
@@ -102,30 +91,29 @@ class TripPath:
         spot = self.spot(position)
         return None if spot is None else float(abs(spot - self._at[index]))
 
-    def _on_map(self, lat: float, lon: float) -> complex:
+    def _on_map(self, lat: Floats | float, lon: Floats | float) -> Any:
         east = ((lon - self._origin.real + 180) % 360 - 180) * self._east_share
-        return complex(east, lat - self._origin.imag) * _METRES_PER_DEGREE
+        return (east + 1j * (lat - self._origin.imag)) * _METRES_PER_DEGREE
 
-    def _due_s(self, progress: float, clock_s: float) -> float:
-        index, stops = int(progress), self.stops
-        if progress == index:
-            return min(max(clock_s, stops.arrival_s[index]), stops.departure_s[index])
+    def _due_s(self, progress: float, time_s: float) -> float:
+        if progress == (index := int(progress)):
+            return min(max(time_s, self._trip.arrival_s(index)), self._trip.departure_s(index))
         return float(self._leaves_s[index] + (progress - index) * self._takes_s[index])
 
-    def _named_stop(
-        self, position: Position, clock_s: float, reach_s: tuple[float, float] | None
-    ) -> int | None:
+    def _named_stop(self, position: Position, time_s: int, before: Placed | None) -> int | None:
         """Where its sequence and id disagree, coordinates decide, or else the earlier counts."""
         replaced = position.trip is not None and position.trip.status is TripStatus.REPLACED
         names = None if replaced else position.sequence, position.stop_id
-        indexes = self.stops.indexes(*names)
-        if self.stops.disagree(*names):
-            either = indexes + self.stops.indexes(position.sequence, "")
+        indexes = self._stops.indexes(*names)
+        if self._stops.disagree(*names):
+            either = indexes + self._stops.indexes(position.sequence, "")
             return min(either) if self.spot(position) is None else None
+        if self._stops.lacks(position.stop_id) and position.approach is Approach.STOPPED_AT:
+            return None  # The sequence of an extra stop may be that of any other.
         if len(indexes) < 2:
             return indexes[0] if indexes else None
-        due_s = np.array([self._due_s(index, clock_s) for index in indexes])
-        return indexes[int(np.argmin(_surprise_m(due_s, clock_s, reach_s)))]
+        due_s = np.array([self._due_s(index, time_s) for index in indexes])
+        return indexes[int(np.argmin(_surprise_m(due_s, time_s, before)))]
 
     def _beside_named_stop(
         self, index: int, approach: Approach | None, spot: complex | None
@@ -143,13 +131,13 @@ class TripPath:
         return self._snapped(index - 1, behind_m / max(behind_m + ahead_m, 1), spot)
 
     def _nearest_on_path(
-        self, spot: complex, clock_s: float, reach_s: tuple[float, float] | None, named: int | None
+        self, spot: complex, time_s: int, before: Placed | None, named: int | None
     ) -> float | None:
         """Choose the stretch that is near, and that the bus could well have reached by now."""
         from_stop = spot - self._at[:-1]
         share = np.clip((from_stop * self._step.conj()).real / self._length_m**2, 0, 1)
         off_m = np.abs(from_stop - share * self._step)
-        cost_m = off_m + _surprise_m(self._leaves_s + share * self._takes_s, clock_s, reach_s)
+        cost_m = off_m + _surprise_m(self._leaves_s + share * self._takes_s, time_s, before)
         cost_m[off_m > np.maximum(_OFF_PATH_M, self._length_m / 2)] = np.inf
         if named is not None:  # With no status, that may be the next stop or the last one.
             cost_m[: max(named - 1, 0)] = cost_m[named + 1 :] = np.inf
@@ -162,34 +150,18 @@ class TripPath:
     def _snapped(self, index: int, share: float, spot: complex) -> float:
         """Give the progress a share of the way on from a stop, or at either stop if it is near."""
         nearer = index + (share > 0.5)
-        near_m = AT_END_M if nearer in (0, self.last) else AT_STOP_M
+        near_m = AT_END_M if nearer in (0, self._stops.last) else AT_STOP_M
         if abs(spot - self._at[nearer]) <= min(near_m, 0.4 * self._length_m[index]):
             return nearer
         return float(index + share)
 
 
-def _surprise_m(due_s: Floats, clock_s: float, reach_s: tuple[float, float] | None) -> Floats:
+def _surprise_m(due_s: Floats, time_s: int, before: Placed | None) -> Floats:
     """Weigh places on a path by how unlikely it is that the bus is there now."""
-    late_s = clock_s - due_s
+    late_s = time_s - due_s
     surprise_m = np.maximum(_PER_SECOND_LATE * late_s, -_PER_SECOND_EARLY * late_s)
-    if reach_s is not None:
-        jump_s = np.maximum(np.maximum(reach_s[0] - due_s, due_s - reach_s[1]), 0)
+    if before is not None:
+        furthest_s = before.scheduled_s + 2 * (time_s - before.time_s) + 60
+        jump_s = np.abs(due_s - np.clip(due_s, before.scheduled_s, furthest_s))
         surprise_m += _PER_SECOND_OF_JUMP * jump_s
     return np.asarray(surprise_m)
-
-
-class TripPaths:
-    """The paths of a feed's trips, made when asked for and kept in bounded memory."""
-
-    def __init__(self, matcher: TripMatcher) -> None:
-        self._matcher, stops = matcher, matcher.timetable.stops
-        self._lat, self._lon = stops["lat"].to_numpy(float), stops["lon"].to_numpy(float)
-        self._cached = lru_cache(5000)(self._make)
-
-    def __getitem__(self, trip: int) -> TripPath:
-        return self._cached(trip)
-
-    def _make(self, trip: int) -> TripPath:
-        timetable = self._matcher.timetable
-        stop = timetable.stop[timetable.first[trip] : timetable.first[trip + 1]]
-        return TripPath(self._matcher.stops(trip), self._lat[stop], self._lon[stop])

@@ -5,11 +5,13 @@ import shutil
 import pytest
 
 import gtfshold
+from gtfshold.inputs.board_log import CallCounts, LogEntry, count_calls, read_calls
+from gtfshold.live.board.desk import Desk
 from gtfshold.live.board.reasons import Words
 from gtfshold.wording import gtfs_time
 from tests.boards import Played, analysed, edit, expecting
 from tests.realtime import at, snapshot, update
-from tests.towns import Sketch, crossing
+from tests.towns import TUESDAY, Sketch, crossing
 
 
 def half_minutes(start_s, arrivals):
@@ -202,6 +204,8 @@ def test_a_bus_that_leaves_while_on_hold_is_told_of(play, riders, feeder, told):
     assert (played.board("8:01")["departures"], gone.left_s) == ([], at("8:00:10"))
     assert (words.headline() == "LEFT WHILE ON HOLD") == told
     assert ("It left at 08:00 without the riders from the A" in words.reason()) == told
+    for row in played.board("8:01")["left_on_hold"]:  # A row shows for_whom, if it has any.
+        assert (row["for_whom"] or row["reason"]).endswith("Tell the feeder's driver.")
     assert bool(played.desk.board.look(at("8:30")).gone) == bool(riders)
 
 
@@ -215,9 +219,10 @@ def test_a_bus_that_leaves_while_on_hold_is_told_of(play, riders, feeder, told):
     ],
 )
 def test_a_restart_keeps_the_grace_and_a_go(play, was, arrival, action):
-    key = play(snapshot(at("8:00"))).bus("8:00")["feeders"][0]["connection"]
     played = play(snapshot(at("8:00")), snapshot(at("8:00:30")), expecting("8:01", arrival))
-    played.desk.board.restore(key, 1, *was)
+    buses = "h-street", "out", "B", at("8:00"), "in", "A", at("7:57")
+    entry = LogEntry(at("8:00"), TUESDAY, *buses, "its old id", 1, *was, at("8:04"), None, None)
+    played.desk.board.restore(entry)
     assert played.bus("8:01")["action"] == action
 
 
@@ -296,3 +301,97 @@ def test_on_a_large_network_a_chance_meet_is_steady_once_a_screen_shows_it(tmp_p
     small = answers(tmp_path / "small")
     monkeypatch.setattr("gtfshold.live.board.board._MOST_HUBS_REMEMBERED", 0)
     assert answers(tmp_path / "large") == small == ["ask"] * len(times)
+
+
+def test_an_order_stands_while_its_riders_are_expected_by_the_time_it_gave(play):
+    """The bus itself is always about to come, so it is never ready."""
+
+    def news(now, arrival):
+        return snapshot(
+            at(now), [update("in", (40, at(arrival))), update("out", (10, at(now) + 40))]
+        )
+
+    slipping = {"8:00": "8:01:50", "8:00:30": "8:03", "8:01": "8:03:55", "8:01:30": "8:09"}
+    played = play(*(news(*each) for each in slipping.items()), snapshot(at("8:02:20")))
+    played.tap("8:00", 1)
+    assert [played.bus(time)["headline"] for time in slipping][:3] == ["HOLD until 08:04"] * 3
+    assert played.bus("8:01:30")["action"] == "go"
+
+
+def test_kingstons_hold_stands_until_its_riders_come(kingston, tmp_path):
+    (card := tmp_path / "card.csv").write_text(
+        "one_rider_min,two_riders_min,more_riders_min,grace_min\n2,3,6,2"
+    )
+    analysis = gtfshold.analyze(
+        kingston.home / "gtfs.zip", dates="20260116", card=card, report=False
+    )
+    paths = [
+        kingston.home / "tripupdates_snapshots.tar.xz",
+        kingston.home / "vehicle_positions.csv.gz",
+    ]
+    log, start = tmp_path / "log", "2026-01-16T14:46:00"
+    desk = Desk(analysis, paths, "Bus Terminal", start, log=log, serving=True)
+
+    def the_2():
+        return next(bus for bus in desk.view(None)["departures"] if bus["route"] == "2")
+
+    desk.enter_riders(
+        [each["connection"] for each in the_2()["feeders"] if each["route"] == "7"], 2
+    )
+    headlines = []
+    for _ in range(14):
+        desk.pace.start_s += 20
+        headlines.append(the_2()["headline"])
+    assert list(dict.fromkeys(headlines)) == ["May hold until 14:52", "HOLD until 14:52", "GO"]
+    assert the_2()["reason"] == "The riders from the 7 should now be aboard."
+    desk.pace.start_s += 300
+    desk.tend()
+    desk.close()
+    assert count_calls(read_calls(log)) == CallCounts(2, 1, holds_kept=1, riders_saved=2)
+
+
+@pytest.mark.parametrize("other", [{}, {"C": "8:05"}], ids=["untracked", "late"])
+def test_a_feeder_in_doubt_does_not_hide_that_the_awaited_riders_have_come(
+    two_feeders, tmp_path, other
+):
+    updates = [update(trip, (20, at(t))) for trip, t in ({"A": "8:01"} | other).items()]
+    news = [snapshot(at("7:58")), *(snapshot(at(now), updates) for now in ("8:00", "8:02:10"))]
+    played = Played(two_feeders, news, tmp_path)
+    assert played.tap("8:00", 1)["headline"] == "HOLD until 08:04"
+    bus = played.bus("8:02:10")
+    assert (bus["headline"], bus["released"]) == ("RIDERS ABOARD. ASK the C", True)
+    assert bus["reason"].startswith("The riders from the A should now be aboard. ")
+    played.desk.enter_riders([bus["feeders"][1]["connection"]], 0)
+    assert played.bus("8:02:10")["headline"] == "GO"
+
+
+@pytest.mark.parametrize(
+    ("now", "riders", "headline"),
+    [
+        ("7:59:30", None, "HOLD IS OFF. ASK the A"),
+        ("7:59:30", 0, "GO at 08:00"),
+        ("8:03", None, "HOLD IS OFF"),
+    ],
+)
+def test_taking_back_an_order_says_to_tell_the_driver(play, now, riders, headline):
+    played = play(expecting("7:58", "8:01"), expecting("7:59:30", "8:01"))
+    played.tap("7:58", 1)
+    assert played.tap("7:58", None)["note"] == ""  # A forecast was never radioed.
+    assert played.tap("7:59:30", 1)["firm"]
+    bus = played.tap(now, riders)
+    assert (bus["headline"], bus["released"]) == (headline, True)
+    assert bus["note"] == "Tell the driver not to wait for the A"
+    assert played.tap(now, 1)["note"] == ""
+
+
+def test_nothing_holds_under_a_card_that_never_waits(hub, tmp_path):
+    folder = shutil.copytree(hub, tmp_path / "out")
+    times, snapshots = half_minutes(at("7:59") - at("0:00"), ["8:00:40"] * 3)
+    played = Played(folder, snapshots, tmp_path)
+    assert played.tap(times[0], 3)["headline"] == "HOLD until 08:08"
+    (folder / "rules.csv").write_text("rule_id,max_hold_s\n")
+    (folder / "card.csv").write_text(
+        "one_rider_min,two_riders_min,more_riders_min,grace_min\n0,0,0,2"
+    )
+    played.desk.tend()
+    assert {played.tap(time, n)["action"] for time in times for n in (None, 1, 2, 3)} == {"go"}

@@ -60,6 +60,7 @@ def test_stale_data_gives_way_to_the_card_even_during_a_hold(play):
     (bus,) = board["departures"]
     assert (board["stale"], bus["action"], bus["hold_until"]) == (True, "unknown", None)
     assert "nothing has come since 07:55" in board["notices"][-1]
+    assert bus["for_whom"] == "1 rider from the A: wait if due by 08:02, and leave by 08:04."
     assert "2 minutes for one rider, 4 for two, 6 for more" in bus["reason"]
 
 

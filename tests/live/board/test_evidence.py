@@ -357,7 +357,7 @@ def test_buses_are_not_believed_to_be_punctual_for_ever(board, says):
     frozen = [(f"7:{minute}", [due("7:57")]) for minute in range(32, 60, 3)]
     assert says(*frozen) == "unknown stale"
     assert "has not changed since 07:32" in board(*frozen, then="7:56")["notices"][-1]
-    listed_ahead = [(f"7:{minute:02}", [OTHER]) for minute in range(2, 60, 3)]
+    listed_ahead = [(f"7:{m:02}", [update("out12", leaving(10, 0))]) for m in range(2, 60, 3)]
     assert not board(*listed_ahead)["stale"]
 
 
@@ -471,7 +471,7 @@ def test_a_bus_has_left_only_when_every_bus_on_its_trip_has(hub, tmp_path):
     played = Played(hub, news, tmp_path)
     assert played.board("8:01")["departures"] and not played.board("8:03")["departures"]
     (gone,) = played.desk.board.look(at("8:03")).gone
-    assert gone.left_s == pytest.approx(at("8:00:34"), abs=5)  # 130 m before it was seen at 8:01.
+    assert at("8:00:30") < gone.left_s < at("8:00:55")  # It had driven 130 m by 8:01.
 
 
 def test_a_bus_has_not_left_just_because_the_hub_was_never_listed(board):
@@ -479,3 +479,41 @@ def test_a_bus_has_not_left_just_because_the_hub_was_never_listed(board):
         return now, [update("out8", leaving(20, delay), timestamp=at(now) - 40), due("8:04")]
 
     assert board(standing("7:59", 0), standing("8:01", 20), standing("8:02", 20))["departures"]
+
+
+def test_predictions_that_stop_changing_under_fresh_timestamps_are_warned_of(board, says):
+    times = [f"7:{minute}" for minute in range(48, 57)]
+    frozen = [(time, [due("8:20", timestamp=at(time))]) for time in times]
+    assert board(*frozen, then="7:54")["notices"] == []
+    assert "has not changed since 07:48" in board(*frozen)["notices"][0]
+    assert says(*frozen) == "unknown coming 08:20"
+    moving = [(time, [due(f"8:20:0{time[-1]}", timestamp=at(time))]) for time in times]
+    assert board(*moving)["notices"] == []
+    pinned = [(f"7:{m}", [], [bus("in", 3000, timestamp=at(f"7:{m}"))]) for m in range(40, 55)]
+    assert "has not changed since 07:40" in board(*pinned)["notices"][0]
+
+
+def test_an_empty_feed_is_warned_of_only_while_buses_should_be_out(board):
+    warning = "The live data is empty, with 4 trips due on the road. Use the card."
+    assert board(("7:50", []))["notices"] == [warning]
+    assert board(("7:49", [due("7:58")]), ("7:50", []))["notices"] == []
+    assert board(("7:46", [due("7:58")]), ("7:50", []))["notices"] == [warning]
+    assert board(("9:00", []))["notices"] == []
+
+
+@pytest.mark.parametrize("extras", [["l1"], ["unheard of"], ["l1", "l2"]])
+@pytest.mark.parametrize(
+    ("trip", "sequence", "hour", "bay"), [("in", 40, 8, "H"), ("through", 30, 10, "H2")]
+)
+def test_an_extra_stop_with_the_hubs_sequence_is_not_the_hub(
+    says, extras, trip, sequence, hour, bay
+):
+    times = [f"{hour - 1}:55"] * len(extras) + [f"{hour}:03"]
+    stops = [
+        {"stop_sequence": sequence + 10 * n, "stop_id": stop, "arrival": {"time": at(time)}}
+        for n, (stop, time) in enumerate(zip([*extras, bay], times, strict=True))
+    ]
+    now = f"{hour - 1}:57"
+    assert says((now, [update(trip, *stops)])) == f"ask coming {hour:02}:03"
+    standing = {"trip": {"trip_id": trip}, "current_stop_sequence": sequence, "stop_id": extras[0]}
+    assert says((now, [], [standing | STOPPED])) == "unknown no_data"

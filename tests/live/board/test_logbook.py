@@ -110,3 +110,16 @@ def test_format_1_is_read_and_added_to(play, tmp_path):
     assert stored == CallCounts(12, 3, 1, 2, 0, 2, 0, 8, 2)
     play(expecting("7:55", "8:02"), log=log).tap("7:55", 1)
     assert count_calls(read_calls(log)).riders_called == stored.riders_called + 1
+
+
+def test_two_boards_on_one_log_share_their_calls(play, tmp_path):
+    news = [expecting("7:58", "8:02"), expecting("7:59:30", "8:02")]
+    one, other = (play(*news, log=tmp_path / "log") for _ in range(2))
+    one.tap("7:58", 2)
+    other.board("7:58")
+    assert (other.desk.tend(), other.bus("7:58")["hold_until"]) == ([], "08:06:00")
+    other.tap("7:58", None)
+    assert one.bus("7:59:30")["action"] == "ask"  # Its own advice was about to become an order.
+    for each in (one, other, one):
+        each.desk.tend()
+    assert [entry.riders for entry in read_entries(tmp_path / "log")] == [2, None]
