@@ -3,7 +3,6 @@
 import re
 import socket
 from contextlib import closing, suppress
-from pathlib import Path
 from typing import Any
 
 import flask
@@ -12,13 +11,8 @@ from werkzeug.exceptions import HTTPException
 from gtfshold.live.board.desk import Desk
 from gtfshold.live.serving import Server, guard, is_this_machine
 from gtfshold.progress import Progress
+from gtfshold.web import pages
 
-_PAGE = Path(__file__).parent / "page"
-_FILES = {
-    "/": ("board.html", "text/html"),
-    "/board.css": ("board.css", "text/css"),
-    "/board.js": ("board.js", "text/javascript"),
-}
 _MOST_BYTES, _MOST_RIDERS = 64_000, 999
 _TEND_EVERY_S = 2
 _FIGURES = re.compile(r"\d+")
@@ -59,12 +53,19 @@ def make_app(desk: Desk, private: bool) -> flask.Flask:
     def refusal(error: HTTPException) -> tuple[dict[str, Any], int]:
         return {"error": error.description}, error.code or 500
 
-    def page() -> flask.Response:
-        name, kind = _FILES[flask.request.path]
-        return flask.Response((_PAGE / name).read_bytes(), mimetype=kind)
+    @app.get("/")
+    def page() -> str:
+        return pages.render("live/board/page/board.html.jinja")
 
-    for path in _FILES:
-        app.add_url_rule(path, path, page)
+    @app.get("/board.css")
+    def styles() -> flask.Response:
+        text = pages.source("web/style.css", "live/board/page/board.css")
+        return flask.Response(text, mimetype="text/css")
+
+    @app.get("/board.js")
+    def script() -> flask.Response:
+        text = pages.source("web/helpers.js", "live/board/page/board.js")
+        return flask.Response(text, mimetype="text/javascript")
 
     def hub_asked_for() -> str | None:
         """No hub is every hub, and a blank one is the first."""
@@ -79,17 +80,22 @@ def make_app(desk: Desk, private: bool) -> flask.Flask:
     def board() -> dict[str, Any]:
         return desk.view(hub_asked_for())
 
+    @app.get("/card.html")
+    def card() -> str:
+        found = desk.card(hub_asked_for() or "")
+        return str(pages.macros().card(found, brief=True)) if found else ""
+
     @app.post("/riders")
     def riders() -> dict[str, Any]:
         hub_id = hub_asked_for()
-        if not desk.enter_riders(*_riders_sent()):
+        if (entered := desk.enter_riders(*_riders_sent())) is None:
             flask.abort(404, "That bus is no longer on the board.")
-        return desk.view(hub_id)
+        return desk.view(hub_id) | {"entered": entered}
 
     return app
 
 
-def _riders_sent() -> tuple[list[str], int | None]:
+def _riders_sent() -> tuple[list[str], int | None, list[int | None] | None]:
     try:
         body = flask.request.get_json()
     except RecursionError:
@@ -97,5 +103,5 @@ def _riders_sent() -> tuple[list[str], int | None]:
     match body:
         case {"connections": [*keys], "riders": riders} if all(type(key) is str for key in keys):
             if riders is None or (type(riders) is int and 0 <= riders <= _MOST_RIDERS):
-                return keys, riders
+                return keys, riders, [body["was"]] if "was" in body else None
     flask.abort(400, 'Send {"connections": [...], "riders": N}, with N a whole number or null.')

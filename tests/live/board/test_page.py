@@ -27,7 +27,7 @@ def pulse(late):
 
 
 @contextmanager
-def opened(browser, folder):
+def opened(browser, folder, first):
     """Yield a tablet on a board whose clock stands at 7:59:30."""
     town = Sketch(folder).transfer("H", "H", 1, min_transfer_time=0)
     for r in ROUTES:
@@ -35,7 +35,7 @@ def opened(browser, folder):
         for name, hour in (("out", 8), ("next", 9)):
             calls = f"H@{hour}:00 near{r}@{hour}:12 far{r}@{hour}:27"
             town.run(f"{name}{r}", r, calls, trip_headsign=MARKUP if r == "5" else f"Place {r}")
-    news, asked, errors = [pulse({})], [], []
+    news, asked, errors = [first], [], []
     page = browser.new_page(viewport={"width": 1180, "height": 820}, has_touch=True)
     page.on("request", lambda request: asked.append(request.url))
     page.on("pageerror", lambda error: errors.append(error))
@@ -53,9 +53,9 @@ def opened(browser, folder):
 
 
 @pytest.fixture
-def tablet(browser, tmp_path):
+def tablet(browser, tmp_path, request):
     expect.set_options(timeout=30_000)
-    with opened(browser, tmp_path) as tablet:
+    with opened(browser, tmp_path, getattr(request, "param", pulse({}))) as tablet:
         yield tablet
     expect.set_options(timeout=None)
 
@@ -139,9 +139,47 @@ def test_a_dispatcher_works_a_pulse_on_one_screen(tablet):
     expect(page).to_have_url(address)
     expect(holds).to_have_count(3)
 
+    # Undo takes back only what is still as this screen left it.
+    take_call(page, "12", {})
+    expect(page.locator("#last-entry")).to_contain_text("no others from the 12")
+    other = page.context.browser.new_page(has_touch=True)
+    other.goto(address)
+    other.get_by_text("Another feeder").tap()
+    other.locator(".tile").filter(has=other.get_by_text("12", exact=True)).tap()
+    for name in ("The 6 at 08:00", "2"):
+        named(other, name).tap()
+    expect(holds).to_have_count(4)
+    named(page, "Undo").tap()
+    expect(page.locator("#last-entry")).to_contain_text("kept what another screen entered")
+    expect(feeder(page, "12")).to_contain_text("2 for the 6. Others?")
+    named(other, "Undo").tap()
+    expect(page.locator("#orders")).to_contain_text("Tell the driver not to wait for the 12")
+    other.close()
+
+    # A call that is left open closes.
+    feeder(page, "7").tap()
+    page.clock.fast_forward(91_000)
+    expect(page.get_by_text("Late feeders")).to_be_visible()
+
     tablet.process.terminate()
     tablet.process.wait()
     page.clock.fast_forward(15_000)
     expect(page.get_by_role("alert")).to_contain_text("lost touch")
     expect(holds).to_have_count(0)
-    expect(page.locator("#orders .card")).to_contain_text("2 minutes for one rider")
+    expect(page.locator(".order.unknown").first).to_contain_text("Riders: 3+ from the 7.")
+    expect(page.locator("#card td")).to_have_text(["2 min", "4 min", "6 min"])
+
+
+@pytest.mark.parametrize("tablet", [(500, {}, b"")], indirect=True)
+def test_in_an_outage_a_small_screen_shows_the_card_and_every_call(tablet):
+    page = tablet.page
+    page.set_viewport_size({"width": 1024, "height": 768})
+    buses = page.request.get(f"{tablet.address}board.json").json()["departures"]
+    calls = [bus["feeders"][n]["connection"] for n, bus in enumerate(buses[:10])]
+    page.request.post(f"{tablet.address}riders", data={"connections": calls, "riders": 2})
+    expect(page.get_by_role("alert")).to_contain_text("stale")
+    expect(page.locator(".order .why")).to_contain_text(["2 riders from the"] * 10)
+    expect(page.locator("#card td")).to_have_text(["2 min", "4 min", "6 min"])
+    assert page.locator(".order, .notice, .shared, .feeder, #card").evaluate_all(IN_SIGHT)
+    page.locator(".feeder").first.tap()
+    assert page.locator(".order, .tile, .pad, #card").evaluate_all(IN_SIGHT)

@@ -23,7 +23,7 @@ def client(play):
 
 
 def test_it_serves_the_board_and_nothing_else(client):
-    for path in ("/", "/board.js", "/board.css", "/board.json"):
+    for path in ("/", "/board.js", "/board.css", "/board.json", "/card.html?hub="):
         assert "default-src 'self'" in client.get(path).headers["Content-Security-Policy"]
         assert client.get(path).status_code == 200
     for path in ("/rules.csv", "/static/board.js", "/../server.py", "/board.json?hub=nowhere"):

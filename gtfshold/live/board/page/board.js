@@ -2,7 +2,6 @@
 //
 // One side says what the buses should do, and has no buttons. The other takes the calls: there a
 // button keeps its place for as long as it is shown, whatever comes and goes around it.
-"use strict";
 
 const POLL_MS = 1000;
 const LOST_AFTER_MS = 10000;
@@ -14,6 +13,7 @@ const PARTIES = [0, 1, 2, 3];
 let hub = new URLSearchParams(location.search).get("hub") || "";
 let board = null;
 let hubs = [];
+let cardLines = ""; // Those of the card that is drawn.
 let refusal = ""; // Why this address has no board.
 let heardAt = Date.now();
 let asked = 0; // Counts requests, so that a slow reply never undoes a later one.
@@ -21,37 +21,27 @@ let drawn = 0;
 
 let call = null; // Null, or the open panel: {places} to choose a feeder, or {feeder, bus, places}.
 const feederPlaces = [];
-let entries = []; // This screen's, for Undo: {connections, before, words}.
+let entries = []; // This screen's, for Undo: {connections, before, riders, words}.
+let undone = ""; // What the last Undo could not take back.
 let failures = []; // Taps that did not count: {connections, words}.
 let sending = Promise.resolve();
 let lastTap = { timeStamp: -Infinity };
 
 // Words and small parts
 
-const byId = (id) => document.getElementById(id);
 const hourAndMinute = (time) => time.slice(11, 16);
 const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const party = (riders) => (riders < 3 ? String(riders) : "3+");
-const byRoute = (one, other) => one.route.localeCompare(other.route, "en", { numeric: true });
+const byRoute = (one, other) => naturally(one.route, other.route);
 const byTime = (one, other) => one.due.localeCompare(other.due) || byRoute(one, other);
 const isLost = () => Date.now() - heardAt > LOST_AFTER_MS;
 const look = (bus) => `${bus.action}${bus.firm === false ? " forecast" : ""}`;
 
-function make(tag, className, ...children) {
-  const element = document.createElement(tag);
-  if (className) element.className = className;
-  element.append(...children.filter(Boolean));
-  return element;
-}
+const make = (tag, className, ...children) => html(tag, { class: className || null }, children.filter(Boolean));
 
-// `states` are aria-label, aria-pressed and disabled.
-function button(className, onTap, states, ...children) {
-  const element = make("button", className, ...children);
-  element.onTap = onTap;
-  element.disabled = Boolean(states.disabled);
-  if (states.label) element.setAttribute("aria-label", states.label);
-  if ("pressed" in states) element.setAttribute("aria-pressed", states.pressed);
-  return element;
+function tappable(className, onTap, { label = null, pressed = null, disabled = false }, ...children) {
+  const attributes = { class: className, "aria-label": label, "aria-pressed": pressed, disabled: disabled ? "" : null };
+  return Object.assign(html("button", attributes, children), { onTap });
 }
 
 const routeName = (route) => make("b", route.length > 3 ? "route long" : "route", route);
@@ -94,43 +84,43 @@ const feederKey = (each) => JSON.stringify([each.operator, each.trip_id, each.du
 
 // Each feeder once, with a link for each bus that its riders could want.
 function feedersOf(buses) {
-  const feeders = new Map();
-  for (const bus of buses) {
-    for (const each of bus.feeders) {
-      const key = feederKey(each);
-      if (!feeders.has(key)) feeders.set(key, { ...each, key, links: [] });
-      feeders.get(key).links.push({ ...each, key: each.connection, bus });
-    }
-  }
-  return [...feeders.values()].sort(byTime);
+  const links = buses.flatMap((bus) => bus.feeders.map((each) => ({ ...each, key: each.connection, bus })));
+  return [...groupedBy(links, feederKey)].map(([key, links]) => ({ ...links[0], key, links })).sort(byTime);
 }
 
 // Talking to the board
 
+const ask = (path, options) => fetch(`${path}?hub=${encodeURIComponent(hub)}`, { ...options, signal: AbortSignal.timeout(LOST_AFTER_MS) });
+
 async function request(path, options) {
   const number = ++asked;
   try {
-    const address = `${path}?hub=${encodeURIComponent(hub)}`;
-    const abort = new AbortController();
-    setTimeout(() => abort.abort(), LOST_AFTER_MS);
-    const reply = await fetch(address, { ...options, signal: abort.signal });
+    const reply = await ask(path, options);
     const body = await reply.json();
     if (body.hubs && number > drawn) {
       [hubs, drawn, heardAt] = [body.hubs, number, Date.now()];
       [board, refusal] = reply.ok ? [body, ""] : [null, body.error];
     }
-    return reply.ok ? "" : body.error;
+    return body;
   } catch {
-    return "The board's computer did not answer.";
+    return { error: "The board's computer did not answer." };
   }
 }
 
-async function post(connections, riders, words) {
-  const headers = { "Content-Type": "application/json" };
-  const error = await request("riders", { method: "POST", headers, body: JSON.stringify({ connections, riders }) });
-  failures = failures.filter((each) => String(each.connections) !== String(connections));
-  if (error) failures.push({ connections, words: `NOT ENTERED: ${words}. ${error}` });
-  return !error;
+// The card is drawn by the board, as on every other page, and kept for when touch is lost.
+async function fetchCard() {
+  const lines = String(board?.cards[hub] ?? "");
+  if (lines === cardLines) return;
+  const reply = await ask("card.html");
+  [byId("card").innerHTML, cardLines] = [reply.ok ? await reply.text() : "", lines];
+}
+
+// With `was`, only connections that still have so many riders are changed. Gives those that were.
+async function post(tap, words) {
+  const { error, entered } = await request("riders", { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(tap) });
+  failures = failures.filter((each) => String(each.connections) !== String(tap.connections));
+  if (error) failures.push({ connections: tap.connections, words: `NOT ENTERED: ${words}. ${error}` });
+  return entered;
 }
 
 // Taps are sent one at a time, so that they count in the order made.
@@ -141,31 +131,33 @@ function inTurn(send) {
 const allLinks = () => (board?.departures || []).flatMap((bus) => bus.feeders);
 const ridersOf = (connection) => allLinks().find((each) => each.connection === connection)?.riders ?? null;
 
-async function enter(connections, riders, words) {
-  const before = ridersOf(connections[0]);
-  if ((await post(connections, riders, words)) && before !== riders) entries.push({ connections, before, words });
+async function enter(tap, words) {
+  const before = ridersOf(tap.connections[0]);
+  const connections = await post(tap, words);
+  if (connections?.length && before !== tap.riders) entries.push({ connections, before, riders: tap.riders, words });
+  undone = "";
 }
 
 function enterFor(link, riders) {
   const words = `${riders === null ? "no call" : party(riders)} from the ${link.route} for the ${link.bus.route}`;
-  inTurn(() => enter([link.connection], riders, words));
+  inTurn(() => enter({ connections: [link.connection], riders }, words));
 }
 
 function enterNoOthers(feeder) {
   call = null;
   inTurn(async () => {
-    const rest = feeder.links.map((link) => link.connection).filter((each) => ridersOf(each) === null);
-    if (rest.length) await enter(rest, 0, `no others from the ${feeder.route}`);
+    const connections = feeder.links.map((link) => link.connection).filter((each) => ridersOf(each) === null);
+    if (connections.length) await enter({ connections, riders: 0, was: null }, `no others from the ${feeder.route}`);
   });
 }
 
-function undo() {
-  inTurn(async () => {
-    const entry = entries.at(-1);
-    if (entry && (await post(entry.connections, entry.before, `undoing ${entry.words}`))) {
-      entries = entries.filter((each) => each !== entry);
-    }
-  });
+async function undo() {
+  const entry = entries.at(-1);
+  const connections = entry?.connections.filter((each) => allLinks().some((link) => link.connection === each));
+  const changed = entry && (await post({ connections, riders: entry.before, was: entry.riders }, `undoing ${entry.words}`));
+  if (!changed) return;
+  entries = entries.filter((each) => each !== entry);
+  undone = changed.length < connections.length ? "Undo has kept what another screen entered since. " : "";
 }
 
 // What the buses should do
@@ -177,25 +169,30 @@ function order(bus) {
     `order ${look(bus)}${bus.released ? " released" : ""}`,
     make("div", "bus", routeName(bus.route), when),
     make("h2", "headline", bus.headline),
-    make("p", "why", bus.for_whom || bus.reason, bus.note && make("span", "note", ` ${bus.note}.`)),
+    make("p", "why", bus.for_whom || bus.reason, bus.note && make("i", "", ` ${bus.note}.`)),
   );
 }
 
 // Buses that have the same answer share a line.
 function sharedLine(className, title, buses) {
   if (!buses.length) return null;
-  const times = [...new Set(buses.map((bus) => hourAndMinute(bus.due)))];
-  const groups = times.map((time) => {
-    const routes = buses.filter((bus) => hourAndMinute(bus.due) === time).map((bus) => bus.route);
-    return make("span", "group", make("time", "", time), ` ${routes.join(", ")} `);
-  });
+  const groups = [...groupedBy(buses, (bus) => hourAndMinute(bus.due))].map(([time, some]) =>
+    make("span", "group", make("time", "", time), ` ${some.map((bus) => bus.route).join(", ")} `));
   return make("p", `shared ${className}`, make("b", "", title), make("span", "", ...groups));
 }
 
-function card() {
-  const lines = board?.cards[hub] || [];
-  const title = make("h2", "", "The card. When a late bus calls in riders, wait up to:");
-  return lines.length ? make("div", "card", title, make("ul", "", ...lines.map((line) => make("li", "", line)))) : null;
+// A screen that has lost touch withdraws its advice, but still shows who was called in.
+function withdrawn(bus) {
+  const calls = bus.feeders.filter((each) => each.riders).map((each) => `${party(each.riders)} from ${each.name}`);
+  return calls.length && { ...bus, action: "unknown", released: false, headline: "USE THE CARD", for_whom: `Riders: ${calls.join(", ")}.`, note: "" };
+}
+
+// Use the largest of some sizes that leaves everything in sight.
+function fit(id, sizes, parts) {
+  for (const size of sizes) {
+    byId(id).className = size;
+    if (parts.map(byId).every((each) => each.scrollHeight <= each.clientHeight + 1)) break;
+  }
 }
 
 function nothingToDo(buses) {
@@ -211,7 +208,7 @@ function drawBuses(buses) {
   const left = live ? board.left_on_hold.map((bus) => ({ ...bus, action: "left" })) : [];
   const rows = [...buses.filter(hasRow).sort((one, other) => rank(one) - rank(other)), ...left].map(order);
   if (live && !rows.length && !board.stale) rows.push(make("p", "empty", nothingToDo(buses)));
-  update(byId("orders"), [...rows, (!live || board.stale) && card()]);
+  update(byId("orders"), rows);
 
   const rest = buses.filter((bus) => !hasRow(bus));
   const saying = (action, calm) => rest.filter((bus) => bus.action === action && bus.calm === calm);
@@ -221,12 +218,7 @@ function drawBuses(buses) {
     sharedLine("cancelled", "Not running", live ? board.cancelled : []),
     sharedLine("go", "Nothing to do", rest.filter((bus) => bus.calm || bus.action === "go")),
   ]);
-
-  // Use the largest rows that leave them all in sight.
-  for (const size of ["roomy", "", "tight", "tight tighter"]) {
-    byId("buses").className = size;
-    if (["orders", "notices"].map(byId).every((each) => each.scrollHeight <= each.clientHeight + 1)) break;
-  }
+  fit("buses", ["roomy", "", "tight", "tight tighter"], ["orders", "notices"]);
 }
 
 // Taking calls
@@ -247,7 +239,7 @@ function feederTile(feeder) {
   const answered = feeder.links.some((link) => link.riders !== null);
   const state = has("ask") ? "ask" : has("unknown") ? "unknown" : "go";
   const todo = state === "go" ? (answered ? "Nobody changing" : "No hold for it") : "ASK for riders";
-  return button(
+  return tappable(
     `feeder ${state}`,
     () => (call = { feeder: feeder.key, bus: null, places: [] }),
     {},
@@ -259,23 +251,23 @@ function feederTile(feeder) {
 const heading = (title, detail, action) => make("div", "heading", make("div", "", make("h2", "", title), detail && make("p", "", detail)), action);
 // Routes that go by name need wider tiles. That is settled as a panel opens, so that none moves.
 const tilesFor = (things) => (call.tiles ??= things.some(({ route }) => route.length > 5) ? "tiles wide" : "tiles");
-const backButton = () => button("minor", () => (call = null), {}, "Back");
+const backButton = () => tappable("minor", () => (call = null), {}, "Back");
 
 function lateFeeders(feeders) {
   const isShown = (link) => (link.needs_attention && !board.stale) || (link.riders && link.state !== "in");
   const late = feeders.filter((feeder) => feeder.links.some(isShown));
-  const another = button("minor", () => (call = { places: [] }), { disabled: !feeders.length }, "Another feeder");
+  const another = tappable("minor", () => (call = { places: [] }), { disabled: !feeders.length }, "Another feeder");
   const tiles = make("div", "tiles feeders", ...inPlaces(feederPlaces, late, feederTile));
   const title = late.length ? "Late feeders" : board.stale ? "No feeder is tracked" : "No feeder is late";
   return [
     heading(title, late.length ? "Tap the one that is calling." : "", another),
-    make("div", "scrolls", tiles, !board.stale && card()),
+    make("div", "scrolls", tiles),
   ];
 }
 
 function everyFeeder(feeders) {
   const tile = (feeder) =>
-    button(
+    tappable(
       "tile",
       () => (call = { feeder: feeder.key, bus: null, places: [] }),
       {},
@@ -288,7 +280,7 @@ function everyFeeder(feeders) {
 
 function busTile(link) {
   const { bus, riders } = link;
-  return button(
+  return tappable(
     `tile ${riders ? look({ ...bus, action: link.action }) : link.action === "ask" ? "ask" : ""}`,
     () => (call.bus = link.key),
     { label: `The ${bus.route} at ${hourAndMinute(bus.due)}`, pressed: call.bus === link.key },
@@ -308,14 +300,14 @@ function callFrom(feeder) {
   const link = feeder.links.find((each) => each.key === call.bus);
   const number = (riders) => {
     const pressed = Boolean(link) && link.riders !== null && Math.min(link.riders, 3) === riders;
-    return button("number", () => enterFor(link, riders), { disabled: !link, pressed }, party(riders));
+    return tappable("party", () => enterFor(link, riders), { disabled: !link, pressed }, party(riders));
   };
   const pad = make(
     "div",
     "pad",
     ...PARTIES.map(number),
-    button("minor", () => enterFor(link, null), { disabled: (link?.riders ?? null) === null }, "Clear"),
-    button("minor done", () => enterNoOthers(feeder), {}, "No others"),
+    tappable("minor", () => enterFor(link, null), { disabled: (link?.riders ?? null) === null }, "Clear"),
+    tappable("minor done", () => enterNoOthers(feeder), {}, "No others"),
   );
   const links = feeder.links.sort((one, other) => byTime(one.bus, other.bus));
   return [
@@ -328,25 +320,25 @@ function callFrom(feeder) {
 
 function drawCalls(buses) {
   const feeders = feedersOf(buses);
+  if (performance.now() - lastTap.timeStamp > CALL_CLOSES_MS) call = null;
   const calling = feeders.find((feeder) => feeder.key === call?.feeder);
-  if ((call?.feeder && !calling) || performance.now() - lastTap.timeStamp > CALL_CLOSES_MS) call = null;
+  if (call?.feeder && !calling) call = null;
   if (!board || isLost()) update(byId("calls"), []);
   else update(byId("calls"), calling ? callFrom(calling) : call ? everyFeeder(feeders) : lateFeeders(feeders));
+  byId("card").hidden = !cardLines || (call !== null && !board.stale && !isLost());
+  fit("card", ["panel", "panel tight"], ["card"]);
 
   const last = entries.at(-1);
-  const words = make("p", "", last && `Entered ${last.words}.`);
-  update(byId("last-entry"), [words, button("minor", undo, { disabled: !last }, "Undo")]);
+  const words = make("p", "", undone, last && `Entered ${last.words}.`);
+  update(byId("last-entry"), [words, tappable("minor", () => inTurn(undo), { disabled: !last }, "Undo")]);
 }
 
 // The whole screen
 
 function drawHeader() {
-  const option = (each) => Object.assign(make("option", "", each.hub_name), { value: each.hub_id });
-  const group = (label, timed) => {
-    const options = hubs.filter((each) => each.timed === timed).map(option);
-    return options.length && Object.assign(make("optgroup", "", ...options), { label });
-  };
-  update(byId("hubs"), [group("Timed hubs", true), group("Other places", false)]);
+  const option = (each) => html("option", { value: each.hub_id }, each.hub_name);
+  const groups = [...groupedBy(hubs, (each) => (each.timed ? "Timed hubs" : "Other places"))];
+  update(byId("hubs"), groups.map(([label, some]) => html("optgroup", { label }, some.map(option))));
   if (document.activeElement !== byId("hubs")) byId("hubs").value = hub;
   const name = hubs.find((each) => each.hub_id === hub)?.hub_name;
   const hasChoice = hubs.some((each) => each.hub_id !== hub);
@@ -374,10 +366,10 @@ function draw() {
     ...failures.map((each) => make("p", "notice failed", each.words)),
     ...notices.filter(Boolean).map((text) => make("p", "notice", text)),
   ]);
-  const buses = board && !isLost() ? [...board.departures].sort(byTime) : [];
+  const buses = [...(board?.departures ?? [])].sort(byTime);
   drawHeader();
   drawCalls(buses);
-  drawBuses(buses);
+  drawBuses(isLost() ? buses.map(withdrawn).filter(Boolean) : buses);
 }
 
 async function poll() {
@@ -386,6 +378,7 @@ async function poll() {
     hub = hubs[0].hub_id; // From now on the address names it, so a restart cannot change it.
     history.replaceState(null, "", `?hub=${encodeURIComponent(hub)}`);
   }
+  await fetchCard().catch(() => {}); // It is asked for again with the next board.
   setTimeout(poll, POLL_MS);
   draw();
 }
