@@ -44,7 +44,7 @@ def timetable_advice(
         "miss_prob_after": missed_after[best],
         "other_connections": [len(rows) - 1 for rows in helped],
         "gain_rider_min": gain_min[best],
-        "advice": pa.array([each.sentence(schedule) for each in retimed.applied]),
+        "advice": pa.array([each.sentence for each in retimed.applied]),
     }
     rules = stored.tables["rules"].take(trial.timed[best])
     return make_table("advice", {name: rules[name] for name in rules.column_names} | figures)

@@ -9,7 +9,7 @@ from gtfshold.analysis.store import Stored
 from gtfshold.cards.cells import VERSION, Cells, Names, number_min, routes_cell
 from gtfshold.inputs.tables.columns import loosely
 from gtfshold.inputs.tables.files import File
-from gtfshold.retiming.changes import KINDS, SHIFT, WITH_MINUTES, Change
+from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.schedule import Schedule
 from gtfshold.retiming.study import Tried
 from gtfshold.retiming.weighing import Worth
@@ -30,10 +30,17 @@ def change_table(changes: list[Tried]) -> pa.Table:
             *("; ".join(change.hubs), "; ".join(change.day_types)),
             *(routes_cell(change.routes), "; ".join(change.origins)),
             *("" if at is None else gtfs_time(at) for at in (change.from_s, change.until_s)),
-            *(change.kind, change.minutes or None),
+            *(change.kind.value, change.minutes or None),
         )
         row = dict(zip(HEADINGS, cells, strict=True)) | (asdict(each.worth) if each.worth else {})
-        rows.append(row | {"sentence": each.sentence, "trips": each.trips, VERSION: FORMAT_VERSION})
+        rows.append(
+            row
+            | {
+                "sentence": each.applied.sentence,
+                "trips": each.applied.trips,
+                VERSION: FORMAT_VERSION,
+            }
+        )
     columns = {name: [row.get(name) for row in rows] for name in (*HEADINGS, *FIGURES, VERSION)}
     return pa.table(
         {n: pa.array(c, None if set(c) - {None} else pa.float64()) for n, c in columns.items()}
@@ -45,7 +52,7 @@ def read_changes(file: File, stored: Stored, schedule: Schedule) -> tuple[list[C
     cells = Cells(file, (*HEADINGS, *FIGURES), "a list of changes", FORMAT_VERSION)
     table, warnings = cells.table, cells.unread_columns()
     table.require("change")
-    kinds = cells.read("change", _kind, listed(KINDS, "or"))
+    kinds = cells.read("change", _kind, listed(Kind, "or"))
     minutes = cells.read("minutes", _minutes, f"whole minutes, up to {_LONGEST_MIN}")
     starts, ends, day_types = cells.times_s("from"), cells.times_s("until"), cells.day_types()
     names = {"hub": stored.hub_names, "route": _routes(schedule), "origin": _origins(schedule)}
@@ -60,12 +67,12 @@ def read_changes(file: File, stored: Stored, schedule: Schedule) -> tuple[list[C
                 raise table.error(at, f"no trip matches it, as {lacks}.{known.suggest(unknown[0])}")
         if kind is None:
             if by_min or any(found.values()):
-                raise table.error(at, f"it has no change; write {listed(KINDS, 'or')}.")
+                raise table.error(at, f"it has no change; write {listed(Kind, 'or')}.")
             continue  # A row that was cleared, but for its figures.
-        if kind in WITH_MINUTES and (not by_min or (by_min < 0 and kind != SHIFT)):
-            how = "such as 5 for later, or -5 for earlier" if kind == SHIFT else "above 0"
+        if kind.takes_minutes and (not by_min or (by_min < 0 and kind != Kind.SHIFT)):
+            how = "such as 5 for later, or -5 for earlier" if kind == Kind.SHIFT else "above 0"
             raise table.error(at, f"{kind} needs minutes, {how}.")
-        if by_min and kind not in WITH_MINUTES:
+        if by_min and not kind.takes_minutes:
             notes.append(f"{kind} takes no minutes, so they are not read.")
         warnings += [f"{where}: {note}" for note in notes]
         selectors = (
@@ -76,14 +83,14 @@ def read_changes(file: File, stored: Stored, schedule: Schedule) -> tuple[list[C
             starts[at],
             ends[at],
         )
-        changes.append(Change(kind, by_min * (kind in WITH_MINUTES), *selectors, where))
+        changes.append(Change(kind, by_min * kind.takes_minutes, *selectors, where))
     return changes, warnings
 
 
-def _kind(text: str) -> str | None:
+def _kind(text: str) -> Kind | None:
     """Take "Arrive earlier" and "add a bus" too."""
     kind = "_".join(word for word in re.findall("[a-z]+", text.lower()) if word != "a")
-    return kind if kind in KINDS else None
+    return Kind.__members__.get(kind.upper())
 
 
 def _minutes(text: str) -> int | None:

@@ -1,13 +1,26 @@
 """A change to the timetable: one row of retiming.csv, and how it is said."""
 
 from dataclasses import dataclass
+from enum import StrEnum, auto
 
-from gtfshold.wording import clock, listed, routes_named
+from gtfshold.arrays import Ints
+from gtfshold.wording import clock, count, listed, routes_named
 
-KINDS = ("arrive_earlier", "leave_later", "shift", "add_bus", "run_on_time")
-ARRIVE_EARLIER, LEAVE_LATER, SHIFT, ADD_BUS, RUN_ON_TIME = KINDS
-WITH_MINUTES = KINDS[:3]
 KEEP_LAYOVER_MIN = 5
+
+
+class Kind(StrEnum):
+    """The words of the column ``change``."""
+
+    ARRIVE_EARLIER = auto()
+    LEAVE_LATER = auto()
+    SHIFT = auto()
+    ADD_BUS = auto()
+    RUN_ON_TIME = auto()
+
+    @property
+    def takes_minutes(self) -> bool:
+        return self not in (Kind.ADD_BUS, Kind.RUN_ON_TIME)
 
 
 @dataclass(frozen=True)
@@ -20,7 +33,7 @@ class Change:
         row: Where the planner wrote it, such as "mine.csv, row 3", for messages.
     """
 
-    kind: str
+    kind: Kind
     minutes: int = 0
     hubs: tuple[str, ...] = ()
     day_types: tuple[str, ...] = ()
@@ -41,6 +54,20 @@ class Change:
         if when:
             where = f", due at {hubs or 'the hub'} {when}"
         else:
-            where = f" {'to' if self.kind == ARRIVE_EARLIER else 'at'} {hubs}" if hubs else ""
+            where = f" {'to' if self.kind == Kind.ARRIVE_EARLIER else 'at'} {hubs}" if hubs else ""
         days = f" on {listed(f'{each}s' for each in self.day_types)}" if self.day_types else ""
         return f"{routes}{origins}{where}{days}"
+
+    def sentence(self, hub_names: dict[str, str], trips: int, moved_min: Ints) -> str:
+        """Say which trips it changes and how, given how many it reaches and how far each moves."""
+        some, which = count(trips, "trip"), self.trips(hub_names)
+        least, most = moved_min.min(initial=abs(self.minutes)), moved_min.max(initial=0)
+        minutes = count(most, "minute") if least >= most else f"{least} to {most} minutes"
+        action = {
+            Kind.ARRIVE_EARLIER: f"start {some} {minutes} earlier, out of the layover before",
+            Kind.LEAVE_LATER: f"start {some} {minutes} later, out of the layover after",
+            Kind.SHIFT: f"run {some} {minutes} {'later' if self.minutes > 0 else 'earlier'}",
+            Kind.ADD_BUS: f"add a bus, so that {some} can each have more layover first",
+            Kind.RUN_ON_TIME: f"suppose that {some} ran exactly on time",
+        }[self.kind]
+        return f"{which[0].upper()}{which[1:]}: {action if trips else 'no trip can change'}."

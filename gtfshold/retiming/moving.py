@@ -11,19 +11,13 @@ from gtfshold.cards.lines import within_hours
 from gtfshold.days.timing import Timing
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.statistics import LONGEST_LAYOVER_S
-from gtfshold.retiming.changes import (
-    ADD_BUS,
-    ARRIVE_EARLIER,
-    LEAVE_LATER,
-    RUN_ON_TIME,
-    SHIFT,
-    Change,
-)
+from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.schedule import Schedule, Turns
 from gtfshold.wording import count, listed
 
 _MOST_NAMED = 6
 _NO_LIMIT_S = 10**6
+_Stayed = dict[str, Ints]
 
 
 @dataclass(frozen=True)
@@ -33,36 +27,15 @@ class Applied:
     Attributes:
         legs, moved_s: The legs that it changed, and how far it moved each.
         stayed: For each reason, in words, the legs that it matched and could not move.
+        trips: How many trips those are, on the first of its dates.
     """
 
     change: Change
     legs: Ints
     moved_s: Ints
-    stayed: dict[str, Ints]
-
-    def trips(self, schedule: Schedule) -> int:
-        """Count the trips that it changes on the first of its dates."""
-        legs = schedule.legs.take(self.legs)
-        first = legs.take(legs.date == legs.date.min(initial=len(schedule.dates)))
-        return len(distinct(pack(first.trip, first.offset_s, 2**31)))
-
-    def sentence(self, schedule: Schedule) -> str:
-        """Say which trips it changes, and how."""
-        change, some = self.change, count(self.trips(schedule), "trip")
-        moved_min = np.abs(self.moved_s) // 60
-        least, most = moved_min.min(initial=abs(change.minutes)), moved_min.max(initial=0)
-        minutes = count(most, "minute") if least >= most else f"{least} to {most} minutes"
-        action = {
-            ARRIVE_EARLIER: f"start {some} {minutes} earlier, out of the layover before",
-            LEAVE_LATER: f"start {some} {minutes} later, out of the layover after",
-            SHIFT: f"run {some} {minutes} {'later' if change.minutes > 0 else 'earlier'}",
-            ADD_BUS: f"add a bus, so that {some} can each have more layover first",
-            RUN_ON_TIME: f"suppose that {some} ran exactly on time",
-        }[change.kind]
-        which = change.trips(schedule.hub_names)
-        return (
-            f"{which[0].upper()}{which[1:]}: {action if len(self.legs) else 'no trip can change'}."
-        )
+    stayed: _Stayed
+    trips: int
+    sentence: str
 
 
 class Retimed:
@@ -77,13 +50,16 @@ class Retimed:
 
     def __init__(self, schedule: Schedule, changes: list[Change], keep_s: int) -> None:
         self.schedule, self.legs, self.keep_s = schedule, schedule.legs, keep_s
-        kinds = SHIFT, ARRIVE_EARLIER, LEAVE_LATER
-        self._by_kind = {kind: np.zeros(len(schedule.pinned), dtype=int) for kind in kinds}
+        self._by_kind = {
+            kind: np.zeros(len(schedule.pinned), dtype=int) for kind in Kind if kind.takes_minutes
+        }
         self.bus_of = np.arange(len(self.legs))
         self.punctual = np.zeros(len(self.legs), dtype=bool)
         # Added buses and shifts come first, so that the other rows use the layovers they leave.
-        order = sorted(enumerate(changes), key=lambda each: each[1].kind not in (ADD_BUS, SHIFT))
-        done = {number: self._apply(change) for number, change in order}
+        order = sorted(
+            enumerate(changes), key=lambda each: each[1].kind not in (Kind.ADD_BUS, Kind.SHIFT)
+        )
+        done = {number: self._described(change, *self._apply(change)) for number, change in order}
         self.applied = [done[number] for number in range(len(changes))]
 
     @property
@@ -141,22 +117,29 @@ class Retimed:
         )
         return np.asarray(np.maximum(room_s, 0) // 60 * 60)
 
-    def _apply(self, change: Change) -> Applied:
+    def _described(self, change: Change, legs: Ints, moved_s: Ints, stayed: _Stayed) -> Applied:
+        some = self.legs.take(legs)
+        first = some.take(some.date == some.date.min(initial=len(self.schedule.dates)))
+        trips = len(distinct(pack(first.trip, first.offset_s, 2**31)))
+        sentence = change.sentence(self.schedule.hub_names, trips, np.abs(moved_s) // 60)
+        return Applied(change, legs, moved_s, stayed, trips, sentence)
+
+    def _apply(self, change: Change) -> tuple[Ints, Ints, _Stayed]:
         chosen = self._chosen(change)
-        if change.kind == RUN_ON_TIME:
+        if change.kind == Kind.RUN_ON_TIME:
             self.punctual[chosen] = True
-            return Applied(change, chosen, np.zeros_like(chosen), {})
-        if change.kind == ADD_BUS:
+        if change.kind == Kind.ADD_BUS:
             chosen = self._add_bus(chosen)
-            return Applied(change, chosen, np.zeros_like(chosen), {})
+        if change.kind not in self._by_kind:
+            return chosen, np.zeros_like(chosen), {}
         leg, own = self.legs.leg[chosen], self._by_kind[change.kind]
         own[leg] = 0
         stays = {
             "repeated by frequencies.txt outside these hours too": self._has_other_repeats(chosen)
         }
         step_s = np.full(len(chosen), 60 * change.minutes)
-        if change.kind != SHIFT:
-            earlier = change.kind == ARRIVE_EARLIER
+        if change.kind != Kind.SHIFT:
+            earlier = change.kind == Kind.ARRIVE_EARLIER
             step_s = np.minimum(step_s, self.room_s(earlier)[leg]) * (-1 if earlier else 1)
             if earlier:
                 stays["with a timed departure"] = self.schedule.pinned[leg]
@@ -168,7 +151,7 @@ class Retimed:
         for reason, so in stays.items():
             stayed[reason], moves = chosen[so & moves], moves & ~so
         own[leg[moves]] = step_s[moves]
-        return Applied(change, chosen[moves], step_s[moves], stayed)
+        return chosen[moves], step_s[moves], stayed
 
     def _has_other_repeats(self, chosen: Ints) -> Bools:
         legs = self.legs
@@ -215,7 +198,7 @@ class Retimed:
         if not matches.any():
             raise GtfsholdError(self._no_match(change))
         chosen = distinct(leg[matches])
-        if change.kind != SHIFT:
+        if change.kind != Kind.SHIFT:
             return chosen
         day_trip = np.cumsum(self.legs.starts_trip)
         return np.flatnonzero(np.isin(day_trip, day_trip[chosen]))
@@ -226,7 +209,7 @@ class Retimed:
         calls = schedule.calls(change.kind)
         own = calls["leg"].to_numpy()[names[schedule.route[calls["leg"]]]]
         origins = dict.fromkeys(schedule.network.hubs.names[hub] for hub in schedule.origin[own])
-        does = {ARRIVE_EARLIER: "arrive at a timed hub", LEAVE_LATER: "leave a timed hub"}
+        does = {Kind.ARRIVE_EARLIER: "arrive at a timed hub", Kind.LEAVE_LATER: "leave a timed hub"}
         return (
             f"{change.row}: no trip matches it on the analysed dates "
             f"({change.trips(schedule.hub_names)}). "
@@ -248,7 +231,7 @@ class Retimed:
                         f"{each.change.row}: not moved: {count(len(ids), 'trip')} {reason} "
                         f"({listed(ids, most=_MOST_NAMED)})."
                     )
-            if each.change.kind == ADD_BUS and not len(each.legs):
+            if each.change.kind == Kind.ADD_BUS and not len(each.legs):
                 notes.append(
                     f"{each.change.row}: no bus was added, as these trips do not start there, or "
                     "are repeated by frequencies.txt."

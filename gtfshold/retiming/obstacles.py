@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtfshold.retiming.bench import Bench
-from gtfshold.retiming.changes import ADD_BUS, ARRIVE_EARLIER, Change
+from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.proposals import FEWEST_RIDERS, FLOW, OFTEN_MISSED, feeders_of
 from gtfshold.retiming.weighing import Weighed, Worth
 from gtfshold.wording import count, routes_named
@@ -53,8 +53,8 @@ def find_obstacles(bench: Bench, weighed: Weighed, date: int, hub_id: str | None
         elif 2 * (flow["pinned"] + flow["no_room"]) >= flow["missed"]:
             why = _SHORT
             more = [
-                Change(ADD_BUS, 0, *selectors),
-                Change(ARRIVE_EARLIER, _EARLIER_WITH_A_BUS_MIN, *selectors),
+                Change(Kind.ADD_BUS, 0, *selectors),
+                Change(Kind.ARRIVE_EARLIER, _EARLIER_WITH_A_BUS_MIN, *selectors),
             ]
             with_a_bus = Weighed(bench, [*changes, *more], retimed.keep_s).worth(weighed, date)
         else:

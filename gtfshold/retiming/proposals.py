@@ -16,7 +16,7 @@ from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.days.legs import Legs
 from gtfshold.days.simulation import adding
 from gtfshold.retiming.bench import Bench
-from gtfshold.retiming.changes import ARRIVE_EARLIER, Change
+from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.moving import Retimed
 
 MOST_A_DAY, FEWEST_DAYS = 40, 4
@@ -45,7 +45,7 @@ def feeders_of(bench: Bench, hub_id: str | None) -> pd.DataFrame:
         {"leg": schedule.feeder_leg, "hub": hubs, "riders": bench.plan.connections.riders}
     )
     brought = brought.groupby(["leg", "hub"], as_index=False).sum()
-    found = brought.merge(schedule.calls(ARRIVE_EARLIER), on=["leg", "hub"])
+    found = brought.merge(schedule.calls(Kind.ARRIVE_EARLIER), on=["leg", "hub"])
     found = found.sort_values("riders", ascending=False, kind="stable").drop_duplicates("leg")
     if hub_id is not None:
         found = found[found["hub"] == network.hubs.ids.index(hub_id)]
@@ -156,7 +156,7 @@ class Search:
         day_type, hub, route, origin = self._flows[flow]
         bounds, hub_id = (None, *PERIODS_S, None), self._bench.schedule.network.hubs.ids[hub]
         selectors = (hub_id,), (day_type,), (route,), (origin,), bounds[start], bounds[end]
-        return Change(ARRIVE_EARLIER, minutes, *selectors)
+        return Change(Kind.ARRIVE_EARLIER, minutes, *selectors)
 
 
 def at_least(gains: Floats, size: Floats, sure: float) -> Floats:

@@ -15,7 +15,7 @@ from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.network.blocks import OVERLAP_S
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
-from gtfshold.retiming.changes import ARRIVE_EARLIER, LEAVE_LATER, SHIFT
+from gtfshold.retiming.changes import Kind
 
 
 @dataclass(frozen=True)
@@ -113,24 +113,24 @@ class Schedule:
         """Give the timetable's leg with which each trip starts."""
         return np.searchsorted(self.first_row, self.timetable.first[trip])
 
-    def calls(self, kind: str) -> pd.DataFrame:
+    def calls(self, kind: Kind) -> pd.DataFrame:
         """Give the ``leg``, ``hub`` and ``time_s`` by which a kind of change picks its trips.
 
         Those are the arrivals at timed hubs, or the departures. For the kinds that take any trip,
         a leg with neither counts from its start, and its hub is -1.
         """
-        return self._calls_by_kind.get(kind, self._calls_by_kind[SHIFT])
+        return self._calls_by_kind.get(kind, self._calls_by_kind[Kind.SHIFT])
 
     @cached_property
-    def _calls_by_kind(self) -> dict[str, pd.DataFrame]:
+    def _calls_by_kind(self) -> dict[Kind, pd.DataFrame]:
         arrivals, departures = self._calls(leaving=False), self._calls(leaving=True)
         either = pd.concat([arrivals, departures]).drop_duplicates(["leg", "hub"])
         rest = np.setdiff1d(np.flatnonzero(self.legs.day == 0), either["leg"])
         starts = pd.DataFrame({"leg": rest, "hub": -1, "time_s": self.legs.start_s[rest]})
         return {
-            ARRIVE_EARLIER: arrivals,
-            LEAVE_LATER: departures,
-            SHIFT: pd.concat([either, starts]),
+            Kind.ARRIVE_EARLIER: arrivals,
+            Kind.LEAVE_LATER: departures,
+            Kind.SHIFT: pd.concat([either, starts]),
         }
 
     def _calls(self, leaving: bool) -> pd.DataFrame:

@@ -24,8 +24,6 @@ class Tried:
     """One change, as applied among the others, and its ``worth`` alone on its first day."""
 
     applied: Applied
-    sentence: str
-    trips: int
     worth: Worth | None
 
 
@@ -95,7 +93,7 @@ def study(
         dates = [at for at in distinct(schedule.legs.date[each.legs]) if days_played[at]]
         alone = together if len(changes) == 1 else Weighed(bench, [each.change], keep_s)
         worth = alone.worth(as_it_is, dates[0]) if dates else None
-        tried.append(Tried(each, each.sentence(schedule), each.trips(schedule), worth))
+        tried.append(Tried(each, worth))
 
     progress("Weighing them together")
     recorded = bench.recorded

@@ -1,15 +1,16 @@
 """What a scheduler takes away: every changed trip, and a picture of each change's cycle."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from gtfshold.arrays import Ints
+from gtfshold.arrays import Ints, ranges
 from gtfshold.network.places.hub_stops import NO_TIMEPOINT
 from gtfshold.retiming import words
-from gtfshold.retiming.changes import RUN_ON_TIME
+from gtfshold.retiming.changes import Kind
 from gtfshold.retiming.moving import Retimed
 from gtfshold.retiming.study import Study, Tried
 from gtfshold.wording import gtfs_time, natural
@@ -35,7 +36,7 @@ def _old_and_new(retimed: Retimed) -> tuple[_Layovers, _Layovers]:
 def cycles(study: Study, tried: Tried) -> tuple[str, Cycle, Cycle] | None:
     """Give a typical trip of a change: its start, and its cycle before and after."""
     retimed, some = study.draft.retimed, tried.applied.legs
-    if tried.applied.change.kind == RUN_ON_TIME or not len(some):
+    if tried.applied.change.kind == Kind.RUN_ON_TIME or not len(some):
         return None
     legs, (old, new) = retimed.legs, _old_and_new(retimed)
     moved_s = np.abs(tried.applied.moved_s)
@@ -43,20 +44,15 @@ def cycles(study: Study, tried: Tried) -> tuple[str, Cycle, Cycle] | None:
     leg = some[np.argsort(old.after_min[some], kind="stable")[(len(some) - 1) // 2]]
 
     def drawn(layovers: _Layovers, before: Ints) -> Cycle:
-        driving = [
-            (each, (legs.end_s[each] - legs.start_s[each]) / 60) for each in (before[leg], leg)
-        ]
-        parts = [
-            (driving[0][1] * (before[leg] >= 0), "light", "trip before"),
+        driving_min = np.append((legs.end_s - legs.start_s) / 60, np.nan)
+        parts = (
+            (driving_min[before[leg]], "light", "trip before"),
             (layovers.before_min[leg], "hollow", "layover"),
-            (driving[1][1], "solid", "this trip"),
+            (driving_min[leg], "solid", "this trip"),
             (layovers.after_min[leg], "warm", "spare at its end"),
-        ]
-        return [
-            (max(size, 0), look, f"{what} {size:.0f}")
-            for size, look, what in parts
-            if not np.isnan(size) and (size or look != "light")
-        ]
+        )
+        known = (part for part in parts if not np.isnan(part[0]))
+        return [(max(size, 0), look, f"{what} {size:.0f}") for size, look, what in known]
 
     return _time(legs.start_s[leg]), drawn(old, legs.before), drawn(new, retimed.before)
 
@@ -67,134 +63,83 @@ def _time(seconds: Any) -> str:
 
 def workbook(study: Study) -> bytes:
     """Give retiming.xlsx. Times are text, as a scheduling system reads them, and may pass 24:00."""
-    out, lists = io.BytesIO(), _Lists(study)
-    changes = [Heading(("Change", "What to do", "What it is worth alone"))]
+    changes: list[Sequence[Any]] = [Heading(("Change", "What to do", "What it is worth alone"))]
+    for number, each in enumerate(study.changes, 1):
+        changes.append((number, each.applied.sentence, words.worth(study, each.worth)))
     changes += [
-        (n, each.sentence, words.worth(study, each.worth))
-        for n, each in enumerate(study.changes, 1)
+        ("", text)
+        for text in ("", words.answer(study), *study.draft.clashes, words.evidence(study))
     ]
-    said = [words.answer(study), *study.draft.clashes, words.evidence(study)]
-    sheets = (
-        Worksheet(
-            "Changes", [*changes, (), *(("", text) for text in said)], [8, 80, 60], wrap=True
-        ),
-        Worksheet("Trips", lists.trips(), [9, 10, 9, 22, 12, 12, 30, 30, *[11] * 9], is_table=True),
-        Worksheet(
-            "Timepoints", lists.timepoints(), [10, 9, 22, 11, 11, 12, 34, *[15] * 4], is_table=True
-        ),
-    )
-    write_workbook(sheets, out)
+    sheets, trips = [Worksheet("Changes", changes, [8, 80, 60], wrap=True)], _changed_trips(study)
+    for title, table in (("Trips", trips), ("Timepoints", _timepoints(study, trips))):
+        widths = [
+            max([len(name) + 3, *table[name].astype(str).str.len().fillna(0) + 1]) for name in table
+        ]
+        rows = [Heading(table), *table.itertuples(index=False)]
+        sheets.append(Worksheet(title, rows, widths, is_table=True))
+    write_workbook(sheets, out := io.BytesIO())
     return out.getvalue()
 
 
-class _Lists:
-    """The legs that move, or have another bus, by day, route and time."""
-
-    def __init__(self, study: Study) -> None:
-        self._draft, self._schedule = study.draft, study.draft.retimed.schedule
-        retimed, legs, old, new = (
-            study.draft.retimed,
-            study.draft.retimed.legs,
-            study.draft.published,
-            study.draft.timetable,
-        )
-        self._old, self._new, self._legs = old, new, legs
-        self._stop_names = old.stops["stop_name"].to_numpy()
-        self._route_names = old.routes["name"].to_numpy()[self._schedule.route]
-        self._ids, self._blocks = (
-            old.trips["trip_id"].to_numpy(),
-            [each.trips["block_id"].to_numpy() for each in (old, new)],
-        )
-        self._moved_s = retimed.moved_s[legs.leg]
-        changed = (self._moved_s != 0) | (self._blocks[0] != self._blocks[1])[legs.trip]
-        self._changed = sorted(
-            np.flatnonzero(changed & (legs.day == 0)).tolist(),
-            key=lambda at: (
-                legs.date[at],
-                natural(str(self._route_names[at])),
-                self._schedule.origin[at],
-                legs.start_s[at],
-            ),
-        )
-        self._change_of = {
-            leg: n
-            for n, each in enumerate(study.changes, 1)
-            for leg in legs.leg[each.applied.legs].tolist()
-            if each.applied.change.kind != RUN_ON_TIME
+def _changed_trips(study: Study) -> pd.DataFrame:
+    """List the legs that move, or have another bus, in order of day, route, origin and time."""
+    retimed, old, new = study.draft.retimed, study.draft.published, study.draft.timetable
+    schedule, legs, (was, now) = retimed.schedule, retimed.legs, _old_and_new(retimed)
+    moved_s, stop_names = retimed.moved_s[legs.leg], old.stops["stop_name"].to_numpy()
+    change = np.full(len(schedule.pinned), np.nan)
+    for number, each in enumerate(retimed.applied, 1):
+        if each.change.kind != Kind.RUN_ON_TIME:
+            change[legs.leg[each.legs]] = number
+    days = schedule.day_types
+    days = days if len(set(days)) == len(days) else list(map(str, schedule.dates))
+    table = pd.DataFrame(
+        {
+            "Change": change[legs.leg],
+            "Day": np.take(days, legs.date),
+            "Route": old.routes["name"].to_numpy()[schedule.route],
+            "Trip": old.trips["trip_id"].to_numpy()[legs.trip],
+            "Old block": old.trips["block_id"].to_numpy()[legs.trip],
+            "New block": new.trips["block_id"].to_numpy()[legs.trip],
+            "From": stop_names[old.stop[schedule.first_row[legs.leg]]],
+            "To": stop_names[old.stop[schedule.last_row[legs.leg]]],
+            "Minutes moved": moved_s // 60,
+            "Old start": legs.start_s,
+            "New start": legs.start_s + moved_s,
+            "Old end": legs.end_s,
+            "New end": legs.end_s + moved_s,
+            "Old layover before": was.before_min,
+            "New layover before": now.before_min,
+            "Old layover after": was.after_min,
+            "New layover after": now.after_min,
         }
+    )
+    table = table[(legs.day == 0) & ((moved_s != 0) | (table["Old block"] != table["New block"]))]
+    route = table["Route"].map(natural)
+    order = sorted(
+        table.index,
+        key=lambda at: (legs.date[at], route[at], schedule.origin[at], legs.start_s[at]),
+    )
+    return _with_times(table.loc[order], "start", "end")
 
-    def _trip(self, at: int) -> tuple[str, ...]:
-        schedule, date = self._schedule, self._legs.date[at]
-        day_type = schedule.day_types[date]
-        day = day_type if schedule.day_types.count(day_type) == 1 else str(schedule.dates[date])
-        return day, self._route_names[at], self._ids[self._legs.trip[at]]
 
-    def trips(self) -> Iterator[tuple[Any, ...]]:
-        legs, schedule = self._legs, self._schedule
-        old, new = _old_and_new(self._draft.retimed)
-        yield Heading(
-            (
-                *("Change", "Day", "Route", "Trip", "Old block", "New block", "From", "To"),
-                *("Minutes moved", "Old start", "New start", "Old end", "New end"),
-                *(
-                    "Old layover before",
-                    "New layover before",
-                    "Old layover after",
-                    "New layover after",
-                ),
-            )
-        )
-        for at in self._changed:
-            ends = self._old.stop[
-                [schedule.first_row[legs.leg[at]], schedule.last_row[legs.leg[at]]]
-            ]
-            yield (
-                self._change_of.get(legs.leg[at]),
-                *self._trip(at),
-                *(blocks[legs.trip[at]] for blocks in self._blocks),
-                *self._stop_names[ends],
-                self._moved_s[at] // 60,
-                *(
-                    _time(time_s + by_s)
-                    for time_s in (legs.start_s[at], legs.end_s[at])
-                    for by_s in (0, self._moved_s[at])
-                ),
-                *(old.before_min[at], new.before_min[at], old.after_min[at], new.after_min[at]),
-            )
+def _timepoints(study: Study, trips: pd.DataFrame) -> pd.DataFrame:
+    """List the first stop, the timepoints and the last stop of each trip that moves."""
+    old, new, legs = study.draft.published, study.draft.timetable, study.draft.retimed.legs
+    trips = trips[trips["Minutes moved"] != 0]
+    trips = trips[~pd.Index(np.cumsum(legs.starts_trip)[trips.index]).duplicated()]
+    some = legs.take(trips.index.to_numpy())
+    of, row = ranges(old.first[some.trip], np.diff(old.first)[some.trip])
+    shown = (old.flags[row] & NO_TIMEPOINT == 0) | np.isin(row, [old.first, old.first - 1])
+    of, row = of[shown], row[shown]
+    table = trips[["Day", "Route", "Trip", "New block"]].take(of).assign(Sequence=old.sequence[row])
+    table[["Stop id", "Stop"]] = old.stops[["stop_id", "stop_name"]].to_numpy()[old.stop[row]]
+    for event in ("arrival", "departure"):
+        for name, timetable in (("Old", old), ("New", new)):
+            table[f"{name} {event}"] = getattr(timetable, event)[row] + some.offset_s[of]
+    return _with_times(table, "arrival", "departure")
 
-    def timepoints(self) -> Iterator[tuple[Any, ...]]:
-        legs, old, new = self._legs, self._old, self._new
-        yield Heading(
-            (
-                "Day",
-                "Route",
-                "Trip",
-                "Block",
-                "Sequence",
-                "Stop id",
-                "Stop",
-                "Old arrival",
-                "New arrival",
-                "Old departure",
-                "New departure",
-            )
-        )
-        moved = {
-            (legs.date[at], legs.trip[at], legs.offset_s[at]): at
-            for at in self._changed
-            if self._moved_s[at]
-        }
-        stop_ids = old.stops["stop_id"].to_numpy()
-        for (_, trip, offset_s), at in moved.items():
-            first, last = old.first[trip], old.first[trip + 1] - 1
-            for row in range(first, last + 1):
-                if row in (first, last) or not old.flags[row] & NO_TIMEPOINT:
-                    times = old.arrival, new.arrival, old.departure, new.departure
-                    yield (
-                        *self._trip(at),
-                        self._blocks[1][trip],
-                        old.sequence[row],
-                        stop_ids[old.stop[row]],
-                        self._stop_names[old.stop[row]],
-                        *(_time(each[row] + offset_s) for each in times),
-                    )
+
+def _with_times(table: pd.DataFrame, *events: str) -> pd.DataFrame:
+    return table.assign(
+        **{name: table[name].map(_time) for name in table if str(name).endswith(events)}
+    )

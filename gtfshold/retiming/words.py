@@ -169,9 +169,8 @@ def summary(study: Study) -> str:
     rows[0][0] = f"{long_date(day.date)}, {'recorded' if study.recorded else 'simulated'} days"
     said = [on_other_days(study, day), money(study)]
     for number, each in enumerate(study.changes[:_MOST_PRINTED], 1):
-        said.append(
-            f" {number}. {each.sentence} {'' if study.proposed else worth(study, each.worth)}"
-        )
+        figures = "" if study.proposed else worth(study, each.worth)
+        said.append(f" {number}. {each.applied.sentence} {figures}")
     if (more := len(study.changes) - _MOST_PRINTED) > 0:
         said.append(f" And {count(more, 'more change')}.")
     said += [obstacle(study, each) for each in day.obstacles[:2]]
