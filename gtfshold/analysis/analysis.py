@@ -32,6 +32,8 @@ from gtfshold.wording import listed
 from gtfshold.writing.safely import recover
 
 if TYPE_CHECKING:
+    import gtfs_kit
+
     from gtfshold.analysis.graph import Graph
 
 
@@ -144,6 +146,7 @@ class Analysis:
         hubs: One row per hub, most at stake first, as in hubs.csv.
         cards: One row per line of a card, as in card.csv.
         advice: Changes to the timetable, by route and time of day, as in advice.csv.
+        feed: The feed that was analysed, as a ``gtfs_kit.Feed`` whose ids are whole.
         about: The dates, settings, assumptions and expected totals, as in analysis.json.
         warnings: What was set aside or mended in the inputs.
     """
@@ -170,6 +173,12 @@ class Analysis:
     @cached_property
     def advice(self) -> pd.DataFrame:
         return to_frame(self._source.stored.tables["advice"])
+
+    @cached_property
+    def feed(self) -> "gtfs_kit.Feed":
+        from gtfshold.inputs.feed.kit import as_gtfs_kit
+
+        return as_gtfs_kit(self._source.files, self._source.timetable)
 
     @cached_property
     def about(self) -> dict[str, Any]:
