@@ -1,4 +1,4 @@
-"""Choosing the three computed cards, and holding them to their bounds on simulated days."""
+"""Putting a card in force in an analysis: its lines, its call columns and its figures."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,24 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gtfshold.analysis.schema import as_computed, make_table
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.card_file import CardFile
+from gtfshold.cards.choice import three_cards
 from gtfshold.cards.headline import Trial
-from gtfshold.cards.ladder import Ladder
 from gtfshold.cards.lines import SERVED_COLUMNS, Line, Served, call_columns
+from gtfshold.cards.menu import Menus
 from gtfshold.cards.price import misses_spared
 from gtfshold.cards.rule import CallRules
 from gtfshold.days.plan import Plan
-from gtfshold.inputs.settings import CARDS, Settings
 from gtfshold.wording import listed
-
-MOST_POINTS_LOST = 5
-_ERRORS_TO_SPARE = 2  # Standard errors, so that a bound also holds on days that were not tried.
-_AIM = 0.97  # Of what is allowed, for the next try. It falls with each one, so that the tries end.
-_NEIGHBOURS_TO_BLAME = 0.15  # A card that uses less than this of its allowance cannot mend it.
 
 
 def with_cards(stored: Stored, own: CardFile | None = None, trial: Trial | None = None) -> Stored:
@@ -34,20 +30,27 @@ def with_cards(stored: Stored, own: CardFile | None = None, trial: Trial | None 
     settings, plan, table = stored.settings, stored.plan, stored.tables["rules"]
     if plan is None:
         return with_own_card(stored, own, None) if own else replace(stored, card=settings["card"])
-    leads = to_frame(
-        table.select([*SERVED_COLUMNS, "service_date", "kind", "slack_s"]).take(plan.lead)
-    )
-    trial, ladder = trial or Trial.of(plan, table, settings), Ladder(plan, leads, settings)
-    options = _options(ladder, _Bounder(ladder, plan, trial), settings)
-    choices = {each: ladder.rules(options[each]).take(plan.departure) for each in CARDS}
+    trial = trial or Trial.of(plan, table, settings)
+    cards = three_cards(Menus(plan, _leads(stored, plan), settings), trial, settings)
+    choices = {name: card.rules for name, card in cards.items()}
     if own:
         return with_own_card(stored, own, trial, choices)
-    name = settings["card"]
-    warnings = _floor_not_kept(stored, trial) if trial else []
-    stored = _following(
-        stored, name, ladder.lines(options[name]), choices[name].call_columns(), warnings
-    )
+    name, warnings = settings["card"], _floor_not_kept(stored, trial) if trial else []
+    stored = _following(stored, name, cards[name].lines, choices[name].call_columns(), warnings)
     return with_figures(stored, trial, choices)
+
+
+def _leads(stored: Stored, plan: Plan) -> pd.DataFrame:
+    """Describe the departures. The first hub's card is printed, and so is any for a neighbour."""
+    rules = stored.tables["rules"]
+
+    def any_is_not(column: str, usual: str) -> Bools:
+        return np.bincount(plan.departure, pc.not_equal(rules[column], usual).to_numpy()) > 0
+
+    leads = to_frame(rules.select([*SERVED_COLUMNS, "slack_s"]).take(plan.lead))
+    rank = pd.Index(stored.frame("hubs")["hub_id"]).get_indexer(pd.Index(leads["hub_id"]))
+    own_card = (rank == 0) | any_is_not("from_feed", "")
+    return leads.assign(rank=rank, timed=any_is_not("kind", "meet"), own_card=own_card)
 
 
 def with_own_card(
@@ -129,80 +132,6 @@ def _filled_in(stored: Stored, name: str, key: str, figures: pd.DataFrame) -> pa
     figures = figures.reindex(table[key].to_pylist()).fillna({"card_date": ""})
     columns = {column: table[column] for column in table.column_names}
     return make_table(name, columns | {str(column): figures[column].tolist() for column in figures})
-
-
-def _options(ladder: Ladder, bounder: "_Bounder", settings: Settings) -> dict[str, Ints]:
-    """Give each hub's option under each of the three. A floor binds the one that is asked for."""
-    every = np.ones(ladder.saving.shape, dtype=bool)
-    among = dict.fromkeys(CARDS, every) | {"on-time": every & ladder.keeps_time[:, None]}
-    options = {}
-    for name in CARDS:
-        if name == settings["card"] and settings["keep_on_time"] is not None:
-            options[name] = bounder.keeping(settings["keep_on_time"] / 100, among[name])
-        elif name == "balanced":
-            options[name] = bounder.losing_at_most(MOST_POINTS_LOST / 100, every)
-        else:
-            options[name] = ladder.best(among[name])
-    return options
-
-
-class _Bounder:
-    """Steps cards down the ladder until every timed hub is on time enough, with all holding.
-
-    The formula knows only what a hold does to its own bus, so each try corrects it by what the
-    simulated days showed. Every driver is taken to call, which makes most buses late.
-    """
-
-    def __init__(self, ladder: Ladder, plan: Plan, trial: Trial | None) -> None:
-        self._ladder, self._plan, self._trial = ladder, plan, trial
-
-    def losing_at_most(self, share: float, among: Bools) -> Ints:
-        """Give the best options that make at most a share of each hub's departures late."""
-        if self._trial is None:
-            return self._ladder.best(among & (self._ladder.late <= share))
-        among = among & ((self._ladder.late <= share) | self._is_timed(self._trial))
-        return self._within(self._trial, np.full(len(self._trial.departures), share), 0.0, among)
-
-    def keeping(self, floor: float, among: Bools) -> Ints:
-        """Give the best options that keep a share of each timed hub's departures on time."""
-        if self._trial is None:
-            return self._ladder.best(among)
-        late = self._trial.late_share(None)
-        return self._within(self._trial, 1 - floor - late, late, among)
-
-    def _is_timed(self, trial: Trial) -> Bools:
-        return np.isin(np.arange(self._ladder.late.shape[1]), self._card_of_place(trial))
-
-    def _card_of_place(self, trial: Trial) -> Ints:
-        return self._ladder.card[self._plan.departure[trial.a_row_of_place]]
-
-    def _within(self, trial: Trial, allowed: Floats, counted: Floats | float, among: Bools) -> Ints:
-        """``allowed`` is the share that holds may make late at each place, beside ``counted``."""
-        ladder, card = self._ladder, self._card_of_place(trial)
-        error = np.sqrt(np.maximum(allowed + counted, 0) / (trial.departures * trial.days))
-        among = among & ~np.isin(np.arange(among.shape[1]), card[allowed <= 0])
-        spared = np.maximum(allowed - _ERRORS_TO_SPARE * error, allowed / 2)
-        allowed = np.where(allowed > 0, spared, np.inf)
-
-        option, aim = ladder.best(among), _AIM
-        while ((scale := self._scale(trial, option, allowed)) < 1)[ladder.waits(option)].any():
-            among = among & ((scale >= 1) | (ladder.late < aim * scale * ladder.late_under(option)))
-            option, aim = ladder.best(among), aim * _AIM
-        return option
-
-    def _scale(self, trial: Trial, option: Ints, allowed: Floats) -> Floats:
-        """Give the share of its present lateness that each card may go on causing."""
-        ladder, card, scale = self._ladder, self._card_of_place(trial), np.ones(len(option))
-        rules = ladder.rules(option).take(self._plan.departure)
-        room = allowed / np.maximum(trial.late_share(rules) - trial.late_share(None), 1e-9)
-        np.minimum.at(scale, card, room)
-        blameless = ladder.late_under(option)[card] < _NEIGHBOURS_TO_BLAME * allowed
-        for place in np.flatnonzero((room < 1) & blameless).tolist():
-            others = card[trial.sending_buses_to(place)]
-            if not ladder.waits(option)[others].any():
-                others = card[trial.date == trial.date[place]]
-            scale[others] = np.minimum(scale[others], max(room[place], 0.5))
-        return scale
 
 
 def _floor_not_kept(stored: Stored, trial: Trial) -> list[str]:

@@ -22,7 +22,7 @@ from gtfshold.wording import listed
 
 _CONNECTIONS_PLAYED = 300_000  # A large network averages out in fewer days,
 _FEWEST_DAYS, _MOST_DAYS = 3, 400  # within these bounds.
-_MOST_REMEMBERED = 16
+_MOST_REMEMBERED = 64
 _SHOWN = ("missed_riders", "stranded_riders", "held_minutes")
 
 HEADLINE_WORDS = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within, waits_for
 from gtfshold.days.plan import Connections, Plan
 from gtfshold.days.policies import Blind, Policy, Scene, flat_limits
@@ -95,13 +95,18 @@ def stated_policy(rule: CurrentRule, connections: Connections, same_riders: bool
 
 
 def one_number(connections: Connections, each_min: int) -> OnCall:
+    """Follow :func:`one_number_rules` everywhere."""
+    return OnCall(one_number_rules(each_min, connections.cap_min, connections.last_trip))
+
+
+def one_number_rules(each_min: int, cap_min: Ints, last_trip: Bools) -> CallRules:
     """So many minutes a rider, for up to three riders, and four times as long on a last trip."""
     usual = each_min * np.arange(1, PARTIES + 1)
     limit = np.where(
-        connections.last_trip[:, None],
+        last_trip[:, None],
         np.minimum(_LAST_TRIP_TIMES * usual, _ONE_NUMBER_LAST_MOST_MIN),
         np.minimum(usual, _ONE_NUMBER_MOST_MIN),
     )
-    grace = grace_within(connections.cap_min)
-    limit = np.minimum(limit, (connections.cap_min - grace)[:, None])
-    return OnCall(CallRules(limit.astype(float), grace.astype(float)))
+    grace = grace_within(cap_min)
+    limit = np.minimum(limit, (cap_min - grace)[:, None])
+    return CallRules(limit.astype(float), grace.astype(float))

@@ -12,14 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Bools, Floats, distinct, pack
+from gtfshold.arrays import Bools, Columns, Floats, distinct, pack
 from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price
 
-# Prices are found for a day with no calls, but calls protect later connections too. Simulated
-# savings differ by a few percent from 0.7 to 1, and the lower end leaves fewer riders behind.
+# A single wait is priced at this share of its knock-on. That leans as the default card does, which
+# gives up a few percent of the saving to leave fewer riders behind.
 KNOCK_ON_SHARE = 0.7
 _FEWEST_RIDERS = 0.02  # Where nobody is expected to change, somebody still may.
 _PAST_THE_CAP_MIN = 5  # Feeders later than this are never mistaken for ones worth waiting for.
@@ -34,27 +34,36 @@ def spared_each(tau: Values, door: Values, wait_weight: float) -> Floats:
     return np.asarray(wait_weight * np.maximum(tau - door, 0))
 
 
-def cost_of_minute(aboard: Values, price: Price, time: Values) -> Floats:
-    """Give what the minute around some time costs those aboard and further on."""
-    return np.asarray(aboard + KNOCK_ON_SHARE * price.at(time))
-
-
 def cost_of_wait(aboard: float, price: Price, start: float, end: float) -> float:
     """Give what it costs one bus to stand from ``start`` to ``end``."""
-    return float(cost_of_minute(aboard, price, (start + end) / 2).item() * (end - start))
+    return float((aboard + KNOCK_ON_SHARE * price.at((start + end) / 2).item()) * (end - start))
 
 
-def limit_tables(
+@dataclass(frozen=True)
+class Effects(Columns):
+    """What each limit does, as (departure, grace of ``GRACES_MIN``, party size, whole minutes).
+
+    Attributes:
+        saving: Rider-minutes, on average.
+        late: The departures that it makes late, here and later.
+        spared: The riders whom it keeps from being left behind here.
+    """
+
+    saving: Floats
+    late: Floats
+    spared: Floats
+
+
+def limit_effects(
     buses: Departures, price: Price, error_per_min: Values, slack_min: Floats, late_after_min: float
-) -> tuple[Floats, Floats]:
-    """Give what each limit saves on average, and how many departures it makes late.
+) -> Effects:
+    """Work out every limit of every departure.
 
-    Both are (departure, grace of ``GRACES_MIN``, party size, limit in whole minutes).
     ``error_per_min`` is the variance of each departure's estimates for each minute still to go.
     ``slack_min`` is the layover after its trip, and NaN if no trip follows.
     Limits that pass the cap, with their grace, are left for the caller to rule out.
     """
-    shape = 2, len(buses.tau), len(GRACES_MIN), PARTIES, buses.cap.max() + 1
+    shape = 3, len(buses.tau), len(GRACES_MIN), PARTIES, buses.cap.max() + 1
     tables = np.zeros(shape, dtype=np.float32)
     # Errors within a factor of 2 of each other share one table.
     doublings = np.round(np.log2(np.clip(error_per_min / 0.6, 2.0**-6, 2.0**6))).astype(int)
@@ -67,7 +76,7 @@ def limit_tables(
         for rows in np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE):
             some = buses.take(rows)[0], price[rows], knock_on[rows, None]
             tables[:, rows, :, :, : cap + 1] = _tables(*some, cap, error, late_after_min)
-    return tables[0], tables[1]
+    return Effects(*tables)
 
 
 def _tables(
@@ -87,7 +96,7 @@ def _tables(
     on_time_otherwise = gone[:, [min(int(late_after_min), len(times) - 1)]]
     begins = _chance_of_beginning(limits, times[:, None], error_per_min)
 
-    saving, late = [], []
+    saving, late, spared = [], [], []
     for grace in GRACES_MIN:
         gives_up = limits + np.minimum(grace, grace_within(np.array(cap)))
         in_time, leaves = times[:, None] < gives_up, np.minimum(times[:, None], gives_up)
@@ -96,7 +105,8 @@ def _tables(
         late_here = coming.parties @ (begins * (leaves > late_after_min))
         held_min = coming.parties @ (begins * leaves)
         late.append(on_time_otherwise * (late_here + knock_on * held_min))
-    return np.array([saving, late]).transpose(0, 3, 1, 2, 4)
+        spared.append((coming.riders * gone) @ (begins * in_time))
+    return np.array([saving, late, spared]).transpose(0, 3, 1, 2, 4)
 
 
 def _chance_of_beginning(limit: Values, time: Values, error_per_min: Values) -> Floats:
@@ -149,7 +159,7 @@ class _Coming:
         return cls(
             *_parties_by_minute(buses, edges),
             spared=spared_each(buses.tau[:, None], times, buses.wait_weight),
-            cost=cost_of_minute(aboard, price, times[:, None]).T,
+            cost=(aboard + price.at(times[:, None])).T,
         )
 
     def cost_of_standing(self, gone: Floats) -> Floats:

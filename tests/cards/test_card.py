@@ -10,7 +10,7 @@ from gtfshold.analysis.about import RouteLeftOff
 from gtfshold.cards.lines import Line
 from gtfshold.cards.rule import NO_WAIT, Rule
 from gtfshold.cards.words import LOWER_LINE_WINS, call_sentence, left_off_sentences, who
-from tests.cards.test_ladder import CALLS
+from tests.cards.test_menu import CALLS
 from tests.towns import ROOT, cards_of, crossing
 
 

@@ -10,7 +10,7 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.edits import edited_rules
-from tests.cards.test_ladder import CALLS
+from tests.cards.test_menu import CALLS
 from tests.towns import QUILLFORD, TUESDAY, Sketch, cards_of, frame, run
 
 TWO_ROWS = "from_route,one_rider_min,grace_min\n,5,1\n5,6.5,1\n"

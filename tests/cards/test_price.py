@@ -4,9 +4,8 @@ import pytest
 from gtfshold.analysis.analysis import source_of
 from gtfshold.cards.price import (
     GRACES_MIN,
-    KNOCK_ON_SHARE,
     cost_of_wait,
-    limit_tables,
+    limit_effects,
     misses_spared,
     spared_each,
 )
@@ -56,22 +55,25 @@ class Meetings:
 def test_a_limits_saving_and_lateness_agree_with_monte_carlo(weight, knock_on, riders, ready):
     days = Meetings(riders, weight=weight, ready=ready)
     price = Price(one(knock_on), one(0))
-    savings, late = (each[0] for each in limit_tables(days.bus, price, one(0.6), one(np.nan), 5))
+    effects = limit_effects(days.bus, price, one(0.6), one(np.nan), 5)
+    savings, late, spared = effects.saving[0], effects.late[0], effects.spared[0]
     (door,), (party,) = days.door, days.party
     for limit in (2, 5, 8):
         for at, grace in enumerate(GRACES_MIN):
             leaves = days.leaves(limit, grace)
             gain = ((door > days.ready) & (door <= leaves)) * party * weight * (30 - door)
-            cost = (leaves - days.ready) * (15 + riders + KNOCK_ON_SHARE * knock_on)
+            cost = (leaves - days.ready) * (15 + riders + knock_on)
             # The formula allows for other feeders that keep the bus, and here there are none.
             assert savings[at, :, limit].sum() == pytest.approx(np.mean(gain - cost), 0.12, 0.05)
+            caught = np.mean(((door > days.ready) & (door <= leaves)) * party)
+            assert spared[at, :, limit].sum() == pytest.approx(caught, 0.12)
             made_late = np.mean((leaves > 5) & (days.ready <= 5))
             assert late[at, :, limit].sum() == pytest.approx(made_late, rel=0.1, abs=0.0008)
 
 
 def test_each_size_of_party_has_its_own_share_of_the_saving():
     days = Meetings(1.7)
-    savings = limit_tables(days.bus, Price.free(1), one(0.6), one(0), 5)[0][0, 0, :, 2]
+    savings = limit_effects(days.bus, Price.free(1), one(0.6), one(0), 5).saving[0, 0, :, 2]
     (door,), (party,), leaves = days.door, days.party, days.leaves(2, 2)
     net = ((door > 0) & (door <= leaves)) * party * 2 * (30 - door) - leaves * (15 + 1.7)
     by_size = np.bincount(np.minimum(party, 3), net)[1:] / DRAWS
@@ -80,22 +82,25 @@ def test_each_size_of_party_has_its_own_share_of_the_saving():
 
 def test_pricing_in_batches_changes_nothing(quillford, monkeypatch):
     buses, prices = source_of(quillford).stored.plan.as_chosen
-    whole = limit_tables(buses, prices, 0.6, np.zeros(len(buses.tau)), 5)
+    whole = limit_effects(buses, prices, 0.6, np.zeros(len(buses.tau)), 5)
     monkeypatch.setattr("gtfshold.cards.price._DEPARTURES_AT_ONCE", 50)
-    assert np.allclose(limit_tables(buses, prices, 0.6, np.zeros(len(buses.tau)), 5), whole)
+    in_parts = limit_effects(buses, prices, 0.6, np.zeros(len(buses.tau)), 5)
+    assert np.allclose(list(in_parts.columns().values()), list(whole.columns().values()))
 
 
 def test_a_limits_saving_allows_for_other_feeders_that_keep_the_bus():
     days = Meetings(0.5, 6, arrival=(0, 16))
-    savings = limit_tables(days.bus, Price.free(1), one(0.6), one(0), 5)[0][0, 0]
-    alone = limit_tables(Meetings(0.5, arrival=(0, 16)).bus, Price.free(1), one(0.6), one(0), 5)[0]
+    savings = limit_effects(days.bus, Price.free(1), one(0.6), one(0), 5).saving[0, 0]
+    alone = limit_effects(
+        Meetings(0.5, arrival=(0, 16)).bus, Price.free(1), one(0.6), one(0), 5
+    ).saving
     assert 0.5 < savings[:, 3].sum() / (6 * alone[0, 0, :, 3].sum()) < 0.9
 
 
 def test_a_short_hold_makes_later_buses_late_only_without_slack():
     def late(slack_min):
-        tables = limit_tables(Meetings(1).bus, Price.free(1), one(0.6), one(slack_min), 5)
-        return tables[1][0, 0, :, 2].sum()
+        tables = limit_effects(Meetings(1).bus, Price.free(1), one(0.6), one(slack_min), 5)
+        return tables.late[0, 0, :, 2].sum()
 
     assert late(0) == pytest.approx(2 * late(3), rel=0.001)
     assert 0 < late(np.nan) == late(60) < late(0) / 10 < 0.01
