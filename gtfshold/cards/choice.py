@@ -142,7 +142,7 @@ class _Chooser:
     ) -> tuple[Ints, Floats]:
         """Lower each card's ``most_late``, by formula, until no place is later than is allowed.
 
-        Where nothing is allowed, no bus waits, and that must do. Also give ``most_late`` as it ends.
+        Where nothing is allowed, no bus waits, and that must do. Give ``most_late`` too.
         """
         most_late, aim = most_late.copy(), _AIM
         most_late[self._card[allowed <= 0]] = -1
