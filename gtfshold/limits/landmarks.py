@@ -9,7 +9,7 @@ from gtfshold.days.plan import Plan
 from gtfshold.days.profiles import StopShifts
 from gtfshold.days.service import Service
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.model.live import lone_hold, sighted
+from gtfshold.model.live import Waiting, best_hold, sighted
 
 _CONNECTIONS_AT_ONCE = 8000
 _SECOND_GUESS = 8  # In stops. Many have no landmark, so 1 is tried first; this doubles or halves.
@@ -53,7 +53,8 @@ def find_landmarks(
             start=some.walk_min,
         )
         bus = everyone[departure] - some.riders, some.tau_min, some.cap_min, price[departure]
-        return lone_hold(*bus, some.riders, arrival, earliest, plan.wait_weight)
+        one_feeder = some.riders[None], arrival[None], earliest[None]
+        return best_hold(Waiting(*bus, *one_feeder, plan.wait_weight), step=1)[1]
 
     # Search by halving, as a nearer feeder is always more worth waiting for.
     found = Landmarks(*np.zeros((2, len(connections)), dtype=int))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, running_sum
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Batch, Grid, middle
 
@@ -217,7 +217,7 @@ class _Search:
     def _by_limit(self, change: Floats) -> Floats:
         """Add the cells up to each limit from 1 minute on."""
         step = self.batch.per_min
-        return running_sum(change, axis=-2)[..., step - 1 :: step, :]
+        return np.cumsum(change, axis=-2)[..., step - 1 :: step, :]
 
     def _best(self, change: Floats, rows: Ints | slice = slice(None)) -> Ints:
         costs = self._by_limit(change) + self.barred[:, rows]

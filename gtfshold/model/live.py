@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, running_sum
+from gtfshold.arrays import Bools, Floats
 from gtfshold.model.forecast import FASTEST_SHARE, Lateness, Shape, Spread, Values
 from gtfshold.model.limits import TOLERANCE, Price
 
@@ -87,27 +87,6 @@ def best_hold(bus: Waiting, step: float = 0.5) -> tuple[Floats, Floats, Bools]:
     hold = best > TOLERANCE
     awaited = (np.argsort(order, axis=0) <= nearest) & (bus.riders > 0) & hold
     return best * hold, edges[cell + 1, each] * hold, awaited
-
-
-def lone_hold(
-    aboard: Floats,
-    tau: Floats,
-    cap: Ints,
-    price: Price,
-    riders: Floats,
-    arrival: Spread,
-    earliest: Floats,
-    wait_weight: float,
-) -> Floats:
-    """Give the best whole-minute hold for one missing feeder: :func:`best_hold`, made lean."""
-    edges = np.minimum(np.arange(cap.max(initial=0) + 1)[:, None], cap)
-    missing = 1 - arrival.cdf(np.maximum(edges, earliest))
-    missing /= np.maximum(missing[0], 1e-300)
-    delay = (aboard + riders + price.at(edges[1:] - 0.5)) * np.diff(edges, axis=0)
-    cost = riders * np.maximum(tau - edges, 0) * missing
-    cost[1:] += running_sum(delay * (missing[:-1] + missing[1:]), axis=0) / 2
-    cost[1:] -= riders * running_sum(_surcharge_spared(tau, edges, missing, wait_weight), axis=0)
-    return np.asarray(np.argmax(cost <= cost.min(axis=0) + TOLERANCE, axis=0))
 
 
 def _surcharge_spared(tau: Floats, edges: Values, missing: Floats, wait_weight: float) -> Floats:

@@ -9,7 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
+from scipy.stats import norm
 
 from gtfshold.arrays import Floats
 from gtfshold.errors import GtfsholdError
@@ -43,27 +44,6 @@ def whole(name: str, value: Any, most: int = 1000) -> int:
 
 
 @dataclass(frozen=True)
-class _Normal:
-    """What is used of ``scipy.stats.norm``, which takes half a second to import."""
-
-    centre: float
-    sd: float
-
-    def mean(self) -> float:
-        return self.centre
-
-    def cdf(self, time: Floats) -> Floats:
-        return np.asarray(ndtr((time - self.centre) / self.sd))
-
-    def pdf(self, time: Floats) -> Floats:
-        height = np.exp(-0.5 * np.square((time - self.centre) / self.sd))
-        return np.asarray(height / (self.sd * np.sqrt(2 * np.pi)))
-
-    def ppf(self, rank: Floats) -> Floats:
-        return self.centre + self.sd * ndtri(rank)
-
-
-@dataclass(frozen=True)
 class Feeder:
     """A bus that has not arrived yet.
 
@@ -85,7 +65,7 @@ class Feeder:
         """Make a feeder whose arrival time is normal, as in the paper."""
         mean = number("The mean arrival time", mean_min)
         sd = number("The standard deviation", sd_min, 0)
-        return cls(riders, _Normal(mean, sd) if sd > 1e-9 else mean)
+        return cls(riders, norm(mean, sd) if sd > 1e-9 else mean)
 
 
 class Arrival:
