@@ -69,6 +69,7 @@ class AnalysedDate:
     Attributes:
         declared, pulse, meet: Its connections of each kind.
         holds: Those that have a limit for when nobody can call.
+        peak_buses, service_hours: What the whole day's service takes, by gtfs-kit.
         left_off: None in formats before 3, which did not note them.
         expected: By policy: "none", "flat_3" and "recommended", the limits in ``max_hold_s``.
         headline: What the cards do on simulated days. None if no connection is timed.
@@ -86,6 +87,8 @@ class AnalysedDate:
     holds: int = 0
     transfer_riders: float | None = None
     timed_saving_rider_minutes: float | None = None
+    peak_buses: int | None = None
+    service_hours: float | None = None
     left_off: list[RouteLeftOff] | None = None
     expected: dict[str, Totals] | None = None
     headline: Headline | None

@@ -201,6 +201,8 @@ def _analysed(day: ServiceDay, number: int, found: PlannedDays | None) -> Analys
         holds=int(np.count_nonzero(limits.plan.chosen.limit_min[rows])),
         transfer_riders=round(float(found.riders.changing[rows].sum()), 1),
         timed_saving_rider_minutes=round(float(timed_saving.sum()), 1),
+        peak_buses=int(found.needs[number].peak_buses),
+        service_hours=round(found.needs[number].service_hours, 1),
         left_off=[
             RouteLeftOff(hub_ids[each.hub], each.route, each.why, each.every_min, each.shared_with)
             for each in found.left_off[number]
