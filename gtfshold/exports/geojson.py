@@ -22,7 +22,7 @@ _DECIMALS = 6  # Of a degree: about 10 cm.
 def write(job: Job) -> pd.DataFrame:
     """Write every route, and then, to be drawn on top, the hubs that have a chosen connection."""
     chosen = job.chosen
-    job.notes.extend(figures_predate_edits(chosen))
+    job.notes.extend(figures_predate_edits(job))
     features = [*_routes(job, chosen), *_hubs(job, chosen)]
     collection = {"type": "FeatureCollection", "features": features}
     text = json.dumps(collection, ensure_ascii=False, allow_nan=False, separators=(",", ":"))

@@ -20,7 +20,7 @@ _NOT_IN_AN_ID = re.compile(
 def write(job: Job) -> pd.DataFrame:
     """Write every chosen connection, also where the advice is not to hold."""
     rules = job.chosen.drop(columns=["chosen", "covers"])
-    job.notes.extend(figures_predate_edits(rules))
+    job.notes.extend(figures_predate_edits(job))
     types = {date: ", ".join(each) for date, each in day_types(job).items()}
     rules = rules.assign(day_types=rules["service_date"].map(types))
     text = io.BytesIO()

@@ -176,11 +176,11 @@ def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFr
     return rules
 
 
-def figures_predate_edits(rules: pd.DataFrame) -> list[str]:
+def figures_predate_edits(job: Job) -> list[str]:
     """Say, if there are edits, that the modelled figures beside them have not changed."""
-    if not rules["edited"].any():
+    if not (job.chosen["edited"].any() or job.edited.card_edited):
         return []
-    return ["Chances of a miss and savings are for the holds as computed, before your edits."]
+    return ["Chances of a miss and savings are as they were analysed, before your edits."]
 
 
 def unanalysed_trips(source: Source) -> list[str]:

@@ -73,6 +73,7 @@ def _cards(cards: list[Card], agency: str, days: dict[str, str]) -> Rows:
     """Give each card a page that can be handed out alone."""
     for card in cards:
         yield Heading([f"{card.hub_name}: {_stamp(card, agency, days)}"])
+        yield from ([sentence] for sentence in card.issued)
         yield Heading(card.headings())
         yield from ([who, *cells] for who, cells in card.rows())
         yield from ([note] for note in card.notes())
@@ -84,7 +85,7 @@ def _slips(cards: list[Card], agency: str, days: dict[str, str]) -> Rows:
     slips = ((slip, _stamp(card, agency, days)) for card in cards for slip in card.slips())
     for number, (slip, stamp) in enumerate(slips, 1):
         yield Heading([slip.title])
-        lines = stamp, HOW_TO_WAIT, *slip.lines, slip.last_trip, slip.radio
+        lines = stamp, *slip.issued, HOW_TO_WAIT, *slip.lines, slip.last_trip, slip.radio
         yield from ([line] for line in lines)
         yield [] if number % _SLIPS_A_PAGE else NewPage()
 

@@ -43,7 +43,7 @@ def test_geojson_has_the_hubs_figures_and_every_route(quillford, tmp_path):
     hubs, routes = (found[found.feature == feature] for feature in ("hub", "route"))
     assert found.crs == "EPSG:4326" and found.is_valid.all()
     assert hubs.geometry.x.tolist() == quillford.hubs.lon.tolist()
-    for column in quillford.hubs.columns.drop("chance"):
+    for column in quillford.hubs.columns.drop(["chance", "card_date"]):
         assert hubs[column].tolist() == quillford.hubs[column].tolist()
     assert len(routes) == 8 and routes.holds.sum() == hubs.holds.sum()
 
