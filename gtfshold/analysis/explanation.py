@@ -215,8 +215,9 @@ def _limit(plan: Plan, connection: int, rule: Row) -> list[str]:
     pays = RULE_FACTS["never_pays"].format(cap=minutes(rule["cap_s"]))
     if pd.notna(rule["break_even_riders"]):
         pays = RULE_FACTS["pays"].format(riders=f"{rule['break_even_riders']:g}")
-    chances = RULE_FACTS["chances"].format(
-        no_hold=f"{rule['miss_prob_no_hold']:.0%}", with_hold=f"{rule['miss_prob_with_hold']:.0%}"
+    chances = (
+        f"If this bus waits for nobody, these riders miss it on {rule['miss_prob_no_hold']:.0%} of "
+        f"days; under its limits, on {rule['miss_prob_with_hold']:.0%}."
     )
     costs = cost_by_limit(plan, np.array([connection]))[0, : rule["cap_s"] // 60 + 1]
     rows = [["Limit (min)", "Rider-minutes saved", ""]]

@@ -4,11 +4,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import mode
-from typing import Any
 
 import pandas as pd
 
-from gtfshold.limits import folded
 from gtfshold.limits.sentences import Row
 from gtfshold.wording import listed, minutes, natural, routes_named, short_time
 
@@ -78,7 +76,3 @@ def _landmarks(rules: Sequence[Row]) -> list[tuple[str, str]]:
         stop = rule["hold_within_stop_name"] or "its last stop, and is due within a minute"
         stops[rule["from_route_name"]].append(stop)
     return [(route, mode(stops[route])) for route in sorted(stops, key=natural)]
-
-
-make_sheets: Any = folded.make_sheets  # Until the report calls sheets_of.
-kept_share: Any = folded.kept_share
