@@ -4,26 +4,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, Source, find_hub, opened, source_of
-from gtfshold.analysis.edits import Edited, Edits, edited_rules
+from gtfshold.analysis.edits import Edits, edited_rules
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Bools
-from gtfshold.cards.on_call import OnCall, stated_policy
-from gtfshold.cards.rule import CallRules
-from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Blind, Policy
+from gtfshold.arrays import Ints
 from gtfshold.days.recorded import RecordedRules, unrecorded_operators
 from gtfshold.days.replay import Replay
 from gtfshold.errors import GtfsholdError
 from gtfshold.evaluation.contest import Contest, on_observed_days, on_simulated_days
 from gtfshold.evaluation.printout import Evaluation
-from gtfshold.evaluation.rivals import blind_rivals, call_rivals
-from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import Config, Settings, read_settings
 from gtfshold.inputs.tables.files import Paths, as_paths
-from gtfshold.limits.tracked import Tracked
 from gtfshold.network.network import Network
 from gtfshold.observed.events import service_dates
 from gtfshold.progress import Progress, silent
@@ -67,49 +59,32 @@ def evaluate(
     if simulate is not None and simulate not in range(1, MOST_DAYS + 1):
         raise GtfsholdError(f"The days to simulate must be a whole number from 1 to {MOST_DAYS:,}.")
     analysis = opened(analysis)
-    source = source_of(analysis)
-    stored, plan = source.stored, source.stored.need_plan()
-    settings = stored.settings.with_options(seed=seed, current=current, call_share=call_share)
-    edited, hubs = edited_rules(analysis, rules), stored.frame("hubs")
+    source, edited = source_of(analysis), edited_rules(analysis, rules)
+    stored, plan = edited.applied, source.stored.need_plan()
+    rows = _scope(stored, timed_only, hub)
+    is_whole = len(rows) == len(plan.connections)
     contest = Contest(
-        plan=plan,
-        policies=_policies(plan, edited, settings, bool(paths), tracked),
-        in_scope=_scope(stored, timed_only, hub),
-        hub=pd.Index(hubs["hub_id"]).get_indexer(pd.Index(stored.frame("rules")["hub_id"])),
-        hubs=hubs,
-        seed=settings["seed"],
-        late_after_min=settings["on_time_late_min"],
-        call_share=settings["call_share"] / 100,
+        plan=plan if is_whole else plan.only(rows),
+        rules=stored.frame("rules").take(rows),
+        hubs=stored.frame("hubs"),
+        settings=stored.settings.with_options(seed=seed, current=current, call_share=call_share),
+        tracked=tracked,
     )
     if simulate is None:
-        content = _replay(source, contest, edited, paths, read_settings(config), progress)
+        content = _replay(source, contest, paths, read_settings(config), progress)
     else:
-        content = _simulate(stored, contest, edited, int(simulate), progress)
+        as_analysed = is_whole and not edited.changed("max_hold_s").any()
+        content = _simulate(stored, contest, as_analysed, int(simulate), progress)
     about = {
-        "wait_weight": plan.wait_weight,
-        "current": settings["current"],
-        "call_share": settings["call_share"],
+        **{key: contest.settings[key] for key in ("wait_weight", "current", "call_share")},
         "timed_only": timed_only,
-        "neighbours": sorted(set(stored.frame("rules")["from_feed"][contest.in_scope]) - {""}),
+        "neighbours": sorted(set(contest.rules["from_feed"]) - {""}),
         "hub": hub and find_hub(stored, hub),
     }
     return Evaluation(content | about | {"warnings": edited.notes + content["warnings"]})
 
 
-def _policies(
-    plan: Plan, edited: Edited, settings: Settings, observed: bool, tracked: bool
-) -> dict[str, Policy]:
-    policies: dict[str, Policy] = {"none": Blind(np.zeros(len(plan.connections)))}
-    if settings.source("current") != "default":
-        policies["current"] = stated_policy(CurrentRule.read(settings["current"]), plan.connections)
-    policies |= blind_rivals(plan, observed, settings["knock_on"])
-    policies["recommended"] = Blind(edited.columns["max_hold_s"] / 60)
-    if tracked:
-        policies["tracked"] = Tracked()
-    return policies | call_rivals(plan.connections) | {"call": OnCall(CallRules.of(edited.columns))}
-
-
-def _scope(stored: Stored, timed_only: bool, hub: str | None) -> Bools:
+def _scope(stored: Stored, timed_only: bool, hub: str | None) -> Ints:
     rules = stored.frame("rules")
     wanted = (rules["kind"] != "meet").to_numpy() | (not timed_only)
     if hub is not None:
@@ -119,20 +94,23 @@ def _scope(stored: Stored, timed_only: bool, hub: str | None) -> Bools:
             f"There is no timed connection{f' at {hub}' if hub else ''}, only chance meets; leave "
             "out --timed-only, or name the hub in the timed_hubs setting and analyse again."
         )
-    return np.asarray(wanted)
+    return np.flatnonzero(wanted)
 
 
 def _simulate(
-    stored: Stored, contest: Contest, edited: Edited, days: int, progress: Progress
+    stored: Stored, contest: Contest, as_analysed: bool, days: int, progress: Progress
 ) -> dict[str, Any]:
-    expected = {day["date"]: day.get("expected") for day in stored.about["dates"]}
+    expected, knock_on = (
+        {day.date: day.expected or {} for day in stored.dates},
+        stored.settings["knock_on"],
+    )
     content = on_simulated_days(contest, list(expected), days, progress)
-    knock_on = stored.settings["knock_on"]
-    as_predicted = knock_on and contest.in_scope.all() and not edited.changed("max_hold_s").any()
     for day in content["dates"]:
-        cost = {name: each["rider_minutes"] for name, each in expected[day["date"]].items()}
-        saving = round(days * (cost["none"] - cost["recommended"]), 1)
-        day["predicted_saving_rider_minutes"] = saving if as_predicted else None
+        none, limits = (
+            expected[day["date"]][name].rider_minutes for name in ("none", "recommended")
+        )
+        saving = round(days * (none - limits), 1)
+        day["predicted_saving_rider_minutes"] = saving if knock_on and as_analysed else None
     unlike = (
         "These rules were made with --no-knock-on, but the simulated days have knock-on delay, so "
         "they save less than analyze predicted."
@@ -141,50 +119,31 @@ def _simulate(
 
 
 def _replay(
-    source: Source,
-    contest: Contest,
-    edited: Edited,
-    paths: list[Path],
-    reading: Settings,
-    progress: Progress,
+    source: Source, contest: Contest, paths: list[Path], reading: Settings, progress: Progress
 ) -> dict[str, Any]:
-    stored, plan, rules = source.stored, contest.plan, source.stored.frame("rules")
-    events, timetable = source.read_observed(paths, reading, progress), source.with_neighbours
-    network = Network.of(timetable, stored.settings)
-
+    stored, events = source.stored, source.read_observed(paths, reading, progress)
     progress("Replaying the days")
-    recorded = RecordedRules(plan, rules, stored.fits, network, events)
-    observed, unrecorded, warnings = recorded.connections(contest.in_scope)
-    warnings += unrecorded_operators(rules["from_feed"], contest.in_scope, observed.connection)
-    replay = Replay(
-        plan, recorded, observed, contest.seed, contest.late_after_min, contest.call_share
-    )
-    cap_min = np.maximum(plan.connections.cap_min, edited.columns["max_hold_s"] / 60)
-    content = on_observed_days(
-        contest, replay, observed, pd.factorize(rules["bank_id"])[0], cap_min
-    )
+    network = Network.of(source.with_neighbours, stored.settings)
+    recorded = RecordedRules(contest.plan, contest.rules, stored.fits, network, events)
+    observed, unrecorded, warnings = recorded.connections()
+    warnings += unrecorded_operators(contest.rules["from_feed"], slice(None), observed.connection)
     days = service_dates(observed.day)
-    sources = {a["source"] for a in stored.about["assumptions"] if a["name"].startswith("Riders")}
-    riders = {"assumed": "assumed", "measured": "counted averages"}
-    return content | {
-        "days": days,
-        "rows": events.rows,
-        "unrecorded_connections": unrecorded,
-        "riders": riders.get("".join(sources), "partly assumed"),
-        "warnings": events.warnings + warnings + _replay_cautions(stored, days),
-    }
-
-
-def _replay_cautions(stored: Stored, days: list[str]) -> list[str]:
-    cautions = []
     if fitted := sorted(set(days) & {str(day) for fit in stored.fits for day in fit["days"]}):
-        cautions.append(
+        warnings.append(
             f"Lateness was fitted on these same days ({listed(fitted, most=5)}), so the result "
             "flatters the rules; replay days that the fit has not seen."
         )
     if stored.settings["knock_on"]:
-        cautions.append(
+        warnings.append(
             "The rules allow for knock-on delay, which a replay cannot count, so longer holds look "
             "better here than they are; --no-knock-on rules compare like with like."
         )
-    return cautions
+    sources = {each.source for each in stored.assumptions if each.name.startswith("Riders")}
+    riders = {"assumed": "assumed", "measured": "counted averages"}
+    return on_observed_days(contest, Replay(contest.plan, recorded, observed, contest.settings)) | {
+        "days": days,
+        "rows": events.rows,
+        "unrecorded_connections": unrecorded,
+        "riders": riders.get("".join(sources), "partly assumed"),
+        "warnings": events.warnings + warnings,
+    }

@@ -39,10 +39,6 @@ class Policy(ABC):
     def leaves(self, scene: Scene) -> Floats:
         """Give (departure, day): when each bus leaves."""
 
-    @abstractmethod
-    def kept_to(self, rows: Ints) -> "Policy":
-        """Give the same policy for some of the connections."""
-
     def score(self, scene: Scene, leaves: Floats) -> Floats:
         """Give (measure, departure, day)."""
         return scene.meeting.score(leaves)
@@ -60,9 +56,6 @@ class Blind(Policy):
 
     def leaves(self, scene: Scene) -> Floats:
         return scene.meeting.leaves(self.limit_min[scene.rows, None])
-
-    def kept_to(self, rows: Ints) -> Policy:
-        return Blind(self.limit_min[rows], self.same_riders)
 
     def score(self, scene: Scene, leaves: Floats) -> Floats:
         if self.same_riders:

@@ -114,7 +114,7 @@ class RecordedRules:
         once = records.drop_duplicates("day_trip")
         self._day_trips = once.set_index(["day", "trip", "offset_s"])["day_trip"]
 
-    def scheduled(self, wanted: Bools) -> Scheduled:
+    def scheduled(self, wanted: Bools | bool = True) -> Scheduled:
         """Give each observed day the wanted connections of the analysed date most like it."""
         date, feeder_date = (self._ordinals(c) for c in ("service_date", "from_service_date"))
         like, unlike = self._dates_alike(distinct(date).tolist())
@@ -122,9 +122,9 @@ class RecordedRules:
         connection, day = np.concatenate(of_day), np.repeat(list(like), list(map(len, of_day)))
         return Scheduled(connection, day, day + (feeder_date - date)[connection], unlike)
 
-    def connections(self, wanted: Bools) -> tuple[Observed, int, list[str]]:
-        """Give the wanted connections with both buses recorded, how many lack one, and warnings."""
-        due = self.scheduled(wanted)
+    def connections(self) -> tuple[Observed, int, list[str]]:
+        """Give the connections with both buses recorded, how many lack one, and warnings."""
+        due = self.scheduled()
         feeders, holders = self.feeders.take(due.connection), self.holders.take(due.connection)
         record, feeder_late = self._find(feeders, due.feeder_day, leaving=False, nearby=True)
         own_record, own_late = self._find(holders, due.day, leaving=True, nearby=True)
@@ -246,7 +246,9 @@ class RecordedRules:
         return Sightings(*tables)
 
 
-def unrecorded_operators(feed: "pd.Series[str]", in_scope: Bools, replayed: Ints) -> list[str]:
+def unrecorded_operators(
+    feed: "pd.Series[str]", in_scope: Bools | slice, replayed: Ints
+) -> list[str]:
     """Name the other operators of whose connections none was observed."""
     return [
         f"The observed times have no arrival of {operator}, so its connections are left out. To "

@@ -42,7 +42,7 @@ def recorded_roads(
     """
     plan, arrivals = world.plan, world.arrivals
     checkpoints, connections = plan.checkpoints, plan.connections
-    due = recorded.scheduled(np.ones(len(connections), dtype=bool))
+    due = recorded.scheduled()
     day, first, column = np.unique(due.day, return_index=True, return_inverse=True)
     date = connections.date[due.connection[first]]
 

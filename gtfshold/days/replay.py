@@ -1,4 +1,7 @@
-"""Observed days under each policy. Each bank is scored alone: the records cannot show knock-on."""
+"""Observed days, with each bank scored alone, so that a rule can be set beside hindsight.
+
+The rules and the scoring are those of a whole day (``simulation.py``); only no delay is passed on.
+"""
 
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +15,7 @@ from gtfshold.days.plan import Plan
 from gtfshold.days.policies import Policy, Scene
 from gtfshold.days.recorded import Observed, RecordedRules
 from gtfshold.days.sightings import Sightings
+from gtfshold.inputs.settings import Settings
 from gtfshold.lateness.calibration import AHEAD_MIN, BEFORE, coverage
 from gtfshold.model.live import sighted
 from gtfshold.model.scoring import Meeting
@@ -28,16 +32,18 @@ class Replay:
     """
 
     def __init__(
-        self,
-        plan: Plan,
-        recorded: RecordedRules,
-        observed: Observed,
-        seed: int,
-        late_after_min: float,
-        call_share: float,
+        self, plan: Plan, recorded: RecordedRules, observed: Observed, settings: Settings
     ) -> None:
-        self._plan, self._recorded, self._observed, self._seed = plan, recorded, observed, seed
-        self._late_after_min, self._calls = late_after_min, call_share
+        self._plan, self._recorded, self.observed, self._seed = (
+            plan,
+            recorded,
+            observed,
+            settings["seed"],
+        )
+        self._late_after_min, self._calls = (
+            settings["on_time_late_min"],
+            settings["call_share"] / 100,
+        )
         self.meeting = self._meeting(observed, np.s_[:])
 
     def _meeting(self, observed: Observed, axes: Any) -> Meeting:
@@ -63,11 +69,11 @@ class Replay:
 
     def hindsight(self, cap_min: Floats) -> Floats:
         """Score the best holds up to each connection's cap, with every time known."""
-        return self.meeting.score(self.meeting.hindsight(cap_min[self._observed.connection]))
+        return self.meeting.score(self.meeting.hindsight(cap_min[self.observed.connection]))
 
     def call_hindsight(self, cap_min: Floats) -> Floats:
         """Score the same, with the riders known too."""
-        cap_min, scores = cap_min[self._observed.connection], []
+        cap_min, scores = cap_min[self.observed.connection], []
         for riders in self._riders.T:
             leaves = replace(self.meeting, riders=riders.astype(float)).hindsight(cap_min)
             scores.append(self.meeting.score_whole_riders(riders, leaves))
@@ -75,7 +81,7 @@ class Replay:
 
     @cached_property
     def _riders(self) -> Ints:
-        size = len(self._observed), RIDER_DRAWS
+        size = len(self.observed), RIDER_DRAWS
         return np.random.default_rng(self._seed).poisson(self.meeting.riders[:, None], size)
 
     @cached_property
@@ -83,10 +89,10 @@ class Replay:
         """The departures, in batches that keep memory small."""
         opens = self.meeting.opens
         starts = opens[opens_group(opens // _FEEDERS_AT_ONCE)].tolist()
-        return [self._scene(np.arange(*span)) for span in pairwise([*starts, len(self._observed)])]
+        return [self._scene(np.arange(*span)) for span in pairwise([*starts, len(self.observed)])]
 
     def _scene(self, feeders: Ints) -> Scene:
-        observed = self._observed.take(feeders)
+        observed = self.observed.take(feeders)
 
         def sightings(feeder: Ints, _: Ints) -> Sightings:
             once, again = np.unique(feeder, return_inverse=True)
@@ -101,10 +107,10 @@ class Replay:
 
     def calibration(self) -> list[dict[str, Any]]:
         """Say how often each arrival at a hub fell inside the ranges that the rules assumed."""
-        plan, once = self._plan, np.unique(self._observed.record, return_index=True)[1]
-        rows, door = self._observed.connection[once], self.meeting.door[once]
+        plan, once = self._plan, np.unique(self.observed.record, return_index=True)[1]
+        rows, door = self.observed.connection[once], self.meeting.door[once]
         usual = plan.as_chosen[0].arrival[rows]
-        seen = self._recorded.sightings(self._observed.take(once))
+        seen = self._recorded.sightings(self.observed.take(once))
         entries = [coverage(BEFORE, usual.cdf(door))]
         for ahead in AHEAD_MIN:
             column = np.argmin(np.abs(seen.minutes - ahead), axis=1)

@@ -1,6 +1,5 @@
 """Setting policies side by side, on simulated or on observed days: the content of ``--json``."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,52 +7,80 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
+from gtfshold.arrays import Floats, Ints, distinct, pack
+from gtfshold.cards.on_call import ONE_NUMBERS_MIN, OnCall, one_number, stated_policy
+from gtfshold.cards.rule import CallRules
 from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Policy
-from gtfshold.days.recorded import Observed
+from gtfshold.days.policies import Blind, Policy
 from gtfshold.days.replay import Replay
-from gtfshold.days.simulation import World, simulate
-from gtfshold.evaluation.rivals import one_number_tried
+from gtfshold.days.simulation import World, adding, simulate
+from gtfshold.inputs.current_rule import CurrentRule
+from gtfshold.inputs.settings import Settings
+from gtfshold.limits.choosing import bank_alone_limits, policy_limits
+from gtfshold.limits.tracked import Tracked
 from gtfshold.model.scoring import MEASURES
 from gtfshold.progress import Progress
 
 Scores = dict[str, Floats]  # Each policy's measures, as (measure, unit).
+_ONE_NUMBERS = {f"one_number_{minutes}": minutes for minutes in ONE_NUMBERS_MIN}
 
 
 @dataclass(frozen=True)
 class Contest:
-    """Policies, and where they are compared.
-
-    Attributes:
-        in_scope: The connections that count. No bus holds for any other.
-        hub, hubs: Each connection's row of ``hubs``, which has their ids, names and kinds.
-        late_after_min: A bus that leaves later than this is not on time.
-        call_share: The share of late drivers who call, from 0 to 1.
-    """
+    """The connections that count, as a ``plan`` and its ``rules``. No bus holds for any other."""
 
     plan: Plan
-    policies: Mapping[str, Policy]
-    in_scope: Bools
-    hub: Ints
+    rules: pd.DataFrame
     hubs: pd.DataFrame
-    seed: int
-    late_after_min: float
-    call_share: float
+    settings: Settings
+    tracked: bool
+
+    @property
+    def hub(self) -> Ints:
+        """Each connection's row of ``hubs``."""
+        return np.asarray(pd.Index(self.hubs["hub_id"]).get_indexer(pd.Index(self.rules["hub_id"])))
+
+    def policies(self, observed: bool) -> dict[str, Policy]:
+        """Give gtfshold's rules and their rivals. Of the one-number rules, the best is kept."""
+        plan, connections, settings = self.plan, self.plan.connections, self.settings
+        flat = ("flat_3", "flat_5", "flat_10") if observed else ("flat_3", "flat_5")
+        limits: dict[str, Floats | Ints] = {
+            name: policy_limits(plan, name) for name in ("none", *flat, "wait_for_all")
+        }
+        # min(cap, τM / (B + M)): the lateness at which waiting and leaving cost the same.
+        share = connections.riders / np.maximum(connections.onboard + connections.riders, 1e-9)
+        limits["one_line"] = np.minimum(connections.cap_min, connections.tau_min * share)
+        if settings["knock_on"] and not observed:
+            limits["bank_alone"] = bank_alone_limits(plan)
+        limits["recommended"] = self.rules["max_hold_s"].to_numpy() / 60
+        found: dict[str, Policy] = {
+            name: Blind(each.astype(float)) for name, each in limits.items()
+        }
+        if self.tracked:
+            found["tracked"] = Tracked()
+        found |= {name: one_number(connections, each) for name, each in _ONE_NUMBERS.items()}
+        stated = {"eta_3": "eta:3", "call_5": "call:5"}
+        if settings.source("current") != "default":
+            stated["current"] = settings["current"]
+        found |= {
+            name: stated_policy(CurrentRule.read(text), connections)
+            for name, text in stated.items()
+        }
+        return found | {"call": OnCall(CallRules.of(self.rules))}
 
 
 def on_simulated_days(
     contest: Contest, dates: list[str], days: int, progress: Progress
 ) -> dict[str, Any]:
     """Total some days of each date. Totals have the delay passed on; hubs' figures do not."""
-    rows = np.flatnonzero(contest.in_scope)
-    plan = contest.plan if contest.in_scope.all() else contest.plan.only(rows)
-    policies = {name: policy.kept_to(rows) for name, policy in contest.policies.items()}
-    place = pack(contest.hub[rows], plan.connections.date, len(dates))
+    plan, settings = contest.plan, contest.settings
+    place = pack(contest.hub, plan.connections.date, len(dates))
     keys, group = np.unique(place[plan.lead], return_inverse=True)
     hub, date = np.divmod(keys, len(dates))
-    world = World(plan, group, contest.late_after_min)
-    played = simulate(world, policies, days, contest.seed, contest.call_share, progress)
+    world, calls = World(plan, group, settings["on_time_late_min"]), settings["call_share"] / 100
+    played = simulate(
+        world, contest.policies(observed=False), days, settings["seed"], calls, progress
+    )
 
     def of_dates(numbers: list[int]) -> Scores:
         found = {
@@ -65,7 +92,7 @@ def on_simulated_days(
 
     numbers = distinct(date).tolist()
     whole = of_dates(numbers)
-    best = _BestOneNumber.among(whole)
+    best = _best_one_number(whole)
     by_hub = {
         at: {name: each.scores[:, hub == at].sum(axis=1) for name, each in played.items()}
         for at in distinct(hub).tolist()
@@ -73,28 +100,28 @@ def on_simulated_days(
     return {
         "mode": "simulated",
         "days": days,
-        "seed": contest.seed,
-        "one_number_min": best.minutes,
-        "policies": best.totals(whole),
-        "dates": [{"date": dates[at], "policies": best.totals(of_dates([at]))} for at in numbers],
-        "hubs": _hubs(contest, best, by_hub),
+        "seed": settings["seed"],
+        **_in_all_and_by_hub(contest, whole, by_hub),
+        "dates": [{"date": dates[at], "policies": _totals(of_dates([at]), best)} for at in numbers],
     }
 
 
-def on_observed_days(
-    contest: Contest, replay: Replay, observed: Observed, bank: Ints, cap_min: Floats
-) -> dict[str, Any]:
-    """Total the observed connections. ``bank`` numbers each rule's; banks are the units."""
-    scores = {name: replay.score(policy) for name, policy in contest.policies.items()}
+def on_observed_days(contest: Contest, replay: Replay) -> dict[str, Any]:
+    """Total the observed connections. Each day's banks are the units."""
+    scores = {name: replay.score(each) for name, each in contest.policies(observed=True).items()}
+    cap_min = np.maximum(
+        contest.plan.connections.cap_min, contest.rules["max_hold_s"].to_numpy() / 60
+    )
     scores["hindsight"] = replay.hindsight(cap_min)
     scores["call_hindsight"] = replay.call_hindsight(cap_min)
-    lead = observed.take(replay.meeting.opens)
+    lead, bank = (
+        replay.observed.take(replay.meeting.opens),
+        pd.factorize(contest.rules["bank_id"])[0],
+    )
     key = pack(lead.day, bank[lead.connection], len(bank))
     _, first, unit = np.unique(key, return_index=True, return_inverse=True)
-    scores = {
-        n: np.array([np.bincount(unit, each) for each in score]) for n, score in scores.items()
-    }
-    hub, best = contest.hub[lead.connection[first]], _BestOneNumber.among(scores)
+    scores = {name: score @ adding(unit, np.ones(len(unit))).T for name, score in scores.items()}
+    hub = contest.hub[lead.connection[first]]
     by_hub = {
         at: {name: score[:, hub == at] for name, score in scores.items()}
         for at in distinct(hub).tolist()
@@ -102,45 +129,32 @@ def on_observed_days(
     return {
         "mode": "observed",
         "departures": len(lead),
-        "connections": len(observed),
-        "one_number_min": best.minutes,
-        "policies": best.totals(scores),
+        "connections": len(replay.observed),
+        **_in_all_and_by_hub(contest, scores, by_hub),
         "calibration": replay.calibration(),
-        "hubs": _hubs(contest, best, by_hub),
     }
 
 
-@dataclass(frozen=True)
-class _BestOneNumber:
-    """The one-number rule that did best. It is picked on the very days that it is scored on."""
-
-    name: str
-    minutes: int
-
-    @classmethod
-    def among(cls, scores: Scores) -> "_BestOneNumber":
-        tried = one_number_tried()
-        name = min(tried, key=lambda name: scores[name][0].sum())
-        return cls(name, tried[name])
-
-    def totals(self, scores: Scores) -> dict[str, dict[str, Any]]:
-        """Total every policy but the other one-number rules."""
-        losers = one_number_tried().keys() - {self.name}
-        kept = {name: score for name, score in scores.items() if name not in losers}
-        return totals({"one_number" if n == self.name else n: score for n, score in kept.items()})
+def _best_one_number(scores: Scores) -> str:
+    """Name the one-number rule that did best. It is picked on the very days that score it."""
+    return min(_ONE_NUMBERS, key=lambda name: scores[name][0].sum())
 
 
-def _hubs(
-    contest: Contest, best: _BestOneNumber, by_hub: dict[int, Scores]
-) -> list[dict[str, Any]]:
-    names = {key: contest.hubs[key].tolist() for key in ("hub_id", "hub_name", "kind")}
-    return [
-        {key: each[hub] for key, each in names.items()} | {"policies": best.totals(scores)}
-        for hub, scores in by_hub.items()
-    ]
+def _in_all_and_by_hub(
+    contest: Contest, whole: Scores, by_hub: dict[int, Scores]
+) -> dict[str, Any]:
+    best, hubs = (
+        _best_one_number(whole),
+        contest.hubs[["hub_id", "hub_name", "kind"]].to_dict("records"),
+    )
+    return {
+        "one_number_min": _ONE_NUMBERS[best],
+        "policies": _totals(whole, best),
+        "hubs": [hubs[at] | {"policies": _totals(scores, best)} for at, scores in by_hub.items()],
+    }
 
 
-def totals(scores: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
+def _totals(scores: Scores, best_one: str) -> dict[str, dict[str, Any]]:
     """Sum each policy's (measure, unit) scores, and set them against "none" and "hindsight".
 
     A saving's interval comes from the differences unit by unit, so it is much narrower than
@@ -148,6 +162,8 @@ def totals(scores: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
     """
     found = {}
     for policy, score in scores.items():
+        if policy in _ONE_NUMBERS and policy != best_one:
+            continue
         each = dict(zip(MEASURES, score, strict=True))
         each["saving_rider_minutes"] = saving = scores["none"][0] - score[0]
         entry: dict[str, Any] = {name: round(float(v.sum()), 2) + 0.0 for name, v in each.items()}
@@ -156,7 +172,7 @@ def totals(scores: Mapping[str, Floats]) -> dict[str, dict[str, Any]]:
             if best in scores:
                 name, most = f"share_of_{best}", scores["none"][0] - scores[best][0]
                 entry[name], intervals[name] = _share(saving, most)
-        found[policy] = entry | {"intervals": intervals}
+        found["one_number" if policy == best_one else policy] = entry | {"intervals": intervals}
     return found
 
 

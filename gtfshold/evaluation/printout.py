@@ -3,12 +3,30 @@
 import copy
 from typing import Any
 
-from gtfshold.evaluation.rivals import ON_CALL, POLICY_NAMES
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.lateness.calibration import describe_coverage
 from gtfshold.observed.events import describe_rows
 from gtfshold.wording import columns, count, listed, long_date, weight_note, wrapped
 
+POLICY_NAMES = {
+    "none": "No holding",
+    "current": "Your present rule",
+    "call": "The cards",
+    "one_number": "Best one-number rule",
+    "eta_3": "On a call, if due within 3",
+    "call_5": "On a call, up to 5",
+    "flat_3": "Flat 3 minutes",
+    "flat_5": "Flat 5 minutes",
+    "flat_10": "Flat 10 minutes",
+    "wait_for_all": "Wait for all, up to the cap",
+    "one_line": "One-line limit",
+    "bank_alone": "Limits for each bank alone",
+    "recommended": "Recommended limits",
+    "tracked": "Tracked rules",
+    "hindsight": "Hindsight",
+    "call_hindsight": "Hindsight, riders known",
+}
+ON_CALL = ("call_5", "eta_3", "one_number", "call", "call_hindsight")
 _MOST_HUBS, _MOST_DATES = 8, 7
 _FEW = ("none", "current", "one_number", "call")
 _SHOWN = {

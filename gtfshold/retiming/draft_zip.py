@@ -35,7 +35,7 @@ def draft_zip(files: FeedFiles, draft: Draft) -> bytes:
         repeats_s = start_moved_s(trip) * np.isin(trip, old.frequencies["trip"])
         return {
             f"{event}_time": _moved(
-                table, f"{event}_time", (trip >= 0) * (now[row] - was[row] - repeats_s)
+                table, f"{event}_time", np.where(trip < 0, 0, now[row] - was[row] - repeats_s)
             )
             for event, was, now in (
                 ("arrival", old.arrival, new.arrival),

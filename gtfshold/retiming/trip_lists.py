@@ -73,7 +73,8 @@ def workbook(study: Study) -> bytes:
     sheets, trips = [Worksheet("Changes", changes, [8, 80, 60], wrap=True)], _changed_trips(study)
     for title, table in (("Trips", trips), ("Timepoints", _timepoints(study, trips))):
         widths = [
-            max([len(name) + 3, *table[name].astype(str).str.len().fillna(0) + 1]) for name in table
+            max([len(str(name)) + 3, *table[name].astype(str).str.len().fillna(0) + 1])
+            for name in table
         ]
         rows = [Heading(table), *table.itertuples(index=False)]
         sheets.append(Worksheet(title, rows, widths, is_table=True))
@@ -141,5 +142,5 @@ def _timepoints(study: Study, trips: pd.DataFrame) -> pd.DataFrame:
 
 def _with_times(table: pd.DataFrame, *events: str) -> pd.DataFrame:
     return table.assign(
-        **{name: table[name].map(_time) for name in table if str(name).endswith(events)}
+        **{name: table[name].map(_time) for name in table.columns if name.endswith(events)}
     )

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import gtfshold
-from gtfshold.evaluation.rivals import ON_CALL
+from gtfshold.evaluation.printout import ON_CALL
 from tests.towns import QUILLFORD, SIMULATED, crossing, run
 
 TEST_DAYS = SIMULATED / "simulated_test_days.csv.gz"
