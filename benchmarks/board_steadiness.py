@@ -48,7 +48,7 @@ def play(analysis, paths: list[Path]) -> dict[tuple, list[Shown]]:
     desk = Desk(analysis, paths, at=start, serving=False)
     shown = defaultdict(list)
     for time_s in times_s:
-        desk.pace.start_s = time_s
+        desk.start_s = time_s
         buses = desk.view(None)["departures"]
         if asked := [f["connection"] for b in buses for f in b["feeders"] if f["action"] == "ask"]:
             desk.enter_riders(asked, 1)

@@ -58,7 +58,7 @@ class Played:
         self.desk = Desk(analysis, [recording], at=f"{date}T{start}", log=log, serving=True)
 
     def board(self, time):
-        self.desk.pace.start_s = at(time, self.date)
+        self.desk.start_s = at(time, self.date)
         return self.desk.view(None)
 
     def bus(self, time):

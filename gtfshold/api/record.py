@@ -2,18 +2,18 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import refuse_address
-from gtfshold.inputs.realtime.polling import check_addresses, read_headers
-from gtfshold.live.recorder import Address, record_addresses
+from gtfshold.inputs.realtime.polling import Poller, check_addresses, labels, read_headers
+from gtfshold.live.recorder import Address, AddressFolder, start_recording
 from gtfshold.progress import Progress, silent
-from gtfshold.wording import count
 
-_LONGEST_EVERY_S = 24 * 3600
-_LONGEST_USEFUL_S = 240
+_DAY_S = 24 * 3600  # The longest time between polls, even if a server asks for more.
+_LONGEST_USEFUL_S, _REPORT_EVERY_S = 240, 600
 
 
 class Recorded:
@@ -21,8 +21,8 @@ class Recorded:
 
     def __init__(self, addresses: list[Address]) -> None:
         self._summaries = [address.summary() for address in addresses]
-        self._figures = [_figures(address) for address in addresses]
-        self.warnings: list[str] = [line for address in addresses for line in _faults(address)]
+        self._figures = [address.figures() for address in addresses]
+        self.warnings: list[str] = [line for address in addresses for line in address.faults()]
 
     def as_dict(self) -> dict[str, Any]:
         """Give the figures of each address; see docs/own-data.md."""
@@ -55,42 +55,30 @@ def record(
     urls = [url.strip() for url in ([urls] if isinstance(urls, str) else urls)]
     check_addresses(urls or [""])
     refuse_address(out)
-    if not 0 < every <= _LONGEST_EVERY_S or (polls is not None and polls < 1):
+    if not 0 < every <= _DAY_S or (polls is not None and polls < 1):
         raise GtfsholdError("Give every as seconds above 0, up to a day, and polls as 1 or more.")
     if every > _LONGEST_USEFUL_S:
         progress("Snapshots 5 minutes or more apart cannot be fitted; 30 seconds is best.")
-    addresses, interrupted = record_addresses(
-        list(dict.fromkeys(urls)), read_headers(headers), Path(out), every, polls, progress
-    )
-    result = Recorded(addresses)
-    if not interrupted and not any(address.answered for address in addresses):
+    sent, folder = read_headers(headers), Path(out)
+    start_recording(folder)
+    addresses = {
+        url: Address(label, AddressFolder(folder, url), progress)
+        for url, label in labels(list(dict.fromkeys(urls))).items()
+    }
+    for address in addresses.values():
+        progress(f"{address.label}: {address.holdings()}")
+    takers, finished = {url: address.take for url, address in addresses.items()}, False
+    with closing(Poller(takers, sent, every, polls, _DAY_S)) as poller, suppress(KeyboardInterrupt):
+        while not (finished := poller.wait(_REPORT_EVERY_S)):
+            for address in addresses.values():
+                progress(address.summary())
+    with suppress(OSError):  # Loose files are as good, only larger.
+        for address in addresses.values():
+            address.folder.pack(at_least=2)
+    result = Recorded(list(addresses.values()))
+    if finished and not any(address.stored or address.repeats for address in addresses.values()):
         raise GtfsholdError(
             f"Nothing was recorded. {' '.join(result.warnings)} Check the address in a browser, "
             "and whether the agency asks for a key."
         )
     return result
-
-
-def _figures(address: Address) -> dict[str, Any]:
-    held = address.folder.holdings()
-    return {
-        "address": address.label,
-        "stored": address.stored,
-        "repeats": address.repeats,
-        "failed": address.failures.total(),
-        "snapshots": held.snapshots,
-        "bytes": held.size_bytes,
-    }
-
-
-def _faults(address: Address) -> list[str]:
-    faults = [
-        f"{address.label}: {count(number, 'poll')} failed: {cause}."
-        for cause, number in address.failures.most_common()
-    ]
-    if address.answered and not address.has_buses:
-        faults.append(
-            f"{address.label} had no trip updates or positions; unless no buses were out, check "
-            "that it is not the address for alerts."
-        )
-    return faults

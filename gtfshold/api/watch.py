@@ -103,8 +103,7 @@ def watch(
         if serve:
             for note in (*notes, *desk.introduction()):
                 progress(note)
-            desk.catch_up()
-            desk.pace.run(speed)
+            desk.run(speed)
             serve_board(desk, listening, progress)
         else:
             desk.tend()

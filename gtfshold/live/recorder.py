@@ -14,16 +14,14 @@ import os
 import tarfile
 import time
 from collections import Counter, deque
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, NamedTuple
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import public_address
 from gtfshold.inputs.realtime import recording
-from gtfshold.inputs.realtime.messages import Snapshot
-from gtfshold.inputs.realtime.polling import Poller, Reply, labels
+from gtfshold.inputs.realtime.polling import Reply
 from gtfshold.inputs.realtime.recording import Span, StoredSnapshot, digest_of
 from gtfshold.inputs.tables.files import File
 from gtfshold.progress import Progress
@@ -34,18 +32,8 @@ PACK_SIZE = 60  # Snapshots are so alike that together they take an eighth of th
 _REMEMBERED = 2 * PACK_SIZE  # A server's caches may hand out an older snapshot again.
 _PART = ".part-"
 _ABANDONED_S = 3600
-_REPORT_EVERY_S = 600
-_LONGEST_WAIT_S = 24 * 3600  # The most that a Retry-After is obeyed.
-_XZ_WINDOW_BYTES = 16 << 20  # It must reach back over a whole snapshot, even a large agency's.
-
-
-class Holdings(NamedTuple):
-    """How many snapshots a folder has, the POSIX times of the first and last, and their size."""
-
-    snapshots: int
-    first_s: int
-    last_s: int
-    size_bytes: int
+# The window must reach back over a whole snapshot, even a large agency's.
+_XZ = {"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": 16 << 20}
 
 
 def start_recording(folder: Path) -> None:
@@ -59,8 +47,7 @@ def start_recording(folder: Path) -> None:
     content = {"format": recording.FORMAT, "format_version": recording.FORMAT_VERSION}
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with _whole_file(marker) as out:
-            out.write(json.dumps(content).encode() + b"\n")
+        _write_whole(marker, json.dumps(content).encode() + b"\n")
 
 
 class AddressFolder:
@@ -76,7 +63,10 @@ class AddressFolder:
         self.path = recording_folder / f"{recording.ADDRESS}{mark}"
         with writing(self.path):
             self.path.mkdir(exist_ok=True)
-            self._clear_abandoned_parts()
+        for part in self.path.glob(f"{_PART}*"):
+            with suppress(OSError):
+                if time.time() - part.stat().st_mtime > _ABANDONED_S:
+                    part.unlink()
         self._recent = deque(self._latest_digests(), maxlen=_REMEMBERED)
 
     def add(self, time_s: int, data: bytes) -> bool:
@@ -84,8 +74,7 @@ class AddressFolder:
         stored = StoredSnapshot(time_s, digest_of(data), data)
         if stored.digest in self._recent:
             return False
-        with _whole_file(self.path / f"{stored.name}.gz") as out:
-            out.write(gzip.compress(data, compresslevel=3, mtime=0))
+        _write_whole(self.path / f"{stored.name}.gz", gzip.compress(data, 3, mtime=0))
         self._recent.append(stored.digest)
         return True
 
@@ -94,36 +83,29 @@ class AddressFolder:
         if len(loose := recording.loose_files(self.path)) < at_least:
             return
         packed: dict[Path, int] = {}
-        part = _part_in(self.path)
-        try:
-            with _synced(part) as out, _xz_tar(out) as pack:
-                for path in loose:
-                    if stored := recording.read_loose(path):
-                        member = tarfile.TarInfo(stored.name)
-                        member.size, member.mtime = len(stored.data), stored.time_s
-                        pack.addfile(member, io.BytesIO(stored.data))
-                        packed[path] = stored.time_s
-            if packed:
-                span = Span(min(packed.values()), max(packed.values()), len(packed))
-                names = " ".join(path.name for path in packed).encode()
-                _put(part, self.path / recording.pack_name(span, digest_of(names)))
-        finally:
-            part.unlink(missing_ok=True)
+        out = io.BytesIO()
+        with lzma.open(out, "wb", filters=[_XZ]) as xz, tarfile.open(fileobj=xz, mode="w|") as pack:
+            for path in loose:
+                if stored := recording.read_loose(path):
+                    member = tarfile.TarInfo(stored.name)
+                    member.size, member.mtime = len(stored.data), stored.time_s
+                    pack.addfile(member, io.BytesIO(stored.data))
+                    packed[path] = stored.time_s
+        if packed:
+            span = Span(min(packed.values()), max(packed.values()), len(packed))
+            digest = digest_of(" ".join(path.name for path in packed).encode())
+            _write_whole(self.path / recording.pack_name(span, digest), out.getvalue())
         for path in packed:
             with suppress(OSError):  # Windows keeps a file that is being read; it is packed again.
                 path.unlink()
 
-    def holdings(self) -> Holdings:
-        """Add up what is there, from the files' names and sizes."""
-        spans, size_bytes = [], 0
-        for path in self.path.glob("*"):
-            if span := recording.span_of(path.name):
-                with suppress(OSError):
-                    size_bytes += path.stat().st_size
-                    spans.append(span)
-        first_s = min((span.first_s for span in spans), default=0)
-        last_s = max((span.last_s for span in spans), default=0)
-        return Holdings(sum(span.snapshots for span in spans), first_s, last_s, size_bytes)
+    def size_bytes(self) -> int:
+        """Add up the sizes of its files."""
+        total = 0
+        for path in self.path.glob("*z"):
+            with suppress(OSError):  # It may just have been packed.
+                total += path.stat().st_size
+        return total
 
     def _latest_digests(self) -> list[str]:
         digests = []
@@ -133,107 +115,87 @@ class AddressFolder:
         loose = map(recording.read_loose, recording.loose_files(self.path))
         return digests + [stored.digest for stored in loose if stored]
 
-    def _clear_abandoned_parts(self) -> None:
-        for part in self.path.glob(f"{_PART}*"):
-            with suppress(OSError):
-                if time.time() - part.stat().st_mtime > _ABANDONED_S:
-                    part.unlink()
 
-
-def _part_in(folder: Path) -> Path:
-    return folder / f"{_PART}{os.urandom(6).hex()}"
-
-
-@contextmanager
-def _synced(path: Path) -> Iterator[IO[bytes]]:
-    """Write a file through to the disk, so that it outlasts a power cut."""
-    with path.open("wb") as out:
-        yield out
-        out.flush()
-        os.fsync(out.fileno())
-
-
-@contextmanager
-def _whole_file(path: Path) -> Iterator[IO[bytes]]:
-    part = _part_in(path.parent)
+def _write_whole(path: Path, data: bytes) -> None:
+    """Write through to the disk, so that a file is whole or absent even after a power cut."""
+    part = path.with_name(f"{_PART}{os.urandom(6).hex()}")
     try:
-        with _synced(part) as out:
-            yield out
-        _put(part, path)
+        with part.open("wb") as out:
+            out.write(data)
+            out.flush()
+            os.fsync(out.fileno())
+        if not path.exists():  # Else it has the same content, and Windows may not replace it.
+            patiently(part.replace, path)
     finally:
         part.unlink(missing_ok=True)
 
 
-def _put(part: Path, path: Path) -> None:
-    """A file that is already there has the same content, and Windows may refuse to replace it."""
-    try:
-        part.replace(path)
-    except PermissionError:
-        if not path.exists():
-            patiently(part.replace, path)
-
-
-@contextmanager
-def _xz_tar(out: IO[bytes]) -> Iterator[tarfile.TarFile]:
-    filters = [{"id": lzma.FILTER_LZMA2, "preset": 1, "dict_size": _XZ_WINDOW_BYTES}]
-    with (
-        lzma.LZMAFile(out, "wb", filters=filters) as packed,
-        tarfile.open(fileobj=packed, mode="w|") as archive,
-    ):
-        yield archive
-
-
 class Address:
-    """One address, and how its polls have gone in this run.
-
-    Attributes:
-        label: The address as it may be shown.
-        failures: How many polls failed, by cause.
-        has_buses: Whether any snapshot has had a trip update or a position.
-    """
+    """One address, and how its polls have gone in this run. ``label`` is as it may be shown."""
 
     def __init__(self, label: str, folder: AddressFolder, progress: Progress) -> None:
         self.label, self.folder, self._progress = label, folder, progress
         self.stored = self.repeats = 0
-        self.failures: Counter[str] = Counter()
-        self.has_buses, self._last_news = False, ""
-
-    @property
-    def answered(self) -> bool:
-        """Whether any poll gave a snapshot."""
-        return self.stored + self.repeats > 0
-
-    def summary(self) -> str:
-        """Say what this run has done, and what the folder now holds."""
-        return (
-            f"{self.label}: {count(self.stored, 'new snapshot')}, {count(self.repeats, 'repeat')}, "
-            f"{count(self.failures.total(), 'failed poll')}. {_in_words(self.folder.holdings())}"
-        )
+        self._failures: Counter[str] = Counter()
+        self._has_buses, self._last_news = False, ""
 
     def take(self, reply: Reply) -> None:
         """Store a poll's snapshot, or count its failure."""
-        if reply.snapshot is None:
-            self._failed(reply.failure, reply.wait_s)
-            return
+        if (snapshot := reply.snapshot) is None:
+            return self._failed(reply.failure, reply.wait_s)
         try:
-            self._store(reply.snapshot, reply.data)
+            is_new = self.folder.add(snapshot.time_s, reply.data)
         except OSError as error:
-            self._failed(f"the folder cannot be written ({error.strerror})")
-
-    def _store(self, snapshot: Snapshot, data: bytes) -> None:
-        if self.folder.add(snapshot.time_s, data):
-            self.stored += 1
-        else:
-            self.repeats += 1
-        self.has_buses |= bool(snapshot.trip_updates or snapshot.positions)
+            return self._failed(f"the folder cannot be written ({error.strerror})")
+        self.stored, self.repeats = self.stored + is_new, self.repeats + (not is_new)
+        self._has_buses |= bool(snapshot.trip_updates or snapshot.positions)
         updates = count(len(snapshot.trip_updates), "trip update")
         positions = count(len(snapshot.positions), "bus position")
         self._tell("recording", f"recording; it now has {updates} and {positions}.")
         with suppress(OSError):  # Nothing is lost, and the next poll tries again.
             self.folder.pack()
 
+    def holdings(self) -> str:
+        """Say what the folder holds."""
+        if not (held := recording.extent(self.folder.path)):
+            return "Nothing is recorded yet."
+        first, last = (f"{dt.datetime.fromtimestamp(time_s):%Y-%m-%d %H:%M}" for time_s in held[:2])
+        size = f"{max(self.folder.size_bytes() / 1e6, 0.1):,.1f} MB"
+        return (
+            f"The recording has {count(held.snapshots, 'snapshot')}, {first} to {last}, in {size}."
+        )
+
+    def summary(self) -> str:
+        """Say what this run has done, and what the folder now holds."""
+        return (
+            f"{self.label}: {count(self.stored, 'new snapshot')}, {count(self.repeats, 'repeat')}, "
+            f"{count(self._failures.total(), 'failed poll')}. {self.holdings()}"
+        )
+
+    def figures(self) -> dict[str, str | int]:
+        """Give the same as numbers."""
+        held = recording.extent(self.folder.path)
+        return {
+            "address": self.label,
+            "stored": self.stored,
+            "repeats": self.repeats,
+            "failed": self._failures.total(),
+            "snapshots": held.snapshots if held else 0,
+            "bytes": self.folder.size_bytes(),
+        }
+
+    def faults(self) -> Iterator[str]:
+        """Say what has gone wrong."""
+        for cause, number in self._failures.most_common():
+            yield f"{self.label}: {count(number, 'poll')} failed: {cause}."
+        if (self.stored or self.repeats) and not self._has_buses:
+            yield (
+                f"{self.label} had no trip updates or positions; unless no buses were out, check "
+                "that it is not the address for alerts."
+            )
+
     def _failed(self, cause: str, wait_s: float = 0) -> None:
-        self.failures[cause] += 1
+        self._failures[cause] += 1
         then = f"Waiting {count(round(wait_s), 'second')}, as asked." if wait_s else "Carrying on."
         self._tell(cause, f"{cause}. {then}")
 
@@ -242,46 +204,3 @@ class Address:
         if news != self._last_news:
             self._last_news = news
             self._progress(f"{self.label}: {sentence}")
-
-
-def record_addresses(
-    urls: Sequence[str],
-    headers: Mapping[str, str],
-    folder: Path,
-    every_s: float,
-    polls: int | None,
-    progress: Progress,
-) -> tuple[list[Address], bool]:
-    """Poll each address so many times, or for ever. Also say whether Ctrl+C ended it."""
-    start_recording(folder)
-    addresses = {
-        url: Address(label, AddressFolder(folder, url), progress)
-        for url, label in labels(urls).items()
-    }
-    for address in addresses.values():
-        progress(f"{address.label}: {_in_words(address.folder.holdings())}")
-    poller = Poller(
-        urls,
-        headers,
-        lambda url, reply: addresses[url].take(reply),
-        every_s,
-        polls,
-        _LONGEST_WAIT_S,
-    )
-    finished = False
-    with closing(poller), suppress(KeyboardInterrupt):
-        while not (finished := poller.wait(_REPORT_EVERY_S)):
-            for address in addresses.values():
-                progress(address.summary())
-    with suppress(OSError):  # Loose files are as good, only larger.
-        for address in addresses.values():
-            address.folder.pack(at_least=2)
-    return list(addresses.values()), not finished
-
-
-def _in_words(held: Holdings) -> str:
-    if not held.snapshots:
-        return "Nothing is recorded yet."
-    first, last = (f"{dt.datetime.fromtimestamp(s):%Y-%m-%d %H:%M}" for s in held[1:3])
-    size = f"{max(held.size_bytes / 1e6, 0.1):,.1f} MB"
-    return f"The recording has {count(held.snapshots, 'snapshot')}, {first} to {last}, in {size}."

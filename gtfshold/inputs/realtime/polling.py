@@ -40,26 +40,25 @@ class Reply(NamedTuple):
 class Poller:
     """Polls each address in a thread of its own, so that a slow one holds up no other.
 
-    ``take`` is given each reply with its address, one at a time. A server that asks to be left
-    alone is, for up to ``longest_wait_s``. Close the poller when done.
+    Each address's taker is given its replies, and no two takers run at once. A server that asks to
+    be left alone is, for up to ``longest_wait_s``. Close the poller when done.
     """
 
     def __init__(
         self,
-        urls: Sequence[str],
+        takers: Mapping[str, Callable[[Reply], None]],
         headers: Mapping[str, str],
-        take: Callable[[str, Reply], None],
         every_s: float,
         polls: int | None,
         longest_wait_s: float,
     ) -> None:
-        self._headers, self._take = {"Accept": _ACCEPT, **headers}, take
+        self._takers, self._headers = takers, {"Accept": _ACCEPT, **headers}
         self._every_s, self._polls, self._longest_wait_s = every_s, polls, longest_wait_s
         self._stop, self._taking = threading.Event(), threading.Lock()
         self._crash: Exception | None = None
         self._threads = [
-            threading.Thread(target=self._keep_polling, args=(url, str(number)), daemon=True)
-            for number, url in enumerate(urls)
+            threading.Thread(target=self._keep_polling, args=each, daemon=True)
+            for each in enumerate(takers)
         ]
         for thread in self._threads:
             thread.start()
@@ -67,11 +66,9 @@ class Poller:
     def wait(self, seconds: float) -> bool:
         """Wait for the last of the polls, and say whether it came in time."""
         deadline = time.monotonic() + seconds
-        while any(thread.is_alive() for thread in self._threads):
-            if time.monotonic() >= deadline:
-                return False
+        while (busy := any(t.is_alive() for t in self._threads)) and time.monotonic() < deadline:
             time.sleep(0.02)  # In short waits, as Windows hears Ctrl+C only between them.
-        return True
+        return not busy
 
     def close(self) -> None:
         """Stop, giving up any poll in hand."""
@@ -81,18 +78,17 @@ class Poller:
         if self._crash:
             raise self._crash
 
-    def _keep_polling(self, url: str, source: str) -> None:
+    def _keep_polling(self, number: int, url: str) -> None:
         due = time.monotonic()
         try:
-            for _ in itertools.count() if self._polls is None else range(self._polls):
+            for _ in itertools.islice(itertools.count(), self._polls):
                 if self._stop.wait(max(due - time.monotonic(), 0)):
                     return
-                began = time.monotonic()
-                reply = self._poll(url, source)
+                began, reply = time.monotonic(), self._poll(url, str(number))
                 due = max(began + self._every_s, time.monotonic() + reply.wait_s)
                 with self._taking:
                     if not self._stop.is_set():
-                        self._take(url, reply)
+                        self._takers[url](reply)
         except Exception as error:  # A fault of ours, which must not end one thread in silence.
             self._crash = error
             self._stop.set()
@@ -102,11 +98,9 @@ class Poller:
             data = fetch(url, self._headers, most_bytes=_MOST_BYTES, stop=self._stop)
         except WebError as error:
             return Reply(failure=error.cause, wait_s=min(error.retry_after_s, self._longest_wait_s))
-        if data.startswith(b"\x1f\x8b"):  # A gzip file that the server does not declare.
-            with suppress(zlib.error):
-                unpacker = zlib.decompressobj(wbits=31)
-                unpacked = unpacker.decompress(data, _MOST_BYTES)
-                data = unpacked if unpacker.eof else data
+        with suppress(zlib.error):  # It may be a gzip file that the server does not declare.
+            unpacked = (unpacker := zlib.decompressobj(wbits=31)).decompress(data, _MOST_BYTES)
+            data = unpacked if unpacker.eof else data
         snapshot = parse_snapshot(data, int(time.time()), source)
         return Reply(failure=_what_instead(data)) if snapshot is None else Reply(snapshot, data)
 

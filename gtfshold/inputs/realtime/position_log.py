@@ -2,14 +2,15 @@
 
 import datetime as dt
 import zoneinfo
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
 from gtfshold.arrays import Floats, Ints
 from gtfshold.errors import GtfsholdError
@@ -55,7 +56,6 @@ _TRIP_STATUS = {
     **dict.fromkeys(("3", "7", "canceled", "cancelled", "deleted"), TripStatus.CANCELLED),
     **dict.fromkeys(("1", "5", "6", "8", "added", "duplicated", "new"), TripStatus.EXTRA),
 }
-_ROWS_AT_ONCE = 20_000
 _CLOCK_CHANGE = "a time with no zone, in the hour that comes twice or is skipped as clocks change"
 
 
@@ -111,54 +111,38 @@ class PositionLog:
 
     def snapshots(self, from_s: float, until_s: float) -> Iterator[Snapshot]:
         """Give the snapshots between two moments, both included."""
-        first = int(np.searchsorted(self.times_s, from_s, "left"))
-        end = int(np.searchsorted(self.times_s, until_s, "right"))
-        for time_s, polled in groupby(self._positions(first, end), key=lambda each: each[0]):
-            yield Snapshot(time_s, [], [position for _, position in polled])
+        part = slice(bisect_left(self.times_s, from_s), bisect_right(self.times_s, until_s))
+        polled = zip(self.times_s[part], self._positions(self._order[part]), strict=True)
+        for time_s, together in groupby(polled, key=lambda each: each[0]):
+            yield Snapshot(int(time_s), [], [position for _, position in together])
 
-    def _positions(self, first: int, end: int) -> Iterator[tuple[int, Position]]:
-        columns = self._columns()
-        for start in range(first, end, _ROWS_AT_ONCE):
-            part = slice(start, min(start + _ROWS_AT_ONCE, end))
-            rows = self._order[part]
-            cells = zip(*(each[codes[rows]].tolist() for codes, each in columns), strict=True)
-            times = self.times_s[part].tolist(), self.fixed_s[rows].astype(np.int64).tolist()
-            for polled_s, fixed_s, row in zip(*times, cells, strict=True):
-                trip = TripDescriptor(*row[:6])
-                vehicle, lat, lon, *stop = row[6:]
-                in_service = trip if trip.trip_id or trip.route_id else None
-                yield (
-                    polled_s,
-                    Position(in_service, vehicle, fixed_s, *coordinates(lat, lon), *stop),
-                )
+    def _positions(self, rows: Ints) -> Iterator[Position]:
+        def cells(name: str, convert: Callable[[pa.Array], Any]) -> Iterator[Any]:
+            column = self._table[name]
+            return map(convert(column.values).__getitem__, column.codes[rows])
 
-    def _columns(self) -> list[tuple[Ints, NDArray[Any]]]:
-        """Give each column's codes and converted values, in the order of the records' fields."""
-        converters: dict[str, Callable[[pa.Array], NDArray[Any]]] = {
-            "trip_id": _ids,
-            "route_id": _ids,
-            "direction": _whole_or_none,
-            "start_date": self._start_dates,
-            "start_time": _start_times,
-            "trip_status": lambda texts: _looked_up(texts, _TRIP_STATUS, TripStatus.SCHEDULED),
-            "vehicle": _ids,
-            "lat": values.numbers,
-            "lon": values.numbers,
-            "sequence": _whole_or_none,
-            "stop_id": _ids,
-            "approach": lambda texts: _looked_up(texts, _APPROACHES, None),
-        }
-        return [
-            (self._table[name].codes, convert(self._table[name].values))
-            for name, convert in converters.items()
-        ]
+        trips = map(
+            TripDescriptor,
+            cells("trip_id", _ids),
+            cells("route_id", _ids),
+            cells("direction", _whole_or_none),
+            cells("start_date", self._start_dates),
+            cells("start_time", _start_times),
+            cells("trip_status", partial(_looked_up, _TRIP_STATUS, TripStatus.SCHEDULED)),
+        )
+        spots = map(coordinates, cells("lat", values.numbers), cells("lon", values.numbers))
+        stops = cells("sequence", _whole_or_none), cells("stop_id", _ids)
+        approaches = cells("approach", partial(_looked_up, _APPROACHES, None))
+        columns = trips, cells("vehicle", _ids), self.fixed_s[rows], spots, *stops, approaches
+        for trip, vehicle, fixed_s, spot, *stop in zip(*columns, strict=True):
+            in_service = trip if trip.trip_id or trip.route_id else None
+            yield Position(in_service, vehicle, int(fixed_s), *spot, *stop)
 
     def _days(self, texts: pa.Array) -> Ints:
         return values.dates(texts.to_pylist(), self._table.name, self._date_order)
 
-    def _start_dates(self, texts: pa.Array) -> NDArray[Any]:
-        days = self._days(texts).tolist()
-        return np.array([f"{dt.date.fromordinal(d):%Y%m%d}" if d > 0 else "" for d in days], object)
+    def _start_dates(self, texts: pa.Array) -> list[str]:
+        return [f"{dt.date.fromordinal(d):%Y%m%d}" if d > 0 else "" for d in self._days(texts)]
 
     def _posix_s(self, column: str, timezone: str) -> Floats:
         """Read times. One with no zone is in the feed's, and one with no date on the row's."""
@@ -188,18 +172,17 @@ def _from_local_s(local_s: Floats, timezone: str, name: str) -> Floats:
     return np.asarray((placed - pd.Timestamp(0, tz="UTC")).total_seconds())
 
 
-def _ids(texts: pa.Array) -> NDArray[Any]:
+def _ids(texts: pa.Array) -> Any:
     return np.where(values.is_nothing(texts), "", texts.to_numpy(zero_copy_only=False))
 
 
-def _whole_or_none(texts: pa.Array) -> NDArray[Any]:
-    return np.array([n if n >= 0 else None for n in values.whole_numbers(texts).tolist()], object)
+def _whole_or_none(texts: pa.Array) -> list[int | None]:
+    return [n if n >= 0 else None for n in values.whole_numbers(texts).tolist()]
 
 
-def _start_times(texts: pa.Array) -> NDArray[Any]:
-    return np.array([gtfs_time(s) if s >= 0 else "" for s in values.times(texts).tolist()], object)
+def _start_times(texts: pa.Array) -> list[str]:
+    return [gtfs_time(s) if s >= 0 else "" for s in values.times(texts).tolist()]
 
 
-def _looked_up(texts: pa.Array, meanings: dict[str, Any], otherwise: Any) -> NDArray[Any]:
-    keys = (heading_key(text.removesuffix(".0")) for text in texts.to_pylist())
-    return np.array([meanings.get(key, otherwise) for key in keys], object)
+def _looked_up(meanings: dict[str, Any], otherwise: Any, texts: pa.Array) -> list[Any]:
+    return [meanings.get(heading_key(t.removesuffix(".0")), otherwise) for t in texts.to_pylist()]

@@ -88,9 +88,17 @@ def span_of(name: str) -> Span | None:
     return None
 
 
-def spans(recording: Path) -> list[Span]:
-    """List what a recording holds, by its files' names alone."""
-    return [span for path in recording.glob(f"{ADDRESS}*/*") if (span := span_of(path.name))]
+def spans(folder: Path) -> list[Span]:
+    """List what an address's folder holds, by its files' names alone."""
+    return [span for path in folder.glob("*") if (span := span_of(path.name))]
+
+
+def extent(folder: Path) -> Span | None:
+    """Add that up, if there is anything."""
+    if not (held := spans(folder)):
+        return None
+    firsts_s, lasts_s, counts = zip(*held, strict=True)
+    return Span(min(firsts_s), max(lasts_s), sum(counts))
 
 
 def loose_files(folder: Path) -> list[Path]:

@@ -6,7 +6,6 @@ import re
 import threading
 import time
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,25 +34,6 @@ from gtfshold.wording import long_date
 _TIME = re.compile(r"(20\d\d-?\d\d-?\d\d)[T ]+(\d\d?)(:\d\d.*)", re.IGNORECASE)
 
 
-@dataclass
-class Pace:
-    """The board's time: the present, or from ``start_s`` on at some multiple of real speed."""
-
-    start_s: int | None = None
-    speed: float = 0.0
-    _began: float = field(default_factory=time.monotonic)
-
-    def run(self, speed: float) -> None:
-        """Set it going. Until then a playback stands at its start."""
-        self.speed, self._began = speed, time.monotonic()
-
-    def now_s(self) -> int:
-        """Give the POSIX time."""
-        if self.start_s is None:
-            return int(time.time())
-        return self.start_s + int(self.speed * (time.monotonic() - self._began))
-
-
 class Desk:
     """What the server and ``watch`` work with; see ``gtfshold.watch``. Close it when done.
 
@@ -61,6 +41,7 @@ class Desk:
 
     Attributes:
         hubs: The hubs that can be shown, as the JSON lists them, by id.
+        start_s: Where its clock stands until :meth:`run`; None if that shows the present.
     """
 
     def __init__(
@@ -81,7 +62,9 @@ class Desk:
         hub_id = None if hub is None else find_hub(stored, hub)
         timetable, self._notices = _present_timetable(analysis)
         self.clock, self.hubs = Clock(timetable.timezone), _hubs(stored, hub_id)
-        self.pace = Pace(None if at is None else self.clock.posix_s(_read_time(at)))
+        self.start_s = None if at is None else self.clock.posix_s(_read_time(at))
+        self._speed, self._began = 0.0, 0.0
+        self._may_grow: list[Path] = []
         self._new_board = partial(Board, stored, timetable, PostedCards(analysis, edits), hub_id)
         self._given_log, self._live_log = log, log or (folder / LOG_NAME if folder else None)
         self._zone, self._serving, self._lock = timetable.timezone, serving, threading.RLock()
@@ -101,15 +84,26 @@ class Desk:
         """Stop the source."""
         self.source.close()
 
+    def run(self, speed: float) -> None:
+        """Set a playback's clock going, at some multiple of real speed."""
+        self.catch_up()
+        self._speed, self._began = speed, time.monotonic()
+
+    def now_s(self) -> int:
+        """Give the board's POSIX time."""
+        if self.start_s is None:
+            return int(time.time())
+        return self.start_s + int(self._speed * (time.monotonic() - self._began))
+
     def introduction(self) -> list[str]:
         """Say what the board is following, and where its log is."""
         lines = []
         if isinstance(self.source, Recording):
-            start = self.clock.local(self.pace.now_s())
+            start = self.clock.local(self.now_s())
             lines.append(
                 f"This is a playback of {long_date(str(start.date()))}, from {start:%H:%M}."
             )
-            if self.source.folders:
+            if self._may_grow:
                 lines.append("It will turn live if gtfshold record adds to the folder.")
         if self._logbook and not self._logbook.trouble:
             lines.append(f"Calls are logged in {self._logbook.path}.")
@@ -118,7 +112,7 @@ class Desk:
     def catch_up(self) -> int:
         """Take the snapshots that have come, and give the POSIX time that it now is."""
         with self._lock:
-            now_s = self.pace.now_s()
+            now_s = self.now_s()
             for snapshot in self.source.until(now_s):
                 self.board.take(snapshot, now_s - snapshot.time_s)
                 if self._logbook:
@@ -128,10 +122,10 @@ class Desk:
     def tend(self, progress: Progress = silent) -> list[str]:
         """Catch up, take up any edits, and say what is going wrong."""
         with self._lock:
-            if isinstance(playing := self.source, Recording) and playing.has_grown():
-                playing.close()
-                self.pace = Pace()
-                self._start(GrowingRecording(playing.folders, self._zone, self.pace.now_s()))
+            if self._may_grow and is_being_recorded(self._may_grow):
+                self.close()
+                paths, self._may_grow, self.start_s = self._may_grow, [], None
+                self._start(GrowingRecording(paths, self._zone, self.now_s()))
                 progress(" ".join(["The recording is growing: now live.", *self.introduction()]))
             self.board.cards.refresh()
             now_s = self.catch_up()
@@ -144,7 +138,7 @@ class Desk:
         with self._lock:
             now_s = self.catch_up()
             return view(self.board, self.clock, now_s, hub_id, self._troubles()) | {
-                "playback": self.pace.start_s is not None,
+                "playback": self.start_s is not None,
                 "hubs": list(self.hubs.values()),
             }
 
@@ -174,14 +168,13 @@ class Desk:
 
     def _recording(self, paths: list[Path], date_order: str) -> Recording | GrowingRecording:
         """With no time given, follow folders that are being recorded, and play anything else."""
-        may_be_live = self.pace.start_s is None and all(map(is_recording, paths))
-        if may_be_live and is_being_recorded(paths, now_s := self.pace.now_s()):
-            return GrowingRecording(paths, self._zone, now_s)
+        if self.start_s is None and all(map(is_recording, paths)):
+            if is_being_recorded(paths):
+                return GrowingRecording(paths, self._zone, self.now_s())
+            self._may_grow = paths
         playback = Playback.of(paths, self._zone, date_order)
-        if self.pace.start_s is None:
-            first_s, last_s = playback.span_s
-            self.pace.start_s = first_s if self._serving else last_s
-        return Recording(playback, self.clock, self.pace.start_s, paths if may_be_live else ())
+        self.start_s = self.start_s or playback.span_s[0 if self._serving else -1]
+        return Recording(playback, self.clock, self.start_s)
 
     def _start(self, source: Addresses | Recording | GrowingRecording) -> None:
         self.source, self.board = source, self._new_board()
@@ -191,10 +184,8 @@ class Desk:
             self._logbook = Logbook(path, self.board, now_s, writes=self._serving)
 
     def _troubles(self) -> list[str]:
-        troubles = [*self._notices, *self.source.notices(), *self.board.cards.notices]
-        if self._logbook and self._logbook.trouble:
-            troubles.append(self._logbook.trouble)
-        return troubles
+        troubles = [*self._notices, *self.source.notices(self.now_s()), *self.board.cards.notices]
+        return list(filter(None, [*troubles, self._logbook and self._logbook.trouble]))
 
 
 def _present_timetable(analysis: Analysis) -> tuple[Timetable, list[str]]:
@@ -229,12 +220,12 @@ def _read_time(at: str | dt.datetime) -> dt.datetime:
     )
 
 
-def _hubs(stored: Stored, hub_id: str | None) -> dict[str, dict[str, Any]]:
+def _hubs(stored: Stored, hub_id: str | None) -> dict[str, Any]:
     """List the timed hubs first, and otherwise those with most at stake."""
-    table = stored.frame("hubs")
-    hubs = [
-        {"hub_id": each, "hub_name": name, "timed": kind != "meet"}
-        for each, name, kind in zip(table["hub_id"], table["hub_name"], table["kind"], strict=True)
-        if hub_id in (None, each)
-    ]
-    return {hub["hub_id"]: hub for hub in sorted(hubs, key=lambda hub: not hub["timed"])}
+    hubs = stored.frame("hubs").assign(timed=lambda table: table["kind"] != "meet")
+    hubs = hubs[["hub_id", "hub_name", "timed"]].sort_values(
+        "timed", ascending=False, kind="stable"
+    )
+    return {
+        hub["hub_id"]: hub for hub in hubs.to_dict("records") if hub_id in (None, hub["hub_id"])
+    }

@@ -1,13 +1,14 @@
 """Where the board's snapshots come from: addresses, or a recording played back or still growing.
 
 Each source gives a snapshot once, ``until`` some time and never before its own. Its ``notices``
-say what is now going wrong, with no key in them.
+say what is now going wrong, or are blank, and have no key in them. ``close`` it when done.
 """
 
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from gtfshold.errors import GtfsholdError
@@ -26,53 +27,31 @@ _LONGEST_WAIT_S = 120  # The most that a Retry-After is obeyed: less than data t
 
 
 class Recording:
-    """Snapshots that are already on disk, played back.
+    """Snapshots that are already on disk, played back."""
 
-    ``folders`` are those that a recorder may take up again.
-    """
-
-    def __init__(
-        self, playback: Playback, clock: Clock, start_s: int, folders: Sequence[Path] = ()
-    ) -> None:
-        self._playback, self._clock, self._now_s = playback, clock, start_s
-        self._last_s, self.folders = playback.span_s[1], folders
-        self._size = _size(folders)
+    def __init__(self, playback: Playback, clock: Clock, start_s: int) -> None:
+        self._playback, self._clock, self.close = playback, clock, playback.close
         self._rest = playback.snapshots(start_s - WARM_UP_S)
         self._next = next(self._rest, None)
 
-    def has_grown(self) -> bool:
-        """Tell whether a recorder has added to it since the playback began."""
-        return _size(self.folders) > self._size
-
     def until(self, now_s: int) -> Iterator[Snapshot]:
-        self._now_s = now_s
         while (snapshot := self._next) and snapshot.time_s <= now_s:
             self._next = next(self._rest, None)
             yield snapshot
 
-    def notices(self) -> list[str]:
-        notices = _unread(self._playback)
-        if self._now_s > self._last_s + _CLOCK_SLACK_S:  # The next snapshot is then overdue.
-            end = f"{self._clock.local(self._last_s):%H:%M:%S on %Y-%m-%d}"
-            notices.append(f"The playback is over: the recording ends at {end}.")
-        return notices
-
-    def close(self) -> None:
-        self._playback.close()
+    def notices(self, now_s: int) -> Iterator[str]:
+        yield _unread(self._playback)
+        if now_s > (last_s := self._playback.span_s[1]) + _CLOCK_SLACK_S:  # One is then overdue.
+            end = f"{self._clock.local(last_s):%H:%M:%S on %Y-%m-%d}"
+            yield f"The playback is over: the recording ends at {end}."
 
 
-def is_being_recorded(folders: Sequence[Path], now_s: int) -> bool:
+def is_being_recorded(folders: Sequence[Path]) -> bool:
     """Tell recordings that have a snapshot of the last few minutes, or have yet to get one."""
-    held = [span for folder in folders for span in spans(folder)]
-    if not held:
-        return all(next(folder.glob(f"{ADDRESS}*"), None) for folder in folders)
-    return any(
-        span.first_s <= now_s + _CLOCK_SLACK_S and span.last_s >= now_s - FRESH_S for span in held
-    )
-
-
-def _size(folders: Sequence[Path]) -> int:
-    return sum(span.snapshots for folder in folders for span in spans(folder))
+    addresses, now_s = [each for f in folders for each in f.glob(f"{ADDRESS}*")], time.time()
+    if not (held := [span for address in addresses for span in spans(address)]):
+        return bool(addresses)
+    return any(s.first_s - _CLOCK_SLACK_S <= now_s <= s.last_s + FRESH_S for s in held)
 
 
 class GrowingRecording:
@@ -82,7 +61,7 @@ class GrowingRecording:
         self._paths, self._timezone = paths, timezone
         self._from_s, self._look_at = start_s - WARM_UP_S, -math.inf
         self._given_s: dict[str, int] = {}
-        self._notices: list[str] = []
+        self._trouble = ""
 
     def until(self, now_s: int) -> Iterator[Snapshot]:
         if time.monotonic() < self._look_at:
@@ -94,13 +73,13 @@ class GrowingRecording:
                     if snapshot.time_s > self._given_s.get(snapshot.source, 0):
                         self._given_s[snapshot.source] = snapshot.time_s
                         yield snapshot
-                self._notices = _unread(playback)
+                self._trouble = _unread(playback)
         except (GtfsholdError, OSError) as error:
-            self._notices = [f"The recording cannot be read: {error}"]
+            self._trouble = f"The recording cannot be read: {error}"
         self._from_s = max(min(self._given_s.values(), default=0), now_s - FRESH_S)
 
-    def notices(self) -> list[str]:
-        return self._notices
+    def notices(self, now_s: int) -> Iterator[str]:
+        yield self._trouble
 
     def close(self) -> None:
         """It holds nothing between looks."""
@@ -118,9 +97,12 @@ class Addresses:
         self._labels, self._every_s, self._clock = labels(urls), every_s, clock
         self._newest: dict[str, Snapshot] = {}
         self._given: dict[str, Snapshot] = {}
-        self._failures, self._oddities = dict.fromkeys(urls, ""), dict.fromkeys(urls, "")
-        polls = None if every_s else 1
-        self._poller = Poller(urls, headers, self._take, every_s or 0, polls, _LONGEST_WAIT_S)
+        self._failures: dict[str, str] = {}
+        takers = {url: partial(self._take, url) for url in urls}
+        self._poller = Poller(
+            takers, headers, every_s or 0, None if every_s else 1, _LONGEST_WAIT_S
+        )
+        self.close = self._poller.close
         if not every_s:
             with closing(self._poller):
                 self._poller.wait(math.inf)
@@ -128,22 +110,23 @@ class Addresses:
     def until(self, now_s: int) -> Iterator[Snapshot]:
         """Pass over a snapshot that is no news, or whose time cannot be believed."""
         for url, snapshot in sorted(self._newest.copy().items(), key=lambda each: each[1].time_s):
-            self._oddities[url] = _against_the_clock(snapshot.time_s - now_s)
             given = self._given.get(url)
             is_news = given is None or (snapshot is not given and snapshot.time_s >= given.time_s)
             if is_news and snapshot.time_s - now_s <= _CLOCK_SLACK_S:
                 self._given[url] = snapshot
                 yield snapshot
 
-    def notices(self) -> list[str]:
-        return [
-            f"{label}: {trouble}."
-            for url, label in self._labels.items()
-            if (trouble := self._failures[url] or self._oddities[url])
-        ]
-
-    def close(self) -> None:
-        self._poller.close()
+    def notices(self, now_s: int) -> Iterator[str]:
+        for url, label in self._labels.items():
+            ahead_s = self._newest[url].time_s - now_s if url in self._newest else 0
+            if failure := self._failures.get(url):
+                yield f"{label}: {failure}."
+            elif not -FRESH_S <= ahead_s <= _CLOCK_SLACK_S:
+                yield (
+                    f"{label}: its data is {count(round(abs(ahead_s) / 60), 'minute')} "
+                    f"{'ahead of' if ahead_s > 0 else 'behind'} the board's clock; check that it "
+                    "is being updated, and that this computer's clock is right."
+                )
 
     def _take(self, url: str, reply: Reply) -> None:
         failure = reply.failure
@@ -158,18 +141,6 @@ class Addresses:
             self._newest[url] = reply.snapshot
 
 
-def _against_the_clock(ahead_s: int) -> str:
-    if -FRESH_S <= ahead_s <= _CLOCK_SLACK_S:
-        return ""
-    way = "ahead of" if ahead_s > 0 else "behind"
-    return (
-        f"its data is {count(round(abs(ahead_s) / 60), 'minute')} {way} the board's clock; "
-        "check that it is being updated, and that this computer's clock is right"
-    )
-
-
-def _unread(playback: Playback) -> list[str]:
-    if not playback.unread:
-        return []
-    files = count(len(playback.unread), "file")
-    return [f"{files} of snapshots could not be read: {listed(playback.unread, most=2)}."]
+def _unread(playback: Playback) -> str:
+    files, names = count(len(playback.unread), "file"), listed(playback.unread, most=2)
+    return f"{files} of snapshots could not be read: {names}." if playback.unread else ""

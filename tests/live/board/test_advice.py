@@ -294,7 +294,7 @@ def test_on_a_large_network_a_chance_meet_is_steady_once_a_screen_shows_it(tmp_p
         (hub,) = gtfshold.load(folder).hubs.query("kind == 'meet'").hub_id
         found = []
         for time in times:
-            played.desk.pace.start_s = at(time)
+            played.desk.start_s = at(time)
             found.append(played.desk.view(hub)["departures"][0]["action"])
         return found
 
@@ -340,11 +340,11 @@ def test_kingstons_hold_stands_until_its_riders_come(kingston, tmp_path):
     )
     headlines = []
     for _ in range(14):
-        desk.pace.start_s += 20
+        desk.start_s += 20
         headlines.append(the_2()["headline"])
     assert list(dict.fromkeys(headlines)) == ["May hold until 14:52", "HOLD until 14:52", "GO"]
     assert the_2()["reason"] == "The riders from the 7 should now be aboard."
-    desk.pace.start_s += 300
+    desk.start_s += 300
     desk.tend()
     desk.close()
     assert count_calls(read_calls(log)) == CallCounts(2, 1, holds_kept=1, riders_saved=2)

@@ -55,12 +55,12 @@ def test_polling_outlasts_a_failure_and_honours_retry_after_up_to_a_limit():
     with serving(lambda request: polls.append(request) or next(replies)) as url:
         source = sources.Addresses([url], {}, 0.01, Clock(ZONE))
         deadline = time.monotonic() + 20
-        while "429" not in "".join(source.notices()) and time.monotonic() < deadline:
+        while "429" not in "".join(source.notices(0)) and time.monotonic() < deadline:
             time.sleep(0.01)
         time.sleep(0.1)
         source.close()
     assert len(polls) == 3
-    assert "waits 120 seconds, and will try again at " in source.notices()[0]
+    assert "waits 120 seconds, and will try again at " in next(source.notices(0))
     assert [each.time_s for each in source.until(at("7:55"))] == [at("7:55")]
     assert list(source.until(at("7:56"))) == []
 
@@ -90,7 +90,7 @@ def test_a_playback_says_what_it_is_and_when_it_is_over_and_turns_live_as_it_gro
     desk = Desk(gtfshold.load(out), [folder], serving=True)
     assert desk.introduction()[0] == "This is a playback of Tuesday 2026-03-03, from 07:55."
     assert desk.tend() == []
-    desk.pace.start_s += 61
+    desk.start_s += 61
     assert desk.tend() == ["The playback is over: the recording ends at 07:55:00 on 2026-03-03."]
     assert not (out / "board-log.sqlite").exists()
     record(folder, int(time.time()))
