@@ -9,7 +9,7 @@ from typing import Any
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import latest_edits
 from gtfshold.errors import GtfsholdError
-from gtfshold.live.departure import Missing, find_departure, forecast
+from gtfshold.live.departure import Departures, Missing
 from gtfshold.live.waits import ReadyBus
 from gtfshold.wording import count, gtfs_time, how_late, listed, wrapped
 
@@ -100,16 +100,19 @@ def decide(
     called = {str(name): party for name, party in (riders or {}).items()}
     _check(stops_away, eta_min, called, waited_min, onboard)
     analysis, names = opened(analysis), [*stops_away, *eta_min]
-    bus = find_departure(source_of(analysis), str(trip), names, date, bank)
+    source = source_of(analysis)
+    if (departures := source.cache.get("departures")) is None:
+        departures = source.cache["departures"] = Departures(source)
+    bus = departures.find(str(trip), names, date, bank)
     missing = [
-        forecast(bus, name, stops_away.get(name), eta_min.get(name), waited_min) for name in names
+        departures.forecast(n, bus.rows[n], stops_away.get(n), eta_min.get(n), waited_min)
+        for n in names
     ]
     if onboard is None:
-        onboard = bus.onboard + sum(
-            f.riders for name, f in bus.feeders.items() if name not in names
-        )
+        changed = [row for name, row in bus.rows.items() if name not in names]
+        onboard = bus.onboard + departures.plan.connections.riders[changed].sum()
     edited, waiting = latest_edits(analysis), waited_min > 0 and not just_ready
-    waits = ReadyBus(bus, edited, waited_min, waiting, onboard).waits(missing, called)
+    waits = ReadyBus(departures, bus, edited, waited_min, waiting, onboard).waits(missing, called)
 
     hold_min = max(wait.hold_min for wait in waits)
     until = gtfs_time(round(bus.departure_s + 60 * (waited_min + hold_min)))
@@ -156,10 +159,10 @@ def _check(
 def _describe(late: Missing, called: dict[str, int]) -> dict[str, Any]:
     return {
         "trip_id": late.trip_id,
-        "route": late.feeder.route,
+        "route": late.route,
         "stops_away": late.stops_away,
         "passed": late.passed,
         "late_min": round(float(late.late_min), 1),
         "expected_in_min": round(float(late.door_min), 1),
-        "riders": called.get(late.trip_id, round(late.feeder.riders, 2)),
+        "riders": called.get(late.trip_id, round(late.riders, 2)),
     }

@@ -3,7 +3,6 @@
 import datetime as dt
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,37 +12,9 @@ from gtfshold.days.profiles import StopShifts
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.joining import qualified, rule_rows
 from gtfshold.inputs.tables import values
-from gtfshold.model.forecast import LEAST_SD, Lateness, Shape
+from gtfshold.model.forecast import LEAST_SD
 from gtfshold.model.live import sighted
 from gtfshold.wording import listed, suggestion
-
-
-class Passed(NamedTuple):
-    """Where a feeder is: the scheduled minutes to the hub, and that stop's usual shift."""
-
-    stop_name: str | None
-    to_go_min: float
-    usual_shift_min: float
-
-
-@dataclass(frozen=True)
-class Feeder:
-    """One connection to a departure.
-
-    Attributes:
-        row: Its row of the rules.
-        riders: How many it brings on average.
-        approach: Its stops, by how many they are away from the hub.
-    """
-
-    row: int
-    route: str
-    gap_min: float
-    walk_min: float
-    riders: float
-    usual_shift_min: float
-    profile: Lateness
-    approach: list[Passed]
 
 
 @dataclass(frozen=True)
@@ -52,8 +23,8 @@ class Departure:
 
     Attributes:
         price, price_growth: The knock-on price of a minute's hold, and how it grows each minute.
-        shapes: Of each feeder's spread of arrivals, by its row of the rules.
-        feeders: By trip_id; where two feeds share one, a neighbour's name comes first.
+        rows: Each feeder's row of the rules, by its trip_id; where two feeds share that, a
+            neighbour's name comes first.
     """
 
     date: str
@@ -65,9 +36,7 @@ class Departure:
     cap_min: float
     price: float
     price_growth: float
-    wait_weight: float
-    shapes: Shape
-    feeders: dict[str, Feeder]
+    rows: dict[str, int]
 
 
 @dataclass(frozen=True)
@@ -75,13 +44,16 @@ class Missing:
     """A feeder that is not aboard yet.
 
     Attributes:
+        riders: How many it brings on average.
         stops_away, passed: The stop that it has just left; None if its time was given instead.
         door_min, sd_min, earliest_min: When its riders reach the door, the spread of that, and the
             time that it is known to be after, in minutes from now.
     """
 
     trip_id: str
-    feeder: Feeder
+    row: int
+    route: str
+    riders: float
     stops_away: int | None
     passed: str | None
     late_min: float
@@ -90,48 +62,82 @@ class Missing:
     earliest_min: float
 
 
-def forecast(
-    bus: Departure, trip: str, stops_away: int | None, eta_min: float | None, waited_min: float
-) -> Missing:
-    """Forecast a feeder from its last stop, or take its time of arrival with the usual error."""
-    feeder = bus.feeders[trip]
-    if eta_min is not None:
-        place = Passed(None, eta_min, feeder.usual_shift_min)
-    elif stops_away is not None and stops_away in range(len(feeder.approach)):
-        place = feeder.approach[stops_away := int(stops_away)]
-    else:
-        raise GtfsholdError(
-            f"Trip {trip} cannot be {stops_away!r} stops away: give a whole number from 0 to "
-            f"{len(feeder.approach) - 1}, its first stop."
-        )
-    late_min = waited_min + feeder.gap_min + place.to_go_min
-    where = trip, feeder, stops_away, place.stop_name, late_min
-    if 0 in (stops_away, eta_min):
-        return Missing(*where, door_min=feeder.walk_min, sd_min=LEAST_SD, earliest_min=-1)
-    door, earliest_min = sighted(
-        feeder.profile,
-        bus.shapes[feeder.row],
-        late_min - place.usual_shift_min,
-        place.to_go_min,
-        feeder.usual_shift_min - place.usual_shift_min,
-        feeder.walk_min,
-    )
-    door_min = float(door.mean) if eta_min is None else eta_min + feeder.walk_min
-    return Missing(*where, door_min, float(door.sd), float(earliest_min))
-
-
-class _Departures:
-    """Lays out each trip's departures when they are first asked for."""
+class Departures:
+    """An analysis's departures. Each trip's are laid out when they are first asked for."""
 
     def __init__(self, source: Source) -> None:
         stored, self._timetable = source.stored, source.with_neighbours
-        self._plan, self._rules = stored.need_plan(), stored.frame("rules")
+        self.plan, self._rules = stored.need_plan(), stored.frame("rules")
         self._rows_of_trip = self._rules.groupby("to_trip_id").indices
         self._trip, self._stop_time = rule_rows(self._timetable, self._rules, "from")
-        self._stop_names = self._timetable.stops["stop_name"].to_numpy(dtype=object)
+        self._stop_names = self._timetable.stops["stop_name"].tolist()
+        self._routes, self._gaps_s = (self._rules[c].tolist() for c in ("from_route_name", "gap_s"))
         self._shifts = StopShifts(stored.fits, self._timetable)
-        self._profiles = self._plan.profile(self._plan.connections.feeder_checkpoint)
-        self.of_trip = cache(self._lay_out)
+        self._profiles = self.plan.profile(self.plan.connections.feeder_checkpoint)
+        self.shapes = self.plan.as_chosen[0].arrival.shape
+        self._of_trip = cache(self._lay_out)
+
+    def find(
+        self, trip: str, feeders: list[str], date: str | dt.date | None, bank: str | None
+    ) -> Departure:
+        """Find where a trip waits for all these feeders; by default, on its first date."""
+        every = self._of_trip(trip)
+        day = date and str(date if type(date) is dt.date else values.one_date(str(date)))
+        if not (options := [bus for bus in every if day in (None, bus.date)]):
+            days = listed(dict.fromkeys(bus.date for bus in every), most=8)
+            raise GtfsholdError(
+                f"Trip {trip} was analysed on {days}, not on {day}; give the one with the same "
+                "service, or no date."
+            )
+        if not (options := [bus for bus in options if bank in (None, bus.bank_id)]):
+            banks = listed([bus.bank_id for bus in every], most=8)
+            raise GtfsholdError(f"Trip {trip} waits only in {banks}.")
+        if not (fitting := [bus for bus in options if bus.rows.keys() >= set(feeders)]):
+            known = dict.fromkeys(name for bus in options for name in bus.rows)
+            problem = "meets these feeders at different hubs"
+            if strangers := [name for name in feeders if name not in known]:
+                problem = f"has no connection from {listed(strangers, 'or')}"
+            raise GtfsholdError(f"Trip {trip} {problem}; its feeders are {listed(known, most=30)}.")
+        if len(on_day := [bus.bank_id for bus in fitting if bus.date == fitting[0].date]) > 1:
+            raise GtfsholdError(
+                f"Trip {trip} meets these feeders more than once; choose "
+                f"{listed(on_day, 'or', 8)} with --bank."
+            )
+        return fitting[0]
+
+    def forecast(
+        self, trip: str, row: int, stops_away: int | None, eta_min: float | None, waited_min: float
+    ) -> Missing:
+        """Forecast a feeder from its last stop, or take its time as given, with the usual error."""
+        connections = self.plan.connections
+        walk_min, usual_min = connections.walk_min[row], connections.usual_shift_min[row]
+        passed, to_go_min, there_min = None, eta_min or 0.0, usual_min
+        if eta_min is None:
+            passed, to_go_min, there_min = self._passed(trip, row, stops_away)
+        late_min = waited_min + self._gaps_s[row] / 60 + to_go_min
+        riders = float(connections.riders[row])
+        where = trip, row, self._routes[row], riders, stops_away, passed, late_min
+        if 0 in (stops_away, eta_min):
+            return Missing(*where, door_min=walk_min, sd_min=LEAST_SD, earliest_min=-1)
+        stretch = late_min - there_min, to_go_min, usual_min - there_min
+        door, earliest_min = sighted(self._profiles[row], self.shapes[row], *stretch, walk_min)
+        door_min = float(door.mean) if eta_min is None else eta_min + walk_min
+        return Missing(*where, door_min, float(door.sd), float(earliest_min))
+
+    def _passed(self, trip: str, row: int, stops_away: int | None) -> tuple[str, float, float]:
+        """Give a stop's name, the scheduled minutes from it to the hub, and its usual shift."""
+        timetable, at_hub = self._timetable, self._stop_time[row]
+        most = at_hub - timetable.first[self._trip[row]]
+        if stops_away is None or stops_away not in range(most + 1):
+            raise GtfsholdError(
+                f"Trip {trip} cannot be {stops_away!r} stops away: give a whole number from 0 to "
+                f"{most}, its first stop."
+            )
+        there = at_hub - int(stops_away)
+        fit = self.plan.feeder_fit[[row]]
+        shift_min = self._shifts(fit, self._trip[[row]], np.array([there]), True)
+        to_go_min = max(timetable.arrival[at_hub] - timetable.departure[there], 0) / 60
+        return self._stop_names[timetable.stop[there]], to_go_min, shift_min[0]
 
     def _lay_out(self, trip: str) -> list[Departure]:
         if trip not in self._rows_of_trip:
@@ -141,16 +147,13 @@ class _Departures:
                 + suggestion(trip, list(map(str, self._rows_of_trip))[:5000])
             )
         rules = self._rules.iloc[self._rows_of_trip[trip]]
-        groups = rules.groupby(self._plan.departure[rules.index], sort=False)
+        groups = rules.groupby(self.plan.departure[rules.index], sort=False)
         return [self._departure(own) for _, own in groups]
 
     def _departure(self, rules: pd.DataFrame) -> Departure:
-        (buses, price), lead = self._plan.as_chosen, rules.iloc[0]
-        at, feeders = self._plan.departure[rules.index[0]], {}
-        is_shared = rules["from_trip_id"].duplicated(keep=False)
-        for row, rule in zip(rules.index, rules.to_dict("records"), strict=True):
-            name = qualified(rule["from_feed"] if is_shared[row] else "", rule["from_trip_id"])
-            feeders[name] = self._feeder(row, rule)
+        (buses, price), lead = self.plan.as_chosen, rules.iloc[0]
+        at, trips = self.plan.departure[rules.index[0]], rules["from_trip_id"]
+        feeds = rules["from_feed"].where(trips.duplicated(keep=False), "")
         return Departure(
             date=lead["service_date"],
             bank_id=lead["bank_id"],
@@ -161,56 +164,5 @@ class _Departures:
             cap_min=float(buses.cap[at]),
             price=float(price.base[at]),
             price_growth=float(price.growth[at]),
-            wait_weight=self._plan.wait_weight,
-            shapes=buses.arrival.shape,
-            feeders=feeders,
+            rows=dict(zip(map(qualified, feeds, trips), rules.index, strict=True)),
         )
-
-    def _feeder(self, row: int, rule: dict[Any, Any]) -> Feeder:
-        timetable, connections = self._timetable, self._plan.connections
-        stops = np.arange(self._stop_time[row], timetable.first[self._trip[row]] - 1, -1)
-        to_go_min = np.maximum(timetable.arrival[stops[0]] - timetable.departure[stops], 0) / 60
-        same = np.full(len(stops), row)
-        shifts_min = self._shifts(self._plan.feeder_fit[same], self._trip[same], stops, True)
-        names = self._stop_names[timetable.stop[stops]]
-        return Feeder(
-            row=row,
-            route=rule["from_route_name"],
-            gap_min=rule["gap_s"] / 60,
-            walk_min=float(connections.walk_min[row]),
-            riders=float(connections.riders[row]),
-            usual_shift_min=float(connections.usual_shift_min[row]),
-            profile=self._profiles[row],
-            approach=list(map(Passed, names, to_go_min.tolist(), shifts_min.tolist())),
-        )
-
-
-def find_departure(
-    source: Source, trip: str, feeders: list[str], date: str | dt.date | None, bank: str | None
-) -> Departure:
-    """Find where a trip waits for all these feeders; by default, on its first analysed date."""
-    if "departures" not in source.cache:
-        source.cache["departures"] = _Departures(source)
-    every: list[Departure] = source.cache["departures"].of_trip(trip)
-    day = date and str(date if type(date) is dt.date else values.one_date(str(date)))
-    if not (options := [bus for bus in every if day in (None, bus.date)]):
-        days = listed(dict.fromkeys(bus.date for bus in every), most=8)
-        raise GtfsholdError(
-            f"Trip {trip} was analysed on {days}, not on {day}; give the one with the same "
-            "service, or no date."
-        )
-    if not (options := [bus for bus in options if bank in (None, bus.bank_id)]):
-        banks = listed([bus.bank_id for bus in every], most=8)
-        raise GtfsholdError(f"Trip {trip} waits only in {banks}.")
-    if not (fitting := [bus for bus in options if bus.feeders.keys() >= set(feeders)]):
-        known = dict.fromkeys(name for bus in options for name in bus.feeders)
-        problem = "meets these feeders at different hubs"
-        if strangers := [name for name in feeders if name not in known]:
-            problem = f"has no connection from {listed(strangers, 'or')}"
-        raise GtfsholdError(f"Trip {trip} {problem}; its feeders are {listed(known, most=30)}.")
-    if len(banks_that_day := [bus.bank_id for bus in fitting if bus.date == fitting[0].date]) > 1:
-        raise GtfsholdError(
-            f"Trip {trip} meets these feeders more than once; choose "
-            f"{listed(banks_that_day, 'or', 8)} with --bank."
-        )
-    return fitting[0]

@@ -9,7 +9,7 @@ from gtfshold.analysis.edits import Edited
 from gtfshold.cards.price import cost_of_wait, spared_each
 from gtfshold.cards.rule import CALL_COLUMNS, CallAdvice, Rule, follow_card
 from gtfshold.cards.words import call_sentence, duration
-from gtfshold.live.departure import Departure, Missing
+from gtfshold.live.departure import Departure, Departures, Missing
 from gtfshold.model.forecast import Spread
 from gtfshold.model.limits import Price
 from gtfshold.model.live import Waiting, best_hold
@@ -34,6 +34,7 @@ class Wait:
 class ReadyBus:
     """A bus that could leave, ``waited_min`` after its time, and may be ``waiting`` already."""
 
+    departures: Departures
     bus: Departure
     edited: Edited
     waited_min: float
@@ -44,13 +45,13 @@ class ReadyBus:
         """Answer for each feeder on the best grounds there are, with the holds first."""
         waits, uncalled = [], []
         for late in missing:
-            row, rule = late.feeder.row, self._rule(late)
+            row, rule = late.row, self._rule(late)
             if late.trip_id in called:
                 waits.append(self._on_call(late, int(called[late.trip_id])))
             elif self.edited.changed_at(row, "max_hold_s"):
                 waits.append(self._by_edit(late, int(self.edited.columns["max_hold_s"][row]), 0))
             elif self.edited.changed_at(row, *CALL_COLUMNS):
-                usual_party = max(round(late.feeder.riders), 1)
+                usual_party = max(round(late.riders), 1)
                 waits.append(self._by_edit(late, rule.limit_s(usual_party), rule.grace_s))
             elif rule.waits and not (self._is_own_card and self._fewest_riders(late) is None):
                 uncalled.append(late)
@@ -60,7 +61,7 @@ class ReadyBus:
             waits.append(self.for_usual_riders(uncalled))
         if not any(wait.hold_min for wait in waits):
             waits += [
-                Wait(f"Ask the {late.feeder.route}: the card waits if it has {fewest} or more.")
+                Wait(f"Ask the {late.route}: the card waits if it has {fewest} or more.")
                 for late in uncalled
                 if (fewest := self._fewest_riders(late))
             ]
@@ -72,9 +73,10 @@ class ReadyBus:
         """Work out the best hold, where nobody has said how many are coming."""
         bus, left_min = self.bus, self._longest_min(missing) - self.waited_min
         riders, door_min, sd_min, earliest_min = np.transpose(
-            [[(m.feeder.riders, m.door_min, m.sd_min, m.earliest_min) for m in missing]]
+            [[(m.riders, m.door_min, m.sd_min, m.earliest_min) for m in missing]]
         )
-        shape = bus.shapes[[late.feeder.row for late in missing], None]
+        weight = self.departures.plan.wait_weight
+        shape = self.departures.shapes[[late.row for late in missing], None]
         (saving,), (hold_min,), is_awaited = best_hold(
             Waiting(
                 aboard=np.array([self.aboard]),
@@ -84,7 +86,7 @@ class ReadyBus:
                 riders=riders,
                 arrival=Spread(np.maximum(door_min, 0.01), sd_min, shape),
                 earliest=earliest_min,
-                wait_weight=bus.wait_weight,
+                wait_weight=weight,
             )
         )
         awaited = [late for late, (chosen,) in zip(missing, is_awaited, strict=True) if chosen]
@@ -94,12 +96,12 @@ class ReadyBus:
         if bus.last_trip:
             miss = "are stranded, as this is the last trip"
         if awaited:
-            routes = listed(dict.fromkeys(late.feeder.route for late in awaited))
+            routes = listed(dict.fromkeys(late.route for late in awaited))
             reason = (
                 f"Leave as soon as the riders from the {routes} are aboard. Otherwise about "
                 f"{riders[is_awaited].sum():.1f} riders {miss}. Holding delays {self.aboard:.0f} "
                 f"on board, and should save {saving:.0f} rider-minutes in all. "
-                f"{weight_note(bus.wait_weight)}"
+                f"{weight_note(weight)}"
             )
             return Wait(reason, float(hold_min), awaited, float(saving))
         if left_min <= 0:
@@ -122,13 +124,13 @@ class ReadyBus:
 
     def _on_call(self, late: Missing, riders: int) -> Wait:
         if not riders:
-            return Wait(f"Nobody on the {late.feeder.route} wants this bus.")
+            return Wait(f"Nobody on the {late.route} wants this bus.")
         advice = self._follow(self._rule(late), riders, late)
         return self._wait(advice, late, riders, self._by_the_card(late, count(riders, "rider")))
 
     def _by_the_card(self, late: Missing, party: str) -> str:
         return (
-            f"{party} from the {late.feeder.route} should be at the door "
+            f"{party} from the {late.route} should be at the door "
             f"{duration(self._expected_s(late))} after the scheduled departure. The card says: "
             f"{call_sentence(self._rule(late))}."
         )
@@ -137,16 +139,16 @@ class ReadyBus:
         """Keep to a limit that the planner has set, if the feeder should come within it."""
         advice = self._follow(Rule(limit_s, limit_s, limit_s, grace_s), 1, late)
         order = f"wait up to {duration(limit_s)}" if limit_s else "do not wait"
-        reason = f"Your edited rule for the {late.feeder.route} says: {order}."
+        reason = f"Your edited rule for the {late.route} says: {order}."
         if limit_s and advice.action == "go":
             reason += " Its riders would come too late."
-        return self._wait(advice, late, late.feeder.riders, reason)
+        return self._wait(advice, late, late.riders, reason)
 
     def _wait(self, advice: CallAdvice, late: Missing, riders: float, reason: str) -> Wait:
         if advice.give_up_s is None:
             return Wait(reason)
-        door_min = self._expected_s(late) / 60
-        spared = riders * float(spared_each(self.bus.tau_min, door_min, self.bus.wait_weight))
+        door_min, weight = self._expected_s(late) / 60, self.departures.plan.wait_weight
+        spared = riders * float(spared_each(self.bus.tau_min, door_min, weight))
         cost = cost_of_wait(self.aboard, self._price(0), self.waited_min, door_min)
         return Wait(reason, advice.give_up_s / 60 - self.waited_min, [late], spared - cost)
 
@@ -158,7 +160,7 @@ class ReadyBus:
         return self._follow(self._rule(late), None, late).fewest_riders
 
     def _rule(self, late: Missing) -> Rule:
-        return self.edited.rule(late.feeder.row)
+        return self.edited.rule(late.row)
 
     def _expected_s(self, late: Missing) -> int:
         return round(60 * (self.waited_min + late.door_min))

@@ -11,7 +11,7 @@ import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.analysis import source_of
 from gtfshold.analysis.edits import latest_edits
-from gtfshold.live.departure import find_departure, forecast
+from gtfshold.live.departure import Departures
 from gtfshold.live.waits import ReadyBus
 from tests.towns import Sketch, run
 
@@ -165,12 +165,13 @@ def test_the_usual_riders_are_priced_from_now_with_the_knock_on_so_far(quillford
 
 
 def test_a_later_wait_for_the_usual_riders_costs_more_as_the_knock_on_price_has_grown(out):
-    bus = find_departure(source_of(analysis := gtfshold.load(out)), "out", ["in2"], None, None)
+    departures = Departures(source_of(analysis := gtfshold.load(out)))
+    bus = departures.find("out", ["in2"], None, None)
+    late = departures.forecast("in2", bus.rows["in2"], None, 1, 3)
 
     def saving(**prices):
-        priced = replace(bus, **prices)
-        ready = ReadyBus(priced, latest_edits(analysis), 3, True, 15)
-        return ready.for_usual_riders([forecast(priced, "in2", None, 1, 3)]).saving_rider_min
+        ready = ReadyBus(departures, replace(bus, **prices), latest_edits(analysis), 3, True, 15)
+        return ready.for_usual_riders([late]).saving_rider_min
 
     assert saving(price=30) > saving(price_growth=10) > saving(price=45) > 0
 
