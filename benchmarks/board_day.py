@@ -19,13 +19,9 @@ import pandas as pd
 from measure import GTFSHOLD, once
 
 import gtfshold
-from gtfshold.analysis.analysis import source_of
 from gtfshold.cli.console import tune_interpreter
 from gtfshold.inputs.realtime.messages import parse_snapshot
-from gtfshold.live.board.board import Board
-from gtfshold.live.board.posted import PostedCards
-from gtfshold.live.board.view import view
-from gtfshold.observed.clock import Clock
+from gtfshold.live.board.desk import Desk
 
 sys.path.append(str(Path(__file__).parent.parent))
 from sample_feeds.make_recording import drive, snapshots
@@ -40,25 +36,28 @@ def memory_mb() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 2**20
 
 
-def play(folder: str, feed: str, date: str, apart_s: int) -> pd.DataFrame:
-    source = source_of(analysis := gtfshold.load(folder))
-    board = Board(source.stored, source.timetable, PostedCards(analysis, None), None)
-    clock, hub, steps = Clock(source.timetable.timezone), analysis.hubs["hub_id"][0], []
-    start_s = clock.day_start_s(pd.Timestamp(date).toordinal()) + 4 * 3600
-    times_s = range(start_s, start_s + 24 * 3600, apart_s)
+def play(folder: str, feed: str, date: str, apart_s: int, hours: range) -> pd.DataFrame:
+    analysis, start = gtfshold.load(folder), f"{date}T{hours.start}:00"
+    (empty := Path(folder, "empty.csv")).write_text("trip_id,timestamp,lat,lon\nx,1500000000,1,1")
+    desk, hub, steps = (
+        Desk(analysis, [empty], at=start, serving=False),
+        analysis.hubs["hub_id"][0],
+        [],
+    )
+    times_s = range(desk.start_s, desk.start_s + len(hours) * 3600, apart_s)
     ours, theirs = multiprocessing.Pipe()
     spawn = multiprocessing.get_context("spawn")
     spawn.Process(target=invent, args=(feed, date, times_s, theirs), daemon=True).start()
     for _ in times_s:
-        now_s, *both = ours.recv()
+        desk.start_s, *both = ours.recv()
         began = time.process_time()
         for data in both:
-            board.take(snapshot := parse_snapshot(data))
-        json.dumps(shown := view(board, clock, now_s, hub, []))
+            desk.board.take(snapshot := parse_snapshot(data))
+        json.dumps(shown := desk.view(hub))
         cpu_s = time.process_time() - began
         for bus in shown["departures"][:1]:
-            board.enter_riders([bus["feeders"][0]["connection"]], 1, now_s)
-        steps.append((clock.local(now_s), len(snapshot.positions), cpu_s, memory_mb()))
+            desk.enter_riders([bus["feeders"][0]["connection"]], 1)
+        steps.append((desk.clock.local(desk.start_s), len(snapshot.positions), cpu_s, memory_mb()))
     print(f"{len(analysis.hubs):,} hubs and {len(analysis.rules):,} connections")
     return pd.DataFrame(steps, columns=["time", "vehicles", "cpu_s", "memory_mb"]).set_index("time")
 
@@ -68,7 +67,7 @@ if __name__ == "__main__":
     feed, date, apart_s = sys.argv[1:]
     with tempfile.TemporaryDirectory() as folder:
         once([*GTFSHOLD, "analyze", feed, "-o", folder, "--date", date, "--no-report"])
-        steps = play(folder, feed, date, int(apart_s))
+        steps = play(folder, feed, date, int(apart_s), range(4, 28))
     print("The most in each two hours:", steps.resample("2h").max().round(2), sep="\n")
     print("CPU seconds with 1,000 vehicles or more:")
     print(steps.query("vehicles >= 1000")["cpu_s"].describe().round(2).to_dict())

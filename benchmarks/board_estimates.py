@@ -42,8 +42,8 @@ def play(analysis, paths: list[Path], real: dict[tuple[int, int], float]):
 
 def errors_in(board: Board, now_s: int, real: dict[tuple[int, int], float]) -> dict:
     """Give the errors in seconds, for each feeder that will arrive within 20 minutes."""
-    seen, rows = board.look(now_s), {}
-    cases = {a.case.feeder.visit: a.case for advice in seen.advice for a in advice.answers}
+    here, rows = [bus for bus in board.look(now_s) if not bus.gone], {}
+    cases = {a.case.feeder.visit: a.case for advice in here for a in advice.answers}
     for (trip, index, due_s), case in cases.items():
         real_s = due_s + real.get((trip.day, trip.stops.first_row + index), nan)
         if 0 < real_s - now_s <= 60 * BANDS_MIN[-1]:

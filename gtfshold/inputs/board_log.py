@@ -77,18 +77,11 @@ class LoggedCall(NamedTuple):
     hub_id: str
     to_trip_id: str
     from_trip_id: str
-    route: str
-    from_route: str
     due_s: int
     riders: int
     held_until_s: int | None
     left_s: int | None
     door_s: int | None
-
-    @property
-    def hold_advised(self) -> bool:
-        """Whether the bus was told to hold for them."""
-        return self.held_until_s is not None
 
     @property
     def made(self) -> bool | None:
@@ -155,7 +148,7 @@ def count_calls(calls: Iterable[LoggedCall]) -> CallCounts:
     for call in calls:
         counts["riders_called"] += call.riders
         counts[_riders_outcome(call)] += call.riders
-        if call.hold_advised:
+        if call.held_until_s:
             holds[call.hub_id, call.to_trip_id, call.due_s].add(_hold_outcome(call))
     for outcomes in holds.values():
         worst = min(outcomes, key=("holds_broken", "holds_unseen", "holds_kept").index)
@@ -175,8 +168,7 @@ def _call(story: list[LogEntry]) -> LoggedCall:
             until_s = min(until_s, entry.time_s) if entry.time_s > entry.due_s else None
     return LoggedCall(
         *(last.service_date, last.hub_id, last.to_trip_id, last.from_trip_id),
-        *(last.route, last.from_route, last.due_s, last.riders or 0),
-        *(until_s, last.left_s, last.door_s),
+        *(last.due_s, last.riders or 0, until_s, last.left_s, last.door_s),
     )
 
 
@@ -185,7 +177,7 @@ def _riders_outcome(call: LoggedCall) -> str:
         return "riders_unseen"
     if not call.made:
         return "riders_left"
-    needed_it = call.hold_advised and (call.door_s or 0) > call.due_s
+    needed_it = call.held_until_s and (call.door_s or 0) > call.due_s
     return "riders_saved" if needed_it else "riders_made_anyway"
 
 

@@ -5,7 +5,7 @@ Until the bus could leave, an answer that rests on an estimate is only a forecas
 """
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum
 from typing import Literal, NamedTuple, cast
 
 from gtfshold.cards.rule import CallAdvice, Rule, follow_card
@@ -26,21 +26,20 @@ _ERROR_S, _ERROR_SHARE = 120, 0.25
 
 
 class Why(Enum):
-    """The reason for one feeder's answer."""
+    """The reason for one feeder's answer, in words with blanks that :mod:`rows` fills."""
 
-    IN = auto()
-    IN_TIME = auto()
-    PUNCTUAL = auto()
-    LATE_ITSELF = auto()
-    UNSETTLED = auto()
-    NOT_COMING = auto()
-    NO_RIDERS = auto()
-    NEVER_WAITS = auto()
-    TOO_LATE = auto()
-    TIME_IS_UP = auto()
-    RELEASED = auto()
-    WITHIN_LIMIT = auto()
-    NO_ESTIMATE = auto()
+    IN = "the riders from {name} should now be aboard."
+    IN_TIME = "riders from {name} should be here in time."
+    PUNCTUAL = "{name} is about on time; its riders need until {door}."
+    LATE_ITSELF = "It is itself later than the card would hold it."
+    UNSETTLED = "the estimate for {name} has only just moved, and may yet need a hold."
+    NO_ESTIMATE = "{name} {lack}."
+    NO_RIDERS = "nobody on {name} wants this bus."
+    NEVER_WAITS = "the card does not wait for {party} from {name}."
+    TOO_LATE = "riders from {name} would come at {door}, past the card's limit of {limit}."
+    TIME_IS_UP = "the time to wait for {name} is up."
+    RELEASED = "it was already told not to wait for {name}."
+    WITHIN_LIMIT = "{party} from {name} should be at the door at {door}"
 
 
 class Moment(NamedTuple):
@@ -69,12 +68,6 @@ class Case(NamedTuple):
         """When its riders should be at the door."""
         time_s = self.estimate.time_s
         return None if time_s is None else time_s + self.feeder.walk_s
-
-    @property
-    def late_s(self) -> float | None:
-        """How late it is, or will be, at the hub."""
-        time_s = self.estimate.time_s
-        return None if time_s is None else time_s - self.feeder.due_s
 
 
 class Answer(NamedTuple):
@@ -124,9 +117,10 @@ class Answer(NamedTuple):
     @property
     def needs_attention(self) -> bool:
         """Whether the feeder is late, unknown or not coming, or bears on a hold."""
-        if (late_s := self.case.late_s) is None:
-            return self.case.estimate.state is not State.NOT_STARTED or not self.calm
-        return not self.calm or (self.case.estimate.state is State.COMING and late_s > _PUNCTUAL_S)
+        feeder, _, _, estimate = self.case
+        if estimate.state is State.COMING:
+            return not self.calm or estimate.when_s - feeder.due_s > _PUNCTUAL_S
+        return not self.calm or estimate.state not in (State.IN, State.NOT_STARTED)
 
 
 @dataclass(frozen=True)
@@ -134,21 +128,23 @@ class Advice:
     """What one bus should do.
 
     Attributes:
-        own: Where the bus itself is, if that is known.
+        own: Where the bus itself is.
         fresh: Some live data is recent.
         left_s: When it left, if it has been seen to.
+        gone: It has left or must have, and keeps its last answers while the estimates move on.
     """
 
     departure: BoardDeparture
-    own: Estimate | None
+    own: Estimate
     answers: list[Answer]
     fresh: bool
-    left_s: float | None = None
+    left_s: float | None
+    gone: bool
 
     @property
     def cancelled(self) -> bool:
         """Whether it will not be leaving this hub at all."""
-        return self.own is not None and self.own.state in (State.CANCELLED, State.SKIPS)
+        return self.own.state in (State.CANCELLED, State.SKIPS)
 
     @property
     def action(self) -> Action:
@@ -159,19 +155,17 @@ class Advice:
     @property
     def firm(self) -> bool:
         """Whether the action is to be taken now, and is not just a forecast."""
-        if self.action == "go":
-            return all(answer.firm for answer in self.answers)
-        return any(answer.firm for answer in self.answers if answer.action == self.action)
+        firm = [answer.firm for answer in self.saying(self.action)]
+        return all(firm) if self.action == "go" else any(firm)
 
-    @property
-    def held_for(self) -> list[Answer]:
-        """The feeders that it holds for, or is expected to."""
-        return [answer for answer in self.answers if answer.action == "hold"]
+    def saying(self, action: Action) -> list[Answer]:
+        """Give the feeders that have one answer."""
+        return [answer for answer in self.answers if answer.action == action]
 
     @property
     def hold_until_s(self) -> int | None:
         """With "hold", when to leave at the latest."""
-        return max((a.give_up_s for a in self.held_for if a.give_up_s is not None), default=None)
+        return max((answer.give_up_s or 0 for answer in self.saying("hold")), default=None)
 
     @property
     def released(self) -> bool:
@@ -262,7 +256,7 @@ def _by_the_card(case: Case, moment: Moment, waiting: bool, margin_s: float = 0)
     """Give the answer that needs no estimate, if there is one."""
     state, door_s = case.estimate.state, case.door_s
     if state in (State.CANCELLED, State.SKIPS):
-        return Answer(case, "go", Why.NOT_COMING, firm=True)
+        return Answer(case, "go", Why.NO_ESTIMATE, firm=True)
     if door_s is not None and state is State.IN and door_s <= max(moment.now_s, moment.due_s):
         return Answer(case, "go", Why.IN, firm=True)
     if case.riders == 0:

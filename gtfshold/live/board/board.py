@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 
 from gtfshold.analysis.store import Stored
 from gtfshold.cards.rule import Rule
@@ -24,20 +23,6 @@ _LINGER_S = 120  # Unless it is seen to leave, it stays this long after it shoul
 JUST_LEFT_S = 300
 _REMEMBER_EVERY_S, _REMEMBER_FOR_S = 5, 600
 _MOST_HUBS_REMEMBERED = 300
-
-
-@dataclass(frozen=True)
-class Seen:
-    """The board at one moment.
-
-    Attributes:
-        advice: For each bus about to leave, in order.
-        gone: For those that have just left, and any gone in the last hour that had riders called
-            in. Each keeps its last answers, while its feeders' estimates move on.
-    """
-
-    advice: list[Advice]
-    gone: list[Advice]
 
 
 class Board:
@@ -102,19 +87,19 @@ class Board:
                 if entry.riders is not None:
                     self._restored[feeder.key] = entry
 
-    def look(self, now_s: int, hub_ids: Collection[str] | None = None) -> Seen:
-        """Give the board at a POSIX time, for some hubs or for all."""
+    def look(self, now_s: int, hub_ids: Collection[str] | None = None) -> list[Advice]:
+        """Give the buses about to leave some hubs or all, in order, at a POSIX time.
+
+        With them are those that have just gone, and any of the last hour that had riders called in.
+        """
         hub_ids = self._hub_ids if hub_ids is None else hub_ids
         self._remembered.update(hub_ids)
-        every = [each for day in self.days.at(now_s) for each in self._advise(day, now_s, hub_ids)]
-        every.sort(key=lambda each: each[0].departure.visit.due_s)
-        here = [advice for advice, is_gone in every if not is_gone]
-        return Seen(here, [advice for advice, is_gone in every if is_gone])
+        every = (each for day in self.days.at(now_s) for each in self._advise(day, now_s, hub_ids))
+        return sorted(every, key=lambda advice: advice.departure.visit.due_s)
 
     def _answers(self, now_s: int, hub_ids: Collection[str]) -> dict[str, Answer]:
         """Give the answers to be remembered, which take over from any that were restored."""
-        seen = self.look(now_s, hub_ids)
-        answers = {a.case.feeder.key: a for bus in seen.advice + seen.gone for a in bus.answers}
+        answers = {a.case.feeder.key: a for bus in self.look(now_s, hub_ids) for a in bus.answers}
         self._restored = {key: was for key, was in self._restored.items() if key not in answers}
         return answers
 
@@ -127,10 +112,7 @@ class Board:
         in_play = self._connections(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
         return {feeder.key: bus.hub_id for bus, feeder in in_play}
 
-    def _advise(
-        self, day: BoardDay, now_s: int, hub_ids: Collection[str]
-    ) -> Iterator[tuple[Advice, bool]]:
-        """Give the advice for each bus that is of interest, and whether that bus has gone."""
+    def _advise(self, day: BoardDay, now_s: int, hub_ids: Collection[str]) -> Iterator[Advice]:
         estimates = Estimates(self.fleet, self._running, day, now_s)
         fresh = self.fleet.is_fresh(now_s)
         for departure in day.between(now_s - _LATEST_S, now_s + AHEAD_S):
@@ -141,7 +123,7 @@ class Board:
             if left_s and not called and now_s >= left_s + JUST_LEFT_S:
                 continue
             own = estimates.own_arrival(departure.visit)
-            moment = Moment(now_s, due_s, max(due_s, (own and own.time_s) or 0))
+            moment = Moment(now_s, due_s, max(due_s, own.time_s or 0))
             rules = [self.cards.edited.rule(feeder.row) for feeder in departure.feeders]
             is_gone = left_s is not None or now_s > _must_be_gone_s(moment, own, rules) + _LINGER_S
             if is_gone and not (called or left_s):
@@ -154,7 +136,7 @@ class Board:
                 answers.append(self._answer(case, moment, is_gone))
             if moment.is_ready and all(each.action == "go" and each.firm for each in answers):
                 answers = [each._replace(final=True) for each in answers]
-            yield Advice(departure, own, answers, fresh, left_s), is_gone
+            yield Advice(departure, own, answers, fresh, left_s, is_gone)
 
     def _answer(self, case: Case, moment: Moment, is_gone: bool) -> Answer:
         logged = self._restored.get(case.feeder.key)
@@ -164,9 +146,9 @@ class Board:
         return (shown or Answer(case, "go", Why.RELEASED))._replace(case=case)
 
 
-def _must_be_gone_s(moment: Moment, own: Estimate | None, rules: list[Rule]) -> float:
+def _must_be_gone_s(moment: Moment, own: Estimate, rules: list[Rule]) -> float:
     """Give the end of the longest wait that a bus could make, or of its own delay."""
-    if own and own.state in (State.CANCELLED, State.SKIPS):
+    if own.state in (State.CANCELLED, State.SKIPS):
         return moment.due_s
     longest_s = max(rule.longest_s + rule.grace_s * rule.waits for rule in rules)
     return max(moment.due_s + longest_s, moment.ready_s)

@@ -1,6 +1,7 @@
 """An analysis's connections, laid over the trips of whatever date it now is."""
 
 import datetime as dt
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -77,7 +78,6 @@ class BoardDay:
         spans_s: The POSIX times at which each trip starts and ends.
     """
 
-    date: dt.date
     analysed: dt.date | None
     notices: list[str]
     departures: list[BoardDeparture] = field(default_factory=list)
@@ -92,7 +92,10 @@ class BoardDay:
 
 
 class BoardDays:
-    """Gives any date's departures, for some rows of the rules and all the analysed dates."""
+    """Gives any date's departures, for some rows of the rules and all the analysed dates.
+
+    ``on`` gives the one whose ordinal it is given.
+    """
 
     def __init__(
         self, rules: pd.DataFrame, analysed: list[dt.date], matcher: TripMatcher, calendar: Calendar
@@ -102,23 +105,29 @@ class BoardDays:
         self._clock = Clock(timetable.timezone)
         repeats_s = timetable.frequencies["end_s"].to_numpy(dtype=int)
         self._overnight_s = int(max(timetable.arrival.max(), repeats_s.max(initial=DAY_S))) - DAY_S
-        self._day = lru_cache(self._overnight_s // DAY_S + 3)(self._lay_out)
+        self.on = lru_cache(self._overnight_s // DAY_S + 3)(self._lay_out)
 
     def at(self, now_s: int) -> list[BoardDay]:
         """Give the service dates that may have buses out around a POSIX time, in order."""
         first = self._clock.local(now_s - self._overnight_s - _MARGIN_S).toordinal()
         last = self._clock.local(now_s + _MARGIN_S).toordinal()
-        return [self._day(dt.date.fromordinal(day)) for day in range(first, last + 1)]
+        return list(map(self.on, range(first, last + 1)))
 
-    def _lay_out(self, date: dt.date) -> BoardDay:
+    def next_due_s(self, after_s: int, hub_id: str | None) -> int | None:
+        """Give when the first bus after a POSIX time is due, at one hub or at any."""
+        later = (bus for day in self.at(after_s) for bus in day.between(after_s + 1, math.inf))
+        return next((bus.visit.due_s for bus in later if hub_id in (None, bus.hub_id)), None)
+
+    def _lay_out(self, ordinal: int) -> BoardDay:
+        date = dt.date.fromordinal(ordinal)
         calendar, today = self._calendar, long_date(str(date))
         runs = bool(calendar.services(date))
         if not runs and calendar.covers(date):
-            return BoardDay(date, None, [f"The timetable has no service on {today}."])
+            return BoardDay(None, [f"The timetable has no service on {today}."])
         if (analysed := most_alike(date, self._analysed, calendar)) is None:
             notice = f"No day like {today} was analysed; analyse it with --date {date}."
-            return BoardDay(date, None, [notice])
-        day = BoardDay(date, analysed, [])
+            return BoardDay(None, [notice])
+        day = BoardDay(analysed, [])
         if not runs:
             day.notices.append(
                 f"The feed's calendar does not reach {today}, so the timetable may have changed; "
@@ -127,7 +136,7 @@ class BoardDays:
             if not calendar.services(analysed):
                 return day
         rules = self._rules[self._rules["service_date"] == str(analysed)]
-        trips = self._add_trips(day, like=date if runs else analysed)
+        trips = self._add_trips(day, ordinal, like=date if runs else analysed)
         day.departures = _departures(self._on_date(rules, date), _Visits(trips, rules), date)
         gone = len(rules) - sum(len(each.feeders) for each in day.departures)
         if (retimed := sum(each.retimed for each in day.departures)) or gone:
@@ -139,10 +148,10 @@ class BoardDays:
             )
         return day
 
-    def _add_trips(self, day: BoardDay, like: dt.date) -> list[MatchedTrip]:
+    def _add_trips(self, day: BoardDay, ordinal: int, like: dt.date) -> list[MatchedTrip]:
         """Give a day the trips that the calendar has around another date, and return them."""
         around = day_trips_around(self._matcher.timetable, self._calendar, like, 0)
-        dates, offsets_s = around.day + day.date.toordinal(), around.offset_s - DAY_S * around.day
+        dates, offsets_s = around.day + ordinal, around.offset_s - DAY_S * around.day
         columns = around.trip.tolist(), dates.tolist(), offsets_s.tolist()
         trips = list(map(self._matcher.day_trip, *columns))
         for one, then in enumerate(stated_blocks(self._matcher.timetable, around).following):

@@ -5,14 +5,14 @@ import os
 import re
 import threading
 import time
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gtfshold.analysis.analysis import Analysis, FeedChanged, find_hub, source_of
 from gtfshold.analysis.edits import Edits
-from gtfshold.analysis.store import Stored
 from gtfshold.cards.card import Card
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import is_url
@@ -22,15 +22,19 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.recording import is_recording
 from gtfshold.inputs.tables.files import as_paths
-from gtfshold.live.board.board import Board
+from gtfshold.live.board.advice import Advice
+from gtfshold.live.board.board import AHEAD_S, JUST_LEFT_S, Board
+from gtfshold.live.board.board_day import BoardDay
+from gtfshold.live.board.fleet import FRESH_S
 from gtfshold.live.board.logbook import Logbook
 from gtfshold.live.board.posted import PostedCards
+from gtfshold.live.board.rows import Row
 from gtfshold.live.board.sources import Addresses, GrowingRecording, Recording, is_being_recorded
-from gtfshold.live.board.view import days_in_use, view
 from gtfshold.observed.clock import Clock
 from gtfshold.progress import Progress, silent
 from gtfshold.wording import long_date
 
+FORMAT_VERSION = 1
 _TIME = re.compile(r"(20\d\d-?\d\d-?\d\d)[T ]+(\d\d?)(:\d\d.*)", re.IGNORECASE)
 
 
@@ -40,7 +44,7 @@ class Desk:
     Unless it is ``serving``, each address is polled once and the log is only read.
 
     Attributes:
-        hubs: The hubs that can be shown, as the JSON lists them, by id.
+        hubs: The hubs that can be shown, by id: the timed ones first, then by what is at stake.
         start_s: Where its clock stands until :meth:`run`; None if that shows the present.
     """
 
@@ -61,7 +65,10 @@ class Desk:
         stored.need_plan()
         hub_id = None if hub is None else find_hub(stored, hub)
         timetable, self._notices = _present_timetable(analysis)
-        self.clock, self.hubs = Clock(timetable.timezone), _hubs(stored, hub_id)
+        self.clock, hubs = Clock(timetable.timezone), stored.frame("hubs")
+        hubs = hubs[["hub_id", "hub_name"]].assign(timed=hubs["kind"] != "meet")
+        listed = hubs.sort_values("timed", ascending=False, kind="stable").to_dict("records")
+        self.hubs = {each["hub_id"]: each for each in listed if hub_id in (None, each["hub_id"])}
         self.start_s = None if at is None else self.clock.posix_s(_read_time(at))
         self._speed, self._began = 0.0, 0.0
         self._may_grow: list[Path] = []
@@ -134,10 +141,37 @@ class Desk:
             return self._troubles()
 
     def view(self, hub_id: str | None) -> dict[str, Any]:
-        """Give one hub's board, or every hub's, as JSON."""
+        """Give one hub's board, or every hub's, as the JSON of docs/board.md."""
         with self._lock:
-            now_s = self.catch_up()
-            return view(self.board, self.clock, now_s, hub_id, self._troubles()) | {
+            now_s, fleet, local = self.catch_up(), self.board.fleet, self.clock.local
+            buses = self.board.look(now_s, None if hub_id is None else {hub_id})
+            here = [bus for bus in buses if not bus.gone]
+            days, next_s = (
+                self._days(here, now_s),
+                self.board.days.next_due_s(now_s + AHEAD_S, hub_id),
+            )
+            due = sum(start + FRESH_S < now_s < end for day in days for start, end in day.spans_s)
+            notices = [*self._troubles(), fleet.notice(now_s, self.clock, due)]
+            notices += [notice for day in days for notice in day.notices]
+            hub_ids = [hub_id] if hub_id else [bus.departure.hub_id for bus in here]
+            cards = {hub: self.board.cards.of_hub(days[0].analysed, hub) for hub in hub_ids}
+
+            def rows(some: Iterable[Advice]) -> list[dict[str, Any]]:
+                return [Row(bus, self.clock, now_s).as_json() for bus in some]
+
+            just_left = (bus for bus in buses if now_s - (bus.left_s or 0) <= JUST_LEFT_S)
+            return {
+                "format_version": FORMAT_VERSION,
+                "time": local(now_s).isoformat(),
+                "data_time": local(fleet.latest_s).isoformat() if fleet.latest_s else None,
+                "stale": not fleet.is_fresh(now_s),
+                "unmatched_trips": len(fleet.unmatched(now_s)),
+                "notices": list(dict.fromkeys(filter(None, notices))),
+                "departures": rows(bus for bus in here if not bus.cancelled),
+                "cancelled": rows(bus for bus in here if bus.cancelled),
+                "left_on_hold": rows(bus for bus in just_left if bus.left_behind),
+                "next_departure": next_s and local(next_s).isoformat(),
+                "cards": {hub: card.lines() if card else [] for hub, card in cards.items()},
                 "playback": self.start_s is not None,
                 "hubs": list(self.hubs.values()),
             }
@@ -145,8 +179,8 @@ class Desk:
     def card(self, hub_id: str) -> Card | None:
         """Give the card that a hub's buses now follow."""
         with self._lock:
-            seen = self.board.look(now_s := self.catch_up(), {hub_id})
-            day = days_in_use(self.board, seen, self.clock, now_s)[0]
+            buses = self.board.look(now_s := self.catch_up(), {hub_id})
+            day = self._days([bus for bus in buses if not bus.gone], now_s)[0]
             return self.board.cards.of_hub(day.analysed, hub_id)
 
     def enter_riders(
@@ -165,6 +199,12 @@ class Desk:
             if (hub_ids := self.board.enter_riders(keys, riders, now_s)) and self._logbook:
                 self._logbook.follow(now_s, tapped=hub_ids)
             return None if hub_ids is None else keys
+
+    def _days(self, buses: list[Advice], now_s: int) -> list[BoardDay]:
+        """Give the service dates of some buses, in their order, and then today's."""
+        days = [bus.departure.visit.trip.day for bus in buses]
+        days.append(self.clock.local(now_s).toordinal())
+        return list(map(self.board.days.on, dict.fromkeys(days)))
 
     def _recording(self, paths: list[Path], date_order: str) -> Recording | GrowingRecording:
         """With no time given, follow folders that are being recorded, and play anything else."""
@@ -209,23 +249,10 @@ def _present_timetable(analysis: Analysis) -> tuple[Timetable, list[str]]:
 def _read_time(at: str | dt.datetime) -> dt.datetime:
     if isinstance(at, dt.datetime):
         return at
-    try:
+    with suppress(ValueError):
         if found := _TIME.fullmatch(str(at).strip()):
             return dt.datetime.fromisoformat(f"{found[1]}T{found[2]:0>2}{found[3]}")
-    except ValueError:
-        pass
     raise GtfsholdError(
         f"The time '{at}' is not a date and a time of day; write it like 2026-01-16T14:57:00, in "
         "the feed's time zone."
     )
-
-
-def _hubs(stored: Stored, hub_id: str | None) -> dict[str, Any]:
-    """List the timed hubs first, and otherwise those with most at stake."""
-    hubs = stored.frame("hubs").assign(timed=lambda table: table["kind"] != "meet")
-    hubs = hubs[["hub_id", "hub_name", "timed"]].sort_values(
-        "timed", ascending=False, kind="stable"
-    )
-    return {
-        hub["hub_id"]: hub for hub in hubs.to_dict("records") if hub_id in (None, hub["hub_id"])
-    }

@@ -80,12 +80,12 @@ class Estimates:
             self._arrivals[feeder.visit] = self._arrival(feeder, feeder.visit)
         return self._arrivals[feeder.visit]
 
-    def own_arrival(self, visit: Visit) -> Estimate | None:
+    def own_arrival(self, visit: Visit) -> Estimate:
         """Say the same of a bus that is to leave, which may start its trip here."""
         found = self._coming(visit._replace(due_s=visit.trip.arrival_s(visit.stop_index)), None)
         if found is None or found.doubt is Doubt.UNCONFIRMED:
             withdrawn = self._heard(visit.trip).was_called_off
-            return Estimate(State.NO_DATA, doubt=Doubt.WITHDRAWN) if withdrawn else None
+            return Estimate(State.NO_DATA, doubt=Doubt.WITHDRAWN if withdrawn else None)
         if found.state is State.COMING:
             return found._replace(time_s=max(found.when_s - found.sooner_s, self._now_s))
         return found

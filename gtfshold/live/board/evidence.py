@@ -4,7 +4,7 @@
 never lets it go. Where riders have been called in, :func:`for_riders` asks for more.
 """
 
-from enum import Enum, auto
+from enum import Enum
 from typing import NamedTuple
 
 from gtfshold.observed.realtime.passings import ALLOWANCE_S
@@ -38,14 +38,14 @@ class Evidence(Enum):
 
 
 class Doubt(Enum):
-    """Why what is known of a bus is less than it seems."""
+    """Why what is known of a bus is less than it seems. The values can follow its name."""
 
-    AT_ODDS = auto()
-    UNCONFIRMED = auto()  # It may be a reason to wait, but never to go.
-    WITHDRAWN = auto()
-    REPLACED = auto()
-    BEFORE_START = auto()
-    PRESUMED_IN = auto()
+    AT_ODDS = "has reports that disagree"
+    UNCONFIRMED = "has a prediction, but no fresh report behind it"  # Never a reason to go.
+    WITHDRAWN = "was cancelled, but the live data no longer says so"
+    REPLACED = "is cancelled, but an extra bus may be running in its place"
+    BEFORE_START = "was due before the board started, so look whether it is in"
+    PRESUMED_IN = "should be in, but nothing shows it, so look whether it is"
 
 
 class Estimate(NamedTuple):

@@ -6,7 +6,6 @@ Every voice is kept apart, so that :mod:`estimates` can see where they disagree.
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from gtfshold.inputs.realtime.messages import (
     Position,
@@ -17,6 +16,7 @@ from gtfshold.inputs.realtime.messages import (
     TripUpdate,
 )
 from gtfshold.inputs.tables.values import DAY_S
+from gtfshold.observed.clock import Clock
 from gtfshold.observed.realtime.descriptors import (
     MatchedTrip,
     TripMatcher,
@@ -26,11 +26,13 @@ from gtfshold.observed.realtime.descriptors import (
 )
 from gtfshold.observed.realtime.predictions import Prediction, is_extra_stop, predictions
 from gtfshold.observed.realtime.tracks import Track, Tracks
+from gtfshold.wording import count, listed
 
 FRESH_S = 180  # Older data is stale: of one bus, or of them all.
 _STALE_IF_FROZEN_S = 600
 _PUNCTUAL_FOR_S = 1200  # If every bus is on time, a live source may have no news for this long.
 _STEADY_FOR_S, _STANDING_FOR_S = 180, 600  # Or only new timestamps: for updates, and for positions.
+_CHANGED_SHARE = 1 / 3  # Of live trips unmatched. Some agencies always have a few.
 _SUDDEN_S = 120  # No bus makes up this much between two updates.
 _FORGET_AFTER_S, _TIDY_EVERY_S = 2 * 3600, 600
 _FROM_POSITIONS = "positions"  # The source of a cancellation that came with a position.
@@ -124,7 +126,8 @@ class Heard:
         return any(told.cancels for told in self.told)
 
 
-class _Sent(NamedTuple):
+@dataclass
+class _Sent:
     """What a source last sent of updates or of positions, and how long it has gone unchanged.
 
     Attributes:
@@ -133,12 +136,21 @@ class _Sent(NamedTuple):
         alive_s: Until when it is taken to have been live.
     """
 
-    content: int | None
-    stamps: int
-    news_s: int
-    changed_s: int
-    alive_s: int
-    sent_s: int
+    content: int | None = None
+    stamps: int = 0
+    news_s: int = 0
+    changed_s: int = 0
+    alive_s: int = 0
+    sent_s: int = 0
+
+    def add(self, now_s: int, content: int | None, stamps: int, lull_s: int, steady_s: int) -> None:
+        """Note a content that may well last ``lull_s``, or ``steady_s`` under new timestamps."""
+        if content is None or content != self.content:
+            self.news_s = self.changed_s = now_s
+        elif stamps != self.stamps:
+            self.changed_s = now_s
+        self.alive_s = min(self.changed_s + lull_s, self.news_s + max(lull_s, steady_s), now_s)
+        self.content, self.stamps, self.sent_s = content, stamps, now_s
 
 
 class Fleet:
@@ -157,7 +169,7 @@ class Fleet:
         self.fixes: dict[str, Position] = {}
         self.extra_s: dict[str, int] = {}
         self.latest_s = self.since_s = self._tidied_s = 0
-        self._sent: dict[tuple[str, str], _Sent] = {}
+        self._sent: dict[tuple[str, str], _Sent] = defaultdict(_Sent)
         self._unmatched_s: dict[TripDescriptor, int] = {}
 
     def take(self, snapshot: Snapshot) -> None:
@@ -183,10 +195,29 @@ class Fleet:
         recent = [each for each in self._sent.values() if now_s - each.sent_s <= FRESH_S]
         return any(each.sent_s - each.alive_s <= _STALE_IF_FROZEN_S for each in recent)
 
-    def frozen_since_s(self, now_s: int) -> int | None:
-        """Give when a source last had news, if it has been sending the same under new times."""
+    def notice(self, now_s: int, clock: Clock, trips_due: int) -> str:
+        """Say what is amiss with the data as a whole, if anything is."""
+        if not self.latest_s:
+            return "The live data is stale: there is none that is recent. Use the card."
         recent = [each for each in self._sent.values() if now_s - each.sent_s <= FRESH_S]
-        return min((s.news_s for s in recent if s.sent_s - s.alive_s > FRESH_S), default=None)
+        if frozen_s := [each.news_s for each in recent if each.sent_s - each.alive_s > FRESH_S]:
+            since = f"{clock.local(min(frozen_s)):%H:%M}, though its clock runs on"
+            return f"The live data has not changed since {since}. Use the card."
+        if not recent:
+            since = f"{clock.local(self.latest_s):%H:%M}"
+            return f"The live data is stale: nothing has come since {since}. Use the card."
+        unmatched = self.unmatched(now_s)
+        if not (every := len(unmatched) + len(self.matched(now_s))) and trips_due:
+            due = count(trips_due, "trip")
+            return f"The live data is empty, with {due} due on the road. Use the card."
+        if len(unmatched) <= _CHANGED_SHARE * every:
+            return ""
+        examples = listed((each.trip_id for each in unmatched if each.trip_id), most=3)
+        return (
+            f"{len(unmatched):,} of {count(every, 'live trip')} cannot be matched to the timetable"
+            f"{f' ({examples})' if examples else ''}, so it has probably changed. Use the card "
+            "for those, and analyse the present feed."
+        )
 
     def matched(self, now_s: int) -> dict[MatchedTrip, Heard]:
         """Give the timetable's trips that have lately been heard of."""
@@ -195,19 +226,6 @@ class Fleet:
     def unmatched(self, now_s: int) -> list[TripDescriptor]:
         """List the trips lately heard of that the timetable lacks, leaving out declared extras."""
         return [each for each, time_s in self._unmatched_s.items() if now_s - time_s <= FRESH_S]
-
-    def _note(self, key: tuple[str, str], sent: _Sent, lull_s: int, steady_s: int) -> _Sent:
-        """Note what a source has sent. A ``content`` of None is always news.
-
-        It may well last for ``lull_s``, or under new timestamps for ``steady_s``.
-        """
-        before = self._sent.get(key)
-        if before and sent.content is not None and sent.content == before.content:
-            changed_s = before.changed_s if sent.stamps == before.stamps else sent.sent_s
-            alive_s = min(changed_s + lull_s, before.news_s + max(lull_s, steady_s), sent.sent_s)
-            sent = sent._replace(news_s=before.news_s, changed_s=changed_s, alive_s=alive_s)
-        self._sent[key] = sent
-        return sent
 
     def _match(self, descriptor: TripDescriptor, time_s: int) -> MatchedTrip | None:
         """An id that now starts at another time belongs to another timetable."""
@@ -228,8 +246,8 @@ class Fleet:
         return heard
 
     def _take_updates(self, snapshot: Snapshot) -> None:
-        now_s, source, key = snapshot.time_s, snapshot.source, (snapshot.source, "updates")
-        if key in self._sent and now_s < self._sent[key].sent_s:
+        now_s, source = snapshot.time_s, snapshot.source
+        if now_s < (sent := self._sent[source, "updates"]).sent_s:
             return
         said: dict[MatchedTrip, list[Told]] = defaultdict(list)
         for update, trip in self._matched_updates(snapshot):
@@ -237,8 +255,8 @@ class Fleet:
         punctual = all(each.is_timetable for told in said.values() for each in told)
         is_idle = punctual and all(trip.departure_s(0) > now_s for trip in said)
         stamps = sum(update.time_s or 0 for update in snapshot.trip_updates)
-        sent = _Sent(None if is_idle else snapshot.updates_digest, stamps, *[now_s] * 4)
-        sent = self._note(key, sent, _PUNCTUAL_FOR_S if punctual else 0, _STEADY_FOR_S)
+        content = None if is_idle else snapshot.updates_digest  # Before service, all is news.
+        sent.add(now_s, content, stamps, _PUNCTUAL_FOR_S if punctual else 0, _STEADY_FOR_S)
         for trip, told in said.items():
             for each in told:
                 each.measured_s = min(each.stamp_s or now_s, sent.alive_s)
@@ -284,10 +302,10 @@ class Fleet:
     def _take_positions(self, snapshot: Snapshot) -> None:
         now_s, positions = snapshot.time_s, snapshot.positions
         content = hash(frozenset(position._replace(time_s=None) for position in positions))
-        sent = _Sent(content, sum(position.time_s or 0 for position in positions), *[now_s] * 4)
-        alive_s = self._note((snapshot.source, "positions"), sent, 0, _STANDING_FOR_S).alive_s
+        sent = self._sent[snapshot.source, "positions"]
+        sent.add(now_s, content, sum(each.time_s or 0 for each in positions), 0, _STANDING_FOR_S)
         for position in positions:
-            if now_s - (time_s := min(position.time_s or now_s, alive_s)) <= FRESH_S:
+            if now_s - (time_s := min(position.time_s or now_s, sent.alive_s)) <= FRESH_S:
                 self._take_position(position, time_s)
 
     def _take_position(self, position: Position, time_s: int) -> None:

@@ -47,8 +47,7 @@ class Logbook:
             troubles.append(f"Earlier calls could not be read from the log. {error}")
         self._last = {buses: e for buses, e in self._last.items() if e.due_s >= since_s}
         called = {entry.hub_id for entry in self._last.values() if entry.riders is not None}
-        seen = self._board.look(now_s, {*called, *tapped})
-        for advice in seen.advice + seen.gone:
+        for advice in self._board.look(now_s, {*called, *tapped}):
             for answer in advice.answers:
                 self._note(_entry(now_s, advice, answer))
         try:

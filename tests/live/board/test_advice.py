@@ -7,7 +7,7 @@ import pytest
 import gtfshold
 from gtfshold.inputs.board_log import CallCounts, LogEntry, count_calls, read_calls
 from gtfshold.live.board.desk import Desk
-from gtfshold.live.board.reasons import Words
+from gtfshold.live.board.rows import Row
 from gtfshold.wording import gtfs_time
 from tests.boards import Played, analysed, edit, expecting
 from tests.realtime import at, snapshot, update
@@ -113,9 +113,8 @@ def test_edits_are_taken_up_while_it_runs_and_a_bad_one_is_not(hub, tmp_path):
 def advice(played, time):
     """Give the one bus's advice, whether it is on the board or gone, and its words."""
     played.board(time)
-    seen = played.desk.board.look(at(time))
-    (only,) = seen.advice + seen.gone
-    return only, Words(only, played.desk.clock, at(time))
+    (only,) = played.desk.board.look(at(time))
+    return only, Row(only, played.desk.clock, at(time)).as_json()
 
 
 def test_a_hold_becomes_an_order_a_minute_before_the_bus_can_leave(play):
@@ -124,7 +123,7 @@ def test_a_hold_becomes_an_order_a_minute_before_the_bus_can_leave(play):
     played.tap("7:58", 1)
     headlines = [played.bus(time)["headline"] for time in times]
     assert headlines == ["May hold until 08:04", "May hold until 08:04", "HOLD until 08:04"]
-    assert advice(played, "7:59")[1].for_whom() == "For 1 rider from the A, here at 08:01."
+    assert advice(played, "7:59")[1]["for_whom"] == "For 1 rider from the A, here at 08:01."
 
 
 def test_a_hold_that_the_estimate_no_longer_bears_out_is_not_ordered(play):
@@ -202,11 +201,11 @@ def test_a_bus_that_leaves_while_on_hold_is_told_of(play, riders, feeder, told):
     played.tap("8:00", riders)
     gone, words = advice(played, "8:01")
     assert (played.board("8:01")["departures"], gone.left_s) == ([], at("8:00:10"))
-    assert (words.headline() == "LEFT WHILE ON HOLD") == told
-    assert ("It left at 08:00 without the riders from the A" in words.reason()) == told
+    assert (words["headline"] == "LEFT WHILE ON HOLD") == told
+    assert ("It left at 08:00 without the riders from the A" in words["reason"]) == told
     for row in played.board("8:01")["left_on_hold"]:  # A row shows for_whom, if it has any.
         assert (row["for_whom"] or row["reason"]).endswith("Tell the feeder's driver.")
-    assert bool(played.desk.board.look(at("8:30")).gone) == bool(riders)
+    assert bool(played.desk.board.look(at("8:30"))) == bool(riders)
 
 
 @pytest.mark.parametrize(

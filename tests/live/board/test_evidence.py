@@ -470,7 +470,7 @@ def test_a_bus_has_left_only_when_every_bus_on_its_trip_has(hub, tmp_path):
     ]
     played = Played(hub, news, tmp_path)
     assert played.board("8:01")["departures"] and not played.board("8:03")["departures"]
-    (gone,) = played.desk.board.look(at("8:03")).gone
+    (gone,) = played.desk.board.look(at("8:03"))
     assert at("8:00:30") < gone.left_s < at("8:00:55")  # It had driven 130 m by 8:01.
 
 
