@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +10,6 @@ from numpy.typing import NDArray
 Ints = NDArray[np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
 Bools = NDArray[np.bool_]
-
-_WORTH_A_LOOP = 6000
 
 
 @dataclass(frozen=True)
@@ -59,16 +56,6 @@ def place_in_group(group: Ints) -> Ints:
     place = np.empty(len(group), dtype=int)
     place[order] = np.arange(len(group)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
     return place
-
-
-def running_sum(values: Floats, axis: int) -> Floats:
-    """Give ``np.cumsum`` along a short axis, not the last; three times as fast on large arrays."""
-    if values.size < _WORTH_A_LOOP:
-        return np.cumsum(values, axis)
-    sums = np.array(values)
-    for before, here in pairwise(np.moveaxis(sums, axis, 0)):
-        here += before
-    return sums
 
 
 def distinct(*values: NDArray[Any]) -> NDArray[Any]:

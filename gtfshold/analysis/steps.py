@@ -19,6 +19,7 @@ from gtfshold.analysis.planning import PlannedDays, connect_days, plan_days, why
 from gtfshold.analysis.schema import COLUMNS, make_table
 from gtfshold.analysis.tables import tabulate
 from gtfshold.cards.card_file import CardFile, read_card
+from gtfshold.cards.headline import Trial
 from gtfshold.days.profiles import fits_by_operator
 from gtfshold.days.riders import find_demand
 from gtfshold.errors import GtfsholdError
@@ -51,6 +52,7 @@ class Request:
         observed: Reads the times that lateness is to be fitted to.
         folder: Where the results will be written, if anywhere.
         card: The agency's own card, if the settings name one.
+        advise: Gives advice.csv, on the simulated days that chose the cards.
     """
 
     settings: Settings
@@ -61,6 +63,7 @@ class Request:
     ridership: list[Path] = field(default_factory=list)
     folder: Path | None = None
     card: CardFile | None = None
+    advise: Callable[[store.Stored, Network, Trial], pa.Table] | None = None
 
 
 def read_fits(settings: Settings, *, own: bool = True) -> dict[str, Fitted]:
@@ -157,7 +160,12 @@ def survey(
         neighbours=timetable.neighbours,
     )
     progress("Choosing the cards")
-    return with_cards(stored, request.card), network
+    trial = Trial.of(plan, tables["rules"], settings) if plan else None
+    stored = with_cards(stored, request.card, trial)
+    if request.advise and network and trial:
+        progress("Looking for changes to the timetable")
+        stored.tables["advice"] = request.advise(stored, network, trial)
+    return stored, network
 
 
 def _identity(files: FeedFiles, timetable: Timetable, folder: Path | None) -> FeedIdentity:

@@ -15,7 +15,6 @@ from pandas.api.types import is_string_dtype
 
 from gtfshold.analysis.planning import PlannedDays
 from gtfshold.analysis.schema import make_table
-from gtfshold.analysis.timetable_advice import modelled_advice
 from gtfshold.arrays import Ints, distinct, pack
 from gtfshold.cards.rule import CALL_COLUMNS
 from gtfshold.days.plan import Plan
@@ -50,7 +49,7 @@ def tabulate(found: PlannedDays) -> tuple[dict[str, pa.Table], Plan]:
         "rules": rules.take(order),
         "banks": _as_table("banks", banks.iloc[in_order(banks)], found),
         "hubs": _as_table("hubs", hubs.reset_index(), found),
-        "advice": modelled_advice(found, rules),
+        "advice": make_table("advice"),
     }
     return tables, found.limits.plan.with_connections(order)
 
@@ -171,9 +170,10 @@ def _rules(found: PlannedDays, bank_ids: pa.Array) -> pa.Table:
     service, timetable, riders = found.service, found.network.timetable, found.riders
     limits, landmarks, plan = found.limits, found.landmarks, found.limits.plan
     stop_names = timetable.stops["stop_name"].to_numpy()
-    origin, holder = timetable.first[service["from_trip"]], service["to_day_trip"]
-    last_stop = stop_names[timetable.stop[timetable.first[1:] - 1]]
-    destination = timetable.trips["headsign"].mask(timetable.trips["headsign"] == "", last_stop)
+    feeder, holder = service["from_trip"], service["to_day_trip"]
+    first_on, last_off = found.network.riders_ends(np.arange(len(timetable.trips)))
+    headsign = timetable.trips["headsign"]
+    destination = headsign.mask(headsign == "", stop_names[timetable.stop[last_off]])
     operators = ["", *(each.name for each in timetable.neighbours)]
     passed = np.where(landmarks.stops, timetable.stop[service["from_row"] - landmarks.stops], -1)
     profile = plan.checkpoints.profile[plan.connections.feeder_checkpoint]
@@ -185,9 +185,9 @@ def _rules(found: PlannedDays, bank_ids: pa.Array) -> pa.Table:
         **_one_bus(found, "from", "arrival"),
         **_one_bus(found, "to", "departure"),
         "from_feed": coded(operators, timetable.feed_of_route(service["from_route"])),
-        "from_origin": coded(stop_names, timetable.stop[origin]),
+        "from_origin": coded(stop_names, timetable.stop[first_on[feeder]]),
         "to_destination": coded(destination, service["to_trip"]),
-        "k_stops": service["from_row"] - origin,
+        "k_stops": service["from_row"] - timetable.first[feeder],
         **{name: service[name] for name in ("walk_s", "tau_s", "last_trip")},
         "gap_s": service["departure_s"] - service["arrival_s"],
         "slack_s": np.where(service.following[holder] < 0, np.nan, service.layover_s[holder]),

@@ -20,6 +20,7 @@ from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress, silent
+from gtfshold.retiming.advice import timetable_advice
 from gtfshold.scorecards import counting
 from gtfshold.writing.safely import sha256
 
@@ -129,9 +130,9 @@ def analyze(
     def events() -> Events:
         return read_events(seen, timetable.own, Calendar(timetable.own), settings, progress)
 
-    request = Request(
-        settings, asked, fits, all_dates, events if seen else None, counted, target, own
-    )
+    # With observed times, the advice comes with the scorecard, from the recorded days.
+    read, advise = (events, None) if seen else (None, timetable_advice)
+    request = Request(settings, asked, fits, all_dates, read, counted, target, own, advise)
     stored, network = survey(files, timetable, request, progress)
     source, scorecard = Source(stored, target, files), None
     if seen and network:
