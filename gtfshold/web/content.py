@@ -19,7 +19,7 @@ from gtfshold.limits.sheets import sheets_of
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
-_FEW_HUBS = 4
+_FEW_HUBS = 5
 _RULE_COLUMNS = [
     *("bank_id", "kind", "from_trip_id", "from_route_name", "from_origin", "arrival_time"),
     *("to_trip_id", "to_route_name", "to_destination", "departure_time", "cap_s", "tau_s"),
