@@ -5,12 +5,8 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from gtfshold.analysis.analysis import AnalysisLike, Source, find_hub, opened, source_of
 from gtfshold.analysis.edits import Edited, Edits, edited_rules
-from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Bools
 from gtfshold.cards.rule import CallRules
 from gtfshold.comparison.sides import open_sides
 from gtfshold.errors import GtfsholdError
@@ -21,14 +17,9 @@ from gtfshold.inputs.tables.files import Paths, as_paths
 from gtfshold.inputs.tables.values import one_date
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
-from gtfshold.observed.records import UNDATED
 from gtfshold.progress import Progress, silent
-from gtfshold.scorecards.counting import (
-    SCORECARD_FILES,
-    Scorecard,
-    make_scorecard,
-    write_scorecard,
-)
+from gtfshold.scorecards import counting
+from gtfshold.scorecards.counting import SCORECARD_FILES, Scorecard
 from gtfshold.scorecards.outcomes import Outcomes, find_outcomes
 
 Date = str | dt.date | None
@@ -74,84 +65,56 @@ def scorecard(
     analysis, reading = opened(analysis), read_settings(config)
     source, edited = source_of(analysis), edited_rules(analysis, rules)
     stored, notes = source.stored, list(edited.notes)
-    _timed(stored, hub)  # To refuse before the long reading, if there is nothing to count.
+    stored.need_plan()
+    hub_id = None if hub is None else find_hub(stored, hub)
     first_day, first, last = (
         None if date is None else one_date(str(date), stored.settings["date_order"])
         for date in (changed, since, until)
     )
     if new_timetable is not None and first_day is None:
         raise GtfsholdError("Give --changed the first day on which the new timetable was run.")
-    calls = None if log is None else read_calls(Path(log))
-    if calls and hub is not None:
-        calls = [call for call in calls if call.hub_id == find_hub(stored, hub)]
+    calls = [c for c in read_calls(Path(log)) if hub_id in (None, c.hub_id)] if log else None
     inputs = [*paths, *source.inputs()]
     if target:
         SCORECARD_FILES.check(target, inputs, force)
 
-    def outcomes(source: Source, edited: Edited, events: Events) -> Outcomes:
-        progress("Counting the connections")
-        network, card = (
-            Network.of(source.with_neighbours, source.stored.settings),
-            CallRules.of(edited.columns),
+    def outcomes(source: Source, edited: Edited, *days: dt.date | None) -> Outcomes:
+        events = _between(
+            _between(source.read_observed(paths, reading, progress), first, last), *days
         )
-        return find_outcomes(source.stored, card, _timed(source.stored, hub), network, events)
+        progress("Counting the connections")
+        network = Network.of(source.with_neighbours, source.stored.settings)
+        return find_outcomes(source.stored, CallRules.of(edited.columns), network, events, hub_id)
 
-    events = _between(source.read_observed(paths, reading, progress), first, last)
     if first_day and new_timetable is not None:
         new = open_sides((analysis, new_timetable), None, [], [], [], progress)[1]
-        later = _between(new.source.read_observed(paths, reading, progress), first, last)
-        _check_both_sides([*events.days(), *later.days()], first_day)
-        parts = [
-            outcomes(source, edited, _between(events, None, first_day - dt.timedelta(1))),
-            outcomes(new.source, new.edited, _between(later, first_day, None)),
-        ]
+        parts = [outcomes(source, edited, None, first_day - dt.timedelta(1))]
+        parts.append(outcomes(new.source, new.edited, first_day, None))
         notes += new.cautions
     else:
-        if first_day:
-            _check_both_sides(events.days(), first_day)
-        parts = [outcomes(source, edited, events)]
-    result = make_scorecard(parts, first_day, calls, notes)
+        parts = [outcomes(source, edited, None, None)]
+    days = [day for part in parts for day in part.events.days()]
+    if first_day and not (days and days[0] < first_day.isoformat() <= days[-1]):
+        raise GtfsholdError(
+            f"The days to count are all on one side of {first_day}. {_span(days)} Give --changed "
+            "the first day of the new policy, and records from both before and since."
+        )
+    result = counting.make_scorecard(parts, first_day, calls, notes, hub_id)
     if target:
         SCORECARD_FILES.check(target, inputs, force)  # Again, as the reading may take minutes.
-        write_scorecard(result, target)
+        counting.write_scorecard(result, target)
     return result
-
-
-def _timed(stored: Stored, hub: str | None) -> Bools:
-    stored.need_plan()
-    rules = stored.frame("rules")
-    wanted = rules["kind"] != "meet"
-    if hub is not None:
-        wanted &= rules["hub_id"] == find_hub(stored, hub)
-    if not wanted.any():
-        where = f" at {hub}" if hub else ""
-        raise GtfsholdError(
-            f"There is no timed connection{where} to count, only chance meets; if you time a hub, "
-            "name it in the timed_hubs setting and analyse again."
-        )
-    return np.asarray(wanted)
 
 
 def _between(events: Events, first: dt.date | None, last: dt.date | None) -> Events:
     """Keep the records from a first day to a last, either of which may be open."""
     if not (first or last):
         return events
-    day, days = events.table["day"], events.days()
-    kept = day.between((first or dt.date.min).toordinal(), (last or dt.date.max).toordinal())
-    if not (kept := kept & (day != UNDATED)).any():
-        asked = " ".join(
-            f"{word} {date}" for word, date in (("from", first), ("up to", last)) if date
-        )
-        raise GtfsholdError(f"There is no observed day {asked}. {_span(days)}")
+    days, first, last = events.days(), first or dt.date.min, last or dt.date.max
+    kept = events.table["day"].between(first.toordinal(), last.toordinal())
+    if not (days and kept.any()):
+        raise GtfsholdError(f"No observed day is within the dates given. {_span(days)}")
     return replace(events, table=events.table[kept].reset_index(drop=True))
-
-
-def _check_both_sides(days: list[str], first_day: dt.date) -> None:
-    if not (days and min(days) < first_day.isoformat() <= max(days)):
-        raise GtfsholdError(
-            f"The days to count are all on one side of {first_day}. {_span(days)} Give --changed "
-            "the first day of the new policy, and records from both before and since."
-        )
 
 
 def _span(days: list[str]) -> str:

@@ -15,16 +15,16 @@ import pyarrow as pa
 
 from gtfshold.analysis.about import Observed
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.analysis.timetable_advice import advice_table
+from gtfshold.cards.headline import Trial
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.board_log import LoggedCall, count_calls
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, rows_in_a_line
+from gtfshold.retiming.advice import timetable_advice
 from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
 from gtfshold.scorecards.outcomes import CAUSES, Outcomes, connection_rows, find_outcomes
-from gtfshold.scorecards.remedies import observed_advice
 from gtfshold.scorecards.verdict import verdict
 from gtfshold.web import pages
 from gtfshold.web.chart import Point
@@ -93,6 +93,7 @@ def make_scorecard(
     changed: dt.date | None = None,
     calls: list[LoggedCall] | None = None,
     notes: Sequence[str] = (),
+    hub_id: str | None = None,
 ) -> Scorecard:
     """Add up the outcomes under one timetable, or under an old and then a new one."""
     first, last = parts[0], parts[-1]
@@ -102,11 +103,12 @@ def make_scorecard(
         warnings.append(f"{TABLE} has more rows than Excel can show; --hub or --since make fewer.")
     figures = count_up(table, [part.stored for part in parts], changed)
     figures["log"] = None if calls is None else _log(calls, figures, warnings)
-    advice = observed_advice(last.table, last.stored)
-    figures |= {"advice": [each.text for each in advice], "rows": first.rows_read}
-    figures["warnings"] = list(warnings)
+    stored = last.stored
+    trial = Trial.of(stored.need_plan(), stored.tables["rules"], stored.settings)
+    advised = timetable_advice(stored, last.network, trial, last.events, hub_id)
+    figures["advice"] = advised["advice"].to_pylist()
+    figures |= {"rows": first.events.rows, "warnings": list(warnings)}
     rows = pd.concat(map(connection_rows, parts), ignore_index=True)
-    advised = advice_table(last.stored.tables["rules"], advice)
     return Scorecard(warnings, rows, to_frame(advised), figures, advised, _digest(first.card))
 
 
@@ -127,12 +129,11 @@ def lead_with_observed(stored: Stored, network: Network, events: Events) -> Scor
 
     Gives None if there is nothing to count, and warns of it if the records are the reason.
     """
-    timed = (stored.frame("rules")["kind"] != "meet").to_numpy()
-    if not timed.any():
+    if (stored.frame("rules")["kind"] == "meet").all():
         return None
     card = CallRules.of(stored.tables["rules"])
     try:
-        counted = make_scorecard([find_outcomes(stored, card, timed, network, events)])
+        counted = make_scorecard([find_outcomes(stored, card, network, events)])
     except GtfsholdError as error:
         stored.warnings.append(f"There is no scorecard. {error}")
         return None

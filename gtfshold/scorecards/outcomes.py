@@ -33,12 +33,10 @@ CAUSES = {
     "lost time": "The feeder lost time on the way",
     "late": "The feeder was late; its start was not seen",
 }
-CSV_COLUMNS = (
-    *("service_date", "rule_id", "hub_id", "hub_name", "from_route_name", "from_trip_id"),
-    *("arrival_time", "to_route_name", "to_trip_id", "departure_time", "walk_s", "last_trip"),
-    *("actual_arrival_time", "actual_departure_time", "observed", "made", "missed_by_s", "wait_s"),
-    *("cause", "card_saves_riders", "counted_riders"),
-)
+_FROM_THE_RULES = [
+    *("rule_id", "hub_id", "hub_name", "from_route_name", "from_trip_id", "arrival_time"),
+    *("to_route_name", "to_trip_id", "departure_time", "walk_s", "last_trip"),
+]
 MARGIN_S = 120
 _TURNING_S = 180  # A late bus that has less than this before it is due out had no layover.
 
@@ -66,17 +64,24 @@ class Outcomes:
 
     stored: Stored
     card: CallRules
+    network: Network
+    events: Events
     table: pd.DataFrame
-    rows_read: dict[str, Any]
     warnings: list[str]
 
 
 def find_outcomes(
-    stored: Stored, card: CallRules, wanted: Bools, network: Network, events: Events
+    stored: Stored, card: CallRules, network: Network, events: Events, hub_id: str | None = None
 ) -> Outcomes:
-    """Find both buses of the wanted connections in the records, at the hub's own stops."""
-    rules = stored.frame("rules")
-    recorded = RecordedRules(stored.need_plan(), rules, stored.fits, network, events)
+    """Find both buses of each timed connection in the records, at the hub's own stops."""
+    plan, rules = stored.need_plan(), stored.frame("rules")
+    wanted = ((rules["kind"] != "meet") & (hub_id is None or rules["hub_id"] == hub_id)).to_numpy()
+    if not wanted.any():
+        raise GtfsholdError(
+            f"There is no timed connection{f' at {hub_id}' if hub_id else ''} to count, only "
+            "chance meets; if you time a hub, name it in the timed_hubs setting and analyse again."
+        )
+    recorded = RecordedRules(plan, rules, stored.fits, network, events)
     due, calendar = recorded.scheduled(wanted), recorded.calendar
     feeders, holders = recorded.feeders.take(due.connection), recorded.holders.take(due.connection)
     table = _as_scheduled(rules, recorded, network).take(due.connection).reset_index(drop=True)
@@ -120,7 +125,7 @@ def find_outcomes(
         rules["from_feed"], wanted, table["connection"][table["observed"]].to_numpy()
     )
     warnings += [*due.warnings(), *events.warnings]
-    return Outcomes(stored, card, table, events.rows, warnings)
+    return Outcomes(stored, card, network, events, table, warnings)
 
 
 def _as_scheduled(rules: pd.DataFrame, recorded: RecordedRules, network: Network) -> pd.DataFrame:
@@ -174,8 +179,24 @@ def _setting_out(
     recorded: RecordedRules, network: Network, rules: pd.DataFrame, due: Scheduled
 ) -> tuple[Floats, Bools]:
     """Give how late each feeder left its last layover, and whether it had come in too late."""
-    timetable, start = network.timetable, recorded.setting_out(recorded.feeders)
-    before, known = _coming_in(network, recorded.calendar, rules["from_service_date"], start)
+    timetable, layovers = network.timetable, network.layovers
+    start = recorded.setting_out(recorded.feeders)
+    # It came in on the same trip, if the layover is within that; else on its bus's trip before.
+    before = BusAtStop(start.trip.copy(), start.row.copy(), start.offset_s.copy())
+    layover, dates = find(layovers.row, start.row), rules["from_service_date"].to_numpy()
+    known, own = layover >= 0, start.trip < len(timetable.own.trips)
+    before.row[known] = layovers.reached_row[layover[known]]
+    for date in set(dates[own]):
+        trips = day_trips_around(timetable, recorded.calendar, dt.date.fromisoformat(date), 0)
+        trips = trips.take(trips.day == 0)
+        following = Buses.of(network, trips).blocks.following
+        earlier, later = trips.take(following >= 0), trips.take(following[following >= 0])
+        keys = pd.Index(pack(later.trip, later.offset_s, 2**32))
+        at = keys.get_indexer(pd.Index(pack(start.trip, start.offset_s, 2**32)))
+        rows = (dates == date) & own & (layover < 0) & (at >= 0)
+        earlier = earlier.take(at[rows])
+        before.trip[rows], before.offset_s[rows] = earlier.trip, earlier.offset_s
+        before.row[rows], known[rows] = earlier.ends(timetable)[1], True
     layover_s = timetable.departure[start.row] + start.offset_s
     layover_s -= timetable.arrival[before.row] + before.offset_s
 
@@ -183,30 +204,6 @@ def _setting_out(
     set_out_s = recorded.late_s(start.take(each), day, leaving=True, nearby=True)
     came_in_s = recorded.late_s(before.take(each), day, leaving=False, nearby=True)
     return set_out_s, known[each] & (came_in_s > np.maximum(layover_s[each] - _TURNING_S, 60))
-
-
-def _coming_in(
-    network: Network, calendar: Calendar, dates: "pd.Series[str]", start: BusAtStop
-) -> tuple[BusAtStop, Bools]:
-    """Find where each bus arrived before it set out, and mark those that did arrive from a trip."""
-    timetable, layovers = network.timetable, network.layovers
-    layover = find(layovers.row, start.row)
-    known = layover >= 0
-    before = BusAtStop(start.trip.copy(), start.row.copy(), start.offset_s.copy())
-    before.row[known] = layovers.reached_row[layover[known]]
-    own = start.trip < len(timetable.own.trips)
-    for date in dates[own].unique():
-        trips = day_trips_around(timetable, calendar, dt.date.fromisoformat(date), 0)
-        trips = trips.take(trips.day == 0)
-        following = Buses.of(network, trips).blocks.following
-        earlier, later = trips.take(following >= 0), trips.take(following[following >= 0])
-        keys = pd.Index(pack(later.trip, later.offset_s, 2**32))
-        at = keys.get_indexer(pd.Index(pack(start.trip, start.offset_s, 2**32)))
-        rows = (dates == date).to_numpy() & own & (layover < 0) & (at >= 0)
-        earlier = earlier.take(at[rows])
-        before.trip[rows], before.offset_s[rows] = earlier.trip, earlier.offset_s
-        before.row[rows], known[rows] = earlier.ends(timetable)[1], True
-    return before, known
 
 
 def _causes(table: pd.DataFrame, came_in_late: Bools, on_time_s: float) -> "pd.Categorical[str]":
@@ -266,9 +263,9 @@ def connection_rows(outcomes: Outcomes) -> pd.DataFrame:
     """Give the rows of scorecard.csv."""
     table, rules = outcomes.table, outcomes.stored.frame("rules")
     missed, day = table["missed"], table["day"].where(table["day"] != UNDATED)
-    rows = rules.filter(CSV_COLUMNS).take(table["connection"].to_numpy()).set_axis(table.index)
+    rows = rules[_FROM_THE_RULES].take(table["connection"].to_numpy()).set_axis(table.index)
+    rows.insert(0, "service_date", _written(day, lambda day: str(dt.date.fromordinal(day))))
     return rows.assign(
-        service_date=_written(day, lambda ordinal: str(dt.date.fromordinal(ordinal))),
         actual_arrival_time=_written(table["arrival_s"] + table["arrived_late_s"], gtfs_time),
         actual_departure_time=_written(table["departure_s"] + table["left_late_s"], gtfs_time),
         observed=table["observed"].astype(int),
@@ -278,7 +275,7 @@ def connection_rows(outcomes: Outcomes) -> pd.DataFrame:
         cause=table["cause"].astype(object),
         card_saves_riders=table["card_riders"].where(missed),
         counted_riders=table["counted_riders"],
-    )[list(CSV_COLUMNS)]
+    )
 
 
 def _written(numbers: "pd.Series[Any]", write: Callable[[int], str]) -> "pd.Series[Any]":

@@ -5,13 +5,13 @@ from collections import Counter
 from typing import Any
 
 from gtfshold.inputs.feed.timetable import DAY_TYPES
+from gtfshold.retiming.proposals import FEWEST_DAYS
 from gtfshold.scorecards.figures import Figures
 from gtfshold.scorecards.outcomes import CAUSES
-from gtfshold.scorecards.remedies import FEWEST_DAYS
 from gtfshold.scorecards.verdict import from_to, verdict
 from gtfshold.wording import columns, count, listed, natural, percent, routes_named, wrapped
 
-_MOST_ROWS, _MOST_ROUTES = 3, 20
+_MOST_ROWS = 3
 _COUNTS = ("Made", "Missed", "Seen", "Last connections missed", "Left on time")
 _MOST_LINES = 28  # A Windows terminal opens with 30.
 _TOO_LITTLE_SEEN = 0.3  # With less of the timetable seen, the headline speaks for a part only.
@@ -52,19 +52,6 @@ def little_seen(figures: Figures) -> bool:
     return bool(figures["observed"] < _TOO_LITTLE_SEEN * figures["scheduled"])
 
 
-def cost(figures: Figures) -> list[str]:
-    """Say what the misses meant for riders."""
-    said = []
-    if (wait_min := figures["median_wait_min"]) is not None:
-        said.append(f"A miss meant a median wait of {count(round(wait_min), 'minute')}.")
-    if figures["last_observed"]:
-        said.append(
-            f"Of {count(figures['last_observed'], 'last connection')}, with no later bus that "
-            f"way, {figures['last_missed']:,} failed."
-        )
-    return said
-
-
 def by_riders(figures: Figures) -> list[str]:
     """Give the share made by riders, where there are counts."""
     if not (riders := figures["riders"]):
@@ -103,21 +90,16 @@ def who(figures: Figures) -> list[str]:
 
 def what_would_help(figures: Figures) -> list[str]:
     """Say which misses the card could have saved, and which only the timetable can."""
-    if not figures["missed"]:
-        return []
-    saved = figures["saved_by"]
-    share = {key: percent(misses / figures["missed"]) for key, misses in saved.items()}
-    more = ""
-    if saved["card_for_more_riders"]:
-        more = f", and {share['card_for_more_riders']} more for a larger party"
-    said = [
-        f"Had drivers called ahead, the card could have saved {share['card']} of the misses{more}."
+    sentences = {
+        "card": "Had drivers called ahead, the card could have saved {} of the misses.",
+        "card_for_more_riders": "The card would have saved {} only for two riders or more.",
+        "keeping_time": "Not leaving early would have saved {}.",
+        "timetable": "With this card, only the timetable can mend {}.",
+    }
+    saved, missed = figures["saved_by"], figures["missed"]
+    return [
+        text.format(percent(saved[key] / missed)) for key, text in sentences.items() if saved[key]
     ]
-    if saved["keeping_time"]:
-        said.append(f"Not leaving early would have saved {share['keeping_time']}.")
-    if saved["timetable"]:
-        said.append(f"With this card, only the timetable can mend {share['timetable']}.")
-    return said
 
 
 def not_seen(figures: Figures) -> list[str]:
@@ -133,7 +115,9 @@ def not_seen(figures: Figures) -> list[str]:
     ]
     for side in ("arrivals", "departures"):
         hubs = [hub for hub in names if hub in lacking[side]]
-        places = [f"at {names[hub]} for {_routes(lacking[side][hub])}" for hub in hubs]
+        places = [
+            f"at {names[hub]} for {routes_named(lacking[side][hub], capital=False)}" for hub in hubs
+        ]
         if len(places) > _MOST_ROWS:
             places[_MOST_ROWS:] = [f"at {count(len(places) - _MOST_ROWS, 'other hub')}"]
         if places:
@@ -149,11 +133,6 @@ def not_seen(figures: Figures) -> list[str]:
     return said
 
 
-def _routes(names: list[str]) -> str:
-    more = f", and {len(names) - _MOST_ROUTES} more" if len(names) > _MOST_ROUTES else ""
-    return routes_named(names[:_MOST_ROUTES], capital=False) + more
-
-
 def hub_names(figures: Figures) -> dict[str, str]:
     """Give each hub's name by its id, the main hub first."""
     return {hub["hub_id"]: hub["hub_name"] for hub in figures["hubs"]}
@@ -164,7 +143,7 @@ def no_advice(figures: Figures) -> str:
     day_types = Counter(DAY_TYPES[dt.date.fromisoformat(day).weekday()] for day in figures["days"])
     if max(day_types.values(), default=0) < FEWEST_DAYS:
         return f"Timetable advice needs records of {FEWEST_DAYS} weekdays, Saturdays or Sundays."
-    return "From what was seen, no change to the timetable is worth advising."
+    return "No small change to the timetable would pay; gtfshold retime says what is in the way."
 
 
 def from_the_log(log: Figures) -> list[str]:
@@ -189,7 +168,11 @@ def from_the_log(log: Figures) -> list[str]:
 
 def summarise(figures: Figures) -> str:
     """Give the scorecard on one screen. The page has every hub, feeder and piece of advice."""
-    lead = [made(figures), *by_riders(figures), *cost(figures)]
+    lead = [made(figures), *by_riders(figures)]
+    if (wait_min := figures["median_wait_min"]) is not None:
+        lead.append(f"A miss meant a median wait of {count(round(wait_min), 'minute')}.")
+    if last := figures["last_observed"]:
+        lead.append(f"Of {count(last, 'last connection')}, {figures['last_missed']:,} failed.")
     if (on_time := figures["departures"]["on_time_share"]) is not None:
         lead.append(f"{percent(on_time)} of departures were on time; {off_time(figures)}.")
     top = [[f"{figures['agency']}, as observed on {period(figures)}.", *lead]]
@@ -198,10 +181,9 @@ def summarise(figures: Figures) -> str:
     if figures["log"]:
         top.append(from_the_log(figures["log"]))
     advice = figures["advice"]
-    more = [f"({len(advice) - 1} more on the page.)"] if len(advice) > 1 else []
     bottom = [
         what_would_help(figures),
-        ["Timetable:", advice[0], *more] if advice else [no_advice(figures)],
+        ["Timetable, first on the page:", advice[0]] if advice else [no_advice(figures)],
         not_seen(figures),
     ]
     above, below = ([wrapped(" ".join(each)) for each in part if each] for part in (top, bottom))

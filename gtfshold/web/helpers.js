@@ -29,12 +29,8 @@ const tooltip = (text) => svg("title", {}, text);
 // Lists.
 
 function groupedBy(rows, keyOf) {
-  const groups = new Map();
-  for (const row of rows) {
-    const key = keyOf(row);
-    if (!groups.has(key)) groups.set(key, []);
-    groups.get(key).push(row);
-  }
+  const groups = new Map(rows.map((row) => [keyOf(row), []]));
+  for (const row of rows) groups.get(keyOf(row)).push(row);
   return groups;
 }
 

@@ -1,67 +1,3 @@
-// Moving about a map. A view takes a place [east, south] to the pixel `zoom * place + shift`.
-
-const toPixel = ({ zoom, shift }, place) => place.map((value, axis) => zoom * value + shift[axis]);
-
-/** Give the view that shows a box of two corners in the middle of a picture. */
-function viewOf([[left, top], [right, bottom]], width, height) {
-  const zoom = 0.86 * Math.min(width / Math.max(right - left, 50), height / Math.max(bottom - top, 50));
-  return { zoom, shift: [width / 2 - (zoom * (left + right)) / 2, height / 2 - (zoom * (top + bottom)) / 2] };
-}
-
-/**
- * Let the reader drag and zoom a picture, and call `draw` with each new view.
- * The wheel and one finger scroll the page, as the reader expects; Ctrl and two fingers zoom.
- */
-function makePannable(picture, [leastZoom, mostZoom], draw) {
-  const { width, height } = picture.viewBox.baseVal, middle = [width / 2, height / 2];
-  const pointers = new Map(); // Where the mouse, or each finger, holds the picture.
-  let view = null;
-
-  function show(newView) {
-    view = newView;
-    draw(view);
-  }
-
-  /** Zoom, so that what was at one pixel comes to be at another. */
-  function move(factor, from = middle, to = from) {
-    const zoom = Math.min(Math.max(view.zoom * factor, leastZoom), mostZoom);
-    show({ zoom, shift: view.shift.map((shift, axis) => to[axis] - ((from[axis] - shift) * zoom) / view.zoom) });
-  }
-
-  /** Draw again, first bringing a place to the middle if one is given and it is out of sight. */
-  function reveal(place) {
-    const [x, y] = place ? toPixel(view, place) : middle;
-    if (x < 0 || x > width || y < 0 || y > height) move(1, [x, y], middle);
-    else draw(view);
-  }
-
-  function pixelOf({ clientX, clientY }) {
-    const box = picture.getBoundingClientRect();
-    return [((clientX - box.left) * width) / box.width, ((clientY - box.top) * height) / box.height];
-  }
-
-  function grip() {
-    const [[x, y], [u, v] = [x, y]] = pointers.values();
-    return { at: [(x + u) / 2, (y + v) / 2], spread: Math.hypot(x - u, y - v) || 1 };
-  }
-
-  picture.onpointerdown = (event) => pointers.set(event.pointerId, pixelOf(event));
-  for (const type of ["pointerup", "pointercancel"]) window.addEventListener(type, (event) => pointers.delete(event.pointerId));
-  window.addEventListener("pointermove", (event) => {
-    if (!pointers.has(event.pointerId)) return;
-    const before = grip();
-    pointers.set(event.pointerId, pixelOf(event));
-    move(grip().spread / before.spread, before.at, grip().at);
-  });
-  picture.ondblclick = (event) => move(2, pixelOf(event));
-  picture.onwheel = (event) => {
-    if (!event.ctrlKey) return;
-    event.preventDefault();
-    move(2 ** Math.min(Math.max(-event.deltaY / 100, -0.6), 0.6), pixelOf(event));
-  };
-  return { show, zoomBy: (factor) => move(factor), reveal };
-}
-
 // The map of routes and hubs. The table beside it does the same job by keyboard.
 
 const kindClass = (place) => (place.kind === "meet" ? "hollow" : "solid");
@@ -74,53 +10,85 @@ function makeMap(map, choose) {
     return () => {};
   }
   const width = Math.max(figure.clientWidth, 280), height = Math.min(width, 420);
-  const lines = map.routes.map(([name, d]) => ({ name, path: svg("path", { d }, tooltip(name)) }));
-  const routeLayer = svg("g", {}, lines.map((line) => line.path)), hubLayer = svg("g"), nameLayer = svg("g");
-  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Map of the routes and hubs" }, routeLayer, hubLayer, nameLayer);
+  const middle = new DOMPoint(width / 2, height / 2);
+  const paths = map.routes.map(([name, d]) => svg("path", { d }, tooltip(name)));
+  const routeLayer = svg("g", {}, paths), hubLayer = svg("g");
+  const picture = svg("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Map of the routes and hubs" }, routeLayer, hubLayer);
   figure.prepend(picture);
-  let marks = [], named = [];
+  let view = new DOMMatrix(), placed = [], chosen = null; // The view takes a place to its pixel.
+  const pixelOf = (hub) => view.transformPoint(new DOMPoint(...map.hubs[hub.hub]));
 
-  const opening = viewOf(map.opening, width, height), everything = viewOf(map.whole, width, height);
-  const panner = makePannable(picture, [Math.min(opening.zoom, everything.zoom) / 4, opening.zoom * 400], (view) => {
-    const pixelOf = (hub) => toPixel(view, map.hubs[hub.hub]);
-    routeLayer.setAttribute("transform", `translate(${view.shift}) scale(${view.zoom})`);
-    for (const { hub, circle } of marks) circle.setAttribute("transform", `translate(${pixelOf(hub)})`);
-    refill(nameLayer, hubNames(named, pixelOf, width));
-  });
-  panner.show(opening);
-  byId("zoom-in").onclick = () => panner.zoomBy(1.7);
-  byId("zoom-out").onclick = () => panner.zoomBy(1 / 1.7);
-  byId("zoom-hubs").onclick = () => panner.show(opening);
-  byId("zoom-all").onclick = () => panner.show(everything);
+  function show(newView) {
+    view = newView;
+    routeLayer.setAttribute("transform", view);
+    const named = [...placed.filter((hub) => hub === chosen), ...placed.slice(0, 6)];
+    refill(hubLayer, placed.map(hubMark).reverse(), hubNames(named, pixelOf, width));
+  }
 
-  return (hubs, chosen, chosenRoutes) => {
-    for (const { name, path } of lines) {
-      if (path.classList.toggle("serves", chosenRoutes.has(name))) routeLayer.append(path); // On top.
-    }
-    const placed = hubs.filter((hub) => map.hubs[hub.hub]);
-    const mostRiders = Math.max(...placed.map((hub) => hub.transfer_riders), 0.1);
-    marks = placed.map((hub) => ({ hub, circle: hubMark(hub, hub === chosen, mostRiders, choose) }));
-    refill(hubLayer, marks.map((mark) => mark.circle).reverse());
-    named = [...placed.filter((hub) => hub === chosen), ...placed.slice(0, 6)];
-    panner.reveal(chosen && map.hubs[chosen.hub]);
+  function hubMark(hub) {
+    const { x, y } = pixelOf(hub), most = Math.max(...placed.map((each) => each.transfer_riders), 0.1);
+    const r = Math.max(2 + 11 * Math.sqrt(hub.transfer_riders / most), hub.kind === "meet" ? 0 : 5);
+    const look = `clickable ${kindClass(hub)}${hub === chosen ? " chosen" : ""}`;
+    return svg("circle", { class: look, cx: x, cy: y, r, onpointerdown: () => choose(hub) }, tooltip(hub.hub_name));
+  }
+
+  /** Show a box of two corners in the middle of the picture. */
+  function frame([[left, top], [right, bottom]]) {
+    const zoom = 0.86 * Math.min(width / Math.max(right - left, 50), height / Math.max(bottom - top, 50));
+    show(new DOMMatrix().translate(middle.x, middle.y).scale(zoom).translate(-(left + right) / 2, -(top + bottom) / 2));
+  }
+
+  /** Zoom, so that what was at one pixel comes to be at another. */
+  function move(factor, from = middle, to = from) {
+    show(new DOMMatrix().translate(to.x, to.y).scale(factor).translate(-from.x, -from.y).multiply(view));
+  }
+
+  letReaderMove(picture, move);
+  frame(map.opening);
+  byId("zoom-in").onclick = () => move(1.7);
+  byId("zoom-out").onclick = () => move(1 / 1.7);
+  byId("zoom-hubs").onclick = () => frame(map.opening);
+  byId("zoom-all").onclick = () => frame(map.whole);
+
+  return (hubs, chosenHub, chosenRoutes) => {
+    for (const path of paths) if (path.classList.toggle("serves", chosenRoutes.has(path.textContent))) routeLayer.append(path); // On top.
+    [placed, chosen] = [hubs.filter((hub) => map.hubs[hub.hub]), chosenHub];
+    const at = placed.includes(chosen) ? pixelOf(chosen) : middle;
+    move(1, at.x < 0 || at.x > width || at.y < 0 || at.y > height ? at : middle, middle); // Into sight.
   };
 }
 
-function hubMark(hub, isChosen, mostRiders, choose) {
-  const radius = 2 + 11 * Math.sqrt(hub.transfer_riders / mostRiders);
-  return svg("circle", {
-    class: `clickable ${kindClass(hub)}${isChosen ? " chosen" : ""}`,
-    r: hub.kind === "meet" ? radius : Math.max(radius, 5),
-    onclick: () => choose(hub),
-  }, tooltip(hub.hub_name));
+/** Drag and zoom. The wheel and one finger scroll the page, as the reader expects; Ctrl and two fingers zoom. */
+function letReaderMove(picture, move) {
+  const pixelOf = (event) => new DOMPoint(event.clientX, event.clientY).matrixTransform(picture.getScreenCTM().inverse());
+  const pointers = new Map(); // Where the mouse, or each finger, holds the picture.
+
+  function grip() {
+    const [one, other = one] = pointers.values();
+    return { x: (one.x + other.x) / 2, y: (one.y + other.y) / 2, spread: Math.hypot(one.x - other.x, one.y - other.y) || 1 };
+  }
+
+  picture.onpointerdown = (event) => pointers.set(event.pointerId, pixelOf(event));
+  for (const type of ["pointerup", "pointercancel"]) window.addEventListener(type, (event) => pointers.delete(event.pointerId));
+  window.addEventListener("pointermove", (event) => {
+    if (!pointers.has(event.pointerId)) return;
+    const before = grip();
+    pointers.set(event.pointerId, pixelOf(event));
+    move(grip().spread / before.spread, before, grip());
+  });
+  picture.ondblclick = (event) => move(2, pixelOf(event));
+  picture.onwheel = (event) => {
+    if (!event.ctrlKey) return;
+    event.preventDefault();
+    move(2 ** Math.min(Math.max(-event.deltaY / 100, -0.6), 0.6), pixelOf(event));
+  };
 }
 
 /** Label hubs in order of importance, leaving out any that would run into an earlier one. */
 function hubNames(hubs, pixelOf, width) {
   const taken = [];
   return hubs.map((hub) => {
-    const [x, y] = pixelOf(hub), toLeft = x > 0.6 * width;
-    const left = toLeft ? x - 210 : x;
+    const { x, y } = pixelOf(hub), toLeft = x > width / 2, left = toLeft ? x - 210 : x;
     if (x < 0 || x > width || taken.some(([u, v]) => Math.abs(v - y) < 16 && Math.abs(u - left) < 210)) return null;
     taken.push([left, y]);
     return svg("text", { class: "label", "text-anchor": toLeft ? "end" : "start", x: x + (toLeft ? -15 : 15), y: y + 4 }, shortened(hub.hub_name, 26));

@@ -112,15 +112,8 @@ function makePage() {
 
 /** Turn the columns that content.py packed into a list of rows. */
 function unpack(columns) {
-  const cells = Object.entries(columns).map(([name, column]) => [
-    name,
-    column.codes ? column.codes.map((code) => column.values[code]) : column,
-  ]);
-  return cells[0][1].map((_, at) => {
-    const row = {};
-    for (const [name, values] of cells) row[name] = values[at];
-    return row;
-  });
+  const entries = Object.entries(columns), [, [, firstCodes]] = entries[0];
+  return firstCodes.map((_, at) => Object.fromEntries(entries.map(([name, [values, codes]]) => [name, values[codes[at]] ?? null])));
 }
 
 function fillChoice(select, rows, chosen, label, choose) {
@@ -167,24 +160,18 @@ function makeFinder() {
   };
 }
 
-const withBlanks = (text, blanks) => text.replace(/\{(\w+)\}/g, (asIs, blank) => blanks[blank] ?? asIs);
-const fact = (name, blanks) => withBlanks(data.ruleFacts[name], blanks);
-const withTimes = (text, rule) => withBlanks(text, { leaves: hhmm(rule.departure_time), due: hhmm(rule.arrival_time) });
-
 function cardPanel(rule) {
-  const riders = fact("riders", {
-    onboard: rule.onboard_riders, onboard_source: rule.onboard_source,
-    changing: rule.transfer_riders, changing_source: rule.transfer_source,
-  });
-  const pays = rule.break_even_riders === null ? fact("never_pays", { cap: minutes(rule.cap_s) }) : fact("pays", { riders: rule.break_even_riders });
+  const noCall = rule.max_hold_s ? `wait up to ${minutes(rule.max_hold_s)}` : "do not wait";
   return [
-    html("h4", {}, withTimes(rule.on_call, rule)),
+    html("h4", {}, `The ${rule.to_route_name} to ${rule.to_destination} at ${hhmm(rule.departure_time)}, if the ${rule.from_route_name} `,
+      `from ${rule.from_origin} due at ${hhmm(rule.arrival_time)} calls in riders: ${rule.waits}.`),
     html("p", {}, "Under the card, these riders miss it on ", html("b", {}, percent(rule.miss_prob_with_card)),
       ` of days; with no holding, on ${percent(rule.miss_prob_no_hold)}. `,
-      rule.last_trip ? "No later bus will do." : `A miss means ${minutes(rule.tau_s)} to the next bus.`),
-    html("p", { class: "note" }, `At ${rule.bank.hub_name}, for ${rule.to_destination}. ${data.kindWords[rule.kind]} ${riders} `,
-      `The feeder comes from ${rule.from_origin}; its lateness is ${rule.lateness_source}.`),
-    html("p", { class: "note no-call" }, `When nobody can call. ${withTimes(rule.no_call, rule)} ${pays}`),
+      rule.last_trip ? "It is their last trip." : `A miss means ${minutes(rule.tau_s)} to the next bus.`),
+    html("p", { class: "note" }, `At ${rule.bank.hub_name}. ${data.kindWords[rule.kind]} Riders: ${rule.onboard_riders} on board, `,
+      `${rule.onboard_source}; ${rule.transfer_riders} changing, ${rule.transfer_source}. The feeder's lateness is ${rule.lateness_source}.`),
+    html("p", { class: "note no-call" }, `When nobody can call, ${noCall}.`,
+      rule.break_even_riders === null ? null : ` Such a hold pays if, on average, over ${rule.break_even_riders} riders change.`),
     html("p", { class: "note" }, "More: ", html("code", {}, `gtfshold explain DIR ${rule.bank_id}${rule.ending}`)),
   ];
 }

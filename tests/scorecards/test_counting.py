@@ -159,7 +159,6 @@ def test_records_with_no_arrivals_count_nothing_and_say_what_to_ask_for(tmp_path
     assert "None of the 10 timed connections can be counted" in said
     assert "no arrivals are recorded at H Street for <A>. Ask your vendor" in said
     assert "50% of departures were on time" in said
-    assert "Route B leaves H Street a median 9 minutes late at 08:00 on weekdays" in said
     assert "&lt;A&gt;" in page and "<A>" not in page
 
 
@@ -187,23 +186,13 @@ def test_days_outside_the_calendar_are_told_of(tmp_path):
     assert "leaves out 1 observed day (2027-02-02)" in result.warnings[0]
 
 
-@pytest.mark.parametrize(
-    ("set_out", "remedy"),
-    [("7:30", "Start it that much earlier"), ("7:37", "give it more time on the trip before")],
-)
-def test_advice_says_how_much_sooner_and_where_the_time_is_lost(tmp_path, set_out, remedy):
-    days = [f"in a1 - {set_out}:00; in H 8:0{n % 4}:30 -; out H - 8:00:00" for n in range(12)]
-    advice = gtfshold.scorecard(town(tmp_path), records(tmp_path, *days)).advice
-    row = advice.iloc[0]
-    assert (len(advice), row.change_s, row.miss_prob_no_hold, row.miss_prob_after) == (
-        1,
-        240,
-        1,
-        0.25,
+def test_the_advice_is_what_retime_proposes_from_the_same_records(tmp_path):
+    day = (
+        "before z1 - 7:00:00; before a1 7:20:00 -; in a1 - 7:30:00; in H 8:00:30 -; out H - 8:00:00"
     )
-    assert "Route A reaches H Street a median 7 minutes late at 07:55" in row.advice
-    assert remedy in row.advice
-    assert 0 < row.gain_rider_min < 4 * 2 * 30
+    analysis, seen = town(tmp_path), records(tmp_path, *[day] * 12)
+    advice = gtfshold.scorecard(analysis, seen).advice.advice.tolist()
+    assert advice and advice == gtfshold.retime(analysis, seen).changes.sentence.tolist()
 
 
 def test_counts_of_riders_weigh_the_connections(tmp_path):
@@ -279,7 +268,6 @@ def test_analyze_with_observed_times_writes_the_same_scorecard(tmp_path):
     assert f"{figures['made']:,} of the {figures['observed']:,}" in observed["text"]
     assert "Observed on 30 days" in "".join(analysis.summary().splitlines()[:3])
     assert analysis.advice.advice.tolist() == figures["advice"]
-    assert figures["advice"][0].startswith("Route 2 reaches Market Square")
     assert figures["change"]["verdict"] == "better" and figures["change"]["waiting"]["seen"]
     assert figures["not_seen"]["arrivals"] == {"quillford-station": ["7"]}
     assert len(str(result).splitlines()) <= 28
@@ -306,12 +294,6 @@ def test_a_later_analysis_with_other_rules_marks_the_scorecard(tmp_path):
     assert "earlier analysis" in page.read_text("utf-8")
     gtfshold.scorecard(folder, seen, folder)
     assert "earlier analysis" not in page.read_text("utf-8")
-
-
-def test_one_dreadful_day_does_not_set_the_minutes_advised(tmp_path):
-    times = ["8:00:30"] * 7 + ["8:27:00"] * 5
-    seen = records(tmp_path, *(f"in a1 - 7:30:00; in H {t} -; out H - 8:00:00" for t in times))
-    assert gtfshold.scorecard(town(tmp_path), seen).advice.change_s.tolist() == [660]
 
 
 def test_a_day_recorded_in_bursts_is_no_fault_of_the_vendor(quillford, tmp_path):

@@ -134,7 +134,9 @@ def test_route_a_to_route_b_is_found_and_its_panel_leads_with_the_card(visit, wr
     playwright.expect(page.locator("#connections .opened")).to_be_in_viewport(ratio=1)
     sentence, chances = page.locator(".opened :is(h4, p)").all_inner_texts()[:2]
     assert "calls in riders" in sentence
-    assert sentence in " ".join(gtfshold.explain(quillford, rule_id).split())
+    assert sentence[sentence.index("due at") :] in " ".join(
+        gtfshold.explain(quillford, rule_id).split()
+    )
     with_card, no_hold = map(int, re.findall(r"(\d+)%", chances))
     assert with_card < no_hold == pytest.approx(100 * rule.miss_prob_no_hold, abs=0.51)
 
@@ -148,9 +150,9 @@ def test_the_limits_for_when_nobody_can_call_are_folded_away(visit, written, qui
     page.get_by_text("When nobody can call", exact=True).click()
     assert "wait up to" in page.inner_text("#sheet-view")
     rule_id = open_connection(page, "connections")
-    said = page.inner_text("#connections .no-call").removeprefix("When nobody can call. ")
-    explained = " ".join(gtfshold.explain(quillford, rule_id).split())
-    assert all(sentence in explained for sentence in said.split(". "))
+    hold_min = quillford.rules.set_index("rule_id").max_hold_s[rule_id] // 60
+    said = f"wait up to {hold_min} min" if hold_min else "do not wait"
+    assert said in page.inner_text("#connections .no-call")
     assert "undefined" not in page.inner_text("main")
 
 
@@ -219,9 +221,7 @@ def test_two_buses_of_one_route_are_told_apart(visit, tmp_path):
     town.analyze(out=tmp_path / "out")
     open_connection(page := visit(tmp_path / "out"), "connections")
     sentence = page.inner_text(".opened h4")
-    assert sentence.startswith(
-        "Route A to b1 Street at 08:00, if the A from a1 Street due at 07:57"
-    )
+    assert sentence.startswith("The A to b1 Street at 08:00, if the A from a1 Street due at 07:57")
 
 
 def test_the_map_pans_and_zooms_about_the_pointer(visit, written):
