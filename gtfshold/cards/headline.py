@@ -14,7 +14,9 @@ from gtfshold.arrays import Floats, Ints
 from gtfshold.cards.on_call import OnCall, stated_policy
 from gtfshold.cards.rule import CallRules
 from gtfshold.days.plan import Plan
+from gtfshold.days.policies import Blind
 from gtfshold.days.simulation import RandomDays, Simulated, World
+from gtfshold.days.timing import Timing
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import CARDS, Settings
 from gtfshold.model.scoring import MEASURES
@@ -165,6 +167,21 @@ class Trial:
                 "hubs": {self.hub_id[at]: figures(np.array([at])) for at in places.tolist()},
             }
         return found
+
+    def by_date(self, rules: CallRules, timing: Timing | None) -> dict[int, dict[str, float]]:
+        """Give each date's riders, and a card's figures if the same days had another timetable."""
+        drawn, connections = self.drawn, self.plan.connections
+        policies = OnCall(rules.take(self.timed)), Blind(np.zeros(len(connections)), True)
+        played = (
+            drawn.under(each, self._settings["call_share"] / 100, timing) for each in policies
+        )
+        outcome = self._averaged(drawn.world.totals(drawn.roads, *played))
+        riders = np.bincount(connections.date, connections.riders).tolist()
+        return {
+            date: {"transfer_riders": round(riders[date], 1)}
+            | self._figures(outcome, np.flatnonzero(self.date == date), date)
+            for date in np.unique(self.date).tolist()
+        }
 
     def _figures(self, outcome: Outcome, places: Ints, date: int | None) -> dict[str, float]:
         """Add up some places. Pull-ins belong to a whole ``date``, and to no hub."""
