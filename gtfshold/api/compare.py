@@ -13,8 +13,9 @@ from gtfshold.analysis.analysis import Analysis, AnalysisLike, source_of
 from gtfshold.analysis.store import to_frame
 from gtfshold.api.analyze import Dates, as_dates, as_feeds
 from gtfshold.comparison.changes_page import FILES, write_results
-from gtfshold.comparison.outcome import Compared, summarise
+from gtfshold.comparison.outcome import Compared
 from gtfshold.comparison.sides import is_analysis, open_sides
+from gtfshold.comparison.summary import summarise
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.feed_files import FeedLike
 from gtfshold.inputs.settings import Config, Settings, read_settings

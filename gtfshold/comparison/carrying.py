@@ -1,8 +1,7 @@
-"""What goes over to the new timetable: the planner's edits, and the cards to give out again."""
+"""What goes over to the new timetable: the planner's own card, and their edited rules."""
 
-from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import chain, groupby
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +10,8 @@ import pyarrow as pa
 from gtfshold.analysis.analysis import Analysis, Source
 from gtfshold.analysis.edits import WHOLE_RULES, Edited, edited_rules, under_card
 from gtfshold.analysis.folder import CARD, is_as_written
-from gtfshold.cards.card import Card
 from gtfshold.cards.card_file import card_table
-from gtfshold.cards.words import CANDIDATE
-from gtfshold.comparison.pairing import Matching
+from gtfshold.comparison.journeys import Matching
 from gtfshold.comparison.sides import Side
 from gtfshold.errors import GtfsholdError
 from gtfshold.wording import short_time
@@ -53,10 +50,6 @@ class OldEdit:
     new_rule_id: str
     fate: str
 
-    def __str__(self) -> str:
-        values = ", ".join(f"{name} {value}" for name, value in self.values.items())
-        return f"{self.connection}: {values}."
-
 
 @dataclass(frozen=True)
 class Carried:
@@ -82,8 +75,8 @@ def follow_edits(matching: Matching, carry: bool) -> Carried:
     before, after = matching.sides
     card, in_force = _follow_card(before, after, carry)
     new_row = np.full(len(before.rules), _NOT_COMPARED)
-    pairs = matching.pairs[matching.pairs["rule_before"] >= 0]
-    new_row[pairs["rule_before"]] = pairs["rule_after"]
+    old = matching.journeys[~matching.journeys["new"]]
+    new_row[old["rule_before"]] = old["rule_after"].mask(old["unmet"], -1)
     holds = {name: column.copy() for name, column in in_force.columns.items()}
     rows = np.flatnonzero(before.edited.changed())
     new_ids, edits = after.rules["rule_id"].to_numpy(), []
@@ -107,7 +100,7 @@ def follow_edits(matching: Matching, carry: bool) -> Carried:
 
 
 def _follow_card(before: Side, after: Side, carry: bool) -> tuple[str, Edited]:
-    card, stored = before.own_card, after.source.stored
+    card, stored = before.own_card, after.stored
     if card is None or stored.plan is None:
         return "", after.edited
     lines, notes = stored.lines_of(card)
@@ -150,7 +143,7 @@ def _fate(values: dict[str, int], was_last_trip: int, new: Edited, row: int) -> 
 
 def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> dict[str, pa.Table]:
     """Give the new folder's files as a planner would have left them, had they typed it all in."""
-    stored, folder, files = after.source.stored, after.source.folder or Path(), {}
+    stored, folder, files = after.stored, after.source.folder or Path(), {}
     if carried.card == "carried" and before.own_card:
         files[CARD] = card_table(before.own_card.lines)
     if edits := carried.by_fate().get("carried"):
@@ -170,65 +163,3 @@ def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> d
                 "its holds are kept, but any other change to it, such as a column of notes, is not."
             )
     return files
-
-
-@dataclass(frozen=True)
-class CardPair:
-    """One place's card on one day, as sentences. A side with no card has none.
-
-    Attributes:
-        timed: On either side. The pair then has only the cards that each report prints.
-        hub_id: In the new analysis, if it has a card.
-    """
-
-    day: int
-    place: int
-    timed: bool
-    before: list[str]
-    after: list[str]
-    hub_id: str
-
-    @property
-    def change(self) -> str:
-        """Give "changed", "new", "withdrawn", or nothing."""
-        if self.before == self.after:
-            return ""
-        return "withdrawn" if not self.after else "changed" if self.before else "new"
-
-
-def pair_cards(matching: Matching, in_force: tuple[Edited, Edited]) -> list[CardPair]:
-    """Give the cards of every day and place, with the planner's edits."""
-    old, new = (_cards(matching, at, own) for at, own in enumerate(in_force))
-    pairs = []
-    for key in list(dict.fromkeys([*new, *old])):
-        timed = any(card.timed for card in (*old[key], *new[key]))
-        one, other = (
-            [card for card in own[key] if not timed or _is_printed(card, own, side)]
-            for own, side in zip((old, new), matching.sides, strict=True)
-        )
-        hub_id = other[0].hub_id if other else ""
-        pairs.append(CardPair(*key, timed, _words(one), _words(other), hub_id))
-    return sorted(pairs, key=lambda pair: pair.day)
-
-
-def _words(cards: list[Card]) -> list[str]:
-    """A dispatcher needs no new card merely because a hub now counts as timed, or does not."""
-    return [line for card in cards for line in card.lines() if line != CANDIDATE]
-
-
-def _is_printed(card: Card, every: dict[tuple[int, int], list[Card]], side: Side) -> bool:
-    """A report prints the timed hubs' cards or, on a day that has none, the first hub's."""
-    if card.timed or card.hub_id != side.source.stored.tables["hubs"]["hub_id"][0].as_py():
-        return card.timed
-    return not any(other.timed and other.date == card.date for other in chain(*every.values()))
-
-
-def _cards(matching: Matching, at: int, edited: Edited) -> dict[tuple[int, int], list[Card]]:
-    side = matching.sides[at]
-    day_of = {day.dates[at]: number for number, day in enumerate(matching.days)}
-    place = matching.places.of_hub[at][side.hub].tolist()
-    place_of = dict(zip(side.rules["hub_id"].tolist(), place, strict=True))
-    rules, cards = edited.rules, defaultdict(list)
-    for card in edited.cards(rules[rules["service_date"].isin(day_of)]):
-        cards[day_of[card.date], place_of[card.hub_id]].append(card)
-    return cards

@@ -85,18 +85,27 @@ class Day:
             if same_way(ride, getattr(other, way))
         ]
 
-    def meetings(self, feeder, onward):
-        """List the arrivals at which the routes of two buses meet here about as well."""
-        longest_s = max(MAX_GAP_S, onward.departure_s - feeder.arrival_s + LEAST_LOSS_S - 1)
+    def changes(self, feeder, onward):
+        """List every (arrival, departure) that a rider could make between two buses' routes."""
         leaving = self.like(onward, "ahead")
         return [
-            bus.arrival_s
+            (bus.arrival_s, other.departure_s)
             for bus in self.like(feeder, "behind")
             for other in leaving
             if other.departure_s // 60 >= bus.arrival_s // 60  # Buses in one minute connect.
-            and (wait_s := other.departure_s - bus.arrival_s) <= longest_s
-            and metres(bus.where, other.where) / 1.2 <= max(wait_s, 0) + HURRY_S
+            and metres(bus.where, other.where) / 1.2
+            <= max(other.departure_s - bus.arrival_s, 0) + HURRY_S
         ]
+
+    def meetings(self, feeder, onward):
+        """List the arrivals whose riders get away as soon, and those that wait about as little."""
+        longest_s = max(MAX_GAP_S, onward.departure_s - feeder.arrival_s + LEAST_LOSS_S - 1)
+        changes = self.changes(feeder, onward)
+        as_soon = [in_s for in_s, out_s in changes if out_s < onward.departure_s + LEAST_LOSS_S]
+        return as_soon, [in_s for in_s, out_s in changes if out_s - in_s <= longest_s]
+
+    def still_leaves(self, onward):
+        return any(abs(b.departure_s - onward.departure_s) < 60 for b in self.like(onward, "ahead"))
 
 
 def buses_of(rule, day):
@@ -113,22 +122,28 @@ def false_claims(comparison, rules, days):
     for row in comparison.changes.query("change in ('lost', 'gained')").itertuples():
         at, rule_id = (0, row.rule_id_before) if row.change == "lost" else (1, row.rule_id_after)
         feeder, onward = buses_of(by_id[at].loc[rule_id], days[at])
-        for arrival_s in days[1 - at].meetings(feeder, onward):
+        as_soon, short = days[1 - at].meetings(feeder, onward)
+        # Riders who now miss their own bus have lost it, however soon the next one is.
+        meeting = as_soon if days[1 - at].still_leaves(onward) else as_soon + short
+        for arrival_s in as_soon + short:
             later_s = arrival_s - feeder.arrival_s
-            if abs(later_s) < NEAR_S or (row.last_connection and later_s > 0):
+            near = abs(later_s) < NEAR_S and arrival_s in meeting
+            if near or (row.last_connection and later_s > 0):
                 false.append((row.change, rule_id, later_s))
     return false
 
 
 def untold_losses(comparison, rules, days):
     """List the old connections not called lost, though none like them is within the hour."""
-    told = set(comparison.changes.query("change == 'lost'").rule_id_before)
+    told = comparison.changes.query("change == 'lost' or other_route_name != ''").rule_id_before
     untold, (before, after) = [], days
     for rule in rules[~rules.rule_id.isin(told)].itertuples():
         feeder, onward = buses_of(rule, before)
         # Riders whose own bus still runs are not sent to another, unless that is close by.
         still_runs = feeder.arrival_s in [bus.arrival_s for bus in after.like(feeder, "behind")]
         reach_s = NEAR_S - 1 if still_runs else 3600
-        if all(abs(s - feeder.arrival_s) > reach_s for s in after.meetings(feeder, onward)):
+        as_soon, short = after.meetings(feeder, onward)
+        meeting = as_soon if still_runs and after.still_leaves(onward) else as_soon + short
+        if all(abs(s - feeder.arrival_s) > reach_s for s in meeting):
             untold.append(rule.rule_id)
     return untold

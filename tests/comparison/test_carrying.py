@@ -1,13 +1,12 @@
 """The agency's own card, and the headline, from one timetable to the next."""
 
-import re
 import shutil
 
 import pytest
 
 import gtfshold
 from gtfshold.analysis.edits import edited_rules
-from tests.redrafts import renumbered
+from tests.redrafts import moved, renumbered, trips_of
 from tests.towns import TARNWICK, frame
 
 DRAFT = TARNWICK.with_name("draft")
@@ -71,8 +70,8 @@ def test_the_card_is_offered_and_then_carried_under_its_exceptions(winter, draft
     assert (spring / "card.csv").read_text() == "one_rider_min\n2\n"
 
 
-def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old, drafted):
-    comparison = gtfshold.compare(old, drafted)
+def test_the_headline_is_the_analysis_own_and_no_rider_vanishes(old, tarnwick, redraft):
+    comparison = gtfshold.compare(old, redraft(moved(tarnwick, trips_of(tarnwick, "E"), 14)))
     (day,), own = (
         comparison.as_dict()["headlines"],
         gtfshold.load(old).about["dates"][0]["headline"],
@@ -82,7 +81,19 @@ def test_the_headline_is_the_analysis_own_and_outlasts_a_broken_bank(old, drafte
         "transfer_riders": own["transfer_riders"],
         **own["cards"],
     }
-    kept = gtfshold.load(drafted).rules
-    assert day["after"]["timed"] is False
-    assert day["after"]["transfer_riders"] == pytest.approx(kept.transfer_riders.sum(), rel=0.01)
-    assert re.search(r"Cut off\nWeekdays .* 88\nRiders cut off have lost", str(comparison))
+    # The E now comes in ten minutes after the others leave, with 88 riders for them.
+    assert day["after"]["transfer_riders"] == day["before"]["transfer_riders"]
+    assert 80 < day["after"]["missed_riders"] < 88 + day["before"]["missed_riders"]
+
+
+def test_more_layover_never_looks_worse(old, tarnwick, redraft):
+    """Every loop is two minutes quicker, so its bus stands that much longer."""
+    times = tarnwick["stop_times.txt"].copy()
+    last = times.stop_sequence.astype(int).groupby(times.trip_id).idxmax()
+    times.loc[last] = moved({"stop_times.txt": times.loc[last]}, times.trip_id, -2)[
+        "stop_times.txt"
+    ]
+    comparison = gtfshold.compare(old, redraft(tarnwick | {"stop_times.txt": times}))
+    (day,) = comparison.as_dict()["headlines"]
+    assert day["after"]["missed_riders"] < day["before"]["missed_riders"]
+    assert day["after"]["on_time_share"] > day["before"]["on_time_share"]

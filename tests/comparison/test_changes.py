@@ -53,8 +53,9 @@ def test_a_bank_that_moved_whole_and_swapped_numbers_are_no_losses(old, tarnwick
 def test_a_route_that_is_gone_is_said_once_and_a_cut_trip_apart(old, tarnwick, redraft):
     cut = [*trips_of(tarnwick, "W"), "wk-N-out-1200"]
     comparison = gtfshold.compare(old, redraft(without(tarnwick, cut)))
-    assert said(comparison) == [
-        "Route W is gone: 132 timed connections lost (6 last of the day), at Town Hall.",
+    assert sorted(said(comparison)) == [
+        "Route W no longer runs on weekdays: 132 timed connections lost (6 last of the day), at "
+        "Town Hall.",
         "The E and S no longer meet the N at Town Hall, weekdays at 12:00; 34 minutes' wait.",
         "The N no longer meets the E and S at Town Hall, weekdays at 12:30; that arrival is cut.",
     ]
@@ -67,18 +68,6 @@ def test_a_route_is_called_what_it_was_in_the_timetable_spoken_of(old, redraft):
     assert " to the N (was E) at Town Hall" in said(comparison, "looser")[0]
     lost = comparison.changes.query("change == 'lost'")
     assert (set(lost.from_route_name_before), set(lost.from_route_name)) == ({"E"}, {"N"})
-
-
-def test_the_route_that_takes_over_a_lost_ones_stops_is_named(tmp_path):
-    before = crossing(tmp_path / "a").run("c", "C", "H@8:00 c1@8:10 c2@8:20 c3@8:30 c4@8:40")
-    before.run("d", "D", "d1@9:00 d2@9:10")
-    after = crossing(tmp_path / "b")
-    after.tables["stops"] = list(before.tables["stops"])
-    after.run("d", "D", "d1@9:00 d2@9:10 c3@9:20 c2@9:30 c1@9:40")
-    assert said(gtfshold.compare(before.path(), after.path(), dates="20260303")) == [
-        "Route C is gone (route D serves 60% of its stops): 1 chance meet lost (1 last of the "
-        "day), at H Street."
-    ]
 
 
 def test_feeds_with_no_stop_in_common_get_a_warning_first(old, tarnwick, redraft):
@@ -160,7 +149,7 @@ def test_a_feed_with_no_banks_loses_them_all_or_shows_no_change(tmp_path):
     comparison = gtfshold.compare(
         crossing(tmp_path / "a").path(), alone, tmp_path, dates="20260303"
     )
-    assert said(comparison)[0].startswith("Route B is gone: 1 chance meet lost")
+    assert said(comparison)[0].startswith("Route B no longer runs on weekdays: 1 chance meet lost")
     assert gtfshold.compare(alone, alone, tmp_path, dates="20260303").changes.empty
     assert list(pd.read_csv(tmp_path / "changes.csv")) == list(comparison.changes)
 
@@ -169,8 +158,7 @@ def test_another_operator_is_followed_too_and_is_not_lost_for_want_of_its_feed(o
     with_ferry = gtfshold.analyze(TARNWICK, with_feeds=TARNWICK.with_name("ferry"))
     comparison = gtfshold.compare(with_ferry, TARNWICK.with_name("draft"))
     changes, (day,) = comparison.changes, comparison.as_dict()["headlines"]
-    # Only the ferry's connections are still timed, but the headline is of the whole bank.
-    assert day["after"]["transfer_riders"] > day["before"]["transfer_riders"] / 2
+    assert day["after"]["transfer_riders"] == day["before"]["transfer_riders"]
     (row, *_) = changes[(changes.from_feed != "") & (changes.change != "rule")].itertuples()
     assert (row.from_route_name, row.to_route_name) == ("Invented Ferries F", "E")
     assert (row.wait_before_s, row.wait_after_s) == (300, 660)

@@ -13,7 +13,7 @@ from tests.towns import QUILLFORD, zipped
 def compared(written, tmp_path_factory):
     """Quillford with one route cut and some moved, both as folders deep in some others."""
     home, tables = tmp_path_factory.mktemp("planning") / "private", tables_of(QUILLFORD)
-    draft = moved(without(tables, trips_of(tables, "3")), trips_of(tables, "2", "6", "7"), 12)
+    draft = moved(without(tables, trips_of(tables, "3")), trips_of(tables, "2", "6", "7"), 17)
     home.mkdir()
     gtfshold.analyze(zipped(home / "draft.zip", draft), home / "new", report=False)
     return gtfshold.compare(written, home / "new", home / "out").as_dict(), home
@@ -32,9 +32,9 @@ def numbers(text):
 
 
 def test_the_totals_add_up_and_keep_chance_meets_apart(compared, page):
-    found, tables = compared[0], page.locator("#totals .counts").all()
-    assert "3 days together" in page.inner_text(".lead")
-    for kind, table, hubs in zip(("timed", "chance"), tables, ("#hubs", "#places"), strict=True):
+    found, tables = compared[0], page.locator("#totals table").all()
+    assert "Over these 3 days" in page.inner_text(".lead")
+    for kind, table in zip(("timed", "chance"), tables, strict=True):
         *days, total = (
             numbers(" ".join(row.locator("td").all_inner_texts()))
             for row in table.locator("tr").all()[1:]
@@ -52,8 +52,7 @@ def test_the_totals_add_up_and_keep_chance_meets_apart(compared, page):
                 for f in found["findings"]
                 if (f["change"], f["timed"]) == (change, kind == "timed")
             ]
-            at_hubs = numbers(" ".join(page.locator(f"{hubs} .tag.{change}").all_inner_texts()))
-            assert shown == len(rows) == sum(each["connections"] for each in said) == sum(at_hubs)
+            assert shown == len(rows) == sum(each["connections"] for each in said)
     assert found["counts"]["timed"]["lost"] > 0 < found["counts"]["chance"]["lost"]
 
 
@@ -72,5 +71,5 @@ def test_each_link_opens_the_day_that_it_speaks_of(compared, page):
     links = page.locator(".findings li:has(a)")
     assert links.count() > 3
     for item in links.all():
-        heading = page.locator(f"{item.locator('a').get_attribute('href')} h4").text_content()
+        heading = page.locator(f"{item.locator('a').get_attribute('href')} h3").text_content()
         assert heading.rpartition(", ")[2] == re.search(r"\w+days", item.text_content())[0]

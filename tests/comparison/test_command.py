@@ -187,6 +187,6 @@ def test_the_page_stands_alone_and_names_stay_text(old, redraft, tmp_path, brows
     page.goto((tmp_path / "changes.html").as_uri())
     assert (len(fetched), page.locator("i").count()) == (1, 0)
     assert "The E (now =<i>E</i>) no longer meets the N, S and W" in page.inner_text("#timed")
-    assert page.locator(".waits td.lost b").all_inner_texts() == ["4 → 28"] * 3
+    assert page.locator(".grid td.worse b").all_inner_texts() == ["4 → 28"] * 3
     assert page.evaluate("document.documentElement.scrollWidth") <= 400
     page.close()

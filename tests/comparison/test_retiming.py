@@ -15,12 +15,12 @@ SEEDS = int(os.environ.get("GTFSHOLD_RETIMINGS", "3"))
 HOURLY = list(range(6 * 60 + 30, 13 * 60, 60))
 
 
+def at(minute):
+    return f"{minute // 60}:{minute % 60:02d}"
+
+
 def hub(folder, **arrivals):
     """Each route comes in to the hub at some minutes of the day, and leaves 3 minutes later."""
-
-    def at(minute):
-        return f"{minute // 60}:{minute % 60:02d}"
-
     town = Sketch(folder)
     for route, minutes in arrivals.items():
         for m in minutes:
@@ -106,5 +106,22 @@ def test_random_retimings_against_brute_force(tmp_path, seed):
         rules = [each.rules for each in analyses[::order]]
         assert false_claims(comparison, rules, days[::order]) == []
         assert untold_losses(comparison, rules[0], days[::order]) == []
-        found.append(comparison.changes.change.value_counts())
-    assert found[0]["lost"] == found[1]["gained"] > 0
+        found.append(comparison.changes)
+    lost = set(found[0].query("change == 'lost'").rule_id_before)
+    assert set() < lost <= set(found[1].query("change == 'gained'").rule_id_after)
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_earlier_arrivals_for_the_same_departures_are_never_lost_or_tighter(tmp_path, seed):
+    chance, towns = random.Random(seed), [Sketch(tmp_path / name) for name in ("old", "new")]
+    for route in "ABCD":
+        headway = chance.choice([20, 30, 60])
+        for minute in range(420 + chance.randrange(12), 720, headway):
+            for town, early in zip(towns, (0, chance.randrange(headway // 2)), strict=True):
+                m, trip = minute - early, f"{route}{minute}-{early}"
+                town.run(f"{trip}in", route, f"{route}1@{at(m - 20)} H@{at(m)}")
+                town.run(trip, route, f"H@{at(minute + 3)} {route}1@{at(minute + 23)}")
+    comparison = gtfshold.compare(*(town.path() for town in towns), dates=DATE)
+    found = comparison.changes.change.value_counts()
+    assert found["looser"] > 20
+    assert {"lost", "tighter"}.isdisjoint(found.index)
