@@ -1,5 +1,5 @@
 """From stop events to fitted lateness.
 
-:mod:`fitting` tells the story: it cuts the events into :mod:`legs`, :mod:`sample` fits the whole
-network, :mod:`estimation` refines that by group, and :mod:`calibration` tries it on unseen days.
+:mod:`fitting` tells the story: it cuts the events into :mod:`legs`, :mod:`estimation` fits the
+network and then its groups, and :mod:`calibration` tries that on unseen days.
 """

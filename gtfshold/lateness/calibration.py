@@ -7,9 +7,16 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, pack
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
-from gtfshold.lateness.estimation import WELL_OBSERVED, FittedLevels, estimate
+from gtfshold.lateness.estimation import (
+    PADDING,
+    START_MEAN,
+    START_VAR,
+    WELL_OBSERVED,
+    FittedLevels,
+    estimate,
+    profile_of,
+)
 from gtfshold.lateness.legs import Legs, Level
-from gtfshold.lateness.sample import PADDING, START_MEAN, START_VAR, profile_of
 from gtfshold.model.forecast import Shape
 from gtfshold.progress import Progress
 from gtfshold.wording import clock
@@ -49,8 +56,10 @@ def describe_coverage(entries: list[dict[str, Any]]) -> list[list[str]]:
 
 
 def calibrate(legs: Legs, shape: Shape, progress: Progress) -> dict[str, Any]:
-    """Leave days out in turn (trips, if there is one day), and forecast arrivals at hubs."""
-    held_out, fold = _folds(legs)
+    """Leave days out in turn (trips, if one day has most), and forecast arrivals at hubs."""
+    _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
+    held_out = "days" if sizes.max() < 0.7 * sizes.sum() else "trips"
+    fold = (day if held_out == "days" else np.arange(len(day))) % _FOLDS
     by_fold: dict[str, list[Floats]] = {}
     for number in distinct(fold)[: 1 if len(legs.pairs) > _MANY_PAIRS else _FOLDS]:
         progress("Checking the fit on data that it has not seen")
@@ -68,14 +77,6 @@ def calibrate(legs: Legs, shape: Shape, progress: Progress) -> dict[str, Any]:
         "widened_by": widening,
         "coverage_widened": [coverage(name, shape.cdf(z / widening)) for name, z in errors.items()],
     }
-
-
-def _folds(legs: Legs) -> tuple[str, Ints]:
-    """Deal the legs out by day, unless one day has most of them; say which way it was."""
-    _, day, sizes = np.unique(legs.day, return_inverse=True, return_counts=True)
-    if sizes.max() < 0.7 * sizes.sum():
-        return "days", day % _FOLDS
-    return "trips", np.arange(len(day)) % _FOLDS
 
 
 def _widening(z: Floats, shape: Shape) -> float:

@@ -11,9 +11,17 @@ from gtfshold.inputs import lateness_file
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.lateness_file import OF_TRIP, PARAMETERS, Fitted
 from gtfshold.lateness.calibration import FAR_MIN, against_records, calibrate, describe_worst
-from gtfshold.lateness.estimation import FittedLevels, Support, estimate, toward_preset
+from gtfshold.lateness.estimation import (
+    DELTA2,
+    LEAST_STARTS,
+    PER_MIN,
+    START_VAR,
+    FittedLevels,
+    Support,
+    estimate,
+    toward_preset,
+)
 from gtfshold.lateness.legs import BAND_EDGES_S, Legs, Level, find_legs
-from gtfshold.lateness.sample import DELTA2, LEAST_STARTS, PER_MIN, START_VAR
 from gtfshold.model.forecast import Shape
 from gtfshold.network.network import Network
 from gtfshold.observed.events import ROUNDED_S, Events, rows_in_a_line
@@ -22,7 +30,7 @@ from gtfshold.wording import clock, count, gtfs_time, listed, natural
 
 LEAST_LEGS = 30
 _FEW_DAYS = 3
-_LARGEST_VARIANCE = 400
+_MOST_VARIANCE = 400
 Entry = dict[str, Any]
 _LEAST_SHIFT_MIN = 0.05  # A stop with less is not worth an entry.
 
@@ -36,7 +44,10 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
     fitted = toward_preset(estimate(legs, legs.usable), support, legs)
     shape = Shape.of(fitted.shape.skew, fitted.shape.tail)
     calibration = calibrate(legs, shape, progress)
-    _widen(fitted, calibration["widened_by"])
+    # The groups' spreads are widened; the network's stay as they were measured.
+    spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
+    for table in (*fitted.values[Level.ROUTE :], *fitted.errors[Level.ROUTE :]):
+        table[spreads] = np.minimum(table[spreads] * calibration["widened_by"] ** 2, _MOST_VARIANCE)
     check = against_records(legs, fitted, timetable)
     return {
         "format": lateness_file.FORMAT,
@@ -74,13 +85,6 @@ def _check_enough(events: Events, legs: Legs) -> None:
             "Every observed time is the same distance from its scheduled time; check which column "
             "holds the actual times."
         )
-
-
-def _widen(fitted: FittedLevels, factor: float) -> None:
-    """Widen the fitted spreads of every group. The network's stay as they were measured."""
-    spreads = [DELTA2, START_VAR] if fitted.starts >= LEAST_STARTS else [DELTA2]
-    for table in (*fitted.values[Level.ROUTE :], *fitted.errors[Level.ROUTE :]):
-        table[spreads] = np.minimum(table[spreads] * factor**2, _LARGEST_VARIANCE)
 
 
 def _narrow_ranges(calibration: Entry) -> list[str]:
@@ -171,24 +175,17 @@ def _network_entry(legs: Legs, fitted: FittedLevels) -> Entry:
 def _group_entries(legs: Legs, fitted: FittedLevels, route_ids: list[str]) -> list[Entry]:
     """List each route, and under it its directions, day types and time bands."""
     has_directions = set(legs.route[legs.direction >= 0].tolist())
-    several_day_types = np.ptp(legs.day_type) > 0
+    day_type = legs.day_type if np.ptp(legs.day_type) else np.full(len(legs.day), -1)
+    scopes = np.column_stack([legs.direction, day_type, legs.band])
     entries = {}
     for level in range(Level.ROUTE, Level.TRIP):
         trips = np.bincount(legs.levels[level], legs.usable)
         for group, leg in enumerate(legs.first_of_groups(level)):
-            route = int(legs.route[leg])
-            direction = int(legs.direction[leg]) if level >= Level.DIRECTION else -1
-            direction_missing = (
-                level >= Level.DIRECTION and direction < 0 and route in has_directions
-            )
-            if not trips[group] or direction_missing:
-                continue
-            day_type = (
-                int(legs.day_type[leg]) if level >= Level.DAY_TYPE and several_day_types else -1
-            )
-            band = int(legs.band[leg]) if level >= Level.BAND else -1
-            scope = route_ids[route], direction, day_type, band
-            entries[scope] = _scope(*scope) | _figures(fitted, level, group, int(trips[group]))
+            named = np.where(np.arange(3) < level - Level.ROUTE, scopes[leg], -1).tolist()
+            scope = (route_ids[legs.route[leg]], *named)
+            unsaid = level > Level.ROUTE and named[0] < 0 and legs.route[leg] in has_directions
+            if trips[group] and not unsaid:
+                entries[scope] = _scope(*scope) | _figures(fitted, level, group, int(trips[group]))
     return [entries[scope] for scope in sorted(entries)]
 
 

@@ -7,7 +7,7 @@ import gtfshold
 from gtfshold import GtfsholdError
 from sample_feeds.make_simulated import Law, simulate, weekdays
 from tests.realtime import events_of
-from tests.towns import QUILLFORD, crossing
+from tests.towns import QUILLFORD, SIMULATED, crossing
 
 HEADER = "trip_id,stop_id,scheduled_date,scheduled_time,actual_date,actual_time,is_arrival\n"
 
@@ -85,9 +85,15 @@ def test_an_analysis_says_how_much_of_its_lateness_is_still_the_presets(tmp_path
     assert "% of the running, so a preset fills in" in lateness["text"]
 
 
-def test_ranges_that_hold_far_too_few_arrivals_are_warned_of(real_data):
-    home = real_data / "observed/kingston"
-    fitted = gtfshold.fit(home / "gtfs.zip", home / "derived_stop_events.csv.gz")
+@pytest.mark.parametrize(("snow_min", "warned"), [(0, False), (8, True)])
+def test_ranges_that_hold_far_too_few_arrivals_are_warned_of(tmp_path, snow_min, warned):
+    """Of three days, one is so late that the other two cannot forecast it."""
+    visits = pd.read_csv(SIMULATED / "simulated_test_days.csv.gz")
+    snow = pd.to_timedelta(snow_min * (visits.service_date == visits.service_date[0]), "min")
+    for column in ("actual_arrival_time", "actual_departure_time"):
+        visits[column] = pd.to_datetime(visits[column]) + snow
+    visits.to_csv(tmp_path / "avl.csv", index=False)
+    fitted = gtfshold.fit(QUILLFORD, tmp_path / "avl.csv")
     least = min(each["inside_90"] for each in fitted.as_dict()["calibration"]["coverage"])
-    assert least < 0.75
-    assert f"90% ranges held only {least:.0%}" in str(fitted.warnings)
+    assert (least < 0.75) == warned
+    assert (f"90% ranges held only {least:.0%}" in str(fitted.warnings)) == warned
