@@ -22,6 +22,7 @@ from gtfshold.inputs.tables.columns import SHARED, wanted_columns
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.faults import Faults
 from gtfshold.inputs.tables.files import File
+from gtfshold.inputs.tables.headings import heading_key
 from gtfshold.inputs.tables.table import Table, read_table
 from gtfshold.observed.records import lost_seconds
 from gtfshold.wording import suggestion
@@ -72,20 +73,21 @@ UNCLEAR = {
     "time": ["event_time", "timestamp"],
     "delay": [],
 }
+_KEYS_OF = {key: {key, *map(heading_key, names)} for key, names in UNCLEAR.items()}
 
 
-def settled(table: Table, named: set[str]) -> Table:
+def settled(table: Table, named: Iterable[str]) -> Table:
     """Take plain times as actual, unless other columns are that.
 
     Beside an actual time for the same event, a plain one is scheduled. Beside any other it could
     be either, and stays as ``arrival`` or ``departure`` until the feed can tell.
 
-    ``named`` are the keys that the settings give headings for, whose columns are spoken for.
+    ``named`` are the headings that the settings give, whose columns are spoken for.
     """
     columns = dict(table.columns)
-    taken = [columns[key] for key in named if key in columns]
+    taken = set(map(heading_key, named))
     unclear = {key: columns.pop(key) for key in UNCLEAR if key in columns}
-    unclear = {key: own for key, own in unclear.items() if not any(own is other for other in taken)}
+    unclear = {key: own for key, own in unclear.items() if not taken & _KEYS_OF[key]}
     has_actual = any(key in columns for key in ACTUAL)
     for event in (event for event in EVENTS if event in unclear):
         if not has_actual:
@@ -133,7 +135,7 @@ def read_tables(
             if is_position_log(log):
                 playback.add_log(_position_log(log, timezone, settings["date_order"], faults))
                 return True
-        return _with_observed_times(settled(plain, set(own)), own, inside)
+        return _with_observed_times(settled(plain, own.values()), own, inside)
 
     return read_exports(files, wanted | dict.fromkeys(DOORS.values(), ()), settings, faults, take)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, join
 from gtfshold.errors import ColumnsError
-from gtfshold.inputs import feed_rows
+from gtfshold.inputs import agency_exports
 from gtfshold.inputs.feed.timetable import Timetable, find_rows
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import match_ids
@@ -127,9 +127,9 @@ def _stop_time_rows(table: Table, timetable: Timetable, trip: Ints, about_s: Flo
     if "order" in table and "service_date" in table and (sequence < 0).any():
         order = table["order"].convert(values.whole_numbers)
         run = [table[name].codes for name in ("service_date", "trip_id_performed")]
-        row = feed_rows.by_order_driven(timetable, trip, row, sequence, order, run)
+        row = agency_exports.by_order_driven(timetable, trip, row, sequence, order, run)
         unnamed = table["stop_id"].blank() & (sequence < 0)
-        row[unnamed] = feed_rows.by_order_alone(timetable, trip, order, run)[unnamed]
+        row[unnamed] = agency_exports.by_order_alone(timetable, trip, order, run)[unnamed]
     return row
 
 

@@ -16,7 +16,7 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.inputs.feed.feed_files import open_feed
-from gtfshold.inputs.tables import parquet_xlsx, unpacking
+from gtfshold.inputs.tables import files, table
 from gtfshold.inputs.tables.files import data_files
 from gtfshold.inputs.tables.table import read_table
 from tests.towns import QUILLFORD, ROOT, files_of, zipped
@@ -52,13 +52,13 @@ PACKINGS = {
 def test_a_packed_table_is_read_up_to_the_limit(tmp_path, monkeypatch, packing):
     (path := tmp_path / "times").write_bytes(PACKINGS[packing](HEADER + ROW * 4000))
     assert rows_in(path) == 4000
-    monkeypatch.setattr(unpacking, "MAX_UNPACKED_BYTES", 100_000)
+    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 100_000)
     with pytest.raises(GtfsholdError, match="more than the limit"):
         rows_in(path)
 
 
 def test_a_feed_past_the_size_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(unpacking, "MAX_UNPACKED_BYTES", 10_000)
+    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(GtfsholdError, match="more than the limit"):
         gtfshold.analyze(zipped(tmp_path / "feed.zip", GOOD))
 
@@ -66,7 +66,7 @@ def test_a_feed_past_the_size_limit_is_refused(tmp_path, monkeypatch):
 def test_a_gzip_of_26_gb_is_refused_from_its_first_few_hundred_mb():
     packed = gzip.compress(ROW * 100_000) * 10_000
     source = io.BytesIO(packed)
-    stream = unpacking.unpacked(source, packed[:10], "big.csv.gz", len(packed))
+    stream = files.unpacked(source, packed[:10], "big.csv.gz", len(packed))
     with pytest.raises(GtfsholdError, match="more than the limit of 20 GB"):
         while stream.read(1 << 23):
             assert source.tell() < len(packed) / 50
@@ -93,7 +93,7 @@ read_table(File.at(pathlib.Path(sys.argv[1])), dict.fromkeys("abcd", ()))
 
 
 def test_a_workbook_that_is_mostly_gaps_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet_xlsx, "_MOST_CELLS", 100_000)
+    monkeypatch.setattr(table, "_MOST_CELLS", 100_000)
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["A1000000"] = "trip_id"
     book.save(tmp_path / "gaps.xlsx")

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, group_numbers
-from gtfshold.inputs import feed_rows
-from gtfshold.inputs.agency_exports import not_as_scheduled
+from gtfshold.inputs import agency_exports
 from gtfshold.inputs.counts import periods
 from gtfshold.inputs.feed.timetable import Timetable, find_rows
 from gtfshold.inputs.tables import values
@@ -37,7 +36,7 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
     """Give the usable rows, with the columns of ``Ridership.loads`` and ``occasion``."""
     by_route = table["trip_id"].blank()
     trip = match_ids(table["trip_id"], timetable.trips["trip_id"])
-    route = feed_rows.match_routes(table["route_id"], timetable)[0]
+    route = agency_exports.match_routes(table["route_id"], timetable)[0]
     stop = match_ids(table["stop_id"], timetable.stops["stop_id"], timetable.stops["stop_code"])
     # Repeats of a trip are told apart as far as the file's columns do.
     day, performed = periods.same_day(table["service_date"], date_order), table["trip_id_performed"]
@@ -53,7 +52,7 @@ def read_loads(table: Table, timetable: Timetable, date_order: str, faults: Faul
         table,
         faults,
         (no_counts, "marked as having no counts", ""),
-        *not_as_scheduled(table),
+        *agency_exports.not_as_scheduled(table),
         (by_route & ~performed.blank(), "not a scheduled trip", ""),
         (~by_route & (trip < 0), "unknown trip, not in the feed", "trip_id"),
         (by_route & (route < 0), "unknown route, not in the feed", "route_id"),
@@ -95,7 +94,7 @@ def _stop_times(
     stated_order = table["order"].convert(values.whole_numbers)
     order = stated_order if "order" in table else sequence  # Even if it is not the feed's.
     row = find_rows(timetable, trip, sequence, stop, None)
-    visits, unsure = feed_rows.loop_visits(timetable, trip, row, sequence)
+    visits, unsure = agency_exports.loop_visits(timetable, trip, row, sequence)
     if (guessed := unsure & (order < 0)).any():
         # Deal a stop's records out in turn, if it has them for each time that it is served.
         at_stop = pd.Series(row).groupby([run, row])
@@ -104,9 +103,9 @@ def _stop_times(
         for at, times in zip(np.flatnonzero(guessed), (listed / repeats)[guessed], strict=True):
             if times == len(options := visits[row[at]]):
                 row[at] = options[turn[at] % len(options)]
-    row = feed_rows.by_order_driven(timetable, trip, row, sequence, order, [run])
+    row = agency_exports.by_order_driven(timetable, trip, row, sequence, order, [run])
     named = ~table["stop_id"].blank() | (sequence >= 0)
-    unnamed = feed_rows.by_order_alone(timetable, trip, stated_order, [run])
+    unnamed = agency_exports.by_order_alone(timetable, trip, stated_order, [run])
     return np.where(named, row, unnamed), named, guessed
 
 

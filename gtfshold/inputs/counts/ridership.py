@@ -7,11 +7,10 @@ import pandas as pd
 
 from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.agency_exports import read_exports
+from gtfshold.inputs.agency_exports import first_namesakes, match_routes, read_exports
 from gtfshold.inputs.counts import periods
 from gtfshold.inputs.counts.loads import read_loads
 from gtfshold.inputs.feed.timetable import Timetable
-from gtfshold.inputs.feed_rows import first_namesakes, match_routes
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.columns import SHARED, match_ids, wanted_columns

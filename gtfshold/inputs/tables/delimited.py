@@ -15,9 +15,8 @@ import pyarrow.csv
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.encoding import Decoder, wide_encoding
-from gtfshold.inputs.tables.files import File
+from gtfshold.inputs.tables.files import File, check_room
 from gtfshold.inputs.tables.headings import TOP_ROWS, Header, Headings
-from gtfshold.inputs.tables.unpacking import check_room
 from gtfshold.threads import two_at_a_time
 
 # What a reader gives: the header; the wanted columns, dictionary-coded; and the numbers of the
