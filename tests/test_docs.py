@@ -3,12 +3,15 @@
 import re
 import shlex
 import shutil
+import tomllib
+from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.cards.card_file import HEADINGS
-from gtfshold.inputs.settings import NUMBERS, OTHERS
+from gtfshold.inputs.settings import NUMBERS, OTHERS, read_settings
 from gtfshold.observed.layouts import USUAL
 from gtfshold.scorecards.outcomes import CSV_COLUMNS
 from tests.towns import ROOT, run
@@ -20,8 +23,29 @@ def text(name):
     return (ROOT / "docs" / f"{name}.md").read_text("utf-8")
 
 
+# What each command, and each option that changes it, must print for the sample towns.
+SAYS = {
+    "analyze": r"The card for (Market Square|Town Hall), weekdays.* \d+ minutes for one rider",
+    "--lateness": r"Lateness \(measured\)",
+    "--ridership": r"\(.*measured\): counted for",
+    "explain": r"Route 3 at 08:00.* \d+ minutes for one rider",
+    "decide": r"^HOLD until 08:\d\d.*The 2 ",
+    "evaluate": r"No holding [1-9]\d* .*Best one-number rule \d+ ",
+    "--current": r"Your present rule \d+ ",
+    "curve": r"arrive in 8.05 minutes.*at most 14.23 minutes",
+    "fit": r"^18,272 rows read: 18,272 matched.*8 routes on 8 days",
+    "export": r"^Wrote [1-9][\d,]* ",
+    "compare": r"Timed connections [1-9]\d* ",
+    "report": r"^Wrote \S+report.html",
+}
+PRINTS = {
+    "reference": r"hold 08:\d\d:00 .*dispatch_min=16.67",
+    "exports": r"^[1-9]\d* riders depend on \w+ \d\d:\d\d",
+}
+
+
 @pytest.mark.parametrize("name", ["reference", "own-data", "exports", "settings", "comparing"])
-def test_the_examples_run(name, tmp_path, monkeypatch):
+def test_the_examples_run(name, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
     monkeypatch.chdir(tmp_path)
     examples = re.findall(r"```(sh|python|toml)\n(.*?)```", text(name), re.DOTALL)
@@ -29,13 +53,28 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
     for language, code in examples:
         if language == "python":
             exec(code, {})
-            continue
-        if language == "toml":
+        elif language == "toml":
             (tmp_path / "s.toml").write_text(code)
-            code = "gtfshold analyze sample_feeds/quillford --config s.toml --no-report"
-        for line in code.splitlines():
-            result = run(*shlex.split(line)[1:])
-            assert result.exit_code == 0, result.stderr
+            settings = read_settings("s.toml")
+            for key, value in tomllib.loads(code).items():
+                assert key not in (*NUMBERS, "observed_columns") or settings[key] == value
+            check_example("gtfshold analyze sample_feeds/quillford --config s.toml --no-report")
+        else:
+            for line in code.splitlines():
+                check_example(line)
+    assert re.search(PRINTS.get(name, "^$"), " ".join(capsys.readouterr().out.split()))
+
+
+def check_example(line):
+    words = shlex.split(line)[1:]
+    result = run(*words)
+    assert result.exit_code == 0, result.stderr
+    said = " ".join(result.stdout.split())
+    assert said
+    for word in SAYS.keys() & words:
+        assert re.search(SAYS[word], said), word
+    for option, value in pairwise(words):
+        assert option not in ("-o", "--plot") or Path(value).stat().st_size
 
 
 def test_the_walk_through_runs_as_written(tmp_path, monkeypatch):
