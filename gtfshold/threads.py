@@ -6,8 +6,6 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_Other = TypeVar("_Other")
-_CONNECTIONS_WORTH_A_THREAD = 100_000
 
 
 def two_at_a_time(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> list[_Result]:
@@ -22,14 +20,3 @@ def two_at_a_time(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> l
             if len(futures) > 2:
                 futures[-3].result()
     return [future.result() for future in futures]
-
-
-def side_by_side(
-    here: Callable[[], _Result], aside: Callable[[], _Other], connections: int
-) -> tuple[_Result, _Other]:
-    """Give the results of two jobs, which run at once if an analysis is large enough to gain."""
-    if connections < _CONNECTIONS_WORTH_A_THREAD:
-        return here(), aside()
-    with ThreadPoolExecutor(1) as pool:
-        other = pool.submit(aside)
-        return here(), other.result()

@@ -9,7 +9,7 @@ from gtfshold.inputs.tables import delimited
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.table import read_table
 from gtfshold.threads import two_at_a_time
-from tests.towns import QUILLFORD, TUESDAY, files_of
+from tests.towns import QUILLFORD, TUESDAY
 
 
 @pytest.fixture
@@ -22,14 +22,6 @@ def started(monkeypatch):
 def test_the_sample_town_starts_none(started, tmp_path):
     gtfshold.analyze(QUILLFORD, tmp_path / "out", dates=TUESDAY)
     assert started == []
-
-
-def test_a_large_analysis_uses_threads_and_gives_the_same_files(started, tmp_path, monkeypatch):
-    gtfshold.analyze(QUILLFORD, tmp_path / "one", dates=TUESDAY, report=False)
-    monkeypatch.setattr("gtfshold.threads._CONNECTIONS_WORTH_A_THREAD", 0)
-    gtfshold.analyze(QUILLFORD, tmp_path / "two", dates=TUESDAY, report=False)
-    assert files_of(tmp_path / "one") == files_of(tmp_path / "two")
-    assert started and not any(thread.is_alive() for thread in started)
 
 
 def test_a_large_table_is_parsed_in_threads_and_in_order(started, monkeypatch):

@@ -14,16 +14,9 @@ from gtfshold.cards.card_file import card_table, read_card
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.settings import ISSUE
 from gtfshold.inputs.tables.files import File
-from gtfshold.threads import side_by_side
+from gtfshold.writing import safely
 from gtfshold.writing.documents import write_csv
-from gtfshold.writing.safely import (
-    check_alone,
-    check_replaceable,
-    check_writable,
-    recover,
-    sha256,
-    staged,
-)
+from gtfshold.writing.safely import sha256
 
 ABOUT, REPORT = "analysis.json", "report.html"
 FEED_COPY, LATENESS = "feed-copy.zip", "fitted-lateness.json"
@@ -45,18 +38,18 @@ def check_folder(
 
     ``own_card`` says whether the new analysis is given a card of the agency's.
     """
-    check_writable(folder)
-    check_alone(folder)
-    recover(folder)
+    safely.check_writable(folder)
+    safely.check_alone(folder)
+    safely.recover(folder)
     written = _written(folder)
 
     def is_ours(path: Path) -> bool:
-        return bool(written) if path.name == ABOUT else written.get(path.name) == sha256(path)
+        return bool(written) if path.name == ABOUT else is_as_written(path)
 
     if not force:  # The card comes first, so that nobody forces past another file and loses it.
         _check_card(folder, inputs, own_card)
     for name in (*_ALWAYS, *extras):
-        check_replaceable(folder / name, inputs, is_ours, force)
+        safely.check_replaceable(folder / name, inputs, is_ours, force)
     book = folder / WORKBOOK
     if written and not force and book.is_file() and not is_as_written(book):
         raise GtfsholdError(
@@ -100,14 +93,11 @@ def write_folder(
     """Write the folder, and take away gtfshold's own files that would now be out of date."""
     # Check again, as the planner may have made edits while the analysis ran.
     check_folder(folder, list(extras), inputs, force, own_card=stored.card == "own")
-    recover(folder, tidy=True)
-    written = _written(folder)
+    safely.recover(folder, tidy=True)
     left = {
-        name: digest
+        name: sha256(folder / name)
         for name in (REPORT, FEED_COPY, LATENESS)
-        if name not in extras
-        and (folder / name).is_file()
-        and written.get(name) == (digest := sha256(folder / name))
+        if name not in extras and (folder / name).is_file() and is_as_written(folder / name)
     }
     stale = [REPORT] if left.pop(REPORT, None) else []
     inputs = [*inputs, *_cards_kept(folder, inputs)]
@@ -120,33 +110,21 @@ def write_folder(
         issue = {key: text for key in ISSUE if (text := stored.settings[key])}
         tables[CARD] = card_table(stored.lines, issue)
     writers = {name: partial(write_csv, table) for name, table in tables.items()} | extras
-
     writers[STORE] = partial(write_store, stored)
-
-    with staged(folder, stale, alone=True) as stage:
-        longest = {"rules.csv": writers.pop("rules.csv")}
-        others, rules = side_by_side(
-            lambda: _write(writers, stage),
-            lambda: _write(longest, stage),
-            len(stored.tables["rules"]),
-        )
-        _write_about(stored.as_json(), dict(sorted((others | rules).items())) | left, stage)
-
-
-def _write(writers: dict[str, Writer], stage: Path) -> dict[str, str]:
-    """Write some files, and give their hashes."""
-    for name, write in writers.items():
-        with (stage / name).open("wb") as out:
-            write(out)
-    return {name: sha256(stage / name) for name in writers}
+    with safely.staged(folder, stale, alone=True) as stage:
+        for name, write in writers.items():
+            with (stage / name).open("wb") as out:
+                write(out)
+        hashes = {name: sha256(stage / name) for name in sorted(writers)}
+        _write_about(stored.as_json(), hashes | left, stage)
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:
     """Write the report alone, and note its hash so that a later run may replace it in turn."""
-    check_writable(folder)
+    safely.check_writable(folder)
     written = _written(folder)
-    check_replaceable(folder / REPORT, [], lambda path: written.get(REPORT) == sha256(path), force)
-    with staged(folder, alone=True) as stage:
+    safely.check_replaceable(folder / REPORT, [], is_as_written, force)
+    with safely.staged(folder, alone=True) as stage:
         (stage / REPORT).write_bytes(page)
         if written:
             _write_about(_about(folder), written | {REPORT: sha256(stage / REPORT)}, stage)
@@ -182,12 +160,12 @@ def _unread(folder: Path, stem: str, inputs: Sequence[Path]) -> list[str]:
     ]
 
 
-def stamp(folder: Path | None, names: Sequence[str]) -> str:
+def stamp(folder: Path, names: Sequence[str]) -> str:
     """Give a text that changes whenever one of some files does."""
     marks = []
-    for name in names if folder else ():
+    for name in names:
         with suppress(OSError):
-            status = Path(folder or "", name).stat()
+            status = (folder / name).stat()
             marks.append(f"{name} {status.st_mtime_ns} {status.st_size}")
     return "; ".join(marks)
 
