@@ -107,42 +107,36 @@ class CardFile:
             warnings += [f"{self.name}, row {self.rows[number]}: {note}" for note in told]
         timed = (rules["kind"] != "meet").to_numpy() & (served.next_bus_min >= _FREQUENT_MIN)
         if lines and (missed := winner[timed] < 0).any():
+            has_bands = any(line.next_bus_over_min or line.next_bus_up_to_min for line in lines)
+            gaps = _gaps(served.take(timed), missed, has_bands)
             warnings.append(
                 f"{self.name}: no row is for {count(missed.sum(), 'timed connection')} of "
                 f"{timed.sum():,}, so there no bus waits: "
-                f"{_gaps(lines, served.take(timed), missed)}. If that is meant, put a row of 0 "
-                "minutes first."
+                f"{gaps}. If that is meant, put a row of 0 minutes first."
             )
         return lines, warnings
 
 
-def _gaps(lines: Sequence[Line], served: Served, missed: Bools) -> str:
-    """Say what the connections that match no row have in common, in the card's own selectors."""
+def _gaps(served: Served, missed: Bools, has_bands: bool) -> str:
+    """Say what the connections that match no row have in common, from the broadest cause on."""
     waits = np.char.mod("%g", served.next_bus_min)
-    ways = [
-        ("on a {}", served.day_type, any(line.day_types for line in lines)),
-        ("at {}", served.hub, any(line.hubs for line in lines)),
-        ("on {}", np.where(waits == "inf", "last trips", "trips but the last"), True),
-        ("on route {}", served.route, any(line.routes for line in lines)),
-        ("from route {}", served.from_route, any(line.from_routes for line in lines)),
-        (
-            "with the next bus in {} minutes (next_bus_over_min leaves out its own minute)",
-            waits,
-            any(line.next_bus_over_min or line.next_bus_up_to_min for line in lines),
-        ),
-        ("leaving at {}", np.array(list(map(clock, served.time_s))), True),
-    ]
+    bands = np.where((waits != "inf") & has_bands, waits, "")
+    ways = {
+        "on a {}": served.day_type,
+        "at {}": served.hub,
+        "with the next bus in {} minutes (next_bus_over_min leaves out its own minute)": bands,
+        "on {}": np.where(waits == "inf", "last trips", "trips but the last"),
+        "on route {}": served.route,
+        "from route {}": served.from_route,
+        "leaving at {}": np.array(list(map(clock, served.time_s))),
+    }
     phrases, unexplained = [], missed
-    for phrase, value, is_used in ways:
-        left_out = sorted(set(value[unexplained]) - set(value[~missed]), key=natural)
-        if left_out and is_used:
+    for phrase, value in ways.items():
+        if left_out := sorted(set(value[unexplained]) - {"", *value[~missed]}, key=natural):
             phrases.append(phrase.format(listed(left_out, "or", most=4)))
             unexplained = unexplained & ~np.isin(value, left_out)
     for at in np.flatnonzero(unexplained)[:1]:
-        phrases.append(
-            f"some such as route {served.route[at]} at {served.hub[at]}, {served.day_type[at]}s "
-            f"at {clock(served.time_s[at])}"
-        )
+        phrases.append(f"some such as route {served.route[at]} at {clock(served.time_s[at])}")
     return "; ".join(phrases)
 
 

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import pandas as pd
@@ -34,8 +35,7 @@ _FORMULA_GUARD = r"^'(?=[-=+@])"
 _BEFORE_NAME = r"(?i)^('|routes? |the )"
 _EXCEL_SPOILS = r"\d+([-/:.Ee]\d+)+"  # It makes a date of 1-2, and 1.00E+02 of 1E2.
 _SPOILT = r"\d-[A-Za-z]{3}$|^[A-Za-z]{3}-\d|\d[-/.]\d+[-/.]\d|E\+\d"
-_YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), True)
-_YES_OR_NO |= dict.fromkeys(("no", "n", "false", "0"), False)
+_YES_OR_NO = r"(?P<yes>yes|y|true|1)|no|n|false|0|(?P<either>either|any|all)"
 _Value = TypeVar("_Value")
 
 
@@ -106,8 +106,8 @@ class Cells:
 
     def yes_or_no(self, name: str) -> list[bool | None]:
         """Give None for either."""
-        words = self.read(name, _yes_or_no, "yes or no")
-        return [_YES_OR_NO.get(word or "") for word in words]
+        words = self.read(name, partial(re.fullmatch, _YES_OR_NO, flags=re.I), "yes or no")
+        return [None if not word or word["either"] else bool(word["yes"]) for word in words]
 
     def remarks(self) -> list[str]:
         """Give the planner's own words, from any column with a name such as ``notes``."""
@@ -123,10 +123,6 @@ def number_min(text: str) -> float | None:
     if 0 < number < 1 / 60:  # Not a second's wait, but Excel's 0:05 shown as a share of a day.
         return round(number * values.DAY_S) / 60
     return None if pd.isna(number) else number
-
-
-def _yes_or_no(text: str) -> str | None:
-    return text.lower() if text.lower() in _YES_OR_NO or re.fullmatch(_EVERYTHING, text) else None
 
 
 def _time_s(text: str) -> int | None:

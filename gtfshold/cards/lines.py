@@ -41,7 +41,7 @@ class Served(Columns):
     @classmethod
     def of(cls, rules: pd.DataFrame) -> "Served":
         """Read some rows of the rules."""
-        time, times = pd.factorize(rules["departure_time"])
+        time, times = pd.factorize(rules["departure_time"].to_numpy(dtype=object))
         hub, day_type, route, from_route = (rules[name].to_numpy(dtype=object) for name in _NAMES)
         return cls(
             *(hub, day_type, route, from_route),
@@ -132,8 +132,7 @@ def rules_of(lines: Sequence[Line], winner: Ints) -> Ints:
 
 def call_columns(lines: Sequence[Line], served: Served) -> dict[str, Ints]:
     """Give the call columns that follow from a card."""
-    rules = rules_of(lines, winning_at_hubs(lines, served))
-    return dict(zip(CALL_COLUMNS, rules.T, strict=True))
+    return dict(zip(CALL_COLUMNS, rules_of(lines, winning_at_hubs(lines, served)).T, strict=True))
 
 
 def exceptions(lines: Sequence[Line], served: Served, actual: Ints) -> tuple[list[Line], Bools]:

@@ -1,6 +1,5 @@
 """Every assumption, its default and its limits, and the TOML file that changes them."""
 
-import codecs
 import datetime as dt
 import os
 import re
@@ -209,10 +208,10 @@ def _values(
                 f"{where}: {key} is one value for the whole feed; write {key} = ... above the "
                 "first [[override]]."
             )
-        raise GtfsholdError(
-            f"{where}: there is no setting '{key}'."
-            + (_meant(key, allowed) or f" The settings are {listed(allowed)}.")
-        )
+        meant = suggestion(key, allowed) or f" The settings are {listed(allowed)}."
+        if is_a_floor(key):
+            meant = " For the share of departures that must be on time, use 'keep_on_time'."
+        raise GtfsholdError(f"{where}: there is no setting '{key}'.{meant}")
     given = {key: _checked(key, value, f"{where}:") for key, value in raw.items()}
     if given.get("lateness", "typical") not in PRESETS:
         given["lateness"] = str(folder / given["lateness"])
@@ -226,12 +225,6 @@ def is_a_floor(name: str) -> bool:
     letters = re.sub("[^a-z]", "", name.lower())
     rest = letters.replace("ontime", "", 1)
     return rest != letters and len(rest) > 1 and not re.search("early|late", rest)
-
-
-def _meant(key: str, allowed: tuple[str, ...]) -> str:
-    if is_a_floor(key):
-        return " For the share of departures that a card must keep on time, use 'keep_on_time'."
-    return suggestion(key, allowed)
 
 
 def _override(block: dict[str, Any], where: str, folder: Path) -> Override:
@@ -281,56 +274,52 @@ def _percentage(value: Any, where: str) -> Any:
     return int(percent) if percent.is_integer() else percent
 
 
-def _checked(key: str, value: Any, where: str) -> Any:
-    def wrong(wanted: str) -> GtfsholdError:
-        return GtfsholdError(f"{where} {key} is {value!r}; it must be {wanted}.")
+def _number(key: str, value: Any, where: str) -> float:
+    number = NUMBERS[key]
+    if key == "boardings" and isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
+        value = int(re.sub(r"\D", "", value))
+    value = _percentage(value, where) if number.percent else value
+    if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value):
+        value = float(value)
+    numeric = hasattr(value, "__float__") and not isinstance(value, bool)
+    if not (numeric and number.least <= value <= number.most) or (number.whole and value % 1):
+        kind = "whole number" if number.whole else "percentage" if number.percent else "number"
+        raise _wrong(where, value, f"a {kind} from {number.least:g} to {number.most:,.10g}")
+    return int(value) if value % 1 == 0 else float(value)
 
-    if number := NUMBERS.get(key):
-        if key == "boardings" and isinstance(value, str) and _THOUSANDS.fullmatch(value.strip()):
-            value = int(re.sub(r"\D", "", value))
-        value = _percentage(value, f"{where} {key}") if number.percent else value
-        if isinstance(value, str) and _QUOTED_NUMBER.fullmatch(value):
-            value = float(value)
-        numeric = hasattr(value, "__float__") and not isinstance(value, bool)
-        if not (numeric and number.least <= value <= number.most) or (number.whole and value % 1):
-            kind = (
-                "a whole number"
-                if number.whole
-                else "a percentage"
-                if number.percent
-                else "a number"
-            )
-            raise wrong(f"{kind} from {number.least:g} to {number.most:,.10g}")
-        return int(value) if value % 1 == 0 else float(value)
+
+def _wrong(where: str, value: object, wanted: str) -> GtfsholdError:
+    return GtfsholdError(f"{where} is {value!r}; it must be {wanted}.")
+
+
+def _checked(key: str, value: Any, file: str) -> Any:
+    where, value = f"{file} {key}", os.fspath(value) if isinstance(value, os.PathLike) else value
+    if key in NUMBERS:
+        return _number(key, value, where)
     if key in ("exclude_stops", "timed_hubs"):
-        return _ids(value, f"{where} {key}")
+        return _ids(value, where)
     if key == "join_stops":
         if not isinstance(value, list) or not all(isinstance(group, list) for group in value):
-            raise wrong('lists of stop ids, such as [["101", "102"], ["7", "8"]]')
-        return [_ids(group, f"{where} {key}") for group in value]
+            raise _wrong(where, value, 'lists of stop ids, such as [["101", "102"], ["7", "8"]]')
+        return [_ids(group, where) for group in value]
     if key == "card_effective" and value != "":
-        day = int(values.dates([str(value)], f"{where} {key}")[0])
-        if day < 0:
-            raise wrong("a date such as 2026-03-02")
+        if (day := int(values.dates([str(value)], where)[0])) < 0:
+            raise _wrong(where, value, "a date such as 2026-03-02")
         return dt.date.fromordinal(day).isoformat()
-    value = os.fspath(value) if isinstance(value, os.PathLike) else value
     if type(value) is not type(OTHERS[key]):
         kinds = {bool: "true or false", str: "text in quotes", dict: f"a section, [{key}]"}
-        raise wrong(kinds[type(OTHERS[key])])
+        raise _wrong(where, value, kinds[type(OTHERS[key])])
     if isinstance(value, dict) and not all(isinstance(item, str) for item in value.values()):
-        raise wrong("a section whose values are names in quotes")
+        raise _wrong(where, value, "a section whose values are names in quotes")
     if key == "card" and (name := re.sub("[ _]", "-", value.strip().lower())) in CARDS:
         return name
-    if key == "card_note":
-        return " ".join(value.split())
     if key == "current":
-        return str(CurrentRule.read(str(value), f"{where} {key}"))
+        return str(CurrentRule.read(value, where))
     if key == "date_order" and value not in ("", "dmy", "mdy"):
-        raise wrong('"dmy" or "mdy"')
+        raise _wrong(where, value, '"dmy" or "mdy"')
     if key == "encoding" and value:
         try:
-            codecs.lookup(str(value))
-            b"a".decode(str(value), "replace")
+            b"a".decode(value, "replace")
         except LookupError:
-            raise wrong('a code page such as "cp1252" or "cp932"') from None
-    return value
+            raise _wrong(where, value, 'a code page such as "cp1252" or "cp932"') from None
+    return " ".join(value.split()) if key == "card_note" else value

@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -10,8 +11,10 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.edits import edited_rules
+from gtfshold.cards.card_file import read_rows
+from gtfshold.cards.cells import Names
 from tests.cards.test_menu import CALLS
-from tests.towns import QUILLFORD, TUESDAY, Sketch, cards_of, frame, run
+from tests.towns import QUILLFORD, SIMULATED, TARNWICK, TUESDAY, Sketch, cards_of, frame, run
 
 TWO_ROWS = "from_route,one_rider_min,grace_min\n,5,1\n5,6.5,1\n"
 TWO_LINES = ["All buses: 5 minutes for any rider.", "Riders from the 5: 6.5 minutes for any rider."]
@@ -229,3 +232,96 @@ def test_the_report_warns_of_the_card_in_force_and_of_edits_that_it_leaves_out(
     warnings = report.file.read_text("utf-8").partition('id="warnings"')[2].partition("</ul>")[0]
     assert re.findall(r"no route &#39;(\d+)", warnings) == ["99"]
     assert "The report leaves out 2026-03-0" in report.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("typed", "plainly"),
+    [
+        ({"day_type": "Mon-Fri"}, {"day_type": "weekday"}),
+        ({"day_type": "Monday to Saturday"}, {"day_type": "weekday; Saturday"}),
+        ({"day_type": "Sunday/Holiday"}, {"day_type": "Sunday"}),
+        ({"day_type": "All", "route": "All", "hub": "any", "last_trip": "either"}, {}),
+        ({"one_rider_min": "0:05"}, {}),
+        ({"one_rider_min": "0.003472222"}, {}),
+        ({"one_rider_min": "go", "two_riders_min": 4}, {"one_rider_min": 0, "two_riders_min": 4}),
+        ({"from": "1 PM", "until": "0.75"}, {"from": "13:00", "until": "18:00"}),
+    ],
+)
+def test_ordinary_words_are_read_as_they_are_meant(typed, plainly):
+    one, other = (read_rows([{"one_rider_min": 5} | row]).lines for row in (typed, plainly))
+    if "route" in typed:
+        assert Names("route", []).find(one[0].routes, []) == ()
+        one = [replace(one[0], routes=(), hubs=())]
+    assert one == other
+
+
+@pytest.mark.parametrize("cell", ["Friday", "not Sunday", "weekday evenings", "Holiday"])
+def test_days_that_a_card_cannot_tell_apart_are_refused(cell):
+    with pytest.raises(GtfsholdError, match=f"row 2: day_type is '{cell}'"):
+        read_rows([{"day_type": cell, "one_rider_min": 5}])
+
+
+def test_a_cleared_row_and_a_version_filled_down_do_no_harm():
+    rows = [{"one_rider_min": 3}, {}, {"last_trip": "yes", "one_rider_min": 12}]
+    card = read_rows([row | {"format_version": at} for at, row in enumerate(rows, 1)])
+    assert (card.lines, card.rows) == (read_rows(rows[::2]).lines, [2, 4])
+
+
+def test_hours_that_run_overnight_take_in_the_early_morning(quillford):
+    tried = quillford.with_card(
+        [{"one_rider_min": 2}, {"from": "19:00", "until": "7:00", "one_rider_min": 8}]
+    )
+    time = tried.rules.departure_time
+    assert (time < "07").any() and not tried.warnings
+    assert (tried.rules.call_1_s == 480).equals((time < "07") | (time >= "19"))
+    assert cards_of(tried)[0].rules()[1].startswith("From 19:00 and before 07:00: 8 minutes")
+
+
+def test_timed_connections_that_match_no_row_are_counted_and_described(quillford):
+    rules = quillford.rules.query("kind != 'meet'")
+    bands = [(0, 29), (30, 59), (60, None)]
+    rows = [{"next_bus_over_min": a, "next_bus_up_to_min": b, "one_rider_min": 2} for a, b in bands]
+    (warning,) = (each for each in quillford.with_card(rows).warnings if "no row is for" in each)
+    assert f"{len(rules.query('tau_s in [1800, 3600] and not last_trip')):,} timed" in warning
+    assert "with the next bus in 30 or 60 minutes" in warning
+
+    (warning,) = quillford.with_card(quillford.cards.query("day_type == 'weekday'")).warnings
+    assert f"{(rules.day_type != 'weekday').sum()} timed" in warning
+    assert "no bus waits: on a Saturday or Sunday." in warning
+
+
+def test_a_card_given_from_elsewhere_is_not_replaced_by_a_computed_one(tmp_path):
+    mine, out = tmp_path / "mine.csv", tmp_path / "out"
+    mine.write_text("one_rider_min,notes\n5,agreed with the union\n")
+    for _ in range(2):
+        gtfshold.analyze(TARNWICK, out, card=mine, dates=TUESDAY, report=False)
+    with pytest.raises(GtfsholdError, match=r"card\.csv is your own card"):
+        gtfshold.analyze(TARNWICK, out, on_time=80)
+    assert "agreed with the union" in (out / "card.csv").read_text("utf-8")
+
+
+def test_a_card_saved_both_ways_is_used_if_they_agree(tmp_path):
+    text, book = tmp_path / "card.csv", tmp_path / "card.xlsx"
+    text.write_text("one_rider_min\n5\n")
+    pd.DataFrame({"one_rider_min": [5]}).to_excel(book, index=False)
+    for card in (text, book):
+        found = gtfshold.analyze(TARNWICK, tmp_path, card=card, dates=TUESDAY, report=False)
+        assert set(found.rules.call_1_s) == {300} and not edited_rules(found).notes
+    text.write_text("one_rider_min\n4\n")
+    with pytest.raises(GtfsholdError, match="differ; keep one"):
+        gtfshold.analyze(TARNWICK, tmp_path, card=book)
+
+
+@pytest.mark.parametrize("name", ["card.ods", "Card.xls", "card.csv.txt", "rules (1).csv"])
+def test_a_card_saved_under_a_name_that_is_not_read_is_mentioned(folder, name):
+    (folder / name).write_text(TWO_ROWS)
+    (note,) = edited_rules(gtfshold.load(folder)).notes
+    assert note.startswith(f"{folder / name} is not read")
+
+
+def test_a_scorecard_is_marked_out_of_date_by_an_edited_card(folder):
+    gtfshold.scorecard(folder, SIMULATED / "simulated_test_days.csv.gz", out=folder)
+    assert not gtfshold.write_report(folder).warnings
+    (folder / "card.csv").write_text("one_rider_min\n0\n")
+    assert "run gtfshold scorecard again" in gtfshold.write_report(folder).warnings[-1]
+    assert "run gtfshold scorecard again" in (folder / "scorecard.html").read_text("utf-8")
