@@ -207,11 +207,10 @@ class Analysis:
                 f"There is no card '{rows}'; give {listed(CARDS, 'or')}, or a table of rows."
             )
         tried = Analysis(self._source.with_card(rows if isinstance(rows, str) else read_rows(rows)))
-        if (edited := rule_edits(self)).changed().any():
-            for names in WHOLE_RULES:
-                where = edited.changed(*names)
-                for name in names:
-                    tried.rules.loc[where, name] = edited.columns[name][where]
+        edited = rule_edits(self)
+        for names in WHOLE_RULES:
+            for name in names if (where := edited.changed(*names)).any() else ():
+                tried.rules.loc[where, name] = edited.columns[name][where]
         return tried
 
     def summary(self) -> str:

@@ -6,19 +6,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from gtfshold.analysis.schema import as_computed, make_table
-from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.analysis.store import Stored
+from gtfshold.arrays import Floats, Ints
 from gtfshold.cards.card_file import CardFile
 from gtfshold.cards.choice import three_cards
 from gtfshold.cards.headline import Trial
-from gtfshold.cards.lines import SERVED_COLUMNS, Line, Served, call_columns
+from gtfshold.cards.lines import Line, Served, call_columns
 from gtfshold.cards.menu import Menus
 from gtfshold.cards.price import misses_spared
 from gtfshold.cards.rule import CallRules
-from gtfshold.days.plan import Plan
 from gtfshold.wording import listed
 
 
@@ -31,26 +29,15 @@ def with_cards(stored: Stored, own: CardFile | None = None, trial: Trial | None 
     if plan is None:
         return with_own_card(stored, own, None) if own else replace(stored, card=settings["card"])
     trial = trial or Trial.of(plan, table, settings)
-    cards = three_cards(Menus(plan, _leads(stored, plan), settings), trial, settings)
+    cards = three_cards(
+        Menus(plan, table, stored.frame("hubs")["hub_id"], settings), trial, settings
+    )
     choices = {name: card.rules for name, card in cards.items()}
     if own:
         return with_own_card(stored, own, trial, choices)
     name, warnings = settings["card"], _floor_not_kept(stored, trial) if trial else []
     stored = _following(stored, name, cards[name].lines, choices[name].call_columns(), warnings)
     return with_figures(stored, trial, choices)
-
-
-def _leads(stored: Stored, plan: Plan) -> pd.DataFrame:
-    """Describe the departures. The first hub's card is printed, and so is any for a neighbour."""
-    rules = stored.tables["rules"]
-
-    def any_is_not(column: str, usual: str) -> Bools:
-        return np.bincount(plan.departure, pc.not_equal(rules[column], usual).to_numpy()) > 0
-
-    leads = to_frame(rules.select([*SERVED_COLUMNS, "slack_s"]).take(plan.lead))
-    rank = pd.Index(stored.frame("hubs")["hub_id"]).get_indexer(pd.Index(leads["hub_id"]))
-    own_card = (rank == 0) | any_is_not("from_feed", "")
-    return leads.assign(rank=rank, timed=any_is_not("kind", "meet"), own_card=own_card)
 
 
 def with_own_card(

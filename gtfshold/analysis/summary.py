@@ -8,18 +8,16 @@ import pyarrow.compute as pc
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.cards.card import Card
 from gtfshold.cards.headline import (
-    Headline,
     calls_sentence,
     headline_rows,
     in_force_row,
-    leading_hubs,
     riders_a_day,
     verdict,
 )
 from gtfshold.cards.words import APPROXIMATE, CANDIDATE
 from gtfshold.wording import WIDTH, columns, count, listed, long_date, wrapped
 
-_MOST_DATES, _MOST_HUBS, _MANY_HUBS = 3, 3, 8
+_MOST_DATES, _MOST_HUBS = 3, 3
 _MOST_WORDS = 100
 
 
@@ -42,7 +40,7 @@ def summarise(stored: Stored) -> str:
         "",
         *_headline(stored, card.date),
         *_left_off(card),
-        *_timed_hubs(timed, next(day.headline for day in stored.dates if day.date == card.date)),
+        *_timed_hubs(timed),
         *_candidates([hub for hub in hubs if hub["kind"] == "meet"]),
         *_other_operators(stored),
         " ".join(f"{each.name} ({each.source}): {each.text}." for each in stored.assumptions[:3]),
@@ -111,18 +109,12 @@ def _headline(stored: Stored, date: str) -> list[str]:
     return [*lines, " ".join(notes), ""] if notes else [*lines, ""]
 
 
-def _timed_hubs(hubs: list[dict[str, Any]], headline: Headline | None) -> list[str]:
-    """Name them or, where a feed declares many, the few that matter most."""
-    names = {hub["hub_id"]: hub["hub_name"] for hub in hubs}
-    if headline and len(headline["hubs"]) > _MANY_HUBS:
-        leading, share = leading_hubs(headline)
-        return [
-            f"Start with {listed(names[hub] for hub in leading)}, where {share:.0%} of those left "
-            "behind today are. hubs.csv has the other timed hubs."
-        ]
-    for hub in hubs[:1]:
-        names[hub["hub_id"]] += f" ({hub['pattern']})" if hub["pattern"] else ""
-    return [f"Timed hubs: {listed(names.values(), most=_MOST_HUBS + 1)}."] if hubs else []
+def _timed_hubs(hubs: list[dict[str, Any]]) -> list[str]:
+    """Name them, the busiest first and with its pattern."""
+    names = [hub["hub_name"] for hub in hubs]
+    if hubs and hubs[0]["pattern"]:
+        names[0] += f" ({hubs[0]['pattern']})"
+    return [f"Timed hubs: {listed(names, most=_MOST_HUBS + 1)}."] if hubs else []
 
 
 def _candidates(hubs: list[dict[str, Any]]) -> list[str]:

@@ -23,7 +23,7 @@ NEARLY_BEST = 0.05  # The share of the best saving that may be given up to leave
 _ERRORS_TO_SPARE = 2  # Standard errors, so that a bound also holds on days that were not tried.
 _MOST_TO_SPARE = 0.2  # Of the bound, at a hub with so few departures that those errors are large.
 _AIM = 0.97  # Of what is allowed, for the next try. It falls with each one, so that the tries end.
-_NEIGHBOURS_TO_BLAME = 0.15  # A card that uses less than this of its allowance cannot mend it.
+_OTHERS_TO_BLAME = 0.15  # A card that uses less than this of its allowance cannot mend it.
 
 _generous = partial(Menu.leaves_fewest, giving_up=NEARLY_BEST)
 _thrifty = partial(Menu.leaves_fewest, giving_up=AS_GOOD)
@@ -80,7 +80,7 @@ class _Chooser:
         riders = self._best_of([riders, balanced, one_number], free, AS_GOOD)
 
         on_time = self._more_punctual(balanced, riders, self._above(floor.get("on-time")))
-        return on_time, self._best_of([balanced, on_time], allowed, NEARLY_BEST), riders
+        return on_time, self._best_of([balanced, on_time, riders], allowed, NEARLY_BEST), riders
 
     def _best_of(self, choices: list[Ints], allowed: Floats, giving_up: float) -> Ints:
         """Take each day type's timed cards from the choice that does best on its simulated days.
@@ -159,11 +159,9 @@ class _Chooser:
         trial, card, kept = self._trial, self._card, np.ones(len(choice))
         room = allowed / np.maximum(self._made_late(choice), 1e-12)
         np.minimum.at(kept, card, room)
-        blameless = self._menus.late(choice)[card] < _NEIGHBOURS_TO_BLAME * allowed
-        for place in np.flatnonzero((room < 1) & blameless).tolist():
-            others = card[trial.sending_buses_to(place)]
-            if not choice[others].any():
-                others = card[trial.date == trial.date[place]]
+        blameless = self._menus.late(choice)[card] < _OTHERS_TO_BLAME * allowed
+        for place in np.flatnonzero((room < 1) & blameless):  # Its buses come in late from others.
+            others = card[trial.date == trial.date[place]]
             kept[others] = np.minimum(kept[others], max(room[place], 0.5))
         return kept
 

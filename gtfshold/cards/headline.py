@@ -67,7 +67,9 @@ class Trial:
         lead = self.plan.lead
         buses = rules.select(["hub_id", "bank_id"]).take(timed[lead]).to_pandas()
         buses["date"] = self.plan.connections.date[lead]
-        self._place = buses.groupby(["date", "hub_id"], sort=False).ngroup().to_numpy()
+        self._place = (
+            buses.groupby(["date", "hub_id"], sort=False, observed=True).ngroup().to_numpy()
+        )
         first = np.unique(self._place, return_index=True)[1]
         self.date, self.hub_id = (buses[name].to_numpy()[first] for name in ("date", "hub_id"))
         self.a_row_of_place, self.departures = timed[lead[first]], np.bincount(self._place)
@@ -120,20 +122,6 @@ class Trial:
         """Give each place's share of late departures if every driver calls, or with no holding."""
         outcome = self.unheld if rules is None else self.play(rules, 100)
         return outcome.by_place["late_departures"] / self.departures
-
-    def sending_buses_to(self, place: int) -> Ints:
-        """Give the places where the buses that leave from a place may last have held."""
-        return np.setdiff1d(self._held_before[self._place == place], [-1, place])
-
-    @cached_property
-    def _held_before(self) -> Ints:
-        at, previous = self.plan.departure_checkpoint, self.plan.checkpoints.previous
-        place = np.full(len(previous) + 1, -1)
-        place[at] = self._place
-        before = previous[at]
-        while (goes_on := (before >= 0) & (place[before] < 0)).any():
-            before[goes_on] = previous[before[goes_on]]
-        return place[before]
 
     def headlines(
         self, card: str, in_force: CallRules, choices: Mapping[str, CallRules]
@@ -234,15 +222,6 @@ def purposes(headline: Headline) -> list[str]:
     lines = [f"{name}: {_PURPOSES[name]}." for name in figures]
     same = [name for name, each in figures.items() if list(figures.values()).count(each) > 1]
     return [*lines, f"On this day, {listed(same)} are the same card."] if same else lines
-
-
-def leading_hubs(headline: Headline, most: int = 5) -> tuple[list[str], float]:
-    """Give the fewest hubs with four fifths of the riders left behind today, and their share."""
-    behind = {hub: each["before"]["missed_riders"] for hub, each in headline["hubs"].items()}
-    ranked, whole = sorted(behind, key=behind.__getitem__, reverse=True), sum(behind.values())
-    shares = np.cumsum([behind[hub] for hub in ranked]) / whole if whole else np.ones(1)
-    number = min(int(np.searchsorted(shares, 0.8)) + 1, most)
-    return ranked[:number], float(shares[number - 1])
 
 
 def verdict(headline: Headline) -> str:

@@ -8,15 +8,17 @@ minutes under one *weighing*: so many rider-minutes against each departure made 
 more for each rider who is not left behind. The one-number rules are options too.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints
-from gtfshold.cards.lines import Line, Served, winning
+from gtfshold.cards.lines import SERVED_COLUMNS, Line, Served, winning
 from gtfshold.cards.on_call import ONE_NUMBERS_MIN, one_number_rules
 from gtfshold.cards.outline import DETAIL_MUST_ADD, Buses, best_limits, outline
 from gtfshold.cards.price import GRACES_MIN, Effects, limit_effects
@@ -25,8 +27,9 @@ from gtfshold.days.plan import Plan
 from gtfshold.inputs.settings import Settings
 
 AS_GOOD = 0.02  # The formula cannot rank savings that differ by less than this share.
+_GRACE_MUST_SPARE = 0.05  # More riders, for a grace other than the usual one to be chosen.
 _LATE_PRICES = (0, *np.geomspace(15, 500, 14).round().tolist(), 800, 1500, 3000, 6000)
-_RIDER_PRICES = (0, 10, 25, 60)
+_RIDER_PRICES = (0, 10, 25, 60, 150)
 _LAST_TRIPS_SHARE = 0.25  # Of the late price, so that stranded riders are the last to be given up.
 _HUBS_IN_A_ROW = 500  # So that their ids fit in one of Excel's cells.
 
@@ -51,8 +54,8 @@ class Menu:
     """One card's options, which go by their numbers. Number 0 is never to wait.
 
     Attributes:
-        saving: Each one's rider-minutes, less what an unusual grace must add.
-        spared: The riders whom it spares from being left behind.
+        saving, spared: Each one's rider-minutes, and the riders whom it keeps from being left
+            behind; both less what an unusual grace must add.
         late: The share of the departures that it makes late.
         one_numbers: The options that are one-number rules.
     """
@@ -74,8 +77,10 @@ class Menu:
             at_limits = np.take_along_axis(under_grace, options.limit_min[..., None], -1)
             return np.round(at_limits.sum(axis=(1, 2, 3), dtype=float), 4)
 
-        self.saving = total(effects.saving) * np.where(options.grace, 1 - DETAIL_MUST_ADD, 1)
-        self.spared, self.late = total(effects.spared), total(effects.late) / len(self._line)
+        unusual = options.grace > 0
+        self.saving = total(effects.saving) * (1 - unusual * DETAIL_MUST_ADD)
+        self.spared = total(effects.spared) * (1 - unusual * _GRACE_MUST_SPARE)
+        self.late = total(effects.late) / len(self._line)
         self.one_numbers = np.arange(len(options))[-len(ONE_NUMBERS_MIN) :]
 
     def keeps_time(self, allowed: Bools) -> int:
@@ -153,19 +158,26 @@ class Menus:
         of_connection: Each connection's card.
     """
 
-    def __init__(self, plan: Plan, leads: pd.DataFrame, settings: Settings) -> None:
-        """``leads`` has a row of the rules for each departure, with its hub's ``rank``, whether it
-        is ``timed``, and whether its hub is to have its ``own_card`` even if none is."""
+    def __init__(
+        self, plan: Plan, rules: pa.Table, ranked: Iterable[str], settings: Settings
+    ) -> None:
+        """``ranked`` has the hubs' ids in order."""
+        leads = rules.select([*SERVED_COLUMNS, "slack_s"]).take(plan.lead).to_pandas()
         self._served, departures = Served.of(leads), plan.connections.take(plan.lead)
         profile, slack_min = plan.profile(departures.feeder_checkpoint), leads["slack_s"] / 60
         error, late_after_min = profile.delta2 / profile.per_min, settings["on_time_late_min"]
         effects = limit_effects(*plan.as_chosen, error, slack_min.to_numpy(float), late_after_min)
         capped = _capped(departures.cap_min, self._served.next_bus_min)
 
-        day = pd.factorize(leads["day_type"])[0]
-        special = leads["own_card"] | leads["timed"] | capped
-        has_own = special.groupby([leads["rank"], day]).transform("any")
-        card = leads.groupby([leads["rank"].where(has_own, np.inf), day]).ngroup().to_numpy()
+        def any_is_not(column: str, usual: str) -> Bools:
+            return np.bincount(plan.departure, pc.not_equal(rules[column], usual).to_numpy()) > 0
+
+        # The first hub's card is printed even if nothing is timed, as is one for another operator.
+        rank = pd.Series(pd.Index(list(ranked)).get_indexer(pd.Index(self._served.hub)))
+        timed, day = any_is_not("kind", "meet"), pd.factorize(self._served.day_type)[0]
+        special = (rank == 0) | timed | capped | any_is_not("from_feed", "")
+        has_own = special.groupby([rank, day]).transform("any")
+        card = rank.groupby([rank.where(has_own, np.inf), day]).ngroup().to_numpy()
         in_order = np.argsort(card, kind="stable")
         self._departures = np.split(in_order, np.cumsum(np.bincount(card))[:-1])
         self._place_in_order = np.argsort(in_order)[plan.departure]
@@ -180,7 +192,7 @@ class Menus:
                 capped=capped[rows],
                 effects=effects.take(rows),
                 dates=len(set(departures.date[rows].tolist())),
-                timed=leads["timed"].to_numpy()[rows].any(),
+                timed=bool(timed[rows].any()),
             )
             self._menus.append(Menu(buses, settings))
 

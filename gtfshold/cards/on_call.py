@@ -78,9 +78,6 @@ class OnCall(Policy):
         np.maximum.at(leaves, (meeting.of[feeder], draw), np.minimum(door, limit))
         return leaves
 
-    def kept_to(self, rows: Ints) -> Policy:
-        return OnCall(self.rules.take(rows), self.uses_estimate)
-
     def score(self, scene: Scene, leaves: Floats) -> Floats:
         return scene.meeting.score_whole_riders(scene.riders, leaves)
 

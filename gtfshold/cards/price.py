@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Bools, Columns, Floats, distinct, pack
+from gtfshold.arrays import Columns, Floats, distinct, pack
 from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Departures
@@ -80,32 +80,41 @@ def limit_effects(
 
 
 def _tables(
-    buses: Departures,
-    price: Price,
-    knock_on: Floats,
-    cap: int,
-    error_per_min: float,
-    late_after_min: float,
+    buses: Departures, price: Price, knock_on: Floats, cap: int, error: float, late_after_min: float
 ) -> Floats:
-    """Add up, over the minute in which each party really comes, what each limit does for it."""
+    """Add up, over the minute in which each party really comes, what each limit does for it.
+
+    A wait counts only as far as the bus would otherwise be ``gone``, a chance for each minute.
+    """
     edges = np.arange(cap + _PAST_THE_CAP_MIN + 1.0)
     times, limits = edges[1:] - 0.5, np.arange(cap + 1)
-    coming = _Coming.of(buses, price, edges)
-    gone = coming.gone_otherwise(buses.ready.cdf(times[:, None]).T, times < cap)
-    gain, standing = coming.gain_if_awaited(gone), coming.cost_of_standing(gone)
+    parties, riders = _parties_by_minute(buses, edges)
+    each_gains = spared_each(buses.tau[:, None], times, buses.wait_weight)
+    aboard = buses.onboard + np.bincount(buses.of_feeder, buses.riders)
+    minute_costs = (aboard + price.at(times[:, None])).T
+
+    def gain_if_awaited(gone: Floats) -> Floats:
+        standing = np.cumsum(minute_costs * gone, axis=1) - minute_costs * gone / 2
+        return np.asarray(riders * (each_gains * gone) - parties * standing)
+
+    # It is gone if it is ready, and is not waiting for some later party.
+    ready = buses.ready.cdf(times[:, None]).T
+    awaited = (parties * ((gain_if_awaited(ready) > 0) & (times < cap))).sum(axis=0)
+    gone = ready * np.exp(awaited / 2 - np.cumsum(awaited[:, ::-1], axis=1)[:, ::-1])
+    gain = gain_if_awaited(gone)
+    cost_of_standing = np.pad(np.cumsum(minute_costs * gone, axis=1), ((0, 0), (1, 0)))
     on_time_otherwise = gone[:, [min(int(late_after_min), len(times) - 1)]]
-    begins = _chance_of_beginning(limits, times[:, None], error_per_min)
+    begins = _chance_of_beginning(limits, times[:, None], error)
 
     saving, late, spared = [], [], []
     for grace in GRACES_MIN:
         gives_up = limits + np.minimum(grace, grace_within(np.array(cap)))
         in_time, leaves = times[:, None] < gives_up, np.minimum(times[:, None], gives_up)
-        waits_in_vain = coming.parties @ (begins * ~in_time)
-        saving.append(gain @ (begins * in_time) - waits_in_vain * standing[:, gives_up])
-        late_here = coming.parties @ (begins * (leaves > late_after_min))
-        held_min = coming.parties @ (begins * leaves)
-        late.append(on_time_otherwise * (late_here + knock_on * held_min))
-        spared.append((coming.riders * gone) @ (begins * in_time))
+        waits_in_vain = parties @ (begins * ~in_time)
+        saving.append(gain @ (begins * in_time) - waits_in_vain * cost_of_standing[:, gives_up])
+        late_here = parties @ (begins * (leaves > late_after_min))
+        late.append(on_time_otherwise * (late_here + knock_on * (parties @ (begins * leaves))))
+        spared.append((riders * gone) @ (begins * in_time))
     return np.array([saving, late, spared]).transpose(0, 3, 1, 2, 4)
 
 
@@ -134,49 +143,6 @@ def misses_spared(
     at_bus = np.add.reduceat(still_awaited, buses.first[:-1], axis=1)[:, buses.of_feeder]
     stays = 1 - np.exp(still_awaited - at_bus) * (1 - by_own)
     return np.asarray((comes * buses.ready.cdf(times)[:, buses.of_feeder] * stays).sum(axis=0))
-
-
-@dataclass(frozen=True)
-class _Coming:
-    """The parties that reach each departure's door, minute by minute.
-
-    A wait counts only as far as the bus would otherwise be ``gone``, a chance for each minute.
-
-    Attributes:
-        parties, riders: (party size, departure, minute), on average.
-        spared, cost: (departure, minute): one rider's gain, and the cost of standing.
-    """
-
-    parties: Floats
-    riders: Floats
-    spared: Floats
-    cost: Floats
-
-    @classmethod
-    def of(cls, buses: Departures, price: Price, edges: Floats) -> "_Coming":
-        times = edges[1:] - 0.5
-        aboard = buses.onboard + np.bincount(buses.of_feeder, buses.riders)
-        return cls(
-            *_parties_by_minute(buses, edges),
-            spared=spared_each(buses.tau[:, None], times, buses.wait_weight),
-            cost=(aboard + price.at(times[:, None])).T,
-        )
-
-    def cost_of_standing(self, gone: Floats) -> Floats:
-        """Give (departure, whole minutes): the cost of standing that long."""
-        return np.pad(np.cumsum(self.cost * gone, axis=1), ((0, 0), (1, 0)))
-
-    def gain_if_awaited(self, gone: Floats) -> Floats:
-        """Give the net gain of waiting for the parties that come in the middle of each minute."""
-        standing = self.cost_of_standing(gone)[:, 1:] - self.cost * gone / 2
-        return np.asarray(self.riders * (self.spared * gone) - self.parties * standing)
-
-    def gone_otherwise(self, ready: Floats, within_cap: Bools) -> Floats:
-        """Give the chance that the bus is ready, and is not waiting for some later party."""
-        worth_it = (self.gain_if_awaited(ready) > 0) & within_cap
-        awaited = (self.parties * worth_it).sum(axis=0)
-        still_to_come = np.cumsum(awaited[:, ::-1], axis=1)[:, ::-1] - awaited / 2
-        return np.asarray(ready * np.exp(-still_to_come))
 
 
 def _parties_by_minute(buses: Departures, edges: Floats) -> tuple[Floats, Floats]:

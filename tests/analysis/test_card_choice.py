@@ -1,11 +1,16 @@
 """The bounds on lateness are checked on other days than those that chose the cards."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gtfshold
 from gtfshold.analysis.analysis import source_of
 from gtfshold.analysis.card_choice import miss_under_card
+from gtfshold.cards.choice import _best_card
+from gtfshold.cards.headline import Trial, purposes
+from gtfshold.cards.on_call import one_number
+from gtfshold.cards.rule import CallRules
 from tests.test_real_feeds import PULSES
 from tests.towns import QUILLFORD, TUESDAY, run
 
@@ -70,3 +75,49 @@ def test_the_chance_of_a_miss_under_the_card_agrees_with_simulated_days(call_sha
     chance = miss_under_card(source_of(analysis).stored, np.arange(len(analysis.rules)))
     simulated = analysis.about["dates"][0]["headline"]["cards"]["missed_riders"]
     assert chance @ analysis.rules.transfer_riders == pytest.approx(simulated, rel=0.15)
+
+
+@pytest.mark.parametrize("name", ["amarillo-2024", "madison-2014", "charleston-krt-2023"])
+def test_on_other_days_the_default_is_not_beaten_and_on_time_is_most_punctual(real_folder, name):
+    analysis = gtfshold.load(real_folder(name))
+    stored = source_of(analysis).stored
+    for day in stored.dates:
+        on_time = {card: each["on_time_share"] for card, each in day.headline["choices"].items()}
+        assert on_time["on-time"] == max(on_time.values())
+
+    other_days = Trial.of(stored.plan, stored.tables["rules"], stored.settings.with_options(seed=5))
+    rules = [CallRules.of(each.rules) for each in (analysis, analysis.with_card("on-time"))]
+    rules += [one_number(stored.plan.connections, each).rules for each in (2, 3, 4)]
+    played = [other_days.headlines("", each, {}) for each in rules]
+    for date in played[0]:
+        default, punctual, *numbers = (each[date] for each in played)
+        for rival in (punctual, max(numbers, key=lambda each: each["saving_rider_minutes"])):
+            fewer = 1 - rival["cards"]["missed_riders"] / default["cards"]["missed_riders"]
+            more_punctual = rival["cards"]["on_time_share"] > default["cards"]["on_time_share"]
+            assert not (fewer > 0.01 and more_punctual)
+
+
+def test_the_default_gives_up_a_little_time_to_leave_fewer_behind():
+    def chosen(*cards):
+        columns = ["saving", "missed_riders", "late_departures", "over"]
+        return _best_card(pd.DataFrame(cards, columns=columns), 0.05)
+
+    assert chosen((100, 50, 10, 0), (96, 40, 12, 0), (94, 30, 14, 0), (99, 20, 30, 1)) == 1
+    assert chosen((100, 50, 10, 0), (90, 45, 9, 0)) == 1  # Or the second would win on both counts.
+
+
+def test_the_report_can_say_what_each_card_is_for_and_which_are_the_same():
+    figures = {"on-time": {"missed_riders": 9}, "balanced": {"missed_riders": 7}}
+    lines = purposes({"choices": figures | {"riders": {"missed_riders": 7}}})
+    assert [line.partition(":")[0] for line in lines[:3]] == ["on-time", "balanced", "riders"]
+    assert lines[3:] == ["On this day, balanced and riders are the same card."]
+    assert len(purposes({"choices": figures})) == 2
+
+
+def test_timed_hubs_lead_the_cards_and_chance_meets_share_a_few_rows(real_folder):
+    analysis = gtfshold.load(real_folder("madison-2014"))
+    hubs, timed = analysis.cards.hub, analysis.hubs.query("kind != 'meet'").hub_id
+    own = hubs[hubs.isin(timed)]
+    assert own.index.tolist() == list(range(len(own))) and own.unique().tolist() == timed.tolist()
+    assert len(hubs) - len(own) <= 9
+    assert set(hubs.str.split("; ").explode()) == set(analysis.hubs.hub_id)

@@ -53,9 +53,6 @@ class Watched(OnCall):
     riders: np.ndarray | None = None
     played: list = field(default_factory=list)
 
-    def kept_to(self, rows):
-        return self
-
     def leaves(self, scene):
         if self.riders is not None:
             scene = replace(scene, called=np.tile(self.riders[:, None], scene.riders.shape[1]))
