@@ -4,11 +4,19 @@ GTFSHOLD_TEST_DATA must name the folder of real feeds.
 """
 
 import os
+import resource
 import sys
+import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import gtfshold
+from gtfshold.analysis.analysis import source_of
+from gtfshold.cards.choice import three_cards
+from gtfshold.cards.headline import Trial
+from gtfshold.cards.menu import Menus
+from gtfshold.cards.on_call import ONE_NUMBERS_MIN, one_number
 
 DATA = Path(os.environ.get("GTFSHOLD_TEST_DATA", ""))
 DAYS = 300
@@ -21,7 +29,6 @@ TUNED_ON = {
     "charleston-krt-2023": "20230216",
     "dubuque-2017": "20170912",
 }
-NOT_TUNED_ON = ("amarillo-2024", "lodi-2016", "tampa-hart-2021", "cairns-2014", "zug-2021")
 Policies = dict[str, dict[str, Any]]
 
 
@@ -29,10 +36,9 @@ def row(*cells: object) -> None:
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def analysed(name: str, transfers: float = 4, card: str = "riders") -> gtfshold.Analysis:
-    feed = DATA / f"feeds/{name}.zip"
-    date = TUNED_ON.get(name) or gtfshold.analyze(feed).about["dates"][0]["date"]
-    return gtfshold.analyze(feed, dates=date, onboard=15, transfers=transfers, card=card)
+def analysed(name: str, transfers: float = 4) -> gtfshold.Analysis:
+    options: dict[str, Any] = {"onboard": 15, "transfers": transfers, "card": "riders"}
+    return gtfshold.analyze(DATA / f"feeds/{name}.zip", dates=TUNED_ON[name], **options)
 
 
 def played(analysis: gtfshold.Analysis, hub: str, **options: Any) -> Policies:
@@ -43,61 +49,41 @@ def saving(policies: Policies, name: str) -> float:
     return float(policies[name]["saving_rider_minutes"] / DAYS)
 
 
-def fewer(policies: Policies, name: str, riders: str) -> str:
-    before = policies["none"][riders]
-    return f"{1 - policies[name][riders] / before:.0%}" if before else "none to strand"
-
-
-def hubs() -> None:
-    """At each main hub: rider-minutes saved a day, fewer left behind, points of on time lost."""
-    rivals = "one_number", "eta_3", "recommended"
-    row("Hub", *CARDS, *rivals, "fewer stranded (balanced)")
-    for feed in (*TUNED_ON, *NOT_TUNED_ON):
-        cells = []
-        for card in CARDS:
-            analysis = analysed(feed, card=card)
-            hub = analysis.hubs.iloc[0]
-            found = played(analysis, hub["hub_id"], seed=2)
-            rules = analysis.rules[analysis.rules["hub_id"] == hub["hub_id"]]
-            departures = len(rules.drop_duplicates(["to_trip_id", "departure_time"]))
-            cells.append(figures(found, "call", departures))
-            if card == "balanced":
-                stranded = fewer(found, "call", "stranded_riders")
-        cells.append(figures(found, "one_number", departures))
-        cells += [f"{saving(found, name):,.0f}" for name in rivals[1:]]
-        row(f"{feed}: {hub['hub_name']} ({hub['kind']})", *cells, stranded)
-
-
-def made_late(policies: Policies, name: str) -> float:
-    return float(policies[name]["late_departures"] - policies["none"]["late_departures"])
-
-
-def figures(policies: Policies, name: str, departures: int) -> str:
-    late = made_late(policies, name)
-    left = fewer(policies, name, "missed_riders")
-    return f"{saving(policies, name):,.0f}; {left}; {100 * late / DAYS / departures:.1f}"
-
-
-def bounds() -> None:
-    """The most points of on time that `balanced` loses at any timed hub, on other days."""
-    row("Feed", "Timed hubs", "Points lost")
+def cards() -> None:
+    """Left behind and on time at timed hubs, on simulated days that did not choose the cards."""
+    rules = "No holding", *CARDS, "One number"
+    figures = (f"{rule}: {figure}" for figure in ("left behind", "on time") for rule in rules)
+    row("Feed", "Day", *figures, "balanced: share of the best saving", "most points lost at a hub")
     pvta = DATA / "observed/pvta"
-    cases = {name: (DATA / f"feeds/{name}.zip", {}) for name in (*TUNED_ON, *NOT_TUNED_ON)}
-    cases["springfield"] = pvta / "gtfs.zip", {"observed": pvta / "stop_events.csv.gz"}
-    for name, (feed, options) in cases.items():
-        first = gtfshold.analyze(feed, **options).about["dates"][0]["date"]
-        analysis = gtfshold.analyze(feed, dates=TUNED_ON.get(name, first), **options)
-        hubs = analysis.about["dates"][0]["headline"]["hubs"]
-        found = gtfshold.evaluate(analysis, simulate=DAYS, seed=2, timed_only=True, tracked=False)
-        lost = [
-            (
-                hub["policies"]["call"]["late_departures"]
-                - hub["policies"]["none"]["late_departures"]
-            )
-            / hubs[hub["hub_id"]]["departures"]
-            for hub in found.as_dict()["hubs"]
-        ]
-        row(name, len(lost), f"{100 * max(lost) / DAYS:.1f}")
+    feeds = {path.stem: (path, {}) for path in sorted(DATA.glob("feeds/*.zip"))}
+    feeds["springfield"] = pvta / "gtfs.zip", {"observed": pvta / "stop_events.csv.gz"}
+    for name, (feed, options) in feeds.items():
+        cards_at(name, gtfshold.analyze(feed, **options))
+
+
+def cards_at(name: str, analysis: gtfshold.Analysis) -> None:
+    source = source_of(analysis)
+    stored, plan, table = source.stored, source.stored.plan, source.stored.tables["rules"]
+    if not plan or not (trial := Trial.of(plan, table, stored.settings.with_options(seed=2))):
+        return
+    menus = Menus(plan, table, analysis.hubs["hub_id"], stored.settings)
+    rules = [card.rules for card in three_cards(menus, source.trial, stored.settings).values()]
+    rules += [one_number(plan.connections, each).rules for each in ONE_NUMBERS_MIN]
+    played = [trial.headlines("", each, {}) for each in rules]
+    for date in played[0]:
+        on_time, balanced, riders, *one_numbers = (each[date] for each in played)
+        rival = max(one_numbers, key=lambda each: each["saving_rider_minutes"])
+        tried = on_time, balanced, riders, rival
+        shown = [balanced["before"], *(each["cards"] for each in tried)]
+        hubs = balanced["hubs"].values()
+        lost = max(hub["before"]["on_time_share"] - hub["cards"]["on_time_share"] for hub in hubs)
+        best = max(each["saving_rider_minutes"] for each in tried)
+        row(
+            *(name, stored.dates[date].day_type),
+            *(f"{each['missed_riders']:,.1f}" for each in shown),
+            *(f"{each['on_time_share']:.1%}" for each in shown),
+            *(f"{balanced['saving_rider_minutes'] / best:.0%}", f"{100 * lost:.1f}"),
+        )
 
 
 def wrong_riders() -> None:
@@ -110,6 +96,19 @@ def wrong_riders() -> None:
             right, wrong = played(true, hub), played(true, hub, rules=assumed.rules)
             cells += [saving(wrong, "call") / saving(right, n) for n in ("call", "one_number")]
         row(feed, *(f"{cell:.0%}" for cell in cells))
+
+
+def edits() -> None:
+    """Try a hundred cards on one analysis of Lane, as the app does."""
+    analysis = gtfshold.analyze(DATA / "feeds/lane-2023.zip")
+    rows, seconds, peak_mb = analysis.cards, [], []
+    for number in range(100):
+        start = time.process_time()
+        analysis.with_card(rows.assign(one_rider_min=1 + number / 50))
+        seconds.append(time.process_time() - start)
+        peak_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    row("Processor seconds: first", "median", "Peak MB: after the first", "after all")
+    row(*(f"{each:.2f}" for each in (seconds[0], median(seconds), peak_mb[0], peak_mb[-1])))
 
 
 def replays() -> None:
@@ -131,7 +130,7 @@ def replays() -> None:
 
 
 if __name__ == "__main__":
-    every = {each.__name__: each for each in (hubs, bounds, wrong_riders, replays)}
+    every = {each.__name__: each for each in (cards, wrong_riders, edits, replays)}
     for chosen in sys.argv[1:] or every:
         print(f"{chosen}: {every[chosen].__doc__}")
         every[chosen]()
