@@ -35,28 +35,14 @@ RULES: dict[str, tuple[Kind, str]] = {  # The workbook shows what these mean.
     "k_stops": (WHOLE, "The feeder's stops from its start to the hub"),
     "onboard_riders": (2, "Riders on the bus that holds; from --boardings, with those who change"),
     "transfer_riders": (2, "Riders changing from this feeder to this bus"),
-    "max_hold_s": (
-        WHOLE,
-        "The limit after scheduled departure when nobody can call; 0 means do not hold. "
-        "Yours to edit",
-    ),
-    "hold_within_stops": (
-        WHOLE,
-        "With tracking, hold only if the feeder is this near; at 0, only if it has left its "
-        "last stop and is due within a minute",
-    ),
+    "max_hold_s": (WHOLE, "The longest wait when nobody can call; 0 is none. Yours to edit"),
+    "hold_within_stops": (WHOLE, "Hold only if the feeder is this near; at 0, a minute away"),
     "hold_within_stop_name": (TEXT, "The stop that it must have passed"),
     "miss_prob_no_hold": (3, "The chance of a miss if this bus waits for nobody"),
     "miss_prob_with_hold": (3, "The chance of a miss under this bus's rules"),
-    "break_even_riders": (
-        2,
-        "The fewest changing riders for whom a hold pays; blank if none would do",
-    ),
+    "break_even_riders": (2, "The fewest changing riders for whom a hold pays, if any"),
     "saving_rider_min": (2, "This rule's share of the day's modelled saving"),
-    "slack_s": (
-        WHOLE,
-        "The layover that the holding bus has before its next trip; blank if it has no next trip",
-    ),
+    "slack_s": (WHOLE, "The holding bus's layover before its next trip; blank if it has none"),
     "tracked_hold_s": (WHOLE, "How long to wait for a feeder that has just passed the landmark"),
     "cap_s": (WHOLE, "The longest hold that was allowed"),
     "gap_s": (WHOLE, "Scheduled time from arrival to departure"),
@@ -73,21 +59,14 @@ RULES: dict[str, tuple[Kind, str]] = {  # The workbook shows what these mean.
     "block_source": (TEXT, "Whether the holding bus's block is the feed's, or inferred"),
     "call_1_s": (
         WHOLE,
-        "With 1 rider called in, wait if they are expected at the door this soon after the "
-        "scheduled departure; 0 means do not wait. Yours to edit",
+        "Wait for 1 rider due this soon after departure time. Yours to edit",
     ),
     "call_2_s": (WHOLE, "The same with 2 riders. Yours to edit"),
     "call_3_s": (WHOLE, "The same with 3 or more. Yours to edit"),
-    "call_grace_s": (
-        WHOLE,
-        "How long past that limit to go on waiting, if they prove later. Yours to edit",
-    ),
+    "call_grace_s": (WHOLE, "How much longer to wait if they prove later. Yours to edit"),
     "from_feed": (TEXT, "The other operator whose feed the feeder is in; blank for your own"),
     "approximate_time": (WHOLE, "1 if the feed gives the departure's time only roughly"),
-    "computed_s": (
-        TEXT,
-        "max_hold_s and the call columns as computed, by which your edits are known. Leave it",
-    ),
+    "computed_s": (TEXT, "The holds as computed, by which your edits are known. Leave it"),
 }
 _TOTALS: dict[str, Kind] = {
     **dict.fromkeys(("connections", "holds"), WHOLE),
