@@ -1,16 +1,18 @@
 """The scorecard's figures in words, and the summary that ``gtfshold scorecard`` prints."""
 
 import datetime as dt
-from collections import Counter
 from typing import Any
 
-from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.retiming.proposals import FEWEST_DAYS
 from gtfshold.scorecards.figures import Figures
 from gtfshold.scorecards.outcomes import CAUSES
 from gtfshold.scorecards.verdict import from_to, verdict
 from gtfshold.wording import columns, count, listed, natural, percent, routes_named, wrapped
 
+NO_ADVICE = (
+    "These records show no small change to the timetable that pays, which takes at least "
+    f"{FEWEST_DAYS} like days. gtfshold retime says what stands in the way."
+)
 _MOST_ROWS = 3
 _COUNTS = ("Made", "Missed", "Seen", "Last connections missed", "Left on time")
 _MOST_LINES = 28  # A Windows terminal opens with 30.
@@ -138,14 +140,6 @@ def hub_names(figures: Figures) -> dict[str, str]:
     return {hub["hub_id"]: hub["hub_name"] for hub in figures["hubs"]}
 
 
-def no_advice(figures: Figures) -> str:
-    """Say why there is no timetable advice."""
-    day_types = Counter(DAY_TYPES[dt.date.fromisoformat(day).weekday()] for day in figures["days"])
-    if max(day_types.values(), default=0) < FEWEST_DAYS:
-        return f"Timetable advice needs records of {FEWEST_DAYS} weekdays, Saturdays or Sundays."
-    return "No small change to the timetable would pay; gtfshold retime says what is in the way."
-
-
 def from_the_log(log: Figures) -> list[str]:
     """Say what the dispatchers' board recorded."""
     if not log["riders_called"]:
@@ -183,7 +177,7 @@ def summarise(figures: Figures) -> str:
     advice = figures["advice"]
     bottom = [
         what_would_help(figures),
-        ["Timetable, first on the page:", advice[0]] if advice else [no_advice(figures)],
+        ["Timetable, first on the page:", advice[0]] if advice else [NO_ADVICE],
         not_seen(figures),
     ]
     above, below = ([wrapped(" ".join(each)) for each in part if each] for part in (top, bottom))

@@ -83,14 +83,12 @@ function makeTable(id, name, columns, panelFor = null) {
 
   function cell(each, row) {
     const value = each.value(row), text = value === null ? "" : each.show?.(value) ?? value;
-    let content = each.open ? button({ class: "link", onclick: () => each.open(row) }, text) : text;
-    if (panelFor && each === columns[0]) {
-      content = button({ class: "link", "aria-expanded": false, onclick: (event) => togglePanel(event.target, row) }, text);
-    }
-    return html("td", { class: classOf(each) }, content);
+    const open = panelFor && each === columns[0] ? togglePanel : each.open;
+    const link = open && button({ class: "link", onclick: (event) => open(row, event.target) }, text);
+    return html("td", { class: classOf(each) }, link ?? text);
   }
 
-  function togglePanel(opener, row) {
+  function togglePanel(row, opener) {
     const open = body.querySelector('[aria-expanded="true"]');
     open?.setAttribute("aria-expanded", false);
     body.querySelector(".opened")?.remove();

@@ -1,4 +1,4 @@
-"""CSV that Excel opens correctly, pages that are one file each, and XML: text stays text in all."""
+"""CSV that Excel opens correctly, text for XML, and the ledger of a command's own files."""
 
 import codecs
 import io
@@ -7,17 +7,13 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import IO
 
-import jinja2
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from markupsafe import Markup
 
-from gtfshold.wording import count, listed, long_date
 from gtfshold.writing.safely import check_replaceable, check_writable, recover, sha256, staged
 
 _ROWS_AT_ONCE = 4000
@@ -60,25 +56,6 @@ def _guarded(text: pa.Array) -> pa.Array:
     text = pc.if_else(number, text, pc.replace_substring_regex(text, r"^([=+@-])", r"'\1"))
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
     return pc.if_else(pc.match_substring_regex(text, r'[",;\r\n\t]'), quoted, text)
-
-
-@cache
-def template(path: Path) -> jinja2.Template:
-    """Load a template, which may include those beside it."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(path.parent),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.globals |= {"count": count, "listed": listed, "long_date": long_date}
-    return environment.get_template(path.name)
-
-
-def inlined(folder: Path, *names: str) -> Markup:
-    """Give the text of some of the package's own styles or scripts."""
-    return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
 
 
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
