@@ -10,14 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Ints
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.joining import feeder_ids
 from gtfshold.inputs.tables.values import DAY_S, one_date
 from gtfshold.wording import gtfs_time, listed
 
 Graph: TypeAlias = "nx.MultiDiGraph[str]"
-_DAY_TRIP = ["name", "service_date", "start_time"]
+_OF_TRIP = "trip_id", "route_id", "route_name"
 
 
 def day_graph(stored: Stored, date: str | dt.date | None) -> Graph:
@@ -43,67 +42,42 @@ def trip_graph(stored: Stored, rules: pd.DataFrame) -> Graph:
     graph: Graph = nx.MultiDiGraph(name=stored.feed.name)
     if rules.empty:
         return graph
-    ends = pd.concat([_feeders(stored, rules), _holding_buses(stored, rules)], ignore_index=True)
-    trips = ends.groupby(_DAY_TRIP, as_index=False).first()
-    names = _node_names(trips)
-    trips = trips.assign(label=trips["route_name"] + " " + trips["start_time"].str[:-3])
-    graph.add_nodes_from(zip(names, _attributes(trips.drop(columns="name")), strict=True))
-
-    nodes = np.array(names, dtype=object)[ends.groupby(_DAY_TRIP).ngroup().to_numpy()]
-    feeders, holding = np.split(nodes, 2)
-    edges = _attributes(_with_whole_numbers(rules, stored.tables["rules"].schema))
-    for feeder, bus, edge in zip(feeders, holding, edges, strict=True):
+    ends = pd.concat([_trips(stored, rules, side) for side in ("from", "to")], ignore_index=True)
+    ends["node"] = _node_names(ends)
+    ends["label"] = ends["route_name"] + " " + ends["start_time"].str[:-3]
+    trips = ends.drop(columns="name").groupby("node").first()
+    graph.add_nodes_from(zip(trips.index, _attributes(trips), strict=True))
+    # pandas turns whole numbers into decimals, in a column that has blanks.
+    whole = [each.name for each in stored.tables["rules"].schema if pa.types.is_integer(each.type)]
+    edges = _attributes(rules.astype(dict.fromkeys(whole, "Int64")))
+    for feeder, bus, edge in zip(*np.split(ends["node"].to_numpy(), 2), edges, strict=True):
         graph.add_edge(feeder, bus, edge["rule_id"], **edge)
     return graph
 
 
-def _feeders(stored: Stored, rules: pd.DataFrame) -> pd.DataFrame:
-    """Describe each rule's feeder, which near midnight may belong to another service date."""
-    checkpoint = stored.need_plan().connections.feeder_checkpoint[rules.index]
-    own, analysed = (pd.to_datetime(rules[c]) for c in ("from_service_date", "service_date"))
-    start_s = _start_s(stored, checkpoint) + DAY_S * (analysed - own).dt.days.to_numpy()
-    return _trips(rules, "from", start_s).assign(
-        name=feeder_ids(rules, "from_trip_id"),
-        feed=rules["from_feed"].where(rules["from_feed"] != ""),
-        service_date=rules["from_service_date"],
-        origin=rules["from_origin"],
-    )
+def _trips(stored: Stored, rules: pd.DataFrame, side: str) -> pd.DataFrame:
+    """Describe the trip at one side of each rule. A feeder may belong to another service date."""
+    plan, feeds = stored.need_plan(), side == "from"
+    checkpoint = plan.connections.feeder_checkpoint if feeds else plan.connections.checkpoint
+    every = plan.checkpoints
+    start_s = pd.Series(every.time_s, every.day_trip)[every.starts_trip]
+    date = rules["from_service_date" if feeds else "service_date"]
+    days_before = (pd.to_datetime(rules["service_date"]) - pd.to_datetime(date)).dt.days
+    own_start_s = DAY_S * days_before + start_s[every.day_trip[checkpoint[rules.index]]].to_numpy()
+    trips = pd.DataFrame({key: rules[f"{side}_{key}"] for key in _OF_TRIP})
+    trips = trips.assign(service_date=date, start_time=own_start_s.map(gtfs_time))
+    if not feeds:
+        return trips.assign(name=rules["to_trip_id"], destination=rules["to_destination"])
+    feed, name = rules["from_feed"], feeder_ids(rules, "from_trip_id")
+    return trips.assign(name=name, feed=feed.where(feed != ""), origin=rules["from_origin"])
 
 
-def _holding_buses(stored: Stored, rules: pd.DataFrame) -> pd.DataFrame:
-    start_s = _start_s(stored, stored.need_plan().connections.checkpoint[rules.index])
-    return _trips(rules, "to", start_s).assign(
-        name=rules["to_trip_id"],
-        service_date=rules["service_date"],
-        destination=rules["to_destination"],
-    )
-
-
-def _trips(rules: pd.DataFrame, side: str, start_s: Ints) -> pd.DataFrame:
-    columns = {name: rules[f"{side}_{name}"] for name in ("trip_id", "route_id", "route_name")}
-    return pd.DataFrame(columns).assign(start_time=list(map(gtfs_time, start_s.tolist())))
-
-
-def _start_s(stored: Stored, checkpoint: Ints) -> Ints:
-    """Give when the day trips of some checkpoints start, on the analysed date's clock."""
-    every = stored.need_plan().checkpoints
-    start_s = np.zeros(every.day_trip.max() + 1, dtype=int)
-    start_s[every.day_trip[every.starts_trip]] = every.time_s[every.starts_trip]
-    return start_s[every.day_trip[checkpoint]]
-
-
-def _node_names(trips: pd.DataFrame) -> list[str]:
+def _node_names(ends: pd.DataFrame) -> "pd.Series[str]":
     """Take the trip_id, and add the date or the start where these tell its day trips apart."""
-    several_dates = trips.groupby("name")["service_date"].transform("nunique") > 1
-    repeated = trips.duplicated(["name", "service_date"], keep=False)
-    date = (" on " + trips["service_date"]).where(several_dates, "")
-    start = (" at " + trips["start_time"]).where(repeated, "")
-    return (trips["name"] + date + start).tolist()
-
-
-def _with_whole_numbers(rules: pd.DataFrame, schema: pa.Schema) -> pd.DataFrame:
-    """Undo pandas's turning of whole numbers into decimals, in a column that has blanks."""
-    return rules.astype({f.name: "Int64" for f in schema if pa.types.is_integer(f.type)})
+    several_dates = ends.groupby("name")["service_date"].transform("nunique") > 1
+    repeated = ends.groupby(["name", "service_date"])["start_time"].transform("nunique") > 1
+    date = (" on " + ends["service_date"]).where(several_dates, "")
+    return ends["name"] + date + (" at " + ends["start_time"]).where(repeated, "")
 
 
 def _attributes(table: pd.DataFrame) -> Iterator[dict[str, Any]]:

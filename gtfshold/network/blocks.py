@@ -13,7 +13,6 @@ from gtfshold import geometry
 from gtfshold.arrays import Bools, Ints, best_in_group, first_of_each, group_numbers, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
-from gtfshold.network.day_trips import vehicles as vehicles
 from gtfshold.network.network import Network
 from gtfshold.network.places.hubs import Hubs
 from gtfshold.network.statistics import routes_of_one_bus

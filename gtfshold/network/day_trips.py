@@ -14,6 +14,7 @@ from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.calendar import Calendar
 
 _SPAN_S = 2**24
+_SPELL = ["trip", "start_s", "end_s", "headway_s", "exact"]
 
 
 @dataclass(frozen=True)
@@ -73,27 +74,16 @@ def out_between(
 
 def every_day_trip(timetable: Timetable) -> DayTrips:
     """Give every trip and every repeat of one, whatever the date."""
-    repeats = _repeats(timetable)
-    plain = np.flatnonzero(np.bincount(repeats.trip, minlength=len(timetable.trips)) == 0)
-    zeros = np.zeros_like(plain)
-    return DayTrips.stacked([DayTrips(plain, zeros, zeros, zeros), repeats])
-
-
-def _repeats(timetable: Timetable) -> DayTrips:
-    """Spell out each row of frequencies.txt: a *spell* of one trip at one headway."""
-    spells = timetable.frequencies
-    trip, start_s, end_s, headway_s = (
-        spells[column].to_numpy(dtype=int) for column in ("trip", "start_s", "end_s", "headway_s")
-    )
+    spells = timetable.frequencies  # Each row is a *spell* of one trip at one headway.
+    trip, start_s, end_s, headway_s, exact = spells[_SPELL].to_numpy(dtype=int).T
     buses = np.maximum(np.ceil((end_s - start_s) / headway_s), 1).astype(int)
     spell, repeat = ranges(np.zeros_like(trip), buses)
     first_offset_s = start_s - timetable.departure[timetable.first[trip]]
-    return DayTrips(
-        trip=trip[spell],
-        offset_s=first_offset_s[spell] + repeat * headway_s[spell],
-        day=np.zeros_like(spell),
-        headway_s=np.where(spells["exact"].to_numpy(dtype=bool), 0, headway_s)[spell],
-    )
+    offset_s = first_offset_s[spell] + repeat * headway_s[spell]
+    repeats = DayTrips(trip[spell], offset_s, 0 * spell, np.where(exact, 0, headway_s)[spell])
+    plain = np.flatnonzero(np.bincount(trip, minlength=len(timetable.trips)) == 0)
+    zeros = np.zeros_like(plain)
+    return DayTrips.stacked([DayTrips(plain, zeros, zeros, zeros), repeats])
 
 
 def vehicles(following: Ints) -> Ints:

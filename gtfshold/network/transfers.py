@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Columns, Ints, distinct, group_numbers, join
+from gtfshold.arrays import Bools, Columns, Ints, group_numbers, join
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.places.hubs import stations
 
@@ -53,14 +53,11 @@ class Transfers(Ends):
         """Give the first row that fits each change, or -1."""
         found = np.full(len(changes), len(self))
         stated, wanted = self.codes(), changes.codes()
-        form = (stated >= 0) @ 2 ** np.arange(stated.shape[1])  # Which fields a row fills in.
-        for each in distinct(form) if len(changes) else ():
-            rows = np.flatnonzero(form == each)
-            filled = stated[rows[0]] >= 0
+        for filled in np.unique(stated >= 0, axis=0):  # Each choice of fields that rows fill in.
+            rows = np.flatnonzero(((stated >= 0) == filled).all(axis=1))
             key = group_numbers(*np.concatenate([stated[rows], wanted])[:, filled].T)
-            first = np.full(key.max() + 1, len(self))
-            np.minimum.at(first, key[: len(rows)], rows)
-            found = np.minimum(found, first[key[len(rows) :]])
+            change, row = join(key[: len(rows)], key[len(rows) :])
+            np.minimum.at(found, change, rows[row])
         return np.where(found < len(self), found, -1)
 
 
@@ -78,16 +75,12 @@ def find_transfers(timetable: Timetable, ignore_declared: bool) -> Transfers:
         from_route=np.where(rows.from_trip >= 0, -1, rows.from_route),  # A trip implies it.
         to_route=np.where(rows.to_trip >= 0, -1, rows.to_route),
     )
-    rows = _with_stops_of_stations(rows, stations(timetable))
-    specificity = (rows.codes() >= 0) @ _SPECIFICITY
-    return rows.take(np.lexsort((-rows.type, rows.stations, -specificity)))
-
-
-def _with_stops_of_stations(rows: Transfers, station: Ints) -> Transfers:
-    """Add a copy of each row that names a station for every stop of that station."""
+    # A row that names a station is copied for every stop of that station.
+    station = stations(timetable)
     child = np.flatnonzero(station != np.arange(len(station)))
     for side in ("from_stop", "to_stop"):
         row, stop = join(station[child], getattr(rows, side))
         copies = replace(rows.take(row), stations=rows.stations[row] + 1, **{side: child[stop]})
         rows = Transfers.stacked([rows, copies])
-    return rows
+    specificity = (rows.codes() >= 0) @ _SPECIFICITY
+    return rows.take(np.lexsort((-rows.type, rows.stations, -specificity)))

@@ -1,15 +1,15 @@
 """What riders call each route. :func:`wording.routes_named` puts these names into sentences."""
 
 import re
-from collections import Counter
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, distinct, first_of_each, pack, ranges
+from gtfshold.arrays import distinct, ranges
 from gtfshold.inputs.feed.timetable import Timetable
 
 _SHORT = 12  # The characters that GTFS allows a short name.
@@ -29,10 +29,9 @@ def with_riders_names(timetable: Timetable) -> Timetable:
     """Cut each route's name down to its number, and tell apart routes that would be confused."""
     routes = timetable.routes
     routes = routes.assign(name=routes["given_name"].map(_shortened))
-    if routes["name"].duplicated().any():
-        confused = routes.take(_meeting_and_parting(timetable, routes["name"]))
-        for _, namesakes in confused.groupby("name"):
-            routes.loc[namesakes.index, "name"] = _told_apart(namesakes)
+    for _, namesakes in routes[routes["name"].duplicated(keep=False)].groupby("name"):
+        if confused := _meeting_and_parting(timetable, namesakes.index.tolist()):
+            routes.loc[confused, "name"] = _told_apart(routes.loc[confused])
     return replace(timetable, routes=routes)
 
 
@@ -52,33 +51,27 @@ def _shortened(name: str) -> str:
     return next((found[1].strip() for form in forms if (found := re.match(form, name))), name)
 
 
-def _meeting_and_parting(timetable: Timetable, names: "pd.Series[str]") -> list[int]:
+def _meeting_and_parting(timetable: Timetable, namesakes: list[int]) -> list[int]:
     """Find the routes that meet another of their name, and for the most part go elsewhere.
 
     Many feeds give each direction or time of day of one route an id of its own. Those share most
     of their stops, and routes in two towns share none, so neither needs another name.
     """
-    route, stop = _stops_served(timetable, names.duplicated(keep=False).to_numpy())
-    where = geometry.positions(*timetable.stops[["lat", "lon"]].to_numpy()[stop].T)
-    placed = ~np.isnan(where[:, 0])
-    route = route[placed]
-    apart_by_name = 2 * _SAME_PLACE_M * pd.factorize(names)[0][route]  # So only namesakes are near.
-    tree = KDTree(np.column_stack([where[placed], apart_by_name]))
-    near = tree.sparse_distance_matrix(tree, _SAME_PLACE_M, output_type="ndarray")
-    at, other = np.divmod(distinct(pack(near["i"], route[near["j"]], len(names))), len(names))
-    shared = Counter(zip(route[at].tolist(), other.tolist(), strict=True))
-    along = {(one, other) for (one, other), n in shared.items() if 2 * n > shared[one, one]}
-    return sorted({one for one, other in shared if along.isdisjoint([(one, other), (other, one)])})
+    first, places, trees = timetable.first, timetable.stops[["lat", "lon"]].to_numpy(), {}
+    for route in namesakes:
+        trips = np.flatnonzero(timetable.trips["route"] == route)
+        stops = distinct(timetable.stop[ranges(first[trips], first[trips + 1] - first[trips])[1]])
+        where = geometry.positions(*places[stops].T)
+        trees[route] = KDTree(where[~np.isnan(where[:, 0])])
 
+    def share_near(one: KDTree, other: KDTree) -> float:
+        return sum(map(bool, one.query_ball_tree(other, _SAME_PLACE_M))) / max(one.n, 1)
 
-def _stops_served(timetable: Timetable, wanted: Bools) -> tuple[Ints, Ints]:
-    """Pair some routes with their stops. Trips of one route, length and ends count as one."""
-    route, first, stop = timetable.trips["route"].to_numpy(), timetable.first, timetable.stop
-    size = np.diff(first)
-    unlike = first_of_each(route, size, stop[first[:-1]], stop[first[1:] - 1])
-    trips = np.flatnonzero(wanted[route] & unlike)
-    trip, row = ranges(first[trips], size[trips])
-    return np.divmod(distinct(pack(route[trips[trip]], stop[row], 2**31)), 2**31)
+    confused = set()
+    for (one, tree), (other, other_tree) in combinations(trees.items(), 2):
+        if 0 < max(share_near(tree, other_tree), share_near(other_tree, tree)) <= 1 / 2:
+            confused |= {one, other}
+    return sorted(confused)
 
 
 def _told_apart(routes: pd.DataFrame) -> "pd.Series[str]":

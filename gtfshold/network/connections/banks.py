@@ -8,11 +8,9 @@ is two waves that have run into each other, and loses its weakest edge.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 import numpy as np
-from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Ints, best_in_group, opens_group, pack
 from gtfshold.wording import listed
@@ -84,22 +82,15 @@ def recurring(group: Ints, time_s: Ints) -> tuple[list[str], Bools]:
     minute = time_s // 60 % 60
     banks = np.zeros((group.max() + 1, 60), dtype=np.int32)
     np.add.at(banks, (group, minute), 1)
-    peaks = _peaks(banks)
-    follows = np.any(_nearby(peaks), axis=0)[group, minute]
-    return [at_minutes(np.flatnonzero(its).tolist()) for its in peaks], follows
-
-
-def _peaks(banks: Ints) -> Bools:
-    """Mark the minutes that are busier than those near them, and not far behind the busiest."""
+    # A peak is busier than the minutes near it, and not far behind the busiest.
+    near = (np.arange(60)[:, None] + np.arange(-_NEAR_MIN, _NEAR_MIN + 1)) % 60
     earlier_wins_ties = banks * 64 - np.arange(60, dtype=np.int32)
-    highest = earlier_wins_ties == np.max(_nearby(earlier_wins_ties), axis=0)
-    around = np.sum(_nearby(banks), axis=0)
+    highest = earlier_wins_ties == earlier_wins_ties[:, near].max(axis=2)
+    around = banks[:, near].sum(axis=2)
     enough = np.maximum(around.max(axis=1, keepdims=True) / 4, _LEAST_BANKS)
-    return np.asarray(highest & (banks > 1) & (around >= enough))
-
-
-def _nearby(by_minute: NDArray[Any]) -> list[NDArray[Any]]:
-    return [np.roll(by_minute, shift, axis=1) for shift in range(-_NEAR_MIN, _NEAR_MIN + 1)]
+    peaks = highest & (banks > 1) & (around >= enough)
+    follows = peaks[group[:, None], near[minute]].any(axis=1)
+    return [at_minutes(np.flatnonzero(its).tolist()) for its in peaks], follows
 
 
 def at_minutes(minutes: list[int]) -> str:

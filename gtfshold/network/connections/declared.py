@@ -2,16 +2,7 @@
 
 import numpy as np
 
-from gtfshold.arrays import (
-    Bools,
-    Ints,
-    best_in_group,
-    first_of_each,
-    group_numbers,
-    join,
-    matches,
-    pack,
-)
+from gtfshold.arrays import Bools, Ints, best_in_group, first_of_each, group_numbers, join, pack
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP
 from gtfshold.network.buses import Buses
 from gtfshold.network.connections.candidates import (
@@ -187,7 +178,7 @@ def _passing_times(
     stop_of_place = timetable.stop[patterns.row]
 
     transfer, day_trip = join(day_trips.trip, trip)
-    which, place = matches(patterns.pattern, patterns.of_trip[trip[transfer]])
+    which, place = join(patterns.pattern, patterns.of_trip[trip[transfer]])
     transfer, day_trip = transfer[which], day_trip[which]
     row = timetable.first[trip[transfer]] + position[place]
     time_s = times[row] + day_trips.offset_s[day_trip]

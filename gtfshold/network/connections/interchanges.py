@@ -5,17 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from gtfshold.arrays import (
-    Bools,
-    Columns,
-    Ints,
-    best_in_group,
-    distinct,
-    join,
-    opens_group,
-    pack,
-    ranges,
-)
+from gtfshold.arrays import Bools, Columns, Ints, best_in_group, join, opens_group, pack, ranges
 from gtfshold.network.places.hub_stops import HubStops
 from gtfshold.network.places.hubs import Hubs
 from gtfshold.network.places.patterns import PatternTable, cells, table
@@ -56,28 +46,20 @@ class InterchangeFinder:
         self._boarding = np.flatnonzero(live & holding[pattern] & hub_stops.boards)
         self._hub_stops, self._hubs = hub_stops, hubs
         self._near = _hubs_near_patterns(hub_stops, hubs)
-        pairs = hub_stops.pairs_at_hubs(alighting, self._boarding)
-        self.at_hubs = _joined([self._worth_changing(*batch) for batch in pairs])
+        self.at_hubs = self._worth_changing(alighting, hub_stops.hub[alighting])
 
     def with_rides_in(self, last_hub_stop: Ints, hub: Ints) -> Interchanges:
         """Add those from the ends of patterns whose buses drive on in to a hub."""
-        if not len(hub):
-            return self.at_hubs
-        last_hub_stop, hub = np.divmod(distinct(pack(last_hub_stop, hub, 2**31)), 2**31)
-        ride, boarding = join(self._hub_stops.hub[self._boarding], hub)
-        more = self._worth_changing(last_hub_stop[ride], self._boarding[boarding])
-        return _joined([self.at_hubs, more])
+        more = self._worth_changing(*np.unique([last_hub_stop, hub], axis=1))
+        more = replace(more, corridor=more.corridor + self.at_hubs.corridor.max(initial=0))
+        return Interchanges.stacked([self.at_hubs, more])
 
-    def _worth_changing(self, arriving: Ints, departing: Ints) -> Interchanges:
-        useful = _leading_somewhere_new(self._hub_stops, self._near, arriving, departing)
-        return _likeliest_of_corridors(self._hub_stops, self._hubs, useful)
-
-
-def _joined(batches: list[Interchanges]) -> Interchanges:
-    """Stack batches, keeping their corridors apart."""
-    before = np.cumsum([0, *(batch.corridor.max(initial=0) for batch in batches[:-1])])
-    renumbered = zip(batches, before, strict=True)
-    return Interchanges.stacked([replace(b, corridor=b.corridor + n) for b, n in renumbered])
+    def _worth_changing(self, arriving: Ints, hub: Ints) -> Interchanges:
+        """Go through the changes from some hub stops, whose riders get off at some hubs."""
+        hub_stops = self._hub_stops
+        one, other = join(hub_stops.hub[self._boarding], hub)
+        useful = _leading_somewhere_new(hub_stops, self._near, arriving[one], self._boarding[other])
+        return _likeliest_of_corridors(hub_stops, self._hubs, useful)
 
 
 def _hubs_near_patterns(hub_stops: HubStops, hubs: Hubs) -> PatternTable:

@@ -1,6 +1,7 @@
 """Why some routes that leave a timed hub have no rules there."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -60,24 +61,17 @@ def find_left_off(
     )
     holding = connections.drop_duplicates(["to_day_trip", "to_row"])
     ruled = holding.groupby(["hub", pd.Index(names[holding["to_route"]])]).size().to_dict()
-    found = (
-        _why(its, ruled.get(key, 0))
-        for key, its in departures.groupby(["hub", "route"], sort=False)
-        if len(its) > 2 * ruled.get(key, 0)
-    )
-    return sorted(filter(None, found), key=lambda each: (each.hub, natural(each.route)))
-
-
-def _why(departures: pd.DataFrame, with_rules: int) -> LeftOff | None:
-    """Judge one route's departures from one hub, of which under half have rules."""
-    hub, route = int(departures["hub"].iloc[0]), str(departures["route"].iloc[0])
-    frequent = departures[departures["frequent"]]
-    if 2 * len(frequent) > len(departures):
-        comes_next = frequent["next_route"].value_counts(normalize=True)
-        others = [str(name) for name in comes_next.index[comes_next >= _OFTEN] if name != route]
-        every_min = max(round(frequent["wait_s"].median() / 60), 1)
-        return LeftOff(hub, route, "frequent", every_min, tuple(sorted(others, key=natural)))
-    if with_rules:
-        return None
-    why = next((why for why in ("excluded", "no_times") if departures[why].all()), "no_feeder")
-    return LeftOff(hub, route, why)
+    found = []
+    for (hub, route), its in departures.groupby(["hub", "route"]):
+        if 2 * (with_rules := ruled.get((hub, route), 0)) >= len(its):
+            continue
+        left_off = partial(LeftOff, int(its["hub"].iloc[0]), str(route))
+        if 2 * len(frequent := its[its["frequent"]]) > len(its):
+            comes_next = frequent["next_route"].value_counts(normalize=True)
+            others = [str(name) for name in comes_next.index[comes_next >= _OFTEN] if name != route]
+            every_min = max(round(frequent["wait_s"].median() / 60), 1)
+            found.append(left_off("frequent", every_min, tuple(sorted(others, key=natural))))
+        elif not with_rules:
+            whys = [why for why in ("excluded", "no_times") if its[why].all()]
+            found.append(left_off(whys[0] if whys else "no_feeder"))
+    return sorted(found, key=lambda each: (each.hub, natural(each.route)))

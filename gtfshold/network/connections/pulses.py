@@ -7,8 +7,10 @@ hour, so one table of score by *turn* for each pair of routes serves every shift
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from gtfshold import geometry
 from gtfshold.arrays import (
@@ -38,6 +40,7 @@ PAIR_LENIENCE = 5  # Two routes align by chance once in 30, so can never reach t
 _FIRST_SHIFTS = 40  # Enough to dismiss most hubs,
 _HOPELESS = 8  # which this many of them beat.
 _ROUTES = 2**20  # More than any feed has, for packing a hub and two routes into one key.
+_KEYS = (_ROUTES,) * 3
 _TURNED_LAG_MIN = (np.arange(HOUR_MIN)[:, None] + np.arange(HOUR_MIN)) % HOUR_MIN  # Lag by turn.
 _APART_MIN = np.minimum(_TURNED_LAG_MIN, HOUR_MIN - _TURNED_LAG_MIN)
 _WORTH_OF_LEAVING_TOGETHER = np.maximum(1 - _APART_MIN / 3, 0)  # Nothing, three minutes apart.
@@ -95,11 +98,15 @@ class HubTiming(Columns):
 
 def judge_timing(arrivals: Lags, departures: Leaving, hubs: int, settings: Settings) -> HubTiming:
     """Score each hub's real timetable against the shifted ones."""
-    connecting = _Scores.of(arrivals, _worth_of_connecting(settings["max_gap_min"]))
-    together = _Scores.of(_lags_between(departures), _WORTH_OF_LEAVING_TOGETHER)
-    scores = connecting.plus(together)
-    seats, routes_at_hub = _seats(scores, hubs)
-    chance = _share_as_good(scores, seats, hubs, settings["seed"])
+    connecting = _scores(arrivals, _worth_of_connecting(settings["max_gap_min"]))
+    together = _scores(_lags_between(departures), _WORTH_OF_LEAVING_TOGETHER)
+    scores = connecting.add(together, fill_value=0).sort_index()
+    # A route's shifts depend only on its place among the hub's, and so not on the wider feed.
+    hub, *routes = np.unravel_index(scores.index.to_numpy(dtype=int), _KEYS)
+    hub_and_route, which = np.unique(pack(hub, np.array(routes), _ROUTES), return_inverse=True)
+    seats = place_in_group(hub_and_route // _ROUTES)[which.reshape(2, -1)]
+    routes_at_hub = np.bincount(hub_and_route // _ROUTES, minlength=hubs)
+    chance = _share_as_good(hub, seats, scores.to_numpy(dtype=np.int32), hubs, settings["seed"])
     buses_wait = np.bincount(departures.hub, np.where(departures.waits, 2, -1), hubs) > 0
     lenience = np.where(routes_at_hub == 2, PAIR_LENIENCE, 1)
     needed = settings["pulse_significance"] * np.where(buses_wait, lenience, 1 / STREET_STRICTNESS)
@@ -123,74 +130,36 @@ def _lags_between(departures: Leaving) -> Lags:
     return Lags(hub[one], route[one], route[other], key[other] - key[one])
 
 
-@dataclass(frozen=True)
-class _Scores(Columns):
-    """A row for each hub and pair of routes, packed in a sorted ``key``; a column for each turn."""
+def _scores(lags: Lags, worth: Floats) -> pd.DataFrame:
+    """Give a row for each hub and pair of routes, under one key, and a column for each turn.
 
-    key: Ints
-    by_turn: Ints
-
-    @property
-    def hub(self) -> Ints:
-        return self.key // _ROUTES**2
-
-    @classmethod
-    def of(cls, lags: Lags, worth: Floats) -> "_Scores":
-        """Score in units of the hub's spread under chance, so that two kinds of score can add."""
-        two_routes = lags.from_route != lags.to_route
-        key = pack(pack(lags.hub, lags.from_route, _ROUTES), lags.to_route, _ROUTES)[two_routes]
-        keys = distinct(key)
-        cell = np.searchsorted(keys, key) * HOUR_MIN + lags.lag_min[two_routes] % HOUR_MIN
-        by_lag = np.bincount(cell, minlength=len(keys) * HOUR_MIN).reshape(-1, HOUR_MIN)
-        score = by_lag @ np.round(1000 * worth)  # Whole numbers add up exactly, so ties are ties.
-        hub = keys // _ROUTES**2
-        spread = np.sqrt(np.bincount(hub, score.var(axis=1)))[hub]
-        score -= score.min(axis=1, keepdims=True)
-        return cls(keys, np.round(10_000 * score / np.maximum(spread, 1)[:, None]).astype(np.int32))
-
-    def plus(self, other: "_Scores") -> "_Scores":
-        keys = distinct(self.key, other.key)
-        by_turn = np.zeros((len(keys), HOUR_MIN), dtype=np.int32)
-        for scores in (self, other):
-            by_turn[np.searchsorted(keys, scores.key)] += scores.by_turn
-        return _Scores(keys, by_turn)
-
-
-def _seats(scores: _Scores, hubs: int) -> tuple[Ints, Ints]:
-    """Give the places of each row's two routes among their hub's, and each hub's number of routes.
-
-    A route's shifts depend only on that place, and so not on the wider feed.
+    The unit is the hub's spread under chance, so that two kinds of score can add.
     """
-    both = [scores.key // _ROUTES, pack(scores.hub, scores.key % _ROUTES, _ROUTES)]
-    hub_and_route, which = np.unique(both, return_inverse=True)
-    hub = hub_and_route // _ROUTES
-    return place_in_group(hub)[which.reshape(2, -1)], np.bincount(hub, minlength=hubs)
+    lags = lags.take(lags.from_route != lags.to_route)
+    key = np.ravel_multi_index((lags.hub, lags.from_route, lags.to_route), _KEYS)
+    row, keys = pd.factorize(key, sort=True)
+    by_lag = np.bincount(row * HOUR_MIN + lags.lag_min % HOUR_MIN, minlength=len(keys) * HOUR_MIN)
+    score = by_lag.reshape(-1, HOUR_MIN) @ np.round(1000 * worth)  # Whole, so that ties are ties.
+    hub = keys // _ROUTES**2
+    spread = np.sqrt(np.bincount(hub, score.var(axis=1)))[hub]
+    score -= score.min(axis=1, keepdims=True)
+    return pd.DataFrame(np.round(10_000 * score / np.maximum(spread, 1)[:, None]), keys, dtype="f4")
 
 
-def _share_as_good(scores: _Scores, seats: Ints, hubs: int, seed: int) -> Floats:
+def _share_as_good(hub: Ints, seats: Ints, by_turn: Ints, hubs: int, seed: int) -> Floats:
     """Try a few shifts at every hub, and then all of them where there is still hope."""
-    chance, hub = np.ones(hubs), scores.hub
-    size = (seats.max(initial=0) + 1, SHIFTS)
+    chance, size = np.ones(hubs), (seats.max(initial=0) + 1, SHIFTS)
     shifts = np.random.default_rng(seed).integers(HOUR_MIN, size=size).astype(np.int8)
-    rows = np.arange(len(scores))
-    for tried in (_FIRST_SHIFTS, SHIFTS):
-        if not len(rows):
-            break
-        opens = np.flatnonzero(opens_group(hub[rows]))
-        batches = np.array_split(shifts[:, :tried], tried // _FIRST_SHIFTS, axis=1)
-        places, by_turn = seats[:, rows], np.tile(scores.by_turn[rows], 2)
-        as_good = np.sum([_count_as_good(places, by_turn, opens, each) for each in batches], axis=0)
-        chance[hub[rows[opens]]] = (1 + as_good) / (1 + tried)
-        rows = rows[np.repeat(as_good < _HOPELESS, np.diff(opens, append=len(rows)))]
+    starts = np.flatnonzero(opens_group(hub))
+    for start, end in pairwise([*starts, len(hub)]):
+        pairs = np.arange(start, end)[:, None]
+        for tried in (_FIRST_SHIFTS, SHIFTS):
+            turn = shifts[seats[1, start:end], :tried] - shifts[seats[0, start:end], :tried]
+            as_good = (by_turn[pairs, turn].sum(axis=0) >= by_turn[start:end, 0].sum()).sum()
+            chance[hub[start]] = (1 + as_good) / (1 + tried)
+            if as_good >= _HOPELESS:
+                break
     return chance
-
-
-def _count_as_good(seats: Ints, by_turn: Ints, opens: Ints, shifts: Ints) -> Ints:
-    """Count the shifts that score as well as each hub. ``by_turn`` goes round the hour twice."""
-    unturned = 2 * HOUR_MIN * np.arange(len(by_turn)) + HOUR_MIN
-    turned = unturned + (shifts[seats[1]] - shifts[seats[0]]).T
-    scores = np.add.reduceat(by_turn.take(turned), opens, axis=1)
-    return np.asarray((scores >= np.add.reduceat(by_turn[:, 0], opens)).sum(axis=0))
 
 
 def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple[Bools, Bools]:

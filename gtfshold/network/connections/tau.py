@@ -21,7 +21,6 @@ from gtfshold.arrays import (
     Ints,
     best_in_group,
     distinct,
-    first_of_each,
     join,
     pack,
     ranges,
@@ -107,23 +106,19 @@ class Destinations:
         return soonest // 2**31, soonest % 2**31
 
     def _alternatives(self, hub_stop: Ints) -> Ints:
-        """Pair some sorted hub stops with themselves, and with those whose buses will do too."""
-        hub_stops, batches = self._hub_stops, [np.array([hub_stop, hub_stop])]
-        for pairs in map(np.array, hub_stops.pairs_at_hubs(hub_stop, self._boarding)):
-            pairs = pairs[:, self._might_do(*pairs)]
-            batches.append(pairs[:, self._will_do(self._last_passed, *pairs)])
-        return np.hstack(batches)
+        """Pair some hub stops with themselves, and with those whose buses will do too."""
+        hub, pattern = self._hub_stops.hub, self._hub_stops.pattern
+        one, other = join(hub[self._boarding], hub[hub_stop])
+        missed, instead = pairs = np.array([hub_stop[one], self._boarding[other]])
+        # A cheap sieve first: the two patterns must share enough hubs, in whatever order.
+        shared = cells(self._at_shared_hubs, pattern[missed], pattern[instead])
+        enough = shared > self._needed(*self._hub_stops.ahead(missed))
+        pairs = pairs[:, enough & (missed != instead)]
+        return np.hstack([[hub_stop, hub_stop], pairs[:, self._will_do(self._last_passed, *pairs)]])
 
     def _needed(self, start: Ints, end: Ints) -> Ints:
         onward = self._alighting_before[end] - self._alighting_before[start]
         return np.asarray(SAME_STOPS_SHARE * onward, dtype=int)
-
-    def _might_do(self, missed: Ints, instead: Ints) -> Bools:
-        """Sift cheaply: the two patterns must share enough hubs, in whatever order."""
-        pattern = self._hub_stops.pattern
-        shared = cells(self._at_shared_hubs, pattern[missed], pattern[instead])
-        enough = shared > self._needed(*self._hub_stops.ahead(missed))
-        return np.asarray(enough & (missed != instead))
 
     def _end_of_way_out(self, missed: Ints) -> Ints:
         """Give where the onward hub stops end; on a loop back to the hub, their first half.
@@ -163,7 +158,8 @@ def _passed(network: Network, hub_stop: Ints) -> tuple[Ints, Ints]:
     hops = np.flatnonzero(long & lists_few[pattern])
 
     line = routes["name"].factorize()[0][route]
-    served = np.flatnonzero(first_of_each(line, hub) & ~np.isnan(end[:, 0]))
+    served = best_in_group(pack(line, hub, len(where)))
+    served = served[~np.isnan(end[served, 0])]
     apart_by_line = 4 * geometry.EARTH_RADIUS_M * line  # So that only a route's own hubs are near.
     tree = KDTree(np.column_stack([end, apart_by_line])[served])
     middle = np.column_stack([(start + end) / 2, apart_by_line])

@@ -14,8 +14,8 @@ from gtfshold.arrays import (
     Ints,
     best_in_group,
     distinct,
+    group_numbers,
     matches,
-    opens_group,
     pack,
 )
 from gtfshold.network.buses import Buses
@@ -153,7 +153,9 @@ def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Cand
     kept = np.flatnonzero(two_buses & can_be_made(changes) & (changes.type != TIMED))
     riders = pack(pairs.interchange, pairs.arrival, 2**31)  # They take each pattern's first bus.
     kept = kept[best_in_group(riders[kept], pairs.lag_min[kept])]
-    kept = kept[_once_along_corridors(encounters, pairs.take(kept), changes.day_trip_pair[kept])]
+    at = encounters.interchanges.take(pairs.interchange[kept])
+    # Two buses that share a street connect only at the likeliest place.
+    kept = kept[best_in_group(group_numbers(at.corridor, changes.day_trip_pair[kept]), at.rank)]
     pairs = pairs.take(kept)
     waits, at = buses.network.hub_stops.waits, encounters.interchanges.take(pairs.interchange)
     to_same_departure = np.bincount(pairs.departure)[pairs.departure]
@@ -186,13 +188,6 @@ def can_be_made(changes: Changes) -> Bools:
     exact = (changes.type == NEEDS_TIME) & (changes.walk_source == FROM_FEED)
     in_time: Bools = changes.walk_s <= np.maximum(changes.gap_s, 0) + HURRY_S * ~exact
     return (changes.type < FORBIDDEN) & in_time
-
-
-def _once_along_corridors(encounters: Encounters, pairs: Meetings, day_trip_pair: Ints) -> Ints:
-    """Two buses that share a street connect only at the likeliest place."""
-    at = encounters.interchanges.take(pairs.interchange)
-    order = np.lexsort((at.rank, day_trip_pair, at.corridor))
-    return order[opens_group(at.corridor[order], day_trip_pair[order])]
 
 
 def allowing_for_walks(encounters: Encounters) -> Encounters:

@@ -1,19 +1,17 @@
 """A pattern's stops at hubs, where riders get off and a bus would hold; and mid-trip layovers."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools, Ints, best_in_group, distinct, find, matches, opens_group
+from gtfshold.arrays import Bools, Ints, best_in_group, distinct, find, opens_group
 from gtfshold.inputs.feed.timetable import APPROXIMATE, ESTIMATED, NO_DROP_OFF, NO_PICKUP, Timetable
 from gtfshold.inputs.settings import Settings
 from gtfshold.network.places.hubs import Hubs, stations, stop_codes
 from gtfshold.network.places.patterns import Patterns
 
 NO_TIMEPOINT = ESTIMATED | APPROXIMATE
-_PAIRS_AT_ONCE = 60_000
 LAYOVER_S = 120  # A bus that stands this long is waiting, not just serving the stop.
 _CROSSING_S = 60  # To drive from one stop of a hub to the next.
 
@@ -52,16 +50,6 @@ class HubStops:
     def ahead(self, hub_stop: Ints) -> tuple[Ints, Ints]:
         """Give the range of those that come after it."""
         return hub_stop + 1, self.first[self.pattern[hub_stop] + 1]
-
-    def pairs_at_hubs(self, left: Ints, right: Ints) -> Iterator[tuple[Ints, Ints]]:
-        """Pair sorted hub stops with others at their hub, in batches that never split a pattern."""
-        right = right[np.argsort(self.hub[right], kind="stable")]
-        partners = np.bincount(self.hub[right], minlength=self.hub.max() + 1)[self.hub[left]]
-        opens = np.flatnonzero(opens_group(self.pattern[left]))
-        batch = (np.cumsum(partners) - partners)[opens] // _PAIRS_AT_ONCE
-        for some in np.split(left, opens[opens_group(batch)][1:]):
-            one, other = matches(self.hub[right], self.hub[some])
-            yield some[one], right[other]
 
 
 def find_hub_stops(
@@ -141,7 +129,9 @@ def find_layovers(timetable: Timetable, hub_of_stop: Ints) -> Layovers:
     """Find long waits at one stop, and between two stops of one hub."""
     arrival, departure, first = timetable.arrival, timetable.departure, timetable.first
     after_standing = np.flatnonzero(departure - arrival >= LAYOVER_S)
-    after_crossing = _slow_crossings(timetable, hub_of_stop)
+    after_slow_hop = np.flatnonzero(arrival[1:] - departure[:-1] > LAYOVER_S) + 1
+    from_hub, to_hub = hub_of_stop[timetable.stop[[after_slow_hop - 1, after_slow_hop]]]
+    after_crossing = after_slow_hop[from_hub == to_hub]
     row = distinct(after_standing, after_crossing)
     row = row[(find(first, row) < 0) & (find(first, row + 1) < 0)]  # Not at a trip's ends.
     crosses = np.isin(row, after_crossing)
@@ -152,12 +142,3 @@ def find_layovers(timetable: Timetable, hub_of_stop: Ints) -> Layovers:
         leg_starts=distinct(first[:-1], row),
         leg_ends=np.sort(np.append(row - crosses, first[1:] - 1)),
     )
-
-
-def _slow_crossings(timetable: Timetable, hub_of_stop: Ints) -> Ints:
-    """Find the stop times that come long after the trip's stop before, at the same hub."""
-    slow = timetable.arrival[1:] - timetable.departure[:-1] > LAYOVER_S
-    slow[timetable.first[1:-1] - 1] = False
-    row = np.flatnonzero(slow) + 1
-    same_hub: Bools = hub_of_stop[timetable.stop[row - 1]] == hub_of_stop[timetable.stop[row]]
-    return row[same_hub]

@@ -1,10 +1,10 @@
 """Trips grouped by the stops they make, so that geography is worked out once for each group."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from gtfshold.arrays import Ints, ranges
@@ -39,8 +39,13 @@ class Patterns:
 
 def find_patterns(timetable: Timetable) -> Patterns:
     """Group trips by route, stops, and where riders may board and alight."""
-    _, earliest, group = np.unique(_fingerprints(timetable), return_index=True, return_inverse=True)
-    of_trip = np.argsort(np.argsort(earliest))[group]  # Numbered in the order of their first trips.
+    calls = timetable.stop * 4 + (timetable.flags & (NO_PICKUP | NO_DROP_OFF))
+    of_trips = zip(
+        timetable.trips["route"].tolist(), pairwise(timetable.first.tolist()), strict=True
+    )
+    keys = ((route, calls[start:end].tobytes()) for route, (start, end) in of_trips)
+    numbers: dict[tuple[int, bytes], int] = {}
+    of_trip = np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=int)
     trips = np.bincount(of_trip)
     by_time = np.lexsort((timetable.departure[timetable.first[:-1]], of_trip))
     middle_trip = by_time[np.cumsum(trips) - trips + trips // 2]
@@ -48,19 +53,6 @@ def find_patterns(timetable: Timetable) -> Patterns:
     pattern, row = ranges(timetable.first[middle_trip], stops)
     route = timetable.trips["route"].to_numpy()[middle_trip]
     return Patterns(of_trip, route, trips, np.concatenate([[0], np.cumsum(stops)]), pattern, row)
-
-
-def _fingerprints(timetable: Timetable) -> NDArray[np.uint64]:
-    """Hash each trip's route and stops to 64 bits."""
-    first, size = timetable.first, np.diff(timetable.first)
-    route = timetable.trips["route"].to_numpy()
-    random = np.random.default_rng(0)
-    of_stop = random.integers(2**63, size=4 * len(timetable.stops), dtype=np.uint64)
-    of_place = random.integers(2**63, size=size.max(initial=0), dtype=np.uint64) * 2 + 1
-    of_route = random.integers(2**63, size=len(timetable.routes), dtype=np.uint64)
-    terms = of_stop[timetable.stop * 4 + (timetable.flags & (NO_PICKUP | NO_DROP_OFF))]
-    terms *= of_place[np.arange(len(terms)) - np.repeat(first[:-1], size)]
-    return np.asarray(of_route[route] + np.add.reduceat(terms, first[:-1]))
 
 
 def table(
