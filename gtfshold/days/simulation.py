@@ -31,14 +31,22 @@ class Played:
 
     Attributes:
         extra: (checkpoint, day): how much later than its road alone each bus left.
-        meeting, leaves: Every departure with its feeders, and when it left.
-        scores: The ``MEASURES``, as (measure, departure, day).
+        scene, leaves: Every departure with its feeders, and when it left under the ``policy``.
     """
 
     extra: Floats
-    meeting: Meeting
+    scene: Scene
     leaves: Floats
-    scores: Floats
+    policy: Policy
+
+    @property
+    def meeting(self) -> Meeting:
+        return self.scene.meeting
+
+    @property
+    def scores(self) -> Floats:
+        """The ``MEASURES``, as (measure, departure, day)."""
+        return self.policy.score(self.scene, self.leaves)
 
 
 class Simulated(NamedTuple):
@@ -179,8 +187,7 @@ class _Playing:
             door[rows], ready[plan.departure[lead]] = meeting.door, meeting.ready
             leaves[plan.departure[lead]] = left = policy.leaves(scene(rows, meeting))
             self._extra[plan.connections.checkpoint[lead]] += left - meeting.ready
-        whole = self._meeting(every, ready, door)
-        return Played(self._extra, whole, leaves, policy.score(scene(every, whole), leaves))
+        return Played(self._extra, scene(every, self._meeting(every, ready, door)), leaves, policy)
 
     def _drive(self, here: Ints) -> None:
         """Bring some buses to their checkpoints, and through any layover there."""

@@ -18,13 +18,11 @@ from gtfshold.days.simulation import Days, Played, RandomDays, adding
 from gtfshold.days.timing import Timing
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.model.scoring import MEASURES
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.retiming.schedule import Schedule
 
 FEWEST_SIMULATED_DAYS = 10
-_LATE = MEASURES.index("late_departures")
 
 
 @dataclass(frozen=True)
@@ -127,7 +125,7 @@ class Bench:
         if timing is not None:
             longer_min = timing.moved_min - timing.moved_min[plan.checkpoints.previous]
             delay_min += (self._staying_aboard * np.maximum(longer_min, 0))[:, None]
-        late = played.scores[_LATE] * self._departure_seen
+        late = (played.leaves > played.meeting.late_after + 1e-9) * self._departure_seen
         return Losses(riders * missed, riders * wait_min, delay_min * self._bus_seen, late)
 
     def require_days(self) -> None:

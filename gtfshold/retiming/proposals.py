@@ -20,7 +20,7 @@ from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.moving import Retimed
 
 MOST_A_DAY, FEWEST_DAYS = 40, 4
-MINUTES = (1, 2, 3, 4, 5, 7)
+MINUTES = (1, 2, 3, 5, 7)
 PERIODS_S = (9 * 3600, 12 * 3600, 15 * 3600, 18 * 3600)  # Where one period gives way to the next.
 # Among the changes that save riders' time, a rider not left behind counts this much more.
 MISS_WORTH_MIN = 100
@@ -120,8 +120,9 @@ class Search:
 
     def _pays_alone(self, change: Change, days: Bools | slice) -> bool:
         """A planner may take any of the changes, so none may lean on another."""
-        bench = self._bench
-        now = bench.as_it_is
+        bench, now = self._bench, self._bench.as_it_is
+        if not bench.recorded:  # Those have time to spare.
+            return True
         then = bench.losses(Retimed(bench.schedule, [change], self._keep_s).timing, bench.today)
         saved_min = (now.waiting_min - then.waiting_min)[:, days].sum()
         saved_min += (now.delay_min - then.delay_min)[:, days].sum()
@@ -144,7 +145,8 @@ class Search:
                 ).any():
                     continue
                 gains = saved_min + MISS_WORTH_MIN * spared
-                earns &= at_least(gains, size, _SURE) > 0
+                # Where lateness is only simulated, the time saved must be sure by itself.
+                earns &= at_least(gains if self._bench.recorded else saved_min, size, _SURE) > 0
                 worth = earns * (gains.sum(axis=1) / size.sum() - LEAST_GAIN_MIN)
                 if worth.max() > 0:
                     change = self._change(flow, start, end, MINUTES[int(worth.argmax())])
