@@ -102,6 +102,11 @@ def make_scorecard(
     if len(table) > _EXCEL_ROWS:
         warnings.append(f"{TABLE} has more rows than Excel can show; --hub or --since make fewer.")
     figures = count_up(table, [part.stored for part in parts], changed)
+    if first is last and figures.get("change", {}).get("timetable"):
+        warnings.append(
+            f"The timetable changed part-way: scheduled times since {changed} differ from those "
+            "before. Each bus is judged by the times then in force."
+        )
     figures["log"] = None if calls is None else _log(calls, figures, warnings)
     stored = last.stored
     trial = Trial.of(stored.need_plan(), stored.tables["rules"], stored.settings)

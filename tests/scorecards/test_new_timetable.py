@@ -43,7 +43,9 @@ def records(path, earlier_s=0, later_s=0, suffix="", scheduled=False):
 def test_departures_timetabled_later_are_not_holding(tmp_path, later_s, scheduled, cause):
     analysis = hourly(Sketch(tmp_path)).transfer("H", "H", 1).analyze(config={"walk_min": 1})
     seen = records(tmp_path / "seen.csv", later_s=later_s, scheduled=scheduled)
-    change = gtfshold.scorecard(analysis, seen, changed=DAYS[10]).as_dict()["change"]
+    result = gtfshold.scorecard(analysis, seen, changed=DAYS[10])
+    change = result.as_dict()["change"]
+    assert ("timetable changed part-way" in str(result.warnings)) == scheduled
     assert (change["verdict"], change["cause"]) == ("better", cause)
     assert not (change["waiting"] or {}).get("seen")
 
