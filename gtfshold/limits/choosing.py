@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
-from gtfshold.arrays import Floats, Ints, distinct
+from gtfshold.arrays import Floats, Ints
 from gtfshold.days.knock_on import DayLateness, KnockOn, hold_prices, lateness_costs
 from gtfshold.days.plan import Chosen, DayPlan, Plan
 from gtfshold.days.policies import flat_limits
 from gtfshold.model.grid import Departures, Grid
-from gtfshold.model.limits import Choice, Outcome, Price, choose, limit_costs, outcome
+from gtfshold.model.limits import Choice, Outcome, Price, choose, outcome
 
 Totals = dict[str, Floats]
 ROUNDS = 2  # Of carrying lateness forward, pricing it backward and choosing again.
@@ -133,12 +134,21 @@ def _shared(totals: Floats, weights: Floats, group: Ints) -> Floats:
     return totals[group] * weights / np.maximum(np.bincount(group, weights), 1e-12)[group]
 
 
-def cost_by_limit(plan: Plan, connections: Ints) -> Floats:
-    """Give (connection, whole minutes): the rider-minutes that a limit costs against no hold.
+def cost_by_limit(plan: Plan, connection: int) -> pd.DataFrame:
+    """Give a connection each limit from 0 to its cap in turn, the others keeping their own.
 
-    The connections are sorted, and the others of their departures keep the limits chosen.
+    The columns are ``missed``, its riders' chance of a miss, and the rider-minutes of those
+    ``onboard``, of all ``changing`` to this departure, and ``later`` in the day.
     """
-    (buses, price), departures = plan.as_chosen, distinct(plan.departure[connections])
-    some, feeders = buses.take(departures)
-    costs = limit_costs(Grid(some), plan.chosen.limit_min[feeders], price[departures])
-    return costs[np.isin(feeders, connections)]
+    buses, price = plan.as_chosen
+    copies = np.full(plan.connections.cap_min[connection] + 1, plan.departure[connection])
+    tried, feeders = buses.take(copies)
+    limits = np.where(feeders == connection, tried.of_feeder, plan.chosen.limit_min[feeders])
+    result = outcome(Grid(tried), limits, price[copies])
+    columns = {
+        "missed": result.missed[feeders == connection],
+        "onboard": tried.onboard * result.held,
+        "changing": np.bincount(tried.of_feeder, tried.riders * result.wait),
+        "later": result.later,
+    }
+    return pd.DataFrame(columns)

@@ -52,7 +52,8 @@ def find_landmarks(
             usual=some.usual_shift_min - usual_there,
             start=some.walk_min,
         )
-        bus = everyone[departure] - some.riders, some.tau_min, some.cap_min, price[departure]
+        cap_min = some.cap_min.astype(float)
+        bus = everyone[departure] - some.riders, some.tau_min, cap_min, price[departure]
         one_feeder = some.riders[None], arrival[None], earliest[None]
         return best_hold(Waiting(*bus, *one_feeder, plan.wait_weight), step=1)[1]
 

@@ -9,20 +9,10 @@ from gtfshold.wording import minutes, routes_named, short_time
 
 Row = Mapping[Any, Any]
 
-# Where even a feeder's last stop is too far out to be its landmark.
-_PAST_LAST_STOP = "has left its last stop and is due within a minute"
 KIND_WORDS = {
     "declared": "The feed declares this transfer to be timed.",
     "pulse": "This is a pulse: the timetable lines these buses up beyond chance.",
     "meet": "This is a candidate: the buses meet, but perhaps by chance.",
-}
-# Facts about a rule, whose blanks both `gtfshold explain` and the report's scripts fill in.
-RULE_FACTS = {
-    "pays": "A hold pays if, on average, more than {riders} riders make this change (the "
-    "break-even).",
-    "never_pays": "No hold of up to {cap} would pay, however many riders changed.",
-    "riders": "Riders: {onboard} on board, {onboard_source}; {changing} changing, "
-    "{changing_source}.",
 }
 
 
@@ -47,7 +37,8 @@ def rule_sentence(rule: Row) -> str:
     bus, feeder = _bus_and_feeder(rule)
     landmark = f"it has passed {rule['hold_within_stop_name']}"
     if rule["max_hold_s"]:
-        tracked = landmark if rule["hold_within_stops"] else f"it {_PAST_LAST_STOP}"
+        nearly_in = "it has left its last stop and is due within a minute"
+        tracked = landmark if rule["hold_within_stops"] else nearly_in
         wait = f"wait up to {minutes(rule['max_hold_s'])} for {feeder}"
         return f"{bus}: {wait}; with tracking, only if {tracked}."
     tracked = f", unless tracking shows that {landmark}" if rule["hold_within_stops"] else ""

@@ -88,6 +88,3 @@ class Tracked(Policy):
         ready, door = meeting.ready.ravel(), meeting.door.ravel()
         leaves = tracked_leaves(scene.plan, scene.rows[feeder], bus, ready, door, seen)
         return leaves.reshape(-1, days)
-
-    def kept_to(self, rows: Ints) -> Policy:
-        return self

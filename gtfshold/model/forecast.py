@@ -4,7 +4,6 @@ Times are minutes. Every function takes numbers or arrays.
 """
 
 from dataclasses import dataclass, fields
-from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -77,34 +76,6 @@ class Shape:
         return e[2], first / self.spread, second / np.square(self.spread)
 
 
-class _Lookup:
-    """Functions of z, read off by straight lines to six digits. It is four times as fast."""
-
-    LOW, HIGH, STEPS = -24, 64, 256
-    Z = np.arange(LOW * STEPS, HIGH * STEPS + 1) / STEPS
-
-    def __init__(self, *functions: Floats) -> None:
-        self._functions = [(values, np.diff(values, append=values[-1])) for values in functions]
-
-    def at(self, time: Values, mean: Floats, sd: Floats) -> list[Floats]:
-        scale = self.STEPS / sd
-        place = np.asarray(scale * time)  # Large, so reused in place.
-        place -= scale * mean + self.LOW * self.STEPS
-        place.clip(0.0, len(self.Z) - 1.0, out=place)
-        whole = place.astype(np.intp)
-        place -= whole
-        found = [rises.take(whole, mode="clip") for _, rises in self._functions]
-        for each, (values, _) in zip(found, self._functions, strict=True):
-            each *= place
-            each += values.take(whole, mode="clip")
-        return found
-
-
-@lru_cache(maxsize=8)
-def _lookups(shape: Shape) -> tuple[_Lookup, _Lookup]:
-    return _Lookup(shape.cdf(_Lookup.Z)), _Lookup(*shape.above(_Lookup.Z))
-
-
 @dataclass(frozen=True)
 class Spread:
     """Uncertain times: a mean, a standard deviation and a shape for each."""
@@ -123,9 +94,7 @@ class Spread:
 
     def cdf(self, time: Values) -> Floats:
         """Give the probability of ``time`` or earlier."""
-        if np.ndim(self.shape.skew):
-            return self.shape.cdf((time - self.mean) / self.sd)
-        return _lookups(self.shape)[0].at(time, self.mean, self.sd)[0]
+        return self.shape.cdf((time - self.mean) / self.sd)
 
     def quantile(self, normal: Values) -> Floats:
         """Give the time of the same rank as a standard normal value."""
@@ -133,10 +102,7 @@ class Spread:
 
     def at_least(self, floor: Values) -> tuple[Floats, Floats]:
         """Give the mean and the mean square of max(time, floor)."""
-        if np.ndim(self.shape.skew):
-            over, first, second = self.shape.above((floor - self.mean) / self.sd)
-        else:
-            over, first, second = _lookups(self.shape)[1].at(floor, self.mean, self.sd)
+        over, first, second = self.shape.above((floor - self.mean) / self.sd)
         mean, first, under = self.mean, self.sd * first, floor * (1 - over)
         square = floor * under + mean * (mean * over + 2 * first) + np.square(self.sd) * second
         return under + mean * over + first, square

@@ -16,7 +16,7 @@ Times are minutes after the scheduled departure.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +30,6 @@ _BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest 
 _SLOTS = distinct(np.ceil(1.3 ** np.arange(50))).astype(int)
 _CELLS_AT_ONCE = 400_000  # Fits the processor's cache. With fewer, two threads only take turns.
 _WORTH_THREADS = 30_000  # With fewer feeders, threads only take turns.
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -99,9 +98,9 @@ class Batch:
 
     def released(self, waiting: Bools) -> Floats:
         """Give Π G_i: for each cell, the chance that no feeder is keeping the bus."""
-        released, rows = np.ones_like(self.surcharge), holding(waiting)
-        arrived = middle(self.arrived[:, : self.cells + 2, rows])
-        released[: self.cells, rows] = arrived.prod(axis=0, where=waiting[..., rows])
+        released = np.ones_like(self.surcharge)
+        arrived = middle(self.arrived[:, : self.cells + 2])
+        released[: self.cells] = arrived.prod(axis=0, where=waiting)
         return released
 
     @cached_property
@@ -120,11 +119,6 @@ class Batch:
         into[..., self.feeder.take(slots)] = values.reshape(*values.shape[:-2], -1).take(slots, -1)
 
 
-def holding(waiting: Bools) -> Ints:
-    """Find the departures that wait for any feeder, from :meth:`Batch.waiting`."""
-    return np.flatnonzero(waiting[:, :1].any(axis=(0, 1)))
-
-
 def middle(at_edges: Floats) -> Floats:
     """Average values at the edges into one for each cell from time 0 on."""
     return np.asarray((at_edges[..., 1:-1, :] + at_edges[..., 2:, :]) * 0.5)
@@ -135,17 +129,12 @@ class Grid:
 
     def __init__(self, buses: Departures, reach: Ints | int = 0) -> None:
         self.buses = buses
-        self.batches = _in_threads(
-            lambda plan: Batch(buses, *plan), list(_plans(buses, reach)), len(buses.riders)
-        )
+        self._map: Any = two_at_a_time if len(buses.riders) > _WORTH_THREADS else map
+        self.batches = list(self._map(lambda plan: Batch(buses, *plan), _plans(buses, reach)))
 
     def each(self, work: Callable[[Batch], None]) -> None:
         """Do some work on every batch."""
-        _in_threads(work, self.batches, len(self.buses.riders))
-
-
-def _in_threads(work: Callable[[Any], _Result], items: list[Any], feeders: int) -> list[_Result]:
-    return list(map(work, items)) if feeders < _WORTH_THREADS else two_at_a_time(work, items)
+        list(self._map(work, self.batches))
 
 
 def _plans(buses: Departures, reach: Ints | int) -> Iterator[tuple[Ints, int, int, int]]:

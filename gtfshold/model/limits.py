@@ -89,24 +89,6 @@ def choose(grid: Grid, price: Price) -> Choice:
     return choice
 
 
-def limit_costs(grid: Grid, limits: Ints, price: Price) -> Floats:
-    """Give (feeder, whole minutes): what that limit costs against 0, the others staying put.
-
-    Past a departure's cap the cost is infinite.
-    """
-    costs = np.full((grid.buses.cap.max(initial=0) + 1, len(limits)), np.inf)
-    costs[0] = 0
-
-    def work(batch: Batch) -> None:
-        search = _Search.of(batch, price[batch.rows])
-        harm, good = search.harm_and_good(limits[batch.feeder] * batch.real)
-        each = (harm - batch.riders * good + search.barred).transpose(1, 0, 2)[: len(costs) - 1]
-        batch.store(each, costs[1 : len(each) + 1])
-
-    grid.each(work)
-    return costs.T
-
-
 def outcome(grid: Grid, limits: Ints, price: Price | None = None) -> Outcome:
     """Work out what whole-minute limits, within the grid's reach, lead to."""
     buses = grid.buses
@@ -246,38 +228,31 @@ class _Search:
         _, _, gone, net = self._state(limits)
         rows, arrived, gain = np.arange(limits.shape[1]), self.arrived, self.gain
         for _ in range(_SWEEPS):
-            moved = np.zeros(len(rows), dtype=bool)
+            before = limits[:, rows]
             for slot in range(len(limits)):
-                old = limits[slot, rows]
-                waiting = middles < old
+                waiting = middles < before[slot]  # Take this feeder out, and put it back anew.
                 np.divide(gone, arrived[slot], out=gone, where=waiting)
                 net += gain[slot] * ~waiting
-                limits[slot, rows] = new = self._best(
-                    gone * ((1 - arrived[slot]) * net - gain[slot]), rows
-                )
-                waiting = middles < new
+                new = self._best(gone * ((1 - arrived[slot]) * net - gain[slot]), rows)
+                limits[slot, rows], waiting = new, middles < new
                 np.multiply(gone, arrived[slot], out=gone, where=waiting)
                 net -= gain[slot] * ~waiting
-                moved |= new != old
-            if not moved.any():
-                break
+            moved = (limits[:, rows] != before).any(axis=0)  # Only these need another sweep.
             rows, arrived, gain, gone, net = (
                 array.compress(moved, axis=-1) for array in (rows, arrived, gain, gone, net)
             )
+            if not len(rows):
+                break
         return limits
-
-    def harm_and_good(self, limits: Ints) -> tuple[Floats, Floats]:
-        """Give what each limit from 1 minute costs everyone else, and gains each of its riders."""
-        free, forgone, gone, net = self._state(limits)
-        others, riders, step = gone / free, self.riders, self.batch.per_min
-        missing = 1 - self.arrived
-        harm = self._by_limit(others * missing * (net + forgone - riders / step))
-        good = self._by_limit(others * (self.each_gain - missing / step))
-        return harm, good
 
     def margins(self, limits: Ints) -> tuple[Floats, Floats]:
         """Give each feeder's :attr:`Choice.worth` and :attr:`Choice.break_even`."""
-        (harm, good), riders = self.harm_and_good(limits), self.riders
+        free, forgone, gone, net = self._state(limits)
+        others, riders, step = gone / free, self.riders, self.batch.per_min
+        missing = 1 - self.arrived
+        # What each limit from 1 minute costs everyone else, and gains each of its own riders.
+        harm = self._by_limit(others * missing * (net + forgone - riders / step))
+        good = self._by_limit(others * (self.each_gain - missing / step))
         at = np.maximum(limits - 1, 0)[:, None]
         worth = np.take_along_axis(riders * good - harm, at, axis=1)[:, 0] * (limits > 0)
         even = (harm + TOLERANCE + self.barred) / np.maximum(good, 1e-12)

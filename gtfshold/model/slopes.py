@@ -5,7 +5,7 @@ import scipy
 
 from gtfshold.arrays import Floats, Ints
 from gtfshold.model.forecast import Spread
-from gtfshold.model.grid import Batch, Grid, holding, middle
+from gtfshold.model.grid import Batch, Grid, middle
 
 _LEAST_VAR = 0.25  # Slopes are taken over a cell, so cannot be sharper than this allows.
 
@@ -82,26 +82,20 @@ def _of_own_lateness(batch: Batch, bus: _HeldBuses) -> Floats:
 def _of_feeders(batch: Batch, bus: _HeldBuses, arrival: Spread) -> Floats:
     """Give (output, input, slot, departure): through the holds, and through the misses."""
     moves = _moves(arrival[:, None], batch.arrived, batch.edges)
-    found = np.zeros((3, 2, *batch.feeder.shape))
-    rows = holding(bus.waiting)
-    found[..., rows] = _through_holds(batch, bus, moves, rows)
+    found = _through_holds(batch, bus, moves)
     found[0] += batch.riders[:, 0] * _through_misses(batch, bus, moves)
     found[0, 0] -= batch.riders[:, 0]
     return found
 
 
-def _through_holds(batch: Batch, bus: _HeldBuses, moves: Floats, rows: Ints) -> Floats:
-    """A later feeder keeps a bus that is waiting for it, at these departures."""
+def _through_holds(batch: Batch, bus: _HeldBuses, moves: Floats) -> Floats:
+    """A later feeder keeps a bus that is waiting for it."""
     cells, step = batch.cells, 1 / batch.per_min
-    moves, arrived = moves[..., : cells + 1, rows], middle(batch.arrived[:, : cells + 2, rows])
-    ready, early = bus.ready[:cells, rows], bus.early[rows]
-    of_outputs = (
-        ready * bus.net[:cells, rows],
-        -step * ready,
-        -step * (bus.offset[:, rows] * ready + 2 * early),
-    )
-    kept = (moves[:, :, :-1] + moves[:, :, 1:]) * (bus.waiting[..., rows] / (2 * arrived))
-    return np.asarray(np.einsum("iscd,ocd->oisd", kept, bus.released[:cells, rows] * of_outputs))
+    arrived, ready = middle(batch.arrived[:, : cells + 2]), bus.ready[:cells]
+    kept = (moves[:, :, :cells] + moves[:, :, 1 : cells + 1]) * (bus.waiting / (2 * arrived))
+    variance = bus.offset * ready + 2 * bus.early
+    of_outputs = ready * bus.net[:cells], -step * ready, -step * variance
+    return np.asarray(np.einsum("iscd,ocd->oisd", kept, bus.released[:cells] * of_outputs))
 
 
 def _through_misses(batch: Batch, bus: _HeldBuses, moves: Floats) -> Floats:

@@ -14,14 +14,15 @@ def test_a_rule_shows_its_sources_and_the_advised_hold_costs_least(quillford):
         f"k = {rule.k_stops} stops",
         "assumed (typical)",
         "15 on board, assumed",
-        "Knock-on: ",
+        "Knock-on is",
         "modelled",
     ):
         assert part in words
-    saved = [float(each) for each in re.findall(r"(?m)^ +\d+ +(-?\d+\.\d)\b", text)]
-    assert len(saved) == rule.cap_s // 60 + 1
-    assert saved[rule.max_hold_s // 60] == pytest.approx(max(saved), abs=0.11)
-    assert max(saved) > 0 == saved[0]
+    rows = [line.split() for line in text.splitlines() if re.match(r"\s*\d+ +\d+%", line)]
+    assert len(rows) == rule.cap_s // 60 + 1
+    advised = rows[rule.max_hold_s // 60]
+    assert float(advised[5]) == pytest.approx(min(float(row[5]) for row in rows), abs=0.11)
+    assert float(advised[1][:-1]) == pytest.approx(100 * rule.miss_prob_with_hold, abs=0.6)
 
 
 def test_a_bank_gives_an_order_to_each_bus(written, quillford):
