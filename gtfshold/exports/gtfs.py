@@ -24,8 +24,8 @@ from gtfshold.network.transfers import FORBIDDEN, TIMED, USUAL_CHANGE_S, Ends, f
 from gtfshold.wording import count, rows_named
 
 HOLD = "max_waiting_time"
-_COLUMNS = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id", "transfer_type", HOLD]
 _LEAST = "min_transfer_time"
+_COLUMNS = [*PAIR, "transfer_type", _LEAST, HOLD]
 _NO_ROW = -1
 
 
@@ -63,9 +63,6 @@ class TransfersText:
 
     def add(self, pairs: pd.DataFrame) -> None:
         """Add a row for each pair."""
-        if len(pairs) and heading_key(_LEAST) not in map(heading_key, self.header):
-            for row in (self.header, *self.rows.values()):
-                row.append(_LEAST if row is self.header else "")
         keys = list(map(heading_key, self.header))
         cells = {_LEAST: pairs["least_s"], HOLD: pairs["max_hold_s"]}
         rows = pairs[PAIR].assign(transfer_type=TIMED, **cells).astype(str)

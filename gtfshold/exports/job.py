@@ -63,7 +63,7 @@ class Job:
 
 
 TIMED_KINDS = ("declared", "pulse")
-PAIR = ["from_trip_id", "from_stop_id", "to_trip_id", "to_stop_id"]
+PAIR = ["from_stop_id", "to_stop_id", "from_trip_id", "to_trip_id"]
 
 
 def rules_to_export(edited: Edited, kinds: list[str], on_call: int | None) -> pd.DataFrame:

@@ -6,7 +6,6 @@ one day type and a window of time.
 
 import datetime as dt
 import unicodedata
-from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,6 @@ from gtfshold.exports.job import Job, day_types, shortest, unanalysed_trips
 from gtfshold.exports.vdv_numbers import MAPPING, Numbers
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
-from gtfshold.limits.sentences import Row
 from gtfshold.version import __version__
 from gtfshold.wording import count, listed
 from gtfshold.writing.documents import write_csv
@@ -27,11 +25,9 @@ _LONGEST_S = 65_532
 _STOP_POINT_TYPE = 1
 _SIDES = {"from": "ZUB", "to": "ABB"}  # Zubringer, the feeder; Abbringer, the bus that holds.
 _FEED_ENDS = [f"{side}_{part}" for side in _SIDES for part in ("route_id", "direction", "stop_id")]
-_ENDS = [f"{side}_{part}" for side in _SIDES for part in ("route", "direction", "station", "stop")]
-_WINDOW = ["day", "start_s", "end_s"]
-
-
-Record = Mapping[str, int | str]  # A column that is left out is NULL, or empty text.
+_PARTS = {"route": "LI_NR", "direction": "LI_RI_NR", "station": "ORT_REF_ORT", "stop": "ORT_NR"}
+_ENDS = {f"{side}_{p}": f"{_SIDES[side]}_{_PARTS[p]}" for side in _SIDES for p in _PARTS}
+_WINDOW = {"day": "TAGESART_NR", "start_s": "UMS_BEGINN", "end_s": "UMS_ENDE"}
 
 # Each table's columns, as IVU.plan declares them.
 _FORMS = {
@@ -71,9 +67,9 @@ _FORMS = {
 }
 
 
-def _table_bytes(name: str, records: Iterable[Record]) -> bytes:
-    """Write a table's file, in ISO 8859-1."""
-    forms = _FORMS[name]
+def _table_bytes(name: str, table: pd.DataFrame) -> bytes:
+    """Write a table's file, in ISO 8859-1. A column that is left out is NULL, or empty text."""
+    forms, records = _FORMS[name], table.to_dict("records")
     rows = ["; ".join(_cell(each.get(c), form) for c, form in forms.items()) for each in records]
     lines = [
         "mod; DD.MM.YYYY; HH:MM:SS; free",
@@ -118,8 +114,9 @@ def write(job: Job) -> pd.DataFrame:
     rules = _within_the_day(rules[rules["max_hold_s"] > 0], notes)
     # A mapping may give several ids one number.
     rules = shortest(_in_numbers(rules, numbers), [*_ENDS, *_WINDOW], notes)
-    _write_tables(job, _with_connection_numbers(rules), numbers.control_centre())
-
+    for name, table in _tables(rules, numbers.control_centre()).items():
+        with job.open(f"{name}.x10") as out:
+            out.write(_table_bytes(name, table))
     if not edited_in_place:
         with job.open(MAPPING) as out:
             write_csv(numbers.table(), out)
@@ -180,58 +177,30 @@ def _in_numbers(rules: pd.DataFrame, numbers: Numbers) -> pd.DataFrame:
     return rules.assign(**columns)
 
 
-def _with_connection_numbers(rules: pd.DataFrame) -> pd.DataFrame:
-    number = rules.groupby(_ENDS).ngroup() + 1
+def _tables(rules: pd.DataFrame, control_centre: int) -> dict[str, pd.DataFrame]:
+    """Number the pairs of lines and stop points, and put the rules in VDV's columns."""
+    number = rules.groupby(list(_ENDS)).ngroup() + 1
     if (number > _MOST_CONNECTIONS).any():
         raise GtfsholdError(
             f"VDV 452 numbers at most {_MOST_CONNECTIONS:,} connections; export fewer kinds or "
             "dates."
         )
-    return rules.assign(number=number).sort_values(["number", *_WINDOW])
-
-
-def _write_tables(job: Job, rules: pd.DataFrame, control_centre: int) -> None:
-    firsts = rules.drop_duplicates("number").to_dict("records")
-    tables = {
-        "EINZELANSCHLUSS": [_joined_lines(rule, control_centre) for rule in firsts],
-        "REC_UMS": [_hold(rule) for rule in rules.to_dict("records")],
-    }
-    for name, records in tables.items():
-        with job.open(f"{name}.x10") as out:
-            out.write(_table_bytes(name, records))
-
-
-def _joined_lines(rule: Row, control_centre: int) -> Record:
-    record = {
-        "BASIS_VERSION": 1,
-        "EINAN_NR": rule["number"],
-        "ANSCHLUSS_NAME": f"{rule['from_route_name']}>{rule['to_route_name']} {rule['hub_name']}",
-        "LEITSTELLENKENNUNG": control_centre,
-    }
-    for side, prefix in _SIDES.items():
-        record |= {
-            f"{prefix}_LI_NR": rule[f"{side}_route"],
-            f"{prefix}_LI_RI_NR": rule[f"{side}_direction"],
-            f"{prefix}_ORT_REF_ORT": rule[f"{side}_station"],
-            f"{prefix}_ONR_TYP_NR": _STOP_POINT_TYPE,
-            f"{prefix}_ORT_NR": rule[f"{side}_stop"],
-        }
-    return record
-
-
-def _hold(rule: Row) -> Record:
-    longest_s = max(rule["gap_s"] + rule["max_hold_s"], rule["walk_s"])
-    return {
-        "BASIS_VERSION": 1,
-        "EINAN_NR": rule["number"],
-        "TAGESART_NR": rule["day"],
-        "UMS_BEGINN": rule["start_s"],
-        "UMS_ENDE": rule["end_s"],
-        "UMS_MIN": min(rule["walk_s"], _LONGEST_S),
-        "UMS_MAX": min(longest_s, _LONGEST_S),
-        "MAX_VERZ_MAN": rule["max_hold_s"],
-        "MAX_VERZ_AUTO": rule["max_hold_s"],
-    }
+    names = rules[["from_route_name", "to_route_name", "hub_name"]].to_numpy()
+    longest_s = np.maximum(rules["gap_s"] + rules["max_hold_s"], rules["walk_s"])
+    table = rules.rename(columns=_ENDS | _WINDOW).assign(
+        BASIS_VERSION=1,
+        EINAN_NR=number,
+        ANSCHLUSS_NAME=[f"{feeder}>{bus} {hub}" for feeder, bus, hub in names],
+        LEITSTELLENKENNUNG=control_centre,
+        ZUB_ONR_TYP_NR=_STOP_POINT_TYPE,
+        ABB_ONR_TYP_NR=_STOP_POINT_TYPE,
+        UMS_MIN=np.minimum(rules["walk_s"], _LONGEST_S),
+        UMS_MAX=np.minimum(longest_s, _LONGEST_S),
+        MAX_VERZ_MAN=rules["max_hold_s"],
+        MAX_VERZ_AUTO=rules["max_hold_s"],
+    )
+    table = table.sort_values(["EINAN_NR", *_WINDOW.values()])
+    return {"EINZELANSCHLUSS": table.drop_duplicates("EINAN_NR"), "REC_UMS": table}
 
 
 def _days_left_out(types: dict[str, list[str]]) -> list[str]:
