@@ -8,10 +8,10 @@ import io
 import json
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import InitVar, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -63,15 +63,6 @@ class Stored(About):
     unedited: Ints | None = None
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
-    if TYPE_CHECKING:  # The old dictionary, until its callers use the fields.
-        about: dict[str, Any] = field(default_factory=dict)
-    else:
-        about: InitVar[Any] = None
-
-        def __post_init__(self, about):
-            if type(about) is dict:
-                vars(self).update(vars(from_json(about, About)))
-
     @property
     def agency(self) -> str:
         """Its name, or else that of its feed's file."""
@@ -120,24 +111,6 @@ class Stored(About):
         return self.plan
 
 
-class _OldAbout(dict[str, Any]):
-    """``Stored.about``, until its callers use the fields."""
-
-    def __init__(self, stored: Stored) -> None:
-        super().__init__(stored.as_json(), warnings=stored.warnings)
-        self._stored = stored
-
-    def __setitem__(self, key: str, value: Any) -> None:
-        super().__setitem__(key, value)
-        setattr(self._stored, key, getattr(from_json(self, About), key))
-
-    def __deepcopy__(self, memo: Any) -> dict[str, Any]:
-        return self._stored.as_json()
-
-
-Stored.about = property(_OldAbout)  # type: ignore[assignment]
-
-
 def to_frame(table: pa.Table) -> pd.DataFrame:
     """Convert a table, with its text as plain text."""
     plain = [c.cast(pa.string()) if pa.types.is_dictionary(c.type) else c for c in table.columns]
@@ -155,14 +128,10 @@ def write_store(stored: Stored, out: IO[bytes]) -> None:
         for name, content in documents.items():
             archive.writestr(zipfile.ZipInfo(f"{name}.json"), json.dumps(content))
         for name, table in tables.items():
-            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), _as_parquet(table))
-
-
-def _as_parquet(table: pa.Table) -> memoryview:
-    coded = [each.name for each in table.schema if pa.types.is_dictionary(each.type)]
-    sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(table, sink, use_dictionary=coded, write_statistics=False)
-    return memoryview(sink.getvalue())
+            coded = [each.name for each in table.schema if pa.types.is_dictionary(each.type)]
+            data = io.BytesIO()
+            pyarrow.parquet.write_table(table, data, use_dictionary=coded, write_statistics=False)
+            archive.writestr(zipfile.ZipInfo(f"{name}.parquet"), data.getbuffer())
 
 
 def read_store(folder: Path) -> Stored:
@@ -190,9 +159,7 @@ def _unpacked(archive: zipfile.ZipFile, about: dict[str, Any], version: int) -> 
         data = io.BytesIO(archive.read(f"{name}.parquet"))
         return pyarrow.parquet.ParquetFile(data).read(use_threads=False)
 
-    migrations = _about_from_format_1, _about_from_format_2, _about_from_format_3
-    for migrate in migrations[version - 1 :]:
-        about = migrate(about)
+    about = _up_to_date(about, version)
     tables, plan = {name: table(name) for name in COLUMNS}, None
     if len(last_trip := tables["rules"]["last_trip"].to_numpy() > 0):
         by_rule = to_frame(table("links")).assign(last_trip=last_trip)
@@ -327,33 +294,23 @@ def _neighbour(number: int, entry: dict[str, Any], table: Callable[[str], pa.Tab
     )
 
 
-def _about_from_format_1(about: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 counted every minute once, and kept any key that was in the feed's address."""
-    feed = about["feed"]
-    if "://" in feed["location"]:
-        address = public_address(feed["location"])
-        label = address.rstrip("/").rpartition("/")[2]
-        feed = feed | {"location": address, "relative": address, "label": label}
-    return about | {"feed": feed, "settings": about["settings"] | {"wait_weight": 1}}
-
-
-def _about_from_format_2(about: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 had one computed card, and took every driver to call."""
-    dates = [
-        day | {"headline": day["headline"] | {"card": "computed", "call_share": 100}}
-        if day.get("headline")
-        else day | {"headline": None}
-        for day in about["dates"]
-    ]
-    return about | {"card": "computed", "dates": dates}
-
-
-def _about_from_format_3(about: dict[str, Any]) -> dict[str, Any]:
-    """Format 3 marked the warnings about an agency's own card only by its file's name."""
-    if about["card"] != "own":
-        return about
-    file = about["settings"]["card"]
-    return about | {"card_warnings": [text for text in about["warnings"] if text.startswith(file)]}
+def _up_to_date(about: dict[str, Any], version: int) -> dict[str, Any]:
+    """Give an earlier format's analysis.json what it lacks."""
+    if version < 2:  # It counted every minute once, and kept any key in the feed's address.
+        about["settings"]["wait_weight"] = 1
+        if "://" in about["feed"]["location"]:
+            address = public_address(about["feed"]["location"])
+            label = address.rstrip("/").rpartition("/")[2]
+            about["feed"].update(location=address, relative=address, label=label)
+    if version < 3:  # It had one computed card, and took every driver to call.
+        about["card"] = "computed"
+        for day in about["dates"]:
+            if day.setdefault("headline"):
+                day["headline"].update(card="computed", call_share=100)
+    if version < 4 and about["card"] == "own":  # Its card's warnings are known by the file's name.
+        file = about["settings"]["card"]
+        about["card_warnings"] = [text for text in about["warnings"] if text.startswith(file)]
+    return about
 
 
 def _tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dict[str, pa.Table]:
@@ -373,5 +330,5 @@ def _tables_from_format_1(tables: dict[str, pa.Table], plan: Plan | None) -> dic
     hub = pc.index_in(rules["hub_id"].cast(pa.string()), hubs["hub_id"].cast(pa.string()))
     timed = pc.not_equal(rules["kind"], "meet").to_numpy(zero_copy_only=False)
     hubs["timed_transfer_riders"] = np.bincount(hub, plan.connections.riders * timed)
-    hubs = {name: np.full(len(tables["hubs"]), np.nan) for name in COLUMNS["hubs"]} | hubs
+    hubs["nearly_timed"] = np.full(len(tables["hubs"]), np.nan)
     return tables | {"rules": make_table("rules", rules), "hubs": make_table("hubs", hubs)}
