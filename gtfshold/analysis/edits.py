@@ -216,7 +216,7 @@ def _odd_call_rules(edited: Edited) -> list[str]:
 def latest_edits(analysis: Analysis) -> Edited:
     """Give :func:`edited_rules`, reading again only if the edits have changed since last time."""
     source = source_of(analysis)
-    stamp: list[object] = [source.folder and folder.stamp(source.folder, folder.READ_AS_EDITS)]
+    stamp: list[object] = [folder.stamp(source.folder, folder.READ_AS_EDITS)]
     if "rules" in vars(analysis):
         table = analysis.rules
         stamp += [table[name].to_numpy().tobytes() for name in EDITABLE if name in table]

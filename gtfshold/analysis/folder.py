@@ -160,13 +160,12 @@ def _unread(folder: Path, stem: str, inputs: Sequence[Path]) -> list[str]:
     ]
 
 
-def stamp(folder: Path, names: Sequence[str]) -> str:
+def stamp(folder: Path | None, names: Sequence[str]) -> str:
     """Give a text that changes whenever one of some files does."""
     marks = []
-    for name in names:
+    for path in (folder / name for name in names) if folder else ():
         with suppress(OSError):
-            status = (folder / name).stat()
-            marks.append(f"{name} {status.st_mtime_ns} {status.st_size}")
+            marks.append(f"{path.name} {path.stat().st_mtime_ns} {path.stat().st_size}")
     return "; ".join(marks)
 
 

@@ -132,7 +132,8 @@ class _Chooser:
 
     def _chance(self, share: Floats) -> Floats:
         """Give how far chance may move a share of each place's departures on the played days."""
-        return _ERRORS_TO_SPARE * np.sqrt(share / (self._trial.departures * self._trial.days))
+        played = self._trial.departures * self._trial.days
+        return np.asarray(_ERRORS_TO_SPARE * np.sqrt(share / played))
 
     def _made_late(self, choice: Ints) -> Floats:
         return self._trial.late_share(self._menus.rules(choice)) - self._trial.late_share(None)

@@ -75,7 +75,7 @@ class Menu:
         def total(table: Floats) -> Floats:
             under_grace = table.swapaxes(0, 1)[options.grace]
             at_limits = np.take_along_axis(under_grace, options.limit_min[..., None], -1)
-            return np.round(at_limits.sum(axis=(1, 2, 3), dtype=float), 4)
+            return np.asarray(at_limits.sum(axis=(1, 2, 3), dtype=float).round(4))
 
         unusual = options.grace > 0
         self.saving = total(effects.saving) * (1 - unusual * DETAIL_MUST_ADD)
