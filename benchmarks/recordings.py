@@ -13,7 +13,6 @@ import gtfs_kit
 import pandas as pd
 
 from gtfshold.inputs.realtime.messages import parse_snapshot
-from gtfshold.inputs.realtime.recording import extent
 from gtfshold.live.recorder import AddressFolder, start_recording
 
 sys.path.append(str(Path(__file__).parent.parent))
@@ -52,9 +51,10 @@ def record(stream: Iterable[bytes], out: Path) -> None:
         buses = max(buses, len(snapshot.positions))
     for kind, folder in folders.items():
         folder.pack(at_least=2)
-        if held := extent(folder.path):
-            week_mb = folder.size_bytes() / held.snapshots * 7 * 2880 / 1e6
-            print(f"  {held.snapshots:,} of {kind}: {folder.size_bytes() / 1e6:.1f} MB", end="; ")
+        held, size_bytes = folder.holdings()
+        if held.snapshots:
+            week_mb = size_bytes / held.snapshots * 7 * 2880 / 1e6
+            print(f"  {held.snapshots:,} of {kind}: {size_bytes / 1e6:.1f} MB", end="; ")
             print(f"{week_mb:.0f} MB for a week of such, 30 seconds apart")
     print(f"  Up to {buses} buses")
 

@@ -67,7 +67,7 @@ class AddressFolder:
             with suppress(OSError):
                 if time.time() - part.stat().st_mtime > _ABANDONED_S:
                     part.unlink()
-        self._recent = deque(self._latest_digests(), maxlen=_REMEMBERED)
+        self._recent = deque((each.digest for each in self._latest() if each), _REMEMBERED)
 
     def add(self, time_s: int, data: bytes) -> bool:
         """Store a snapshot, unless it is a repeat; say whether it was stored."""
@@ -80,12 +80,12 @@ class AddressFolder:
 
     def pack(self, at_least: int = PACK_SIZE) -> None:
         """Put the loose files in a pack, if there are so many."""
-        if len(loose := recording.loose_files(self.path)) < at_least:
+        if len(loose := recording.files(self.path, recording.LOOSE)) < at_least:
             return
         packed: dict[Path, int] = {}
         out = io.BytesIO()
         with lzma.open(out, "wb", filters=[_XZ]) as xz, tarfile.open(fileobj=xz, mode="w|") as pack:
-            for path in loose:
+            for _, path in loose:
                 if stored := recording.read_loose(path):
                     member = tarfile.TarInfo(stored.name)
                     member.size, member.mtime = len(stored.data), stored.time_s
@@ -99,21 +99,21 @@ class AddressFolder:
             with suppress(OSError):  # Windows keeps a file that is being read; it is packed again.
                 path.unlink()
 
-    def size_bytes(self) -> int:
-        """Add up the sizes of its files."""
-        total = 0
-        for path in self.path.glob("*z"):
+    def holdings(self) -> tuple[Span, int]:
+        """Add up the snapshots that are there, and their bytes."""
+        held, size_bytes = recording.files(self.path), 0
+        for _, path in held:
             with suppress(OSError):  # It may just have been packed.
-                total += path.stat().st_size
-        return total
+                size_bytes += path.stat().st_size
+        firsts_s, lasts_s, counts = zip(*[span for span, _ in held] or [(0, 0, 0)], strict=True)
+        return Span(min(firsts_s), max(lasts_s), sum(counts)), size_bytes
 
-    def _latest_digests(self) -> list[str]:
-        digests = []
-        for _, path in recording.packs(self.path)[-2:]:
+    def _latest(self) -> Iterator[StoredSnapshot | None]:
+        for _, path in recording.files(self.path, recording.PACKED)[-2:]:
             with suppress(GtfsholdError):
-                digests += [stored.digest for stored in recording.read_pack(File.at(path))]
-        loose = map(recording.read_loose, recording.loose_files(self.path))
-        return digests + [stored.digest for stored in loose if stored]
+                yield from recording.read_pack(File.at(path))
+        for _, path in recording.files(self.path, recording.LOOSE):
+            yield recording.read_loose(path)
 
 
 def _write_whole(path: Path, data: bytes) -> None:
@@ -157,13 +157,12 @@ class Address:
 
     def holdings(self) -> str:
         """Say what the folder holds."""
-        if not (held := recording.extent(self.folder.path)):
+        held, size_bytes = self.folder.holdings()
+        if not held.snapshots:
             return "Nothing is recorded yet."
         first, last = (f"{dt.datetime.fromtimestamp(time_s):%Y-%m-%d %H:%M}" for time_s in held[:2])
-        size = f"{max(self.folder.size_bytes() / 1e6, 0.1):,.1f} MB"
-        return (
-            f"The recording has {count(held.snapshots, 'snapshot')}, {first} to {last}, in {size}."
-        )
+        number, size_mb = count(held.snapshots, "snapshot"), max(size_bytes / 1e6, 0.1)
+        return f"The recording has {number}, {first} to {last}, in {size_mb:,.1f} MB."
 
     def summary(self) -> str:
         """Say what this run has done, and what the folder now holds."""
@@ -174,14 +173,14 @@ class Address:
 
     def figures(self) -> dict[str, str | int]:
         """Give the same as numbers."""
-        held = recording.extent(self.folder.path)
+        held, size_bytes = self.folder.holdings()
         return {
             "address": self.label,
             "stored": self.stored,
             "repeats": self.repeats,
             "failed": self._failures.total(),
-            "snapshots": held.snapshots if held else 0,
-            "bytes": self.folder.size_bytes(),
+            "snapshots": held.snapshots,
+            "bytes": size_bytes,
         }
 
     def faults(self) -> Iterator[str]:

@@ -121,6 +121,7 @@ class Snapshot:
         source: Tells apart the addresses of a recording; elsewhere it is "".
         complete: It lists every trip that the address knows of, and not only what has changed.
         updates_digest: Is the same for the same trip updates, whatever their order and timestamps.
+        digest: Of its bytes, if it came as bytes.
     """
 
     time_s: int
@@ -129,6 +130,7 @@ class Snapshot:
     source: str = ""
     complete: bool = True
     updates_digest: int = 0
+    digest: int | None = None
 
 
 def opens_like_snapshot(head: bytes) -> bool:
@@ -154,7 +156,7 @@ def parse_snapshot(data: bytes, received_s: int | None = None, source: str = "")
     for update in updates:
         update.ClearField("timestamp")
         digest += zlib.crc32(update.SerializePartialToString())
-    return Snapshot(time_s, trip_updates, positions, source, complete, digest)
+    return Snapshot(time_s, trip_updates, positions, source, complete, digest, zlib.crc32(data))
 
 
 def snapshot_time_s(data: bytes) -> int | None:

@@ -2,12 +2,11 @@
 
 import heapq
 import io
-import itertools
 import math
 import tempfile
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, Self
 
@@ -28,7 +27,6 @@ from gtfshold.wording import listed
 _SUFFIXES = (".pb", ".pbf", ".bin", ".pb.gz")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".gz", ".parquet", ".xlsx")
 _NOTES = (".json", ".log", ".md", ".bat", ".cmd", ".ps1", ".sh")
-_Marked = tuple[str, Snapshot]  # With the digest of its bytes, if it came as bytes.
 
 
 class _Piece(NamedTuple):
@@ -36,7 +34,7 @@ class _Piece(NamedTuple):
 
     first_s: int
     last_s: int
-    read: Callable[[float, float], Iterator[_Marked]]
+    read: Callable[[float, float], Iterator[Snapshot]]
 
 
 class Playback:
@@ -91,13 +89,11 @@ class Playback:
     def snapshots(self, from_s: float = -math.inf, until_s: float = math.inf) -> Iterator[Snapshot]:
         """Give the snapshots in time order, each once; if asked, from or until a moment too."""
         wanted = [p for p in self._pieces if p.last_s >= from_s and p.first_s <= until_s]
-        in_order = _merged(wanted, from_s, until_s)
-        for _, at_once in itertools.groupby(in_order, key=lambda marked: marked[1].time_s):
-            given: set[str] = set()
-            for digest, snapshot in at_once:
-                if not digest or digest not in given:
-                    given.add(digest)
-                    yield snapshot
+        given: deque[tuple[int, int | None]] = deque(maxlen=100)  # Copies come one after another.
+        for snapshot in _merged(wanted, from_s, until_s):
+            if snapshot.digest is None or (snapshot.time_s, snapshot.digest) not in given:
+                given.append((snapshot.time_s, snapshot.digest))
+                yield snapshot
 
     def other_files(self, path: Path) -> Iterator[tuple[File, bool]]:
         """Index the snapshots at a path, and yield every other file as :func:`data_files` does."""
@@ -116,12 +112,12 @@ class Playback:
 
     def _take_address(self, folder: Path) -> None:
         """Loose files come first: one that a recorder takes away meanwhile is then in a pack."""
-        for loose in recording.loose_files(folder):
+        for _, loose in recording.files(folder, recording.LOOSE):
             if stored := recording.read_loose(loose):
-                self._add(stored.time_s, stored.digest, self._spooled(stored.data), folder.name)
+                self._add(stored.time_s, self._spooled(stored.data), folder.name)
             elif loose.exists():
                 self.unread.append(str(loose))
-        for span, pack in recording.packs(folder):
+        for span, pack in recording.files(folder, recording.PACKED):
             self._add_pack(File.at(pack, str(pack)), span, folder.name)
 
     def _take(self, file: File) -> bool:
@@ -147,39 +143,32 @@ class Playback:
             self.unread.append(file.name)
         else:
             load = file.read if on_disk else self._spooled(data)
-            self._add(time_s, recording.digest_of(data), load, name.parent.name if span else "")
+            self._add(time_s, load, name.parent.name if span else "")
         return True
 
     def add_log(self, log: PositionLog) -> None:
         """Index a log of positions."""
-
-        def read(from_s: float, until_s: float) -> Iterator[_Marked]:
-            return (("", snapshot) for snapshot in log.snapshots(from_s, until_s))
-
         if len(log.times_s):
-            self._pieces.append(_Piece(int(log.times_s[0]), int(log.times_s[-1]), read))
+            self._pieces.append(_Piece(int(log.times_s[0]), int(log.times_s[-1]), log.snapshots))
 
-    def _add(self, time_s: int, digest: str, load: Callable[[], bytes], source: str) -> None:
-        def read(from_s: float, until_s: float) -> Iterator[_Marked]:
-            if snapshot := parse_snapshot(load(), time_s, source):
-                yield digest, snapshot
+    def _add(self, time_s: int, load: Callable[[], bytes], source: str) -> None:
+        def read(from_s: float, until_s: float) -> Iterator[Snapshot]:
+            return filter(None, [parse_snapshot(load(), time_s, source)])
 
         self._pieces.append(_Piece(time_s, time_s, read))
 
     def _add_pack(self, file: File, span: recording.Span, source: str) -> None:
-        self._pieces.append(_Piece(span.first_s, span.last_s, partial(self._unpack, file, source)))
-
-    def _unpack(self, file: File, source: str, from_s: float, until_s: float) -> Iterator[_Marked]:
         """A damaged pack gives what it can, and does not cost the weeks around it."""
-        try:
-            for time_s, digest, data in recording.read_pack(file):
-                if time_s > until_s:
-                    return
-                if time_s >= from_s and (snapshot := parse_snapshot(data, time_s, source)):
-                    yield digest, snapshot
-        except GtfsholdError:
-            if file.name not in self.unread:
-                self.unread.append(file.name)
+
+        def read(from_s: float, until_s: float) -> Iterator[Snapshot]:
+            try:
+                for time_s, _, data in recording.read_pack(file):
+                    if from_s <= time_s <= until_s:
+                        yield from filter(None, [parse_snapshot(data, time_s, source)])
+            except GtfsholdError:
+                self.unread = list(dict.fromkeys([*self.unread, file.name]))
+
+        self._pieces.append(_Piece(span.first_s, span.last_s, read))
 
     def _spooled(self, data: bytes) -> Callable[[], bytes]:
         """Set bytes by in a temporary file, as an archive cannot be read out of its order."""
@@ -193,15 +182,15 @@ class Playback:
         return load
 
 
-def _merged(pieces: list[_Piece], from_s: float, until_s: float) -> Iterator[_Marked]:
+def _merged(pieces: list[_Piece], from_s: float, until_s: float) -> Iterator[Snapshot]:
     """Merge pieces by time, opening each only when its first snapshot is due."""
     # An entry has a piece's next snapshot and the rest of them, or None twice if it is unopened.
-    heap: list[tuple[int, int, _Marked | None, Iterator[_Marked] | None]]
+    heap: list[tuple[int, int, Snapshot | None, Iterator[Snapshot] | None]]
     heap = sorted((piece.first_s, number, None, None) for number, piece in enumerate(pieces))
     while heap:
-        _, number, marked, rest = heapq.heappop(heap)
-        if marked is not None:
-            yield marked
+        _, number, snapshot, rest = heapq.heappop(heap)
+        if snapshot is not None:
+            yield snapshot
         rest = rest or pieces[number].read(from_s, until_s)
         if following := next(rest, None):
-            heapq.heappush(heap, (following[1].time_s, number, following, rest))
+            heapq.heappush(heap, (following.time_s, number, following, rest))

@@ -12,6 +12,7 @@ import json
 import re
 import tarfile
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ FORMAT = "gtfshold recording"
 FORMAT_VERSION = 1
 MARKER = "recording.json"
 ADDRESS = "address-"  # How the name of each address's folder starts.
+LOOSE, PACKED = ".pb.gz", ".tar.xz"
 
 _TIME_FORMAT, _TIME = "%Y%m%dT%H%M%SZ", r"(\d{8}T\d{6}Z)"
 _SNAPSHOT = re.compile(rf"{_TIME}-([0-9a-f]{{12}})\.pb(?:\.gz)?")
@@ -73,42 +75,22 @@ def digest_of(data: bytes) -> str:
 
 def pack_name(span: Span, digest: str) -> str:
     """Name a pack."""
-    return f"{_stamp(span.first_s)}-{_stamp(span.last_s)}-{span.snapshots}-{digest}.tar.xz"
+    return f"{_stamp(span.first_s)}-{_stamp(span.last_s)}-{span.snapshots}-{digest}{PACKED}"
 
 
 def span_of(name: str) -> Span | None:
     """Read the name of a pack or of a loose file; None if it is neither."""
-    try:
+    with suppress(ValueError):
         if found := _PACK.fullmatch(name):
             return Span(_posix_s(found[1]), _posix_s(found[2]), int(found[3]))
         if found := _SNAPSHOT.fullmatch(name):
             return Span(_posix_s(found[1]), _posix_s(found[1]), 1)
-    except ValueError:
-        pass
     return None
 
 
-def spans(folder: Path) -> list[Span]:
-    """List what an address's folder holds, by its files' names alone."""
-    return [span for path in folder.glob("*") if (span := span_of(path.name))]
-
-
-def extent(folder: Path) -> Span | None:
-    """Add that up, if there is anything."""
-    if not (held := spans(folder)):
-        return None
-    firsts_s, lasts_s, counts = zip(*held, strict=True)
-    return Span(min(firsts_s), max(lasts_s), sum(counts))
-
-
-def loose_files(folder: Path) -> list[Path]:
-    """List an address's loose files in time order."""
-    return sorted(path for path in folder.glob("*.pb.gz") if span_of(path.name))
-
-
-def packs(folder: Path) -> list[tuple[Span, Path]]:
-    """List an address's packs in time order."""
-    return sorted((span, path) for path in folder.glob("*.tar.xz") if (span := span_of(path.name)))
+def files(folder: Path, ending: str = "") -> list[tuple[Span, Path]]:
+    """List an address's files in time order, by their names alone: all, or those of one kind."""
+    return sorted((span, p) for p in folder.glob(f"*{ending}") if (span := span_of(p.name)))
 
 
 def read_loose(path: Path) -> StoredSnapshot | None:

@@ -7,7 +7,7 @@ never lets it go. Where riders have been called in, :func:`for_riders` asks for 
 from enum import Enum
 from typing import NamedTuple
 
-from gtfshold.observed.realtime.passings import ALLOWANCE_S
+from gtfshold.observed.realtime.predictions import ALLOWANCE_S
 
 SURELY_PAST_S = 30  # Some systems predict "now" for as long as a bus is overdue.
 _PLAINLY_SHORT_S = 90  # A position this far from the stop outweighs an update that says it is in.

@@ -15,7 +15,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.realtime.messages import Snapshot
 from gtfshold.inputs.realtime.playback import Playback
 from gtfshold.inputs.realtime.polling import Poller, Reply, labels
-from gtfshold.inputs.realtime.recording import ADDRESS, spans
+from gtfshold.inputs.realtime.recording import ADDRESS, files
 from gtfshold.live.board.fleet import FRESH_S
 from gtfshold.observed.clock import Clock
 from gtfshold.wording import count, listed
@@ -49,7 +49,7 @@ class Recording:
 def is_being_recorded(folders: Sequence[Path]) -> bool:
     """Tell recordings that have a snapshot of the last few minutes, or have yet to get one."""
     addresses, now_s = [each for f in folders for each in f.glob(f"{ADDRESS}*")], time.time()
-    if not (held := [span for address in addresses for span in spans(address)]):
+    if not (held := [span for address in addresses for span, _ in files(address)]):
         return bool(addresses)
     return any(s.first_s - _CLOCK_SLACK_S <= now_s <= s.last_s + FRESH_S for s in held)
 
@@ -142,5 +142,5 @@ class Addresses:
 
 
 def _unread(playback: Playback) -> str:
-    files, names = count(len(playback.unread), "file"), listed(playback.unread, most=2)
-    return f"{files} of snapshots could not be read: {names}." if playback.unread else ""
+    number, names = count(len(playback.unread), "file"), listed(playback.unread, most=2)
+    return f"{number} of snapshots could not be read: {names}." if playback.unread else ""

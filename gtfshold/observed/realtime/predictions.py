@@ -11,6 +11,8 @@ from typing import NamedTuple
 from gtfshold.inputs.realtime.messages import StopStatus, StopUpdate, TripStatus, TripUpdate
 from gtfshold.observed.realtime.descriptors import MatchedTrip
 
+ALLOWANCE_S = 60  # Clocks and predictions may be out by this much.
+
 
 class Basis(Enum):
     """What a prediction rests on. The last two come with no times."""
