@@ -24,9 +24,8 @@ from gtfshold.live.board.evidence import (
 from gtfshold.live.board.fleet import FRESH_S, Fleet, Heard, Told
 from gtfshold.model.live import expected_arrival
 from gtfshold.observed.realtime.descriptors import MatchedTrip
-from gtfshold.observed.realtime.positions import TripPath
 from gtfshold.observed.realtime.predictions import ALLOWANCE_S, Basis, Prediction
-from gtfshold.observed.realtime.tracks import LAYOVER_M, Track
+from gtfshold.observed.realtime.tracks import LAYOVER_M, Track, TripPath
 
 _USUAL_ERROR_S = 120  # A prediction is good over this long, and a stated error counts beyond it.
 _LATEST_S = 3 * 3600  # A bus that is said to be later than this is some other day's.
