@@ -9,8 +9,7 @@ from typing import Any
 from gtfshold.analysis.analysis import AnalysisLike, opened, source_of
 from gtfshold.analysis.edits import latest_edits
 from gtfshold.errors import GtfsholdError
-from gtfshold.live.departure import Departures, Missing
-from gtfshold.live.waits import ReadyBus
+from gtfshold.live.departure import Departures, Missing, ReadyBus
 from gtfshold.wording import count, gtfs_time, how_late, listed, wrapped
 
 

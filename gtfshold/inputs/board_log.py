@@ -29,6 +29,7 @@ _TABLES = (
         hold_until_s INTEGER, left_s INTEGER, door_s INTEGER)""",
 )
 _BOARD_WAITS_S, _OTHERS_WAIT_S = 0.25, 10  # For a lock. A tap must not hang on the log.
+_NOT_A_LOG = "is not a board's log; give another file with --log."
 _ON_THE_DOT_S = 30  # Live data can put a departure this much too early, between two reports.
 
 
@@ -166,10 +167,8 @@ def _call(story: list[LogEntry]) -> LoggedCall:
             until_s = entry.hold_until_s
         elif entry.action == "go" and until_s is not None and entry.left_s is None:
             until_s = min(until_s, entry.time_s) if entry.time_s > entry.due_s else None
-    return LoggedCall(
-        *(last.service_date, last.hub_id, last.to_trip_id, last.from_trip_id),
-        *(last.due_s, last.riders or 0, until_s, last.left_s, last.door_s),
-    )
+    names = last.service_date, last.hub_id, last.to_trip_id, last.from_trip_id
+    return LoggedCall(*names, last.due_s, last.riders or 0, until_s, last.left_s, last.door_s)
 
 
 def _riders_outcome(call: LoggedCall) -> str:
@@ -196,7 +195,7 @@ def _opened(path: Path, wait_s: float) -> Iterator[sqlite3.Connection]:
             yield log
     except sqlite3.Error as error:
         if getattr(error, "sqlite_errorname", "") == "SQLITE_NOTADB":
-            raise _not_a_log(path) from None
+            raise GtfsholdError(f"{path} {_NOT_A_LOG}") from None
         raise GtfsholdError(
             f"The log {path} cannot be used ({error}); close any program that has it open, check "
             "its folder and the disk, or give another with --log."
@@ -205,15 +204,10 @@ def _opened(path: Path, wait_s: float) -> Iterator[sqlite3.Connection]:
 
 def _is_started(log: sqlite3.Connection, path: Path) -> bool:
     """Tell a log from an empty file, and stop at anything else."""
-    tables = {name for (name,) in log.execute("SELECT name FROM sqlite_master")}
-    if not tables:
+    if not (tables := {name for (name,) in log.execute("SELECT name FROM sqlite_master")}):
         return False
     about = log.execute("SELECT * FROM about").fetchone() if "about" in tables else None
     if not about or about[0] != FORMAT:
-        raise _not_a_log(path)
+        raise GtfsholdError(f"{path} {_NOT_A_LOG}")
     check_format(path, about[1], FORMAT_VERSION)
     return True
-
-
-def _not_a_log(path: Path) -> GtfsholdError:
-    return GtfsholdError(f"{path} is not a board's log; give another file with --log.")

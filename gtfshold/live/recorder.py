@@ -105,7 +105,7 @@ class AddressFolder:
         for _, path in held:
             with suppress(OSError):  # It may just have been packed.
                 size_bytes += path.stat().st_size
-        firsts_s, lasts_s, counts = zip(*[span for span, _ in held] or [(0, 0, 0)], strict=True)
+        firsts_s, lasts_s, counts = zip(*[each for each, _ in held] or [Span(0, 0, 0)], strict=True)
         return Span(min(firsts_s), max(lasts_s), sum(counts)), size_bytes
 
     def _latest(self) -> Iterator[StoredSnapshot | None]:

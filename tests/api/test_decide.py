@@ -11,8 +11,7 @@ import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.analysis import source_of
 from gtfshold.analysis.edits import latest_edits
-from gtfshold.live.departure import Departures
-from gtfshold.live.waits import ReadyBus
+from gtfshold.live.departure import Departures, ReadyBus
 from tests.towns import Sketch, run
 
 

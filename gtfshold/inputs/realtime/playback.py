@@ -7,6 +7,7 @@ import tempfile
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, Self
 
@@ -37,7 +38,7 @@ class _Piece(NamedTuple):
     read: Callable[[float, float], Iterator[Snapshot]]
 
 
-class Playback:
+class Playback(ExitStack):
     """An index of snapshots, which can be played any number of times. Close it when done.
 
     Attributes:
@@ -45,6 +46,7 @@ class Playback:
     """
 
     def __init__(self) -> None:
+        super().__init__()
         self.unread: list[str] = []
         self._pieces: list[_Piece] = []
         self._spool: IO[bytes] | None = None
@@ -67,19 +69,8 @@ class Playback:
             )
         return playback
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def __bool__(self) -> bool:
         return bool(self._pieces)
-
-    def close(self) -> None:
-        """Delete the temporary copy of any archives."""
-        if self._spool:
-            self._spool.close()
 
     @property
     def span_s(self) -> tuple[int, int]:
@@ -172,7 +163,8 @@ class Playback:
 
     def _spooled(self, data: bytes) -> Callable[[], bytes]:
         """Set bytes by in a temporary file, as an archive cannot be read out of its order."""
-        spool = self._spool = self._spool or tempfile.TemporaryFile()  # noqa: SIM115
+        spool = self._spool or self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        self._spool = spool
         start, size = spool.seek(0, io.SEEK_END), spool.write(zlib.compress(data, 1))
 
         def load() -> bytes:

@@ -4,17 +4,15 @@ GO needs evidence: it is said only if the card says so for every time at which t
 Until the bus could leave, an answer that rests on an estimate is only a forecast.
 """
 
-from dataclasses import dataclass
 from enum import Enum
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple, cast, get_args
 
 from gtfshold.cards.rule import CallAdvice, Rule, follow_card
 from gtfshold.inputs.board_log import LogEntry
 from gtfshold.live.board.board_day import BoardDeparture, BoardFeeder
 from gtfshold.live.board.evidence import Doubt, Estimate, State
 
-Action = Literal["go", "unknown", "ask", "hold"]
-_WEIGHT: tuple[Action, ...] = ("go", "unknown", "ask", "hold")  # A departure takes the last it has.
+Action = Literal["go", "unknown", "ask", "hold"]  # A departure takes the last that it has.
 _PUNCTUAL_S = 60  # A feeder that is no later than this is on time.
 _NOTICE_S = 60  # A hold is ordered this long before the bus could leave, to reach its driver.
 _SURELY_BEFORE_S = 30
@@ -97,16 +95,6 @@ class Answer(NamedTuple):
     held_until_s: int | None = None
 
     @property
-    def aboard(self) -> bool:
-        """Whether riders were called in, and have had time to reach the door."""
-        return bool(self.case.riders) and self.why is Why.IN
-
-    @property
-    def called_off(self) -> bool:
-        """Whether a hold was ordered, and the call has since been taken back."""
-        return bool(self.held_until_s) and not self.case.riders
-
-    @property
     def calm(self) -> bool:
         """Whether there is nothing to do about it, or nothing yet."""
         if self.action == "unknown" and not self.case.riders:
@@ -123,8 +111,7 @@ class Answer(NamedTuple):
         return not self.calm or estimate.state not in (State.IN, State.NOT_STARTED)
 
 
-@dataclass(frozen=True)
-class Advice:
+class Advice(NamedTuple):
     """What one bus should do.
 
     Attributes:
@@ -150,7 +137,7 @@ class Advice:
     def action(self) -> Action:
         """The weightiest of its feeders' answers."""
         actions = (answer.action for answer in self.answers)
-        return max(actions, key=_WEIGHT.index) if self.fresh else "unknown"
+        return max(actions, key=get_args(Action).index) if self.fresh else "unknown"
 
     @property
     def firm(self) -> bool:
@@ -309,5 +296,4 @@ def _by_the_estimate(
         return Answer(case, "go", Why.IN_TIME)
     if as_expected.action != "go":
         return Answer(case, "go", Why.PUNCTUAL)
-    decided = moment.is_ready
-    return Answer(case, "go", Why.TOO_LATE, decided, None, call.fewest_riders, final=decided)
+    return Answer(case, "go", Why.TOO_LATE, firm=moment.is_ready, final=moment.is_ready)

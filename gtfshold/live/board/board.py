@@ -30,7 +30,7 @@ class Board:
 
     On a large network, a chance meet's answers are remembered only once it has been looked at:
     until then nobody has been given one, so none can be taken back. The board is not safe for two
-    threads at once.
+    threads at once. ``riders`` are those called in for each connection.
     """
 
     def __init__(
@@ -45,7 +45,7 @@ class Board:
         self._hub_ids = set(rules["hub_id"])
         is_small = len(self._hub_ids) <= _MOST_HUBS_REMEMBERED
         self._remembered = set(rules.loc[(rules["kind"] != "meet") | is_small, "hub_id"])
-        self._riders: dict[str, int | None] = {}
+        self.riders: dict[str, int | None] = {}
         self._shown: dict[str, Answer] = {}
         self._restored: dict[str, LogEntry] = {}
 
@@ -55,26 +55,21 @@ class Board:
         is_later = latest_s and now_s // _REMEMBER_EVERY_S > latest_s // _REMEMBER_EVERY_S
         if is_later and age_s <= _REMEMBER_FOR_S:
             self._shown = self._answers(now_s, self._remembered)
-            if self._riders:
-                in_play = self._hubs_by_key(now_s)
-                self._riders = {key: self._riders[key] for key in self._riders.keys() & in_play}
         self.fleet.take(snapshot)
-
-    def riders(self, key: str) -> int | None:
-        """Give the riders called in for a connection, or None if nobody has called."""
-        return self._riders.get(key)
 
     def enter_riders(self, keys: list[str], riders: int | None, now_s: int) -> set[str] | None:
         """Note the riders called in for some connections, or with None, that nobody has called.
 
         Give their hubs; or None, noting nothing, unless all of them are on the board.
         """
-        in_play = self._hubs_by_key(now_s)
+        connections = self._connections(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
+        in_play = {feeder.key: bus.hub_id for bus, feeder in connections}
         if not in_play.keys() >= set(keys):
             return None
         hub_ids = {in_play[key] for key in keys}
         self._shown |= self._answers(now_s, hub_ids)
-        self._riders |= dict.fromkeys(keys, riders)
+        still_in_play = {key: called for key, called in self.riders.items() if key in in_play}
+        self.riders = still_in_play | dict.fromkeys(keys, riders)
         self._shown |= self._answers(now_s, hub_ids)
         return hub_ids
 
@@ -83,7 +78,7 @@ class Board:
         for bus, feeder in self._connections(entry.due_s, entry.due_s):
             leaving = bus.hub_id, bus.visit.trip.id, bus.visit.due_s
             if (*leaving, feeder.trip_id, feeder.route, feeder.due_s) == entry.buses:
-                self._riders[feeder.key] = entry.riders
+                self.riders[feeder.key] = entry.riders
                 if entry.riders is not None:
                     self._restored[feeder.key] = entry
 
@@ -107,11 +102,6 @@ class Board:
         buses = (bus for day in self.days.at(from_s) for bus in day.between(from_s, to_s))
         return ((bus, feeder) for bus in buses for feeder in bus.feeders)
 
-    def _hubs_by_key(self, now_s: int) -> dict[str, str]:
-        """Give the hub of each connection for which riders may now be entered."""
-        in_play = self._connections(now_s - _LATEST_S, now_s + 2 * AHEAD_S)
-        return {feeder.key: bus.hub_id for bus, feeder in in_play}
-
     def _advise(self, day: BoardDay, now_s: int, hub_ids: Collection[str]) -> Iterator[Advice]:
         estimates = Estimates(self.fleet, self._running, day, now_s)
         fresh = self.fleet.is_fresh(now_s)
@@ -119,7 +109,7 @@ class Board:
             if departure.hub_id not in hub_ids:
                 continue
             left_s, due_s = estimates.left_s(departure.visit), departure.visit.due_s
-            called = any(self.riders(feeder.key) for feeder in departure.feeders)
+            called = any(self.riders.get(feeder.key) for feeder in departure.feeders)
             if left_s and not called and now_s >= left_s + JUST_LEFT_S:
                 continue
             own = estimates.own_arrival(departure.visit)
@@ -131,7 +121,7 @@ class Board:
             answers = []
             for feeder, rule in zip(departure.feeders, rules, strict=True):
                 estimate = estimates.arrival(feeder) if fresh else Estimate(State.STALE)
-                riders = self.riders(feeder.key)
+                riders = self.riders.get(feeder.key)
                 case = Case(feeder, rule, riders, for_riders(estimate) if riders else estimate)
                 answers.append(self._answer(case, moment, is_gone))
             if moment.is_ready and all(each.action == "go" and each.firm for each in answers):

@@ -71,7 +71,7 @@ class Desk:
         self.hubs = {each["hub_id"]: each for each in listed if hub_id in (None, each["hub_id"])}
         self.start_s = None if at is None else self.clock.posix_s(_read_time(at))
         self._speed, self._began = 0.0, 0.0
-        self._may_grow: list[Path] = []
+        self._may_grow: list[Path] = []  # The folders of a playback, if a recorder may add to them.
         self._new_board = partial(Board, stored, timetable, PostedCards(analysis, edits), hub_id)
         self._given_log, self._live_log = log, log or (folder / LOG_NAME if folder else None)
         self._zone, self._serving, self._lock = timetable.timezone, serving, threading.RLock()
@@ -107,9 +107,7 @@ class Desk:
         lines = []
         if isinstance(self.source, Recording):
             start = self.clock.local(self.now_s())
-            lines.append(
-                f"This is a playback of {long_date(str(start.date()))}, from {start:%H:%M}."
-            )
+            lines = [f"This is a playback of {long_date(str(start.date()))}, from {start:%H:%M}."]
             if self._may_grow:
                 lines.append("It will turn live if gtfshold record adds to the folder.")
         if self._logbook and not self._logbook.trouble:
@@ -195,7 +193,7 @@ class Desk:
             now_s = self.catch_up()
             if self._logbook:
                 self._logbook.follow(now_s)
-            keys = [key for key in keys if only_from is None or self.board.riders(key) in only_from]
+            keys = [k for k in keys if only_from is None or self.board.riders.get(k) in only_from]
             if (hub_ids := self.board.enter_riders(keys, riders, now_s)) and self._logbook:
                 self._logbook.follow(now_s, tapped=hub_ids)
             return None if hub_ids is None else keys
@@ -225,7 +223,7 @@ class Desk:
 
     def _troubles(self) -> list[str]:
         troubles = [*self._notices, *self.source.notices(self.now_s()), *self.board.cards.notices]
-        return list(filter(None, [*troubles, self._logbook and self._logbook.trouble]))
+        return list(filter(None, [*troubles, self._logbook.trouble if self._logbook else ""]))
 
 
 def _present_timetable(analysis: Analysis) -> tuple[Timetable, list[str]]:

@@ -251,7 +251,8 @@ class Estimates:
         if following is None or self._now_s < due_s - PLAINLY_OFF_S:
             return None
         own, heard = self._heard(visit.trip), self._heard(following)
-        if own.vehicles and heard.vehicles and own.vehicles.isdisjoint(heard.vehicles):
+        ours, theirs = ({*h.tracks, *(t.vehicle for t in h.told)} - {""} for h in (own, heard))
+        if ours and theirs and ours.isdisjoint(theirs):
             return None  # A spare has taken the next trip, most likely because this one is late.
         due_before_start = due_s < self._fleet.since_s
         if heard.tracks:

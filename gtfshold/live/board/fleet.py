@@ -116,11 +116,6 @@ class Heard:
     cancelled_s: int | None = None
 
     @property
-    def vehicles(self) -> set[str]:
-        """Those that are known to have worked it."""
-        return {*self.tracks, *(told.vehicle for told in self.told)} - {""}
-
-    @property
     def was_called_off(self) -> bool:
         """Whether some source's last word, withdrawn or not, was to cancel it."""
         return any(told.cancels for told in self.told)

@@ -42,7 +42,10 @@ class PostedCards:
             ]
         else:
             try:
-                self._take_up()
+                if (edited := self._read()) is not self.edited:
+                    self.edited, self._files = edited, self._edit_files()
+                    self.of_hub.cache_clear()
+                self.notices = [] if edited.notes == self.notes else amiss(edited.notes)
             except (GtfsholdError, OSError) as error:
                 self.notices = [f"The latest edits cannot be used; the card is as it was. {error}"]
 
@@ -50,12 +53,6 @@ class PostedCards:
         if self._edits is None:
             return latest_edits(self._analysis)
         return edited_rules(self._analysis, self._edits)
-
-    def _take_up(self) -> None:
-        if (edited := self._read()) is not self.edited:
-            self.edited, self._files = edited, self._edit_files()
-            self.of_hub.cache_clear()
-        self.notices = [] if edited.notes == self.notes else amiss(edited.notes)
 
     def _edit_files(self) -> set[Path]:
         names = READ_AS_EDITS if self._edits is None else (CARD, CARD_WORKBOOK)

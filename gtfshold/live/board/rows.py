@@ -38,6 +38,8 @@ class Row:
         self._due_s, own = advice.departure.visit.due_s, advice.own
         is_late = advice.fresh and own.state is State.COMING and own.when_s >= self._due_s + 60
         self._late_itself_s = own.time_s if is_late else None
+        self._held = [each for each in advice.answers if each.held_until_s]  # Now or before.
+        self._aboard = [each for each in self._held if each.case.riders and each.why is Why.IN]
 
     def as_json(self) -> dict[str, Any]:
         """Give the row. A cancelled bus has no advice, and no feeders."""
@@ -92,7 +94,7 @@ class Row:
             return "CANCELLED" if advice.own.state is State.CANCELLED else "NOT STOPPING"
         deciding = advice.saying(advice.action)
         if advice.released and advice.action in ("ask", "unknown"):
-            over = "RIDERS ABOARD" if any(each.aboard for each in answers) else "HOLD IS OFF"
+            over = "RIDERS ABOARD" if self._aboard else "HOLD IS OFF"
             return f"{over}. ASK {self._names(deciding)}" if advice.fresh else over
         if advice.action == "unknown":
             too_soon = {each.case.estimate.state for each in deciding} == {State.NOT_STARTED}
@@ -152,13 +154,10 @@ class Row:
                 sentences.append(
                     self._say("{party} from {name}: wait if due {card_times}.", answer)
                 )
-        aboard = [
-            self._why(each) for each in self._advice.answers if each.aboard and each.held_until_s
-        ]
-        return " ".join(sentences + aboard) if sentences else ""
+        return " ".join([*sentences, *map(self._why, self._aboard)]) if sentences else ""
 
     def _notes(self) -> Iterable[str]:
-        if called_off := [each for each in self._advice.answers if each.called_off]:
+        if called_off := [each for each in self._held if not each.case.riders]:
             yield f"Tell the driver not to wait for {self._names(called_off)}"
         if self._advice.departure.last_trip:
             yield "Last trip"

@@ -13,6 +13,7 @@ from gtfshold.live.serving import Server, guard, is_this_machine
 from gtfshold.progress import Progress
 from gtfshold.web import pages
 
+_SHARED = {"css": "web/style.css", "js": "web/helpers.js"}
 _MOST_BYTES, _MOST_RIDERS = 64_000, 999
 _TEND_EVERY_S = 2
 _FIGURES = re.compile(r"\d+")
@@ -57,15 +58,10 @@ def make_app(desk: Desk, private: bool) -> flask.Flask:
     def page() -> str:
         return pages.render("live/board/page/board.html.jinja")
 
-    @app.get("/board.css")
-    def styles() -> flask.Response:
-        text = pages.source("web/style.css", "live/board/page/board.css")
-        return flask.Response(text, mimetype="text/css")
-
-    @app.get("/board.js")
-    def script() -> flask.Response:
-        text = pages.source("web/helpers.js", "live/board/page/board.js")
-        return flask.Response(text, mimetype="text/javascript")
+    @app.get("/board.<any(css, js):kind>")
+    def asset(kind: str) -> flask.Response:
+        text = pages.source(_SHARED[kind], f"live/board/page/board.{kind}")
+        return flask.Response(text, mimetype="text/css" if kind == "css" else "text/javascript")
 
     def hub_asked_for() -> str | None:
         """No hub is every hub, and a blank one is the first."""
@@ -96,10 +92,9 @@ def make_app(desk: Desk, private: bool) -> flask.Flask:
 
 
 def _riders_sent() -> tuple[list[str], int | None, list[int | None] | None]:
-    try:
+    body: Any = None
+    with suppress(RecursionError):
         body = flask.request.get_json()
-    except RecursionError:
-        body = None
     match body:
         case {"connections": [*keys], "riders": riders} if all(type(key) is str for key in keys):
             if riders is None or (type(riders) is int and 0 <= riders <= _MOST_RIDERS):

@@ -99,13 +99,11 @@ class Addresses:
         self._given: dict[str, Snapshot] = {}
         self._failures: dict[str, str] = {}
         takers = {url: partial(self._take, url) for url in urls}
-        self._poller = Poller(
-            takers, headers, every_s or 0, None if every_s else 1, _LONGEST_WAIT_S
-        )
-        self.close = self._poller.close
+        poller = Poller(takers, headers, every_s or 0, None if every_s else 1, _LONGEST_WAIT_S)
+        self.close = poller.close
         if not every_s:
-            with closing(self._poller):
-                self._poller.wait(math.inf)
+            with closing(poller):
+                poller.wait(math.inf)
 
     def until(self, now_s: int) -> Iterator[Snapshot]:
         """Pass over a snapshot that is no news, or whose time cannot be believed."""

@@ -218,17 +218,14 @@ class TripMatcher:
         stops = self.stops(start.trip)
         middle_s = (stops.departure_s[0] + stops.arrival_s[-1]) / 2 + start.offset_s
         about = EPOCH + int((time_s - middle_s) // DAY_S)
-        nearest = min(
-            range(about - 1, about + 3),
-            key=lambda day: abs(self._day_start_s(day) + middle_s - time_s),
-        )
+        days = range(about - 1, about + 3)
+        nearest = min(days, key=lambda day: abs(self._day_start_s(day) + middle_s - time_s))
         stated = stated_day(descriptor)
         past_midnight = time_s - self._day_start_s(nearest) >= DAY_S or start.start_s >= DAY_S
         a_day_late = past_midnight and stated == nearest + 1
-        day = nearest if stated is None else stated
-        if a_day_late and descriptor.status is not TripStatus.CANCELLED:
-            day = nearest
-        return self.day_trip(start.trip, day, start.offset_s)
+        if stated is None or (a_day_late and descriptor.status is not TripStatus.CANCELLED):
+            stated = nearest
+        return self.day_trip(start.trip, stated, start.offset_s)
 
     def _runs(self, matched: MatchedTrip) -> bool:
         return bool(self._running(matched.day)[matched.trip])
@@ -265,10 +262,8 @@ def _starting_at(starts: list[_Start], start_s: int) -> list[_Start]:
 
     Failing those, keep the ones that are then due at their first stop, which some systems give.
     """
-    leaving = [start for start in starts if (start.start_s - start_s) % DAY_S < _SAME_START_S]
-    return leaving or [
-        each for each in starts if (each.arrival_s - start_s) % DAY_S < _SAME_START_S
-    ]
+    leaving = [each for each in starts if (each.start_s - start_s) % DAY_S < _SAME_START_S]
+    return leaving or [s for s in starts if (s.arrival_s - start_s) % DAY_S < _SAME_START_S]
 
 
 def _seconds(time: str) -> int | None:

@@ -52,40 +52,20 @@ class TimedBy(IntEnum):
     UPDATE, POSITIONS, CARRIED_DELAY = range(3)
 
 
-class Passings:
-    """Collects passing times, in arrays so that weeks of them fit.
-
-    Each stop update or position that is read ends as a passing time, or ``set_aside`` for a cause.
-    """
-
-    def __init__(self) -> None:
-        self.set_aside: Counter[str] = Counter()
-        self._codes, self._late_s = array("i"), array("f")
-
-    def add(
-        self, trip: MatchedTrip, index: int, timed_by: TimedBy, times_s: list[float | None]
-    ) -> None:
-        """Keep a POSIX arrival and departure at one of a trip's stops."""
-        row = trip.stops.first_row + index
-        self._codes.extend((trip.day, trip.trip, trip.offset_s, row, timed_by))
-        for time_s, due_s in zip(times_s, (trip.arrival_s, trip.departure_s), strict=True):
-            self._late_s.append(math.nan if time_s is None else time_s - due_s(index))
-
-    def table(self) -> pd.DataFrame:
-        """Give them all in the order added, with ``timed_by`` and columns of :class:`Records`."""
-        names = ["day", "trip", "offset_s", "row", "timed_by"]
-        table = pd.DataFrame(np.array(self._codes, np.int32).reshape(-1, 5), columns=names)
-        arrival, departure = np.array(self._late_s, np.float32).reshape(-1, 2).T
-        return table.assign(arrival_late=arrival, departure_late=departure)
-
-
 def observe(
     playback: Playback, timetable: Timetable, calendar: Calendar, progress: Progress
 ) -> SnapshotRecords:
     """Play snapshots through, and give one record for each stop that a bus was seen to pass."""
-    passings, too_soon_s = _play(playback, TripMatcher(timetable, calendar), progress)
+    passings, tidied_s = _Passings(TripMatcher(timetable, calendar)), 0
+    for snapshot in playback.snapshots():
+        passings.take(snapshot)
+        if snapshot.time_s - tidied_s >= _FINISHED_AFTER_S:
+            tidied_s = snapshot.time_s
+            progress(f"Reading the snapshots of {dt.datetime.fromtimestamp(tidied_s, dt.UTC):%F}")
+            passings.finish(tidied_s - _FINISHED_AFTER_S)
+    passings.finish(math.inf)
     table, set_aside = passings.table(), +passings.set_aside  # One row may time several stops.
-    read = len(table) + set_aside.total()
+    read, too_soon_s = len(table) + set_aside.total(), passings.tracks.too_soon_s
     late_s = table[_LATENESS].max(axis=1).to_numpy()
     if too_soon_s.total() > read / 4:  # Buses seen that early leave no passing times.
         late_s = np.append(late_s, list(too_soon_s.elements()))
@@ -99,51 +79,6 @@ def observe(
         bad = np.asarray(find(table))
         table, set_aside[cause] = table[~bad], int(bad.sum())
     return SnapshotRecords(_records(table, timetable), read, set_aside, _warnings(table, playback))
-
-
-def _play(
-    playback: Playback, matcher: TripMatcher, progress: Progress
-) -> tuple[Passings, Counter[int]]:
-    """Give the passing times, and :attr:`Tracks.too_soon_s`."""
-    passings, tracks, tidied_s = Passings(), Tracks(), 0
-    last_words = LastWords(matcher, passings)
-
-    def finish(before_s: float) -> None:
-        """Of two buses on one trip, the last handed on is believed: so the better tracked."""
-        last_words.finish(before_s)
-        for track in sorted(tracks.finish(before_s), key=lambda track: len(track.places)):
-            for index in range(track.trip.stops.last + 1):
-                if any(times_s := [track.arrival_s(index), track.departure_s(index)]):
-                    passings.add(track.trip, index, TimedBy.POSITIONS, times_s)
-                    passings.set_aside[_BETWEEN_STOPS] -= 1
-
-    for snapshot in playback.snapshots():
-        last_words.take(snapshot)
-        for position in snapshot.positions:
-            cause = _follow(position, snapshot.time_s, matcher, tracks)
-            passings.set_aside[cause or _BETWEEN_STOPS] += 1
-        if snapshot.time_s - tidied_s >= _FINISHED_AFTER_S:
-            tidied_s = snapshot.time_s
-            progress(f"Reading the snapshots of {dt.datetime.fromtimestamp(tidied_s, dt.UTC):%F}")
-            finish(tidied_s - _FINISHED_AFTER_S)
-    finish(math.inf)
-    return passings, tracks.too_soon_s
-
-
-def _follow(position: Position, now_s: int, matcher: TripMatcher, tracks: Tracks) -> str:
-    """Add a position to its track, or say why not."""
-    time_s = position.time_s or now_s
-    if time_s > now_s + ALLOWANCE_S:  # The bus's clock is wrong.
-        time_s = now_s
-    if position.trip is None:
-        return tracks.follow(position, None, time_s)
-    if now_s - time_s > LONGEST_GAP_S:
-        return "a position over 5 minutes old"
-    if isinstance(trip := matcher.match(position.trip, time_s), Unmatched):
-        return tracks.follow(position, None, time_s) and trip.value
-    if position.trip.status is TripStatus.CANCELLED:
-        return tracks.follow(position, None, time_s) and _NOT_SERVED
-    return tracks.follow(position, trip, time_s)
 
 
 @dataclass
@@ -164,34 +99,73 @@ class _Heard:
     words: dict[int, tuple[Prediction, _Poll]] = field(default_factory=dict)
 
 
-class LastWords:
-    """Takes updates in time order, and hands each day trip's passing times on when it is over."""
+class _Passings:
+    """Takes snapshots in time order, and keeps passing times in arrays so that weeks of them fit.
 
-    def __init__(self, matcher: TripMatcher, passings: Passings) -> None:
-        self._matcher, self._passings = matcher, passings
+    Each stop update or position that is read ends as a passing time, or ``set_aside`` for a cause.
+    """
+
+    def __init__(self, matcher: TripMatcher) -> None:
+        self._matcher, self.tracks = matcher, Tracks()
+        self.set_aside: Counter[str] = Counter()
         self._heard: dict[MatchedTrip, _Heard] = {}
         self._last_polls: dict[str, _Poll] = {}
+        self._codes, self._late_s = array("i"), array("f")
 
     def take(self, snapshot: Snapshot) -> None:
-        """Take a snapshot's trip updates."""
-        if snapshot.positions and not snapshot.trip_updates:
-            return
+        """Take a snapshot's updates and positions."""
+        if snapshot.trip_updates or not snapshot.positions:
+            self._take_updates(snapshot)
+        for position in snapshot.positions:
+            self.set_aside[self._follow(position, snapshot.time_s) or _BETWEEN_STOPS] += 1
+
+    def finish(self, before_s: float) -> None:
+        """Time the day trips that were last heard of before some time.
+
+        Of two buses on one trip, the last to be timed is believed, so that is the better tracked.
+        """
+        for trip in [trip for trip, heard in self._heard.items() if heard.last_s < before_s]:
+            self._add_last_words(trip, self._heard.pop(trip))
+        for track in sorted(self.tracks.finish(before_s), key=lambda track: len(track.places)):
+            for index in range(track.trip.stops.last + 1):
+                if any(times_s := [track.arrival_s(index), track.departure_s(index)]):
+                    self._add(track.trip, index, TimedBy.POSITIONS, times_s)
+                    self.set_aside[_BETWEEN_STOPS] -= 1
+
+    def table(self) -> pd.DataFrame:
+        """Give them all in the order added, with ``timed_by`` and columns of :class:`Records`."""
+        names = ["day", "trip", "offset_s", "row", "timed_by"]
+        table = pd.DataFrame(np.array(self._codes, np.int32).reshape(-1, 5), columns=names)
+        arrival, departure = np.array(self._late_s, np.float32).reshape(-1, 2).T
+        return table.assign(arrival_late=arrival, departure_late=departure)
+
+    def _follow(self, position: Position, now_s: int) -> str:
+        """Add a position to its track, or say why not."""
+        time_s = position.time_s or now_s
+        if time_s > now_s + ALLOWANCE_S:  # The bus's clock is wrong.
+            time_s = now_s
+        if position.trip is None:
+            return self.tracks.follow(position, None, time_s)
+        if now_s - time_s > LONGEST_GAP_S:
+            return "a position over 5 minutes old"
+        if isinstance(trip := self._matcher.match(position.trip, time_s), Unmatched):
+            return self.tracks.follow(position, None, time_s) and trip.value
+        if position.trip.status is TripStatus.CANCELLED:
+            return self.tracks.follow(position, None, time_s) and _NOT_SERVED
+        return self.tracks.follow(position, trip, time_s)
+
+    def _take_updates(self, snapshot: Snapshot) -> None:
         poll = self._next_poll(snapshot)
         for update in snapshot.trip_updates:
             trip, rows = self._matcher.match(update.trip, poll.time_s), len(update.stops) or 1
             if isinstance(trip, Unmatched):
-                self._passings.set_aside[trip.value] += rows
+                self.set_aside[trip.value] += rows
                 continue
             heard = self._heard.get(trip) or self._heard.setdefault(trip, _Heard())
             heard.last_s, heard.updates = poll.time_s, heard.updates + rows
             heard.cancelled = update.trip.status is TripStatus.CANCELLED
             if not heard.cancelled:
                 _listen(update, trip, heard, poll)
-
-    def finish(self, before_s: float) -> None:
-        """Hand on the day trips that were last heard of before some time."""
-        for trip in [trip for trip, heard in self._heard.items() if heard.last_s < before_s]:
-            self._hand_on(trip, self._heard.pop(trip))
 
     def _next_poll(self, snapshot: Snapshot) -> _Poll:
         now_s, last = snapshot.time_s, self._last_polls.get(snapshot.source)
@@ -202,21 +176,29 @@ class LastWords:
         poll = self._last_polls[snapshot.source] = _Poll(now_s, now_s)
         return poll
 
-    def _hand_on(self, trip: MatchedTrip, heard: _Heard) -> None:
-        set_aside = self._passings.set_aside
-        set_aside[_REPLACED] += heard.updates - len(heard.words)
+    def _add_last_words(self, trip: MatchedTrip, heard: _Heard) -> None:
+        self.set_aside[_REPLACED] += heard.updates - len(heard.words)
         for index, (last, poll) in heard.words.items():
             times_s: list[float | None] = [
                 time_s if time_s is not None and time_s <= poll.known_by_s else None
                 for time_s in (last.arrival_s, last.departure_s)
             ]
             if heard.cancelled or last.time_s is None:
-                set_aside[_NOT_SERVED] += 1
+                self.set_aside[_NOT_SERVED] += 1
             elif not any(times_s):
-                set_aside["a prediction for a stop not yet reached"] += 1
+                self.set_aside["a prediction for a stop not yet reached"] += 1
             else:
                 timed_by = TimedBy.CARRIED_DELAY if last.basis is Basis.CARRIED else TimedBy.UPDATE
-                self._passings.add(trip, index, timed_by, times_s)
+                self._add(trip, index, timed_by, times_s)
+
+    def _add(
+        self, trip: MatchedTrip, index: int, timed_by: TimedBy, times_s: list[float | None]
+    ) -> None:
+        """Keep a POSIX arrival and departure at one of a trip's stops."""
+        row = trip.stops.first_row + index
+        self._codes.extend((trip.day, trip.trip, trip.offset_s, row, timed_by))
+        for time_s, due_s in zip(times_s, (trip.arrival_s, trip.departure_s), strict=True):
+            self._late_s.append(math.nan if time_s is None else time_s - due_s(index))
 
 
 def _listen(update: TripUpdate, trip: MatchedTrip, heard: _Heard, poll: _Poll) -> None:

@@ -186,7 +186,7 @@ def test_a_release_is_marked_and_other_gos_are_calm(play):
     assert (asked.firm, asked.calm, asked.answers[0].needs_attention) == (True, False, True)
     played.tap("8:00", 1)
     released, _ = advice(played, "8:01:15")
-    assert (released.released, released.calm, released.answers[0].aboard) == (True, False, True)
+    assert (released.released, released.calm) == (True, False)
     unheld, _ = advice(play(*news), "8:01:15")
     assert (unheld.released, unheld.calm, unheld.answers[0].needs_attention) == (False, True, False)
 

@@ -124,12 +124,10 @@ async function post(tap, words) {
 }
 
 // Taps are sent one at a time, so that they count in the order made.
-function inTurn(send) {
-  sending = sending.then(send).catch(console.error).then(draw);
-}
+const inTurn = (send) => (sending = sending.then(send).catch(console.error).then(draw));
 
-const allLinks = () => (board?.departures || []).flatMap((bus) => bus.feeders);
-const ridersOf = (connection) => allLinks().find((each) => each.connection === connection)?.riders ?? null;
+const linkOf = (connection) => board?.departures.flatMap((bus) => bus.feeders).find((each) => each.connection === connection);
+const ridersOf = (connection) => linkOf(connection)?.riders ?? null;
 
 async function enter(tap, words) {
   const before = ridersOf(tap.connections[0]);
@@ -153,7 +151,7 @@ function enterNoOthers(feeder) {
 
 async function undo() {
   const entry = entries.at(-1);
-  const connections = entry?.connections.filter((each) => allLinks().some((link) => link.connection === each));
+  const connections = entry?.connections.filter(linkOf);
   const changed = entry && (await post({ connections, riders: entry.before, was: entry.riders }, `undoing ${entry.words}`));
   if (!changed) return;
   entries = entries.filter((each) => each !== entry);
@@ -241,7 +239,7 @@ function feederTile(feeder) {
   const todo = state === "go" ? (answered ? "Nobody changing" : "No hold for it") : "ASK for riders";
   return tappable(
     `feeder ${state}`,
-    () => (call = { feeder: feeder.key, bus: null, places: [] }),
+    takeCall(feeder),
     {},
     make("span", "top", routeName(feeder.route), make("span", "", make("b", "", lateness(feeder)), `due ${hourAndMinute(feeder.due)}`)),
     make("span", "todo", called.length ? capital(called.join(", ")) + (state === "ask" ? ". Others?" : "") : todo),
@@ -251,6 +249,7 @@ function feederTile(feeder) {
 const heading = (title, detail, action) => make("div", "heading", make("div", "", make("h2", "", title), detail && make("p", "", detail)), action);
 // Routes that go by name need wider tiles. That is settled as a panel opens, so that none moves.
 const tilesFor = (things) => (call.tiles ??= things.some(({ route }) => route.length > 5) ? "tiles wide" : "tiles");
+const takeCall = (feeder) => () => (call = { feeder: feeder.key, bus: null, places: [] });
 const backButton = () => tappable("minor", () => (call = null), {}, "Back");
 
 function lateFeeders(feeders) {
@@ -259,21 +258,11 @@ function lateFeeders(feeders) {
   const another = tappable("minor", () => (call = { places: [] }), { disabled: !feeders.length }, "Another feeder");
   const tiles = make("div", "tiles feeders", ...inPlaces(feederPlaces, late, feederTile));
   const title = late.length ? "Late feeders" : board.stale ? "No feeder is tracked" : "No feeder is late";
-  return [
-    heading(title, late.length ? "Tap the one that is calling." : "", another),
-    make("div", "scrolls", tiles),
-  ];
+  return [heading(title, late.length ? "Tap the one that is calling." : "", another), make("div", "scrolls", tiles)];
 }
 
 function everyFeeder(feeders) {
-  const tile = (feeder) =>
-    tappable(
-      "tile",
-      () => (call = { feeder: feeder.key, bus: null, places: [] }),
-      {},
-      routeName(feeder.route),
-      make("span", "", `due ${hourAndMinute(feeder.due)}`),
-    );
+  const tile = (feeder) => tappable("tile", takeCall(feeder), {}, routeName(feeder.route), make("span", "", `due ${hourAndMinute(feeder.due)}`));
   const tiles = make("div", tilesFor(feeders), ...inPlaces(call.places, feeders.sort(byRoute), tile));
   return [heading("Which feeder is calling?", "", backButton()), make("div", "scrolls", tiles)];
 }
@@ -356,8 +345,7 @@ function drawHeader() {
 }
 
 function draw() {
-  const onBoard = new Set(allLinks().map((each) => each.connection));
-  const stillCounts = (each) => each.connections.some((connection) => onBoard.has(connection));
+  const stillCounts = (each) => each.connections.some(linkOf);
   entries = entries.filter(stillCounts);
   failures = failures.filter((each) => stillCounts(each) || Date.now() - (each.goneAt ??= Date.now()) < LOST_AFTER_MS);
 
