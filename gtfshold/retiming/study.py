@@ -7,7 +7,6 @@ import numpy as np
 from gtfshold.analysis.notes import Note
 from gtfshold.analysis.store import Stored
 from gtfshold.arrays import distinct
-from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.progress import Progress
 from gtfshold.retiming.bench import Bench
 from gtfshold.retiming.changes import Change
@@ -29,12 +28,7 @@ class Tried:
 
 @dataclass(frozen=True)
 class DayStudied:
-    """One analysed date, with all the changes together.
-
-    Attributes:
-        days: How many simulated or recorded days stand behind it.
-        meets_broken: Chance meets that the timetable no longer allows. No other figure has them.
-    """
+    """One analysed date with all the changes together, from so many simulated or recorded days."""
 
     date: str
     day_type: str
@@ -43,7 +37,6 @@ class DayStudied:
     before: DayFigures
     after: DayFigures
     on_other_days: Gain | None
-    meets_broken: int
     obstacles: list[Obstacle]
 
 
@@ -100,7 +93,6 @@ def study(
     gains = (
         gains_on_other_days(bench, search, together.losses, keep_s) if recorded and changes else {}
     )
-    broken = _meets_broken(stored, together.draft)
     firsts = map(schedule.day_types.index, schedule.day_types)
     searched = {at for at in firsts if search and days_played[at] >= FEWEST_DAYS}
     days = [
@@ -112,7 +104,6 @@ def study(
             before=as_it_is.figures(at),
             after=together.figures(at),
             on_other_days=gains.get(at),
-            meets_broken=broken[at],
             obstacles=find_obstacles(bench, together, at, hub_id) if at in searched else [],
         )
         for at in np.flatnonzero(days_played).tolist()
@@ -126,18 +117,6 @@ def study(
     return Study(
         stored, search is not None, recorded, hourly_cost, tried, days, together.draft, warnings
     )
-
-
-def _meets_broken(stored: Stored, draft: Draft) -> list[int]:
-    """Count, for each date, the chance meets that left time for the walk, and no longer do."""
-    rules, old, new = stored.frame("rules"), draft.published, draft.timetable
-    is_meet = (rules["kind"] == "meet").to_numpy()
-    meets = rules[is_meet]
-    (_, feeder), (_, holder) = (rule_rows(old, meets, side) for side in ("from", "to"))
-    spare_s = (meets["gap_s"] - meets["walk_s"]).to_numpy()
-    tighter_s = (new.arrival - old.arrival)[feeder] - (new.departure - old.departure)[holder]
-    date = stored.need_plan().connections.date[is_meet][(spare_s >= 0) & (tighter_s > spare_s)]
-    return list(np.bincount(date, minlength=len(stored.dates)).tolist())
 
 
 def _too_few_days(bench: Bench, proposing: bool) -> list[str]:

@@ -152,16 +152,6 @@ def evidence(study: Study) -> str:
     )
 
 
-def meets(day: DayStudied) -> str:
-    """Own up to the chance meets that the changes break."""
-    if not day.meets_broken:
-        return ""
-    return (
-        f"Not counted: {count(day.meets_broken, 'chance meet')} would no longer work, and others "
-        "would begin to. To see them, compare the draft with today's timetable."
-    )
-
-
 def summary(study: Study) -> str:
     """Give what ``gtfshold retime`` prints."""
     day = lead_day(study)
