@@ -41,7 +41,8 @@ def cycles(study: Study, tried: Tried) -> tuple[str, Cycle, Cycle] | None:
     legs, (old, new) = retimed.legs, _old_and_new(retimed)
     moved_s = np.abs(tried.applied.moved_s)
     some = some[moved_s >= np.median(moved_s)]
-    leg = some[np.argsort(old.after_min[some], kind="stable")[(len(some) - 1) // 2]]
+    goes_on = np.count_nonzero(~np.isnan(old.after_min[some]))  # These are sorted first.
+    leg = some[np.argsort(old.after_min[some], kind="stable")[goes_on // 2]]
 
     def drawn(layovers: _Layovers, before: Ints) -> Cycle:
         driving_min = np.append((legs.end_s - legs.start_s) / 60, np.nan)
