@@ -97,7 +97,8 @@ class _Request(requests.Session):
         self._private = [name for name in headers if name.lower() != "accept"]
         self.headers.update({"User-Agent": f"gtfshold/{__version__}"})
         self.headers.update(headers)
-        self.hooks["response"].append(_skip_redirect_body)
+        # Else requests would read all of a redirect's body, with no limit.
+        self.hooks["response"].append(lambda got, **_: got.close() if got.is_redirect else None)
         self.mount("http://", self._line)
         self.mount("https://", self._line)
 
@@ -195,12 +196,6 @@ class _Line(HTTPAdapter):
         for each in self._sockets:
             with suppress(OSError), each:
                 each.shutdown(socket.SHUT_RDWR)
-
-
-def _skip_redirect_body(reply: requests.Response, **_: Any) -> None:
-    """Else requests would read it all, with no limit."""
-    if reply.is_redirect:
-        reply.close()
 
 
 def _retry_after_s(reply: requests.Response) -> float:

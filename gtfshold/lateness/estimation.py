@@ -68,6 +68,7 @@ class Sample:
 
     Attributes:
         starts: The passing times at which those legs set out.
+        has_starts: Whether they are enough for lateness there to be fitted.
         fits_a: Whether enough were timed at three stops or more. Otherwise what a bus loses as it
             goes cannot be told from what is peculiar to the one stop where it was timed again.
         shift_min: Each place's usual shift once it is known.
@@ -80,12 +81,8 @@ class Sample:
         self.starts = np.flatnonzero(legs.starts & used[legs.leg])
         timed = np.bincount(legs.leg)[distinct(self.pairs.leg)]
         self.fits_a = bool((timed >= 3).sum() >= _LEAST_TIMED_ON_THE_WAY)
+        self.has_starts = len(self.starts) >= LEAST_STARTS
         self.take_off_shifts(np.zeros(self.legs.place.max() + 1))
-
-    @property
-    def has_starts(self) -> bool:
-        """Whether enough legs were seen to start for lateness there to be fitted."""
-        return len(self.starts) >= LEAST_STARTS
 
     def take_off_shifts(self, shift_min: Floats) -> None:
         """From now on, measure lateness from what is usual at each place."""
@@ -444,13 +441,10 @@ def toward_preset(fitted: FittedLevels, support: Support, legs: Legs) -> FittedL
         mixed[DELTA2] = table[DELTA2] ** weight * TYPICAL[DELTA2] ** (1 - weight)
         values.append(mixed)
         errors.append(np.hypot(error, mixed - table))
-    shape = _weighed_shape(fitted.shape, support.of_network)
+    # Skew counts against the tail's thickness, so it is their product that is averaged.
+    own, share = fitted.shape, support.of_network
+    tail = 1 / (share / own.tail + (1 - share) / _PRESET.tail)
+    lean = share * own.skew / own.tail + (1 - share) * _PRESET.skew / _PRESET.tail
+    shape = own._replace(skew=lean * tail, tail=tail)
     start_shape = shape if fitted.start_shape is fitted.shape else fitted.start_shape
     return replace(fitted, values=values, errors=errors, shape=shape, start_shape=start_shape)
-
-
-def _weighed_shape(shape: FittedShape, weight: float) -> FittedShape:
-    """Skew counts against the tail's thickness, so it is their product that is averaged."""
-    tail = 1 / (weight / shape.tail + (1 - weight) / _PRESET.tail)
-    lean = weight * shape.skew / shape.tail + (1 - weight) * _PRESET.skew / _PRESET.tail
-    return shape._replace(skew=lean * tail, tail=tail)

@@ -56,9 +56,8 @@ def fit_events(events: Events, network: Network, progress: Progress) -> Fitted:
         "days": events.days(),
         "rows": events.rows,
         "warnings": [
-            *_thin_data_warnings(fitted, support, timetable),
+            *_doubts(fitted, support, check, timetable),
             *_narrow_ranges(calibration),
-            *_far_forecasts(check),
             *events.warnings,
             *_warnings(events, timetable, legs, fitted),
         ],
@@ -100,34 +99,33 @@ def _narrow_ranges(calibration: Entry) -> list[str]:
     ][:1]
 
 
-def _far_forecasts(check: Entry | None) -> list[str]:
-    if not check or not check["far"]:
-        return []
-    return [
-        f"For {check['far']:,} of {count(check['times'], 'well-observed time')}, the forecast is "
-        f"over {FAR_MIN} minutes from the trip's own records. {describe_worst(check)} Do not rely "
-        "on the chance of a miss there; gtfshold scorecard counts what happened."
-    ]
-
-
-def _thin_data_warnings(fitted: FittedLevels, support: Support, timetable: Timetable) -> list[str]:
-    warnings = []
+def _doubts(
+    fitted: FittedLevels, support: Support, check: Entry | None, timetable: Timetable
+) -> list[str]:
+    """Say where the figures are the preset's, and where they are far from the records."""
+    notes = []
     if not support.ample:
         in_service = distinct(timetable.trips["route"].to_numpy())
         names = timetable.routes["name"].to_numpy()[in_service[support.followed[in_service] > 0]]
         which = f" ({listed(sorted(names, key=natural), most=8)})" if len(names) else ""
-        warnings.append(
+        notes.append(
             f"Only {count(support.followed.sum(), 'trip')}, on {len(names)} of the feed's "
             f"{count(len(in_service), 'route')}{which}, were timed beyond their first stop. So the "
             f"network's running is {support.of_network:.0%} measured and the rest the typical "
             "preset's, and routes with few such trips or none stay nearer still to the preset."
         )
     if not fitted.fits_a:
-        warnings.append(
+        notes.append(
             "Hardly any trips were timed at three stops or more, so the minutes that a bus loses "
             "along the way (a) are the typical preset's. Times at every timepoint would show them."
         )
-    return warnings
+    if check and check["far"]:
+        notes.append(
+            f"For {check['far']:,} of {count(check['times'], 'well-observed time')}, the forecast "
+            f"is over {FAR_MIN} minutes from the trip's own records. {describe_worst(check)} Do "
+            "not rely on the chance of a miss there; gtfshold scorecard counts what happened."
+        )
+    return notes
 
 
 def _warnings(events: Events, timetable: Timetable, legs: Legs, fitted: FittedLevels) -> list[str]:

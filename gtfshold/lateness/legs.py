@@ -117,14 +117,19 @@ class Legs:
 
 def find_legs(events: Events, network: Network) -> Legs:
     """Cut day trips at their layovers. A trip that the feed lacks is one leg."""
-    timetable = network.timetable
-    new_part, opens, closes = _bounds(events, network)
+    timetable, layovers, row = network.timetable, network.layovers, events["row"]
+    # A *part* is a day trip, but one that the feed lacks is parted at long breaks.
+    long_break = (row < 0) & (np.diff(events["departure_due"], prepend=0) > _BREAK_S)
+    new_part = opens_group(events["day_trip"]) | long_break
+    opens = np.where(row >= 0, layovers.starts_leg(row), new_part)
+    closes = np.where(row >= 0, layovers.ends_leg(row), np.roll(new_part, -1))
     event, leaves = _passing_times(events, opens, closes)
     row, part = events["row"][event], np.cumsum(new_part, dtype=np.int32)[event] - 1
     opens, closes, in_feed = opens[event], closes[event], row >= 0
     arrived_s, left_s = events["arrival_late"][event], events["departure_late"][event]
 
-    start_row = _leg_start_rows(network, row, leaves)
+    latest = np.maximum(np.searchsorted(layovers.leg_starts, row + leaves) - 1, 0)
+    start_row = np.where(in_feed, layovers.leg_starts[latest], 0)
     new_leg = opens_group(part, start_row)
     lead = event[new_leg]
     set_out_s = events["departure_due"][new_part][part]
@@ -153,18 +158,6 @@ def find_legs(events: Events, network: Network) -> Legs:
     )
 
 
-def _bounds(events: Events, network: Network) -> tuple[Bools, Bools, Bools]:
-    """Mark the stop events at which a *part* begins, a leg begins, and a leg ends.
-
-    A part is a day trip, but one that the feed lacks is parted at long breaks.
-    """
-    row, layovers = events["row"], network.layovers
-    long_break = (row < 0) & (np.diff(events["departure_due"], prepend=0) > _BREAK_S)
-    new_part = opens_group(events["day_trip"]) | long_break
-    opens = np.where(row >= 0, layovers.starts_leg(row), new_part)
-    return new_part, opens, np.where(row >= 0, layovers.ends_leg(row), np.roll(new_part, -1))
-
-
 def _passing_times(events: Events, opens: Bools, closes: Bools) -> tuple[Ints, Bools]:
     """Give each passing time's event, and whether it is the departure. A layover has two."""
     arrived_s, left_s = events["arrival_late"], events["departure_late"]
@@ -176,13 +169,6 @@ def _passing_times(events: Events, opens: Bools, closes: Bools) -> tuple[Ints, B
     arriving &= ~(opens & one_time)
     event, side = np.divmod(np.flatnonzero(np.column_stack([arriving, leaving])), 2)
     return event, side > 0
-
-
-def _leg_start_rows(network: Network, row: Ints, leaves: Bools) -> Ints:
-    """Give the stop time at which each passing time's leg began; 0 if it is not in the feed."""
-    leg_starts = network.layovers.leg_starts
-    latest = np.maximum(np.searchsorted(leg_starts, row + leaves) - 1, 0)
-    return np.where(row >= 0, leg_starts[latest], 0)
 
 
 def _served_by_several_routes(network: Network) -> Bools:

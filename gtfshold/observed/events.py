@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gtfshold.arrays import Bools, Floats, distinct
+from gtfshold.arrays import Floats, distinct
 from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.playback import Playback
@@ -120,7 +120,9 @@ def read_events(
     records = Records.stacked(parts)
     parts.clear()
     _check_one_day(records.take(records.day == UNDATED))
-    idle = _not_running(records, calendar)
+    idle, ours = np.zeros(len(records), dtype=bool), records.row >= 0
+    idle[ours] = ~runs_on_day(records.trip[ours], records.day[ours], calendar, if_no_service=True)
+    idle &= idle.sum() < 0.4 * ours.sum()  # With more, the calendar is not that of these days.
     set_aside["the trip does not run on that day"] += int(idle.sum())
     records = records.take(~idle) if idle.any() else records
 
@@ -171,11 +173,3 @@ def _check_one_day(undated: Records) -> None:
             "over; add a column service_date, or name yours under [observed_columns] in the "
             "settings."
         )
-
-
-def _not_running(records: Records, calendar: Calendar) -> Bools:
-    """Mark trips on days when they do not run, unless the calendar is not that of these days."""
-    idle, in_feed = np.zeros(len(records), dtype=bool), np.flatnonzero(records.row >= 0)
-    trip, day = records.trip[in_feed], records.day[in_feed]
-    idle[in_feed] = ~runs_on_day(trip, day, calendar, if_no_service=True)
-    return idle if idle.sum() < 0.4 * len(in_feed) else np.zeros_like(idle)

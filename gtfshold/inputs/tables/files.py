@@ -165,15 +165,9 @@ def zip_files(archive: File) -> list[File]:
     check_size(sum(entry.file_size for entry in entries), archive.name)
     if any(entry.flag_bits & 1 for entry in entries):
         raise GtfsholdError(f"{archive.name} has a password; unpack it and give the folder.")
-
-    @contextmanager
-    def member(entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
-        with archive.open() as stream, open_member(stream, entry, archive.name) as inner:
-            yield inner
-
     named = {entry.filename.replace("\\", "/").removeprefix("./"): entry for entry in entries}
     return [
-        File(name, partial(member, e), e.CRC, e.file_size)
+        File(name, partial(_member, archive, e), e.CRC, e.file_size)
         for name, e in named.items()
         if not is_clutter(name)
     ]
@@ -215,20 +209,15 @@ def _unpacked(file: File) -> Iterator[File]:
         inside = zip_files(file)
         is_workbook = any(member.name == "[Content_Types].xml" for member in inside)
         yield from [file] if is_workbook else inside
-    elif is_tar:
-        yield from _tar_files(file)
+    elif is_tar:  # Packed, it can only be read from start to end, so each file is held in turn.
+        with file.unpacked() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
+            for entry in archive:
+                name = entry.name.removeprefix("./")
+                if entry.isfile() and not is_clutter(name) and (data := archive.extractfile(entry)):
+                    check_room(3 * entry.size, file.name)
+                    yield File.holding(data.read(), name)
     else:
         yield file
-
-
-def _tar_files(file: File) -> Iterator[File]:
-    """A packed tar can only be read from start to end, so each file is held in memory in turn."""
-    with file.unpacked() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
-        for member in archive:
-            name = member.name.removeprefix("./")
-            if member.isfile() and not is_clutter(name) and (data := archive.extractfile(member)):
-                check_room(3 * member.size, file.name)
-                yield File.holding(data.read(), name)
 
 
 def check_size(size: float, name: object) -> None:
@@ -271,21 +260,25 @@ def unpacked(stream: IO[bytes], head: bytes, name: str, size: int) -> IO[bytes]:
     return io.BufferedReader(_Pieces(pieces(opener(stream)), name))
 
 
-def open_member(archive: IO[bytes], entry: zipfile.ZipInfo, zip_name: str) -> IO[bytes]:
-    """Open a member of a zip."""
+@contextmanager
+def _member(archive: File, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
     method = entry.compress_type
-    try:
-        if method != _DEFLATE64:
-            return zipfile.ZipFile(archive).open(entry)
-        pieces = _inflated(archive, entry, importlib.import_module("inflate64").Inflater())
-    except (NotImplementedError, ImportError):
-        raise GtfsholdError(
-            f"{zip_name} is packed with {_METHODS.get(method, f'method {method}')}, which cannot "
-            "be read here; unpack it and give the folder."
-        ) from None
-    stream = io.BufferedReader(_Pieces(pieces, entry.filename))
-    is_text = entry.filename.lower().endswith((".txt", ".csv"))
-    return stream if is_text else io.BytesIO(stream.read())  # Other files may need to seek.
+    with archive.open() as whole:
+        try:
+            if method != _DEFLATE64:
+                stream = zipfile.ZipFile(whole).open(entry)  # noqa: SIM115
+            else:
+                pieces = _inflated(whole, entry, importlib.import_module("inflate64").Inflater())
+                stream = io.BufferedReader(_Pieces(pieces, entry.filename))
+                if not entry.filename.lower().endswith((".txt", ".csv")):  # It may need to seek.
+                    stream = io.BytesIO(stream.read())
+        except (NotImplementedError, ImportError):
+            raise GtfsholdError(
+                f"{archive.name} is packed with {_METHODS.get(method, f'method {method}')}, which "
+                "cannot be read here; unpack it and give the folder."
+            ) from None
+        with stream:
+            yield stream
 
 
 def _inflated(archive: IO[bytes], entry: zipfile.ZipInfo, inflater: Any) -> Iterator[bytes]:

@@ -178,12 +178,10 @@ def _read_parquet(file: File, headings: Headings) -> Cells:
         try:
             parquet = pyarrow.parquet.ParquetFile(stream)
             header = Header(parquet.schema_arrow.names, 0)
-            names = {name: header.names[at] for name, at in headings.places(header).items()}
-            check_room(parquet.metadata.num_rows * (_BYTES_A_ROW + 8 * len(names)), file.name)
-            arrays = {
-                name: _as_text(parquet.read([heading], use_threads=False).column(0))
-                for name, heading in names.items()
-            }
+            places, arrays = headings.places(header), {}
+            check_room(parquet.metadata.num_rows * (_BYTES_A_ROW + 8 * len(places)), file.name)
+            for name, at in places.items():
+                arrays[name] = _as_text(parquet.read([header.names[at]], use_threads=False)[0])
         except MemoryError:
             raise
         except pa.ArrowException as error:
@@ -227,22 +225,26 @@ def _cells(file: File) -> list[tuple[str, list[list[str]]]]:
     import openpyxl
 
     size = sum(member.size for member in zip_files(file))
+    too_large = GtfsholdError(
+        f"{file.name} is over the limit for a workbook, of {_MOST_CELLS:,} cells and "
+        f"{_MOST_BYTES / 1e9:g} GB unpacked; save it as CSV."
+    )
     if size > _MOST_BYTES:
-        raise _too_large(file)
+        raise too_large
     check_room(3 * size, file.name)
     sheets, cells = [], 0
+    # Its warnings concern styles, which are not read. Catching them would not be safe in threads.
+    warnings.filterwarnings("ignore", module="openpyxl")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # They concern styles, which are not read.
-            book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()
-                rows: list[list[str]] = []
-                sheets.append((sheet.title, rows))
-                for row in sheet.values:  # Gaps take no room in the file, but do here.
-                    if (cells := cells + max(len(row), 10)) > _MOST_CELLS:
-                        raise _too_large(file)
-                    rows.append(list(map(_cell_text, row)))
+        book = openpyxl.load_workbook(io.BytesIO(file.read()), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()
+            rows: list[list[str]] = []
+            sheets.append((sheet.title, rows))
+            for row in sheet.values:  # Gaps take no room in the file, but do here.
+                if (cells := cells + max(len(row), 10)) > _MOST_CELLS:
+                    raise too_large
+                rows.append(list(map(_cell_text, row)))
     except (GtfsholdError, MemoryError):
         raise
     except Exception as error:  # openpyxl raises whatever its XML parser meets.
@@ -250,13 +252,6 @@ def _cells(file: File) -> list[tuple[str, list[list[str]]]]:
             f"{file.name} cannot be read as a workbook ({error}); save it as .xlsx or CSV."
         ) from None
     return sheets
-
-
-def _too_large(file: File) -> GtfsholdError:
-    return GtfsholdError(
-        f"{file.name} is over the limit for a workbook, of {_MOST_CELLS:,} cells and "
-        f"{_MOST_BYTES / 1e9:g} GB unpacked; save it as CSV."
-    )
 
 
 def _cell_text(value: object) -> str:
