@@ -64,9 +64,11 @@ def _following(
     stored: Stored, name: str, lines: list[Line], columns: dict[str, Ints], warnings: list[str]
 ) -> Stored:
     """Change the card, the call columns and the warnings about the card."""
-    computed = as_computed({"max_hold_s": stored.tables["rules"]["max_hold_s"], **columns})
+    if "computed_s" in (rules := stored.tables["rules"]).column_names:  # Format 2 has none.
+        computed = as_computed({"max_hold_s": rules["max_hold_s"], **columns})
+        stored = stored.with_columns({"computed_s": computed})
     others = [each for each in stored.warnings if each not in stored.card_warnings]
-    stored = stored.with_columns(columns | {"computed_s": computed})
+    stored = stored.with_columns(columns)
     return replace(
         stored, card=name, lines=lines, card_warnings=warnings, warnings=[*warnings, *others]
     )

@@ -96,7 +96,8 @@ class Edited:
             stored = replace(stored, card="own", lines=self.lines)
         elif not self.changed(*CALL_COLUMNS).any():
             return stored
-        was = holds_of(self.analysed)
+        # A card that has been issued is the agency's own, and only its exceptions are edits.
+        was = self.computed if self.issue else holds_of(self.analysed)
         return replace(stored, unedited=np.column_stack([was[name] for name in CALL_COLUMNS]))
 
     def count(self) -> int:

@@ -8,7 +8,7 @@ import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.analysis.adoption import adopt_card, card_stamp
 from gtfshold.analysis.edits import edited_rules, latest_edits
-from tests.towns import QUILLFORD, TUESDAY, cards_of, files_of, frame
+from tests.towns import QUILLFORD, ROOT, TUESDAY, cards_of, files_of, frame
 
 ROWS = [
     {"one_rider_min": 5, "grace_min": "1", "notes": "agreed with the union"},
@@ -47,6 +47,13 @@ def test_a_computed_card_is_tried_by_its_name_or_its_rows(quillford):
         quillford.with_card("best")
 
 
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_card_can_be_tried_on_a_folder_of_any_release(version):
+    analysis = gtfshold.load(ROOT / f"tests/stored/v{version}/analysis")
+    assert "5 minutes for any rider" in analysis.with_card(ROWS).summary()
+    assert "Card: on-time (above)" in analysis.with_card("on-time").summary()
+
+
 def test_an_edited_rule_is_an_exception_to_a_card_that_is_tried(folder):
     rules = frame((folder / "rules.csv").read_bytes())[:1]
     rules.assign(call_1_s="45", max_hold_s="75").to_csv(folder / "rules.csv", index=False)
@@ -67,6 +74,7 @@ def test_an_adopted_card_is_followed_printed_and_never_lost(folder):
     first = adopt_card(gtfshold.load(folder), ROWS, "2026-03-02", "=Radio first.", stamp)
     card = cards_of(gtfshold.load(folder))[0]
     assert card.rules()[0].startswith("All buses: 5 minutes for any rider")
+    assert card.own and not card.edited
     issued = ["In effect from Monday 2026-03-02.", "=Radio first."]
     assert card.issued == card.slips()[0].issued == issued
 
