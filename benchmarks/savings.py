@@ -67,7 +67,7 @@ def cards_at(name: str, analysis: gtfshold.Analysis) -> None:
     if not plan or not (trial := Trial.of(plan, table, stored.settings.with_options(seed=2))):
         return
     menus = Menus(plan, table, analysis.hubs["hub_id"], stored.settings)
-    rules = [card.rules for card in three_cards(menus, source.trial, stored.settings).values()]
+    rules = list(map(menus.rules, three_cards(menus, source.trial, stored.settings).values()))
     rules += [one_number(plan.connections, each).rules for each in ONE_NUMBERS_MIN]
     played = [trial.headlines("", each, {}) for each in rules]
     for date in played[0]:

@@ -29,14 +29,14 @@ def with_cards(stored: Stored, own: CardFile | None = None, trial: Trial | None 
     if plan is None:
         return with_own_card(stored, own, None) if own else replace(stored, card=settings["card"])
     trial = trial or Trial.of(plan, table, settings)
-    cards = three_cards(
-        Menus(plan, table, stored.frame("hubs")["hub_id"], settings), trial, settings
-    )
-    choices = {name: card.rules for name, card in cards.items()}
+    menus = Menus(plan, table, stored.frame("hubs")["hub_id"], settings)
+    cards = three_cards(menus, trial, settings)
+    choices = {name: menus.rules(card) for name, card in cards.items()}
     if own:
         return with_own_card(stored, own, trial, choices)
     name, warnings = settings["card"], _floor_not_kept(stored, trial) if trial else []
-    stored = _following(stored, name, cards[name].lines, choices[name].call_columns(), warnings)
+    lines, columns = menus.lines(cards[name]), choices[name].call_columns()
+    stored = _following(stored, name, lines, columns, warnings)
     return with_figures(stored, trial, choices)
 
 

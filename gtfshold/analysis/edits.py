@@ -5,6 +5,7 @@ An edited card takes the place of the analysed one. An edited rule is an excepti
 """
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -27,7 +28,7 @@ from gtfshold.arrays import Bools
 from gtfshold.cards.card import Card
 from gtfshold.cards.card_file import CardFile, read_card, read_rows
 from gtfshold.cards.lines import Line, Served, call_columns
-from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
+from gtfshold.cards.rule import CALL_COLUMNS, Rule
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.files import File
 from gtfshold.wording import count, listed
@@ -198,20 +199,11 @@ def _refuse_clashes(copies: dict[str, Holds], stored: Stored) -> None:
 
 
 def _odd_call_rules(edited: Edited) -> list[str]:
-    """An edit is the planner's word, and stands. These are likely to be slips, though."""
-    rules = edited.analysed.tables["rules"]
-    limits = np.array([edited.columns[name] for name in LIMIT_COLUMNS])
-    longest_s = (limits.max(axis=0) + edited.columns["call_grace_s"]) * limits.any(axis=0)
-    oddities = {
-        "can hold past the cap, with the grace": longest_s > rules["cap_s"].to_numpy(),
-        "can wait less for more riders": (np.diff(limits, axis=0) < 0).any(axis=0),
-    }
-    return [
-        f"{count(len(rows), 'edited call rule')} {what}: "
-        f"{listed(rules['rule_id'].take(rows).to_pylist(), most=3)}."
-        for what, odd in oddities.items()
-        if len(rows := np.flatnonzero(odd & edited.changed(*CALL_COLUMNS)))
-    ]
+    rules, ids = edited.analysed.tables["rules"], defaultdict[str, list[str]](list)
+    for row in np.flatnonzero(edited.changed(*CALL_COLUMNS)).tolist():
+        for oddity in edited.rule(row).oddities(rules["cap_s"][row].as_py()):
+            ids[oddity].append(rules["rule_id"][row].as_py())
+    return [f"An edited call rule {odd}: {listed(some, most=3)}." for odd, some in ids.items()]
 
 
 def latest_edits(analysis: Analysis) -> Edited:

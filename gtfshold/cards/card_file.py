@@ -17,7 +17,7 @@ from gtfshold.inputs.settings import ISSUE, NUMBERS, Settings
 from gtfshold.inputs.tables.columns import loosely
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.wording import clock, count, gtfs_time, listed, minutes, natural
+from gtfshold.wording import clock, count, gtfs_time, listed, natural
 
 FORMAT_VERSION = 1
 _NAMES = ("hub", "day_type", "route", "from_route")
@@ -103,7 +103,7 @@ class CardFile:
             analysed = not line.day_types or day_types.intersection(line.day_types)
             if number not in cap_s and not told and analysed:
                 told.append(_why_idle(line, served))
-            told += _oddities(line.rule, cap_s.get(number, np.inf))
+            told += [f"it {odd}." for odd in line.rule.oddities(cap_s.get(number, np.inf))]
             warnings += [f"{self.name}, row {self.rows[number]}: {note}" for note in told]
         timed = (rules["kind"] != "meet").to_numpy() & (served.next_bus_min >= _FREQUENT_MIN)
         if lines and (missed := winner[timed] < 0).any():
@@ -156,18 +156,6 @@ def _why_idle(line: Line, served: Served) -> str:
     if line.matches(served).any():
         return "it never applies, as later rows win wherever it matches; move it below them."
     return "it never applies, as no connection on the analysed dates matches it."
-
-
-def _oddities(rule: Rule, cap_s: float) -> list[str]:
-    notes = []
-    if not rule.one_s <= rule.two_s <= rule.more_s:
-        notes.append("it waits fewer minutes for more riders.")
-    if rule.waits and rule.longest_s + rule.grace_s > cap_s:
-        notes.append(
-            f"it can hold {minutes(rule.longest_s + rule.grace_s)}, grace included, which is past "
-            f"the cap of {minutes(cap_s)} on some of its buses. It stands as you wrote it."
-        )
-    return notes
 
 
 def _route_names(rules: pd.DataFrame, routes: Mapping[str, str], side: str) -> Names:

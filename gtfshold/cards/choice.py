@@ -5,7 +5,6 @@ line. So a choice is played, with every driver calling, and is cut back until it
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,10 +12,8 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.headline import Trial
-from gtfshold.cards.lines import Line
 from gtfshold.cards.menu import AS_GOOD, Menu, Menus
-from gtfshold.cards.rule import CallRules
-from gtfshold.inputs.settings import Settings
+from gtfshold.inputs.settings import CARDS, Settings
 
 MOST_POINTS_LOST = 5
 NEARLY_BEST = 0.05  # The share of the best saving that may be given up to leave fewer behind.
@@ -29,29 +26,17 @@ _generous = partial(Menu.leaves_fewest, giving_up=NEARLY_BEST)
 _thrifty = partial(Menu.leaves_fewest, giving_up=AS_GOOD)
 
 
-@dataclass(frozen=True)
-class Computed:
-    """A computed card for the whole network: its ``lines``, and each connection's ``rules``."""
-
-    lines: list[Line]
-    rules: CallRules
-
-
-def three_cards(menus: Menus, trial: Trial | None, settings: Settings) -> dict[str, Computed]:
-    """Give "on-time", "balanced" and "riders". A floor binds the one that the settings ask for."""
+def three_cards(menus: Menus, trial: Trial | None, settings: Settings) -> dict[str, Ints]:
+    """Choose "on-time", "balanced" and "riders". A floor binds the one that the settings name."""
     most_late = np.full(len(menus), MOST_POINTS_LOST / 100)
     if trial:
         floor = {settings["card"]: settings["keep_on_time"]}
-        choices = _Chooser(menus, trial).three(floor, most_late)
-    else:  # Nothing is timed, so nothing is played, and the formula must do.
-        balanced = menus.choose(_generous, most_late)
-        riders = menus.choose(partial(Menu.leaves_fewest, giving_up=0), np.inf)
-        least = np.minimum(menus.late(balanced), menus.late(riders))
-        choices = menus.choose(Menu.keeps_time, least), balanced, riders
-    return {
-        name: Computed(menus.lines(choice), menus.rules(choice))
-        for name, choice in zip(("on-time", "balanced", "riders"), choices, strict=True)
-    }
+        return dict(zip(CARDS, _Chooser(menus, trial).three(floor, most_late), strict=True))
+    # Nothing is timed, so nothing is played, and the formula must do.
+    balanced = menus.choose(_generous, most_late)
+    riders = menus.choose(partial(Menu.leaves_fewest, giving_up=0), np.inf)
+    on_time = menus.choose(Menu.keeps_time, np.minimum(menus.late(balanced), menus.late(riders)))
+    return {"on-time": on_time, "balanced": balanced, "riders": riders}
 
 
 class _Chooser:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gtfshold.arrays import Columns, Floats, Ints
 from gtfshold.model.forecast import Values
+from gtfshold.wording import minutes
 
 PARTIES = 3  # Limits are for 1, 2, and 3 or more riders.
 GRACE_MIN = 2
@@ -41,6 +42,16 @@ class Rule(NamedTuple):
     def longest_s(self) -> int:
         """Its limit for the party that it waits longest for."""
         return max(self.one_s, self.two_s, self.more_s)
+
+    def oddities(self, cap_s: float) -> list[str]:
+        """Say what is odd about it. It is the planner's word, and stands."""
+        found = []
+        if not self.one_s <= self.two_s <= self.more_s:
+            found.append("waits fewer minutes for more riders")
+        if self.waits and (hold_s := self.longest_s + self.grace_s) > cap_s:
+            past = f"past the cap of {minutes(cap_s)}"
+            found.append(f"can hold {minutes(hold_s)}, grace included, which is {past}")
+        return found
 
     def limit_s(self, riders: int) -> int:
         """Give the limit for a number of riders."""

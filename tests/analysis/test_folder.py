@@ -211,3 +211,10 @@ def test_a_file_that_a_scanner_locks_for_a_moment_is_still_put_in_place(tmp_path
     with staged(tmp_path) as stage:
         (stage / "new.txt").write_text("new")
     assert files_of(tmp_path) == {"new.txt": b"new"}
+
+
+def test_an_edited_rule_that_looks_like_a_slip_is_named(quillford):
+    quillford.rules.loc[0, ["call_1_s", "call_2_s", "call_3_s", "call_grace_s"]] = [1200, 60, 60, 0]
+    _, fewer, too_long = edited_rules(quillford).notes
+    assert fewer.endswith(f"waits fewer minutes for more riders: {quillford.rules.rule_id[0]}.")
+    assert "can hold 20 minutes, grace included, which is past the cap of 10" in too_long
