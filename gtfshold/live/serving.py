@@ -84,7 +84,9 @@ class Server:
         address: What to open in a browser.
     """
 
-    def __init__(self, app: flask.Flask, listening: socket.socket, most_bytes: int) -> None:
+    def __init__(
+        self, app: flask.Flask, listening: socket.socket, most_bytes: int, threads: int = 4
+    ) -> None:
         host, port = listening.getsockname()[:2]
         if ipaddress.ip_address(host).is_unspecified:
             host = socket.gethostname()
@@ -95,6 +97,7 @@ class Server:
             app,
             self._channels,
             sockets=[listening],
+            threads=threads,
             max_request_body_size=most_bytes,
             connection_limit=2 * _MOST_CONNECTIONS,
             channel_timeout=_IDLE_S,
