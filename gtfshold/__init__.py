@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gtfshold.api.fit import fit
     from gtfshold.api.record import record
     from gtfshold.api.retime import retime
+    from gtfshold.api.run_app import run_app
     from gtfshold.api.scorecard import scorecard
     from gtfshold.api.watch import watch
     from gtfshold.api.write_report import write_report
@@ -42,6 +43,7 @@ __all__ = [
     "paper",
     "record",
     "retime",
+    "run_app",
     "scorecard",
     "watch",
     "write_report",

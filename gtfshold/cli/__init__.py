@@ -4,6 +4,7 @@ import click
 
 from gtfshold.cli import (
     analyze,
+    app,
     compare,
     curve,
     decide,
@@ -25,6 +26,7 @@ from gtfshold.version import __version__
     cls=Commands,
     commands=[
         analyze.analyze,
+        app.app,
         report.report,
         explain.explain,
         decide.decide,
@@ -46,5 +48,7 @@ def main(context: click.Context) -> None:
     """Find the timed transfers in a GTFS feed, and how long buses should wait for each other.
 
     Start with: gtfshold analyze feed.zip
+
+    Or do the whole job in a browser: gtfshold app
     """
-    tune_interpreter(runs_for_weeks=context.invoked_subcommand in ("watch", "record"))
+    tune_interpreter(runs_for_weeks=context.invoked_subcommand in ("app", "watch", "record"))

@@ -1,0 +1,91 @@
+"""The timetable: the proposals, the planner's what-ifs, and what the ticked ones do together."""
+
+from typing import Any
+
+import flask
+import pandas as pd
+
+from gtfshold.app.jobs import SETTINGS, Call
+from gtfshold.app.screen import Answer, FieldError, draw, of_work, result_page, start, typed
+from gtfshold.app.workspace import RECORDS, Work
+from gtfshold.retiming.change_file import HEADINGS
+from gtfshold.wording import natural
+
+_OUT, _TICKED = "retiming", "ticked-changes.csv"
+
+
+@of_work.get("/timetable")
+def show_timetable(work: Work) -> str:
+    noted, timed = work.noted("timetable"), work.stored.frame("hubs").query("kind != 'meet'")
+    return draw(
+        "timetable",
+        work,
+        changes=noted.get("changes", []),
+        options=noted.get("options", {}),
+        routes=sorted(set(work.stored.routes.values()), key=natural),
+        hubs=[*zip(timed["hub_id"], timed["hub_name"], strict=True), ("", "every hub")],
+        result=result_page(work, f"{_OUT}/retiming.html", RECORDS),
+    )
+
+
+@of_work.post("/timetable/propose")
+def propose(work: Work) -> Answer:
+    """New proposals replace the earlier ones. The planner's own what-ifs stay, unticked."""
+    changes = work.noted("timetable").get("changes", [])
+    own = [each | {"ticked": False} for each in changes if each["own"]]
+    options = {name: _number(name) for name in ("keep_layover_min", "hourly_cost")}
+
+    def done() -> None:
+        found = [each | {"own": False, "ticked": True} for each in _results(work)]
+        work.note("timetable", {"changes": found + own, "options": options})
+
+    return start("Looking for changes", work, [_retime(work, options)], "timetable", done=done)
+
+
+@of_work.post("/timetable/weigh")
+def weigh(work: Work) -> Answer:
+    changes = [
+        each | {"ticked": str(at) in flask.request.form.getlist("ticked")}
+        for at, each in enumerate(work.noted("timetable").get("changes", []))
+        if str(at) != typed("remove")
+    ]
+    return _weigh(work, changes)
+
+
+@of_work.post("/timetable/what-if")
+def what_if(work: Work) -> Answer:
+    row = {name: typed(name) for name in HEADINGS} | {"own": True, "ticked": True}
+    if row["change"] in ("add_bus", "run_on_time"):
+        row["minutes"] = ""
+    return _weigh(work, [*work.noted("timetable").get("changes", []), row])
+
+
+def _weigh(work: Work, changes: list[dict[str, Any]]) -> Answer:
+    """Try the ticked changes. The list replaces the one in the notes only if they can be run."""
+    noted, chosen = work.noted("timetable"), [each for each in changes if each["ticked"]]
+
+    def done() -> None:
+        for change, result in zip(chosen, _results(work), strict=True):
+            change |= {name: result[name] for name in ("sentence", "fewer_left_behind")}
+        work.note("timetable", noted | {"changes": changes})
+
+    work.write(_TICKED, pd.DataFrame(chosen, columns=HEADINGS).to_csv(index=False))
+    call = _retime(work, noted.get("options", {}) | {"changes": _TICKED})
+    return start("Weighing the changes", work, [call], "timetable#result", done)
+
+
+def _retime(work: Work, options: dict[str, Any]) -> Call:
+    config = SETTINGS if work.changed(SETTINGS) else None
+    return Call("retime", ".", work.files(RECORDS), out=_OUT, config=config, **options)
+
+
+def _results(work: Work) -> list[dict[Any, Any]]:
+    path = work.path / _OUT / "retiming.csv"
+    return pd.read_csv(path, dtype=str, keep_default_na=False).to_dict("records")
+
+
+def _number(name: str) -> float | None:
+    try:
+        return float(typed(name)) if typed(name) else None
+    except ValueError:
+        raise FieldError(name, f"This is '{typed(name)}'; write a number.") from None

@@ -1,0 +1,183 @@
+"""Who may use the app, and that nothing a planner has done is lost."""
+
+import html
+import io
+import json
+import re
+import shutil
+import time
+
+import pytest
+import requests
+
+import gtfshold
+from gtfshold.app.jobs import Call
+from gtfshold.app.screen import Running
+from gtfshold.app.server import make_app
+from gtfshold.app.workspace import Work
+from gtfshold.cards.card_file import HEADINGS
+from tests.towns import QUILLFORD, ROOT, TARNWICK, TUESDAY, files_of, zipped
+
+
+class Tab:
+    """One tab of a browser, on an app that has just been started."""
+
+    def __init__(self, root, state=None):
+        self.state = state or Running(root)
+        self.client = make_app(self.state, "token").test_client()
+
+    def open(self, screen):
+        text = self.client.get(f"/token/work/-/{screen}").text
+        self.stamp = "".join(re.findall(r'id="stamp" value="(\w+)"', text))
+        return html.unescape(text)
+
+    def post(self, action, **form):
+        return self.client.post(f"/token/work/-/{action}", data=form | {"stamp": self.stamp}).json
+
+    def type(self, minutes):
+        return self.post("card/try", **{"0-one_rider_min": minutes})
+
+    def wait(self):
+        while (job := self.client.get("/token/job").json)["busy"]:
+            time.sleep(0.05)
+        return job
+
+
+@pytest.fixture
+def tab(folder):
+    tab = Tab(folder)
+    tab.open("card")
+    return tab
+
+
+def first_limit(page):
+    return re.search(r'name="0-one_rider_min" value="([^"]*)"', page)[1]
+
+
+def test_only_its_own_page_with_the_token_gets_in(tab):
+    get, post = tab.client.get, tab.client.post
+    assert get("/token/").status_code == 200
+    for path in ("/", "/job", "/work/-/card", "/toke/", "/tokens/", "/tökén/app.js"):
+        assert get(path).status_code == 403
+    assert get("/token/", headers={"Host": "elsewhere.example"}).status_code == 403
+    assert post("/token/quit", headers={"Origin": "http://elsewhere.example"}).status_code == 403
+    assert not tab.state.quitting
+
+
+def test_no_request_names_a_path_outside_the_folder(tab, folder):
+    (outside := folder.parent / "private.txt").write_text("private")
+    assert tab.client.get("/token/work/-/files/card.csv").status_code == 200
+    for path in ("-/files/../private.txt", f"-/files/{outside}", "../files/private.txt"):
+        assert tab.client.get(f"/token/work/{path}", follow_redirects=True).status_code == 404
+    opened = tab.client.post("/token/open-address", data={"address": str(QUILLFORD)})
+    assert opened.json["field"] == "address"
+    tab.open("send")
+    assert tab.post("send/board", addresses=str(outside))["field"] == "addresses"
+    tab.open("records")
+    tab.post("records/remove", file="../private.txt")
+    assert sorted(folder.parent.iterdir()) == [folder, outside]
+
+
+def test_a_bad_feed_gets_the_commands_message_and_leaves_nothing(tmp_path):
+    tab, feed = Tab(tmp_path / "work"), zipped(tmp_path / "bad.zip", {"notes.txt": b"none"})
+    tab.client.post("/token/open-file", data={"feed": (feed.open("rb"), "../../bad.zip")})
+    assert "inputs/bad.zip holds no GTFS feed" in tab.wait()["error"]
+    assert sorted(tmp_path.rglob("*")) == [feed, tmp_path / "work"]
+
+
+def test_a_draft_outlasts_the_app_and_a_second_tab_cannot_overwrite_it(tab, folder):
+    other = Tab(folder, tab.state)
+    other.open("card")
+    assert "Your card" in tab.type("1.5")["page"]
+    assert "another tab" in other.type("4")["error"]
+    assert "another tab" in other.post("card/adopt")["error"]
+    assert first_limit(Tab(folder).open("card")) == "1.5"
+    assert json.loads((folder / "app.json").read_bytes())["format_version"] == 1
+
+
+def test_a_card_saved_in_excel_meanwhile_is_not_lost(tab, folder):
+    tab.type("1.5")
+    tab.open("card")
+    (folder / "card.csv").write_text(in_excel := "one_rider_min,notes\n7,as agreed\n")
+    assert "in Excel" in tab.post("card/adopt")["error"]
+    assert "card.csv has been changed outside the app" in tab.open("card")
+    tab.post("card/adopt")
+    assert not tab.wait()["error"]
+    assert [path.read_text() for path in (folder / "earlier-cards").iterdir()] == [in_excel]
+    assert first_limit(tab.open("card")) == "1.5"
+
+
+def test_cancelled_work_leaves_the_folder_as_it_was(tab, folder):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    tab.open("numbers")
+    assert "job" in tab.post("numbers", boardings="9000")
+    assert "wait for it, or cancel it" in tab.post("numbers", boardings="1")["error"]
+    tab.client.post("/token/cancel")
+    assert tab.wait()["cancelled"]
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_new_numbers_keep_all_else_that_a_command_was_given(tmp_path):
+    folder, asked = tmp_path / "out", {"dates": TUESDAY, "card": "riders", "wait_weight": 3}
+    asked["config"] = ROOT / "sample_feeds/quillford.toml"
+    gtfshold.analyze(QUILLFORD, folder, **asked)
+    tab = Tab(folder)
+    tab.open("numbers")
+    tab.post("numbers", on_time="70%")
+    assert not tab.wait()["error"]
+    expected = gtfshold.analyze(QUILLFORD, on_time=70, **asked)
+    assert gtfshold.load(folder).rules.equals(expected.rules)
+    again = gtfshold.analyze(
+        QUILLFORD, dates=TUESDAY, card="riders", config=folder / "app-settings.toml"
+    )
+    assert again.rules.equals(expected.rules)
+
+
+def test_the_card_and_the_numbers_go_along_to_a_new_timetable(tmp_path):
+    folder = tmp_path / "winter"
+    gtfshold.analyze(TARNWICK, folder, boardings=900)
+    (folder / "card.csv").write_text("one_rider_min,grace_min\n7,1\n")
+    tab, draft = Tab(folder), zipped(tmp_path / "d.zip", files_of(TARNWICK.with_name("draft")))
+    tab.open("new-timetable")
+    tab.post("new-timetable/compare", feed=(io.BytesIO(draft.read_bytes()), "spring.zip"))
+    assert not tab.wait()["error"]
+    tab.open("new-timetable")
+    tab.post("new-timetable/carry")
+    assert tab.wait()["go"] == "/token/work/spring/card"
+    new = Work(folder / "spring", folder)
+    assert new.settings() == {"boardings": 900}
+    assert set(new.edited.rules["call_1_s"]) == {420}
+
+
+def test_a_command_is_shown_without_its_keys():
+    address = "https://feeds.example/trips?key=SECRET"
+    shown = str(Call("watch", ".", [address], headers="Key:SECRET", serve=True, port=0))
+    assert shown == "gtfshold watch . https://feeds.example/trips --header NAME:VALUE --port 0"
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").glob("**/analysis.store")))
+def test_every_screen_opens_on_a_folder_of_any_release(stored, tmp_path):
+    tab = Tab(shutil.copytree(stored.parent, tmp_path / "out"))
+    for screen in ("numbers", "timetable", "records", "new-timetable", "send", "card"):
+        tab.open(screen)
+        assert tab.stamp
+    assert "Your card" in tab.type("1.5")["page"]
+
+
+def test_a_line_that_is_no_rule_is_refused_and_the_draft_stays(tab):
+    tab.type("1.5")
+    tab.open("card")
+    assert tab.type("soon")["field"] == "0-one_rider_min"
+    assert "no minutes" in tab.post("card/try", **{f"0-{name}": "" for name in HEADINGS})["error"]
+    assert first_limit(tab.open("card")) == "1.5"
+
+
+def test_the_board_opens_and_closes(tab):
+    tab.open("send")
+    tab.post("send/board", sample="1")
+    board = tab.wait()["serving"]
+    assert f'href="{board}"' in tab.open("send")
+    assert "departures" in requests.get(f"{board}board.json").json()
+    tab.post("send/board", close="1")
+    with pytest.raises(requests.ConnectionError):
+        requests.get(board)
