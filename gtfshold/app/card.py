@@ -154,7 +154,7 @@ def _draw(work: Work, tried: Stored, live: bool) -> str:
 def _points(figures: Headline) -> list[Point]:
     """Place today's rule, the three cards and the planner's own."""
     shown = "yours" if figures["card"] == "own" else figures["card"]
-    cards = {"today": figures["before"], **figures.get("choices", {}), shown: figures["cards"]}
+    cards = {shown: figures["cards"], "today": figures["before"], **figures.get("choices", {})}
     return [
         Point(each["on_time_share"], each["missed_riders"], name, name == "today", name == shown)
         for name, each in cards.items()

@@ -150,7 +150,9 @@ def test_from_a_zip_to_a_card_a_draft_a_scorecard_a_comparison_and_an_export(
     (tmp_path / "if.csv").write_text("route,change,minutes\n4,shift,6\n")
     command("retime", by_hand, "--changes", tmp_path / "if.csv", "-o", by_hand / "if")
     assert files_of(draft) == files_of(by_hand / "if/draft.zip") != files_of(feed)
-    assert page.locator(".first-sheet").text_content() == first_sheet(page, by_hand / "if/retiming.html")
+    assert page.locator(".first-sheet").text_content() == first_sheet(
+        page, by_hand / "if/retiming.html"
+    )
 
     # What happened: the columns are asked for once, and a file given twice counts once.
     april, may = months(tmp_path)
