@@ -115,13 +115,13 @@ def plan_days(
 def main_hubs(timed_riders: Floats) -> Ints:
     """Give the few timed hubs that matter, busiest first: none is far behind the busiest."""
     order = np.argsort(-timed_riders, kind="stable")[:_MOST_MAIN_HUBS]
-    return order[timed_riders[order] > _MAIN_SHARE * timed_riders.max(initial=0)]
+    return np.asarray(order[timed_riders[order] > _MAIN_SHARE * timed_riders.max(initial=0)])
 
 
 def _timed_all_over_town(network: Network, service: Service, riders: Riders) -> list[str]:
     """Lead the planner to the main hubs, if transfers.txt declares a great many."""
     declared = distinct(service["hub"][service["kind"] == KINDS.index("declared")])
-    main = main_hubs(np.bincount(service["hub"], riders.changing * service.timed))
+    main = main_hubs(np.bincount(service["hub"], riders.changing * service.timed).astype(float))
     if len(declared) <= _MANY_HUBS or not len(main):
         return []
     return [

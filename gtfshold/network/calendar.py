@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -178,17 +179,21 @@ class Calendar:
             ("name", 0, in_force, partial(_added_for_good, chosen)),
         ):
             trips = self._trips_by(column, sorted({chosen, *among}))
-            total = trips.sum(axis=1)
-            absent = trips.loc[:, (trips.loc[chosen] == 0) & counted(trips)]
-            missed = absent.sum(axis=1)
-            runs = set(missed.index[(missed > 0) & (missed >= least * total[chosen])])
+            total: dict[Any, int] = trips.sum(axis=1).to_dict()
+            absent = trips.T[(trips[trips.index == chosen].sum() == 0) & counted(trips)]
+            missed: dict[Any, int] = absent.sum().to_dict()
+            runs = {date for date in missed if missed[date] >= max(least * total[chosen], 1)}
             # A holiday has routes of its own, but lacks the usual ones and does not come weekly.
-            has_the_rest = total - missed >= _MOST_OF_THE_REST * total[chosen]
-            regular = [d for d in sorted(runs) if has_the_rest[d] or {d - _WEEK, d + _WEEK} <= runs]
+            regular = [
+                date
+                for date in sorted(runs)
+                if total[date] - missed[date] >= _MOST_OF_THE_REST * total[chosen]
+                or {date - _WEEK, date + _WEEK} <= runs
+            ]
             if not regular:
                 continue
-            date, route = total[regular].idxmax(), self._timetable.trips["route"]
-            which = absent.columns[absent.loc[date] > 0]
+            date, route = max(regular, key=total.__getitem__), self._timetable.trips["route"]
+            which = absent.index[absent[date] > 0]
             running = self._timetable.routes.take(route[self.running(date)].unique())
             names = sorted(set(running["name"][running[column].isin(which)]), key=natural)
             named = routes_named(names[:_MOST_NAMED], capital=False)
@@ -319,8 +324,9 @@ def _lasting(trips: pd.DataFrame) -> "pd.Series[bool]":
 def _added_for_good(after: dt.date, trips: pd.DataFrame) -> "pd.Series[bool]":
     """Mark the columns that first have trips after a date, and have them in the last weeks."""
     runs, first, last = trips > 0, trips.index[0], trips.index[-1]
-    at_first = runs[runs.index <= max(after, first + _WEEK)].any()
-    return ~at_first & runs[runs.index > last - 2 * _WEEK].any() & _lasting(trips)
+    at_first: pd.Series[bool] = runs[runs.index <= max(after, first + _WEEK)].any()
+    at_last: pd.Series[bool] = runs[runs.index > last - 2 * _WEEK].any()
+    return ~at_first & at_last & _lasting(trips)
 
 
 def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:
