@@ -4,7 +4,7 @@ import copy
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -59,7 +59,7 @@ class Calendar:
         self._weekly, dated = self._coded(weekly), self._coded(timetable.calendar_dates)
         self._exceptions = {} if dated is None else dict(iter(dated.groupby("date")))
         self._of_date: dict[dt.date, frozenset[int]] = {}
-        self._of_kind: dict[Hashable, frozenset[int]] = {}
+        self._of_kind = timetable.known_services
 
     def _coded(self, table: pd.DataFrame | None) -> pd.DataFrame | None:
         """Keep the rows of services that have trips, with codes for their ids."""

@@ -1,7 +1,9 @@
 """A feed as arrays, which everything else works from: finding its rows, and ordering them."""
 
 import datetime as dt
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -78,6 +80,11 @@ class Timetable:
     def own(self) -> "Timetable":
         """The planner's own feed. Its codes are the same here."""
         return self.alone or self
+
+    @cached_property
+    def known_services(self) -> dict[Hashable, frozenset[int]]:
+        """What gtfs-kit has said of each kind of date, which all its calendars share."""
+        return {}
 
     @property
     def route_namings(self) -> list[list[str]]:
