@@ -139,10 +139,7 @@ def _put_in_time_order(times: StopTimes, table: Table, faults: Faults) -> Bools:
 
 def _trips_out_of_order(times: StopTimes) -> Ints:
     timed = times.arrival >= 0
-    trip, arrival, departure = (
-        array if timed.all() else array[timed]
-        for array in (times.trip, times.arrival, times.departure)
-    )
+    trip, arrival, departure = times.trip[timed], times.arrival[timed], times.departure[timed]
     wrong = departure < arrival
     wrong[1:] |= (arrival[1:] < departure[:-1]) & (trip[1:] == trip[:-1])
     return distinct(trip[wrong])

@@ -131,13 +131,6 @@ def lays_over_for(arrival_s: Ints, leaves_s: Ints, departure_s: Ints) -> Bools:
     return np.asarray(waited & (np.abs(departure_s - leaves_s) <= TOGETHER_S))
 
 
-def needlessly_early_min(arrival_s: Ints, leaves_s: Ints, max_gap_min: float) -> Ints:
-    """Give how much later a bus with a long layover could come in, and still be in good time."""
-    layover_s = leaves_s - arrival_s
-    long = (layover_s > max(60 * max_gap_min, TOGETHER_S)) & (layover_s <= LONGEST_LAYOVER_S)
-    return np.where(long, (layover_s - TOGETHER_S) // 60, 0)
-
-
 def gap_may_stretch(network: Network, hub: Ints, route: Ints, time_s: Ints) -> Bools:
     """A ``max_gap_min`` that the planner has set is kept to."""
     overridden = network.assumed.lookup("max_gap_min", hub, route, time_s)[1]

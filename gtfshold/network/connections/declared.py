@@ -147,9 +147,13 @@ def _changes_named(
 ) -> tuple[Changes, Ints]:
     """Pair each row's arrivals with its departures within some time, and give each one's line."""
     network, day_trips = buses.network, buses.day_trips
-    arriving = rows.from_stop, rows.from_route, rows.from_trip
-    usual = _passing_times(buses, *arriving, arrives=True)
-    arrivals = PassingTimes.stacked([usual, _after_riding_in(buses, *arriving)]).sorted()
+    usual = _passing_times(buses, rows.from_stop, rows.from_route, rows.from_trip, arrives=True)
+    # A row also means the trips whose riders stay on board to its stop.
+    row, ride = join(network.timetable.stop[buses.rides_in.row], rows.from_stop)
+    riding = day_trips.trip[buses.rides_in.day_trip[ride]]
+    fits = _fits(rows.from_trip[row], riding) & _fits(rows.from_route[row], network.route(riding))
+    ridden = buses.rides_in.take(ride[fits]).arrivals(row[fits])
+    arrivals = PassingTimes.stacked([usual, ridden]).sorted()
     departures = _passing_times(buses, rows.to_stop, rows.to_route, rows.to_trip, arrives=False)
     departures = departures.take(day_trips.day[departures.day_trip] == 0)
     in_s = arrivals.time_s // rounding_s * rounding_s
@@ -193,15 +197,6 @@ def _passing_times(
     )
     found = PassingTimes.stacked([of_trips, of_stops]).sorted()
     return found.take(found.headway_s == 0)
-
-
-def _after_riding_in(buses: Buses, stop: Ints, route: Ints, trip: Ints) -> PassingTimes:
-    """A row also means the trips whose riders stay on board to its stop."""
-    network, rides = buses.network, buses.rides_in
-    transfer, ride = join(network.timetable.stop[rides.row], stop)
-    riding = buses.day_trips.trip[rides.day_trip[ride]]
-    fits = _fits(trip[transfer], riding) & _fits(route[transfer], network.route(riding))
-    return rides.take(ride[fits]).arrivals(transfer[fits])
 
 
 def _fits(named: Ints, code: Ints) -> Bools:

@@ -21,12 +21,13 @@ from gtfshold.arrays import (
 from gtfshold.network.buses import Buses
 from gtfshold.network.connections.candidates import (
     FROM_FEED,
+    LONGEST_LAYOVER_S,
+    TOGETHER_S,
     Candidates,
     Changes,
     describe_changes,
     gap_may_stretch,
     lays_over_for,
-    needlessly_early_min,
 )
 from gtfshold.network.connections.interchanges import Interchanges
 from gtfshold.network.connections.pulses import (
@@ -96,26 +97,21 @@ class Encounters:
             minute=self.departures.time_s // 60,
             waits=network.hub_stops.waits[leaving],
         )
-        hubs, settings = len(network.hubs.ids), network.assumed.settings
-        return judge_timing(self._lags(departures), departures, hubs, settings)
-
-    def _lags(self, departures: Leaving) -> Lags:
-        """A bus with a long layover counts twice: as it comes in, and as if just in good time.
-
-        Otherwise a pulse with ample slack would look worse than chance.
-        """
-        network, pairs = self.buses.network, self.pairs
+        pairs, settings = self.pairs, network.assumed.settings
         lags = Lags(
             hub=departures.hub[pairs.departure],
             from_route=network.route_at(self.interchanges.arriving)[pairs.interchange],
             to_route=departures.route[pairs.departure],
             lag_min=pairs.lag_min,
         )
-        max_gap_min = network.assumed.settings["max_gap_min"]
-        early_min = needlessly_early_min(self.arrivals.time_s, self.leaves_s, max_gap_min)
-        early_min = early_min[pairs.arrival]
+        # A bus with a long layover counts twice: as it comes in, and as if just in good time.
+        # Otherwise a pulse with ample slack would look worse than chance.
+        layover_s = (self.leaves_s - self.arrivals.time_s)[pairs.arrival]
+        long = (layover_s > 60 * settings["max_gap_min"]) & (layover_s <= LONGEST_LAYOVER_S)
+        early_min = np.where(long, (layover_s - TOGETHER_S) // 60, 0)
         in_good_time = replace(lags, lag_min=lags.lag_min - early_min).take(early_min > 0)
-        return Lags.stacked([lags, in_good_time])
+        lags = Lags.stacked([lags, in_good_time])
+        return judge_timing(lags, departures, len(network.hubs.ids), settings)
 
     @cached_property
     def max_gap_min(self) -> Floats:

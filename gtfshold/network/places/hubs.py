@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 
 from gtfshold import geometry
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, group_numbers, pack
@@ -178,20 +179,13 @@ def _grow_hubs(walks: "nx.Graph[int]", limit_m: float) -> dict[int, int]:
 
 def wide_stations(timetable: Timetable, hubs: Hubs, patterns: Patterns) -> list[str]:
     """Warn of the hubs that parent_station stretches far beyond a walk."""
-    served = distinct(timetable.stop[patterns.row])
-    served = served[~np.isnan(hubs.where[served, 0])]
-    of_stop = np.unique(stations(timetable)[served], return_inverse=True)[1]
-    far_stop = served[best_in_group(of_stop, served)]
-    for _ in range(2):  # The stop furthest from any one, and then the stop furthest from that.
-        apart_m = geometry.metres(hubs.where[served], hubs.where[far_stop[of_stop]])
-        furthest = best_in_group(of_stop, -apart_m)
-        far_stop, width_m = served[furthest], apart_m[furthest]
-    wide = [at for at in np.argsort(-width_m, kind="stable") if width_m[at] > WIDE_STATION_M]
-    if not wide:
+    station, served = stations(timetable), distinct(timetable.stop[patterns.row])
+    served = served[~np.isnan(hubs.where[served, 0]) & (np.bincount(station)[station[served]] > 1)]
+    groups = (served[rows] for rows in pd.Series(served).groupby(station[served]).indices.values())
+    widths = ((pdist(hubs.where[stops]).max(initial=0), hubs.of_stop[stops[0]]) for stops in groups)
+    if not (wide := sorted((each for each in widths if each[0] > WIDE_STATION_M), reverse=True)):
         return []
-    names = (
-        f"{hubs.names[hubs.of_stop[far_stop[at]]]} ({width_m[at] / 1000:.1f} km)" for at in wide
-    )
+    names = (f"{hubs.names[hub]} ({width_m / 1000:.1f} km)" for width_m, hub in wide)
     return [
         f"stops.txt: parent_station makes {count(len(wide), 'hub')} too wide to walk across: "
         f"{listed(names, most=5)}. A connection there needs time for its walk; if the stops are "
