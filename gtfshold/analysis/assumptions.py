@@ -57,8 +57,7 @@ def describe_assumptions(
 
 
 def _share(rules: pa.Table, column: str, start: str) -> float:
-    counts = pc.value_counts(rules[column]).to_pylist()
-    return float(sum(c["counts"] for c in counts if c["values"].startswith(start)) / len(rules))
+    return float(pc.mean(pc.starts_with(rules[column].cast(pa.string()), start)).as_py())
 
 
 def _unless(assumption: Assumption, measured: float, how: str) -> Assumption:

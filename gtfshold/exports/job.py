@@ -20,7 +20,6 @@ from gtfshold.exports import Format
 from gtfshold.inputs.feed.timetable import DAY_TYPES
 from gtfshold.limits.bounds import longest_wait_s, within_card
 from gtfshold.network.calendar import Calendar, ServiceDay
-from gtfshold.network.connections.connector import KINDS
 from gtfshold.wording import count, listed
 
 
@@ -88,9 +87,22 @@ def rules_to_export(edited: Edited, kinds: list[str], on_call: int | None) -> pd
 
 def for_format(rules: pd.DataFrame, format: Format, notes: list[str]) -> pd.DataFrame:
     """Take out the rules that a format cannot name, and say which will not be written."""
+    holds = (longest_wait_s(rules) if format.has_card else rules["max_hold_s"]) > 0
     foreign = (rules["from_feed"] != "") & format.one_feed
-    notes += _other_operators(rules[foreign])
-    notes += _other_kinds(rules[~foreign & ~rules["chosen"]], format)
+    for operator, own in rules[foreign].groupby("from_feed"):
+        notes.append(
+            f"{count(len(own), 'connection')} from {operator} left out, with "
+            f"{count(holds[own.index].sum(), 'hold')}, at "
+            f"{listed(own['hub_name'].unique(), most=3)}: this format cannot refer to a trip of "
+            "another feed. They are on the cards, and in rules.csv."
+        )
+    if len(others := rules[holds & ~foreign & ~rules["chosen"]]):
+        edits = others["edited"].sum()
+        also = f", and {count(edits, 'edit')} with them" if edits else ""
+        notes.append(
+            f"{count(len(others), 'hold')} of kind {listed(sorted(set(others['kind'])))} left "
+            f"out{also}; --kind chooses the kinds."
+        )
     return rules[~foreign]
 
 
@@ -120,28 +132,6 @@ def rule_written(
         f"Rule: {rule}. It covers {covered:,} of the {connections} that the card waits for on "
         f"{count(rules['service_date'].nunique(), 'analysed date')}{advice}."
     )
-
-
-def _other_operators(theirs: pd.DataFrame) -> list[str]:
-    return [
-        f"{count(len(own), 'connection')} from {operator} left out, with "
-        f"{count((own['max_hold_s'] > 0).sum(), 'hold')}, at "
-        f"{listed(own['hub_name'].unique(), most=3)}: this format cannot refer to a trip of "
-        "another feed. They are on the cards, and in rules.csv."
-        for operator, own in theirs.groupby("from_feed")
-    ]
-
-
-def _other_kinds(others: pd.DataFrame, format: Format) -> list[str]:
-    hold_s = longest_wait_s(others) if format.has_card else others["max_hold_s"]
-    holds, edits = int((hold_s > 0).sum()), int(others["edited"].sum())
-    if not holds:
-        return []
-    kinds = [kind for kind in KINDS if (others["kind"] == kind).any()]
-    also = f", and {count(edits, 'edit')} with them" if edits else ""
-    return [
-        f"{count(holds, 'hold')} of kind {listed(kinds)} left out{also}; --kind chooses the kinds."
-    ]
 
 
 def shortest(rules: pd.DataFrame, key: list[str], notes: list[str]) -> pd.DataFrame:
@@ -186,11 +176,9 @@ def figures_predate_edits(job: Job) -> list[str]:
 def unanalysed_trips(source: Source) -> list[str]:
     """Say which of the feed's trips run on none of the analysed dates."""
     timetable = source.timetable
-    dates = [dt.date.fromisoformat(day.date) for day in source.stored.dates]
-    if not dates:
+    if not (dates := [dt.date.fromisoformat(day.date) for day in source.stored.dates]):
         return []
-    running = np.logical_or.reduce(list(map(Calendar(timetable).running, dates)))
-    idle = timetable.trips[~running]
+    idle = timetable.trips[~np.any(list(map(Calendar(timetable).running, dates)), axis=0)]
     if idle.empty:
         return []
     services = idle["service_id"].value_counts()
@@ -232,7 +220,5 @@ def day_types(job: Job) -> dict[str, list[str]]:
 def _regular_day_types(day: ServiceDay) -> list[str]:
     """Give the day types of a service. A few holidays do not make Sunday's a weekday service."""
     by_weekday = Counter(date.weekday() for date in day.alike)
-    regular = [
-        weekday for weekday, days in by_weekday.items() if 2 * days > max(by_weekday.values())
-    ]
+    regular = [each for each in by_weekday if 2 * by_weekday[each] > max(by_weekday.values())]
     return list(dict.fromkeys(DAY_TYPES[weekday] for weekday in sorted(regular)))

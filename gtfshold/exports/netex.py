@@ -43,11 +43,9 @@ def write(job: Job) -> pd.DataFrame:
 def _visit_numbers(rules: pd.DataFrame, timetable: Timetable, side: str) -> Ints:
     """Count which time this is that the trip is at the stop: 2 at the end of a loop."""
     trip, row = rule_rows(timetable, rules, side)
-    rows, example, of_rule = np.unique(row, return_index=True, return_inverse=True)
-    first = timetable.first[trip[example]]
-    owner, earlier = ranges(first, rows - first)
-    same_stop = timetable.stop[earlier] == timetable.stop[rows[owner]]
-    return 1 + np.bincount(owner[same_stop], minlength=len(rows))[of_rule]
+    rule, earlier = ranges(timetable.first[trip], row - timetable.first[trip])
+    same_stop = timetable.stop[earlier] == timetable.stop[row[rule]]
+    return 1 + np.bincount(rule[same_stop], minlength=len(row))
 
 
 def _codespace(given: str | None, rules: pd.DataFrame) -> str:

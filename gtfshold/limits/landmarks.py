@@ -12,7 +12,6 @@ from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.live import Waiting, best_hold, sighted
 
 _CONNECTIONS_AT_ONCE = 8000
-_SECOND_GUESS = 8  # In stops. Many have no landmark, so 1 is tried first; this doubles or halves.
 
 
 @dataclass(frozen=True)
@@ -60,12 +59,11 @@ def find_landmarks(
     # Search by halving, as a nearer feeder is always more worth waiting for.
     found = Landmarks(*np.zeros((2, len(connections)), dtype=int))
     too_far = row - timetable.first[trip] + 1
-    by_cap = np.argsort(connections.cap_min, kind="stable")
-    for unsettled in np.array_split(by_cap, 1 + len(by_cap) // _CONNECTIONS_AT_ONCE):
+    every = np.arange(len(connections))
+    for unsettled in np.array_split(every, 1 + len(every) // _CONNECTIONS_AT_ONCE):
         while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
             near = found.stops[unsettled]
-            guess = np.where(near, np.maximum(2 * near, _SECOND_GUESS), 1)
-            stops = np.minimum((near + too_far[unsettled]) // 2, guess)
+            stops = np.where(near, (near + too_far[unsettled]) // 2, 1)  # Many have no landmark.
             hold_min = best_hold_min(unsettled, stops)
             pays = hold_min > 0
             found.stops[unsettled[pays]] = stops[pays]

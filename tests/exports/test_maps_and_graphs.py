@@ -66,7 +66,7 @@ def route_line(folder, shapes, places=BY_STOPS):
     analysis = gtfshold.analyze(feed, folder / "out")
     notes = gtfshold.export(analysis, "geojson", folder / "g.geojson").warnings
     (route,) = json.loads((folder / "g.geojson").read_bytes())["features"]
-    follows = "Lines follow" in (folder / "out/report.html").read_text("utf-8")
+    follows = "no usable shape" not in (folder / "out/report.html").read_text("utf-8")
     assert follows == route["properties"]["follows_shapes"]
     return route["geometry"]["coordinates"], " ".join(notes)
 
