@@ -70,7 +70,7 @@ class Buses:
             own = own.set_axis(ruled.index)[["line", "call", "trip_id"]]
             rules[[f"{end}_line", f"{end}_call", f"{end}_trip"]] = own
         rules = rules.sort_values(["from_call", "to_call"])
-        feeder = self.calls["from"].take(rules["from_call"]).set_axis(rules.index)
+        feeder = self.calls["from"].iloc[rules["from_call"]].set_axis(rules.index)
         in_turn = rules.groupby(["from_line", "to_line"])["from_call"]
         self.rules = rules.assign(
             rule=rules.index, turn=in_turn.cumcount(), of=in_turn.transform("size")
@@ -93,10 +93,8 @@ class Buses:
             calls = pd.DataFrame(times.take(call).columns()).astype({"time_s": int})
             calls["trip_id"] = network.timetable.trips["trip_id"].to_numpy()[trips.trip]
             calls = calls.assign(way=hub_stop.index[way], today=trips.day == 0)
-        calls = calls.join(
-            ways[["line", "away"]].assign(path=ways["ride"].factorize()[0]), on="way"
-        )
-        calls = calls.sort_values(["line", "time_s"], ignore_index=True)
+        ways = ways[["line", "away"]].assign(path=ways["ride"].factorize()[0])
+        calls = calls.join(ways, on="way").sort_values(["line", "time_s"], ignore_index=True)
         today = calls.groupby("line")["today"]
         last = (today.cumsum() == today.transform("sum")) & bool(network)
         return calls.assign(bus=today.cumsum(), last=last)
@@ -105,7 +103,7 @@ class Buses:
         """Take a column of some calls, with NaN where there is no such call."""
         return self.calls[end][column].reindex(np.asarray(call)).to_numpy()
 
-    def first_from(self, end: End, line: "pd.Series[int]", time_s: "pd.Series[float]") -> Ints:
+    def first_from(self, end: End, line: "pd.Series[int]", time_s: "pd.Series[Any]") -> Ints:
         """Find each line's first call at or after a time, or -1."""
         return self._times[end].first_from(line.to_numpy(dtype=int), time_s.to_numpy(dtype=int))
 

@@ -1,20 +1,24 @@
-"""What goes over to the new timetable: the planner's own card, and their edited rules."""
+"""What goes over to the new timetable: the planner's edits, and the cards to give out again."""
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from gtfshold.analysis.analysis import Analysis, Source
 from gtfshold.analysis.edits import WHOLE_RULES, Edited, edited_rules, under_card
 from gtfshold.analysis.folder import CARD, is_as_written
+from gtfshold.cards.card import Card
 from gtfshold.cards.card_file import card_table
+from gtfshold.cards.words import CANDIDATE
 from gtfshold.comparison.journeys import Matching
 from gtfshold.comparison.sides import Side
 from gtfshold.errors import GtfsholdError
-from gtfshold.wording import short_time
+from gtfshold.wording import listed, short_time
 
 FATES = {
     "no connection": "left with no connection",
@@ -32,6 +36,8 @@ CARD_FATES = {
     "can be carried": "Your own card is not in the new analysis: add --carry-edits.",
 }
 _NOT_COMPARED = -2
+# Of a hub's timed connections: with more kept, its pulse goes on; or is much as it was.
+_STILL_RUNS, _AS_IT_WAS = 0.5, 0.9
 
 
 @dataclass(frozen=True)
@@ -145,7 +151,8 @@ def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> d
     """Give the new folder's files as a planner would have left them, had they typed it all in."""
     stored, folder, files = after.stored, after.source.folder or Path(), {}
     if carried.card == "carried" and before.own_card:
-        files[CARD] = card_table(before.own_card.lines)
+        note = before.edited.applied.settings["card_note"]  # The date was the old timetable's.
+        files[CARD] = card_table(before.own_card.lines, {"card_note": note} if note else None)
     if edits := carried.by_fate().get("carried"):
         # Only this file's own edits stay in it: not those of a workbook, nor an edited card's.
         path = folder / "rules.csv"
@@ -163,3 +170,67 @@ def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> d
                 "its holds are kept, but any other change to it, such as a column of notes, is not."
             )
     return files
+
+
+@dataclass(frozen=True)
+class CardPair:
+    """One place's cards on one day, before and after.
+
+    Attributes:
+        timed: On either side. A side where no pulse runs then has no card.
+        stands: The pulse still runs, though the new analysis has too little evidence of it.
+    """
+
+    day: int
+    place: int
+    timed: bool
+    stands: bool
+    cards: tuple[list[Card], list[Card]]
+
+    def lines(self, at: int) -> list[str]:
+        """Word one side. No new card is needed merely because a hub now counts as timed."""
+        return [line for card in self.cards[at] for line in card.lines() if line != CANDIDATE]
+
+    @property
+    def change(self) -> str:
+        """Give "changed", "new", "withdrawn", or nothing."""
+        if self.lines(0) == self.lines(1):
+            return ""
+        return "withdrawn" if not self.cards[1] else "changed" if self.cards[0] else "new"
+
+
+def pair_cards(matching: Matching, judged: pd.DataFrame, new_rules: Edited) -> list[CardPair]:
+    """Give the cards of every day and place, under the rules in force on each side."""
+    old, new = _cards(matching, 0, matching.sides[0].edited), _cards(matching, 1, new_rules)
+    was_timed = judged[judged["kind_before"].isin(["declared", "pulse"])]
+    kept = (1 - was_timed.groupby(["day", "place"])["unmet"].mean()).to_dict()
+    pairs = []
+    for key in list(dict.fromkeys([*new, *old])):
+        timed = any(card.timed for card in (*old[key], *new[key]))
+        before, after = ([card for card in own[key] if card.timed == timed] for own in (old, new))
+        if stands := timed and not after and kept[key] > _STILL_RUNS:
+            after = before if kept[key] > _AS_IT_WAS else new[key] or before
+        pairs.append(CardPair(*key, timed, stands, (before, after)))
+    return sorted(pairs, key=lambda pair: pair.day)
+
+
+def pulses_that_still_run(matching: Matching, pairs: list[CardPair]) -> list[str]:
+    """Say where the card is still needed, though the new report may not print it."""
+    names, days = matching.places.names, matching.days
+    places = [f"{names[pair.place]} ({days[pair.day].label})" for pair in pairs if pair.stands]
+    note = (
+        f"Most timed connections still run at {listed(places, most=3)}, so keep a card there. "
+        "The new analysis calls them chance meets unless the timed_hubs setting names the hub."
+    )
+    return [note] if places else []
+
+
+def _cards(matching: Matching, at: int, edited: Edited) -> dict[tuple[int, int], list[Card]]:
+    side = matching.sides[at]
+    day_of = {day.dates[at]: number for number, day in enumerate(matching.days)}
+    place = matching.places.of_hub[at][side.rules["hub"]].tolist()
+    place_of = dict(zip(side.rules["hub_id"].tolist(), place, strict=True))
+    rules, cards = edited.rules, defaultdict(list)
+    for card in edited.cards(rules[rules["service_date"].isin(day_of)]):
+        cards[day_of[card.date], place_of[card.hub_id]].append(card)
+    return cards

@@ -15,10 +15,10 @@ from gtfshold.comparison.carrying import FATES, carried_files
 from gtfshold.comparison.findings import Row, spread
 from gtfshold.comparison.journeys import Matching
 from gtfshold.comparison.outcome import Compared
-from gtfshold.comparison.sides import End
+from gtfshold.comparison.sides import ENDS, WHEN
 from gtfshold.web import pages
 from gtfshold.wording import natural
-from gtfshold.writing.documents import OwnFiles, write_csv
+from gtfshold.writing.documents import OwnFiles, csv_bytes
 from gtfshold.writing.safely import staged
 
 _FOLDERS = re.compile(r"(?<!\S)\S*[\\/](?=[^\s\\/]+\.(csv|txt|zip|gz|json|toml|xlsx|parquet)\b)")
@@ -47,14 +47,8 @@ def render(result: Compared, folder: Path) -> str:
     }
     assumed = sides[0].stored.assumptions or sides[1].stored.assumptions
     assumed = [replace(each, text=plain(each.text)) for each in assumed]
-    values = {
-        "result": result,
-        "words": summary,
-        "fates": FATES,
-        "grids": grids,
-        "assumed": assumed,
-    }
-    return pages.render("comparison/changes.html.jinja", report=report, plain=plain, **values)
+    parts = {"grids": grids, "assumed": assumed, "report": report, "plain": plain, "fates": FATES}
+    return pages.render("comparison/changes.html.jinja", result=result, words=summary, **parts)
 
 
 def _grid(matching: Matching, rows: pd.DataFrame) -> tuple[list[str], list[Row]]:
@@ -62,24 +56,18 @@ def _grid(matching: Matching, rows: pd.DataFrame) -> tuple[list[str], list[Row]]
 
     A cell is the worst change, its tally, and the waits of those connections before and after.
     """
-
-    def names(end: End) -> dict[int, str]:
-        lines = matching.lines[end].table.take(rows[f"{end}_line"].unique())
-        named = lines["route_name"] + lines["direction"]
-        return {line: named[line] for line in sorted(named.index, key=lambda n: natural(named[n]))}
-
-    cells = {}
-    for lines, own in rows.groupby(["from_line", "to_line"]):
+    names, cells = [], {}
+    for end in ENDS:
+        lines = matching.lines[end].table
+        names.append(rows[f"{end}_line"].map(lines["route_name"] + lines["direction"]))
+    for pair, own in rows.groupby(names):
         change = own["change"].replace("rule", "")
         worst = own[change == change.iloc[0]]
-        waits = (
-            spread(worst[f"wait_{when}_s"]).replace(" to ", "–") for when in ("before", "after")
-        )
+        waits = (spread(worst[f"wait_{w}_s"]).replace(" to ", "–") for w in WHEN)
         tally = f"{len(worst)} of {len(own)}" if len(worst) < len(own) else len(own)
-        cells[lines] = change.iloc[0], tally, *waits
-    onward = names("to")
-    feeders = [(name, [cells.get((a, b)) for b in onward]) for a, name in names("from").items()]
-    return list(onward.values()), feeders
+        cells[pair] = change.iloc[0], tally, *waits
+    feeders, onward = (sorted(set(each), key=natural) for each in names)
+    return onward, [(one, [cells.get((one, other)) for other in onward]) for one in feeders]
 
 
 def write_results(result: Compared, folder: Path | None, force: bool) -> None:
@@ -92,7 +80,6 @@ def write_results(result: Compared, folder: Path | None, force: bool) -> None:
         stages = {key: stack.enter_context(staged(places[key], alone=True)) for key in places}
         if home:
             for name, table in carried.items():
-                with (stages[home.resolve()] / name).open("wb") as out:
-                    write_csv(table, out)
+                (stages[home.resolve()] / name).write_bytes(csv_bytes(table))
         if folder:
             FILES.write(stages[folder.resolve()], result.table, render(result, folder))

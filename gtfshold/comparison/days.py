@@ -76,9 +76,8 @@ def _dates_of_type(before: Side, after: Side, day_type: str) -> list[tuple[str, 
     if old == new == [""] and (day_type != "weekday" or before.stored.dates or after.stored.dates):
         return []
     pairs = list(zip(old[:1], new[:1], strict=False))
-    alike = {
-        pair: likeness(*map(dt.date.fromisoformat, pair)) for pair in product(old[1:], new[1:])
-    }
+    date = dt.date.fromisoformat
+    alike = {(a, b): likeness(date(a), date(b)) for a, b in product(old[1:], new[1:])}
     for one, other in sorted(alike, key=alike.__getitem__, reverse=True):
         if alike[one, other].same_weekday and all(one != a and other != b for a, b in pairs):
             pairs.append((one, other))
@@ -88,19 +87,11 @@ def _dates_of_type(before: Side, after: Side, day_type: str) -> list[tuple[str, 
 def _unmatched_operators(sides: tuple[Side, Side], dates: tuple[str, str]) -> list[str]:
     """Name the other operators whose trips only one side can speak of."""
     old, new = (
-        {
-            each.name: {each.name, each.timetable.name, each.label} - {""}
-            for each in side.stored.neighbours
-            if not date or each.covers(dt.date.fromisoformat(date))
-        }
+        [e for e in side.stored.neighbours if not date or e.covers(dt.date.fromisoformat(date))]
         for side, date in zip(sides, dates, strict=True)
     )
-    return [
-        operator
-        for own, other in ((old, new), (new, old))
-        for operator, names in own.items()
-        if all(names.isdisjoint(known) for known in other.values())
-    ]
+    same = [(a, b) for a, b in product(old, new) if a.name == b.name or a.label == b.label]
+    return sorted({each.name for each in old + new} - {each.name for two in same for each in two})
 
 
 def _on(side: Side, date: str, left_out: list[str]) -> tuple[Ints, DayTrips]:
@@ -110,10 +101,8 @@ def _on(side: Side, date: str, left_out: list[str]) -> tuple[Ints, DayTrips]:
     if not ((network := side.network) and date):
         return rows, DayTrips(*np.zeros((4, 0), dtype=int))
     timetable, day = network.timetable, dt.date.fromisoformat(date)
-    calendar, ahead_s = (
-        Calendar(timetable.own),
-        60 * network.assumed.largest("last_trip_penalty_min"),
-    )
+    calendar = Calendar(timetable.own)
+    ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
     own = day_trips_around(timetable.own, calendar, day, ahead_s)
     every = NeighbourDays(timetable, calendar).added_to(own, network, day)
     wanted = np.array([True, *(each.name not in left_out for each in timetable.neighbours)])

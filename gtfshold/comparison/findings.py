@@ -18,6 +18,7 @@ from gtfshold.wording import clock, count, listed, natural, routes_named
 
 _MOST_TIMES, _MOST_MINUTES, _MOST_ROUTES, _MOST_HUBS = 3, 4, 8, 3
 _REGULAR_SHARE = 0.75  # Of the times that a pattern promises, for it to describe them.
+_MOVED_MIN = 5  # A smaller move of a whole connection is no news.
 _ODD_ONES = 2  # With all but this many of a day's connections, a change holds all day.
 _Item = TypeVar("_Item")
 Row = Any  # A row of what :func:`judge` gives.
@@ -74,7 +75,7 @@ def find_findings(matching: Matching, judged: pd.DataFrame) -> list[Finding]:
     story = attrgetter("change", "timed", "last", "stranded", "cause", "place")
     for alike in grouped((row for row in rows if row.cause > Cause.NO_STOP), story):
         of_lines = grouped(alike, attrgetter("from_line", "to_line", "from_name", "to_name"))
-        stories = [(own, _when(matching, own, _ODD_ONES)) for own in of_lines]
+        stories = [(own, _when(matching, own)) for own in of_lines]
         for end in ENDS:  # Join a feeder's onward lines at the same times, and then such feeders.
             joined: dict[tuple[Hashable, str], list[Row]] = defaultdict(list)
             for own, when in stories:
@@ -96,7 +97,7 @@ def _rows(matching: Matching, judged: pd.DataFrame) -> list[Row]:
     rows = rows.assign(time_s=rows["departure_before_s"].where(lost, rows["departure_after_s"]))
     old, new = ({name: routes.called(name, at) for name in routes.code[at]} for at in (0, 1))
     for end in ENDS:
-        lines, now = matching.lines[end].table.take(rows[f"{end}_line"]), rows[f"{end}_route_name"]
+        lines, now = matching.lines[end].table.iloc[rows[f"{end}_line"]], rows[f"{end}_route_name"]
         name = np.where(lost, rows[f"{end}_route_name_before"].map(old), now.map(new).fillna(now))
         rows[f"{end}_name"] = list(zip(name, lines["direction"], strict=True))
         rows["route"] = np.where(rows["missing"] == end, lines["route"], rows["route"])
@@ -136,9 +137,8 @@ def _sentence(matching: Matching, rows: list[Row], when: str) -> str:
         names = matching.lines["to"].table["route_name"]
         instead = f"for {_routes((names.iat[row.other_line], '') for row in rows)}"
     if first.change == "lost":
-        several = len({(row.day, row.from_line, row.time_s) for row in rows}) > 1
         faced = {
-            Cause.NO_FEEDER: "those arrivals are cut" if several else "that arrival is cut",
+            Cause.NO_FEEDER: "the arrival is cut",
             Cause.FORBIDDEN: "transfers.txt now forbids the change",
             Cause.NO_BUS: "no later bus" if first.stranded else "no later bus on that route",
             Cause.UNKNOWN: "the wait is not known",
@@ -167,11 +167,11 @@ def _routes(names: Iterable[tuple[str, str]]) -> str:
     )
 
 
-def _when(matching: Matching, rows: list[Row], odd_ones: int) -> str:
+def _when(matching: Matching, rows: list[Row]) -> str:
     """Write "weekdays and Saturdays at :30, Sundays at :00"."""
     days = defaultdict(list)
     for some in grouped(sorted(rows, key=attrgetter("day")), attrgetter("day")):
-        times = _times((row.time_s for row in some), len(some) >= some[0].in_day - odd_ones)
+        times = _times((row.time_s for row in some), len(some) >= some[0].in_day - _ODD_ONES)
         days[times].append(matching.days[some[0].day].label)
     return ", ".join(f"{listed(labels)} {times}" for times, labels in days.items())
 
@@ -185,9 +185,8 @@ def _times(times_s: Iterable[float], all_day: bool) -> str:
     past = sorted({minute % 60 for minute in minutes})
     promised = sum((minutes[-1] - each) // 60 - (minutes[0] - each - 1) // 60 for each in past)
     if len(past) > min(_MOST_MINUTES, len(minutes) / 2) or len(minutes) < _REGULAR_SHARE * promised:
-        return (
-            "all day" if all_day else f"{len(minutes)} times between {clocks[0]} and {clocks[-1]}"
-        )
+        some = f"{len(minutes)} times between {clocks[0]} and {clocks[-1]}"
+        return "all day" if all_day else some
     return at_minutes(past) + ("" if all_day else f" from {clocks[0]} to {clocks[-1]}")
 
 
@@ -212,29 +211,19 @@ def route_notes(matching: Matching) -> list[str]:
         if before and after and before != after
     ]
     for at, news in enumerate(("Gone", "New") if all(s.network for s in matching.sides) else ()):
-        if names := [
-            name for each in matching.routes.names if not each[1 - at] for name in each[at]
-        ]:
+        if names := [n for each in matching.routes.names if not each[1 - at] for n in each[at]]:
             notes.append(f"{news} on the days compared: {routes_named(names, capital=False)}.")
     return notes
 
 
 def moved_banks(matching: Matching, judged: pd.DataFrame) -> list[str]:
-    """Say which timed banks have moved whole, with every wait as it was: the furthest first."""
-    old = judged[judged["timed"] & ~judged["new"]]
-    same_wait = (old["wait_after_s"] - old["wait_before_s"]).abs() < NOTICED_S
-    later_min = ((old["departure_after_s"] - old["departure_before_s"]) / 60).round()
-    old = old.assign(later_min=later_min.where(same_wait, 0))
-    by_bank = old.groupby(["place", "day", "bank_id_before"], as_index=False)
-    banks = by_bank.agg(
-        time_s=("departure_before_s", "min"), least=("later_min", "min"), most=("later_min", "max")
-    )
-    banks["in_day"] = banks.groupby(["place", "day"])["day"].transform("size")
-    moved: list[Row] = list(banks.query("least == most").itertuples())
-    moved.sort(key=lambda bank: -abs(bank.most))
+    """Say where timed connections have moved whole: the furthest first."""
+    later_min = ((judged["departure_after_s"] - judged["departure_before_s"]) / 60).round()
+    same = judged["timed"] & judged["change"].isin(["", "rule"]) & ~judged["new"]
+    moved = later_min[same & (later_min.abs() >= _MOVED_MIN)].groupby([judged["place"], later_min])
+    sizes: dict[Any, int] = moved.size().to_dict()
     return [
-        f"The bank at {matching.places.names[own[0].place]}, {_when(matching, own, 0)}, moves "
-        f"{count(abs(later), 'minute')} {'later' if later > 0 else 'earlier'} as a whole."
-        for own in grouped(moved, attrgetter("most", "place"))
-        if (later := own[0].most)
+        f"At {matching.places.names[place]}, {count(sizes[place, later], 'timed connection')} "
+        f"moved {abs(later):.0f} minutes {'later' if later > 0 else 'earlier'}, unbroken."
+        for place, later in sorted(sizes, key=lambda key: -abs(key[1]))
     ]

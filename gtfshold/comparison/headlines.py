@@ -11,12 +11,14 @@ from gtfshold.cards.headline import Headline, Trial
 from gtfshold.cards.rule import CallRules
 from gtfshold.comparison.buses import same_buses
 from gtfshold.comparison.journeys import Cause, Matching
-from gtfshold.days.legs import find_legs, legs_of_checkpoints
+from gtfshold.days.legs import Legs, find_legs, legs_of_checkpoints
 from gtfshold.days.plan import Plan
 from gtfshold.days.timing import Timing
 from gtfshold.network.calendar import Calendar
+from gtfshold.network.network import Network
 
 _NEVER_MIN = 24 * 60
+_TIMES = ["time_s", "end_s", "layover_s"]
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ def headlines(matching: Matching, judged: pd.DataFrame) -> list[list[Headline | 
     They are for the old timed connections. On a day with none, they are for those that have become
     timed, and ``timed`` is false.
     """
-    side, found = matching.sides[0], [[None, None] for _ in matching.days]
+    side = matching.sides[0]
+    found: list[list[Headline | None]] = [[None, None] for _ in matching.days]
     stored, old = side.edited.applied, judged[~judged["new"]].set_index("rule_before")
     own = [day.date for day in stored.dates if day.headline]
     on_other_days = side.rules.index[~side.rules["service_date"].isin(own)]
@@ -60,48 +63,59 @@ def _new_timing(matching: Matching, trial: Trial, journeys: pd.DataFrame) -> Tim
     Riders are played on the two buses that they now take. Those who have lost their connection, and
     those whose trips are plainly the same ones retimed, are played on their own two.
     """
-    plan, changed = trial.plan, journeys["unmet"].notna()
+    plan, connections = trial.plan, trial.plan.connections
     own_two = journeys["unmet"].eq(True) | journeys["same_trips"].eq(True)
     wait_s = journeys["wait_after_s"].mask(own_two, journeys["own_wait_s"])
+    wait_s = wait_s.mask(journeys["cause"] == Cause.FORBIDDEN)
     further_s = (journeys["walk_after_s"] - journeys["walk_before_s"]).fillna(0)
     tighter_min = (journeys["wait_before_s"] - wait_s + further_s) / 60
-    tighter_min = tighter_min.mask(journeys["cause"] == Cause.FORBIDDEN).fillna(
-        _NEVER_MIN * changed
+    door_min = connections.door_offset_min + tighter_min.fillna(_NEVER_MIN * own_two).to_numpy()
+    last_trip = connections.last_trip | (journeys["last"].eq(True) & wait_s.isna()).to_numpy()
+    plan = replace(
+        plan, connections=replace(connections, door_offset_min=door_min, last_trip=last_trip)
     )
-    connections = replace(
-        plan.connections,
-        door_offset_min=plan.connections.door_offset_min + tighter_min.to_numpy(),
-        last_trip=plan.connections.last_trip
-        | (journeys["last"].eq(True) & wait_s.isna()).to_numpy(),
-    )
-    longer_min = ~plan.checkpoints.may_hold * _longer_layovers_min(matching, trial)
-    checkpoints = replace(plan.checkpoints, slack_min=plan.checkpoints.slack_min + longer_min)
-    new_plan = replace(plan, checkpoints=checkpoints, connections=connections)
-    return _Redrawn(*Timing.as_analysed(plan).columns().values(), new_plan)
 
-
-def _longer_layovers_min(matching: Matching, trial: Trial) -> Floats:
-    """Give how much longer the bus now stands before the leg that each checkpoint is on."""
-    days, both = [day for day in matching.days if all(day.dates)], []
-    analysed = [day.date for day in matching.sides[0].stored.dates]
-    for at, side in enumerate(matching.sides):
-        if not ((network := side.network) and days):
-            return np.zeros(len(trial.plan.checkpoints))
-        timetable, dates = network.timetable, [day.dates[1] for day in days] if at else analysed
-        legs = find_legs(network, Calendar(timetable.own), list(map(dt.date.fromisoformat, dates)))
-        if not at:
-            leg = legs_of_checkpoints(network, legs, trial.plan, side.rules.take(trial.timed))
-        rows = network.layovers.leg_starts[legs.leg], network.layovers.leg_ends[legs.leg]
-        start, end = matching.places.of_hub[at][
-            network.hubs.of_stop[timetable.stop[np.array(rows)]]
-        ]
-        date = np.take([day.dates[0] for day in days] if at else analysed, legs.date)
-        route = (
-            timetable.routes["name"].take(network.route(legs.trip)).map(matching.routes.code[at])
+    before, after = matching.sides
+    days = dict(day.dates for day in matching.days if all(day.dates))
+    if before.network and after.network and days:
+        legs, old = _legs(
+            matching, 0, before.network, {d.date: d.date for d in before.stored.dates}
         )
-        table = pd.DataFrame({"line": list(zip(date, route, start, strict=True)), "path": end})
-        table["trip_id"] = timetable.trips["trip_id"].to_numpy()[legs.trip]
-        layover_min = np.where(legs.before < 0, _NEVER_MIN, legs.layover_s / 60)
-        both.append(table.assign(time_s=legs.start_s, layover_min=layover_min))
-    new_min = np.append(both[1]["layover_min"], np.nan)[same_buses(*both)]
-    return np.append(np.nan_to_num(new_min - both[0]["layover_min"]), 0)[leg]
+        longer_min = _longer_layovers_s(legs, old, _legs(matching, 1, after.network, days)[1]) / 60
+        leg = legs_of_checkpoints(before.network, legs, plan, before.rules.take(trial.timed))
+        longer_min = np.append(longer_min, 0)[leg] * ~plan.checkpoints.may_hold
+        slack_min = plan.checkpoints.slack_min + longer_min
+        plan = replace(plan, checkpoints=replace(plan.checkpoints, slack_min=slack_min))
+    return _Redrawn(**Timing.as_analysed(plan).columns(), new_plan=plan)
+
+
+def _longer_layovers_s(legs: Legs, old: pd.DataFrame, new: pd.DataFrame) -> Floats:
+    """Give how much longer the bus now stands before each old leg.
+
+    Two trips that keep their ids and blocks stay on one bus, whatever blocks would now be inferred.
+    """
+    new = new.reindex(same_buses(old, new)).set_axis(old.index)
+    kept = ((new["trip_id"] == old["trip_id"]) & (new["block_id"] == old["block_id"])).to_numpy()
+    start_s, end_s, layover_s = (new[_TIMES] - old[_TIMES]).to_numpy().T
+    one_bus = kept & kept[legs.before]
+    return np.asarray(np.nan_to_num(np.where(one_bus, start_s - end_s[legs.before], layover_s)))
+
+
+def _legs(
+    matching: Matching, at: int, network: Network, dates: dict[str, str]
+) -> tuple[Legs, pd.DataFrame]:
+    """Give a side's legs, described for :func:`same_buses`, each with the layover before it.
+
+    ``dates`` gives the side's own for each of the old timetable's.
+    """
+    timetable, layovers = network.timetable, network.layovers
+    days = [dt.date.fromisoformat(date) for date in dates.values()]
+    legs = find_legs(network, Calendar(timetable.own), days)
+    ends = timetable.stop[np.array([layovers.leg_starts, layovers.leg_ends])[:, legs.leg]]
+    start, end = matching.places.of_hub[at][network.hubs.of_stop[ends]]
+    route = timetable.routes["name"].take(network.route(legs.trip)).map(matching.routes.code[at])
+    line = list(zip(np.take(list(dates), legs.date), route, start, strict=True))
+    layover_s = np.where(legs.before < 0, 60 * _NEVER_MIN, legs.layover_s)
+    trips = timetable.trips[["trip_id", "block_id"]].take(legs.trip).reset_index(drop=True)
+    trips[_TIMES] = np.column_stack([legs.start_s, legs.end_s, layover_s])
+    return legs, trips.assign(line=pd.Series(line), path=end)

@@ -149,7 +149,7 @@ def _meets(options: pd.DataFrame, other: Buses, forward: bool) -> "pd.Series[boo
     short = (wait_s <= other.max_gap_s) | (wait_s < options["gap_s"] + LEAST_LOSS_S)
     as_soon, nearby = options["out_s"] < left_s + LEAST_LOSS_S, options["moved_s"] < NEAR_S
     unmoved = (left_s - other.at("to", "time_s", options["own_bus"])).abs() < NOTICED_S
-    return (as_soon & (nearby | forward)) | (short & ~(unmoved & nearby))
+    return pd.Series((as_soon & (nearby | forward)) | (short & ~(unmoved & nearby)), dtype=bool)
 
 
 def _with_other_routes(found: pd.DataFrame, new: Buses, lines: Lines) -> pd.DataFrame:

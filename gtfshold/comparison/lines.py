@@ -25,7 +25,6 @@ LONGEST_WALK_M = 600.0  # Riders walk this far between a place and the end of a 
 MOST_OF_A_RIDE = 0.5
 _GARAGE = re.compile(r"\b(garage|d[eé]p[oô]t|yard|barn|not in service|out of service)\b", re.I)
 _GARAGE_SHARE = 1 / 3  # Of a route's buses. If more go to a "Depot", it is a stop like any other.
-
 _FAR_END = {"from": "from_origin", "to": "to_destination"}
 
 Ride = tuple[int, ...]
@@ -88,7 +87,7 @@ def match_lines(
             ways = _described(network, calling.drop_duplicates(), places.of_hub[at], end)
         else:
             ways = own.groupby(key).size().reset_index(name="trips")
-            ways = ways.assign(ride=[()] * len(ways), away=False)
+            ways = ways.assign(ride=pd.Series([()] * len(ways)), away=False)
         numbered = ways[key].assign(way=np.arange(len(ways)) + sum(map(len, parts)))
         way_of_rule.append(own[key].merge(numbered, how="left")["way"].set_axis(own.index))
         parts.append(ways.assign(side=at, route=ways["route_name"].map(routes.code[at])))
@@ -129,22 +128,19 @@ def _described(network: Network, ways: pd.DataFrame, place_of_hub: Ints, end: En
     timetable, patterns, hub_stops = network.timetable, network.patterns, network.hub_stops
     hub_stop, path = ways["hub_stop"].to_numpy(), place_of_hub[hub_stops.hub].tolist()
     pattern = hub_stops.pattern[hub_stop]
-    row = patterns.row[
-        patterns.first[pattern] if end == "from" else patterns.first[pattern + 1] - 1
-    ]
+    first, last = patterns.first[pattern], patterns.first[pattern + 1] - 1
+    row = patterns.row[first if end == "from" else last]
     far_end = timetable.stops["stop_name"].take(timetable.stop[row]).to_numpy()
     if end == "to":
         trip = np.searchsorted(timetable.first, row, "right") - 1
         headsign = timetable.trips["headsign"].take(trip).to_numpy()
         far_end = np.where(headsign == "", far_end, headsign)
     span = hub_stops.behind(hub_stop) if end == "from" else hub_stops.ahead(hub_stop)
-    outward = -1 if end == "from" else 1
+    rides = (path[a:b][:: -1 if end == "from" else 1] for a, b in zip(*span, strict=True))
     return ways.assign(
         route_name=timetable.routes["name"].to_numpy()[patterns.route[pattern]],
         far_end=far_end,
-        ride=[
-            _ride(path[a:b][::outward], at) for a, b, at in zip(*span, ways["place"], strict=True)
-        ],
+        ride=pd.Series(list(map(_ride, rides, ways["place"]))).to_numpy(),
         trips=patterns.trips[pattern],
         away=place_of_hub[hub_stops.hub[hub_stop]] != ways["place"].to_numpy(),
     )
@@ -160,7 +156,7 @@ def _ride(outward: list[int], place: int) -> Ride:
 def _with_lines(ways: pd.DataFrame, end: End) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Give the ways with their ``line``, and the table of lines."""
     every: list[Way] = list(ways.itertuples())
-    line, rows = np.zeros(len(ways), dtype=int), []
+    line, rows = np.zeros(len(ways), dtype=int), list[tuple[Any, ...]]()
     for numbers in ways.groupby(["place", "route"]).indices.values():
         own = [every[number] for number in numbers]
         home = [way for way in own if end == "to" and _goes_to_garage(way, own)]

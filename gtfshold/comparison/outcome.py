@@ -1,17 +1,17 @@
 """Everything that a comparison finds, and its JSON."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
 
 from gtfshold.analysis.store import Stored
-from gtfshold.comparison.carrying import follow_edits, renamed_on_card
+from gtfshold.comparison import carrying
 from gtfshold.comparison.days import pair_days
 from gtfshold.comparison.findings import find_findings, moved_banks, route_notes
 from gtfshold.comparison.headlines import headlines
 from gtfshold.comparison.journeys import Cause, Matching, match
-from gtfshold.comparison.reissuing import pair_cards, pulses_that_still_run
 from gtfshold.comparison.sides import WHEN, Side
 from gtfshold.comparison.verdicts import changes_table, judge
 from gtfshold.inputs.settings import NUMBERS, OTHERS
@@ -22,6 +22,7 @@ from gtfshold.wording import count, listed
 FORMAT_VERSION = 1
 _UNRELATED_SHARE = 0.1  # Of the stops: two versions of one network have far more in common.
 _HOW_FILES_ARE_READ = ("encoding", "date_order", "observed_columns", "ridership_columns")
+_ONLY_PRINTED = ("card_effective", "card_note")
 _COUNTED = ("Riders on board", "Riders changing")
 _OF_A_FINDING = ("change", "timed", "text", "connections", "last")
 
@@ -41,10 +42,10 @@ class Compared:
     def __init__(self, before: Side, after: Side, carry_edits: bool) -> None:
         days, left_out = pair_days(before, after)
         self.matching = matching = match((before, after), days)
-        self.carried = follow_edits(matching, carry_edits)
+        self.carried = carrying.follow_edits(matching, carry_edits)
         in_force = before.edited, self.carried.in_force
         judged = judge(matching, in_force)
-        self.cards = pair_cards(matching, judged, in_force)
+        self.cards = carrying.pair_cards(matching, judged, in_force[1])
         self.headlines = headlines(matching, judged)
         # Nobody plans a journey on a bus that is going home, so it is no loss and no gain.
         to_garage = judged["to_line"].map(matching.lines["to"].table["garage"]).astype(bool)
@@ -53,29 +54,25 @@ class Compared:
         self.table, self.findings = changes_table(matching, judged), find_findings(matching, judged)
         self.notes = [*matching.places.moved, *route_notes(matching)]
         self.notes += moved_banks(matching, judged)
-        self.notes += pulses_that_still_run(matching, self.cards)
-        if to_garage.any():
-            left = count(to_garage.sum(), "connection")
+        self.notes += carrying.pulses_that_still_run(matching, self.cards)
+        if left := to_garage.sum():
             self.notes.append(
-                f"Not counted as lost or gained: {left} to buses bound for the garage."
+                f"Left out: {count(left, 'connection')} to buses bound for the garage."
             )
 
         self.assumptions = _differing_assumptions(*(own.applied for own in in_force))
-        self.cautions = [*before.cautions, *after.cautions, *left_out, *renamed_on_card(matching)]
+        clashing = _new_clashes(matching)
+        self.cautions = [f"{after.name}, on {days}: {text}" for text, days in clashing.items()]
         if matching.places.shared < _UNRELATED_SHARE:
-            self.cautions[:0] = [
+            self.cautions.append(
                 f"{before.name} and {after.name} have few stops in common, if any, so these may be "
                 "different networks. Check that both are feeds of yours."
-            ]
-        clashing = _new_clashes(matching)
-        self.cautions[:0] = [f"{after.name}, on {days}: {text}" for text, days in clashing.items()]
+            )
+        self.cautions += before.cautions + after.cautions + left_out
+        self.cautions += carrying.renamed_on_card(matching)
         said = tuple(text.partition(": ")[2] for text in clashing)
-        self.warnings = [
-            f"{side.name}: {text}"
-            for side in (before, after)
-            for text in side.warnings
-            if not text.endswith(said)
-        ]
+        warnings = (f"{side.name}: {text}" for side in (before, after) for text in side.warnings)
+        self.warnings = [text for text in warnings if not text.endswith(said)]
         self.warnings += [note for note in in_force[1].notes if note not in after.edited.notes]
 
     def of_kind(self, timed: bool) -> pd.DataFrame:
@@ -91,20 +88,11 @@ class Compared:
 
     def as_dict(self) -> dict[str, Any]:
         """Give what ``gtfshold compare --json`` prints."""
-        (before, after), days = self.matching.sides, self.matching.days
-        names = self.matching.places.names
+        days, names = self.matching.days, self.matching.places.names
         return {
             "format_version": FORMAT_VERSION,
-            "before": before.name,
-            "after": after.name,
-            "days": [
-                {
-                    "day_type": day.day_type,
-                    "before": day.dates[0] or None,
-                    "after": day.dates[1] or None,
-                }
-                for day in days
-            ],
+            **_both(side.name for side in self.matching.sides),
+            "days": [{"day_type": d.day_type, **_both(x or None for x in d.dates)} for d in days],
             "counts": {"timed": self._counts(True), "chance": self._counts(False)},
             "findings": [
                 {key: getattr(each, key) for key in _OF_A_FINDING}
@@ -114,21 +102,24 @@ class Compared:
             "notes": self.notes,
             "cards": [
                 {"hub_name": names[card.place], "day_type": days[card.day].day_type}
-                | {"timed": card.timed, "change": card.change}
-                | {"before": card.lines(0), "after": card.lines(1)}
+                | {"timed": card.timed, "change": card.change, **_both(map(card.lines, (0, 1)))}
                 for card in self.cards
                 if card.change
             ],
             "edits": [dict(vars(edit)) for edit in self.carried.edits],
             "own_card": self.carried.card or None,
             "headlines": [
-                {"day_type": day.day_type} | dict(zip(WHEN, pair, strict=True))
+                {"day_type": day.day_type, **_both(pair)}
                 for day, pair in zip(days, self.headlines, strict=True)
             ],
             "differing_assumptions": self.assumptions,
             "warnings": [*self.cautions, *self.warnings],
             "changes": self.table.to_pylist(),
         }
+
+
+def _both(values: Iterable[Any]) -> dict[str, Any]:
+    return dict(zip(WHEN, values, strict=True))
 
 
 def _new_clashes(matching: Matching) -> dict[str, str]:
@@ -139,8 +130,8 @@ def _new_clashes(matching: Matching) -> dict[str, str]:
             clashes(side.network.timetable, trips) if side.network else []
             for side, trips in zip(matching.sides, day.day_trips, strict=True)
         )
-        known = {(each.trip_id, each.next_trip_id) for each in old}
-        for text in clash_warnings([c for c in new if (c.trip_id, c.next_trip_id) not in known]):
+        known = {trip for each in old for trip in (each.trip_id, each.next_trip_id)}
+        for text in clash_warnings([c for c in new if not {c.trip_id, c.next_trip_id} <= known]):
             days[text].append(day.label)
     return {text: listed(labels) for text, labels in days.items()}
 
@@ -158,7 +149,7 @@ def _differing_assumptions(before: Stored, after: Stored) -> list[str]:
 
 def _assumed(stored: Stored) -> dict[str, str]:
     settings = stored.settings
-    keys = [key for key in (*NUMBERS, *OTHERS) if key not in _HOW_FILES_ARE_READ]
+    keys = [key for key in (*NUMBERS, *OTHERS) if key not in _HOW_FILES_ARE_READ + _ONLY_PRINTED]
     found = {key: _in_words(settings[key]) for key in keys}
     found["lateness"] = settings["lateness"] if settings["lateness"] in PRESETS else "fitted"
     found["card"] = "your own" if stored.card == "own" else stored.card

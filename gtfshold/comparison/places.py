@@ -21,9 +21,7 @@ from gtfshold.comparison.sides import ENDS, TIME_AT, Side
 from gtfshold.wording import listed, natural
 
 SAME_STOP_M, SAME_SPOT_M = 20.0, 150.0
-MOVED_HUB_M = (
-    1000.0  # A hub that keeps its name, or its routes, may have been rebuilt this far off.
-)
+MOVED_HUB_M = 1000.0  # A hub that keeps its name, or its routes, may be rebuilt this far off.
 RENUMBERED_LIKENESS = 0.6
 SAME_NAME_LIKENESS = 0.35  # Added for a name in common, which only a far better fit outweighs.
 PART_SHARE = 0.8  # Of a route's path, to be a part of one that was split or joined.
@@ -59,7 +57,8 @@ class _Hubs:
         known = side.stored.frame("hubs")
         self.names = known["hub_name"].tolist()
         self.centre = geometry.positions(known["lat"].to_numpy(), known["lon"].to_numpy())
-        where, of_stop = self.centre, np.arange(len(known))
+        where = self.centre
+        of_stop: Ints = np.arange(len(known))
         if hubs := side.network and side.network.hubs:
             self.names, self.centre = hubs.names, hubs.where[hubs.main_stop]
             where, of_stop = hubs.where, hubs.of_stop
@@ -71,13 +70,17 @@ class _Hubs:
     def at_same_spot(self, other: "_Hubs") -> dict[int, int]:
         """Give the other side's hub that has the stop nearest to each hub's centre, if it is close.
 
-        A street stop that only one feed has is not made part of the hub down the road.
+        A street stop that only one feed has is not made part of the hub down the road. A hub with
+        no position goes by its name.
         """
         hubs = np.flatnonzero(~np.isnan(self.centre[:, 0]))
-        apart_m, stop = other.stops.query(self.centre[hubs])
+        apart_m, stop = map(np.asarray, other.stops.query(self.centre[hubs]))
         minor = ~np.isin(hubs, list(self.routes)) & np.isin(other.of_stop[stop], list(other.routes))
         close = apart_m <= np.where(minor, SAME_STOP_M, SAME_SPOT_M)
-        return dict(zip(hubs[close].tolist(), other.of_stop[stop[close]].tolist(), strict=True))
+        found = dict(zip(hubs[close].tolist(), other.of_stop[stop[close]].tolist(), strict=True))
+        named = {name: hub for hub, name in enumerate(other.names)}
+        nowhere = np.flatnonzero(np.isnan(self.centre[:, 0])).tolist()
+        return found | {hub: named[self.names[hub]] for hub in nowhere if self.names[hub] in named}
 
     def moves(self, other: "_Hubs") -> dict[int, int]:
         """Find where each hub's connections have gone, if its own spot has none on the other side.
@@ -87,16 +90,13 @@ class _Hubs:
         """
         moves, spot, back = dict[int, int](), self.at_same_spot(other), other.at_same_spot(self)
         for hub in (hub for hub in self.routes if spot.get(hub) not in other.routes):
-            apart_m = np.nan_to_num(
-                geometry.metres(other.centre, self.centre[hub]), nan=MOVED_HUB_M
-            )
+            apart_m = geometry.metres(other.centre, self.centre[hub])
+            apart_m[np.isnan(apart_m)] = MOVED_HUB_M
             for each in np.argsort(apart_m)[: (apart_m <= MOVED_HUB_M).sum()].tolist():
-                rebuilt = (hub not in spot or each not in back) and back.get(
-                    each
-                ) not in self.routes
-                same_routes = likeness(self.routes[hub], other.routes.get(each, set())) > 0.5
                 same_name = self.names[hub].casefold() == other.names[each].casefold()
-                if same_name or (rebuilt and same_routes):
+                same_routes = likeness(self.routes[hub], other.routes.get(each, set())) > 0.5
+                rebuilt = hub not in spot or each not in back
+                if same_name or (same_routes and rebuilt and back.get(each) not in self.routes):
                     moves.setdefault(hub, each)
         return moves
 
@@ -105,13 +105,10 @@ def match_places(before: Side, after: Side) -> Places:
     """Join each hub to the other feed's hub at the same spot, or to the one that it has become."""
     old, new = _Hubs(before), _Hubs(after)
     moved, first_new = old.moves(new), len(old.names)
+    forward, back = old.at_same_spot(new) | moved, new.at_same_spot(old) | new.moves(old)
+    links = [*forward.items(), *zip(back.values(), back, strict=True)]
     graph: nx.Graph[int] = nx.empty_graph(first_new + len(new.names))
-    graph.add_edges_from(
-        (a, first_new + b) for a, b in (*old.at_same_spot(new).items(), *moved.items())
-    )
-    graph.add_edges_from(
-        (a, first_new + b) for b, a in (new.at_same_spot(old) | new.moves(old)).items()
-    )
+    graph.add_edges_from((one, first_new + other) for one, other in links)
     place = np.zeros(len(graph), dtype=int)
     for number, hubs in enumerate(nx.connected_components(graph)):
         place[list(hubs)] = number
@@ -167,8 +164,7 @@ def match_routes(sides: tuple[Side, Side], places: Places, days: list[DayPair]) 
     # It takes both routes' paths to cast doubt on a name in common.
     name_counts = SAME_NAME_LIKENESS if both_feeds else 2
     scores |= {(name, name): fit[name, name] + name_counts for name in old if name in new}
-    graph: nx.Graph[tuple[int, str]] = nx.Graph()
-    graph.add_nodes_from([(0, name) for name in old] + [(1, name) for name in new])
+    graph: nx.Graph[tuple[int, str]] = nx.empty_graph([*product([0], old), *product([1], new)])
     for one, other in sorted(scores, key=lambda pair: (-scores[pair], pair)):
         if not (graph[0, one] or graph[1, other]):
             graph.add_edge((0, one), (1, other))
@@ -176,10 +172,9 @@ def match_routes(sides: tuple[Side, Side], places: Places, days: list[DayPair]) 
         ((0, gone), (1, added))
         for gone, added in product(old.keys() - new, new.keys() - old)
         if len(old[gone] & new[added]) > PART_SHARE * min(len(old[gone]), len(new[added]))
+        and not (graph[0, gone] and graph[1, added])
     ]
-    graph.add_edges_from(
-        [(one, other) for one, other in parts if not (graph[one] and graph[other])]
-    )
+    graph.add_edges_from(parts)
 
     def of_side(route: set[tuple[int, str]], at: int) -> list[str]:
         return sorted((name for side, name in route if side == at), key=natural)

@@ -158,9 +158,8 @@ def _opened(given: Any, at: int, moved: list[FeedFiles]) -> Side:
     name = str(source.folder or f"the {('old', 'new')[at]} analysis")
     for files in moved:
         if files.checksums() == source.stored.feed.checksums:
-            source = Source(
-                source.stored, source.folder, files.location if files.on_disk else files
-            )
+            feed = files.location if files.on_disk else files
+            source = Source(source.stored, source.folder, feed)
     try:
         timetable = source.with_neighbours
     except GtfsholdError:

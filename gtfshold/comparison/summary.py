@@ -10,6 +10,7 @@ from gtfshold.comparison.findings import Finding, grouped
 from gtfshold.comparison.outcome import Compared
 from gtfshold.wording import columns, count, listed, wrapped
 
+NO_CHANGE = "No change: no connection is lost, gained, tighter or looser, and no rule differs."
 KINDS = {True: "Timed connections", False: "Chance meets"}
 TOTALS = ("lost", "tighter", "same", "looser", "gained")  # Every connection is one of these.
 HEADLINE_NOTE = (
@@ -23,8 +24,8 @@ _MOST_NAMED = 3
 def summarise(result: Compared) -> str:
     """Give the totals, the worst findings that fit, and what the planner now has to do."""
     before, after = result.matching.sides
-    top = [f"From {before.name} to {after.name}: {days_compared(result, _MOST_NAMED)}."]
-    top = [wrapped(" ".join([*top, assumptions_sentence(result)]))]
+    title = f"From {before.name} to {after.name}: {days_compared(result, _MOST_NAMED)}."
+    top = [wrapped(f"{title} {assumptions_sentence(result)}")]
     if len(result.table):
         span = "All days together" if result.matching.days[1:] else "In one day"
         rows = totals_table(span, {KINDS[timed]: result.of_kind(timed) for timed in KINDS})
@@ -32,7 +33,7 @@ def summarise(result: Compared) -> str:
         if rows := headline_table(result, "to"):  # The page has every day's.
             top.append("\n".join([*columns(rows[:2]), wrapped(HEADLINE_NOTE)]))
     else:
-        top.append(verdict(result))
+        top.append(NO_CHANGE)
     notes = result.notes
     if (more := len(notes) - _MOST_NAMED) > 0:
         notes = [*notes[:_MOST_NAMED], f"({count(more, 'more note')} in changes.html.)"]
@@ -55,10 +56,8 @@ def _worst(findings: list[Finding], room: int) -> str:
     lines = []
     for own in grouped((each for each in findings if each in shown), lambda each: each.timed):
         of = sum(each.timed == own[0].timed for each in findings)
-        lines += [
-            f"{KINDS[own[0].timed]}, worst first ({len(own)} of {of:,}):",
-            *map(shown.__getitem__, own),
-        ]
+        lines.append(f"{KINDS[own[0].timed]}, worst first ({len(own)} of {of:,}):")
+        lines += [shown[each] for each in own]
     return "\n".join(lines)
 
 
@@ -82,20 +81,6 @@ def totals_table(title: str, parts: dict[str, pd.DataFrame]) -> list[list[str]]:
         numbers = (*totals(own).values(), len(own))
         rows.append([name[0].upper() + name[1:], *(f"{number:,}" for number in numbers)])
     return rows
-
-
-def verdict(result: Compared) -> str:
-    """Say in one breath what is lost and gained, timed connections apart from chance meets."""
-    if not len(result.table):
-        return "No change: no connection is lost, gained, tighter or looser, and no rule differs."
-    timed, chance = (totals(result.of_kind(kind)) for kind in KINDS)
-    last, days = result.of_kind(True)["last"].sum(), len(result.matching.days)
-    span = f"Over these {days} days" if days > 1 else "In a day"
-    lost = count(timed["lost"], "timed connection") + f" ({last:,} last of the day)" * bool(last)
-    return (
-        f"{span}, the new timetable loses {lost} and gains {timed['gained']:,}. It loses "
-        f"{count(chance['lost'], 'chance meet')} and gains {chance['gained']:,}."
-    )
 
 
 def headline_table(result: Compared, arrow: str) -> list[list[str]]:
@@ -124,9 +109,8 @@ def assumptions_sentence(result: Compared) -> str:
 def cards_sentence(result: Compared) -> str:
     """Name the timed hubs' cards to give out again, and those to take back."""
     sentences, names, days = [], result.matching.places.names, result.matching.days
-    for cards in grouped(
-        (c for c in result.cards if c.timed and c.change), lambda c: not c.cards[1]
-    ):
+    changed = [card for card in result.cards if card.timed and card.change]
+    for cards in grouped(changed, lambda card: card.change == "withdrawn"):
         hubs = [
             f"{names[own[0].place]} ({', '.join(days[card.day].label for card in own)})"
             for own in grouped(cards, lambda card: card.place)

@@ -1,5 +1,7 @@
 """What became of each connection (lost, gained, tighter, looser or a new rule), and changes.csv."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -25,7 +27,7 @@ _CAUSE_WORDS = (  # For each :class:`Cause`: of a connection lost, and of one ga
     ("", ""),
 )
 _NAMES = ("from_route_name", "to_route_name", "from_origin", "to_destination", "from_feed")
-_OF_A_RULE = ("rule_id", "bank_id", "kind", "last_trip", "transfer_riders", *_NAMES)
+_OF_A_RULE = ("rule_id", "kind", "last_trip", "transfer_riders", *_NAMES)
 _OF_A_SIDE = (
     *("arrival_time_{}", "departure_time_{}", "wait_{}_s", "walk_{}_s", "miss_prob_{}", "rule_{}"),
     *("max_hold_{}_s", "rule_id_{}", "service_date_{}"),
@@ -74,11 +76,11 @@ def judge(matching: Matching, in_force: tuple[Edited, Edited]) -> pd.DataFrame:
     rows["weight"] = riders * differs_s.fillna(_HOUR_S).clip(upper=_HOUR_S)
 
     by_name = pd.Index(sorted({*rows["from_route_name"], *rows["to_route_name"]}, key=natural))
-    order = (
-        *(~rows["timed"], pd.Index([*CHANGES, ""]).get_indexer(rows["change"])),
+    order: tuple[Any, ...] = (
+        *(~rows["timed"], pd.Index([*CHANGES, ""]).get_indexer(pd.Index(rows["change"]))),
         *(~rows["stranded"], ~rows["last"], -rows["weight"].round(-1), rows["day"]),
         rows["departure_before_s"].fillna(rows["departure_after_s"]),
-        *(by_name.get_indexer(rows[f"{end}_route_name"]) for end in ENDS),
+        *(by_name.get_indexer(pd.Index(rows[f"{end}_route_name"])) for end in ENDS),
     )
     return rows.take(np.lexsort(order[::-1])).reset_index(drop=True)
 

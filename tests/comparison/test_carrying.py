@@ -97,3 +97,14 @@ def test_more_layover_never_looks_worse(old, tarnwick, redraft):
     (day,) = comparison.as_dict()["headlines"]
     assert day["after"]["missed_riders"] < day["before"]["missed_riders"]
     assert day["after"]["on_time_share"] > day["before"]["on_time_share"]
+
+
+def test_the_cards_sentence_goes_along_and_its_date_does_not(drafted, tmp_path):
+    (card := tmp_path / "ours.csv").write_text(CARD)
+    issue = {"card_effective": "2026-01-05", "card_note": "Call dispatch first."}
+    before = gtfshold.analyze(TARNWICK, card=card, config=issue)
+    spring = shutil.copytree(drafted, tmp_path / "spring")
+    found = gtfshold.compare(before, spring, carry_edits=True).as_dict()
+    assert found["differing_assumptions"] == []
+    settings = edited_rules(gtfshold.load(spring)).applied.settings
+    assert (settings["card_note"], bool(settings["card_effective"])) == (issue["card_note"], False)

@@ -45,7 +45,7 @@ def test_a_bank_that_moved_whole_and_swapped_numbers_are_no_losses(old, tarnwick
     assert said(found) == []
     assert found.as_dict()["notes"] == [
         *("Route E is now N.", "Route N is now E.", "Route S is now 9."),
-        "The bank at Town Hall, weekdays at :00 and :30, moves 25 minutes later as a whole.",
+        "At Town Hall, 264 timed connections moved 25 minutes later, unbroken.",
     ]
     assert [card["change"] for card in found.as_dict()["cards"]] == ["changed"]
 
@@ -57,7 +57,7 @@ def test_a_route_that_is_gone_is_said_once_and_a_cut_trip_apart(old, tarnwick, r
         "Route W no longer runs on weekdays: 132 timed connections lost (6 last of the day), at "
         "Town Hall.",
         "The E and S no longer meet the N at Town Hall, weekdays at 12:00; 34 minutes' wait.",
-        "The N no longer meets the E and S at Town Hall, weekdays at 12:30; that arrival is cut.",
+        "The N no longer meets the E and S at Town Hall, weekdays at 12:30; the arrival is cut.",
     ]
 
 

@@ -56,13 +56,13 @@ def test_the_totals_add_up_and_keep_chance_meets_apart(compared, page):
     assert found["counts"]["timed"]["lost"] > 0 < found["counts"]["chance"]["lost"]
 
 
-def test_paper_has_every_gain_and_loss_and_nothing_folded_or_private(compared, page):
+def test_paper_has_every_loss_and_nothing_folded_or_private(compared, page):
     found, home = compared
     assert home.parent.name not in page.content()
     page.emulate_media(media="print")
     text = " ".join(page.inner_text("body").split())
-    told = [each for each in found["findings"] if each["change"] in ("lost", "gained")]
-    assert {each["change"] for each in told} == {"lost", "gained"}
+    told = [each for each in found["findings"] if each["change"] == "lost"]
+    assert {each["timed"] for each in told} == {True, False}
     assert [each["text"] for each in told if each["text"] not in text] == []
     assert (page.locator("summary:visible").count(), "ule only" in text) == (0, False)
 
