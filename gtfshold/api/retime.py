@@ -9,6 +9,7 @@ import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, find_hub, opened, source_of
 from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.files import File, Paths, as_paths
@@ -88,7 +89,7 @@ def retime(
     found = replace(found, warnings=warnings)
     if target:
         progress(f"Writing {target}")
-        files = files_of(found, source.files)
+        files = files_of(found, source.files, CallRules.of(edited.columns))
         outputs.check(target, inputs, force)  # Again, as the work may have taken minutes.
         outputs.replace(target, {name: files[name] for name in files if name in outputs.names})
     return Retiming(warnings, found)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from gtfshold.analysis.store import to_frame
+from gtfshold.cards.rule import CallRules
 from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.retiming import words
 from gtfshold.retiming.change_file import change_table
@@ -14,6 +15,7 @@ from gtfshold.retiming.draft_zip import draft_zip
 from gtfshold.retiming.study import Study
 from gtfshold.retiming.trip_lists import cycles, workbook
 from gtfshold.web import pages
+from gtfshold.web.out_of_date import card_stamp
 from gtfshold.writing.documents import csv_bytes
 
 TABLE, PAGE, WORKBOOK, DRAFT = FILES = "retiming.csv", "retiming.html", "retiming.xlsx", "draft.zip"
@@ -51,9 +53,11 @@ class Retiming:
         return words.summary(self._study)
 
 
-def files_of(study: Study, feed: FeedFiles) -> dict[str, bytes]:
+def files_of(study: Study, feed: FeedFiles, card: CallRules) -> dict[str, bytes]:
     """Give each file's content, by name. A draft that cannot be run is left out."""
-    page = pages.render("retiming/retiming.html.jinja", study=study, say=words, cycles=cycles)
+    page = pages.render(
+        "retiming/retiming.html.jinja", study=study, say=words, cycles=cycles, card=card_stamp(card)
+    )
     files = {
         TABLE: csv_bytes(change_table(study.changes)),
         PAGE: page.encode(errors="replace"),

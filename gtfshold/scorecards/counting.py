@@ -2,10 +2,7 @@
 
 import copy
 import datetime as dt
-import hashlib
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,8 +23,9 @@ from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
 from gtfshold.scorecards.outcomes import CAUSES, Outcomes, connection_rows, find_outcomes
 from gtfshold.scorecards.verdict import verdict
-from gtfshold.web import pages
+from gtfshold.web import out_of_date, pages
 from gtfshold.web.chart import Point
+from gtfshold.web.out_of_date import card_stamp
 from gtfshold.wording import clock, count, listed
 from gtfshold.writing.documents import OwnFiles, csv_bytes
 
@@ -70,22 +68,11 @@ def write_scorecard(result: Scorecard, folder: Path) -> None:
 
 
 def mark_out_of_date(folder: Path) -> str:
-    """Say, on a folder's scorecard and as a warning, that its rules have since been replaced."""
-    note = "This scorecard is of an earlier analysis or card; run gtfshold scorecard again."
-    with suppress(GtfsholdError):  # If the page is locked, the warning must do.
-        SCORECARD_FILES.amend_page(folder, "<!-- current -->", str(pages.macros().caution(note)))
-    return f"{folder / PAGE}: {note}"
+    """Mark a folder's pages after a new analysis, and give the warning."""
+    return " ".join(out_of_date.mark_out_of_date(folder))
 
 
-def mark_if_other_card(folder: Path, card: CallRules) -> list[str]:
-    """Mark a folder's scorecard, and give a warning, if it was counted under another card."""
-    page = folder / PAGE
-    noted = page.is_file() and re.search(rb"<!-- card (\w+) -->", page.read_bytes())
-    return [mark_out_of_date(folder)] if noted and noted[1].decode() != _digest(card) else []
-
-
-def _digest(card: CallRules) -> str:
-    return hashlib.sha256(card.limit_min.tobytes() + card.grace_min.tobytes()).hexdigest()[:16]
+mark_if_other_card = out_of_date.mark_out_of_date
 
 
 def make_scorecard(
@@ -114,7 +101,7 @@ def make_scorecard(
     figures["advice"] = advised["advice"].to_pylist()
     figures |= {"rows": first.events.rows, "warnings": list(warnings)}
     rows = pd.concat(map(connection_rows, parts), ignore_index=True)
-    return Scorecard(warnings, rows, to_frame(advised), figures, advised, _digest(first.card))
+    return Scorecard(warnings, rows, to_frame(advised), figures, advised, card_stamp(first.card))
 
 
 def _log(calls: list[LoggedCall], figures: Figures, warnings: list[str]) -> Figures:

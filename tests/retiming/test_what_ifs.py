@@ -148,3 +148,15 @@ def test_names_stay_text_on_the_page_and_in_the_workbook(tmp_path):
     assert (
         gtfshold.retime(town.analyze(), changes=tmp_path / "out/retiming.csv").changes.trips[0] == 6
     )
+
+
+def test_the_page_is_marked_once_the_card_has_changed(tmp_path):
+    folder = tmp_path / "out"
+    shuttle(tmp_path).analyze(out=folder, config=LATE_A)
+    gtfshold.retime(folder, out=folder)
+    assert not gtfshold.write_report(folder).warnings
+    rules = gtfshold.load(folder).rules.assign(call_1_s=0, call_2_s=0, call_3_s=60)
+    assert "run gtfshold retime again" in gtfshold.write_report(folder, rules=rules).warnings[-1]
+    assert "earlier analysis" in (folder / "retiming.html").read_text("utf-8")
+    gtfshold.retime(folder, out=folder)
+    assert "earlier analysis" not in (folder / "retiming.html").read_text("utf-8")
