@@ -54,10 +54,8 @@ def retime(
         progress: Called with a few words as each step begins.
     """
     progress, paths, analysis = progress or silent, as_paths(observed), opened(analysis)
-    for name, number in (
-        ("The layover to keep", keep_layover_min),
-        ("The hourly cost", hourly_cost or 0),
-    ):
+    numbers = {"The layover to keep": keep_layover_min, "The hourly cost": hourly_cost or 0}
+    for name, number in numbers.items():
         if not (math.isfinite(number) and number >= 0):
             raise GtfsholdError(f"{name} must be a number, 0 or more; it is {number:g}.")
     source, edited = source_of(analysis), edited_rules(analysis, rules)
@@ -67,12 +65,8 @@ def retime(
     own_file = [] if changes is None or isinstance(changes, pd.DataFrame) else [Path(changes)]
     inputs = [*paths, *own_file, *source.inputs()]
     # A planner who edits retiming.csv and tries it keeps that file just as it is.
-    in_place = target is not None and any(
-        each.resolve() == (target / TABLE).resolve() for each in own_file
-    )
-    outputs = OwnFiles(
-        "retiming", tuple(name for name in FILES if not (in_place and name == TABLE))
-    )
+    in_place = target and (target / TABLE).resolve() in [each.resolve() for each in own_file]
+    outputs = OwnFiles("retiming", [name for name in FILES if not (in_place and name == TABLE)])
     if target:
         outputs.check(target, inputs, force)
 

@@ -70,10 +70,10 @@ class World:
         """``group`` numbers the departures for adding up, say by date and hub."""
         self.plan, self.late_after_min, self.arrivals = plan, late_after_min, Arrivals(plan)
         checkpoints, every = plan.checkpoints, np.arange(len(plan.checkpoints))
-        self._by_group = adding(group, np.ones(len(group)))
+        self._by_group = adding(group)
         self._by_date = adding(checkpoints.date, checkpoints.riders_delayed)
         self._block_ends = every[~np.isin(every, checkpoints.previous)]
-        self._ends_by_date = adding(checkpoints.date, np.ones(len(every)))[:, self._block_ends]
+        self._ends_by_date = adding(checkpoints.date)[:, self._block_ends]
 
     def totals(self, roads: Roads, played: Played, unheld: Played) -> Simulated:
         """Add up some days that were played."""
@@ -86,10 +86,10 @@ class World:
         )
 
 
-def adding(group: Ints, weight: Floats, groups: int = 0) -> Any:
+def adding(group: Ints, weight: Floats | float = 1.0, groups: int = 0) -> Any:
     """Give the matrix that adds up weighted rows by group."""
-    shape = max(groups, group.max(initial=-1) + 1), len(group)
-    return scipy.sparse.csr_array((weight, (group, np.arange(len(group)))), shape)
+    shape, rows = (max(groups, group.max(initial=-1) + 1), len(group)), np.arange(len(group))
+    return scipy.sparse.csr_array((weight * np.ones(len(rows)), (group, rows)), shape)
 
 
 class Days:

@@ -120,7 +120,7 @@ def on_observed_days(contest: Contest, replay: Replay) -> dict[str, Any]:
     )
     key = pack(lead.day, bank[lead.connection], len(bank))
     _, first, unit = np.unique(key, return_index=True, return_inverse=True)
-    scores = {name: score @ adding(unit, np.ones(len(unit))).T for name, score in scores.items()}
+    scores = {name: score @ adding(unit).T for name, score in scores.items()}
     hub = contest.hub[lead.connection[first]]
     by_hub = {
         at: {name: score[:, hub == at] for name, score in scores.items()}

@@ -10,7 +10,6 @@ from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.retiming.bench import FEWEST_SIMULATED_DAYS, Bench
 from gtfshold.retiming.changes import KEEP_LAYOVER_MIN
-from gtfshold.retiming.moving import Retimed
 from gtfshold.retiming.proposals import Search
 
 
@@ -27,13 +26,12 @@ def timetable_advice(
     """
     if trial is None or (events is None and trial.days < FEWEST_SIMULATED_DAYS):
         return make_table("advice")
-    bench, keep_s = Bench(stored, network, trial, events), 60 * KEEP_LAYOVER_MIN
-    if not (changes := Search(bench, keep_s, hub_id).proposals()):
+    bench = Bench(stored, network, trial, events)
+    schedule, retimed = bench.schedule, Search(bench, 60 * KEEP_LAYOVER_MIN, hub_id).proposals()
+    if not retimed.applied:
         return make_table("advice")
-    schedule, retimed = bench.schedule, Retimed(bench.schedule, changes, keep_s)
-    (missed, wait_min), (missed_after, wait_after_min) = map(
-        bench.unheld_chances, (None, retimed.timing)
-    )
+    missed, wait_min = bench.unheld_chances(None)
+    missed_after, wait_after_min = bench.unheld_chances(retimed.timing)
     gain_min = bench.plan.connections.riders * (wait_min - wait_after_min)
     helped = [np.flatnonzero(np.isin(schedule.feeder_leg, each.legs)) for each in retimed.applied]
     best = np.array([rows[gain_min[rows].argmax()] for rows in helped])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.arrays import Floats
+from gtfshold.arrays import Bools, Floats
 from gtfshold.cards.headline import Trial
 from gtfshold.cards.on_call import OnCall, stated_policy
 from gtfshold.cards.rule import CallRules
@@ -41,16 +41,6 @@ class Losses:
     late: Floats
 
 
-@dataclass(frozen=True)
-class Totals:
-    """A whole day's figures at the timed connections, as (analysed date, day played)."""
-
-    missed_riders: Floats
-    stranded_riders: Floats
-    rider_minutes: Floats
-    late_departures: Floats
-
-
 class Bench:
     """An analysis's timed connections on some days, under today's rule and under its card.
 
@@ -58,7 +48,7 @@ class Bench:
         rules: Those connections' rows of the rules.
         seen: (connection, day played): 1 if it counts, as all do on a simulated day.
         share_seen: (analysed date, day played): the share of the date's riders who count.
-        riders: Each date's changing riders.
+        riders, days_seen: Each date's changing riders, and how many of the days played are of it.
     """
 
     def __init__(
@@ -91,14 +81,13 @@ class Bench:
             self.days_played, self.warnings = len(found.seen.T), found.warnings
             self.days = Days(world, found.roads, settings["seed"], range(self.days_played))
             self.today = self._no_holding  # What drivers did is in the records.
-        self._by_date, self._checkpoints_by_date = (
-            adding(each.date, np.ones(len(each)), len(dates))
-            for each in (connections, self.plan.checkpoints)
-        )
+        self._by_date = adding(connections.date, groups=len(dates))
+        self._checkpoints_by_date = adding(self.plan.checkpoints.date, groups=len(dates))
         self._departure_seen = np.maximum.reduceat(self.seen, self.plan.lead)
         self.riders = self._by_date @ connections.riders
         riders_seen = self._by_date @ (connections.riders[:, None] * self.seen)
         self.share_seen = riders_seen / np.maximum(self.riders, 1e-9)[:, None]
+        self.days_seen = (self.share_seen > 0).sum(axis=1)
 
     def losses(self, timing: Timing | None, policy: Policy) -> Losses:
         """Play a timetable, or the analysed one, under ``today`` or under ``card``."""
@@ -129,8 +118,13 @@ class Bench:
         return Losses(riders * missed, riders * wait_min, delay_min * self._bus_seen, late)
 
     def require_days(self) -> None:
-        """Stop if the records show no connection at all."""
-        if not self.seen.any():
+        """Stop if the records show no connection at all, or none that anybody makes."""
+        if not self.riders.any():
+            raise GtfsholdError(
+                "Nobody is taken to change buses at a timed hub, so no timetable can help them; "
+                "give some riders changing and analyse again."
+            )
+        if not self.share_seen.any():
             raise GtfsholdError(
                 "No timed connection has both its arrival and its departure in the observed times; "
                 "give records that have arrivals at the hubs, or none, to use simulated days. "
@@ -169,22 +163,21 @@ class Bench:
         staying = np.where(checkpoints.starts_trip, between_trips, np.median(connections.onboard))
         return np.asarray(staying * (previous >= 0))
 
-    def totals(self, losses: Losses) -> Totals:
-        """Add up each day that was played."""
-        connections = self.plan.connections
-        return Totals(
-            missed_riders=self._by_date @ losses.missed,
-            stranded_riders=self._by_date @ (losses.missed * connections.last_trip[:, None]),
-            rider_minutes=self._by_date @ losses.waiting_min
-            + self._checkpoints_by_date @ losses.delay_min,
-            late_departures=self._by_date[:, self.plan.lead] @ losses.late,
-        )
+    def left_behind(self, losses: Losses, counted: Bools | bool = True) -> Floats:
+        """Add up the riders who miss some connections, as (analysed date, day played)."""
+        return np.asarray(self._by_date @ (losses.missed * np.reshape(counted, (-1, 1))))
+
+    def rider_minutes(self, losses: Losses) -> Floats:
+        """Add up riders' waiting and delay in the same way."""
+        delay_min = self._checkpoints_by_date @ losses.delay_min
+        return np.asarray(self._by_date @ losses.waiting_min + delay_min)
 
     def a_day(self, totals: Floats) -> Floats:
         """Give each date's average day. Records that are partial are scaled up to whole days."""
         return np.asarray(totals.sum(axis=1) / np.maximum(self.share_seen.sum(axis=1), 1e-9))
 
-    def on_time_share(self, totals: Totals) -> Floats:
+    def on_time_share(self, losses: Losses) -> Floats:
         """Give each date's share of timed departures that are on time."""
-        departures = (self._by_date[:, self.plan.lead] @ self._departure_seen).sum(axis=1)
-        return np.asarray(1 - totals.late_departures.sum(axis=1) / np.maximum(departures, 1))
+        by_date = self._by_date[:, self.plan.lead]
+        departures = np.maximum(by_date @ self._departure_seen.sum(axis=1), 1)
+        return np.asarray(1 - by_date @ losses.late.sum(axis=1) / departures)

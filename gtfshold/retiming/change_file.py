@@ -3,6 +3,7 @@
 import re
 from dataclasses import asdict, fields
 
+import numpy as np
 import pyarrow as pa
 
 from gtfshold.analysis.store import Stored
@@ -26,21 +27,20 @@ def change_table(changes: list[Tried]) -> pa.Table:
     rows = []
     for each in changes:
         change = each.applied.change
-        cells = (
-            *("; ".join(change.hubs), "; ".join(change.day_types)),
-            *(routes_cell(change.routes), "; ".join(change.origins)),
-            *("" if at is None else gtfs_time(at) for at in (change.from_s, change.until_s)),
-            *(change.kind.value, change.minutes or None),
-        )
-        row = dict(zip(HEADINGS, cells, strict=True)) | (asdict(each.worth) if each.worth else {})
-        rows.append(
-            row
-            | {
-                "sentence": each.applied.sentence,
-                "trips": each.applied.trips,
-                VERSION: FORMAT_VERSION,
-            }
-        )
+        row = {
+            "hub": "; ".join(change.hubs),
+            "day_type": "; ".join(change.day_types),
+            "route": routes_cell(change.routes),
+            "origin": "; ".join(change.origins),
+            "from": "" if change.from_s is None else gtfs_time(change.from_s),
+            "until": "" if change.until_s is None else gtfs_time(change.until_s),
+            "change": change.kind.value,
+            "minutes": change.minutes or None,
+            "sentence": each.applied.sentence,
+            "trips": each.applied.trips,
+            VERSION: FORMAT_VERSION,
+        }
+        rows.append(row | (asdict(each.worth) if each.worth else {}))
     columns = {name: [row.get(name) for row in rows] for name in (*HEADINGS, *FIGURES, VERSION)}
     return pa.table(
         {n: pa.array(c, None if set(c) - {None} else pa.float64()) for n, c in columns.items()}
@@ -75,15 +75,8 @@ def read_changes(file: File, stored: Stored, schedule: Schedule) -> tuple[list[C
         if by_min and not kind.takes_minutes:
             notes.append(f"{kind} takes no minutes, so they are not read.")
         warnings += [f"{where}: {note}" for note in notes]
-        selectors = (
-            found["hub"],
-            day_types[at],
-            found["route"],
-            found["origin"],
-            starts[at],
-            ends[at],
-        )
-        changes.append(Change(kind, by_min * kind.takes_minutes, *selectors, where))
+        trips = found["hub"], day_types[at], found["route"], found["origin"], starts[at], ends[at]
+        changes.append(Change(kind, by_min * kind.takes_minutes, *trips, where))
     return changes, warnings
 
 
@@ -95,35 +88,22 @@ def _kind(text: str) -> Kind | None:
 
 def _minutes(text: str) -> int | None:
     number = number_min(text)
-    return (
-        int(number)
-        if number in range(-_LONGEST_MIN, _LONGEST_MIN + 1) and number is not None
-        else None
-    )
+    return None if number is None or number % 1 or abs(number) > _LONGEST_MIN else int(number)
 
 
 def _routes(schedule: Schedule) -> Names:
     """A name wins over an id, even if a spreadsheet has taken the 0 off it."""
     routes = schedule.timetable.own.routes
-    pairs = [
-        list(zip(routes[key], routes["name"], strict=True))
-        for key in ("name", "given_name", "route_id")
-    ]
-    return Names(
-        "route", routes["name"], *((key, each) for each in pairs for key in (str, loosely))
-    )
+    names, columns = routes["name"], ("name", "given_name", "route_id")
+    pairs = [list(zip(routes[column], names, strict=True)) for column in columns]
+    return Names("route", names, *((key, each) for each in pairs for key in (str, loosely)))
 
 
 def _origins(schedule: Schedule) -> Names:
     """Know the places where legs start by their names, and by those and the ids of their stops."""
-    hubs, stops = (
-        schedule.network.hubs,
-        schedule.timetable.stops.assign(hub=schedule.network.hubs.of_stop),
-    )
-    stops = stops[stops["hub"].isin(schedule.origin)]
-    places = [hubs.names[hub] for hub in stops["hub"]]
-    pairs = [
-        list(zip(each, places, strict=True))
-        for each in (places, stops["stop_id"], stops["stop_name"])
-    ]
+    hubs = schedule.network.hubs
+    at_origin = np.isin(hubs.of_stop, schedule.origin)
+    places, stops = [hubs.names[hub] for hub in hubs.of_stop[at_origin]], schedule.timetable.stops
+    known_as = places, stops["stop_id"][at_origin], stops["stop_name"][at_origin]
+    pairs = [list(zip(each, places, strict=True)) for each in known_as]
     return Names("hub", places, *((key, each) for key in (str, loosely) for each in pairs))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Ints, distinct
+from gtfshold.arrays import Ints, distinct, first_of_each
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips, vehicles
 from gtfshold.network.statistics import BusesAndHours, buses_and_hours
@@ -24,6 +24,7 @@ class Draft:
     def __init__(self, retimed: Retimed) -> None:
         self.retimed, self.published = retimed, retimed.schedule.timetable
         self._schedule, self._legs = retimed.schedule, retimed.legs
+        self._measured: dict[int, BusesAndHours] = {}
 
     @property
     def differs(self) -> bool:
@@ -72,11 +73,10 @@ class Draft:
         names, taken = old.to_numpy(dtype=object, copy=True), set(old)
         for date in distinct(legs.date[reblocked])[::-1]:  # Weekdays come last, and so win.
             first, day_trips, following = self._day_trips(date)
-            bus, left_behind = vehicles(following), legs.before[reblocked & (legs.date == date)]
-            touched = reblocked[first] | np.isin(
-                day_trips.trip, legs.trip[left_behind[left_behind >= 0]]
-            )
-            for each in distinct(bus[touched]):
+            bus, has_new_bus = vehicles(following), np.flatnonzero(reblocked & (legs.date == date))
+            came_in = np.setdiff1d(legs.before[has_new_bus], -1)
+            touched = bus[np.searchsorted(first, np.append(has_new_bus, came_in), "right") - 1]
+            for each in np.intersect1d(touched, bus[day_trips.day == 0]):
                 own = np.flatnonzero((bus == each) & (day_trips.day == 0))
                 trips = day_trips.trip[own[np.argsort(legs.start_s[first[own]])]]
                 stem, number = old.iloc[trips[0]] or "bus", 1
@@ -88,8 +88,10 @@ class Draft:
 
     def buses_and_hours(self, date: int) -> BusesAndHours:
         """Measure the service of one of the analysed dates."""
-        _, day_trips, following = self._day_trips(date)
-        return buses_and_hours(self.timetable, day_trips, following, self.published)
+        if date not in self._measured:
+            _, trips, following = self._day_trips(date)
+            self._measured[date] = buses_and_hours(self.timetable, trips, following, self.published)
+        return self._measured[date]
 
     @cached_property
     def clashes(self) -> list[str]:
@@ -98,22 +100,15 @@ class Draft:
         late = np.flatnonzero((retimed.before >= 0) & (retimed.layover_s < 0))
         overlaps = gap_s < np.minimum(stated.gap_s, 0)
         trip_of = np.searchsorted(self.published.first, self._schedule.first_row, "right") - 1
-        pairs = pd.DataFrame(
-            {
-                "before": trip_of[
-                    np.append(legs.leg[retimed.before[late]], stated.before[overlaps])
-                ],
-                "after": trip_of[np.append(legs.leg[late], stated.after[overlaps])],
-                "short_s": -np.append(retimed.layover_s[late], gap_s[overlaps]),
-            }
-        ).drop_duplicates(["before", "after"])
+        before = trip_of[np.append(legs.leg[retimed.before[late]], stated.before[overlaps])]
+        after = trip_of[np.append(legs.leg[late], stated.after[overlaps])]
+        short_s = -np.append(retimed.layover_s[late], gap_s[overlaps])
+        once = first_of_each(before, after)
         ids, found = self.published.trips["trip_id"], []
         for each in retimed.applied:
             trips = legs.trip[each.legs[each.moved_s != 0]]
-            if len(some := pairs[pairs["before"].isin(trips) | pairs["after"].isin(trips)]):
-                late_ones = (
-                    f"{ids[after]} by {minutes(short_s)}" for _, after, short_s in some.to_numpy()
-                )
+            if len(some := np.flatnonzero(once & (np.isin(before, trips) | np.isin(after, trips)))):
+                late_ones = (f"{ids[after[at]]} by {minutes(short_s[at])}" for at in some)
                 found.append(
                     f"{each.change.row} cannot be run: {count(len(some), 'trip')} would start "
                     f"before the bus is in ({listed(late_ones, most=6)}). Shift by less, shift "

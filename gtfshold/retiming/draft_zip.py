@@ -33,24 +33,19 @@ def draft_zip(files: FeedFiles, draft: Draft) -> bytes:
         row = np.maximum(row, old.first[np.maximum(trip, 0)])
         # The times of a trip in frequencies.txt count only from its start, which is given there.
         repeats_s = start_moved_s(trip) * np.isin(trip, old.frequencies["trip"])
-        return {
-            f"{event}_time": _moved(
-                table, f"{event}_time", np.where(trip < 0, 0, now[row] - was[row] - repeats_s)
-            )
-            for event, was, now in (
-                ("arrival", old.arrival, new.arrival),
-                ("departure", old.departure, new.departure),
-            )
-        }
+        cells = {}
+        for event in ("arrival", "departure"):
+            by_s = getattr(new, event)[row] - getattr(old, event)[row] - repeats_s
+            cells[f"{event}_time"] = _moved(table, f"{event}_time", by_s * (trip >= 0))
+        return cells
 
     def start_moved_s(trip: Ints) -> Ints:
         first = old.first[np.maximum(trip, 0)]
         return np.asarray((trip >= 0) * (new.departure[first] - old.departure[first]))
 
     def frequencies(table: Table, trip: Ints) -> _Cells:
-        return {
-            name: _moved(table, name, start_moved_s(trip)) for name in ("start_time", "end_time")
-        }
+        by_s = start_moved_s(trip)
+        return {name: _moved(table, name, by_s) for name in ("start_time", "end_time")}
 
     def trips(table: Table, trip: Ints) -> _Cells:
         was, now = (each.trips["block_id"].to_numpy()[trip] for each in (old, new))
@@ -81,9 +76,8 @@ def _moved(table: Table, column: str, by_s: Ints) -> dict[int, str]:
     for at in np.flatnonzero((by_s != 0) & (time_s >= 0)).tolist():
         new_s = time_s[at] + by_s[at]
         text = gtfs_time(new_s + values.DAY_S * (new_s < 0))  # Some feeds start again at 00:00.
-        found[int(table.rows[at])] = (
-            text.removeprefix("0") if table[column].at(at)[1] == ":" else text
-        )
+        is_short = table[column].at(at)[1] == ":"
+        found[int(table.rows[at])] = text.removeprefix("0") if is_short else text
     return found
 
 
@@ -106,7 +100,7 @@ def _with_cells(data: bytes, table: Table, cells: _Cells) -> bytes:
     for number, _ in enumerate(reader, 1):
         record, first_line = "".join(lines[first_line : reader.line_num]), reader.line_num
         new = {column: texts[number] for column, texts in cells.items() if number in texts}
-        if record is heading or record == heading:
+        if record == heading:
             new, in_table = {column: column for column in added}, True
         text = record.rstrip("\r\n")
         if new or (added and in_table and text):

@@ -1,12 +1,12 @@
 """Applying changes, one after another: which trips move, how far, and on which bus."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Ints, distinct, pack
+from gtfshold.arrays import Bools, Ints, distinct, first_of_each
 from gtfshold.cards.lines import within_hours
 from gtfshold.days.timing import Timing
 from gtfshold.errors import GtfsholdError
@@ -17,6 +17,7 @@ from gtfshold.wording import count, listed
 
 _MOST_NAMED = 6
 _NO_LIMIT_S = 10**6
+_MUST = {Kind.ARRIVE_EARLIER: "arrive at a timed hub", Kind.LEAVE_LATER: "leave a timed hub"}
 _Stayed = dict[str, Ints]
 
 
@@ -27,7 +28,7 @@ class Applied:
     Attributes:
         legs, moved_s: The legs that it changed, and how far it moved each.
         stayed: For each reason, in words, the legs that it matched and could not move.
-        trips: How many trips those are, on the first of its dates.
+        trips: How many trips those are, on the date that has most.
     """
 
     change: Change
@@ -56,9 +57,8 @@ class Retimed:
         self.bus_of = np.arange(len(self.legs))
         self.punctual = np.zeros(len(self.legs), dtype=bool)
         # Added buses and shifts come first, so that the other rows use the layovers they leave.
-        order = sorted(
-            enumerate(changes), key=lambda each: each[1].kind not in (Kind.ADD_BUS, Kind.SHIFT)
-        )
+        first = Kind.ADD_BUS, Kind.SHIFT
+        order = sorted(enumerate(changes), key=lambda each: each[1].kind not in first)
         done = {number: self._described(change, *self._apply(change)) for number, change in order}
         self.applied = [done[number] for number in range(len(changes))]
 
@@ -75,10 +75,8 @@ class Retimed:
     def layover_s(self) -> Ints:
         """How long each leg's bus now stands before it. Below 0, it is not yet in."""
         legs, moved_s = self.legs, self.moved_s[self.legs.leg]
-        later_trip_s = legs.start_s - legs.start_s[self.bus_of]
-        return np.asarray(
-            legs.layover_s[self.bus_of] + later_trip_s + moved_s - moved_s[self.before]
-        )
+        later_s = legs.start_s - legs.start_s[self.bus_of] + moved_s - moved_s[self.before]
+        return np.asarray(legs.layover_s[self.bus_of] + later_s)
 
     @property
     def reblocked(self) -> Bools:
@@ -104,24 +102,26 @@ class Retimed:
         to it, has no layover to give.
         """
         legs, before = self.legs, self.before
-        turns = np.flatnonzero(
-            (before >= 0) & (legs.start_s - legs.end_s[before] <= LONGEST_LAYOVER_S)
-        )
+        gap_s = legs.start_s - legs.end_s[before]
+        turns = np.flatnonzero((before >= 0) & (gap_s <= LONGEST_LAYOVER_S))
         spare_s = np.zeros(len(legs), dtype=int)
         spare_s[turns if earlier else before[turns]] = self.layover_s[turns] - self.keep_s
         room_s = np.full(len(self.schedule.pinned), _NO_LIMIT_S)
         np.minimum.at(room_s, legs.leg[legs.day == 0], spare_s[legs.day == 0])
         stated, gap_s = self.stated_turns
-        np.minimum.at(
-            room_s, stated.after if earlier else stated.before, gap_s - self.keep_s * stated.one_bus
-        )
+        moves = stated.after if earlier else stated.before
+        np.minimum.at(room_s, moves, gap_s - self.keep_s * stated.one_bus)
         return np.asarray(np.maximum(room_s, 0) // 60 * 60)
 
     def _described(self, change: Change, legs: Ints, moved_s: Ints, stayed: _Stayed) -> Applied:
         some = self.legs.take(legs)
-        first = some.take(some.date == some.date.min(initial=len(self.schedule.dates)))
-        trips = len(distinct(pack(first.trip, first.offset_s, 2**31)))
-        sentence = change.sentence(self.schedule.hub_names, trips, np.abs(moved_s) // 60)
+        once = first_of_each(some.date, some.trip, some.offset_s)
+        trips = int(np.bincount(some.date[once]).max(initial=0))
+        said = change
+        if change.kind == Kind.ADD_BUS and trips:  # Name the terminus that was chosen.
+            terminus = self.schedule.network.hubs.names[self.schedule.origin[legs[0]]]
+            said = replace(change, origins=(terminus,))
+        sentence = said.sentence(self.schedule.hub_names, trips, np.abs(moved_s) // 60)
         return Applied(change, legs, moved_s, stayed, trips, sentence)
 
     def _apply(self, change: Change) -> tuple[Ints, Ints, _Stayed]:
@@ -134,9 +134,8 @@ class Retimed:
             return chosen, np.zeros_like(chosen), {}
         leg, own = self.legs.leg[chosen], self._by_kind[change.kind]
         own[leg] = 0
-        stays = {
-            "repeated by frequencies.txt outside these hours too": self._has_other_repeats(chosen)
-        }
+        repeated = self._has_other_repeats(chosen)
+        stays = {"repeated by frequencies.txt outside these hours too": repeated}
         step_s = np.full(len(chosen), 60 * change.minutes)
         if change.kind != Kind.SHIFT:
             earlier = change.kind == Kind.ARRIVE_EARLIER
@@ -206,20 +205,18 @@ class Retimed:
     def _no_match(self, change: Change) -> str:
         schedule = self.schedule
         names = schedule.timetable.routes["name"].isin(change.routes).to_numpy()
-        calls = schedule.calls(change.kind)
-        own = calls["leg"].to_numpy()[names[schedule.route[calls["leg"]]]]
-        origins = dict.fromkeys(schedule.network.hubs.names[hub] for hub in schedule.origin[own])
-        does = {Kind.ARRIVE_EARLIER: "arrive at a timed hub", Kind.LEAVE_LATER: "leave a timed hub"}
-        return (
-            f"{change.row}: no trip matches it on the analysed dates "
-            f"({change.trips(schedule.hub_names)}). "
-            + (
-                f"The route's trips that {does.get(change.kind, 'run')} start at "
-                f"{listed(origins, most=_MOST_NAMED)}; check origin, hub, day_type and the times."
-                if origins
-                else f"It must name trips that {does.get(change.kind, 'run on those dates')}."
+        leg = schedule.calls(change.kind)["leg"].to_numpy()
+        origins = pd.unique(schedule.origin[leg[names[schedule.route[leg]]]])
+        places = listed((schedule.network.hubs.names[at] for at in origins), most=_MOST_NAMED)
+        does = _MUST.get(change.kind, "run on those dates")
+        hint = f"It must name trips that {does}."
+        if places:
+            hint = (
+                f"The route's trips that {does} start at {places}; check origin, hub, day_type "
+                "and the times."
             )
-        )
+        trips = change.trips(schedule.hub_names)
+        return f"{change.row}: no trip matches it on the analysed dates ({trips}). {hint}"
 
     def notes(self, stayed: bool) -> list[str]:
         """Say which rows reach other days too, and perhaps name the trips that ``stayed``."""

@@ -6,7 +6,8 @@ and each gain or loss is put down to the trip that caused it. Then each route an
 periods and minutes that are surely worth most.
 """
 
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,7 +46,7 @@ def feeders_of(bench: Bench, hub_id: str | None) -> pd.DataFrame:
         {"leg": schedule.feeder_leg, "hub": hubs, "riders": bench.plan.connections.riders}
     )
     brought = brought.groupby(["leg", "hub"], as_index=False).sum()
-    found = brought.merge(schedule.calls(Kind.ARRIVE_EARLIER), on=["leg", "hub"])
+    found = brought.merge(schedule.arrivals, on=["leg", "hub"])
     found = found.sort_values("riders", ascending=False, kind="stable").drop_duplicates("leg")
     if hub_id is not None:
         found = found[found["hub"] == network.hubs.ids.index(hub_id)]
@@ -58,8 +59,7 @@ def feeders_of(bench: Bench, hub_id: str | None) -> pd.DataFrame:
     ).reset_index(drop=True)
 
 
-@dataclass(frozen=True)
-class _Option:
+class _Option(NamedTuple):
     worth_min: float
     change: Change
 
@@ -77,10 +77,8 @@ class Search:
         cell = np.full(len(room_s), -1)
         cell[schedule.legs.leg[feeders["leg"]]] = flows.ngroup() * _PERIODS + period
         of_leg = np.append(cell[schedule.legs.leg], -1)
-        self._of_feeder, self._of_checkpoint = (
-            of_leg[schedule.feeder_leg],
-            _last_moved(bench, of_leg),
-        )
+        self._of_feeder = of_leg[schedule.feeder_leg]
+        self._of_checkpoint = _last_moved(bench, of_leg)
         today = bench.plan.connections.riders[:, None] * bench.seen, bench.as_it_is.missed
         self._today = np.array([self._by_cell(self._of_feeder, each) for each in today])
         # Each is (flow, period, place in MINUTES, day played).
@@ -92,7 +90,7 @@ class Search:
 
     def _by_cell(self, cells: Ints, amounts: Floats) -> Floats:
         """Add up (row, day) as (flow, period, day). A *cell* is a flow and period, or -1."""
-        sums = adding(cells + 1, np.ones(len(cells)), len(self._flows) * _PERIODS + 1) @ amounts
+        sums = adding(cells + 1, groups=len(self._flows) * _PERIODS + 1) @ amounts
         return np.asarray(sums[1:].reshape(len(self._flows), _PERIODS, self._bench.days_played))
 
     def _gains(self, moved_s: Ints) -> tuple[Floats, Floats]:
@@ -106,7 +104,7 @@ class Search:
         saved_min += by_cell(of_holder, fed.waiting_min - then.waiting_min)
         return spared, saved_min + by_cell(self._of_checkpoint, now.delay_min - then.delay_min)
 
-    def proposals(self, days: Bools | slice = slice(None)) -> list[Change]:
+    def proposals(self, days: Bools | slice = slice(None)) -> Retimed:
         """Choose the changes, on all the days played or on some: each type of day's best first."""
         day_types, chosen = np.array(self._bench.schedule.day_types), []
         for day_type in dict.fromkeys(day_types):
@@ -116,16 +114,23 @@ class Search:
                 options = [each for flow in flows for each in self._best(flow, days, size)]
                 best = sorted(options, key=lambda each: -each.worth_min)[:MOST_A_DAY]
                 chosen += [each.change for each in best if self._pays_alone(each.change, days)]
-        return chosen
+        return self._without_idle(chosen)
+
+    def _without_idle(self, changes: list[Change]) -> Retimed:
+        """Number and apply the changes that move a feeder: frequencies.txt may hold all back."""
+        numbered = [replace(each, row=f"Change {n}") for n, each in enumerate(changes, 1)]
+        retimed = Retimed(self._bench.schedule, numbered, self._keep_s)
+        feeds = self._bench.schedule.feeder_leg
+        moving = [each.change for each in retimed.applied if np.isin(each.legs, feeds).any()]
+        return retimed if moving == numbered else self._without_idle(moving)
 
     def _pays_alone(self, change: Change, days: Bools | slice) -> bool:
         """A planner may take any of the changes, so none may lean on another."""
         bench, now = self._bench, self._bench.as_it_is
-        if not bench.recorded:  # Those have time to spare.
+        if not bench.recorded:  # On simulated days, the time saved was sure by itself.
             return True
         then = bench.losses(Retimed(bench.schedule, [change], self._keep_s).timing, bench.today)
-        saved_min = (now.waiting_min - then.waiting_min)[:, days].sum()
-        saved_min += (now.delay_min - then.delay_min)[:, days].sum()
+        saved_min = (bench.rider_minutes(now) - bench.rider_minutes(then))[:, days].sum()
         return bool(saved_min > 0 and (now.missed - then.missed)[:, days].sum() > 0)
 
     def _best(self, flow: int, days: Bools | slice, size: Floats) -> list[_Option]:
@@ -140,9 +145,8 @@ class Search:
                 spared = self._spared[flow, start:end].sum(axis=0)[:, days]
                 saved_min = self._saved_min[flow, start:end].sum(axis=0)[:, days]
                 earns = spared.sum(axis=1) >= FEWEST_RIDERS * size.sum()
-                if not (
-                    earns := earns & (saved_min.sum(axis=1) > _KEPT_MIN * spared.sum(axis=1))
-                ).any():
+                earns &= saved_min.sum(axis=1) > _KEPT_MIN * spared.sum(axis=1)
+                if not earns.any():
                     continue
                 gains = saved_min + MISS_WORTH_MIN * spared
                 # Where lateness is only simulated, the time saved must be sure by itself.
@@ -182,9 +186,8 @@ def _movable(feeders: pd.DataFrame, legs: Legs, room_s: Ints) -> pd.DataFrame:
     flows = feeders.assign(
         headway_s=in_turn["time_s"].diff(), shared=feeders["day_type"] != first_day
     ).groupby(FLOW)
-    barred = (flows["headway_s"].transform("median") <= _FREQUENT_S) | flows["shared"].transform(
-        "any"
-    )
+    frequent = flows["headway_s"].transform("median") <= _FREQUENT_S
+    barred = frequent | flows["shared"].transform("any")
     return feeders[~barred & (room_s[own.leg] > 0)]
 
 

@@ -44,6 +44,7 @@ class Schedule:
         pinned: The timetable's legs that have a timed departure on any of the dates.
         route, origin: Each leg's route, and the hub where it starts.
         day_types: Each date's.
+        arrivals: See :meth:`calls`.
     """
 
     def __init__(
@@ -51,8 +52,8 @@ class Schedule:
     ) -> None:
         """``plan`` and ``rules`` are those of the timed connections."""
         self.network, self.timetable, self.dates = network, network.timetable, dates
-        self.calendar = Calendar(self.timetable.own)
-        self.legs = legs = find_legs(network, self.calendar, dates)
+        self._calendar = Calendar(self.timetable.own)
+        self.legs = legs = find_legs(network, self._calendar, dates)
         self.leg_of = legs_of_checkpoints(network, legs, plan, rules)
         self.feeder_leg = self.leg_of[plan.connections.feeder_checkpoint]
         self.holder_leg = self.leg_of[plan.connections.checkpoint]
@@ -64,6 +65,7 @@ class Schedule:
         self.origin = network.hubs.of_stop[self.timetable.stop[self.first_row[legs.leg]]]
         self.day_types = [DAY_TYPES[date.weekday()] for date in dates]
         self.hub_names = dict(zip(network.hubs.ids, network.hubs.names, strict=True))
+        self.arrivals = self._calls(leaving=False)
         self._checkpoint_of = np.full(len(legs) + 1, -1)  # The one with which each leg starts.
         starts = np.flatnonzero(~plan.checkpoints.may_hold & (self.leg_of >= 0))
         self._checkpoint_of[self.leg_of[starts]] = starts
@@ -90,8 +92,8 @@ class Schedule:
         ends = pack(block, timetable.arrival[timetable.first[1:] - 1], 2**31)
         orders = [order[block[order] >= 0] for order in (np.argsort(starts), np.argsort(ends))]
         pairs, shared = [], []
-        for day in self.calendar.choose(self.dates, every=True):
-            runs = self.calendar.running(day.date)
+        for day in self._calendar.choose(self.dates, every=True):
+            runs = self._calendar.running(day.date)
             by_start, by_end = (order[runs[order]] for order in orders)
             # Each trip goes with the last to end before it, and with the first to start after it.
             latest = np.minimum(starts[by_start] + OVERLAP_S, ends[by_start] - 1)
@@ -101,9 +103,8 @@ class Schedule:
             goes_on = first < len(by_start)
             pairs.append(pack(by_end[last], by_start, 2**31)[last >= 0])
             pairs.append(pack(by_end[goes_on], by_start[first[goes_on]], 2**31))
-            shared.append(
-                block[by_start[1:]][starts[by_start[1:]] + OVERLAP_S < ends[by_start[:-1]]]
-            )
+            overlaps = starts[by_start[1:]] + OVERLAP_S < ends[by_start[:-1]]
+            shared.append(block[by_start[1:][overlaps]])
         before, after = np.divmod(distinct(*pairs), 2**31)
         gap_s, one_bus = starts[after] - ends[before], ~np.isin(block[after], distinct(*shared))
         found = Turns(self.first_leg(before + 1) - 1, self.first_leg(after), gap_s, one_bus)
@@ -119,30 +120,20 @@ class Schedule:
         Those are the arrivals at timed hubs, or the departures. For the kinds that take any trip,
         a leg with neither counts from its start, and its hub is -1.
         """
-        return self._calls_by_kind.get(kind, self._calls_by_kind[Kind.SHIFT])
-
-    @cached_property
-    def _calls_by_kind(self) -> dict[Kind, pd.DataFrame]:
-        arrivals, departures = self._calls(leaving=False), self._calls(leaving=True)
-        either = pd.concat([arrivals, departures]).drop_duplicates(["leg", "hub"])
+        if kind in (Kind.ARRIVE_EARLIER, Kind.LEAVE_LATER):
+            return self.arrivals if kind == Kind.ARRIVE_EARLIER else self._calls(leaving=True)
+        either = pd.concat([self.arrivals, self._calls(leaving=True)])
         rest = np.setdiff1d(np.flatnonzero(self.legs.day == 0), either["leg"])
         starts = pd.DataFrame({"leg": rest, "hub": -1, "time_s": self.legs.start_s[rest]})
-        return {
-            Kind.ARRIVE_EARLIER: arrivals,
-            Kind.LEAVE_LATER: departures,
-            Kind.SHIFT: pd.concat([either, starts]),
-        }
+        return pd.concat([either.drop_duplicates(["leg", "hub"]), starts])
 
     def _calls(self, leaving: bool) -> pd.DataFrame:
         network, timetable = self.network, self.timetable
         row = np.flatnonzero(np.isin(network.hubs.of_stop, self.timed_hubs)[timetable.stop])
         trip = np.searchsorted(timetable.first, row, "right") - 1
         hub_stops, hub_stop = network.hub_stops, network.hub_stop(trip, row)
-        stop, may = (
-            (hub_stops.depart, hub_stops.boards)
-            if leaving
-            else (hub_stops.arrive, hub_stops.alights)
-        )
+        stop = hub_stops.depart if leaving else hub_stops.arrive
+        may = hub_stops.boards if leaving else hub_stops.alights
         row = row[(row - timetable.first[trip] == stop[hub_stop]) & may[hub_stop]]
         calls = pd.DataFrame(
             {

@@ -1,21 +1,32 @@
 """The whole study of some changes: what they do to each day, and what each is worth."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from gtfshold.analysis.notes import Note
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import distinct
 from gtfshold.progress import Progress
 from gtfshold.retiming.bench import Bench
-from gtfshold.retiming.changes import Change
+from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.draft import Draft
-from gtfshold.retiming.moving import Applied
-from gtfshold.retiming.obstacles import Obstacle, find_obstacles
-from gtfshold.retiming.proposals import FEWEST_DAYS, Search
+from gtfshold.retiming.moving import Applied, Retimed
+from gtfshold.retiming.proposals import (
+    FEWEST_DAYS,
+    FEWEST_RIDERS,
+    FLOW,
+    OFTEN_MISSED,
+    Search,
+    feeders_of,
+)
 from gtfshold.retiming.weighing import DayFigures, Gain, Weighed, Worth, gains_on_other_days
-from gtfshold.wording import count, listed
+from gtfshold.wording import count, listed, routes_named
+
+_MOST_OBSTACLES = 5
+_EARLIER_WITH_A_BUS_MIN = 5
+_PINNED = "Its trips make a timed departure on the way, so they cannot start earlier."
+_SHORT = "It is short of time, with no more layover to give."
+_NO_GAIN = "It has layover to give, but riders might lose more by setting out earlier still."
 
 
 @dataclass(frozen=True)
@@ -24,6 +35,19 @@ class Tried:
 
     applied: Applied
     worth: Worth | None
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A route from one origin that the changes do not mend.
+
+    Attributes:
+        with_a_bus: If it is short of time: what one more bus would add to the changes.
+    """
+
+    sentence: str
+    left_behind: float
+    with_a_bus: Worth | None
 
 
 @dataclass(frozen=True)
@@ -46,6 +70,7 @@ class Study:
 
     Attributes:
         proposed, recorded: The changes are gtfshold's own; the days are recorded ones.
+        added_hours: On the usual date of each type of day, whether or not it was recorded.
     """
 
     stored: Stored
@@ -54,8 +79,14 @@ class Study:
     hourly_cost: float | None
     changes: list[Tried]
     days: list[DayStudied]
+    added_hours: dict[str, float]
     draft: Draft
     warnings: list[str]
+
+    @property
+    def searched(self) -> bool:
+        """Whether changes were looked for, on enough days to find any."""
+        return self.proposed and any(day.days >= FEWEST_DAYS for day in self.days)
 
     @property
     def has_draft(self) -> bool:
@@ -73,62 +104,94 @@ def study(
     progress: Progress,
 ) -> Study:
     """Weigh the planner's ``own`` changes, or else find some and weigh those."""
-    schedule, search, changes = bench.schedule, None, own or []
-    if own is None:
-        progress("Looking for changes")
-        search = Search(bench, keep_s, hub_id)
-        changes = [replace(each, row=f"Change {n}") for n, each in enumerate(search.proposals(), 1)]
-    together, as_it_is = Weighed(bench, changes, keep_s), Weighed(bench, [], keep_s)
-    days_played = (bench.share_seen > 0).sum(axis=1)
+    schedule, days_seen, proposed = bench.schedule, bench.days_seen, own is None
+    progress("Looking for changes" if proposed else "Applying the changes")
+    search = Search(bench, keep_s, hub_id) if proposed else None
+    retimed = search.proposals() if search else Retimed(schedule, own or [], keep_s)
+    together, as_it_is = Weighed(bench, retimed), Weighed(bench, Retimed(schedule, [], keep_s))
+    # Within each type of day, the usual date leads, and a holiday does not.
+    types, often = schedule.day_types, [day.same_service.days for day in stored.dates]
+    dates = np.lexsort((np.negative(often), -days_seen, list(map(types.index, types)))).tolist()
+    usual = {types[at]: at for at in reversed(dates)}
+    dates = [at for at in dates if days_seen[at]]
     tried = []
-    for number, each in enumerate(together.retimed.applied, 1):
-        progress(f"Weighing change {number} of {len(changes)}")
-        dates = [at for at in distinct(schedule.legs.date[each.legs]) if days_played[at]]
-        alone = together if len(changes) == 1 else Weighed(bench, [each.change], keep_s)
-        worth = alone.worth(as_it_is, dates[0]) if dates else None
-        tried.append(Tried(each, worth))
+    for number, each in enumerate(retimed.applied, 1):
+        progress(f"Weighing change {number} of {len(retimed.applied)}")
+        its_dates = [at for at in dates if at in schedule.legs.date[each.legs]]
+        alone = together
+        if len(retimed.applied) > 1:
+            alone = Weighed(bench, Retimed(schedule, [each.change], keep_s))
+        tried.append(Tried(each, alone.worth(as_it_is, its_dates[0]) if its_dates else None))
 
     progress("Weighing them together")
-    recorded = bench.recorded
-    gains = (
-        gains_on_other_days(bench, search, together.losses, keep_s) if recorded and changes else {}
-    )
-    firsts = map(schedule.day_types.index, schedule.day_types)
-    searched = {at for at in firsts if search and days_played[at] >= FEWEST_DAYS}
+    gains = gains_on_other_days(bench, search, together.losses) if bench.recorded and tried else {}
+    searched = {at for at in usual.values() if proposed and days_seen[at] >= FEWEST_DAYS}
     days = [
         DayStudied(
             date=stored.dates[at].date,
-            day_type=schedule.day_types[at],
-            days=int(days_played[at]),
+            day_type=types[at],
+            days=int(days_seen[at]),
             transfer_riders=round(float(bench.riders[at]), 1),
             before=as_it_is.figures(at),
             after=together.figures(at),
             on_other_days=gains.get(at),
-            obstacles=find_obstacles(bench, together, at, hub_id) if at in searched else [],
+            obstacles=_obstacles(bench, together, at, hub_id) if at in searched else [],
         )
-        for at in np.flatnonzero(days_played).tolist()
+        for at in dates
     ]
-    warnings = [
-        *together.draft.clashes,
-        *bench.warnings,
-        *_too_few_days(bench, search is not None),
-        *map(Note, together.retimed.notes(stayed=search is None)),
-    ]
-    return Study(
-        stored, search is not None, recorded, hourly_cost, tried, days, together.draft, warnings
-    )
+    hours = {name: together.worth(as_it_is, at).added_hours for name, at in usual.items()}
+    draft, notes = together.draft, map(Note, retimed.notes(stayed=not proposed))
+    warnings = [*draft.clashes, *bench.warnings, *_too_few_days(bench, proposed), *notes]
+    return Study(stored, proposed, bench.recorded, hourly_cost, tried, days, hours, draft, warnings)
+
+
+def _obstacles(bench: Bench, weighed: Weighed, date: int, hub_id: str | None) -> list[Obstacle]:
+    """Give the routes that still leave riders behind on one date, worst first."""
+    schedule, retimed, legs = bench.schedule, weighed.retimed, bench.schedule.legs
+    feeders = feeders_of(bench, hub_id)
+    feeders = feeders[legs.date[feeders["leg"]] == date]
+    leg = feeders["leg"].to_numpy()
+    missed = weighed.losses.missed.sum(axis=1) / bench.share_seen[date].sum()
+    missed = np.bincount(schedule.feeder_leg + 1, missed, len(legs) + 1)[1:][leg]
+    pinned = schedule.pinned[legs.leg[leg]]
+    no_room = ~pinned & (retimed.room_s(earlier=True)[legs.leg[leg]] < 120)
+    feeders = feeders.assign(missed=missed, pinned=missed * pinned, no_room=missed * no_room)
+    flows = feeders.groupby(FLOW, as_index=False)[["riders", "missed", "pinned", "no_room"]].sum()
+    flows = flows[flows["missed"] >= np.maximum(OFTEN_MISSED * flows["riders"], 4 * FEWEST_RIDERS)]
+    changes, found = [each.change for each in retimed.applied], []
+    for flow in flows.nlargest(_MOST_OBSTACLES, "missed").to_dict("records"):
+        place = schedule.network.hubs.ids[flow["hub"]]
+        selectors = (place,), (flow["day_type"],), (flow["route"],), (flow["origin"],)
+        with_a_bus = None
+        if 2 * flow["pinned"] >= flow["missed"]:
+            why = _PINNED
+        elif 2 * (flow["pinned"] + flow["no_room"]) >= flow["missed"]:
+            why = _SHORT
+            more = [
+                Change(Kind.ADD_BUS, 0, *selectors),
+                Change(Kind.ARRIVE_EARLIER, _EARLIER_WITH_A_BUS_MIN, *selectors),
+            ]
+            with_more = Retimed(schedule, [*changes, *more], retimed.keep_s)
+            with_a_bus = Weighed(bench, with_more).worth(weighed, date)
+        else:
+            why = _NO_GAIN
+        sentence = (
+            f"{routes_named([flow['route']])} from {flow['origin']} leaves "
+            f"{count(round(flow['missed']), 'rider')} a day behind at {schedule.hub_names[place]}, "
+            f"{flow['missed'] / flow['riders']:.0%} of those who change. {why}"
+        )
+        found.append(Obstacle(sentence, round(flow["missed"], 1), with_a_bus))
+    return found
 
 
 def _too_few_days(bench: Bench, proposing: bool) -> list[str]:
-    days, types = (bench.share_seen > 0).sum(axis=1), np.array(bench.schedule.day_types)
+    days, types = bench.days_seen, np.array(bench.schedule.day_types)
     few = [
         f"{day_type}s ({count(total, 'day')})"
         for day_type in dict.fromkeys(types[bench.riders > 0])
         if (total := days[types == day_type].sum()) < (FEWEST_DAYS if proposing else 1)
     ]
-    lacking = (
-        f"nothing is proposed for them; that takes {FEWEST_DAYS} days"
-        if proposing
-        else "no change is weighed on them"
-    )
+    lacking = "no change is weighed on them"
+    if proposing:
+        lacking = f"nothing is proposed for them; that takes {FEWEST_DAYS} days"
     return [f"The records have too little of {listed(few)}, so {lacking}."] if few else []

@@ -67,16 +67,12 @@ def workbook(study: Study) -> bytes:
     changes: list[Sequence[Any]] = [Heading(("Change", "What to do", "What it is worth alone"))]
     for number, each in enumerate(study.changes, 1):
         changes.append((number, each.applied.sentence, words.worth(study, each.worth)))
-    changes += [
-        ("", text)
-        for text in ("", words.answer(study), *study.draft.clashes, words.evidence(study))
-    ]
+    notes = "", words.answer(study), *study.draft.clashes, words.evidence(study)
+    changes += [("", text) for text in notes]
     sheets, trips = [Worksheet("Changes", changes, [8, 80, 60], wrap=True)], _changed_trips(study)
     for title, table in (("Trips", trips), ("Timepoints", _timepoints(study, trips))):
-        widths = [
-            max([len(str(name)) + 3, *table[name].astype(str).str.len().fillna(0) + 1])
-            for name in table
-        ]
+        longest = {name: max(map(len, map(str, table[name])), default=0) for name in table}
+        widths = [max(len(str(name)) + 3, most + 1) for name, most in longest.items()]
         rows = [Heading(table), *table.itertuples(index=False)]
         sheets.append(Worksheet(title, rows, widths, is_table=True))
     write_workbook(sheets, out := io.BytesIO())
@@ -92,13 +88,13 @@ def _changed_trips(study: Study) -> pd.DataFrame:
     for number, each in enumerate(retimed.applied, 1):
         if each.change.kind != Kind.RUN_ON_TIME:
             change[legs.leg[each.legs]] = number
-    days = schedule.day_types
+    days, routes = schedule.day_types, old.routes["name"].to_numpy()[schedule.route]
     days = days if len(set(days)) == len(days) else list(map(str, schedule.dates))
     table = pd.DataFrame(
         {
             "Change": change[legs.leg],
             "Day": np.take(days, legs.date),
-            "Route": old.routes["name"].to_numpy()[schedule.route],
+            "Route": routes,
             "Trip": old.trips["trip_id"].to_numpy()[legs.trip],
             "Old block": old.trips["block_id"].to_numpy()[legs.trip],
             "New block": new.trips["block_id"].to_numpy()[legs.trip],
@@ -116,12 +112,8 @@ def _changed_trips(study: Study) -> pd.DataFrame:
         }
     )
     table = table[(legs.day == 0) & ((moved_s != 0) | (table["Old block"] != table["New block"]))]
-    route = table["Route"].map(natural)
-    order = sorted(
-        table.index,
-        key=lambda at: (legs.date[at], route[at], schedule.origin[at], legs.start_s[at]),
-    )
-    return _with_times(table.loc[order], "start", "end")
+    keys = list(zip(legs.date, map(natural, routes), schedule.origin, legs.start_s, strict=True))
+    return _with_times(table.loc[sorted(table.index, key=keys.__getitem__)], "start", "end")
 
 
 def _timepoints(study: Study, trips: pd.DataFrame) -> pd.DataFrame:
@@ -142,6 +134,5 @@ def _timepoints(study: Study, trips: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_times(table: pd.DataFrame, *events: str) -> pd.DataFrame:
-    return table.assign(
-        **{name: table[name].map(_time) for name in table.columns if name.endswith(events)}
-    )
+    times = [name for name in table.columns if name.endswith(events)]
+    return table.assign(**{name: table[name].map(_time) for name in times})

@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 from gtfshold.cards.headline import riders_a_day
 from gtfshold.inputs.current_rule import CurrentRule
-from gtfshold.retiming.obstacles import Obstacle
-from gtfshold.retiming.study import DayStudied, Study
+from gtfshold.retiming.proposals import FEWEST_DAYS
+from gtfshold.retiming.study import DayStudied, Obstacle, Study
 from gtfshold.retiming.weighing import DayFigures, Worth
 from gtfshold.wording import columns, count, long_date, weight_note, wrapped
 
 DAYS_A_YEAR = {"weekday": 260, "Saturday": 52, "Sunday": 52}
 NOTHING = "Nothing is worth changing in the timetable."
+TOO_FEW = f"Nothing can be proposed yet, as that takes records of {FEWEST_DAYS} like days."
 _MOST_PRINTED = 6
 _HOURS_WORTH_SAYING = 0.5  # Less is only a block or two that end a few minutes sooner.
 _ROWS: dict[str, Callable[[DayFigures], str]] = {
@@ -24,11 +25,6 @@ _ROWS: dict[str, Callable[[DayFigures], str]] = {
 }
 
 
-def main_days(study: Study) -> list[DayStudied]:
-    """Give the first date of each type of day."""
-    return list({day.day_type: day for day in reversed(study.days)}.values())[::-1]
-
-
 def lead_day(study: Study) -> DayStudied:
     """Give the first day that the changes make a difference to."""
     return next((day for day in study.days if day.before != day.after), study.days[0])
@@ -37,7 +33,9 @@ def lead_day(study: Study) -> DayStudied:
 def answer(study: Study) -> str:
     """Give the one sentence that a manager needs."""
     if not study.changes:
-        return NOTHING if study.proposed else "There is no change to try."
+        if not study.proposed:
+            return "There is no change to try."
+        return NOTHING if study.searched else TOO_FEW
     day = lead_day(study)
     old, new = day.before, day.after
     buses, hours = new.buses - old.buses, round(new.service_hours - old.service_hours, 1)
@@ -82,10 +80,7 @@ def yearly_cost(study: Study) -> float | None:
     """Give what the added hours cost in a year of ``DAYS_A_YEAR``, if an hour has a price."""
     if study.hourly_cost is None:
         return None
-    added = (
-        (day.after.service_hours - day.before.service_hours) * DAYS_A_YEAR[day.day_type]
-        for day in main_days(study)
-    )
+    added = (hours * DAYS_A_YEAR[day_type] for day_type, hours in study.added_hours.items())
     return round(study.hourly_cost * sum(added)) + 0.0
 
 

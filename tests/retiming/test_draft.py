@@ -146,3 +146,26 @@ def test_an_added_bus_gets_blocks_that_can_be_run(tmp_path, blocks):
         frame(each["trips.txt"]).drop(columns="block_id", errors="ignore") for each in (old, new)
     ]
     pd.testing.assert_frame_equal(*others)
+
+
+def test_nothing_is_proposed_for_repeats_that_cannot_move_apart(tmp_path):
+    """Only the morning's repeats of A feed B, and the evening's would have to move with them."""
+    town = Sketch(tmp_path).transfer("H", "H", 1, from_route_id="A", to_route_id="B")
+    town.run("out", "A", "H@0:00 a2@ a1@0:20").run("in", "A", "a1@0:00 a2@ H@0:20")
+    hourly = {"end_time": "21:00:00", "headway_secs": 3600, "exact_times": 1}
+    town.add("frequencies", trip_id="out", start_time="06:00:00", **hourly)
+    town.add("frequencies", trip_id="in", start_time="06:39:00", **hourly)
+    for hour in (7, 8, 9):
+        town.run(f"b{hour}", "B", f"H@{hour}:00 b1@{hour}:20", block_id=f"b{hour}")
+    analysis = town.analyze(config={"override": [{"route": "A", "start_mean_min": 3}]})
+    assert analysis.advice.empty
+    assert gtfshold.retime(analysis).changes.empty
+
+
+def test_a_bus_can_be_added_where_last_nights_trips_are_still_running(tmp_path):
+    town = shuttle(tmp_path)
+    town.run("owl_out", "A", "H@24:00 a2@ a1@24:24", block_id="owl")
+    town.run("owl_in", "A", "a1@24:39 a2@ H@24:59", block_id="owl")
+    _, _, new = drafted(town, "A,add_bus,")
+    block = frame(new["trips.txt"]).set_index("trip_id").block_id
+    assert block["owl_in"] == block["out12"] != block["owl_out"]

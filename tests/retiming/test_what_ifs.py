@@ -160,3 +160,31 @@ def test_the_page_is_marked_once_the_card_has_changed(tmp_path):
     assert "earlier analysis" in (folder / "retiming.html").read_text("utf-8")
     gtfshold.retime(folder, out=folder)
     assert "earlier analysis" not in (folder / "retiming.html").read_text("utf-8")
+
+
+def test_a_year_costs_the_same_though_no_weekend_was_recorded(town, tmp_path):
+    asked = {"changes": rows("A,add_bus,"), "hourly_cost": 100}
+    weekdays = records(tmp_path, lambda trip, day: (0, 0), days=1)
+    simulated, recorded = (gtfshold.retime(town, seen, **asked) for seen in (None, weekdays))
+    assert [day["day_type"] for day in recorded.as_dict()["days"]] == ["weekday"]
+    assert recorded.as_dict()["yearly_cost"] == simulated.as_dict()["yearly_cost"] > 0
+    assert recorded.changes.sentence[0].startswith("Route A from a1 Street: add a bus")
+
+
+def test_one_recorded_day_does_not_show_that_all_is_well(town, tmp_path):
+    one_day = records(tmp_path, lambda trip, day: (0, 5 * (trip[0] == "i")), days=1)
+    assert "takes records of 4 like days" in str(gtfshold.retime(town, one_day, tmp_path / "out"))
+    assert "No route leaves many" not in (tmp_path / "out/retiming.html").read_text("utf-8")
+
+
+def test_a_holiday_does_not_stand_for_weekdays(tmp_path):
+    town = shuttle(tmp_path).run("extra", "B", "H@20:00 b1@20:20", service="holiday")
+    town.add("calendar_dates", service_id="holiday", date="20260101", exception_type=1)
+    analysis = town.analyze(dates=["2026-01-01", "2026-03-03"], config=LATE_A)
+    assert gtfshold.retime(analysis).as_dict()["days"][0]["date"] == "2026-03-03"
+
+
+def test_no_rows_and_no_riders(town, tmp_path):
+    assert "no change to try" in str(gtfshold.retime(town, out=tmp_path / "out", changes=rows()))
+    with pytest.raises(GtfsholdError, match="Nobody is taken to change buses"):
+        gtfshold.retime(shuttle(tmp_path).analyze(config={"transfers": 0}))
