@@ -100,16 +100,12 @@ def _scope(stored: Stored, timed_only: bool, hub: str | None) -> Ints:
 def _simulate(
     stored: Stored, contest: Contest, as_analysed: bool, days: int, progress: Progress
 ) -> dict[str, Any]:
-    expected, knock_on = (
-        {day.date: day.expected or {} for day in stored.dates},
-        stored.settings["knock_on"],
-    )
+    expected = {day.date: day.expected or {} for day in stored.dates}
+    knock_on = stored.settings["knock_on"]
     content = on_simulated_days(contest, list(expected), days, progress)
     for day in content["dates"]:
-        none, limits = (
-            expected[day["date"]][name].rider_minutes for name in ("none", "recommended")
-        )
-        saving = round(days * (none - limits), 1)
+        then = expected[day["date"]]
+        saving = round(days * (then["none"].rider_minutes - then["recommended"].rider_minutes), 1)
         day["predicted_saving_rider_minutes"] = saving if knock_on and as_analysed else None
     unlike = (
         "These rules were made with --no-knock-on, but the simulated days have knock-on delay, so "

@@ -79,9 +79,8 @@ def scorecard(
         SCORECARD_FILES.check(target, inputs, force)
 
     def outcomes(source: Source, edited: Edited, *days: dt.date | None) -> Outcomes:
-        events = _between(
-            _between(source.read_observed(paths, reading, progress), first, last), *days
-        )
+        asked = _between(source.read_observed(paths, reading, progress), first, last)
+        events = _between(asked, *days)
         progress("Counting the connections")
         network = Network.of(source.with_neighbours, source.stored.settings)
         return find_outcomes(source.stored, CallRules.of(edited.columns), network, events, hub_id)

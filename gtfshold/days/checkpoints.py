@@ -1,6 +1,6 @@
 """Laying each vehicle's day out as a chain of checkpoints, with the connections between them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,7 +41,10 @@ def lay_out_days(
     checkpoints = _along_blocks(trips, sites, _riders_delayed(trips, sites, riders))
     connections = _attach_connections(trips, sites, riders)
     wait_weight = network.assumed.settings["wait_weight"]
-    return DayPlan(*_in_dependency_order(checkpoints, connections), trips.profiles, wait_weight)
+    plan = DayPlan(checkpoints, connections, trips.profiles, wait_weight)
+    level = dependency_levels(checkpoints, connections)
+    order = np.lexsort((checkpoints.may_hold, level))
+    return plan.with_checkpoints(order, level[order])
 
 
 class _Runs:
@@ -95,19 +98,17 @@ class _Runs:
         """Give the row of ``profiles`` that a bus follows on leaving a stop, or on reaching it."""
         return self._profile[np.searchsorted(self._legs, _driving_key(day_trip, row, leaving)) - 1]
 
-    def shift_leaving(self, day_trip: Ints, row: Ints) -> Floats:
-        """Give how many minutes later than its profile a bus usually leaves a stop."""
-        return self._shift(day_trip, row, leaving=True)
+    def shift(self, day_trip: Ints, row: Ints, leaving: bool) -> Floats:
+        """Give how many minutes later than its profile a bus usually leaves, or reaches, a stop.
 
-    def shift_arriving(self, day_trip: Ints, row: Ints) -> Floats:
-        """Give the same on arriving, less the padding won back just before a layover."""
-        padding = self.profiles["padding"].to_numpy()[self.profile(day_trip, row, False)]
-        usual = self._shift(day_trip, row, leaving=False)
-        return np.asarray(usual - padding * self.network.layovers.ends_leg(row))
-
-    def _shift(self, day_trip: Ints, row: Ints, leaving: bool) -> Floats:
-        fit = self.profiles["fit"].to_numpy()[self.profile(day_trip, row, leaving)]
-        return self.shifts(fit, self.service.day_trips.trip[day_trip], row, leaving)
+        On reaching a layover, it has just won back its padding.
+        """
+        profile, trip = self.profile(day_trip, row, leaving), self.service.day_trips.trip[day_trip]
+        usual_min = self.shifts(self.profiles["fit"].to_numpy()[profile], trip, row, leaving)
+        if leaving:
+            return usual_min
+        padding = self.profiles["padding"].to_numpy()[profile]
+        return np.asarray(usual_min - padding * self.network.layovers.ends_leg(row))
 
 
 @dataclass(frozen=True)
@@ -148,6 +149,7 @@ def _driving_key(day_trip: Ints, row: Ints, may_hold: Bools | bool) -> Ints:
 def _trip_starts(trips: _Runs) -> _Sites:
     """A trip starts with the layover after the vehicle's last trip as its slack."""
     every, before = np.arange(len(trips.preceding)), trips.preceding
+    usual_min = trips.shift(every, trips.last_row, leaving=False)[before]
     spare_min = trips.service.layover_s[before] / 60 - trips.setting("turnaround_min")
     return _Sites(
         day_trip=every,
@@ -155,7 +157,7 @@ def _trip_starts(trips: _Runs) -> _Sites:
         may_hold=np.zeros(len(every), dtype=bool),
         reached_s=trips.end_s[before],
         time_s=trips.start_s,
-        slack_min=np.maximum(spare_min, 0) - trips.shift_arriving(every, trips.last_row)[before],
+        slack_min=np.maximum(spare_min, 0) - usual_min,
     )
 
 
@@ -165,7 +167,7 @@ def _layover_ends(trips: _Runs) -> _Sites:
     day_trip, layover = between(layovers.row, trips.first_row, trips.last_row)
     reached_s = layovers.reached_s[layover] + trips.service.day_trips.offset_s[day_trip]
     time_s = trips.leaves_s(day_trip, layovers.row[layover])
-    usual_min = trips.shift_arriving(day_trip, layovers.reached_row[layover])
+    usual_min = trips.shift(day_trip, layovers.reached_row[layover], leaving=False)
     return _Sites(
         day_trip=day_trip,
         row=layovers.row[layover],
@@ -189,7 +191,7 @@ def _departures(trips: _Runs) -> _Sites:
         may_hold=np.ones(len(row), dtype=bool),
         reached_s=time_s,
         time_s=time_s,
-        slack_min=-trips.shift_leaving(day_trip, row) * drives_through,
+        slack_min=-trips.shift(day_trip, row, leaving=True) * drives_through,
     )
 
 
@@ -240,7 +242,7 @@ def _attach_connections(trips: _Runs, sites: _Sites, riders: Riders) -> Connecti
     feeder_trip, feeder_row = service["from_day_trip"], service["from_row"]
     departure = np.searchsorted(keys, _driving_key(service["to_day_trip"], service["to_row"], True))
     feeder = np.searchsorted(keys, _driving_key(feeder_trip, feeder_row, False)) - 1
-    usual_min = trips.shift_arriving(feeder_trip, feeder_row)
+    usual_min = trips.shift(feeder_trip, feeder_row, leaving=False)
     due_min = (service["arrival_s"] + service["walk_s"] - service["departure_s"]) / 60
     tau_min, cap_min = _tau_and_cap(trips.network.assumed, service)
     return Connections(
@@ -256,21 +258,6 @@ def _attach_connections(trips: _Runs, sites: _Sites, riders: Riders) -> Connecti
         tau_min=tau_min,
         cap_min=cap_min,
         last_trip=service["last_trip"].astype(bool),
-    )
-
-
-def _in_dependency_order(
-    checkpoints: Checkpoints, connections: Connections
-) -> tuple[Checkpoints, Connections]:
-    """Sort the checkpoints by level, and renumber everything that refers to one."""
-    level = dependency_levels(checkpoints, connections)
-    order = np.lexsort((checkpoints.may_hold, level))
-    new_number = np.append(np.argsort(order), -1)  # So that -1 stays -1.
-    checkpoints = replace(checkpoints, level=level, previous=new_number[checkpoints.previous])
-    return checkpoints.take(order), replace(
-        connections,
-        checkpoint=new_number[connections.checkpoint],
-        feeder_checkpoint=new_number[connections.feeder_checkpoint],
     )
 
 

@@ -62,21 +62,10 @@ def _distinct_places(plan: DayPlan, checkpoint: Ints, minutes: Floats) -> tuple[
 
     Give their legs, their minutes into those legs, and which of them each given place is.
     """
-    leg, into_leg_min = legs(plan)
-    into_leg_s = np.round(60 * (into_leg_min[checkpoint] + minutes)).astype(int)
-    wanted = pack(leg[checkpoint], into_leg_s, _LONGEST_LEG_S)
-    starts = pack(leg, np.zeros_like(leg), _LONGEST_LEG_S)
-    keys, which = np.unique(np.concatenate([wanted, starts]), return_inverse=True)
+    into_leg_s = np.round(60 * (plan.into_leg_min[checkpoint] + minutes)).astype(int)
+    wanted = pack(plan.leg_start[checkpoint], into_leg_s, _LONGEST_LEG_S)
+    keys, which = np.unique(np.append(wanted, plan.leg_start * _LONGEST_LEG_S), return_inverse=True)
     return keys // _LONGEST_LEG_S, keys % _LONGEST_LEG_S / 60, which[: len(wanted)]
-
-
-def legs(plan: DayPlan) -> tuple[Ints, Floats]:
-    """Give the start or layover that each checkpoint follows, and the minutes since it."""
-    may_hold, time_s = plan.checkpoints.may_hold, plan.checkpoints.time_s
-    leg = np.where(may_hold, plan.checkpoints.previous, np.arange(len(may_hold)))
-    while may_hold[leg].any():
-        leg = leg[leg]
-    return leg, (time_s - time_s[leg]) / 60
 
 
 def whole_riders(mean: Floats, group: Ints, seed: int, days: range) -> Ints:

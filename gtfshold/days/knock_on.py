@@ -83,7 +83,8 @@ class KnockOn:
         self._start = Spread.of(mean, var, plan.shape(every, True))
         self._carried_shape = plan.shape(self.previous)
         self._fresh_samples = _samples(self._start[self.layovers])
-        self._layover_levels = np.searchsorted(self.layovers, plan.levels)
+        self._level_ends = plan.levels[1:-1]
+        self._layovers_at = np.split(self.layovers, self.layovers.searchsorted(self._level_ends))
         self._usually_over = np.zeros((2, len(every)))
         self.unheld = self._day_without_holds()
 
@@ -91,32 +92,32 @@ class KnockOn:
         """Carry lateness through a day on which buses hold up to these limits."""
         if not limits.any():
             return self.unheld
-        late, holds = self.unheld.copy(), _Holds(self, limits)
-        for level in range(len(self.plan.levels) - 1):
+        late, at = self.unheld.copy(), self.plan.connections.checkpoint
+        held = np.flatnonzero(limits)
+        held = held[np.argsort(at[held], kind="stable")]
+        for level, rows in enumerate(np.split(held, np.searchsorted(at[held], self._level_ends))):
             self._drive(level, late)
-            self._lay_over(self.layovers[self._layovers_at(level)], late)
-            holds.add(level, late)
+            self._lay_over(self._layovers_at[level], late)
+            if len(rows):
+                self._hold(rows, limits[rows], late)
         return late
 
     def _day_without_holds(self) -> DayLateness:
         """Carry lateness through a day with no holds, setting each fresh share on the way."""
         start = self._start
         late = DayLateness(start.mean, start.mean, start.mean, start.sd**2).copy()
-        usual_min = np.maximum(start[self.layovers].at_least(0.0)[0], 1e-3)
-        for level in range(len(self.plan.levels) - 1):
+        usual_min = np.zeros(len(late))
+        usual_min[self.layovers] = np.maximum(start[self.layovers].at_least(0.0)[0], 1e-3)
+        for level, here in enumerate(self._layovers_at):
             self._drive(level, late)
-            some = self._layovers_at(level)
-            if len(here := self.layovers[some]):
+            if len(here):
                 carried = self._carried(here, late.carried_mean[here], late.carried_var[here])
-                explained = carried.at_least(0.0)[0] / usual_min[some]
+                explained = carried.at_least(0.0)[0] / usual_min[here]
                 fresh_share = np.maximum(1 - explained, LEAST_FRESH)
                 self.fresh_share[here] = np.where(self.plan.starts_as_seen[here], 1, fresh_share)
                 self._usually_over[:, here] = _overrun(carried)
                 self._lay_over(here, late)
         return late
-
-    def _layovers_at(self, level: int) -> slice:
-        return slice(self._layover_levels[level], self._layover_levels[level + 1])
 
     def _carried(self, checkpoints: Ints, mean: Floats, var: Floats) -> Spread:
         return Spread.of(mean, var, self._carried_shape[checkpoints])
@@ -151,17 +152,42 @@ class KnockOn:
             var = np.where(as_seen, np.square(start.sd) + added[1], var)
         return mean, var
 
+    def _hold(self, rows: Ints, limits: Ints, late: DayLateness) -> None:
+        """Make some buses later by their holds, for the connections ``rows``."""
+        plan, connections = self.plan, self.plan.connections
+        minutes = np.arange(0.5, limits.max())[:, None]
+        shape = plan.shape(connections.feeder_checkpoint[rows])
+        arrival = Spread.of(*self._at_the_door(rows, late), shape)
+        released = np.where(minutes < limits, arrival.cdf(minutes), 1)
+        first = np.flatnonzero(opens_group(connections.checkpoint[rows]))
+        # By minute and bus: the chance that some feeder is missing and within its limit.
+        awaiting = 1 - np.multiply.reduceat(released, first, axis=1)
+        here = connections.checkpoint[rows[first]]
+        own_shape = plan.ready_shape[plan.departure[rows[first]]]
+        own = Spread.of(late.carried_mean[here], late.carried_var[here], own_shape)
+        standing = awaiting * own.cdf(minutes)
+        held_min = standing.sum(axis=0)
+
+        early_min = earliness(own.mean, own.sd)[0]
+        half_square = (minutes * standing).sum(axis=0) + early_min * awaiting.sum(axis=0)
+        var = late.var[here] + 2 * half_square - held_min * (2 * own.mean + held_min)
+        # A hold takes variance from the early side only. As the shape stays the same, it is not
+        # allowed to take so much that very late buses would become rarer.
+        least_var = np.square(np.maximum(own.sd - held_min / _VERY_LATE_SD, 0))
+        late.mean[here] += held_min
+        late.var[here] = np.maximum(var, least_var)
+
+    def _at_the_door(self, rows: Ints | slice, late: DayLateness) -> tuple[Floats, Floats]:
+        """Give the mean and variance of when some connections' riders reach the door."""
+        connections, (kept, drift, noise) = self.plan.connections, (x[rows] for x in self.to_hub)
+        feeder, offset_min = connections.feeder_checkpoint[rows], connections.door_offset_min[rows]
+        return kept * late.mean[feeder] + drift + offset_min, kept**2 * late.var[feeder] + noise
+
     def departures(self, late: DayLateness) -> Departures:
         """Describe the departures and their feeders on a day that runs this late."""
-        own, connections = self.plan.departure_checkpoint, self.plan.connections
-        feeder, (kept, drift, noise) = connections.feeder_checkpoint, self.to_hub
-        return self.plan.departures(
-            ready=(late.carried_mean[own], late.carried_var[own]),
-            arrival=(
-                kept * late.mean[feeder] + drift + connections.door_offset_min,
-                kept**2 * late.var[feeder] + noise,
-            ),
-        )
+        own = self.plan.departure_checkpoint
+        ready = late.carried_mean[own], late.carried_var[own]
+        return self.plan.departures(ready, self._at_the_door(slice(None), late))
 
 
 def _overrun(carried: Spread) -> Floats:
@@ -177,97 +203,31 @@ def _samples(spread: Spread) -> Floats:
     return np.asarray(spread.mean + spread.sd * z / np.sqrt(_WEIGHTS @ np.square(z)))
 
 
-class _Holds:
-    """The connections with a limit above 0, in order of the checkpoints at which buses hold."""
+def lateness_costs(knock_on: KnockOn, late: DayLateness, grid: Grid, limits: Ints) -> Floats:
+    """Give the rider-minutes lost to one more unit of mean, and of variance, at each checkpoint.
 
-    def __init__(self, knock_on: KnockOn, limits: Ints) -> None:
-        plan, connections = knock_on.plan, knock_on.plan.connections
-        held = np.flatnonzero(limits)
-        held = held[np.argsort(connections.checkpoint[held], kind="stable")]
-        checkpoint = connections.checkpoint[held]
-        self._limits, self._feeder = limits[held], connections.feeder_checkpoint[held]
-        self._kept, drift, self._noise = (part[held] for part in knock_on.to_hub)
-        self._offset = drift + connections.door_offset_min[held]
-        self._shape = plan.shape(self._feeder)
-        self._feeder_levels = np.searchsorted(checkpoint, plan.levels).tolist()
-
-        self._first_feeder = np.flatnonzero(opens_group(checkpoint))
-        self._checkpoints = checkpoint[self._first_feeder]
-        self._own_shape = plan.ready_shape[plan.departure[held[self._first_feeder]]]
-        self._bus_levels = np.searchsorted(self._checkpoints, plan.levels).tolist()
-
-    def add(self, level: int, late: DayLateness) -> None:
-        """Make one level's buses later by their holds."""
-        feeders = slice(*self._feeder_levels[level : level + 2])
-        buses = slice(*self._bus_levels[level : level + 2])
-        if feeders.start == feeders.stop:
-            return
-        minutes = np.arange(0.5, self._limits[feeders].max())[:, None]
-        awaiting = self._chance_of_awaiting(feeders, buses, minutes, late)
-        here = self._checkpoints[buses]
-        own = Spread.of(late.carried_mean[here], late.carried_var[here], self._own_shape[buses])
-        standing = awaiting * own.cdf(minutes)
-        held_min = standing.sum(axis=0)
-
-        early_min = earliness(own.mean, own.sd)[0]
-        half_square = (minutes * standing).sum(axis=0) + early_min * awaiting.sum(axis=0)
-        var = late.var[here] + 2 * half_square - held_min * (2 * own.mean + held_min)
-        # A hold takes variance from the early side only. As the shape stays the same, it is not
-        # allowed to take so much that very late buses would become rarer.
-        least_var = np.square(np.maximum(own.sd - held_min / _VERY_LATE_SD, 0))
-        late.mean[here] += held_min
-        late.var[here] = np.maximum(var, least_var)
-
-    def _chance_of_awaiting(
-        self, feeders: slice, buses: slice, minutes: Floats, late: DayLateness
-    ) -> Floats:
-        """Give (minute, bus): the chance that some feeder is missing and within its limit."""
-        feeder, kept = self._feeder[feeders], self._kept[feeders]
-        arrival = Spread.of(
-            kept * late.mean[feeder] + self._offset[feeders],
-            kept * kept * late.var[feeder] + self._noise[feeders],
-            self._shape[feeders],
-        )
-        released = np.where(minutes < self._limits[feeders], arrival.cdf(minutes), 1)
-        first = self._first_feeder[buses] - feeders.start
-        return np.asarray(1 - np.multiply.reduceat(released, first, axis=1))
-
-
-@dataclass(frozen=True)
-class LatenessCosts:
-    """Rider-minutes lost to one more unit of mean, and of variance, on leaving each checkpoint."""
-
-    of_mean: Floats
-    of_var: Floats
-
-
-@dataclass(frozen=True)
-class _Effects:
-    """What lateness at each ``cause`` does at a checkpoint, the ``effect``, that depends on it.
-
-    Attributes:
-        on_waiting: (the cause's mean or variance, pair): slopes of the waiting there.
-        on_lateness: (the effect's mean or variance, the cause's, pair): slopes of its lateness.
+    Each checkpoint is a *cause* of what happens at its vehicle's next one, and at the departures
+    that it feeds. ``slope`` is by (the waiting there, or the mean or variance of lateness there;
+    the cause's mean or variance; pair).
     """
+    plan, chained = knock_on.plan, np.flatnonzero(knock_on.previous >= 0)
+    cause = np.concatenate([knock_on.previous[chained], plan.connections.feeder_checkpoint])
+    effect = np.concatenate([chained, plan.connections.checkpoint])
+    at_departures, of_feeders = slopes(grid, limits)
+    of_own_bus = np.zeros((3, 2, len(late)))
+    of_own_bus[:, :, plan.departure_checkpoint] = at_departures
+    of_own_bus[1:, :, knock_on.layovers] = _layover_slopes(knock_on, late)
+    slope = np.concatenate([of_own_bus.take(chained, axis=2), of_feeders], axis=2)
+    kept = np.concatenate([knock_on.driving.kept[chained], knock_on.to_hub.kept])
+    slope *= [kept, kept * kept]
 
-    cause: Ints
-    effect: Ints
-    on_waiting: Floats
-    on_lateness: Floats
+    direct = np.array([np.bincount(cause, each, len(late)) for each in slope[0]], float).T
+    direct[:, 0] += plan.checkpoints.riders_delayed
+    pairs = np.flatnonzero((cause < effect) & (np.abs(slope[1]).max(axis=0) > _NEGLIGIBLE))
+    return _with_onward_costs(direct, cause[pairs], effect[pairs], slope[1:].take(pairs, axis=2)).T
 
 
-def lateness_costs(knock_on: KnockOn, late: DayLateness, grid: Grid, limits: Ints) -> LatenessCosts:
-    """Cost lateness at every checkpoint, on a day that runs this late under these limits."""
-    checkpoints = knock_on.plan.checkpoints
-    effects = _effects(knock_on, late, grid, limits)
-    direct = np.zeros((len(checkpoints), 2))
-    for moment, on_waiting in enumerate(effects.on_waiting):
-        direct[:, moment] = np.bincount(effects.cause, on_waiting, len(checkpoints))
-    direct[:, 0] += checkpoints.riders_delayed
-    return LatenessCosts(*_add_onward_costs(direct, effects).T)
-
-
-def hold_prices(knock_on: KnockOn, late: DayLateness, grid: Grid, costs: LatenessCosts) -> Price:
+def hold_prices(knock_on: KnockOn, late: DayLateness, grid: Grid, costs: Floats) -> Price:
     """Turn the costs at each departure into a price for each minute of its hold.
 
     Every minute adds to the bus's mean lateness. The first ones make it more regular, and later
@@ -275,32 +235,12 @@ def hold_prices(knock_on: KnockOn, late: DayLateness, grid: Grid, costs: Latenes
     A bus that came early has also stood for ``early_min``, so it is that much more regular.
     """
     at, ready = knock_on.plan.departure_checkpoint, grid.buses.ready
-    growth = 2 * np.maximum(costs.of_var[at], 0)
-    early_min = earliness(ready.mean, ready.sd)[0] / np.maximum(
-        ready.cdf(_USUAL_HOLD_MIN), _FEWEST_READY
-    )
+    of_mean, of_var = costs[:, at]
+    growth = 2 * np.maximum(of_var, 0)
+    share_ready = np.maximum(ready.cdf(_USUAL_HOLD_MIN), _FEWEST_READY)
+    early_min = earliness(ready.mean, ready.sd)[0] / share_ready
     leaves_min = late.mean[at] - knock_on.plan.checkpoints.slack_min[at]
-    return Price(costs.of_mean[at] + growth * (early_min - leaves_min), growth)
-
-
-def _effects(knock_on: KnockOn, late: DayLateness, grid: Grid, limits: Ints) -> _Effects:
-    """Pair each checkpoint with its vehicle's previous one, and each departure with its feeders."""
-    plan = knock_on.plan
-    at_departures, of_feeders = slopes(grid, limits)
-    of_own_bus = np.zeros((3, 2, len(plan.checkpoints)))
-    of_own_bus[:, :, plan.departure_checkpoint] = at_departures
-    of_own_bus[1:, :, knock_on.layovers] = _layover_slopes(knock_on, late)
-
-    chained = np.flatnonzero(knock_on.previous >= 0)
-    kept = np.concatenate([knock_on.driving.kept[chained], knock_on.to_hub.kept])
-    each = np.concatenate([of_own_bus.take(chained, axis=2), of_feeders], axis=2)
-    each *= [kept, kept * kept]
-    return _Effects(
-        cause=np.concatenate([knock_on.previous[chained], plan.connections.feeder_checkpoint]),
-        effect=np.concatenate([chained, plan.connections.checkpoint]),
-        on_waiting=each[0],
-        on_lateness=each[1:],
-    )
+    return Price(of_mean + growth * (early_min - leaves_min), growth)
 
 
 def _layover_slopes(knock_on: KnockOn, late: DayLateness) -> Floats:
@@ -312,16 +252,13 @@ def _layover_slopes(knock_on: KnockOn, late: DayLateness) -> Floats:
     return np.stack([(knock_on.after_layover(at, *n) - leaving) / _NUDGE for n in nudged], axis=1)
 
 
-def _add_onward_costs(direct: Floats, effects: _Effects) -> Floats:
-    """Solve cost = direct + slopes × cost, for (checkpoint, mean or variance)."""
-    passes_on = np.abs(effects.on_lateness[0]).max(axis=0) > _NEGLIGIBLE
-    pairs = np.flatnonzero((effects.cause < effects.effect) & passes_on)
-    values = -effects.on_lateness.take(pairs, axis=2)
+def _with_onward_costs(direct: Floats, cause: Ints, effect: Ints, slope: Floats) -> Floats:
+    """Solve cost = direct + slope × cost, for (checkpoint, mean or variance)."""
     moment = np.arange(2)
-    rows = np.broadcast_to(2 * effects.cause[pairs] + moment[:, None], values.shape)
-    columns = np.broadcast_to(2 * effects.effect[pairs] + moment[:, None, None], values.shape)
+    rows = np.broadcast_to(2 * cause + moment[:, None], slope.shape)
+    columns = np.broadcast_to(2 * effect + moment[:, None, None], slope.shape)
     places = rows.ravel().astype(np.int32), columns.ravel().astype(np.int32)
-    onward = scipy.sparse.csc_array((values.ravel(), places), shape=(direct.size, direct.size))
+    onward = scipy.sparse.csc_array((-slope.ravel(), places), shape=(direct.size, direct.size))
     system = onward + scipy.sparse.eye_array(direct.size, format="csc")
     costs = scipy.sparse.linalg.spsolve_triangular(
         system, direct.ravel(), lower=False, unit_diagonal=True

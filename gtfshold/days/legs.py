@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Columns, Ints, between, opens_group
-from gtfshold.days import draws
 from gtfshold.days.plan import Plan
 from gtfshold.days.recorded import BusAtStop
 from gtfshold.inputs.tables.values import DAY_S
@@ -46,6 +45,10 @@ class Legs(Columns):
     starts_trip: Bools
     before: Ints
     layover_s: Ints
+
+    def bus_at(self, rows: Ints) -> BusAtStop:
+        """Give each leg's bus at one of the timetable's ``rows``, which go with its legs."""
+        return BusAtStop(self.trip, rows[self.leg], self.offset_s - self.day * DAY_S)
 
 
 def find_legs(network: Network, calendar: Calendar, dates: list[dt.date]) -> Legs:
@@ -91,26 +94,28 @@ def _of_one_date(
     )
 
 
+def legs_of_rules(network: Network, legs: Legs, rules: pd.DataFrame, date: Ints, side: str) -> Ints:
+    """Give the leg on which each rule's bus comes in ("from") or leaves ("to"), or -1."""
+    bus = BusAtStop.of(network.timetable, rules, side)
+    leg = np.searchsorted(network.layovers.leg_starts, bus.row + (side == "to")) - 1
+    days_apart = pd.to_datetime(rules["from_service_date"]) - pd.to_datetime(rules["service_date"])
+    offset_s = bus.offset_s + (side == "from") * days_apart.dt.days.to_numpy() * DAY_S
+    known = pd.MultiIndex.from_arrays([legs.date, legs.leg, legs.offset_s])
+    once = np.flatnonzero(~known.duplicated())
+    at = known[once].get_indexer(pd.MultiIndex.from_arrays([date, leg, offset_s]))
+    return np.asarray(np.append(once, -1)[at])
+
+
 def legs_of_checkpoints(network: Network, legs: Legs, plan: Plan, rules: pd.DataFrame) -> Ints:
     """Give the leg that each checkpoint is on, or -1. ``rules`` are the plan's connections.
 
     The rules name some of the legs, and the others are found along their buses' blocks.
     """
-    checkpoints, connections = plan.checkpoints, plan.connections
-    start = draws.legs(plan)[0]
+    checkpoints, connections, start = plan.checkpoints, plan.connections, plan.leg_start
     found = np.full(len(checkpoints) + 1, -1)  # So that -1 stays -1.
-    known = pd.MultiIndex.from_arrays([legs.date, legs.leg, legs.offset_s])
-    once = np.flatnonzero(~known.duplicated())
-    days_apart = pd.to_datetime(rules["from_service_date"]) - pd.to_datetime(rules["service_date"])
-    for side, event, checkpoint, day in (
-        ("from", "arrival", connections.feeder_checkpoint, days_apart.dt.days.to_numpy()),
-        ("to", "departure", connections.checkpoint, 0),
-    ):
-        bus = BusAtStop.of(network.timetable, rules, side, event)
-        leg = np.searchsorted(network.layovers.leg_starts, bus.row + (side == "to")) - 1
-        wanted = pd.MultiIndex.from_arrays([connections.date, leg, bus.offset_s + day * DAY_S])
-        at = np.append(once, -1)[known[once].get_indexer(wanted)]
-        found[start[checkpoint[at >= 0]]] = at[at >= 0]
+    for side, at in (("from", connections.feeder_checkpoint), ("to", connections.checkpoint)):
+        leg = legs_of_rules(network, legs, rules, connections.date, side)
+        found[start[at[leg >= 0]]] = leg[leg >= 0]
 
     later = np.flatnonzero(~checkpoints.may_hold & (checkpoints.previous >= 0))
     earlier = start[checkpoints.previous[later]]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -115,6 +116,16 @@ class DayPlan:
     wait_weight: float
 
     @cached_property
+    def leg_start(self) -> Ints:
+        """The trip's start, or the layover, that each checkpoint follows."""
+        return first_of_chain(np.where(self.checkpoints.may_hold, self.checkpoints.previous, -1))
+
+    @cached_property
+    def into_leg_min(self) -> Floats:
+        """The scheduled minutes since then."""
+        return (self.checkpoints.time_s - self.checkpoints.time_s[self.leg_start]) / 60
+
+    @cached_property
     def levels(self) -> Ints:
         """Each level's first checkpoint, and then the number of checkpoints."""
         level = self.checkpoints.level
@@ -156,6 +167,16 @@ class DayPlan:
     def departure_checkpoint(self) -> Ints:
         """Each departure's checkpoint."""
         return self.connections.checkpoint[self.lead]
+
+    def with_checkpoints(self, kept: Ints, level: Ints) -> Self:
+        """Keep some checkpoints, in a new order and at new levels, and renumber what names one."""
+        number = np.full(len(self.checkpoints) + 1, -1)  # So that -1 stays -1.
+        number[kept] = np.arange(len(kept))
+        some, joins = self.checkpoints.take(kept), self.connections
+        some = replace(some, level=level, previous=number[some.previous])
+        holder, feeder = number[joins.checkpoint], number[joins.feeder_checkpoint]
+        joins = replace(joins, checkpoint=holder, feeder_checkpoint=feeder)
+        return replace(self, checkpoints=some, connections=joins)
 
     def profile(self, checkpoints: Ints) -> Lateness:
         """Give the lateness profile in force after some checkpoints."""
@@ -207,38 +228,23 @@ class Plan(DayPlan):
     def as_chosen(self) -> tuple[Departures, Price]:
         """The departures and prices for which the limits were chosen."""
         each, own = self.chosen, self.chosen.take(self.lead)
-        buses = self.departures(
-            (own.ready_mean, own.ready_var), (each.arrival_mean, each.arrival_var)
-        )
-        return buses, Price(own.price_base, own.price_growth)
+        ready, arrival = (own.ready_mean, own.ready_var), (each.arrival_mean, each.arrival_var)
+        return self.departures(ready, arrival), Price(own.price_base, own.price_growth)
 
     def only(self, rows: Ints) -> "Plan":
         """Keep some connections, in order, and only the vehicles that they join."""
-        some, checkpoints = self.with_connections(rows), self.checkpoints
-        connections, vehicle = some.connections, _first_of_chain(checkpoints.previous)
-        kept = np.isin(vehicle, vehicle[[connections.checkpoint, connections.feeder_checkpoint]])
-        number = np.append(np.cumsum(kept) - 1, -1)  # So that -1 stays -1.
-        checkpoints = checkpoints.take(kept)
-        return replace(
-            some,
-            checkpoints=replace(
-                checkpoints,
-                level=np.cumsum(opens_group(checkpoints.level)) - 1,
-                previous=number[checkpoints.previous],
-            ),
-            connections=replace(
-                connections,
-                checkpoint=number[connections.checkpoint],
-                feeder_checkpoint=number[connections.feeder_checkpoint],
-            ),
-        )
+        some, vehicle = self.with_connections(rows), first_of_chain(self.checkpoints.previous)
+        joined = vehicle[[some.connections.checkpoint, some.connections.feeder_checkpoint]]
+        kept = np.flatnonzero(np.isin(vehicle, joined))
+        return some.with_checkpoints(kept, np.cumsum(opens_group(self.checkpoints.level[kept])) - 1)
 
     def with_connections(self, rows: Ints) -> "Plan":
         """Keep some connections, in an order that has each departure's together."""
         return replace(self, connections=self.connections.take(rows), chosen=self.chosen.take(rows))
 
 
-def _first_of_chain(previous: Ints) -> Ints:
+def first_of_chain(previous: Ints) -> Ints:
+    """Follow each row back through its ``previous`` ones, to one that has none."""
     first = np.where(previous < 0, np.arange(len(previous)), previous)
     while (previous[first] >= 0).any():
         first = first[first]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtfshold.arrays import Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.days.plan import Connections, Plan
 from gtfshold.days.sightings import Sightings
 from gtfshold.model.scoring import Meeting
@@ -30,6 +30,28 @@ class Scene:
     riders: Ints
     called: Ints
     sightings: Callable[[Ints, Ints], Sightings]
+
+
+def meeting_of(
+    plan: Plan, rows: Ints, opens: Bools, ready: Floats, door: Floats, late_after_min: float
+) -> Meeting:
+    """Set out some connections, given when each bus is ``ready`` and riders are at its ``door``.
+
+    ``opens`` marks each departure's first connection. Both times may have days as a last axis.
+    """
+    connections, each = plan.connections, rows if door.ndim == 1 else rows[:, None]
+    return Meeting(
+        opens=np.flatnonzero(opens),
+        of=np.cumsum(opens) - 1,
+        ready=ready,
+        onboard=connections.onboard[each[opens]],
+        door=door,
+        riders=connections.riders[each],
+        tau=connections.tau_min[each],
+        last_trip=connections.last_trip[each],
+        wait_weight=plan.wait_weight,
+        late_after=late_after_min,
+    )
 
 
 class Policy(ABC):

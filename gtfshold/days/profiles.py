@@ -22,6 +22,7 @@ _RENAMED = {"start_mean_min": "start_mean", "start_variance": "start_var", "padd
 EARLY_AMONG_NOT_ON_TIME = 0.25  # Unless the settings give early_share.
 _SAME_TRIP_S = 600  # A trip that has been retimed by this much keeps its figures.
 _RAREST = 0.001  # No agency has no early buses at all, nor no late ones.
+_LINE = "route", "direction"
 _EVENLY = np.arange(0.05, 1, 0.1)
 
 
@@ -56,9 +57,8 @@ def assign_profiles(
     profile = np.zeros(len(trip), dtype=int)
 
     def stopping_at(hubs: Ints) -> Bools:
-        return np.isin(
-            network.patterns.of_trip[trip], hub_stops.pattern[np.isin(hub_stops.hub, hubs)]
-        )
+        patterns = hub_stops.pattern[np.isin(hub_stops.hub, hubs)]
+        return np.isin(network.patterns.of_trip[trip], patterns)
 
     everywhere = ({key: settings[key] for key in ("lateness", *OWN_KEYS)}, profile == 0)
     local = network.assumed.overrides({"lateness", *OWN_KEYS}, stopping_at, route, start_s)
@@ -95,7 +95,7 @@ def _fitted(
     fit: Fitted, timetable: Timetable, legs: ScheduledLegs
 ) -> tuple[list[dict[str, Any]], Ints]:
     """List the profiles that a fit gives to some legs, and each leg's place among them."""
-    route, direction = (timetable.trips[c].to_numpy()[legs.trip] for c in ("route", "direction"))
+    route, direction = (timetable.trips[c].to_numpy()[legs.trip] for c in _LINE)
     group = _narrowest_group(fit, timetable.routes, route, direction, legs.weekday, legs.start_s)
     own = _nearest_trip(fit.get("trips", []), timetable, legs, route, direction)
     pairs, which = np.unique(np.column_stack([group, own]), axis=0, return_inverse=True)
@@ -145,13 +145,10 @@ def _narrowest_group(
     code = {name: n for n, name in enumerate(routes["route_id"].tolist())}
     of_route = pd.Series(route).groupby(route).indices
     found = np.zeros(len(route), dtype=int)
-    groups = sorted(
-        enumerate(fit["groups"], 1),
-        key=lambda item: sum(
-            item[1].get(key) is not None for key in ("direction_id", "day_type", "from", "until")
-        ),
-    )
-    for number, group in groups:
+    # The narrower groups come later, and so win.
+    narrowing = "direction_id", "day_type", "from", "until"
+    named = [sum(group.get(key) is not None for key in narrowing) for group in fit["groups"]]
+    for number, group in sorted(enumerate(fit["groups"], 1), key=lambda each: named[each[0] - 1]):
         rows = np.asarray(of_route.get(code.get(group["route_id"], -1), []), dtype=int)
         start, end = band_s(group)
         fits = (start_s[rows] >= start) & (start_s[rows] < end)
@@ -190,9 +187,7 @@ class StopShifts:
         """Give the shift in minutes on arriving at, or on leaving, some stop times."""
         if not len(self._keys):
             return np.zeros(len(row))
-        route, direction = (
-            self._timetable.trips[c].to_numpy()[trip] for c in ("route", "direction")
-        )
+        route, direction = (self._timetable.trips[c].to_numpy()[trip] for c in _LINE)
         at = find(self._keys, self._key(fit, route, direction, self._timetable.stop[row]))
         return np.asarray(self._minutes[np.asarray(leaving, dtype=int), at])
 
@@ -205,10 +200,8 @@ def matching_on_time(preset: Lateness, timetable: Timetable, settings: Settings)
     from scipy.optimize import brentq
 
     early, late = _shares(settings)
-    trip_min = (
-        timetable.arrival[timetable.first[1:] - 1] - timetable.departure[timetable.first[:-1]]
-    ) / 60
-    into_trip_min = np.outer(np.quantile(trip_min, _EVENLY), _EVENLY).ravel()
+    trip_s = timetable.arrival[timetable.first[1:] - 1] - timetable.departure[timetable.first[:-1]]
+    into_trip_min = np.outer(np.quantile(trip_s / 60, _EVENLY), _EVENLY).ravel()
     var: Floats = preset.advance(0.0, preset.start_var, into_trip_min)[1]
     about_mean = Spread.of(np.zeros_like(var), var, Shape.of(preset.skew, preset.tail))
 
@@ -247,10 +240,8 @@ def fits_by_operator(
 
     A file that is also the planner's own stays so, and gives a neighbour its network figures.
     """
-    own = {
-        settings["lateness"],
-        *(o.values.get("lateness") for o in settings.overrides if not o.feeds),
-    }
+    own = [settings["lateness"]]
+    own += [each.values.get("lateness") for each in settings.overrides if not each.feeds]
     found = {name: fit for name, fit in fits.items() if name in own}
     for name, fit in found.items():
         _check_not_a_neighbours(name, fit, timetable)
@@ -276,8 +267,5 @@ def _with_ids_of(operator: str, fit: Fitted) -> Fitted:
         ids = entry.keys() & {"route_id", "stop_id"}
         return entry | {key: qualified(operator, entry[key]) for key in ids}
 
-    entries = {
-        section: list(map(renamed, fit.get(section, [])))
-        for section in ("groups", "trips", "stops")
-    }
-    return fit | entries | {"feed": operator}
+    sections = {key: list(map(renamed, fit.get(key, []))) for key in ("groups", "trips", "stops")}
+    return fit | sections | {"feed": operator}

@@ -81,8 +81,9 @@ class BusAtStop(Columns):
     offset_s: Ints
 
     @classmethod
-    def of(cls, timetable: Timetable, rules: pd.DataFrame, side: str, event: str) -> "BusAtStop":
-        """Give the "from" side of each rule at its "arrival", or "to" at its "departure"."""
+    def of(cls, timetable: Timetable, rules: pd.DataFrame, side: str) -> "BusAtStop":
+        """Give the "from" side of each rule at its arrival, or "to" at its departure."""
+        event = "arrival" if side == "from" else "departure"
         trip, row = rule_rows(timetable, rules, side)
         codes, texts = pd.factorize(rules[f"{event}_time"])
         time_s = values.times(values.as_text(texts))[codes]
@@ -104,8 +105,8 @@ class RecordedRules:
                 "None of the observed trips is in the analysed feed, so no connection can be "
                 "found; analyse the feed that was in use on those days."
             )
-        self.feeders = BusAtStop.of(network.timetable, rules, "from", "arrival")
-        self.holders = BusAtStop.of(network.timetable, rules, "to", "departure")
+        self.feeders = BusAtStop.of(network.timetable, rules, "from")
+        self.holders = BusAtStop.of(network.timetable, rules, "to")
         self._row = records["row"].to_numpy()
         self._keys = pack(records["day_trip"].to_numpy(), self._row, 2**31)
         self._arrived = records["arrival_late"].to_numpy(dtype=float) / 60
@@ -146,7 +147,7 @@ class RecordedRules:
             )
         return found.take(seen), int((~seen).sum()), warnings
 
-    def late_s(self, buses: BusAtStop, day: Ints, *, leaving: bool, nearby: bool) -> Floats:
+    def late_s(self, buses: BusAtStop, day: Ints, *, leaving: bool, nearby: bool = False) -> Floats:
         """Give how late some buses were by the feed's own times, or NaN if they were not seen.
 
         A vendor's records count from its scheduled times, which may not be the feed's.

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints
-from gtfshold.days import draws
 from gtfshold.days.legs import Legs
-from gtfshold.days.recorded import BusAtStop, RecordedRules
+from gtfshold.days.recorded import RecordedRules
 from gtfshold.days.roads import Road, Roads
 from gtfshold.days.simulation import World
-from gtfshold.inputs.tables.values import DAY_S
 from gtfshold.network.network import Network
 
 TURNAROUND_MIN = 1.0
@@ -49,9 +47,8 @@ def recorded_roads(
     arrived, left = np.full((2, len(connections), len(day)), np.nan)
     feeders, holders = recorded.feeders.take(due.connection), recorded.holders.take(due.connection)
     at = due.connection, column
-    arrived[at] = recorded.late_s(feeders, due.feeder_day, leaving=False, nearby=False) / 60
-    left[at] = recorded.late_s(holders, due.day, leaving=True, nearby=False) / 60
-    into_leg_min = draws.legs(plan)[1]
+    arrived[at] = recorded.late_s(feeders, due.feeder_day, leaving=False) / 60
+    left[at] = recorded.late_s(holders, due.day, leaving=True) / 60
 
     def last_seen(checkpoint: Ints, minutes: Floats) -> Floats:
         """Give (place, day) for some places, each so many minutes after a checkpoint."""
@@ -59,11 +56,9 @@ def recorded_roads(
         on_its_days = (checkpoints.date[checkpoint, None] == date) & (leg_of[checkpoint, None] >= 0)
         place, its_day = np.nonzero(on_its_days)
         some = legs.take(leg_of[checkpoint[place]])
-        row, offset_s = network.layovers.leg_starts[some.leg], some.offset_s - some.day * DAY_S
-        after_s = 60 * (into_leg_min[checkpoint] + minutes)[place]
-        late[place, its_day] = recorded.last_seen_late_s(
-            BusAtStop(some.trip, row, offset_s), day[its_day] + some.day, after_s
-        )
+        after_s = 60 * (plan.into_leg_min[checkpoint] + minutes)[place]
+        buses = some.bus_at(network.layovers.leg_starts)
+        late[place, its_day] = recorded.last_seen_late_s(buses, day[its_day] + some.day, after_s)
         return np.asarray(late / 60)
 
     def road(checkpoint: Ints, late: Floats) -> Road:

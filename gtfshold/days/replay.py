@@ -12,7 +12,7 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group
 from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Policy, Scene
+from gtfshold.days.policies import Policy, Scene, meeting_of
 from gtfshold.days.recorded import Observed, RecordedRules
 from gtfshold.days.sightings import Sightings
 from gtfshold.inputs.settings import Settings
@@ -34,33 +34,15 @@ class Replay:
     def __init__(
         self, plan: Plan, recorded: RecordedRules, observed: Observed, settings: Settings
     ) -> None:
-        self._plan, self._recorded, self.observed, self._seed = (
-            plan,
-            recorded,
-            observed,
-            settings["seed"],
-        )
-        self._late_after_min, self._calls = (
-            settings["on_time_late_min"],
-            settings["call_share"] / 100,
-        )
-        self.meeting = self._meeting(observed, np.s_[:])
+        self._plan, self._recorded, self._settings = plan, recorded, settings
+        self.observed, self.meeting = observed, self._meeting(observed, np.s_[:])
 
     def _meeting(self, observed: Observed, axes: Any) -> Meeting:
-        plan, connections = self._plan, self._plan.connections.take(observed.connection)
-        opens = opens_group(observed.day, plan.departure[observed.connection])
-        return Meeting(
-            opens=np.flatnonzero(opens),
-            of=np.cumsum(opens) - 1,
-            ready=np.maximum(observed.own_late_min[opens], 0)[axes],
-            onboard=connections.onboard[opens][axes],
-            door=(observed.feeder_late_min + plan.due[observed.connection])[axes],
-            riders=connections.riders[axes],
-            tau=connections.tau_min[axes],
-            last_trip=connections.last_trip[axes],
-            wait_weight=plan.wait_weight,
-            late_after=self._late_after_min,
-        )
+        plan, rows = self._plan, observed.connection
+        opens = opens_group(observed.day, plan.departure[rows])
+        ready = np.maximum(observed.own_late_min[opens], 0)[axes]
+        door = (observed.feeder_late_min + plan.due[rows])[axes]
+        return meeting_of(plan, rows, opens, ready, door, self._settings["on_time_late_min"])
 
     def score(self, policy: Policy) -> Floats:
         """Give a policy's measures by departure."""
@@ -81,8 +63,8 @@ class Replay:
 
     @cached_property
     def _riders(self) -> Ints:
-        size = len(self.observed), RIDER_DRAWS
-        return np.random.default_rng(self._seed).poisson(self.meeting.riders[:, None], size)
+        random = np.random.default_rng(self._settings["seed"])
+        return random.poisson(self.meeting.riders[:, None], (len(self.observed), RIDER_DRAWS))
 
     @cached_property
     def _scenes(self) -> list[Scene]:
@@ -92,7 +74,7 @@ class Replay:
         return [self._scene(np.arange(*span)) for span in pairwise([*starts, len(self.observed)])]
 
     def _scene(self, feeders: Ints) -> Scene:
-        observed = self.observed.take(feeders)
+        observed, rows = self.observed.take(feeders), self.observed.connection[feeders]
 
         def sightings(feeder: Ints, _: Ints) -> Sightings:
             once, again = np.unique(feeder, return_inverse=True)
@@ -101,9 +83,9 @@ class Replay:
 
         meeting, riders = self._meeting(observed, np.s_[:, None]), self._riders[feeders]
         arrival = np.unique(observed.record, return_inverse=True)[1]
-        random = np.random.default_rng([self._seed, feeders[0]])
-        called = riders * (random.random((arrival.max() + 1, RIDER_DRAWS)) < self._calls)[arrival]
-        return Scene(self._plan, observed.connection, meeting, riders, called, sightings)
+        random = np.random.default_rng([self._settings["seed"], feeders[0]])
+        calls = random.random((arrival.max() + 1, RIDER_DRAWS)) < self._settings["call_share"] / 100
+        return Scene(self._plan, rows, meeting, riders, riders * calls[arrival], sightings)
 
     def calibration(self) -> list[dict[str, Any]]:
         """Say how often each arrival at a hub fell inside the ranges that the rules assumed."""
@@ -117,10 +99,8 @@ class Replay:
             near: Bools = np.abs(seen.minutes[np.arange(len(rows)), column] / ahead - 1) <= 0.3
             if not near.any():
                 continue
-            at, connections = (
-                (np.flatnonzero(near), column[near]),
-                plan.connections.take(rows[near]),
-            )
+            at = np.flatnonzero(near), column[near]
+            connections = plan.connections.take(rows[near])
             forecast, _ = sighted(
                 plan.profile(connections.feeder_checkpoint),
                 usual.shape[near],

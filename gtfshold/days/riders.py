@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, group_numbers, pack
 from gtfshold.days.service import Service
 from gtfshold.inputs.counts.ridership import Ridership
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
@@ -251,9 +251,8 @@ def _riders_changing(
     each_bus, overridden = network.assumed.lookup("transfers", *where)
     leads_back = service["back"].astype(bool)
     share = ~leads_back / _sharing_an_arrival(network, service, overridden, leads_back)
-    found = Sourced(
-        each_bus * share, _set_or_default(network.assumed.settings, "transfers", overridden)
-    )
+    source_of_each = _set_or_default(network.assumed.settings, "transfers", overridden)
+    found = Sourced(each_bus * share, source_of_each)
     found.put(leads_back, 0, RiderSource.LEADS_BACK)
     if counts.transfers:
         counted = _counted_changes(service, counts, demand)
@@ -283,11 +282,9 @@ def _sharing_an_arrival(
     A bus brings a set of riders to each hub where it ends, lays over or has a timed transfer. The
     chance meets that it only drives past share one such set for the whole trip.
     """
-    feeder, hub_stop = (
-        service["from_day_trip"],
-        network.hub_stop(service["from_trip"], service["from_row"]),
-    )
-    _, arrival = np.unique(pack(feeder, hub_stop, 2**31), return_inverse=True)
+    feeder = service["from_day_trip"]
+    hub_stop = network.hub_stop(service["from_trip"], service["from_row"])
+    arrival = group_numbers(feeder, hub_stop)
     has_own_set = service.timed | overridden | network.hub_stops.waits[hub_stop]
     has_own_set = np.bincount(arrival, has_own_set)[arrival] > 0
     group = np.where(has_own_set, len(service.day_trips) + arrival, feeder)
@@ -353,10 +350,9 @@ def _adding_up_to(wanted: Floats, weights: Floats, service: Service, room: _Room
 
 
 def _shortfall(wanted: Floats, placed: Floats) -> list[str]:
-    short = np.flatnonzero(placed < _NEARLY_ALL * wanted)[:1]
     return [
         f"The transfer share means {wanted[date]:,.0f} transfers a day, but the buses that connect "
         f"carry only {placed[date]:,.0f} of them; the rest are taken to be made elsewhere, such as "
         "to frequent routes."
-        for date in short
+        for date in np.flatnonzero(placed < _NEARLY_ALL * wanted)[:1]
     ]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, pack
-from gtfshold.days.draws import Paths, legs
+from gtfshold.days.draws import Paths
 from gtfshold.days.plan import DayPlan
 
 REPORTS_MIN = np.array([18.0, 13, 10, 8, 6, 4, 3, 2, 1])  # How far out feeders report their place.
@@ -74,7 +74,7 @@ class Arrivals:
         _, first, self.of_connection = np.unique(key, return_index=True, return_inverse=True)
         self.a_connection, self.connections = first, every.take(first)
 
-        _, into_leg_min = legs(plan)
+        into_leg_min = plan.into_leg_min
         reporter = np.repeat(self.connections.feeder_checkpoint[:, None], len(REPORTS_MIN), axis=1)
         arrives_min = into_leg_min[reporter] + self.connections.to_hub_min[:, None]
         report_min = np.maximum(arrives_min - REPORTS_MIN, 0)
@@ -88,12 +88,10 @@ class Arrivals:
         """The places of the four :class:`Roads`, as checkpoints and the minutes after them."""
         checkpoints = self._plan.checkpoints
         every = np.arange(len(checkpoints))
+        before = np.where(checkpoints.previous < 0, every, checkpoints.previous)
         return [
             (every, np.zeros(len(every))),
-            (
-                np.where(checkpoints.previous < 0, every, checkpoints.previous),
-                checkpoints.running_min,
-            ),
+            (before, checkpoints.running_min),
             (self.connections.feeder_checkpoint, self.connections.to_hub_min),
             (self.reporter, self.since_min),
         ]
@@ -101,19 +99,16 @@ class Arrivals:
     @cached_property
     def paths(self) -> Paths:
         """What draws the lateness at all of those places."""
-        checkpoint, minutes = (
-            [each.ravel() for each in part] for part in zip(*self.places, strict=True)
-        )
-        return Paths(self._plan, np.concatenate(checkpoint), np.concatenate(minutes))
+        checkpoint, minutes = (np.concatenate(x, None) for x in zip(*self.places, strict=True))
+        return Paths(self._plan, checkpoint, minutes)
 
     def random_roads(self, seed: int, days: range) -> Roads:
         """Draw some days. Extra lateness fades as a bus drives, as its lateness profile says."""
         late, first, found = self.paths.draw(seed, days), 0, []
         for checkpoint, minutes in self.places:
             rows = self.paths.of_place[first : first + checkpoint.size].reshape(checkpoint.shape)
-            found.append(
-                Road(checkpoint, late[rows], self._plan.profile(checkpoint).step(minutes).kept)
-            )
+            kept = self._plan.profile(checkpoint).step(minutes).kept
+            found.append(Road(checkpoint, late[rows], kept))
             first += checkpoint.size
         leaving, coming, feeding, reporting = found
         return Roads(leaving, coming, feeding, reporting, self._plan.starts_as_seen)

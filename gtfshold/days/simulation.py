@@ -15,7 +15,7 @@ import scipy
 from gtfshold.arrays import Floats, Ints, opens_group
 from gtfshold.days.draws import reluctance_to_call, whole_riders
 from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Blind, Policy, Scene
+from gtfshold.days.policies import Blind, Policy, Scene, meeting_of
 from gtfshold.days.roads import Arrivals, Roads
 from gtfshold.days.sightings import Sightings
 from gtfshold.days.timing import Timing
@@ -224,20 +224,8 @@ class _Playing:
         return self._meeting(rows, ready, late + connections.door_offset_min[rows, None])
 
     def _meeting(self, rows: Ints, ready: Floats, door: Floats) -> Meeting:
-        connections = self._plan.connections
-        opens = opens_group(connections.checkpoint[rows])
-        return Meeting(
-            opens=np.flatnonzero(opens),
-            of=np.cumsum(opens) - 1,
-            ready=ready,
-            onboard=connections.onboard[rows[opens], None],
-            door=door,
-            riders=connections.riders[rows, None],
-            tau=connections.tau_min[rows, None],
-            last_trip=connections.last_trip[rows, None],
-            wait_weight=self._plan.wait_weight,
-            late_after=self._world.late_after_min,
-        )
+        opens = opens_group(self._plan.connections.checkpoint[rows])
+        return meeting_of(self._plan, rows, opens, ready, door, self._world.late_after_min)
 
     def _seen(self, level: Ints, feeder: Ints, day: Ints) -> Sightings:
         """List the reports of some of a level's feeders, each on one day."""

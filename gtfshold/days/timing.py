@@ -43,9 +43,8 @@ class Timing(Columns):
         checkpoints = replace(old, previous=previous, slack_min=slack_min)
         connections = plan.connections
         tighter_min = moved[connections.feeder_checkpoint] - moved[connections.checkpoint]
-        connections = replace(
-            connections, door_offset_min=connections.door_offset_min + tighter_min
-        )
+        door_offset_min = connections.door_offset_min + tighter_min
+        connections = replace(connections, door_offset_min=door_offset_min)
         if (previous != old.previous).any():
             checkpoints = replace(checkpoints, level=dependency_levels(checkpoints, connections))
         return replace(plan, checkpoints=checkpoints, connections=connections)

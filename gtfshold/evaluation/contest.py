@@ -53,19 +53,15 @@ class Contest:
         if settings["knock_on"] and not observed:
             limits["bank_alone"] = bank_alone_limits(plan)
         limits["recommended"] = self.rules["max_hold_s"].to_numpy() / 60
-        found: dict[str, Policy] = {
-            name: Blind(each.astype(float)) for name, each in limits.items()
-        }
+        found: dict[str, Policy] = {name: Blind(1.0 * each) for name, each in limits.items()}
         if self.tracked:
             found["tracked"] = Tracked()
         found |= {name: one_number(connections, each) for name, each in _ONE_NUMBERS.items()}
         stated = {"eta_3": "eta:3", "call_5": "call:5"}
         if settings.source("current") != "default":
             stated["current"] = settings["current"]
-        found |= {
-            name: stated_policy(CurrentRule.read(text), connections)
-            for name, text in stated.items()
-        }
+        for name, text in stated.items():
+            found[name] = stated_policy(CurrentRule.read(text), connections)
         return found | {"call": OnCall(CallRules.of(self.rules))}
 
 
@@ -78,15 +74,13 @@ def on_simulated_days(
     keys, group = np.unique(place[plan.lead], return_inverse=True)
     hub, date = np.divmod(keys, len(dates))
     world, calls = World(plan, group, settings["on_time_late_min"]), settings["call_share"] / 100
-    played = simulate(
-        world, contest.policies(observed=False), days, settings["seed"], calls, progress
-    )
+    policies = contest.policies(observed=False)
+    played = simulate(world, policies, days, settings["seed"], calls, progress)
 
     def of_dates(numbers: list[int]) -> Scores:
-        found = {
-            n: each.scores[:, np.isin(date, numbers)].sum(axis=1) for n, each in played.items()
-        }
+        found = {}
         for name, each in played.items():
+            found[name] = each.scores[:, np.isin(date, numbers)].sum(axis=1)
             found[name][0] += each.passed_on[numbers].sum(axis=0)
         return found
 
@@ -109,15 +103,12 @@ def on_simulated_days(
 def on_observed_days(contest: Contest, replay: Replay) -> dict[str, Any]:
     """Total the observed connections. Each day's banks are the units."""
     scores = {name: replay.score(each) for name, each in contest.policies(observed=True).items()}
-    cap_min = np.maximum(
-        contest.plan.connections.cap_min, contest.rules["max_hold_s"].to_numpy() / 60
-    )
+    limit_min = contest.rules["max_hold_s"].to_numpy() / 60
+    cap_min = np.maximum(contest.plan.connections.cap_min, limit_min)
     scores["hindsight"] = replay.hindsight(cap_min)
     scores["call_hindsight"] = replay.call_hindsight(cap_min)
-    lead, bank = (
-        replay.observed.take(replay.meeting.opens),
-        pd.factorize(contest.rules["bank_id"])[0],
-    )
+    lead = replay.observed.take(replay.meeting.opens)
+    bank = pd.factorize(contest.rules["bank_id"])[0]
     key = pack(lead.day, bank[lead.connection], len(bank))
     _, first, unit = np.unique(key, return_index=True, return_inverse=True)
     scores = {name: score @ adding(unit).T for name, score in scores.items()}
@@ -143,10 +134,8 @@ def _best_one_number(scores: Scores) -> str:
 def _in_all_and_by_hub(
     contest: Contest, whole: Scores, by_hub: dict[int, Scores]
 ) -> dict[str, Any]:
-    best, hubs = (
-        _best_one_number(whole),
-        contest.hubs[["hub_id", "hub_name", "kind"]].to_dict("records"),
-    )
+    best = _best_one_number(whole)
+    hubs = contest.hubs[["hub_id", "hub_name", "kind"]].to_dict("records")
     return {
         "one_number_min": _ONE_NUMBERS[best],
         "policies": _totals(whole, best),

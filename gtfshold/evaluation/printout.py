@@ -56,10 +56,14 @@ class Evaluation:
 
     def in_full(self) -> str:
         """Give the comparison of every policy that was tried."""
-        return _in_words(self._content, in_full=True)
+        return self._in_words(in_full=True)
+
+    def _in_words(self, in_full: bool) -> str:
+        lines_of = _observed if self._content["mode"] == "observed" else _simulated
+        return "\n".join(lines_of(self._content, in_full))
 
     def __str__(self) -> str:
-        return _in_words(self._content, in_full=False)
+        return self._in_words(in_full=False)
 
 
 def _saving(entry: dict[str, Any], days: int) -> str:
@@ -67,11 +71,6 @@ def _saving(entry: dict[str, Any], days: int) -> str:
     return f"{entry['saving_rider_minutes'] / days:z,.0f}" + (
         f" ± {(span[1] - span[0]) / 2 / days:,.0f}" if span else ""
     )
-
-
-def _in_words(content: dict[str, Any], in_full: bool) -> str:
-    lines = (_observed if content["mode"] == "observed" else _simulated)(content, in_full)
-    return "\n".join(lines)
 
 
 def _policies(policies: dict[str, Any], days: int, in_full: bool) -> list[str]:

@@ -15,6 +15,7 @@ from scipy.special import stdtrit
 
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.days.legs import Legs
+from gtfshold.days.plan import first_of_chain
 from gtfshold.days.simulation import adding
 from gtfshold.retiming.bench import Bench
 from gtfshold.retiming.changes import Change, Kind
@@ -193,9 +194,5 @@ def _movable(feeders: pd.DataFrame, legs: Legs, room_s: Ints) -> pd.DataFrame:
 
 def _last_moved(bench: Bench, cell_of_leg: Ints) -> Ints:
     """Give each checkpoint the cell of the last leg that its bus was moved on, or -1."""
-    previous = np.append(bench.plan.checkpoints.previous, -1)
-    cell = np.append(cell_of_leg[bench.schedule.leg_of], -1)
-    at = np.arange(len(previous) - 1)
-    while (goes_back := (at >= 0) & (cell[at] < 0)).any():
-        at[goes_back] = previous[at[goes_back]]
-    return np.asarray(cell[at])
+    cell = cell_of_leg[bench.schedule.leg_of]
+    return cell[first_of_chain(np.where(cell < 0, bench.plan.checkpoints.previous, -1))]

@@ -32,13 +32,10 @@ def count_up(table: pd.DataFrame, analyses: list[Stored], changed: dt.date | Non
     dated = table[table["day"] != UNDATED]
     dates = {day: dt.date.fromordinal(day) for day in dated["day"].unique()}
     month = dated["day"].map({day: f"{date:%Y-%m}" for day, date in dates.items()})
-    monday = dated["day"].map(
-        {day: str(date - dt.timedelta(date.weekday())) for day, date in dates.items()}
-    )
+    mondays = {day: str(date - dt.timedelta(date.weekday())) for day, date in dates.items()}
+    monday = dated["day"].map(mondays)
     hour = table["departure_s"] // 3600
-    pairs = table.groupby(["hub_id", "route", "to_route"], observed=True)[
-        ["observed", "made"]
-    ].sum()
+    pairs = table.groupby(["hub_id", "route", "to_route"], observed=True)[["observed", "made"]]
     return {
         "agency": feed.name or feed.label,
         "days": service_dates(table["day"].to_numpy()),
@@ -57,7 +54,7 @@ def count_up(table: pd.DataFrame, analyses: list[Stored], changed: dt.date | Non
         "feeders": _feeders(table),
         "pairs": [
             pair | {"made_share": _share(pair["made"], pair["observed"])}
-            for pair in pairs.reset_index().to_dict("records")
+            for pair in pairs.sum().reset_index().to_dict("records")
         ],
         "not_seen": _not_seen(table[table["own"]]),  # Other operators have a warning instead.
     }
@@ -97,12 +94,9 @@ def _departures(rows: pd.DataFrame) -> Figures:
     """Count each departure once, whether or not its feeders were seen."""
     left = rows.drop_duplicates(["day", "departure"]).dropna(subset="left_late_s")
     off_s = left["left_late_s"][~left["on_time"]]
-    counts = {
-        "observed": len(left),
-        "early": int((off_s < 0).sum()),
-        "late": int((off_s > 0).sum()),
-    }
-    return counts | {"on_time_share": _share(len(left) - len(off_s), len(left))}
+    early, late = int((off_s < 0).sum()), int((off_s > 0).sum())
+    on_time_share = _share(len(left) - len(off_s), len(left))
+    return {"observed": len(left), "early": early, "late": late, "on_time_share": on_time_share}
 
 
 def _riders(rows: pd.DataFrame) -> Figures | None:

@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.analysis.store import Stored
-from gtfshold.arrays import Bools, Floats, Ints, find, pack
+from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.rule import PARTIES, CallRules, waits_for
+from gtfshold.days.legs import find_legs, legs_of_rules
 from gtfshold.days.recorded import BusAtStop, RecordedRules, Scheduled, unrecorded_operators
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.scoring import wait_for_later_bus
-from gtfshold.network.buses import Buses
 from gtfshold.network.calendar import Calendar
-from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events, service_dates
 from gtfshold.observed.likeness import runs_on_day
@@ -86,9 +85,9 @@ def find_outcomes(
     feeders, holders = recorded.feeders.take(due.connection), recorded.holders.take(due.connection)
     table = _as_scheduled(rules, recorded, network).take(due.connection).reset_index(drop=True)
     table["day"] = due.day
-    table["arrived_late_s"] = recorded.late_s(feeders, due.feeder_day, leaving=False, nearby=False)
-    table["left_late_s"] = recorded.late_s(holders, due.day, leaving=True, nearby=False)
-    table["set_out_late_s"], came_in_late = _setting_out(recorded, network, rules, due)
+    table["arrived_late_s"] = recorded.late_s(feeders, due.feeder_day, leaving=False)
+    table["left_late_s"] = recorded.late_s(holders, due.day, leaving=True)
+    table["set_out_late_s"], came_in_late = _setting_out(recorded, network, stored, due)
     later_in_s = _retimed_s(events, network.timetable, feeders, due.feeder_day, "arrival")
     later_out_s = _retimed_s(events, network.timetable, holders, due.day, "departure")
     table["arrival_s"] += later_in_s
@@ -176,34 +175,20 @@ def _retimed_s(
 
 
 def _setting_out(
-    recorded: RecordedRules, network: Network, rules: pd.DataFrame, due: Scheduled
+    recorded: RecordedRules, network: Network, stored: Stored, due: Scheduled
 ) -> tuple[Floats, Bools]:
     """Give how late each feeder left its last layover, and whether it had come in too late."""
-    timetable, layovers = network.timetable, network.layovers
-    start = recorded.setting_out(recorded.feeders)
-    # It came in on the same trip, if the layover is within that; else on its bus's trip before.
-    before = BusAtStop(start.trip.copy(), start.row.copy(), start.offset_s.copy())
-    layover, dates = find(layovers.row, start.row), rules["from_service_date"].to_numpy()
-    known, own = layover >= 0, start.trip < len(timetable.own.trips)
-    before.row[known] = layovers.reached_row[layover[known]]
-    for date in set(dates[own]):
-        trips = day_trips_around(timetable, recorded.calendar, dt.date.fromisoformat(date), 0)
-        trips = trips.take(trips.day == 0)
-        following = Buses.of(network, trips).blocks.following
-        earlier, later = trips.take(following >= 0), trips.take(following[following >= 0])
-        keys = pd.Index(pack(later.trip, later.offset_s, 2**32))
-        at = keys.get_indexer(pd.Index(pack(start.trip, start.offset_s, 2**32)))
-        rows = (dates == date) & own & (layover < 0) & (at >= 0)
-        earlier = earlier.take(at[rows])
-        before.trip[rows], before.offset_s[rows] = earlier.trip, earlier.offset_s
-        before.row[rows], known[rows] = earlier.ends(timetable)[1], True
-    layover_s = timetable.departure[start.row] + start.offset_s
-    layover_s -= timetable.arrival[before.row] + before.offset_s
-
-    each, day = due.connection, due.feeder_day
-    set_out_s = recorded.late_s(start.take(each), day, leaving=True, nearby=True)
-    came_in_s = recorded.late_s(before.take(each), day, leaving=False, nearby=True)
-    return set_out_s, known[each] & (came_in_s > np.maximum(layover_s[each] - _TURNING_S, 60))
+    start = recorded.setting_out(recorded.feeders.take(due.connection))
+    set_out_s = recorded.late_s(start, due.feeder_day, leaving=True, nearby=True)
+    dates = [dt.date.fromisoformat(day.date) for day in stored.dates]
+    legs = find_legs(network, Calendar(network.timetable.own), dates)
+    date = stored.need_plan().connections.date
+    leg = legs_of_rules(network, legs, stored.frame("rules"), date, "from")[due.connection]
+    own, before = legs.take(leg), legs.take(legs.before[leg])
+    coming_in, day = before.bus_at(network.layovers.leg_ends), due.feeder_day + before.day - own.day
+    came_in_s = recorded.late_s(coming_in, day, leaving=False, nearby=True)
+    too_late = came_in_s > np.maximum(own.start_s - before.end_s - _TURNING_S, 60)
+    return set_out_s, too_late & (leg >= 0) & (own.before >= 0)
 
 
 def _causes(table: pd.DataFrame, came_in_late: Bools, on_time_s: float) -> "pd.Categorical[str]":

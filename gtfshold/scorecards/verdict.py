@@ -22,6 +22,11 @@ _ANSWERS = {  # By the verdict on the share made, and what brought it about.
     ("unclear", None): "No sign yet that the change worked: the difference in connections made "
     "may be chance.",
 }
+_THOUGH_THEY_WAITED = {
+    "better": "that is not the only reason why more connections were made",
+    "worse": "fewer connections were made",
+    "unclear": "it is too soon to say that more connections are made",
+}
 _NEW_TIMETABLE = "If the timetable changed then, give the new feed as --new-timetable."
 
 
@@ -55,17 +60,9 @@ def verdict(change: Figures, changed: str) -> list[str]:
 
 
 def _answer(change: Figures) -> str:
-    key = change["verdict"], change["cause"]
-    if key[1] == "holding" or not (change["waiting"] and change["waiting"]["seen"]):
-        return _ANSWERS[key]
-    return (
-        "Buses were seen to wait, but "
-        + {
-            "better": "that is not the only reason why more connections were made.",
-            "worse": "fewer connections were made.",
-            "unclear": "it is too soon to say that more connections are made.",
-        }[change["verdict"]]
-    )
+    if change["cause"] != "holding" and change["waiting"] and change["waiting"]["seen"]:
+        return f"Buses were seen to wait, but {_THOUGH_THEY_WAITED[change['verdict']]}."
+    return _ANSWERS[change["verdict"], change["cause"]]
 
 
 def from_to(figure: Figures) -> str:

@@ -9,7 +9,6 @@ from gtfshold.analysis.about import AnalysedDate
 from gtfshold.analysis.card_choice import miss_under_card
 from gtfshold.analysis.planning import main_hubs
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.analysis.timetable_advice import advice_sentences
 from gtfshold.cards.card import Card, Slip
 from gtfshold.cards.headline import today_to_card
 from gtfshold.cards.rule import CALL_COLUMNS, LIMIT_COLUMNS, Rule
@@ -17,10 +16,12 @@ from gtfshold.cards.words import call_sentence
 from gtfshold.limits.bounds import within_card
 from gtfshold.limits.sentences import KIND_WORDS
 from gtfshold.limits.sheets import sheets_of
+from gtfshold.wording import count
 
 MOST_RULES = 30_000  # About 4 MB. Past this, the lowest-ranked hubs are listed without detail.
 MOST_DATES = 7
 _FEW_HUBS = 5
+NOTHING_TO_ADVISE = "No change to the timetable is worth advising."
 _RULE_COLUMNS = [
     *("bank_id", "kind", "from_trip_id", "from_route_name", "from_origin", "arrival_time"),
     *("to_trip_id", "to_route_name", "to_destination", "departure_time", "max_hold_s", "tau_s"),
@@ -49,9 +50,8 @@ class Content:
         banks = banks[banks["service_date"].isin([day.date for day in self.dates])]
         self.hub_days = _hub_days(banks, self.dates)
         rules_so_far = banks.groupby("hub")["connections"].sum().cumsum()
-        self.detailed = max(
-            min(rules_so_far.index[rules_so_far > MOST_RULES], default=len(rank)), 1
-        )
+        too_many = rules_so_far.index[rules_so_far > MOST_RULES]
+        self.detailed = max(min(too_many, default=len(rank)), 1)
         self.banks = banks[banks["hub"] < self.detailed]
 
         main = {hub["hub_id"] for day in self.dates for hub in self.main_hubs(day)[0]}
@@ -106,6 +106,20 @@ def dates_shown(dates: list[AnalysedDate]) -> list[AnalysedDate]:
     rarest_first = sorted(dates, key=lambda day: day.same_service.days)
     commonest = {day.day_type: day for day in rarest_first}
     return [day for day in dates if commonest[day.day_type] is day]
+
+
+def advice_sentences(advice: pd.DataFrame, date: str) -> list[str]:
+    """Give one analysed date's advice in words."""
+    rows = advice[(advice["service_date"] == date) & (advice["change"] != "none")]
+    if "advice" in rows:
+        return rows["advice"].tolist() or [NOTHING_TO_ADVISE]
+    single_trips = [  # Earlier releases stored a change to a single trip, and no sentence.
+        f"At {row['hub_name']}, from the {row['arrival_time'][:-3]} arrival of "
+        f"{row['from_route_name']} to the {row['departure_time'][:-3]} departure of "
+        f"{row['to_route_name']}: {row['change']}, by {count(row['change_s'] // 60, 'minute')}."
+        for row in rows.to_dict("records")
+    ]
+    return single_trips or [NOTHING_TO_ADVISE]
 
 
 def _hub_days(banks: pd.DataFrame, dates: list[AnalysedDate]) -> pd.DataFrame:

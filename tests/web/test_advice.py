@@ -1,6 +1,6 @@
 import pandas as pd
 
-from gtfshold.analysis.timetable_advice import advice_sentences
+from gtfshold.web.content import advice_sentences
 from tests.towns import TUESDAY
 
 
