@@ -113,7 +113,7 @@ class _Chooser:
 
     def _less_chance(self, allowed: Floats, already_late: Floats | float) -> Floats:
         chance = self._chance(np.maximum(allowed + already_late, 0))
-        return allowed - np.minimum(chance, _MOST_TO_SPARE * allowed)
+        return np.asarray(allowed - np.minimum(chance, _MOST_TO_SPARE * allowed))
 
     def _chance(self, share: Floats) -> Floats:
         """Give how far chance may move a share of each place's departures on the played days."""
