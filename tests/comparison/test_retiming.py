@@ -108,7 +108,9 @@ def test_random_retimings_against_brute_force(tmp_path, seed):
         assert untold_losses(comparison, rules[0], days[::order]) == []
         found.append(comparison.changes)
     lost = set(found[0].query("change == 'lost'").rule_id_before)
-    assert set() < lost <= set(found[1].query("change == 'gained'").rule_id_after)
+    # Going back, each is gained, unless the riders of a bus that is then cut take it instead.
+    back = found[1].query("change == 'gained' or departure_time_before != departure_time_after")
+    assert set() < lost <= set(back.rule_id_after)
 
 
 @pytest.mark.parametrize("seed", range(SEEDS))
