@@ -108,10 +108,12 @@ document.addEventListener("submit", (event) => {
   if (!question || confirm(event.submitter.dataset.confirm)) post(event.target, event.submitter);
 });
 
-let typing;
+let queued = false; // Keys that are pressed while one is being answered all go in the next post.
 byId("editor")?.addEventListener("input", (event) => {
-  clearTimeout(typing);
-  typing = setTimeout(post, 60, event.target.form);
+  if (queued) return;
+  queued = true;
+  posting = posting.then(() => { queued = false; });
+  post(event.target.form);
 });
 
 for (const field of every("[data-submits]")) field.addEventListener("change", () => field.form.requestSubmit());

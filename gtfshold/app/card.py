@@ -100,7 +100,7 @@ def _rows(work: Work) -> list[dict[Any, str]]:
         table = work.analysis.with_card(draft["name"]).cards
     else:
         table = to_frame(card_table(lines)) if lines else work.analysis.cards
-    text = table[list(HEADINGS)].astype(object).fillna("").astype(str)
+    text = table.astype(str).mask(table.isna(), "")[list(HEADINGS)]
     numbers = [name for name in HEADINGS if name.endswith("_min")]
     text[numbers] = text[numbers].replace(r"\.0$", "", regex=True)
     return text.to_dict("records")
