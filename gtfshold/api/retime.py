@@ -2,25 +2,67 @@
 
 import math
 import os
-from dataclasses import replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from gtfshold.analysis.analysis import AnalysisLike, find_hub, opened, source_of
 from gtfshold.analysis.edits import Edits, edited_rules
+from gtfshold.analysis.store import to_frame
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
+from gtfshold.inputs.feed.feed_files import FeedFiles
 from gtfshold.inputs.settings import Config, read_settings
 from gtfshold.inputs.tables.files import File, Paths, as_paths
 from gtfshold.network.network import Network
 from gtfshold.progress import Progress, silent
+from gtfshold.retiming import words
 from gtfshold.retiming.bench import Bench
-from gtfshold.retiming.change_file import read_changes
+from gtfshold.retiming.change_file import change_table, read_changes
 from gtfshold.retiming.changes import KEEP_LAYOVER_MIN
-from gtfshold.retiming.result import FILES, TABLE, Retiming, files_of
-from gtfshold.retiming.study import study
-from gtfshold.writing.documents import OwnFiles
+from gtfshold.retiming.draft_zip import draft_zip
+from gtfshold.retiming.study import Study, study
+from gtfshold.retiming.trip_lists import cycles, workbook
+from gtfshold.web import pages
+from gtfshold.web.out_of_date import card_stamp
+from gtfshold.writing.documents import OwnFiles, csv_bytes
+
+TABLE, PAGE, WORKBOOK, DRAFT = FILES = "retiming.csv", "retiming.html", "retiming.xlsx", "draft.zip"
+
+
+@dataclass(frozen=True)
+class Retiming:
+    """Changes to the timetable, weighed. As text, it is what ``gtfshold retime`` prints.
+
+    Attributes:
+        changes: One row for each change, as in retiming.csv.
+        warnings: The rows that cannot be run, the trips that stayed, and what the records lack.
+    """
+
+    warnings: list[str]
+    _study: Study = field(repr=False)
+
+    @cached_property
+    def changes(self) -> pd.DataFrame:
+        return to_frame(change_table(self._study.changes))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Give what ``gtfshold retime --json`` prints."""
+        study = self._study
+        return {
+            "evidence": "recorded" if study.recorded else "simulated",
+            "changes": change_table(study.changes).to_pylist(),
+            "days": list(map(asdict, study.days)),
+            "yearly_cost": words.yearly_cost(study),
+            "has_draft": study.has_draft,
+            "warnings": list(self.warnings),
+        }
+
+    def __str__(self) -> str:
+        return words.summary(self._study)
 
 
 def retime(
@@ -83,7 +125,7 @@ def retime(
     found = replace(found, warnings=warnings)
     if target:
         progress(f"Writing {target}")
-        files = files_of(found, source.files, CallRules.of(edited.columns))
+        files = _files(found, source.files, CallRules.of(edited.columns))
         outputs.check(target, inputs, force)  # Again, as the work may have taken minutes.
         outputs.replace(target, {name: files[name] for name in files if name in outputs.names})
     return Retiming(warnings, found)
@@ -93,3 +135,16 @@ def _as_file(changes: str | os.PathLike[str] | pd.DataFrame) -> File:
     if isinstance(changes, pd.DataFrame):
         return File.holding(changes.to_csv(index=False).encode(), "The changes")
     return File.at(Path(changes), str(changes))
+
+
+def _files(study: Study, feed: FeedFiles, card: CallRules) -> dict[str, bytes]:
+    """Give each file's content, by name. A draft that cannot be run is left out."""
+    page = pages.render(
+        "retiming/retiming.html.jinja", study=study, say=words, cycles=cycles, card=card_stamp(card)
+    )
+    files = {
+        TABLE: csv_bytes(change_table(study.changes)),
+        PAGE: page.encode(errors="replace"),
+        WORKBOOK: workbook(study),
+    }
+    return files | {DRAFT: draft_zip(feed, study.draft)} if study.has_draft else files

@@ -49,17 +49,13 @@ class Replay:
         scores = [policy.score(scene, policy.leaves(scene)).mean(axis=2) for scene in self._scenes]
         return np.concatenate(scores, axis=1)
 
-    def hindsight(self, cap_min: Floats) -> Floats:
-        """Score the best holds up to each connection's cap, with every time known."""
-        return self.meeting.score(self.meeting.hindsight(cap_min[self.observed.connection]))
-
-    def call_hindsight(self, cap_min: Floats) -> Floats:
-        """Score the same, with the riders known too."""
-        cap_min, scores = cap_min[self.observed.connection], []
+    def hindsights(self, cap_min: Floats) -> tuple[Floats, Floats]:
+        """Score the best holds up to each cap: with every time known, and with the riders too."""
+        meeting, cap_min, scores = self.meeting, cap_min[self.observed.connection], []
         for riders in self._riders.T:
-            leaves = replace(self.meeting, riders=riders.astype(float)).hindsight(cap_min)
-            scores.append(self.meeting.score_whole_riders(riders, leaves))
-        return np.asarray(np.mean(scores, axis=0))
+            leaves = replace(meeting, riders=riders.astype(float)).hindsight(cap_min)
+            scores.append(meeting.score_whole_riders(riders, leaves))
+        return meeting.score(meeting.hindsight(cap_min)), np.mean(scores, axis=0)
 
     @cached_property
     def _riders(self) -> Ints:

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Floats, Ints, opens_group
-from gtfshold.days.draws import reluctance_to_call, whole_riders
+from gtfshold.arrays import Floats, Ints, opens_group, place_in_group
 from gtfshold.days.plan import Plan
 from gtfshold.days.policies import Blind, Policy, Scene, meeting_of
 from gtfshold.days.roads import Arrivals, Roads
@@ -23,6 +22,7 @@ from gtfshold.model.scoring import Meeting
 from gtfshold.progress import Progress
 
 _NUMBERS_AT_ONCE = 12_000_000
+_RIDER_STREAM, _CALL_STREAM = 1, 2  # Keep their random numbers apart from those of lateness.
 
 
 @dataclass(frozen=True)
@@ -93,12 +93,19 @@ def adding(group: Ints, weight: Floats | float = 1.0, groups: int = 0) -> Any:
 
 
 class Days:
-    """Some days' roads, and the whole riders who came on them: (connection, day)."""
+    """Some days' roads, and the whole riders who came on them: (connection, day).
+
+    What is drawn for a date depends only on that date, the seed and the day.
+    """
 
     def __init__(self, world: World, roads: Roads, seed: int, days: range) -> None:
         self.world, self.roads, self._seed, self._days = world, roads, seed, days
-        connections = world.plan.connections
-        self.riders = whole_riders(connections.riders, connections.date, seed, days)
+        mean, date = world.plan.connections.riders, world.plan.connections.date
+        self.riders: Ints = np.zeros((len(mean), len(days)), dtype=np.int16)
+        for rows in np.split(np.arange(len(mean)), np.flatnonzero(np.diff(date)) + 1):
+            for column, day in enumerate(days):
+                random = np.random.default_rng([seed, day, _RIDER_STREAM])
+                self.riders[rows, column] = random.poisson(mean[rows])
 
     def under(self, policy: Policy, call_share: float, timing: Timing | None = None) -> Played:
         """Play a rule and a timetable, with a share of the late drivers calling in their riders."""
@@ -107,10 +114,11 @@ class Days:
 
     @cached_property
     def _reluctance(self) -> Floats:
-        """A driver calls for all the buses that the riders want, or for none."""
-        arrivals = self.world.arrivals
-        drawn = reluctance_to_call(arrivals.connections.date, self._seed, self._days)
-        return drawn[arrivals.of_connection]
+        """From 0 to 1. If it is below the share who call, a driver calls for all the riders."""
+        in_date = place_in_group(self.world.arrivals.connections.date)
+        streams = (np.random.default_rng([self._seed, day, _CALL_STREAM]) for day in self._days)
+        drawn = np.column_stack([random.random(in_date.max() + 1) for random in streams])
+        return drawn[in_date[self.world.arrivals.of_connection]]
 
 
 class RandomDays(Days):

@@ -105,8 +105,7 @@ def on_observed_days(contest: Contest, replay: Replay) -> dict[str, Any]:
     scores = {name: replay.score(each) for name, each in contest.policies(observed=True).items()}
     limit_min = contest.rules["max_hold_s"].to_numpy() / 60
     cap_min = np.maximum(contest.plan.connections.cap_min, limit_min)
-    scores["hindsight"] = replay.hindsight(cap_min)
-    scores["call_hindsight"] = replay.call_hindsight(cap_min)
+    scores["hindsight"], scores["call_hindsight"] = replay.hindsights(cap_min)
     lead = replay.observed.take(replay.meeting.opens)
     bank = pd.factorize(contest.rules["bank_id"])[0]
     key = pack(lead.day, bank[lead.connection], len(bank))

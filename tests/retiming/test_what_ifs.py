@@ -188,3 +188,19 @@ def test_no_rows_and_no_riders(town, tmp_path):
     assert "no change to try" in str(gtfshold.retime(town, out=tmp_path / "out", changes=rows()))
     with pytest.raises(GtfsholdError, match="Nobody is taken to change buses"):
         gtfshold.retime(shuttle(tmp_path).analyze(config={"transfers": 0}))
+
+
+def test_a_date_with_no_timed_connection_is_not_weighed_but_its_hours_cost(tmp_path):
+    town = shuttle(tmp_path, service="weekdays")
+    town.service("weekdays", ["tuesday"])
+    town.service("sundays", ["sunday"])
+    for hour in (9, 10):
+        town.run(f"c{hour}", "C", f"c1@{hour}:00 c2@ c1@{hour}:30", "sundays", block_id="c")
+    analysis = town.analyze(dates=["2026-03-03", "2026-03-08"])
+    later = rows("C,10:00,shift,30", heading="route,from,change,minutes")
+    found = gtfshold.retime(
+        analysis, out=tmp_path / "out", changes=later, hourly_cost=100
+    ).as_dict()
+    assert [day["day_type"] for day in found["days"]] == ["weekday"]
+    assert (found["changes"][0]["trips"], found["changes"][0]["weighed_on"]) == (1, None)
+    assert found["yearly_cost"] == 52 * 0.5 * 100
