@@ -114,7 +114,7 @@ class Bench:
         if timing is not None:
             longer_min = timing.moved_min - timing.moved_min[plan.checkpoints.previous]
             delay_min += (self._staying_aboard * np.maximum(longer_min, 0))[:, None]
-        late = (played.leaves > played.meeting.late_after + 1e-9) * self._departure_seen
+        late = np.where(played.leaves > played.meeting.late_after + 1e-9, self._departure_seen, 0.0)
         return Losses(riders * missed, riders * wait_min, delay_min * self._bus_seen, late)
 
     def require_days(self) -> None:

@@ -102,8 +102,8 @@ class Retimed:
         to it, has no layover to give.
         """
         legs, before = self.legs, self.before
-        gap_s = legs.start_s - legs.end_s[before]
-        turns = np.flatnonzero((before >= 0) & (gap_s <= LONGEST_LAYOVER_S))
+        apart_s = legs.start_s - legs.end_s[before]
+        turns = np.flatnonzero((before >= 0) & (apart_s <= LONGEST_LAYOVER_S))
         spare_s = np.zeros(len(legs), dtype=int)
         spare_s[turns if earlier else before[turns]] = self.layover_s[turns] - self.keep_s
         room_s = np.full(len(self.schedule.pinned), _NO_LIMIT_S)

@@ -111,7 +111,8 @@ def study(
     together, as_it_is = Weighed(bench, retimed), Weighed(bench, Retimed(schedule, [], keep_s))
     # Within each type of day, the usual date leads, and a holiday does not.
     types, often = schedule.day_types, [day.same_service.days for day in stored.dates]
-    dates = np.lexsort((np.negative(often), -days_seen, list(map(types.index, types)))).tolist()
+    ranks = [(types.index(name), -days_seen[at], -often[at]) for at, name in enumerate(types)]
+    dates = sorted(range(len(types)), key=ranks.__getitem__)
     usual = {types[at]: at for at in reversed(dates)}
     dates = [at for at in dates if days_seen[at]]
     tried = []
