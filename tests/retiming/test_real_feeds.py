@@ -73,5 +73,7 @@ def test_a_bold_draft_can_be_run_and_adds_no_error(real_data, real_folder, name,
     assert (errors(tmp_path / "draft.zip").sub(errors(feed), fill_value=0) <= 0).all()
     old, new = files_of(feed), files_of(tmp_path / "draft.zip")
     assert [key for key in old if old[key] != new[key]] == ["stop_times.txt"]
-    services = frame(old["calendar.txt"]).query("tuesday == '1'").service_id
+    days = frame(old["calendar_dates.txt"])
+    services = days.service_id[days.date == date.replace("-", "")]
+    assert len(services)
     assert overlaps(new, services) <= overlaps(old, services)
