@@ -42,9 +42,15 @@ FUNCTIONS = {
     "fit": ("feed observed out=None * config=None force=False progress=None"),
     "load": ("folder * feed=None"),
     "record": ("urls out * every=30 polls=None headers=None progress=None"),
+    "retime": (
+        "analysis observed=None out=None * changes=None keep_layover_min=5 hourly_cost=None "
+        "hub=None rules=None config=None force=False progress=None"
+    ),
+    "run_app": ("folder='gtfshold-out' * port=0 browser=True progress=None"),
+    "Analysis.with_card": ("rows"),
     "scorecard": (
         "analysis observed out=None * changed=None hub=None log=None rules=None config=None "
-        "force=False progress=None"
+        "force=False progress=None since=None until=None new_timetable=None"
     ),
     "watch": (
         "analysis sources * hub=None at=None headers=None rules=None serve=False "
@@ -82,7 +88,15 @@ COMMANDS = {
     ),
     "record": ("-o --out --every --polls --header"),
     "fit": ("-o --out --config --force"),
-    "scorecard": ("--changed --hub --log -o --out --rules --config --feed --json --force"),
+    "scorecard": (
+        "--changed --hub --log -o --out --rules --config --feed --json --force --since --until "
+        "--new-timetable"
+    ),
+    "retime": (
+        "--changes --keep-layover --hourly-cost --hub -o --out --rules --config --feed --json "
+        "--force"
+    ),
+    "app": ("--port --no-browser"),
     "evaluate": (
         "--observed --simulate --timed-only --hub --current --seed --no-tracked --rules --config "
         "--feed --json --call-share --all"
@@ -104,12 +118,14 @@ COLUMNS = {
     "banks": (
         "bank_id service_date day_type hub_id hub_name kind time pattern first_arrival "
         "first_departure last_departure from_routes to_routes last_trips connections holds "
-        "transfer_riders missed_no_hold missed_with_hold saving_rider_min"
+        "transfer_riders missed_no_hold missed_with_hold saving_rider_min missed_today "
+        "missed_with_card stranded_today stranded_with_card on_time_today on_time_with_card"
     ),
     "hubs": (
         "hub_id hub_name kind lat lon stop_ids routes pattern chance banks connections holds "
         "transfer_riders missed_no_hold missed_with_hold saving_rider_min timed_transfer_riders "
-        "nearly_timed"
+        "nearly_timed missed_today missed_with_card stranded_today stranded_with_card "
+        "on_time_today on_time_with_card card_date"
     ),
     "advice": (
         "rule_id service_date hub_name from_route_name arrival_time to_route_name "
@@ -124,7 +140,8 @@ SETTINGS = (
     "walk_speed_m_s pulse_significance seed lateness knock_on ignore_declared join_stops "
     "exclude_stops encoding date_order observed_columns ridership_columns "
     "wait_weight boardings transfer_share on_time on_time_early_min on_time_late_min "
-    "early_share neighbour_reach_m current timed_hubs feed_names card keep_on_time call_share"
+    "early_share neighbour_reach_m current timed_hubs feed_names card keep_on_time call_share "
+    "card_effective card_note"
 )
 
 

@@ -25,6 +25,8 @@ def test_a_stored_folder_serves_every_command(home, tmp_path):
     )
     assert gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip").holds > 0
     assert analysis.hubs.hub_name[0] in gtfshold.write_report(analysis).file.read_text("utf-8")
+    moved = gtfshold.retime(analysis, changes=ROOT / "tests/stored/retiming-v1/retiming.csv")
+    assert moved.changes.trips.tolist() == TRIPS
     gtfshold.analyze(QUILLFORD, tmp_path / "out", report=False)  # It is still known as ours.
 
 
