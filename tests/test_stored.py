@@ -26,7 +26,7 @@ def test_a_stored_folder_serves_every_command(home, tmp_path):
     assert gtfshold.export(analysis, "gtfs", tmp_path / "holds.zip").holds > 0
     assert analysis.hubs.hub_name[0] in gtfshold.write_report(analysis).file.read_text("utf-8")
     moved = gtfshold.retime(analysis, changes=ROOT / "tests/stored/retiming-v1/retiming.csv")
-    assert moved.changes.trips.tolist() == TRIPS
+    assert moved.changes.trips.tolist() == [4, 18]
     gtfshold.analyze(QUILLFORD, tmp_path / "out", report=False)  # It is still known as ours.
 
 
@@ -81,3 +81,9 @@ def test_a_stored_card_file_and_a_fit_by_trip_still_apply():
         "any rider (and no longer)."
     )
     assert analysis.rules.lateness_source.str.startswith("fitted").all()
+
+
+def test_format_4_keeps_an_adopted_card_with_its_date_and_sentence():
+    card = cards_of(gtfshold.load(ROOT / "tests/stored/v4/adopted"))[0]
+    assert card.rules() == ["All buses: 3 minutes for any rider."]
+    assert "Call dispatch on channel 2." in " ".join(card.issued)
