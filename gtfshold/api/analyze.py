@@ -22,6 +22,7 @@ from gtfshold.observed.events import Events, read_events
 from gtfshold.progress import Progress, silent
 from gtfshold.retiming.advice import timetable_advice
 from gtfshold.scorecards import counting
+from gtfshold.web.out_of_date import mark_out_of_date
 from gtfshold.writing.safely import sha256
 
 Dates = str | dt.date | Iterable[str | dt.date]
@@ -144,12 +145,12 @@ def analyze(
         progress(f"Writing {target}")
         extras = _extras(stored, network, files, report, bool(seen))
         rules = target / "rules.csv"
-        counted_with = (target / counting.PAGE).is_file() and rules.is_file() and sha256(rules)
+        earlier = rules.is_file() and sha256(rules)
         folder.write_folder(stored, target, extras, inputs, force)
+        if earlier and earlier != sha256(rules):
+            stored.warnings[:0] = mark_out_of_date(target, but="scorecard" if scorecard else "")
         if scorecard:
             counting.write_scorecard(scorecard, target)
-        elif counted_with and counted_with != sha256(rules):
-            stored.warnings.insert(0, counting.mark_out_of_date(target))
     return Analysis(source)
 
 

@@ -10,8 +10,8 @@ from gtfshold.analysis.notes import amiss
 from gtfshold.cards.rule import CallRules
 from gtfshold.errors import GtfsholdError
 from gtfshold.network.network import Network
-from gtfshold.scorecards.counting import mark_if_other_card
 from gtfshold.web.content import dates_shown
+from gtfshold.web.out_of_date import mark_out_of_date
 from gtfshold.web.rendering import render
 from gtfshold.wording import listed
 
@@ -48,7 +48,7 @@ def write_report(analysis: AnalysisLike, *, rules: Edits = None, force: bool = F
     warnings = [*amiss(notes), *(each for each in stored.warnings if each not in outdated)]
     stored = replace(stored, warnings=list(dict.fromkeys(warnings)))
     file = replace_report(source.folder, render(stored, source.files, network, edits), force)
-    notes += mark_if_other_card(source.folder, CallRules.of(edited.columns))
+    notes += mark_out_of_date(source.folder, CallRules.of(edited.columns))
     return Report(file=file, edits=edits, warnings=notes)
 
 

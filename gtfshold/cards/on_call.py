@@ -7,8 +7,7 @@ import numpy as np
 from gtfshold.arrays import Bools, Floats, Ints
 from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within, waits_for
 from gtfshold.days.plan import Connections, Plan
-from gtfshold.days.policies import Blind, Policy, Scene, flat_limits
-from gtfshold.days.sightings import Sightings, latest_passage
+from gtfshold.days.policies import Blind, Policy, Scene, Sightings, flat_limits, latest_passage
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.model.live import expected_arrival
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Columns, Floats, Ints, between, distinct, find, pack
 from gtfshold.days.plan import Plan
+from gtfshold.days.policies import Sightings
 from gtfshold.days.profiles import StopShifts
-from gtfshold.days.sightings import Sightings
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.joining import rule_rows
 from gtfshold.inputs.feed.timetable import Timetable

@@ -12,9 +12,8 @@ import numpy as np
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group
 from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Policy, Scene, meeting_of
+from gtfshold.days.policies import Policy, Scene, Sightings, meeting_of
 from gtfshold.days.recorded import Observed, RecordedRules
-from gtfshold.days.sightings import Sightings
 from gtfshold.inputs.settings import Settings
 from gtfshold.lateness.calibration import AHEAD_MIN, BEFORE, coverage
 from gtfshold.model.live import sighted

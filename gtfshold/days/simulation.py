@@ -14,9 +14,8 @@ import scipy
 
 from gtfshold.arrays import Floats, Ints, opens_group, place_in_group
 from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Blind, Policy, Scene, meeting_of
+from gtfshold.days.policies import Blind, Policy, Scene, Sightings, meeting_of
 from gtfshold.days.roads import Arrivals, Roads
-from gtfshold.days.sightings import Sightings
 from gtfshold.days.timing import Timing
 from gtfshold.model.scoring import Meeting
 from gtfshold.progress import Progress

@@ -4,8 +4,7 @@ import numpy as np
 
 from gtfshold.arrays import Floats, Ints, opens_group
 from gtfshold.days.plan import Plan
-from gtfshold.days.policies import Policy, Scene
-from gtfshold.days.sightings import Sightings, latest_passage
+from gtfshold.days.policies import Policy, Scene, Sightings, latest_passage
 from gtfshold.model.forecast import LEAST_SD, Spread
 from gtfshold.model.limits import Price
 from gtfshold.model.live import Waiting, best_hold, sighted

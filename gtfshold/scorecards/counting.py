@@ -23,7 +23,7 @@ from gtfshold.scorecards import plain_words
 from gtfshold.scorecards.figures import Figures, count_up
 from gtfshold.scorecards.outcomes import CAUSES, Outcomes, connection_rows, find_outcomes
 from gtfshold.scorecards.verdict import verdict
-from gtfshold.web import out_of_date, pages
+from gtfshold.web import pages
 from gtfshold.web.chart import Point
 from gtfshold.web.out_of_date import card_stamp
 from gtfshold.wording import clock, count, listed
@@ -65,14 +65,6 @@ def write_scorecard(result: Scorecard, folder: Path) -> None:
     table = pa.Table.from_pandas(result.connections, preserve_index=False)
     page = _page(result._figures, result._card).encode(errors="replace")
     SCORECARD_FILES.replace(folder, {TABLE: csv_bytes(table), PAGE: page})
-
-
-def mark_out_of_date(folder: Path) -> str:
-    """Mark a folder's pages after a new analysis, and give the warning."""
-    return " ".join(out_of_date.mark_out_of_date(folder))
-
-
-mark_if_other_card = out_of_date.mark_out_of_date
 
 
 def make_scorecard(

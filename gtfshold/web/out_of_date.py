@@ -22,11 +22,11 @@ def card_stamp(card: CallRules) -> Markup:
     return Markup(f"{_CURRENT}<!-- card {digest[:16]} -->")
 
 
-def mark_out_of_date(folder: Path, card: CallRules | None = None) -> list[str]:
-    """Say so on the pages, and in warnings. Given a ``card``, spare those made under it."""
+def mark_out_of_date(folder: Path, card: CallRules | None = None, but: str = "") -> list[str]:
+    """Say so on the pages, and in warnings. Spare ``but``, and those made under a ``card``."""
     warnings = []
     for name, command in _COMMANDS.items():
-        if not (page := folder / f"{name}.html").is_file():
+        if not (page := folder / f"{name}.html").is_file() or name == but:
             continue
         stamp = re.search(rb"<!-- card \w+ -->", page.read_bytes())
         if card is not None and (not stamp or stamp[0].decode() in card_stamp(card)):

@@ -5,7 +5,7 @@ import pytest
 
 from gtfshold.analysis.analysis import source_of
 from gtfshold.cards.on_call import Calls, gives_up
-from gtfshold.days.sightings import Sightings
+from gtfshold.days.policies import Sightings
 from tests.towns import crossing
 
 

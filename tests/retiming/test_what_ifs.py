@@ -160,6 +160,8 @@ def test_the_page_is_marked_once_the_card_has_changed(tmp_path):
     assert "earlier analysis" in (folder / "retiming.html").read_text("utf-8")
     gtfshold.retime(folder, out=folder)
     assert "earlier analysis" not in (folder / "retiming.html").read_text("utf-8")
+    again = shuttle(tmp_path, margin=2).analyze(out=folder, config=LATE_A)
+    assert "run gtfshold retime again" in again.warnings[0]
 
 
 def test_a_year_costs_the_same_though_no_weekend_was_recorded(town, tmp_path):
