@@ -74,7 +74,7 @@ def hub(tmp_path_factory):
 def watch(hub, riders=None, **days):
     policy = Watched(CallRules.of({name: [s] for name, s in CARD.items()}), riders=riders)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(gtfshold.evaluate.__globals__, "OnCall", lambda *_, **__: policy)
+        patch.setattr("gtfshold.evaluation.contest.OnCall", lambda *_, **__: policy)
         gtfshold.evaluate(hub, tracked=False, **days)
     return policy.played[0]
 
