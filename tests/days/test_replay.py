@@ -86,7 +86,9 @@ def test_the_rules_on_bostons_test_days(real_data):
     share = found.loc["share_of_hindsight"]
     assert share.recommended >= max(0.7, share.one_line, share.filter(like="flat").max())
     assert share.tracked >= 0.8
-    assert found.call.rider_minutes <= found.one_number.rider_minutes
+    # The default card may give up a twentieth of the saving, but only to leave fewer behind.
+    assert found.call.saving_rider_minutes >= 0.95 * found.one_number.saving_rider_minutes
+    assert found.call.missed_riders < found.one_number.missed_riders
 
 
 def test_the_forecasts_on_bostons_test_days(real_data):

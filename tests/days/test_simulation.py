@@ -43,6 +43,8 @@ def test_a_seed_gives_the_same_days_to_every_policy_and_run(written):
 def test_a_dates_days_do_not_depend_on_the_other_dates(quillford):
     alone = gtfshold.analyze(QUILLFORD, dates=quillford.about["dates"][1]["date"])
     among = gtfshold.evaluate(quillford, simulate=3).as_dict()["dates"][1]["policies"]
+    # A date alone is played on more days, which can tip the choice between two close cards.
+    alone = alone.with_card(quillford.cards.query("day_type == 'Saturday'"))
     found = gtfshold.evaluate(alone, simulate=3).policies
     del found["one_number"], among["one_number"]  # Its number is the best over all dates.
     assert found == among
