@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pytest
 
+import gtfshold
 from gtfshold.analysis.schema import COLUMNS
 from gtfshold.cards.card_file import HEADINGS
 from gtfshold.inputs.settings import NUMBERS, OTHERS, read_settings
 from gtfshold.observed.layouts import USUAL
-from gtfshold.scorecards.outcomes import CSV_COLUMNS
-from tests.towns import ROOT, run
+from tests.towns import QUILLFORD, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -36,19 +36,19 @@ SAYS = {
     "fit": r"^18,272 rows read: 18,272 matched.*8 routes on 8 days",
     "export": r"^Wrote [1-9][\d,]* ",
     "compare": r"Timed connections [1-9]\d* ",
+    "retime": r"[Ll]eft behind.* [1-9]\d*",
     "report": r"^Wrote \S+report.html",
 }
-PRINTS = {
-    "reference": r"hold 08:\d\d:00 .*dispatch_min=16.67",
-    "exports": r"^[1-9]\d* riders depend on \w+ \d\d:\d\d",
-}
+PRINTS = {"reference": r"hold 08:\d\d:00 .*dispatch_min=16.67"}
 
 
-@pytest.mark.parametrize("name", ["reference", "own-data", "exports", "settings", "comparing"])
+@pytest.mark.parametrize(
+    "name", ["reference", "own-data", "exports", "settings", "comparing", "retiming"]
+)
 def test_the_examples_run(name, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "sample_feeds", tmp_path / "sample_feeds")
     monkeypatch.chdir(tmp_path)
-    examples = re.findall(r"```(sh|python|toml)\n(.*?)```", text(name), re.DOTALL)
+    examples = re.findall(r"```(sh|python|toml|csv)\n(.*?)```", text(name), re.DOTALL)
     assert examples
     for language, code in examples:
         if language == "python":
@@ -59,7 +59,10 @@ def test_the_examples_run(name, tmp_path, monkeypatch, capsys):
             for key, value in tomllib.loads(code).items():
                 assert key not in (*NUMBERS, "observed_columns") or settings[key] == value
             check_example("gtfshold analyze sample_feeds/quillford --config s.toml --no-report")
-        else:
+        elif language == "csv" and name == "retiming":
+            (tmp_path / "mine.csv").write_text(code)
+            check_example("gtfshold retime gtfshold-out --changes mine.csv")
+        elif language == "sh":
             for line in code.splitlines():
                 check_example(line)
     assert re.search(PRINTS.get(name, "^$"), " ".join(capsys.readouterr().out.split()))
@@ -94,16 +97,18 @@ def test_the_walk_through_runs_as_written(tmp_path, monkeypatch):
     assert own_line in said["watch"]
     assert own_line in said["analyze"]
     assert "with your edits" in said["report"]
-    assert "better" in said["scorecard"].lower()
+    assert "The policy seems to have worked" in said["scorecard"]
     assert (tmp_path / "changes/changes.html").exists()
     for command in re.findall(r"^\.venv/bin/(gtfshold .*)", PAGES[0].read_text("utf-8"), re.M):
         assert command in text("walk-through")
 
 
-def test_every_column_and_setting_is_described():
+def test_every_column_and_setting_is_described(quillford):
+    records = f"{QUILLFORD}-simulated/simulated_test_days.csv.gz"
     for name, keys in (
         ("files", [column for table in COLUMNS.values() for column in table]),
-        ("files", CSV_COLUMNS),
+        ("files", gtfshold.scorecard(quillford, records).connections),
+        ("retiming", gtfshold.retime(quillford).changes),
         ("cards", HEADINGS),
         ("settings", [*NUMBERS, *OTHERS]),
         ("own-data", USUAL),
