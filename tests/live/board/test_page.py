@@ -183,3 +183,20 @@ def test_in_an_outage_a_small_screen_shows_the_card_and_every_call(tablet):
     assert page.locator(".order, .notice, .shared, .feeder, #card").evaluate_all(IN_SIGHT)
     page.locator(".feeder").first.tap()
     assert page.locator(".order, .tile, .pad, #card").evaluate_all(IN_SIGHT)
+
+
+@pytest.mark.parametrize("tablet", [pulse(LATE)], indirect=True, ids=["late"])
+def test_a_double_tap_counts_once_though_the_board_is_read_while_it_is_on_its_way(tablet):
+    page, holds, slow = tablet.page, tablet.page.locator(".order.hold"), []
+    feeder(page, "12").tap()
+    named(page, "The 2 at 08:00").tap()
+    page.route("**/riders*", lambda route: slow.append(route), times=1)
+    named(page, "1").dblclick()
+    for _ in range(2):  # The second of these was surely asked for after the tap.
+        with page.expect_event("requestfinished", lambda request: "board.json" in request.url):
+            pass
+    slow[0].continue_()
+    expect(holds).to_have_count(1)
+    named(page, "Undo").tap()
+    expect(holds).to_have_count(0)
+    expect(named(page, "Undo")).to_be_disabled()

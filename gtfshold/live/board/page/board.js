@@ -93,10 +93,11 @@ function feedersOf(buses) {
 const ask = (path, options) => fetch(`${path}?hub=${encodeURIComponent(hub)}`, { ...options, signal: AbortSignal.timeout(LOST_AFTER_MS) });
 
 async function request(path, options) {
-  const number = ++asked;
+  let number = ++asked;
   try {
     const reply = await ask(path, options);
     const body = await reply.json();
+    if (body.entered) number = ++asked; // A board that was asked for meanwhile may lack this tap.
     if (body.hubs && number > drawn) {
       [hubs, drawn, heardAt] = [body.hubs, number, Date.now()];
       [board, refusal] = reply.ok ? [body, ""] : [null, body.error];
