@@ -3,7 +3,7 @@
 Times are minutes. Every function takes numbers or arrays.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -140,17 +140,16 @@ class Lateness:
     start_tail: Values = NORMAL_TAIL
 
     def __getitem__(self, rows: Any) -> "Lateness":
-        values = (getattr(self, field.name) for field in fields(self))
-        return Lateness(*(value[rows] if np.ndim(value) else value for value in values))
+        return Lateness(*(x[rows] if isinstance(x, np.ndarray) else x for x in vars(self).values()))
 
     def step(self, minutes: Values) -> Stretch:
         """Give what becomes of lateness over some scheduled minutes."""
-        segments = minutes / self.per_min
-        rate = np.log1p(self.b)
-        exprel = scipy.special.exprel  # (e^x - 1) / x, which stays exact where b is 0.
-        drift = self.a * segments * exprel(rate * segments) / exprel(rate)
-        noise = self.delta2 * segments * exprel(2 * rate * segments) / exprel(2 * rate)
-        return Stretch(np.exp(rate * segments), drift, noise)
+        segments, rate = minutes / self.per_min, np.log1p(self.b)
+        # Each segment keeps 1 + b of what the last ones added, so both are geometric series.
+        faded = np.expm1(rate * segments)
+        drifts = np.where(rate == 0, segments, faded / np.where(rate == 0, 1, self.b))
+        noises = drifts * (2 + faded) / (2 + self.b)
+        return Stretch(1 + faded, self.a * drifts, self.delta2 * noises)
 
     def advance(self, mean: Values, var: Values, minutes: Values) -> tuple[Floats, Floats]:
         """Give the mean and variance of lateness after a stretch, from those before it."""
