@@ -90,7 +90,7 @@ def tune_interpreter(runs_for_weeks: bool = False) -> None:
         # One heap that is never handed back, so each large array reuses the last one's pages.
         for option, value in ((_M_ARENA_MAX, 1), (_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**30)):
             mallopt(option, value)
-    gc.set_threshold(200_000, 50, 50)
+    gc.set_threshold(1_000_000, 50, 50)
     atexit.register(gc.freeze)
 
 
