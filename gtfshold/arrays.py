@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 Ints = NDArray[np.integer[Any]]
@@ -68,6 +69,12 @@ def best_in_group(group: Ints, *preferences: NDArray[Any]) -> Ints:
     """Find each group's row with the lowest preferences, the first preference counting most."""
     order = np.lexsort((*reversed(preferences), group))
     return order[opens_group(group[order])]
+
+
+def adding(group: Ints, weight: Floats | float = 1.0, groups: int = 0) -> Any:
+    """Give the matrix that adds up weighted rows by group."""
+    shape, rows = (max(groups, group.max(initial=-1) + 1), len(group)), np.arange(len(group))
+    return scipy.sparse.csr_array((weight * np.ones(len(rows)), (group, rows)), shape)
 
 
 def pack(high: Ints, low: Ints, size: int) -> Ints:

@@ -7,12 +7,11 @@ were too short, and from holds. So delay passes along each block, and from bus t
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from gtfshold.arrays import Floats, Ints, opens_group, place_in_group
+from gtfshold.arrays import Floats, Ints, adding, opens_group, place_in_group
 from gtfshold.days.plan import Plan
 from gtfshold.days.policies import Blind, Policy, Scene, Sightings, meeting_of
 from gtfshold.days.roads import Arrivals, Roads
@@ -83,12 +82,6 @@ class World:
             passed_on=self._by_date @ (played.extra - unheld.extra),
             late_pull_in_min=self._ends_by_date @ (np.maximum(now, 0) - np.maximum(otherwise, 0)),
         )
-
-
-def adding(group: Ints, weight: Floats | float = 1.0, groups: int = 0) -> Any:
-    """Give the matrix that adds up weighted rows by group."""
-    shape, rows = (max(groups, group.max(initial=-1) + 1), len(group)), np.arange(len(group))
-    return scipy.sparse.csr_array((weight * np.ones(len(rows)), (group, rows)), shape)
 
 
 class Days:

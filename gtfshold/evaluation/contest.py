@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gtfshold.arrays import Floats, Ints, distinct, pack
+from gtfshold.arrays import Floats, Ints, adding, distinct, pack
 from gtfshold.cards.on_call import ONE_NUMBERS_MIN, OnCall, one_number, stated_policy
 from gtfshold.cards.rule import CallRules
 from gtfshold.days.plan import Plan
 from gtfshold.days.policies import Blind, Policy
 from gtfshold.days.replay import Replay
-from gtfshold.days.simulation import World, adding, simulate
+from gtfshold.days.simulation import World, simulate
 from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.inputs.settings import Settings
 from gtfshold.limits.choosing import bank_alone_limits, policy_limits

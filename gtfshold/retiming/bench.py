@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.arrays import Bools, Floats
+from gtfshold.arrays import Bools, Floats, adding
 from gtfshold.cards.headline import Trial
 from gtfshold.cards.on_call import OnCall, stated_policy
 from gtfshold.cards.rule import CallRules
 from gtfshold.days.policies import Blind, Policy
 from gtfshold.days.recorded import RecordedRules
 from gtfshold.days.recorded_days import recorded_roads
-from gtfshold.days.simulation import Days, Played, RandomDays, adding
+from gtfshold.days.simulation import Days, Played, RandomDays
 from gtfshold.days.timing import Timing
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.current_rule import CurrentRule

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from gtfshold.arrays import Bools, Floats, Ints
+from gtfshold.arrays import Bools, Floats, Ints, adding
 from gtfshold.days.legs import Legs
 from gtfshold.days.plan import first_of_chain
-from gtfshold.days.simulation import adding
 from gtfshold.retiming.bench import Bench
 from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.moving import Retimed
