@@ -26,6 +26,7 @@ _MOST_OBSTACLES = 5
 _EARLIER_WITH_A_BUS_MIN = 5
 _PINNED = "Its trips make a timed departure on the way, so they cannot start earlier."
 _SHORT = "It is short of time, with no more layover to give."
+_NO_BUS = "Another bus is not priced: these trips do not start there, or are in frequencies.txt."
 _NO_GAIN = "It has layover to give, but riders might lose more by setting out earlier still."
 
 
@@ -167,13 +168,12 @@ def _obstacles(bench: Bench, weighed: Weighed, date: int, hub_id: str | None) ->
         if 2 * flow["pinned"] >= flow["missed"]:
             why = _PINNED
         elif 2 * (flow["pinned"] + flow["no_room"]) >= flow["missed"]:
-            why = _SHORT
-            more = [
-                Change(Kind.ADD_BUS, 0, *selectors),
-                Change(Kind.ARRIVE_EARLIER, _EARLIER_WITH_A_BUS_MIN, *selectors),
-            ]
-            with_more = Retimed(schedule, [*changes, *more], retimed.keep_s)
-            with_a_bus = Weighed(bench, with_more).worth(weighed, date)
+            bus = Change(Kind.ADD_BUS, 0, *selectors)
+            sooner = Change(Kind.ARRIVE_EARLIER, _EARLIER_WITH_A_BUS_MIN, *selectors)
+            with_more = Retimed(schedule, [*changes, bus, sooner], retimed.keep_s)
+            why = _SHORT if with_more.reblocked.any() else f"{_SHORT} {_NO_BUS}"
+            if with_more.reblocked.any():
+                with_a_bus = Weighed(bench, with_more).worth(weighed, date)
         else:
             why = _NO_GAIN
         sentence = (

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gtfshold
-from tests.retiming.towns import records, shuttle, weekday
-from tests.towns import QUILLFORD, TUESDAY, frame, run
+from tests.retiming.towns import HOURS, records, shuttle, weekday
+from tests.towns import QUILLFORD, TUESDAY, Sketch, frame, run
 
 
 def slow_on_the_way_in(trip, day):
@@ -63,6 +63,19 @@ def test_a_route_with_no_layover_to_give_is_named_and_its_bus_is_priced(tmp_path
     assert obstacle["with_a_bus"]["added_hours"] > 4
     assert "Another bus would leave 20 fewer riders behind" in " ".join(str(result).split())
     assert len(gtfshold.retime(analysis, tmp_path / "avl.csv", keep_layover_min=2).changes) == 1
+
+
+def test_no_bus_is_priced_where_a_trip_only_stands_on_its_way(tmp_path):
+    town = Sketch(tmp_path)
+    for hour in HOURS:
+        stops = f"a0@{hour}:00 a2@ a1@{hour}:34-{hour}:39 a3@ H@{hour}:59"
+        town.run(f"in{hour}", "A", stops, block_id=f"a{hour}")
+        town.run(f"b{hour}", "B", f"H@{hour + 1}:00 b1@{hour + 1}:20", block_id=f"b{hour}")
+    result = gtfshold.retime(town.transfer("H", "H", 1).analyze())
+    (obstacle,) = result.as_dict()["days"][0]["obstacles"]
+    assert "from a1 Street" in obstacle["sentence"]
+    assert "Another bus is not priced" in obstacle["sentence"]
+    assert obstacle["with_a_bus"] is None
 
 
 def test_too_few_days_and_no_arrivals_are_said(tmp_path):
