@@ -53,6 +53,10 @@ def _more(number: float, noun: str, plural: str = "") -> str:
     return count(abs(number), noun, plural).replace(" ", " more " if number > 0 else " fewer ", 1)
 
 
+def _behind(fewer: float) -> str:
+    return f"{_more(-fewer, 'rider') if fewer else 'just as many riders'} behind"
+
+
 def before_and_after(study: Study, day: DayStudied) -> list[list[str]]:
     """Lay out one day, with a heading row."""
     rows = [[f"A {day.day_type}, like {day.date}", "Now", "Changed"]]
@@ -69,7 +73,7 @@ def on_other_days(study: Study, day: DayStudied) -> str:
     (low, high), (least, most) = gain.fewer_left_behind_interval, gain.saved_rider_min_interval
     hours = gain.saved_rider_min / 60
     return (
-        f"{how}, the changes leave {_more(-round(gain.fewer_left_behind), 'rider')} behind a day, "
+        f"{how}, the changes leave {_behind(round(gain.fewer_left_behind))} a day, "
         f"give or take {(high - low) / 2:,.0f}. Riders {'save' if hours >= 0 else 'lose'} "
         f"{count(round(abs(hours)), 'hour')}, give or take {(most - least) / 120:,.0f}."
         f"{' That may be chance.' if low <= 0 <= high else ''}"
@@ -102,9 +106,9 @@ def worth(study: Study, each: Worth | None) -> str:
         return ""
     gained_min = each.saved_rider_min + each.cost_rider_min
     text = (
-        f"On a {each.weighed_on}, it leaves {_more(-each.fewer_left_behind, 'rider')} behind, or "
-        f"{_more(-each.fewer_with_card, 'rider')} under the card. Riders gain {gained_min:,.0f} "
-        f"minutes and lose {each.cost_rider_min:,.0f}."
+        f"On a {each.weighed_on}, it leaves {_behind(each.fewer_left_behind)}. Under the card, it "
+        f"leaves {_behind(each.fewer_with_card)}. Riders gain {gained_min:,.0f} minutes and lose "
+        f"{each.cost_rider_min:,.0f}."
     )
     small = not each.added_buses and abs(each.added_hours) < _HOURS_WORTH_SAYING
     return text if small else f"{text} It takes {_takes(study, each)}."
@@ -124,8 +128,8 @@ def obstacle(study: Study, each: Obstacle) -> str:
     if (bus := each.with_a_bus) is None:
         return each.sentence
     return (
-        f"{each.sentence} Another bus would leave {_more(-round(bus.fewer_left_behind), 'rider')} "
-        f"behind, and take {_takes(study, bus)}."
+        f"{each.sentence} Another bus would leave {_behind(round(bus.fewer_left_behind))}, and "
+        f"take {_takes(study, bus)}."
     )
 
 
