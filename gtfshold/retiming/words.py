@@ -21,7 +21,7 @@ _ROWS: dict[str, Callable[[DayFigures], str]] = {
     "Riders' hours waiting or delayed": lambda day: f"{day.rider_minutes / 60:,.0f}",
     "On time from the hubs": lambda day: f"{day.on_time_share:.1%}",
     "Buses at the peak": lambda day: f"{day.buses:,}",
-    "Service hours": lambda day: f"{day.service_hours:,.1f}",
+    "Service hours": lambda day: f"{day.service_hours:,.2f}",
 }
 
 
@@ -38,12 +38,12 @@ def answer(study: Study) -> str:
         return NOTHING if study.searched else TOO_FEW
     day = lead_day(study)
     old, new = day.before, day.after
-    buses, hours = new.buses - old.buses, round(new.service_hours - old.service_hours, 1)
-    takes = f"{_more(buses, 'bus', 'buses')} at the peak and {_more(hours, 'service hour')}"
+    buses, hours = new.buses - old.buses, new.service_hours - old.service_hours
+    takes = _buses_and_hours(buses, hours) if buses or hours else "no more buses and no more hours"
     return (
         f"With {count(len(study.changes), 'change')}, {riders_a_day(new.missed_riders)} riders "
         f"would be left behind on a {day.day_type}, against {riders_a_day(old.missed_riders)} now. "
-        f"That takes {takes if buses or hours else 'no more buses and no more hours'}."
+        f"That takes {takes}."
     )
 
 
@@ -51,6 +51,12 @@ def _more(number: float, noun: str, plural: str = "") -> str:
     if not number:
         return f"no more {plural or noun + 's'}"
     return count(abs(number), noun, plural).replace(" ", " more " if number > 0 else " fewer ", 1)
+
+
+def _buses_and_hours(buses: int, hours: float) -> str:
+    """Give part of an hour in minutes, so that it never rounds away while its money stays."""
+    time = (round(60 * hours), "minute") if 0 < abs(hours) < 1 else (round(hours, 1), "hour")
+    return f"{_more(buses, 'bus', 'buses')} at the peak and {_more(*time)} of service"
 
 
 def _behind(fewer: float) -> str:
@@ -117,10 +123,7 @@ def worth(study: Study, each: Worth | None) -> str:
 def _takes(study: Study, each: Worth) -> str:
     year = round((study.hourly_cost or 0) * each.added_hours * DAYS_A_YEAR[each.weighed_on], -2)
     price = f" ({year:,.0f} a year)" if year else ""
-    return (
-        f"{_more(each.added_buses, 'bus', 'buses')} at the peak and "
-        f"{_more(round(each.added_hours, 1), 'hour')} a day{price}"
-    )
+    return f"{_buses_and_hours(each.added_buses, each.added_hours)} a day{price}"
 
 
 def obstacle(study: Study, each: Obstacle) -> str:

@@ -206,3 +206,12 @@ def test_a_date_with_no_timed_connection_is_not_weighed_but_its_hours_cost(tmp_p
     assert [day["day_type"] for day in found["days"]] == ["weekday"]
     assert (found["changes"][0]["trips"], found["changes"][0]["weighed_on"]) == (1, None)
     assert found["yearly_cost"] == 52 * 0.5 * 100
+
+
+def test_a_few_minutes_of_service_agree_in_the_sentence_the_table_and_the_money(tmp_path):
+    last_trips_in = rows("A,11:00,arrive_earlier,1", heading="route,from,change,minutes")
+    result = gtfshold.retime(shuttle(tmp_path).analyze(), changes=last_trips_in, hourly_cost=100)
+    (before, after), text = weekday(result), " ".join(str(result).split())
+    assert "2 fewer minutes of service" in text  # Each of the two buses ends its day sooner.
+    assert f"Service hours {before['service_hours']:.2f} {after['service_hours']:.2f}" in text
+    assert before["service_hours"] - after["service_hours"] == pytest.approx(2 / 60, abs=0.01)
