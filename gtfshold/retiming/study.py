@@ -32,9 +32,10 @@ _NO_GAIN = "It has layover to give, but riders might lose more by setting out ea
 
 @dataclass(frozen=True)
 class Tried:
-    """One change, as applied among the others, and its ``worth`` alone on its first day."""
+    """One change, as applied among the others and ``alone``; its ``worth`` is on its first day."""
 
     applied: Applied
+    alone: Retimed
     worth: Worth | None
 
 
@@ -123,7 +124,8 @@ def study(
         alone = together
         if len(retimed.applied) > 1:
             alone = Weighed(bench, Retimed(schedule, [each.change], keep_s))
-        tried.append(Tried(each, alone.worth(as_it_is, its_dates[0]) if its_dates else None))
+        worth = alone.worth(as_it_is, its_dates[0]) if its_dates else None
+        tried.append(Tried(each, alone.retimed, worth))
 
     progress("Weighing them together")
     gains = gains_on_other_days(bench, search, together.losses) if bench.recorded and tried else {}

@@ -33,13 +33,13 @@ def _old_and_new(retimed: Retimed) -> tuple[_Layovers, _Layovers]:
     return _Layovers(legs.before, legs.layover_s), _Layovers(retimed.before, retimed.layover_s)
 
 
-def cycles(study: Study, tried: Tried) -> tuple[str, Cycle, Cycle] | None:
-    """Give a typical trip of a change: its start, and its cycle before and after."""
-    retimed, some = study.draft.retimed, tried.applied.legs
+def cycles(tried: Tried) -> tuple[str, Cycle, Cycle] | None:
+    """Give a typical trip of a change: its start, and its cycle before and after it alone."""
+    retimed, some = tried.alone, tried.alone.applied[0].legs
     if tried.applied.change.kind == Kind.RUN_ON_TIME or not len(some):
         return None
     legs, (old, new) = retimed.legs, _old_and_new(retimed)
-    moved_s = np.abs(tried.applied.moved_s)
+    moved_s = np.abs(retimed.applied[0].moved_s)
     some = some[moved_s >= np.median(moved_s)]
     goes_on = np.count_nonzero(~np.isnan(old.after_min[some]))  # These are sorted first.
     leg = some[np.argsort(old.after_min[some], kind="stable")[goes_on // 2]]

@@ -1,5 +1,7 @@
 """The planner's own changes, with answers worked out on paper."""
 
+import re
+
 import openpyxl
 import pytest
 
@@ -215,3 +217,12 @@ def test_a_few_minutes_of_service_agree_in_the_sentence_the_table_and_the_money(
     assert "2 fewer minutes of service" in text  # Each of the two buses ends its day sooner.
     assert f"Service hours {before['service_hours']:.2f} {after['service_hours']:.2f}" in text
     assert before["service_hours"] - after["service_hours"] == pytest.approx(2 / 60, abs=0.01)
+
+
+def test_each_change_is_drawn_alone(tmp_path):
+    both = rows("A,arrive_earlier,4", "A,shift,-2")
+    gtfshold.retime(shuttle(tmp_path).analyze(), out=tmp_path / "out", changes=both)
+    page = (tmp_path / "out/retiming.html").read_text("utf-8")
+    assert re.findall(r"Changed:</b>.*?layover (\d+)", page)[0] == str(15 - 4)
+    (was, now) = re.findall(r"<figcaption><b>[^<]*</b>(.*?)</figcaption>", page)[2:]
+    assert now == was  # A shift of the whole route leaves its cycle as it is.
