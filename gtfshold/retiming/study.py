@@ -54,11 +54,12 @@ class Obstacle:
 
 @dataclass(frozen=True)
 class DayStudied:
-    """One analysed date with all the changes together, from so many simulated or recorded days."""
+    """One analysed date with its ``changes`` together, from so many simulated or recorded days."""
 
     date: str
     day_type: str
     days: int
+    changes: int
     transfer_riders: float
     before: DayFigures
     after: DayFigures
@@ -135,6 +136,7 @@ def study(
             date=stored.dates[at].date,
             day_type=types[at],
             days=int(days_seen[at]),
+            changes=sum(at in schedule.legs.date[each.legs] for each in retimed.applied),
             transfer_riders=round(float(bench.riders[at]), 1),
             before=as_it_is.figures(at),
             after=together.figures(at),

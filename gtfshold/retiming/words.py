@@ -40,10 +40,12 @@ def answer(study: Study) -> str:
     old, new = day.before, day.after
     buses, hours = new.buses - old.buses, new.service_hours - old.service_hours
     takes = _buses_and_hours(buses, hours) if buses or hours else "no more buses and no more hours"
+    others = len(study.changes) - day.changes
+    on_others = f" Other days have {_more(others, 'change')}." if others else ""
     return (
-        f"With {count(len(study.changes), 'change')}, {riders_a_day(new.missed_riders)} riders "
+        f"With {count(day.changes, 'change')}, {riders_a_day(new.missed_riders)} riders "
         f"would be left behind on a {day.day_type}, against {riders_a_day(old.missed_riders)} now. "
-        f"That takes {takes}."
+        f"That takes {takes}.{on_others}"
     )
 
 

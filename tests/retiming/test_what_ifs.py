@@ -8,6 +8,7 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from tests.retiming.towns import SURE, records, rows, shuttle, weekday
+from tests.towns import QUILLFORD
 
 LATE_A = SURE | {"override": [{"route": "A", "start_mean_min": 3}]}
 
@@ -226,3 +227,13 @@ def test_each_change_is_drawn_alone(tmp_path):
     assert re.findall(r"Changed:</b>.*?layover (\d+)", page)[0] == str(15 - 4)
     (was, now) = re.findall(r"<figcaption><b>[^<]*</b>(.*?)</figcaption>", page)[2:]
     assert now == was  # A shift of the whole route leaves its cycle as it is.
+
+
+def test_the_answer_counts_only_the_changes_of_its_own_day():
+    analysis = gtfshold.analyze(QUILLFORD)
+    mine = rows("1,weekday,", "2,Saturday,", "3,Saturday,", heading="route,day_type,minutes")
+    text = " ".join(
+        str(gtfshold.retime(analysis, changes=mine.assign(change="run_on_time"))).split()
+    )
+    assert text.startswith("With 1 change,")
+    assert "Other days have 2 more changes." in text
