@@ -43,6 +43,11 @@ class Change:
     until_s: int | None = None
     row: str = ""
 
+    @property
+    def flow(self) -> tuple[tuple[str, ...], ...]:
+        """Which trips it is for, whatever their time."""
+        return self.hubs, self.day_types, self.routes, self.origins
+
     def trips(self, hub_names: dict[str, str]) -> str:
         """Write "route 7 from Mall, due at Central from 15:00 to 18:00 on weekdays"."""
         routes = routes_named(self.routes, capital=False) or "every route"

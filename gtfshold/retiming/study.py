@@ -173,7 +173,9 @@ def _obstacles(bench: Bench, weighed: Weighed, date: int, hub_id: str | None) ->
             why = _PINNED
         elif 2 * (flow["pinned"] + flow["no_room"]) >= flow["missed"]:
             bus = Change(Kind.ADD_BUS, 0, *selectors)
-            sooner = Change(Kind.ARRIVE_EARLIER, _EARLIER_WITH_A_BUS_MIN, *selectors)
+            proposed_min = (each.minutes for each in changes if each.flow == selectors)
+            minutes = max(proposed_min, default=0) + _EARLIER_WITH_A_BUS_MIN  # The later row wins.
+            sooner = Change(Kind.ARRIVE_EARLIER, minutes, *selectors)
             with_more = Retimed(schedule, [*changes, bus, sooner], retimed.keep_s)
             why = _SHORT if with_more.reblocked.any() else f"{_SHORT} {_NO_BUS}"
             if with_more.reblocked.any():

@@ -65,6 +65,17 @@ def test_a_route_with_no_layover_to_give_is_named_and_its_bus_is_priced(tmp_path
     assert len(gtfshold.retime(analysis, tmp_path / "avl.csv", keep_layover_min=2).changes) == 1
 
 
+def test_an_added_bus_is_priced_on_top_of_the_routes_own_proposal(tmp_path):
+    def slow(trip, day):
+        return (0, 6 + 4 * (day % 2)) if trip.startswith("in") else (0, 0)
+
+    result = gtfshold.retime(shuttle(tmp_path, layover=10).analyze(), records(tmp_path, slow))
+    assert result.changes.minutes.tolist() == [5]
+    (obstacle,) = result.as_dict()["days"][0]["obstacles"]
+    # Ten minutes earlier mends the slower days too, but the first trip now has no layover to use.
+    assert (obstacle["left_behind"], obstacle["with_a_bus"]["fewer_left_behind"]) == (12, 10 - 2)
+
+
 def test_no_bus_is_priced_where_a_trip_only_stands_on_its_way(tmp_path):
     town = Sketch(tmp_path)
     for hour in HOURS:
