@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, distinct
+from gtfshold.arrays import Floats, Ints, distinct
 from gtfshold.days.checkpoints import lay_out_days
 from gtfshold.days.profiles import StopShifts
-from gtfshold.days.riders import Demand, Riders, find_riders
+from gtfshold.days.riders import Demand, Riders, find_demand, find_riders
 from gtfshold.days.service import Service
 from gtfshold.inputs.counts.ridership import Ridership
 from gtfshold.inputs.lateness_file import Fitted
@@ -15,12 +15,10 @@ from gtfshold.limits.choosing import Limits, find_limits
 from gtfshold.limits.landmarks import Landmarks, find_landmarks
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.connections.connector import KINDS, Connector, Day
-from gtfshold.network.connections.left_off import LeftOff
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.neighbours.their_days import NeighbourDays
 from gtfshold.network.network import Network
 from gtfshold.network.places.hubs import wide_stations
-from gtfshold.network.statistics import BusesAndHours
 from gtfshold.progress import Progress
 from gtfshold.wording import count, listed, long_date
 
@@ -30,22 +28,12 @@ _MAIN_SHARE = 1 / 3  # Of the busiest hub's riders with a timed transfer.
 
 @dataclass(frozen=True)
 class PlannedDays:
-    """The results as arrays, for a feed that has connections.
-
-    Attributes:
-        chance: For each hub, the least over the dates of how often random timing does as well.
-        nearly_timed: For each hub, whether it was a near miss on any of them.
-        left_off: For each date, the routes that have no rules at a timed hub.
-        needs: For each date, the buses and hours that its service takes.
-    """
+    """The results as arrays, for a feed that has connections. ``days`` go with the ``dates``."""
 
     network: Network
     dates: list[ServiceDay]
+    days: list[Day]
     service: Service
-    chance: Floats
-    nearly_timed: Bools
-    left_off: list[list[LeftOff]]
-    needs: list[BusesAndHours]
     demand: Demand
     riders: Riders
     limits: Limits
@@ -80,36 +68,28 @@ def connect_days(
 
 def plan_days(
     network: Network,
+    calendar: Calendar,
     dates: list[ServiceDay],
     days: list[Day],
     fits: dict[str, Fitted],
     counts: Ridership,
-    demand: Demand,
     progress: Progress,
 ) -> PlannedDays:
     """Work out the rules for days that have some connections."""
     service, timetable = Service.of(days), network.timetable
     progress(f"Choosing holds for {count(len(service.connections), 'connection')}")
+    demand = find_demand(timetable.own, calendar, dates, network.assumed.settings)
     riders = find_riders(network, service, counts, demand)
+    where = (service[column] for column in ("hub", "from_route", "to_route", "departure_s"))
     riders.warnings.extend(_timed_all_over_town(network, service, riders))
+    riders.warnings.extend(network.assumed.idle(*where))
     shifts = StopShifts(list(fits.values()), timetable)
     weekdays = [day.date.weekday() for day in dates]
     plan = lay_out_days(network, service, fits, shifts, riders, weekdays)
     limits = find_limits(plan, network.assumed.settings["knock_on"], len(dates))
     progress("Finding landmarks")
-    return PlannedDays(
-        network=network,
-        dates=dates,
-        service=service,
-        chance=np.min([day.chance for day in days], axis=0),
-        nearly_timed=np.any([day.nearly_timed for day in days], axis=0),
-        left_off=[day.left_off for day in days],
-        needs=[day.needs for day in days],
-        demand=demand,
-        riders=riders,
-        limits=limits,
-        landmarks=find_landmarks(timetable, service, limits.plan, shifts),
-    )
+    landmarks = find_landmarks(timetable, service, limits.plan, shifts)
+    return PlannedDays(network, dates, days, service, demand, riders, limits, landmarks)
 
 
 def main_hubs(timed_riders: Floats) -> Ints:

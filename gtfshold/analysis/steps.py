@@ -21,9 +21,8 @@ from gtfshold.analysis.tables import tabulate
 from gtfshold.cards.card_file import CardFile, read_card
 from gtfshold.cards.headline import Trial
 from gtfshold.days.profiles import fits_by_operator
-from gtfshold.days.riders import find_demand
 from gtfshold.errors import GtfsholdError
-from gtfshold.inputs.counts.ridership import read_ridership
+from gtfshold.inputs.counts.ridership import Ridership, read_ridership
 from gtfshold.inputs.feed.feed_files import FeedFiles, FeedLike, open_feed
 from gtfshold.inputs.feed.joining import for_matching, joined
 from gtfshold.inputs.feed.reader import read_timetable
@@ -133,9 +132,13 @@ def survey(
             fits[LATENESS] = fit_events(request.observed(), own, progress)
             warnings += fits[LATENESS]["warnings"]
         warnings += _cautions(timetable, fits, settings)
-        found, no_banks = _find(
-            network, calendar, neighbours, dates, fits, request.ridership, warnings, progress
-        )
+        counts = _counts(request.ridership, network)
+        days = connect_days(network, calendar, neighbours, dates, progress)
+        warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
+        if any(len(day.connections) for day in days):
+            found = plan_days(network, calendar, dates, days, fits, counts, progress)
+            warnings += found.riders.warnings
+        no_banks = "" if found else why_no_banks(network, days)
         warnings[:0], coming_in = neighbours.warnings(dates), neighbours.coming_in(dates)
 
     tables, plan, assumptions = {name: make_table(name) for name in COLUMNS}, None, []
@@ -209,11 +212,11 @@ def _analysed(day: ServiceDay, number: int, found: PlannedDays | None) -> Analys
         holds=int(np.count_nonzero(limits.plan.chosen.limit_min[rows])),
         transfer_riders=round(float(found.riders.changing[rows].sum()), 1),
         timed_saving_rider_minutes=round(float(timed_saving.sum()), 1),
-        peak_buses=int(found.needs[number].peak_buses),
-        service_hours=round(found.needs[number].service_hours, 1),
+        peak_buses=int(found.days[number].needs.peak_buses),
+        service_hours=round(found.days[number].needs.service_hours, 1),
         left_off=[
             RouteLeftOff(hub_ids[each.hub], each.route, each.why, each.every_min, each.shared_with)
-            for each in found.left_off[number]
+            for each in found.days[number].left_off
         ],
         expected={
             policy: Totals(**{name: round(float(days[number]), 1) for name, days in sums.items()})
@@ -222,31 +225,10 @@ def _analysed(day: ServiceDay, number: int, found: PlannedDays | None) -> Analys
     )
 
 
-def _find(
-    network: Network,
-    calendar: Calendar,
-    neighbours: NeighbourDays,
-    dates: list[ServiceDay],
-    fits: dict[str, Fitted],
-    ridership: list[Path],
-    warnings: list[str],
-    progress: Progress,
-) -> tuple[PlannedDays | None, str]:
-    """Give the planned days, or else the reason for none. Adds to ``warnings``."""
-    hubs, settings = network.hubs, network.assumed.settings
-    counts = read_ridership(
-        ridership, for_matching(network.timetable), (hubs.ids, hubs.names), hubs.of_stop, settings
-    )
-    days = connect_days(network, calendar, neighbours, dates, progress)
-    warnings += [*counts.warnings, *(warning for day in days for warning in day.warnings)]
-    if not any(len(day.connections) for day in days):
-        return None, why_no_banks(network, days)
-    demand = find_demand(network.timetable.own, calendar, dates, settings)
-    found = plan_days(network, dates, days, fits, counts, demand, progress)
-    warnings += found.riders.warnings
-    where = (found.service[column] for column in ("hub", "from_route", "to_route", "departure_s"))
-    warnings += network.assumed.idle(*where)
-    return found, ""
+def _counts(paths: list[Path], network: Network) -> Ridership:
+    hubs, settings, timetable = network.hubs, network.assumed.settings, network.timetable
+    names = hubs.ids, hubs.names
+    return read_ridership(paths, for_matching(timetable), names, hubs.of_stop, settings)
 
 
 def _on_demand(timetable: Timetable) -> str:

@@ -130,8 +130,8 @@ def _hubs(found: PlannedDays, banks: pd.DataFrame) -> pd.DataFrame:
         stop_ids=stops[stops["hub"].isin(hubs.index)].groupby("hub")["stop_id"].agg(", ".join),
         routes=_route_lists(found, np.tile(service["hub"], 2), routes),
         pattern=_hub_patterns(found, banks, is_meet),
-        chance=found.chance[hubs.index],
-        nearly_timed=found.nearly_timed[hubs.index] & is_meet,
+        chance=np.min([day.chance for day in found.days], axis=0)[hubs.index],
+        nearly_timed=np.any([day.nearly_timed for day in found.days], axis=0)[hubs.index] & is_meet,
     )
     stakes = -hubs[["saving_rider_min", "timed_transfer_riders"]].round(3).to_numpy().T
     return hubs.iloc[np.lexsort((*stakes, is_meet))]
