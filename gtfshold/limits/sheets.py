@@ -15,6 +15,10 @@ HOW_TO_READ = (
     "soon as its riders are aboard. Minutes count from the scheduled departure. Buses that are not "
     "listed do not wait."
 )
+_SHOWN = [
+    *("service_date", "hub_id", "from_route_name", "to_route_name", "to_destination"),
+    *("departure_time", "max_hold_s", "hold_within_stop_name"),
+]
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Sheet:
 def sheets_of(rules: pd.DataFrame) -> list[Sheet]:
     """Give a sheet for each date and hub in some rules, which are whole departures."""
     held = defaultdict(list)
-    for rule in rules[rules["max_hold_s"] > 0].to_dict("records"):
+    for rule in rules.loc[rules["max_hold_s"] > 0, _SHOWN].to_dict("records"):
         held[rule["service_date"], rule["hub_id"]].append(rule)
     places = rules[["service_date", "hub_id"]].drop_duplicates().itertuples(index=False)
     return [
