@@ -81,6 +81,7 @@ class Bench:
             self.days_played, self.warnings = len(found.seen.T), found.warnings
             self.days = Days(world, found.roads, settings["seed"], range(self.days_played))
             self.today = self._no_holding  # What drivers did is in the records.
+        self._unheld = self.days.under(self._no_holding, 1)
         self._by_date = adding(connections.date, groups=len(dates))
         self._checkpoints_by_date = adding(self.plan.checkpoints.date, groups=len(dates))
         self._departure_seen = np.maximum.reduceat(self.seen, self.plan.lead)
@@ -142,10 +143,6 @@ class Bench:
     def as_it_is(self) -> Losses:
         """The analysed timetable under today's rule."""
         return self.losses(None, self.today)
-
-    @cached_property
-    def _unheld(self) -> Played:
-        return self.days.under(self._no_holding, 1)
 
     @cached_property
     def _staying_aboard(self) -> Floats:
