@@ -14,7 +14,6 @@ from gtfshold.arrays import Bools, Columns, Ints, between, opens_group
 from gtfshold.days.plan import Plan
 from gtfshold.days.recorded import BusAtStop
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.network.blocks import layover_s
 from gtfshold.network.buses import Buses, without_duplicates
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import day_trips_around
@@ -67,7 +66,8 @@ def _of_one_date(
     day_trips, _ = without_duplicates(
         network, day_trips_around(timetable.own, calendar, date, ahead_s)
     )
-    following = Buses.of(network, day_trips).blocks.following
+    buses = Buses(network, day_trips)
+    following = buses.blocks.following
     day_trip, leg = between(layovers.leg_starts, *day_trips.ends(timetable))
     some, starts_trip = day_trips.take(day_trip), opens_group(day_trip)
     start_s = timetable.departure[layovers.leg_starts[leg]] + some.offset_s
@@ -79,7 +79,7 @@ def _of_one_date(
     goes_on = following >= 0
     next_leg = first_leg[following[goes_on]]
     before[next_leg] = last_leg[goes_on]
-    standing_s[next_leg] = layover_s(timetable, network.hubs, day_trips, following)[goes_on]
+    standing_s[next_leg] = buses.layover_s()[goes_on]
     return Legs(
         date=np.full(len(leg), number),
         trip=some.trip,

@@ -1,4 +1,4 @@
-"""Which trip each vehicle makes next, as stated or as is likely, and the layover in between."""
+"""Which trip each vehicle makes next, as stated or as is likely."""
 
 import math
 from collections import defaultdict
@@ -14,7 +14,6 @@ from gtfshold.arrays import Bools, Ints, best_in_group, first_of_each, group_num
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
-from gtfshold.network.places.hubs import Hubs
 from gtfshold.network.statistics import routes_of_one_bus
 from gtfshold.network.transfers import SAME_VEHICLE, STAY_SEATED, TIMED
 from gtfshold.wording import clock, count, listed
@@ -148,65 +147,72 @@ def _joined_by_transfers(timetable: Timetable, day_trips: DayTrips) -> tuple[Int
     return before[fits], after[fits]
 
 
-def layover_s(timetable: Timetable, hubs: Hubs, day_trips: DayTrips, following: Ints) -> Ints:
-    """Give the slack between each day trip and the next, less any empty driving; or -1."""
-    start_s, end_s = day_trips.span_s(timetable)
-    first_stop, last_stop = (timetable.stop[rows] for rows in day_trips.ends(timetable))
-    next_stop = first_stop[following]
-    apart_m = np.nan_to_num(geometry.metres(hubs.where[last_stop], hubs.where[next_stop]))
-    same_hub = hubs.of_stop[last_stop] == hubs.of_stop[next_stop]
-    driving_s = np.where(same_hub, 0, apart_m / DEADHEAD_M_S).astype(int)
-    return np.where(following < 0, -1, np.maximum(start_s[following] - end_s - driving_s, 0))
+class Runs:
+    """Each day trip's route and pattern, and where and when it starts and ends.
+
+    Attributes:
+        in_s: Its end rounded down, since a bus may be due out seconds before it is due in.
+    """
+
+    def __init__(self, network: Network, day_trips: DayTrips) -> None:
+        timetable = network.timetable
+        self.network, self.day_trips = network, day_trips
+        self.route = network.route(day_trips.trip)
+        self.pattern = network.patterns.of_trip[day_trips.trip]
+        self.first_stop, self.last_stop = timetable.stop[np.array(day_trips.ends(timetable))]
+        self.first_hub, self.last_hub = network.hubs.of_stop[[self.first_stop, self.last_stop]]
+        self.start_s, self.end_s = day_trips.span_s(timetable)
+        self.in_s = self.end_s // 60 * 60
 
 
-def infer_blocks(network: Network, day_trips: DayTrips, blocks: Blocks) -> Blocks:
+def infer_blocks(runs: Runs, blocks: Blocks) -> Blocks:
     """Complete the blocks: a bus that has none stays on its own route.
 
     A route whose timetable needs only one bus has one. On any other, a departure takes the bus
     that came in last: from where it is going, or else at the same hub, or else nearby.
     """
-    following = blocks.following.copy()
+    network, day_trips, following = runs.network, runs.day_trips, blocks.following.copy()
     free = ~blocks.stated & (day_trips.day <= 0) & (day_trips.headway_s == 0)
     if not free.any():
         return blocks
-    before, after = _on_routes_of_one_bus(network, day_trips, free)
+    before, after = _on_routes_of_one_bus(runs, free)
     joins = (free[before] | free[after]) & (following[before] < 0) & ~np.isin(after, following)
     following[before[joins]] = after[joins]
-    trips = _as_records(network, day_trips)
     timed = network.transfers.take(network.transfers.type == TIMED)
     declared = set(zip(timed.from_trip.tolist(), timed.to_trip.tolist(), strict=True))
-    position = network.hubs.where[network.hubs.main_stop].tolist()
+    position, route = network.hubs.where[network.hubs.main_stop], runs.route.tolist()
 
-    def can_take(bus: _Trip, trip: _Trip) -> bool:
+    def can_take(bus: int, trip: int) -> bool:
         """Two trips with a timed transfer are likely two vehicles."""
-        reach_m = min(DEADHEAD_M_S * (trip.start_s - bus.end_s + OVERLAP_S), NEARBY_M)
-        apart_m = math.dist(position[bus.last_hub], position[trip.first_hub])
-        is_near = bus.last_hub == trip.first_hub or apart_m <= reach_m
-        return is_near and (bus.trip, trip.trip) not in declared
+        here, there = runs.last_hub[bus], runs.first_hub[trip]
+        reach_m = min(DEADHEAD_M_S * (runs.start_s[trip] - runs.in_s[bus] + OVERLAP_S), NEARBY_M)
+        is_near = here == there or math.dist(position[here], position[there]) <= reach_m
+        return is_near and (day_trips.trip[bus], day_trips.trip[trip]) not in declared
+
+    def for_the_way_back(trip: int, here: int, there: int) -> Hashable:
+        """A loop's way back is the same loop again."""
+        return runs.pattern[trip] if here == there else (route[trip], here, there)
 
     for stand, fits in (
-        (_for_the_way_back, lambda bus, trip: True),
-        (lambda trip, here, there: (trip.route, here), can_take),
-        (lambda trip, here, there: trip.route, can_take),
+        (for_the_way_back, lambda bus, trip: True),
+        (lambda trip, here, there: (route[trip], here), can_take),
+        (lambda trip, here, there: route[trip], can_take),
     ):
-        ending = [trips[each] for each in np.flatnonzero(free & (following < 0))]
-        starting = [trips[each] for each in np.setdiff1d(np.flatnonzero(free), following)]
-        for bus, trip in _turn_round(ending, starting, stand, fits):
-            following[bus.day_trip] = trip.day_trip
+        ending = np.flatnonzero(free & (following < 0))
+        starting = np.setdiff1d(np.flatnonzero(free), following)
+        for bus, trip in _turn_round(runs, ending, starting, stand, fits):
+            following[bus] = trip
     return replace(blocks, following=following)
 
 
-def _on_routes_of_one_bus(network: Network, day_trips: DayTrips, free: Bools) -> tuple[Ints, Ints]:
+def _on_routes_of_one_bus(runs: Runs, free: Bools) -> tuple[Ints, Ints]:
     """Pair each day trip with its route's next, if one bus can run all of the route's that day."""
-    timetable, hubs = network.timetable, network.hubs
-    start_s, end_s = day_trips.span_s(timetable)
-    in_s, route = end_s // 60 * 60, network.route(day_trips.trip)
-    in_doubt = np.setdiff1d(route[free], route[day_trips.headway_s > 0])
-    own = np.flatnonzero((day_trips.day == 0) & np.isin(route, in_doubt))
+    route, start_s, in_s, where = runs.route, runs.start_s, runs.in_s, runs.network.hubs.where
+    in_doubt = np.setdiff1d(route[free], route[runs.day_trips.headway_s > 0])
+    own = np.flatnonzero((runs.day_trips.day == 0) & np.isin(route, in_doubt))
     own = own[np.isin(route[own], routes_of_one_bus(route[own], start_s[own], in_s[own]))]
-    before, after = _in_turn(own, route, start_s, end_s)
-    first_stop, last_stop = (timetable.stop[rows] for rows in day_trips.ends(timetable))
-    apart_m = geometry.metres(hubs.where[last_stop[before]], hubs.where[first_stop[after]])
+    before, after = _in_turn(own, route, start_s, runs.end_s)
+    apart_m = geometry.metres(where[runs.last_stop[before]], where[runs.first_stop[after]])
     out_of_reach: Bools = apart_m > DEADHEAD_M_S * (start_s[after] - in_s[before] + OVERLAP_S)
     return before[~out_of_reach], after[~out_of_reach]
 
@@ -218,55 +224,29 @@ def _in_turn(day_trip: Ints, group: Ints, *order_by: Ints) -> tuple[Ints, Ints]:
     return order[:-1][same_group], order[1:][same_group]
 
 
-class _Trip(NamedTuple):
-    """A day trip. A bus may be due out seconds before it is due in, so its end is rounded down."""
-
-    day_trip: int
-    trip: int
-    route: int
-    pattern: int
-    first_hub: int
-    last_hub: int
-    start_s: int
-    end_s: int
-
-
-def _as_records(network: Network, day_trips: DayTrips) -> list[_Trip]:
-    timetable, trip = network.timetable, day_trips.trip
-    hubs = (network.hubs.of_stop[timetable.stop[rows]] for rows in day_trips.ends(timetable))
-    start_s, end_s = day_trips.span_s(timetable)
-    columns = trip, network.route(trip), network.patterns.of_trip[trip], *hubs, start_s
-    rows = np.column_stack([*columns, end_s // 60 * 60]).tolist()
-    return [_Trip(day_trip, *row) for day_trip, row in enumerate(rows)]
-
-
-def _for_the_way_back(trip: _Trip, here: int, there: int) -> Hashable:
-    """A loop's way back is the same loop again."""
-    return trip.pattern if here == there else (trip.route, here, there)
-
-
 def _turn_round(
-    ending: list[_Trip],
-    starting: list[_Trip],
-    stand: Callable[[_Trip, int, int], Hashable],
-    fits: Callable[[_Trip, _Trip], bool],
-) -> Iterator[tuple[_Trip, _Trip]]:
+    runs: Runs,
+    ending: Ints,
+    starting: Ints,
+    stand: Callable[[int, int, int], Hashable],
+    fits: Callable[[int, int], bool],
+) -> Iterator[tuple[int, int]]:
     """Go through the day, parking each bus that ends a trip and finding one for each start.
 
     ``stand`` says where buses wait and trips look, given the hub and that of the trip's other end.
     """
-    events = [(trip.end_s, False, trip) for trip in ending]
-    events += [(trip.start_s, True, trip) for trip in starting]
-    parked: dict[Hashable, list[_Trip]] = defaultdict(list)
+    events = [(int(runs.in_s[trip]), False, trip) for trip in ending.tolist()]
+    events += [(int(runs.start_s[trip]), True, trip) for trip in starting.tolist()]
+    parked: dict[Hashable, list[int]] = defaultdict(list)
     for time_s, starts, trip in sorted(events):
         if not starts:
-            parked[stand(trip, trip.last_hub, trip.first_hub)].append(trip)
+            parked[stand(trip, runs.last_hub[trip], runs.first_hub[trip])].append(trip)
             continue
-        buses = parked[stand(trip, trip.first_hub, trip.last_hub)]
+        buses = parked[stand(trip, runs.first_hub[trip], runs.last_hub[trip])]
         for bus in reversed(buses):
-            if time_s - bus.end_s > LONGEST_LIKELY_LAYOVER_S:
+            if time_s - runs.in_s[bus] > LONGEST_LIKELY_LAYOVER_S:
                 break
-            if bus.start_s < time_s and fits(bus, trip):
+            if runs.start_s[bus] < time_s and fits(bus, trip):
                 yield bus, trip
                 buses.remove(bus)
                 break

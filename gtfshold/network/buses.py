@@ -1,13 +1,13 @@
 """A day's trips with their vehicles: which are one bus, and what a bus does between two trips."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Columns, Ints, opens_group
+from gtfshold import geometry
+from gtfshold.arrays import Bools, Ints, opens_group
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF
-from gtfshold.network.blocks import Blocks, infer_blocks, stated_blocks
+from gtfshold.network.blocks import DEADHEAD_M_S, Runs, infer_blocks, stated_blocks
 from gtfshold.network.day_trips import DayTrips, PassingTimes, vehicles
 from gtfshold.network.network import Network
 from gtfshold.wording import count
@@ -16,54 +16,26 @@ LONGEST_RIDE_IN_S = 10 * 60  # To an arrival time of its own on the next trip's 
 LONGEST_UNTIMED_RIDE_IN_S = 5 * 60  # and to one that only repeats the departure time.
 
 
-@dataclass(frozen=True)
-class RidesIn(Columns):
-    """Trips that end short of a hub, whose riders stay on board into it.
+class Buses(Runs):
+    """The day trips with their blocks, stated or inferred."""
 
-    Some feeds write a loop so: its arrival at the hub is on the first row of the bus's next trip.
+    def __init__(self, network: Network, day_trips: DayTrips) -> None:
+        super().__init__(network, day_trips)
+        self.blocks = infer_blocks(self, stated_blocks(network.timetable, day_trips))
 
-    Attributes:
-        hub_stop: The trip's last.
-        hub, row, time_s: The hub, that first row, and its arrival time on the day's clock.
-    """
+    @cached_property
+    def vehicle(self) -> Ints:
+        """The same number for the day trips of one vehicle."""
+        return vehicles(self.blocks.following)
 
-    day_trip: Ints
-    hub_stop: Ints
-    hub: Ints
-    row: Ints
-    time_s: Ints
-
-    def arrivals(self, place: Ints) -> PassingTimes:
-        """Give the arrivals at the hubs, not yet sorted."""
-        return PassingTimes(place, self.day_trip, self.row, self.time_s, np.zeros_like(self.row))
-
-
-@dataclass(frozen=True)
-class Buses:
-    """The day trips with their blocks, stated or inferred.
-
-    Attributes:
-        vehicle: The same number for the day trips of one vehicle.
-        first_hub, last_hub, start_s, end_s: Where and when each day trip starts and ends.
-    """
-
-    network: Network
-    day_trips: DayTrips
-    blocks: Blocks
-    vehicle: Ints
-    first_hub: Ints
-    last_hub: Ints
-    start_s: Ints
-    end_s: Ints
-
-    @classmethod
-    def of(cls, network: Network, day_trips: DayTrips) -> "Buses":
-        timetable, hub_of_stop = network.timetable, network.hubs.of_stop
-        blocks = infer_blocks(network, day_trips, stated_blocks(timetable, day_trips))
-        first_hub, last_hub = (hub_of_stop[timetable.stop[r]] for r in day_trips.ends(timetable))
-        start_s, end_s = day_trips.span_s(timetable)
-        vehicle = vehicles(blocks.following)
-        return cls(network, day_trips, blocks, vehicle, first_hub, last_hub, start_s, end_s)
+    def layover_s(self) -> Ints:
+        """Give the slack between each day trip and the next, less any empty driving; or -1."""
+        following, where = self.blocks.following, self.network.hubs.where
+        apart_m = geometry.metres(where[self.last_stop], where[self.first_stop[following]])
+        same_hub = self.last_hub == self.first_hub[following]
+        driving_s = np.where(same_hub, 0, np.nan_to_num(apart_m) / DEADHEAD_M_S).astype(int)
+        slack_s = np.maximum(self.start_s[following] - self.end_s - driving_s, 0)
+        return np.where(following < 0, -1, slack_s)
 
     def are_one(self, feeder: Ints, onward: Ints) -> Bools:
         """Mark the pairs of day trips that one vehicle makes."""
@@ -94,9 +66,8 @@ class Buses:
         return self.blocks.stated[feeder] & self.blocks.stated[onward]
 
     def _in_turn(self, feeder: Ints, onward: Ints) -> Bools:
-        route = self.network.route(self.day_trips.trip)
-        after = self.end_s[feeder] // 60 * 60 <= self.start_s[onward]
-        return np.asarray((route[feeder] == route[onward]) & after)
+        after = self.in_s[feeder] <= self.start_s[onward]
+        return np.asarray((self.route[feeder] == self.route[onward]) & after)
 
     def _returns(self, feeder: Ints, onward: Ints) -> Bools:
         from_there = self.first_hub[onward] == self.last_hub[feeder]
@@ -113,43 +84,39 @@ class Buses:
         return np.where(goes_on, self.start_s[next_trip], on_this_trip_s)
 
     @cached_property
-    def rides_in(self) -> RidesIn:
-        """The trips that end short of the hub where the bus's next trip starts."""
+    def rides_in(self) -> PassingTimes:
+        """The arrivals of trips that end short of a hub, whose riders stay on board into it.
+
+        Some feeds write a loop so: its arrival at the hub is on the first row of the bus's next
+        trip. That is the ``row`` here, and the ``place`` is the trip's own last hub stop.
+        """
         network, day_trips, following = self.network, self.day_trips, self.blocks.following
-        timetable, hub_stops = network.timetable, network.hub_stops
         before = np.flatnonzero((following >= 0) & (self.last_hub != self.first_hub[following]))
         after = following[before]
-        pattern = network.patterns.of_trip[day_trips.trip[before]]
-        row = timetable.first[day_trips.trip[after]]
-        rides = RidesIn(
-            day_trip=before,
-            hub_stop=hub_stops.first[pattern + 1] - 1,
-            hub=self.first_hub[after],
-            row=row,
-            time_s=timetable.arrival[row] + day_trips.offset_s[after],
-        )
+        last_hub_stop = network.hub_stops.first[self.pattern[before] + 1] - 1
+        row = network.timetable.first[day_trips.trip[after]]
+        time_s = network.timetable.arrival[row] + day_trips.offset_s[after]
+        rides = PassingTimes(last_hub_stop, before, row, time_s, headway_s=np.zeros_like(row))
         return rides.take(self._riders_stay_on(rides))
 
-    def _riders_stay_on(self, rides: RidesIn) -> Bools:
+    def _riders_stay_on(self, rides: PassingTimes) -> Bools:
         """Tell a ride in from empty driving.
 
         The hub must be close, with an arrival time on the same route, or else close a loop. A trip
         that has only just passed the hub has set its riders down already.
         """
-        network, trip, before = self.network, self.day_trips.trip, rides.day_trip
-        after, hub_stops = self.blocks.following[before], network.hub_stops
+        before, after = rides.day_trip, self.blocks.following[rides.day_trip]
+        hub, hub_stops = self.first_hub[after], self.network.hub_stops
         ride_s = rides.time_s - self.end_s[before]
         has_arrival = rides.time_s < self.start_s[after]
-        closes_loop = self.first_hub[before] == rides.hub
-        same_route = network.route(trip[before]) == network.route(trip[after])
+        closes_loop = self.first_hub[before] == hub
+        same_route = self.route[before] == self.route[after]
         longest_s = np.where(has_arrival, LONGEST_RIDE_IN_S, LONGEST_UNTIMED_RIDE_IN_S)
         close = (ride_s >= 0) & (ride_s <= longest_s)
-        second = hub_stops.behind(rides.hub_stop)[0] + 1
-        recent = np.minimum(
-            np.maximum(rides.hub_stop - np.array([[1], [2]]), second), rides.hub_stop
-        )
-        just_passed = (hub_stops.hub[recent] == rides.hub).any(axis=0)
-        may_get_off = network.timetable.flags[rides.row] & NO_DROP_OFF == 0
+        second = hub_stops.behind(rides.place)[0] + 1
+        recent = np.clip([rides.place - 1, rides.place - 2], second, rides.place)
+        just_passed = (hub_stops.hub[recent] == hub).any(axis=0)
+        may_get_off = self.network.timetable.flags[rides.row] & NO_DROP_OFF == 0
         in_service = closes_loop | (has_arrival & same_route)
         return np.asarray(close & in_service & may_get_off & ~just_passed)
 

@@ -51,6 +51,10 @@ class Network:
         off = position[best_in_group(patterns.pattern, flags & NO_DROP_OFF, -position)]
         return first + on[patterns.of_trip[trip]], first + off[patterns.of_trip[trip]]
 
+    def hub_at(self, row: Ints) -> Ints:
+        """Give each stop time's hub."""
+        return self.hubs.of_stop[self.timetable.stop[row]]
+
     def route_at(self, hub_stop: Ints) -> Ints:
         """Give each hub stop's route."""
         return self.patterns.route[self.hub_stops.pattern[hub_stop]]

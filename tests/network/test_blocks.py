@@ -1,6 +1,7 @@
 import pytest
 
-from gtfshold.network.blocks import clash_warnings, clashes, infer_blocks, layover_s, stated_blocks
+from gtfshold.network.blocks import clash_warnings, clashes
+from gtfshold.network.buses import Buses
 from tests.network.sketches import network_of, trip_ids, tuesday
 from tests.towns import Sketch
 
@@ -9,8 +10,8 @@ def next_trips(town):
     """Give each trip's next one and the minutes between, and the warnings."""
     network = network_of(town)
     day_trips = tuesday(network)
-    blocks = infer_blocks(network, day_trips, stated_blocks(network.timetable, day_trips))
-    slack_s = layover_s(network.timetable, network.hubs, day_trips, blocks.following)
+    buses = Buses(network, day_trips)
+    blocks, slack_s = buses.blocks, buses.layover_s()
     ids = trip_ids(network, day_trips.trip)
     joins = [(one, other) for one, other in enumerate(blocks.following) if other >= 0]
     warnings = clash_warnings(clashes(network.timetable, day_trips))

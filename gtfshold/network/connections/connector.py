@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, first_of_each
-from gtfshold.network.blocks import clash_warnings, clashes, layover_s
+from gtfshold.network.blocks import clash_warnings, clashes
 from gtfshold.network.buses import Buses, without_duplicates
 from gtfshold.network.connections.banks import find_banks
 from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates
@@ -114,8 +114,9 @@ class Connector:
         """Find the connections to the day's own departures."""
         network = self._network
         day_trips, duplicates = without_duplicates(network, day_trips)
-        buses = Buses.of(network, day_trips)
-        interchanges = self._interchanges.with_rides_in(buses.rides_in.hub_stop, buses.rides_in.hub)
+        buses = Buses(network, day_trips)
+        rides = buses.rides_in
+        interchanges = self._interchanges.with_rides_in(rides.place, network.hub_at(rides.row))
         declared, set_aside = find_declared(buses, self._destinations)
         found = self._find(buses, interchanges, declared)
         if self._from_neighbours:
@@ -127,7 +128,7 @@ class Connector:
         return Day(
             day_trips=day_trips,
             following=blocks.following,
-            layover_s=layover_s(network.timetable, network.hubs, day_trips, blocks.following),
+            layover_s=buses.layover_s(),
             inferred=~blocks.stated,
             connections=connections,
             chance=found.chance,

@@ -1,5 +1,7 @@
 """The connections that transfers.txt declares to be timed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gtfshold.arrays import Bools, Ints, best_in_group, first_of_each, group_numbers, join, pack
@@ -152,7 +154,7 @@ def _changes_named(
     row, ride = join(network.timetable.stop[buses.rides_in.row], rows.from_stop)
     riding = day_trips.trip[buses.rides_in.day_trip[ride]]
     fits = _fits(rows.from_trip[row], riding) & _fits(rows.from_route[row], network.route(riding))
-    ridden = buses.rides_in.take(ride[fits]).arrivals(row[fits])
+    ridden = replace(buses.rides_in.take(ride), place=row).take(fits)
     arrivals = PassingTimes.stacked([usual, ridden]).sorted()
     departures = _passing_times(buses, rows.to_stop, rows.to_route, rows.to_trip, arrives=False)
     departures = departures.take(day_trips.day[departures.day_trip] == 0)

@@ -132,13 +132,11 @@ class Encounters:
 
 def _arrivals(buses: Buses, interchanges: Interchanges) -> PassingTimes:
     """List the timetabled arrivals. Their ``place`` packs the hub stop with the hub reached."""
-    network, day_trips, rides_in = buses.network, buses.day_trips, buses.rides_in
-    hubs = len(network.hubs.ids)
-    usual = network.arrivals(day_trips, distinct(interchanges.arriving))
-    usual = replace(usual, place=pack(usual.place, network.hub_stops.hub[usual.place], hubs))
-    ridden = rides_in.arrivals(pack(rides_in.hub_stop, rides_in.hub, hubs))
-    both = PassingTimes.stacked([usual, ridden]).sorted()
-    return both.take(both.headway_s == 0)
+    network = buses.network
+    usual = network.arrivals(buses.day_trips, distinct(interchanges.arriving))
+    both = PassingTimes.stacked([usual, buses.rides_in])
+    place = pack(both.place, network.hub_at(both.row), len(network.hubs.ids))
+    return replace(both, place=place).take(both.headway_s == 0).sorted()
 
 
 def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Candidates:
