@@ -14,9 +14,9 @@ def tau_min(town, **settings):
     destinations = Destinations(network, np.ones(len(network.patterns.route), dtype=bool))
     times = network.departures(day_trips, at_hub)
     times = times.take(day_trips.day[times.day_trip] == 0)
-    tau = destinations.tau(day_trips, times.place, times.time_s)
+    tau_s, last_trip = destinations.tau(day_trips, times.place, times.time_s)
     trips = trip_ids(network, day_trips.trip[times.day_trip])
-    return dict(zip(trips, zip(tau.tau_s / 60, tau.last_trip, strict=True), strict=True))
+    return dict(zip(trips, zip(tau_s / 60, last_trip, strict=True), strict=True))
 
 
 def test_tau_is_the_wait_for_a_later_bus_to_most_of_the_same_stops(tmp_path):

@@ -109,15 +109,12 @@ class Candidates(Changes):
     """Changes that riders could make.
 
     Attributes:
-        tau_s, last_trip: See :meth:`tau.Destinations.tau`.
         back: A declared change that only leads to where the feeder has been.
         waits: One of the two buses starts, ends or lays over here, or the change is declared.
         stretched: The gap is over ``max_gap_min``, which only a pulse allows.
         by_chance: Its share of the connections that random timing would give its departure.
     """
 
-    tau_s: Ints
-    last_trip: Bools
     back: Bools
     waits: Bools
     stretched: Bools

@@ -42,11 +42,12 @@ class Day:
         inferred: The feed does not give this day trip's block.
         connections: Sorted by departure and then by arrival. The columns are ``from_`` and ``to_``
             ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``; ``hub``, ``arrival_s``,
-            ``departure_s``, ``walk_s``, ``walk_source`` (as text), ``tau_s``, ``last_trip`` and
-            ``back``, all as in :class:`Candidates`; ``bank``, ``bank_s`` (its time) and ``kind``
-            (a place in ``KINDS``); ``approximate``, true if the departure is at no timepoint; and
-            ``ride_in_s``. That is above 0 if the feeder's trip ends short of the hub: the stop
-            and the arrival are then the trip's last, and ``walk_s`` includes the ride in.
+            ``departure_s``, ``walk_s``, ``walk_source`` (as text) and ``back``, all as in
+            :class:`Candidates`; ``tau_s`` and ``last_trip``; ``bank``, ``bank_s`` (its time) and
+            ``kind`` (a place in ``KINDS``); ``approximate``, true if the departure is at no
+            timepoint; and ``ride_in_s``. That is above 0 if the feeder's trip ends short of the
+            hub: the stop and the arrival are then the trip's last, and ``walk_s`` includes the
+            ride in.
         chance: For each hub, how often random timing does as well.
         nearly_timed: For each hub, whether it is a near miss that a planner may know to be timed.
         too_frequent: How many departures were passed over for their short headway.
@@ -117,19 +118,19 @@ class Connector:
         buses = Buses(network, day_trips)
         rides = buses.rides_in
         interchanges = self._interchanges.with_rides_in(rides.place, network.hub_at(rides.row))
-        declared, set_aside = find_declared(buses, self._destinations)
+        declared, set_aside = find_declared(buses)
         found = self._find(buses, interchanges, declared)
         if self._from_neighbours:
             none = declared.take(np.zeros(0, dtype=int))
             theirs = self._find(buses, self._from_neighbours, none, of_neighbours=True)
             found = found.with_neighbours(theirs)
-        blocks, connections = buses.blocks, _in_banks(buses, found.connections, found.in_pulse)
+        connections = _in_banks(buses, found.connections, found.in_pulse, self._destinations)
         timed = distinct(connections["hub"].to_numpy()[connections["kind"] != _MEET])
         return Day(
             day_trips=day_trips,
-            following=blocks.following,
+            following=buses.blocks.following,
             layover_s=buses.layover_s(),
-            inferred=~blocks.stated,
+            inferred=~buses.blocks.stated,
             connections=connections,
             chance=found.chance,
             nearly_timed=found.nearly_timed,
@@ -140,7 +141,7 @@ class Connector:
                 *duplicates,
                 *set_aside,
             ],
-            needs=buses_and_hours(network.timetable, day_trips, blocks.following),
+            needs=buses_and_hours(network.timetable, day_trips, buses.blocks.following),
         )
 
     def _find(
@@ -154,14 +155,14 @@ class Connector:
         network, day_trips = self._network, buses.day_trips
         times = network.departures(day_trips, distinct(interchanges.departing))
         times = times.take((day_trips.day[times.day_trip] == 0) & (times.headway_s == 0))
-        tau = self._destinations.tau(day_trips, times.place, times.time_s)
+        tau_s, last_trip = self._destinations.tau(day_trips, times.place, times.time_s)
         least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
-        holds = tau.last_trip | (tau.tau_s >= least_s)
+        holds = last_trip | (tau_s >= least_s)
         too_frequent = int((~holds).sum())
         encounters = Encounters.of(buses, interchanges, times.take(holds))
         encounters = allowing_for_walks(encounters) if of_neighbours else encounters
         timing = encounters.timing()
-        found = _once_each(declared, find_undeclared(encounters, tau.take(holds), timing))
+        found = _once_each(declared, find_undeclared(encounters, timing))
         in_pulse, nearly_timed = find_pulses(network, found, timing)
         kept = in_pulse | ~found.stretched
         if of_neighbours:
@@ -177,14 +178,20 @@ def _once_each(declared: Candidates, undeclared: Candidates) -> Candidates:
     return both.take((both.type == TIMED) | (first & ~covered))
 
 
-def _in_banks(buses: Buses, found: Candidates, in_pulse: Bools) -> pd.DataFrame:
+def _in_banks(
+    buses: Buses, found: Candidates, in_pulse: Bools, destinations: Destinations
+) -> pd.DataFrame:
     """Give :attr:`Day.connections`."""
     timetable, banks = buses.network.timetable, find_banks(found.hub, found.departure_s)
     own_arrival_s = (
         timetable.arrival[found.from_row] + buses.day_trips.offset_s[found.from_day_trip]
     )
     ride_in_s = found.arrival_s - own_arrival_s
+    departing = buses.network.hub_stop(found.to_trip, found.to_row)
+    tau_s, last_trip = destinations.tau(buses.day_trips, departing, found.departure_s)
     columns = found.columns() | {
+        "tau_s": tau_s,
+        "last_trip": last_trip,
         "from_stop": timetable.stop[found.from_row],
         "arrival_s": own_arrival_s,
         "ride_in_s": ride_in_s,

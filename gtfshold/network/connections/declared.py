@@ -14,7 +14,6 @@ from gtfshold.network.connections.candidates import (
     gap_may_stretch,
     lays_over_for,
 )
-from gtfshold.network.connections.tau import Destinations
 from gtfshold.network.day_trips import PassingTimes
 from gtfshold.network.network import Network
 from gtfshold.network.transfers import TIMED, Transfers
@@ -27,7 +26,7 @@ _UNSERVED = "the trips do not let riders off and on at the stops named, or run o
 _ONE_BUS = "both trips are the same vehicle's, and a bus cannot wait for itself"
 
 
-def find_declared(buses: Buses, destinations: Destinations) -> tuple[Candidates, list[str]]:
+def find_declared(buses: Buses) -> tuple[Candidates, list[str]]:
     """Turn the rows of type 1 into connections, and warn of those that give none."""
     network, rows = buses.network, buses.network.transfers
     timed, paired = rows.type == TIMED, rows.names_both_trips
@@ -41,10 +40,8 @@ def find_declared(buses: Buses, destinations: Destinations) -> tuple[Candidates,
     kept = np.flatnonzero(~one_bus)
     kept = kept[_once_at_each_hub(network, both.take(kept))]
     found, lost = both.take(kept), np.setdiff1d(line[one_bus], line[~one_bus])
-    departing = network.hub_stop(found.to_trip, found.to_row)
     return Candidates(
         **found.columns(),
-        **destinations.tau(buses.day_trips, departing, found.departure_s).columns(),
         back=_leads_back(network, found) & ~by_name[kept],
         waits=np.ones(len(found), dtype=bool),
         stretched=np.zeros(len(found), dtype=bool),

@@ -7,24 +7,13 @@ A bus will do if it goes the same way. A feed may list only a few of a trip's st
 stops are mostly far apart is judged by its path: it serves its route's stops that lie along it.
 """
 
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from gtfshold import geometry
-from gtfshold.arrays import (
-    Bools,
-    Columns,
-    Floats,
-    Ints,
-    best_in_group,
-    distinct,
-    join,
-    pack,
-    ranges,
-)
+from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, join, pack, ranges
 from gtfshold.network.connections.interchanges import SAME_PLACE_M
 from gtfshold.network.day_trips import DayTrips
 from gtfshold.network.network import Network
@@ -38,14 +27,6 @@ _ASTRAY_SHARE = 0.3  # Of such a hop's length: how far the road may be from the 
 _BUSES = (-1, 3, 11, *range(200, 300), *range(700, 900))  # By route_type. A train lists every stop.
 _EXPRESS_SHARE = 2 / 3  # Of the missed bus's time for a distance: an express takes less.
 _NEVER_S = 10**7
-
-
-@dataclass(frozen=True)
-class Tau(Columns):
-    """For each departure, τ and whether it is a last trip."""
-
-    tau_s: Ints
-    last_trip: Bools
 
 
 class Destinations:
@@ -73,8 +54,8 @@ class Destinations:
         shape = len(self._network.patterns.route), hubs
         return table(pattern[last], hub[last], shape, values=hub_stop[last])
 
-    def tau(self, day_trips: DayTrips, hub_stop: Ints, time_s: Ints) -> Tau:
-        """Give τ for the departures from some hub stops at some times.
+    def tau(self, day_trips: DayTrips, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Bools]:
+        """Give τ for the departures from some hub stops at some times, and mark the last trips.
 
         It is the wait for the next bus that will do. A last trip has none, or only one of a later
         service day that is further off than ``last_trip_penalty_min``; its τ is that penalty.
@@ -82,7 +63,7 @@ class Destinations:
         wait_s, following = self.next_bus(day_trips, hub_stop, time_s)
         penalty_s = 60 * self._network.setting_at("last_trip_penalty_min", hub_stop, time_s)
         last_trip = (wait_s == _NEVER_S) | ((day_trips.day[following] > 0) & (wait_s > penalty_s))
-        return Tau(np.where(last_trip, penalty_s.astype(int), wait_s), last_trip)
+        return np.where(last_trip, penalty_s.astype(int), wait_s), last_trip
 
     def next_bus(self, day_trips: DayTrips, hub_stop: Ints, time_s: Ints) -> tuple[Ints, Ints]:
         """Give the wait for each one's soonest alternative (or ``_NEVER_S``), and its day trip.

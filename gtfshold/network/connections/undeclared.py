@@ -39,7 +39,6 @@ from gtfshold.network.connections.pulses import (
     Leaving,
     judge_timing,
 )
-from gtfshold.network.connections.tau import Tau
 from gtfshold.network.day_trips import PassingTimes
 from gtfshold.network.transfers import FORBIDDEN, NEEDS_TIME, TIMED
 
@@ -139,8 +138,8 @@ def _arrivals(buses: Buses, interchanges: Interchanges) -> PassingTimes:
     return replace(both, place=place).take(both.headway_s == 0).sorted()
 
 
-def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Candidates:
-    """Keep the pairs that connect. ``tau`` is that of the encounters' departures."""
+def find_undeclared(encounters: Encounters, timing: HubTiming) -> Candidates:
+    """Keep the pairs that connect."""
     buses, pairs = encounters.buses, _within_the_gap(encounters, timing)
     changes = encounters.changes(pairs)
     two_buses = ~buses.may_be_one(changes.from_day_trip, changes.to_day_trip)
@@ -155,7 +154,6 @@ def find_undeclared(encounters: Encounters, tau: Tau, timing: HubTiming) -> Cand
     to_same_departure = np.bincount(pairs.departure)[pairs.departure]
     return Candidates(
         **changes.take(kept).columns(),
-        **tau.take(pairs.departure).columns(),
         back=np.zeros(len(pairs), dtype=bool),
         waits=waits[at.arriving] | waits[at.departing],
         stretched=pairs.lag_min > encounters.max_gap_min[pairs.departure],
