@@ -1,7 +1,7 @@
 """Why some routes that leave a timed hub have no rules there."""
 
+from collections import Counter, defaultdict
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -48,30 +48,27 @@ def find_left_off(
     times = times.take(own[times.day_trip])
     wait_s, following = destinations.next_bus(day_trips, times.place, times.time_s)
     least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
-    departures = pd.DataFrame(
-        {
-            "hub": hub_stops.hub[times.place],
-            "route": names[network.route_at(times.place)],
-            "wait_s": wait_s,
-            "next_route": names[network.route(day_trips.trip[following])],
-            "frequent": wait_s < least_s,
-            "no_times": times.headway_s > 0,
-            "excluded": hub_stops.excluded[times.place],
-        }
-    )
+    next_route = names[network.route(day_trips.trip[following])]
     holding = connections.drop_duplicates(["to_day_trip", "to_row"])
-    ruled = holding.groupby(["hub", pd.Index(names[holding["to_route"]])]).size().to_dict()
+    with_rules = Counter(zip(holding["hub"], names[holding["to_route"]], strict=True))
+    where = hub_stops.hub[times.place].tolist(), names[network.route_at(times.place)]
+    departures = defaultdict(list)
+    for departure, hub_and_route in enumerate(zip(*where, strict=True)):
+        departures[hub_and_route].append(departure)
+
     found = []
-    for (hub, route), its in departures.groupby(["hub", "route"]):
-        if 2 * (with_rules := ruled.get((hub, route), 0)) >= len(its):
+    for (hub, route), its in departures.items():
+        if 2 * with_rules[hub, route] >= len(its):
             continue
-        left_off = partial(LeftOff, int(its["hub"].iloc[0]), str(route))
-        if 2 * len(frequent := its[its["frequent"]]) > len(its):
-            comes_next = frequent["next_route"].value_counts(normalize=True)
-            others = [str(name) for name in comes_next.index[comes_next >= _OFTEN] if name != route]
-            every_min = max(round(frequent["wait_s"].median() / 60), 1)
-            found.append(left_off("frequent", every_min, tuple(sorted(others, key=natural))))
-        elif not with_rules:
-            whys = [why for why in ("excluded", "no_times") if its[why].all()]
-            found.append(left_off(whys[0] if whys else "no_feeder"))
+        frequent = [each for each in its if wait_s[each] < least_s[each]]
+        if 2 * len(frequent) > len(its):
+            comes_next = Counter(next_route[frequent])
+            often = {name for name in comes_next if comes_next[name] / len(frequent) >= _OFTEN}
+            every_min = max(round(np.median(wait_s[frequent]) / 60), 1)
+            others = tuple(sorted(often - {route}, key=natural))
+            found.append(LeftOff(hub, route, "frequent", every_min, others))
+        elif not with_rules[hub, route]:
+            why = "no_times" if times.headway_s[its].all() else "no_feeder"
+            excluded = hub_stops.excluded[times.place[its]].all()
+            found.append(LeftOff(hub, route, "excluded" if excluded else why))
     return sorted(found, key=lambda each: (each.hub, natural(each.route)))
