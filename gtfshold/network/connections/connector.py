@@ -17,7 +17,6 @@ from gtfshold.network.connections.pulses import find_pulses
 from gtfshold.network.connections.tau import Destinations
 from gtfshold.network.connections.undeclared import (
     Encounters,
-    allowing_for_walks,
     find_undeclared,
     on_routes_that_follow_them,
 )
@@ -159,8 +158,9 @@ class Connector:
         least_s = 60 * network.setting_at("min_headway_min", times.place, times.time_s)
         holds = last_trip | (tau_s >= least_s)
         too_frequent = int((~holds).sum())
-        encounters = Encounters.of(buses, interchanges, times.take(holds))
-        encounters = allowing_for_walks(encounters) if of_neighbours else encounters
+        encounters = Encounters(buses, interchanges, times.take(holds))
+        if of_neighbours:
+            encounters.allow_for_walks()
         timing = encounters.timing()
         found = _once_each(declared, find_undeclared(encounters, timing))
         in_pulse, nearly_timed = find_pulses(network, found, timing)

@@ -1,7 +1,6 @@
 """The connections that the timetable shows, though transfers.txt does not declare them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -55,7 +54,6 @@ class Meetings(Columns):
     lag_min: Ints
 
 
-@dataclass(frozen=True)
 class Encounters:
     """The departures that could hold, each paired with other buses' arrivals in the hour around it.
 
@@ -63,29 +61,32 @@ class Encounters:
 
     Attributes:
         leaves_s: When the bus of each arrival leaves the hub again.
+        max_gap_min: The setting for each departure.
     """
 
-    buses: Buses
-    interchanges: Interchanges
-    arrivals: PassingTimes
-    leaves_s: Ints
-    departures: PassingTimes
-    pairs: Meetings
-
-    @classmethod
-    def of(cls, buses: Buses, interchanges: Interchanges, departures: PassingTimes) -> "Encounters":
-        hub_stops, hubs = buses.network.hub_stops, len(buses.network.hubs.ids)
-        arrivals = _arrivals(buses, interchanges)
-        leaves_s = buses.leaves_s(arrivals.day_trip, *np.divmod(arrivals.place, hubs))
-        place = pack(interchanges.arriving, hub_stops.hub[interchanges.departing], hubs)
+    def __init__(self, buses: Buses, interchanges: Interchanges, departures: PassingTimes) -> None:
+        network, arrivals = buses.network, _arrivals(buses, interchanges)
+        hubs = len(network.hubs.ids)
+        self.buses, self.interchanges = buses, interchanges
+        self.arrivals, self.departures = arrivals, departures
+        self.leaves_s = buses.leaves_s(arrivals.day_trip, *np.divmod(arrivals.place, hubs))
+        self.max_gap_min = network.setting_at("max_gap_min", departures.place, departures.time_s)
+        place = pack(interchanges.arriving, network.hub_stops.hub[interchanges.departing], hubs)
         interchange, departure = matches(departures.place, interchanges.departing)
         latest_s = (departures.time_s[departure] // 60 - EARLIEST_LAG_MIN) * 60 + 59
         which, arrival = arrivals.within(place[interchange], latest_s - 3599, latest_s)
         interchange, departure = interchange[which], departure[which]
         lag_min = departures.time_s[departure] // 60 - arrivals.time_s[arrival] // 60
         one_bus = buses.are_one(arrivals.day_trip[arrival], departures.day_trip[departure])
-        pairs = Meetings(interchange, arrival, departure, lag_min).take(~one_bus)
-        return cls(buses, interchanges, arrivals, leaves_s, departures, pairs)
+        self.pairs = Meetings(interchange, arrival, departure, lag_min).take(~one_bus)
+
+    def allow_for_walks(self) -> None:
+        """Count each lag from when the riders can be at the bus, in a hurry.
+
+        Otherwise a long walk from a platform or a pier would use up the whole of ``max_gap_min``.
+        """
+        walk_min = np.maximum(self.changes(self.pairs).walk_s - HURRY_S, 0) // 60
+        self.pairs = replace(self.pairs, lag_min=self.pairs.lag_min - walk_min)
 
     def timing(self) -> HubTiming:
         """Judge each hub's timing against chance."""
@@ -111,12 +112,6 @@ class Encounters:
         in_good_time = replace(lags, lag_min=lags.lag_min - early_min).take(early_min > 0)
         lags = Lags.stacked([lags, in_good_time])
         return judge_timing(lags, departures, len(network.hubs.ids), settings)
-
-    @cached_property
-    def max_gap_min(self) -> Floats:
-        """The setting for each departure."""
-        times = self.departures
-        return self.buses.network.setting_at("max_gap_min", times.place, times.time_s)
 
     def by_chance(self) -> Floats:
         """Count the arrivals that would fall in each departure's gap if spread over the hour."""
@@ -180,16 +175,6 @@ def can_be_made(changes: Changes) -> Bools:
     exact = (changes.type == NEEDS_TIME) & (changes.walk_source == FROM_FEED)
     in_time: Bools = changes.walk_s <= np.maximum(changes.gap_s, 0) + HURRY_S * ~exact
     return (changes.type < FORBIDDEN) & in_time
-
-
-def allowing_for_walks(encounters: Encounters) -> Encounters:
-    """Count each lag from when the riders can be at the bus, in a hurry.
-
-    Otherwise a long walk from a platform or a pier would use up the whole of ``max_gap_min``.
-    """
-    pairs = encounters.pairs
-    walk_min = np.maximum(encounters.changes(pairs).walk_s - HURRY_S, 0) // 60
-    return replace(encounters, pairs=replace(pairs, lag_min=pairs.lag_min - walk_min))
 
 
 def on_routes_that_follow_them(encounters: Encounters, found: Candidates) -> Bools:
