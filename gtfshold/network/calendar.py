@@ -7,13 +7,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import pairwise
-from typing import Any
+from itertools import compress, pairwise
 
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools
+from gtfshold.arrays import Bools, Ints, opens_group
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.wording import count, listed, long_date, natural, routes_named
@@ -178,10 +177,11 @@ class Calendar:
             ("name", _MISSED_SHARE, in_force, _lasting),
             ("name", 0, in_force, partial(_added_for_good, chosen)),
         ):
-            trips = self._trips_by(column, sorted({chosen, *among}))
-            total: dict[Any, int] = trips.sum(axis=1).to_dict()
-            absent = trips.T[(trips[trips.index == chosen].sum() == 0) & counted(trips)]
-            missed: dict[Any, int] = absent.sum().to_dict()
+            compared = sorted({chosen, *among})
+            trips, values = self._trips_by(column, compared)
+            absent = (trips[compared.index(chosen)] == 0) & counted(compared, trips)
+            total = dict(zip(compared, trips.sum(axis=1), strict=True))
+            missed = dict(zip(compared, trips[:, absent].sum(axis=1), strict=True))
             runs = {date for date in missed if missed[date] >= max(least * total[chosen], 1)}
             # A holiday has routes of its own, but lacks the usual ones and does not come weekly.
             regular = [
@@ -193,7 +193,7 @@ class Calendar:
             if not regular:
                 continue
             date, route = max(regular, key=total.__getitem__), self._timetable.trips["route"]
-            which = absent.index[absent[date] > 0]
+            which = values[absent & (trips[compared.index(date)] > 0)]
             running = self._timetable.routes.take(route[self.running(date)].unique())
             names = sorted(set(running["name"][running[column].isin(which)]), key=natural)
             named = routes_named(names[:_MOST_NAMED], capital=False)
@@ -284,14 +284,17 @@ class Calendar:
     def _likeliest(self, trips: dict[dt.date, int]) -> dict[dt.date, int]:
         """Keep, as far as any are left, to dates in force on which the largest operator runs."""
         dates = self.in_force(list(trips))
-        by_operator = self._trips_by("agency", dates)
-        sizes = by_operator[by_operator > 0].median().fillna(0)
-        largest = int((sizes * _lasting(by_operator)).argmax())
-        runs = by_operator.iloc[:, largest] >= _STRAY_SHARE * sizes.iloc[largest]
-        return _busiest_year({date: trips[date] for date in by_operator.index[runs]})
+        by_operator, _ = self._trips_by("agency", dates)
+        sizes = np.ma.median(np.ma.masked_equal(by_operator, 0), axis=0).filled(0)
+        largest = np.argmax(sizes * _lasting(dates, by_operator))
+        runs = by_operator[:, largest] >= _STRAY_SHARE * sizes[largest]
+        return _busiest_year({date: trips[date] for date in compress(dates, runs)})
 
-    def _trips_by(self, column: str, dates: list[dt.date]) -> pd.DataFrame:
-        """Count trips, with a row for each date and a column for each value of a routes column."""
+    def _trips_by(self, column: str, dates: list[dt.date]) -> tuple[Ints, "pd.Index[str]"]:
+        """Count trips, with a row for each date and a column for each value of a routes column.
+
+        The dates must be in order. Also give those values.
+        """
         group, names = pd.factorize(self._timetable.routes[column])
         of_trip = group[self._timetable.trips["route"]]
         services = [self.services(date) for date in dates]
@@ -299,7 +302,7 @@ class Calendar:
             each: np.bincount(of_trip[np.isin(self._service, list(each))], minlength=len(names))
             for each in set(services)
         }
-        return pd.DataFrame(np.array([counts[each] for each in services]), dates, names)
+        return np.array([counts[each] for each in services]), names
 
     def _typical(self, dates: list[dt.date]) -> dt.date:
         """Of dates with the same services, pick the first with the usual days around it."""
@@ -311,22 +314,22 @@ class Calendar:
         return max(dates, key=lambda d: (types[DAY_TYPES[d.weekday()]], usual[around[d]]))
 
 
-def _lasting(trips: pd.DataFrame) -> "pd.Series[bool]":
+def _lasting(dates: list[dt.date], trips: Ints) -> Bools:
     """Mark the columns that have trips in several weeks, or in every week of a short feed.
 
     One that runs on the first two dates, or the last two, is cut short by the feed and counts too.
     """
-    runs = trips.sort_index() > 0
-    weeks = runs.groupby(np.array([(date.toordinal() - 1) // 7 for date in runs.index])).any()
-    return (weeks.sum() >= min(_LASTING_WEEKS, len(weeks))) | runs[:2].all() | runs[-2:].all()
+    week = np.array([(date.toordinal() - 1) // 7 for date in dates])
+    weeks = np.add.reduceat(trips, np.flatnonzero(opens_group(week))) > 0
+    several = weeks.sum(axis=0) >= min(_LASTING_WEEKS, len(weeks))
+    return np.asarray(several | trips[:2].all(axis=0) | trips[-2:].all(axis=0))
 
 
-def _added_for_good(after: dt.date, trips: pd.DataFrame) -> "pd.Series[bool]":
+def _added_for_good(after: dt.date, dates: list[dt.date], trips: Ints) -> Bools:
     """Mark the columns that first have trips after a date, and have them in the last weeks."""
-    runs, first, last = trips > 0, trips.index[0], trips.index[-1]
-    at_first: pd.Series[bool] = runs[runs.index <= max(after, first + _WEEK)].any()
-    at_last: pd.Series[bool] = runs[runs.index > last - 2 * _WEEK].any()
-    return ~at_first & at_last & _lasting(trips)
+    at_first = trips[: bisect_right(dates, max(after, dates[0] + _WEEK))].any(axis=0)
+    at_last = trips[bisect_right(dates, dates[-1] - 2 * _WEEK) :].any(axis=0)
+    return np.asarray(~at_first & at_last & _lasting(dates, trips))
 
 
 def _busiest_year(trips: dict[dt.date, int]) -> dict[dt.date, int]:
