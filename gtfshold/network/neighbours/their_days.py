@@ -8,11 +8,11 @@ from functools import partial
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
-import pandas as pd
 
 from gtfshold import geometry
-from gtfshold.arrays import Bools
+from gtfshold.arrays import Bools, join, pack
 from gtfshold.inputs.feed.timetable import Neighbour, Timetable
+from gtfshold.network.blocks import Runs
 from gtfshold.network.calendar import Calendar, ServiceDay
 from gtfshold.network.day_trips import DayTrips, out_between
 from gtfshold.network.network import Network
@@ -113,19 +113,12 @@ def _among(some: DayTrips, others: DayTrips, network: Network) -> Bools:
 
     A regional feed often has the planner's own buses too, and they must not wait for themselves.
     """
-    timetable, where = network.timetable, network.hubs.where
-
-    def spans(day_trips: DayTrips) -> pd.DataFrame:
-        start_s, end_s = day_trips.span_s(timetable)
-        return pd.DataFrame({"start": start_s // 60, "end": end_s // 60}).reset_index()
-
-    at_once = spans(some).merge(spans(others), on=["start", "end"])
-    one, other = at_once["index_x"].to_numpy(), at_once["index_y"].to_numpy()
-    same = np.ones(len(one), dtype=bool)
-    ends = some.take(one).ends(timetable), others.take(other).ends(timetable)
-    for rows in zip(*ends, strict=True):
-        same &= geometry.metres(*where[timetable.stop[np.array(rows)]]) <= _SAME_STOP_M
-    return np.isin(np.arange(len(some)), one[same])
+    these, those, where = Runs(network, some), Runs(network, others), network.hubs.where
+    spans = (pack(each.start_s // 60, each.end_s // 60, 2**31) for each in (those, these))
+    one, other = join(*spans)
+    starts_m = geometry.metres(where[these.first_stop[one]], where[those.first_stop[other]])
+    ends_m = geometry.metres(where[these.last_stop[one]], where[those.last_stop[other]])
+    return np.isin(np.arange(len(some)), one[np.maximum(starts_m, ends_m) <= _SAME_STOP_M])
 
 
 def _missing_dates(neighbour: Neighbour, calendar: Calendar, dates: list[dt.date]) -> list[str]:
