@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import compress, pairwise
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -312,6 +313,14 @@ class Calendar:
         usual = Counter(around.values())
         types = Counter(DAY_TYPES[date.weekday()] for date in dates)
         return max(dates, key=lambda d: (types[DAY_TYPES[d.weekday()]], usual[around[d]]))
+
+
+def time_zone(name: str) -> ZoneInfo | None:
+    """Give the zone that an agency_timezone names, if it is one."""
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        return None
 
 
 def _lasting(dates: list[dt.date], trips: Ints) -> Bools:

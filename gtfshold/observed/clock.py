@@ -2,7 +2,6 @@
 
 import datetime as dt
 import zoneinfo
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import DAY_S, EPOCH
+from gtfshold.network.calendar import time_zone
 
 ABSOLUTE, LOCAL, OF_DAY = 1, 2, 3  # As in :class:`values.Moments`; 0 is no time.
 
@@ -49,14 +49,7 @@ class Clock:
     """The agency's time zone."""
 
     def __init__(self, timezone: str) -> None:
-        self._name = timezone
-
-    @cached_property
-    def _zone(self) -> zoneinfo.ZoneInfo | None:
-        try:
-            return zoneinfo.ZoneInfo(self._name)
-        except (KeyError, ValueError, OSError):
-            return None
+        self._name, self._zone = timezone, time_zone(timezone)
 
     def _known_zone(self) -> zoneinfo.ZoneInfo:
         if self._zone is None:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from gtfshold import geometry
 from gtfshold.arrays import Bools, join, pack
 from gtfshold.inputs.feed.timetable import Neighbour, Timetable
 from gtfshold.network.blocks import Runs
-from gtfshold.network.calendar import Calendar, ServiceDay
+from gtfshold.network.calendar import Calendar, ServiceDay, time_zone
 from gtfshold.network.day_trips import DayTrips, out_between
 from gtfshold.network.network import Network
 from gtfshold.wording import count, listed, long_date
@@ -154,7 +153,7 @@ def _left_out(neighbour: Neighbour, copies: int) -> list[str]:
 
 def clock_shift_s(own: Timetable, neighbour: Neighbour, date: dt.date) -> int:
     """Give what to add to the neighbour's times of a service date. GTFS counts them from noon."""
-    ours, theirs = _zone(own), _zone(neighbour.timetable)
+    ours, theirs = time_zone(own.timezone), time_zone(neighbour.timetable.timezone)
     if not (ours and theirs):
         return 0
     noon = dt.datetime.combine(date, dt.time(12))
@@ -164,7 +163,7 @@ def clock_shift_s(own: Timetable, neighbour: Neighbour, date: dt.date) -> int:
 def clock_notes(own: Timetable, neighbour: Neighbour, dates: list[dt.date]) -> list[str]:
     """Say how the neighbour's times were moved, or that they could not be."""
     zone = neighbour.timetable.timezone
-    if zone != own.timezone and not (_zone(own) and _zone(neighbour.timetable)):
+    if zone != own.timezone and not (time_zone(own.timezone) and time_zone(zone)):
         return [
             f"its agency_timezone ('{zone}') or yours ('{own.timezone}') is not a time zone, so "
             "its times were read on your clock."
@@ -174,10 +173,3 @@ def clock_notes(own: Timetable, neighbour: Neighbour, dates: list[dt.date]) -> l
     if not any(shifts_s):
         return []
     return [f"its times ({zone}) are shown on your clock, which reads {listed(moves, 'or')}."]
-
-
-def _zone(timetable: Timetable) -> ZoneInfo | None:
-    try:
-        return ZoneInfo(timetable.timezone)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        return None
