@@ -94,18 +94,12 @@ def merge(records: Records, moved: Bools) -> tuple[Records, Ints, Bools]:
     new_event = opens_group(day_trip, along[order])
     event = np.cumsum(new_event, dtype=np.int32) - 1
     events, used = records.take(order[new_event]), np.zeros(len(order), dtype=bool)
-    for due_s, late_s, stated_due_s, stated_late_s in (
-        (events.arrival_due, events.arrival_late, records.arrival_due, records.arrival_late),
-        (
-            events.departure_due,
-            events.departure_late,
-            records.departure_due,
-            records.departure_late,
-        ),
-    ):
-        believed = _believed(stated_late_s[order], moved[order], event, day_trip)
+    merged, stated = events.columns(), records.columns()
+    for due, late in (("arrival_due", "arrival_late"), ("departure_due", "departure_late")):
+        believed = _believed(stated[late][order], moved[order], event, day_trip)
         at, record = event[believed], order[believed]
-        due_s[at], late_s[at], used[record] = stated_due_s[record], stated_late_s[record], True
+        merged[due][at], merged[late][at] = stated[due][record], stated[late][record]
+        used[record] = True
     return events, day_trip[new_event], used
 
 
