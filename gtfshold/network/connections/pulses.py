@@ -169,7 +169,8 @@ def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple
     """
     named = np.isin(np.arange(len(timing)), network.assumed.timed_hubs)
     declared = np.bincount(found.hub, found.type == TIMED, len(timing)) > 0
-    banks = find_banks(found.hub, found.departure_s)
+    hopeful = timing.designed[found.hub]  # No other hub's banks need be looked at.
+    banks = find_banks(found.hub[hopeful], found.departure_s[hopeful])
     connections = np.bincount(found.hub, None, len(timing))
     often = np.bincount(banks.hub, None, len(timing)) >= LEAST_MEETS
     often |= 2 * connections > timing.departures
@@ -177,8 +178,10 @@ def find_pulses(network: Network, found: Candidates, timing: HubTiming) -> tuple
     designed = timing.designed & (connections >= LEAST_CONNECTIONS) & (often | beyond_doubt)
     timed = designed | named | declared
     designed &= ~_echoes(network, found, timing, timed)
-    pulse = (main_waves(banks, found.by_chance) & designed[banks.hub]) | named[banks.hub]
-    return pulse[banks.of_connection], _near_misses(network, found, timing) & ~timed
+    in_wave = np.zeros(len(found), dtype=bool)
+    in_wave[hopeful] = main_waves(banks, found.by_chance[hopeful])[banks.of_connection]
+    pulse = (in_wave & designed[found.hub]) | named[found.hub]
+    return pulse, _near_misses(network, found, timing) & ~timed
 
 
 def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools) -> Bools:
@@ -200,7 +203,8 @@ def _echoes(network: Network, found: Candidates, timing: HubTiming, timed: Bools
     highest = np.maximum.reduceat(np.where(timed, rank, -1)[hub_stops.hub], hub_stops.first[:-1])
     from_elsewhere = np.minimum(highest[feeder], highest[onward]) > rank[found.hub]
 
-    row, hub_stop = ranges(hub_stops.first[feeder], np.diff(hub_stops.first)[feeder])
+    stops = np.where(slight[found.hub], np.diff(hub_stops.first)[feeder], 0)
+    row, hub_stop = ranges(hub_stops.first[feeder], stops)
     hub = hub_stops.hub[hub_stop]
     waiting = pack(hub_stops.pattern, hub_stops.hub, len(timed))[hub_stops.waits]
     shared = hub_stops.waits[hub_stop] & np.isin(pack(onward[row], hub, len(timed)), waiting)
