@@ -8,7 +8,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, opens_group, pack
 from gtfshold.network.connections.connector import KINDS, Day
-from gtfshold.network.day_trips import DayTrips, vehicles
+from gtfshold.network.day_trips import DayTrips
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Service:
 def _of_one_day(day: Day, date: int, first_number: int) -> Service:
     """Keep the vehicles that have a connection, and number their trips from ``first_number``."""
     feeder, holder = (day.connections[f"{s}_day_trip"].to_numpy(dtype=int) for s in ("from", "to"))
-    vehicle = vehicles(day.following)
+    vehicle = day.vehicle
     kept = np.flatnonzero(np.isin(vehicle, vehicle[np.append(feeder, holder)]))
     number = np.full(len(vehicle) + 1, -1)  # So that -1 stays -1.
     number[kept] = first_number + np.arange(len(kept))

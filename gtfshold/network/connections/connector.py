@@ -38,6 +38,7 @@ class Day:
     Attributes:
         day_trips: Those asked for, less any duplicates.
         following, layover_s: Each day trip's next one and the slack before it, or -1.
+        vehicle: The same number for the day trips of one vehicle.
         inferred: The feed does not give this day trip's block.
         connections: Sorted by departure and then by arrival. The columns are ``from_`` and ``to_``
             ``day_trip``, ``row``, ``trip``, ``route`` and ``stop``; ``hub``, ``arrival_s``,
@@ -58,6 +59,7 @@ class Day:
     day_trips: DayTrips
     following: Ints
     layover_s: Ints
+    vehicle: Ints
     inferred: Bools
     connections: pd.DataFrame
     chance: Floats
@@ -129,6 +131,7 @@ class Connector:
             day_trips=day_trips,
             following=buses.blocks.following,
             layover_s=buses.layover_s(),
+            vehicle=buses.vehicle,
             inferred=~buses.blocks.stated,
             connections=connections,
             chance=found.chance,
