@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -39,14 +40,24 @@ OTHERS = [
 ]
 
 
+@cache
 def timetable_of(real_data, name):
     return read_timetable(open_feed(real_data / "feeds" / f"{name}.zip"))
 
 
-def day_of(timetable, date):
-    network = Network.of(timetable, read_settings({"ignore_declared": True}))
+def day_of(timetable, date, ignore_declared=True):
+    network = Network.of(timetable, read_settings({"ignore_declared": ignore_declared}))
     day_trips = day_trips_around(timetable, Calendar(timetable), dt.date.fromisoformat(date), 7200)
     return network, Connector(network, [day_trips]).day(day_trips)
+
+
+@cache
+def weekday_of(real_data, name):
+    return day_of(timetable_of(real_data, name), PULSES[name][0])
+
+
+def pulses_of(day):
+    return day.connections[day.connections.kind == KINDS.index("pulse")]
 
 
 @pytest.mark.parametrize("name", [*PULSES, *OTHERS])
@@ -60,18 +71,16 @@ def test_every_feed_runs_with_no_options(real_folder, name):
 
 
 @pytest.mark.parametrize("name", PULSES)
-def test_known_pulses_are_found(real, name):
-    date, known = PULSES[name]
-    analysis = real(name, date, ignore_declared=True)
-    hubs, rules, banks = analysis.hubs, analysis.rules, analysis.banks
-    for hub, minutes in known.items():
-        named = hubs.hub_name.str.contains(hub) | hubs.stop_ids.str.contains(rf"\b{hub}\b")
-        own = rules[rules.hub_id.isin(hubs.hub_id[named]) & (rules.kind == "pulse")]
-        leaves = seconds(own.departure_time) / 60
+def test_known_pulses_are_found(real_data, name):
+    network, day = weekday_of(real_data, name)
+    pulses, hubs, stop_ids = pulses_of(day), network.hubs, network.timetable.stops.stop_id
+    for hub, minutes in PULSES[name][1].items():
+        named = [number for number, each in enumerate(hubs.names) if hub in each]
+        leaves = pulses.departure_s[pulses.hub.isin([*named, *hubs.of_stop[stop_ids == hub]])] / 60
         found = [(abs(leaves - 60 * h - m) <= 2).any() for h in range(8, 18) for m in minutes]
         print(f"{name}, {hub}: {sum(found)} of {len(found)} known pulses")
         assert np.mean(found) >= LOOSE.get(name, 0.9)
-    assert (seconds(banks.last_departure) - seconds(banks.first_departure)).max() <= 20 * 60
+    assert day.connections.groupby("bank").departure_s.agg(np.ptp).max() <= 20 * 60
 
 
 @pytest.mark.parametrize(
@@ -86,9 +95,8 @@ def test_a_known_hub_that_the_test_misses_is_the_one_near_miss(real_data, name, 
 
 
 @pytest.mark.parametrize("name", ["lane-2023", "whatcom-2026", "charleston-krt-2023"])
-def test_a_town_with_one_pulse_has_no_echoes_of_it(real, name):
-    hubs = real(name, PULSES[name][0], ignore_declared=True).hubs
-    assert (hubs.kind == "pulse").sum() == 1
+def test_a_town_with_one_pulse_has_no_echoes_of_it(real_data, name):
+    assert pulses_of(weekday_of(real_data, name)[1]).hub.nunique() == 1
 
 
 @pytest.mark.parametrize("date", ["20241105", "20241102"])
@@ -121,8 +129,8 @@ def test_routes_shifted_at_random_lose_their_pulses(real_data):
         shifted = replace(
             timetable, arrival=timetable.arrival + shift_s, departure=timetable.departure + shift_s
         )
-        before += (day_of(timetable, date)[1].connections.kind == KINDS.index("pulse")).sum()
-        after += (day_of(shifted, date)[1].connections.kind == KINDS.index("pulse")).sum()
+        before += len(pulses_of(weekday_of(real_data, name)[1]))
+        after += len(pulses_of(day_of(shifted, date)[1]))
     print(f"{after} of {before} pulse connections are left")
     assert (after, before > 20_000) == (0, True)
 
@@ -139,10 +147,10 @@ def test_metro_norths_declared_pairs_are_all_there(real, real_data):
     assert sorted(ours[key].to_numpy().tolist()) == sorted(rows[key].to_numpy().tolist())
 
 
-def test_the_subway_has_next_to_no_daytime_rules(real):
-    rules = real("nyc-subway-2018", "20180628").rules
-    daytime = rules[seconds(rules.departure_time).between(7 * 3600, 19 * 3600)]
-    print(f"{len(daytime)} daytime connections, {(daytime.max_hold_s > 0).sum()} with a hold")
+def test_the_subway_has_next_to_no_daytime_rules(real_data):
+    _, day = day_of(timetable_of(real_data, "nyc-subway-2018"), "20180628", ignore_declared=False)
+    daytime = day.connections[day.connections.departure_s.between(7 * 3600, 19 * 3600)]
+    print(f"{len(daytime)} daytime connections")
     assert len(daytime) < 498_000 / 1000  # Of its arrivals and departures within ten minutes.
 
 

@@ -22,7 +22,7 @@ def tuesday(network, ahead_s=0):
 
 
 def day_of(network):
-    day_trips = tuesday(network)
+    day_trips = tuesday(network, ahead_s=60 * network.assumed.largest("last_trip_penalty_min"))
     return Connector(network, [day_trips]).day(day_trips)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.network.sketches import day_of, network_of, stop_ids
+from tests.network.sketches import connections, day_of, network_of, pairs, stop_ids
 from tests.towns import Sketch, crossing
 
 ONE = [("in", "out")]
@@ -12,8 +12,8 @@ def town(tmp_path):
 
 
 def test_a_connection_carries_the_feeds_own_values(town):
-    rule = town.analyze().rules.iloc[0]
-    assert town.pairs() == ONE
+    (rule,) = town.analyze().rules.itertuples()
+    assert [(rule.from_trip_id, rule.to_trip_id)] == ONE
     assert (rule.k_stops, rule.tau_s, rule.last_trip, rule.walk_s) == (3, 1800, 0, 0)
     assert (rule.from_stop_sequence, rule.to_stop_sequence) == (40, 10)
     assert (rule.arrival_time, rule.departure_time) == ("07:57:00", "08:00:00")
@@ -23,7 +23,7 @@ def test_a_connection_carries_the_feeds_own_values(town):
 @pytest.mark.parametrize(("due", "connects"), [("8:19", 0), ("8:20", 1), ("8:30", 1), ("8:31", 0)])
 def test_the_gap_runs_from_the_same_minute_to_ten(town, due, connects):
     town.run("other", "C", f"c1@8:00 H@{due}")
-    assert town.pairs() == ONE + [("other", "out2")] * connects
+    assert pairs(town) == ONE + [("other", "out2")] * connects
 
 
 def test_riders_of_one_bus_are_shared_among_its_connections(town):
@@ -34,39 +34,39 @@ def test_riders_of_one_bus_are_shared_among_its_connections(town):
 def test_staying_on_the_vehicle_is_no_connection(town):
     for trip in town.tables["trips"][:2]:
         trip["block_id"] = "7"
-    assert town.pairs() == []
+    assert pairs(town) == []
 
 
 @pytest.mark.parametrize("kind", [3, 4, 5])
 def test_forbidden_and_in_seat_transfers_are_no_connection(town, kind):
-    assert town.transfer("H", "H", kind, from_trip_id="in", to_trip_id="out").pairs() == []
+    assert pairs(town.transfer("H", "H", kind, from_trip_id="in", to_trip_id="out")) == []
 
 
 def test_going_back_is_no_connection(town):
-    assert town.run("back", "Z", "H@8:00 a3@8:02 a2@8:12 a1@8:27").pairs() == ONE
+    assert pairs(town.run("back", "Z", "H@8:00 a3@8:02 a2@8:12 a1@8:27")) == ONE
 
 
 def test_no_connection_where_riders_may_not_get_off_or_on(town):
     town.run("closed", "C", "c1@7:40 H@7:58! c2@8:10")
-    assert town.pairs() == ONE
+    assert pairs(town) == ONE
 
 
 def test_a_frequent_bus_does_not_hold_unless_the_settings_say_so(town):
     town.run("soon", "B", "H@8:15 b1@8:25 b2@8:35")
-    assert town.pairs() == []
+    assert pairs(town) == []
     assert "too frequent" in town.analyze().summary()
-    assert town.pairs(config={"min_headway_min": 15}) == ONE
+    assert pairs(town, min_headway_min=15) == ONE
 
 
 def test_routes_along_a_corridor_connect_once(tmp_path):
     town = Sketch(tmp_path).run("a", "A", "a1@7:40 s1@7:50 s2@7:55 s3@8:00 s4@8:05 a2@8:20")
     town.run("b", "B", "b1@7:42 s1@7:52 s2@7:57 s3@8:02 s4@8:07 b2@8:22")
-    assert town.pairs() == [("a", "b")]
+    assert pairs(town) == [("a", "b")]
 
 
 def test_two_trips_of_one_route_connect(tmp_path):
     town = Sketch(tmp_path).run("branch", "A", "x1@7:30 x2@7:40 J@7:55")
-    assert town.run("main", "A", "m1@7:40 J@8:00 m2@8:20").pairs() == [("branch", "main")]
+    assert pairs(town.run("main", "A", "m1@7:40 J@8:00 m2@8:20")) == [("branch", "main")]
 
 
 def test_a_loop_feeds_at_its_end_and_holds_at_its_start(town):
@@ -80,7 +80,7 @@ def test_tau_counts_a_route_that_shares_the_trunk_but_not_a_short_turn(tmp_path)
     town.run("out", "B", "H@8:00 b1@8:05 b2@8:10 b3@8:15 b4@8:20 b5@8:25")
     town.run("short", "B", "H@8:21 b1@8:26")
     town.run("trunk", "C", "H@8:40 b1@8:45 b2@8:50 b3@8:55 b4@9:00 c1@9:10")
-    assert town.analyze().rules.tau_s.tolist() == [2400]
+    assert connections(town).tau_s.tolist() == [2400]
 
 
 def test_tau_counts_a_later_bus_when_this_one_calls_at_its_stops_twice(tmp_path):
@@ -90,7 +90,7 @@ def test_tau_counts_a_later_bus_when_this_one_calls_at_its_stops_twice(tmp_path)
         .run("one-way", "B", "H@8:30 b1@8:35 b2@8:40")
     )
     town.run("out", "B", "H@8:00 b1@8:05 b2@8:10 b3@8:15 b2@8:20 b1@8:25")
-    assert town.analyze().rules.tau_s.tolist() == [1800]
+    assert connections(town).tau_s.tolist() == [1800]
 
 
 def test_a_u_turn_at_a_declared_stop_is_kept_but_has_no_riders(town):
@@ -147,15 +147,15 @@ def test_a_declared_pair_survives_every_filter(town):
         town.transfer("H", "H", 1, from_trip_id="in", to_trip_id=trip)
     declared = town.analyze().rules.query("kind == 'declared'")
     assert declared.to_trip_id.tolist() == ["back", "out", "out2"]
-    assert town.pairs(ignore_declared=True) == [("in", "soon")]
+    assert pairs(town, ignore_declared=True) == [("in", "soon")]
 
 
 def test_the_most_specific_transfer_row_applies(town):
-    assert town.transfer("H", "H", 1).analyze().rules.kind.tolist() == ["declared"]
-    assert town.transfer("H", "H", 3, from_route_id="A").pairs() == []
-    assert town.transfer("H", "H", 1, from_route_id="A", to_route_id="B").pairs() == ONE
-    assert town.transfer("H", "H", 3, to_trip_id="out").pairs() == [("in", "out2")]
-    assert town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out").pairs() == ONE
+    assert connections(town.transfer("H", "H", 1)).kind.tolist() == ["declared"]
+    assert pairs(town.transfer("H", "H", 3, from_route_id="A")) == []
+    assert pairs(town.transfer("H", "H", 1, from_route_id="A", to_route_id="B")) == ONE
+    assert pairs(town.transfer("H", "H", 3, to_trip_id="out")) == [("in", "out2")]
+    assert pairs(town.transfer("H", "H", 1, from_trip_id="in", to_trip_id="out")) == ONE
 
 
 def test_overlapping_waves_stay_separate_banks(tmp_path):

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.network.sketches import connections, pairs
 from tests.towns import Sketch
 
 PAIR = {"from_trip_id": "in", "to_trip_id": "out"}
@@ -28,7 +29,7 @@ def bar(town, trip, stop, column):
 )
 def test_a_specific_row_takes_no_walk_from_a_general_one(town, general, specific):
     town.transfer(*general, 2, min_transfer_time=600).transfer("arr", "dep", 1, **specific)
-    rule = town.analyze().rules.iloc[0]
+    rule = connections(town).iloc[0]
     assert (rule.kind, rule.walk_s, rule.walk_source) == ("declared", 10, "distance")
 
 
@@ -52,10 +53,10 @@ def test_a_declared_pair_that_riders_cannot_make_is_set_aside_with_a_warning(tow
 
 
 def test_a_stops_row_overrules_its_stations(town):
-    assert town.transfer("S", "S", 3).transfer("arr", "dep", 1).pairs() == [("in", "out")]
+    assert pairs(town.transfer("S", "S", 3).transfer("arr", "dep", 1)) == [("in", "out")]
 
 
 def test_a_change_forbidden_between_two_stops_is_not_declared_by_their_station(town):
     bar(town, "out", "arr", "pickup_type")
     town.transfer("S", "S", 1, **PAIR).transfer("arr", "dep", 3, **PAIR)
-    assert town.pairs() == []
+    assert pairs(town) == []

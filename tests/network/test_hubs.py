@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.network.sketches import network_of, stop_ids
+from tests.network.sketches import network_of, pairs, stop_ids
 from tests.towns import Sketch
 
 
@@ -19,11 +19,11 @@ def test_stops_within_a_walk_are_one_hub_and_the_walk_comes_from_distance(tmp_pa
 
 def test_further_stops_are_joined_by_the_settings_or_transfers_txt(tmp_path):
     town = bays(tmp_path, 0.3)
-    assert town.pairs() == []
-    assert town.pairs(config={"join_stops": [["arrive", "depart"]]}) == [("in", "out")]
+    assert pairs(town) == []
+    assert pairs(town, join_stops=[["arrive", "depart"]]) == [("in", "out")]
     rule = town.transfer("arrive", "depart", 2, min_transfer_time=200).analyze().rules.iloc[0]
     assert (rule.walk_s, rule.walk_source) == (200, "feed")
-    assert town.pairs(config={"exclude_stops": ["depart"]}) == []
+    assert pairs(town, exclude_stops=["depart"]) == []
 
 
 def test_a_parent_station_joins_its_stops_and_stands_for_them_in_transfers(tmp_path):
@@ -36,7 +36,7 @@ def test_a_parent_station_joins_its_stops_and_stands_for_them_in_transfers(tmp_p
 @pytest.mark.parametrize(("least_s", "connections"), [(360, 1), (361, 0)])
 def test_a_minimum_transfer_time_must_fit_the_gap(tmp_path, least_s, connections):
     town = bays(tmp_path, 0.05).transfer("arrive", "depart", 2, min_transfer_time=least_s)
-    assert len(town.pairs()) == connections
+    assert len(pairs(town)) == connections
 
 
 @pytest.mark.parametrize("spacing_km", [0.05, 0.1])
