@@ -286,7 +286,7 @@ class Calendar:
         """Keep, as far as any are left, to dates in force on which the largest operator runs."""
         dates = self.in_force(list(trips))
         by_operator, _ = self._trips_by("agency", dates)
-        sizes = np.ma.median(np.ma.masked_equal(by_operator, 0), axis=0).filled(0)
+        sizes = np.array([np.median(its[its > 0]) if its.any() else 0 for its in by_operator.T])
         largest = np.argmax(sizes * _lasting(dates, by_operator))
         runs = by_operator[:, largest] >= _STRAY_SHARE * sizes[largest]
         return _busiest_year({date: trips[date] for date in compress(dates, runs)})
