@@ -16,7 +16,7 @@ from gtfshold.inputs.feed.timetable import WEEKDAYS, Timetable, in_own_order
 from gtfshold.inputs.settings import Settings
 from gtfshold.inputs.tables import values
 from gtfshold.inputs.tables.encoding import Decoder
-from gtfshold.inputs.tables.faults import Faults, displaced
+from gtfshold.inputs.tables.faults import Check, Faults, displaced
 from gtfshold.inputs.tables.table import Table
 from gtfshold.inputs.tables.values import BAD
 from gtfshold.wording import listed
@@ -155,13 +155,14 @@ def _read_stops(table: Table, faults: Faults) -> pd.DataFrame:
     names = np.where(
         table["stop_name"].blank(), table["stop_id"].text(), table["stop_name"].names().text()
     )
-    columns: dict[str, object] = {
+    columns = {
+        "stop_id": table["stop_id"].series(),
         "stop_code": table["stop_code"].text(),
         "stop_name": names,
         "lat": np.where(placed, lat, np.nan),
         "lon": np.where(placed, lon, np.nan),
     }
-    stops = _keyed(table, "stop_id", columns, faults, stale=~placed)
+    stops = _keyed(table, pd.DataFrame(columns), faults, stale=[~placed])
     parent = table["parent_station"].lookup(stops["stop_id"])
     orphan = (parent < 0) & ~table["parent_station"].blank()
     faults.note(table, orphan, "whose parent_station is not in stops.txt", "parent_station")
@@ -174,7 +175,8 @@ def _read_routes(table: Table, faults: Faults) -> pd.DataFrame:
     for column in (table["route_long_name"], table["route_short_name"]):
         name = np.where(column.blank(), name, column.names().text())
     color = pd.Series(table["route_color"].text(), dtype=str)
-    columns: dict[str, object] = {
+    columns = {
+        "route_id": table["route_id"].series(),
         "name": name,
         "given_name": name,
         "long_name": table["route_long_name"].names().text(),
@@ -182,7 +184,7 @@ def _read_routes(table: Table, faults: Faults) -> pd.DataFrame:
         "route_type": table["route_type"].convert(values.whole_numbers),
         "color": color.where(color.str.fullmatch("[0-9A-Fa-f]{6}"), ""),
     }
-    return _keyed(table, "route_id", columns, faults).drop(columns="row")
+    return _keyed(table, pd.DataFrame(columns), faults).drop(columns="row")
 
 
 def _read_trips(
@@ -190,9 +192,9 @@ def _read_trips(
 ) -> pd.DataFrame:
     """Give the trips of known routes, as in ``Timetable.trips``, with each one's ``row``."""
     route = table["route_id"].lookup(routes["route_id"])
-    faults.set_aside(table, route < 0, "unknown route, not in routes.txt", "route_id")
     direction = table["direction_id"].convert(values.whole_numbers)
-    columns: dict[str, object] = {
+    columns = {
+        "trip_id": table["trip_id"].series(),
         "route": route,
         "service_id": table["service_id"].series(),
         "direction": np.where(np.isin(direction, (0, 1)), direction, -1),
@@ -200,28 +202,21 @@ def _read_trips(
         "headsign": table["trip_headsign"].names().series(),
     }
     undated = table["service_id"].lookup(services) < 0
-    return _keyed(table, "trip_id", columns, faults, gone=route < 0, stale=undated)
+    unknown = (route < 0, "unknown route, not in routes.txt", "route_id")
+    return _keyed(table, pd.DataFrame(columns), faults, unknown, stale=[undated])
 
 
 def _keyed(
-    table: Table,
-    key: str,
-    columns: dict[str, object],
-    faults: Faults,
-    *,
-    gone: Bools | bool = False,
-    stale: Bools | None = None,
+    table: Table, frame: pd.DataFrame, faults: Faults, *checks: Check, stale: Sequence[Bools] = ()
 ) -> pd.DataFrame:
-    """Make a table with one row per id, sorted by it.
+    """Make a table with one row per id, which is its first column, sorted by it.
 
-    Rows that are ``gone`` were set aside already. A ``stale`` one yields to another with its id.
+    Rows that fail the ``checks`` go first. A ``stale`` one yields to another with its id.
     """
-    frame = pd.DataFrame({key: table[key].series(), **columns, "row": np.arange(len(table))})
-    blank = table[key].blank() & np.logical_not(gone)
-    twice = displaced(frame[[key]], blank | gone, [] if stale is None else [stale])
-    faults.set_aside(table, blank, f"no {key}")
-    faults.set_aside(table, twice, f"duplicate {key}", key)
-    return frame[~(blank | gone | twice)].sort_values(key, ignore_index=True)
+    key = frame.columns[0]
+    gone = faults.screen(table, *checks, (table[key].blank(), f"no {key}", ""))
+    gone |= faults.screen(table, (displaced(frame[[key]], gone, stale), f"duplicate {key}", key))
+    return frame.assign(row=frame.index)[~gone].sort_values(key, ignore_index=True)
 
 
 def _read_calendars(
@@ -269,13 +264,12 @@ def _read_frequencies(table: Table, trips: pd.DataFrame, faults: Faults) -> pd.D
     frame = pd.DataFrame(
         {"trip": trip, "start_s": start, "end_s": end, "headway_s": headway, "exact": exact}
     )
-    faults.set_aside(table, trip < 0, "unknown or unusable trip", "trip_id", leniently=True)
-    gone = faults.screen(
+    gone = faults.screen(table, (trip < 0, "unknown or unusable trip", "trip_id"), leniently=True)
+    gone |= faults.screen(
         table,
         ((start < 0) | (end < start), "start_time and end_time are not times in order", ""),
         (headway < 10, "headway_secs is not a whole number from 10 up", "headway_secs"),
     )
-    gone |= trip < 0
     gone |= faults.screen(table, (displaced(frame[["trip", "start_s"]], gone), "duplicate key", ""))
     return frame[~gone].sort_values(["trip", "start_s"], ignore_index=True)
 
