@@ -19,7 +19,6 @@ from gtfshold.inputs.tables import delimited, values
 from gtfshold.inputs.tables.encoding import Decoder
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import Headings, heading_key
-from gtfshold.inputs.tables.table import read_table
 from gtfshold.network.transfers import FORBIDDEN, TIMED, USUAL_CHANGE_S, Ends, find_transfers
 from gtfshold.wording import count, rows_named
 
@@ -90,7 +89,7 @@ def write(job: Job) -> pd.DataFrame:
     text.add(pairs.assign(least_s=_least_change_s(pairs, source.timetable))[~own_row & held])
     notes += _inherited_holds(text, pairs[~own_row & ~held])
 
-    changed = File("transfers.txt", lambda: io.BytesIO(text.to_bytes()))
+    changed = File.holding(text.to_bytes(), "transfers.txt")
     with job.open() as out:
         source.files.write_zip(out, changed if held.any() or replaced else None)
     return pairs[held]
@@ -148,11 +147,8 @@ def _ends(rules: pd.DataFrame, timetable: Timetable) -> Ends:
 
 def _rows_by_pair(source: Source) -> pd.DataFrame:
     """Give the ``row`` and ``type`` of every row that has the key which a new row would have."""
-    file, routes = source.files.table("transfers"), ("from_route_id", "to_route_id")
-    if file is None:
-        return pd.DataFrame(columns=[*PAIR, "row", "type"]).astype(dict.fromkeys(PAIR, str))
-    wanted = dict.fromkeys((*_COLUMNS, *routes), ())
-    table = read_table(file, wanted, Decoder(source.timetable.code_page))
+    routes, decoder = ("from_route_id", "to_route_id"), Decoder(source.timetable.code_page)
+    table = source.files.read("transfers", (*_COLUMNS, *routes), decoder)
     rows = pd.DataFrame({column: table[column].series() for column in PAIR}).assign(
         row=table.rows, type=table["transfer_type"].convert(values.whole_numbers)
     )
