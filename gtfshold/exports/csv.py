@@ -6,7 +6,7 @@ import pyarrow as pa
 from gtfshold.cards.rule import CALL_COLUMNS
 from gtfshold.exports.job import Job, day_types
 from gtfshold.limits.bounds import longest_wait_s
-from gtfshold.writing.documents import write_csv
+from gtfshold.writing.documents import csv_bytes
 
 _COLUMNS = [
     *("rule_id", "service_date", "day_type", "day_types", "bank_id", "hub_id", "hub_name", "kind"),
@@ -24,6 +24,5 @@ def write(job: Job) -> pd.DataFrame:
     rules = job.chosen.assign(
         day_types=job.chosen["service_date"].map(types), longest_wait_s=longest_wait_s
     )
-    with job.open() as out:
-        write_csv(pa.table({name: rules[name].tolist() for name in _COLUMNS}), out)
+    job.file().write_bytes(csv_bytes(pa.table({name: rules[name].tolist() for name in _COLUMNS})))
     return rules[rules["longest_wait_s"] > 0]

@@ -26,8 +26,7 @@ def write(job: Job) -> pd.DataFrame:
     features = [*_routes(job, chosen), *_hubs(job, chosen)]
     collection = {"type": "FeatureCollection", "features": features}
     text = json.dumps(collection, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-    with job.open() as out:
-        out.write(f"{text}\n".encode(errors="replace"))
+    job.file().write_bytes(f"{text}\n".encode(errors="replace"))
     return chosen[chosen["max_hold_s"] > 0]
 
 

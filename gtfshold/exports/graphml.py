@@ -25,8 +25,7 @@ def write(job: Job) -> pd.DataFrame:
     rules = rules.assign(day_types=rules["service_date"].map(types))
     text = io.BytesIO()
     nx.write_graphml_xml(_with_plain_ids(trip_graph(job.source.stored, rules)), text)
-    with job.open() as out:
-        out.write(writable(text.getvalue().decode()).encode())
+    job.file().write_bytes(writable(text.getvalue().decode()).encode())
     return rules[rules["max_hold_s"] > 0]
 
 

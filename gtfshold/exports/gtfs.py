@@ -90,7 +90,7 @@ def write(job: Job) -> pd.DataFrame:
     notes += _inherited_holds(text, pairs[~own_row & ~held])
 
     changed = File.holding(text.to_bytes(), "transfers.txt")
-    with job.open() as out:
+    with job.file().open("wb") as out:
         source.files.write_zip(out, changed if held.any() or replaced else None)
     return pairs[held]
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 import pandas as pd
@@ -56,9 +55,9 @@ class Job:
         """The rules to write."""
         return self.rules[self.rules["chosen"]]
 
-    def open(self, name: str = "") -> IO[bytes]:
-        """Open the file to write, or one of a folder's files by name."""
-        return (self.stage / (name or self.out.name)).open("wb")
+    def file(self, name: str = "") -> Path:
+        """Give the file to write, or one of a folder's files by name."""
+        return self.stage / (name or self.out.name)
 
 
 TIMED_KINDS = ("declared", "pulse")

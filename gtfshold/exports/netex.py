@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import re
 from collections import Counter
-from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,7 @@ def write(job: Job) -> pd.DataFrame:
     delivery = _delivery(rules, _codespace(job.codespace, rules))
     job.notes.extend(_underived(rules))
     indent(delivery)
-    with job.open() as out:
-        ElementTree(delivery).write(out, "UTF-8", xml_declaration=True)
+    job.file().write_bytes(tostring(delivery, "UTF-8", xml_declaration=True))
     return rules
 
 

@@ -17,7 +17,7 @@ from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
 from gtfshold.version import __version__
 from gtfshold.wording import count, listed
-from gtfshold.writing.documents import write_csv
+from gtfshold.writing.documents import csv_bytes
 
 _MOST_CONNECTIONS = 32_764
 _LATEST_S = 129_599
@@ -115,11 +115,9 @@ def write(job: Job) -> pd.DataFrame:
     # A mapping may give several ids one number.
     rules = shortest(_in_numbers(rules, numbers), [*_ENDS, *_WINDOW], notes)
     for name, table in _tables(rules, numbers.control_centre()).items():
-        with job.open(f"{name}.x10") as out:
-            out.write(_table_bytes(name, table))
+        job.file(f"{name}.x10").write_bytes(_table_bytes(name, table))
     if not edited_in_place:
-        with job.open(MAPPING) as out:
-            write_csv(numbers.table(), out)
+        job.file(MAPPING).write_bytes(csv_bytes(numbers.table()))
     notes += [*numbers.notes(job.mapping or own), *_days_left_out(types), *unanalysed_trips(source)]
     return rules
 

@@ -44,7 +44,7 @@ def write(job: Job) -> pd.DataFrame:
         Worksheet("Assumptions", _assumptions(stored), [28, 18, 95], wrap=True),
         Worksheet("Slips", _slips(cards, agency, days), [110], wrap=True),
     ]
-    with job.open() as out:
+    with job.file().open("wb") as out:
         write_workbook(worksheets, out)
     return rules
 
