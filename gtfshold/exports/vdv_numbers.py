@@ -9,16 +9,15 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.feed.timetable import DAY_TYPES, Timetable
 from gtfshold.inputs.tables import values
-from gtfshold.inputs.tables.columns import match_ids
+from gtfshold.inputs.tables.columns import Ids
 from gtfshold.inputs.tables.files import File
 from gtfshold.inputs.tables.headings import heading_key
-from gtfshold.inputs.tables.table import Column, read_table
+from gtfshold.inputs.tables.table import read_table
 from gtfshold.network.places.hubs import stations
 from gtfshold.wording import count, listed
 
@@ -60,12 +59,10 @@ class Numbers:
     def __init__(self, timetable: Timetable, dates: list[str], mapping: Path | None) -> None:
         routes, stops = timetable.routes, timetable.stops
         stop_ids = stops["stop_id"].to_numpy(dtype=object)
-        stop_names = dict(zip(stop_ids, stops["stop_name"].tolist(), strict=True))
+        stop_names = dict(zip(stop_ids, stops["stop_name"], strict=True))
         self._station_of = dict(zip(stop_ids, stop_ids[stations(timetable)], strict=True))
         self._names: dict[str, dict[str, str]] = {
-            "route": dict(
-                zip(routes["route_id"].tolist(), routes["given_name"].tolist(), strict=True)
-            ),
+            "route": dict(zip(routes["route_id"], routes["given_name"], strict=True)),
             "stop": stop_names,
             "station": stop_names,
             "day_type": {day: day for day in (*DAY_TYPES, *dates)},
@@ -152,14 +149,16 @@ def _read(path: Path, names: dict[str, dict[str, str]]) -> dict[str, dict[str, i
     """Give the mapping file's numbers, by kind and id."""
     table = read_table(File.at(path, str(path)), dict.fromkeys(("kind", "id", "number"), ()))
     table.require("kind", "id", "number")
-    ids = {kind: _known_ids(table["id"], list(known)) for kind, known in names.items()}
+    known = {kind: list(of_kind) for kind, of_kind in names.items()}
+    ids = {kind: Ids(of_kind) for kind, of_kind in known.items()}
     kinds = {heading_key(kind): kind for kind in _RANGES} | {"line": "route"}
     given: dict[str, dict[str, int]] = {kind: {} for kind in _RANGES}
     for row, number in enumerate(table["number"].convert(values.whole_numbers).tolist()):
         typed = {column: table[column].at(row) for column in ("kind", "id", "number")}
         if not (kind := kinds.get(heading_key(typed["kind"]))):
             raise table.error(row, f"kind is '{typed['kind']}'; write {listed(_RANGES, 'or')}.")
-        if not (name := ids[kind][row]):
+        bare = typed["id"].removeprefix("'")  # A spreadsheet's leading apostrophe.
+        if (at := max(ids[kind].find(typed["id"]), ids[kind].find(bare))) < 0:
             raise table.error(row, f"there is no {kind} '{typed['id']}'; use {_RANGES[kind].ids}.")
         if not 0 < number <= _RANGES[kind].widest:
             raise table.error(
@@ -167,15 +166,6 @@ def _read(path: Path, names: dict[str, dict[str, str]]) -> dict[str, dict[str, i
                 f"number is '{typed['number']}'; it must be a whole number from 1 to "
                 f"{_RANGES[kind].most:,}.",
             )
-        if given[kind].setdefault(name, number) != number:
+        if given[kind].setdefault(known[kind][at], number) != number:
             raise table.error(row, f"{kind} '{typed['id']}' has two numbers; keep one.")
     return given
-
-
-def _known_ids(typed: Column, known: list[str]) -> list[str]:
-    """Give the id that each row means, or "". It may have a spreadsheet's leading apostrophe."""
-    bare = Column(
-        typed.codes, values.as_text(t.removeprefix("'") for t in typed.values.to_pylist())
-    )
-    found = np.maximum(match_ids(typed, known), match_ids(bare, known))
-    return [known[at] if at >= 0 else "" for at in found.tolist()]
