@@ -1,7 +1,6 @@
 """GeoJSON (RFC 7946), for QGIS and the like: the hubs with their figures, and the routes."""
 
 import json
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -104,14 +103,11 @@ def _routes(job: Job, chosen: pd.DataFrame) -> list[Json]:
         return []
     lines, notes = route_lines(job.source.files, timetable, find_patterns(timetable))
     job.notes.extend(notes)
-    lines_of: dict[int, list[DrawnLine]] = defaultdict(list)
-    for each in lines:
-        lines_of[each.route].append(each)
     connections = chosen["to_route_id"].value_counts()
     holds = chosen.loc[chosen["max_hold_s"] > 0, "to_route_id"].value_counts()
     features = []
     for code in np.unique(timetable.trips["route"]).tolist():
-        route, own = timetable.routes.iloc[code], lines_of[code]
+        route, own = timetable.routes.iloc[code], [each for each in lines if each.route == code]
         properties = {
             "feature": "route",
             "name": route["name"],
