@@ -120,15 +120,9 @@ def _put_in_time_order(times: StopTimes, table: Table, faults: Faults) -> Bools:
     """Mend what can be mended, in place, and mark what must go. Blank times are passed over."""
     backwards = np.zeros(len(times.trip), dtype=bool)
     wrapped: list[int] = []
-    overlapping: Ints = np.zeros(0, dtype=int)
-    if len(trips := _trips_out_of_order(times)):
-        timed = np.flatnonzero(np.isin(times.trip, trips) & (times.arrival >= 0))
-        overlapping = times.row[_close_overlaps(times, timed)]
-        trips = _trips_out_of_order(times)
-    for trip in trips:
-        bounds = np.array([trip, trip + 1], times.trip.dtype)  # Another type would copy every row.
-        rows = np.arange(*np.searchsorted(times.trip, bounds))
-        rows = rows[times.arrival[rows] >= 0]
+    overlapping = times.row[_close_overlaps(times, _rows_to_mend(times))]
+    unmended = _rows_to_mend(times)
+    for rows in np.split(unmended, np.flatnonzero(opens_group(times.trip[unmended])))[1:]:
         wrapped += times.row[_unwrap_midnight(times, rows)].tolist()
         kept = _longest_forward(times.arrival[rows].tolist(), times.departure[rows].tolist())
         backwards[np.delete(rows, kept)] = True
@@ -137,12 +131,13 @@ def _put_in_time_order(times: StopTimes, table: Table, faults: Faults) -> Bools:
     return backwards
 
 
-def _trips_out_of_order(times: StopTimes) -> Ints:
+def _rows_to_mend(times: StopTimes) -> Ints:
+    """Give the timed rows of each trip whose times go back somewhere."""
     timed = times.arrival >= 0
     trip, arrival, departure = times.trip[timed], times.arrival[timed], times.departure[timed]
     wrong = departure < arrival
     wrong[1:] |= (arrival[1:] < departure[:-1]) & (trip[1:] == trip[:-1])
-    return distinct(trip[wrong])
+    return np.flatnonzero(timed & np.isin(times.trip, distinct(trip[wrong])))
 
 
 def _close_overlaps(times: StopTimes, rows: Ints) -> Ints:
