@@ -8,9 +8,13 @@ import pandas as pd
 import pytest
 
 import gtfshold
+from gtfshold.inputs.counts.ridership import read_ridership
 from gtfshold.inputs.feed.feed_files import open_feed
 from gtfshold.inputs.feed.reader import read_timetable
+from gtfshold.inputs.settings import Settings
+from gtfshold.network.network import Network
 from tests.inputs.forms import FORMS, rows_of, saved
+from tests.realtime import events_of, timetable_of
 from tests.towns import QUILLFORD, SIMULATED, TUESDAY, files_of, frame, zipped
 
 CLEAN = {
@@ -18,7 +22,8 @@ CLEAN = {
     for name, data in files_of(QUILLFORD).items()
 }
 COUNTS = [SIMULATED / "simulated_loads.csv", SIMULATED / "simulated_transfers.csv"]
-VISITS = gzip.decompress((SIMULATED / "simulated_test_days.csv.gz").read_bytes())
+OBSERVED = SIMULATED / "simulated_test_days.csv.gz"
+VISITS = gzip.decompress(OBSERVED.read_bytes())
 
 
 def rules(feed, **options):
@@ -38,6 +43,28 @@ def as_read(feed):
     }
 
 
+def counts_as_read(network, paths):
+    """Everything that the analysis is given of some counts, but for their order and warnings."""
+    hubs = network.hubs
+    counts = read_ridership(
+        paths, network.timetable, (hubs.ids, hubs.names), hubs.of_stop, Settings()
+    )
+    tables = [sorted(table.to_numpy().tolist()) for table in (*counts.loads, *counts.transfers)]
+    return tables, counts.counted_as
+
+
+def assert_same_events(found, clean):
+    """Compare everything that a fit is given of some observed times, but for the warnings."""
+    pd.testing.assert_frame_equal(found.table, clean.table, check_exact=True)
+    assert (found.routes, found.rows) == (clean.routes, clean.rows)
+
+
+def save_counts(form, folder):
+    for path in COUNTS:
+        (folder / path.name).write_bytes(FORMS[form](rows_of(path.read_bytes())))
+    return folder
+
+
 def figures(observed):
     fitted = gtfshold.fit(QUILLFORD, observed).as_dict()
     return fitted["rows"]["matched"], fitted["days"], fitted["network"]
@@ -49,13 +76,23 @@ def clean(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def clean_counts():
-    return rules(QUILLFORD, ridership=COUNTS)
+def clean_rules(tmp_path_factory):
+    return rules(zipped(tmp_path_factory.mktemp("clean") / "feed.zip", CLEAN))
 
 
 @pytest.fixture(scope="module")
-def clean_fit():
-    return figures(SIMULATED / "simulated_test_days.csv.gz")
+def network():
+    return Network.of(timetable_of(QUILLFORD), Settings())
+
+
+@pytest.fixture(scope="module")
+def clean_counts(network):
+    return counts_as_read(network, COUNTS)
+
+
+@pytest.fixture(scope="module")
+def clean_events(network):
+    return events_of(network.timetable, OBSERVED)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -64,33 +101,40 @@ def test_a_feed(form, clean, tmp_path):
     assert as_read(zipped(tmp_path / "feed.zip", files)) == clean
 
 
-def test_the_order_of_rows_changes_no_rule(tmp_path):
+def test_the_order_of_rows_changes_no_rule(clean_rules, tmp_path):
     """The calendars and the transfers' line numbers do follow the file, so this goes to the end."""
     files = {name: FORMS["rows in any order"](rows_of(data)) for name, data in CLEAN.items()}
-    shuffled, plain = zipped(tmp_path / "shuffled.zip", files), zipped(tmp_path / "feed.zip", CLEAN)
-    pd.testing.assert_frame_equal(rules(shuffled), rules(plain))
+    pd.testing.assert_frame_equal(rules(zipped(tmp_path / "feed.zip", files)), clean_rules)
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_ridership(form, clean_counts, tmp_path):
-    for path in COUNTS:
-        (tmp_path / path.name).write_bytes(FORMS[form](rows_of(path.read_bytes())))
-    pd.testing.assert_frame_equal(rules(QUILLFORD, ridership=tmp_path), clean_counts)
+def test_ridership(form, network, clean_counts, tmp_path):
+    assert counts_as_read(network, save_counts(form, tmp_path)) == clean_counts
+
+
+def test_the_order_of_counts_changes_no_rule(tmp_path):
+    shuffled = rules(QUILLFORD, ridership=save_counts("rows in any order", tmp_path))
+    pd.testing.assert_frame_equal(shuffled, rules(QUILLFORD, ridership=COUNTS))
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_observed_times(form, clean_fit, tmp_path):
+def test_observed_times(form, network, clean_events, tmp_path):
     (tmp_path / "visits.csv").write_bytes(FORMS[form](rows_of(VISITS)))
-    assert figures(tmp_path / "visits.csv") == clean_fit
+    assert_same_events(events_of(network.timetable, tmp_path / "visits.csv"), clean_events)
+
+
+def test_the_order_of_observed_times_changes_no_fit(tmp_path):
+    (tmp_path / "visits.csv").write_bytes(FORMS["rows in any order"](rows_of(VISITS)))
+    assert figures(tmp_path / "visits.csv") == figures(OBSERVED)
 
 
 @pytest.mark.parametrize("ending", ["parquet", "xlsx"])
-def test_observed_times_in_typed_columns(ending, clean_fit, tmp_path):
+def test_observed_times_in_typed_columns(ending, network, clean_events, tmp_path):
     table, path = frame(VISITS), tmp_path / f"visits.{ending}"
     for column in ("service_date", "actual_arrival_time", "actual_departure_time"):
         table[column] = pd.to_datetime(table[column])
     (table.to_excel if ending == "xlsx" else table.to_parquet)(path, index=False)
-    assert figures(path) == clean_fit
+    assert_same_events(events_of(network.timetable, path), clean_events)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -121,9 +165,9 @@ def test_a_folder_or_a_zip_that_holds_only_the_zip(clean, tmp_path):
         assert as_read(feed) == clean
 
 
-def test_a_gtfs_kit_feed(tmp_path):
+def test_a_gtfs_kit_feed(clean_rules, tmp_path):
     path = zipped(tmp_path / "feed.zip", CLEAN)
-    pd.testing.assert_frame_equal(rules(gtfs_kit.read_feed(path, dist_units="km")), rules(path))
+    pd.testing.assert_frame_equal(rules(gtfs_kit.read_feed(path, dist_units="km")), clean_rules)
 
 
 @pytest.mark.parametrize(
