@@ -1,6 +1,7 @@
 """No export promises more than the card, and each says what it wrote."""
 
 import json
+import shutil
 
 import networkx as nx
 import openpyxl
@@ -37,10 +38,21 @@ def holds_in(format, path):
     return {int(each or 0) for each in found} - {0}
 
 
+@pytest.fixture(scope="module")
+def written_sunday(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sunday") / "out"
+    gtfshold.analyze(QUILLFORD, folder, dates="2026-03-08", report=False)
+    return folder
+
+
 @pytest.fixture
-def sunday(tmp_path):
-    gtfshold.analyze(QUILLFORD, tmp_path / "out", dates="2026-03-08", report=False)
-    return tmp_path / "out"
+def sunday(written_sunday, tmp_path):
+    return shutil.copytree(written_sunday, tmp_path / "out")
+
+
+@pytest.fixture(scope="module")
+def full_buses():
+    return gtfshold.analyze(QUILLFORD, dates=[TUESDAY, "2026-03-04"], onboard=40)
 
 
 @pytest.mark.parametrize(("row", "longest_s"), [(",0,0,0,2", 0), (",0,1,1.5,1", 150)])
@@ -74,11 +86,10 @@ def test_limits_that_the_card_cut_do_not_come_back_as_edits(sunday, tmp_path):
 
 
 @pytest.mark.parametrize("format", ["gtfs", "netex", "vdv452", "geojson"])
-def test_the_line_counts_the_connections_that_a_limit_covers(format, tmp_path):
-    analysis = gtfshold.analyze(QUILLFORD, dates=[TUESDAY, "2026-03-04"], onboard=40)
-    waited = analysis.rules.query("kind != 'meet' and call_3_s > 0")
+def test_the_line_counts_the_connections_that_a_limit_covers(format, full_buses, tmp_path):
+    waited = full_buses.rules.query("kind != 'meet' and call_3_s > 0")
     covered = (waited.max_hold_s > 0).sum()
-    rule = gtfshold.export(analysis, format, tmp_path / "x").rule
+    rule = gtfshold.export(full_buses, format, tmp_path / "x").rule
     assert 0 < covered < len(waited)
     assert f"covers {covered} of the {len(waited):,} timed connections" in rule
     assert ("--on-call 1" in rule) == (format != "geojson")
