@@ -93,7 +93,7 @@ class FeedFiles:
                 entry = zipfile.ZipInfo(file.name)  # With no date, so the bytes repeat.
                 entry.compress_type = zipfile.ZIP_DEFLATED
                 entry.external_attr = 0o644 << 16
-                entry.file_size = sum(map(len, file.blocks()))
+                entry.file_size = file.size or len(file.read())
                 with file.open() as source, archive.open(entry, "w") as target:
                     shutil.copyfileobj(source, target)
 
