@@ -211,7 +211,7 @@ class Estimates:
 
     def _by_position(self, track: Track, visit: Visit, row: int | None) -> Estimate:
         if track.has_reached(visit.stop_index):
-            if _is_possible(visit, reached_s := track.passed_s(visit.stop_index, leaving=False)):
+            if _is_possible(visit, reached_s := track.reached_s(visit.stop_index)):
                 return Estimate(State.IN, reached_s, Evidence.POSITION)
             return Estimate(State.COMING, visit.due_s, Evidence.POSITION, doubt=Doubt.UNCONFIRMED)
         placed = track.places[-1]
@@ -257,7 +257,7 @@ class Estimates:
         due_before_start = due_s < self._fleet.since_s
         if heard.tracks:
             on_it = (t for t in heard.tracks.values() if t.advanced_s or not t.places[-1].progress)
-            times_s = [track.passed_s(0, leaving=False) for track in on_it if track.has_reached(0)]
+            times_s = [track.reached_s(0) for track in on_it if track.has_reached(0)]
         else:
             named = any(told.vehicle and not told.cancels for told in heard.told)
             timed = not all(told.is_timetable for told in heard.told)
@@ -368,4 +368,4 @@ def _seen_to_leave_s(track: Track, visit: Visit) -> float | None:
     beyond_m = (placed.progress - index) * (along_m[index + 1] - along_m[index])
     clear = placed.progress >= index + 1 or (placed.measured and beyond_m > _CLEAR_OF_HUB_M)
     has_left = clear and track.advanced_s and placed.time_s >= visit.due_s - ALLOWANCE_S
-    return track.passed_s(index, leaving=True) if has_left and track.has_reached(index) else None
+    return track.left_s(index) if has_left and track.has_reached(index) else None

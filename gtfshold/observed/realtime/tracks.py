@@ -48,6 +48,10 @@ class Placed(NamedTuple):
     scheduled_s: float
     measured: bool
 
+    def worked_back_s(self, due_s: int) -> float:
+        """Give when it was at a place where it was due earlier, if it was as late there."""
+        return self.time_s - max(self.scheduled_s - due_s, 0)
+
 
 class TripPath:
     """One day trip's stops on a flat map, in metres.
@@ -244,15 +248,24 @@ class Track:
             return self._just_beyond(self._chain[0], index)
         return self._between(after, index)
 
-    def passed_s(self, index: int, *, leaving: bool) -> float:
-        """Time a stop that it has reached or left; failing that, go by how late it was next."""
+    def reached_s(self, index: int) -> float:
+        """Time a stop that it has reached; failing that, go by how late it was next."""
         after_s = self.reached_after_s[index]
-        if (time_s := self.departure_s(index) if leaving else self.arrival_s(index)) is None:
+        if (time_s := self.arrival_s(index)) is None:
             later = (p for p in self._chain if p.time_s > after_s and p.progress >= index)
-            place = next((p for p in later if p.progress > index or not leaving), self.places[-1])
-            due_s = self.trip.departure_s(index) if leaving else self.trip.arrival_s(index)
-            time_s = place.time_s - max(place.scheduled_s - due_s, 0)
+            time_s = next(later, self.places[-1]).worked_back_s(self.trip.arrival_s(index))
         return min(max(time_s, after_s), self.places[-1].time_s)
+
+    def left_s(self, index: int) -> float:
+        """Time a stop that it is now past, by how late it was when first seen beyond that.
+
+        A bus that has stood at a hub pulls out more slowly than :meth:`departure_s` takes it to.
+        """
+        there_s = max((p.time_s for p in self.places if p.progress <= index), default=0)
+        beyond = next(p for p in self.places if p.time_s > there_s)
+        if not beyond.measured and (time_s := self.departure_s(index)):
+            return time_s
+        return max(beyond.worked_back_s(self.trip.departure_s(index)), there_s)
 
     def _has_come_to(self, index: int) -> bool:
         """Tell whether its coordinates bear out that it is at a stop or past it.

@@ -471,7 +471,30 @@ def test_a_bus_has_left_only_when_every_bus_on_its_trip_has(hub, tmp_path):
     played = Played(hub, news, tmp_path)
     assert played.board("8:01")["departures"] and not played.board("8:03")["departures"]
     (gone,) = played.desk.board.look(at("8:03"))
-    assert at("8:00:30") < gone.left_s < at("8:00:55")  # It had driven 130 m by 8:01.
+    # The later had driven 130 m by 8:01. At the timetable's 3 km in 10 minutes, that takes 26 s.
+    assert gone.left_s == pytest.approx(at("8:00:34"), abs=0.1)
+
+
+def test_a_bus_did_not_leave_before_it_was_last_seen_at_the_hub(hub, tmp_path):
+    fixes = {"8:00:50": 0, "8:01": -130, "8:02": -400}
+    news = [snapshot(at(time), [], [bus("out8", north_m)]) for time, north_m in fixes.items()]
+    played = Played(hub, news, tmp_path)
+    played.board("8:02")
+    (gone,) = played.desk.board.look(at("8:02"))
+    assert gone.left_s == at("8:00:50")
+
+
+def test_a_bus_with_no_coordinates_left_half_way_between_two_reports(hub, tmp_path):
+    reports = {"8:00": (10, STOPPED), "8:01": (20, DRIVING), "8:04": (20, STOPPED)}
+    trip = {"trip": {"trip_id": "out8"}}
+    news = [
+        snapshot(at(time), [], [trip | {"current_stop_sequence": sequence} | status])
+        for time, (sequence, status) in reports.items()
+    ]
+    played = Played(hub, news, tmp_path)
+    played.board("8:04")
+    (gone,) = played.desk.board.look(at("8:04"))
+    assert gone.left_s == at("8:00:30")
 
 
 def test_a_bus_has_not_left_just_because_the_hub_was_never_listed(board):
