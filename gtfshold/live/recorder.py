@@ -22,7 +22,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.addresses import public_address
 from gtfshold.inputs.realtime import recording
 from gtfshold.inputs.realtime.polling import Reply
-from gtfshold.inputs.realtime.recording import Span, StoredSnapshot, digest_of
+from gtfshold.inputs.realtime.recording import Span, digest_of
 from gtfshold.inputs.tables.files import File
 from gtfshold.progress import Progress
 from gtfshold.wording import count
@@ -67,15 +67,15 @@ class AddressFolder:
             with suppress(OSError):
                 if time.time() - part.stat().st_mtime > _ABANDONED_S:
                     part.unlink()
-        self._recent = deque((each.digest for each in self._latest() if each), _REMEMBERED)
+        self._recent = deque((digest_of(data) for data in self._latest() if data), _REMEMBERED)
 
     def add(self, time_s: int, data: bytes) -> bool:
         """Store a snapshot, unless it is a repeat; say whether it was stored."""
-        stored = StoredSnapshot(time_s, digest_of(data), data)
-        if stored.digest in self._recent:
+        if (digest := digest_of(data)) in self._recent:
             return False
-        _write_whole(self.path / f"{stored.name}.gz", gzip.compress(data, 3, mtime=0))
-        self._recent.append(stored.digest)
+        loose = self.path / recording.loose_name(time_s, digest)
+        _write_whole(loose, gzip.compress(data, 3, mtime=0))
+        self._recent.append(digest)
         return True
 
     def pack(self, at_least: int = PACK_SIZE) -> None:
@@ -85,12 +85,12 @@ class AddressFolder:
         packed: dict[Path, int] = {}
         out = io.BytesIO()
         with lzma.open(out, "wb", filters=[_XZ]) as xz, tarfile.open(fileobj=xz, mode="w|") as pack:
-            for _, path in loose:
-                if stored := recording.read_loose(path):
-                    member = tarfile.TarInfo(stored.name)
-                    member.size, member.mtime = len(stored.data), stored.time_s
-                    pack.addfile(member, io.BytesIO(stored.data))
-                    packed[path] = stored.time_s
+            for span, path in loose:
+                if (data := recording.read_loose(path)) is not None:
+                    member = tarfile.TarInfo(path.stem)
+                    member.size, member.mtime = len(data), span.first_s
+                    pack.addfile(member, io.BytesIO(data))
+                    packed[path] = span.first_s
         if packed:
             span = Span(min(packed.values()), max(packed.values()), len(packed))
             digest = digest_of(" ".join(path.name for path in packed).encode())
@@ -108,10 +108,10 @@ class AddressFolder:
         firsts_s, lasts_s, counts = zip(*[each for each, _ in held] or [Span(0, 0, 0)], strict=True)
         return Span(min(firsts_s), max(lasts_s), sum(counts)), size_bytes
 
-    def _latest(self) -> Iterator[StoredSnapshot | None]:
+    def _latest(self) -> Iterator[bytes | None]:
         for _, path in recording.files(self.path, recording.PACKED)[-2:]:
             with suppress(GtfsholdError):
-                yield from recording.read_pack(File.at(path))
+                yield from (data for _, data in recording.read_pack(File.at(path)))
         for _, path in recording.files(self.path, recording.LOOSE):
             yield recording.read_loose(path)
 

@@ -103,9 +103,9 @@ class Playback(ExitStack):
 
     def _take_address(self, folder: Path) -> None:
         """Loose files come first: one that a recorder takes away meanwhile is then in a pack."""
-        for _, loose in recording.files(folder, recording.LOOSE):
-            if stored := recording.read_loose(loose):
-                self._add(stored.time_s, self._spooled(stored.data), folder.name)
+        for span, loose in recording.files(folder, recording.LOOSE):
+            if (data := recording.read_loose(loose)) is not None:
+                self._add(span.first_s, self._spooled(data), folder.name)
             elif loose.exists():
                 self.unread.append(str(loose))
         for span, pack in recording.files(folder, recording.PACKED):
@@ -153,7 +153,7 @@ class Playback(ExitStack):
 
         def read(from_s: float, until_s: float) -> Iterator[Snapshot]:
             try:
-                for time_s, _, data in recording.read_pack(file):
+                for time_s, data in recording.read_pack(file):
                     if from_s <= time_s <= until_s:
                         yield from filter(None, [parse_snapshot(data, time_s, source)])
             except GtfsholdError:

@@ -26,21 +26,8 @@ ADDRESS = "address-"  # How the name of each address's folder starts.
 LOOSE, PACKED = ".pb.gz", ".tar.xz"
 
 _TIME_FORMAT, _TIME = "%Y%m%dT%H%M%SZ", r"(\d{8}T\d{6}Z)"
-_SNAPSHOT = re.compile(rf"{_TIME}-([0-9a-f]{{12}})\.pb(?:\.gz)?")
+_SNAPSHOT = re.compile(rf"{_TIME}-[0-9a-f]{{12}}\.pb(?:\.gz)?")
 _PACK = re.compile(rf"{_TIME}-{_TIME}-(\d+)-[0-9a-f]{{12}}\.tar\.xz")
-
-
-class StoredSnapshot(NamedTuple):
-    """One snapshot's bytes, with its time and their :func:`digest_of`."""
-
-    time_s: int
-    digest: str
-    data: bytes
-
-    @property
-    def name(self) -> str:
-        """Give its name in a pack. A loose file adds ``.gz``."""
-        return f"{_stamp(self.time_s)}-{self.digest}.pb"
 
 
 class Span(NamedTuple):
@@ -73,6 +60,11 @@ def digest_of(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:12]
 
 
+def loose_name(time_s: int, digest: str) -> str:
+    """Name a loose file. In a pack, its name lacks the ``.gz``."""
+    return f"{_stamp(time_s)}-{digest}{LOOSE}"
+
+
 def pack_name(span: Span, digest: str) -> str:
     """Name a pack."""
     return f"{_stamp(span.first_s)}-{_stamp(span.last_s)}-{span.snapshots}-{digest}{PACKED}"
@@ -93,16 +85,16 @@ def files(folder: Path, ending: str = "") -> list[tuple[Span, Path]]:
     return sorted((span, p) for p in folder.glob(f"*{ending}") if (span := span_of(p.name)))
 
 
-def read_loose(path: Path) -> StoredSnapshot | None:
+def read_loose(path: Path) -> bytes | None:
     """Read a loose file; None if it is damaged, or a recorder has just packed it."""
     try:
-        return _stored(path.name, gzip.decompress(path.read_bytes()))
+        return gzip.decompress(path.read_bytes())
     except (*DAMAGE, FileNotFoundError, PermissionError):
         return None
 
 
-def read_pack(file: File) -> Iterator[StoredSnapshot]:
-    """Unpack snapshots one at a time, in time order. Damage raises a GtfsholdError."""
+def read_pack(file: File) -> Iterator[tuple[int, bytes]]:
+    """Unpack snapshots and their times one at a time, in order. Damage raises a GtfsholdError."""
     with (
         file.open() as stream,
         reading(file.name),
@@ -110,13 +102,8 @@ def read_pack(file: File) -> Iterator[StoredSnapshot]:
     ):
         for member in pack:
             content = pack.extractfile(member) if member.isfile() else None
-            if content and (stored := _stored(PurePosixPath(member.name).name, content.read())):
-                yield stored
-
-
-def _stored(name: str, data: bytes) -> StoredSnapshot | None:
-    found = _SNAPSHOT.fullmatch(name)
-    return StoredSnapshot(_posix_s(found[1]), found[2], data) if found else None
+            if content and (span := span_of(PurePosixPath(member.name).name)):
+                yield span.first_s, content.read()
 
 
 def _stamp(time_s: int) -> str:
