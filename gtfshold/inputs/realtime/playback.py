@@ -8,6 +8,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from operator import itemgetter
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple, Self
 
@@ -176,13 +177,11 @@ class Playback(ExitStack):
 
 def _merged(pieces: list[_Piece], from_s: float, until_s: float) -> Iterator[Snapshot]:
     """Merge pieces by time, opening each only when its first snapshot is due."""
-    # An entry has a piece's next snapshot and the rest of them, or None twice if it is unopened.
-    heap: list[tuple[int, int, Snapshot | None, Iterator[Snapshot] | None]]
-    heap = sorted((piece.first_s, number, None, None) for number, piece in enumerate(pieces))
-    while heap:
-        _, number, snapshot, rest = heapq.heappop(heap)
-        if snapshot is not None:
-            yield snapshot
-        rest = rest or pieces[number].read(from_s, until_s)
-        if following := next(rest, None):
-            heapq.heappush(heap, (following.time_s, number, following, rest))
+
+    def timed(piece: _Piece) -> Iterator[tuple[int, Snapshot | None]]:
+        yield piece.first_s, None  # Keeps its place in the merge while it is unopened.
+        for snapshot in piece.read(from_s, until_s):
+            yield snapshot.time_s, snapshot
+
+    merged = heapq.merge(*map(timed, pieces), key=itemgetter(0))
+    return (snapshot for _, snapshot in merged if snapshot is not None)
