@@ -203,12 +203,12 @@ def answer(case: Case, moment: Moment, shown: Answer | None) -> Answer:
     return new._replace(stands_until_s=stands_until_s, waiting=waiting, held_until_s=held_until_s)
 
 
-def as_logged(case: Case, moment: Moment, entry: LogEntry) -> Answer:
+def as_logged(case: Case, entry: LogEntry, now_s: int) -> Answer:
     """Give what must be remembered of an answer that an earlier board, or another, has shown."""
     if entry.action == "hold" and entry.firm:
         held = Answer(case, "hold", Why.WITHIN_LIMIT, firm=True, waiting=True)
         return held._replace(held_until_s=entry.hold_until_s)
-    final = entry.action == "go" and bool(entry.firm) and moment.now_s >= moment.due_s
+    final = entry.action == "go" and bool(entry.firm) and now_s >= entry.due_s
     return Answer(case, cast(Action, entry.action), Why.RELEASED, bool(entry.firm), final=final)
 
 

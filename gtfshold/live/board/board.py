@@ -47,7 +47,6 @@ class Board:
         self._remembered = set(rules.loc[(rules["kind"] != "meet") | is_small, "hub_id"])
         self.riders: dict[str, int | None] = {}
         self._shown: dict[str, Answer] = {}
-        self._restored: dict[str, LogEntry] = {}
 
     def take(self, snapshot: Snapshot, age_s: int = 0) -> None:
         """Take a snapshot, first noting the answers that stood until it came, unless it is old."""
@@ -73,14 +72,16 @@ class Board:
         self._shown |= self._answers(now_s, hub_ids)
         return hub_ids
 
-    def restore(self, entry: LogEntry) -> None:
+    def restore(self, entry: LogEntry, now_s: int) -> None:
         """Take up a call and its last answer from the log, whatever id its connection now has."""
         for bus, feeder in self._connections(entry.due_s, entry.due_s):
             leaving = bus.hub_id, bus.visit.trip.id, bus.visit.due_s
             if (*leaving, feeder.trip_id, feeder.route, feeder.due_s) == entry.buses:
                 self.riders[feeder.key] = entry.riders
                 if entry.riders is not None:
-                    self._restored[feeder.key] = entry
+                    rule = self.cards.edited.rule(feeder.row)
+                    case = Case(feeder, rule, entry.riders, Estimate(State.NO_DATA))
+                    self._shown[feeder.key] = as_logged(case, entry, now_s)
 
     def look(self, now_s: int, hub_ids: Collection[str] | None = None) -> list[Advice]:
         """Give the buses about to leave some hubs or all, in order, at a POSIX time.
@@ -93,10 +94,8 @@ class Board:
         return sorted(every, key=lambda advice: advice.departure.visit.due_s)
 
     def _answers(self, now_s: int, hub_ids: Collection[str]) -> dict[str, Answer]:
-        """Give the answers to be remembered, which take over from any that were restored."""
-        answers = {a.case.feeder.key: a for bus in self.look(now_s, hub_ids) for a in bus.answers}
-        self._restored = {key: was for key, was in self._restored.items() if key not in answers}
-        return answers
+        """Give the answers to be remembered."""
+        return {a.case.feeder.key: a for bus in self.look(now_s, hub_ids) for a in bus.answers}
 
     def _connections(self, from_s: int, to_s: int) -> Iterator[tuple[BoardDeparture, BoardFeeder]]:
         buses = (bus for day in self.days.at(from_s) for bus in day.between(from_s, to_s))
@@ -129,8 +128,7 @@ class Board:
             yield Advice(departure, own, answers, fresh, left_s, is_gone)
 
     def _answer(self, case: Case, moment: Moment, is_gone: bool) -> Answer:
-        logged = self._restored.get(case.feeder.key)
-        shown = as_logged(case, moment, logged) if logged else self._shown.get(case.feeder.key)
+        shown = self._shown.get(case.feeder.key)
         if not is_gone:
             return answer(case, moment, shown)
         return (shown or Answer(case, "go", Why.RELEASED))._replace(case=case)

@@ -68,7 +68,7 @@ class Logbook:
         for buses, entry in {entry.buses: entry for entry in entries + self._unwritten}.items():
             if buses not in self._last or self._last[buses].riders != entry.riders:
                 self._last[buses] = entry
-                self._board.restore(answers[buses])
+                self._board.restore(answers[buses], self._noted_s)
 
     def _note(self, entry: LogEntry) -> None:
         """What the buses were seen to do stands, though the data stops or the board starts anew."""
