@@ -12,6 +12,7 @@ import pandas as pd
 import gtfshold
 from gtfshold.analysis.analysis import source_of
 from gtfshold.inputs.realtime.playback import Playback
+from gtfshold.inputs.tables.faults import Faults
 from gtfshold.live.board.board import Board
 from gtfshold.live.board.posted import PostedCards
 from gtfshold.network.calendar import Calendar
@@ -24,7 +25,7 @@ BANDS_MIN = [0, 2, 5, 10, 20]
 def real_lateness(timetable, positions: Path) -> dict[tuple[int, int], float]:
     """Give the seconds late on arriving, by service date and stop time row."""
     with Playback.of([positions], timetable.timezone) as playback:
-        seen = observe(playback, timetable, Calendar(timetable), silent).records
+        seen = observe(playback, timetable, Calendar(timetable), Faults(), silent)
     keys = zip(seen.day.tolist(), seen.row.tolist(), strict=True)
     return dict(zip(keys, seen.arrival_late.tolist(), strict=True))
 

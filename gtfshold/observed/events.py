@@ -105,12 +105,9 @@ def read_events(
         while tables:  # Each is let go once it is matched.
             progress(f"Matching {tables[0].name} to the feed")
             parts.append(matcher.records(tables.pop(0)))
-        read = sum(map(len, parts)) + set_aside.total()
         if playback:
-            observed = observe(playback, timetable, calendar, progress)
-            parts.append(observed.records)
-            read, set_aside = read + observed.read, set_aside + observed.set_aside
-            faults.warnings += observed.warnings
+            parts.append(observe(playback, timetable, calendar, faults, progress))
+    read = sum(map(len, parts)) + set_aside.total()
     if not sum(map(len, parts)):
         raise GtfsholdError(
             f"None of the observed times can be used. {rows_in_a_line(_rows(read, set_aside))} "

@@ -8,7 +8,7 @@ import datetime as dt
 import math
 from array import array
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -19,6 +19,7 @@ import pandas as pd
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.inputs.realtime.messages import Position, Snapshot, TripStatus, TripUpdate
 from gtfshold.inputs.realtime.playback import Playback
+from gtfshold.inputs.tables.faults import Faults
 from gtfshold.network.calendar import Calendar
 from gtfshold.observed.realtime.descriptors import MatchedTrip, TripMatcher, Unmatched
 from gtfshold.observed.realtime.predictions import ALLOWANCE_S, Basis, Prediction, predictions
@@ -36,16 +37,6 @@ _REPLACED = "a prediction that was later replaced, or far ahead"
 _NOT_SERVED = "skipped, cancelled or without data"
 
 
-@dataclass(frozen=True)
-class SnapshotRecords:
-    """Records, with how many stop updates and positions were ``read`` and ``set_aside``."""
-
-    records: Records
-    read: int
-    set_aside: Counter[str]
-    warnings: list[str]
-
-
 class TimedBy(IntEnum):
     """What a passing time rests on, the best first."""
 
@@ -53,9 +44,12 @@ class TimedBy(IntEnum):
 
 
 def observe(
-    playback: Playback, timetable: Timetable, calendar: Calendar, progress: Progress
-) -> SnapshotRecords:
-    """Play snapshots through, and give one record for each stop that a bus was seen to pass."""
+    playback: Playback, timetable: Timetable, calendar: Calendar, faults: Faults, progress: Progress
+) -> Records:
+    """Play snapshots through, and give one record for each stop that a bus was seen to pass.
+
+    Every other stop update and position is counted among the ``faults``, by cause.
+    """
     passings, tidied_s = _Passings(TripMatcher(timetable, calendar)), 0
     for snapshot in playback.snapshots():
         passings.take(snapshot)
@@ -78,7 +72,9 @@ def observe(
     for cause, find in screens.items():
         bad = np.asarray(find(table))
         table, set_aside[cause] = table[~bad], int(bad.sum())
-    return SnapshotRecords(_records(table, timetable), read, set_aside, _warnings(table, playback))
+    faults.causes += set_aside
+    faults.warnings += _warnings(table, playback)
+    return _records(table, timetable)
 
 
 @dataclass
@@ -267,18 +263,16 @@ def _records(table: pd.DataFrame, timetable: Timetable) -> Records:
     )
 
 
-def _warnings(table: pd.DataFrame, playback: Playback) -> list[str]:
-    warnings = []
+def _warnings(table: pd.DataFrame, playback: Playback) -> Iterator[str]:
     if playback.unread:
-        warnings.append(
+        yield (
             f"{count(len(playback.unread), 'file')} of snapshots could not be read, being damaged "
             f"or without a time: {listed(playback.unread, most=5)}."
         )
     carried = int((table["timed_by"] == TimedBy.CARRIED_DELAY).sum())
     if carried > len(table) / 10:
-        warnings.append(
+        yield (
             f"{carried:,} of the {count(len(table), 'stop time')} from the snapshots are a delay "
             "carried on from an earlier stop, so buses may vary more than the fit shows. Recording "
             "the VehiclePositions too would measure them."
         )
-    return warnings
