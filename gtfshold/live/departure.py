@@ -31,7 +31,7 @@ class Departure:
     """A bus that may hold.
 
     Attributes:
-        price, price_growth: The knock-on price of a minute's hold, and how it grows each minute.
+        price: The knock-on price of a minute's hold, and how it grows each minute.
         rows: Each feeder's row of the rules, by its trip_id; where two feeds share that, a
             neighbour's name comes first.
     """
@@ -43,8 +43,7 @@ class Departure:
     onboard: float
     tau_min: float
     cap_min: float
-    price: float
-    price_growth: float
+    price: Price
     rows: dict[str, int]
 
 
@@ -171,8 +170,7 @@ class Departures:
             onboard=float(buses.onboard[at]),
             tau_min=float(buses.tau[at]),
             cap_min=float(buses.cap[at]),
-            price=float(price.base[at]),
-            price_growth=float(price.growth[at]),
+            price=price[[at]],
             rows=dict(zip(map(qualified, feeds, trips), rules.index, strict=True)),
         )
 
@@ -236,14 +234,14 @@ class ReadyBus:
         riders, door_min, sd_min, earliest_min = np.transpose(
             [[(m.riders, m.door_min, m.sd_min, m.earliest_min) for m in missing]]
         )
-        weight = self.departures.plan.wait_weight
+        price, weight = bus.price, self.departures.plan.wait_weight
         shape = self.departures.shapes[[late.row for late in missing], None]
         (saving,), (hold_min,), is_awaited = best_hold(
             Waiting(
                 aboard=np.array([self.aboard]),
                 tau=np.array([bus.tau_min - self.waited_min]),
                 left=np.array([left_min]),
-                price=self._price(self.waited_min),
+                price=Price(price.base + price.growth * self.waited_min, price.growth),
                 riders=riders,
                 arrival=Spread(np.maximum(door_min, 0.01), sd_min, shape),
                 earliest=earliest_min,
@@ -267,7 +265,7 @@ class ReadyBus:
             return Wait(reason, float(hold_min), awaited, float(saving))
         if left_min <= 0:
             return Wait(f"The bus has reached its cap of {count(bus.cap_min, 'minute')}.")
-        later = " and those further on" if bus.price or bus.price_growth else ""
+        later = " and those further on" if price.base.any() or price.growth.any() else ""
         return Wait(
             f"About {riders.sum():.1f} riders {miss}, but no hold within the {left_min:.1f} "
             f"minutes left would save them as much as it would cost the {self.aboard:.0f} on "
@@ -310,7 +308,7 @@ class ReadyBus:
             return Wait(reason)
         door_min, weight = self._expected_s(late) / 60, self.departures.plan.wait_weight
         spared = riders * float(spared_each(self.bus.tau_min, door_min, weight))
-        cost = cost_of_wait(self.aboard, self._price(0), self.waited_min, door_min)
+        cost = cost_of_wait(self.aboard, self.bus.price, self.waited_min, door_min)
         return Wait(reason, advice.give_up_s / 60 - self.waited_min, [late], spared - cost)
 
     def _follow(self, rule: Rule, riders: int | None, late: Missing) -> CallAdvice:
@@ -325,8 +323,3 @@ class ReadyBus:
 
     def _expected_s(self, late: Missing) -> int:
         return round(60 * (self.waited_min + late.door_min))
-
-    def _price(self, from_min: float) -> Price:
-        """Give the knock-on price, with time counted from so long after the scheduled departure."""
-        growth = self.bus.price_growth
-        return Price(np.array([self.bus.price + growth * from_min]), np.array([growth]))

@@ -12,6 +12,7 @@ from gtfshold import GtfsholdError
 from gtfshold.analysis.analysis import source_of
 from gtfshold.analysis.edits import latest_edits
 from gtfshold.live.departure import Departures, ReadyBus
+from gtfshold.model.limits import Price
 from tests.towns import Sketch, run
 
 
@@ -168,11 +169,12 @@ def test_a_later_wait_for_the_usual_riders_costs_more_as_the_knock_on_price_has_
     bus = departures.find("out", ["in2"], None, None)
     late = departures.forecast("in2", bus.rows["in2"], None, 1, 3)
 
-    def saving(**prices):
-        ready = ReadyBus(departures, replace(bus, **prices), latest_edits(analysis), 3, True, 15)
+    def saving(base=0.0, growth=0.0):
+        priced = replace(bus, price=Price(np.array([base]), np.array([growth])))
+        ready = ReadyBus(departures, priced, latest_edits(analysis), 3, True, 15)
         return ready.for_usual_riders([late]).saving_rider_min
 
-    assert saving(price=30) > saving(price_growth=10) > saving(price=45) > 0
+    assert saving(base=30) > saving(growth=10) > saving(base=45) > 0
 
 
 MINUTES = "from_route,one_rider_min,two_riders_min,more_riders_min,grace_min\n"
