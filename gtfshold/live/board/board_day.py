@@ -217,12 +217,8 @@ def _departure(bus: Visit, rules: list[Any], visits: _Visits, date: dt.date) -> 
     lead = rules[0]
     retimed = moved = bus.due_s != lead.departure_s
     for rule in rules:
-        key, trip_id, due_s, visit = (
-            f"{date}_{rule.rule_id}",
-            rule.from_trip_id,
-            rule.arrival_s,
-            None,
-        )
+        key, visit = f"{date}_{rule.rule_id}", None
+        trip_id, due_s = rule.from_trip_id, rule.arrival_s
         if not rule.from_feed:
             visit = visits.find("arrives", rule.from_route_id, rule.from_stop_id, trip_id, due_s)
             if visit is None or ((moved or visit.due_s != due_s) and visit.due_s > bus.due_s):

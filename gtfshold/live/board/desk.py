@@ -144,10 +144,8 @@ class Desk:
             now_s, fleet, local = self.catch_up(), self.board.fleet, self.clock.local
             buses = self.board.look(now_s, None if hub_id is None else {hub_id})
             here = [bus for bus in buses if not bus.gone]
-            days, next_s = (
-                self._days(here, now_s),
-                self.board.days.next_due_s(now_s + AHEAD_S, hub_id),
-            )
+            days = self._days(here, now_s)
+            next_s = self.board.days.next_due_s(now_s + AHEAD_S, hub_id)
             due = sum(start + FRESH_S < now_s < end for day in days for start, end in day.spans_s)
             notices = [*self._troubles(), fleet.notice(now_s, self.clock, due)]
             notices += [notice for day in days for notice in day.notices]
