@@ -54,7 +54,8 @@ LOG_COLUMNS = {
 _APPROACHES = {key: way for way in Approach for key in (str(way.value), heading_key(way.name))}
 _TRIP_STATUS = {
     **dict.fromkeys(("3", "7", "canceled", "cancelled", "deleted"), TripStatus.CANCELLED),
-    **dict.fromkeys(("1", "5", "6", "8", "added", "duplicated", "new"), TripStatus.EXTRA),
+    **dict.fromkeys(("5", "replacement"), TripStatus.REPLACED),
+    **dict.fromkeys(("1", "6", "8", "added", "duplicated", "new"), TripStatus.EXTRA),
 }
 _CLOCK_CHANGE = "a time with no zone, in the hour that comes twice or is skipped as clocks change"
 

@@ -149,6 +149,15 @@ def test_a_flattened_log(timetable, bus, tmp_path, change):
     assert events.rows["read"] == len(POLLS)
 
 
+@pytest.mark.parametrize("status", [5, "REPLACEMENT"])
+def test_a_replacement_in_a_log_is_read_by_its_stop_ids(timetable, bus, tmp_path, status):
+    log = pd.json_normalize([bus(now, ["position"]) for now in POLLS])
+    log["trip.schedule_relationship"] = status
+    log["current_stop_sequence"] -= 10  # Its numbers are its own.
+    log.to_csv(tmp_path / "log.csv", index=False)
+    check(events_of(timetable, tmp_path / "log.csv"))
+
+
 def test_stop_events_with_coordinates_are_not_a_log(timetable, tmp_path):
     rows = [f"loop,{row[1]},{at(row[4])},45,-100" for row in DRIVEN[:4]]
     (tmp_path / "avl.csv").write_text("\n".join(["trip_id,stop_sequence,timestamp,lat,lon", *rows]))
