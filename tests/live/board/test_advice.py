@@ -317,17 +317,8 @@ def test_an_order_stands_while_its_riders_are_expected_by_the_time_it_gave(play)
     assert played.bus("8:01:30")["action"] == "go"
 
 
-def test_kingstons_hold_stands_until_its_riders_come(kingston, tmp_path):
-    (card := tmp_path / "card.csv").write_text(
-        "one_rider_min,two_riders_min,more_riders_min,grace_min\n2,3,6,2"
-    )
-    analysis = gtfshold.analyze(
-        kingston.home / "gtfs.zip", dates="20260116", card=card, report=False
-    )
-    paths = [
-        kingston.home / "tripupdates_snapshots.tar.xz",
-        kingston.home / "vehicle_positions.csv.gz",
-    ]
+def test_kingstons_hold_stands_until_its_riders_come(kingston_friday, tmp_path):
+    analysis, paths = kingston_friday.analysis, kingston_friday.recording
     log, start = tmp_path / "log", "2026-01-16T14:46:00"
     desk = Desk(analysis, paths, "Bus Terminal", start, log=log, serving=True)
 

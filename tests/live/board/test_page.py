@@ -1,11 +1,16 @@
 """The page in headless Chromium, at an invented pulse of 16 buses that leave at 8:00."""
 
-from contextlib import contextmanager
+import threading
+from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import expect
 
+from gtfshold import load
+from gtfshold.live.board.desk import Desk
+from gtfshold.live.board.server import make_app
+from gtfshold.live.serving import Server, listen
 from tests.boards import analysed, watching
 from tests.realtime import at, serving, snapshot, update
 from tests.towns import TUESDAY, Sketch
@@ -13,6 +18,7 @@ from tests.towns import TUESDAY, Sketch
 MARKUP = "<img src=x onerror=console.log(1)>"
 ROUTES = [str(number) for number in range(1, 17)]
 LATE = {"3": "8:01", "7": "8:01:30", "12": "8:02"}
+NOW = f"{TUESDAY}T07:59:30"
 SCREENS = [(1180, 820), (820, 1180), (1920, 1080)]
 IN_SIGHT = """elements => elements.every(element => {
   const { left, top, right, bottom } = element.getBoundingClientRect();
@@ -26,38 +32,64 @@ def pulse(late):
     return snapshot(at("7:59:30"), arrivals)
 
 
-@contextmanager
-def opened(browser, folder, first):
-    """Yield a tablet on a board whose clock stands at 7:59:30."""
-    town = Sketch(folder).transfer("H", "H", 1, min_transfer_time=0)
+@pytest.fixture(scope="module")
+def analysis_folder(tmp_path_factory):
+    home = tmp_path_factory.mktemp("pulse")
+    town = Sketch(home).transfer("H", "H", 1, min_transfer_time=0)
     for r in ROUTES:
         town.run(f"in{r}", r, f"far{r}@7:30 near{r}@7:45 H@7:57")
         for name, hour in (("out", 8), ("next", 9)):
             calls = f"H@{hour}:00 near{r}@{hour}:12 far{r}@{hour}:27"
             town.run(f"{name}{r}", r, calls, trip_headsign=MARKUP if r == "5" else f"Place {r}")
-    news, asked, errors = [first], [], []
-    page = browser.new_page(viewport={"width": 1180, "height": 820}, has_touch=True)
-    page.on("request", lambda request: asked.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    options = "--at", f"{TUESDAY}T07:59:30", "--every", "0.1", "--speed", "0"
-    with (
-        serving(lambda _: news[-1]) as url,
-        watching(analysed(town, folder / "out"), url, *options) as (process, address),
-    ):
+    return analysed(town, home / "out")
+
+
+@contextmanager
+def opened(browser, address):
+    """Yield a tablet's page, which must raise no error and ask nothing of any other address."""
+    asked, errors = [], []
+    expect.set_options(timeout=30_000)
+    with closing(browser.new_page(viewport={"width": 1180, "height": 820}, has_touch=True)) as page:
+        page.on("request", lambda request: asked.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
         page.clock.install()
         page.goto(address)
-        yield SimpleNamespace(page=page, news=news, process=process, address=address)
-    page.close()
+        yield page
+    expect.set_options(timeout=None)
     assert errors == []
     assert all(each.startswith(address) for each in asked)
 
 
 @pytest.fixture
-def tablet(browser, tmp_path, request):
-    expect.set_options(timeout=30_000)
-    with opened(browser, tmp_path, getattr(request, "param", pulse({}))) as tablet:
-        yield tablet
-    expect.set_options(timeout=None)
+def tablet(browser, analysis_folder, tmp_path):
+    """A tablet on the command's own board, whose clock stands at 7:59:30."""
+    news = [pulse({})]
+    options = "--at", NOW, "--every", "0.1", "--speed", "0", "--log", tmp_path / "log"
+    with (
+        serving(lambda _: news[-1]) as url,
+        watching(analysis_folder, url, *options) as (process, address),
+        opened(browser, address) as page,
+    ):
+        yield SimpleNamespace(page=page, news=news, process=process, address=address)
+
+
+@pytest.fixture
+def quick_tablet(browser, analysis_folder, tmp_path, request):
+    """The same, on a board in this process whose address has given one reply."""
+    with serving(lambda _: request.param) as url:
+        desk = Desk(load(analysis_folder), [url], at=NOW, log=tmp_path / "log", serving=False)
+    listening, over = listen("127.0.0.1", 0, "The board"), threading.Event()
+
+    def answer():
+        while not over.is_set():
+            server.answer_for(0.05)
+
+    with closing(desk), closing(Server(make_app(desk, True), listening, 64_000)) as server:
+        (thread := threading.Thread(target=answer, daemon=True)).start()
+        with opened(browser, server.address) as page:
+            yield SimpleNamespace(page=page, address=server.address)
+        over.set()
+        thread.join()
 
 
 def named(page, name):
@@ -170,13 +202,13 @@ def test_a_dispatcher_works_a_pulse_on_one_screen(tablet):
     expect(page.locator("#card td")).to_have_text(["2 min", "4 min", "6 min"])
 
 
-@pytest.mark.parametrize("tablet", [(500, {}, b"")], indirect=True)
-def test_in_an_outage_a_small_screen_shows_the_card_and_every_call(tablet):
-    page = tablet.page
+@pytest.mark.parametrize("quick_tablet", [(500, {}, b"")], indirect=True, ids=["down"])
+def test_in_an_outage_a_small_screen_shows_the_card_and_every_call(quick_tablet):
+    page, address = quick_tablet.page, quick_tablet.address
     page.set_viewport_size({"width": 1024, "height": 768})
-    buses = page.request.get(f"{tablet.address}board.json").json()["departures"]
+    buses = page.request.get(f"{address}board.json").json()["departures"]
     calls = [bus["feeders"][n]["connection"] for n, bus in enumerate(buses[:10])]
-    page.request.post(f"{tablet.address}riders", data={"connections": calls, "riders": 2})
+    page.request.post(f"{address}riders", data={"connections": calls, "riders": 2})
     expect(page.get_by_role("alert")).to_contain_text("stale")
     expect(page.locator(".order .why")).to_contain_text(["2 riders from the"] * 10)
     expect(page.locator("#card td")).to_have_text(["2 min", "4 min", "6 min"])
@@ -185,9 +217,10 @@ def test_in_an_outage_a_small_screen_shows_the_card_and_every_call(tablet):
     assert page.locator(".order, .tile, .pad, #card").evaluate_all(IN_SIGHT)
 
 
-@pytest.mark.parametrize("tablet", [pulse(LATE)], indirect=True, ids=["late"])
-def test_a_double_tap_counts_once_though_the_board_is_read_while_it_is_on_its_way(tablet):
-    page, holds, slow = tablet.page, tablet.page.locator(".order.hold"), []
+@pytest.mark.parametrize("quick_tablet", [pulse(LATE)], indirect=True, ids=["late"])
+def test_a_double_tap_counts_once_though_the_board_is_read_while_it_is_on_its_way(quick_tablet):
+    page, slow = quick_tablet.page, []
+    holds = page.locator(".order.hold")
     feeder(page, "12").tap()
     named(page, "The 2 at 08:00").tap()
     page.route("**/riders*", lambda route: slow.append(route), times=1)

@@ -159,10 +159,8 @@ def test_timed_hubs_are_listed_first(quillford, monkeypatch):
     assert [(hub["hub_id"], hub["timed"]) for hub in listed] == [("b", 1), ("c", 1), ("a", 0)]
 
 
-def test_kingstons_board_owes_nothing_to_later_snapshots(real_data, tmp_path):
-    home = real_data / "observed/kingston"
-    analysis = gtfshold.analyze(home / "gtfs.zip", dates="20260116")
-    whole = [home / "tripupdates_snapshots.tar.xz", home / "vehicle_positions.csv.gz"]
+def test_kingstons_board_owes_nothing_to_later_snapshots(kingston_friday, tmp_path):
+    analysis, whole = kingston_friday.analysis, kingston_friday.recording
     with tarfile.open(whole[0]) as archive:
         snapshots = [archive.extractfile(m).read() for m in archive if m.isfile()]
     log = pd.read_csv(whole[1], dtype=str)
