@@ -3,7 +3,6 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -32,7 +31,6 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[li
     return list(groups.values())
 
 
-@dataclass(frozen=True)
 class Finding:
     """One sentence.
 
@@ -43,23 +41,16 @@ class Finding:
         rank: Lower is worse, but timed connections come before any chance meet.
     """
 
-    change: str
-    timed: bool
-    place: int | None
-    day: int
-    text: str
-    connections: int
-    last: int
-    rank: tuple[float, ...]
-
-    @classmethod
-    def of(cls, rows: list[Row], text: str) -> "Finding":
-        first, last = rows[0], sum(row.last for row in rows)
-        place = first.place if first.cause > Cause.NO_ROUTE else None
-        kind = not first.timed, CHANGES.index(first.change), place is not None
-        harm = not any(row.stranded for row in rows), not last, -sum(row.weight for row in rows)
-        day, text = min(row.day for row in rows), f"{text[0].upper()}{text[1:]}."
-        return cls(first.change, first.timed, place, day, text, len(rows), last, (*kind, *harm))
+    def __init__(self, rows: list[Row], text: str) -> None:
+        first = rows[0]
+        self.text = f"{text[0].upper()}{text[1:]}."
+        self.change, self.timed = first.change, first.timed
+        self.place = first.place if first.cause > Cause.NO_ROUTE else None
+        self.day = min(row.day for row in rows)
+        self.connections, self.last = len(rows), sum(row.last for row in rows)
+        kind = not self.timed, CHANGES.index(self.change), self.place is not None
+        stranded, weight = any(row.stranded for row in rows), sum(row.weight for row in rows)
+        self.rank = *kind, not stranded, not self.last, -weight
 
 
 def find_findings(matching: Matching, judged: pd.DataFrame) -> list[Finding]:
@@ -67,7 +58,7 @@ def find_findings(matching: Matching, judged: pd.DataFrame) -> list[Finding]:
     rows = _rows(matching, judged)
     absent = [row for row in rows if row.cause <= Cause.NO_STOP]
     found = [
-        Finding.of(own, _absence(matching, own))
+        Finding(own, _absence(matching, own))
         for own in grouped(
             absent, lambda r: (r.change, r.timed, r.route, r.cause == Cause.NO_STOP and r.place + 1)
         )
@@ -81,7 +72,7 @@ def find_findings(matching: Matching, judged: pd.DataFrame) -> list[Finding]:
             for own, when in stories:
                 joined[frozenset(getattr(row, f"{end}_name") for row in own), when] += own
             stories = [(own, when) for (_, when), own in joined.items()]
-        found += [Finding.of(own, _sentence(matching, own, when)) for own, when in stories]
+        found += [Finding(own, _sentence(matching, own, when)) for own, when in stories]
     return sorted(found, key=lambda finding: finding.rank)
 
 

@@ -15,7 +15,7 @@ import pandas as pd
 from gtfshold.comparison.buses import FURTHEST_S, NEAR_S, Buses, same_buses
 from gtfshold.comparison.days import DayPair
 from gtfshold.comparison.lines import Lines, match_lines
-from gtfshold.comparison.places import Places, Routes, match_places, match_routes
+from gtfshold.comparison.places import Places, Routes, match_routes
 from gtfshold.comparison.sides import ENDS, WHEN, End, Side
 
 NOTICED_S = 60  # Less than this is neither tighter nor looser.
@@ -55,7 +55,7 @@ class Matching:
 
 def match(sides: tuple[Side, Side], days: list[DayPair]) -> Matching:
     """Match places, then routes, then their directions, and then follow each day's riders."""
-    places = match_places(*sides)
+    places = Places(*sides)
     routes = match_routes(sides, places, days)
     lines = {end: match_lines(sides, places, routes, days, end) for end in ENDS}
     parts = []

@@ -32,24 +32,6 @@ def likeness(one: set[Hashable], other: set[Hashable]) -> float:
     return len(one & other) / max(len(one | other), 1)
 
 
-@dataclass(frozen=True)
-class Places:
-    """The hubs of both sides, matched.
-
-    Attributes:
-        of_hub: On each side, the place of each hub.
-        names, where: For each place that has connections, its newest name and its position.
-        moved: A sentence for each of those that has moved.
-        shared: Of the smaller side's places, the share that the other has too.
-    """
-
-    of_hub: tuple[Ints, Ints]
-    names: dict[int, str]
-    where: dict[int, Floats]
-    moved: list[str]
-    shared: float
-
-
 class _Hubs:
     """One side's hubs. With no feed, only those that have rules are known, by their centres."""
 
@@ -101,30 +83,41 @@ class _Hubs:
         return moves
 
 
-def match_places(before: Side, after: Side) -> Places:
-    """Join each hub to the other feed's hub at the same spot, or to the one that it has become."""
-    old, new = _Hubs(before), _Hubs(after)
-    moved, first_new = old.moves(new), len(old.names)
-    forward, back = old.at_same_spot(new) | moved, new.at_same_spot(old) | new.moves(old)
-    links = [*forward.items(), *zip(back.values(), back, strict=True)]
-    graph: nx.Graph[int] = nx.empty_graph(first_new + len(new.names))
-    graph.add_edges_from((one, first_new + other) for one, other in links)
-    place = np.zeros(len(graph), dtype=int)
-    for number, hubs in enumerate(nx.connected_components(graph)):
-        place[list(hubs)] = number
-    of_hub, names, where = (place[:first_new], place[first_new:]), {}, {}
-    for side, own, places in zip((before, after), (old, new), of_hub, strict=True):
-        for hub, name in side.rules[["hub", "hub_name"]].drop_duplicates().values[::-1].tolist():
-            names[int(places[hub])], where[int(places[hub])] = name, own.centre[hub]
-    notes = [
-        f"{old.names[one]} has moved {round(apart_m, -1):,.0f} m"
-        + ("." if old.names[one] == new.names[other] else f", and is now {new.names[other]}.")
-        for one, other in moved.items()
-        if (apart_m := geometry.metres(old.centre[one], new.centre[other]).item()) > SAME_SPOT_M
-    ]
-    fewest = min(len(set(own)) for own in of_hub)
-    shared = len(np.intersect1d(*of_hub)) / fewest if fewest else 1
-    return Places(of_hub, names, where, notes, shared)
+class Places:
+    """The hubs of both sides, matched.
+
+    Each hub is joined to the other feed's hub at the same spot, or to the one that it has become.
+
+    Attributes:
+        of_hub: On each side, the place of each hub.
+        names, where: For each place that has connections, its newest name and its position.
+        moved: A sentence for each of those that has moved.
+        shared: Of the smaller side's places, the share that the other has too.
+    """
+
+    def __init__(self, before: Side, after: Side) -> None:
+        old, new = _Hubs(before), _Hubs(after)
+        moves, first_new = old.moves(new), len(old.names)
+        forward, back = old.at_same_spot(new) | moves, new.at_same_spot(old) | new.moves(old)
+        links = [*forward.items(), *zip(back.values(), back, strict=True)]
+        graph: nx.Graph[int] = nx.empty_graph(first_new + len(new.names))
+        graph.add_edges_from((one, first_new + other) for one, other in links)
+        place = np.zeros(len(graph), dtype=int)
+        for number, hubs in enumerate(nx.connected_components(graph)):
+            place[list(hubs)] = number
+        self.of_hub = place[:first_new], place[first_new:]
+        self.names, self.where = dict[int, str](), dict[int, Floats]()
+        for side, own, places in zip((before, after), (old, new), self.of_hub, strict=True):
+            for hub, name in side.rules[["hub", "hub_name"]].drop_duplicates().values[::-1]:
+                self.names[int(places[hub])], self.where[int(places[hub])] = name, own.centre[hub]
+        self.moved = [
+            f"{old.names[one]} has moved {round(apart_m, -1):,.0f} m"
+            + ("." if old.names[one] == new.names[other] else f", and is now {new.names[other]}.")
+            for one, other in moves.items()
+            if (apart_m := geometry.metres(old.centre[one], new.centre[other]).item()) > SAME_SPOT_M
+        ]
+        fewest = min(len(set(own)) for own in self.of_hub)
+        self.shared = len(np.intersect1d(*self.of_hub)) / fewest if fewest else 1
 
 
 @dataclass(frozen=True)
