@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -70,10 +69,6 @@ class Carried:
     edits: list[OldEdit]
     card: str
     in_force: Edited
-
-    def by_fate(self) -> dict[str, list[OldEdit]]:
-        """Group the edits."""
-        return {fate: list(own) for fate, own in groupby(self.edits, lambda edit: edit.fate)}
 
 
 def follow_edits(matching: Matching, carry: bool) -> Carried:
@@ -153,7 +148,7 @@ def carried_files(before: Side, after: Side, carried: Carried, force: bool) -> d
     if carried.card == "carried" and before.own_card:
         note = before.edited.applied.settings["card_note"]  # The date was the old timetable's.
         files[CARD] = card_table(before.own_card.lines, {"card_note": note} if note else None)
-    if edits := carried.by_fate().get("carried"):
+    if edits := [edit for edit in carried.edits if edit.fate == "carried"]:
         # Only this file's own edits stay in it: not those of a workbook, nor an edited card's.
         path = folder / "rules.csv"
         own = edited_rules(Analysis(Source(stored, None)), path if path.is_file() else None)

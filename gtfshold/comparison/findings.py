@@ -20,15 +20,16 @@ _REGULAR_SHARE = 0.75  # Of the times that a pattern promises, for it to describ
 _MOVED_MIN = 5  # A smaller move of a whole connection is no news.
 _ODD_ONES = 2  # With all but this many of a day's connections, a change holds all day.
 _Item = TypeVar("_Item")
+_Key = TypeVar("_Key")
 Row = Any  # A row of what :func:`judge` gives.
 
 
-def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
+def grouped(items: Iterable[_Item], key: Callable[[_Item], _Key]) -> dict[_Key, list[_Item]]:
     """Gather the items that have the same key."""
     groups = defaultdict(list)
     for item in items:
         groups[key(item)].append(item)
-    return list(groups.values())
+    return dict(groups)
 
 
 class Finding:
@@ -56,17 +57,15 @@ class Finding:
 def find_findings(matching: Matching, judged: pd.DataFrame) -> list[Finding]:
     """Word every change but those of rules alone, which the cards tell. The worst come first."""
     rows = _rows(matching, judged)
-    absent = [row for row in rows if row.cause <= Cause.NO_STOP]
-    found = [
-        Finding(own, _absence(matching, own))
-        for own in grouped(
-            absent, lambda r: (r.change, r.timed, r.route, r.cause == Cause.NO_STOP and r.place + 1)
-        )
-    ]
+    absent = grouped(
+        (row for row in rows if row.cause <= Cause.NO_STOP),
+        lambda r: (r.change, r.timed, r.route, r.cause == Cause.NO_STOP and r.place + 1),
+    )
+    found = [Finding(own, _absence(matching, own)) for own in absent.values()]
     story = attrgetter("change", "timed", "last", "stranded", "cause", "place")
-    for alike in grouped((row for row in rows if row.cause > Cause.NO_STOP), story):
+    for alike in grouped((row for row in rows if row.cause > Cause.NO_STOP), story).values():
         of_lines = grouped(alike, attrgetter("from_line", "to_line", "from_name", "to_name"))
-        stories = [(own, _when(matching, own)) for own in of_lines]
+        stories = [(own, _when(matching, own)) for own in of_lines.values()]
         for end in ENDS:  # Join a feeder's onward lines at the same times, and then such feeders.
             joined: dict[tuple[Hashable, str], list[Row]] = defaultdict(list)
             for own, when in stories:
@@ -153,17 +152,17 @@ def _routes(names: Iterable[tuple[str, str]]) -> str:
     """Write "the 4, 7 and 12", or "the 4 and 7 to College and the 12"."""
     ordered = sorted(set(names), key=lambda name: (natural(name[0]), name[1]))
     return listed(
-        f"the {listed((route for route, _ in some), most=_MOST_ROUTES)}{some[0][1]}"
-        for some in grouped(ordered, lambda name: name[1])
+        f"the {listed((route for route, _ in some), most=_MOST_ROUTES)}{direction}"
+        for direction, some in grouped(ordered, lambda name: name[1]).items()
     )
 
 
 def _when(matching: Matching, rows: list[Row]) -> str:
     """Write "weekdays and Saturdays at :30, Sundays at :00"."""
     days = defaultdict(list)
-    for some in grouped(sorted(rows, key=attrgetter("day")), attrgetter("day")):
+    for day, some in sorted(grouped(rows, attrgetter("day")).items()):
         times = _times((row.time_s for row in some), len(some) >= some[0].in_day - _ODD_ONES)
-        days[times].append(matching.days[some[0].day].label)
+        days[times].append(matching.days[day].label)
     return ", ".join(f"{listed(labels)} {times}" for times, labels in days.items())
 
 

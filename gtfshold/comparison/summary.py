@@ -46,7 +46,7 @@ def summarise(result: Compared) -> str:
 def _worst(findings: list[Finding], room: int) -> str:
     """List the findings that fit in some lines. Each kind's worst loss is always among them."""
     losses = grouped((each for each in findings if each.change == "lost"), lambda each: each.timed)
-    always, shown = [*findings[:1], *(own[0] for own in losses)], dict[Finding, str]()
+    always, shown = [*findings[:1], *(own[0] for own in losses.values())], dict[Finding, str]()
     for each in dict.fromkeys([*always, *findings[:room]]):
         label = "Last connection" if each.last == each.connections else each.change.capitalize()
         text = wrapped(f"  {label}: {each.text}")
@@ -54,10 +54,9 @@ def _worst(findings: list[Finding], room: int) -> str:
             break
         shown[each] = text
     lines = []
-    for own in grouped((each for each in findings if each in shown), lambda each: each.timed):
-        of = sum(each.timed == own[0].timed for each in findings)
-        lines.append(f"{KINDS[own[0].timed]}, worst first ({len(own)} of {of:,}):")
-        lines += [shown[each] for each in own]
+    for timed, own in grouped(findings, lambda each: each.timed).items():
+        if texts := [shown[each] for each in own if each in shown]:
+            lines += [f"{KINDS[timed]}, worst first ({len(texts)} of {len(own):,}):", *texts]
     return "\n".join(lines)
 
 
@@ -110,12 +109,12 @@ def cards_sentence(result: Compared) -> str:
     """Name the timed hubs' cards to give out again, and those to take back."""
     sentences, names, days = [], result.matching.places.names, result.matching.days
     changed = [card for card in result.cards if card.timed and card.change]
-    for cards in grouped(changed, lambda card: card.change == "withdrawn"):
+    for withdrawn, cards in grouped(changed, lambda card: card.change == "withdrawn").items():
         hubs = [
-            f"{names[own[0].place]} ({', '.join(days[card.day].label for card in own)})"
-            for own in grouped(cards, lambda card: card.place)
+            f"{names[place]} ({', '.join(days[card.day].label for card in own)})"
+            for place, own in grouped(cards, lambda card: card.place).items()
         ]
-        what = "give out again" if cards[0].cards[1] else "take back"
+        what = "take back" if withdrawn else "give out again"
         sentences.append(f"Cards to {what}: {listed(hubs, most=_MOST_NAMED)}.")
     return " ".join(sentences) or "No timed hub's card changes."
 
@@ -125,7 +124,7 @@ def edits_sentence(result: Compared) -> str:
     edits, card = result.carried.edits, CARD_FATES.get(result.carried.card, "")
     if not edits:
         return card
-    fates, after = result.carried.by_fate(), result.matching.sides[1]
+    fates, after = grouped(edits, lambda edit: edit.fate), result.matching.sides[1]
     first = "" if after.source.folder else f"analyse {after.name}, compare with that folder, and "
     orphans = (f"t{edit.connection[1:]}" for edit in fates.get("no connection", ()))
     more = {
