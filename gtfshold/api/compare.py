@@ -73,7 +73,8 @@ def compare(
         progress: Called with a few words as each step begins.
     """
     progress, target = progress or silent, None if out is None else Path(out)
-    if carry_edits and not (is_analysis(before) and _has_folder(after)):
+    unsaved = isinstance(after, Analysis) and source_of(after).folder is None
+    if carry_edits and (unsaved or not (is_analysis(before) and is_analysis(after))):
         raise GtfsholdError(
             "Edits are carried from one analysis folder to another. Run gtfshold analyze on the "
             "new feed, with -o and a new folder, and then compare the two folders."
@@ -89,9 +90,3 @@ def compare(
     result = Compared(old, new, carry_edits)
     write_results(result, target, force)
     return Comparison([*result.cautions, *result.warnings], result)
-
-
-def _has_folder(timetable: AnalysisLike | FeedLike) -> bool:
-    if isinstance(timetable, Analysis):
-        return source_of(timetable).folder is not None
-    return is_analysis(timetable)

@@ -115,9 +115,8 @@ def changes_table(matching: Matching, judged: pd.DataFrame) -> pa.Table:
             time_s = time_s.mask(time_s < 0, time_s % 86_400)
             rows[f"{name}_time_{when}"] = time_s.map(gtfs_time, na_action="ignore")
         calls = rows[[f"{name}_{when}" for name in CALL_COLUMNS]].dropna().astype(int)
-        rules = list(map(Rule._make, calls.to_numpy().tolist()))
-        words = {rule: call_sentence(rule) for rule in set(rules)}
-        rows[f"rule_{when}"] = pd.Series([words[rule] for rule in rules], calls.index)
+        words = [call_sentence(Rule(*call)) for call in calls.to_numpy().tolist()]
+        rows[f"rule_{when}"] = pd.Series(words, calls.index)
         rows[f"max_hold_{when}_s"] = rows[f"max_hold_s_{when}"]
         rows[f"service_date_{when}"] = np.array([day.dates[at] for day in days])[rows["day"]]
     return pa.table({name: _typed(name, rows[name]) for name in _COLUMNS})
