@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Hashable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,6 @@ from gtfshold.comparison.journeys import Matching
 from gtfshold.comparison.outcome import Compared
 from gtfshold.comparison.sides import ENDS, WHEN
 from gtfshold.web import pages
-from gtfshold.wording import natural
 from gtfshold.writing.documents import OwnFiles, csv_bytes
 from gtfshold.writing.safely import staged
 
@@ -51,12 +51,12 @@ def render(result: Compared, folder: Path) -> str:
     return pages.render("comparison/changes.html.jinja", result=result, words=summary, **parts)
 
 
-def _grid(matching: Matching, rows: pd.DataFrame) -> tuple[list[str], list[Row]]:
-    """Lay out one hub's day: its onward lines, and for each feeder its name and a cell for each.
+def _grid(matching: Matching, rows: pd.DataFrame) -> dict[Hashable, Row]:
+    """Lay out one hub's day: a cell for each feeder and onward line, by their names.
 
     A cell is the worst change, its tally, and the waits of those connections before and after.
     """
-    names, cells = [], {}
+    names, cells = [], dict[Hashable, Row]()
     for end in ENDS:
         lines = matching.lines[end].table
         names.append(rows[f"{end}_line"].map(lines["route_name"] + lines["direction"]))
@@ -66,8 +66,7 @@ def _grid(matching: Matching, rows: pd.DataFrame) -> tuple[list[str], list[Row]]
         waits = (spread(worst[f"wait_{w}_s"]).replace(" to ", "–") for w in WHEN)
         tally = f"{len(worst)} of {len(own)}" if len(worst) < len(own) else len(own)
         cells[pair] = change.iloc[0], tally, *waits
-    feeders, onward = (sorted(set(each), key=natural) for each in names)
-    return onward, [(one, [cells.get((one, other)) for other in onward]) for one in feeders]
+    return cells
 
 
 def write_results(result: Compared, folder: Path | None, force: bool) -> None:

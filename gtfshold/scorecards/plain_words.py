@@ -1,13 +1,12 @@
 """The scorecard's figures in words, and the summary that ``gtfshold scorecard`` prints."""
 
 import datetime as dt
-from typing import Any
 
 from gtfshold.retiming.proposals import FEWEST_DAYS
 from gtfshold.scorecards.figures import Figures
 from gtfshold.scorecards.outcomes import CAUSES
 from gtfshold.scorecards.verdict import from_to, verdict
-from gtfshold.wording import columns, count, listed, natural, percent, routes_named, wrapped
+from gtfshold.wording import columns, count, listed, percent, routes_named, wrapped
 
 NO_ADVICE = (
     "These records show no small change to the timetable that pays, which takes at least "
@@ -230,12 +229,10 @@ def feeder_rows(figures: Figures, most: int) -> list[list[str]]:
     return rows
 
 
-def route_grid(figures: Figures, hub_id: str) -> tuple[list[str], list[str], dict[Any, Figures]]:
+def route_grid(figures: Figures, hub_id: str) -> dict[tuple[str, str], Figures]:
     """Give the routes that were seen to meet at a hub, in and out, and the counts of each pair."""
     seen = [each for each in figures["pairs"] if each["hub_id"] == hub_id and each["observed"]]
-    cells = {(each["route"], each["to_route"]): each for each in seen}
-    routes, to_routes = (sorted(set(side), key=natural) for side in zip(*cells, strict=True))
-    return routes, to_routes, cells
+    return {(each["route"], each["to_route"]): each for each in seen}
 
 
 def feeder_name(feeder: Figures, figures: Figures) -> str:

@@ -49,5 +49,6 @@ def _environment() -> jinja2.Environment:
     environment.globals |= {each.__name__: each for each in (*worded, source, chart.Point)}
     environment.globals |= {"card_words": words, "headline_words": headline}
     environment.globals |= {"lay_out": chart.lay_out, "version": __version__}
+    environment.globals["in_order"] = lambda names: sorted(set(names), key=wording.natural)
     environment.globals["ui"] = environment.get_template("web/parts.html.jinja").module
     return environment
