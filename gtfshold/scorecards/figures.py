@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gtfshold.analysis.store import Stored
+from gtfshold.inputs.tables.values import EPOCH
 from gtfshold.observed.events import service_dates
 from gtfshold.observed.records import UNDATED
 from gtfshold.scorecards.before_after import judge_change
@@ -19,7 +20,7 @@ _MOST_OF_A_DAY = 0.8
 
 def count_up(table: pd.DataFrame, analyses: list[Stored], changed: dt.date | None) -> Figures:
     """Add the outcomes up: in all, and by hub, time, feeder and pair of routes."""
-    feed, settings = analyses[0].feed, analyses[0].settings
+    settings = analyses[0].settings
 
     def totals(rows: pd.DataFrame) -> Figures:
         found = _made(rows) | _misses(rows) | {"departures": _departures(rows)}
@@ -30,26 +31,24 @@ def count_up(table: pd.DataFrame, analyses: list[Stored], changed: dt.date | Non
     hubs = pd.concat(each.frame("hubs")[["hub_id", "hub_name"]] for each in analyses)
     hubs = hubs[hubs["hub_id"].isin(of_hub)].drop_duplicates("hub_id")
     dated = table[table["day"] != UNDATED]
-    dates = {day: dt.date.fromordinal(day) for day in dated["day"].unique()}
-    month = dated["day"].map({day: f"{date:%Y-%m}" for day, date in dates.items()})
-    mondays = {day: str(date - dt.timedelta(date.weekday())) for day, date in dates.items()}
-    monday = dated["day"].map(mondays)
+    date = pd.to_datetime(dated["day"] - EPOCH, unit="D").dt
+    month, monday = date.to_period("M"), date.to_period("W").dt.start_time.dt.date
     hour = table["departure_s"] // 3600
     pairs = table.groupby(["hub_id", "route", "to_route"], observed=True)[["observed", "made"]]
     return {
-        "agency": feed.name or feed.label,
+        "agency": analyses[0].agency,
         "days": service_dates(table["day"].to_numpy()),
         "changed": changed and changed.isoformat(),
         "on_time_min": [settings["on_time_early_min"], settings["on_time_late_min"]],
         **totals(table),
         "hubs": [hub | totals(of_hub[hub["hub_id"]]) for hub in hubs.to_dict("records")],
         "months": [
-            {"month": name, "days": rows["day"].nunique(), "departures": _departures(rows)}
+            {"month": str(name), "days": rows["day"].nunique(), "departures": _departures(rows)}
             | _made(rows)
             | _misses(rows)
             for name, rows in dated.groupby(month)
         ],
-        "weeks": [{"monday": name} | _made(rows) for name, rows in dated.groupby(monday)],
+        "weeks": [{"monday": str(name)} | _made(rows) for name, rows in dated.groupby(monday)],
         "hours": [{"hour": name} | _made(rows) for name, rows in table.groupby(hour)],
         "feeders": _feeders(table),
         "pairs": [
