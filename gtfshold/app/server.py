@@ -1,13 +1,11 @@
 """The application: who may use it, and how it answers errors. Each screen's module adds itself."""
 
 import gc
-import secrets
-from collections.abc import Iterable
-from typing import Any
 
 import flask
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden, HTTPException
+from werkzeug.middleware.dispatcher import DispatcherMiddleware
 
 from gtfshold.app import card, opening, records, sending, timetable  # noqa: F401
 from gtfshold.app.screen import Answer, Running, draw, of_work, running
@@ -40,17 +38,8 @@ def make_app(state: Running, token: str) -> flask.Flask:
     app.register_blueprint(frame)
     app.register_blueprint(opening.first)
     app.register_blueprint(of_work)
-    answer = app.wsgi_app
-
-    def with_token(environ: dict[str, Any], start_response: Any) -> Iterable[bytes]:
-        given, _, rest = environ["PATH_INFO"].removeprefix("/").partition("/")
-        if not secrets.compare_digest(given.encode(), token.encode()):
-            refusal = Forbidden("Open the address that gtfshold printed, or start the app again.")
-            return refusal(environ, start_response)
-        moved = {"SCRIPT_NAME": f"/{token}", "PATH_INFO": f"/{rest}"}
-        return answer(environ | moved, start_response)
-
-    app.wsgi_app = with_token  # type: ignore[method-assign]
+    locked = Forbidden("Open the address that gtfshold printed, or start the app again.")
+    app.wsgi_app = DispatcherMiddleware(locked, {f"/{token}": app.wsgi_app})  # type: ignore[method-assign]
     return app
 
 

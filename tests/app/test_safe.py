@@ -57,6 +57,7 @@ def first_limit(page):
 def test_only_its_own_page_with_the_token_gets_in(tab):
     get, post = tab.client.get, tab.client.post
     assert get("/token/").status_code == 200
+    assert get("/token").location.endswith("/token/")  # Or its forms would post to no token.
     for path in ("/", "/job", "/work/-/card", "/toke/", "/tokens/", "/tökén/app.js"):
         assert get(path).status_code == 403
     assert get("/token/", headers={"Host": "elsewhere.example"}).status_code == 403
