@@ -203,6 +203,8 @@ def pair_cards(matching: Matching, judged: pd.DataFrame, new_rules: Edited) -> l
     for key in list(dict.fromkeys([*new, *old])):
         timed = any(card.timed for card in (*old[key], *new[key]))
         before, after = ([card for card in own[key] if card.timed == timed] for own in (old, new))
+        if timed and not after and key not in kept:
+            continue  # It is timed only for another operator, whose connections are not compared.
         if stands := timed and not after and kept[key] > _STILL_RUNS:
             after = before if kept[key] > _AS_IT_WAS else new[key] or before
         pairs.append(CardPair(*key, timed, stands, (before, after)))

@@ -3,6 +3,7 @@
 import pandas as pd
 
 import gtfshold
+from tests.network.test_neighbours import railway
 from tests.redrafts import moved, renumbered, tables_of, trips_of, without
 from tests.towns import QUILLFORD, TARNWICK, Sketch, crossing
 
@@ -166,3 +167,15 @@ def test_another_operator_is_followed_too_and_is_not_lost_for_want_of_its_feed(o
     one_sided = gtfshold.compare(with_ferry, old)
     assert said(one_sided) == []
     assert "Connections from Invented Ferries are not compared" in one_sided.warnings[0]
+
+
+def test_a_hub_timed_only_for_an_operator_that_is_not_compared_keeps_its_card(tmp_path):
+    town, options = Sketch(tmp_path), {"config": {"timed_hubs": ["H"]}}
+    town.stop("H", "Station Square", 0, 0)
+    for hour in (8, 9, 10):
+        town.run(f"out{hour}", "B", f"H@{hour}:00 b1@{hour}:10 b2@{hour}:20")
+    with_rail = town.analyze(with_feeds=railway(tmp_path).path(), **options)
+    assert list(with_rail.rules.kind) == ["pulse"]
+    found = gtfshold.compare(with_rail, town.analyze(**options)).as_dict()
+    assert (found["changes"], found["cards"]) == ([], [])
+    assert "Connections from Rail are not compared" in found["warnings"][0]
