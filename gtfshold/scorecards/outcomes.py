@@ -1,9 +1,7 @@
 """Each timed connection on each observed day: whether it was made and, if not, why."""
 
 import datetime as dt
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -249,10 +247,13 @@ def connection_rows(outcomes: Outcomes) -> pd.DataFrame:
     table, rules = outcomes.table, outcomes.stored.frame("rules")
     missed, day = table["missed"], table["day"].where(table["day"] != UNDATED)
     rows = rules[_FROM_THE_RULES].take(table["connection"].to_numpy()).set_axis(table.index)
-    rows.insert(0, "service_date", _written(day, lambda day: str(dt.date.fromordinal(day))))
+    date = day.map(lambda day: str(dt.date.fromordinal(int(day))), na_action="ignore")
+    rows.insert(0, "service_date", date)
+    arrived_s = table["arrival_s"] + table["arrived_late_s"]
+    left_s = table["departure_s"] + table["left_late_s"]
     return rows.assign(
-        actual_arrival_time=_written(table["arrival_s"] + table["arrived_late_s"], gtfs_time),
-        actual_departure_time=_written(table["departure_s"] + table["left_late_s"], gtfs_time),
+        actual_arrival_time=arrived_s.map(gtfs_time, na_action="ignore"),
+        actual_departure_time=left_s.map(gtfs_time, na_action="ignore"),
         observed=table["observed"].astype(int),
         made=table["made"].astype(int).where(table["observed"]),
         missed_by_s=(table["door_s"] - table["left_late_s"]).where(missed),
@@ -261,8 +262,3 @@ def connection_rows(outcomes: Outcomes) -> pd.DataFrame:
         card_saves_riders=table["card_riders"].where(missed),
         counted_riders=table["counted_riders"],
     )
-
-
-def _written(numbers: "pd.Series[Any]", write: Callable[[int], str]) -> "pd.Series[Any]":
-    """Write each distinct number once. NaN stays blank."""
-    return numbers.map({number: write(int(number)) for number in numbers.dropna().unique()})
