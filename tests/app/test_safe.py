@@ -165,6 +165,27 @@ def test_every_screen_opens_on_a_folder_of_any_release(stored, tmp_path):
     assert "Your card" in tab.type("1.5")["page"]
 
 
+def test_stored_notes_give_back_the_unfinished_work(tab, folder):
+    shutil.copy(ROOT / "tests/stored/app-v1/app.json", folder)
+    assert "Use the sample town's invented records" in tab.open("records")
+    (folder / "records").mkdir()
+    (folder / "records/april.csv").touch()
+    shown = {
+        "timetable": ("Route 4: run 62 trips 6 minutes later.", "98.9 more", 'value="120.0"'),
+        "records": ('value="2026-04-13"', 'value="2026-04-27"', "gtfshold scorecard . records/"),
+        "new-timetable": ("Going ahead with draft.zip?",),
+        "send": ("changes that are not adopted", "65 holds of kind meet left out"),
+        "card": ("You are trying changes", "card.csv has been changed outside the app"),
+    }
+    for screen, parts in shown.items():
+        page = tab.open(screen)
+        assert [part for part in parts if part not in page] == []
+    assert first_limit(page) == "1.5"
+    assert "dates" not in Work(folder, folder).analysis_again({}).options  # They are the usual.
+    assert "Your card" in tab.type("2")["page"]
+    assert "Route 4: run 62 trips" in tab.open("timetable")
+
+
 def test_a_line_that_is_no_rule_is_refused_and_the_draft_stays(tab):
     tab.type("1.5")
     tab.open("card")
