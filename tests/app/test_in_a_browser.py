@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
+from tests.redrafts import tables_of, without
 from tests.towns import QUILLFORD, SIMULATED, files_of, run, zipped
 
 expect.set_options(timeout=120_000)
@@ -84,6 +85,12 @@ def figures(page):
     return [" ".join(row.split()) for row in page.locator(".outcomes tbody tr").all_inner_texts()]
 
 
+def on_weekdays():
+    """Give the sample town without its weekend, which has no records."""
+    tables = tables_of(QUILLFORD)
+    return without(tables, tables["trips.txt"].query("service_id != 'wk'").trip_id)
+
+
 def months(folder):
     """Split the sample's records by month, under headings that gtfshold does not know."""
     records = pd.read_csv(SIMULATED / "simulated_trial_days.csv.gz", dtype=str)
@@ -96,7 +103,7 @@ def months(folder):
 def test_from_a_zip_to_a_card_a_draft_a_scorecard_a_comparison_and_an_export(
     page, app, tmp_path, monkeypatch
 ):
-    feed, by_hand = zipped(tmp_path / "town.zip", files_of(QUILLFORD)), tmp_path / "by-hand"
+    feed, by_hand = zipped(tmp_path / "town.zip", on_weekdays()), tmp_path / "by-hand"
     give(page, feed)
     expect(page.locator("#editor h3")).to_contain_text("Market Square")
 
@@ -110,7 +117,7 @@ def test_from_a_zip_to_a_card_a_draft_a_scorecard_a_comparison_and_an_export(
     page.reload()
     page.get_by_label("Percent of buses on time").fill("80")
     press(page, "Save")
-    numbers = ["--boardings", "3000", "--on-time", "80", "--current", "call:3"]
+    numbers = ["--boardings", "3000", "--on-time", "80", "--current", "call:3", "--no-report"]
     summary = " ".join(command("analyze", feed, "-o", by_hand, *numbers).split())
     computed = figures(page)
     assert len(computed) == 4

@@ -121,7 +121,7 @@ def test_cancelled_work_leaves_the_folder_as_it_was(tab, folder):
 def test_new_numbers_keep_all_else_that_a_command_was_given(tmp_path):
     folder, asked = tmp_path / "out", {"dates": TUESDAY, "card": "riders", "wait_weight": 3}
     asked["config"] = ROOT / "sample_feeds/quillford.toml"
-    gtfshold.analyze(QUILLFORD, folder, **asked)
+    gtfshold.analyze(QUILLFORD, folder, report=False, **asked)
     tab = Tab(folder)
     tab.open("numbers")
     tab.post("numbers", on_time="70%")
@@ -136,7 +136,7 @@ def test_new_numbers_keep_all_else_that_a_command_was_given(tmp_path):
 
 def test_the_card_and_the_numbers_go_along_to_a_new_timetable(tmp_path):
     folder = tmp_path / "winter"
-    gtfshold.analyze(TARNWICK, folder, boardings=900)
+    gtfshold.analyze(TARNWICK, folder, boardings=900, report=False)
     (folder / "card.csv").write_text("one_rider_min,grace_min\n7,1\n")
     tab, draft = Tab(folder), zipped(tmp_path / "d.zip", files_of(TARNWICK.with_name("draft")))
     tab.open("new-timetable")

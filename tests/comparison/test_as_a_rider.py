@@ -49,8 +49,9 @@ def test_an_earlier_arrival_is_not_taken_for_the_same_buses_next_trip(tmp_path):
     towns = feeder_at(tmp_path / "a", "7:55"), feeder_at(tmp_path / "b", "7:50")
     for town, turn, again in zip(towns, ("8:02", "7:54"), ("8:04", "7:57"), strict=True):
         town.run(f"next-{turn}", "A", f"a2@{turn} H@{again} far@8:30")
-    assert ("looser", 5, 10) in waits(compared(*towns))
-    assert said(compared(*towns), "tighter") == said(compared(*towns), "lost") == []
+    comparison = compared(*towns)
+    assert ("looser", 5, 10) in waits(comparison)
+    assert said(comparison, "tighter") == said(comparison, "lost") == []
 
 
 def test_another_route_that_goes_all_the_way_is_as_good(tmp_path):
@@ -159,8 +160,9 @@ def test_retime_and_compare_give_a_draft_the_same_figures(written, tmp_path, cha
 def test_springfield_loses_nothing_when_five_trips_start_earlier(real_data, redraft):
     feed = real_data / "observed/pvta/gtfs.zip"
     trips = [f"wk_10014_E_{time}" for time in (1110, 1310, 1610, 1710, 1810)]
-    before = gtfshold.analyze(feed, dates=tables_of(feed)["calendar.txt"].start_date[0])
-    found = gtfshold.compare(before, redraft(moved(tables_of(feed), trips, -6))).as_dict()
+    tables = tables_of(feed)
+    before = gtfshold.analyze(feed, dates=tables["calendar.txt"].start_date[0])
+    found = gtfshold.compare(before, redraft(moved(tables, trips, -6))).as_dict()
     timed = found["counts"]["timed"]
     assert (timed["lost"], timed["tighter"]) == (0, 0)
     assert timed["looser"] >= 5

@@ -5,8 +5,8 @@ import re
 import pytest
 
 import gtfshold
-from tests.redrafts import moved, tables_of, trips_of, without
-from tests.towns import QUILLFORD, zipped
+from tests.redrafts import moved, renumbered, tables_of, trips_of, without
+from tests.towns import QUILLFORD, TARNWICK, frame, zipped
 
 
 @pytest.fixture(scope="module")
@@ -73,3 +73,17 @@ def test_each_link_opens_the_day_that_it_speaks_of(compared, page):
     for item in links.all():
         heading = page.locator(f"{item.locator('a').get_attribute('href')} h3").text_content()
         assert heading.rpartition(", ")[2] == re.search(r"\w+days", item.text_content())[0]
+
+
+def test_the_page_stands_alone_and_names_stay_text(old, redraft, tmp_path, browser):
+    tables = renumbered(tables_of(TARNWICK.with_name("draft")), {"E": "=<i>E</i>"})
+    gtfshold.compare(old, redraft(tables), tmp_path)
+    assert frame((tmp_path / "changes.csv").read_bytes()).from_route_name[0] == "'=<i>E</i>"
+    page, fetched = browser.new_page(viewport={"width": 400, "height": 800}), []
+    page.on("request", lambda request: fetched.append(request.url))
+    page.goto((tmp_path / "changes.html").as_uri())
+    assert (len(fetched), page.locator("i").count()) == (1, 0)
+    assert "The E (now =<i>E</i>) no longer meets the N, S and W" in page.inner_text("#timed")
+    assert page.locator(".grid td.worse b").all_inner_texts() == ["4 → 28"] * 3
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    page.close()

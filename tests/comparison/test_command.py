@@ -176,17 +176,3 @@ def test_bad_input_gets_a_message_and_writes_nothing(both, tmp_path, arguments, 
     result = run("compare", *arguments)
     assert (result.exit_code, words in result.stderr) == (1, True)
     assert not (tmp_path / "gtfshold-out").exists()
-
-
-def test_the_page_stands_alone_and_names_stay_text(old, redraft, tmp_path, browser):
-    tables = renumbered(tables_of(DRAFT), {"E": "=<i>E</i>"})
-    gtfshold.compare(old, redraft(tables), tmp_path)
-    assert frame((tmp_path / "changes.csv").read_bytes()).from_route_name[0] == "'=<i>E</i>"
-    page, fetched = browser.new_page(viewport={"width": 400, "height": 800}), []
-    page.on("request", lambda request: fetched.append(request.url))
-    page.goto((tmp_path / "changes.html").as_uri())
-    assert (len(fetched), page.locator("i").count()) == (1, 0)
-    assert "The E (now =<i>E</i>) no longer meets the N, S and W" in page.inner_text("#timed")
-    assert page.locator(".grid td.worse b").all_inner_texts() == ["4 → 28"] * 3
-    assert page.evaluate("document.documentElement.scrollWidth") <= 400
-    page.close()

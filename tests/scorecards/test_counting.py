@@ -1,6 +1,7 @@
 """The scorecard on a few buses, with the answers worked out on paper."""
 
 import json
+import shutil
 
 import pandas as pd
 import pytest
@@ -26,6 +27,18 @@ def town(folder, due="7:55", route="A"):
     )
 
 
+@pytest.fixture(scope="module")
+def analysed(tmp_path_factory):
+    town(home := tmp_path_factory.mktemp("town"))
+    return home / "out"
+
+
+@pytest.fixture
+def out(analysed, tmp_path):
+    """A copy of the analysis folder of that town, to change at will."""
+    return shutil.copytree(analysed, tmp_path / "out")
+
+
 def records(folder, *days, dates=DAYS):
     """Write a day from "trip stop arrival departure; ...", where - is no time."""
     rows = [
@@ -42,7 +55,7 @@ def first_connection(result):
     return result.connections.query("to_trip_id == 'out'").reset_index(drop=True)
 
 
-def test_a_connection_is_made_if_the_walk_ends_in_time_and_only_if_both_were_seen(tmp_path):
+def test_a_connection_is_made_if_the_walk_ends_in_time_and_only_if_both_were_seen(out, tmp_path):
     seen = records(
         tmp_path,
         "in H 7:59:30 -; out H - 8:00:30",
@@ -51,7 +64,7 @@ def test_a_connection_is_made_if_the_walk_ends_in_time_and_only_if_both_were_see
         "in H 8:20:00 -; out b1 8:20:00 -",
         "in2 H 8:40:00 -; last H - 8:30:00",
     )
-    result = gtfshold.scorecard(town(tmp_path), seen)
+    result = gtfshold.scorecard(out, seen)
     rows, figures = first_connection(result), result.as_dict()
     assert rows.observed.tolist() == [1, 1, 0, 0, 0]
     assert rows.made.tolist()[:2] == [1, 0] and rows.made[2:].isna().all()
@@ -68,7 +81,7 @@ def test_a_connection_is_made_if_the_walk_ends_in_time_and_only_if_both_were_see
     ]
 
 
-def test_each_miss_has_its_cause(tmp_path):
+def test_each_miss_has_its_cause(out, tmp_path):
     late = "in H 8:03:00 -; out H - 8:00:00"
     days = {
         "left early": "in H 7:58:30 -; out H - 7:59:00",
@@ -78,7 +91,7 @@ def test_each_miss_has_its_cause(tmp_path):
         "late": late,
     }
     seen = records(tmp_path, *days.values())
-    assert first_connection(gtfshold.scorecard(town(tmp_path), seen)).cause.tolist() == list(days)
+    assert first_connection(gtfshold.scorecard(out, seen)).cause.tolist() == list(days)
 
 
 def test_the_margin_is_the_cause_only_if_it_would_have_done_for_a_feeder_on_time(tmp_path):
@@ -89,12 +102,11 @@ def test_the_margin_is_the_cause_only_if_it_would_have_done_for_a_feeder_on_time
     assert tight.cause.tolist() == ["no margin", "late", "no margin", "late"]
 
 
-def test_months_and_pairs_of_routes_are_counted_within_the_dates_asked_for(tmp_path):
-    town(tmp_path)
+def test_months_and_pairs_of_routes_are_counted_within_the_dates_asked_for(out, tmp_path):
     dates = ["2026-02-26", "2026-02-27", "2026-03-02", "2026-03-03", "2026-04-01"]
     came = ["8:05:00", "7:55:00", "8:05:00", "7:55:00", "8:05:00"]
     seen = records(tmp_path, *(f"in H {t} -; out H - 8:00:00" for t in came), dates=dates)
-    arguments = "scorecard", tmp_path / "out", seen
+    arguments = "scorecard", out, seen
     figures = json.loads(
         run(*arguments, "--since", "20260227", "--until", dates[3], "--json").stdout
     )
@@ -104,17 +116,17 @@ def test_months_and_pairs_of_routes_are_counted_within_the_dates_asked_for(tmp_p
         [p[key] for key in ("route", "to_route", "observed", "made")] for p in figures["pairs"]
     ]
     assert pairs == [["A", "B", 3, 2]]
-    page = (tmp_path / "out/scorecard.html").read_text("utf-8")
+    page = (out / "scorecard.html").read_text("utf-8")
     assert "March 2026" in page and "April 2026" not in page and ">66%<small>1<" in page
     assert "run from 2026-02-26 to 2026-04-01" in run(*arguments, "--since", "2026-05-01").stderr
 
 
-def test_a_new_timetable_with_other_trip_ids_is_set_beside_the_old(tmp_path):
+def test_a_new_timetable_with_other_trip_ids_is_set_beside_the_old(out, tmp_path):
     new = Sketch(tmp_path / "new").run("IN", "A", "a1@7:26 a2@7:41 H@7:51")
     new.run("OUT", "B", "H@8:01 b1@8:21").transfer("H", "H", 1)
     before, since = "in H 8:01:00 -; out H - 8:00:00", "IN H 7:57:00 -; OUT H - 8:01:00"
-    seen, old = records(tmp_path, *[before] * 10, *[since] * 10), town(tmp_path)
-    result = gtfshold.scorecard(old, seen, changed=DAYS[10], new_timetable=new.path())
+    seen = records(tmp_path, *[before] * 10, *[since] * 10)
+    result = gtfshold.scorecard(out, seen, changed=DAYS[10], new_timetable=new.path())
     change = result.as_dict()["change"]
     assert (change["before"], change["after"], change["cause"]) == (0, 1, "timetable")
     assert change["timetable"]["spare_min"] == 5 and not change["feeders_changed"]
@@ -123,8 +135,8 @@ def test_a_new_timetable_with_other_trip_ids_is_set_beside_the_old(tmp_path):
 
 
 @pytest.mark.parametrize("edited", ["card.csv", "rules.csv"])
-def test_what_the_card_could_save_follows_the_planners_edits(tmp_path, edited):
-    analysis, path = town(tmp_path), tmp_path / "out" / edited
+def test_what_the_card_could_save_follows_the_planners_edits(out, tmp_path, edited):
+    path = out / edited
     if edited == "card.csv":
         path.write_text("one_rider_min,two_riders_min,more_riders_min,grace_min\n2,4,6,2\n")
     else:
@@ -132,18 +144,18 @@ def test_what_the_card_could_save_follows_the_planners_edits(tmp_path, edited):
         frame(path.read_bytes()).assign(**limits).to_csv(path, index=False)
     doors = ["7:59:00", "8:01:00", "8:01:01", "8:05:00", "8:05:01"]
     seen = records(tmp_path, *(f"in H {time} -; out H - 7:59:30" for time in doors))
-    result = gtfshold.scorecard(analysis, seen)
+    result = gtfshold.scorecard(out, seen)
     assert first_connection(result).card_saves_riders.tolist() == [0, 1, 2, 3, 0]
     saved = {"keeping_time": 1, "card": 1, "card_for_more_riders": 2, "timetable": 1}
     assert result.as_dict()["saved_by"] == saved
 
 
-def test_real_times_count_and_not_lateness_against_the_vendors_own_schedule(tmp_path):
+def test_real_times_count_and_not_lateness_against_the_vendors_own_schedule(out, tmp_path):
     (tmp_path / "seen.csv").write_text(
         "service_date,trip_id,stop_id,scheduled_arrival,actual_arrival,actual_departure\n"
         "2026-03-03,in,H,08:02:00,08:02:00,\n2026-03-03,out,H,08:00:00,,08:00:00\n"
     )
-    result = gtfshold.scorecard(town(tmp_path), tmp_path / "seen.csv")
+    result = gtfshold.scorecard(out, tmp_path / "seen.csv")
     assert first_connection(result).missed_by_s[0] == 180
     assert "may have kept another timetable" in result.warnings[0]
 
@@ -178,21 +190,21 @@ def test_days_of_a_type_that_was_not_analysed_are_refused_with_the_way_out(tmp_p
         gtfshold.scorecard(analysis, tmp_path / "seen.csv")
 
 
-def test_days_outside_the_calendar_are_told_of(tmp_path):
+def test_days_outside_the_calendar_are_told_of(out, tmp_path):
     seen = records(
         tmp_path, *["in H 7:55:00 -; out H - 8:00:00"] * 2, dates=[DAYS[0], "2027-02-02"]
     )
-    result = gtfshold.scorecard(town(tmp_path), seen)
+    result = gtfshold.scorecard(out, seen)
     assert "leaves out 1 observed day (2027-02-02)" in result.warnings[0]
 
 
-def test_the_advice_is_what_retime_proposes_from_the_same_records(tmp_path):
+def test_the_advice_is_what_retime_proposes_from_the_same_records(out, tmp_path):
     day = (
         "before z1 - 7:00:00; before a1 7:20:00 -; in a1 - 7:30:00; in H 8:00:30 -; out H - 8:00:00"
     )
-    analysis, seen = town(tmp_path), records(tmp_path, *[day] * 12)
-    advice = gtfshold.scorecard(analysis, seen).advice.advice.tolist()
-    assert advice and advice == gtfshold.retime(analysis, seen).changes.sentence.tolist()
+    seen = records(tmp_path, *[day] * 12)
+    advice = gtfshold.scorecard(out, seen).advice.advice.tolist()
+    assert advice and advice == gtfshold.retime(out, seen).changes.sentence.tolist()
 
 
 def test_counts_of_riders_weigh_the_connections(tmp_path):
@@ -207,8 +219,7 @@ def test_counts_of_riders_weigh_the_connections(tmp_path):
     assert result.as_dict()["riders"]["made_share"] == pytest.approx(share, abs=1e-3)
 
 
-def test_the_boards_log_is_counted(tmp_path):
-    town(tmp_path)
+def test_the_boards_log_is_counted(out, tmp_path):
     held = LogEntry(
         0,
         DAYS[0],
@@ -232,7 +243,7 @@ def test_the_boards_log_is_counted(tmp_path):
         [held, held._replace(due_s=5000, riders=1, action="go", hold_until_s=None, door_s=1300)],
     )
     seen = records(tmp_path, "in H 7:55:00 -; out H - 8:00:00")
-    arguments = "scorecard", tmp_path / "out", seen, "--log", tmp_path / "log"
+    arguments = "scorecard", out, seen, "--log", tmp_path / "log"
     log = json.loads(run(*arguments, "--json").stdout)["log"]
     assert [log[key] for key in ("riders_called", "holds_kept", "riders_saved", "riders_left")] == [
         3,
@@ -241,7 +252,7 @@ def test_the_boards_log_is_counted(tmp_path):
         1,
     ]
     assert "3 riders called in" in " ".join(run(*arguments).stdout.split())
-    assert "2 saved by a hold" in (tmp_path / "out/scorecard.html").read_text("utf-8")
+    assert "2 saved by a hold" in (out / "scorecard.html").read_text("utf-8")
     others = held._replace(service_date=DAYS[1], due_s=90_000), held._replace(hub_id="elsewhere")
     append_entries(tmp_path / "log", others)
     result = run(*arguments, "--json")
@@ -249,14 +260,13 @@ def test_the_boards_log_is_counted(tmp_path):
     assert "2 calls at other hubs or on days" in " ".join(result.stderr.split())
 
 
-def test_an_edited_scorecard_and_a_change_outside_the_records_are_refused(tmp_path):
-    town(tmp_path)
-    arguments = "scorecard", tmp_path / "out", records(tmp_path, "in H 7:55:00 -; out H - 8:00:00")
+def test_an_edited_scorecard_and_a_change_outside_the_records_are_refused(out, tmp_path):
+    arguments = "scorecard", out, records(tmp_path, "in H 7:55:00 -; out H - 8:00:00")
     assert run(*arguments).exit_code == run(*arguments).exit_code == 0
     assert "all on one side" in run(*arguments, "--changed", DAYS[0]).stderr
-    (tmp_path / "out/scorecard.csv").write_text("mine")
+    (out / "scorecard.csv").write_text("mine")
     assert "has been edited" in run(*arguments).stderr
-    assert (tmp_path / "out/scorecard.csv").read_text() == "mine"
+    assert (out / "scorecard.csv").read_text() == "mine"
 
 
 def test_analyze_with_observed_times_writes_the_same_scorecard(tmp_path):

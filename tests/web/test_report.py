@@ -97,26 +97,24 @@ def open_connection(page, table, row=0):
     return page.inner_text(f"#{table} .opened code").split()[-1]
 
 
-def test_the_day_that_is_printed_is_the_one_named_after_back_and_by_a_link(visit, tmp_path):
-    analysis = gtfshold.analyze(QUILLFORD, tmp_path)
+def test_the_day_that_is_printed_is_the_one_named_after_back_and_by_a_link(visit, folder):
+    analysis = gtfshold.load(folder)
     saturday, rules = analysis.about["dates"][1]["date"], analysis.rules
     rules.loc[rules.service_date == saturday, ["call_1_s", "call_2_s", "call_3_s"]] = 450
     gtfshold.write_report(analysis)
-    page = visit(tmp_path)
+    page = visit(folder)
     assert "7.5" not in printed(page, "print-card")[0]
     page.get_by_label(saturday).check()
     page.get_by_role("link", name="Find a connection").click()
-    (tmp_path / "elsewhere.html").write_text("<link rel=icon href=data:,>")
-    page.goto((tmp_path / "elsewhere.html").as_uri())
+    (folder / "elsewhere.html").write_text("<link rel=icon href=data:,>")
+    page.goto((folder / "elsewhere.html").as_uri())
     page.go_back()
     assert page.get_by_label(saturday).is_checked()
     text = printed(page, "print-card")[0]
     assert "7.5" in text and "Saturdays" in text and saturday in text
 
     hub = analysis.hubs.iloc[1]
-    page.goto(
-        f"{(tmp_path / 'report.html').as_uri()}#date={rules.service_date[0]}&hub={hub.hub_id}"
-    )
+    page.goto(f"{(folder / 'report.html').as_uri()}#date={rules.service_date[0]}&hub={hub.hub_id}")
     playwright.expect(page.locator("#card-view h3")).to_contain_text(hub.hub_name)
     assert "Weekdays" in page.inner_text("#card-view")
 
