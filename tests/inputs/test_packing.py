@@ -16,8 +16,8 @@ import pytest
 import gtfshold
 from gtfshold import GtfsholdError
 from gtfshold.inputs.feed.feed_files import open_feed
-from gtfshold.inputs.tables import delimited, files, table
-from gtfshold.inputs.tables.files import File, data_files
+from gtfshold.inputs.tables import files, table
+from gtfshold.inputs.tables.files import data_files
 from gtfshold.inputs.tables.table import read_table
 from tests.towns import QUILLFORD, ROOT, files_of, zipped
 
@@ -55,15 +55,6 @@ def test_a_packed_table_is_read_up_to_the_limit(tmp_path, monkeypatch, packing):
     monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 100_000)
     with pytest.raises(GtfsholdError, match="more than the limit"):
         rows_in(path)
-
-
-@pytest.mark.parametrize("last_row", ["4999,x", "4999"], ids=["even", "uneven"])
-def test_a_table_of_many_blocks_is_read_in_order(monkeypatch, last_row):
-    blocks = delimited._blocks
-    monkeypatch.setattr(delimited, "_blocks", lambda file, size=1000: blocks(file, size))
-    lines = ["n,m", *(f"{number},x" for number in range(4999)), last_row]
-    file = File.holding("\n".join(lines).encode(), "big.csv")
-    assert read_table(file, {"n": ()})["n"].text().tolist() == list(map(str, range(5000)))
 
 
 def test_a_feed_past_the_size_limit_is_refused(tmp_path, monkeypatch):

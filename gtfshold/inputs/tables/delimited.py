@@ -17,6 +17,7 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.tables.encoding import Decoder, wide_encoding
 from gtfshold.inputs.tables.files import File, check_room
 from gtfshold.inputs.tables.headings import TOP_ROWS, Header, Headings
+from gtfshold.threads import two_at_a_time
 
 # What a reader gives: the header; the wanted columns, dictionary-coded; and the numbers of the
 # rows that had more values than the header, which are left empty.
@@ -24,6 +25,7 @@ Cells = tuple[Header, dict[str, pa.ChunkedArray], list[int]]
 
 _CODED = pa.dictionary(pa.int32(), pa.binary())
 _BLOCK_BYTES = 1 << 23
+_WORTH_THREADS = 4 * _BLOCK_BYTES
 _BYTES_TO_PARSE_A_BYTE = 8
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # How an .xls file starts.
 
@@ -43,8 +45,15 @@ def read_delimited(file: File, headings: Headings) -> Cells:
         check_room(2 * held_bytes, file.name)  # For joining the parts.
         return part
 
+    def split(numbered: tuple[int, bytes]) -> dict[int, pa.Array]:
+        number, block = numbered
+        check_room(_BYTES_TO_PARSE_A_BYTE * len(block), file.name)
+        skip = 0 if number else header.rows_above
+        return counted(_split(block, delimiter, skip, len(header.names), kept))
+
     try:
-        parts = list(map(counted, _split(file, delimiter, header, kept)))
+        blocks = enumerate(_blocks(file))
+        parts = list((two_at_a_time if file.size > _WORTH_THREADS else map)(split, blocks))
     except pa.ArrowInvalid:
         parts, held_bytes, rows = [], 0, _evened_rows(file, delimiter, header, too_long)
         while batch := list(itertools.islice(rows, 50_000)):
@@ -98,24 +107,21 @@ def _blocks(file: File, size: int = _BLOCK_BYTES) -> Iterator[bytes]:
             yield rest + b"\n"
 
 
-def _split(file: File, delimiter: str, header: Header, kept: list[int]) -> Iterator[list[pa.Array]]:
-    """Yield some columns of each block, or raise ``ArrowInvalid`` if its rows are uneven."""
-    names, wanted = list(map(str, range(len(header.names)))), list(map(str, kept))
-    for number, block in enumerate(_blocks(file)):
-        check_room(_BYTES_TO_PARSE_A_BYTE * len(block), file.name)
-        skip = 0 if number else header.rows_above
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(block),
-            pyarrow.csv.ReadOptions(column_names=names, skip_rows=skip, use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                include_columns=wanted, column_types=dict.fromkeys(wanted, pa.binary())
-            ),
-        )
-        ends_in_quote = block[block.rfind(b"\n", 0, -1) + 1 :].count(b'"') % 2
-        if b'"' in block and (table.num_rows + skip != block.count(b"\n") or ends_in_quote):
-            raise pa.ArrowInvalid("a quoted value runs over several lines")
-        yield [column.dictionary_encode().combine_chunks() for column in table.columns]
+def _split(block: bytes, delimiter: str, skip: int, width: int, kept: list[int]) -> list[pa.Array]:
+    """Give some columns of a block, or raise ``ArrowInvalid`` if its rows are uneven."""
+    names, wanted = list(map(str, range(width))), list(map(str, kept))
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(column_names=names, skip_rows=skip, use_threads=False),
+        pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            include_columns=wanted, column_types=dict.fromkeys(wanted, pa.binary())
+        ),
+    )
+    last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
+    if b'"' in block and (table.num_rows + skip != block.count(b"\n") or last_line.count(b'"') % 2):
+        raise pa.ArrowInvalid("a quoted value runs over several lines")
+    return [column.dictionary_encode().combine_chunks() for column in table.columns]
 
 
 def _evened_rows(
