@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gtfshold.arrays import Bools, Floats, Ints, matches
+from gtfshold.arrays import Bools, Floats, Ints, adding, matches
 from gtfshold.model.forecast import Values
 
 MEASURES = (
@@ -49,17 +49,18 @@ class Meeting:
 
     def leaves(self, limits: Floats) -> Floats:
         """Give when each bus leaves if it waits for each missing feeder up to a limit."""
-        return np.maximum(
-            self.ready, np.maximum.reduceat(np.minimum(self.door, limits), self.opens)
-        )
+        if not limits.any():
+            return self.ready
+        awaited = np.maximum.reduceat(np.minimum(self.door, limits), self.opens)
+        return np.maximum(self.ready, awaited)
 
     def score(self, leaves: Floats, came: Ints | None = None) -> Floats:
         """Give the ``MEASURES`` for each departure: for average riders, or those who ``came``."""
         riders = self.riders if came is None else came
         missed, wait = self.waits(leaves)
         lost = riders * missed
-        of_feeders = np.array([riders * wait, lost, missed, lost * self.last_trip])
-        waits, left_behind, misses, stranded = np.add.reduceat(of_feeders, self.opens, axis=1)
+        of_feeders = riders * wait, lost, missed, lost * self.last_trip
+        waits, left_behind, misses, stranded = (self._by_departure @ each for each in of_feeders)
         held, late = leaves - self.ready, leaves > self.late_after + _HAIR
         return np.array([self.onboard * held + waits, left_behind, held, misses, stranded, late])
 
@@ -71,7 +72,7 @@ class Meeting:
         """
         score = self.score(leaves, riders)
         _, unheld_wait = self.waits(self.ready)
-        score[0] -= np.add.reduceat((riders - self.riders) * unheld_wait, self.opens)
+        score[0] -= self._by_departure @ ((riders - self.riders) * unheld_wait)
         return score
 
     def waits(self, leaves: Floats) -> tuple[Bools, Floats]:
@@ -79,6 +80,10 @@ class Meeting:
         aboard_after = leaves[self.of] - self.door
         missed = aboard_after < -_HAIR
         return missed, np.where(missed, self._wait_if_missed, aboard_after)
+
+    @cached_property
+    def _by_departure(self) -> Values:
+        return adding(self.of)
 
     @cached_property
     def _wait_if_missed(self) -> Floats:
