@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from gtfshold.arrays import Bools, Floats, Ints, best_in_group, distinct, opens_group, pack
 from gtfshold.inputs.feed.timetable import Timetable
@@ -195,7 +195,7 @@ def _likeliest_shape(z: Floats, each_leg: float = 1.0) -> FittedShape:
     def misfit(guess: Floats) -> float:
         return -float(log_density(*guess).mean())
 
-    best = minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_SHAPE_BOUNDS).x
+    best = scipy.optimize.minimize(misfit, [-0.8, 0.55], method="L-BFGS-B", bounds=_SHAPE_BOUNDS).x
     rises = [log_density(*(best + h)) - log_density(*(best - h)) for h in 1e-3 * np.eye(2)]
     scores = np.array(rises) / 2e-3
     # Near the normal shape the data says nothing of the skew; the bounds are all that is known.
