@@ -65,7 +65,8 @@ def _meeting_and_parting(timetable: Timetable, namesakes: list[int]) -> list[int
         trees[route] = KDTree(where[~np.isnan(where[:, 0])])
 
     def share_near(one: KDTree, other: KDTree) -> float:
-        return sum(map(bool, one.query_ball_tree(other, _SAME_PLACE_M))) / max(one.n, 1)
+        apart_m, _ = other.query(one.data, distance_upper_bound=_SAME_PLACE_M)
+        return int(np.isfinite(apart_m).sum()) / max(one.n, 1)
 
     confused = set()
     for (one, tree), (other, other_tree) in combinations(trees.items(), 2):
