@@ -138,10 +138,12 @@ def read_table(file: File, wanted: Wanted, decoder: Decoder | None = None) -> Ta
     columns = {
         name: Column(raw[name].codes, _trimmed(text)) for name, text in zip(raw, texts, strict=True)
     }
-    filled = np.atleast_1d(reduce(or_, (~column.blank() for column in columns.values()), False))
-    rows = np.arange(len(filled), dtype=np.int32)[filled] + (header.rows_above + 1)
-    if not filled.all():
+    size = max((len(column.codes) for column in columns.values()), default=0)
+    rows = np.arange(size, dtype=np.int32) + (header.rows_above + 1)
+    if columns and all(pc.index(c.values, "").as_py() >= 0 for c in columns.values()):
+        filled = reduce(or_, (~column.blank() for column in columns.values()))
         columns = {name: Column(c.codes[filled], c.values) for name, c in columns.items()}
+        rows = rows[filled]
     return Table(file.name, header.names, columns, rows, too_long)
 
 
