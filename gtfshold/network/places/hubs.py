@@ -135,8 +135,9 @@ def _graph_of_walks(
     """
     where, total = stop_positions(timetable), np.bincount(cluster, weight)
     walks: nx.Graph[int] = nx.Graph()
-    for node in np.flatnonzero(total).tolist():
-        walks.add_node(node, weight=total[node], position=where[node].tolist())
+    for node, (size, position) in enumerate(zip(total.tolist(), where.tolist(), strict=False)):
+        if size:
+            walks.add_node(node, weight=size, position=position)
 
     placed = np.flatnonzero((weight > 0) & ~np.isnan(where[:, 0]))
     near = placed[
@@ -148,9 +149,9 @@ def _graph_of_walks(
     stated = rows[["from_stop", "to_stop"]].to_numpy(dtype=int).T
     stated = stated[:, ~(geometry.metres(*where[stated]) > LONGEST_TRANSFER_M)]
     for stops, beside in ((near, False), (across_street, True), (stated, True)):
-        for one, other in cluster[stops].T.tolist():
-            if one != other and one in walks and other in walks:
-                walks.add_edge(one, other, beside=beside)
+        ends = cluster[stops]
+        ends = ends[:, (ends[0] != ends[1]) & total[ends].all(axis=0)]
+        walks.add_edges_from(ends.T.tolist(), beside=beside)
     return walks
 
 
