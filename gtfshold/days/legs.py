@@ -14,7 +14,7 @@ from gtfshold.arrays import Bools, Columns, Ints, between, opens_group
 from gtfshold.days.plan import Plan
 from gtfshold.days.recorded import BusAtStop
 from gtfshold.inputs.tables.values import DAY_S
-from gtfshold.network.buses import Buses, without_duplicates
+from gtfshold.network.buses import buses_of
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.day_trips import day_trips_around
 from gtfshold.network.network import Network
@@ -63,11 +63,8 @@ def _of_one_date(
 ) -> Legs:
     timetable, layovers = network.timetable, network.layovers
     ahead_s = 60 * network.assumed.largest("last_trip_penalty_min")
-    day_trips, _ = without_duplicates(
-        network, day_trips_around(timetable.own, calendar, date, ahead_s)
-    )
-    buses = Buses(network, day_trips)
-    following = buses.blocks.following
+    buses, _ = buses_of(network, day_trips_around(timetable.own, calendar, date, ahead_s))
+    day_trips, following = buses.day_trips, buses.blocks.following
     day_trip, leg = between(layovers.leg_starts, *day_trips.ends(timetable))
     some, starts_trip = day_trips.take(day_trip), opens_group(day_trip)
     start_s = timetable.departure[layovers.leg_starts[leg]] + some.offset_s

@@ -1,6 +1,7 @@
 """A day's trips with their vehicles: which are one bus, and what a bus does between two trips."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -121,7 +122,16 @@ class Buses(Runs):
         return np.asarray(close & in_service & may_get_off & ~just_passed)
 
 
-def without_duplicates(network: Network, day_trips: DayTrips) -> tuple[DayTrips, list[str]]:
+def buses_of(network: Network, day_trips: DayTrips) -> tuple[Buses, list[str]]:
+    """Give a day's buses, less any duplicate trips, and warn of those. Each day is done once."""
+    key = b"".join(column.tobytes() for column in day_trips.columns().values())
+    if key not in network.known_buses:
+        kept, warnings = _without_duplicates(network, day_trips)
+        network.known_buses[key] = Buses(network, kept), warnings
+    return cast(tuple[Buses, list[str]], network.known_buses[key])
+
+
+def _without_duplicates(network: Network, day_trips: DayTrips) -> tuple[DayTrips, list[str]]:
     """Keep one of the day trips that share a pattern, a start and an end, and warn of the rest.
 
     A trip that transfers.txt names is always kept. Otherwise one with a block is preferred, and

@@ -1,6 +1,6 @@
 """What is known of a feed's geography before any date is chosen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gtfshold.arrays import Floats, Ints, best_in_group, join
 from gtfshold.inputs.feed.timetable import NO_DROP_OFF, NO_PICKUP, Timetable
@@ -24,6 +24,7 @@ class Network:
     layovers: Layovers
     transfers: Transfers
     assumed: Assumptions
+    known_buses: dict[bytes, object] = field(default_factory=dict, init=False)  # See buses_of.
 
     @classmethod
     def of(cls, timetable: Timetable, settings: Settings) -> "Network":

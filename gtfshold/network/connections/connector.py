@@ -7,7 +7,7 @@ import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, first_of_each
 from gtfshold.network.blocks import clash_warnings, clashes
-from gtfshold.network.buses import Buses, without_duplicates
+from gtfshold.network.buses import Buses, buses_of
 from gtfshold.network.connections.banks import find_banks
 from gtfshold.network.connections.candidates import WALK_SOURCES, Candidates
 from gtfshold.network.connections.declared import find_declared
@@ -115,9 +115,8 @@ class Connector:
     def day(self, day_trips: DayTrips) -> Day:
         """Find the connections to the day's own departures."""
         network = self._network
-        day_trips, duplicates = without_duplicates(network, day_trips)
-        buses = Buses(network, day_trips)
-        rides = buses.rides_in
+        buses, duplicates = buses_of(network, day_trips)
+        day_trips, rides = buses.day_trips, buses.rides_in
         interchanges = self._interchanges.with_rides_in(rides.place, network.hub_at(rides.row))
         declared, set_aside = find_declared(buses)
         found = self._find(buses, interchanges, declared)
