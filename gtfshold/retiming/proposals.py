@@ -86,7 +86,9 @@ class Search:
         self._spared, self._saved_min = np.zeros(shape), np.zeros(shape)
         for at, minutes in enumerate(MINUTES if self._flows else ()):
             moved_s = -np.minimum(room_s, 60 * minutes) * (cell >= 0)
-            self._spared[:, :, at], self._saved_min[:, :, at] = self._gains(moved_s)
+            if not at or -moved_s.min() > 60 * MINUTES[at - 1]:  # Else no trip has more room.
+                gains = self._gains(moved_s)
+            self._spared[:, :, at], self._saved_min[:, :, at] = gains
 
     def _by_cell(self, cells: Ints, amounts: Floats) -> Floats:
         """Add up (row, day) as (flow, period, day). A *cell* is a flow and period, or -1."""
