@@ -58,19 +58,19 @@ def _meeting_and_parting(timetable: Timetable, namesakes: list[int]) -> list[int
     of their stops, and routes in two towns share none, so neither needs another name.
     """
     first, places, trees = timetable.first, timetable.stops[["lat", "lon"]].to_numpy(), {}
+    of_trip = timetable.trips["route"].to_numpy()
     for route in namesakes:
-        trips = np.flatnonzero(timetable.trips["route"] == route)
+        trips = np.flatnonzero(of_trip == route)
         stops = distinct(timetable.stop[ranges(first[trips], first[trips + 1] - first[trips])[1]])
         where = geometry.positions(*places[stops].T)
         trees[route] = KDTree(where[~np.isnan(where[:, 0])])
 
     def share_near(one: KDTree, other: KDTree) -> float:
-        apart_m, _ = other.query(one.data, distance_upper_bound=_SAME_PLACE_M)
-        return int(np.isfinite(apart_m).sum()) / max(one.n, 1)
+        return sum(map(bool, one.query_ball_tree(other, _SAME_PLACE_M))) / max(one.n, 1)
 
     confused = set()
     for (one, tree), (other, other_tree) in combinations(trees.items(), 2):
-        if 0 < max(share_near(tree, other_tree), share_near(other_tree, tree)) <= 1 / 2:
+        if 0 < share_near(tree, other_tree) <= 1 / 2 and share_near(other_tree, tree) <= 1 / 2:
             confused |= {one, other}
     return sorted(confused)
 
