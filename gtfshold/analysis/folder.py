@@ -14,6 +14,7 @@ from gtfshold.cards.card_file import card_table, read_card
 from gtfshold.errors import GtfsholdError
 from gtfshold.inputs.settings import ISSUE
 from gtfshold.inputs.tables.files import File
+from gtfshold.threads import MANY_CONNECTIONS, two_at_a_time
 from gtfshold.writing import safely
 from gtfshold.writing.documents import write_csv
 from gtfshold.writing.safely import sha256
@@ -112,11 +113,14 @@ def write_folder(
     writers = {name: partial(write_csv, table) for name, table in tables.items()} | extras
     writers[STORE] = partial(write_store, stored)
     with safely.staged(folder, stale, alone=True) as stage:
-        for name, write in writers.items():
+
+        def write(name: str) -> tuple[str, str]:
             with (stage / name).open("wb") as out:
-                write(out)
-        hashes = {name: sha256(stage / name) for name in sorted(writers)}
-        _write_about(stored.as_json(), hashes | left, stage)
+                writers[name](out)
+            return name, sha256(stage / name)
+
+        hashes = two_at_a_time(write, writers, len(tables["rules.csv"]) > MANY_CONNECTIONS)
+        _write_about(stored.as_json(), dict(sorted(hashes)) | left, stage)
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:

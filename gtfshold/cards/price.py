@@ -12,11 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from gtfshold.arrays import Columns, Floats, distinct, pack
+from gtfshold.arrays import Columns, Floats, Ints, distinct, pack
 from gtfshold.cards.rule import GRACE_MIN, PARTIES, CallRules, grace_within
 from gtfshold.model.forecast import Values
 from gtfshold.model.grid import Departures
 from gtfshold.model.limits import Price
+from gtfshold.threads import MANY_CONNECTIONS, two_at_a_time
 
 # A single wait is priced at this share of its knock-on. That leans as the default card does, which
 # gives up a few percent of the saving to leave fewer riders behind.
@@ -70,12 +71,15 @@ def limit_effects(
     doublings = np.broadcast_to(doublings, buses.cap.shape)
     knock_on = _MADE_LATE_LATER * np.fmax(0.5 ** (slack_min / _SLACK_THAT_HALVES_IT_MIN), 0.05)
     kind = pack(buses.cap, doublings + 6, 13)
-    for each in distinct(kind[buses.cap > 0]):
-        alike = np.flatnonzero(kind == each)
-        cap, error = int(buses.cap[alike[0]]), 0.6 * 2.0 ** doublings[alike[0]]
-        for rows in np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE):
-            some = buses.take(rows)[0], price[rows], knock_on[rows, None]
-            tables[:, rows, :, :, : cap + 1] = _tables(*some, cap, error, late_after_min)
+
+    def fill(rows: Ints) -> None:
+        cap, error = int(buses.cap[rows[0]]), 0.6 * 2.0 ** doublings[rows[0]]
+        some = buses.take(rows)[0], price[rows], knock_on[rows, None]
+        tables[:, rows, :, :, : cap + 1] = _tables(*some, cap, error, late_after_min)
+
+    for alike in (np.flatnonzero(kind == each) for each in distinct(kind[buses.cap > 0])):
+        parts = np.array_split(alike, 1 + len(alike) // _DEPARTURES_AT_ONCE)
+        two_at_a_time(fill, parts, len(buses.riders) > MANY_CONNECTIONS)
     return Effects(*tables)
 
 

@@ -10,6 +10,7 @@ from gtfshold.days.profiles import StopShifts
 from gtfshold.days.service import Service
 from gtfshold.inputs.feed.timetable import Timetable
 from gtfshold.model.live import Waiting, best_hold, sighted
+from gtfshold.threads import MANY_CONNECTIONS, two_at_a_time
 
 _CONNECTIONS_AT_ONCE = 8000
 
@@ -36,11 +37,8 @@ def find_landmarks(
     everyone = buses.onboard + np.bincount(plan.departure, connections.riders)
 
     def best_hold_min(rows: Ints, stops_away: Ints) -> Floats:
-        some, departure, passed = (
-            connections.take(rows),
-            plan.departure[rows],
-            row[rows] - stops_away,
-        )
+        some, departure = connections.take(rows), plan.departure[rows]
+        passed = row[rows] - stops_away
         to_go_min = (timetable.arrival[row[rows]] - timetable.departure[passed]) / 60
         usual_there = shifts(plan.feeder_fit[rows], trip[rows], passed, True)
         arrival, earliest = sighted(
@@ -56,11 +54,11 @@ def find_landmarks(
         one_feeder = some.riders[None], arrival[None], earliest[None]
         return best_hold(Waiting(*bus, *one_feeder, plan.wait_weight), step=1)[1]
 
-    # Search by halving, as a nearer feeder is always more worth waiting for.
     found = Landmarks(*np.zeros((2, len(connections)), dtype=int))
     too_far = row - timetable.first[trip] + 1
-    every = np.arange(len(connections))
-    for unsettled in np.array_split(every, 1 + len(every) // _CONNECTIONS_AT_ONCE):
+
+    def settle(unsettled: Ints) -> None:
+        """Search by halving, as a nearer feeder is always more worth waiting for."""
         while len(unsettled := unsettled[too_far[unsettled] - found.stops[unsettled] > 1]):
             near = found.stops[unsettled]
             stops = np.where(near, (near + too_far[unsettled]) // 2, 1)  # Many have no landmark.
@@ -69,4 +67,7 @@ def find_landmarks(
             found.stops[unsettled[pays]] = stops[pays]
             found.hold_min[unsettled[pays]] = hold_min[pays]
             too_far[unsettled[~pays]] = stops[~pays]
+
+    parts = np.array_split(np.arange(len(row)), 1 + len(row) // _CONNECTIONS_AT_ONCE)
+    two_at_a_time(settle, parts, len(row) > MANY_CONNECTIONS)
     return found

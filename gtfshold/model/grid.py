@@ -23,13 +23,12 @@ from numpy.typing import NDArray
 
 from gtfshold.arrays import Bools, Floats, Ints, distinct, opens_group, ranges
 from gtfshold.model.forecast import Spread
-from gtfshold.threads import two_at_a_time
+from gtfshold.threads import MANY_CONNECTIONS, two_at_a_time
 
 NARROW_SD = 2.0  # Below this, a minute is cut into four cells.
 _BEYOND = np.array([1.5, 3.5, 6.5, 11.0, 18.0, 30.0])  # Edges past the longest limit.
 _SLOTS = distinct(np.ceil(1.3 ** np.arange(50))).astype(int)
 _CELLS_AT_ONCE = 400_000  # Fits the processor's cache. With fewer, two threads only take turns.
-_WORTH_THREADS = 30_000  # With fewer feeders, threads only take turns.
 
 
 @dataclass(frozen=True)
@@ -128,13 +127,14 @@ class Grid:
     """All departures in batches, tabulated as far as their caps or ``reach`` minutes."""
 
     def __init__(self, buses: Departures, reach: Ints | int = 0) -> None:
-        self.buses = buses
-        self._map: Any = two_at_a_time if len(buses.riders) > _WORTH_THREADS else map
-        self.batches = list(self._map(lambda plan: Batch(buses, *plan), _plans(buses, reach)))
+        self.buses, self._large = buses, len(buses.riders) > MANY_CONNECTIONS
+        self.batches = two_at_a_time(
+            lambda of: Batch(buses, *of), _plans(buses, reach), self._large
+        )
 
     def each(self, work: Callable[[Batch], None]) -> None:
         """Do some work on every batch."""
-        list(self._map(work, self.batches))
+        two_at_a_time(work, self.batches, self._large)
 
 
 def _plans(buses: Departures, reach: Ints | int) -> Iterator[tuple[Ints, int, int, int]]:

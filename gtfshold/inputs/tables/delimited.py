@@ -52,8 +52,7 @@ def read_delimited(file: File, headings: Headings) -> Cells:
         return counted(_split(block, delimiter, skip, len(header.names), kept))
 
     try:
-        blocks = enumerate(_blocks(file))
-        parts = list((two_at_a_time if file.size > _WORTH_THREADS else map)(split, blocks))
+        parts = two_at_a_time(split, enumerate(_blocks(file)), file.size > _WORTH_THREADS)
     except pa.ArrowInvalid:
         parts, held_bytes, rows = [], 0, _evened_rows(file, delimiter, header, too_long)
         while batch := list(itertools.islice(rows, 50_000)):
