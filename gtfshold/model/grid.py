@@ -128,9 +128,8 @@ class Grid:
 
     def __init__(self, buses: Departures, reach: Ints | int = 0) -> None:
         self.buses, self._large = buses, len(buses.riders) > MANY_CONNECTIONS
-        self.batches = two_at_a_time(
-            lambda of: Batch(buses, *of), _plans(buses, reach), self._large
-        )
+        plans = _plans(buses, reach)
+        self.batches = two_at_a_time(lambda plan: Batch(buses, *plan), plans, self._large)
 
     def each(self, work: Callable[[Batch], None]) -> None:
         """Do some work on every batch."""
