@@ -27,11 +27,11 @@ def write_csv(table: pa.Table, out: IO[bytes]) -> None:
     coded = [column.combine_chunks().dictionary_encode() for column in table.columns]
     endings = [*[","] * (len(coded) - 1), "\r\n"]
     cells = list(map(_cells, (column.dictionary for column in coded), endings))
-    every_cell, firsts = pa.concat_arrays(cells), np.cumsum([0, *map(len, cells[:-1])])
+    every_cell, firsts = pa.concat_arrays(cells), np.cumsum([0, *map(len, cells[:-1])], dtype="i4")
     codes = [c.indices.cast(pa.int32()).fill_null(len(c.dictionary)).to_numpy() for c in coded]
     for start in range(0, len(table), _ROWS_AT_ONCE):
-        rows = np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in codes])
-        text = every_cell.take((rows + firsts).ravel())
+        rows = np.array([column[start : start + _ROWS_AT_ONCE] for column in codes]).T
+        text = pc.take(every_cell, (rows + firsts).ravel(), boundscheck=False)
         # Arrow holds texts end to end, so they need no joining.
         out.write(text.buffers()[2][: pc.sum(pc.binary_length(text)).as_py()])
 
@@ -52,6 +52,8 @@ def _cells(values: pa.Array, ending: str) -> pa.Array:
 
 def _guarded(text: pa.Array) -> pa.Array:
     """Put an apostrophe before what a spreadsheet would run as a formula, then quote."""
+    if not pc.any(pc.match_substring_regex(text, r'^[=+@-]|[",;\r\n\t]')).as_py():
+        return text
     number = pc.match_substring_regex(text, r"^-\d+$")
     text = pc.if_else(number, text, pc.replace_substring_regex(text, r"^([=+@-])", r"'\1"))
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")

@@ -120,7 +120,11 @@ def _split(block: bytes, delimiter: str, skip: int, width: int, kept: list[int])
     last_line = block[block.rfind(b"\n", 0, -1) + 1 :]
     if b'"' in block and (table.num_rows + skip != block.count(b"\n") or last_line.count(b'"') % 2):
         raise pa.ArrowInvalid("a quoted value runs over several lines")
-    return [column.dictionary_encode().combine_chunks() for column in table.columns]
+    coded: list[pa.Array] = []
+    for at, column in enumerate(table.columns):  # Departure times often repeat arrival times.
+        repeats = at and column.equals(table.column(at - 1))
+        coded.append(coded[-1] if repeats else column.dictionary_encode().combine_chunks())
+    return coded
 
 
 def _evened_rows(
