@@ -90,11 +90,15 @@ def _is_input(path: Path, inputs: Sequence[Path]) -> bool:
 
 def write_folder(
     stored: Stored, folder: Path, extras: dict[str, Writer], inputs: Sequence[Path], force: bool
-) -> None:
-    """Write the folder, and take away gtfshold's own files that would now be out of date."""
+) -> bool:
+    """Write the folder, and take away gtfshold's own files that would now be out of date.
+
+    Say whether its rules have replaced others that were different.
+    """
     # Check again, as the planner may have made edits while the analysis ran.
     check_folder(folder, list(extras), inputs, force, own_card=stored.card == "own")
     safely.recover(folder, tidy=True)
+    earlier = (folder / "rules.csv").is_file() and sha256(folder / "rules.csv")
     left = {
         name: sha256(folder / name)
         for name in (REPORT, FEED_COPY, LATENESS)
@@ -110,8 +114,8 @@ def write_folder(
     if not _is_input(folder / CARD, inputs):  # That one stays the planner's, with no hash noted.
         issue = {key: text for key in ISSUE if (text := stored.settings[key])}
         tables[CARD] = card_table(stored.lines, issue)
-    writers = {name: partial(write_csv, table) for name, table in tables.items()} | extras
-    writers[STORE] = partial(write_store, stored)
+    writers = extras | {STORE: partial(write_store, stored)}  # The slowest come first.
+    writers |= {name: partial(write_csv, table) for name, table in tables.items()}
     with safely.staged(folder, stale, alone=True) as stage:
 
         def write(name: str) -> tuple[str, str]:
@@ -121,6 +125,7 @@ def write_folder(
 
         hashes = two_at_a_time(write, writers, len(tables["rules.csv"]) > MANY_CONNECTIONS)
         _write_about(stored.as_json(), dict(sorted(hashes)) | left, stage)
+    return earlier not in (False, dict(hashes)["rules.csv"])
 
 
 def replace_report(folder: Path, page: bytes, force: bool) -> Path:

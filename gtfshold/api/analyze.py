@@ -23,7 +23,6 @@ from gtfshold.progress import Progress, silent
 from gtfshold.retiming.advice import timetable_advice
 from gtfshold.scorecards import counting
 from gtfshold.web.out_of_date import mark_out_of_date
-from gtfshold.writing.safely import sha256
 
 Dates = str | dt.date | Iterable[str | dt.date]
 
@@ -144,10 +143,7 @@ def analyze(
     if target:
         progress(f"Writing {target}")
         extras = _extras(stored, network, files, report, bool(seen))
-        rules = target / "rules.csv"
-        earlier = rules.is_file() and sha256(rules)
-        folder.write_folder(stored, target, extras, inputs, force)
-        if earlier and earlier != sha256(rules):
+        if folder.write_folder(stored, target, extras, inputs, force):
             stored.warnings[:0] = mark_out_of_date(target, but="scorecard" if scorecard else "")
         if scorecard:
             counting.write_scorecard(scorecard, target)
