@@ -63,7 +63,9 @@ def read_stop_times(
         | _flag(table["drop_off_type"], 1, NO_DROP_OFF)
         | _flag(table["timepoint"], 0, APPROXIMATE),
     )
-    on_demand = np.asarray(~np.all([table[column].blank() for column in ON_DEMAND], axis=0))
+    on_demand = np.zeros(len(table), dtype=bool)
+    for column in filter(table.__contains__, ON_DEMAND):
+        on_demand |= ~table[column].blank()
     faults.note(table, on_demand, _NOT_FIXED)
     on_demand_trips = np.isin(np.arange(len(trips)), distinct(times.trip[on_demand]))
     unreadable = faults.screen(

@@ -44,7 +44,7 @@ class Column:
 
     def convert(self, converter: Callable[[pa.Array], NDArray[Any]]) -> NDArray[Any]:
         """Convert the distinct values, and give the result for every row."""
-        return np.asarray(converter(self.values)[self.codes])
+        return np.asarray(converter(self.values)).take(self.codes, axis=0)
 
     def series(self) -> "pd.Series[str]":
         """Give every row's text, without making a Python object of each."""
