@@ -127,7 +127,7 @@ def _floor_not_kept(stored: Stored, trial: Trial) -> list[str]:
     if (floor := stored.settings["keep_on_time"]) is None:
         return []
     names = stored.frame("hubs").set_index("hub_id")["hub_name"].to_dict()
-    on_time = pd.Series(100 * (1 - trial.late_share(None))).groupby(trial.hub_id, sort=False).min()
+    on_time = pd.Series(100 * (1 - trial.late_share())).groupby(trial.hub_id, sort=False).min()
     short = [f"{names[hub]} ({share:.0f}%)" for hub, share in on_time.items() if share <= floor]
     if not short:
         return []

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from gtfshold.arrays import Bools, Floats, Ints
-from gtfshold.cards.headline import Trial
+from gtfshold.cards.headline import Outcome, Trial
 from gtfshold.cards.menu import AS_GOOD, Menu, Menus
 from gtfshold.inputs.settings import CARDS, Settings
+from gtfshold.threads import MANY_CONNECTIONS, two_at_a_time
 
 MOST_POINTS_LOST = 5
 NEARLY_BEST = 0.05  # The share of the best saving that may be given up to leave fewer behind.
@@ -47,6 +48,7 @@ class _Chooser:
         self._card = menus.of_connection[trial.a_row_of_place]
         self._day_type = menus.day_type[self._card]
         self._unbounded = np.full(len(self._card), np.inf)
+        self._played: dict[bytes, Outcome] = {}
 
     def three(self, floor: dict[str, float | None], most_late: Floats) -> tuple[Ints, Ints, Ints]:
         """``most_late`` is the bound by formula, which stands for the cards that are not played."""
@@ -72,7 +74,8 @@ class _Chooser:
 
         The first is known to keep the bound, or to come as near as any can.
         """
-        figures = pd.concat(self._figures(each, allowed) for each in choices)
+        large = len(self._trial.timed) > MANY_CONNECTIONS
+        figures = pd.concat(two_at_a_time(partial(self._figures, allowed=allowed), choices, large))
         chosen = choices[0].copy()
         for day_type in set(self._day_type):
             cards = self._card[self._day_type == day_type]
@@ -81,8 +84,7 @@ class _Chooser:
 
     def _figures(self, choice: Ints, allowed: Floats) -> pd.DataFrame:
         """Add up what a choice does on each day type, with the places that are ``over``."""
-        trial = self._trial
-        outcome = trial.play(self._menus.rules(choice), 100)
+        trial, outcome = self._trial, self._outcome(choice)
         saved = trial.unheld.by_place["rider_minutes"] - outcome.by_place["rider_minutes"]
         passed_on = outcome.passed_on[trial.date] / np.bincount(trial.date)[trial.date]
         over = np.where(allowed > 0, self._made_late(choice) > allowed, choice[self._card] > 0)
@@ -108,7 +110,7 @@ class _Chooser:
         """Give what is allowed if a percentage of each place's departures must be on time."""
         if floor is None:
             return self._unbounded
-        late = self._trial.late_share(None)
+        late = self._trial.late_share()
         return self._less_chance(1 - floor / 100 - late, late)
 
     def _less_chance(self, allowed: Floats, already_late: Floats | float) -> Floats:
@@ -121,7 +123,12 @@ class _Chooser:
         return np.asarray(_ERRORS_TO_SPARE * np.sqrt(share / played))
 
     def _made_late(self, choice: Ints) -> Floats:
-        return self._trial.late_share(self._menus.rules(choice)) - self._trial.late_share(None)
+        return self._trial.late_share(self._outcome(choice)) - self._trial.late_share()
+
+    def _outcome(self, choice: Ints) -> Outcome:
+        if (key := choice.tobytes()) not in self._played:
+            self._played[key] = self._trial.play(self._menus.rules(choice), 100)
+        return self._played[key]
 
     def _within(
         self, pick: Callable[[Menu, Bools], int], allowed: Floats, most_late: Floats

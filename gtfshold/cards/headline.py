@@ -118,10 +118,9 @@ class Trial:
             by_bank, by_place, played.passed_on.mean(axis=1), played.late_pull_in_min.mean(axis=1)
         )
 
-    def late_share(self, rules: CallRules | None) -> Floats:
-        """Give each place's share of late departures if every driver calls, or with no holding."""
-        outcome = self.unheld if rules is None else self.play(rules, 100)
-        return outcome.by_place["late_departures"] / self.departures
+    def late_share(self, outcome: Outcome | None = None) -> Floats:
+        """Give each place's share of late departures in an outcome, or with no holding."""
+        return (outcome or self.unheld).by_place["late_departures"] / self.departures
 
     def headlines(
         self, card: str, in_force: CallRules, choices: Mapping[str, CallRules]
