@@ -221,7 +221,7 @@ def test_a_restart_keeps_the_grace_and_a_go(play, was, arrival, action):
     played = play(snapshot(at("8:00")), snapshot(at("8:00:30")), expecting("8:01", arrival))
     buses = "h-street", "out", "B", at("8:00"), "in", "A", at("7:57")
     entry = LogEntry(at("8:00"), TUESDAY, *buses, "its old id", 1, *was, at("8:04"), None, None)
-    played.desk.board.restore(entry)
+    played.desk.board.restore(entry, at("8:00"))
     assert played.bus("8:01")["action"] == action
 
 
