@@ -120,10 +120,12 @@ def damaged(data, chance):
 @pytest.mark.parametrize("seed", range(40 * SCALE))
 def test_damaged_feeds(seed, tmp_path):
     chance, files = random.Random(seed), files_of(QUILLFORD)
-    for name in chance.sample(sorted(files), chance.randint(1, 2)):
-        files[name] = damaged(files[name], chance)
+    names = chance.sample(sorted(files), chance.randint(1, 2))
+    files |= {name: damaged(files[name], chance) for name in names}
+    whole_run = seed % 4 == 0 or any(name.startswith("calendar") for name in names)
+    options = {"report": seed % 4 == 0, "dates": [] if whole_run else TUESDAY}
     feed = zipped(tmp_path / "feed.zip", files)
-    analysis = or_our_error(lambda: gtfshold.analyze(feed, tmp_path / "out", report=seed % 4 == 0))
+    analysis = or_our_error(lambda: gtfshold.analyze(feed, tmp_path / "out", **options))
     assert (analysis is not None) == (tmp_path / "out/rules.csv").exists()
     assert analysis is None or analysis.summary()
 
