@@ -24,10 +24,9 @@ MOST_A_DAY, FEWEST_DAYS = 40, 4
 MINUTES = (1, 2, 3, 5, 7)
 PERIODS_S = (9 * 3600, 12 * 3600, 15 * 3600, 18 * 3600)  # Where one period gives way to the next.
 # Among the changes that save riders' time, a rider not left behind counts this much more.
-MISS_WORTH_MIN = 100
+MISS_WORTH_MIN = 300
 # A day's gain, in those minutes and in riders, below which a change is not worth making.
-LEAST_GAIN_MIN, FEWEST_RIDERS = 40, 0.25
-_KEPT_MIN = 10  # For each rider spared, riders as a whole must still save this much time.
+LEAST_GAIN_MIN, FEWEST_RIDERS = 150, 0.25
 OFTEN_MISSED = 0.08  # Trips that leave behind less than this share of their riders are left alone.
 _SURE = 0.95  # How sure it must be that a change gains anything.
 _FREQUENT_S = 10 * 60  # Moving some trips of a route as frequent as this would upset its headway.
@@ -147,7 +146,7 @@ class Search:
                 spared = self._spared[flow, start:end].sum(axis=0)[:, days]
                 saved_min = self._saved_min[flow, start:end].sum(axis=0)[:, days]
                 earns = spared.sum(axis=1) >= FEWEST_RIDERS * size.sum()
-                earns &= saved_min.sum(axis=1) > _KEPT_MIN * spared.sum(axis=1)
+                earns &= saved_min.sum(axis=1) > 0
                 if not earns.any():
                     continue
                 gains = saved_min + MISS_WORTH_MIN * spared
