@@ -32,7 +32,8 @@ def three_cards(menus: Menus, trial: Trial | None, settings: Settings) -> dict[s
     most_late = np.full(len(menus), MOST_POINTS_LOST / 100)
     if trial:
         floor = {settings["card"]: settings["keep_on_time"]}
-        return dict(zip(CARDS, _Chooser(menus, trial).three(floor, most_late), strict=True))
+        chooser = _Chooser(menus, trial, settings["knock_on"])
+        return dict(zip(CARDS, chooser.three(floor, most_late), strict=True))
     # Nothing is timed, so nothing is played, and the formula must do.
     balanced = menus.choose(_generous, most_late)
     riders = menus.choose(partial(Menu.leaves_fewest, giving_up=0), np.inf)
@@ -43,8 +44,8 @@ def three_cards(menus: Menus, trial: Trial | None, settings: Settings) -> dict[s
 class _Chooser:
     """Plays choices. What is *allowed* is the share of each place's departures made late."""
 
-    def __init__(self, menus: Menus, trial: Trial) -> None:
-        self._menus, self._trial = menus, trial
+    def __init__(self, menus: Menus, trial: Trial, knock_on: bool) -> None:
+        self._menus, self._trial, self._knock_on = menus, trial, knock_on
         self._card = menus.of_connection[trial.a_row_of_place]
         self._day_type = menus.day_type[self._card]
         self._unbounded = np.full(len(self._card), np.inf)
@@ -87,8 +88,9 @@ class _Chooser:
         trial, outcome = self._trial, self._outcome(choice)
         saved = trial.unheld.by_place["rider_minutes"] - outcome.by_place["rider_minutes"]
         passed_on = outcome.passed_on[trial.date] / np.bincount(trial.date)[trial.date]
+        saved -= passed_on * self._knock_on
         over = np.where(allowed > 0, self._made_late(choice) > allowed, choice[self._card] > 0)
-        places = pd.DataFrame(outcome.by_place).assign(saving=saved - passed_on, over=over)
+        places = pd.DataFrame(outcome.by_place).assign(saving=saved, over=over)
         return places.groupby(self._day_type).sum()
 
     def _more_punctual(self, one: Ints, other: Ints, allowed: Floats) -> Ints:

@@ -97,6 +97,16 @@ def test_on_other_days_the_default_is_not_beaten_and_on_time_is_most_punctual(re
             assert not (fewer > 0.01 and more_punctual)
 
 
+def test_without_knock_on_the_default_is_not_held_back_by_delay_passed_on(real_data):
+    feed = real_data / "observed/asheville/gtfs.zip"
+    headline = gtfshold.analyze(feed, dates="20190226", knock_on=False).about["dates"][0][
+        "headline"
+    ]
+    assert (
+        headline["cards"]["missed_riders"] < 0.8 * headline["choices"]["on-time"]["missed_riders"]
+    )
+
+
 def test_the_default_gives_up_a_little_time_to_leave_fewer_behind():
     def chosen(*cards):
         columns = ["saving", "missed_riders", "late_departures", "over"]
