@@ -25,6 +25,7 @@ def springfield(work: Path) -> None:
     analysis, events = gtfshold.analyze(FEED), pd.read_csv(EVENTS)
     timed = analysis.rules.query("kind != 'meet' and day_type == 'weekday'")
     day = pd.factorize(events.service_date, sort=True)[0]
+    rival = pd.DataFrame({"day_type": ["weekday"], "change": "arrive_earlier", "minutes": 5})
     for name, chooses in {
         "first": day < 10,
         "last": day >= 10,
@@ -32,18 +33,20 @@ def springfield(work: Path) -> None:
         "even": day % 2 == 1,
     }.items():
         events[chooses].to_csv(work / "half.csv", index=False)
-        result = gtfshold.retime(analysis, work / "half.csv", work / name)
-        now, then = (
-            replay(FEED, feed, timed, events[~chooses])
-            for feed in (FEED, work / name / "draft.zip")
-        )
-        before, after = (result.as_dict()["days"][0][side] for side in ("before", "after"))
-        print(
-            f"  {name} days: {len(result.changes)} changes; missed {now[0]:.1%} to {then[0]:.1%} "
-            f"({then[0] / now[0] - 1:+.0%}); riders' time {then[1] / now[1] - 1:+.0%}; buses "
-            f"{after['buses'] - before['buses']:+}; hours "
-            f"{after['service_hours'] / before['service_hours'] - 1:+.2%}"
-        )
+        now = replay(FEED, FEED, timed, events[~chooses])
+        for kind, changes in {"proposals": None, "every trip 5 minutes earlier": rival}.items():
+            result = gtfshold.retime(analysis, work / "half.csv", work / name, changes=changes)
+            then = replay(FEED, work / name / "draft.zip", timed, events[~chooses])
+            before, after = (result.as_dict()["days"][0][side] for side in ("before", "after"))
+            print(
+                f"  {name} days, {kind}: {len(result.changes)} changes to "
+                f"{result.changes.trips.sum()} trips; missed {now[0]:.1%} to {then[0]:.1%} "
+                f"({then[0] / now[0] - 1:+.0%}); changing riders' time "
+                f"{then[1] / now[1] - 1:+.0%}; all riders' time on the days that chose, by retime "
+                f"{after['rider_minutes'] / before['rider_minutes'] - 1:+.0%}; buses "
+                f"{after['buses'] - before['buses']:+}; hours "
+                f"{after['service_hours'] / before['service_hours'] - 1:+.2%}"
+            )
 
 
 def what_if(work: Path) -> None:
