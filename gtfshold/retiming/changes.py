@@ -69,9 +69,9 @@ class Change:
         least, most = moved_min.min(initial=abs(self.minutes)), moved_min.max(initial=0)
         minutes = count(most, "minute") if least >= most else f"{least} to {most} minutes"
         action = {
-            Kind.ARRIVE_EARLIER: f"start {some} {minutes} earlier, out of the layover before",
-            Kind.LEAVE_LATER: f"start {some} {minutes} later, out of the layover after",
-            Kind.SHIFT: f"run {some} {minutes} {'later' if self.minutes > 0 else 'earlier'}",
+            Kind.ARRIVE_EARLIER: f"start {some} earlier by {minutes}, out of the layover before",
+            Kind.LEAVE_LATER: f"start {some} later by {minutes}, out of the layover after",
+            Kind.SHIFT: f"run {some} {'later' if self.minutes > 0 else 'earlier'} by {minutes}",
             Kind.ADD_BUS: f"add a bus, so that {some} can each have more layover first",
             Kind.RUN_ON_TIME: f"suppose that {some} ran exactly on time",
         }[self.kind]

@@ -57,7 +57,7 @@ def test_a_trip_moves_only_as_far_as_its_layover_allows(town, tmp_path):
     result = gtfshold.retime(
         town, out=tmp_path / "out", changes=rows("A,arrive_earlier,12"), keep_layover_min=8
     )
-    assert "start 6 trips 7 minutes earlier" in result.changes.sentence[0]
+    assert "start 6 trips earlier by 7 minutes" in result.changes.sentence[0]
     book = openpyxl.load_workbook(tmp_path / "out/retiming.xlsx")
     heading, first, *others = book["Trips"].values
     assert len(others) == 5
