@@ -76,7 +76,7 @@ def test_a_trip_moves_only_as_far_as_its_layover_allows(town, tmp_path):
 
 def test_leaving_later_takes_the_layover_after_and_names_the_trips_that_have_none(town):
     result = gtfshold.retime(town, changes=rows("A,leave_later,12", "B,leave_later,3"))
-    assert "6 trips 10 minutes later" in result.changes.sentence[0]
+    assert "6 trips later by 10 minutes" in result.changes.sentence[0]
     assert result.changes.trips.tolist() == [6, 0]
     assert "row 3: not moved: 7 trips with no layover to give" in result.warnings[0]
     assert "(b8, b9," in result.warnings[0]
@@ -88,7 +88,7 @@ def test_an_added_bus_costs_hours_and_money(town):
     )
     before, after = weekday(result)
     assert result.changes.added_buses.tolist() == [1, 0]
-    assert "5 trips 30 minutes earlier" in result.changes.sentence[1]
+    assert "5 trips earlier by 30 minutes" in result.changes.sentence[1]
     assert result.as_dict()["yearly_cost"] == pytest.approx(
         90 * 260 * (after["service_hours"] - before["service_hours"]), abs=1
     )
