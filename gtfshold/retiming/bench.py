@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from gtfshold.analysis.store import Stored, to_frame
 from gtfshold.arrays import Bools, Floats, adding
@@ -21,8 +22,10 @@ from gtfshold.inputs.current_rule import CurrentRule
 from gtfshold.network.network import Network
 from gtfshold.observed.events import Events
 from gtfshold.retiming.schedule import Schedule
+from gtfshold.wording import routes_named
 
 FEWEST_SIMULATED_DAYS = 10
+_DAYS_A_YEAR = {"weekday": 260, "Saturday": 52, "Sunday": 52}
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Bench:
         seen: (connection, day played): 1 if it counts, as all do on a simulated day.
         share_seen: (analysed date, day played): the share of the date's riders who count.
         riders, days_seen: Each date's changing riders, and how many of the days played are of it.
+        days_a_year: How many days each date stands for. Dates of one type share that type's days.
     """
 
     def __init__(
@@ -87,8 +91,27 @@ class Bench:
         self._departure_seen = np.maximum.reduceat(self.seen, self.plan.lead)
         self.riders = self._by_date @ connections.riders
         riders_seen = self._by_date @ (connections.riders[:, None] * self.seen)
-        self.share_seen = riders_seen / np.maximum(self.riders, 1e-9)[:, None]
-        self.days_seen = (self.share_seen > 0).sum(axis=1)
+        self.days_seen = (riders_seen > 0).sum(axis=1)
+        counted = self._riders_counted() if self.recorded else self.riders
+        self.share_seen = riders_seen / np.maximum(counted, 1e-9)[:, None]
+        types, often = self.schedule.day_types, [day.same_service.days for day in stored.dates]
+        of_type = pd.Series(often).groupby(np.array(types)).transform("sum").to_numpy()
+        self.days_a_year = np.array([_DAYS_A_YEAR[name] for name in types]) * often / of_type
+
+    def _riders_counted(self) -> Floats:
+        """Give each date's riders but those of routes never recorded, which no other stands for."""
+        connections, routes = self.plan.connections, self.rules["from_route_name"]
+        feeders = [connections.date, self.rules["hub_id"].to_numpy(), routes.to_numpy()]
+        seen = pd.Series(self.seen.any(axis=1)).groupby(feeders).transform("any").to_numpy()
+        weighed = connections.riders * (self.days_seen[connections.date] > 0)
+        if (unseen := weighed * ~seen).any():
+            named = routes_named(routes[unseen > 0].unique(), capital=False)
+            self.warnings.append(
+                f"At some hub or on some type of day, the records never show {named} making a "
+                f"timed connection. Those riders, {unseen.sum() / weighed.sum():.0%} of all who "
+                "change, are left out of the figures."
+            )
+        return np.asarray(self._by_date @ (connections.riders * seen))
 
     def losses(self, timing: Timing | None, policy: Policy) -> Losses:
         """Play a timetable, or the analysed one, under ``today`` or under ``card``."""

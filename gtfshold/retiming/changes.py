@@ -72,7 +72,7 @@ class Change:
             Kind.ARRIVE_EARLIER: f"start {some} earlier by {minutes}, out of the layover before",
             Kind.LEAVE_LATER: f"start {some} later by {minutes}, out of the layover after",
             Kind.SHIFT: f"run {some} {'later' if self.minutes > 0 else 'earlier'} by {minutes}",
-            Kind.ADD_BUS: f"add a bus, so that {some} can each have more layover first",
+            Kind.ADD_BUS: f"add a bus to share {some}, so that they have more layover first",
             Kind.RUN_ON_TIME: f"suppose that {some} ran exactly on time",
         }[self.kind]
         return f"{which[0].upper()}{which[1:]}: {action if trips else 'no trip can change'}."

@@ -1,5 +1,6 @@
 """Applying changes, one after another: which trips move, how far, and on which bus."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,10 +14,11 @@ from gtfshold.errors import GtfsholdError
 from gtfshold.network.statistics import LONGEST_LAYOVER_S
 from gtfshold.retiming.changes import Change, Kind
 from gtfshold.retiming.schedule import Schedule, Turns
-from gtfshold.wording import count, listed
+from gtfshold.wording import count, listed, routes_named
 
 _MOST_NAMED = 6
 _NO_LIMIT_S = 10**6
+_FAR_MIN = 10  # After a shift of this much, riders may well change to other trips.
 _MUST = {Kind.ARRIVE_EARLIER: "arrive at a timed hub", Kind.LEAVE_LATER: "leave a timed hub"}
 _Stayed = dict[str, Ints]
 
@@ -113,6 +115,16 @@ class Retimed:
         np.minimum.at(room_s, moves, gap_s - self.keep_s * stated.one_bus)
         return np.asarray(np.maximum(room_s, 0) // 60 * 60)
 
+    def buses_added_for(self, one: Applied) -> list[Change]:
+        """Give the rows that add a bus to trips that another row moves."""
+        return [
+            each.change
+            for each in self.applied
+            if each.change.kind == Kind.ADD_BUS
+            and one.change.kind.takes_minutes
+            and np.isin(one.legs, each.legs).any()
+        ]
+
     def _described(self, change: Change, legs: Ints, moved_s: Ints, stayed: _Stayed) -> Applied:
         some = self.legs.take(legs)
         once = first_of_each(some.date, some.trip, some.offset_s)
@@ -171,7 +183,9 @@ class Retimed:
             return chosen
         starts = pd.Series(np.where(np.isin(chosen, schedule.feeder_leg), 3, 1))
         terminus = starts.groupby(schedule.origin[chosen]).sum().idxmax()
-        chosen = np.asarray(chosen[schedule.origin[chosen] == terminus])
+        chosen = chosen[schedule.origin[chosen] == terminus]
+        # A trip has one block on all its days.
+        chosen = np.flatnonzero(np.isin(legs.leg, legs.leg[chosen]) & (legs.day == 0))
         for date in distinct(legs.date[chosen]):
             trips = chosen[legs.date[chosen] == date]
             trips = trips[np.argsort(legs.start_s[trips], kind="stable")]
@@ -219,32 +233,50 @@ class Retimed:
         return f"{change.row}: no trip matches it on the analysed dates ({trips}). {hint}"
 
     def notes(self, stayed: bool) -> list[str]:
-        """Say which rows reach other days too, and perhaps name the trips that ``stayed``."""
-        schedule, legs, notes = self.schedule, self.legs, []
-        for each in self.applied:
-            for reason, some in each.stayed.items() if stayed else ():
-                if ids := schedule.trip_ids(some):
-                    notes.append(
-                        f"{each.change.row}: not moved: {count(len(ids), 'trip')} {reason} "
-                        f"({listed(ids, most=_MOST_NAMED)})."
-                    )
-            if each.change.kind == Kind.ADD_BUS and not len(each.legs):
-                notes.append(
-                    f"{each.change.row}: no bus was added, as these trips do not start there, or "
-                    "are repeated by frequencies.txt."
-                )
-            same = np.isin(legs.leg, legs.leg[each.legs[each.moved_s != 0]]) & (legs.day == 0)
-            days = {schedule.day_types[date] for date in distinct(legs.date[same])}
-            if each.change.day_types and (others := sorted(days - set(each.change.day_types))):
-                notes.append(
-                    f"{each.change.row}: some of these trips also run on "
-                    f"{listed(f'{day}s' for day in others)}, and move on those days too."
-                )
+        """Say what each row does that it does not say, and perhaps name trips that ``stayed``."""
+        schedule, legs = self.schedule, self.legs
+        notes = [
+            f"{each.change.row}: {note}"
+            for at, each in enumerate(self.applied)
+            for note in self._notes_on(each, self.applied[at + 1 :], stayed)
+        ]
         routes = distinct(schedule.route[self.moved_s[legs.leg] != 0])
         of_routes = np.flatnonzero(schedule.timetable.trips["route"].isin(routes))
         if left := len(np.setdiff1d(of_routes, legs.trip[legs.day == 0])):
             notes.append(
-                f"These routes have {count(left, 'trip')} on dates that were not analysed, which "
-                "stay as they are; to change those too, analyse with --date or --all-dates."
+                f"These routes have {count(left, 'trip')} on dates that were not analysed, or "
+                "listed twice in the feed, which stay as they are; for the other dates, analyse "
+                "with --date or --all-dates."
             )
         return notes
+
+    def _notes_on(self, one: Applied, later: list[Applied], stayed: bool) -> Iterator[str]:
+        schedule, legs, change = self.schedule, self.legs, one.change
+        for reason, some in one.stayed.items() if stayed else ():
+            if ids := schedule.trip_ids(some):
+                named = listed(ids, most=_MOST_NAMED)
+                yield f"not moved: {count(len(ids), 'trip')} {reason} ({named})."
+        routes = schedule.timetable.routes["name"].take(schedule.route[one.legs]).unique()
+        if change.kind == Kind.ADD_BUS and not len(routes):
+            yield (
+                "no bus was added, as these trips do not start there, or are repeated by "
+                "frequencies.txt."
+            )
+        if change.kind == Kind.ADD_BUS and len(routes) > 1:
+            yield f"{routes_named(routes, capital=False)} would now share their buses."
+        if change.kind == Kind.SHIFT and abs(change.minutes) >= _FAR_MIN:
+            yield (
+                "riders are taken to aim for the same trips as now, so this may count too many "
+                "left behind; compare the draft with today's timetable to see its new connections."
+            )
+        for other in later if change.kind.takes_minutes else ():
+            if other.change.kind == change.kind and np.isin(one.legs, other.legs).any():
+                yield f"where it names the same trips as {other.change.row}, that later row wins."
+        same = np.isin(legs.leg, legs.leg[one.legs]) & (legs.day == 0)
+        days = {schedule.day_types[date] for date in distinct(legs.date[same])}
+        others = sorted(days - set(change.day_types or days))
+        if others and change.kind != Kind.RUN_ON_TIME:
+            yield (
+                f"some of these trips also run on {listed(f'{day}s' for day in others)}, and "
+                "change on those days too."
+            )

@@ -24,7 +24,7 @@ from gtfshold.wording import count, listed, routes_named
 
 _MOST_OBSTACLES = 5
 _EARLIER_WITH_A_BUS_MIN = 5
-_PINNED = "Its trips make a timed departure on the way, so they cannot start earlier."
+_PINNED = "Its trips have a timed departure, so they cannot start earlier."
 _SHORT = "It is short of time, with no more layover to give."
 _NO_BUS = "Another bus is not priced: these trips do not start there, or are in frequencies.txt."
 _NO_GAIN = "It has layover to give, but riders might lose more by setting out earlier still."
@@ -32,7 +32,10 @@ _NO_GAIN = "It has layover to give, but riders might lose more by setting out ea
 
 @dataclass(frozen=True)
 class Tried:
-    """One change, as applied among the others and ``alone``; its ``worth`` is on its first day."""
+    """One change, as applied among the others and ``alone``; its ``worth`` is on its first day.
+
+    Alone, it still has any bus that is added to its trips, since it may use that bus's layover.
+    """
 
     applied: Applied
     alone: Retimed
@@ -73,7 +76,7 @@ class Study:
 
     Attributes:
         proposed, recorded: The changes are gtfshold's own; the days are recorded ones.
-        added_hours: On the usual date of each type of day, whether or not it was recorded.
+        added_hours_a_year: On all the analysed dates, whether or not they were recorded.
     """
 
     stored: Stored
@@ -82,7 +85,7 @@ class Study:
     hourly_cost: float | None
     changes: list[Tried]
     days: list[DayStudied]
-    added_hours: dict[str, float]
+    added_hours_a_year: float
     draft: Draft
     warnings: list[str]
 
@@ -122,10 +125,11 @@ def study(
     for number, each in enumerate(retimed.applied, 1):
         progress(f"Weighing change {number} of {len(retimed.applied)}")
         its_dates = [at for at in dates if at in schedule.legs.date[each.legs]]
-        alone = together
+        alone, buses = together, retimed.buses_added_for(each)
         if len(retimed.applied) > 1:
-            alone = Weighed(bench, Retimed(schedule, [each.change], keep_s))
-        worth = alone.worth(as_it_is, its_dates[0]) if its_dates else None
+            alone = Weighed(bench, Retimed(schedule, [each.change, *buses], keep_s))
+        beside = Weighed(bench, Retimed(schedule, buses, keep_s)) if buses else as_it_is
+        worth = alone.worth(beside, its_dates[0]) if its_dates else None
         tried.append(Tried(each, alone.retimed, worth))
 
     progress("Weighing them together")
@@ -145,7 +149,7 @@ def study(
         )
         for at in dates
     ]
-    hours = {name: together.worth(as_it_is, at).added_hours for name, at in usual.items()}
+    hours = together.added_hours_a_year(as_it_is)
     draft, notes = together.draft, map(Note, retimed.notes(stayed=not proposed))
     warnings = [*draft.clashes, *bench.warnings, *_too_few_days(bench, proposed), *notes]
     return Study(stored, proposed, bench.recorded, hourly_cost, tried, days, hours, draft, warnings)
@@ -155,12 +159,18 @@ def _obstacles(bench: Bench, weighed: Weighed, date: int, hub_id: str | None) ->
     """Give the routes that still leave riders behind on one date, worst first."""
     schedule, retimed, legs = bench.schedule, weighed.retimed, bench.schedule.legs
     feeders = feeders_of(bench, hub_id)
-    feeders = feeders[legs.date[feeders["leg"]] == date]
+    feeders = feeders[legs.date[feeders["leg"]] == date].copy()
     leg = feeders["leg"].to_numpy()
-    missed = weighed.losses.missed.sum(axis=1) / bench.share_seen[date].sum()
-    missed = np.bincount(schedule.feeder_leg + 1, missed, len(legs) + 1)[1:][leg]
-    pinned = schedule.pinned[legs.leg[leg]]
-    no_room = ~pinned & (retimed.room_s(earlier=True)[legs.leg[leg]] < 120)
+    by_connection = weighed.losses.missed, bench.plan.connections.riders[:, None] * bench.seen
+    missed, feeders["seen"] = (
+        np.bincount(schedule.feeder_leg + 1, each.sum(axis=1), len(legs) + 1)[1:][leg]
+        for each in by_connection
+    )
+    # Each flow is scaled to a day by its own records, which may be fuller than the others'.
+    whole = feeders.groupby(FLOW)[["riders", "seen"]].transform("sum")
+    missed = missed * (whole["riders"] / np.maximum(whole["seen"], 1e-9)).to_numpy()
+    no_room = retimed.room_s(earlier=True)[legs.leg[leg]] < 120
+    pinned = schedule.pinned[legs.leg[leg]] & ~no_room
     feeders = feeders.assign(missed=missed, pinned=missed * pinned, no_room=missed * no_room)
     flows = feeders.groupby(FLOW, as_index=False)[["riders", "missed", "pinned", "no_room"]].sum()
     flows = flows[flows["missed"] >= np.maximum(OFTEN_MISSED * flows["riders"], 4 * FEWEST_RIDERS)]

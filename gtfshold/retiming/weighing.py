@@ -46,6 +46,7 @@ class Worth:
     on_time_points: float
     added_buses: int
     added_hours: float
+    added_hours_a_year: float
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,17 @@ class Weighed:
             on_time_points=round(100 * (new.on_time_share - old.on_time_share), 1),
             added_buses=new.buses - old.buses,
             added_hours=round(new.service_hours - old.service_hours, 2),
+            added_hours_a_year=round(self.added_hours_a_year(beside), 1),
         )
+
+    def added_hours_a_year(self, beside: "Weighed") -> float:
+        """Add up the service hours that this has over another timetable, on all the dates."""
+        dates = range(len(self._bench.days_a_year))
+        new, old = (
+            np.round([each.draft.buses_and_hours(date).service_hours for date in dates], 2)
+            for each in (self, beside)
+        )
+        return float((new - old) @ self._bench.days_a_year)
 
 
 def gains_on_other_days(bench: Bench, search: Search | None, losses: Losses) -> dict[int, Gain]:

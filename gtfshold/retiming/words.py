@@ -9,7 +9,6 @@ from gtfshold.retiming.study import DayStudied, Obstacle, Study
 from gtfshold.retiming.weighing import DayFigures, Worth
 from gtfshold.wording import columns, count, long_date, weight_note, wrapped
 
-DAYS_A_YEAR = {"weekday": 260, "Saturday": 52, "Sunday": 52}
 NOTHING = "Nothing is worth changing in the timetable."
 TOO_FEW = f"Nothing can be proposed yet, as that takes records of {FEWEST_DAYS} like days."
 _MOST_PRINTED = 6
@@ -18,7 +17,7 @@ _ROWS: dict[str, Callable[[DayFigures], str]] = {
     "Riders left behind": lambda day: riders_a_day(day.missed_riders),
     "Left behind with the card too": lambda day: riders_a_day(day.missed_with_card),
     "Stranded, with no later bus": lambda day: riders_a_day(day.stranded_riders),
-    "Riders' hours waiting or delayed": lambda day: f"{day.rider_minutes / 60:,.0f}",
+    "Riders' hours waiting or delayed": lambda day: _hours_lost(round(day.rider_minutes / 60)),
     "On time from the hubs": lambda day: f"{day.on_time_share:.1%}",
     "Buses at the peak": lambda day: f"{day.buses:,}",
     "Service hours": lambda day: f"{day.service_hours:,.2f}",
@@ -40,7 +39,7 @@ def answer(study: Study) -> str:
     old, new = day.before, day.after
     buses, hours = new.buses - old.buses, new.service_hours - old.service_hours
     takes = _buses_and_hours(buses, hours) if buses or hours else "no more buses and no more hours"
-    others = len(study.changes) - day.changes
+    others = sum(each.applied.trips > 0 for each in study.changes) - day.changes
     on_others = f" Other days have {_more(others, 'change')}." if others else ""
     return (
         f"With {count(day.changes, 'change')}, {riders_a_day(new.missed_riders)} riders "
@@ -59,6 +58,11 @@ def _buses_and_hours(buses: int, hours: float) -> str:
     """Give part of an hour in minutes, so that it never rounds away while its money stays."""
     time = (round(60 * hours), "minute") if 0 < abs(hours) < 1 else (round(hours, 1), "hour")
     return f"{_more(buses, 'bus', 'buses')} at the peak and {_more(*time)} of service"
+
+
+def _hours_lost(hours: int) -> str:
+    """Buses that are supposed to keep time may save those aboard more than the others wait."""
+    return f"{hours:,}" if hours >= 0 else f"0, and {-hours:,} saved aboard"
 
 
 def _behind(fewer: float) -> str:
@@ -89,11 +93,10 @@ def on_other_days(study: Study, day: DayStudied) -> str:
 
 
 def yearly_cost(study: Study) -> float | None:
-    """Give what the added hours cost in a year of ``DAYS_A_YEAR``, if an hour has a price."""
+    """Give what the added hours cost in a year, if an hour has a price."""
     if study.hourly_cost is None:
         return None
-    added = (hours * DAYS_A_YEAR[day_type] for day_type, hours in study.added_hours.items())
-    return round(study.hourly_cost * sum(added)) + 0.0
+    return round(study.hourly_cost * study.added_hours_a_year) + 0.0
 
 
 def money(study: Study) -> str:
@@ -123,7 +126,7 @@ def worth(study: Study, each: Worth | None) -> str:
 
 
 def _takes(study: Study, each: Worth) -> str:
-    year = round((study.hourly_cost or 0) * each.added_hours * DAYS_A_YEAR[each.weighed_on], -2)
+    year = round((study.hourly_cost or 0) * each.added_hours_a_year, -2)
     price = f" ({year:,.0f} a year)" if year else ""
     return f"{_buses_and_hours(each.added_buses, each.added_hours)} a day{price}"
 

@@ -138,3 +138,30 @@ def test_the_proposals_read_back_as_they_were_and_an_edit_is_kept(tmp_path):
     assert run("retime", out, "--changes", table).exit_code == 0
     assert table.read_bytes() == edited
     assert not (out / "draft.zip").exists()
+
+
+def test_a_route_is_not_blamed_for_the_riders_of_one_that_was_never_recorded(tmp_path):
+    town = shuttle(tmp_path, layover=5)
+    for hour in HOURS:
+        town.run(f"c{hour}", "C", f"c1@{hour}:30 H@{hour}:59", block_id=f"c{hour}")
+    analysis = town.transfer("H", "H", 1).analyze(config={"transfers": 2})
+    whole = gtfshold.retime(analysis, avl := records(tmp_path, slow_on_the_way_in))
+    avl.write_text("".join(row for row in avl.open().readlines() if ",c" not in row))
+    partial = gtfshold.retime(analysis, avl)
+    before = [each.as_dict()["days"][0] for each in (whole, partial)]
+    assert before[0]["before"]["missed_riders"] == before[1]["before"]["missed_riders"] > 0
+    assert before[0]["obstacles"][0]["sentence"] == before[1]["obstacles"][0]["sentence"]
+    assert "never show route C making" in " ".join(partial.warnings)
+    assert "never show" not in " ".join(whole.warnings)
+
+
+def test_a_loop_that_is_short_of_time_has_its_bus_priced(tmp_path):
+    town = Sketch(tmp_path)
+    for hour in HOURS:
+        town.run(f"in{hour}", "A", f"H@{hour}:00 a1@ a2@ H@{hour}:59", block_id="a")
+        town.run(f"b{hour}", "B", f"H@{hour}:00 b1@ b2@ H@{hour}:55", block_id="b")
+    analysis = town.transfer("H", "H", 1).analyze()
+    result = gtfshold.retime(analysis, records(tmp_path, slow_on_the_way_in))
+    obstacle = result.as_dict()["days"][0]["obstacles"][0]
+    assert "short of time" in obstacle["sentence"]
+    assert obstacle["with_a_bus"]["added_buses"] == 1

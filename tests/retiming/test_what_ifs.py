@@ -237,3 +237,51 @@ def test_the_answer_counts_only_the_changes_of_its_own_day():
     )
     assert text.startswith("With 1 change,")
     assert "Other days have 2 more changes." in text
+
+
+def test_each_date_costs_its_share_of_the_year(tmp_path):
+    town = shuttle(tmp_path)
+    town.service("fridays", ["friday"])
+    for hour in (9, 10):
+        town.run(f"c{hour}", "C", f"c1@{hour}:00 c2@ c1@{hour}:30", "fridays", block_id="c")
+    analysis = town.analyze(dates=["2026-03-03", "2026-03-06"])
+    later = rows("C,10:00,shift,30", heading="route,from,change,minutes")
+    result = gtfshold.retime(analysis, changes=later, hourly_cost=100)
+    fridays = result.changes.added_hours_a_year[0] / 0.5
+    assert 260 / 7 - 1 < fridays <= 52
+    assert result.as_dict()["yearly_cost"] == pytest.approx(fridays * 0.5 * 100, abs=5)
+
+
+def test_a_row_that_uses_an_added_bus_is_weighed_with_it(tmp_path):
+    analysis = shuttle(tmp_path, layover=5).analyze(config=LATE_A)
+    result = gtfshold.retime(analysis, changes=rows("A,add_bus,", "A,arrive_earlier,4"))
+    before, after = weekday(result)
+    spared = before["missed_riders"] - after["missed_riders"]
+    assert result.changes.fewer_left_behind.tolist() == pytest.approx([0, spared], abs=0.11)
+    assert spared > 15
+
+
+def test_an_added_bus_costs_on_every_day_that_its_trips_run(tmp_path):
+    analysis = shuttle(tmp_path).analyze(dates=["2026-03-03", "2026-03-07"])
+    bus = rows("A,weekday,add_bus", heading="route,day_type,change")
+    result = gtfshold.retime(analysis, changes=bus)
+    weekdays, saturdays = result.as_dict()["days"]
+    assert weekdays["after"]["buses"] == saturdays["after"]["buses"] > weekdays["before"]["buses"]
+    assert "also run on Saturdays" in " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("lines", "said"),
+    [
+        (["A,shift,15"], "row 2: riders are taken to aim for the same trips as now"),
+        (["A,arrive_earlier,2", "A,arrive_earlier,4"], "row 3, that later row wins"),
+    ],
+)
+def test_a_row_that_may_mislead_gets_a_note(town, lines, said):
+    assert said in " ".join(gtfshold.retime(town, changes=rows(*lines)).warnings)
+
+
+def test_a_twin_trip_that_stays_is_counted(tmp_path):
+    town = shuttle(tmp_path).run("twin", "A", "a1@7:39 a2@ H@7:59", block_id="a1")
+    result = gtfshold.retime(town.analyze(), changes=rows("A,arrive_earlier,2"))
+    assert "1 trip on dates that were not analysed, or listed twice" in " ".join(result.warnings)
