@@ -25,7 +25,6 @@ from gtfshold.retiming.schedule import Schedule
 from gtfshold.wording import routes_named
 
 FEWEST_SIMULATED_DAYS = 10
-_DAYS_A_YEAR = {"weekday": 260, "Saturday": 52, "Sunday": 52}
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,6 @@ class Bench:
         seen: (connection, day played): 1 if it counts, as all do on a simulated day.
         share_seen: (analysed date, day played): the share of the date's riders who count.
         riders, days_seen: Each date's changing riders, and how many of the days played are of it.
-        days_a_year: How many days each date stands for. Dates of one type share that type's days.
     """
 
     def __init__(
@@ -94,9 +92,6 @@ class Bench:
         self.days_seen = (riders_seen > 0).sum(axis=1)
         counted = self._riders_counted() if self.recorded else self.riders
         self.share_seen = riders_seen / np.maximum(counted, 1e-9)[:, None]
-        types, often = self.schedule.day_types, [day.same_service.days for day in stored.dates]
-        of_type = pd.Series(often).groupby(np.array(types)).transform("sum").to_numpy()
-        self.days_a_year = np.array([_DAYS_A_YEAR[name] for name in types]) * often / of_type
 
     def _riders_counted(self) -> Floats:
         """Give each date's riders but those of routes never recorded, which no other stands for."""

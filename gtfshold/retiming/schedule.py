@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from gtfshold.arrays import Bools, Columns, Ints, distinct, pack
+from gtfshold.arrays import Bools, Columns, Floats, Ints, distinct, pack
 from gtfshold.days.legs import find_legs, legs_of_checkpoints
 from gtfshold.days.plan import Plan
 from gtfshold.days.timing import Timing
@@ -16,6 +16,8 @@ from gtfshold.network.blocks import OVERLAP_S
 from gtfshold.network.calendar import Calendar
 from gtfshold.network.network import Network
 from gtfshold.retiming.changes import Kind
+
+_DAYS_A_YEAR = {"weekday": 260, "Saturday": 52, "Sunday": 52}
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,16 @@ class Schedule:
         gap_s, one_bus = starts[after] - ends[before], ~np.isin(block[after], distinct(*shared))
         found = Turns(self.first_leg(before + 1) - 1, self.first_leg(after), gap_s, one_bus)
         return found.take(block[before] == block[after])
+
+    @cached_property
+    def days_a_year(self) -> Floats:
+        """How many days each date stands for. Dates of one type share that type's days."""
+        often = {
+            day.date: sum(DAY_TYPES[each.weekday()] == day.day_type for each in day.alike)
+            for day in self._calendar.choose(self.dates, every=False)
+        }
+        days, types = pd.Series([often[date] for date in self.dates]), pd.Series(self.day_types)
+        return np.asarray(types.map(_DAYS_A_YEAR) * days / days.groupby(types).transform("sum"))
 
     def first_leg(self, trip: Ints) -> Ints:
         """Give the timetable's leg with which each trip starts."""

@@ -111,12 +111,12 @@ class Weighed:
 
     def added_hours_a_year(self, beside: "Weighed") -> float:
         """Add up the service hours that this has over another timetable, on all the dates."""
-        dates = range(len(self._bench.days_a_year))
+        days = self._bench.schedule.days_a_year
         new, old = (
-            np.round([each.draft.buses_and_hours(date).service_hours for date in dates], 2)
+            np.round([each.draft.buses_and_hours(at).service_hours for at in range(len(days))], 2)
             for each in (self, beside)
         )
-        return float((new - old) @ self._bench.days_a_year)
+        return float((new - old) @ days)
 
 
 def gains_on_other_days(bench: Bench, search: Search | None, losses: Losses) -> dict[int, Gain]:

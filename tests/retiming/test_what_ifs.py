@@ -247,9 +247,8 @@ def test_each_date_costs_its_share_of_the_year(tmp_path):
     analysis = town.analyze(dates=["2026-03-03", "2026-03-06"])
     later = rows("C,10:00,shift,30", heading="route,from,change,minutes")
     result = gtfshold.retime(analysis, changes=later, hourly_cost=100)
-    fridays = result.changes.added_hours_a_year[0] / 0.5
-    assert 260 / 7 - 1 < fridays <= 52
-    assert result.as_dict()["yearly_cost"] == pytest.approx(fridays * 0.5 * 100, abs=5)
+    assert result.changes.added_hours_a_year[0] == 52 * 0.5
+    assert result.as_dict()["yearly_cost"] == 52 * 0.5 * 100
 
 
 def test_a_row_that_uses_an_added_bus_is_weighed_with_it(tmp_path):
