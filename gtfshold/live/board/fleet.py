@@ -138,6 +138,10 @@ class _Sent:
     alive_s: int = 0
     sent_s: int = 0
 
+    @property
+    def is_frozen(self) -> bool:
+        return self.sent_s - self.alive_s > FRESH_S
+
     def add(self, now_s: int, content: int | None, stamps: int, lull_s: int, steady_s: int) -> None:
         """Note a content that may well last ``lull_s``, or ``steady_s`` under new timestamps."""
         if content is None or content != self.content:
@@ -195,7 +199,7 @@ class Fleet:
         if not self.latest_s:
             return "The live data is stale: there is none that is recent. Use the card."
         recent = [each for each in self._sent.values() if now_s - each.sent_s <= FRESH_S]
-        if frozen_s := [each.news_s for each in recent if each.sent_s - each.alive_s > FRESH_S]:
+        if frozen_s := [each.news_s for each in recent if each.is_frozen]:
             since = f"{clock.local(min(frozen_s)):%H:%M}, though its clock runs on"
             return f"The live data has not changed since {since}. Use the card."
         if not recent:
@@ -252,10 +256,13 @@ class Fleet:
         stamps = sum(update.time_s or 0 for update in snapshot.trip_updates)
         content = None if is_idle else snapshot.updates_digest  # Before service, all is news.
         sent.add(now_s, content, stamps, _PUNCTUAL_FOR_S if punctual else 0, _STEADY_FOR_S)
+        alive_s, changed_s = sent.alive_s, sent.changed_s
+        if sent.is_frozen:  # Then its new timestamps meant nothing, from the first.
+            alive_s = changed_s = sent.news_s
         for trip, told in said.items():
             for each in told:
-                each.measured_s = min(each.stamp_s or now_s, sent.alive_s)
-                each.changed_s = sent.changed_s
+                each.measured_s = min(each.stamp_s or now_s, alive_s)
+                each.changed_s = changed_s
             self._replace_told(trip, told)
         left_out = (heard for trip, heard in self.trips.items() if trip not in said)
         for each in (each for heard in left_out for each in heard.told if each.source == source):
