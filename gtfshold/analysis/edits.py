@@ -34,6 +34,11 @@ from gtfshold.inputs.tables.files import File
 from gtfshold.wording import count, listed
 
 Edits: TypeAlias = str | os.PathLike[str] | pd.DataFrame | None
+_LAST_TRIPS_MENDED = 4  # The format of analysis folders.
+_FALSE_LAST_TRIPS = (
+    "This analysis was made by an earlier release, which could take a trip for the last when a "
+    "later bus would do; run analyze again to mend that."
+)
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,8 @@ def edited_rules(analysis: Analysis, edits: Edits = None) -> Edited:
     """Take up the edits to the card and the rules. ``edits`` names another copy of the rules."""
     edited = rule_edits(analysis, edits)
     stored, notes = edited.analysed, edited.notes
+    if stored.format_version < _LAST_TRIPS_MENDED:
+        notes.append(Note(_FALSE_LAST_TRIPS))
     cards = _edited_cards(analysis, notes) if stored.plan else []
     changed: list[tuple[str, list[Line]]] = []
     for card in cards:
