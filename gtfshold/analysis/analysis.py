@@ -138,7 +138,7 @@ class Analysis:
     """The banks of a feed and their holding rules. docs/files.md describes every column.
 
     The functions that take an analysis take up any edits to its ``cards`` and ``rules``, as they
-    do edits to those files. Its own figures stay as computed; :meth:`with_card` gives new ones.
+    do edits to those files. Its own tables stay as computed; :meth:`with_card` gives new ones.
 
     Attributes:
         rules: One row per connection, as in rules.csv.
@@ -214,8 +214,9 @@ class Analysis:
         return tried
 
     def summary(self) -> str:
-        """Give the one-screen summary that ``gtfshold analyze`` prints."""
-        return summarise(self._source.stored)
+        """Give the one-screen summary that ``gtfshold analyze`` prints, or that of edited cards."""
+        is_edited = "cards" in vars(self) and not self.cards.equals(card_rows(self._source.stored))
+        return summarise((self.with_card(self.cards) if is_edited else self)._source.stored)
 
     def graph(self, date: str | dt.date | None = None) -> "Graph":
         """Give one date's connections, as computed, as a ``networkx.MultiDiGraph`` of trips.

@@ -60,8 +60,10 @@ def explain(analysis: AnalysisLike, name: str) -> str:
         on_call, facts = _bank_call_rules(edited), _bank_facts(plan, connections, rules)
         orders = (f"  {buses}: {wait}." for buses, wait in sheets_of(rules)[0].orders)
         no_call = list(map(wrapped, orders)) or ["  No bus waits."]
-    if (within_card(edited, plan)["max_hold_s"] < edited["max_hold_s"]).any():
-        no_call.append("Sheets and exports cut that to the card's longest wait, with its grace.")
+    allowed_s = within_card(edited, plan)["max_hold_s"]
+    if (allowed_s < edited["max_hold_s"]).any():
+        most = f"{duration(allowed_s.max())} at most" if allowed_s.any() else "no wait"
+        no_call.insert(0, f"Sheets and exports keep within the card, and say {most}. Without it:")
     return "\n".join(
         [
             name,

@@ -115,3 +115,11 @@ def test_hubs_and_banks_have_the_summarys_figures():
             assert hubs.at[hub_id, f"on_time_{rule}"] == figures[side]["on_time_share"]
         in_all = pytest.approx(headline[side]["missed_riders"], abs=0.05 * len(banks) ** 0.5 * 2)
         assert banks[f"missed_{rule}"].sum() == in_all
+
+
+def test_the_summary_and_explain_follow_edits_to_the_cards():
+    analysis = gtfshold.analyze(QUILLFORD, dates=TUESDAY)
+    computed, held = analysis.summary(), analysis.rules.query("max_hold_s > 0").rule_id.iloc[0]
+    analysis.cards.loc[:, ["one_rider_min", "two_riders_min", "more_riders_min", "grace_min"]] = 0
+    assert computed != analysis.summary() == analysis.with_card(analysis.cards).summary()
+    assert "keep within the card, and say no wait" in gtfshold.explain(analysis, held)
