@@ -113,6 +113,8 @@ def rule_written(
     covered, advice = waited_for if format.has_card else int(written["covers"].sum()), ""
     if format.has_card:
         rule = "the whole card"
+        if len(written) < waited_for:
+            advice = "; the holds counted above are those for when nobody can call"
     elif on_call == 1:
         rule = "the card's limit for one rider, which any rider who asks is promised"
     elif on_call:

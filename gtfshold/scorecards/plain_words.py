@@ -93,7 +93,7 @@ def what_would_help(figures: Figures) -> list[str]:
     """Say which misses the card could have saved, and which only the timetable can."""
     sentences = {
         "card": "Had drivers called ahead, the card could have saved {} of the misses.",
-        "card_for_more_riders": "The card would have saved {} only for two riders or more.",
+        "card_for_more_riders": "Had two or more riders asked, it could have saved a further {}.",
         "keeping_time": "Not leaving early would have saved {}.",
         "timetable": "With this card, only the timetable can mend {}.",
     }
