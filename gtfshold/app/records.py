@@ -3,6 +3,8 @@
 from contextlib import suppress
 from typing import Any
 
+import flask
+
 from gtfshold.analysis.folder import LATENESS
 from gtfshold.app import screen
 from gtfshold.app.jobs import SETTINGS, Call, Job
@@ -12,14 +14,29 @@ from gtfshold.errors import ColumnsError, GtfsholdError
 from gtfshold.observed.preview import FIELDS, preview
 
 _UNREAD, _LOG = "unread", "board-log.sqlite"  # The first holds files until columns are picked.
+_SCORECARD = ("scorecard.html", "scorecard.csv")
 _SAMPLE = screen.SAMPLES / "quillford-simulated/simulated_trial_days.csv.gz"
 
 
 @of_work.get("/records")
 def show_records(work: Work) -> str:
-    unknown = next((preview(work.path / name) for name in work.files(_UNREAD)), None)
-    result = screen.result_page(work, "scorecard.html", RECORDS)
-    return screen.draw("records", work, unknown=unknown, fields=FIELDS, result=result)
+    unknown, picked = _least_known(work), work.settings().get("observed_columns", {})
+    if not unknown and "columns" in flask.request.args and work.files(RECORDS):
+        unknown = work.files(RECORDS)[0]
+    return screen.draw(
+        "records",
+        work,
+        unknown=unknown and preview(work.path / unknown),
+        picked=picked,
+        fields=FIELDS,
+        result=screen.result_page(work, "scorecard.html", RECORDS),
+    )
+
+
+def _least_known(work: Work) -> str | None:
+    """Of the files that wait for their columns, give the one with fewest known headings."""
+    waiting = work.files(_UNREAD)
+    return min(waiting, key=lambda name: len(preview(work.path / name).guessed), default=None)
 
 
 @of_work.post("/records/add")
@@ -33,18 +50,21 @@ def add(work: Work) -> Answer:
 
 @of_work.post("/records/columns")
 def name_columns(work: Work) -> Answer:
-    place = "earlier" if typed("leave") else RECORDS
-    moved = [work.move(name, place) for name in work.files(_UNREAD)]
-    if typed("leave"):
-        return {"go": ""}
-    new_files().extend(moved)
-    return _count(work, {}, {key: typed(key) for key in FIELDS if typed(key)})
+    columns = None if typed("leave") else {key: typed(key) for key in FIELDS if typed(key)}
+    if columns is not None and not any(key.startswith("actual") for key in columns):
+        raise FieldError("actual_arrival", "Pick a column that has the buses' real times.")
+    if typed("leave") and (unknown := _least_known(work)):
+        work.move(unknown, "earlier")
+    new_files().extend(work.move(name, RECORDS) for name in work.files(_UNREAD))
+    return _count(work, {}, columns) if columns or new_files() else {"go": "records"}
 
 
 @of_work.post("/records/remove")
 def remove(work: Work) -> Answer:
     if typed("file") in work.files(RECORDS):
         work.move(typed("file"), "earlier")
+        for name in () if work.files(RECORDS) else filter(work.changed, _SCORECARD):
+            work.move(name, "earlier")
     return _count(work, {}) if work.files(RECORDS) else {"go": ""}
 
 

@@ -102,9 +102,11 @@ def read_events(
         if names:
             faults.warnings.append(f"No observed times were read from {names}.")
         tables, parts, set_aside = list(filter(len, tables)), [], faults.causes
+        unused: list[str] = []
         while tables:  # Each is let go once it is matched.
-            progress(f"Matching {tables[0].name} to the feed")
+            progress(f"Matching {(name := tables[0].name)} to the feed")
             parts.append(matcher.records(tables.pop(0)))
+            unused += [] if len(parts[-1]) else [name]
         if playback:
             parts.append(observe(playback, timetable, calendar, faults, progress))
     read = sum(map(len, parts)) + set_aside.total()
@@ -113,6 +115,10 @@ def read_events(
             f"None of the observed times can be used. {rows_in_a_line(_rows(read, set_aside))} "
             "Check that they belong to this feed, or include the route and the scheduled times. "
             f"{' '.join(faults.warnings[:2])}".strip()
+        )
+    if unused:
+        faults.warnings.append(
+            f"Nothing in {listed(unused, most=8)} could be used; it may be for another timetable."
         )
     records = Records.stacked(parts)
     parts.clear()

@@ -7,6 +7,7 @@ import re
 import shutil
 import time
 
+import pandas as pd
 import pytest
 import requests
 
@@ -16,7 +17,7 @@ from gtfshold.app.screen import Running
 from gtfshold.app.server import make_app
 from gtfshold.app.workspace import Work
 from gtfshold.cards.card_file import HEADINGS
-from tests.towns import QUILLFORD, ROOT, TARNWICK, TUESDAY, files_of, zipped
+from tests.towns import QUILLFORD, ROOT, SIMULATED, TARNWICK, TUESDAY, files_of, zipped
 
 
 class Tab:
@@ -203,3 +204,42 @@ def test_the_board_opens_and_closes(tab):
     tab.post("send/board", close="1")
     with pytest.raises(requests.ConnectionError):
         requests.get(board)
+
+
+def trial_days(**headings):
+    records = pd.read_csv(SIMULATED / "simulated_trial_days.csv.gz", dtype=str)
+    return records[records["service_date"] < "2026-04-09"].rename(columns=headings)
+
+
+def drop(tab, **tables):
+    tab.open("records")
+    files = [(io.BytesIO(t.to_csv(index=False).encode()), f"{n}.csv") for n, t in tables.items()]
+    tab.post("records/add", records=files)
+    assert not tab.wait()["error"]
+    return tab.open("records")
+
+
+def test_leaving_one_file_out_keeps_those_that_came_with_it(tab, folder):
+    junk = pd.DataFrame({"Name": ["Depot"], "Phone": ["1"]})
+    assert "headings of junk.csv" in drop(tab, april=trial_days(), junk=junk)
+    tab.post("records/columns", leave="1")
+    assert not tab.wait()["error"]
+    assert Work(folder, folder).files("records") == ["records/april.csv"]
+    other = trial_days().assign(trip_id_performed="new", trip_id_scheduled="new", trip_id="new")
+    page = drop(tab, june=other)
+    assert page.index("Nothing in records/june.csv could be used") < page.index('id="result"')
+    for name in ("june", "april"):
+        tab.open("records")
+        tab.post("records/remove", file=f"records/{name}.csv")
+        tab.wait()
+    assert 'id="result"' not in tab.open("records")
+
+
+def test_columns_that_were_picked_can_be_changed(tab, folder):
+    drop(tab, april=trial_days(actual_arrival_time="In", actual_departure_time="Out"))
+    assert tab.post("records/columns")["field"] == "actual_arrival"
+    for arrival, departure in (("Out", "In"), ("In", "Out")):
+        tab.post("records/columns", actual_arrival=arrival, actual_departure=departure)
+        assert not tab.wait()["error"]
+        assert f"really arrived: {arrival}." in tab.open("records")
+        assert f'<option value="{arrival}" selected>' in tab.open("records?columns")
