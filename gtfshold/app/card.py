@@ -14,7 +14,7 @@ from gtfshold.analysis.adoption import adopt_card, card_stamp
 from gtfshold.analysis.edits import edited_rules
 from gtfshold.analysis.notes import amiss
 from gtfshold.analysis.store import Stored, to_frame
-from gtfshold.app.jobs import Call
+from gtfshold.app.jobs import Call, Job
 from gtfshold.app.screen import Answer, FieldError, draw, of_work, start, typed
 from gtfshold.app.workspace import Work
 from gtfshold.cards.card_file import HEADINGS, card_table
@@ -47,10 +47,11 @@ def try_changes(work: Work) -> Answer:
     draft: dict[str, Any] = {
         "rows": [row for at, row in enumerate(rows) if str(at) != typed("remove")]
     }
-    if typed("add"):  # It starts as one route's, as a line for every bus would hide those above.
+    if typed("add"):  # It starts narrow, as a line for every bus would hide those above.
         route = work.stored.frame("rules").query("hub_id == @hub_id")["to_route_name"].iloc[0]
         row = {"hub": hub_id, "day_type": day.day_type, "route": route, "one_rider_min": "3"}
-        draft = {"rows": [*rows, dict.fromkeys(HEADINGS, "") | row], "added": len(rows)}
+        row = dict.fromkeys(HEADINGS, "") | row | {"last_trip": "no"}
+        draft = {"rows": [*rows, row], "added": len(rows)}
     tried = _keep(work, draft)
     return {"go": ""} if typed("add") or typed("remove") else {"page": _draw(work, tried, True)}
 
@@ -69,7 +70,11 @@ def adopt(work: Work) -> Answer:
     adopt_card(work.analysis, _rows(work), effective=typed("effective"), note=typed("note"))
     work.note("card", {})
     go = f"card?{flask.request.query_string.decode()}#print"
-    return start("Writing the report", work, [Call("write_report", ".")], go)
+
+    def go_on(job: Job) -> None:  # Cancelling stops only the report: the card is adopted.
+        job.news["cancelled"] = False
+
+    return start("Adopted. Writing the report", work, [Call("write_report", ".")], go, failed=go_on)
 
 
 def _keep(work: Work, draft: dict[str, Any]) -> Stored:
@@ -86,7 +91,7 @@ def _tried(work: Work, draft: dict[str, Any]) -> Stored:
     except GtfsholdError as error:
         if found := _ABOUT_A_ROW.match(str(error)):
             column = word if (word := found[2].split()[0]) in HEADINGS else "one_rider_min"
-            message = found[2].replace(f"{column} is", "This is", 1)
+            message = found[2].replace(f"{column} is", "This is", 1).replace(column, "this")
             raise FieldError(f"{int(found[1]) - _FIRST_ROW}-{column}", message) from None
         raise
 

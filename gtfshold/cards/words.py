@@ -33,7 +33,7 @@ _LEFT_OFF = {
     "no_times": "the feed gives a headway but no exact times",
     "excluded": "your settings exclude the stop",
 }
-LOWER_LINE_WINS = "If two lines fit, use the lower line."
+LOWER_LINE_WINS = "If two lines fit, use the one further down."
 NO_BUS_WAITS = "No line of the card applies here, so no bus waits."
 CANDIDATE = "Buses meet here, but perhaps by chance. Check that riders change before using this."
 

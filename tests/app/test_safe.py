@@ -243,3 +243,12 @@ def test_columns_that_were_picked_can_be_changed(tab, folder):
         assert not tab.wait()["error"]
         assert f"really arrived: {arrival}." in tab.open("records")
         assert f'<option value="{arrival}" selected>' in tab.open("records?columns")
+
+
+def test_cancelling_the_report_does_not_deny_that_the_card_is_adopted(tab, folder):
+    tab.type("1.5")
+    tab.open("card")
+    tab.post("card/adopt")
+    tab.client.post("/token/cancel")
+    assert not tab.wait()["cancelled"]
+    assert 90 in set(Work(folder, folder).edited.rules["call_1_s"])
