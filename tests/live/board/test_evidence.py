@@ -544,4 +544,4 @@ def test_an_extra_stop_with_the_hubs_sequence_is_not_the_hub(
 
 def test_a_prediction_that_froze_under_new_timestamps_does_not_bring_a_bus_in(says):
     times = ["7:52", "7:54", "7:56", "7:58", "8:00"]
-    assert says(*[(t, [due("7:55", timestamp=at(t))]) for t in times]).startswith("unknown")
+    assert says(*[(t, [due("7:55", timestamp=at(t))]) for t in times]).split()[1] == "stale"
