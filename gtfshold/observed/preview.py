@@ -46,4 +46,4 @@ def preview(path: Path) -> Preview:
     rows = [[table[name].at(row) for name in named.values()] for row in shown]
     fits = {key: [named[k] for k in map(heading_key, usual[key]) if k in named] for key in FIELDS}
     guessed = {key: names[0] for key, names in fits.items() if names}
-    return Preview(file.name, list(named.values()), rows, guessed)
+    return Preview(path.name, list(named.values()), rows, guessed)
