@@ -43,6 +43,7 @@ function post(form, submitter, force = "") {
     const body = new FormData(form, submitter);
     body.set("stamp", byId("stamp")?.value ?? "");
     body.set("force", force);
+    for (const tick of every("#changes :checked")) body.append(tick.name, tick.value); // A what-if is weighed with them.
     const bytes = [...body.values()].reduce((sum, value) => sum + (value.size ?? 0), 0);
     if (bytes > MOST_BYTES) return showError(form, `That is over the limit of ${MOST_BYTES / 1e9} GB.`);
     if (bytes) showJob("Copying your file…");
@@ -84,19 +85,21 @@ async function follow(id, submitter) {
     const goOn = button({ onclick: () => post(form, submitter, "yes") }, "Keep a copy of my edited files, and go on");
     return showError(form, trouble.includes("--force") ? [trouble, " ", goOn] : trouble);
   }
-  delete sessionStorage[form.action];
+  for (const each of every("form")) delete sessionStorage[each.action];
   go(job.go);
 }
 
-/** Keep what is typed in a form through a reload, until it has been used. */
+/** Keep what is typed in a form through a reload, until it has been used, or another value has been saved in its place. */
 function remember(form) {
   const fields = every("input:not([type=file]), select", form);
   const valueOf = (field) => (["checkbox", "radio"].includes(field.type) ? "checked" : "value");
-  const keyOf = (field) => field.name + (valueOf(field) === "checked" ? field.value : "");
+  const keys = new Map(fields.map((field) => [field, [field.name, field.value, field.checked].join()]));
   const kept = JSON.parse(sessionStorage[form.action] ?? "{}");
-  for (const field of fields) if (keyOf(field) in kept) field[valueOf(field)] = kept[keyOf(field)];
+  const restored = fields.filter((field) => keys.get(field) in kept && field[valueOf(field)] !== kept[keys.get(field)]);
+  for (const field of restored) field[valueOf(field)] = kept[keys.get(field)];
+  if (restored.length) form.prepend(html("p", { class: "caution" }, "This has what you last entered, which has not been used yet."));
   form.addEventListener("input", ({ target }) => {
-    for (const field of fields) if (field.name === target.name) kept[keyOf(field)] = field[valueOf(field)];
+    for (const field of fields) if (field.name === target.name) kept[keys.get(field)] = field[valueOf(field)];
     sessionStorage[form.action] = JSON.stringify(kept);
   });
 }
@@ -116,7 +119,15 @@ byId("editor")?.addEventListener("input", (event) => {
   post(event.target.form);
 });
 
-for (const field of every("[data-submits]")) field.addEventListener("change", () => field.form.requestSubmit());
+for (const field of every("[data-submits]")) {
+  if (field.name === sessionStorage.chose && field.tagName === "SELECT") field.focus(); // So that the arrow keys go on working.
+  field.addEventListener("change", () => {
+    sessionStorage.chose = field.name;
+    field.form.requestSubmit();
+  });
+}
+delete sessionStorage.chose;
+document.querySelector("#editor details[open] input")?.focus(); // A line that has just been added.
 for (const field of every(".drop input")) field.addEventListener("click", () => { field.value = ""; }); // So that the same file can be chosen again.
 every("form[data-remember]").forEach(remember);
 

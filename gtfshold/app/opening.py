@@ -97,11 +97,14 @@ def save_numbers(work: Work) -> Answer:
     entered: dict[str, Any] = {name: typed(name) for name in _NUMBERS}
     entered["current"] = rule if rule in ("", "none") else f"{rule}:{typed('current_minutes')}"
     entered["timed_hubs"] = flask.request.form.getlist("timed_hubs")
-    settings = {key: value for key, value in work.settings().items() if key not in entered}
+    replaced = [*entered, "lateness"] if typed("drop_fit") else entered
+    settings = {key: value for key, value in work.settings().items() if key not in replaced}
     for name, value in entered.items():
         try:
             settings |= Settings().with_options(**{name: value or None}).given
         except GtfsholdError as error:
+            if name == "current":
+                raise FieldError("current_minutes", "Write a number of minutes.") from None
             raise FieldError(name, str(error).replace(f"The option {name}", "This")) from None
     receive("counts", work.path / COUNTS)
     call = work.analysis_again(settings)

@@ -1,11 +1,12 @@
 """The timetable: the proposals, the planner's what-ifs, and what the ticked ones do together."""
 
+import re
 from typing import Any
 
 import flask
 import pandas as pd
 
-from gtfshold.app.jobs import SETTINGS, Call
+from gtfshold.app.jobs import SETTINGS, Call, Job
 from gtfshold.app.screen import Answer, FieldError, draw, of_work, result_page, start, typed
 from gtfshold.app.workspace import RECORDS, Work
 from gtfshold.retiming.change_file import HEADINGS
@@ -44,12 +45,7 @@ def propose(work: Work) -> Answer:
 
 @of_work.post("/timetable/weigh")
 def weigh(work: Work) -> Answer:
-    changes = [
-        each | {"ticked": str(at) in flask.request.form.getlist("ticked")}
-        for at, each in enumerate(work.noted("timetable").get("changes", []))
-        if str(at) != typed("remove")
-    ]
-    return _weigh(work, changes)
+    return _weigh(work, _as_ticked(work))
 
 
 @of_work.post("/timetable/what-if")
@@ -57,7 +53,15 @@ def what_if(work: Work) -> Answer:
     row = {name: typed(name) for name in HEADINGS} | {"own": True, "ticked": True}
     if row["change"] in ("add_bus", "run_on_time"):
         row["minutes"] = ""
-    return _weigh(work, [*work.noted("timetable").get("changes", []), row])
+    return _weigh(work, [*_as_ticked(work), row])
+
+
+def _as_ticked(work: Work) -> list[dict[str, Any]]:
+    return [
+        each | {"ticked": str(at) in flask.request.form.getlist("ticked")}
+        for at, each in enumerate(work.noted("timetable").get("changes", []))
+        if str(at) != typed("remove")
+    ]
 
 
 def _weigh(work: Work, changes: list[dict[str, Any]]) -> Answer:
@@ -69,9 +73,19 @@ def _weigh(work: Work, changes: list[dict[str, Any]]) -> Answer:
             change |= {name: result[name] for name in ("sentence", "fewer_left_behind")}
         work.note("timetable", noted | {"changes": changes})
 
-    work.write(_TICKED, pd.DataFrame(chosen, columns=HEADINGS).to_csv(index=False))
+    def write(rows: list[dict[str, Any]]) -> None:
+        ticked = pd.DataFrame([each for each in rows if each["ticked"]], columns=HEADINGS)
+        work.write(_TICKED, ticked.to_csv(index=False))
+
+    def failed(job: Job) -> None:
+        write(noted.get("changes", []))
+        job.news["error"] = re.sub(
+            rf"^{_TICKED}, row \d+", "That cannot be tried", job.news["error"]
+        )
+
+    write(changes)
     call = _retime(work, noted.get("options", {}) | {"changes": _TICKED})
-    return start("Weighing the changes", work, [call], "timetable#result", done)
+    return start("Weighing the changes", work, [call], "timetable#result", done, failed)
 
 
 def _retime(work: Work, options: dict[str, Any]) -> Call:

@@ -200,6 +200,33 @@ def test_from_a_zip_to_a_card_a_draft_a_scorecard_a_comparison_and_an_export(
     assert app.wait(60) == 0
 
 
+def test_what_is_on_the_screen_is_what_is_used(page, app, tmp_path):
+    give(page, zipped(tmp_path / "town.zip", on_weekdays()))
+    page.locator("[name=hub]").focus()
+    with new_page(page):
+        page.keyboard.press("ArrowDown")
+    expect(page.locator("[name=hub]")).to_be_focused()
+
+    # Typing that was never saved gives way to a number that has been saved since.
+    go_to(page, "Your numbers")
+    page.get_by_label("Boardings on").fill("111")
+    (tmp_path / "work/town/app-settings.toml").write_text("boardings = 5000")
+    page.reload()
+    expect(page.get_by_label("Boardings on")).to_have_value(re.compile("5000"))
+
+    go_to(page, "The timetable")
+    page.locator("[name=change]").select_option("shift")
+    press(page, "Add it")
+    page.locator("[name=ticked]").uncheck()
+    page.reload()
+    page.locator("[name=minutes]").fill("90")
+    page.get_by_role("button", name="Add it").click()
+    expect(page.locator(".error")).to_contain_text("That cannot be tried")
+    page.locator("[name=minutes]").fill("2")
+    press(page, "Add it")
+    assert [tick.is_checked() for tick in page.locator("[name=ticked]").all()] == [False, True]
+
+
 def first_sheet(page, file):
     other = page.context.browser.new_page()
     other.goto(file.as_uri())

@@ -221,12 +221,15 @@ def drop(tab, **tables):
 
 def test_leaving_one_file_out_keeps_those_that_came_with_it(tab, folder):
     junk = pd.DataFrame({"Name": ["Depot"], "Phone": ["1"]})
-    assert "headings of junk.csv" in drop(tab, april=trial_days(), junk=junk)
+    april = trial_days(actual_arrival_time="In", actual_departure_time="Out")
+    assert "headings of junk.csv" in drop(tab, april=april, junk=junk)
     tab.post("records/columns", leave="1")
     assert not tab.wait()["error"]
+    assert "headings of april.csv" in tab.open("records")
+    tab.post("records/columns", actual_arrival="In", actual_departure="Out")
+    assert not tab.wait()["error"]
     assert Work(folder, folder).files("records") == ["records/april.csv"]
-    other = trial_days().assign(trip_id_performed="new", trip_id_scheduled="new", trip_id="new")
-    page = drop(tab, june=other)
+    page = drop(tab, june=april.assign(trip_id_performed="new" + april["trip_id_performed"]))
     assert page.index("Nothing in records/june.csv could be used") < page.index('id="result"')
     for name in ("june", "april"):
         tab.open("records")
@@ -252,3 +255,14 @@ def test_cancelling_the_report_does_not_deny_that_the_card_is_adopted(tab, folde
     tab.client.post("/token/cancel")
     assert not tab.wait()["cancelled"]
     assert 90 in set(Work(folder, folder).edited.rules["call_1_s"])
+
+
+def test_a_fit_can_be_dropped_again(tab, folder):
+    drop(tab, april=trial_days())
+    tab.post("records/fit")
+    assert not tab.wait()["error"]
+    assert "Stop using the fit" in tab.open("numbers")
+    assert tab.post("numbers", current="flat", current_minutes="x")["field"] == "current_minutes"
+    tab.post("numbers", drop_fit="on", on_time="40")
+    assert not tab.wait()["error"]
+    assert Work(folder, folder).settings() == {"on_time": 40}
