@@ -40,7 +40,15 @@ def lay_out(points: Sequence[Point], joined: bool) -> tuple[Axis, Axis, list[flo
     """
     xs = [point.x for point in points]
     x = Axis([min(xs), max(xs)] if joined else _round_values(xs), _LEFT, _RIGHT)
-    y = Axis(_round_values([point.y for point in points]), _BOTTOM, _TOP)
+    for bottom in range(_BOTTOM, _TOP, -1):  # Lift the plot until its labels are off the axis.
+        y = Axis(_round_values([point.y for point in points]), bottom, _TOP)
+        heights = _label_heights(points, x, y, joined)
+        if joined or max(filter(None, heights)) <= _BOTTOM:
+            break
+    return x, y, heights
+
+
+def _label_heights(points: Sequence[Point], x: Axis, y: Axis, joined: bool) -> list[float | None]:
     taken: list[tuple[float, float]] = []
     heights: list[float | None] = []
     for point in points:
@@ -54,7 +62,7 @@ def lay_out(points: Sequence[Point], joined: bool) -> tuple[Axis, Axis, list[flo
             down += 1
         taken.append((across, down))
         heights.append(down)
-    return x, y, heights
+    return heights
 
 
 def _round_values(values: Sequence[float]) -> list[float]:
