@@ -13,6 +13,7 @@ from gtfshold.retiming.change_file import HEADINGS
 from gtfshold.wording import natural
 
 _OUT, _TICKED = "retiming", "ticked-changes.csv"
+_ROW = rf"{_TICKED}, row (\d+)"
 
 
 @of_work.get("/timetable")
@@ -21,12 +22,24 @@ def show_timetable(work: Work) -> str:
     return draw(
         "timetable",
         work,
-        changes=noted.get("changes", []),
+        changes=_with_notes(work),
         options=noted.get("options", {}),
         routes=sorted(set(work.stored.routes.values()), key=natural),
         hubs=[*zip(timed["hub_id"], timed["hub_name"], strict=True), ("", "every hub")],
         result=result_page(work, f"{_OUT}/retiming.html", RECORDS),
     )
+
+
+def _with_notes(work: Work) -> list[dict[str, Any]]:
+    """Give each change what was said of its row in the ticked file, which is not on screen."""
+    changes = [each | {"notes": []} for each in work.noted("timetable").get("changes", [])]
+    of_row = dict(enumerate((each for each in changes if each["ticked"]), start=2))
+    for warning in work.noted("done").get("timetable", {}).get("warnings", []):
+        if (said := re.match(rf"{_ROW}(:?) (.*)", warning)) and int(said[1]) in of_row:
+            note = re.sub(_ROW, lambda other: f"ticked change {int(other[1]) - 1}", said[3])
+            note = note[0].upper() + note[1:] if said[2] else f"This {note}"
+            of_row[int(said[1])]["notes"].append(note)
+    return changes
 
 
 @of_work.post("/timetable/propose")
@@ -79,9 +92,7 @@ def _weigh(work: Work, changes: list[dict[str, Any]]) -> Answer:
 
     def failed(job: Job) -> None:
         write(noted.get("changes", []))
-        job.news["error"] = re.sub(
-            rf"^{_TICKED}, row \d+", "That cannot be tried", job.news["error"]
-        )
+        job.news["error"] = re.sub(f"^{_ROW}", "That cannot be tried", job.news["error"])
 
     write(changes)
     call = _retime(work, noted.get("options", {}) | {"changes": _TICKED})

@@ -226,6 +226,17 @@ def test_what_is_on_the_screen_is_what_is_used(page, app, tmp_path):
     press(page, "Add it")
     assert [tick.is_checked() for tick in page.locator("[name=ticked]").all()] == [False, True]
 
+    # What is said of a change stands beside it, and names no row of a file.
+    for minutes in ("1", "20"):
+        page.locator("[name=change]").select_option("shift")
+        page.locator("[name=minutes]").fill(minutes)
+        press(page, "Add it")
+    unticked, _, earlier, later = page.locator("#changes li").all_inner_texts()
+    assert "names the same trips as ticked change 3, that later" in earlier
+    assert "Riders are taken to aim for the same trips" in later
+    assert "same trips" not in unticked
+    assert ".csv" not in earlier + later
+
 
 def first_sheet(page, file):
     other = page.context.browser.new_page()
