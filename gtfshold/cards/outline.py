@@ -73,6 +73,7 @@ def outline(buses: Buses, min_headway_min: float) -> list[Line]:
     starts = _band_starts(buses, min_headway_min)
     best = max(([_band(over, None), _LAST_TRIPS] for over in starts), key=worth)
     best = unless_bettered(best, _two_bands(buses, starts), DETAIL_MUST_ADD)
+    best = unless_bettered(best, _with_shorter_band(best, starts), 0)
     best = unless_bettered(best, _with_exceptions(buses, best), _EXCEPTION_MUST_ADD)
     return [line for line, on_it in zip(best, buses.on_lines(best), strict=True) if on_it.any()]
 
@@ -102,6 +103,13 @@ def _two_bands(buses: Buses, starts: list[float]) -> Iterator[list[Line]]:
         bands = [_band(over, split), _band(split, None)]
         if buses.on_lines(bands).sum(axis=1).min() >= _FEWEST_IN_BAND * buses.dates:
             yield [*bands, _LAST_TRIPS]
+
+
+def _with_shorter_band(lines: list[Line], starts: list[float]) -> Iterator[list[Line]]:
+    """Propose a band below a lone one, for declared transfers whose next bus comes soon."""
+    *bands, _ = lines
+    if len(bands) == 1 and (start := bands[0].next_bus_over_min):
+        yield from ([_band(over, start), *lines] for over in starts if over < start)
 
 
 def _with_exceptions(buses: Buses, lines: list[Line]) -> Iterator[list[Line]]:

@@ -77,7 +77,9 @@ def test_the_chance_of_a_miss_under_the_card_agrees_with_simulated_days(call_sha
     assert chance @ analysis.rules.transfer_riders == pytest.approx(simulated, rel=0.15)
 
 
-@pytest.mark.parametrize("name", ["amarillo-2024", "madison-2014", "charleston-krt-2023"])
+@pytest.mark.parametrize(
+    "name", ["amarillo-2024", "madison-2014", "charleston-krt-2023", "metronorth-2026"]
+)
 def test_on_other_days_the_default_is_not_beaten_and_on_time_is_most_punctual(real_folder, name):
     analysis = gtfshold.load(real_folder(name))
     stored = source_of(analysis).stored
@@ -95,6 +97,13 @@ def test_on_other_days_the_default_is_not_beaten_and_on_time_is_most_punctual(re
             fewer = 1 - rival["cards"]["missed_riders"] / default["cards"]["missed_riders"]
             more_punctual = rival["cards"]["on_time_share"] > default["cards"]["on_time_share"]
             assert not (fewer > 0.01 and more_punctual)
+
+
+def test_declared_transfers_to_frequent_trains_are_waited_for(real_folder):
+    rules = gtfshold.load(real_folder("metronorth-2026")).rules
+    frequent = rules.query("hub_id == 'stamford' and last_trip == 0 and 600 <= tau_s <= 840")
+    assert set(frequent.query("call_3_s > 0").day_type) == {"weekday", "Saturday", "Sunday"}
+    assert (rules.call_3_s + rules.call_grace_s <= rules.cap_s).all()
 
 
 def test_without_knock_on_the_default_is_not_held_back_by_delay_passed_on(real_data):
