@@ -67,8 +67,8 @@ def outline(buses: Buses, min_headway_min: float) -> list[Line]:
     worth = partial(_worth, buses)
 
     def unless_bettered(plain: list[Line], others: Iterator[list[Line]], by: float) -> list[Line]:
-        other = max(others, key=worth, default=plain)
-        return other if worth(other) > (1 + by) * worth(plain) + 1e-3 else plain
+        other = max(others, key=worth, default=None)
+        return other if other and worth(other) > (1 + by) * worth(plain) + 1e-3 else plain
 
     starts = _band_starts(buses, min_headway_min)
     best = max(([_band(over, None), _LAST_TRIPS] for over in starts), key=worth)
