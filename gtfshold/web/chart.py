@@ -40,8 +40,9 @@ def lay_out(points: Sequence[Point], joined: bool) -> tuple[Axis, Axis, list[flo
     """
     xs = [point.x for point in points]
     x = Axis([min(xs), max(xs)] if joined else _round_values(xs), _LEFT, _RIGHT)
+    y_values = _round_values([point.y for point in points])
     for bottom in range(_BOTTOM, _TOP, -1):  # Lift the plot until its labels are off the axis.
-        y = Axis(_round_values([point.y for point in points]), bottom, _TOP)
+        y = Axis(y_values, bottom, _TOP)
         heights = _label_heights(points, x, y, joined)
         if joined or max(filter(None, heights)) <= _BOTTOM:
             break
